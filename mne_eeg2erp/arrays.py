@@ -1,0 +1,121 @@
+"""What numerical methods take and give. Nothing here knows of MNE."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+# (n_draws, generator) to errors of shape (n_groups, n_draws, n_channels, n_times)
+Draw = Callable[[int, np.random.Generator], np.ndarray]
+
+
+@dataclass
+class Trials:
+    """One subject's checked trials, in the channel order and window of the model."""
+
+    data: np.ndarray  # (n_trials, n_channels, n_times), each channel type at unit scale
+    labels: np.ndarray  # (n_trials,) condition names
+    present: np.ndarray  # (n_channels,) False where bad or missing; data is zero there
+    flat: np.ndarray  # (n_channels,) True where present but constant
+    ch_names: list[str]
+    times: np.ndarray  # (n_times,) seconds
+    sfreq: float
+    columns: dict[str, np.ndarray] = field(default_factory=dict)  # metadata that was asked for
+
+    def __len__(self) -> int:
+        """Return the number of trials."""
+        return len(self.data)
+
+    def __getitem__(self, index: np.ndarray) -> "Trials":
+        """Select trials."""
+        columns = {name: values[index] for name, values in self.columns.items()}
+        return replace(self, data=self.data[index], labels=self.labels[index], columns=columns)
+
+    @property
+    def live(self) -> np.ndarray:
+        """Mask of the channels that carry a signal."""
+        return self.present & ~self.flat
+
+    def conditions(self) -> dict[str, np.ndarray]:
+        """Return the indices of each condition's trials, by sorted name."""
+        return {str(name): np.flatnonzero(self.labels == name) for name in np.unique(self.labels)}
+
+
+class TrainingSet(Protocol):
+    """Subjects whose trials are read one subject at a time."""
+
+    names: list[str]
+    conditions: list[str]
+    shape: tuple[int, int]  # (n_channels, n_times)
+    sfreq: float
+
+    def __len__(self) -> int:
+        """Return the number of subjects."""
+
+    def __iter__(self) -> Iterator[Trials]:
+        """Read each subject in turn."""
+
+    def read(self, index: int, conditions: list[str] | None = None) -> Trials:
+        """Read one subject, or some of that subject's conditions."""
+
+
+@dataclass
+class Estimate:
+    """The ERPs of one or more groups of a subject's trials."""
+
+    mean: np.ndarray  # (n_groups, n_channels, n_times)
+    std: np.ndarray  # like mean
+    weights: list[np.ndarray]  # per group, (n_trials,) summing to one
+    data_share: np.ndarray  # (n_groups,) 1 if from the trials alone, 0 if from training alone
+    draw: Draw
+    dof: float = np.inf  # degrees of freedom behind std
+    independent_groups: bool = False
+
+    @classmethod
+    def independent(cls, parts: list["Estimate"]) -> "Estimate":
+        """Join estimates whose errors do not depend on one another."""
+        return cls(
+            np.concatenate([part.mean for part in parts]),
+            np.concatenate([part.std for part in parts]),
+            [weights for part in parts for weights in part.weights],
+            np.concatenate([part.data_share for part in parts]),
+            lambda n, rng: np.concatenate([part.draw(n, rng) for part in parts]),
+            min(part.dof for part in parts),
+            independent_groups=True,
+        )
+
+
+def label_shares(labels: np.ndarray, known: list[str]) -> np.ndarray:
+    """Return each known condition's share of the trials, shape (n_conditions,)."""
+    unknown = sorted(set(map(str, labels)) - set(known))
+    if unknown:
+        raise ValueError(
+            f"The condition(s) {unknown} were not seen in fit, and this estimator uses labels. "
+            f"It knows {known}. Rename the events, or use an estimator that needs no labels."
+        )
+    return np.array([np.mean(labels == name) for name in known])
+
+
+def as_generator(random_state: Any) -> np.random.Generator:
+    """Turn any ``random_state`` into a generator without touching NumPy's global one."""
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31 - 1)
+    return np.random.default_rng(random_state)
+
+
+def shift(data: np.ndarray, lags: np.ndarray, fill: float | None = None) -> np.ndarray:
+    """Move each trial earlier by its lag in samples, without wrapping around.
+
+    ``data`` is (n_trials, n_channels, n_times), or one waveform to be copied for each lag.
+    Samples from outside the epoch are ``fill``, or the edge value if that is None.
+    """
+    n_times = data.shape[-1]
+    data = np.broadcast_to(data, (len(lags), *data.shape[-2:]))
+    shifted = np.empty(data.shape, data.dtype)
+    for out, trial, lag in zip(shifted, data, np.clip(lags, -n_times, n_times), strict=True):
+        start, stop = max(-lag, 0), min(n_times - lag, n_times)
+        out[:, start:stop] = trial[:, start + lag : stop + lag]
+        out[:, :start] = trial[:, :1] if fill is None else fill
+        out[:, stop:] = trial[:, -1:] if fill is None else fill
+    return shifted

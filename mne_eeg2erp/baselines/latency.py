@@ -1,0 +1,62 @@
+"""Find single-trial latencies by template matching, for Woody and RIDE."""
+
+import numpy as np
+from scipy import ndimage, signal
+
+from ..arrays import shift
+
+_MAX_ITERATIONS = 30
+
+
+def smooth(data: np.ndarray, lowpass: float | None, sfreq: float) -> np.ndarray:
+    """Apply a Gaussian low-pass that halves the power at ``lowpass`` Hz."""
+    if lowpass is None:
+        return data
+    return ndimage.gaussian_filter1d(data, 0.1325 * sfreq / lowpass, mode="nearest")
+
+
+def aligned_mean(data: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Average shifted trials, at each sample over the trials that reach it."""
+    reach = shift(np.ones((1, data.shape[-1])), lags, 0).sum(axis=0)
+    return shift(data, lags, 0).sum(axis=0) / np.maximum(reach, 1)
+
+
+def centre(lags: np.ndarray) -> np.ndarray:
+    """Move lags so that their median is zero."""
+    return lags - int(np.round(np.median(lags)))
+
+
+def best_lags(
+    data: np.ndarray, templates: np.ndarray, window: np.ndarray, max_lag: int
+) -> np.ndarray:
+    """Return the lag at which each trial covaries most with its template inside the window."""
+    start, stop = np.flatnonzero(window)[[0, -1]]
+    kernels = templates[..., start : stop + 1]
+    kernels = kernels - kernels.mean(axis=-1, keepdims=True)
+    # Beyond the epoch a trial is taken to rest at its own mean.
+    centred = data - data.mean(axis=-1, keepdims=True)
+    padded = np.pad(centred, [(0, 0), (0, 0), (max_lag, max_lag)])[
+        ..., start : stop + 2 * max_lag + 1
+    ]
+    kernels = np.broadcast_to(kernels, (*data.shape[:2], kernels.shape[-1]))
+    covariance = signal.fftconvolve(padded, kernels[..., ::-1], "valid", axes=-1).sum(axis=1)
+    lags = np.arange(-max_lag, max_lag + 1)
+    nearest_first = np.argsort(np.abs(lags), kind="stable")  # a tie moves nothing
+    return lags[nearest_first][covariance[:, nearest_first].argmax(axis=1)]
+
+
+def woody_lags(data: np.ndarray, window: np.ndarray, max_lag: int) -> np.ndarray:
+    """Align trials to their evolving average; a positive lag is a late trial."""
+    lags = np.zeros(len(data), int)
+    seen = {lags.tobytes()}
+    for iteration in range(_MAX_ITERATIONS if len(data) > 1 else 0):
+        aligned = shift(data, lags)
+        # A trial's own noise in the template would hold it where it is, so the first passes
+        # leave it out. Later ones keep it, or two trials would chase each other for ever.
+        own = aligned if iteration < 3 and len(data) > 2 else 0
+        lags = centre(best_lags(data, aligned.sum(axis=0) - own, window, max_lag))
+        lags = np.clip(lags, -max_lag, max_lag)
+        if iteration >= 3 and lags.tobytes() in seen:
+            break
+        seen.add(lags.tobytes())
+    return lags

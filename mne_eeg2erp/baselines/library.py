@@ -1,0 +1,55 @@
+"""The training subjects' ERPs, which the methods that use labels draw on."""
+
+import numpy as np
+
+from ..arrays import TrainingSet, Trials, label_shares
+from ..base import BaseERPEstimator
+from .model_free import TrialNoise
+
+
+class LibraryEstimator(BaseERPEstimator):
+    """A method that learns from the ERP of each training subject and condition."""
+
+    def _take_in(self, trials: Trials) -> None:
+        """Learn anything else that needs a subject's single trials."""
+
+    def _fit(self, study: TrainingSet) -> None:
+        cells = len(study), len(study.conditions)
+        # NaN marks a condition or a channel that a subject lacks.
+        self.erps_ = np.full((*cells, *study.shape), np.nan, np.float32)
+        self.counts_ = np.zeros(cells, int)
+        self.erp_noise_ = np.zeros((cells[1], *study.shape), np.float32)
+        noise = TrialNoise(study.shape)
+        for subject, trials in enumerate(study):
+            noise.add(trials)
+            self._take_in(trials)
+            for name, index in trials.conditions().items():
+                cell, data = (subject, study.conditions.index(name)), trials.data[index]
+                self.erps_[cell][trials.present] = data.mean(axis=0, dtype=np.float64)[
+                    trials.present
+                ]
+                self.counts_[cell] = len(index)
+                if len(index) > 1:
+                    self.erp_noise_[cell[1]] += data.var(axis=0, ddof=1) / len(index)
+        self.noise_ = noise.result()
+        seen = np.isfinite(self.erps_[..., :1]).sum(axis=0)
+        self.erp_noise_ /= np.maximum(seen, 1)
+        self.templates_ = np.nansum(self.erps_, axis=0, dtype=np.float64) / np.maximum(seen, 1)
+
+    def _shares(self, trials: Trials) -> np.ndarray:
+        """Return each fitted condition's share of the trials."""
+        return label_shares(trials.labels, self.conditions_)
+
+    def _deviations(self, condition: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return how subjects differ from the template, and how many show each channel.
+
+        The first is scaled so that its squares sum to the variance of their true ERPs. The
+        noise of their averages is taken out, but never more than nine tenths.
+        """
+        deviations = self.erps_[:, condition] - self.templates_[condition]
+        seen = np.isfinite(deviations[..., :1]).sum(axis=0)
+        deviations = np.nan_to_num(deviations) / np.sqrt(np.maximum(seen - 1, 1))
+        observed = np.sum(deviations**2, axis=0) + 1e-30
+        # Pointwise differences of two variances are too noisy, so the share is per channel.
+        noise_share = self.erp_noise_[condition].sum(axis=1) / observed.sum(axis=1)
+        return deviations * np.sqrt(np.maximum(1 - noise_share, 0.1))[:, None], seen

@@ -1,0 +1,154 @@
+"""What the methods that need no training share: their standard deviation."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+
+import mne
+import numpy as np
+
+from ..arrays import Estimate, TrainingSet, Trials
+from ..base import BaseERPEstimator, EpochsLike
+from ..inputs.subjects import single_subject
+from ..uncertainty import ErrorShape
+
+_N_EXAMPLES = 8  # residual trials kept from each subject
+
+
+class TrialNoise:
+    """Gather the size and correlation of single-trial noise over training subjects."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self._variance, self._count = np.zeros(shape), np.zeros((shape[0], 1))
+        self._examples: list[np.ndarray] = []
+
+    def add(self, trials: Trials) -> None:
+        """Take in one subject."""
+        cells = [index for index in trials.conditions().values() if len(index) > 1]
+        for index in cells:
+            residuals = trials.data[index] - trials.data[index].mean(axis=0)
+            self._variance += np.einsum("kct,kct->ct", residuals, residuals)
+            self._count[trials.present] += len(index) - 1
+            self._examples.append(residuals[: -(-_N_EXAMPLES // len(cells))].copy())
+
+    def result(self) -> tuple[np.ndarray, ErrorShape] | None:
+        """Return the deviation of one trial and its correlation, if any trial was repeated."""
+        if not self._examples:
+            return None
+        std = np.sqrt(self._variance / np.where(self._count > 0, self._count, np.nan))
+        return std.astype(np.float32), ErrorShape.from_examples(np.concatenate(self._examples))
+
+
+def mean_error(
+    data: np.ndarray, noise: tuple[np.ndarray, ErrorShape] | None
+) -> tuple[np.ndarray, Callable[[int, np.random.Generator], np.ndarray], float]:
+    """Return the plain mean's standard error, a way to draw that error, and its freedom."""
+    n_trials = len(data)
+    if n_trials == 1:
+        if noise is None:
+            return (
+                np.full(data.shape[1:], np.nan),
+                lambda n, rng: np.full((n, *data.shape[1:]), np.nan),
+                np.inf,
+            )
+        std, shape = noise
+        return std, lambda n, rng: std * shape.draw(n, rng), np.inf
+    residuals = (data - data.mean(axis=0)) / np.sqrt(n_trials * (n_trials - 1))
+
+    def resample(n_draws: int, rng: np.random.Generator) -> np.ndarray:
+        # Gaussian weights on the trials: a plain bootstrap of three trials has only ten outcomes.
+        return np.tensordot(rng.standard_normal((n_draws, n_trials)), residuals, 1)
+
+    return np.sqrt(np.sum(residuals**2, axis=0)), resample, n_trials - 1
+
+
+def around_mean(
+    waveform: np.ndarray,
+    data: np.ndarray,
+    noise: tuple[np.ndarray, ErrorShape] | None,
+    weights: np.ndarray | None = None,
+    data_share: float = 1.0,
+) -> Estimate:
+    """Give any waveform a ``std``, knowing only that the ERP lies around the plain mean.
+
+    The expected squared error is then the mean's squared standard error plus the squared
+    distance between the waveform and the mean, which covers the method's bias.
+    """
+    error, resample, dof = mean_error(data, noise)
+    offset = waveform - data.mean(axis=0)
+
+    def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
+        return (resample(n_draws, rng) + rng.standard_normal((n_draws, 1, 1)) * offset)[None]
+
+    if weights is None:
+        weights = np.full(len(data), 1 / len(data))
+    return Estimate(
+        waveform[None], np.hypot(error, offset)[None], [weights], np.array([data_share]), draw, dof
+    )
+
+
+class ModelFreeEstimator(BaseERPEstimator):
+    """A method that works from the given trials alone.
+
+    ``fit`` is optional. It fixes the channels and window, and learns the noise of one trial.
+    """
+
+    _requires_fit = False
+
+    @abstractmethod
+    def _waveform(self, trials: Trials) -> np.ndarray:
+        """Return the ERP, shape (n_channels, n_times)."""
+
+    def _trial_weights(self, trials: Trials) -> np.ndarray | None:
+        """Return each trial's weight, or None if they are equal."""
+        return None
+
+    def _fit(self, study: TrainingSet) -> None:
+        noise = TrialNoise(study.shape)
+        for trials in study:
+            noise.add(trials)
+        self.noise_ = noise.result()
+
+    def _estimate(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
+        noise = getattr(self, "noise_", None)
+        return Estimate.independent(
+            [
+                around_mean(
+                    self._waveform(chosen), chosen.data, noise, self._trial_weights(chosen)
+                )
+                for chosen in (trials[index] for index in groups)
+            ]
+        )
+
+
+class AligningEstimator(ModelFreeEstimator):
+    """A method that moves trials in time."""
+
+    @abstractmethod
+    def _align(self, trials: Trials) -> np.ndarray:
+        """Return the aligned trials, shape (n_trials, n_channels, n_times)."""
+
+    def align(self, epochs: EpochsLike) -> mne.BaseEpochs:
+        """Return the trials as this method aligns them.
+
+        Parameters
+        ----------
+        epochs : Epochs
+            One subject's trials.
+
+        Returns
+        -------
+        aligned : Epochs
+            The trials in the same order. Bad channels are not moved, and a shifted trial is
+            padded with its edge value.
+        """
+        recording = self._read(single_subject(epochs))
+        trials = recording.trials
+        data = recording.to_input(self._align(trials))
+        if not recording.good.all():
+            data[:, ~recording.good] = recording.bad_trials()
+        names, codes = np.unique(trials.labels, return_inverse=True)
+        events = np.c_[np.arange(len(codes)), np.zeros_like(codes), codes + 1]
+        event_id = {name: code for code, name in enumerate(names, start=1)}
+        return mne.EpochsArray(
+            data, recording.info, events, trials.times[0], event_id, proj=False, verbose="error"
+        )

@@ -1,0 +1,59 @@
+"""The ERP of the most similar training subject."""
+
+import numpy as np
+
+from ..arrays import TrainingSet, Trials
+from ..uncertainty import ByCount, Calibration, probes
+from .template import TemplateEstimator
+
+
+class NearestNeighborEstimator(TemplateEstimator):
+    """The training subject's ERP, of the same condition, that is closest to the trials' mean.
+
+    Mixed conditions each find their own neighbour and are weighted by their share of the
+    trials. ``std`` is the error on left-out training subjects, by trial count.
+
+    Parameters
+    ----------
+    picks : str | list | slice | None
+        The channels to estimate, as in MNE. None takes the data channels.
+    verbose : bool | str | int | None
+        MNE's log level during calls.
+    """
+
+    def _fit(self, study: TrainingSet) -> None:
+        super()._fit(study)
+        calibration, rng = Calibration(), np.random.default_rng(0)
+        examples = [self._errors(shares) for shares in np.eye(len(study.conditions))]
+        stds = [
+            None if errors is None else np.sqrt(np.sum(errors**2, axis=0)) for errors in examples
+        ]
+        for subject, trials in enumerate(study):
+            for name, index in trials.conditions().items():
+                condition, data = study.conditions.index(name), trials.data[index]
+                if (std := stds[condition]) is None:
+                    continue
+                for probe in probes(data, 1, rng):
+                    average = data[probe.inputs].mean(axis=0)
+                    nearest = self._nearest(average, trials.present, condition, subject)
+                    calibration.add(probe, nearest, std, trials.present)
+        self.widening_: ByCount = calibration.factors(lowest=0.7)
+
+    def _nearest(
+        self, average: np.ndarray, present: np.ndarray, condition: int, exclude: int = -1
+    ) -> np.ndarray:
+        subjects = np.flatnonzero(self.counts_[:, condition])
+        erps = self.erps_[subjects[subjects != exclude], condition]
+        erps = np.where(np.isfinite(erps), erps, self.templates_[condition])
+        return erps[np.sum((erps - average)[:, present] ** 2, axis=(1, 2)).argmin()]
+
+    def _waveform(self, trials: Trials, shares: np.ndarray) -> np.ndarray:
+        waveform = np.zeros(trials.data.shape[1:])
+        for name, index in trials.conditions().items():
+            condition = self.conditions_.index(name)
+            average = trials.data[index].mean(axis=0)
+            waveform += shares[condition] * self._nearest(average, trials.present, condition)
+        return waveform
+
+    def _widening(self, n_trials: int) -> float:
+        return self.widening_(n_trials)

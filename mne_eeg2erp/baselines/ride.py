@@ -1,0 +1,215 @@
+"""Residue iteration decomposition."""
+
+from typing import Any, NamedTuple, Self
+
+import mne
+import numpy as np
+
+from ..arrays import Trials, shift
+from ..base import EpochsLike
+from ..inputs.settings import channel_rows, check_number, check_option, window_mask
+from ..inputs.subjects import single_subject
+from ..messages import Verbose, warn
+from .decomposition import Component, decompose, estimate_latencies, without
+from .latency import smooth
+from .model_free import AligningEstimator
+
+Window = tuple[float, float] | None
+
+_RT_COLUMNS = ("rt", "RT", "reaction_time", "response_time")
+_PRESETS: dict[str, tuple[Window, Window, Window]] = {
+    "N170": ((0.11, 0.15), (0.1, 0.9), (-0.3, 0.3)),
+    "MMN": ((0.125, 0.225), (0.1, 0.9), (-0.3, 0.3)),
+    "N2pc": ((0.2, 0.275), (0.1, 0.9), (-0.3, 0.3)),
+    "N400": ((0.0, 0.5), (0.3, 0.5), (-0.3, 0.3)),
+    "P3": ((0.0, 0.5), (0.3, 0.6), (-0.3, 0.3)),
+    "LRP": (None, None, (-0.1, 0.0)),
+    "ERN": (None, None, (0.0, 0.1)),
+}
+
+
+class Decomposition(NamedTuple):
+    """RIDE's components and their latencies, by the names "S", "C" and "R"."""
+
+    components: dict[str, mne.Evoked]
+    latencies: dict[str, np.ndarray]
+
+
+class RIDEEstimator(AligningEstimator):
+    """An ERP rebuilt from components at their median latencies (Ouyang, Sommer and Zhou, 2015).
+
+    S is locked to the stimulus, R to the response, and the latency of C is estimated in each
+    trial. The first component also holds whatever lies outside all windows. With only
+    ``r_window``, the epochs are taken as locked to the response. ``fit`` is optional.
+
+    Parameters
+    ----------
+    s_window, c_window : tuple of float | None
+        The (start, stop) of S and of C in seconds. None leaves the component out.
+    r_window : tuple of float | None
+        The (start, stop) of R in seconds from the response. None leaves it out.
+    rt_column : str | None
+        The metadata column of reaction times in seconds. None looks for ``rt``, ``RT``,
+        ``reaction_time`` or ``response_time``, and without one there is no R. A trial
+        without a reaction time does not shape R, and is given the median.
+    channel : str | list of str | None
+        The channels on which the latency of C is estimated. None uses all together.
+    max_shift : float
+        The largest lag of C in seconds.
+    lowpass : float | None
+        The cut-off in Hz used for estimating latencies only.
+    picks : str | list | slice | None
+        The channels to estimate, as in MNE. None takes the data channels.
+    verbose : bool | str | int | None
+        MNE's log level during calls.
+    """
+
+    def __init__(
+        self,
+        *,
+        s_window: Window = (0.0, 0.5),
+        c_window: Window = (0.1, 0.9),
+        r_window: Window = (-0.3, 0.3),
+        rt_column: str | None = None,
+        channel: str | list[str] | None = None,
+        max_shift: float = 0.15,
+        lowpass: float | None = 20.0,
+        picks: Any = None,
+        verbose: Verbose = None,
+    ) -> None:
+        super().__init__(picks=picks, verbose=verbose)
+        self.s_window = s_window
+        self.c_window = c_window
+        self.r_window = r_window
+        self.rt_column = rt_column
+        self.channel = channel
+        self.max_shift = max_shift
+        self.lowpass = lowpass
+
+    @classmethod
+    def from_preset(cls, component: str, **overrides: Any) -> Self:
+        """Use the EEG2ERP paper's windows for an ERP CORE component.
+
+        Parameters
+        ----------
+        component : "N170" | "MMN" | "N2pc" | "N400" | "P3" | "LRP" | "ERN"
+            The component.
+        **overrides : dict
+            Other parameters.
+
+        Returns
+        -------
+        estimator : RIDEEstimator
+            The estimator.
+        """
+        check_option("component", component, _PRESETS)
+        windows = dict(zip(("s_window", "c_window", "r_window"), _PRESETS[component], strict=True))
+        params: dict[str, Any] = windows | overrides
+        return cls(**params)
+
+    def decompose(self, epochs: EpochsLike) -> Decomposition:
+        """Return the components that the estimate is the sum of, and their latencies.
+
+        Parameters
+        ----------
+        epochs : Epochs
+            One subject's trials.
+
+        Returns
+        -------
+        components : dict of Evoked
+            Each component at its median latency, zero on bad channels.
+        latencies : dict of ndarray, shape (n_trials,)
+            How late each component is in each trial, in seconds from its median. NaN for R
+            in a trial without a reaction time.
+        """
+        recording = self._read(single_subject(epochs))
+        trials = recording.trials
+        components = self._components(trials)
+        evokeds = {
+            name: mne.EvokedArray(
+                recording.to_input(waveform), recording.info, comment=name, nave=len(trials)
+            ).shift_time(trials.times[0], relative=False)
+            for name, waveform in decompose(trials.data, components).items()
+        }
+        latencies = {
+            name: np.where(c.known, c.lags / trials.sfreq, np.nan)
+            for name, c in components.items()
+        }
+        return Decomposition(evokeds, latencies)
+
+    def _check_params(self) -> None:
+        check_number("max_shift", self.max_shift, zero=True)
+        if self.lowpass is not None:
+            check_number("lowpass", self.lowpass)
+        if self.s_window is None and self.c_window is None and self.r_window is None:
+            raise ValueError("RIDE needs a component. Give s_window, c_window or r_window.")
+
+    def _metadata_columns(self) -> tuple[str, ...]:
+        if self.r_window is None or (self.s_window is None and self.c_window is None):
+            return ()
+        return _RT_COLUMNS if self.rt_column is None else (self.rt_column,)
+
+    def _components(self, trials: Trials) -> dict[str, Component]:
+        windows = {"S": self.s_window, "C": self.c_window}
+        if self.s_window is None and self.c_window is None:
+            windows = {"R": self.r_window}
+        components = {
+            name: Component(
+                window_mask(f"{name.lower()}_window", window, trials.times),
+                np.zeros(len(trials), int),
+                np.ones(len(trials), bool),
+            )
+            for name, window in windows.items()
+            if window is not None
+        }
+        if self._metadata_columns() and (response := self._response(trials)) is not None:
+            components["R"] = response
+        if "C" in components:
+            rows = channel_rows(self.channel, trials.ch_names, trials.present)
+            max_lag = min(int(self.max_shift * trials.sfreq + 1e-6), len(trials.times) // 2)
+            estimate_latencies(
+                smooth(trials.data[:, rows], self.lowpass, trials.sfreq), components, max_lag
+            )
+        return components
+
+    def _response(self, trials: Trials) -> Component | None:
+        """Place R by the reaction times, if there are any and it falls inside the epoch."""
+        if not trials.columns:
+            if self.rt_column is not None:
+                raise ValueError(
+                    f"The metadata has no column {self.rt_column!r}. Add the reaction times in "
+                    "seconds, or pass r_window=None."
+                )
+            return None
+        column, times = next(iter(trials.columns.items()))
+        known = np.isfinite(times) & (times > 0)  # labs code a miss as NaN, 0 or -1
+        if not known.any():
+            return None
+        median = np.median(times[known])
+        if median > 30:
+            raise ValueError(
+                f"The reaction times in {column!r} have a median of {median:g}, so they are "
+                "probably milliseconds. Divide them by 1000."
+            )
+        around = np.arange(-30 * trials.sfreq, 30 * trials.sfreq) / trials.sfreq
+        start, stop = around[window_mask("r_window", self.r_window, around)][[0, -1]] + median
+        window = (trials.times >= start) & (trials.times <= stop)
+        if not window.any():
+            warn(f"The median response, at {median:.3g} s, is outside the epoch; R is left out.")
+            return None
+        lags = np.round((np.where(known, times, median) - median) * trials.sfreq).astype(int)
+        return Component(window, lags, known)
+
+    def _waveform(self, trials: Trials) -> np.ndarray:
+        return np.sum(list(decompose(trials.data, self._components(trials)).values()), axis=0)
+
+    def _align(self, trials: Trials) -> np.ndarray:
+        """Line the trials up on C, or else on R, and keep the other components still."""
+        components = self._components(trials)
+        waveforms = decompose(trials.data, components)
+        moving = next(name for name in "CRS" if name in components)
+        aligned = shift(
+            without(trials.data, components, waveforms, moving), components[moving].lags
+        )
+        return aligned + sum(waveform for name, waveform in waveforms.items() if name != moving)

@@ -1,0 +1,115 @@
+"""Woody's adaptive filter."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Trials, shift
+from ..base import EpochsLike
+from ..inputs.settings import channel_rows, check_number, check_option, window_mask
+from ..inputs.subjects import single_subject
+from ..messages import Verbose
+from .latency import aligned_mean, smooth, woody_lags
+from .model_free import AligningEstimator
+
+_PRESETS = {
+    "N170": (-0.11, 0.35),
+    "MMN": (-0.125, 0.425),
+    "N2pc": (0.0, 0.475),
+    "N400": (0.1, 0.7),
+    "P3": (0.1, 0.8),
+    "LRP": (-0.3, 0.2),
+    "ERN": (-0.2, 0.3),
+}
+
+
+class WoodyEstimator(AligningEstimator):
+    """A mean of trials that are shifted to match their own average (Woody, 1967).
+
+    Each trial gets one lag for all channels, and nothing wraps around. ``fit`` is optional.
+
+    Parameters
+    ----------
+    window : tuple of float | None
+        The (start, stop) in seconds that is matched. None takes the whole epoch.
+    channel : str | list of str | None
+        The channels that are matched. None matches all together.
+    max_shift : float
+        The largest lag in seconds.
+    lowpass : float | None
+        The cut-off in Hz used for matching only. The estimate is not filtered.
+    picks : str | list | slice | None
+        The channels to estimate, as in MNE. None takes the data channels.
+    verbose : bool | str | int | None
+        MNE's log level during calls.
+    """
+
+    def __init__(
+        self,
+        *,
+        window: tuple[float, float] | None = None,
+        channel: str | list[str] | None = None,
+        max_shift: float = 0.15,
+        lowpass: float | None = 20.0,
+        picks: Any = None,
+        verbose: Verbose = None,
+    ) -> None:
+        super().__init__(picks=picks, verbose=verbose)
+        self.window = window
+        self.channel = channel
+        self.max_shift = max_shift
+        self.lowpass = lowpass
+
+    @classmethod
+    def from_preset(cls, component: str, **overrides: Any) -> Self:
+        """Use the EEG2ERP paper's window for an ERP CORE component.
+
+        Parameters
+        ----------
+        component : "N170" | "MMN" | "N2pc" | "N400" | "P3" | "LRP" | "ERN"
+            The component.
+        **overrides : dict
+            Other parameters.
+
+        Returns
+        -------
+        estimator : WoodyEstimator
+            The estimator.
+        """
+        check_option("component", component, _PRESETS)
+        return cls(**{"window": _PRESETS[component], **overrides})
+
+    def lags(self, epochs: EpochsLike) -> np.ndarray:
+        """Return how late each trial is.
+
+        Parameters
+        ----------
+        epochs : Epochs
+            One subject's trials.
+
+        Returns
+        -------
+        lags : ndarray, shape (n_trials,)
+            In seconds, relative to the median trial.
+        """
+        trials = self._read(single_subject(epochs)).trials
+        return self._lags(trials) / trials.sfreq
+
+    def _check_params(self) -> None:
+        check_number("max_shift", self.max_shift, zero=True)
+        if self.lowpass is not None:
+            check_number("lowpass", self.lowpass)
+
+    def _lags(self, trials: Trials) -> np.ndarray:
+        rows = channel_rows(self.channel, trials.ch_names, trials.present)
+        window = window_mask("window", self.window, trials.times)
+        max_lag = min(int(self.max_shift * trials.sfreq + 1e-6), len(trials.times) // 2)
+        return woody_lags(
+            smooth(trials.data[:, rows], self.lowpass, trials.sfreq), window, max_lag
+        )
+
+    def _waveform(self, trials: Trials) -> np.ndarray:
+        return aligned_mean(trials.data, self._lags(trials))
+
+    def _align(self, trials: Trials) -> np.ndarray:
+        return shift(trials.data, self._lags(trials))

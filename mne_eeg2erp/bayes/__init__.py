@@ -1,0 +1,1 @@
+"""A closed-form hierarchical Gaussian model of ERPs."""

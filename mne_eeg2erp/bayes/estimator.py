@@ -1,0 +1,50 @@
+"""The estimator around the hierarchical model."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Estimate, TrainingSet, Trials
+from ..base import BaseERPEstimator
+from ..inputs.settings import check_option
+from ..messages import Verbose
+from .model import fit_model
+
+
+class BayesEstimator(BaseERPEstimator):
+    """The posterior mean of a hierarchical Gaussian model. It fits in seconds, without torch.
+
+    The training subjects give a template for each condition and show how people differ from
+    it. A new subject's trials are weighted by their own noise, and believed as far as they
+    outweigh it, so the estimate converges to the data as trials are added. Shrinkage and the
+    width of the bands are chosen on left-out training subjects. With ``by_event_type=True``,
+    a subject's conditions are estimated together.
+
+    Parameters
+    ----------
+    use_labels : bool
+        If False, the condition is inferred from the signal. If True, the event name chooses
+        the template. That lowers the error, but writes the training set's effects into every
+        subject, so differences between conditions can no longer be tested.
+    picks : str | list | slice | None
+        The channels to estimate, as in MNE. None takes the data channels.
+    verbose : bool | str | int | None
+        MNE's log level during calls.
+    """
+
+    _dtype = np.float32
+
+    def __init__(
+        self, *, use_labels: bool = False, picks: Any = None, verbose: Verbose = None
+    ) -> None:
+        super().__init__(picks=picks, verbose=verbose)
+        self.use_labels = use_labels
+
+    def _check_params(self) -> None:
+        check_option("use_labels", self.use_labels, (False, True))
+
+    def _fit(self, study: TrainingSet) -> None:
+        self.model_, _ = fit_model(study, self.use_labels)
+
+    def _estimate(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
+        return self.model_.estimate(trials, groups, self.use_labels)

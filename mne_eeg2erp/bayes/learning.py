@@ -1,0 +1,187 @@
+"""Learn templates, and how people differ from them, in a basis that decouples both."""
+
+import numpy as np
+from scipy import fft, linalg
+
+from ..uncertainty import spatial_gram, temporal_gram
+from .moments import NoiseSums, SubjectMeans, frequency_bands
+from .prior import LEVEL_EXPONENT, Basis, Prior, fill_missing
+
+# How far the noise covariance is pulled toward the identity, in space and in time.
+Shrinkage = tuple[float, float]
+
+_SMOOTH_SHARE = 0.9  # of the temporal prior; the rest is the raw covariance of the ERPs
+_TAPER = 0.18  # seconds over which deviations stay correlated
+_JITTER = 0.014  # seconds by which the smooth prior is shifted to and fro
+_TEMPLATE_SHARE = 0.5  # variance of a deviation, relative to the template, until data say more
+_FLOOR = 0.02  # least variance, relative to the noise of a training ERP
+_EFFECT_SHARE = 3.0  # variance allowed to an effect, relative to the training set's
+
+
+def fit_prior(
+    subjects: list[SubjectMeans],
+    sums: NoiseSums,
+    n_conditions: int,
+    sfreq: float,
+    shrinkage: Shrinkage,
+) -> Prior:
+    """Fit the prior on some subjects and the sums of their residuals."""
+    by_band = sums.space / np.maximum(sums.pairs, 1)
+    power, vectors = np.linalg.eigh(by_band.sum(axis=0))
+    space = (vectors * np.maximum(power, 0)) @ vectors.T  # pairwise estimates may be indefinite
+    level = float(np.exp(np.mean(np.log([subject.level for subject in subjects]))))
+
+    sizes = np.concatenate([np.full(len(s.noise), s.level / level) for s in subjects])
+    sizes **= LEVEL_EXPONENT
+    erps = np.concatenate([fill_missing(s.erps, s.live, space) for s in subjects])
+    erps /= sizes[:, None, None]
+    erp_noise = np.concatenate([subject.noise for subject in subjects]) / sizes**2
+    conditions = np.concatenate([subject.conditions for subject in subjects])
+    owners = np.repeat(np.arange(len(subjects)), [len(subject.noise) for subject in subjects])
+    weights = _cell_weights(erps, erp_noise, owners)
+
+    mixing = (conditions == np.arange(n_conditions)[:, None]) * weights
+    mixing[~mixing.any(axis=1)] = weights  # a condition that these subjects lack
+    mixing /= mixing.sum(axis=1, keepdims=True)
+    templates = np.tensordot(mixing.astype(np.float32), erps, 1)
+    for erp, condition in zip(erps, conditions, strict=True):
+        erp -= templates[condition]
+    deviations = erps
+    # A deviation from a mean that it is part of is too small, and zero if it is the only part.
+    freedom = 1 - mixing[conditions, np.arange(len(erps))]
+
+    examples = np.concatenate([deviations, templates])
+    examples *= np.sqrt(np.r_[weights, np.full(n_conditions, _TEMPLATE_SHARE / n_conditions)])[
+        :, None, None
+    ]
+    basis = _fit_basis(examples, space, sums.time, sfreq, shrinkage)
+    del examples
+    bands = _band_membership(basis, sfreq)
+    unit_noise = _unit_noise(basis, bands, by_band, sums.time)
+
+    templates = basis.encode(templates)
+    template_noise = np.mean(mixing**2 @ erp_noise) * unit_noise
+    template_power = np.mean(templates**2, axis=0)
+    assumed = _TEMPLATE_SHARE * _denoise(template_power, template_noise)
+    variance, specific = _between_subjects(
+        basis, deviations, weights, freedom, owners, (weights @ erp_noise) * unit_noise, assumed
+    )
+    templates *= np.maximum(1 - template_noise / np.maximum(template_power, 1e-30), 0)
+    # An effect may be absent or doubled in any subject. Allowing for that, beyond what the
+    # training set shows, keeps differences between conditions from being shrunk away.
+    effect = (
+        _EFFECT_SHARE
+        * np.maximum(templates.var(axis=0) - template_noise, 0)
+        / max(n_conditions - 1, 1)
+    )
+    # The templates are estimates too.
+    signal = assumed / _TEMPLATE_SHARE
+    error = np.mean(np.sum(mixing**2, axis=1)) * variance / 2
+    error = error + template_noise * signal / (template_noise + signal)
+    return Prior(
+        basis,
+        templates,
+        (variance + error).astype(np.float32),
+        (specific + error * specific / variance).astype(np.float32),
+        effect.astype(np.float32),
+        (level**2 * unit_noise).astype(np.float32),
+        level,
+        bands.astype(np.float32),
+        space,
+    )
+
+
+def _cell_weights(erps: np.ndarray, erp_noise: np.ndarray, owners: np.ndarray) -> np.ndarray:
+    """Keep very large ERPs, and those from few trials, from dominating."""
+    power = np.einsum("kct,kct->k", erps, erps) / erps[0].size + 1e-12
+    subject_power = np.bincount(owners, power) / np.bincount(owners)
+    weights = subject_power[owners] ** -0.5 / (1 + erp_noise / np.median(power))
+    return weights / weights.sum()
+
+
+def _shrink(covariance: np.ndarray, shrinkage: float) -> np.ndarray:
+    scale = max(np.trace(covariance) / len(covariance), 1e-30)
+    return (1 - shrinkage) * covariance / scale + shrinkage * np.eye(len(covariance))
+
+
+def _smooth(covariance: np.ndarray, sfreq: float) -> np.ndarray:
+    """Forget chance correlations between distant times, and allow for shifts in latency."""
+    samples = np.arange(len(covariance))
+    tapered = covariance * linalg.toeplitz(np.exp(-0.5 * (samples / (_TAPER * sfreq)) ** 2))
+    smooth, steps = np.zeros_like(covariance), np.linspace(-2, 2, 9)
+    for step, weight in zip(steps, np.exp(-0.5 * steps**2), strict=True):
+        index = np.clip(samples + round(step * _JITTER * sfreq), 0, len(samples) - 1)
+        smooth += weight * tapered[index][:, index]
+    smooth /= np.exp(-0.5 * steps**2).sum()
+    return (1 - _SMOOTH_SHARE) * covariance + _SMOOTH_SHARE * smooth
+
+
+def _fit_basis(
+    examples: np.ndarray, space: np.ndarray, time: np.ndarray, sfreq: float, shrinkage: Shrinkage
+) -> Basis:
+    """Whiten the noise and rotate to the eigenvectors of the ERPs, in time and then in space."""
+    time, space = _shrink(time, shrinkage[1]), _shrink(space, shrinkage[0])
+    time_filters = linalg.eigh(_smooth(temporal_gram(examples), sfreq), time)[1][:, ::-1]
+    strong = time_filters[:, : max(len(time) // 6, 1)].astype(np.float32)
+    space_filters = linalg.eigh(spatial_gram(examples @ strong), space)[1][:, ::-1]
+    matrices = space_filters.T, space @ space_filters, time_filters, time_filters.T @ time
+    return Basis(*(np.ascontiguousarray(matrix, np.float32) for matrix in matrices))
+
+
+def _band_membership(basis: Basis, sfreq: float) -> np.ndarray:
+    spectra = np.abs(
+        fft.dct(basis.time_patterns, norm="ortho") * fft.dct(basis.time_filters.T, norm="ortho")
+    )
+    bands = frequency_bands(len(spectra), sfreq)
+    membership = spectra @ (bands[:, None] == np.unique(bands))
+    return membership / membership.sum(axis=1, keepdims=True)
+
+
+def _unit_noise(
+    basis: Basis, bands: np.ndarray, by_band: np.ndarray, time: np.ndarray
+) -> np.ndarray:
+    """Return each coefficient's variance for noise of unit power."""
+    filters = basis.space_filters
+    spatial = np.maximum(
+        np.sum((filters @ by_band) * filters, axis=-1), 0
+    )  # (n_bands, n_channels)
+    spatial /= np.maximum(np.trace(by_band, axis1=1, axis2=2), 1e-30)[:, None] / len(filters)
+    temporal = np.sum(basis.time_filters * (_shrink(time, 0) @ basis.time_filters), axis=0)
+    noise = (bands @ spatial).T * np.maximum(temporal, 0)
+    return noise + 1e-5 * noise.mean() + 1e-20
+
+
+def _denoise(observed: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Take the noise's share out of observed variances, steadied by a separable fit."""
+    ratio = observed / noise - 1
+    excess = np.maximum(ratio, 0) + 1e-9
+    separable = np.outer(excess.mean(axis=1), np.maximum(ratio.mean(axis=0), 0)) / excess.mean()
+    return np.maximum((ratio + separable) / 2, _FLOOR) * noise
+
+
+def _between_subjects(
+    basis: Basis,
+    deviations: np.ndarray,
+    weights: np.ndarray,
+    freedom: np.ndarray,
+    owners: np.ndarray,
+    noise: np.ndarray,
+    assumed: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the variance between subjects, and the part specific to a condition."""
+    total, within, within_weight = np.zeros_like(noise), np.zeros_like(noise), 0.0
+    for owner in range(owners[-1] + 1):
+        cells = np.flatnonzero((owners == owner) & (freedom > 1e-6))
+        if len(cells):
+            found = basis.encode(deviations[cells])
+            total += np.tensordot(weights[cells], found**2, 1)
+            within += np.tensordot(weights[cells], (found - found.mean(axis=0)) ** 2, 1)
+            within_weight += weights[cells] @ freedom[cells] * (1 - 1 / len(cells))
+    if weights @ freedom < 1e-6:
+        return assumed, assumed / 2
+    trust = owners[-1] / (owners[-1] + 0.5)
+    variance = trust * _denoise(total / (weights @ freedom), noise) + (1 - trust) * assumed
+    if within_weight == 0:
+        return variance, variance / 2
+    specific = trust * _denoise(within / within_weight, noise) + (1 - trust) * assumed / 2
+    return variance, np.minimum(specific, variance)

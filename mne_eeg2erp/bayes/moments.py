@@ -1,0 +1,83 @@
+"""Reduce each training subject to means and noise covariances, in one pass."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Trials
+from ..uncertainty import spatial_gram, temporal_gram
+
+_MAX_NOISE_TRIALS = 128  # for each subject; more would sharpen the covariances very little
+_BAND_WIDTH = 0.4  # in log frequency
+
+
+def frequency_bands(n_times: int, sfreq: float) -> np.ndarray:
+    """Return the band of each cosine-transform coefficient, shape (n_times,)."""
+    freqs = np.arange(n_times) * sfreq / (2 * n_times)
+    return np.unique((np.log1p(freqs / 2) / _BAND_WIDTH).astype(int), return_inverse=True)[1]
+
+
+@dataclass
+class SubjectMeans:
+    """One subject's ERPs."""
+
+    conditions: np.ndarray  # (n_cells,) indices into the study's conditions
+    erps: np.ndarray  # (n_cells, n_channels, n_times)
+    noise: np.ndarray  # (n_cells,) the noise power left in each ERP
+    level: float  # the deviation of a typical trial's noise
+    live: np.ndarray  # (n_channels,)
+
+
+@dataclass
+class NoiseSums:
+    """Products of residuals of unit power, summed over trials."""
+
+    space: np.ndarray  # (n_bands, n_channels, n_channels)
+    pairs: np.ndarray  # (n_channels, n_channels) trials in which both channels were live
+    time: np.ndarray  # (n_times, n_times)
+
+    def __add__(self, other: "NoiseSums") -> "NoiseSums":
+        """Pool two sets of subjects."""
+        return NoiseSums(
+            self.space + other.space, self.pairs + other.pairs, self.time + other.time
+        )
+
+
+def canonical_order(data: np.ndarray) -> np.ndarray:
+    """Order trials by content, so that a fit does not depend on the order they came in."""
+    return np.argsort(data[:, :, data.shape[2] // 2].sum(axis=1), kind="stable")
+
+
+def summarize_subject(trials: Trials, conditions: list[str]) -> tuple[SubjectMeans, NoiseSums]:
+    """Average each condition with noisy trials down-weighted, and sum up the residuals."""
+    cells, live = trials.conditions(), trials.live
+    repeated = any(len(index) > 1 for index in cells.values())
+    quota = max(_MAX_NOISE_TRIALS // len(cells), 2)
+    powers, kept = {}, []
+    for name, index in cells.items():
+        if len(index) > 1 or not repeated:
+            residuals = trials.data[index] * live[:, None]
+            if len(index) > 1:  # a lone trial has to stand for its own noise
+                residuals -= residuals.mean(axis=0)
+                residuals *= (len(index) / (len(index) - 1)) ** 0.5
+            power = np.einsum("kct,kct->k", residuals, residuals)
+            powers[name] = np.maximum(power / (max(live.sum(), 1) * residuals.shape[2]), 1e-10)
+            chosen = canonical_order(residuals)[:: -(-len(index) // quota)]
+            kept.append(residuals[chosen] / np.sqrt(powers[name][chosen])[:, None, None])
+    typical = np.median(np.concatenate(list(powers.values())))
+
+    erps, noise = [], []
+    for name, index in cells.items():
+        power = powers.get(name, np.array([typical]))
+        weights = 1 / np.maximum(power, typical)
+        weights /= weights.sum()
+        erps.append(np.tensordot(weights, trials.data[index], 1))
+        noise.append(weights**2 @ power)
+    indices = np.array([conditions.index(name) for name in cells])
+    means = SubjectMeans(indices, np.array(erps), np.array(noise), float(typical) ** 0.5, live)
+
+    unit = np.concatenate(kept)
+    spectra, bands = fft.dct(unit, norm="ortho"), frequency_bands(unit.shape[2], trials.sfreq)
+    space = np.array([spatial_gram(spectra[..., bands == band]) for band in np.unique(bands)])
+    return means, NoiseSums(space, len(unit) * np.outer(live, live), temporal_gram(unit))

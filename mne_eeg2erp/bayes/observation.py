@@ -1,0 +1,96 @@
+"""Weight a new subject's trials by their own noise."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .prior import Prior, fill_missing
+
+# How many observations it takes to outweigh what is expected of a band's noise.
+_BAND_PRIOR = 8.0
+_PATTERN_PRIOR = 8.0
+_TRIAL_PRIOR = 8.0
+_ARTIFACT_PRIOR = 16.0
+
+
+@dataclass
+class Observation:
+    """The weighted mean of each group of trials, as flattened coefficients."""
+
+    means: np.ndarray  # (n_groups, n_coefficients)
+    noise: np.ndarray  # their variances
+    weights: list[np.ndarray]  # per group, each trial's overall weight
+    level: float  # the subject's noise deviation relative to the training set's
+
+
+def observe(
+    prior: Prior, data: np.ndarray, live: np.ndarray, groups: list[np.ndarray]
+) -> Observation:
+    """Average each group, with weights that vary by trial, spatial pattern and frequency."""
+    data = np.asarray(fill_missing(data, live, prior.covariance), np.float32)
+    head, basis = prior.head, prior.basis
+    width = head.noise.shape[1]
+    trials = basis.encode(data, slice(width))
+    # A slice copies nothing.
+    members: list[Any] = [slice(None)] if len(groups) == 1 else groups
+
+    # A first guess at the ERP lets even one trial show its noise.
+    squares = trials.copy()
+    for index, count in zip(members, map(len, groups), strict=True):
+        noise = head.noise / count
+        gain = head.variance / (head.variance + noise)
+        residuals = squares[index]
+        residuals -= head.template + gain * (residuals.mean(axis=0) - head.template)
+        squares[index] = residuals * residuals + gain * noise
+    power = (
+        squares.reshape(len(trials), -1) @ head.energy.ravel() / np.vdot(head.energy, head.noise)
+    )
+    typical = float(np.median(power)) + 1e-20
+    by_band = _noise_by_band(prior, squares / head.noise, np.maximum(power / typical, 1))
+    precision = 1 / (by_band.reshape(-1, by_band.shape[-1]) @ head.bands.T).reshape(trials.shape)
+
+    means, variances = np.empty((2, len(groups), *prior.noise.shape), np.float32)
+    weights = []
+    for mean, variance, index in zip(means, variances, members, strict=True):
+        own = precision[index]
+        inverse = 1 / own.sum(axis=0)
+        mean[:, :width] = np.einsum("kct,kct->ct", own, trials[index]) * inverse
+        variance[:, :width] = head.noise * inverse
+        overall = (own.reshape(len(own), -1) @ (head.importance * inverse).ravel()).astype(float)
+        weights.append(overall / overall.sum())
+        if width < data.shape[2]:  # the weak rest takes each trial's overall weight
+            average = np.einsum("k,kct->ct", weights[-1].astype(np.float32), data[index])
+            mean[:, width:] = basis.encode(average, slice(width, None))
+            levels = weights[-1] ** 2 @ (by_band[index] @ head.rest_bands)
+            variance[:, width:] = prior.noise[:, width:] * levels[:, None]
+    flat = len(groups), -1
+    return Observation(means.reshape(flat), variances.reshape(flat), weights, typical**0.5)
+
+
+def _noise_by_band(prior: Prior, excess: np.ndarray, outlying: np.ndarray) -> np.ndarray:
+    """Return the noise relative to a typical subject's, (n_trials, n_patterns, n_bands).
+
+    It is the product of the subject's spectrum, each pattern's departure from that, each
+    trial's, and what an artifact adds to one pattern of one trial.
+    """
+    n_trials, n_patterns, width = excess.shape
+    sizes = prior.head.bands.sum(axis=0)
+    sums = (excess.reshape(-1, width) @ prior.head.bands).reshape(n_trials, n_patterns, -1)
+    depth = n_patterns**0.5  # patterns are far from independent
+    # Trials far noisier than the rest are scaled down, or they would set the spectrum.
+    pooled = np.mean(sums / outlying[:, None, None], axis=0)
+    spectrum = _pool(pooled.mean(axis=0), sizes, n_trials * depth, _BAND_PRIOR)
+    field = spectrum * _pool(pooled / spectrum, sizes, n_trials, _PATTERN_PRIOR, parent=1.0)
+    # A blink or a drift lies in few patterns, so those with most signal count most.
+    shares = (prior.head.importance.sum(axis=1) + 1 / n_patterns) / 2
+    expected = field * _pool(shares @ (sums / field), sizes, depth, _TRIAL_PRIOR)[:, None]
+    return expected * np.maximum(_pool(sums / expected, sizes, 1, _ARTIFACT_PRIOR, parent=1.0), 1)
+
+
+def _pool(
+    sums: np.ndarray, sizes: np.ndarray, depth: float, strength: float, parent: float | None = None
+) -> np.ndarray:
+    """Turn sums by band into means, pulled toward ``parent`` or the mean of all bands."""
+    expected = sums.sum(axis=-1, keepdims=True) / sizes.sum() if parent is None else parent
+    return (depth * sums + strength * expected) / (depth * sizes + strength)

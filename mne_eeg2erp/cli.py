@@ -1,0 +1,134 @@
+"""The ``mne-eeg2erp`` command. It imports nothing heavy until the arguments are parsed."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from . import __version__
+
+ESTIMATORS = {
+    "erp": "ERPEstimator",
+    "bayes": "BayesEstimator",
+    "mean": "MeanEstimator",
+    "tanh": "TanhEstimator",
+    "dtw": "DTWEstimator",
+    "woody": "WoodyEstimator",
+    "ride": "RIDEEstimator",
+    "xdawn": "XdawnEstimator",
+    "template": "TemplateEstimator",
+    "nearest": "NearestNeighborEstimator",
+}
+_FILES = "MNE -epo.fif or EEGLAB .set files, one for each subject, or folders of them"
+
+
+def tell(kind: str, message: object) -> None:
+    """Print an error or a warning on one line."""
+    print(f"mne-eeg2erp: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        tell("error", f"{message}. See {self.prog} --help.")
+        sys.exit(2)
+
+
+def _estimator(text: str) -> str:
+    """Accept the short name or the class name."""
+    by_class = {name.lower(): short for short, name in ESTIMATORS.items()}
+    return by_class.get(text.lower(), text.lower())
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
+    return int(text)
+
+
+def _count_or_share(text: str) -> float:
+    if not text.endswith("%"):
+        return _count(text)
+    if not text[:-1].replace(".", "", 1).isdecimal() or not 0 < float(text[:-1]) <= 100:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a share from 1% to 100%")
+    return float(text[:-1]) / 100
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="mne-eeg2erp", description="Estimate ERPs from very few trials.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    writing = _Parser(add_help=False)
+    writing.add_argument("--overwrite", action="store_true", help="replace existing output")
+    writing.add_argument("--quiet", action="store_true", help="show no progress")
+    names: dict[str, Any] = dict(type=_estimator, choices=ESTIMATORS, metavar="NAME")
+
+    def command(name: str, summary: str, parents: list[_Parser]) -> Any:
+        return commands.add_parser(
+            name, help=summary, description=summary, parents=parents
+        ).add_argument
+
+    add = command("fit", "fit a model on training subjects", [writing])
+    add("files", nargs="+", type=Path, help=_FILES)
+    add("--out", required=True, type=Path, help="the model file, such as model.eeg2erp")
+    add("--estimator", default="erp", help=f"{', '.join(ESTIMATORS)} (default: erp)", **names)
+
+    add = command("predict", "estimate each condition's ERP in each file", [writing])
+    add("model", type=Path, help="a model file from fit")
+    add("files", nargs="+", type=Path, help=_FILES)
+    add("--out", required=True, type=Path, help="the folder for the -ave.fif files")
+    add("--n-trials", type=_count, metavar="K", help="use the first K trials of each condition")
+    add("--csv", action="store_true", help="also write each estimate and std as a table")
+    add("--figure", action="store_true", help="also write a figure")
+
+    add = command("evaluate", "compare methods on unseen subjects", [writing])
+    add("files", nargs="+", type=Path, help=_FILES)
+    add("--out", required=True, type=Path, help="the folder for the CSV files and the report")
+    add(
+        "--estimators",
+        nargs="+",
+        default=["mean", "template", "bayes"],
+        help=f"{', '.join(ESTIMATORS)} (default: mean template bayes)",
+        **names,
+    )
+    add(
+        "--n-trials",
+        nargs="+",
+        type=_count_or_share,
+        default=[1, 5, 10, 1.0],
+        metavar="K",
+        help="counts, or shares of the input half (default: 1 5 10 100%%)",
+    )
+    add("--channels", nargs="+", metavar="NAME", help="score only these channels")
+    add("--folds", type=_count, default=4, help="folds of subjects (default: 4)")
+    add("--n-jobs", type=int, help="fits to run at once; -1 uses all cores")
+    add("--cache", type=Path, metavar="FOLDER", help="keep finished folds here, to resume")
+
+    command("info", "describe a model file", [])("model", type=Path, help="a model file from fit")
+
+    add = command("demo", "fit and predict on simulated data", [writing])
+    add("--out", type=Path, default=Path("demo.png"), help="the figure (default: demo.png)")
+    add("--estimator", default="erp", help="the method (default: erp)", **names)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    args = _parser().parse_args(argv)
+    try:
+        from . import commands
+        from .messages import log_level
+
+        with (
+            warnings.catch_warnings(),
+            log_level("error" if getattr(args, "quiet", False) else "info"),
+        ):
+            warnings.showwarning = lambda message, *_: tell("warning", message)
+            return getattr(commands, args.command)(args)
+    except (MemoryError, OSError, ValueError) as error:
+        tell("error", error)
+        return 1
+    except KeyboardInterrupt:
+        tell("error", "interrupted")
+        return 130

@@ -1,0 +1,197 @@
+"""ERP CORE (Kappenman, Farrens, Zhang, Stewart and Luck, 2021)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..atomic import PathLike
+from ..inputs.settings import channel_rows, check_option
+from .folders import find_files, read_bids, subject_name
+
+_SFREQ = 256
+_SCREEN_DELAY = 0.026  # seconds
+_CORRECT = 201
+_FLANKERS = (11, 12, 21, 22)
+_EOG = ("HEOG_left", "HEOG_right", "VEOG_lower")
+
+
+@dataclass
+class Component:
+    """How a component is cut and measured. Its effect is the first condition minus the second."""
+
+    codes: dict[str, Sequence[int]]
+    sites: list[str]  # if two, the sites contralateral to each condition
+    window: tuple[float, float]
+    mode: str = "neg"
+    slowest_response: float = 1  # seconds
+    tmin: float = -0.2
+    response_locked: bool = False
+
+
+_RARE = (11, 22, 33, 44, 55)
+_FREQUENT = [10 * a + b for a in range(1, 6) for b in range(1, 6) if a != b]
+COMPONENTS = {
+    "N170": Component({"face": range(1, 41), "car": range(41, 81)}, ["PO8"], (0.11, 0.15), "neg"),
+    "MMN": Component({"deviant": [70], "standard": [80]}, ["FCz"], (0.125, 0.225)),
+    "N2pc": Component(
+        {"left": [111, 112, 211, 212], "right": [121, 122, 221, 222]},
+        ["PO8", "PO7"],
+        (0.2, 0.275),
+    ),
+    "N400": Component(
+        {"unrelated": [221, 222], "related": [211, 212]}, ["CPz"], (0.3, 0.5), "neg", 1.5
+    ),
+    "P3": Component({"rare": _RARE, "frequent": _FREQUENT}, ["Pz"], (0.3, 0.6), "pos"),
+    "LRP": Component(
+        {"left": [111, 121], "right": [212, 222]},
+        ["C4", "C3"],
+        (-0.1, 0),
+        tmin=-0.8,
+        response_locked=True,
+    ),
+    "ERN": Component(
+        {"error": [112, 122, 211, 221], "correct": [111, 121, 212, 222]},
+        ["FCz"],
+        (0, 0.1),
+        tmin=-0.6,
+        response_locked=True,
+    ),
+}
+_BASELINES = {"LRP": (None, -0.6), "ERN": (-0.4, -0.2)}
+
+
+def load_erp_core(
+    root: PathLike,
+    components: str | Sequence[str] | None = None,
+    subjects: Sequence[int] | None = None,
+) -> list[mne.BaseEpochs]:
+    """Cut the BIDS download of ERP CORE into trials, as the EEG2ERP paper does.
+
+    The recordings are resampled to 256 Hz, high-passed at 0.1 Hz, and referenced to the mean
+    of P9 and P10 (N170: to the average). Trials need a correct and timely response where the
+    task has one. No artifacts are rejected. It has not met the full download.
+
+    Parameters
+    ----------
+    root : path-like
+        The folder of the download.
+    components : str | list of str | None
+        Of N170, MMN, N2pc, N400, P3, LRP and ERN. None takes all seven.
+    subjects : list of int | None
+        The subjects, from 1 to 40. None takes all that are there.
+
+    Returns
+    -------
+    epochs : list of Epochs
+        One for each subject and component: 30 channels by 256 samples in volts, with
+        conditions such as ``"N400/related"`` and metadata ``subject`` and ``rt`` (seconds).
+        ``fit`` joins a subject's components by that column, although their ``tmin`` differ.
+    """
+    names = [components] if isinstance(components, str) else list(components or COMPONENTS)
+    found = []
+    for name in names:
+        check_option("components", name, COMPONENTS)
+        task = f"(?:{name}|flankers)" if COMPONENTS[name].response_locked else name
+        files = find_files(root, rf"sub-(\d+)_.*task-{task}_eeg\.set", subjects)
+        found += [(number, _cut(paths[0], name, number)) for number, paths in files.items()]
+    return [epochs for _, epochs in sorted(found, key=lambda item: item[0])]
+
+
+def _select_trials(onsets: np.ndarray, codes: np.ndarray, name: str) -> pd.DataFrame:
+    """Return the onset, condition number and reaction time of each trial that counts."""
+    component = COMPONENTS[name]
+    condition = np.select([np.isin(codes, wanted) for wanted in component.codes.values()], [1, 2])
+    before, after = np.r_[0, codes[:-1]], np.r_[codes[1:], 0]
+    if name == "MMN":
+        rt, valid = np.full(len(codes), np.nan), (codes == 70) | (before == 80)
+    elif component.response_locked:
+        rt = np.diff(onsets, prepend=np.nan) - _SCREEN_DELAY
+        valid = np.isin(before, _FLANKERS) & (rt >= 0.2) & (rt <= component.slowest_response)
+    else:
+        onsets, rt = onsets + _SCREEN_DELAY, np.diff(onsets, append=np.nan) - _SCREEN_DELAY
+        valid = (after == _CORRECT) & (rt >= 0.2) & (rt <= component.slowest_response)
+    return pd.DataFrame({"onset": onsets, "condition": condition, "rt": rt})[
+        valid & (condition > 0)
+    ]
+
+
+def _cut(path: Path, name: str, number: int) -> mne.BaseEpochs:
+    component = COMPONENTS[name]
+    events = path.with_name(path.name.replace("_eeg.set", "_events.tsv"))
+    try:
+        table = pd.read_csv(events, sep="\t", usecols=["onset", "value"])
+    except ValueError as error:
+        raise ValueError(
+            f"{events.name} is not a UTF-8 table with the columns onset and value, as BIDS "
+            f"requires. Download it again. ({error})"
+        ) from None
+    table = table.assign(value=pd.to_numeric(table["value"], errors="coerce")).dropna(
+        subset="value"
+    )
+    trials = _select_trials(table["onset"].to_numpy(float), table["value"].to_numpy(int), name)
+    if trials.empty:
+        raise ValueError(f"{path.name} has no usable {name} trial. Leave it out with subjects=.")
+    samples = np.round(trials["onset"] * _SFREQ).astype(int)
+    tmin = round(component.tmin * _SFREQ) / _SFREQ
+    with mne.use_log_level("error"):
+        raw = (
+            read_bids(path)
+            .set_annotations(None)
+            .drop_channels(_EOG, on_missing="ignore")
+            .pick("eeg")
+        )
+        raw.resample(_SFREQ).filter(
+            0.1, None, method="iir", iir_params=dict(order=2, ftype="butter")
+        )
+        raw.set_eeg_reference("average" if name == "N170" else ["P9", "P10"])
+        raw.set_montage("biosemi64", match_case=False, on_missing="ignore")
+        return mne.Epochs(
+            raw,
+            np.c_[samples, np.zeros_like(samples), trials["condition"]],
+            {f"{name}/{label}": code for code, label in enumerate(component.codes, start=1)},
+            tmin,
+            tmin + (_SFREQ - 1) / _SFREQ,
+            baseline=_BASELINES.get(name, (None, 0)),
+            metadata=pd.DataFrame(
+                {"subject": subject_name(number), "rt": trials["rt"].to_numpy()}
+            ),
+            preload=True,
+            on_missing="ignore",
+        )
+
+
+def lateralize(epochs: mne.BaseEpochs, left: str, right: str) -> mne.BaseEpochs:
+    """Derive the contralateral minus ipsilateral wave of each trial, as for N2pc and LRP.
+
+    Parameters
+    ----------
+    epochs : Epochs
+        Trials whose event names have the tag ``left`` or ``right``.
+    left, right : str
+        The channels over the left and the right hemisphere, such as ``"PO7"`` and ``"PO8"``.
+
+    Returns
+    -------
+    lateralized : Epochs
+        The same trials and conditions on one channel, such as ``"PO7/PO8"``.
+    """
+    signs = {}
+    for name, code in epochs.event_id.items():
+        sides = {"left", "right"} & set(name.split("/"))
+        if len(sides) != 1:
+            raise ValueError(
+                f"The event name {name!r} needs the tag left or right, as in 'N2pc/left'."
+            )
+        signs[code] = 1 if sides == {"left"} else -1
+    epochs = epochs.copy().load_data()
+    rows = channel_rows(
+        [left, right], epochs.ch_names, ~np.isin(epochs.ch_names, epochs.info["bads"])
+    )
+    difference = np.diff(epochs.get_data(rows), axis=1)
+    sign = np.array([signs[code] for code in epochs.events[:, 2]])[:, None, None]
+    epochs.pick([rows[0]]).apply_function(lambda _: sign * difference, channel_wise=False)
+    return epochs.rename_channels({epochs.ch_names[0]: f"{left}/{right}"})

@@ -1,0 +1,291 @@
+"""EEG2ERP, anchored on the Bayesian estimate or as published."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+
+from .arrays import Estimate, TrainingSet, Trials, as_generator
+from .atomic import PathLike
+from .base import BaseERPEstimator, EpochsLike
+from .bayes.model import FEW_SUBJECTS, BayesModel, fit_model
+from .inputs.settings import check_count, check_number, check_option
+from .inputs.subjects import single_subject
+from .messages import Verbose, warn
+from .network import config
+from .uncertainty import ByCount
+
+if TYPE_CHECKING:
+    from .network.examples import Cell
+
+
+class Latents(NamedTuple):
+    """The two halves of the bottleneck, each of shape (n_rows, n_features)."""
+
+    subject: np.ndarray
+    task: np.ndarray
+
+
+class ERPEstimator(BaseERPEstimator):
+    """EEG2ERP (Nørskov, Jørgensen, Zahid and Mørup, TMLR 2025), anchored on a posterior.
+
+    The network learns a correction to the estimate of :class:`BayesEstimator`. Held-out
+    subjects decide how much of it is applied at each trial count, which is none where it does
+    not help, so the estimate converges to the data. :meth:`from_paper` gives the published
+    network alone. Ctrl-C during training keeps the best model so far.
+
+    Parameters
+    ----------
+    anchor : bool
+        If False, the network alone makes the estimate.
+    use_labels : bool
+        Whether event names choose the anchor's template; see :class:`BayesEstimator` for what
+        that costs.
+    width : int | None
+        The number of features in each layer. None sizes it to the channels.
+    n_stages : int | None
+        How often the time axis is halved. None sizes it to the samples.
+    n_layers : int
+        The number of transformer layers in the encoder, and in the decoder.
+    n_epochs : float | None
+        The length of training; an epoch has one example for every two training trials. None
+        sizes it to the data and to a laptop CPU.
+    batch_size : int
+        Examples in a step: two of each cell of a subject by condition grid.
+    learning_rate : float
+        The peak of the one-cycle schedule.
+    ablations : tuple of str
+        The paper's ablations, which need ``anchor=False``: ``"no_variance"`` (no variance
+        decoder), ``"no_count"`` (no trial-count embedding), ``"single_trial"`` (one trial in at
+        a time, pooled by inverse variance), ``"cslp_ae"`` (the plain autoencoder on single
+        trials) and ``"cslp_ae_averaged"`` (the same on averages).
+    validation : float | list of str
+        The share of subjects held out from the network to choose its weights, or their names.
+    checkpoint : path-like | None
+        A file that training writes as it goes. If it exists, the fit resumes from it.
+    device : str
+        The torch device for training; ``"auto"`` takes a GPU if there is one. Prediction
+        runs on the CPU.
+    random_state : int | Generator | RandomState | None
+        The seed of training.
+    picks : str | list | slice | None
+        The channels to estimate, as in MNE. None takes the data channels.
+    verbose : bool | str | int | None
+        MNE's log level during calls. Above INFO, no progress is shown.
+
+    Attributes
+    ----------
+    history_ : list of dict
+        The losses, validation R² and seconds of each stretch of training.
+    validation_subjects_ : list of str
+        The subjects held out from the network.
+    network_share_ : callable
+        Gives the share of the network's correction that is applied at a trial count.
+    """
+
+    _dtype = np.float32
+
+    def __init__(
+        self,
+        *,
+        anchor: bool = True,
+        use_labels: bool = False,
+        width: int | None = None,
+        n_stages: int | None = None,
+        n_layers: int = 1,
+        n_epochs: float | None = None,
+        batch_size: int = 32,
+        learning_rate: float = 3e-3,
+        ablations: tuple[str, ...] = (),
+        validation: float | list[str] = 0.2,
+        checkpoint: PathLike | None = None,
+        device: str = "auto",
+        random_state: Any = 0,
+        picks: Any = None,
+        verbose: Verbose = None,
+    ) -> None:
+        super().__init__(picks=picks, verbose=verbose)
+        self.anchor = anchor
+        self.use_labels = use_labels
+        self.width = width
+        self.n_stages = n_stages
+        self.n_layers = n_layers
+        self.n_epochs = n_epochs
+        self.batch_size = batch_size
+        self.learning_rate = learning_rate
+        self.ablations = ablations
+        self.validation = validation
+        self.checkpoint = checkpoint
+        self.device = device
+        self.random_state = random_state
+
+    @classmethod
+    def from_paper(cls, **overrides: Any) -> Self:
+        """Return the published network alone, at its published size and schedule.
+
+        It needs a GPU, and it does not converge to the data as trials are added.
+
+        Parameters
+        ----------
+        **overrides : dict
+            Parameters to change, such as ``width=32``.
+
+        Returns
+        -------
+        estimator : ERPEstimator
+            An unfitted estimator.
+        """
+        params: dict[str, Any] = {"anchor": False, **config.PAPER, **overrides}
+        return cls(**params)
+
+    def transform(self, epochs: EpochsLike, n_trials: int = 1) -> Latents:
+        """Return the subject and task latents of one subject's trials.
+
+        Parameters
+        ----------
+        epochs : Epochs
+            One subject's trials.
+        n_trials : int
+            How many consecutive trials are averaged for each row. A remainder is left out.
+
+        Returns
+        -------
+        subject, task : ndarray, shape (len(epochs) // n_trials, n_features)
+            The two halves of the bottleneck, flattened.
+        """
+        self._check_fitted()
+        trials = self._read(single_subject(epochs)).trials
+        if check_count("n_trials", n_trials) > len(trials):
+            raise ValueError(f"n_trials={n_trials} is more than the {len(trials)} trials given.")
+        rows = []
+        for stop in range(n_trials, len(trials) + 1, n_trials):
+            chosen, anchor = trials[np.arange(stop - n_trials, stop)], None
+            if self.model_ is not None:
+                anchor = self.model_.estimate(
+                    chosen, [np.arange(n_trials)], self.use_labels, check=False
+                )
+            rows.append(self._runner.queries(chosen, anchor))
+        latents = self._runner.latents([query for row in rows for query in row])
+        return Latents(*latents.reshape(2, len(rows), -1, latents.shape[-1]).mean(axis=2))
+
+    def _check_params(self) -> None:
+        check_option("anchor", self.anchor, (True, False))
+        check_option("use_labels", self.use_labels, (False, True))
+        for name in ("width", "n_stages"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name))
+        if self.n_stages is not None:
+            check_number("n_stages", self.n_stages, below=13)
+        check_count("n_layers", self.n_layers)
+        check_count("batch_size", self.batch_size, minimum=2)
+        check_number("learning_rate", self.learning_rate)
+        if self.n_epochs is not None:
+            check_number("n_epochs", self.n_epochs)
+        if np.ndim(self.validation) == 0:
+            check_number("validation", self.validation, zero=True, below=1)
+        for ablation in self._ablations:
+            check_option("Each of ablations", ablation, config.ABLATIONS)
+        if self.anchor and self._ablations:
+            raise ValueError(
+                "ablations are of the published network. Pass anchor=False with them."
+            )
+        if self.use_labels and not self.anchor:
+            raise ValueError("Only the anchor uses labels. Pass anchor=True or use_labels=False.")
+
+    @property
+    def _ablations(self) -> tuple[str, ...]:
+        return (self.ablations,) if isinstance(self.ablations, str) else tuple(self.ablations)
+
+    def _fit(self, study: TrainingSet) -> None:
+        from .network import fitting
+
+        device = fitting.choose_device(self.device)
+        seed = None if isinstance(self.random_state, int) else fitting.saved_seed(self.checkpoint)
+        if seed is None:
+            seed = int(as_generator(self.random_state).integers(2**31))
+        chosen = self._choose_validation(study.names, seed)
+        self.model_: BayesModel | None = None
+        anchors = None
+        if self.anchor:
+            self.model_, anchors = fit_model(study, self.use_labels)
+        elif len(study) < FEW_SUBJECTS:
+            warn(
+                f"The network is fitted on only {len(study)} subject(s), so it can only recall "
+                "their ERPs. It cannot be used for new people, and its std is not calibrated."
+            )
+        training, held_out = self._split(fitting.read_cells(study, anchors), chosen)
+        self.validation_subjects_ = [study.names[i] for i in sorted({c.subject for c in held_out})]
+
+        architecture = config.design(
+            study.shape, self.anchor, self._ablations, self.width, self.n_stages, self.n_layers
+        )
+        sizes = [len(cell.trials) for cell in training]
+        schedule = config.plan(
+            architecture, sizes, self.n_epochs, self.batch_size, self.learning_rate, seed
+        )
+        fitted = fitting.fit_network(
+            training, held_out, architecture, schedule, self.use_labels, device, self.checkpoint
+        )
+        self._runner, self.history_ = fitted.runner, fitted.history
+        if self.anchor:
+            self.network_share_ = fitted.validation.shares() if held_out else ByCount.constant(0)
+        else:
+            self.network_share_ = ByCount.constant(1)
+            self.widening_, self.error_shape_ = fitted.validation.bands()
+
+    def _choose_validation(self, names: list[str], seed: int) -> list[int]:
+        """Return the subjects to hold out."""
+        if np.ndim(self.validation) == 0:
+            share = float(self.validation)  # type: ignore[arg-type]
+            count = min(
+                max(round(share * len(names)), 3 if len(names) >= 8 else 1), len(names) - 1
+            )
+            enough = share > 0 and len(names) >= FEW_SUBJECTS
+            return np.random.default_rng(seed).permutation(len(names))[: count * enough].tolist()
+        wanted = [str(name) for name in np.asarray(self.validation)]
+        if not set(wanted) < set(names):
+            raise ValueError(
+                f"validation={wanted} must name some, but not all, of the subjects {names}."
+            )
+        return [names.index(name) for name in wanted]
+
+    @staticmethod
+    def _split(cells: list["Cell"], subjects: list[int]) -> tuple[list["Cell"], list["Cell"]]:
+        training = [cell for cell in cells if cell.subject not in subjects]
+        held_out = [cell for cell in cells if cell.subject in subjects and len(cell.trials) > 2]
+        return (training, held_out) if training else (cells, [])
+
+    def _estimate(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
+        if self.model_ is None:
+            return self._network_alone(trials, groups)
+        anchor = self.model_.estimate(trials, groups, self.use_labels)
+        shares = np.array([self.network_share_(len(index)) for index in groups])
+        # The network was trained to correct conditions that are estimated one at a time.
+        if len(groups) > 1 or not shares.any():
+            return anchor
+        corrected, _ = self._runner.run([self._runner.queries(trials, anchor)])
+        return replace(anchor, mean=anchor.mean + shares[0] * (corrected - anchor.mean))
+
+    def _network_alone(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
+        mean, scale = self._runner.run([self._runner.queries(trials[i], None) for i in groups])
+        std = scale * np.array([self.widening_(len(index)) for index in groups])[:, None, None]
+        return Estimate(
+            mean,
+            std,
+            [np.full(len(index), 1 / len(index)) for index in groups],
+            np.zeros(len(groups)),  # the trials only steer a waveform that was learned
+            lambda n_draws, rng: np.array([s * self.error_shape_.draw(n_draws, rng) for s in std]),
+            independent_groups=True,
+        )
+
+    def _get_state(self) -> dict[str, Any]:
+        state = super()._get_state()
+        if hasattr(self, "_runner"):
+            state["network_"] = self._runner.to_arrays()
+        return state
+
+    def _set_state(self, state: dict[str, Any]) -> None:
+        from .network.inference import Runner
+
+        self._runner = Runner.from_arrays(state.pop("network_"))
+        super()._set_state(state)

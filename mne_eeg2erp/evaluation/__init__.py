@@ -1,0 +1,1 @@
+"""The split-half protocol, its summaries, and ERP measures."""

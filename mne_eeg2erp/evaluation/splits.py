@@ -1,0 +1,99 @@
+"""Which subjects are held out, and which trials are drawn."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ..inputs.settings import check_count, check_option
+
+DRAWS = ("without_replacement", "with_replacement", "recorded")
+
+
+@dataclass
+class Protocol:
+    """How trials are drawn and scored."""
+
+    n_trials: Sequence[float]
+    draw: str
+    n_draws: int
+    channels: Any
+    seed: int
+
+    def __post_init__(self) -> None:
+        """Refuse settings that make no sense."""
+        check_option("draw", self.draw, DRAWS)
+        check_count("n_draws", self.n_draws)
+        for count in self.n_trials:
+            if isinstance(count, bool) or not (
+                (isinstance(count, Integral) and int(count) >= 1)
+                or (isinstance(count, float) and 0 < count <= 1)
+            ):
+                raise ValueError(
+                    "n_trials takes whole counts such as 5, and shares above 0 and up to 1.0 "
+                    f"such as 0.1; got {count!r}."
+                )
+        if not self.n_trials:
+            raise ValueError("n_trials is empty. Give at least one count, such as [5].")
+
+    def splits(
+        self, subject: str, condition: str, n_available: int
+    ) -> Iterator[tuple[dict[str, np.ndarray], np.ndarray]]:
+        """Yield the inputs for each trial count, and the disjoint target half.
+
+        The draws depend on the seed and the names alone, so all estimators get the same ones.
+        """
+        key = hashlib.sha256(f"{subject}\0{condition}".encode()).digest()
+        rng = np.random.default_rng([self.seed, int.from_bytes(key[:8])])
+        half = n_available // 2
+        for _ in range(1 if self.draw == "recorded" else self.n_draws):
+            order, inputs = rng.permutation(n_available), {}
+            pool = np.sort(order[:half]) if self.draw == "recorded" else order[:half]
+            for wanted in self.n_trials:
+                count = max(round(wanted * half), 1) if isinstance(wanted, float) else wanted
+                chosen = (
+                    rng.choice(pool, count)
+                    if self.draw == "with_replacement"
+                    else pool[: int(count)]
+                )
+                inputs[count_label(wanted)] = np.sort(chosen)
+            yield inputs, order[half:]
+
+
+def count_label(count: float) -> str:
+    """Write a count as "5" and a share as "10%"."""
+    return f"{100 * count:g}%" if isinstance(count, float) else str(count)
+
+
+def subject_folds(names: list[str], cv: Any) -> list[tuple[list[int], list[int]]]:
+    """Return the positions of the training and test subjects of each fold."""
+    everyone = range(len(names))
+    if len(names) < 2:
+        raise ValueError(
+            "Evaluation on unseen subjects needs at least two. Pass a list with one Epochs "
+            "object for each, or add a subject metadata column."
+        )
+    if isinstance(cv, Integral):
+        n_folds = min(check_count("cv", cv, minimum=2), len(names))
+        return [
+            ([i for i in everyone if i % n_folds != fold], list(everyone[fold::n_folds]))
+            for fold in range(n_folds)
+        ]
+    if hasattr(cv, "split"):
+        folds = [(list(a), list(b)) for a, b in cv.split(np.arange(len(names)), None, names)]
+    elif isinstance(cv, tuple | list) and len(cv) == 2 and all(np.ndim(side) == 1 for side in cv):
+        if unknown := [name for side in cv for name in side if str(name) not in names]:
+            raise ValueError(f"cv names the unknown subjects {unknown}. Choose from {names}.")
+        train, test = ([names.index(str(name)) for name in side] for side in cv)
+        folds = [(train, test)]
+    else:
+        raise ValueError(
+            "cv must be a number of folds, a scikit-learn splitter, or a pair (training names, "
+            f"test names); got {cv!r}."
+        )
+    if any(set(train) & set(test) or not train or not test for train, test in folds):
+        raise ValueError("Each fold needs training and test subjects, with nobody in both.")
+    return folds

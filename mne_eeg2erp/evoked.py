@@ -1,0 +1,285 @@
+"""The result: an Evoked with a standard deviation, and its file."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from .atomic import PathLike, atomic_write
+from .messages import Verbose, warn
+
+_FORMAT = 1
+_MARKER = "\nmne_eeg2erp:"  # starts our last line of info["description"] in a file
+
+
+@dataclass
+class _Snapshot:
+    """The estimate that ``std`` belongs to."""
+
+    data: np.ndarray
+    std: np.ndarray
+    ch_names: list[str]
+    times: np.ndarray
+    nave: float
+
+
+class _AcceptsEvoked(type):
+    """Let a plain Evoked pass MNE's ``isinstance(other, type(first))`` checks.
+
+    Without this, ``grand_average([ours, plain])``, ``add_channels`` and
+    ``set_bipolar_reference`` refuse any subclass of Evoked.
+    """
+
+    def __instancecheck__(cls, instance: Any) -> bool:
+        return isinstance(instance, mne.Evoked)
+
+
+class EstimatedEvoked(mne.EvokedArray, metaclass=_AcceptsEvoked):
+    """The :class:`mne.Evoked` that ``predict`` returns.
+
+    Attributes
+    ----------
+    std : ndarray, shape (n_channels, n_times)
+        The standard deviation of the error, in the units of ``data``. It follows picking,
+        reordering, renaming, cropping, decimating, shifting and negation. After any other
+        change to the data, reading it raises RuntimeError.
+    trial_weights : ndarray, shape (n_trials,) | None
+        Each trial's weight, summing to one. None for a combination of ERPs.
+    data_share : float
+        How much of the estimate came from the subject's own trials, from 0 to 1. The rest
+        came from the training set.
+    """
+
+    trial_weights: np.ndarray | None = None
+    data_share: float = 1.0
+
+    @property
+    def std(self) -> np.ndarray:
+        """The standard deviation of the error, like ``data``."""
+        snapshot = self._current()
+        if snapshot is None:
+            raise RuntimeError(
+                "std is stale: the data changed after the estimate was made (by filtering, "
+                "re-referencing, a baseline, scaling, combining or the like). Apply that step to "
+                "the Epochs before fit and predict, or to the draws of estimator.sample. For "
+                "differences use estimator.predict_contrast, and for groups "
+                "mne_eeg2erp.grand_average."
+            )
+        return snapshot.std
+
+    @std.setter
+    def std(self, std: np.ndarray) -> None:
+        if np.shape(std) != self.data.shape:
+            raise ValueError(f"std must have shape {self.data.shape}, got {np.shape(std)}.")
+        self._snapshot = _Snapshot(
+            self.data.copy(), np.array(std, float), list(self.ch_names), self.times, self.nave
+        )
+
+    def _current(self) -> _Snapshot | None:
+        """Cut the snapshot down to today's channels and times; None if it no longer fits."""
+        old, names = self._snapshot, list(self.ch_names)
+        if self.nave != old.nave:
+            return None
+        if names != old.ch_names or not np.array_equal(self.times, old.times):
+            rows = {name: row for row, name in enumerate(old.ch_names)}
+            if not rows.keys() >= set(names):
+                return None
+            columns = np.rint(np.interp(self.times, old.times, np.arange(len(old.times))))
+            cut = np.ix_([rows[name] for name in names], columns.astype(int))
+            old = _Snapshot(old.data[cut], old.std[cut], names, self.times, old.nave)
+        if old.data.shape != self.data.shape:
+            return None
+        if np.array_equal(self.data, old.data):
+            return old
+        tolerance = 1e-9 * np.abs(old.data).max(axis=1, keepdims=True)
+        same = any(np.all(np.abs(self.data - sign * old.data) <= tolerance) for sign in (1, -1))
+        return old if same else None
+
+    def _relabel(self, method: Any, *args: Any, **kwargs: Any) -> "EstimatedEvoked":
+        snapshot = self._current() if hasattr(self, "_snapshot") else None
+        method(*args, **kwargs)
+        if snapshot is not None:
+            self._snapshot = replace(snapshot, ch_names=list(self.ch_names), times=self.times)
+        return self
+
+    def rename_channels(self, *args: Any, **kwargs: Any) -> "EstimatedEvoked":
+        """Rename channels, as :meth:`mne.Evoked.rename_channels` does."""
+        return self._relabel(super().rename_channels, *args, **kwargs)
+
+    def shift_time(self, *args: Any, **kwargs: Any) -> "EstimatedEvoked":
+        """Shift the time axis, as :meth:`mne.Evoked.shift_time` does."""
+        return self._relabel(super().shift_time, *args, **kwargs)
+
+    def save(self, fname: PathLike, *, overwrite: bool = False, verbose: Verbose = None) -> None:
+        """Write the estimate and its ``std``; see :func:`mne_eeg2erp.write_evokeds`."""
+        write_evokeds(fname, self, overwrite=overwrite, verbose=verbose)
+
+
+def make_evoked(
+    data: np.ndarray,
+    std: np.ndarray,
+    info: mne.Info,
+    times: np.ndarray,
+    baseline: tuple[float, float] | None,
+    *,
+    comment: str,
+    nave: float,
+    data_share: float,
+    trial_weights: np.ndarray | None = None,
+) -> EstimatedEvoked:
+    """Build a result on exactly the given times."""
+    evoked = EstimatedEvoked(data, info, times[0], comment=comment, nave=nave)
+    if abs(evoked.times[0] - times[0]) > 1e-10:  # EvokedArray snaps to its sample grid
+        evoked.shift_time(times[0], relative=False)
+    evoked.baseline = baseline
+    evoked.std, evoked.data_share, evoked.trial_weights = std, float(data_share), trial_weights
+    return evoked
+
+
+def _with_std(evoked: mne.Evoked, std: np.ndarray, **details: Any) -> EstimatedEvoked:
+    frame = evoked.info, evoked.times, evoked.baseline
+    return make_evoked(
+        evoked.data, std, *frame, comment=evoked.comment, nave=evoked.nave, **details
+    )
+
+
+def write_evokeds(
+    fname: PathLike,
+    evokeds: mne.Evoked | Sequence[mne.Evoked],
+    *,
+    overwrite: bool = False,
+    verbose: Verbose = None,
+) -> None:
+    """Write estimates with their ``std`` to a FIF file that plain MNE opens too.
+
+    The file holds the estimates first, then one entry of kind ``standard_error`` for each.
+    An estimate whose ``std`` is stale is written without it, with a warning.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file, ending in ``-ave.fif``.
+    evokeds : Evoked | list of Evoked
+        Results of ``predict``, on the same channels.
+    overwrite : bool
+        Whether to replace an existing file.
+    verbose : bool | str | int | None
+        MNE's log level during the call.
+    """
+    evokeds = [evokeds] if isinstance(evokeds, mne.Evoked) else list(evokeds)
+    if not evokeds:
+        raise ValueError("There is nothing to write: the list of estimates is empty.")
+    averages, errors, details = [evoked.copy() for evoked in evokeds], [], []
+    for position, evoked in enumerate(evokeds):
+        try:
+            std = getattr(evoked, "std", None)
+        except RuntimeError:
+            warn(f"The std of {evoked.comment!r} is stale, so only its data is saved.")
+            continue
+        if std is not None:
+            error = mne.EvokedArray(
+                std, evoked.info, comment=evoked.comment, nave=evoked.nave, kind="standard_error"
+            )
+            errors.append(error.shift_time(evoked.times[0], relative=False))
+            weights = getattr(evoked, "trial_weights", None)
+            details.append(
+                {
+                    "position": position,
+                    "nave": float(evoked.nave),
+                    "data_share": getattr(evoked, "data_share", 1.0),
+                    "trial_weights": None if weights is None else weights.tolist(),
+                }
+            )
+    note = _MARKER + json.dumps({"format": _FORMAT, "estimates": details})
+    for entry in averages + errors:
+        entry.info["description"] = (entry.info["description"] or "").split(_MARKER)[0] + note
+        entry.nave = max(round(entry.nave), 1)  # FIF stores a whole number
+    with atomic_write(fname, overwrite) as scratch:
+        mne.write_evokeds(scratch, averages + errors, verbose=verbose)
+
+
+def read_evokeds(
+    fname: PathLike, condition: int | str | None = None, *, verbose: Verbose = None
+) -> Any:
+    """Read saved estimates with their ``std``.
+
+    Parameters
+    ----------
+    fname : path-like
+        A file from ``evoked.save`` or :func:`write_evokeds`.
+    condition : int | str | None
+        The position or comment of one estimate. None reads all.
+    verbose : bool | str | int | None
+        MNE's log level during the call.
+
+    Returns
+    -------
+    evokeds : list of Evoked | Evoked
+        A list, unless ``condition`` is given. Entries saved without ``std`` are plain Evoked.
+    """
+    entries = mne.read_evokeds(fname, proj=False, verbose=verbose)
+    description, marked, note = (entries[0].info["description"] or "").partition(_MARKER)
+    saved: dict[str, Any] = json.loads(note) if marked else {"format": _FORMAT, "estimates": []}
+    if saved["format"] > _FORMAT:
+        raise ValueError(f"{fname} was written by a newer mne_eeg2erp. Upgrade the package.")
+    n_errors = sum(entry.kind == "standard_error" for entry in entries)
+    # A file that plain MNE wrote again may carry our note without the entries it describes.
+    details = saved["estimates"] if n_errors == len(saved["estimates"]) else []
+    evokeds, errors = (
+        entries[: len(entries) - len(details)],
+        entries[len(entries) - len(details) :],
+    )
+    for evoked in evokeds:
+        evoked.info["description"] = description or None
+    for detail, error in zip(details, errors, strict=True):
+        evoked, weights = evokeds[detail["position"]], detail["trial_weights"]
+        evoked.nave = int(detail["nave"]) if detail["nave"] % 1 == 0 else detail["nave"]
+        evokeds[detail["position"]] = _with_std(
+            evoked,
+            error.data,
+            data_share=detail["data_share"],
+            trial_weights=None if weights is None else np.array(weights),
+        )
+    if condition is None:
+        return evokeds
+    comments = [evoked.comment for evoked in evokeds]
+    if condition not in (*comments, *range(-len(evokeds), len(evokeds))):
+        raise ValueError(f"{fname} has no estimate {condition!r}. It holds {comments}.")
+    return evokeds[comments.index(condition) if isinstance(condition, str) else condition]
+
+
+def grand_average(evokeds: Sequence[mne.Evoked]) -> EstimatedEvoked:
+    """Average the estimates of different subjects, keeping a right ``std``.
+
+    The ``std`` is the error against the mean of these subjects' true ERPs, not against a
+    population. What estimates borrow from one training set does not average out, so two
+    subjects' errors are taken to correlate by the product of their ``1 - data_share``.
+
+    Parameters
+    ----------
+    evokeds : list of Evoked
+        One result of ``predict`` or ``predict_contrast`` for each subject.
+
+    Returns
+    -------
+    evoked : Evoked
+        The average on the channels that all have. A channel bad in any subject is marked bad.
+    """
+    if not len(evokeds) or not all(hasattr(evoked, "std") for evoked in evokeds):
+        raise ValueError(
+            "grand_average needs results of predict. Use mne.grand_average otherwise."
+        )
+    names = [name for name in evokeds[0].ch_names if all(name in e.ch_names for e in evokeds)]
+    if not names:
+        raise ValueError("The estimates have no channel in common. Rename them to agree.")
+    evokeds = [evoked.copy().pick(names) for evoked in evokeds]
+    stds = np.array([evoked.std for evoked in evokeds])
+    borrowed = 1 - np.array([getattr(evoked, "data_share", 1.0) for evoked in evokeds])
+    common = borrowed[:, None, None] * stds
+    variance = np.sum(stds**2 - common**2, axis=0) + common.sum(axis=0) ** 2
+    average = mne.combine_evoked(evokeds, "equal")
+    average.nave, average.comment = len(evokeds), f"Grand average (n = {len(evokeds)})"
+    return _with_std(average, np.sqrt(variance) / len(evokeds), data_share=1 - borrowed.mean())

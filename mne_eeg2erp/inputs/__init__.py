@@ -1,0 +1,1 @@
+"""From Epochs to checked arrays: the only place that validates input."""

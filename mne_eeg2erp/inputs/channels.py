@@ -1,0 +1,133 @@
+"""Choose the channels to estimate, and check their values."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+# The types that Epochs.average keeps.
+DATA_TYPES = frozenset(
+    "mag grad ref_meg eeg csd seeg ecog dbs hbo hbr fnirs_cw_amplitude fnirs_fd_ac_amplitude "
+    "fnirs_fd_phase fnirs_od fnirs_td_gated_amplitude fnirs_td_moments_intensity "
+    "fnirs_td_moments_mean fnirs_td_moments_variance".split()
+)
+
+# Per type: a deviation that no recording reaches, the unit it suggests, MNE's unit, the factor.
+_IMPOSSIBLE = {
+    **dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), (0.1, "microvolts", "volts", 1e-6)),
+    **dict.fromkeys(("hbo", "hbr"), (0.01, "micromolar", "molar", 1e-6)),
+    "mag": (1e-6, "femtotesla", "tesla", 1e-15),
+    "grad": (1e-4, "femtotesla per centimetre", "tesla per metre", 1e-13),
+}
+_UNIT_RATIO = 200  # no amplifier or head differs from another by this much
+
+
+@dataclass
+class Channels:
+    """The picked channels of one Epochs object, in its own order."""
+
+    rows: np.ndarray
+    names: list[str]
+    types: list[str]
+    good: np.ndarray
+
+
+def pick_channels(info: mne.Info, picks: Any, fitted: list[str] | None, title: str) -> Channels:
+    """Resolve ``picks``. After a fit, picks by name or position mean the fitted names."""
+    names, types = info["ch_names"], info.get_channel_types()
+    if picks is None:
+        rows = [row for row, kind in enumerate(types) if kind in DATA_TYPES]
+        rows = rows or [row for row, name in enumerate(names) if name.startswith("ICA")]
+    else:
+        keep = _picked_names(info, picks, fitted)
+        rows = [row for row, name in enumerate(names) if name.casefold() in keep]
+    bads = set(info["bads"])
+    chosen = [names[row] for row in rows]
+    good = np.array([name not in bads for name in chosen], bool)
+    if not good.any():
+        raise ValueError(
+            f"No good data channel is left for {title} (types {sorted(set(types))}, bads "
+            f"{sorted(bads)}, picks={picks!r}). Check info['bads'], picks and set_channel_types."
+        )
+    folded = [name.casefold() for name in chosen]
+    if len(set(folded)) < len(folded):
+        twins = [name for name in chosen if folded.count(name.casefold()) > 1]
+        raise ValueError(
+            f"Channels {twins} of {title} differ only in letter case, which matching ignores. "
+            "Give them distinct names with rename_channels."
+        )
+    return Channels(np.array(rows), chosen, [types[row] for row in rows], good)
+
+
+def _picked_names(info: mne.Info, picks: Any, fitted: list[str] | None) -> set[str]:
+    entries = [] if isinstance(picks, slice) else np.atleast_1d(picks).tolist()
+    kinds = {*mne.io.get_channel_type_constants(), "meg", "fnirs", "data", "all"}
+    if not (entries and all(entry in kinds for entry in entries)):
+        if fitted is not None:
+            return {name.casefold() for name in fitted}
+        if entries and all(isinstance(entry, str) for entry in entries):
+            known = {name.casefold() for name in info["ch_names"]}
+            if any(entry.casefold() in known for entry in entries):
+                missing = [entry for entry in entries if entry.casefold() not in known]
+                if missing:
+                    raise ValueError(f"picks names channels that are not there: {missing}.")
+                return {entry.casefold() for entry in entries}
+    probe = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")
+    return {name.casefold() for name in probe.pick(picks, exclude=(), verbose="error").ch_names}
+
+
+def channel_spread(
+    data: np.ndarray, names: list[str], trials: np.ndarray, title: str
+) -> np.ndarray:
+    """Return each channel's deviation in time, averaged over trials; refuse NaN and infinity."""
+    n_times, blocks = data.shape[-1], []
+    with np.errstate(invalid="ignore", over="ignore"):
+        for block in np.split(data, range(32, len(data), 32)):  # blocks stay in the CPU's cache
+            # Measured from the first sample, so that an offset costs no precision.
+            centred = block - block[..., :1] if n_times > 1 else block
+            offset = np.einsum("kct->kc", centred) / n_times if n_times > 1 else 0
+            blocks.append(np.einsum("kct,kct->kc", centred, centred) / n_times - offset**2)
+    spread = np.concatenate(blocks)
+    if not np.isfinite(spread).all():
+        trial, channel = np.argwhere(~np.isfinite(spread))[0]
+        raise ValueError(
+            f"Trial {trials[trial]} of {title} holds NaN or infinity in channel "
+            f"{names[channel]!r}. Drop the trial with epochs.drop([{trials[trial]}]), or add the "
+            "channel to info['bads']."
+        )
+    return np.sqrt(np.maximum(spread, 0)).mean(axis=0)
+
+
+def type_scales(spread: np.ndarray, types: list[str], title: str) -> dict[str, float]:
+    """Return the typical deviation of each channel type, refusing an impossible one."""
+    kinds, scales = np.array(types), {}
+    for kind in dict.fromkeys(types):
+        values = spread[(kinds == kind) & (spread > 0)]
+        if not len(values):
+            continue
+        scales[kind] = float(np.median(values))
+        limit, likely, unit, factor = _IMPOSSIBLE.get(kind, (np.inf, "", "", 1))
+        if scales[kind] > limit:
+            raise ValueError(
+                f"The {kind} channels of {title} vary by {scales[kind]:.3g} {unit}, so they are "
+                f"probably {likely} stored as {unit}. Rescale them with "
+                f"epochs.apply_function(lambda x: x * {factor:g}, picks={kind!r})."
+            )
+    return scales
+
+
+def check_same_unit(scales: dict[str, float], fitted: dict[str, float], title: str) -> None:
+    """Refuse a size so far from the training set's that the unit must differ."""
+    for kind, scale in scales.items():
+        ratio = scale / fitted.get(kind, scale)
+        if not 1 / _UNIT_RATIO < ratio < _UNIT_RATIO:
+            power = 3 * round(np.log10(ratio) / 3)
+            likely = {3: "millivolts stored as volts", 6: "microvolts stored as volts"}.get(
+                power if _IMPOSSIBLE.get(kind, "   ")[2] == "volts" else 0, "in another unit"
+            )
+            raise ValueError(
+                f"The {kind} channels of {title} are {ratio:.2g} times the size of the training "
+                f"data, so they are probably {likely}. Rescale them with "
+                f"epochs.apply_function(lambda x: x * 1e{-power}, picks={kind!r})."
+            )

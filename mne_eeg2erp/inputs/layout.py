@@ -1,0 +1,117 @@
+"""The channels and time window that a model is fitted on."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .channels import Channels, pick_channels
+from .preprocessing import Preprocessing
+from .subjects import Part, Subject
+
+MAX_CHANNELS = 1024
+MAX_TIMES = 4096
+
+
+@dataclass
+class Layout:
+    """What all trials given to one model have in common."""
+
+    ch_names: list[str]  # sorted, so that no result depends on the input's order
+    ch_types: list[str]
+    sfreq: float
+    n_times: int
+    tmins: dict[str, float]  # by condition; response-locked ones may start elsewhere
+    scales: dict[str, float] = field(default_factory=dict)  # typical deviation by channel type
+    preprocessing: dict[str, Preprocessing] = field(default_factory=dict)  # by condition
+
+    def __post_init__(self) -> None:
+        """Refuse sizes that would exhaust a laptop."""
+        if self.n_times > MAX_TIMES:
+            raise ValueError(
+                f"The epochs have {self.n_times} samples; the limit is {MAX_TIMES}. Low-pass "
+                f"filter, then use epochs.decimate({-(-self.n_times // MAX_TIMES)}) or crop."
+            )
+        if len(self.ch_names) > MAX_CHANNELS:
+            raise ValueError(
+                f"The epochs have {len(self.ch_names)} data channels; the limit is "
+                f"{MAX_CHANNELS}. Decimate the sensor array with epochs.pick."
+            )
+
+    @property
+    def channel_scales(self) -> np.ndarray:
+        """Each channel's scale in SI units, shape (n_channels,)."""
+        return np.array([self.scales.get(kind, 1.0) for kind in self.ch_types])
+
+    def match_channels(self, channels: Channels, title: str) -> np.ndarray:
+        """Return the model's row for each channel, or -1 for a bad one."""
+        known = {name.casefold(): row for row, name in enumerate(self.ch_names)}
+        rows = np.array([known.get(name.casefold(), -1) for name in channels.names])
+        unseen = [channels.names[i] for i in np.flatnonzero(channels.good & (rows < 0))]
+        if unseen:
+            raise ValueError(
+                f"Channel(s) {unseen} of {title} were missing or bad in all data seen in fit. "
+                f"Drop them with epochs.drop_channels({unseen}), or fit on data that has them."
+            )
+        rows[~channels.good] = -1
+        for row, name, kind in zip(rows, channels.names, channels.types, strict=True):
+            if row >= 0 and kind != self.ch_types[row]:
+                raise ValueError(
+                    f"Channel {name!r} of {title} is of type {kind}, but {self.ch_types[row]} "
+                    "in the training data. Correct it with epochs.set_channel_types."
+                )
+        return rows
+
+    def match_window(self, part: Part, labels: np.ndarray, title: str) -> slice:
+        """Return the samples of the model's window in these epochs."""
+        sfreq, times = part.epochs.info["sfreq"], part.epochs.times
+        if abs(sfreq / self.sfreq - 1) > 1e-5:
+            raise ValueError(
+                f"The sampling rate of {title} is {sfreq:g} Hz, but the model's is "
+                f"{self.sfreq:g} Hz. Use epochs.resample({self.sfreq:g})."
+            )
+        tmins = [self.tmins[name] for name in set(labels) if name in self.tmins]
+        tmins = sorted(set(tmins or self.tmins.values()), key=lambda tmin: abs(tmin - times[0]))
+        for tmin in tmins:
+            start = round((tmin - times[0]) * sfreq)
+            if start >= 0 and start + self.n_times <= len(times):
+                return slice(start, start + self.n_times)
+        tmin, tmax = tmins[0], tmins[0] + (self.n_times - 1) / self.sfreq
+        raise ValueError(
+            f"The window of {title}, {times[0]:.4g} to {times[-1]:.4g} s, is shorter than or "
+            f"offset from the model's, {tmin:.4g} to {tmax:.4g} s. Cut the trials again with "
+            f"mne.Epochs(raw, events, tmin={tmin:.4g}, tmax={tmax:.4g}), or fit on data cut with "
+            f"epochs.crop({max(tmin, times[0]):.4g}, {min(tmax, times[-1]):.4g})."
+        )
+
+
+def common_layout(subjects: list[Subject], picks: Any) -> Layout:
+    """Take every good channel and the commonest rate and window. No data is read."""
+    found: dict[str, tuple[str, str]] = {}
+    fixed = None
+    parts = [(subject, part) for subject in subjects for part in subject.parts]
+    for subject, part in parts:
+        channels = pick_channels(part.epochs.info, picks, fixed, subject.title)
+        fixed = fixed or channels.names
+        for index in np.flatnonzero(channels.good):
+            name = channels.names[index]
+            found.setdefault(name.casefold(), (name, channels.types[index]))
+    names, types = zip(*(found[key] for key in sorted(found)), strict=True)
+
+    rates = Counter(float(part.epochs.info["sfreq"]) for _, part in parts)
+    sfreq = rates.most_common(1)[0][0]
+    overall: Counter[tuple[float, int]] = Counter()
+    by_condition: dict[str, Counter[tuple[float, int]]] = {}
+    for _, part in parts:
+        if abs(part.epochs.info["sfreq"] / sfreq - 1) <= 1e-5:
+            window = float(part.epochs.times[0]), len(part.epochs.times)
+            overall[window] += 1
+            for name in sorted(set(part.labels)):
+                by_condition.setdefault(name, Counter())[window] += 1
+    tmin, n_times = overall.most_common(1)[0][0]
+    tmins = {}
+    for name in sorted(by_condition):
+        own_tmin, own_length = by_condition[name].most_common(1)[0][0]
+        tmins[name] = own_tmin if own_length == n_times else tmin
+    return Layout(list(names), list(types), sfreq, n_times, tmins)

@@ -1,0 +1,98 @@
+"""Notice how trials were referenced, filtered, baselined and projected."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+_NULL = 1e-10  # relative power below which a direction is rounding error, also in float32
+_GAP = 1e4  # a removed direction lies this far below the rest; a low-pass fades gradually
+
+
+@dataclass
+class Preprocessing:
+    """The steps that must match between training and prediction."""
+
+    band: tuple[float, float]
+    baseline: tuple[float, float] | None
+    reference: str  # "average", "custom" or "recorded"
+    zero_channels: list[str]  # flat EEG channels under a custom reference
+
+    def differences(self, fitted: "Preprocessing", sfreq: float, complete: bool) -> list[str]:
+        """Describe each step that differs; ``complete`` says that no channel is missing."""
+        found = []
+        if not all(abs(a - b) <= 1e-3 * b for a, b in zip(self.band, fitted.band, strict=True)):
+            found.append(
+                "filter band {:g} to {:g} Hz, against {:g} to {:g} Hz".format(
+                    *self.band, *fitted.band
+                )
+            )
+        if self.baseline is None or fitted.baseline is None:
+            same = self.baseline is fitted.baseline
+        else:
+            same = np.abs(np.subtract(self.baseline, fitted.baseline)).max() < 1.01 / sfreq
+        if not same:
+            found.append(f"baseline {self.baseline}, against {fitted.baseline}")
+        # Without one of its channels, an average reference no longer sums to zero.
+        hidden = not complete and (self.reference, fitted.reference) == ("custom", "average")
+        moved = not set(fitted.zero_channels) <= set(self.zero_channels) and complete
+        if (self.reference != fitted.reference and not hidden) or moved:
+            found.append(f"EEG reference {self._reference()}, against {fitted._reference()}")
+        return found
+
+    def _reference(self) -> str:
+        return f"'{self.reference}'" + (f" at {self.zero_channels}" if self.zero_channels else "")
+
+
+def describe_preprocessing(
+    epochs: mne.BaseEpochs, trial: np.ndarray, eeg: np.ndarray, flat_eeg: list[str]
+) -> Preprocessing:
+    """Read the steps from ``info``, and the reference also from one trial's EEG rows."""
+    info, values = epochs.info, trial[eeg]
+    averaged = any(proj["active"] and "Average EEG" in proj["desc"] for proj in info["projs"])
+    if len(values) > 1 and np.sum(values.mean(axis=0) ** 2) < _NULL * np.sum(values**2):
+        reference = "average"
+    else:
+        reference = "custom" if info["custom_ref_applied"] or averaged else "recorded"
+    baseline = epochs.baseline
+    return Preprocessing(
+        (float(info["highpass"]), float(info["lowpass"])),
+        None if baseline is None else (round(float(baseline[0]), 6), round(float(baseline[1]), 6)),
+        reference,
+        sorted(name.casefold() for name in flat_eeg) if reference == "custom" else [],
+    )
+
+
+def removed_directions(
+    data: np.ndarray, info: mne.Info, names: list[str], types: list[str]
+) -> np.ndarray | None:
+    """Find the spatial patterns that a reference, ICA or projectors took out of the trials.
+
+    ``data`` is (n_trials, n_channels, n_times). The result is an orthonormal basis of shape
+    (n_channels, n_removed), or None for data of full rank.
+    """
+    some = data[: -(-3 * data.shape[1] // data.shape[2])]
+    gram = (some @ some.transpose(0, 2, 1)).sum(axis=0)
+    try:  # a quick test on a few trials, which most data pass
+        if np.all(np.diag(np.linalg.cholesky(gram)) ** 2 > 1e-4 * np.diag(gram)):
+            return None
+    except np.linalg.LinAlgError:
+        pass
+    precise = data.astype(np.float64)
+    gram = (precise @ precise.transpose(0, 2, 1)).sum(axis=0)
+    power, vectors = np.linalg.eigh(gram)
+    floor = _NULL * np.trace(gram) / len(gram)
+    n_null = int(np.sum(power <= floor))
+    if n_null in (0, len(gram)):
+        return None
+    enough = 2 * (len(gram) - n_null) <= data.shape[0] * data.shape[2]
+    if enough and power[n_null] > _GAP * power[n_null - 1]:
+        return vectors[:, :n_null]
+    # Too few samples to read the rank from: test the patterns that info suggests.
+    candidates = [np.array(types) == "eeg"]
+    for proj in info["projs"]:
+        for row in proj["data"]["data"]:
+            by_name = dict(zip(map(str.casefold, proj["data"]["col_names"]), row, strict=True))
+            candidates.append(np.array([by_name.get(name.casefold(), 0) for name in names]))
+    held = [v for v in np.array(candidates, float) if v @ gram @ v < floor * (v @ v)]
+    return np.linalg.qr(np.transpose(held))[0] if held else None

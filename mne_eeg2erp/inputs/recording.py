@@ -1,0 +1,229 @@
+"""Read one subject's trials into the layout of a model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..arrays import Trials
+from ..messages import warn
+from .channels import Channels, channel_spread, check_same_unit, pick_channels, type_scales
+from .layout import Layout
+from .preprocessing import Preprocessing, describe_preprocessing, removed_directions
+from .subjects import Part, Subject
+
+
+@dataclass
+class _Match:
+    """Where one part's channels and samples lie in the layout."""
+
+    part: Part
+    labels: np.ndarray
+    channels: Channels
+    rows: np.ndarray
+    window: slice
+
+
+class Recording:
+    """One subject's checked trials, with the way back to the input's channels and units."""
+
+    def __init__(
+        self,
+        subject: Subject,
+        layout: Layout,
+        picks: Any = None,
+        columns: tuple[str, ...] = (),
+        dtype: type = np.float64,
+    ) -> None:
+        self.subject, self.layout = subject, layout
+        self._matches = [self._match(part, picks) for part in subject.parts]
+        present = np.ones(len(layout.ch_names), bool)
+        for match in self._matches:
+            present &= np.bincount(match.rows[match.rows >= 0], minlength=len(present)) > 0
+        if not present.any():
+            raise ValueError(f"No channel is good in all Epochs of {subject.title}. Check bads.")
+        data, spread = self._read(present, dtype)
+        self.scales = type_scales(spread, layout.ch_types, subject.title)
+        check_same_unit(self.scales, layout.scales, subject.title)
+        scales = self.scales | layout.scales
+        self._scales = np.array([scales.get(kind, 1.0) for kind in layout.ch_types])
+        if (self._scales != layout.channel_scales).any():
+            data *= (layout.channel_scales / self._scales).astype(dtype)[:, None]
+        first = self._matches[0]
+        self.trials = Trials(
+            data,
+            np.concatenate([match.labels for match in self._matches]),
+            present,
+            present & (spread <= 1e-9 * self._scales),
+            layout.ch_names,
+            first.part.epochs.times[first.window],
+            layout.sfreq,
+            self._columns(columns),
+        )
+        self.epochs: mne.BaseEpochs = first.part.epochs
+        self.channels = first.channels
+        # For each channel of the input: its row in the layout, and whether it is estimated.
+        self.rows, self.good = first.rows, (first.rows >= 0) & present[first.rows]
+
+    def _match(self, part: Part, picks: Any) -> _Match:
+        title, labels = self.subject.title, part.labels
+        window = self.layout.match_window(part, labels, title)
+        channels = pick_channels(part.epochs.info, picks, self.layout.ch_names, title)
+        return _Match(part, labels, channels, self.layout.match_channels(channels, title), window)
+
+    def _read(self, present: np.ndarray, dtype: type) -> tuple[np.ndarray, np.ndarray]:
+        n_trials = sum(len(match.labels) for match in self._matches)
+        data: np.ndarray = np.empty((n_trials, len(present), self.layout.n_times), dtype)
+        units = 1 / self.layout.channel_scales[:, None]
+        spread, start = np.zeros(len(present)), 0
+        for match in self._matches:
+            source = np.zeros(len(present), int)
+            source[match.rows[match.rows >= 0]] = match.channels.rows[match.rows >= 0]
+            names = [match.part.epochs.ch_names[row] for row in source]
+            values = match.part.get_data()
+            if np.iscomplexobj(values):
+                raise ValueError(
+                    f"The trials of {self.subject.title} are complex. Pass real data."
+                )
+            with np.errstate(over="ignore", invalid="ignore"):  # a bad channel may hold anything
+                for trial in values:  # one at a time, to stay in the CPU's cache
+                    data[start] = trial[source, match.window] * units
+                    start += 1
+            block = data[start - len(values) : start]
+            block[:, ~present] = 0
+            spread += len(block) * channel_spread(
+                block, names, match.part.index, self.subject.title
+            )
+        return data, spread / n_trials / units[:, 0]
+
+    def _columns(self, names: tuple[str, ...]) -> dict[str, np.ndarray]:
+        """Read metadata columns as numbers, with NaN for trials that have none."""
+        columns = {}
+        for name in names:
+            tables = [(part.epochs.metadata, part.index) for part in self.subject.parts]
+            if any(table is not None and name in table for table, _ in tables):
+                columns[name] = np.concatenate([_numbers(t, name, index) for t, index in tables])
+        return columns
+
+    def preprocessing(self) -> dict[str, Preprocessing]:
+        """Describe how each condition's trials were preprocessed."""
+        eeg = self.trials.present & (np.array(self.layout.ch_types) == "eeg")
+        flat = [self.layout.ch_names[row] for row in np.flatnonzero(eeg & self.trials.flat)]
+        found: dict[str, Preprocessing] = {}
+        start = 0
+        for match in self._matches:
+            if new := sorted(set(match.labels) - set(found)):
+                steps = describe_preprocessing(
+                    match.part.epochs, self.trials.data[start], eeg, flat
+                )
+                found |= dict.fromkeys(new, steps)
+            start += len(match.labels)
+        return found
+
+    def warn_if_cropped(self) -> None:
+        """Say when samples outside the model's window were left out."""
+        for match in self._matches:
+            times = match.part.epochs.times
+            if len(times) > self.layout.n_times:
+                kept = times[match.window]
+                warn(
+                    f"The epochs of {self.subject.title} were cropped from {times[0]:.4g} to "
+                    f"{times[-1]:.4g} s to the model's window, {kept[0]:.4g} to {kept[-1]:.4g} s."
+                )
+                return
+
+    def check_one_window(self) -> None:
+        """Refuse to estimate from trials that are locked to different times."""
+        starts = [match.part.epochs.times[match.window.start] for match in self._matches]
+        if (max(starts) - min(starts)) * self.layout.sfreq > 1:
+            raise ValueError(
+                f"The trials of {self.subject.title} start at different times "
+                f"({min(starts):.4g} and {max(starts):.4g} s). Make one call for each window."
+            )
+
+    def groups(self, by_event_type: bool) -> dict[str, np.ndarray]:
+        """Return the trials of each ERP, under the comment that ``average`` would give it."""
+        labels = self.trials.labels
+        names = dict.fromkeys(name for part in self.subject.parts for name in part.epochs.event_id)
+        if by_event_type:
+            return {name: np.flatnonzero(labels == name) for name in names if name in labels}
+        shares = " + ".join(f"{np.mean(labels == name):.2f} × {name}" for name in names)
+        return {shares if len(names) > 1 else next(iter(names)): np.arange(len(labels))}
+
+    @cached_property
+    def _removed(self) -> np.ndarray | None:
+        live = np.flatnonzero(self.trials.live)
+        if len(live) < 2:
+            return None
+        data = self.trials.data if self.trials.live.all() else self.trials.data[:, live]
+        names, types = self.layout.ch_names, self.layout.ch_types
+        return removed_directions(
+            data, self.epochs.info, [names[row] for row in live], [types[row] for row in live]
+        )
+
+    def constrain(self, values: np.ndarray) -> np.ndarray:
+        """Make (..., n_channels, n_times) obey the reference and projectors of the trials."""
+        values = np.array(values, dtype=np.float64)
+        if self._removed is not None:
+            live = values[..., self.trials.live, :]
+            values[..., self.trials.live, :] = live - self._removed @ (self._removed.T @ live)
+        if self.trials.flat.any():
+            values[..., self.trials.flat, :] = self.trials.data[:, self.trials.flat].mean(axis=0)
+        return values
+
+    def to_input(self, values: np.ndarray) -> np.ndarray:
+        """Put (..., n_channels, n_times) into the input's order and units; bad rows are zero."""
+        factors = self._scales[self.rows] * self.good
+        return values.take(self.rows, axis=-2) * factors[:, None]
+
+    def bad_trials(self) -> np.ndarray:
+        """Return what the channels that are not estimated recorded, NaN where nothing."""
+        names = [name.casefold() for name in np.array(self.channels.names)[~self.good]]
+        blocks = []
+        for match in self._matches:
+            rows = {name.casefold(): row for row, name in enumerate(match.part.epochs.ch_names)}
+            block = match.part.get_data()[:, [rows.get(name, 0) for name in names], match.window]
+            block[:, [name not in rows for name in names]] = np.nan
+            blocks.append(np.where(np.isfinite(block), block, np.nan))
+        return np.concatenate(blocks)
+
+    @cached_property
+    def info(self) -> mne.Info:
+        """The measurement info of a result."""
+        info = self.epochs.info
+        if len(self.channels.rows) < info["nchan"]:
+            info = mne.pick_info(info, self.channels.rows, verbose="error")
+        if (self.channels.good & ~self.good).any():  # bad or missing in a later part
+            info = info.copy()
+            info["bads"] = np.array(self.channels.names)[~self.good].tolist()
+        return info
+
+
+def _numbers(table: pd.DataFrame | None, name: str, index: np.ndarray) -> np.ndarray:
+    if table is None or name not in table:
+        return np.full(len(index), np.nan)
+    try:
+        values = pd.to_numeric(table[name].iloc[index].replace("n/a", np.nan))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"The metadata column {name!r} must hold numbers: {error}.") from None
+    return values.to_numpy(dtype=float, na_value=np.nan)
+
+
+def warn_if_preprocessed_otherwise(
+    found: dict[str, Preprocessing], complete: bool, layout: Layout, title: str
+) -> None:
+    """Name each way in which a subject's preprocessing differs from the training set's."""
+    differences: dict[str, None] = {}
+    for name, steps in found.items():
+        fitted = layout.preprocessing
+        options = [fitted[name]] if name in fitted else fitted.values()
+        nearest = min((steps.differences(o, layout.sfreq, complete) for o in options), key=len)
+        differences |= dict.fromkeys(nearest)
+    if differences:
+        warn(
+            f"The preprocessing of {title} differs from that of the training data: "
+            f"{'; '.join(differences)}. Preprocess all recordings alike."
+        )

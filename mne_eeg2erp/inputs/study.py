@@ -1,0 +1,63 @@
+"""Check a training set once, then read it one subject at a time."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Trials
+from .channels import check_same_unit
+from .layout import common_layout
+from .recording import Recording, warn_if_preprocessed_otherwise
+from .subjects import Subject
+
+
+class Study:
+    """The subjects passed to ``fit``. Every fault in them is raised before any training."""
+
+    def __init__(self, subjects: list[Subject], picks: Any) -> None:
+        self._subjects, self._picks = subjects, picks
+        self.layout = layout = common_layout(subjects, picks)
+        self.names = [subject.name for subject in subjects]
+        self.conditions = list(layout.tmins)
+        self.shape = len(layout.ch_names), layout.n_times
+        self.sfreq = layout.sfreq
+
+        scales, steps, complete = zip(*map(self._survey, subjects), strict=True)
+        for kind in dict.fromkeys(layout.ch_types):
+            if values := [found[kind] for found in scales if kind in found]:
+                layout.scales[kind] = float(np.median(values))
+        if not layout.scales:
+            raise ValueError("All channels of the training data are flat. Check the recordings.")
+        for name in self.conditions:
+            # Only a subject with all channels shows an average reference for certain.
+            seen = [
+                s[name] for s, whole in zip(steps, complete, strict=True) if whole and name in s
+            ]
+            seen = seen or [found[name] for found in steps if name in found]
+            commonest = Counter(map(repr, seen)).most_common(1)[0][0]
+            layout.preprocessing[name] = next(s for s in seen if repr(s) == commonest)
+        for subject, scale, found, whole in zip(subjects, scales, steps, complete, strict=True):
+            check_same_unit(scale, layout.scales, subject.title)
+            warn_if_preprocessed_otherwise(found, whole, layout, subject.title)
+
+    def _survey(self, subject: Subject) -> tuple[dict[str, float], dict[str, Any], bool]:
+        recording = Recording(subject, self.layout, self._picks)  # float32 cannot square a tesla
+        recording.warn_if_cropped()
+        return recording.scales, recording.preprocessing(), bool(recording.trials.present.all())
+
+    def __len__(self) -> int:
+        """Return the number of subjects."""
+        return len(self._subjects)
+
+    def __iter__(self) -> Iterator[Trials]:
+        """Read each subject in turn."""
+        return map(self.read, range(len(self)))
+
+    def read(self, index: int, conditions: list[str] | None = None) -> Trials:
+        """Read one subject as float32, or some of that subject's conditions."""
+        subject = self._subjects[index]
+        if conditions is not None:
+            subject = subject.select(conditions)
+        return Recording(subject, self.layout, self._picks, dtype=np.float32).trials

@@ -1,0 +1,158 @@
+"""Sort the trials that a user passes into subjects."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+SUBJECT_COLUMN = "subject"
+
+
+@dataclass
+class Part:
+    """Some trials of an Epochs object whose rejection is settled."""
+
+    epochs: mne.BaseEpochs
+    index: np.ndarray
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each trial's condition name. Codes decide, so "face" leaves out "face/new"."""
+        names = {code: name for name, code in reversed(self.epochs.event_id.items())}
+        return np.array([names[code] for code in self.epochs.events[self.index, 2]], dtype=object)
+
+    def get_data(self) -> np.ndarray:
+        """Return the trials on all channels; this may be the caller's own memory."""
+        if not self.epochs.preload:
+            return self.epochs.get_data(item=self.index, verbose="error")
+        data = self.epochs.get_data(copy=False)
+        return data if len(self.index) == len(data) else data[self.index]
+
+    def get_epochs(self) -> mne.BaseEpochs:
+        """Return the trials as Epochs."""
+        whole = len(self.index) == len(self.epochs.events)
+        return self.epochs if whole else self.epochs[self.index]
+
+
+@dataclass
+class Subject:
+    """One person's trials, from one or more Epochs objects."""
+
+    name: str
+    parts: list[Part]
+    title: str  # how messages refer to this subject
+
+    def select(self, conditions: list[str]) -> "Subject":
+        """Keep the trials of some conditions."""
+        parts = [Part(p.epochs, p.index[np.isin(p.labels, conditions)]) for p in self.parts]
+        return Subject(self.name, [part for part in parts if len(part.index)], self.title)
+
+
+def split_subjects(epochs: Any, groups: Any = None) -> list[Subject]:
+    """Tell subjects apart by ``groups``, else by metadata, else by list item."""
+    items = _as_list(epochs)
+    given = _given_names(items, groups)
+    taken_apart = all(len(item.events) == 1 for item in items)
+    subjects: dict[tuple[bool, str], Subject] = {}
+    for position, (item, names) in enumerate(zip(items, given, strict=True)):
+        file = _file_note(item)
+        settled = _settle(item, f"Item {position}{file}" if len(items) > 1 else f"The input{file}")
+        if names is None:
+            name = "0" if taken_apart else str(position)
+            indices = {name: np.arange(len(settled.events))}
+        else:
+            if len(names) != len(settled.events):
+                names = names[np.isin(item.selection, settled.selection)]
+            indices = {name: np.flatnonzero(names == name) for name in dict.fromkeys(names)}
+        for name, index in indices.items():
+            alone = names is None and (taken_apart or len(items) == 1)
+            title = f"the subject{file}" if alone else f"subject {name}{file}"
+            subject = subjects.setdefault((names is None, name), Subject(name, [], title))
+            subject.parts.append(Part(settled, index))
+    for (unnamed, name), subject in subjects.items():
+        if unnamed and (False, name) in subjects:
+            subject.name = f"item {name}"
+    return list(subjects.values())
+
+
+def single_subject(epochs: Any) -> Subject:
+    """Return the one subject whose trials these are."""
+    subjects = split_subjects(epochs)
+    if len(subjects) > 1:
+        raise ValueError(
+            f"These trials come from {len(subjects)} subjects ({[s.name for s in subjects]}), but "
+            "an ERP is estimated for one subject at a time. Make one call for each subject."
+        )
+    return subjects[0]
+
+
+def _as_list(epochs: Any) -> list[mne.BaseEpochs]:
+    items = list(epochs) if isinstance(epochs, list | tuple) else [epochs]
+    if not items:
+        raise ValueError("The list of Epochs is empty. Pass at least one subject's trials.")
+    for item in items:
+        if not isinstance(item, mne.BaseEpochs):
+            raise TypeError(
+                f"Expected mne.Epochs or a list of them, got {type(item).__name__}. "
+                + _remedy(item)
+            )
+    return items
+
+
+def _remedy(item: Any) -> str:
+    if isinstance(item, mne.io.BaseRaw):
+        return "Cut it into trials first, with mne.Epochs(raw, events)."
+    if isinstance(item, mne.Evoked):
+        return "Pass the Epochs that it was averaged from."
+    if isinstance(item, str | os.PathLike):
+        return "Read the file first, with mne.read_epochs(path)."
+    if isinstance(item, np.ndarray):
+        return "Wrap the array with mne.EpochsArray(data, info)."
+    return "Pass one Epochs object for each subject."
+
+
+def _file_note(epochs: mne.BaseEpochs) -> str:
+    fname = getattr(epochs, "filename", None)
+    return f" ({os.path.basename(fname)})" if fname else ""
+
+
+def _settle(epochs: mne.BaseEpochs, title: str) -> mne.BaseEpochs:
+    """Apply pending rejection on a copy, since reading would change the caller's object."""
+    if not epochs.preload and len(epochs.events):
+        epochs = epochs.copy().drop_bad(verbose="error")
+    if not len(epochs.events):
+        raise ValueError(
+            f"{title} has no trials left: all were rejected or none was selected. "
+            "See epochs.drop_log, and loosen reject or leave this recording out."
+        )
+    return epochs
+
+
+def _given_names(items: list[mne.BaseEpochs], groups: Any) -> list[np.ndarray | None]:
+    """Return each trial's subject name, for the items that have any."""
+    counts = [len(item.events) for item in items]
+    if groups is None:
+        return [
+            _as_names(item.metadata[SUBJECT_COLUMN].to_numpy(), "The subject metadata column")
+            if item.metadata is not None and SUBJECT_COLUMN in item.metadata
+            else None
+            for item in items
+        ]
+    names = _as_names(np.asarray(groups, dtype=object).ravel(), "groups")
+    if len(names) == len(items):
+        names = np.repeat(names, counts)
+    if len(names) != sum(counts):
+        raise ValueError(
+            f"groups has {len(names)} entries. Give one for each Epochs object ({len(items)}) "
+            f"or one for each trial ({sum(counts)})."
+        )
+    return list(np.split(names, np.cumsum(counts)[:-1]))
+
+
+def _as_names(values: np.ndarray, source: str) -> np.ndarray:
+    if pd.isna(values).any():
+        raise ValueError(f"{source} has missing values. Name the subject of every trial.")
+    return np.array([str(value) for value in values], dtype=object)

@@ -1,0 +1,1 @@
+"""The EEG2ERP network. Apart from ``config``, these modules import torch."""

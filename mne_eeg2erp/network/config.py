@@ -1,0 +1,109 @@
+"""The network's size and training schedule, and how they follow from the data."""
+
+from dataclasses import dataclass
+
+ABLATIONS = ("no_variance", "no_count", "single_trial", "cslp_ae", "cslp_ae_averaged")
+PAPER = dict(width=256, n_stages=4, n_layers=4, n_epochs=200, learning_rate=4e-4, batch_size=784)
+
+_MAX_EPOCHS = 30
+
+
+@dataclass
+class Architecture:
+    """Everything needed to build the network again."""
+
+    n_channels: int
+    n_times: int
+    width: int
+    n_stages: int  # each halves the time axis
+    n_layers: int  # transformer layers on each side of the latents
+    anchored: bool = False  # corrects a given estimate, which it sees beside the average
+    variance: bool = True
+    count_embedding: bool = True
+    single_trial: bool = False  # takes one trial at a time
+    plain: bool = False  # CSLP-AE: ReLU blocks, strided residuals, its input as the target
+
+    @property
+    def n_latent(self) -> int:
+        """Channels of each of the two latents."""
+        return 8
+
+    @property
+    def n_heads(self) -> int:
+        """Attention heads: 8 at the published width."""
+        return next(
+            n for n in (8, 4, 2, 1) if self.width % n == 0 and (n == 1 or 16 * n <= self.width)
+        )
+
+    @property
+    def n_positions(self) -> int:
+        """Time steps of the latents."""
+        return max(-(-self.n_times // 2**self.n_stages), 2)
+
+    @property
+    def cost(self) -> float:
+        """Rough multiply-adds to encode one example, counting what small layers waste."""
+        samples = self.n_positions * 2**self.n_stages
+        width = self.width + 24
+        convolutions = samples * (54 * width**2 + 12 * self.n_channels * width)
+        return convolutions + self.n_layers * self.n_positions * 12 * width**2
+
+
+@dataclass
+class Schedule:
+    """How long and how fast to train."""
+
+    n_steps: int
+    batch_size: int
+    learning_rate: float
+    n_checks: int  # validations, evenly spaced
+    seed: int
+
+
+def design(
+    shape: tuple[int, int],
+    anchored: bool,
+    ablations: tuple[str, ...],
+    width: int | None,
+    n_stages: int | None,
+    n_layers: int,
+) -> Architecture:
+    """Size a network for (n_channels, n_times), where the user has not."""
+    n_channels, n_times = shape
+    plain = "cslp_ae" in ablations or "cslp_ae_averaged" in ablations
+    return Architecture(
+        n_channels,
+        n_times,
+        width or (16 if n_channels <= 8 else 32),
+        n_stages or min(max((n_times // 12).bit_length() - 1, 1), 6),  # 12 to 24 positions
+        n_layers,
+        anchored,
+        variance=not plain and "no_variance" not in ablations,
+        count_embedding=not plain and "no_count" not in ablations,
+        single_trial="single_trial" in ablations or "cslp_ae" in ablations,
+        plain=plain,
+    )
+
+
+def plan(
+    architecture: Architecture,
+    cell_sizes: list[int],
+    n_epochs: float | None,
+    batch_size: int,
+    learning_rate: float,
+    seed: int,
+) -> Schedule:
+    """Turn epochs into steps. An epoch has as many examples as the input halves have trials."""
+    n_trials = sum(cell_sizes)
+    if n_epochs is not None:
+        examples_per_step = min(batch_size, 2 * len(cell_sizes))  # a batch is at most the grid
+        n_steps = max(round(n_epochs * n_trials / 2 / examples_per_step), 1)
+        return Schedule(
+            n_steps, batch_size, learning_rate, min(max(round(n_epochs), 12), n_steps), seed
+        )
+    # Counted in operations rather than seconds, so that a seed gives one result on any machine.
+    values = n_trials * architecture.n_channels * architecture.n_times
+    operations = min(1.5e11 * max(values / 4e5, 1) ** 0.3, 1e12)
+    affordable = operations / (architecture.cost * batch_size)
+    n_steps = max(round(min(affordable, _MAX_EPOCHS * n_trials / 2 / batch_size)), 10)
+    return Schedule(n_steps, batch_size, learning_rate, min(12, n_steps // 5), seed)

@@ -1,0 +1,111 @@
+"""From a training set to a trained, validated network."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
+
+from ..arrays import TrainingSet
+from ..atomic import PathLike
+from ..bayes.model import BayesModel
+from ..persistence import read_record
+from .autoencoder import Autoencoder
+from .batches import Batches
+from .config import Architecture, Schedule
+from .examples import Cell, ExampleMaker, Scaler
+from .inference import Runner
+from .training import Trainer, seed_torch
+from .validation import Validation
+
+
+@dataclass
+class Fitted:
+    """A trained network on the CPU, and the means to judge it."""
+
+    runner: Runner
+    history: list[dict[str, float]]
+    validation: Validation
+
+
+def choose_device(device: Any) -> torch.device:
+    """Resolve ``"auto"`` to a GPU if there is one, and check that a named device works."""
+    if device == "auto":
+        device = (
+            "cuda"
+            if torch.cuda.is_available()
+            else "mps"
+            if torch.backends.mps.is_available()
+            else "cpu"
+        )
+    try:
+        return torch.zeros(1, device=device).device
+    except (AssertionError, RuntimeError, TypeError) as error:
+        reason = str(error).splitlines()[0]
+        raise ValueError(
+            f"device={device!r} cannot be used ({reason}). Pass 'cpu' or 'auto'."
+        ) from None
+
+
+def saved_seed(checkpoint: PathLike | None) -> int | None:
+    """Return the seed of the fit that a checkpoint belongs to, if it exists."""
+    if checkpoint is None or not Path(checkpoint).expanduser().exists():
+        return None
+    return read_record(checkpoint).get("seed")
+
+
+def read_cells(study: TrainingSet, anchors: list[BayesModel] | None) -> list[Cell]:
+    """Hold one float32 copy of every condition that has an input and a target to give."""
+    cells = [
+        Cell(
+            subject,
+            study.conditions.index(name),
+            trials[index],
+            anchors[subject] if anchors else None,
+        )
+        for subject, trials in enumerate(study)
+        for name, index in trials.conditions().items()
+        if len(index) > 1 and trials.live.any()
+    ]
+    if not any(len(cell.trials) > 2 for cell in cells):
+        raise ValueError(
+            "Training the network needs a subject with at least three trials of one condition. "
+            "Pass more trials, or check that groups names subjects rather than trials."
+        )
+    return cells
+
+
+def fit_network(
+    training: list[Cell],
+    held_out: list[Cell],
+    architecture: Architecture,
+    schedule: Schedule,
+    use_labels: bool,
+    device: torch.device,
+    checkpoint: PathLike | None,
+) -> Fitted:
+    """Train a network. Without held-out cells, the last weights are kept."""
+    scaler, seed = Scaler.from_cells(training), schedule.seed
+    sizes = [len(cell.trials) for cell in training]
+    target_count = np.median(sizes) * (1 if architecture.anchored else 0.5)
+    devices = [] if device.type == "cpu" else [device]
+    with (
+        torch.random.fork_rng(devices, device_type=device.type if devices else "cuda"),
+        torch.enable_grad(),
+        threadpool_limits(1, "blas"),  # NumPy's idle threads would take the cores from torch
+    ):
+        seed_torch(seed, device)
+        network = Autoencoder(architecture).float().to(device)
+        runner = Runner(network, scaler, max(sizes) // 2, round(target_count))
+        validation = Validation(held_out or training, runner, use_labels, seed)
+        batches = Batches(ExampleMaker(training, scaler, architecture, use_labels, seed), schedule)
+        trainer = Trainer(network, batches, validation.score if held_out else None)
+        digest = hashlib.sha256(repr((architecture, schedule, use_labels, len(held_out))).encode())
+        for cell in training + held_out if checkpoint is not None else ():
+            digest.update(np.ascontiguousarray(cell.trials.data).data)
+        trainer.run(checkpoint, digest.hexdigest())
+    network.cpu().zero_grad()
+    return Fitted(runner, trainer.history, validation)

@@ -1,0 +1,112 @@
+"""Run a network on arrays."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..arrays import Estimate, Trials
+from .autoencoder import Autoencoder, from_weights, get_weights
+from .examples import Query, Scaler, anchored_query, plain_query
+
+_BATCH_SIZE = 64
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Run torch on one thread: on one example, its threads only fight NumPy's for the cores."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+@dataclass
+class Runner:
+    """A network with the scaling and the trial counts that it was trained on."""
+
+    network: Autoencoder
+    scaler: Scaler
+    max_count: int  # the embedding means nothing beyond the counts seen in training
+    target_count: int
+
+    def to_arrays(self) -> dict[str, Any]:
+        """Return what a model file keeps."""
+        return {
+            "architecture": self.network.architecture,
+            "weights": get_weights(self.network),
+            "scaler": (self.scaler.offset, self.scaler.scale),
+            "counts": (self.max_count, self.target_count),
+        }
+
+    @classmethod
+    def from_arrays(cls, saved: dict[str, Any]) -> "Runner":
+        """Undo ``to_arrays``."""
+        network = from_weights(saved["architecture"], saved["weights"])
+        return cls(network, Scaler(*saved["scaler"]), *saved["counts"])
+
+    def queries(self, trials: Trials, anchor: Estimate | None, group: int = 0) -> list[Query]:
+        """Return what the network should see of one group's trials."""
+        data, live = trials.data, trials.live
+        if anchor is not None:
+            posterior = anchor.mean[group], anchor.std[group], anchor.weights[group]
+            return [anchored_query(self.scaler, data, live, *posterior)]
+        if self.network.architecture.single_trial:
+            return [plain_query(self.scaler, trial, 1, live) for trial in data]
+        return [plain_query(self.scaler, data.mean(axis=0), len(data), live)]
+
+    def _encode(self, queries: list[Query]) -> tuple[torch.Tensor, torch.Tensor]:
+        inputs = np.array([query.inputs for query in queries], np.float32)
+        counts = np.array([min(query.n_trials, self.max_count) for query in queries], np.float32)
+        device = self.network.log_floor.device
+        return self.network.encode(
+            torch.from_numpy(inputs).to(device), torch.from_numpy(counts).to(device)
+        )
+
+    @torch.inference_mode()
+    def latents(self, queries: list[Query]) -> np.ndarray:
+        """Return subject and task latents, shape (2, n_queries, n_features)."""
+        blocks = [
+            torch.stack(self._encode(queries[start : start + _BATCH_SIZE]))
+            .flatten(2)
+            .cpu()
+            .numpy()
+            for start in range(0, len(queries), _BATCH_SIZE)
+        ]
+        return np.concatenate(blocks, axis=1)
+
+    @torch.inference_mode()
+    def run(self, groups: list[list[Query]]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the estimates and predicted deviations, (n_groups, n_channels, n_times)."""
+        queries = [query for group in groups for query in group]
+        means, scales = [], []
+        for start in range(0, len(queries), _BATCH_SIZE):
+            block = queries[start : start + _BATCH_SIZE]
+            with _one_thread() if len(block) == 1 else nullcontext():
+                subject, task = self._encode(block)
+                counts = subject.new_full((len(block),), self.target_count)
+                outputs = self.network.decode(
+                    subject, task, counts, not self.network.architecture.anchored
+                )
+            for query, mean, scale in zip(block, *(o.cpu().numpy() for o in outputs), strict=True):
+                means.append(query.base + self.scaler.scale * query.unit * mean)
+                scales.append(self.scaler.scale * scale)
+        edges = np.cumsum([len(group) for group in groups])[:-1]
+        parts = zip(
+            np.split(np.array(means), edges), np.split(np.array(scales), edges), strict=True
+        )
+        mean, scale = zip(*(pool(*part) for part in parts), strict=True)
+        return np.array(mean), np.array(scale)
+
+
+def pool(means: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Weight estimates by inverse variance; the deviation is that of a typical one of them."""
+    precision = scales**-2.0
+    return np.sum(precision * means, axis=0) / precision.sum(axis=0), precision.mean(
+        axis=0
+    ) ** -0.5

@@ -1,0 +1,79 @@
+"""The likelihood, contrastive and latent-permutation losses."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from .autoencoder import Autoencoder
+from .batches import Batch
+
+
+def likelihood_loss(mean: Tensor, scale: Tensor, target: Tensor, annealing: float = 1.0) -> Tensor:
+    """Return the mean Gaussian negative log likelihood, without its constant.
+
+    As ``annealing`` goes from 0 to 1, the deviation goes from one to ``scale``.
+    """
+    scale = 1 + annealing * (scale - 1)
+    return (0.5 * ((target - mean) / scale) ** 2 + scale.log()).mean()
+
+
+def contrastive_loss(
+    first: Tensor, second: Tensor, classes: Tensor, others: Tensor, temperature: Tensor
+) -> Tensor:
+    """Return the symmetric cross-entropy of matching two draws of each class.
+
+    ``first`` and ``second`` are (n_cells, ...) latents of the same cells. Two classes, such
+    as subjects, are compared in the ``others``, such as tasks, that both have. The mean over
+    those is scaled up to the sum that a full grid would give.
+    """
+    members = functional.one_hot(classes.unique(return_inverse=True)[1]).to(first.dtype)
+    if members.shape[1] < 2:
+        return first.new_zeros(())
+    cosines = functional.normalize(first.flatten(1)) @ functional.normalize(second.flatten(1)).T
+    comparable = (others[:, None] == others).to(first.dtype)
+    n_shared = members.T @ comparable @ members
+    similarity = members.T @ (cosines * comparable) @ members / n_shared.clamp(min=1)
+    logits = (similarity * len(others.unique()) / temperature).masked_fill(n_shared == 0, -1e9)
+    truth = torch.arange(len(logits), device=logits.device)
+    return (
+        functional.cross_entropy(logits, truth) + functional.cross_entropy(logits.T, truth)
+    ) / 2
+
+
+def permute_within(classes: Tensor) -> Tensor:
+    """Return a random permutation that keeps every cell within its class."""
+    shuffled = torch.randperm(len(classes)).to(classes.device)
+    permutation = torch.empty_like(shuffled)
+    permutation[classes.argsort(stable=True)] = shuffled[classes[shuffled].argsort(stable=True)]
+    return permutation
+
+
+def batch_losses(network: Autoencoder, batch: Batch, annealing: float) -> dict[str, Tensor]:
+    """Return the three losses of a batch that holds two draws of each of its cells."""
+    device = network.log_floor.device
+    inputs, counts, targets, units, target_counts, live, subjects, tasks = (
+        torch.as_tensor(array, device=device) for array in batch
+    )
+    subject, task = network.encode(inputs, counts)
+    n_cells, temperatures = len(subjects), network.log_temperatures.exp().clamp(min=0.01)
+    contrastive = contrastive_loss(
+        subject[:n_cells], subject[n_cells:], subjects, tasks, temperatures[0]
+    ) + contrastive_loss(task[:n_cells], task[n_cells:], tasks, subjects, temperatures[1])
+
+    # A cell takes its subject latent from another task, and its task latent from another subject.
+    by_subject = torch.cat([permute_within(subjects), n_cells + permute_within(subjects)])
+    by_task = torch.cat([permute_within(tasks), n_cells + permute_within(tasks)])
+    means, scales = network.decode(
+        torch.cat([subject, subject[by_subject]]),
+        torch.cat([task, task[by_task]]),
+        target_counts.repeat(2),
+    )
+    losses = {"contrastive": contrastive}
+    for name, mean, scale in zip(
+        ("likelihood", "permutation"), means.chunk(2), scales.chunk(2), strict=True
+    ):
+        mean, target = mean * units, targets
+        if not live.all():
+            mean, scale, target = mean[live], scale[live], target[live]
+        losses[name] = likelihood_loss(mean, scale, target, annealing)
+    return losses

@@ -1,0 +1,139 @@
+"""The training loop and its checkpoint."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..atomic import PathLike
+from ..messages import progress, warn
+from ..persistence import read_record, write_record
+from .autoencoder import Autoencoder, get_weights
+from .batches import Batches
+from .losses import batch_losses
+
+
+class Trainer:
+    """Train with Adam on a one-cycle schedule, and keep the weights that validate best."""
+
+    def __init__(
+        self, network: Autoencoder, batches: Batches, validate: Callable[[], float] | None
+    ) -> None:
+        self.network, self.batches, self.validate = network, batches, validate
+        self.schedule = batches.schedule
+        self.optimizer = torch.optim.Adam(network.parameters(), foreach=True)
+        self.step = 0
+        self.history: list[dict[str, float]] = []
+        self.best_score, self.best = -np.inf, get_weights(network)
+
+    def run(self, checkpoint: PathLike | None, fingerprint: str) -> None:
+        """Train to the end or to Ctrl-C, and leave the best weights in the network."""
+        if checkpoint is not None:
+            if Path(checkpoint).expanduser().exists():
+                self._resume(checkpoint, fingerprint)
+            else:  # fail now, not an hour in, if the path cannot be written
+                self._save(checkpoint, fingerprint)
+        n_steps = self.schedule.n_steps
+        stops = np.linspace(0, n_steps, self.schedule.n_checks + 1).round().astype(int)
+        try:
+            with progress(total=n_steps, initial=self.step, desc="Training", unit="step") as bar:
+                for stop in stops[stops > self.step]:
+                    self._train_until(int(stop), bar)
+                    if checkpoint is not None:
+                        self._save(checkpoint, fingerprint)
+        except KeyboardInterrupt:
+            warn(
+                f"Training was interrupted at step {self.step} of {n_steps}; "
+                "the best model so far is kept."
+            )
+        self._load(self.best)
+        self.network.eval()
+
+    def _train_until(self, stop: int, bar: Any) -> None:
+        sums: dict[str, float] = defaultdict(float)
+        first, started, drawing = self.step, time.perf_counter(), 0.0
+        self.network.train()
+        while self.step < stop:
+            before = time.perf_counter()
+            batch = self.batches[self.step]
+            drawing += time.perf_counter() - before
+            fraction = (self.step + 0.5) / self.schedule.n_steps
+            seed_torch(self.schedule.seed + 1 + self.step, self.network.log_floor.device)
+            self.optimizer.param_groups[0]["lr"] = self.schedule.learning_rate * one_cycle(
+                fraction
+            )
+            losses = batch_losses(self.network, batch, annealing=min(2 * fraction, 1))
+            total = torch.stack(list(losses.values())).sum()
+            if not total.isfinite():
+                raise RuntimeError(f"Training diverged at step {self.step}. Lower learning_rate.")
+            self.optimizer.zero_grad()
+            total.backward()
+            torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0, foreach=True)
+            self.optimizer.step()
+            for name, loss in losses.items():
+                sums[name] += loss.item() / (stop - first)
+            self.step += 1
+            bar.update()
+        self.network.eval()
+        score = np.nan if self.validate is None else self.validate()
+        seconds = time.perf_counter() - started
+        self.history.append(
+            dict(step=stop, **sums, validation_r2=score, seconds=seconds, drawing_seconds=drawing)
+        )
+        if self.validate is None or score > self.best_score:
+            self.best_score, self.best = score, get_weights(self.network)
+        bar.set_postfix(validation_r2=f"{score:.3f}")
+
+    def _load(self, weights: dict[str, np.ndarray]) -> None:
+        self.network.load_state_dict({key: torch.tensor(value) for key, value in weights.items()})
+
+    def _save(self, checkpoint: PathLike, fingerprint: str) -> None:
+        moments = {
+            str(index): {key: value.cpu().numpy() for key, value in state.items()}
+            for index, state in self.optimizer.state_dict()["state"].items()
+        }
+        state = {key: getattr(self, key) for key in ("step", "history", "best_score", "best")}
+        content = dict(
+            fingerprint=fingerprint, seed=self.schedule.seed, trainer=state, moments=moments
+        )
+        write_record(checkpoint, content | {"weights": get_weights(self.network)}, overwrite=True)
+
+    def _resume(self, checkpoint: PathLike, fingerprint: str) -> None:
+        saved = read_record(checkpoint)
+        if saved.get("fingerprint") != fingerprint:
+            raise ValueError(
+                f"{checkpoint} is not a checkpoint of a fit with these data and parameters. "
+                "Delete it to start again, or choose another checkpoint path."
+            )
+        vars(self).update(
+            {key: saved["trainer"][key] for key in ("step", "history", "best_score", "best")}
+        )
+        self._load(saved["weights"])
+        moments = {
+            int(index): {key: torch.tensor(value) for key, value in state.items()}
+            for index, state in saved["moments"].items()
+        }
+        self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": moments})
+
+
+def one_cycle(fraction: float) -> float:
+    """Return the learning rate's share of its peak: up over 30 % of training, then down.
+
+    This is the curve of ``torch.optim.lr_scheduler.OneCycleLR``, without its state.
+    """
+    low, phase = (0.04, 1 - fraction / 0.3) if fraction < 0.3 else (4e-6, (fraction - 0.3) / 0.7)
+    return float(low + (1 - low) * (1 + np.cos(np.pi * phase)) / 2)
+
+
+def seed_torch(seed: int, device: torch.device) -> None:
+    """Seed the CPU's generator and that of the device in use, and no other."""
+    torch.default_generator.manual_seed(seed)
+    if device.type == "cuda":
+        with torch.cuda.device(device):
+            torch.cuda.manual_seed(seed)
+    elif device.type == "mps":
+        torch.mps.manual_seed(seed)

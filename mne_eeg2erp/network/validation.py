@@ -1,0 +1,94 @@
+"""Judge a network on subjects that it is not trained on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..uncertainty import ByCount, Calibration, ErrorShape, Probe, probes
+from .examples import Cell, Query
+from .inference import Runner
+
+_MAX_VALUES = 4e6  # channels x samples x probes
+# That the network helps, before it is given any share. It is high because the same subjects
+# also choose the weights, which flatters the network.
+_CONFIDENCE = 0.95
+
+
+@dataclass
+class _Case:
+    cell: Cell
+    probe: Probe
+    queries: list[Query]
+
+
+class Validation:
+    """Fixed draws of 1, 3, 9, ... trials with the mean of the remaining trials as target."""
+
+    def __init__(self, cells: list[Cell], runner: Runner, use_labels: bool, seed: int) -> None:
+        self.runner, self.cases = runner, []
+        rng = np.random.default_rng(seed)
+        budget = int(np.clip(_MAX_VALUES / cells[0].trials.data[0].size / 3, 16, 100))
+        for index in rng.permutation(len(cells))[:budget]:
+            cell = cells[index]
+            for probe in probes(cell.trials.data, min(max(budget // len(cells), 1), 10), rng):
+                trials, anchor = cell.trials[probe.inputs], None
+                if cell.anchor is not None:
+                    anchor = cell.anchor.estimate(
+                        trials, [np.arange(len(trials))], use_labels, check=False
+                    )
+                self.cases.append(_Case(cell, probe, runner.queries(trials, anchor)))
+        self.counts = np.array([len(case.probe.inputs) for case in self.cases])
+
+    def _inner(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Return each case's inner product on live channels, relative to its target's energy."""
+        return np.array(
+            [
+                np.sum((a * b)[case.cell.trials.live]) / (np.sum(case.probe.target**2) + 1e-12)
+                for a, b, case in zip(first, second, self.cases, strict=True)
+            ]
+        )
+
+    def _run(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        means, scales = self.runner.run([case.queries for case in self.cases])
+        return means, scales, np.array([case.probe.target for case in self.cases]) - means
+
+    def score(self) -> float:
+        """Return the mean R² from up to nine trials."""
+        errors = self._run()[2]
+        return float(1 - self._inner(errors, errors)[self.counts < 10].mean())
+
+    def shares(self) -> ByCount:
+        """Return how much of the correction to apply: a lower bound across subjects."""
+        means, _, errors = self._run()
+        corrections = means - np.array([case.queries[0].base for case in self.cases])
+        wanted = self._inner(errors + corrections, corrections)
+        size = self._inner(corrections, corrections)
+        subjects = np.array([case.cell.subject for case in self.cases])
+        counts, shares = np.unique(self.counts), []
+        for count in counts:
+            members = (subjects == np.unique(subjects[self.counts == count])[:, None]) & (
+                self.counts == count
+            )
+            shares.append(lower_bound(members @ wanted, members @ size))
+        # What does not help with few trials cannot be trusted to help with more.
+        return ByCount(np.r_[counts, 3.0 * counts[-1]], np.r_[np.minimum.accumulate(shares), 0])
+
+    def bands(self) -> tuple[ByCount, ErrorShape]:
+        """Return the factor from the predicted deviation to ``std``, and the correlation."""
+        means, scales, errors = self._run()
+        calibration = Calibration()
+        for case, mean, scale in zip(self.cases, means, scales, strict=True):
+            calibration.add(case.probe, mean, scale, case.cell.trials.live)
+        live = np.array([case.cell.trials.live for case in self.cases])[..., None]
+        return calibration.factors(lowest=0.1), ErrorShape.from_examples(errors / scales * live)
+
+
+def lower_bound(products: np.ndarray, sizes: np.ndarray) -> float:
+    """Bound the least-squares share from below, given each subject's sums."""
+    n_subjects = len(sizes)
+    if n_subjects < 2 or sizes.sum() <= 0:
+        return 0.0
+    share = products.sum() / sizes.sum()
+    error = np.std(products - share * sizes, ddof=1) * n_subjects**0.5 / sizes.sum()
+    return float(np.clip(share - special.stdtrit(n_subjects - 1, _CONFIDENCE) * error, 0, 1))

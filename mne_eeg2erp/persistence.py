@@ -1,0 +1,177 @@
+"""The saved-model format: one safetensors file whose header holds a JSON manifest."""
+
+import dataclasses
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+import mne_eeg2erp
+
+from .atomic import PathLike, atomic_write
+
+if TYPE_CHECKING:
+    from .base import BaseERPEstimator
+
+FORMAT = 1
+_MAGIC = "mne_eeg2erp"
+
+
+def _records() -> dict[str, type]:
+    """Return the only classes that a file may ask for. Their fields are part of the format."""
+    from .bayes.model import BayesModel
+    from .bayes.prior import Basis, Prior
+    from .bayes.tuning import Tuning
+    from .inputs.layout import Layout
+    from .inputs.preprocessing import Preprocessing
+    from .network.config import Architecture
+    from .uncertainty import ByCount, ErrorShape
+
+    classes = [BayesModel, Basis, Prior, Tuning, ByCount, ErrorShape]
+    classes += [Layout, Preprocessing, Architecture]
+    return {cls.__name__: cls for cls in classes}
+
+
+def estimator_classes() -> dict[str, type["BaseERPEstimator"]]:
+    """Return the package's estimators by class name."""
+    names = [name for name in dir(mne_eeg2erp) if name.endswith("Estimator")]
+    return {name: getattr(mne_eeg2erp, name) for name in names if not name.startswith("Base")}
+
+
+def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    """Turn a value into JSON, moving its numeric arrays into ``arrays``."""
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, np.random.Generator | np.random.RandomState):
+        return None  # a used generator cannot repeat the fit anyway
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        arrays[key := str(len(arrays))] = np.array(value, order="C", copy=None)
+        return {"array": key}
+    if isinstance(value, list | np.ndarray | range | set):
+        return [_encode(item, arrays) for item in value]
+    if isinstance(value, tuple):
+        return {"tuple": _encode(list(value), arrays)}
+    if isinstance(value, slice):
+        return {"slice": _encode([value.start, value.stop, value.step], arrays)}
+    if isinstance(value, dict):
+        return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
+    if dataclasses.is_dataclass(value) and type(value) in _records().values():
+        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        return {"record": [type(value).__name__, _encode(fields, arrays)]}
+    raise TypeError(
+        f"A {type(value).__name__} cannot be saved. Use plain numbers, text and lists."
+    )
+
+
+def _decode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    if isinstance(value, list):
+        return [_decode(item, arrays) for item in value]
+    if not isinstance(value, dict):
+        return value
+    ((kind, content),) = value.items()
+    if kind == "array":
+        return arrays[content]
+    if kind == "dict":
+        return {key: _decode(item, arrays) for key, item in content.items()}
+    if kind == "record":
+        return _records()[content[0]](**_decode(content[1], arrays))
+    items = _decode(content, arrays)
+    return slice(*items) if kind == "slice" else tuple(items)
+
+
+def _checksum(manifest: str, arrays: dict[str, np.ndarray]) -> str:
+    digest = hashlib.sha256(manifest.encode())
+    for key in sorted(arrays):
+        digest.update(f"{key}{arrays[key].dtype}{arrays[key].shape}".encode())
+        digest.update(arrays[key].tobytes())
+    return digest.hexdigest()
+
+
+def write_record(fname: PathLike, content: dict[str, Any], overwrite: bool) -> None:
+    """Write a tree of plain values and arrays atomically."""
+    arrays: dict[str, np.ndarray] = {}
+    manifest = json.dumps(_encode(content, arrays))
+    header = {_MAGIC: str(FORMAT), "manifest": manifest, "sha256": _checksum(manifest, arrays)}
+    with atomic_write(fname, overwrite) as scratch:
+        scratch.write_bytes(safetensors.numpy.save(arrays, header))
+
+
+def read_record(fname: PathLike) -> dict[str, Any]:
+    """Read what ``write_record`` wrote. Arrays never take more memory than the file's size."""
+    path = Path(fname).expanduser()
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no model file {fname}. Check the path.")
+    try:
+        with safetensors.safe_open(path, "numpy") as file:
+            header = file.metadata() or {}
+            version = int(header[_MAGIC])
+            arrays = {key: file.get_tensor(key) for key in file.keys() if version <= FORMAT}
+    except (safetensors.SafetensorError, KeyError, TypeError, ValueError):
+        raise ValueError(
+            f"{fname} is not an mne_eeg2erp model file, or it is truncated or damaged. "
+            "Copy it again, or write it again with estimator.save."
+        ) from None
+    if version > FORMAT:
+        raise ValueError(
+            f"{fname} has format {version}, from a newer mne_eeg2erp; this version reads up to "
+            f"format {FORMAT}. Upgrade the package."
+        )
+    try:
+        if header["sha256"] != _checksum(header["manifest"], arrays):
+            raise ValueError("Its checksum does not match.")
+        return _decode(json.loads(header["manifest"]), arrays)
+    except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise _damaged(fname, error) from None
+
+
+def _damaged(fname: PathLike, error: Exception) -> ValueError:
+    return ValueError(f"{fname} is damaged; copy it again or refit the model. ({error})")
+
+
+def write_estimator(estimator: "BaseERPEstimator", fname: PathLike, overwrite: bool) -> None:
+    """Write an estimator's class, parameters and fitted state."""
+    name = type(estimator).__name__
+    if estimator_classes().get(name) is not type(estimator):
+        raise TypeError(f"Only mne_eeg2erp's own estimators can be saved. Pickle your {name}.")
+    content = {
+        "estimator": name,
+        "written_by": mne_eeg2erp.__version__,
+        "params": estimator.get_params(deep=False),
+        "state": estimator._get_state(),
+    }
+    write_record(fname, content, overwrite)
+
+
+def read_estimator(fname: PathLike) -> "BaseERPEstimator":
+    """Read a saved estimator. No code from the file is run.
+
+    Parameters
+    ----------
+    fname : path-like
+        A file from ``estimator.save``.
+
+    Returns
+    -------
+    estimator : BaseERPEstimator
+        The estimator, ready to predict.
+    """
+    content = read_record(fname)
+    try:
+        if content["estimator"] not in estimator_classes():
+            raise ValueError(f"This version has no {content['estimator']}; upgrading may help.")
+        estimator = estimator_classes()[content["estimator"]](**content["params"])
+        if not all(key.endswith("_") and not key.startswith("_") for key in content["state"]):
+            raise ValueError("It holds attributes that no fit makes.")
+        estimator._set_state(content["state"])
+    except (AttributeError, LookupError, RuntimeError, TypeError, ValueError) as error:
+        raise _damaged(fname, error) from None
+    return estimator

@@ -1,0 +1,111 @@
+"""Turn an estimate on arrays into Evoked objects and draws in the input's channels."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Estimate
+from .evoked import EstimatedEvoked, make_evoked
+from .inputs.recording import Recording
+
+_BLOCK_VALUES = 2**23  # draws are made in blocks of about 64 MB
+_CONTRAST_DRAWS = 400
+
+
+@dataclass
+class Prediction:
+    """An estimate together with the trials that it was made from."""
+
+    recording: Recording
+    groups: dict[str, np.ndarray]
+    estimate: Estimate
+
+    def __post_init__(self) -> None:
+        """Put the mean and std into the input's order and units."""
+        recording, bad = self.recording, ~self.recording.good
+        self.mean = recording.to_input(recording.constrain(self.estimate.mean))
+        self.std = recording.to_input(self.estimate.std)
+        if bad.any():  # as in Epochs.average, a bad channel keeps its own mean
+            recorded = recording.bad_trials()
+            for mean, std, index in zip(self.mean, self.std, self.groups.values(), strict=True):
+                mean[bad], std[bad] = np.nan_to_num(recorded[index].mean(axis=0)), np.nan
+                if len(index) > 1:
+                    std[bad] = recorded[index].std(axis=0, ddof=1) / np.sqrt(len(index))
+
+    def evokeds(self) -> list[EstimatedEvoked]:
+        """Return one result for each group."""
+        return [
+            make_evoked(
+                self.mean[row],
+                self.std[row],
+                self.recording.info,
+                self.recording.trials.times,
+                self.recording.epochs.baseline,
+                comment=comment,
+                nave=len(index),
+                data_share=self.estimate.data_share[row],
+                trial_weights=np.asarray(self.estimate.weights[row], float),
+            )
+            for row, (comment, index) in enumerate(self.groups.items())
+        ]
+
+    def draws(self, n_draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """Yield joint draws in blocks of shape (n_groups, n_block, n_channels, n_times)."""
+        recording, bad = self.recording, ~self.recording.good
+        step = max(_BLOCK_VALUES // self.estimate.mean.size, 1)
+        for start in range(0, n_draws, step):
+            errors = self.estimate.draw(min(step, n_draws - start), rng)
+            block = recording.to_input(recording.constrain(self.estimate.mean[:, None] + errors))
+            white = rng.standard_normal(block[:, :, bad].shape)
+            block[:, :, bad] = self.mean[:, None, bad] + white * self.std[:, None, bad]
+            yield block
+
+    def coefficients(self, weights: Mapping[str, float]) -> np.ndarray:
+        """Return a contrast's weight for each group."""
+        if not isinstance(weights, Mapping):
+            raise TypeError(
+                "A contrast is a dict of weights, such as {'rare': 1, 'frequent': -1}."
+            )
+        if missing := [name for name in weights if name not in self.groups]:
+            raise ValueError(f"There are no trials of {missing}. Choose from {list(self.groups)}.")
+        coefficients = np.array([weights.get(name, 0) for name in self.groups], float)
+        if not coefficients.any() or not np.isfinite(coefficients).all():
+            raise ValueError(f"A contrast needs finite weights, not all zero; got {weights}.")
+        return coefficients
+
+    def contrast(self, weights: Mapping[str, float]) -> EstimatedEvoked:
+        """Return a weighted sum of the groups."""
+        coefficients = self.coefficients(weights)
+        used = coefficients != 0
+        coefficients, mean = coefficients[used], self.mean[used]
+        variance = np.tensordot(coefficients**2, self.std[used] ** 2, 1)
+        if not self.estimate.independent_groups:
+            # Draws give only the ratio to the independent case, which is far less noisy.
+            joint, separate = np.zeros((2, *variance.shape))
+            for block in self.draws(_CONTRAST_DRAWS, np.random.default_rng(0)):
+                errors = coefficients[:, None, None, None] * (block[used] - mean[:, None])
+                joint += np.sum(errors.sum(axis=0) ** 2, axis=0)
+                separate += np.sum(errors**2, axis=(0, 1))
+            variance *= np.divide(joint, separate, out=np.ones_like(joint), where=separate > 0)
+        counts = np.array([len(index) for index in self.groups.values()])[used]
+        return make_evoked(
+            np.tensordot(coefficients, mean, 1),
+            np.sqrt(variance),
+            self.recording.info,
+            self.recording.trials.times,
+            self.recording.epochs.baseline,
+            comment=contrast_name(weights),
+            nave=float(1 / np.sum(coefficients**2 / counts)),  # as mne.combine_evoked counts
+            data_share=np.average(self.estimate.data_share[used], weights=np.abs(coefficients)),
+        )
+
+
+def contrast_name(weights: Mapping[str, float]) -> str:
+    """Spell out a contrast, such as "rare - frequent"."""
+    terms = [
+        ("- " if weight < 0 else "+ ") + ("" if abs(weight) == 1 else f"{abs(weight):g} × ") + name
+        for name, weight in weights.items()
+        if weight
+    ]
+    return " ".join(terms).removeprefix("+ ")

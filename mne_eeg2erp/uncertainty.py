@@ -1,0 +1,187 @@
+"""Learn the size and the correlation of errors from left-out trials."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+Z95 = 1.959964
+_OUTLIER = 6.0  # deviations
+_TAILS = 1.02  # errors have heavier tails than a Gaussian, so 95 % of them need a little more room
+_RELIEF_SMOOTHING = 0.015  # seconds
+
+
+@dataclass
+class ByCount:
+    """A quantity measured at some trial counts and interpolated between them."""
+
+    counts: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def constant(cls, value: float) -> "ByCount":
+        """Return the same value for every count."""
+        return cls(np.ones(1), np.array([value], float))
+
+    def __call__(self, count: float) -> float:
+        """Interpolate on a logarithmic axis; the ends are held."""
+        return float(np.interp(np.log(count), np.log(self.counts), self.values))
+
+
+@dataclass
+class Probe:
+    """Some trials to estimate from, and the mean of all the others to compare with."""
+
+    inputs: np.ndarray  # trial indices
+    target: np.ndarray  # (n_channels, n_times)
+    noise: np.ndarray  # variance of the target, like it
+
+
+def probes(data: np.ndarray, n_rounds: int, rng: np.random.Generator) -> Iterator[Probe]:
+    """Split one condition's trials at 1, 3, 9, ... inputs, leaving at least half as target."""
+    n_trials = len(data)
+    centre = data.mean(axis=0, dtype=np.float64)
+    squares = np.sum((data - centre.astype(data.dtype)) ** 2, axis=0, dtype=np.float64)
+    for _ in range(n_rounds):
+        order = rng.permutation(n_trials)
+        for count in (1, 3, 9, 27, 81):
+            n_target = n_trials - count
+            if n_target >= max(count, 2):
+                taken = data[order[:count]] - centre
+                offset = -taken.sum(axis=0) / n_target
+                scatter = squares - np.sum(taken**2, axis=0) - n_target * offset**2
+                noise = np.maximum(scatter, 0) / (n_target - 1) / n_target
+                yield Probe(order[:count], centre + offset, noise)
+
+
+class Calibration:
+    """Find, for each trial count, the factor on ``std`` that matches the errors made."""
+
+    _N_POINTS = 400  # kept from each probe
+
+    def __init__(self) -> None:
+        self._points: dict[int, list[np.ndarray]] = defaultdict(list)
+        self._places: dict[int, list[np.ndarray]] = defaultdict(list)
+        self._rng = np.random.default_rng(0)
+
+    def add(self, probe: Probe, mean: np.ndarray, std: np.ndarray, rows: np.ndarray) -> None:
+        """Record how far an estimate lay from a probe's target on the given channels."""
+        at = (
+            self._rng.choice(np.flatnonzero(rows), self._N_POINTS),
+            self._rng.integers(mean.shape[1], size=self._N_POINTS),
+        )
+        points = [(mean[at] - probe.target[at]) ** 2, std[at] ** 2 + 1e-20, probe.noise[at]]
+        points.append(probe.noise.mean(axis=1)[at[0]])
+        self._points[len(probe.inputs)].append(np.array(points))
+        self._places[len(probe.inputs)].append(np.ravel_multi_index(at, mean.shape))
+
+    def factors(self, lowest: float, relief: np.ndarray | None = None) -> ByCount:
+        """Return the factors, for a ``std`` that is first multiplied by ``relief``.
+
+        ``lowest`` bounds them where the target's noise hides all error.
+        """
+        counts = sorted(self._points)
+        if not counts:
+            return ByCount.constant(1.0)
+        factors = []
+        for count in counts:
+            error, variance, noise, typical = np.hstack(self._points[count])
+            if relief is not None:
+                variance *= relief.ravel()[np.hstack(self._places[count])] ** 2
+            factors.append(_matching_factor(error, variance, noise, typical, lowest))
+        return ByCount(np.array(counts, float), np.array(factors))
+
+
+def _matching_factor(
+    error: np.ndarray, variance: np.ndarray, noise: np.ndarray, typical: np.ndarray, lowest: float
+) -> float:
+    """Match the variance to squared errors from which the target's noise is taken out."""
+    factor = 1.0
+    for _ in range(30):
+        # Weighting by each point's own noise estimate would favour those that are too low.
+        weights = 1 / (factor**2 * variance + typical)
+        # An artifact in a target should not widen everybody's bands.
+        excess = np.minimum(error, _OUTLIER**2 * (factor**2 * variance + noise)) - noise
+        factor = np.sqrt(max(weights @ excess / (weights @ variance), lowest**2))
+    return float(factor * _TAILS)
+
+
+class Relief:
+    """Find the channels and times at which ``std`` is too small or too large.
+
+    A model that treats space and time separately spreads its variance too evenly.
+    """
+
+    def __init__(self, shape: tuple[int, int], sfreq: float) -> None:
+        self._width = _RELIEF_SMOOTHING * sfreq
+        self._subject = np.zeros((2, *shape), np.float32)  # squared error and variance
+        self._sums = np.zeros((5, *shape), np.float32)
+        self._n_subjects = 0
+
+    def add(self, probe: Probe, mean: np.ndarray, std: np.ndarray, rows: np.ndarray) -> None:
+        """Record an estimate of the current subject."""
+        variance = std[rows] ** 2
+        weight = variance.mean() / (variance.mean() + probe.noise[rows].mean()) ** 2
+        self._subject[0, rows] += weight * ((mean - probe.target) ** 2 - probe.noise)[rows]
+        self._subject[1, rows] += weight * variance
+
+    def end_subject(self) -> None:
+        """Close a subject; how much subjects disagree decides how far the map is believed."""
+        error, variance = ndimage.gaussian_filter1d(self._subject, self._width)
+        self._sums += [error, variance, error**2, error * variance, variance**2]
+        self._n_subjects += bool(variance.any())
+        self._subject[:] = 0
+
+    def result(self) -> np.ndarray:
+        """Return a factor on ``std``, shape (n_channels, n_times)."""
+        error, variance, errors, products, variances = self._sums.astype(np.float64)
+        if self._n_subjects < 6:
+            return np.ones(error.shape, np.float32)
+        overall = max(error.sum() / variance.sum(), 0.1)
+        scale = overall * np.maximum(variance, 1e-20)
+        ratio = np.where(variance > 0, error / scale, 1)
+        scatter = errors - 2 * overall * products + overall**2 * variances
+        doubt = np.where(variance > 0, scatter / scale**2, 0)
+        weights = variance / variance.sum()
+        spread = max(np.sum(weights * ((ratio - 1) ** 2 - doubt)), 0)
+        trust = spread / (spread + doubt + 1e-9)
+        return np.sqrt(np.clip(1 + trust * (ratio - 1), 0.7, 6)).astype(np.float32)
+
+
+@dataclass
+class ErrorShape:
+    """The correlation of errors between channels and between samples."""
+
+    space: np.ndarray  # (n_channels, rank), rows of unit length
+    time: np.ndarray  # (n_times, rank), rows of unit length
+
+    @classmethod
+    def from_examples(cls, errors: np.ndarray) -> "ErrorShape":
+        """Learn from examples of shape (n_examples, n_channels, n_times)."""
+        return cls(_unit_root(spatial_gram(errors)), _unit_root(temporal_gram(errors)))
+
+    def draw(self, n_draws: int, rng: np.random.Generator) -> np.ndarray:
+        """Return errors of unit variance, shape (n_draws, n_channels, n_times)."""
+        white = rng.standard_normal((n_draws, self.space.shape[1], self.time.shape[1]))
+        return self.space @ white @ self.time.T
+
+
+def _unit_root(gram: np.ndarray, max_rank: int = 128) -> np.ndarray:
+    power, vectors = np.linalg.eigh(gram)
+    root = (vectors * np.sqrt(np.maximum(power, 0)))[:, -max_rank:]
+    root[np.linalg.norm(root, axis=1) == 0, -1] = 1
+    return (root / np.linalg.norm(root, axis=1, keepdims=True)).astype(np.float32)
+
+
+def spatial_gram(data: np.ndarray) -> np.ndarray:
+    """Sum channel-by-channel products over (n, n_channels, n_times)."""
+    rows = data.transpose(1, 0, 2).reshape(data.shape[1], -1)
+    return (rows @ rows.T).astype(np.float64)
+
+
+def temporal_gram(data: np.ndarray) -> np.ndarray:
+    """Sum sample-by-sample products over (..., n_times)."""
+    rows = data.reshape(-1, data.shape[-1])
+    return (rows.T @ rows).astype(np.float64)

@@ -1,0 +1,83 @@
+"""What all figures share: axes, units, colours and labels."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..inputs.channels import pick_channels
+
+_UNITS = {
+    "eeg": (1e6, "µV"),
+    "ecog": (1e6, "µV"),
+    "dbs": (1e6, "µV"),
+    "seeg": (1e3, "mV"),
+    "csd": (1e3, "mV/m²"),
+    "mag": (1e15, "fT"),
+    "ref_meg": (1e15, "fT"),
+    "grad": (1e13, "fT/cm"),
+    "hbo": (1e6, "µM"),
+    "hbr": (1e6, "µM"),
+}
+_MAX_PANELS = 32
+
+
+def unit(ch_type: str) -> tuple[float, str]:
+    """Return the factor from SI to the unit that MNE plots a channel type in, and its name."""
+    return _UNITS.get(ch_type, (1.0, "AU"))
+
+
+def text(name: Any) -> str:
+    """Keep a user's name from being read as mathematics."""
+    return str(name).replace("$", r"\$")
+
+
+def colour(index: int) -> Any:
+    """Return one of twenty colours, the first ten of them strong."""
+    return plt.get_cmap("tab20")(2 * index % 20 + index // 10 % 2)
+
+
+def get_axes(
+    axes: Any, n_rows: int, n_columns: int, size: tuple[float, float]
+) -> tuple[Figure, np.ndarray]:
+    """Return a figure and (n_rows, n_columns) axes: the caller's, or new ones of this size."""
+    if axes is None:
+        figsize = size[0] * n_columns, size[1] * n_rows
+        return plt.subplots(
+            n_rows, n_columns, figsize=figsize, squeeze=False, layout="constrained"
+        )
+    given = np.array(axes, dtype=object).ravel()
+    if len(given) != n_rows * n_columns:
+        raise ValueError(f"This figure needs {n_rows * n_columns} axes, got {len(given)}.")
+    return given[0].figure, given.reshape(n_rows, n_columns)
+
+
+def channels_to_plot(info: mne.Info, picks: Any, data: np.ndarray) -> list[str]:
+    """Resolve ``picks``; None takes the good channel of each type where ``data`` is largest."""
+    channels = pick_channels(info, picks, None, "the figure")
+    if picks is None:
+        power, kinds = np.sum(data[channels.rows] ** 2, axis=-1), np.array(channels.types)
+        masks = [channels.good & (kinds == kind) for kind in dict.fromkeys(kinds)]
+        return [
+            channels.names[np.argmax(np.where(mask, power, -1))] for mask in masks if mask.any()
+        ]
+    if len(channels.names) > _MAX_PANELS:
+        raise ValueError(
+            f"picks selects {len(channels.names)} channels. Pick at most {_MAX_PANELS}."
+        )
+    return channels.names
+
+
+def legend(ax: Any, handles: dict[str, Any], **options: Any) -> None:
+    """Add a legend that also shows names that start with an underscore."""
+    labels = [("\u200b" if name.startswith("_") else "") + text(name) for name in handles]
+    ax.legend(list(handles.values()), labels, frameon=False, fontsize="small", **options)
+
+
+def finish(figure: Figure, show: bool) -> Figure:
+    """Show the figure if asked to, and if there is a screen."""
+    if show and plt.get_backend().lower() != "agg":
+        plt.show()
+    return figure

@@ -1,0 +1,224 @@
+"""The closed-form model against dense algebra and known truth, and its safety."""
+
+import numpy as np
+import pytest
+from helpers import allow_unusual, assert_close, make, small_study, with_data
+from scipy import stats
+
+from mne_eeg2erp import BayesEstimator, EstimateWarning, MeanEstimator, TemplateEstimator
+from mne_eeg2erp.bayes import hypotheses
+from mne_eeg2erp.bayes.posterior import _Update
+from mne_eeg2erp.datasets import simulate_study
+
+
+@pytest.fixture(scope="module")
+def model():
+    return BayesEstimator().fit(simulate_study(n_channels=8, sfreq=64).epochs)
+
+
+@pytest.fixture(scope="module")
+def unseen():
+    return simulate_study(30, 200, n_channels=8, sfreq=64, random_state=1)
+
+
+@pytest.fixture(scope="module")
+def n400_cases(n400):
+    fits = [
+        BayesEstimator().fit([e for i, e in enumerate(n400) if i % 4 != fold]) for fold in range(4)
+    ]
+    return [(fits[i % 4], epochs) for i, epochs in enumerate(n400)]
+
+
+def rescaled(epochs, factor):
+    return with_data(epochs, epochs.get_data() + (factor - 1) * epochs.get_data().mean(axis=0))
+
+
+def test_update_matches_dense_conditioning():
+    shared, specific, noise, observed = (
+        2.0,
+        0.5,
+        np.array([1.0, 3.0, 0.2]),
+        np.array([1.0, -2.0, 0.5]),
+    )
+    prior = shared + specific * np.eye(3)
+    gain = prior @ np.linalg.inv(prior + np.diag(noise))
+    update = _Update(np.array([shared]), np.array([specific]), noise[:, None])
+    assert_close(observed - update.noise_in(observed[:, None])[:, 0], gain @ observed)
+    common = np.sqrt(update.common)
+    assert_close(np.diag(update.own[:, 0]) + common @ common.T, prior - gain @ prior)
+    assert_close(update.borrowed[:, 0], 1 - gain.sum(axis=1))
+
+
+def random_evidence(n_groups):
+    rng = np.random.default_rng(0)
+    means, templates = rng.normal(size=(n_groups, 4)), rng.normal(size=(3, 4))
+    noise, (shared, specific) = rng.uniform(1, 2, (n_groups, 4)), rng.uniform(0.2, 1, (2, 7, 4))
+    parts = means, noise, templates, shared, specific
+    return hypotheses.Evidence.compute(*parts), parts
+
+
+def test_evidence_is_the_gaussian_density():
+    evidence, (means, noise, templates, shared, specific) = random_evidence(2)
+    found = evidence.log_joint(np.array([[2, 0]]))[0, 3, 6] - hypotheses._LOG_PRIOR[3, 6]
+    expected = sum(
+        stats.multivariate_normal.logpdf(
+            means[:, p],
+            hypotheses.AMPLITUDES[6] * templates[[2, 0], p],
+            shared[3, p] + np.diag(specific[3, p] + noise[:, p]),
+        )
+        for p in range(4)
+    )
+    assert found - 4 * np.log(2 * np.pi) == pytest.approx(expected)
+
+
+def test_sampling_templates_agrees_with_listing_them(monkeypatch):
+    evidence, _ = random_evidence(4)
+
+    def marginals():
+        choices, probability = hypotheses.weigh(evidence, np.log([0.45, 0.45, 0.1]))
+        return np.tensordot(probability.sum(axis=(1, 2)), np.eye(3)[choices], 1)
+
+    exact = marginals()
+    monkeypatch.setattr(hypotheses, "_MAX_ENUMERATED", 0)
+    np.testing.assert_allclose(marginals(), exact, atol=0.1)
+
+
+@allow_unusual
+@pytest.mark.parametrize("count", [1, 5, 30, 200])
+def test_bands_cover_the_truth_and_the_mean_is_beaten(model, unseen, count):
+    errors, plain, covered = [], [], []
+    for epochs, truth in zip(*unseen, strict=True):
+        for name, true in truth.items():
+            trials = epochs[name][:count]
+            evoked = model.predict(trials)
+            errors.append((evoked.data - true.data) ** 2)
+            plain.append((trials.get_data().mean(axis=0) - true.data) ** 2)
+            covered.append(errors[-1] < (1.96 * evoked.std) ** 2)
+    assert 0.93 <= np.mean(covered) <= 0.97
+    assert np.mean(errors) < np.mean(plain)
+
+
+@allow_unusual
+def test_data_share_grows_with_trials(model, unseen):
+    shares = [
+        model.predict(unseen.epochs[0]["target"][:count]).data_share for count in (1, 5, 200)
+    ]
+    assert shares[0] < shares[1] < 0.8 < shares[2]
+
+
+@allow_unusual
+def test_conditions_gain_from_being_estimated_together(model, unseen):
+    apart = together = 0
+    for epochs, truth in zip(*unseen, strict=True):
+        for evoked in model.predict(epochs[:10], by_event_type=True):
+            true = truth[evoked.comment].data
+            together += np.sum((evoked.data - true) ** 2)
+            apart += np.sum((model.predict(epochs[:10][evoked.comment]).data - true) ** 2)
+    assert together < 0.9 * apart
+
+
+@allow_unusual
+def test_many_conditions():
+    study = small_study(9, 6, conditions=8)
+    evokeds = BayesEstimator().fit(study.epochs[:8]).predict(study.epochs[8], by_event_type=True)
+    ours, plain = (
+        sum(np.sum((e.data - study.truth[8][e.comment].data) ** 2) for e in found)
+        for found in (evokeds, study.epochs[8].average(by_event_type=True))
+    )
+    assert ours < 0.5 * plain
+
+
+@allow_unusual
+def test_a_peak_that_no_training_subject_had_is_believed(model, unseen):
+    trials, true = unseen.epochs[0]["target"], unseen.truth[0]["target"].data
+    peak = np.zeros_like(true)
+    peak[0, 57] = 1e-5
+    evoked = model.predict(with_data(trials, trials.get_data() + peak))
+    error = abs(evoked.data - true - peak)[0, 57]
+    assert error < 2e-6
+    assert error < 2.5 * evoked.std[0, 57]
+
+
+def test_unusual_subject_warns(model, unseen):
+    trials = unseen.epochs[1]["target"][:30]
+    model.predict(trials)
+    with pytest.warns(EstimateWarning, match="ERP looks unlike"):
+        model.predict(rescaled(trials, -2))
+    with pytest.warns(EstimateWarning, match="looks unlike"):
+        model.predict(with_data(trials, 10 * trials.get_data()))
+
+
+@allow_unusual
+def test_labels_and_unequal_counts_warn(model, unseen, train, new):
+    labelled = BayesEstimator(use_labels=True).fit(train)
+    with pytest.warns(EstimateWarning, match="use_labels=True writes"):
+        labelled.predict(new)
+    new.event_id = {"a": 1, "b": 2}
+    with pytest.raises(ValueError, match="It knows"):
+        labelled.predict(new)
+    codes = unseen.epochs[1].events[:, 2]
+    unequal = unseen.epochs[1][
+        np.r_[np.flatnonzero(codes == 1)[:5], np.flatnonzero(codes == 2)[:30]]
+    ]
+    with pytest.warns(EstimateWarning, match="unequal trial counts"):
+        model.predict(unequal, by_event_type=True)
+
+
+@allow_unusual
+@pytest.mark.parametrize("method", ["BayesEstimator", "ERPEstimator"])
+@pytest.mark.parametrize("n_subjects", [1, 3])
+def test_few_subjects(method, n_subjects):
+    study = small_study(n_subjects, 60)
+    with pytest.warns(EstimateWarning, match="same people.*cannot be used for new people"):
+        estimator = make(method).fit([epochs[:60] for epochs in study.epochs])
+    later = study.epochs[0][60:]
+    assert estimator.score(later) > MeanEstimator().score(later) + 0.2
+
+
+@allow_unusual
+def test_real_accuracy(n400, n400_cases):
+    ours = np.mean([estimator.score(epochs) for estimator, epochs in n400_cases])
+    assert ours > 0.53 > TemplateEstimator().fit(n400).score(n400)
+
+
+@allow_unusual
+@pytest.mark.parametrize(("count", "limit"), [(5, 0.25), (30, 0.05)])
+def test_no_invented_erp(n400, n400_cases, count, limit):
+    rng, projections = np.random.default_rng(0), []
+    for name in ("related", "unrelated"):
+        template = np.mean([epochs[name].get_data().mean(axis=0) for epochs in n400], axis=0)
+        for estimator, epochs in n400_cases:
+            empty = rescaled(epochs[name], 0)
+            for _ in range(5):
+                evoked = estimator.predict(empty[rng.permutation(len(empty))[:count]])
+                projections.append(np.sum(evoked.data * template) / np.sum(template**2))
+    assert np.mean(projections) <= limit
+
+
+@allow_unusual
+def test_real_effect_survives(n400_cases):
+    rng, amplitudes = np.random.default_rng(0), {"unrelated": [], "related": []}
+    for estimator, epochs in n400_cases:
+        for name, found in amplitudes.items():
+            trials = epochs[name]
+            for _ in range(10):
+                evoked = estimator.predict(trials[rng.permutation(len(trials))[:5]])
+                found.append(evoked.get_data(tmin=0.3, tmax=0.5).mean())
+    assert np.mean(amplitudes["unrelated"]) - np.mean(amplitudes["related"]) < -4.9e-6
+
+
+@allow_unusual
+def test_no_invented_effect(model, unseen):
+    rng, differences = np.random.default_rng(0), np.zeros((12, 60))
+    for row, epochs in zip(differences, unseen.epochs[:12], strict=True):
+        pool = epochs["target"]
+        for test in range(len(row)):
+            trials = pool[rng.permutation(len(pool))[:10]]
+            trials.events[:5, 2], trials.event_id = 1, epochs.event_id
+            first, second = model.predict(trials, by_event_type=True)
+            row[test] = np.mean(
+                first.get_data("Pz", tmin=0.3, tmax=0.5)
+                - second.get_data("Pz", tmin=0.3, tmax=0.5)
+            )
+    n_significant = int(np.sum(stats.ttest_1samp(differences, 0).pvalue < 0.05))
+    assert stats.binomtest(n_significant, 60, 0.05, alternative="greater").pvalue > 0.01

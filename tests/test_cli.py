@@ -1,0 +1,166 @@
+"""The command, as a user runs it."""
+
+import subprocess
+import sys
+
+import mne
+import pandas as pd
+import pytest
+from helpers import assert_close, assert_same_estimate
+
+from mne_eeg2erp import read_estimator, read_evokeds
+from mne_eeg2erp.cli import ESTIMATORS, main
+from mne_eeg2erp.inputs.files import find_epochs_files
+from mne_eeg2erp.persistence import estimator_classes
+
+pytestmark = pytest.mark.filterwarnings("default::mne_eeg2erp.EstimateWarning")
+
+
+@pytest.fixture
+def run(train, tmp_path, monkeypatch, capsys):
+    """Run a command line in a folder that holds ``data`` and ``model``."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data").mkdir()
+    for index, epochs in enumerate(train):
+        epochs.save(f"data/s{index}-epo.fif")
+
+    def run(line):
+        try:
+            status = main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    assert run("fit data --out model --estimator bayes")[0] == 0
+    return run
+
+
+def test_every_estimator_has_a_name():
+    assert set(ESTIMATORS.values()) == set(estimator_classes())
+
+
+def test_predict_and_info(run, train, tmp_path):
+    assert run("predict model data/s0-epo.fif --out out --n-trials 5 --csv --figure")[0] == 0
+    codes = pd.Series(train[0].events[:, 2])
+    expected = read_estimator("model").predict(
+        train[0][(codes.groupby(codes).cumcount() < 5).to_numpy()], True
+    )
+    for found, evoked in zip(read_evokeds("out/s0-ave.fif"), expected, strict=True):
+        assert found.nave == 5
+        assert_same_estimate(found, evoked, 1e-4)
+    assert mne.read_evokeds("out/s0-ave.fif", "target").nave == 5
+    table = pd.read_csv("out/s0-ave.csv").query("condition == 'target' and channel == 'Pz'")
+    assert_close(table["std"], expected[1].copy().pick("Pz").std[0], 1e-4)
+    assert (tmp_path / "out/s0-ave.png").read_bytes().startswith(b"\x89PNG")
+    status, out, _ = run("info model")
+    assert status == 0
+    assert all(text in out for text in ("BayesEstimator", "standard, target", "51 at 50 Hz"))
+
+
+def test_one_bad_file_does_not_lose_the_others(run, tmp_path):
+    (tmp_path / "data/s2-epo.fif").write_bytes((tmp_path / "data/s2-epo.fif").read_bytes()[:9000])
+    status, out, err = run("predict model data --out out --quiet")
+    assert status == 1
+    assert "5 of 6" in out
+    assert [line for line in err.splitlines() if "error:" in line and "s2-epo.fif" in line]
+    assert len(list((tmp_path / "out").iterdir())) == 5
+
+
+def test_evaluate(run, tmp_path):
+    status, out, _ = run(
+        "evaluate data --estimators mean BayesEstimator --n-trials 2 100% --out out"
+    )
+    assert status == 0
+    assert "Use bayes" in out
+    assert "Use bayes" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert len(pd.read_csv("out/scores.csv")) == 2 * 6 * 2 * 2
+
+
+def test_demo(run, tmp_path):
+    status, out, _ = run("demo --estimator bayes")
+    rows = [line.split() for line in out.splitlines() if line.startswith("sub-")]
+    assert (status, len(rows)) == (0, 5)
+    assert all(float(ours) < float(plain) for _, ours, plain, _ in rows)
+    assert (tmp_path / "demo.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit data --out model", "model: it exists. Pass --overwrite"),
+        ("fit data --out data", "data: this is a folder"),
+        ("fit data --out model/new", "not a folder"),
+        ("fit absent-epo.fif --out new", "absent-epo.fif: there is no such file"),
+        ("fit model --out new", "model: this is neither"),
+        ("fit data odd-epo.fif --out new", "(odd-epo.fif) is 40 Hz"),
+        ("fit data --out new --estimator best", "invalid choice"),
+        ("predict data/s0-epo.fif data --out out", "s0-epo.fif is not an mne_eeg2erp model"),
+        ("predict model odd-epo.fif --out out", "odd-epo.fif: The sampling rate"),
+        ("predict model data --out out --n-trials 0", "at least 1"),
+        ("evaluate data/s0-epo.fif --out out", "at least two"),
+    ],
+)
+def test_mistakes_get_one_line(run, new, tmp_path, line, message):
+    new.resample(40).save("odd-epo.fif")
+    before = (tmp_path / "model").read_bytes()
+    status, _, err = run(f"{line} --quiet")
+    assert status != 0
+    assert len(err.splitlines()) == 1
+    assert message in err
+    assert (tmp_path / "model").read_bytes() == before
+
+
+def test_overwrite(run):
+    line = "predict model data/s0-epo.fif --out out"
+    assert [run(line + flag)[0] for flag in ("", "", " --overwrite")] == [0, 1, 0]
+
+
+def test_eeglab(run, new):
+    new.export("lab.set")
+    assert run("fit lab.set --out mean --estimator mean")[0] == 0
+    assert run("predict mean lab.set --out out")[0] == 0
+    assert_close(read_evokeds("out/lab-ave.fif", "target").data, new["target"].average().data)
+
+
+def test_folders(tmp_path):
+    kept = [
+        "sub-01/eeg/sub-01_task-a_proc-clean_epo.fif",
+        "sub-02/sub-02_task-a_split-01_epo.fif",
+        "x/p-epo.fif",
+        "y/p-epo.fif",
+    ]
+    skipped = [
+        f"sub-01/eeg/sub-01_task-a{stage}_epo.fif" for stage in ("", "_proc-ica", "_proc-icafit")
+    ]
+    skipped += [
+        "sub-02/sub-02_task-a_split-02_epo.fif",
+        "sub-01/eeg/sub-01_task-a_ave.fif",
+        "x/._p-epo.fif",
+    ]
+    for name in kept + skipped:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    names = ["sub-01_task-a_proc-clean", "sub-02_task-a", "x_p", "y_p"]
+    assert find_epochs_files([tmp_path]) == {
+        name: tmp_path / path for name, path in zip(names, kept, strict=True)
+    }
+
+
+@pytest.mark.parametrize(
+    ("script", "absent"),
+    [
+        ("import mne_eeg2erp, mne_eeg2erp.cli", "torch matplotlib mne sklearn"),
+        ("import mne_eeg2erp as m; m.ERPEstimator(); m.evaluate", "torch matplotlib"),
+        (
+            "import mne_eeg2erp as m; m.read_estimator(sys.argv[1]).predict("
+            "m.datasets.simulate_study(1, 3, n_channels=6, sfreq=50).epochs[0])",
+            "torch",
+        ),
+    ],
+)
+def test_heavy_imports_wait(run, script, absent):
+    code = f"import sys; {script}; print('loaded', *set({absent.split()}) & set(sys.modules))"
+    result = subprocess.run(
+        [sys.executable, "-c", code, "model"], capture_output=True, text=True, check=True
+    )
+    assert result.stdout.splitlines()[-1] == "loaded"

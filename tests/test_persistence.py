@@ -1,0 +1,125 @@
+"""Model files are whole, safe to open, and open for ever."""
+
+import json
+import pickle
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+import safetensors.numpy
+from helpers import allow_unusual, assert_close, assert_same_estimate, make
+
+from mne_eeg2erp import MeanEstimator, TanhEstimator, read_estimator, read_evokeds
+from mne_eeg2erp.persistence import read_record, write_record
+
+pytestmark = allow_unusual
+FORMAT_1 = Path(__file__).parent / "format1"
+
+
+@pytest.fixture
+def path(bayes, tmp_path):
+    bayes.save(tmp_path / "model.eeg2erp")
+    return tmp_path / "model.eeg2erp"
+
+
+def test_format_1_still_opens(name):
+    """Never rewrite these files: add a folder for a new format, and a migration."""
+    trials = mne.read_epochs(FORMAT_1 / "input-epo.fif")
+    expected = read_evokeds(FORMAT_1 / "expected-ave.fif", name)
+    estimator = read_estimator(FORMAT_1 / f"{name}.eeg2erp")
+    assert_same_estimate(estimator.predict(trials), expected, 1e-3)
+    assert_close(estimator.predict(trials).trial_weights, expected.trial_weights, 1e-3)
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.999])
+def test_truncated(path, share):
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    with pytest.raises(ValueError, match="model.eeg2erp.*truncated"):
+        read_estimator(path)
+
+
+def test_flipped_bit(path):
+    content = bytearray(path.read_bytes())
+    content[-100] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match="damaged.*checksum"):
+        read_estimator(path)
+
+
+def test_foreign_files(path):
+    for content in (
+        pickle.dumps(MeanEstimator()),
+        b"subject,rt\n1,2\n",
+        safetensors.numpy.save({"a": np.ones(2)}),
+    ):
+        path.write_bytes(content)
+        with pytest.raises(ValueError, match="not an mne_eeg2erp model"):
+            read_estimator(path)
+    with pytest.raises(FileNotFoundError, match="no model file"):
+        read_estimator(path.with_name("absent"))
+
+
+def test_newer_format(path):
+    path.write_bytes(safetensors.numpy.save({}, {"mne_eeg2erp": "2"}))
+    with pytest.raises(ValueError, match="format 2.*Upgrade"):
+        read_estimator(path)
+
+
+def test_only_known_classes_are_built(path):
+    write_record(path, read_record(path) | {"estimator": "write_csv"}, overwrite=True)
+    with pytest.raises(ValueError, match="no write_csv"):
+        read_estimator(path)
+
+
+def test_absurd_array_size(path):
+    array = {"dtype": "F64", "shape": [10**6, 10**6], "data_offsets": [0, 8 * 10**12]}
+    header = json.dumps({"__metadata__": {"mne_eeg2erp": "1"}, "0": array}).encode()
+    path.write_bytes(len(header).to_bytes(8, "little") + header)
+    with pytest.raises(ValueError, match="damaged"):
+        read_estimator(path)
+
+
+@pytest.mark.parametrize("field", ["width", "n_layers", "n_stages", "n_times", "n_channels"])
+def test_absurd_network_size(tmp_path, field):
+    content = read_record(FORMAT_1 / "ERPEstimator.eeg2erp")
+    network = content["state"]["network_"]
+    network["architecture"] = replace(network["architecture"], **{field: 10**7})
+    write_record(tmp_path / "model", content, overwrite=False)
+    with pytest.raises(ValueError, match="stated size"):
+        read_estimator(tmp_path / "model")
+
+
+def test_no_overwrite_by_default(bayes, path):
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        MeanEstimator().save(path)
+    MeanEstimator().save(path, overwrite=True)
+    assert isinstance(read_estimator(path), MeanEstimator)
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_death_during_save_leaves_the_old_file(path):
+    before = path.read_bytes()
+    script = (
+        "import os, pathlib, sys, mne_eeg2erp\n"
+        "write = pathlib.Path.write_bytes\n"
+        "pathlib.Path.write_bytes = lambda self, data: (write(self, data[:20]), os._exit(9))\n"
+        "mne_eeg2erp.MeanEstimator().save(sys.argv[1], overwrite=True)"
+    )
+    assert subprocess.run([sys.executable, "-c", script, path]).returncode == 9
+    assert path.read_bytes() == before
+
+
+def test_parameters_of_any_ordinary_kind(train, tmp_path):
+    for picks in (slice(1, 3), ["Pz"], ("Pz", "Cz"), np.array([0, 2]), np.array(["Pz"])):
+        TanhEstimator(slope=np.float32(0.5), picks=picks).save(tmp_path / "m", overwrite=True)
+        found = read_estimator(tmp_path / "m")
+        assert found.predict(train[0]).ch_names == train[0].copy().pick(picks).ch_names
+    estimator = make("ERPEstimator").set_params(
+        random_state=np.random.default_rng(0), checkpoint=tmp_path / "c"
+    )
+    estimator.fit(train).save(tmp_path / "m", overwrite=True)
+    np.testing.assert_equal(read_estimator(tmp_path / "m").history_, estimator.history_)
