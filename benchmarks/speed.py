@@ -1,0 +1,200 @@
+"""Print speed and memory figures beside their targets. Run it on an idle machine.
+
+    python benchmarks/speed.py [--data FOLDER] [PART ...]
+
+FOLDER holds the folders ``uci_eeg``, ``erpcore_n400`` and ``erpcore_n170``. Without it,
+simulated recordings of their sizes stand in.
+"""
+
+import argparse
+import copy
+import time
+import timeit
+import tracemalloc
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import mne
+import numpy as np
+import psutil
+from common import quiet, read_folder
+
+from mne_eeg2erp import BayesEstimator, DTWEstimator, ERPEstimator
+from mne_eeg2erp.datasets import simulate_study
+from mne_eeg2erp.uncertainty import ByCount
+
+SIZES = {
+    "uci_eeg": dict(
+        n_subjects=16, n_trials=20, conditions=3, n_channels=60, sfreq=256, tmin=0, tmax=255 / 256
+    ),
+    "erpcore_n400": dict(n_subjects=39, n_trials=57, n_channels=1),
+    "erpcore_n170": dict(n_subjects=37, n_trials=75, n_channels=1),
+    "study": dict(
+        n_subjects=28, n_trials=90, conditions=14, n_channels=30, sfreq=256, tmax=204 / 256
+    ),
+}
+
+
+def line(name: str, value: float, target: str, note: str = "") -> None:
+    """Print one figure."""
+    print(f"{name:62s} {value:8.2f}   target {target:12s} {note}", flush=True)
+
+
+def recordings(name: str, data: Path | None) -> list:
+    """Return a data set, real if it is there."""
+    if data is None or name == "study":
+        return simulate_study(**SIZES[name]).epochs
+    return read_folder(data / name)
+
+
+def fastest(function: Callable, number: int = 20) -> float:
+    """Return the best of seven timings, in seconds a call."""
+    function()
+    return min(timeit.repeat(function, number=number, repeat=7)) / number
+
+
+def watch(function: Callable) -> tuple[object, float, float]:
+    """Return a call's result, its seconds, and the peak memory that it added in GB."""
+    process, started = psutil.Process(), time.perf_counter()
+    before = peak = process.memory_info().rss
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(function)
+        while not future.done():
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.02)
+    return future.result(), time.perf_counter() - started, (peak - before) / 1e9
+
+
+def predict(data: Path | None) -> None:
+    """Time predictions against the plain average and against dtaidistance."""
+    from dtaidistance import dtw
+
+    new, *train = recordings("uci_eeg", data)
+    five = new[:5]
+    network = ERPEstimator(n_epochs=1).fit(train)
+    skipped = copy.copy(network)
+    network.network_share_, skipped.network_share_ = ByCount.constant(1), ByCount.constant(0)
+    bayes = BayesEstimator().fit(train)
+    cases = {
+        "BayesEstimator.predict / average": (bayes, five, 3),
+        "  on the EEG channels alone": (bayes, five.copy().pick("eeg"), 3),
+        "ERPEstimator.predict / average, network's share zero": (skipped, five, 8),
+        "  share above zero": (network, five, 8),
+    }
+    for name, (estimator, trials, target) in cases.items():
+        seconds, base = fastest(partial(estimator.predict, trials)), fastest(trials.average)
+        line(name, seconds / base, f"<= {target}", f"{1e3 * seconds:.1f} ms")
+
+    twenty = new[:20]
+    trials = twenty.get_data("eeg") * 1e6
+    pairs = [
+        (mean, row.copy())
+        for trial in trials
+        for mean, row in zip(trials.mean(axis=0), trial, strict=True)
+    ]
+    loop = fastest(lambda: [dtw.warping_path_fast(*pair) for pair in pairs], 1)
+    for n_jobs in (None, -1):
+        seconds = fastest(lambda n=n_jobs: DTWEstimator(n_jobs=n).predict(twenty), 1)
+        line(
+            f"dtaidistance / DTWEstimator(n_jobs={n_jobs}).predict",
+            loop / seconds,
+            ">= 3",
+            f"{1e3 * seconds:.0f} ms",
+        )
+
+
+def fit_network(name: str, subjects: list, minutes: int) -> None:
+    """Time one default fit of the network."""
+    estimator, seconds, memory = watch(lambda: ERPEstimator().fit(subjects))
+    line(f"ERPEstimator.fit on {name}, minutes", seconds / 60, f"about {minutes}")
+    drawing, total = (
+        sum(row[key] for row in estimator.history_) for key in ("drawing_seconds", "seconds")
+    )
+    line("  share of training spent drawing batches", drawing / total, "< 0.1")
+    line(
+        "  memory beyond one float32 copy, GB",
+        memory - sum(e.get_data(copy=False).size for e in subjects) * 4e-9,
+        "<= 1.5",
+    )
+
+
+def fit(data: Path | None) -> None:
+    """Time the network on the three small data sets."""
+    for name, minutes in {"erpcore_n400": 1, "erpcore_n170": 1, "uci_eeg": 3}.items():
+        fit_network(name, recordings(name, data), minutes)
+
+
+def study(data: Path | None) -> None:
+    """Time both estimators at the size of the paper's study."""
+    subjects = recordings("study", data)
+    base = min(
+        watch(lambda: [e.average(by_event_type=True) for e in subjects])[1] for _ in range(2)
+    )
+    _, seconds, memory = watch(lambda: BayesEstimator().fit(subjects))
+    line(
+        "BayesEstimator.fit / averaging, at study size",
+        seconds / base,
+        "<= 15",
+        f"{seconds:.1f} s",
+    )
+    line("  memory, GB", memory, "<= 2.6")
+    fit_network("study size", subjects, 10)
+
+
+def scaling(data: Path | None) -> None:
+    """Measure growth with subjects and trials, lazy reading, and a large MEG array."""
+    for estimator in (BayesEstimator(), ERPEstimator()):
+        sizes = {"": (8, 20), "subjects": (80, 20), "trials": (8, 200)}
+        studies = {
+            name: simulate_study(*size, n_channels=8).epochs for name, size in sizes.items()
+        }
+        estimator.fit(studies[""])  # imports are not growth
+        seconds = {
+            name: watch(lambda s=s, e=estimator: e.fit(s))[1] for name, s in studies.items()
+        }
+        for name in ("subjects", "trials"):
+            line(
+                f"{type(estimator).__name__}.fit, growth at ten times the {name}",
+                seconds[name] / seconds[""],
+                "<= 12",
+            )
+
+    with TemporaryDirectory() as folder:
+        for index, epochs in enumerate(simulate_study(24, 400, n_channels=32).epochs):
+            epochs.save(Path(folder) / f"{index}-epo.fif")
+        size = epochs.get_data().nbytes
+        lazy = [mne.read_epochs(path, preload=False) for path in Path(folder).iterdir()]
+        tracemalloc.start()
+        BayesEstimator().fit(lazy)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    line("BayesEstimator.fit on 24 unloaded subjects, peak / one subject", peak / size, "a few")
+
+    meg = simulate_study(8, 30, ch_type="meg", n_channels=153, sfreq=1000, tmax=0.799).epochs
+    estimator, seconds, memory = watch(lambda: BayesEstimator().fit(meg))
+    assert np.isfinite(estimator.predict(meg[0][:5]).std).all()
+    line(
+        "BayesEstimator.fit on 306 channels by 1,000 samples, GB",
+        memory,
+        "<= 2.1",
+        f"{seconds:.0f} s",
+    )
+
+
+def main() -> None:
+    """Run the parts named on the command line."""
+    parts = {part.__name__: part for part in (predict, fit, study, scaling)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    parser.add_argument("--data", type=Path)
+    args = parser.parse_args()
+    quiet()
+    for name in args.parts:
+        parts[name](args.data)
+
+
+if __name__ == "__main__":
+    main()
