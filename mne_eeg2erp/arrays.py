@@ -86,6 +86,11 @@ class Estimate:
         )
 
 
+def weighted_sum(weights: np.ndarray, arrays: np.ndarray) -> np.ndarray:
+    """Sum over the first axis. On a few trials, ``np.tensordot`` spends longer on its checks."""
+    return (weights @ arrays.reshape(len(arrays), -1)).reshape(arrays.shape[1:])
+
+
 def label_shares(labels: np.ndarray, known: list[str]) -> np.ndarray:
     """Return each known condition's share of the trials, shape (n_conditions,)."""
     unknown = sorted(set(map(str, labels)) - set(known))

@@ -1,11 +1,13 @@
 """Weight a new subject's trials by their own noise."""
 
+import statistics
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .prior import Prior, fill_missing
+from ..arrays import weighted_sum
+from .prior import Head, Prior, fill_missing
 
 # How many observations it takes to outweigh what is expected of a band's noise.
 _BAND_PRIOR = 8.0
@@ -41,13 +43,11 @@ def observe(
         noise = head.noise / count
         gain = head.variance / (head.variance + noise)
         residuals = squares[index]
-        residuals -= head.template + gain * (residuals.mean(axis=0) - head.template)
+        residuals -= head.template + gain * (residuals.sum(axis=0) / count - head.template)
         squares[index] = residuals * residuals + gain * noise
-    power = (
-        squares.reshape(len(trials), -1) @ head.energy.ravel() / np.vdot(head.energy, head.noise)
-    )
-    typical = float(np.median(power)) + 1e-20
-    by_band = _noise_by_band(prior, squares / head.noise, np.maximum(power / typical, 1))
+    power = squares.reshape(len(trials), -1) @ head.power.ravel()
+    typical = statistics.median(power.tolist()) + 1e-20
+    by_band = _noise_by_band(head, squares / head.noise, np.maximum(power / typical, 1))
     precision = 1 / (by_band.reshape(-1, by_band.shape[-1]) @ head.bands.T).reshape(trials.shape)
 
     means, variances = np.empty((2, len(groups), *prior.noise.shape), np.float32)
@@ -60,7 +60,7 @@ def observe(
         overall = (own.reshape(len(own), -1) @ (head.importance * inverse).ravel()).astype(float)
         weights.append(overall / overall.sum())
         if width < data.shape[2]:  # the weak rest takes each trial's overall weight
-            average = np.einsum("k,kct->ct", weights[-1].astype(np.float32), data[index])
+            average = weighted_sum(weights[-1].astype(np.float32), data[index])
             mean[:, width:] = basis.encode(average, slice(width, None))
             levels = weights[-1] ** 2 @ (by_band[index] @ head.rest_bands)
             variance[:, width:] = prior.noise[:, width:] * levels[:, None]
@@ -68,23 +68,22 @@ def observe(
     return Observation(means.reshape(flat), variances.reshape(flat), weights, typical**0.5)
 
 
-def _noise_by_band(prior: Prior, excess: np.ndarray, outlying: np.ndarray) -> np.ndarray:
+def _noise_by_band(head: Head, excess: np.ndarray, outlying: np.ndarray) -> np.ndarray:
     """Return the noise relative to a typical subject's, (n_trials, n_patterns, n_bands).
 
     It is the product of the subject's spectrum, each pattern's departure from that, each
     trial's, and what an artifact adds to one pattern of one trial.
     """
     n_trials, n_patterns, width = excess.shape
-    sizes = prior.head.bands.sum(axis=0)
-    sums = (excess.reshape(-1, width) @ prior.head.bands).reshape(n_trials, n_patterns, -1)
+    sizes = head.bands.sum(axis=0)
+    sums = (excess.reshape(-1, width) @ head.bands).reshape(n_trials, n_patterns, -1)
     depth = n_patterns**0.5  # patterns are far from independent
     # Trials far noisier than the rest are scaled down, or they would set the spectrum.
-    pooled = np.mean(sums / outlying[:, None, None], axis=0)
-    spectrum = _pool(pooled.mean(axis=0), sizes, n_trials * depth, _BAND_PRIOR)
+    pooled = weighted_sum(1 / outlying / n_trials, sums)
+    spectrum = _pool(pooled.sum(axis=0) / n_patterns, sizes, n_trials * depth, _BAND_PRIOR)
     field = spectrum * _pool(pooled / spectrum, sizes, n_trials, _PATTERN_PRIOR, parent=1.0)
-    # A blink or a drift lies in few patterns, so those with most signal count most.
-    shares = (prior.head.importance.sum(axis=1) + 1 / n_patterns) / 2
-    expected = field * _pool(shares @ (sums / field), sizes, depth, _TRIAL_PRIOR)[:, None]
+    by_trial = _pool(head.pattern_shares @ (sums / field), sizes, depth, _TRIAL_PRIOR)
+    expected = field * by_trial[:, None]
     return expected * np.maximum(_pool(sums / expected, sizes, 1, _ARTIFACT_PRIOR, parent=1.0), 1)
 
 

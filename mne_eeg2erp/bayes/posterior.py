@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import weighted_sum
 from .hypotheses import AMPLITUDES, SPREADS, Evidence, weigh
 from .observation import Observation
 from .prior import LEVEL_EXPONENT, Prior
@@ -44,20 +45,24 @@ class Posterior:
         return self.prior.basis.decode(errors).swapaxes(0, 1)
 
 
+def _over_groups(values: np.ndarray) -> np.ndarray:
+    return values if values.shape[-2] == 1 else values.sum(axis=-2, keepdims=True)
+
+
 class _Update:
     """The Gaussian update for given variances. Arrays end in (n_groups, n_coefficients)."""
 
     def __init__(self, shared: np.ndarray, specific: np.ndarray, noise: np.ndarray) -> None:
         self.precision = 1 / (specific + noise)
         self.pull = noise * self.precision
-        dilution = 1 / (1 + shared * self.precision.sum(axis=-2, keepdims=True))
+        dilution = 1 / (1 + shared * _over_groups(self.precision))
         self.coupling = shared * dilution
         self.own, self.common = specific * self.pull, self.coupling * self.pull**2
         self.borrowed = self.pull * dilution  # the prior mean's weight in the result
 
     def noise_in(self, residuals: np.ndarray) -> np.ndarray:
         """Return the part of the observation minus the prior mean that is taken for noise."""
-        common = self.coupling * np.sum(self.precision * residuals, axis=-2, keepdims=True)
+        common = self.coupling * _over_groups(self.precision * residuals)
         return self.pull * (residuals - common)
 
 
@@ -72,19 +77,19 @@ def infer(
     size, leading = observed.level**LEVEL_EXPONENT, prior.leading
     mixing, log_prior = _templates(len(prior.templates), shares)
     mixing *= size
-    flat = prior.templates.reshape(len(prior.templates), -1)
     specific = (inflation * prior.specific + prior.effect).ravel()
-    shared = inflation * (prior.variance - prior.specific).ravel()
+    shared = inflation * prior.shared.ravel()
 
     means, noise = (a[:, leading].astype(np.float64) for a in (observed.means, observed.noise))
-    templates, scales = mixing @ flat[:, leading], (size * SPREADS[:, None]) ** 2
+    templates, scales = mixing @ prior.leading_templates, (size * SPREADS[:, None]) ** 2
     variances = scales * shared[leading], scales * specific[leading]
     choices, probability = weigh(Evidence.compute(means, noise, templates, *variances), log_prior)
     kept, chances, loadings, doubts = _template_moments(choices, probability, len(templates))
 
     # The weak coefficients take the expected spread and templates.
     scale = np.float32(chances @ scales[kept, 0])
-    expected = (np.tensordot(chances, loadings, 1) @ mixing).astype(np.float32) @ flat
+    by_condition = (weighted_sum(chances, loadings) @ mixing).astype(np.float32)
+    expected = by_condition @ prior.templates.reshape(len(prior.templates), -1)
     update = _Update(scale * shared, scale * specific, observed.noise)
     mean = observed.means - update.noise_in(observed.means - expected)
 
@@ -97,15 +102,15 @@ def infer(
         (update.common, mixture.common),
         (update.borrowed, mixture.borrowed),
     ):
-        whole[:, leading] = np.einsum("k,kgp->gp", chances, part)
+        whole[:, leading] = weighted_sum(chances, part)
     between = (by_spread - mean[:, leading]) * np.sqrt(chances)[:, None, None]
     within = np.einsum("k,fkgp->fgp", chances, mixture.noise_in((doubts @ templates)[:, None]))
     energy = prior.basis.energy.ravel()
-    total = float(np.sum((update.own + update.common) @ energy))
+    total = float((update.own @ energy + update.common @ energy).sum())
     factors = _strongest(np.concatenate([within, between]), energy[leading], total, 2 * len(means))
 
     shape = len(means), *prior.variance.shape
-    share = np.clip(1 - update.borrowed @ prior.importance, 0, 1)
+    share = (1 - update.borrowed @ prior.importance).clip(0, 1)
     return Posterior(
         prior,
         mean.reshape(shape),
@@ -124,10 +129,9 @@ def _templates(
         return shares.copy(), None
     if n_conditions == 1:
         return np.ones((1, 1)), np.zeros(1)
-    even = np.full(n_conditions, 1 / n_conditions)
-    return np.vstack([np.eye(n_conditions), even]), np.log(
-        [*(1 - _MIXED_PRIOR) * even, _MIXED_PRIOR]
-    )
+    mixing = np.eye(n_conditions + 1, n_conditions)
+    mixing[-1] = 1 / n_conditions
+    return mixing, np.log([(1 - _MIXED_PRIOR) / n_conditions] * n_conditions + [_MIXED_PRIOR])
 
 
 def _template_moments(
@@ -162,10 +166,10 @@ def _strongest(factors: np.ndarray, energy: np.ndarray, total: float, count: int
 def surprise(prior: Prior, observed: Observation) -> float:
     """Return how far the groups lie from their nearest templates, in expected variances."""
     leading, size = prior.leading, observed.level**LEVEL_EXPONENT
-    templates = size * prior.templates.reshape(len(prior.templates), -1)[:, leading]
+    templates = size * prior.leading_templates
     variance = size**2 * prior.variance.ravel()[leading]
     total = variance + observed.noise[:, leading]
     # A coefficient counts by its size and by how much of it is signal.
     weights = prior.importance[leading] * variance / total
     distances = (observed.means[:, None, leading] - templates) ** 2 * (weights / total)[:, None]
-    return float(np.mean(distances.sum(axis=2).min(axis=1) / weights.sum(axis=1)))
+    return float((distances.sum(axis=2).min(axis=1) / weights.sum(axis=1)).mean())

@@ -54,8 +54,9 @@ class Head(NamedTuple):
     template: np.ndarray  # (n_channels, width), as are the next four
     variance: np.ndarray
     noise: np.ndarray
-    energy: np.ndarray
+    power: np.ndarray  # turns squared coefficients into power relative to that noise
     importance: np.ndarray
+    pattern_shares: np.ndarray  # (n_channels,) how much each pattern says about a trial's noise
     bands: np.ndarray  # (width, n_bands)
     rest_bands: np.ndarray  # (n_bands,) the mean membership of the other filters
 
@@ -85,24 +86,19 @@ class Prior:
         """The part that holds nearly all signal; a quarter of the filters in a large array."""
         n_channels, n_times = self.noise.shape
         width = max(n_times // 4, _HEAD_VALUES // n_channels, 32)
-        importance = self.importance.reshape(n_channels, n_times)
-        arrays = (
-            self.templates.mean(axis=0),
-            self.variance,
-            self.noise,
-            self.basis.energy,
-            importance,
-        )
-        template, variance, noise, energy, importance = (a[:, :width].copy() for a in arrays)
-        rest = self.bands[width:].sum(axis=0) / max(n_times - width, 1)
+        noise, energy = self.noise[:, :width].copy(), self.basis.energy[:, :width]
+        importance = self.importance.reshape(n_channels, n_times)[:, :width]
+        importance = importance / importance.sum()
         return Head(
-            template,
-            variance,
-            noise,
-            energy,
-            importance / importance.sum(),
-            self.bands[:width],
-            rest,
+            template=self.templates[..., :width].mean(axis=0),
+            variance=self.variance[:, :width].copy(),
+            noise=noise,
+            power=energy / np.vdot(energy, noise),
+            importance=importance,
+            # A blink or a drift lies in few patterns, so those with most signal count most.
+            pattern_shares=(importance.sum(axis=1) + 1 / n_channels) / 2,
+            bands=self.bands[:width],
+            rest_bands=self.bands[width:].sum(axis=0) / max(n_times - width, 1),
         )
 
     @cached_property
@@ -115,19 +111,29 @@ class Prior:
         return np.sort(np.argsort(self.importance)[-_N_LEADING:])
 
     @cached_property
+    def leading_templates(self) -> np.ndarray:
+        """The templates on those coefficients, shape (n_conditions, n_leading)."""
+        return self.templates.reshape(len(self.templates), -1)[:, self.leading]
+
+    @cached_property
+    def shared(self) -> np.ndarray:
+        """The variance between subjects that a subject's conditions share."""
+        return self.variance - self.specific
+
+    @cached_property
     def _leading_patterns(self) -> tuple[np.ndarray, ...]:
+        """Return the patterns that leading coefficients use, and their places in that grid."""
         space, time = np.unravel_index(self.leading, self.variance.shape)
-        used, position = np.unique(time, return_inverse=True)
-        return (
-            self.basis.space_patterns[:, space],
-            np.eye(len(used), dtype=np.float32)[position],
-            self.basis.time_patterns[used],
-        )
+        space, rows = np.unique(space, return_inverse=True)
+        time, columns = np.unique(time, return_inverse=True)
+        return self.basis.space_patterns[:, space], self.basis.time_patterns[time], rows, columns
 
     def decode_leading(self, coefficients: np.ndarray) -> np.ndarray:
         """Turn (n_groups, n_leading) into signals, faster than through the whole basis."""
-        space, gather, time = self._leading_patterns
-        return (space * coefficients[:, None]) @ gather @ time
+        space, time, rows, columns = self._leading_patterns
+        grid = np.zeros((len(coefficients), space.shape[1], len(time)), np.float32)
+        grid[:, rows, columns] = coefficients
+        return _sandwich(space, grid, time)
 
 
 def fill_missing(data: np.ndarray, live: np.ndarray, covariance: np.ndarray) -> np.ndarray:

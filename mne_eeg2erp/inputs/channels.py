@@ -1,5 +1,6 @@
 """Choose the channels to estimate, and check their values."""
 
+import statistics
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,8 @@ _IMPOSSIBLE = {
     "mag": (1e-6, "femtotesla", "tesla", 1e-15),
     "grad": (1e-4, "femtotesla per centimetre", "tesla per metre", 1e-13),
 }
+_ANY_SIZE = (np.inf, "", "", 1)
+_BLOCK = 32  # trials that stay in the CPU's cache
 _UNIT_RATIO = 200  # no amplifier or head differs from another by this much
 
 
@@ -35,7 +38,8 @@ class Channels:
 
 def pick_channels(info: mne.Info, picks: Any, fitted: list[str] | None, title: str) -> Channels:
     """Resolve ``picks``. After a fit, picks by name or position mean the fitted names."""
-    names, types = info["ch_names"], info.get_channel_types()
+    names = info["ch_names"]
+    types = [mne.channel_type(info, row) for row in range(len(names))]
     if picks is None:
         rows = [row for row, kind in enumerate(types) if kind in DATA_TYPES]
         rows = rows or [row for row, name in enumerate(names) if name.startswith("ICA")]
@@ -81,14 +85,14 @@ def channel_spread(
     data: np.ndarray, names: list[str], trials: np.ndarray, title: str
 ) -> np.ndarray:
     """Return each channel's deviation in time, averaged over trials; refuse NaN and infinity."""
-    n_times, blocks = data.shape[-1], []
+    n_times, spread = data.shape[-1], np.empty(data.shape[:2])
     with np.errstate(invalid="ignore", over="ignore"):
-        for block in np.split(data, range(32, len(data), 32)):  # blocks stay in the CPU's cache
-            # Measured from the first sample, so that an offset costs no precision.
-            centred = block - block[..., :1] if n_times > 1 else block
-            offset = np.einsum("kct->kc", centred) / n_times if n_times > 1 else 0
-            blocks.append(np.einsum("kct,kct->kc", centred, centred) / n_times - offset**2)
-    spread = np.concatenate(blocks)
+        for start in range(0, len(data), _BLOCK):
+            block, offset = data[start : start + _BLOCK], 0
+            if n_times > 1:  # measured from the first sample, so that an offset costs no precision
+                block = block - block[..., :1]
+                offset = np.einsum("kct->kc", block) / n_times
+            spread[start : start + _BLOCK] = np.vecdot(block, block) / n_times - offset**2
     if not np.isfinite(spread).all():
         trial, channel = np.argwhere(~np.isfinite(spread))[0]
         raise ValueError(
@@ -106,8 +110,8 @@ def type_scales(spread: np.ndarray, types: list[str], title: str) -> dict[str, f
         values = spread[(kinds == kind) & (spread > 0)]
         if not len(values):
             continue
-        scales[kind] = float(np.median(values))
-        limit, likely, unit, factor = _IMPOSSIBLE.get(kind, (np.inf, "", "", 1))
+        scales[kind] = statistics.median(values.tolist())
+        limit, likely, unit, factor = _IMPOSSIBLE.get(kind, _ANY_SIZE)
         if scales[kind] > limit:
             raise ValueError(
                 f"The {kind} channels of {title} vary by {scales[kind]:.3g} {unit}, so they are "
@@ -123,9 +127,9 @@ def check_same_unit(scales: dict[str, float], fitted: dict[str, float], title: s
         ratio = scale / fitted.get(kind, scale)
         if not 1 / _UNIT_RATIO < ratio < _UNIT_RATIO:
             power = 3 * round(np.log10(ratio) / 3)
-            likely = {3: "millivolts stored as volts", 6: "microvolts stored as volts"}.get(
-                power if _IMPOSSIBLE.get(kind, "   ")[2] == "volts" else 0, "in another unit"
-            )
+            likely = "in another unit"
+            if _IMPOSSIBLE.get(kind, _ANY_SIZE)[2] == "volts" and power in (3, 6):
+                likely = f"{'milli' if power == 3 else 'micro'}volts stored as volts"
             raise ValueError(
                 f"The {kind} channels of {title} are {ratio:.2g} times the size of the training "
                 f"data, so they are probably {likely}. Rescale them with "

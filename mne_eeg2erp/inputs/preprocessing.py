@@ -50,7 +50,8 @@ def describe_preprocessing(
     """Read the steps from ``info``, and the reference also from one trial's EEG rows."""
     info, values = epochs.info, trial[eeg]
     averaged = any(proj["active"] and "Average EEG" in proj["desc"] for proj in info["projs"])
-    if len(values) > 1 and np.sum(values.mean(axis=0) ** 2) < _NULL * np.sum(values**2):
+    common = values.sum(axis=0) / max(len(values), 1)
+    if len(values) > 1 and common @ common < _NULL * np.vdot(values, values):
         reference = "average"
     else:
         reference = "custom" if info["custom_ref_applied"] or averaged else "recorded"
@@ -74,7 +75,7 @@ def removed_directions(
     some = data[: -(-3 * data.shape[1] // data.shape[2])]
     gram = (some @ some.transpose(0, 2, 1)).sum(axis=0)
     try:  # a quick test on a few trials, which most data pass
-        if np.all(np.diag(np.linalg.cholesky(gram)) ** 2 > 1e-4 * np.diag(gram)):
+        if (np.linalg.cholesky(gram).diagonal() ** 2 > 1e-4 * gram.diagonal()).all():
             return None
     except np.linalg.LinAlgError:
         pass

@@ -1,5 +1,6 @@
 """Read one subject's trials into the layout of a model."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -82,7 +83,8 @@ class Recording:
         for match in self._matches:
             source = np.zeros(len(present), int)
             source[match.rows[match.rows >= 0]] = match.channels.rows[match.rows >= 0]
-            names = [match.part.epochs.ch_names[row] for row in source]
+            ch_names = match.part.epochs.ch_names
+            names = [ch_names[row] for row in source.tolist()]
             values = match.part.get_data()
             if np.iscomplexobj(values):
                 raise ValueError(
@@ -90,7 +92,7 @@ class Recording:
                 )
             with np.errstate(over="ignore", invalid="ignore"):  # a bad channel may hold anything
                 for trial in values:  # one at a time, to stay in the CPU's cache
-                    data[start] = trial[source, match.window] * units
+                    np.multiply(trial[source, match.window], units, out=data[start])
                     start += 1
             block = data[start - len(values) : start]
             block[:, ~present] = 0
@@ -146,20 +148,20 @@ class Recording:
 
     def groups(self, by_event_type: bool) -> dict[str, np.ndarray]:
         """Return the trials of each ERP, under the comment that ``average`` would give it."""
-        labels = self.trials.labels
+        labels, counts = self.trials.labels, Counter(self.trials.labels)
         names = dict.fromkeys(name for part in self.subject.parts for name in part.epochs.event_id)
         if by_event_type:
-            return {name: np.flatnonzero(labels == name) for name in names if name in labels}
-        shares = " + ".join(f"{np.mean(labels == name):.2f} × {name}" for name in names)
+            return {name: np.flatnonzero(labels == name) for name in names if counts[name]}
+        shares = " + ".join(f"{counts[name] / len(labels):.2f} × {name}" for name in names)
         return {shares if len(names) > 1 else next(iter(names)): np.arange(len(labels))}
 
     @cached_property
     def _removed(self) -> np.ndarray | None:
-        live = np.flatnonzero(self.trials.live)
+        live = np.flatnonzero(self.trials.live).tolist()
         if len(live) < 2:
             return None
-        data = self.trials.data if self.trials.live.all() else self.trials.data[:, live]
-        names, types = self.layout.ch_names, self.layout.ch_types
+        data, names, types = self.trials.data, self.layout.ch_names, self.layout.ch_types
+        data = data if len(live) == len(names) else data[:, live]
         return removed_directions(
             data, self.epochs.info, [names[row] for row in live], [types[row] for row in live]
         )
@@ -195,7 +197,7 @@ class Recording:
         """The measurement info of a result."""
         info = self.epochs.info
         if len(self.channels.rows) < info["nchan"]:
-            info = mne.pick_info(info, self.channels.rows, verbose="error")
+            info = mne.pick_info(info, self.channels.rows.tolist(), verbose="error")
         if (self.channels.good & ~self.good).any():  # bad or missing in a later part
             info = info.copy()
             info["bads"] = np.array(self.channels.names)[~self.good].tolist()
