@@ -17,8 +17,8 @@ from .evaluation.summary import summarize as summarize
 from .evaluation.summary import trials_needed as trials_needed
 from .evaluation.tables import write_csv as write_csv
 from .evoked import grand_average as grand_average
-from .evoked import read_evokeds as read_evokeds
-from .evoked import write_evokeds as write_evokeds
+from .evoked_file import read_evokeds as read_evokeds
+from .evoked_file import write_evokeds as write_evokeds
 from .messages import EstimateWarning as EstimateWarning
 from .persistence import read_estimator as read_estimator
 

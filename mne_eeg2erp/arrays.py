@@ -86,6 +86,11 @@ class Estimate:
         )
 
 
+def equal_weights(n_trials: int) -> np.ndarray:
+    """Return the trial weights of a plain mean."""
+    return np.full(n_trials, 1 / n_trials)
+
+
 def weighted_sum(weights: np.ndarray, arrays: np.ndarray) -> np.ndarray:
     """Sum over the first axis. On a few trials, ``np.tensordot`` spends longer on its checks."""
     return (weights @ arrays.reshape(len(arrays), -1)).reshape(arrays.shape[1:])

@@ -13,7 +13,7 @@ from .arrays import Estimate, TrainingSet, Trials, as_generator
 from .atomic import PathLike
 from .evoked import EstimatedEvoked
 from .inputs.layout import Layout, common_layout
-from .inputs.recording import Recording, warn_if_preprocessed_otherwise
+from .inputs.recording import Recording
 from .inputs.settings import check_count
 from .inputs.study import Study
 from .inputs.subjects import Subject, single_subject, split_subjects
@@ -197,7 +197,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
 
     def _split_half_scores(self, subject: Subject) -> Iterator[float]:
         rng = np.random.default_rng(0)
-        for name in sorted({name for part in subject.parts for name in part.labels}):
+        for name in subject.conditions:
             recording = self._read(subject.select([name]))
             trials, error, energy = recording.trials, 0.0, 0.0
             for _ in range(10 if len(trials) > 1 else 0):
@@ -247,13 +247,10 @@ class BaseERPEstimator(BaseEstimator, ABC):
         recording.warn_if_cropped()
         if fitted:
             complete = bool(recording.trials.present.all())
-            warn_if_preprocessed_otherwise(
-                recording.preprocessing(), complete, layout, subject.title
-            )
+            layout.compare_preprocessing(recording.preprocessing(), complete, subject.title)
         return recording
 
     def _predict(self, epochs: EpochsLike, by_event_type: bool) -> Prediction:
-        self._check_fitted()
         recording = self._read(single_subject(epochs))
         groups = recording.groups(by_event_type)
         estimate = self._estimate(recording.trials, list(groups.values()))

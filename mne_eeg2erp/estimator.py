@@ -1,22 +1,20 @@
 """EEG2ERP, anchored on the Bayesian estimate or as published."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .arrays import Estimate, TrainingSet, Trials, as_generator
+from .arrays import Estimate, TrainingSet, Trials, as_generator, equal_weights
 from .atomic import PathLike
 from .base import BaseERPEstimator, EpochsLike
-from .bayes.model import FEW_SUBJECTS, BayesModel, fit_model
+from .bayes.model import FEW_SUBJECTS, Anchor, BayesModel, fit_model
 from .inputs.settings import check_count, check_number, check_option
 from .inputs.subjects import single_subject
 from .messages import Verbose, warn
 from .network import config
+from .network.cells import choose_held_out, read_cells, split_cells
 from .uncertainty import ByCount
-
-if TYPE_CHECKING:
-    from .network.examples import Cell
 
 
 class Latents(NamedTuple):
@@ -153,17 +151,13 @@ class ERPEstimator(BaseERPEstimator):
         subject, task : ndarray, shape (len(epochs) // n_trials, n_features)
             The two halves of the bottleneck, flattened.
         """
-        self._check_fitted()
         trials = self._read(single_subject(epochs)).trials
         if check_count("n_trials", n_trials) > len(trials):
             raise ValueError(f"n_trials={n_trials} is more than the {len(trials)} trials given.")
         rows = []
         for stop in range(n_trials, len(trials) + 1, n_trials):
-            chosen, anchor = trials[np.arange(stop - n_trials, stop)], None
-            if self.model_ is not None:
-                anchor = self.model_.estimate(
-                    chosen, [np.arange(n_trials)], self.use_labels, check=False
-                )
+            chosen = trials[np.arange(stop - n_trials, stop)]
+            anchor = None if self.model_ is None else self.model_.anchor(chosen, self.use_labels)
             rows.append(self._runner.queries(chosen, anchor))
         latents = self._runner.latents([query for row in rows for query in row])
         return Latents(*latents.reshape(2, len(rows), -1, latents.shape[-1]).mean(axis=2))
@@ -203,17 +197,17 @@ class ERPEstimator(BaseERPEstimator):
         seed = None if isinstance(self.random_state, int) else fitting.saved_seed(self.checkpoint)
         if seed is None:
             seed = int(as_generator(self.random_state).integers(2**31))
-        chosen = self._choose_validation(study.names, seed)
+        chosen = choose_held_out(self.validation, study.names, seed)
         self.model_: BayesModel | None = None
-        anchors = None
+        by_subject = None
         if self.anchor:
-            self.model_, anchors = fit_model(study, self.use_labels)
+            self.model_, by_subject = fit_model(study, self.use_labels)
         elif len(study) < FEW_SUBJECTS:
             warn(
                 f"The network is fitted on only {len(study)} subject(s), so it can only recall "
                 "their ERPs. It cannot be used for new people, and its std is not calibrated."
             )
-        training, held_out = self._split(fitting.read_cells(study, anchors), chosen)
+        training, held_out = split_cells(read_cells(study, by_subject), chosen)
         self.validation_subjects_ = [study.names[i] for i in sorted({c.subject for c in held_out})]
 
         architecture = config.design(
@@ -233,46 +227,25 @@ class ERPEstimator(BaseERPEstimator):
             self.network_share_ = ByCount.constant(1)
             self.widening_, self.error_shape_ = fitted.validation.bands()
 
-    def _choose_validation(self, names: list[str], seed: int) -> list[int]:
-        """Return the subjects to hold out."""
-        if np.ndim(self.validation) == 0:
-            share = float(self.validation)  # type: ignore[arg-type]
-            count = min(
-                max(round(share * len(names)), 3 if len(names) >= 8 else 1), len(names) - 1
-            )
-            enough = share > 0 and len(names) >= FEW_SUBJECTS
-            return np.random.default_rng(seed).permutation(len(names))[: count * enough].tolist()
-        wanted = [str(name) for name in np.asarray(self.validation)]
-        if not set(wanted) < set(names):
-            raise ValueError(
-                f"validation={wanted} must name some, but not all, of the subjects {names}."
-            )
-        return [names.index(name) for name in wanted]
-
-    @staticmethod
-    def _split(cells: list["Cell"], subjects: list[int]) -> tuple[list["Cell"], list["Cell"]]:
-        training = [cell for cell in cells if cell.subject not in subjects]
-        held_out = [cell for cell in cells if cell.subject in subjects and len(cell.trials) > 2]
-        return (training, held_out) if training else (cells, [])
-
     def _estimate(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
         if self.model_ is None:
             return self._network_alone(trials, groups)
-        anchor = self.model_.estimate(trials, groups, self.use_labels)
-        shares = np.array([self.network_share_(len(index)) for index in groups])
+        estimate = self.model_.estimate(trials, groups, self.use_labels)
+        share = self.network_share_(len(trials))
         # The network was trained to correct conditions that are estimated one at a time.
-        if len(groups) > 1 or not shares.any():
-            return anchor
+        if len(groups) > 1 or share == 0:
+            return estimate
+        anchor = Anchor(estimate.mean[0], estimate.std[0], estimate.weights[0])
         corrected, _ = self._runner.run([self._runner.queries(trials, anchor)])
-        return replace(anchor, mean=anchor.mean + shares[0] * (corrected - anchor.mean))
+        return replace(estimate, mean=estimate.mean + share * (corrected - estimate.mean))
 
     def _network_alone(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
-        mean, scale = self._runner.run([self._runner.queries(trials[i], None) for i in groups])
+        mean, scale = self._runner.run([self._runner.queries(trials[i]) for i in groups])
         std = scale * np.array([self.widening_(len(index)) for index in groups])[:, None, None]
         return Estimate(
             mean,
             std,
-            [np.full(len(index), 1 / len(index)) for index in groups],
+            [equal_weights(len(index)) for index in groups],
             np.zeros(len(groups)),  # the trials only steer a waveform that was learned
             lambda n_draws, rng: np.array([s * self.error_shape_.draw(n_draws, rng) for s in std]),
             independent_groups=True,

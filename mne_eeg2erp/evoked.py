@@ -1,6 +1,5 @@
-"""The result: an Evoked with a standard deviation, and its file."""
+"""The result: an Evoked with a standard deviation."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,11 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from .atomic import PathLike, atomic_write
-from .messages import Verbose, warn
-
-_FORMAT = 1
-_MARKER = "\nmne_eeg2erp:"  # starts our last line of info["description"] in a file
+from .atomic import PathLike
+from .messages import Verbose
 
 
 @dataclass
@@ -115,6 +111,8 @@ class EstimatedEvoked(mne.EvokedArray, metaclass=_AcceptsEvoked):
 
     def save(self, fname: PathLike, *, overwrite: bool = False, verbose: Verbose = None) -> None:
         """Write the estimate and its ``std``; see :func:`mne_eeg2erp.write_evokeds`."""
+        from .evoked_file import write_evokeds
+
         write_evokeds(fname, self, overwrite=overwrite, verbose=verbose)
 
 
@@ -139,116 +137,12 @@ def make_evoked(
     return evoked
 
 
-def _with_std(evoked: mne.Evoked, std: np.ndarray, **details: Any) -> EstimatedEvoked:
+def with_std(evoked: mne.Evoked, std: np.ndarray, **details: Any) -> EstimatedEvoked:
+    """Turn a plain Evoked into a result."""
     frame = evoked.info, evoked.times, evoked.baseline
     return make_evoked(
         evoked.data, std, *frame, comment=evoked.comment, nave=evoked.nave, **details
     )
-
-
-def write_evokeds(
-    fname: PathLike,
-    evokeds: mne.Evoked | Sequence[mne.Evoked],
-    *,
-    overwrite: bool = False,
-    verbose: Verbose = None,
-) -> None:
-    """Write estimates with their ``std`` to a FIF file that plain MNE opens too.
-
-    The file holds the estimates first, then one entry of kind ``standard_error`` for each.
-    An estimate whose ``std`` is stale is written without it, with a warning.
-
-    Parameters
-    ----------
-    fname : path-like
-        The file, ending in ``-ave.fif``.
-    evokeds : Evoked | list of Evoked
-        Results of ``predict``, on the same channels.
-    overwrite : bool
-        Whether to replace an existing file.
-    verbose : bool | str | int | None
-        MNE's log level during the call.
-    """
-    evokeds = [evokeds] if isinstance(evokeds, mne.Evoked) else list(evokeds)
-    if not evokeds:
-        raise ValueError("There is nothing to write: the list of estimates is empty.")
-    averages, errors, details = [evoked.copy() for evoked in evokeds], [], []
-    for position, evoked in enumerate(evokeds):
-        try:
-            std = getattr(evoked, "std", None)
-        except RuntimeError:
-            warn(f"The std of {evoked.comment!r} is stale, so only its data is saved.")
-            continue
-        if std is not None:
-            error = mne.EvokedArray(
-                std, evoked.info, comment=evoked.comment, nave=evoked.nave, kind="standard_error"
-            )
-            errors.append(error.shift_time(evoked.times[0], relative=False))
-            weights = getattr(evoked, "trial_weights", None)
-            details.append(
-                {
-                    "position": position,
-                    "nave": float(evoked.nave),
-                    "data_share": getattr(evoked, "data_share", 1.0),
-                    "trial_weights": None if weights is None else weights.tolist(),
-                }
-            )
-    note = _MARKER + json.dumps({"format": _FORMAT, "estimates": details})
-    for entry in averages + errors:
-        entry.info["description"] = (entry.info["description"] or "").split(_MARKER)[0] + note
-        entry.nave = max(round(entry.nave), 1)  # FIF stores a whole number
-    with atomic_write(fname, overwrite) as scratch:
-        mne.write_evokeds(scratch, averages + errors, verbose=verbose)
-
-
-def read_evokeds(
-    fname: PathLike, condition: int | str | None = None, *, verbose: Verbose = None
-) -> Any:
-    """Read saved estimates with their ``std``.
-
-    Parameters
-    ----------
-    fname : path-like
-        A file from ``evoked.save`` or :func:`write_evokeds`.
-    condition : int | str | None
-        The position or comment of one estimate. None reads all.
-    verbose : bool | str | int | None
-        MNE's log level during the call.
-
-    Returns
-    -------
-    evokeds : list of Evoked | Evoked
-        A list, unless ``condition`` is given. Entries saved without ``std`` are plain Evoked.
-    """
-    entries = mne.read_evokeds(fname, proj=False, verbose=verbose)
-    description, marked, note = (entries[0].info["description"] or "").partition(_MARKER)
-    saved: dict[str, Any] = json.loads(note) if marked else {"format": _FORMAT, "estimates": []}
-    if saved["format"] > _FORMAT:
-        raise ValueError(f"{fname} was written by a newer mne_eeg2erp. Upgrade the package.")
-    n_errors = sum(entry.kind == "standard_error" for entry in entries)
-    # A file that plain MNE wrote again may carry our note without the entries it describes.
-    details = saved["estimates"] if n_errors == len(saved["estimates"]) else []
-    evokeds, errors = (
-        entries[: len(entries) - len(details)],
-        entries[len(entries) - len(details) :],
-    )
-    for evoked in evokeds:
-        evoked.info["description"] = description or None
-    for detail, error in zip(details, errors, strict=True):
-        evoked, weights = evokeds[detail["position"]], detail["trial_weights"]
-        evoked.nave = int(detail["nave"]) if detail["nave"] % 1 == 0 else detail["nave"]
-        evokeds[detail["position"]] = _with_std(
-            evoked,
-            error.data,
-            data_share=detail["data_share"],
-            trial_weights=None if weights is None else np.array(weights),
-        )
-    if condition is None:
-        return evokeds
-    comments = [evoked.comment for evoked in evokeds]
-    if condition not in (*comments, *range(-len(evokeds), len(evokeds))):
-        raise ValueError(f"{fname} has no estimate {condition!r}. It holds {comments}.")
-    return evokeds[comments.index(condition) if isinstance(condition, str) else condition]
 
 
 def grand_average(evokeds: Sequence[mne.Evoked]) -> EstimatedEvoked:
@@ -282,4 +176,4 @@ def grand_average(evokeds: Sequence[mne.Evoked]) -> EstimatedEvoked:
     variance = np.sum(stds**2 - common**2, axis=0) + common.sum(axis=0) ** 2
     average = mne.combine_evoked(evokeds, "equal")
     average.nave, average.comment = len(evokeds), f"Grand average (n = {len(evokeds)})"
-    return _with_std(average, np.sqrt(variance) / len(evokeds), data_share=1 - borrowed.mean())
+    return with_std(average, np.sqrt(variance) / len(evokeds), data_share=1 - borrowed.mean())

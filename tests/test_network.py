@@ -21,7 +21,8 @@ from mne_eeg2erp.arrays import Trials
 from mne_eeg2erp.network import config, losses, training
 from mne_eeg2erp.network.autoencoder import Autoencoder
 from mne_eeg2erp.network.batches import Batches
-from mne_eeg2erp.network.examples import Cell, ExampleMaker, Scaler, draw_count
+from mne_eeg2erp.network.cells import Cell
+from mne_eeg2erp.network.examples import ExampleMaker, Scaler, draw_count
 from mne_eeg2erp.network.inference import pool
 from mne_eeg2erp.network.layers import GatedUnit, Resample
 from mne_eeg2erp.network.validation import lower_bound

@@ -1,18 +1,41 @@
 """Find single-trial latencies by template matching, for Woody and RIDE."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import ndimage, signal
 
-from ..arrays import shift
+from ..arrays import Trials, shift
+from ..inputs.settings import channel_rows, check_number
 
 _MAX_ITERATIONS = 30
 
 
-def smooth(data: np.ndarray, lowpass: float | None, sfreq: float) -> np.ndarray:
-    """Apply a Gaussian low-pass that halves the power at ``lowpass`` Hz."""
-    if lowpass is None:
-        return data
-    return ndimage.gaussian_filter1d(data, 0.1325 * sfreq / lowpass, mode="nearest")
+@dataclass
+class Matching:
+    """The settings of a search for latencies, checked."""
+
+    channel: str | list[str] | None
+    max_shift: float  # seconds
+    lowpass: float | None  # Hz
+
+    def __post_init__(self) -> None:
+        """Refuse settings that make no sense."""
+        check_number("max_shift", self.max_shift, zero=True)
+        if self.lowpass is not None:
+            check_number("lowpass", self.lowpass)
+
+    def signals(self, trials: Trials) -> np.ndarray:
+        """Return the channels to match, through a Gaussian that halves power at ``lowpass``."""
+        data = trials.data[:, channel_rows(self.channel, trials.ch_names, trials.present)]
+        if self.lowpass is None:
+            return data
+        width = 0.1325 * trials.sfreq / self.lowpass
+        return ndimage.gaussian_filter1d(data, width, mode="nearest")
+
+    def max_lag(self, trials: Trials) -> int:
+        """Return the largest lag in samples."""
+        return min(int(self.max_shift * trials.sfreq + 1e-6), len(trials.times) // 2)
 
 
 def aligned_mean(data: np.ndarray, lags: np.ndarray) -> np.ndarray:
@@ -35,9 +58,8 @@ def best_lags(
     kernels = kernels - kernels.mean(axis=-1, keepdims=True)
     # Beyond the epoch a trial is taken to rest at its own mean.
     centred = data - data.mean(axis=-1, keepdims=True)
-    padded = np.pad(centred, [(0, 0), (0, 0), (max_lag, max_lag)])[
-        ..., start : stop + 2 * max_lag + 1
-    ]
+    padded = np.pad(centred, [(0, 0), (0, 0), (max_lag, max_lag)])
+    padded = padded[..., start : stop + 2 * max_lag + 1]
     kernels = np.broadcast_to(kernels, (*data.shape[:2], kernels.shape[-1]))
     covariance = signal.fftconvolve(padded, kernels[..., ::-1], "valid", axes=-1).sum(axis=1)
     lags = np.arange(-max_lag, max_lag + 1)

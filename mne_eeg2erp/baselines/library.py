@@ -10,9 +10,6 @@ from .model_free import TrialNoise
 class LibraryEstimator(BaseERPEstimator):
     """A method that learns from the ERP of each training subject and condition."""
 
-    def _take_in(self, trials: Trials) -> None:
-        """Learn anything else that needs a subject's single trials."""
-
     def _fit(self, study: TrainingSet) -> None:
         cells = len(study), len(study.conditions)
         # NaN marks a condition or a channel that a subject lacks.
@@ -22,12 +19,10 @@ class LibraryEstimator(BaseERPEstimator):
         noise = TrialNoise(study.shape)
         for subject, trials in enumerate(study):
             noise.add(trials)
-            self._take_in(trials)
             for name, index in trials.conditions().items():
                 cell, data = (subject, study.conditions.index(name)), trials.data[index]
-                self.erps_[cell][trials.present] = data.mean(axis=0, dtype=np.float64)[
-                    trials.present
-                ]
+                average = data.mean(axis=0, dtype=np.float64)
+                self.erps_[cell][trials.present] = average[trials.present]
                 self.counts_[cell] = len(index)
                 if len(index) > 1:
                     self.erp_noise_[cell[1]] += data.var(axis=0, ddof=1) / len(index)

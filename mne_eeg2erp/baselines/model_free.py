@@ -6,7 +6,7 @@ from collections.abc import Callable
 import mne
 import numpy as np
 
-from ..arrays import Estimate, TrainingSet, Trials
+from ..arrays import Estimate, TrainingSet, Trials, equal_weights
 from ..base import BaseERPEstimator, EpochsLike
 from ..inputs.subjects import single_subject
 from ..uncertainty import ErrorShape
@@ -45,11 +45,8 @@ def mean_error(
     n_trials = len(data)
     if n_trials == 1:
         if noise is None:
-            return (
-                np.full(data.shape[1:], np.nan),
-                lambda n, rng: np.full((n, *data.shape[1:]), np.nan),
-                np.inf,
-            )
+            unknown = np.full(data.shape[1:], np.nan)
+            return unknown, lambda n, rng: np.repeat(unknown[None], n, axis=0), np.inf
         std, shape = noise
         return std, lambda n, rng: std * shape.draw(n, rng), np.inf
     residuals = (data - data.mean(axis=0)) / np.sqrt(n_trials * (n_trials - 1))
@@ -80,7 +77,7 @@ def around_mean(
         return (resample(n_draws, rng) + rng.standard_normal((n_draws, 1, 1)) * offset)[None]
 
     if weights is None:
-        weights = np.full(len(data), 1 / len(data))
+        weights = equal_weights(len(data))
     return Estimate(
         waveform[None], np.hypot(error, offset)[None], [weights], np.array([data_share]), draw, dof
     )
@@ -109,15 +106,11 @@ class ModelFreeEstimator(BaseERPEstimator):
         self.noise_ = noise.result()
 
     def _estimate(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
+        return Estimate.independent([self._estimate_group(trials[index]) for index in groups])
+
+    def _estimate_group(self, trials: Trials) -> Estimate:
         noise = getattr(self, "noise_", None)
-        return Estimate.independent(
-            [
-                around_mean(
-                    self._waveform(chosen), chosen.data, noise, self._trial_weights(chosen)
-                )
-                for chosen in (trials[index] for index in groups)
-            ]
-        )
+        return around_mean(self._waveform(trials), trials.data, noise, self._trial_weights(trials))
 
 
 class AligningEstimator(ModelFreeEstimator):

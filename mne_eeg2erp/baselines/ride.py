@@ -7,11 +7,11 @@ import numpy as np
 
 from ..arrays import Trials, shift
 from ..base import EpochsLike
-from ..inputs.settings import channel_rows, check_number, check_option, window_mask
+from ..inputs.settings import check_option, window_mask
 from ..inputs.subjects import single_subject
 from ..messages import Verbose, warn
 from .decomposition import Component, decompose, estimate_latencies, without
-from .latency import smooth
+from .latency import Matching
 from .model_free import AligningEstimator
 
 Window = tuple[float, float] | None
@@ -139,9 +139,7 @@ class RIDEEstimator(AligningEstimator):
         return Decomposition(evokeds, latencies)
 
     def _check_params(self) -> None:
-        check_number("max_shift", self.max_shift, zero=True)
-        if self.lowpass is not None:
-            check_number("lowpass", self.lowpass)
+        Matching(self.channel, self.max_shift, self.lowpass)
         if self.s_window is None and self.c_window is None and self.r_window is None:
             raise ValueError("RIDE needs a component. Give s_window, c_window or r_window.")
 
@@ -166,11 +164,8 @@ class RIDEEstimator(AligningEstimator):
         if self._metadata_columns() and (response := self._response(trials)) is not None:
             components["R"] = response
         if "C" in components:
-            rows = channel_rows(self.channel, trials.ch_names, trials.present)
-            max_lag = min(int(self.max_shift * trials.sfreq + 1e-6), len(trials.times) // 2)
-            estimate_latencies(
-                smooth(trials.data[:, rows], self.lowpass, trials.sfreq), components, max_lag
-            )
+            matching = Matching(self.channel, self.max_shift, self.lowpass)
+            estimate_latencies(matching.signals(trials), components, matching.max_lag(trials))
         return components
 
     def _response(self, trials: Trials) -> Component | None:
@@ -209,7 +204,6 @@ class RIDEEstimator(AligningEstimator):
         components = self._components(trials)
         waveforms = decompose(trials.data, components)
         moving = next(name for name in "CRS" if name in components)
-        aligned = shift(
-            without(trials.data, components, waveforms, moving), components[moving].lags
-        )
+        residues = without(trials.data, components, waveforms, moving)
+        aligned = shift(residues, components[moving].lags)
         return aligned + sum(waveform for name, waveform in waveforms.items() if name != moving)

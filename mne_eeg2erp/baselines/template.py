@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ..arrays import Estimate, Trials
+from ..arrays import Estimate, Trials, equal_weights
 from ..uncertainty import Z95
 from .library import LibraryEstimator
 from .model_free import around_mean
@@ -40,9 +40,8 @@ class TemplateEstimator(LibraryEstimator):
                 return None
             # The template has an error of its own, and the variance is only an estimate.
             spread = np.sqrt(1 + 1 / seen + self._template_noise(condition, deviations, seen))
-            errors += (
-                shares[condition] * deviations * spread * special.stdtrit(seen - 1, 0.975) / Z95
-            )
+            spread *= special.stdtrit(seen - 1, 0.975) / Z95
+            errors += shares[condition] * deviations * spread
         return errors
 
     def _template_noise(
@@ -62,12 +61,15 @@ class TemplateEstimator(LibraryEstimator):
                 [around_mean(m, g.data, self.noise_, data_share=0) for m, g in pairs]
             )
         errors = np.array([e * self._widening(len(i)) for e, i in zip(found, groups, strict=True)])
+
+        def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
+            mixing = rng.standard_normal((n_draws, errors.shape[1]))
+            return np.einsum("ns,gsct->gnct", mixing, errors, optimize=True)
+
         return Estimate(
             np.array(means),
             np.sqrt(np.sum(errors**2, axis=1)),
-            [np.full(len(index), 1 / len(index)) for index in groups],
+            [equal_weights(len(index)) for index in groups],
             np.zeros(len(groups)),
-            lambda n, rng: np.einsum(
-                "ns,gsct->gnct", rng.standard_normal((n, errors.shape[1])), errors, optimize=True
-            ),
+            draw,
         )

@@ -23,13 +23,8 @@ def _best_steps(
         left = np.full(n_lanes, np.inf)
         row = first[i]
         for j in range(start, stop):
-            column, corner, above, out, step = (
-                second[j],
-                previous[j],
-                previous[j + 1],
-                current[j + 1],
-                steps[i, j],
-            )
+            column, corner, above = second[j], previous[j], previous[j + 1]
+            out, step = current[j + 1], steps[i, j]
             for lane in range(n_lanes):
                 gap = row[lane] - column[lane]
                 best = min(corner[lane], above[lane])

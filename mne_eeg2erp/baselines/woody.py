@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import Trials, shift
 from ..base import EpochsLike
-from ..inputs.settings import channel_rows, check_number, check_option, window_mask
+from ..inputs.settings import check_option, window_mask
 from ..inputs.subjects import single_subject
 from ..messages import Verbose
-from .latency import aligned_mean, smooth, woody_lags
+from .latency import Matching, aligned_mean, woody_lags
 from .model_free import AligningEstimator
 
 _PRESETS = {
@@ -96,17 +96,12 @@ class WoodyEstimator(AligningEstimator):
         return self._lags(trials) / trials.sfreq
 
     def _check_params(self) -> None:
-        check_number("max_shift", self.max_shift, zero=True)
-        if self.lowpass is not None:
-            check_number("lowpass", self.lowpass)
+        Matching(self.channel, self.max_shift, self.lowpass)
 
     def _lags(self, trials: Trials) -> np.ndarray:
-        rows = channel_rows(self.channel, trials.ch_names, trials.present)
+        matching = Matching(self.channel, self.max_shift, self.lowpass)
         window = window_mask("window", self.window, trials.times)
-        max_lag = min(int(self.max_shift * trials.sfreq + 1e-6), len(trials.times) // 2)
-        return woody_lags(
-            smooth(trials.data[:, rows], self.lowpass, trials.sfreq), window, max_lag
-        )
+        return woody_lags(matching.signals(trials), window, matching.max_lag(trials))
 
     def _waveform(self, trials: Trials) -> np.ndarray:
         return aligned_mean(trials.data, self._lags(trials))

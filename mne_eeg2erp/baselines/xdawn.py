@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Estimate, TrainingSet, Trials
+from ..arrays import Estimate, TrainingSet, Trials, equal_weights
 from ..inputs.settings import check_count
 from ..messages import Verbose
 from ..uncertainty import spatial_gram
@@ -19,10 +19,8 @@ def xdawn_projector(evoked: np.ndarray, covariance: np.ndarray, n_components: in
     """
     power, vectors = np.linalg.eigh(covariance)
     keep = power > 1e-7 * power[-1]
-    whitener, colourer = (
-        vectors[:, keep] / np.sqrt(power[keep]),
-        vectors[:, keep] * np.sqrt(power[keep]),
-    )
+    vectors, sizes = vectors[:, keep], np.sqrt(power[keep])
+    whitener, colourer = vectors / sizes, vectors * sizes
     white = whitener.T @ evoked
     best = np.linalg.eigh(white @ white.T)[1][:, -n_components:]
     return colourer @ best @ best.T @ whitener.T
@@ -55,16 +53,14 @@ class XdawnEstimator(LibraryEstimator):
         check_count("n_components", self.n_components)
 
     def _fit(self, study: TrainingSet) -> None:
-        self._sums = np.zeros((2, study.shape[0], study.shape[0]))
         super()._fit(study)
-        self.covariance_ = self._sums[0] / np.maximum(self._sums[1], 1)
-        del self._sums
+        products, pairs = np.zeros((2, study.shape[0], study.shape[0]))
+        for trials in study:
+            products += sum(spatial_gram(trial[None].astype(np.float64)) for trial in trials.data)
+            pairs += len(trials) * np.outer(trials.present, trials.present)
+        self.covariance_ = products / np.maximum(pairs, 1)
         weights = self.counts_[..., None, None] * np.isfinite(self.erps_[..., :1])
         self.pooled_ = np.nansum(self.erps_ * weights, axis=0) / np.maximum(weights.sum(axis=0), 1)
-
-    def _take_in(self, trials: Trials) -> None:
-        self._sums[0] += sum(spatial_gram(trial[None].astype(np.float64)) for trial in trials.data)
-        self._sums[1] += len(trials) * np.outer(trials.present, trials.present)
 
     def _estimate(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
         return Estimate.independent([self._filter(trials[index]) for index in groups])
@@ -91,7 +87,7 @@ class XdawnEstimator(LibraryEstimator):
             return (resample(n_draws, rng) + bias)[None]
 
         std = np.sqrt(error**2 + np.sum(lost**2, axis=0))
-        weights = np.full(len(trials), 1 / len(trials))
+        weights = equal_weights(len(trials))
         # What the training set's filters take away is the same in everybody.
         borrowed = np.sqrt(np.sum(lost**2) / (np.nansum(std**2) + 1e-30))
         share = np.array([max(1 - borrowed, 0)])

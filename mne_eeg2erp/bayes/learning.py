@@ -51,9 +51,8 @@ def fit_prior(
     freedom = 1 - mixing[conditions, np.arange(len(erps))]
 
     examples = np.concatenate([deviations, templates])
-    examples *= np.sqrt(np.r_[weights, np.full(n_conditions, _TEMPLATE_SHARE / n_conditions)])[
-        :, None, None
-    ]
+    template_weights = np.full(n_conditions, _TEMPLATE_SHARE / n_conditions)
+    examples *= np.sqrt(np.r_[weights, template_weights])[:, None, None]
     basis = _fit_basis(examples, space, sums.time, sfreq, shrinkage)
     del examples
     bands = _band_membership(basis, sfreq)
@@ -69,11 +68,8 @@ def fit_prior(
     templates *= np.maximum(1 - template_noise / np.maximum(template_power, 1e-30), 0)
     # An effect may be absent or doubled in any subject. Allowing for that, beyond what the
     # training set shows, keeps differences between conditions from being shrunk away.
-    effect = (
-        _EFFECT_SHARE
-        * np.maximum(templates.var(axis=0) - template_noise, 0)
-        / max(n_conditions - 1, 1)
-    )
+    between_conditions = np.maximum(templates.var(axis=0) - template_noise, 0)
+    effect = _EFFECT_SHARE * between_conditions / max(n_conditions - 1, 1)
     # The templates are estimates too.
     signal = assumed / _TEMPLATE_SHARE
     error = np.mean(np.sum(mixing**2, axis=1)) * variance / 2
@@ -142,9 +138,7 @@ def _unit_noise(
 ) -> np.ndarray:
     """Return each coefficient's variance for noise of unit power."""
     filters = basis.space_filters
-    spatial = np.maximum(
-        np.sum((filters @ by_band) * filters, axis=-1), 0
-    )  # (n_bands, n_channels)
+    spatial = np.sum((filters @ by_band) * filters, axis=-1).clip(0)  # (n_bands, n_channels)
     spatial /= np.maximum(np.trace(by_band, axis1=1, axis2=2), 1e-30)[:, None] / len(filters)
     temporal = np.sum(basis.time_filters * (_shrink(time, 0) @ basis.time_filters), axis=0)
     noise = (bands @ spatial).T * np.maximum(temporal, 0)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from ..arrays import Estimate, TrainingSet, Trials, label_shares
 from ..messages import progress, warn
 from .learning import Shrinkage, fit_prior
 from .moments import NoiseSums, SubjectMeans, summarize_subject
-from .observation import observe
-from .posterior import infer, surprise
+from .observation import Observation, observe
+from .posterior import Posterior, infer, surprise
 from .prior import Prior
 from .tuning import Tuning, tune
 
@@ -23,6 +24,14 @@ _SAFEGUARD_TRIALS = 16  # fewer cannot show their own standard error well enough
 _SAFEGUARD_Z = 3.0
 
 
+class Anchor(NamedTuple):
+    """One ERP's posterior."""
+
+    mean: np.ndarray  # (n_channels, n_times)
+    std: np.ndarray  # like mean
+    weights: np.ndarray  # (n_trials,)
+
+
 @dataclass
 class BayesModel:
     """A prior with what left-out subjects taught about using it."""
@@ -32,28 +41,19 @@ class BayesModel:
     tuning: Tuning
     level_range: tuple[float, float]  # of the training subjects' relative noise levels
 
-    def estimate(
-        self, trials: Trials, groups: list[np.ndarray], use_labels: bool, check: bool = True
-    ) -> Estimate:
-        """Estimate the groups together; ``check`` turns on the warnings and the safeguard."""
-        shares = None
-        if use_labels:
-            shares = np.array([label_shares(trials.labels[i], self.conditions) for i in groups])
-        observed = observe(self.prior, trials.data, trials.live, groups)
-        posterior = infer(self.prior, observed, self.tuning.inflation, shares)
+    def estimate(self, trials: Trials, groups: list[np.ndarray], use_labels: bool) -> Estimate:
+        """Estimate the groups together, and warn of what may make that wrong."""
+        observed, posterior = self._infer(trials, groups, use_labels)
         counts = [len(index) for index in groups]
-        if check:
-            unusual = surprise(self.prior, observed) / self.tuning.surprise_limit(max(counts))
-            self._warn(unusual, observed.level, counts, use_labels)
+        unusual = surprise(self.prior, observed) / self.tuning.surprise_limit(max(counts))
+        self._warn(unusual, observed.level, counts, use_labels)
         widening = np.array([self.tuning.widening(count) for count in counts])
-        mean, std = posterior.mean(), posterior.std() * widening
-        for row, index in enumerate(groups):
-            if check and len(index) >= _SAFEGUARD_TRIALS:
-                correction, variance = safeguard(
-                    mean[row], trials.data[index], observed.weights[row]
-                )
-                growth = np.sqrt(1 + variance * trials.live[:, None] / std[row] ** 2)
-                mean[row] += correction * trials.live[:, None]
+        mean, std, live = posterior.mean(), posterior.std() * widening, trials.live[:, None]
+        for row, (index, weights) in enumerate(zip(groups, observed.weights, strict=True)):
+            if len(index) >= _SAFEGUARD_TRIALS:
+                correction, variance = safeguard(mean[row], trials.data[index], weights)
+                growth = np.sqrt(1 + variance * live / std[row] ** 2)
+                mean[row] += correction * live
                 std[row] *= growth
                 widening[row] *= growth
         return Estimate(
@@ -63,6 +63,21 @@ class BayesModel:
             posterior.data_share,
             lambda n_draws, rng: posterior.draw(n_draws, rng) * widening[:, None],
         )
+
+    def anchor(self, trials: Trials, use_labels: bool) -> Anchor:
+        """Return what the network corrects: one ERP's posterior, without warnings or safeguard."""
+        observed, posterior = self._infer(trials, [np.arange(len(trials))], use_labels)
+        std = posterior.std()[0] * self.tuning.widening(len(trials))
+        return Anchor(posterior.mean()[0], std, observed.weights[0])
+
+    def _infer(
+        self, trials: Trials, groups: list[np.ndarray], use_labels: bool
+    ) -> tuple[Observation, Posterior]:
+        shares = None
+        if use_labels:
+            shares = np.array([label_shares(trials.labels[i], self.conditions) for i in groups])
+        observed = observe(self.prior, trials.data, trials.live, groups)
+        return observed, infer(self.prior, observed, self.tuning.inflation, shares)
 
     def _warn(self, unusual: float, level: float, counts: list[int], use_labels: bool) -> None:
         low, high = self.level_range

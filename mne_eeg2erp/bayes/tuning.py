@@ -86,10 +86,8 @@ def tune(
                 observed = observe(prior, trials.data, live, [np.arange(len(trials))])
                 surprises[shrinkage][len(trials)].append(surprise(prior, observed))
                 for inflation in _INFLATIONS:
-                    posterior, candidate = (
-                        infer(prior, observed, inflation, shares),
-                        candidates[shrinkage, inflation],
-                    )
+                    posterior = infer(prior, observed, inflation, shares)
+                    candidate = candidates[shrinkage, inflation]
                     mean, std = posterior.mean()[0], posterior.std()[0]
                     candidate.error += np.sum((mean - probe.target)[live] ** 2) / energy
                     candidate.calibration.add(probe, mean, std, live)

@@ -29,6 +29,7 @@ class Component:
     mode: str = "neg"
     slowest_response: float = 1  # seconds
     tmin: float = -0.2
+    baseline: tuple[float | None, float] = (None, 0)
     response_locked: bool = False
 
 
@@ -51,6 +52,7 @@ COMPONENTS = {
         ["C4", "C3"],
         (-0.1, 0),
         tmin=-0.8,
+        baseline=(None, -0.6),
         response_locked=True,
     ),
     "ERN": Component(
@@ -58,10 +60,10 @@ COMPONENTS = {
         ["FCz"],
         (0, 0.1),
         tmin=-0.6,
+        baseline=(-0.4, -0.2),
         response_locked=True,
     ),
 }
-_BASELINES = {"LRP": (None, -0.6), "ERN": (-0.4, -0.2)}
 
 
 def load_erp_core(
@@ -155,7 +157,7 @@ def _cut(path: Path, name: str, number: int) -> mne.BaseEpochs:
             {f"{name}/{label}": code for code, label in enumerate(component.codes, start=1)},
             tmin,
             tmin + (_SFREQ - 1) / _SFREQ,
-            baseline=_BASELINES.get(name, (None, 0)),
+            baseline=component.baseline,
             metadata=pd.DataFrame(
                 {"subject": subject_name(number), "rt": trials["rt"].to_numpy()}
             ),

@@ -187,12 +187,9 @@ def _signal(
     expected = (amplitudes * widths / smeared)[..., None] * _peaks(times, latencies, smeared)
     # Real ERPs are not five peaks: each person also has waves of their own, and some overlap
     # from the trial before.
-    own = _patterns(
-        info, _source_positions(_N_OWN, rng), rng.standard_normal((_N_OWN, 3)), False
-    ) @ (
-        _peaks(times, rng.uniform(-0.3, 1, _N_OWN), rng.uniform(0.02, 0.1, _N_OWN))
-        * rng.normal(0, _OWN_SIZE, (_N_OWN, 1))
-    )
+    sources = _source_positions(_N_OWN, rng), rng.standard_normal((_N_OWN, 3))
+    own_waves = _peaks(times, rng.uniform(-0.3, 1, _N_OWN), rng.uniform(0.02, 0.1, _N_OWN))
+    own = _patterns(info, *sources, False) @ (own_waves * rng.normal(0, _OWN_SIZE, (_N_OWN, 1)))
     return trials + own, patterns @ expected + own, trial_latencies[:, -1]
 
 
@@ -216,9 +213,8 @@ def _noise(
     pink = (freqs + 0.7) ** -rng.uniform(0.5, 0.75) / np.sqrt(1 + (freqs / 40) ** 4)
     alpha = np.exp(-0.5 * ((freqs - rng.normal(10, 1)) / 1.2) ** 2) + 1e-3
     noise = activity(pink, _source_positions(_N_SOURCES, rng))
-    noise += rng.lognormal(-0.8, 0.4) * activity(
-        alpha, rng.normal([0, -0.04, 0.02], 0.012, (4, 3))
-    )
+    alpha_size, occipital = rng.lognormal(-0.8, 0.4), rng.normal([0, -0.04, 0.02], 0.012, (4, 3))
+    noise += alpha_size * activity(alpha, occipital)
     noise += 0.15 * rng.standard_normal(noise.shape)
     noise *= _NOISE * rng.lognormal(0, 0.2) * rng.lognormal(0, 0.15, (n_trials, 1, 1))
 
@@ -228,7 +224,6 @@ def _noise(
         eyes[kinds == kind] *= 2 * _BLINK_SIZE / np.abs(eyes[kinds == kind]).max()
     start, stop = times[0] - 4 * _BLINK_WIDTH, times[-1] + 4 * _BLINK_WIDTH
     blinks = rng.random(n_trials) < blink_rate
-    noise[blinks] += eyes * _peaks(
-        times, rng.uniform(start, stop, (blinks.sum(), 1)), _BLINK_WIDTH
-    )
+    moments = rng.uniform(start, stop, (blinks.sum(), 1))
+    noise[blinks] += eyes * _peaks(times, moments, _BLINK_WIDTH)
     return noise, eyes * blink_rate * _BLINK_WIDTH * np.sqrt(2 * np.pi) / (stop - start)

@@ -14,18 +14,7 @@ from ..arrays import as_generator
 from ..base import BaseERPEstimator, EpochsLike
 from ..inputs.settings import channel_rows, check_count, check_number, check_option, window_mask
 from ..prediction import contrast_name
-
-_UNITS = {
-    "eeg": "V",
-    "seeg": "V",
-    "ecog": "V",
-    "dbs": "V",
-    "csd": "V/m²",
-    "mag": "T",
-    "grad": "T/m",
-    "hbo": "M",
-    "hbr": "M",
-}
+from ..units import si_unit
 
 
 def measure_waveforms(waveforms: np.ndarray, times: np.ndarray, mode: str) -> pd.DataFrame:
@@ -108,10 +97,8 @@ def measure_erp(
         mixing, names = prediction.coefficients(contrast)[None], [contrast_name(contrast)]
     mean = prediction.mean[:, rows][..., samples]
     blocks = prediction.draws(n_draws, as_generator(random_state))
-    errors = (
-        np.concatenate([block[:, :, rows][..., samples] for block in blocks], axis=1)
-        - mean[:, None]
-    )
+    errors = np.concatenate([block[:, :, rows][..., samples] for block in blocks], axis=1)
+    errors -= mean[:, None]
     # Where the spread comes from a few trials, it is uncertain too.
     tail = (1 - level) / 2
     errors *= stats.t.ppf(tail, prediction.estimate.dof) / stats.norm.ppf(tail)
@@ -123,10 +110,8 @@ def measure_erp(
             estimate = weights[used] @ mean[used, position]
             draws = estimate + np.tensordot(weights[used], errors[used, :, position], 1)
             table = _intervals(estimate, draws, times[samples], mode, tail)
-            unit = _UNITS.get(recording.channels.types[row], "AU")
-            table["unit"] = [
-                unit if "amplitude" in measure else "s" for measure in table["measure"]
-            ]
+            unit = si_unit(recording.channels.types[row])
+            table["unit"] = np.where(table["measure"].str.endswith("amplitude"), unit, "s")
             table.insert(0, "channel", recording.channels.names[row])
             table.insert(0, "condition", name)
             found.append(table)
@@ -136,10 +121,8 @@ def measure_erp(
 def _intervals(
     estimate: np.ndarray, draws: np.ndarray, times: np.ndarray, mode: str, tail: float
 ) -> pd.DataFrame:
-    known = np.isfinite(draws).all()
-    measured = measure_waveforms(
-        np.vstack([estimate, draws]) if known else estimate[None], times, mode
-    )
+    waveforms = np.vstack([estimate, draws]) if np.isfinite(draws).all() else estimate[None]
+    measured = measure_waveforms(waveforms, times, mode)
     value, spread = measured.iloc[0], measured.iloc[1:]
     lower = np.minimum(spread.quantile(tail, interpolation="lower"), value.fillna(np.inf))
     upper = np.maximum(spread.quantile(1 - tail, interpolation="higher"), value.fillna(-np.inf))
@@ -148,8 +131,5 @@ def _intervals(
     low, high = lower["peak_amplitude"], upper["peak_amplitude"]
     lower["peak_amplitude"] = min(low, 2 * value["peak_amplitude"] - high)
     upper["peak_amplitude"] = max(high, 2 * value["peak_amplitude"] - low)
-    return (
-        pd.DataFrame({"value": value, "lower": lower, "upper": upper})
-        .rename_axis("measure")
-        .reset_index()
-    )
+    table = pd.DataFrame({"value": value, "lower": lower, "upper": upper})
+    return table.reset_index(names="measure")

@@ -86,15 +86,14 @@ def evaluate(
     """
     named = _name_estimators(estimators)
     counts = np.atleast_1d(np.array(n_trials, dtype=object)).tolist()
-    protocol = Protocol(
-        counts, draw, n_draws, channels, int(as_generator(random_state).integers(2**31))
-    )  # type: ignore[arg-type]
+    seed = int(as_generator(random_state).integers(2**31))
+    protocol = Protocol(counts, draw, n_draws, channels, seed)
     people = split_subjects(subjects, groups)
     folds = subject_folds([subject.name for subject in people], cv)
     _check_channels(channels, people)
     prints = [] if cache is None else [_fingerprint(subject) for subject in people]
 
-    tasks, paths, results = {}, {}, {}
+    tasks, paths, results = [], {}, {}
     for fold, (train, test) in enumerate(folds):
         for name, estimator in named.items():
             if cache is not None:
@@ -106,22 +105,17 @@ def evaluate(
                     results[name, fold] = read_record(paths[name, fold])
                     continue
             sides = [people[i] for i in train], [people[i] for i in test]
-            tasks[name, fold] = joblib.delayed(_run_fold)(
-                (name, fold), estimator, *sides, protocol
-            )
+            tasks.append(joblib.delayed(_run_fold)((name, fold), estimator, *sides, protocol))
     with log_level(verbose):
         # Results are cached here, as they arrive, since workers may not share this file system.
         parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", max_nbytes=None)
-        for task, result in progress(
-            parallel(tasks.values()), total=len(tasks), desc="Evaluating", unit="fold"
-        ):
+        finished = progress(parallel(tasks), total=len(tasks), desc="Evaluating", unit="fold")
+        for task, result in finished:
             results[task] = result
             if cache is not None:
                 write_record(paths[task], result, overwrite=True)
 
-    for message in sorted(
-        {message for result in results.values() for message in result["warnings"]}
-    ):
+    for message in sorted({text for result in results.values() for text in result["warnings"]}):
         warn(message)
     rows = [
         {"estimator": name, "fold": fold} | row
@@ -159,11 +153,9 @@ def _check_channels(channels: Any, people: list[Subject]) -> None:
         for part in subject.parts:
             for name in set(part.labels):
                 wanted = channels.get(name) if isinstance(channels, Mapping) else channels
-                channel_rows(
-                    wanted, part.epochs.ch_names, np.ones(len(part.epochs.ch_names), bool)
-                )
+                channel_rows(wanted, part.epochs.ch_names)
     if isinstance(channels, Mapping):
-        known = {name for subject in people for part in subject.parts for name in part.labels}
+        known = {name for subject in people for name in subject.conditions}
         if missing := sorted(known - set(channels)):
             raise ValueError(
                 f"channels has no entry for {missing}. Name a channel, or None, for each."
@@ -174,16 +166,10 @@ def _fingerprint(subject: Subject) -> str:
     hashes = [subject.name]
     for part in subject.parts:
         epochs = part.epochs
-        info = (
-            [epochs.info[key] for key in ("ch_names", "bads", "sfreq")],
-            epochs.get_channel_types(),
-        )
+        channels = epochs.ch_names, epochs.get_channel_types(), epochs.info["bads"]
         metadata = None if epochs.metadata is None else epochs.metadata.iloc[part.index].to_csv()
-        hashes.append(
-            joblib.hash(
-                (part.get_data(), repr((part.labels.tolist(), info, epochs.tmin, metadata)))
-            )
-        )
+        details = part.labels.tolist(), channels, epochs.info["sfreq"], epochs.tmin, metadata
+        hashes.append(joblib.hash((part.get_data(), repr(details))))
     return joblib.hash(hashes)
 
 

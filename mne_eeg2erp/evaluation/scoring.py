@@ -21,7 +21,7 @@ def score_subject(
     estimator: Any, subject: Subject, protocol: Protocol
 ) -> Iterator[dict[str, Any]]:
     """Yield a row for each condition, trial count and channel type."""
-    for condition in sorted({name for part in subject.parts for name in part.labels}):
+    for condition in subject.conditions:
         cell = subject.select([condition])
         if sum(len(part.index) for part in cell.parts) >= 4:
             for row in _score_cell(estimator, cell, condition, protocol):
@@ -40,65 +40,73 @@ def _select(cell: Subject, chosen: np.ndarray) -> Any:
     return selected
 
 
+def _through_pipeline(estimator: Any, cell: Subject) -> tuple[Any, Subject]:
+    """Return a Pipeline's last step and the trials that reach it, which give the targets too."""
+    if not hasattr(estimator, "steps"):
+        return estimator, cell
+    if len(estimator) > 1:
+        parts = [estimator[:-1].transform(part.get_epochs().copy()) for part in cell.parts]
+        cell = Subject(cell.name, [Part(e, np.arange(len(e))) for e in parts], cell.title)
+    return estimator[-1], cell
+
+
+def _scoring_rows(recording: Recording, channels: Any, condition: str) -> np.ndarray:
+    """Return the channels to score. A subject cannot be scored on a bad one."""
+    wanted = channels.get(condition) if isinstance(channels, Mapping) else channels
+    rows = channel_rows(wanted, recording.channels.names)
+    return rows[recording.good[rows]]
+
+
 def _score_cell(
     estimator: Any, cell: Subject, condition: str, protocol: Protocol
 ) -> Iterator[dict[str, Any]]:
-    # Targets come through the estimator's own steps, so that a Pipeline is scored on its output.
-    steps = estimator[:-1] if hasattr(estimator, "steps") and len(estimator) > 1 else None
-    final = estimator[-1] if hasattr(estimator, "steps") else estimator
-    if steps is not None:
-        parts = [steps.transform(part.get_epochs().copy()) for part in cell.parts]
-        cell = Subject(cell.name, [Part(e, np.arange(len(e))) for e in parts], cell.title)
-    picks = getattr(final, "picks", None)
-    layout = getattr(final, "layout_", None) or common_layout([cell], picks)
+    estimator, cell = _through_pipeline(estimator, cell)
+    picks = getattr(estimator, "picks", None)
+    layout = getattr(estimator, "layout_", None) or common_layout([cell], picks)
     recording = Recording(cell, layout, picks)
-    data, channels = recording.to_input(recording.trials.data), recording.channels
-    wanted = (
-        protocol.channels.get(condition)
-        if isinstance(protocol.channels, Mapping)
-        else protocol.channels
-    )
-    if wanted is not None:
-        # A subject whose scoring channel is bad cannot be scored on it.
-        rows = channel_rows(wanted, channels.names, np.ones_like(recording.good))
-        rows = rows[recording.good[rows]]
-    else:
-        rows = np.flatnonzero(recording.good)
-    kinds = np.array(channels.types)[rows]
+    rows = _scoring_rows(recording, protocol.channels, condition)
+    if not len(rows):
+        return
+    data = recording.to_input(recording.trials.data)[:, rows]
+    kinds = np.array(recording.channels.types)[rows]
 
-    sums: dict[tuple[str, str], list[dict[str, float]]] = defaultdict(list)
-    for inputs, held_out in protocol.splits(cell.name, condition, len(data)) if len(rows) else ():
-        trials = data[held_out][:, rows]
-        target, noise = trials.mean(axis=0), trials.var(axis=0, ddof=1) / len(trials)
+    draws: dict[tuple[str, str], list[dict[str, float]]] = defaultdict(list)
+    for inputs, held_out in protocol.splits(cell.name, condition, len(data)):
+        target = data[held_out].mean(axis=0)
+        noise = data[held_out].var(axis=0, ddof=1) / len(held_out)
         for label, chosen in inputs.items():
-            evoked = final.predict(_select(cell, chosen))
-            error, variance = (evoked.data[rows] - target) ** 2, evoked.std[rows] ** 2
-            for kind in dict.fromkeys(kinds):
-                at = kinds == kind
-                found = dict(n_trials=len(chosen), n_target=len(held_out), error=error[at].mean())
-                found |= dict(
-                    energy=np.mean(target[at] ** 2),
-                    noise=noise[at].mean(),
-                    variance=variance[at].mean(),
-                )
-                total = variance[at] + noise[at]
-                for name, z in LEVELS.items():
-                    found[name] = (
-                        np.mean(error[at] < z**2 * total) if np.isfinite(total).all() else np.nan
-                    )
-                sums[label, str(kind)].append(found)
-    for (label, kind), draws in sums.items():
-        mean = {name: float(np.mean([draw[name] for draw in draws])) for name in draws[0]}
+            evoked = estimator.predict(_select(cell, chosen))
+            arrays = np.array([evoked.data[rows], evoked.std[rows] ** 2, target, noise])
+            counts = {"n_trials": len(chosen), "n_target": len(held_out)}
+            for kind in dict.fromkeys(kinds.tolist()):
+                draws[label, kind].append(_compare(*arrays[:, kinds == kind]) | counts)
+    for (label, kind), found in draws.items():
+        mean = {name: float(np.mean([draw[name] for draw in found])) for name in found[0]}
         if mean["energy"] > 0:
-            yield {
-                "ch_type": kind,
-                "k": label,
-                "n_trials": round(mean["n_trials"]),
-                "n_target": round(mean["n_target"]),
-                "r2": 1 - mean["error"] / mean["energy"],
-                "ceiling": 1 - mean["noise"] / mean["energy"],
-                "rmse": mean["error"] ** 0.5,
-                "target_noise": mean["noise"] ** 0.5,
-                "std": mean["variance"] ** 0.5,
-                **{name: mean[name] for name in reversed(LEVELS)},
-            }
+            yield {"ch_type": kind, "k": label} | _scores(mean)
+
+
+def _compare(
+    estimate: np.ndarray, variance: np.ndarray, target: np.ndarray, noise: np.ndarray
+) -> dict[str, float]:
+    """Return the mean squares and the coverages of one draw."""
+    error, total = (estimate - target) ** 2, variance + noise
+    squares = dict(error=error, energy=target**2, noise=noise, variance=variance)
+    found = {name: values.mean() for name, values in squares.items()}
+    for name, z in LEVELS.items():
+        found[name] = np.mean(error < z**2 * total) if np.isfinite(total).all() else np.nan
+    return found
+
+
+def _scores(mean: dict[str, float]) -> dict[str, Any]:
+    """Turn the mean over draws into the columns that ``evaluate`` documents."""
+    return {
+        "n_trials": round(mean["n_trials"]),
+        "n_target": round(mean["n_target"]),
+        "r2": 1 - mean["error"] / mean["energy"],
+        "ceiling": 1 - mean["noise"] / mean["energy"],
+        "rmse": mean["error"] ** 0.5,
+        "target_noise": mean["noise"] ** 0.5,
+        "std": mean["variance"] ** 0.5,
+        **{name: mean[name] for name in reversed(LEVELS)},
+    }

@@ -41,9 +41,8 @@ def summarize(scores: pd.DataFrame) -> pd.DataFrame:
         error=scores["rmse"] ** 2 - scores["target_noise"] ** 2,
     )
     columns = ["n_trials", *_MEASURES, "excess", "one_trial", "error"]
-    subjects = (
-        table.groupby([*_KEYS, "subject"], sort=False)[columns].mean().groupby(_KEYS, sort=False)
-    )
+    by_subject = table.groupby([*_KEYS, "subject"], sort=False)[columns].mean()
+    subjects = by_subject.groupby(_KEYS, sort=False)
     means, errors = subjects.mean(), subjects.sem()
     summary = pd.DataFrame({"n_subjects": subjects.size(), "n_trials": means["n_trials"]})
     for name in _MEASURES:
@@ -72,32 +71,26 @@ def trials_needed(scores: pd.DataFrame, error: float) -> pd.DataFrame:
         True. It is infinite if the error does not fall with more trials.
     """
     check_number("error", error)
-    rows = []
-    for (estimator, kind), table in summarize(scores).groupby(
-        ["estimator", "ch_type"], sort=False
-    ):
-        curve = table.dropna(subset="error").groupby("n_trials")["error"].mean()
-        counts, errors = np.log(curve.index.to_numpy(float)), np.log(curve.to_numpy() / error)
-        if len(counts) < 2:
+    rows, keys = [], ["estimator", "ch_type"]
+    for names, table in summarize(scores).groupby(keys, sort=False):
+        curve = table.dropna(subset="error").groupby("n_trials")["error"].mean() / error
+        if len(curve) < 2:
             raise ValueError(
                 "trials_needed needs scores at two or more trial counts. Set n_trials."
             )
-        reached = np.flatnonzero(errors <= 0)
-        if not len(reached):
-            start = max(np.searchsorted(counts, counts[-1] - np.log(2), "right") - 1, 0)
-            # No average improves faster than with the root of the count.
-            slope = max((errors[-1] - errors[start]) / (counts[-1] - counts[start]), -0.5)
-            needed = counts[-1] - errors[-1] / slope if slope < -0.02 else np.inf
-        elif (first := reached[0]) == 0:
-            needed = counts[0]
-        else:
-            needed = np.interp(0, errors[[first, first - 1]], counts[[first, first - 1]])
-        rows.append(
-            (
-                estimator,
-                kind,
-                np.ceil(np.exp(min(needed, 700)) - 1e-9) if np.isfinite(needed) else np.inf,
-                not len(reached),
-            )
-        )
-    return pd.DataFrame(rows, columns=["estimator", "ch_type", "n_trials", "extrapolated"])
+        needed = _crossing(np.log(curve.index.to_numpy(float)), np.log(curve.to_numpy()))
+        with np.errstate(over="ignore"):
+            rows.append((*names, np.ceil(np.exp(needed) - 1e-9), bool(curve.min() > 1)))
+    return pd.DataFrame(rows, columns=[*keys, "n_trials", "extrapolated"])
+
+
+def _crossing(counts: np.ndarray, errors: np.ndarray) -> float:
+    """Return the log count at which the log error first falls to zero."""
+    reached = np.flatnonzero(errors <= 0)
+    if len(reached):
+        around = [reached[0], max(reached[0] - 1, 0)]
+        return float(np.interp(0, errors[around], counts[around]))
+    start = max(np.searchsorted(counts, counts[-1] - np.log(2), "right") - 1, 0)
+    # No average improves faster than with the root of the count.
+    slope = max((errors[-1] - errors[start]) / (counts[-1] - counts[start]), -0.5)
+    return counts[-1] - errors[-1] / slope if slope < -0.02 else np.inf

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..messages import warn
 from .channels import Channels, pick_channels
 from .preprocessing import Preprocessing
 from .subjects import Part, Subject
@@ -84,6 +85,22 @@ class Layout:
             f"mne.Epochs(raw, events, tmin={tmin:.4g}, tmax={tmax:.4g}), or fit on data cut with "
             f"epochs.crop({max(tmin, times[0]):.4g}, {min(tmax, times[-1]):.4g})."
         )
+
+    def compare_preprocessing(
+        self, found: dict[str, Preprocessing], complete: bool, title: str
+    ) -> None:
+        """Warn of each way in which a subject's preprocessing differs from the training set's."""
+        fitted = self.preprocessing
+        differences: dict[str, None] = {}
+        for name, steps in found.items():
+            options = [fitted[name]] if name in fitted else fitted.values()
+            nearest = min((steps.differences(o, self.sfreq, complete) for o in options), key=len)
+            differences |= dict.fromkeys(nearest)
+        if differences:
+            warn(
+                f"The preprocessing of {title} differs from that of the training data: "
+                f"{'; '.join(differences)}. Preprocess all recordings alike."
+            )
 
 
 def common_layout(subjects: list[Subject], picks: Any) -> Layout:

@@ -22,11 +22,7 @@ class Preprocessing:
         """Describe each step that differs; ``complete`` says that no channel is missing."""
         found = []
         if not all(abs(a - b) <= 1e-3 * b for a, b in zip(self.band, fitted.band, strict=True)):
-            found.append(
-                "filter band {:g} to {:g} Hz, against {:g} to {:g} Hz".format(
-                    *self.band, *fitted.band
-                )
-            )
+            found.append(f"filter band {self._band()}, against {fitted._band()}")
         if self.baseline is None or fitted.baseline is None:
             same = self.baseline is fitted.baseline
         else:
@@ -39,6 +35,9 @@ class Preprocessing:
         if (self.reference != fitted.reference and not hidden) or moved:
             found.append(f"EEG reference {self._reference()}, against {fitted._reference()}")
         return found
+
+    def _band(self) -> str:
+        return "{:g} to {:g} Hz".format(*self.band)
 
     def _reference(self) -> str:
         return f"'{self.reference}'" + (f" at {self.zero_channels}" if self.zero_channels else "")

@@ -212,20 +212,3 @@ def _numbers(table: pd.DataFrame | None, name: str, index: np.ndarray) -> np.nda
     except (TypeError, ValueError) as error:
         raise ValueError(f"The metadata column {name!r} must hold numbers: {error}.") from None
     return values.to_numpy(dtype=float, na_value=np.nan)
-
-
-def warn_if_preprocessed_otherwise(
-    found: dict[str, Preprocessing], complete: bool, layout: Layout, title: str
-) -> None:
-    """Name each way in which a subject's preprocessing differs from the training set's."""
-    differences: dict[str, None] = {}
-    for name, steps in found.items():
-        fitted = layout.preprocessing
-        options = [fitted[name]] if name in fitted else fitted.values()
-        nearest = min((steps.differences(o, layout.sfreq, complete) for o in options), key=len)
-        differences |= dict.fromkeys(nearest)
-    if differences:
-        warn(
-            f"The preprocessing of {title} differs from that of the training data: "
-            f"{'; '.join(differences)}. Preprocess all recordings alike."
-        )

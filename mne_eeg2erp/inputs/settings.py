@@ -49,8 +49,12 @@ def window_mask(name: str, window: Any, times: np.ndarray) -> np.ndarray:
     return mask
 
 
-def channel_rows(channels: Any, ch_names: list[str], usable: np.ndarray) -> np.ndarray:
+def channel_rows(
+    channels: Any, ch_names: list[str], usable: np.ndarray | None = None
+) -> np.ndarray:
     """Find channels by name in any letter case; None gives all usable ones."""
+    if usable is None:
+        usable = np.ones(len(ch_names), bool)
     if channels is None:
         return np.flatnonzero(usable)
     rows = {name.casefold(): row for row, name in enumerate(ch_names) if usable[row]}

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..arrays import Trials
 from .channels import check_same_unit
 from .layout import common_layout
-from .recording import Recording, warn_if_preprocessed_otherwise
+from .recording import Recording
 from .subjects import Subject
 
 
@@ -32,15 +33,13 @@ class Study:
             raise ValueError("All channels of the training data are flat. Check the recordings.")
         for name in self.conditions:
             # Only a subject with all channels shows an average reference for certain.
-            seen = [
-                s[name] for s, whole in zip(steps, complete, strict=True) if whole and name in s
-            ]
+            seen = [found[name] for found in compress(steps, complete) if name in found]
             seen = seen or [found[name] for found in steps if name in found]
             commonest = Counter(map(repr, seen)).most_common(1)[0][0]
             layout.preprocessing[name] = next(s for s in seen if repr(s) == commonest)
         for subject, scale, found, whole in zip(subjects, scales, steps, complete, strict=True):
             check_same_unit(scale, layout.scales, subject.title)
-            warn_if_preprocessed_otherwise(found, whole, layout, subject.title)
+            layout.compare_preprocessing(found, whole, subject.title)
 
     def _survey(self, subject: Subject) -> tuple[dict[str, float], dict[str, Any], bool]:
         recording = Recording(subject, self.layout, self._picks)  # float32 cannot square a tesla

@@ -45,6 +45,11 @@ class Subject:
     parts: list[Part]
     title: str  # how messages refer to this subject
 
+    @property
+    def conditions(self) -> list[str]:
+        """The names of the conditions that have trials, sorted."""
+        return sorted({name for part in self.parts for name in part.labels})
+
     def select(self, conditions: list[str]) -> "Subject":
         """Keep the trials of some conditions."""
         parts = [Part(p.epochs, p.index[np.isin(p.labels, conditions)]) for p in self.parts]

@@ -5,22 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Trials, shift
-from ..bayes.model import BayesModel
+from ..arrays import Trials, shift, weighted_sum
+from ..bayes.model import Anchor
+from .cells import Cell
 from .config import Architecture
 
 _SIZE_SPREAD = 0.15  # of augmented subjects, in log amplitude
 _LATENCY_SPREAD = 0.006  # seconds
-
-
-@dataclass
-class Cell:
-    """One subject's trials of one condition."""
-
-    subject: int
-    task: int
-    trials: Trials
-    anchor: BayesModel | None  # fitted without this subject
 
 
 @dataclass
@@ -71,19 +62,13 @@ def plain_query(scaler: Scaler, average: np.ndarray, count: int, live: np.ndarra
     )
 
 
-def anchored_query(
-    scaler: Scaler,
-    data: np.ndarray,
-    live: np.ndarray,
-    mean: np.ndarray,
-    std: np.ndarray,
-    weights: np.ndarray,
-) -> Query:
+def anchored_query(scaler: Scaler, trials: Trials, anchor: Anchor) -> Query:
     """Show the network a posterior and what it left of the weighted average.
 
     The correction is in units of the posterior's deviation, so it fades as trials are added.
     """
-    rest = (np.tensordot(weights.astype(data.dtype), data, 1) - mean) * live[:, None]
+    data, (mean, std, weights) = trials.data, anchor
+    rest = (weighted_sum(weights.astype(data.dtype), data) - mean) * trials.live[:, None]
     inputs = np.concatenate([2 * (mean - scaler.offset) / scaler.scale, rest / scaler.scale])
     return Query(inputs, len(data), mean, float(np.sqrt(np.mean((std / scaler.scale) ** 2))))
 
@@ -126,7 +111,7 @@ class ExampleMaker:
         cell, (chosen, held_out) = self.cells[index], self.choose(index, rng)
         data, live = cell.trials.data, cell.trials.live
         target = _average(data, held_out)
-        if cell.anchor is None:
+        if cell.model is None:
             average = _average(data, chosen)
             query = plain_query(self.scaler, average, len(chosen), live)
             if self.architecture.plain:
@@ -137,12 +122,7 @@ class ExampleMaker:
             lag = round(rng.normal(0, _LATENCY_SPREAD) * trials.sfreq)
             trials.data = size * shift(trials.data, np.full(len(chosen), lag))
             target = size * shift(target, np.array([lag]))[0]
-            anchor = cell.anchor.estimate(
-                trials, [np.arange(len(chosen))], self.use_labels, check=False
-            )
-            query = anchored_query(
-                self.scaler, trials.data, live, anchor.mean[0], anchor.std[0], anchor.weights[0]
-            )
+            query = anchored_query(self.scaler, trials, cell.model.anchor(trials, self.use_labels))
         target = (target - query.base) / self.scaler.scale
         return Example(query.inputs, query.n_trials, target, query.unit, len(held_out))
 

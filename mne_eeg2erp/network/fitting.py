@@ -9,14 +9,13 @@ import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
-from ..arrays import TrainingSet
 from ..atomic import PathLike
-from ..bayes.model import BayesModel
 from ..persistence import read_record
 from .autoencoder import Autoencoder
 from .batches import Batches
+from .cells import Cell
 from .config import Architecture, Schedule
-from .examples import Cell, ExampleMaker, Scaler
+from .examples import ExampleMaker, Scaler
 from .inference import Runner
 from .training import Trainer, seed_torch
 from .validation import Validation
@@ -34,13 +33,8 @@ class Fitted:
 def choose_device(device: Any) -> torch.device:
     """Resolve ``"auto"`` to a GPU if there is one, and check that a named device works."""
     if device == "auto":
-        device = (
-            "cuda"
-            if torch.cuda.is_available()
-            else "mps"
-            if torch.backends.mps.is_available()
-            else "cpu"
-        )
+        found = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
+        device = next((name for name, available in found.items() if available), "cpu")
     try:
         return torch.zeros(1, device=device).device
     except (AssertionError, RuntimeError, TypeError) as error:
@@ -55,27 +49,6 @@ def saved_seed(checkpoint: PathLike | None) -> int | None:
     if checkpoint is None or not Path(checkpoint).expanduser().exists():
         return None
     return read_record(checkpoint).get("seed")
-
-
-def read_cells(study: TrainingSet, anchors: list[BayesModel] | None) -> list[Cell]:
-    """Hold one float32 copy of every condition that has an input and a target to give."""
-    cells = [
-        Cell(
-            subject,
-            study.conditions.index(name),
-            trials[index],
-            anchors[subject] if anchors else None,
-        )
-        for subject, trials in enumerate(study)
-        for name, index in trials.conditions().items()
-        if len(index) > 1 and trials.live.any()
-    ]
-    if not any(len(cell.trials) > 2 for cell in cells):
-        raise ValueError(
-            "Training the network needs a subject with at least three trials of one condition. "
-            "Pass more trials, or check that groups names subjects rather than trials."
-        )
-    return cells
 
 
 def fit_network(

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..arrays import Estimate, Trials
+from ..arrays import Trials
+from ..bayes.model import Anchor
 from .autoencoder import Autoencoder, from_weights, get_weights
 from .examples import Query, Scaler, anchored_query, plain_query
 
@@ -50,12 +51,11 @@ class Runner:
         network = from_weights(saved["architecture"], saved["weights"])
         return cls(network, Scaler(*saved["scaler"]), *saved["counts"])
 
-    def queries(self, trials: Trials, anchor: Estimate | None, group: int = 0) -> list[Query]:
+    def queries(self, trials: Trials, anchor: Anchor | None = None) -> list[Query]:
         """Return what the network should see of one group's trials."""
         data, live = trials.data, trials.live
         if anchor is not None:
-            posterior = anchor.mean[group], anchor.std[group], anchor.weights[group]
-            return [anchored_query(self.scaler, data, live, *posterior)]
+            return [anchored_query(self.scaler, trials, anchor)]
         if self.network.architecture.single_trial:
             return [plain_query(self.scaler, trial, 1, live) for trial in data]
         return [plain_query(self.scaler, data.mean(axis=0), len(data), live)]
@@ -71,22 +71,14 @@ class Runner:
     @torch.inference_mode()
     def latents(self, queries: list[Query]) -> np.ndarray:
         """Return subject and task latents, shape (2, n_queries, n_features)."""
-        blocks = [
-            torch.stack(self._encode(queries[start : start + _BATCH_SIZE]))
-            .flatten(2)
-            .cpu()
-            .numpy()
-            for start in range(0, len(queries), _BATCH_SIZE)
-        ]
-        return np.concatenate(blocks, axis=1)
+        latents = [torch.stack(self._encode(block)) for block in _blocks(queries)]
+        return torch.cat(latents, dim=1).flatten(2).cpu().numpy()
 
     @torch.inference_mode()
     def run(self, groups: list[list[Query]]) -> tuple[np.ndarray, np.ndarray]:
         """Return the estimates and predicted deviations, (n_groups, n_channels, n_times)."""
-        queries = [query for group in groups for query in group]
         means, scales = [], []
-        for start in range(0, len(queries), _BATCH_SIZE):
-            block = queries[start : start + _BATCH_SIZE]
+        for block in _blocks([query for group in groups for query in group]):
             with _one_thread() if len(block) == 1 else nullcontext():
                 subject, task = self._encode(block)
                 counts = subject.new_full((len(block),), self.target_count)
@@ -96,17 +88,20 @@ class Runner:
             for query, mean, scale in zip(block, *(o.cpu().numpy() for o in outputs), strict=True):
                 means.append(query.base + self.scaler.scale * query.unit * mean)
                 scales.append(self.scaler.scale * scale)
+        if len(means) == len(groups):
+            return np.array(means), np.array(scales)
         edges = np.cumsum([len(group) for group in groups])[:-1]
-        parts = zip(
-            np.split(np.array(means), edges), np.split(np.array(scales), edges), strict=True
-        )
-        mean, scale = zip(*(pool(*part) for part in parts), strict=True)
-        return np.array(mean), np.array(scale)
+        by_group = np.split(np.array([means, scales]), edges, axis=1)
+        pooled = np.array([pool(*part) for part in by_group])
+        return pooled[:, 0], pooled[:, 1]
+
+
+def _blocks(queries: list[Query]) -> list[list[Query]]:
+    return [queries[start : start + _BATCH_SIZE] for start in range(0, len(queries), _BATCH_SIZE)]
 
 
 def pool(means: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Weight estimates by inverse variance; the deviation is that of a typical one of them."""
     precision = scales**-2.0
-    return np.sum(precision * means, axis=0) / precision.sum(axis=0), precision.mean(
-        axis=0
-    ) ** -0.5
+    mean = np.sum(precision * means, axis=0) / precision.sum(axis=0)
+    return mean, precision.mean(axis=0) ** -0.5

@@ -16,6 +16,8 @@ from .autoencoder import Autoencoder, get_weights
 from .batches import Batches
 from .losses import batch_losses
 
+_RESUMED = ("step", "history", "best_score", "best")
+
 
 class Trainer:
     """Train with Adam on a one-cycle schedule, and keep the weights that validate best."""
@@ -63,9 +65,8 @@ class Trainer:
             drawing += time.perf_counter() - before
             fraction = (self.step + 0.5) / self.schedule.n_steps
             seed_torch(self.schedule.seed + 1 + self.step, self.network.log_floor.device)
-            self.optimizer.param_groups[0]["lr"] = self.schedule.learning_rate * one_cycle(
-                fraction
-            )
+            rate = self.schedule.learning_rate * one_cycle(fraction)
+            self.optimizer.param_groups[0]["lr"] = rate
             losses = batch_losses(self.network, batch, annealing=min(2 * fraction, 1))
             total = torch.stack(list(losses.values())).sum()
             if not total.isfinite():
@@ -96,7 +97,7 @@ class Trainer:
             str(index): {key: value.cpu().numpy() for key, value in state.items()}
             for index, state in self.optimizer.state_dict()["state"].items()
         }
-        state = {key: getattr(self, key) for key in ("step", "history", "best_score", "best")}
+        state = {key: getattr(self, key) for key in _RESUMED}
         content = dict(
             fingerprint=fingerprint, seed=self.schedule.seed, trainer=state, moments=moments
         )
@@ -109,9 +110,7 @@ class Trainer:
                 f"{checkpoint} is not a checkpoint of a fit with these data and parameters. "
                 "Delete it to start again, or choose another checkpoint path."
             )
-        vars(self).update(
-            {key: saved["trainer"][key] for key in ("step", "history", "best_score", "best")}
-        )
+        vars(self).update({key: saved["trainer"][key] for key in _RESUMED})
         self._load(saved["weights"])
         moments = {
             int(index): {key: torch.tensor(value) for key, value in state.items()}

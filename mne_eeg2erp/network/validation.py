@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from ..uncertainty import ByCount, Calibration, ErrorShape, Probe, probes
-from .examples import Cell, Query
+from .cells import Cell
+from .examples import Query
 from .inference import Runner
 
 _MAX_VALUES = 4e6  # channels x samples x probes
@@ -32,11 +33,8 @@ class Validation:
         for index in rng.permutation(len(cells))[:budget]:
             cell = cells[index]
             for probe in probes(cell.trials.data, min(max(budget // len(cells), 1), 10), rng):
-                trials, anchor = cell.trials[probe.inputs], None
-                if cell.anchor is not None:
-                    anchor = cell.anchor.estimate(
-                        trials, [np.arange(len(trials))], use_labels, check=False
-                    )
+                trials = cell.trials[probe.inputs]
+                anchor = None if cell.model is None else cell.model.anchor(trials, use_labels)
                 self.cases.append(_Case(cell, probe, runner.queries(trials, anchor)))
         self.counts = np.array([len(case.probe.inputs) for case in self.cases])
 
@@ -67,9 +65,8 @@ class Validation:
         subjects = np.array([case.cell.subject for case in self.cases])
         counts, shares = np.unique(self.counts), []
         for count in counts:
-            members = (subjects == np.unique(subjects[self.counts == count])[:, None]) & (
-                self.counts == count
-            )
+            at_count = self.counts == count
+            members = at_count & (subjects == np.unique(subjects[at_count])[:, None])
             shares.append(lower_bound(members @ wanted, members @ size))
         # What does not help with few trials cannot be trusted to help with more.
         return ByCount(np.r_[counts, 3.0 * counts[-1]], np.r_[np.minimum.accumulate(shares), 0])

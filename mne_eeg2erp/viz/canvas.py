@@ -1,4 +1,4 @@
-"""What all figures share: axes, units, colours and labels."""
+"""What all figures share: axes, colours and labels."""
 
 from typing import Any
 
@@ -9,24 +9,7 @@ from matplotlib.figure import Figure
 
 from ..inputs.channels import pick_channels
 
-_UNITS = {
-    "eeg": (1e6, "µV"),
-    "ecog": (1e6, "µV"),
-    "dbs": (1e6, "µV"),
-    "seeg": (1e3, "mV"),
-    "csd": (1e3, "mV/m²"),
-    "mag": (1e15, "fT"),
-    "ref_meg": (1e15, "fT"),
-    "grad": (1e13, "fT/cm"),
-    "hbo": (1e6, "µM"),
-    "hbr": (1e6, "µM"),
-}
 _MAX_PANELS = 32
-
-
-def unit(ch_type: str) -> tuple[float, str]:
-    """Return the factor from SI to the unit that MNE plots a channel type in, and its name."""
-    return _UNITS.get(ch_type, (1.0, "AU"))
 
 
 def text(name: Any) -> str:

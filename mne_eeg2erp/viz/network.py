@@ -63,7 +63,7 @@ def _encode(
     _check_network(estimator)
     latents, labels = [], []
     for subject in split_subjects(subjects):
-        for condition in sorted({name for part in subject.parts for name in part.labels}):
+        for condition in subject.conditions:
             for part in subject.select([condition]).parts:
                 if len(part.index) >= n_trials:
                     latents.append(estimator.transform(part.get_epochs(), n_trials))
@@ -71,9 +71,8 @@ def _encode(
     if len(labels) < 4:
         raise ValueError(f"There are too few groups of {n_trials} trials. Lower n_trials.")
     spaces = ("subject", "task")
-    return dict(zip(spaces, np.concatenate(latents, axis=1), strict=True)), dict(
-        zip(spaces, np.transpose(labels), strict=True)
-    )
+    features = dict(zip(spaces, np.concatenate(latents, axis=1), strict=True))
+    return features, dict(zip(spaces, np.transpose(labels), strict=True))
 
 
 def _classify(latents: dict[str, np.ndarray], labels: dict[str, np.ndarray]) -> pd.DataFrame:
@@ -149,9 +148,8 @@ def plot_latents(
     accuracies = _classify(latents, labels).set_index(["latent", "label"])
     figure, (row,) = get_axes(axes, 1, 2, (5.2, 4))
     for ax, (space, features) in zip(row, latents.items(), strict=True):
-        points = TSNE(perplexity=min(30, len(features) / 4), random_state=0).fit_transform(
-            features
-        )
+        embedding = TSNE(perplexity=min(30, len(features) / 4), random_state=0)
+        points = embedding.fit_transform(features)
         clouds = {
             str(name): ax.scatter(*points[labels[space] == name].T, s=12, color=colour(index))
             for index, name in enumerate(np.unique(labels[space]))

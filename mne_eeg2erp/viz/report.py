@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..atomic import PathLike, atomic_write
 from ..evaluation.summary import summarize
-from .canvas import unit
+from ..units import plot_unit
 from .scores import nearest_count, plot_calibration, plot_condition_scores, plot_error_curves
 
 _LEAST_COVERAGE = 0.9
@@ -58,7 +58,7 @@ def readable_summary(scores: pd.DataFrame) -> pd.DataFrame:
     """Return the summary as text, in the units of the figures."""
     rows = []
     for row in summarize(scores).itertuples():
-        factor, name = unit(row.ch_type)
+        factor, name = plot_unit(row.ch_type)
         rows.append(
             {
                 "Method": row.estimator,

@@ -9,7 +9,8 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from ..evaluation.summary import check_scores, summarize
 from ..inputs.settings import check_option
-from .canvas import colour, finish, get_axes, legend, text, unit
+from ..units import plot_unit
+from .canvas import colour, finish, get_axes, legend, text
 
 _OUTSIDE: dict[str, Any] = dict(loc="upper left", bbox_to_anchor=(1, 1))
 
@@ -62,7 +63,7 @@ def plot_error_curves(
     check_option("metric", metric, ("r2", "rmse"))
     scores, kind = _of_type(scores, picks)
     summary = summarize(scores).sort_values("n_trials", kind="stable")
-    factor, name = (100, "%") if metric == "r2" else unit(kind)
+    factor, name = (100, "%") if metric == "r2" else plot_unit(kind)
     figure, ((ax,),) = get_axes(axes, 1, 1, (8, 4.2))
     lines = {}
     for index, estimator in enumerate(scores["estimator"].unique()):
@@ -161,7 +162,7 @@ def plot_calibration(
         The figure.
     """
     scores, kind = _of_type(scores, picks)
-    factor, name = unit(kind)
+    factor, name = plot_unit(kind)
     figure, ((left, right),) = get_axes(axes, 1, 2, (5, 4))
     lines = {}
     for index, (estimator, table) in enumerate(scores.groupby("estimator", sort=False)):

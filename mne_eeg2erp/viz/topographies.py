@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from ..inputs.channels import pick_channels
 from ..inputs.settings import check_count
-from .canvas import finish, get_axes, unit
+from ..units import plot_unit
+from .canvas import finish, get_axes
 
 
 def plot_topographies(
@@ -62,7 +63,7 @@ def plot_topographies(
         raise ValueError(
             "A topography needs three or more placed sensors. Use epochs.set_montage."
         )
-    (factor, name), sample = unit(kind), np.abs(first.times - time).argmin()
+    (factor, name), sample = plot_unit(kind), np.abs(first.times - time).argmin()
     at = np.abs(epochs.times - time).argmin()
     maps = {
         "Plain mean": [s.get_data(info["ch_names"])[..., at].mean(axis=0) for s in subsets],

@@ -9,19 +9,19 @@ from matplotlib.figure import Figure
 
 from ..inputs.settings import channel_rows
 from ..uncertainty import Z95
-from .canvas import channels_to_plot, colour, finish, get_axes, legend, text, unit
+from ..units import plot_unit
+from .canvas import channels_to_plot, colour, finish, get_axes, legend, text
 
 
 def _trace(ax: Any, evoked: mne.Evoked, channel: str, band: bool, **style: Any) -> Any:
-    row = channel_rows(channel, evoked.ch_names, np.ones(len(evoked.ch_names), bool))[0]
-    factor, name = unit(evoked.get_channel_types()[row])
+    row = channel_rows(channel, evoked.ch_names)[0]
+    factor, name = plot_unit(evoked.get_channel_types()[row])
     data = factor * evoked.data[row]
     (line,) = ax.plot(evoked.times, data, **style)
     if band:
         half = Z95 * factor * evoked.std[row]
-        ax.fill_between(
-            evoked.times, data - half, data + half, color=line.get_color(), alpha=0.2, lw=0
-        )
+        shade = dict(color=line.get_color(), alpha=0.2, lw=0)
+        ax.fill_between(evoked.times, data - half, data + half, **shade)
     ax.set(xlabel="Time (s)", ylabel=name, title=text(channel), xlim=evoked.times[[0, -1]])
     return line
 
@@ -73,9 +73,8 @@ def plot_estimate(
     for position, (channel, ax) in enumerate(panels.items()):
         lines = {}
         if mean is not None:
-            lines[f"Plain mean of {mean.nave}"] = _trace(
-                ax, mean, channel, False, color="0.6", lw=1
-            )
+            label = f"Plain mean of {mean.nave}"
+            lines[label] = _trace(ax, mean, channel, False, color="0.6", lw=1)
         if reference is not None:
             lines["Reference"] = _trace(ax, reference, channel, False, color="k", ls="--", lw=1.2)
         lines["Estimate, 95 % band"] = _trace(ax, evoked, channel, True, color=colour(0), lw=2)
@@ -114,10 +113,8 @@ def plot_conditions(
     if isinstance(evokeds, Mapping):
         named = list(evokeds.items())
     else:
-        named = [
-            (evoked.comment, evoked)
-            for evoked in ([evokeds] if isinstance(evokeds, mne.Evoked) else evokeds)
-        ]
+        listed = [evokeds] if isinstance(evokeds, mne.Evoked) else evokeds
+        named = [(evoked.comment, evoked) for evoked in listed]
     figure, panels = _panels(named[0][1], picks, axes)
     for position, (channel, ax) in enumerate(panels.items()):
         lines = {
@@ -169,7 +166,7 @@ def plot_alignment(
     channels = channels_to_plot(aligned.info, picks, aligned.get_data().mean(axis=0))
     figure, grid = get_axes(axes, len(channels), 3, (3.8, 3.2))
     for channel, (*images, curves) in zip(channels, grid, strict=True):
-        factor, name = unit(aligned.get_channel_types([channel])[0])
+        factor, name = plot_unit(aligned.get_channel_types([channel])[0])
         limit = factor * np.percentile(np.abs(aligned.get_data([channel])), 98)
         lines = {}
         for index, (ax, (stage, trials)) in enumerate(zip(images, stages.items(), strict=True)):
@@ -185,9 +182,8 @@ def plot_alignment(
                 interpolation="nearest",
             )
             ax.set(title=f"{stage} alignment", xlabel="Time (s)", ylabel="Trial")
-            lines[stage] = _trace(
-                curves, trials.average([channel]), channel, False, color=("0.5", colour(0))[index]
-            )
+            mean, color = trials.average([channel]), ("0.5", colour(0))[index]
+            lines[stage] = _trace(curves, mean, channel, False, color=color)
         figure.colorbar(image, ax=images[1], label=name)
         legend(curves, lines)
     return finish(figure, show)
