@@ -50,10 +50,15 @@ def recordings(name: str, data: Path | None) -> list:
     return read_folder(data / name)
 
 
-def fastest(function: Callable, number: int = 20) -> float:
-    """Return the best of seven timings, in seconds a call."""
-    function()
-    return min(timeit.repeat(function, number=number, repeat=7)) / number
+def race(first: Callable, second: Callable, number: int, rounds: int) -> tuple[float, float]:
+    """Return the median ratio of two calls' times, and the first's median seconds.
+
+    They take turns, so that a change in the machine's speed affects both.
+    """
+    first(), second()
+    times = [[timeit.timeit(f, number=number) for f in (first, second)] for _ in range(rounds)]
+    own, other = np.transpose(times) / number
+    return np.median(own / other), np.median(own)
 
 
 def watch(function: Callable) -> tuple[object, float, float]:
@@ -85,8 +90,8 @@ def predict(data: Path | None) -> None:
         "  share above zero": (network, five, 8),
     }
     for name, (estimator, trials, target) in cases.items():
-        seconds, base = fastest(partial(estimator.predict, trials)), fastest(trials.average)
-        line(name, seconds / base, f"<= {target}", f"{1e3 * seconds:.1f} ms")
+        ratio, seconds = race(partial(estimator.predict, trials), trials.average, 10, 60)
+        line(name, ratio, f"<= {target}", f"{1e3 * seconds:.1f} ms")
 
     twenty = new[:20]
     trials = twenty.get_data("eeg") * 1e6
@@ -95,12 +100,12 @@ def predict(data: Path | None) -> None:
         for trial in trials
         for mean, row in zip(trials.mean(axis=0), trial, strict=True)
     ]
-    loop = fastest(lambda: [dtw.warping_path_fast(*pair) for pair in pairs], 1)
     for n_jobs in (None, -1):
-        seconds = fastest(lambda n=n_jobs: DTWEstimator(n_jobs=n).predict(twenty), 1)
+        ours = partial(DTWEstimator(n_jobs=n_jobs).predict, twenty)
+        ratio, seconds = race(ours, lambda: [dtw.warping_path_fast(*p) for p in pairs], 1, 7)
         line(
             f"dtaidistance / DTWEstimator(n_jobs={n_jobs}).predict",
-            loop / seconds,
+            1 / ratio,
             ">= 3",
             f"{1e3 * seconds:.0f} ms",
         )
