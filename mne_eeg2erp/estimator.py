@@ -40,7 +40,8 @@ class ERPEstimator(BaseERPEstimator):
         Whether event names choose the anchor's template; see :class:`BayesEstimator` for what
         that costs.
     width : int | None
-        The number of features in each layer. None sizes it to the channels.
+        The number of features in each layer. None takes 16, or 32 for the network alone on more
+        than eight channels.
     n_stages : int | None
         How often the time axis is halved. None sizes it to the samples.
     n_layers : int

@@ -1,6 +1,6 @@
 """The result: an Evoked with a standard deviation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -127,9 +127,18 @@ def make_evoked(
     nave: float,
     data_share: float,
     trial_weights: np.ndarray | None = None,
+    narrow: Callable[[mne.Info], Any] | None = None,
 ) -> EstimatedEvoked:
-    """Build a result on exactly the given times."""
-    evoked = EstimatedEvoked(data, info, times[0], comment=comment, nave=nave)
+    """Build a result on exactly the given times.
+
+    ``narrow`` cuts the result's own copy of ``info`` down to the channels of ``data``, which
+    saves copying it twice.
+    """
+    blank = np.empty((info["nchan"], len(times)))
+    evoked = EstimatedEvoked(blank, info, times[0], comment=comment, nave=nave)
+    if narrow is not None:
+        narrow(evoked.info)
+    evoked.data = data
     if abs(evoked.times[0] - times[0]) > 1e-10:  # EvokedArray snaps to its sample grid
         evoked.shift_time(times[0], relative=False)
     evoked.baseline = baseline

@@ -39,13 +39,14 @@ class Prediction:
             make_evoked(
                 self.mean[row],
                 self.std[row],
-                self.recording.info,
+                self.recording.epochs.info,
                 self.recording.trials.times,
                 self.recording.epochs.baseline,
                 comment=comment,
                 nave=len(index),
                 data_share=self.estimate.data_share[row],
                 trial_weights=np.asarray(self.estimate.weights[row], float),
+                narrow=self.recording.narrow,
             )
             for row, (comment, index) in enumerate(self.groups.items())
         ]

@@ -56,7 +56,7 @@ class Layout:
                 f"Drop them with epochs.drop_channels({unseen}), or fit on data that has them."
             )
         rows[~channels.good] = -1
-        for row, name, kind in zip(rows, channels.names, channels.types, strict=True):
+        for row, name, kind in zip(rows.tolist(), channels.names, channels.types, strict=True):
             if row >= 0 and kind != self.ch_types[row]:
                 raise ValueError(
                     f"Channel {name!r} of {title} is of type {kind}, but {self.ch_types[row]} "

@@ -90,11 +90,11 @@ class Recording:
                 raise ValueError(
                     f"The trials of {self.subject.title} are complex. Pass real data."
                 )
+            block, start = data[start : start + len(values)], start + len(values)
             with np.errstate(over="ignore", invalid="ignore"):  # a bad channel may hold anything
-                for trial in values:  # one at a time, to stay in the CPU's cache
-                    np.multiply(trial[source, match.window], units, out=data[start])
-                    start += 1
-            block = data[start - len(values) : start]
+                for trial, out in zip(values, block, strict=True):  # one stays in the CPU's cache
+                    trial[:, match.window].astype(dtype, copy=False).take(source, 0, out, "clip")
+                block *= units.astype(dtype)
             block[:, ~present] = 0
             spread += len(block) * channel_spread(
                 block, names, match.part.index, self.subject.title
@@ -192,16 +192,18 @@ class Recording:
             blocks.append(np.where(np.isfinite(block), block, np.nan))
         return np.concatenate(blocks)
 
+    def narrow(self, info: mne.Info) -> mne.Info:
+        """Turn a copy of the input's info into that of a result, in place."""
+        if len(self.channels.rows) < info["nchan"]:
+            mne.pick_info(info, self.channels.rows.tolist(), copy=False)
+        if (self.channels.good & ~self.good).any():  # bad or missing in a later part
+            info["bads"] = np.array(self.channels.names)[~self.good].tolist()
+        return info
+
     @cached_property
     def info(self) -> mne.Info:
         """The measurement info of a result."""
-        info = self.epochs.info
-        if len(self.channels.rows) < info["nchan"]:
-            info = mne.pick_info(info, self.channels.rows.tolist(), verbose="error")
-        if (self.channels.good & ~self.good).any():  # bad or missing in a later part
-            info = info.copy()
-            info["bads"] = np.array(self.channels.names)[~self.good].tolist()
-        return info
+        return self.narrow(self.epochs.info.copy())
 
 
 def _numbers(table: pd.DataFrame | None, name: str, index: np.ndarray) -> np.ndarray:

@@ -74,7 +74,7 @@ def design(
     return Architecture(
         n_channels,
         n_times,
-        width or (16 if n_channels <= 8 else 32),
+        width or (16 if anchored or n_channels <= 8 else 32),  # a wider correction is only slower
         n_stages or min(max((n_times // 12).bit_length() - 1, 1), 6),  # 12 to 24 positions
         n_layers,
         anchored,
