@@ -104,6 +104,8 @@ def plan(
     # Counted in operations rather than seconds, so that a seed gives one result on any machine.
     values = n_trials * architecture.n_channels * architecture.n_times
     operations = min(1.5e11 * max(values / 4e5, 1) ** 0.3, 1e12)
+    if architecture.anchored:  # it starts from a good estimate, not from nothing
+        operations *= 0.7
     affordable = operations / (architecture.cost * batch_size)
     n_steps = max(round(min(affordable, _MAX_EPOCHS * n_trials / 2 / batch_size)), 10)
     return Schedule(n_steps, batch_size, learning_rate, min(12, n_steps // 5), seed)
