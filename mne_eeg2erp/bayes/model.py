@@ -18,7 +18,7 @@ from .tuning import Tuning, tune
 
 N_FOLDS = 4
 FEW_SUBJECTS = 4
-_SHRINKAGES = ((0.9, 0.3), (0.4, 0.05))
+_SHRINKAGES = ((0.9, 0.7), (0.4, 0.05))
 _LEVEL_MARGIN = 2.0
 _SAFEGUARD_TRIALS = 16  # fewer cannot show their own standard error well enough
 _SAFEGUARD_Z = 3.0
