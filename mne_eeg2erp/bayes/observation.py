@@ -14,6 +14,7 @@ _BAND_PRIOR = 8.0
 _PATTERN_PRIOR = 8.0
 _TRIAL_PRIOR = 8.0
 _ARTIFACT_PRIOR = 16.0
+_GROSS = 10.0  # times the median trial's power
 
 
 @dataclass
@@ -38,12 +39,13 @@ def observe(
     members: list[Any] = [slice(None)] if len(groups) == 1 else groups
 
     # A first guess at the ERP lets even one trial show its noise.
-    squares = trials.copy()
-    for index, count in zip(members, map(len, groups), strict=True):
+    squares = trials - head.template
+    trust = _trust(head, squares)
+    for index in members:
+        residuals, count = squares[index], trust[index].sum()
         noise = head.noise / count
         gain = head.variance / (head.variance + noise)
-        residuals = squares[index]
-        residuals -= head.template + gain * (residuals.sum(axis=0) / count - head.template)
+        residuals -= gain * weighted_sum(trust[index] / count, residuals)
         squares[index] = residuals * residuals + gain * noise
     power = squares.reshape(len(trials), -1) @ head.power.ravel()
     typical = statistics.median(power.tolist()) + 1e-20
@@ -66,6 +68,16 @@ def observe(
             variance[:, width:] = prior.noise[:, width:] * levels[:, None]
     flat = len(groups), -1
     return Observation(means.reshape(flat), variances.reshape(flat), weights, typical**0.5)
+
+
+def _trust(head: Head, deviations: np.ndarray) -> np.ndarray:
+    """Return one for an ordinary trial, and next to nothing for one with a gross artifact.
+
+    In the first guess at the ERP, such a trial would make all the others look noisy.
+    """
+    power = (deviations * deviations).reshape(len(deviations), -1) @ head.power.ravel()
+    limit = _GROSS * statistics.median(power.tolist()) + 1e-20
+    return np.maximum(power / limit, 1) ** -2
 
 
 def _noise_by_band(head: Head, excess: np.ndarray, outlying: np.ndarray) -> np.ndarray:
