@@ -17,7 +17,6 @@ import numpy as np
 import pandas as pd
 import published
 from common import make, quiet, read_folder, show
-from sklearn.base import clone
 
 from mne_eeg2erp import ERPEstimator, datasets, evaluate, summarize
 from mne_eeg2erp.datasets.erp_core import COMPONENTS
@@ -123,7 +122,7 @@ def measures(run: Run) -> None:
         "all trials",
         *(m for m in ("ERP", "EEG2ERP", "Mean", "DTW") if m in run.args.methods),
     ]:
-        estimator = clone(run.estimator("Mean" if method == "all trials" else method)).fit(train)
+        estimator = run.estimator("Mean" if method == "all trials" else method).fit(train)
         for epochs in test:
             name = run.args.component or next(iter(epochs.event_id)).split("/")[0]
             component, waves = COMPONENTS[name], []

@@ -35,18 +35,20 @@ class Prediction:
 
     def evokeds(self) -> list[EstimatedEvoked]:
         """Return one result for each group."""
+        # Picking channels costs more than copying info, so several results share one picking.
+        alone = len(self.groups) == 1
         return [
             make_evoked(
                 self.mean[row],
                 self.std[row],
-                self.recording.epochs.info,
+                self.recording.epochs.info if alone else self.recording.info,
                 self.recording.trials.times,
                 self.recording.epochs.baseline,
                 comment=comment,
                 nave=len(index),
                 data_share=self.estimate.data_share[row],
                 trial_weights=np.asarray(self.estimate.weights[row], float),
-                narrow=self.recording.narrow,
+                narrow=self.recording.narrow if alone else None,
             )
             for row, (comment, index) in enumerate(self.groups.items())
         ]

@@ -1,6 +1,5 @@
 """The closed-form model against dense algebra and known truth, and its safety."""
 
-import mne
 import numpy as np
 import pytest
 from helpers import allow_unusual, assert_close, make, small_study, with_data
@@ -232,7 +231,7 @@ def test_huge_artifact_costs_no_more_than_its_trial(bayes, study):
         five = epochs["target"][:5]
         data = five.get_data()
         data[2] += 2e-4 * np.exp(-0.5 * ((five.times - 0.4) / 0.15) ** 2)
-        spoiled = mne.EpochsArray(data, five.info, tmin=five.tmin, baseline=five.baseline)
+        spoiled = with_data(five, data)
         dropped = bayes.predict(five[[0, 1, 3, 4]])
         gaps.append(np.abs(bayes.predict(spoiled).data - dropped.data).max())
     assert np.median(gaps) < 1.5e-6

@@ -47,8 +47,7 @@ def observe(
         gain = head.variance / (head.variance + noise)
         residuals -= gain * weighted_sum(trust[index] / count, residuals)
         squares[index] = residuals * residuals + gain * noise
-    power = squares.reshape(len(trials), -1) @ head.power.ravel()
-    typical = statistics.median(power.tolist()) + 1e-20
+    power, typical = _trial_power(head, squares)
     by_band = _noise_by_band(head, squares / head.noise, np.maximum(power / typical, 1))
     precision = 1 / (by_band.reshape(-1, by_band.shape[-1]) @ head.bands.T).reshape(trials.shape)
 
@@ -70,14 +69,19 @@ def observe(
     return Observation(means.reshape(flat), variances.reshape(flat), weights, typical**0.5)
 
 
+def _trial_power(head: Head, squares: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return each trial's power relative to a typical subject's noise, and the median."""
+    power = squares.reshape(len(squares), -1) @ head.power.ravel()
+    return power, statistics.median(power.tolist()) + 1e-20
+
+
 def _trust(head: Head, deviations: np.ndarray) -> np.ndarray:
     """Return one for an ordinary trial, and next to nothing for one with a gross artifact.
 
     In the first guess at the ERP, such a trial would make all the others look noisy.
     """
-    power = (deviations * deviations).reshape(len(deviations), -1) @ head.power.ravel()
-    limit = _GROSS * statistics.median(power.tolist()) + 1e-20
-    return np.maximum(power / limit, 1) ** -2
+    power, typical = _trial_power(head, deviations * deviations)
+    return np.maximum(power / (_GROSS * typical), 1) ** -2
 
 
 def _noise_by_band(head: Head, excess: np.ndarray, outlying: np.ndarray) -> np.ndarray:
