@@ -15,11 +15,11 @@ from .evaluation.measures import measure_erp as measure_erp
 from .evaluation.protocol import evaluate as evaluate
 from .evaluation.summary import summarize as summarize
 from .evaluation.summary import trials_needed as trials_needed
-from .evaluation.tables import write_csv as write_csv
 from .evoked import grand_average as grand_average
-from .evoked_file import read_evokeds as read_evokeds
-from .evoked_file import write_evokeds as write_evokeds
+from .evoked import read_evokeds as read_evokeds
+from .io.model_file import read_estimator as read_estimator
+from .io.result_file import write_evokeds as write_evokeds
+from .io.tables import write_csv as write_csv
 from .messages import EstimateWarning as EstimateWarning
-from .persistence import read_estimator as read_estimator
 
 __version__: str

@@ -9,16 +9,17 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
+from . import __version__
 from .arrays import Estimate, TrainingSet, Trials, as_generator
-from .atomic import PathLike
 from .evoked import EstimatedEvoked
 from .inputs.layout import Layout, common_layout
 from .inputs.recording import Recording
 from .inputs.settings import check_count
 from .inputs.study import Study
 from .inputs.subjects import Subject, single_subject, split_subjects
+from .io.atomic import PathLike
+from .io.records import write_record
 from .messages import Verbose, log_level, warn
-from .persistence import write_estimator
 from .prediction import Prediction
 
 EpochsLike: TypeAlias = mne.BaseEpochs | list[mne.BaseEpochs]
@@ -221,7 +222,16 @@ class BaseERPEstimator(BaseEstimator, ABC):
             Whether to replace an existing file. An interrupted write leaves the old one whole.
         """
         self._check_fitted()
-        write_estimator(self, fname, overwrite)
+        name = type(self).__name__
+        if not type(self).__module__.startswith(f"{__package__}."):
+            raise TypeError(f"Only mne_eeg2erp's own estimators can be saved. Pickle your {name}.")
+        content = {
+            "estimator": name,
+            "written_by": __version__,
+            "params": self.get_params(deep=False),
+            "state": self._get_state(),
+        }
+        write_record(fname, content, overwrite)
 
     @property
     def ch_names_(self) -> list[str]:

@@ -12,12 +12,12 @@ import pandas as pd
 
 import mne_eeg2erp
 
-from .atomic import atomic_write
 from .cli import ESTIMATORS, tell
-from .inputs.files import find_epochs_files, read_epochs_file, subject_of
 from .inputs.subjects import SUBJECT_COLUMN
+from .io.atomic import atomic_write
+from .io.folders import find_epochs_files, read_epochs_file, subject_of
+from .io.model_file import read_estimator
 from .messages import progress
-from .persistence import read_estimator
 
 
 def _make(name: str) -> Any:

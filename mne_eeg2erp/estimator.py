@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .arrays import Estimate, TrainingSet, Trials, as_generator, equal_weights
-from .atomic import PathLike
 from .base import BaseERPEstimator, EpochsLike
 from .bayes.model import FEW_SUBJECTS, Anchor, BayesModel, fit_model
 from .inputs.settings import check_count, check_number, check_option
 from .inputs.subjects import single_subject
+from .io.atomic import PathLike
 from .messages import Verbose, warn
 from .network import config
 from .network.cells import choose_held_out, read_cells, split_cells

@@ -14,7 +14,7 @@ import safetensors.numpy
 from helpers import allow_unusual, assert_close, assert_same_estimate, make
 
 from mne_eeg2erp import MeanEstimator, TanhEstimator, read_estimator, read_evokeds
-from mne_eeg2erp.persistence import read_record, write_record
+from mne_eeg2erp.io.records import read_record, write_record
 
 pytestmark = allow_unusual
 FORMAT_1 = Path(__file__).parent / "format1"

@@ -8,8 +8,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..atomic import PathLike
 from ..inputs.settings import channel_rows, check_option
+from ..io.atomic import PathLike
 from .folders import find_files, read_bids, subject_name
 
 _SFREQ = 256

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..atomic import PathLike
+from ..io.atomic import PathLike
 
 
 def require(module: str) -> Any:

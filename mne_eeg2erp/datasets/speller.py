@@ -7,7 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..atomic import PathLike
+from ..io.atomic import PathLike
 from .folders import find_files, join_runs, require
 
 _EVENT_ID = {"target": 1, "nontarget": 2}

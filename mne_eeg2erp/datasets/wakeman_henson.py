@@ -7,8 +7,8 @@ import mne
 import numpy as np
 from scipy import signal
 
-from ..atomic import PathLike
 from ..inputs.settings import check_option
+from ..io.atomic import PathLike
 from .folders import find_files, join_runs, read_bids
 
 _CODES = {"famous": [5, 6, 7], "unfamiliar": [13, 14, 15], "scrambled": [17, 18, 19]}

@@ -13,12 +13,12 @@ from sklearn.base import clone
 import mne_eeg2erp
 
 from ..arrays import as_generator
-from ..atomic import PathLike
 from ..base import EpochsLike
 from ..inputs.settings import channel_rows
 from ..inputs.subjects import Subject, split_subjects
+from ..io.atomic import PathLike
+from ..io.records import read_record, write_record
 from ..messages import EstimateWarning, Verbose, log_level, progress, warn
-from ..persistence import read_record, write_record
 from .scoring import score_subject
 from .splits import Protocol, subject_folds
 

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
-from ..atomic import PathLike
-from ..persistence import read_record
+from ..io.atomic import PathLike
+from ..io.records import read_record
 from .autoencoder import Autoencoder
 from .batches import Batches
 from .cells import Cell

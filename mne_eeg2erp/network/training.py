@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..atomic import PathLike
+from ..io.atomic import PathLike
+from ..io.records import read_record, write_record
 from ..messages import progress, warn
-from ..persistence import read_record, write_record
 from .autoencoder import Autoencoder, get_weights
 from .batches import Batches
 from .losses import batch_losses

@@ -7,8 +7,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..atomic import PathLike, atomic_write
 from ..evaluation.summary import summarize
+from ..io.atomic import PathLike, atomic_write
 from ..units import plot_unit
 from .scores import nearest_count, plot_calibration, plot_condition_scores, plot_error_curves
 

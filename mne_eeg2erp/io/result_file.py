@@ -7,9 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..messages import Verbose, warn
 from .atomic import PathLike, atomic_write
-from .evoked import with_std
-from .messages import Verbose, warn
 
 _FORMAT = 1
 _MARKER = "\nmne_eeg2erp:"  # starts our last line of info["description"] in a file
@@ -70,25 +69,8 @@ def write_evokeds(
         mne.write_evokeds(scratch, averages + errors, verbose=verbose)
 
 
-def read_evokeds(
-    fname: PathLike, condition: int | str | None = None, *, verbose: Verbose = None
-) -> Any:
-    """Read saved estimates with their ``std``.
-
-    Parameters
-    ----------
-    fname : path-like
-        A file from ``evoked.save`` or :func:`write_evokeds`.
-    condition : int | str | None
-        The position or comment of one estimate. None reads all.
-    verbose : bool | str | int | None
-        MNE's log level during the call.
-
-    Returns
-    -------
-    evokeds : list of Evoked | Evoked
-        A list, unless ``condition`` is given. Entries saved without ``std`` are plain Evoked.
-    """
+def read_entries(fname: PathLike, verbose: Verbose) -> list[tuple[mne.Evoked, dict[str, Any]]]:
+    """Return each saved estimate, with its ``std`` and other attributes if it has any."""
     entries = mne.read_evokeds(fname, proj=False, verbose=verbose)
     description, marked, note = (entries[0].info["description"] or "").partition(_MARKER)
     saved: dict[str, Any] = json.loads(note) if marked else {"format": _FORMAT, "estimates": []}
@@ -101,18 +83,13 @@ def read_evokeds(
     evokeds, errors = entries[:n_evokeds], entries[n_evokeds:]
     for evoked in evokeds:
         evoked.info["description"] = description or None
+    extras: list[dict[str, Any]] = [{} for _ in evokeds]
     for detail, error in zip(details, errors, strict=True):
         evoked, weights = evokeds[detail["position"]], detail["trial_weights"]
         evoked.nave = int(detail["nave"]) if detail["nave"] % 1 == 0 else detail["nave"]
-        evokeds[detail["position"]] = with_std(
-            evoked,
-            error.data,
+        extras[detail["position"]] = dict(
+            std=error.data,
             data_share=detail["data_share"],
             trial_weights=None if weights is None else np.array(weights),
         )
-    if condition is None:
-        return evokeds
-    comments = [evoked.comment for evoked in evokeds]
-    if condition not in (*comments, *range(-len(evokeds), len(evokeds))):
-        raise ValueError(f"{fname} has no estimate {condition!r}. It holds {comments}.")
-    return evokeds[comments.index(condition) if isinstance(condition, str) else condition]
+    return list(zip(evokeds, extras, strict=True))

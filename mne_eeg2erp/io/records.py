@@ -1,22 +1,17 @@
-"""The saved-model format: one safetensors file whose header holds a JSON manifest."""
+"""The container of models and checkpoints: a safetensors file with a JSON manifest."""
 
 import dataclasses
 import hashlib
 import json
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import safetensors
 import safetensors.numpy
 
-import mne_eeg2erp
-
 from .atomic import PathLike, atomic_write
-
-if TYPE_CHECKING:
-    from .base import BaseERPEstimator
 
 FORMAT = 1
 _MAGIC = "mne_eeg2erp"
@@ -24,23 +19,17 @@ _MAGIC = "mne_eeg2erp"
 
 def _records() -> dict[str, type]:
     """Return the only classes that a file may ask for. Their fields are part of the format."""
-    from .bayes.model import BayesModel
-    from .bayes.prior import Basis, Prior
-    from .bayes.tuning import Tuning
-    from .inputs.layout import Layout
-    from .inputs.preprocessing import Preprocessing
-    from .network.config import Architecture
-    from .uncertainty import ByCount, ErrorShape
+    from ..bayes.model import BayesModel
+    from ..bayes.prior import Basis, Prior
+    from ..bayes.tuning import Tuning
+    from ..inputs.layout import Layout
+    from ..inputs.preprocessing import Preprocessing
+    from ..network.config import Architecture
+    from ..uncertainty import ByCount, ErrorShape
 
     classes = [BayesModel, Basis, Prior, Tuning, ByCount, ErrorShape]
     classes += [Layout, Preprocessing, Architecture]
     return {cls.__name__: cls for cls in classes}
-
-
-def estimator_classes() -> dict[str, type["BaseERPEstimator"]]:
-    """Return the package's estimators by class name."""
-    names = [name for name in dir(mne_eeg2erp) if name.endswith("Estimator")]
-    return {name: getattr(mne_eeg2erp, name) for name in names if not name.startswith("Base")}
 
 
 def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
@@ -130,48 +119,9 @@ def read_record(fname: PathLike) -> dict[str, Any]:
             raise ValueError("Its checksum does not match.")
         return _decode(json.loads(header["manifest"]), arrays)
     except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
-        raise _damaged(fname, error) from None
+        raise damaged(fname, error) from None
 
 
-def _damaged(fname: PathLike, error: Exception) -> ValueError:
+def damaged(fname: PathLike, error: Exception) -> ValueError:
+    """Return the error for a file whose content makes no sense."""
     return ValueError(f"{fname} is damaged; copy it again or refit the model. ({error})")
-
-
-def write_estimator(estimator: "BaseERPEstimator", fname: PathLike, overwrite: bool) -> None:
-    """Write an estimator's class, parameters and fitted state."""
-    name = type(estimator).__name__
-    if estimator_classes().get(name) is not type(estimator):
-        raise TypeError(f"Only mne_eeg2erp's own estimators can be saved. Pickle your {name}.")
-    content = {
-        "estimator": name,
-        "written_by": mne_eeg2erp.__version__,
-        "params": estimator.get_params(deep=False),
-        "state": estimator._get_state(),
-    }
-    write_record(fname, content, overwrite)
-
-
-def read_estimator(fname: PathLike) -> "BaseERPEstimator":
-    """Read a saved estimator. No code from the file is run.
-
-    Parameters
-    ----------
-    fname : path-like
-        A file from ``estimator.save``.
-
-    Returns
-    -------
-    estimator : BaseERPEstimator
-        The estimator, ready to predict.
-    """
-    content = read_record(fname)
-    try:
-        if content["estimator"] not in estimator_classes():
-            raise ValueError(f"This version has no {content['estimator']}; upgrading may help.")
-        estimator = estimator_classes()[content["estimator"]](**content["params"])
-        if not all(key.endswith("_") and not key.startswith("_") for key in content["state"]):
-            raise ValueError("It holds attributes that no fit makes.")
-        estimator._set_state(content["state"])
-    except (AttributeError, LookupError, RuntimeError, TypeError, ValueError) as error:
-        raise _damaged(fname, error) from None
-    return estimator

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..atomic import PathLike, atomic_write
+from .atomic import PathLike, atomic_write
 
 # What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
 _NOT_TEXT = re.compile(
