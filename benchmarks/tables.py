@@ -19,8 +19,8 @@ import published
 from common import make, quiet, read_folder, show
 
 from mne_eeg2erp import ERPEstimator, datasets, evaluate, summarize
+from mne_eeg2erp.analysis.measures import measure_waveforms
 from mne_eeg2erp.datasets.erp_core import COMPONENTS
-from mne_eeg2erp.evaluation.measures import measure_waveforms
 from mne_eeg2erp.inputs.subjects import split_subjects
 
 LOADERS = {

@@ -1,5 +1,6 @@
 from . import datasets as datasets
 from . import viz as viz
+from .analysis.measures import measure_erp as measure_erp
 from .base import BaseERPEstimator as BaseERPEstimator
 from .baselines.dtw import DTWEstimator as DTWEstimator
 from .baselines.mean import MeanEstimator as MeanEstimator
@@ -11,7 +12,6 @@ from .baselines.woody import WoodyEstimator as WoodyEstimator
 from .baselines.xdawn import XdawnEstimator as XdawnEstimator
 from .bayes.estimator import BayesEstimator as BayesEstimator
 from .estimator import ERPEstimator as ERPEstimator
-from .evaluation.measures import measure_erp as measure_erp
 from .evaluation.protocol import evaluate as evaluate
 from .evaluation.summary import summarize as summarize
 from .evaluation.summary import trials_needed as trials_needed

@@ -113,7 +113,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
             The estimate in SI units, with ``std``, ``trial_weights`` and ``data_share``; see
             :class:`~mne_eeg2erp.evoked.EstimatedEvoked`. Bad channels hold the plain mean.
         """
-        evokeds = self._predict(epochs, by_event_type).evokeds()
+        evokeds = self.estimate(epochs, by_event_type).evokeds()
         return evokeds if by_event_type else evokeds[0]
 
     def predict_contrast(
@@ -133,7 +133,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
         evoked : Evoked
             The weighted sum. Its ``std`` allows for errors that the conditions share.
         """
-        return self._predict(epochs, True).contrast(weights)
+        return self.estimate(epochs, True).contrast(weights)
 
     def sample(
         self,
@@ -164,7 +164,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
             In the channel order and units of ``predict``; by event name if ``by_event_type``.
         """
         check_count("n_draws", n_draws)
-        prediction = self._predict(epochs, by_event_type)
+        prediction = self.estimate(epochs, by_event_type)
         blocks = prediction.draws(n_draws, as_generator(random_state))
         draws = np.concatenate(list(blocks), axis=1)
         return dict(zip(prediction.groups, draws, strict=True)) if by_event_type else draws[0]
@@ -260,7 +260,22 @@ class BaseERPEstimator(BaseEstimator, ABC):
             layout.compare_preprocessing(recording.preprocessing(), complete, subject.title)
         return recording
 
-    def _predict(self, epochs: EpochsLike, by_event_type: bool) -> Prediction:
+    def estimate(self, epochs: EpochsLike, by_event_type: bool = False) -> Prediction:
+        """Do the work behind ``predict``, ``predict_contrast`` and ``sample`` once.
+
+        Parameters
+        ----------
+        epochs : Epochs
+            One subject's trials.
+        by_event_type : bool
+            As in ``predict``.
+
+        Returns
+        -------
+        prediction : Prediction
+            What the package's measures and studies start from. Its methods ``evokeds()`` and
+            ``contrast(weights)`` give the results; the rest of it is not public.
+        """
         recording = self._read(single_subject(epochs))
         groups = recording.groups(by_event_type)
         estimate = self._estimate(recording.trials, list(groups.values()))

@@ -1,1 +1,1 @@
-"""The split-half protocol, its summaries, and ERP measures."""
+"""How good a method is: the split-half protocol and its summaries."""

@@ -86,7 +86,7 @@ def measure_erp(
     check_option("mode", mode, ("abs", "pos", "neg"))
     check_number("level", level, below=1)
     check_count("n_draws", n_draws, minimum=20)
-    prediction = estimator._predict(epochs, True)
+    prediction = estimator.estimate(epochs, True)
     recording, times = prediction.recording, prediction.recording.trials.times
     rows = channel_rows(channels, recording.channels.names, recording.good)
     samples = window_mask("window", window, times)

@@ -1,0 +1,1 @@
+"""What a study reports: estimates of everybody, measures and tests."""
