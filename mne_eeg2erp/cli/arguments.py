@@ -1,13 +1,12 @@
-"""The ``mne-eeg2erp`` command. It imports nothing heavy until the arguments are parsed."""
+"""The commands and their options."""
 
 import argparse
 import sys
-import warnings
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from . import __version__
+from .. import __version__
+from .console import tell
 
 ESTIMATORS = {
     "erp": "ERPEstimator",
@@ -22,11 +21,6 @@ ESTIMATORS = {
     "nearest": "NearestNeighborEstimator",
 }
 _FILES = "MNE -epo.fif or EEGLAB .set files, one for each subject, or folders of them"
-
-
-def tell(kind: str, message: object) -> None:
-    """Print an error or a warning on one line."""
-    print(f"mne-eeg2erp: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -55,7 +49,8 @@ def _count_or_share(text: str) -> float:
     return float(text[:-1]) / 100
 
 
-def _parser() -> argparse.ArgumentParser:
+def make_parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
     parser = _Parser(prog="mne-eeg2erp", description="Estimate ERPs from very few trials.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -111,24 +106,3 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", type=Path, default=Path("demo.png"), help="the figure (default: demo.png)")
     add("--estimator", default="erp", help="the method (default: erp)", **names)
     return parser
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status."""
-    args = _parser().parse_args(argv)
-    try:
-        from . import commands
-        from .messages import log_level
-
-        with (
-            warnings.catch_warnings(),
-            log_level("error" if getattr(args, "quiet", False) else "info"),
-        ):
-            warnings.showwarning = lambda message, *_: tell("warning", message)
-            return getattr(commands, args.command)(args)
-    except (MemoryError, OSError, ValueError) as error:
-        tell("error", error)
-        return 1
-    except KeyboardInterrupt:
-        tell("error", "interrupted")
-        return 130

@@ -1,0 +1,30 @@
+"""The ``mne-eeg2erp`` command. It imports nothing heavy until the arguments are parsed."""
+
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from .arguments import ESTIMATORS, make_parser
+from .console import tell
+
+__all__ = ["ESTIMATORS", "main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    args = make_parser().parse_args(argv)
+    try:
+        from ..messages import log_level
+
+        with (
+            warnings.catch_warnings(),
+            log_level("error" if getattr(args, "quiet", False) else "info"),
+        ):
+            warnings.showwarning = lambda message, *_: tell("warning", message)
+            return import_module(f".{args.command}", __name__).run(args)
+    except (MemoryError, OSError, ValueError) as error:
+        tell("error", error)
+        return 1
+    except KeyboardInterrupt:
+        tell("error", "interrupted")
+        return 130

@@ -1,0 +1,38 @@
+"""The ``demo`` command."""
+
+from argparse import Namespace
+
+import numpy as np
+
+import mne_eeg2erp
+
+from ..inputs.subjects import SUBJECT_COLUMN
+from .arguments import ESTIMATORS
+from .common import check_outputs, make_estimator, save_figure
+
+
+def run(args: Namespace) -> int:
+    """Estimate simulated subjects from five trials."""
+    check_outputs([args.out], args.overwrite)
+    n_train = 20
+    subjects, truths = mne_eeg2erp.datasets.simulate_study(n_train + 5)
+    print(f"Fitting {ESTIMATORS[args.estimator]} on {n_train} simulated subjects.")
+    estimator = make_estimator(args.estimator).fit(subjects[:n_train])
+    print("RMS error against the true ERP, from five trials of a new subject (µV):")
+    print(f"{'subject':10s}{'estimate':>10s}{'plain mean':>12s}{'in 95 % band':>14s}")
+    for epochs, truth in zip(subjects[n_train:], truths[n_train:], strict=True):
+        five, true = epochs["target"][:5], truth["target"]
+        evoked = estimator.predict(five)
+        ours, plain = (
+            1e6 * np.sqrt(np.mean((e.data - true.data) ** 2)) for e in (evoked, five.average())
+        )
+        inside = np.mean(np.abs(evoked.data - true.data) < 1.96 * evoked.std)
+        print(
+            f"{epochs.metadata[SUBJECT_COLUMN].iloc[0]:10s}{ours:10.2f}{plain:12.2f}{inside:14.0%}"
+        )
+    figure = mne_eeg2erp.viz.plot_estimate(evoked, five, true, picks="Pz", show=False)
+    figure.axes[0].set_title("Pz of a simulated new subject; the reference is the true ERP")
+    args.out.parent.mkdir(parents=True, exist_ok=True)
+    save_figure(figure, args.out)
+    print(f"Wrote {args.out}.")
+    return 0

@@ -1,0 +1,33 @@
+"""The ``evaluate`` command."""
+
+from argparse import Namespace
+
+import mne_eeg2erp
+
+from .common import check_outputs, make_estimator, read_files
+
+
+def run(args: Namespace) -> int:
+    """Compare methods, and write the scores and the report."""
+    from ..viz.report import readable_summary, recommendation, save_report
+
+    paths = [args.out / name for name in ("scores.csv", "summary.csv", "report.html")]
+    check_outputs(paths, args.overwrite)
+    subjects, groups = read_files(args.files)
+    scores = mne_eeg2erp.evaluate(
+        {name: make_estimator(name) for name in args.estimators},
+        subjects,
+        groups=groups,
+        n_trials=args.n_trials,
+        channels=args.channels,
+        cv=args.folds,
+        n_jobs=args.n_jobs,
+        cache=args.cache,
+    )
+    args.out.mkdir(parents=True, exist_ok=True)
+    mne_eeg2erp.write_csv(scores, paths[0], overwrite=True)
+    mne_eeg2erp.write_csv(mne_eeg2erp.summarize(scores), paths[1], overwrite=True)
+    save_report(scores, paths[2], overwrite=True)
+    print(readable_summary(scores).to_string(index=False), *recommendation(scores), sep="\n")
+    print(f"Wrote {', '.join(map(str, paths))}.")
+    return 0
