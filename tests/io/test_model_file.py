@@ -17,7 +17,7 @@ from mne_eeg2erp import MeanEstimator, TanhEstimator, read_estimator, read_evoke
 from mne_eeg2erp.io.records import read_record, write_record
 
 pytestmark = allow_unusual
-FORMAT_1 = Path(__file__).parent / "format1"
+FORMAT_1 = Path(__file__).parents[1] / "format1"
 
 
 @pytest.fixture
