@@ -126,7 +126,7 @@ def test_fourteen_conditions_fit_as_one_model(core):
     ("table", "figure"), [("main", "-382.1"), ("chronological", "-226.3"), ("measures", "-17.5")]
 )
 def test_benchmarks_print_the_published_figures(core, table, figure):
-    script = Path(__file__).parents[1] / "benchmarks" / "tables.py"
+    script = Path(__file__).parents[2] / "benchmarks" / "tables.py"
     options = "--dataset erp_core --n-draws 1 --methods Mean Woody".split()
     result = subprocess.run(
         [sys.executable, script, table, core[0], *options], capture_output=True, text=True
