@@ -22,6 +22,7 @@ class Trials:
     times: np.ndarray  # (n_times,) seconds
     sfreq: float
     columns: dict[str, np.ndarray] = field(default_factory=dict)  # metadata that was asked for
+    baseline: tuple[int, int] | None = None  # the slice of samples whose mean is zero
 
     def __len__(self) -> int:
         """Return the number of trials."""
@@ -36,6 +37,12 @@ class Trials:
     def live(self) -> np.ndarray:
         """Mask of the channels that carry a signal."""
         return self.present & ~self.flat
+
+    def baselined(self, values: np.ndarray) -> np.ndarray:
+        """Give (..., n_times) the baseline that the trials have, if any."""
+        if self.baseline is None:
+            return values
+        return values - values[..., slice(*self.baseline)].mean(-1, float, keepdims=True)
 
     def conditions(self) -> dict[str, np.ndarray]:
         """Return the indices of each condition's trials, by sorted name."""
@@ -71,6 +78,9 @@ class Estimate:
     draw: Draw
     dof: float = np.inf  # degrees of freedom behind std
     independent_groups: bool = False
+    # The variance of a weighted sum of the groups, like one of them, where that is known.
+    sum_variance: Callable[[np.ndarray], np.ndarray] | None = None
+    p_atypical: float = np.nan  # that the subject is unlike the training set
 
     @classmethod
     def independent(cls, parts: list["Estimate"]) -> "Estimate":
@@ -83,6 +93,7 @@ class Estimate:
             lambda n, rng: np.concatenate([part.draw(n, rng) for part in parts]),
             min(part.dof for part in parts),
             independent_groups=True,
+            p_atypical=max(part.p_atypical for part in parts),
         )
 
 

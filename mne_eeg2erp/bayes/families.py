@@ -1,0 +1,106 @@
+"""The generic prior: what any ERP looks like, as families of Gaussian bumps."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .spectrum import Cosines
+
+# Width as a share of latency; usual latency in seconds, at time scale one; spread in its log.
+_FAST = 0.12, 0.18, 0.35
+_SLOW = 0.25, 0.42, 1.0
+_BLENDS = ((0.15, 1.3), (0.35, 1.0), (0.75, 0.7))  # the fast bumps' share; the slow ones' delay
+_SCALE_SPREAD = 0.25  # in log time scale, around the one that suits the epoch's length
+_STEADY_WIDTHS = (0.015, 0.04, 0.15)  # of bumps that may lie anywhere, as shares of the epoch
+_STEADY_BLENDS = ((0.6, 0.3, 0.1), (0.1, 0.3, 0.6), (0.0, 0.08, 0.92))
+_STEADY_SHARE = 0.03  # of those in the other families, for overlap and anticipation
+_STEADY_PRIOR = 0.02
+_RANK = 36
+_SIZES = 0.8, 0.3  # usual deviation of an ERP and of a departure, relative to a trial's noise
+_SIZE_SPREAD = 0.4  # in log size
+_SIZE_STEPS = np.array([-5, -2.2, -1, 0, 1, 2.2, 4.5, 8, 13])  # in those spreads
+_TAIL = 0.003  # added to the prior weights, so that any size or time scale is believed in the end
+
+
+class Families(NamedTuple):
+    """Covariances in time, each of unit mean variance."""
+
+    roots: np.ndarray  # (n_families, rank, n_times) cosine coefficients
+    log_prior: np.ndarray  # (n_families,)
+
+
+class Sizes(NamedTuple):
+    """The variance of a waveform, relative to one trial's noise in the band of ERPs."""
+
+    usual: float
+    variances: np.ndarray  # (n_sizes,)
+    log_prior: np.ndarray  # like it
+
+
+@lru_cache(2)
+def size_prior(departure: bool) -> Sizes:
+    """Return the sizes of an ERP, or of a condition's departure from the others."""
+    usual = _SIZES[departure]
+    variances = (usual * np.exp(_SIZE_SPREAD * _SIZE_STEPS)) ** 2
+    chances = np.exp(-0.5 * _SIZE_STEPS**2) + _TAIL
+    return Sizes(usual**2, *np.array([variances, np.log(chances / chances.sum())], np.float32))
+
+
+def _bumps(
+    times: np.ndarray, centres: np.ndarray, widths: np.ndarray, shares: np.ndarray
+) -> np.ndarray:
+    """Return rows whose outer products sum to a covariance of unit mean variance."""
+    rows = np.exp(-0.5 * np.minimum(((times - centres[:, None]) / widths[:, None]) ** 2, 60))
+    rows *= np.sqrt(shares)[:, None]
+    return rows / np.sqrt(np.sum(rows**2) / len(times))
+
+
+def _locked(times: np.ndarray, scale: float, shape: tuple[float, float, float]) -> np.ndarray:
+    """Return bumps that follow time zero, and widen with their latency."""
+    width, latency, spread = shape
+    logs = np.arange(-3 * spread, 3.5 * spread, width)
+    centres = scale * latency * np.exp(logs)
+    widths = np.maximum(width * centres, (times[1] - times[0]) / 2)
+    return _bumps(times, centres, widths, np.exp(-0.5 * (logs / spread) ** 2))
+
+
+def _steady(times: np.ndarray, share: float) -> np.ndarray:
+    """Return bumps of one width, equally likely at all times."""
+    width = share * (times[-1] - times[0])
+    centres = np.arange(times[0] - 2 * width, times[-1] + 2.5 * width, width)
+    return _bumps(times, centres, np.full(len(centres), width), np.ones(len(centres)))
+
+
+@lru_cache(8)
+def make_families(cosines: Cosines, tmin: float, sfreq: float) -> Families:
+    """Return the families for an epoch. Time scales are powers of two that fit into it."""
+    times = tmin + np.arange(max(cosines.n_times, 2)) / sfreq
+    steady = [_steady(times, share) for share in _STEADY_WIDTHS]
+    mixtures = [list(zip(blend, steady, strict=True)) for blend in _STEADY_BLENDS]
+    prior = [_STEADY_PRIOR / len(steady)] * len(steady)
+    if times[0] < -times[-1]:  # locked to a response: slow waves lead up to it, and peaks follow
+        before = _locked(-times[::-1], -times[0] / 2, _SLOW)[:, ::-1]
+        centres = times[0] * np.linspace(-0.2, 0.2, 13)
+        around = _bumps(times, centres, np.full(13, -0.03 * times[0]), np.ones(13))
+        mixtures.append([(0.3, before), (0.3, around), (0.4, steady[2])])
+        prior.append(0.5)
+    if times[-1] > 0:
+        # People choose an epoch that holds the response, so its end hints at the time scale.
+        suited = np.log2(times[-1] / (2 * _SLOW[1]))
+        powers = np.round(suited) + np.arange(-2, 2)
+        chances = np.exp(-0.5 * (np.log(2) * (powers - suited) / _SCALE_SPREAD) ** 2) + _TAIL
+        for power, chance in zip(powers, chances / chances.sum(), strict=True):
+            fast = _locked(times, 2.0**power, _FAST)
+            for blend, late in _BLENDS:
+                slow = _locked(times, 2.0**power * late, _SLOW)
+                mixtures.append([(blend, fast), (1 - blend, slow), (_STEADY_SHARE, steady[1])])
+                prior.append((1 - _STEADY_PRIOR) * chance / len(_BLENDS))
+    roots = []
+    for mixture in mixtures:
+        rows = np.concatenate([np.sqrt(share) * rows for share, rows in mixture])
+        rows = cosines.encode(rows[:, : cosines.n_times])
+        rank = min(_RANK, cosines.n_times)
+        strongest = np.linalg.eigh(rows @ rows.T)[1][:, -rank:].T @ rows
+        roots.append(np.pad(strongest, [(0, rank - len(strongest)), (0, 0)]))
+    return Families(np.array(roots), np.log(prior) - np.log(np.sum(prior)))
