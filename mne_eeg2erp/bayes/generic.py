@@ -1,0 +1,156 @@
+"""The posterior under the generic prior, from one subject's trials alone.
+
+Each spatial component's ERP is smooth bumps of one family and size, plus, if the trials insist,
+a remainder with any spectrum. The remainder makes the estimate converge to any waveform.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Trials, weighted_sum
+from .belief import Belief, log_sum, softmax
+from .components import find_components
+from .families import make_families, size_prior
+from .spectrum import passband, taper
+
+_POOLING = 1.0  # components that it takes to outweigh the prior on family and size
+_NEGLIGIBLE = 1e-4
+_BAND = 6, 36  # the cosines whose noise sets an ERP's size; below is drift, and above is muscle
+_DILUTION = 0.05  # sizes fall with this power of the number of components
+_WIDENING = (
+    1.25  # on the posterior's deviation, since the noise is estimated and ERPs are not bumps
+)
+_REMAINDER_PRIOR = 0.05
+_BLOCK = 3  # cosines that share a variance in the remainder
+_BLOCK_SIZES = np.array([0, 0.01, 0.04, 0.15, 0.6, 2.5, 10, 100, 1e4, 1e7], np.float32)
+_BLOCK_LOG_PRIOR = np.log([0.8] + [0.2 / 9] * 9, dtype=np.float32)[:, None, None]
+_DOUBT = 6.0  # degrees of freedom at which a remainder must be twice what the noise explains
+
+
+class _Bumps(NamedTuple):
+    """The posterior of the smooth part, given each family that is worth keeping."""
+
+    chances: np.ndarray  # (n_families, n_components)
+    means: np.ndarray  # (n_families, n_components, rank) along the family's directions
+    variances: np.ndarray  # like means
+    kept: np.ndarray  # (n_families,) indices
+
+
+class Generic:
+    """One subject's groups of trials, ready to be combined with the generic prior."""
+
+    def __init__(self, trials: Trials, groups: list[np.ndarray]) -> None:
+        self._found = found = find_components(trials, groups)
+        self.precisions, self.weights = found.precisions, found.weights
+        families = make_families(found.cosines, float(trials.times[0]), trials.sfreq)
+        white = families.roots * (passband(found.deviation**2) / found.deviation)
+        strengths, rotations = np.linalg.eigh(white @ white.mT)
+        strengths *= strengths > 1e-10 * strengths[:, -1:]  # the rest is rounding error
+        lengths = np.sqrt(np.where(strengths > 0, strengths, np.inf))
+        # (n_families, rank, n_times): directions in which a family and the noise are independent
+        self._directions = ((rotations / lengths[:, None]).mT @ white).astype("f4")
+        # A few channels are usually picked for their ERP, and many are not.
+        n_components, n_times = found.noise.shape
+        ranks = np.arange(1, n_times + 1, dtype=np.float32)
+        lowest = _BAND[0] if found.cosines.baseline else 1  # an offset then belongs to the ERP
+        inside = 1 / (1 + (lowest / ranks) ** 2 + (ranks / _BAND[1]) ** 4)
+        band = found.noise @ (inside * found.deviation**2) / n_times * n_components**-_DILUTION
+        self._strengths = strengths.astype(np.float32)[:, None] * band[:, None]
+        self._log_prior = families.log_prior.astype(np.float32)
+        self._noise = found.noise @ (self._directions**2).mT + 1e-9
+
+    def solve(self, mixing: np.ndarray, departure: bool) -> Belief:
+        """Return the posterior of a weighted sum of the groups' ERPs."""
+        found, level = self._found, float(mixing**2 @ (1 / self.precisions))
+        observed = weighted_sum(mixing.astype(np.float32), found.means)
+        bumps = self._bumps(observed, level, departure)
+        directions = self._directions[bumps.kept]
+        by_family = bumps.means @ directions
+        smooth = np.einsum("fc,fct->ct", bumps.chances, by_family)
+        remainder, doubt = self._remainder(observed - smooth, level)
+
+        def decode(coefficients: np.ndarray) -> np.ndarray:
+            return found.cosines.decode(coefficients * found.deviation)
+
+        shapes = decode(directions)
+        offsets = bumps.means @ shapes - decode(smooth)
+        variance = np.einsum("fc,fct->ct", bumps.chances, bumps.variances @ shapes**2 + offsets**2)
+        variance += found.cosines.decode_variance(doubt * found.deviation**2)
+
+        def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
+            errors = decode(np.sqrt(doubt) * rng.standard_normal((n_draws, *doubt.shape), "f4"))
+            edges = np.cumsum(bumps.chances, axis=0)[:-1, None]
+            chosen = np.sum(rng.random(errors.shape[:2]) > edges, axis=0)
+            for family, deviations in enumerate(np.sqrt(bumps.variances)):
+                draws, rows = np.nonzero(chosen == family)
+                white = deviations[rows] * rng.standard_normal((len(rows), shapes.shape[1]), "f4")
+                errors[draws, rows] += white @ shapes[family] + offsets[family, rows]
+            return _WIDENING * found.patterns @ errors
+
+        mean = found.patterns @ decode(smooth + remainder)
+        return Belief(mean, (_WIDENING * found.patterns) ** 2 @ variance, 1.0, draw)
+
+    def _bumps(self, observed: np.ndarray, level: float, departure: bool) -> _Bumps:
+        """Weigh sizes and families. Arrays run over those, then components and directions."""
+        sizes = size_prior(departure)
+        values, noise = observed @ self._directions.mT, level * self._noise
+        ratios = sizes.variances[:, None, None, None] * (self._strengths / noise)
+        gains = ratios / (1 + ratios)
+        scores = np.einsum("sfcr,fcr->sfc", gains, values**2 / noise)
+        scores = (scores - np.einsum("sfcr->sfc", np.log1p(ratios))) / 2
+        chances = softmax(
+            scores + sizes.log_prior[:, None, None] + self._log_prior[:, None], (0, 1)
+        )
+        if len(observed) > 1:
+            by_size = _learned_prior(sizes.log_prior, chances.sum(axis=1))
+            by_family = _learned_prior(self._log_prior, chances.sum(axis=0))
+            chances = softmax(scores + by_size[:, None] + by_family, (0, 1))
+
+        family = chances.sum(axis=0)
+        kept = np.flatnonzero(family.max(axis=1) > _NEGLIGIBLE)
+        given, gains, values = (chances / family)[:, kept], gains[:, kept], values[kept]
+        gain = np.einsum("sfc,sfcr->fcr", given, gains)
+        scatter = np.maximum(np.einsum("sfc,sfcr,sfcr->fcr", given, gains, gains) - gain**2, 0)
+        variances = gain * noise[kept] + scatter * values**2
+        return _Bumps(family[kept] / family[kept].sum(axis=0), gain * values, variances, kept)
+
+    def _remainder(self, rest: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean and variance of what the bumps missed, like ``rest``."""
+        found = self._found
+        starts = np.arange(0, rest.shape[1], _BLOCK)
+        counts = np.diff(starts, append=rest.shape[1])
+
+        def sums(values: np.ndarray) -> np.ndarray:
+            return np.add.reduceat(values, starts, axis=-1)
+
+        def spread(values: np.ndarray) -> np.ndarray:
+            return np.repeat(values, counts, axis=-1)
+
+        def scores(squares: np.ndarray) -> np.ndarray:
+            return (gains * sums(squares) - penalties) / 2 + _BLOCK_LOG_PRIOR
+
+        width = counts.astype(np.float32)
+        ratios = _BLOCK_SIZES[:, None, None] / level
+        gains, penalties = ratios / (1 + ratios), width * np.log1p(ratios)
+        noise = found.noise * spread(np.maximum(sums(found.raw_noise / found.noise) / width, 1))
+        white = rest / np.sqrt(level * noise)
+        # Cut off at the epoch's ends, a rhythm such as mains hum spreads over many cosines, and
+        # each would count as evidence. So the evidence is taken from tapered waveforms.
+        tapered = taper(rest * found.deviation) ** 2 / (level * found.deviation**2)
+        tapered /= np.maximum(found.noise, spread(sums(found.tapered_noise) / width))
+        evidence = log_sum(scores(tapered / (1 + _DOUBT / (found.dof + 0.1))), 0).sum(axis=1)
+        odds = np.clip(evidence + np.log(_REMAINDER_PRIOR), -30, 30)
+        present = (1 / (1 + np.exp(-odds))).astype(np.float32)[:, None]
+        fits = scores(white**2)
+        # Blocks tell each other what sizes to expect, so a weak but broad remainder is kept too.
+        learned = softmax(fits, 0).mean(axis=2, keepdims=True) + np.exp(_BLOCK_LOG_PRIOR) / 10
+        chances = softmax(fits - _BLOCK_LOG_PRIOR + np.log(learned), 0) * present
+        gain, second = (spread(np.sum(chances * gains**power, axis=0)) for power in (1, 2))
+        return gain * rest, gain * level * noise + np.maximum(second - gain**2, 0) * rest**2
+
+
+def _learned_prior(log_prior: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """Update a prior for each component by what the others chose; all are (n_options, ...)."""
+    others = np.maximum(chances.sum(axis=1, keepdims=True, dtype=float) - chances, 0)
+    return np.log(_POOLING * np.exp(log_prior)[:, None] + others).astype(np.float32)
