@@ -1,0 +1,56 @@
+"""Estimate conditions together, without inventing a difference between them.
+
+The conditions' precision-weighted mean and their departures from it have independent noise, and
+are given independent priors. A departure's prior is symmetric in its sign, so it is estimated
+from observed differences alone, and averages to zero under no effect at any trial counts.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Estimate, weighted_sum
+from .belief import Belief
+
+# Takes a weight for each group's mean, and whether they form a departure.
+Solve = Callable[[np.ndarray, bool], Belief]
+
+
+def estimate_together(solve: Solve, precisions: np.ndarray, weights: list[np.ndarray]) -> Estimate:
+    """Estimate each group as the pooled ERP plus a departure; ``weights`` are the trials'."""
+    shares = precisions / precisions.sum()
+    pooled = solve(shares, False)
+    if len(shares) == 1:
+        return Estimate(
+            pooled.mean[None],
+            np.sqrt(pooled.variance)[None],
+            weights,
+            np.array([pooled.data_share]),
+            lambda n_draws, rng: pooled.draw(n_draws, rng)[None],
+            p_atypical=pooled.p_atypical,
+        )
+    centring = np.eye(len(shares)) - shares
+    # At unit length, every departure has the prior variance of what is specific to a condition.
+    lengths = np.linalg.norm(centring, axis=1)
+    parts = [solve(row / length, True) for row, length in zip(centring, lengths, strict=True)]
+    departures = np.array([length * p.mean for length, p in zip(lengths, parts, strict=True)])
+    variances = np.array([part.variance for part in parts])
+
+    def sum_variance(factors: np.ndarray) -> np.ndarray:
+        common = factors.sum(axis=-1)[..., None, None] ** 2 * pooled.variance
+        return common + np.tensordot((factors @ centring) ** 2, variances, 1)
+
+    def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
+        errors = np.array([part.draw(n_draws, rng) for part in parts])
+        return errors + (pooled.draw(n_draws, rng) - weighted_sum(shares, errors))
+
+    own = np.array([part.data_share for part in parts])
+    return Estimate(
+        pooled.mean + departures,
+        np.sqrt(sum_variance(np.eye(len(shares)))),
+        weights,
+        pooled.data_share + lengths**2 / (1 + lengths**2) * (own - pooled.data_share),
+        draw,
+        sum_variance=sum_variance,
+        p_atypical=pooled.p_atypical,
+    )
