@@ -7,7 +7,8 @@ import numpy as np
 
 from .arrays import Estimate, TrainingSet, Trials, as_generator, equal_weights
 from .base import BaseERPEstimator, EpochsLike
-from .bayes.model import FEW_SUBJECTS, Anchor, BayesModel, fit_model
+from .bayes.fitting import FEW_SUBJECTS, fit_model
+from .bayes.model import Anchor, BayesModel
 from .inputs.settings import check_count, check_number, check_option
 from .inputs.subjects import single_subject
 from .io.atomic import PathLike
@@ -152,7 +153,7 @@ class ERPEstimator(BaseERPEstimator):
         subject, task : ndarray, shape (len(epochs) // n_trials, n_features)
             The two halves of the bottleneck, flattened.
         """
-        trials = self._read(single_subject(epochs)).trials
+        trials = self._read(single_subject(epochs), unseen=False).trials
         if check_count("n_trials", n_trials) > len(trials):
             raise ValueError(f"n_trials={n_trials} is more than the {len(trials)} trials given.")
         rows = []
@@ -239,6 +240,9 @@ class ERPEstimator(BaseERPEstimator):
         anchor = Anchor(estimate.mean[0], estimate.std[0], estimate.weights[0])
         corrected, _ = self._runner.run([self._runner.queries(trials, anchor)])
         return replace(estimate, mean=estimate.mean + share * (corrected - estimate.mean))
+
+    def _templates(self) -> np.ndarray | None:
+        return None if self.model_ is None else self.model_.templates()
 
     def _network_alone(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
         mean, scale = self._runner.run([self._runner.queries(trials[i]) for i in groups])

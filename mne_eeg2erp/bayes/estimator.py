@@ -1,4 +1,4 @@
-"""The estimator around the hierarchical model."""
+"""The estimators around the hierarchical model."""
 
 from typing import Any
 
@@ -8,7 +8,8 @@ from ..arrays import Estimate, TrainingSet, Trials
 from ..base import BaseERPEstimator
 from ..inputs.settings import check_option
 from ..messages import Verbose
-from .model import fit_model
+from .fitting import fit_model
+from .model import estimate_alone
 
 
 class BayesEstimator(BaseERPEstimator):
@@ -46,5 +47,37 @@ class BayesEstimator(BaseERPEstimator):
     def _fit(self, study: TrainingSet) -> None:
         self.model_, _ = fit_model(study, self.use_labels)
 
+    def _templates(self) -> np.ndarray | None:
+        return self.model_.templates()
+
     def _estimate(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
         return self.model_.estimate(trials, groups, self.use_labels)
+
+
+class GPEstimator(BaseERPEstimator):
+    """The model of :class:`BayesEstimator` with no training set: a generic prior alone.
+
+    An ERP is expected to be a sum of smooth bumps, which widen with latency or lie anywhere, or
+    else to have any spectrum. The trials choose among those, and among time scales and sizes,
+    and they give the noise, so one trial has a ``std`` too. It works on any montage, rate and
+    window, and converges to the data. With ``by_event_type=True``, a subject's conditions are
+    estimated together.
+
+    ``fit`` is optional. It learns nothing, and only fixes the channels and the window.
+
+    Parameters
+    ----------
+    picks : str | list | slice | None
+        The channels to estimate, as in MNE. None takes the data channels.
+    verbose : bool | str | int | None
+        MNE's log level during calls.
+    """
+
+    _requires_fit = False
+    _dtype = np.float32
+
+    def _fit(self, study: TrainingSet) -> None:
+        pass
+
+    def _estimate(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
+        return estimate_alone(trials, groups)

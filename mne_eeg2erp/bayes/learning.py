@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from ..uncertainty import spatial_gram, temporal_gram
-from .moments import NoiseSums, SubjectMeans, frequency_bands
+from .moments import NoiseSums, SubjectMeans, coarse, frequency_bands, resampled
 from .prior import LEVEL_EXPONENT, Basis, Prior, fill_missing
 
 # How far the noise covariance is pulled toward the identity, in space and in time.
@@ -15,7 +15,7 @@ _TAPER = 0.18  # seconds over which deviations stay correlated
 _JITTER = 0.014  # seconds by which the smooth prior is shifted to and fro
 _TEMPLATE_SHARE = 0.5  # variance of a deviation, relative to the template, until data say more
 _FLOOR = 0.02  # least variance, relative to the noise of a training ERP
-_EFFECT_SHARE = 3.0  # variance allowed to an effect, relative to the training set's
+_EFFECT_SHARE = 2.5  # variance allowed to an effect, relative to the training set's
 
 
 def fit_prior(
@@ -24,8 +24,12 @@ def fit_prior(
     n_conditions: int,
     sfreq: float,
     shrinkage: Shrinkage,
+    groups: list[str] | None = None,
 ) -> Prior:
-    """Fit the prior on some subjects and the sums of their residuals."""
+    """Fit the prior on some subjects and the sums of their residuals.
+
+    If ``groups`` names each subject's group, all groups get the same total weight.
+    """
     by_band = sums.space / np.maximum(sums.pairs, 1)
     power, vectors = np.linalg.eigh(by_band.sum(axis=0))
     space = (vectors * np.maximum(power, 0)) @ vectors.T  # pairwise estimates may be indefinite
@@ -39,6 +43,9 @@ def fit_prior(
     conditions = np.concatenate([subject.conditions for subject in subjects])
     owners = np.repeat(np.arange(len(subjects)), [len(subject.noise) for subject in subjects])
     weights = _cell_weights(erps, erp_noise, owners)
+    if groups is not None:
+        codes = np.unique(groups, return_inverse=True)[1][owners]
+        weights /= np.bincount(codes, weights)[codes] * (codes.max() + 1)
 
     mixing = (conditions == np.arange(n_conditions)[:, None]) * weights
     mixing[~mixing.any(axis=1)] = weights  # a condition that these subjects lack
@@ -56,7 +63,7 @@ def fit_prior(
     basis = _fit_basis(examples, space, sums.time, sfreq, shrinkage)
     del examples
     bands = _band_membership(basis, sfreq)
-    unit_noise = _unit_noise(basis, bands, by_band, sums.time)
+    unit_noise = _unit_noise(basis, bands, by_band, sums)
 
     templates = basis.encode(templates)
     template_noise = np.mean(mixing**2 @ erp_noise) * unit_noise
@@ -116,11 +123,14 @@ def _fit_basis(
     examples: np.ndarray, space: np.ndarray, time: np.ndarray, sfreq: float, shrinkage: Shrinkage
 ) -> Basis:
     """Whiten the noise and rotate to the eigenvectors of the ERPs, in time and then in space."""
+    n_times, examples = examples.shape[-1], coarse(examples)
+    sfreq *= len(time) / n_times
     time, space = _shrink(time, shrinkage[1]), _shrink(space, shrinkage[0])
     time_filters = linalg.eigh(_smooth(temporal_gram(examples), sfreq), time)[1][:, ::-1]
     strong = time_filters[:, : max(len(time) // 6, 1)].astype(np.float32)
     space_filters = linalg.eigh(spatial_gram(examples @ strong), space)[1][:, ::-1]
-    matrices = space_filters.T, space @ space_filters, time_filters, time_filters.T @ time
+    filters, patterns = resampled(np.array([time_filters.T, time_filters.T @ time]), n_times)
+    matrices = space_filters.T, space @ space_filters, filters.T, patterns
     return Basis(*(np.ascontiguousarray(matrix, np.float32) for matrix in matrices))
 
 
@@ -128,19 +138,22 @@ def _band_membership(basis: Basis, sfreq: float) -> np.ndarray:
     spectra = np.abs(
         fft.dct(basis.time_patterns, norm="ortho") * fft.dct(basis.time_filters.T, norm="ortho")
     )
-    bands = frequency_bands(len(spectra), sfreq)
-    membership = spectra @ (bands[:, None] == np.unique(bands))
+    bands = frequency_bands(spectra.shape[1], sfreq)
+    cosines = bands[:, None] == np.unique(bands)
+    membership = np.concatenate([spectra @ cosines, cosines[len(spectra) :]])
     return membership / membership.sum(axis=1, keepdims=True)
 
 
 def _unit_noise(
-    basis: Basis, bands: np.ndarray, by_band: np.ndarray, time: np.ndarray
+    basis: Basis, bands: np.ndarray, by_band: np.ndarray, sums: NoiseSums
 ) -> np.ndarray:
     """Return each coefficient's variance for noise of unit power."""
     filters = basis.space_filters
     spatial = np.sum((filters @ by_band) * filters, axis=-1).clip(0)  # (n_bands, n_channels)
     spatial /= np.maximum(np.trace(by_band, axis1=1, axis2=2), 1e-30)[:, None] / len(filters)
-    temporal = np.sum(basis.time_filters * (_shrink(time, 0) @ basis.time_filters), axis=0)
+    smooth = coarse(basis.time_filters.T)
+    temporal = np.r_[np.sum((smooth @ sums.time) * smooth, axis=1), sums.high]
+    temporal /= max((np.trace(sums.time) + sums.high.sum()) / len(temporal), 1e-30)
     noise = (bands @ spatial).T * np.maximum(temporal, 0)
     return noise + 1e-5 * noise.mean() + 1e-20
 

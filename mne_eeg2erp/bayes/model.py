@@ -1,27 +1,25 @@
-"""The fitted model: a prior, and what left-out subjects taught about using it."""
+"""The model: a training set's prior, with the generic prior as its heavy tail."""
 
 from dataclasses import dataclass
-from functools import reduce
-from operator import add
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Estimate, TrainingSet, Trials, label_shares
-from ..messages import progress, warn
-from .learning import Shrinkage, fit_prior
-from .moments import NoiseSums, SubjectMeans, summarize_subject
+from ..arrays import Estimate, Trials, label_shares
+from ..messages import warn
+from .belief import Belief
+from .conditions import Solve, estimate_together
+from .generic import Generic
+from .hypotheses import Hypotheses
 from .observation import Observation, observe
-from .posterior import Posterior, infer, surprise
+from .posterior import infer
 from .prior import Prior
-from .tuning import Tuning, tune
+from .tuning import Tuning
 
-N_FOLDS = 4
-FEW_SUBJECTS = 4
-_SHRINKAGES = ((0.9, 0.7), (0.4, 0.05))
+ATYPICAL = 0.9  # the probability of the generic hypothesis at which a subject is flagged
+_NEGLIGIBLE = 0.05  # below this one, the generic posterior is not worth computing
 _LEVEL_MARGIN = 2.0
-_SAFEGUARD_TRIALS = 16  # fewer cannot show their own standard error well enough
-_SAFEGUARD_Z = 3.0
 
 
 class Anchor(NamedTuple):
@@ -30,6 +28,12 @@ class Anchor(NamedTuple):
     mean: np.ndarray  # (n_channels, n_times)
     std: np.ndarray  # like mean
     weights: np.ndarray  # (n_trials,)
+
+
+def estimate_alone(trials: Trials, groups: list[np.ndarray]) -> Estimate:
+    """Estimate the groups together with no training set, so under the generic prior alone."""
+    generic = Generic(trials, groups)
+    return estimate_together(generic.solve, generic.precisions, generic.weights)
 
 
 @dataclass
@@ -43,49 +47,60 @@ class BayesModel:
 
     def estimate(self, trials: Trials, groups: list[np.ndarray], use_labels: bool) -> Estimate:
         """Estimate the groups together, and warn of what may make that wrong."""
-        observed, posterior = self._infer(trials, groups, use_labels)
-        counts = [len(index) for index in groups]
-        unusual = surprise(self.prior, observed) / self.tuning.surprise_limit(max(counts))
-        self._warn(unusual, observed.level, counts, use_labels)
-        widening = np.array([self.tuning.widening(count) for count in counts])
-        mean, std, live = posterior.mean(), posterior.std() * widening, trials.live[:, None]
-        for row, (index, weights) in enumerate(zip(groups, observed.weights, strict=True)):
-            if len(index) >= _SAFEGUARD_TRIALS:
-                correction, variance = safeguard(mean[row], trials.data[index], weights)
-                growth = np.sqrt(1 + variance * live / std[row] ** 2)
-                mean[row] += correction * live
-                std[row] *= growth
-                widening[row] *= growth
-        return Estimate(
-            mean,
-            std,
-            observed.weights,
-            posterior.data_share,
-            lambda n_draws, rng: posterior.draw(n_draws, rng) * widening[:, None],
-        )
+        observed, typical = self._typical(trials, groups, use_labels)
+        generic = cache(lambda: Generic(trials, groups))
+
+        def solve(mixing: np.ndarray, departure: bool) -> Belief:
+            belief = typical(mixing, departure)
+            share = (belief.p_generic - _NEGLIGIBLE) / (1 - _NEGLIGIBLE)
+            return belief.mixed(generic().solve(mixing, departure), share) if share > 0 else belief
+
+        precisions = np.ones(1)
+        if len(groups) > 1:
+            precisions = 1 / (observed.noise @ (self.prior.importance / self.prior.noise.ravel()))
+        estimate = estimate_together(solve, precisions.astype(float), observed.weights)
+        self._warn(estimate.p_atypical, observed.level, use_labels)
+        return estimate
 
     def anchor(self, trials: Trials, use_labels: bool) -> Anchor:
-        """Return what the network corrects: one ERP's posterior, without warnings or safeguard."""
-        observed, posterior = self._infer(trials, [np.arange(len(trials))], use_labels)
-        std = posterior.std()[0] * self.tuning.widening(len(trials))
-        return Anchor(posterior.mean()[0], std, observed.weights[0])
+        """Return what the network learns to correct: the posterior of a typical subject."""
+        observed, typical = self._typical(trials, [np.arange(len(trials))], use_labels)
+        belief = typical(np.ones(1), False)
+        return Anchor(belief.mean, np.sqrt(belief.variance), observed.weights[0])
 
-    def _infer(
+    def templates(self) -> np.ndarray:
+        """Return each condition's template, shape (n_conditions, n_channels, n_times)."""
+        return self.prior.basis.decode(self.prior.templates)
+
+    def _typical(
         self, trials: Trials, groups: list[np.ndarray], use_labels: bool
-    ) -> tuple[Observation, Posterior]:
-        shares = None
+    ) -> tuple[Observation, Solve]:
+        """Return the trials' means, and their posterior if the training set applies."""
+        prior, shares = self.prior, None
         if use_labels:
             shares = np.array([label_shares(trials.labels[i], self.conditions) for i in groups])
-        observed = observe(self.prior, trials.data, trials.live, groups)
-        return observed, infer(self.prior, observed, self.tuning.inflation, shares)
+        observed = observe(prior, trials.data, trials.live, groups)
+        hypotheses = Hypotheses.of(prior, trials)
 
-    def _warn(self, unusual: float, level: float, counts: list[int], use_labels: bool) -> None:
+        def solve(mixing: np.ndarray, departure: bool) -> Belief:
+            inflation = self.tuning.inflation
+            belief = infer(prior, hypotheses, observed, inflation, mixing, departure, shares)
+            return belief.widened(self.tuning.widening(observed.count(mixing)))
+
+        return observed, solve
+
+    def _warn(self, p_atypical: float, level: float, use_labels: bool) -> None:
         low, high = self.level_range
-        if unusual > 1 or not low / _LEVEL_MARGIN < level < high * _LEVEL_MARGIN:
-            what = "ERP" if unusual > 1 else f"noise, {level:.2g} times the usual size,"
+        if not low / _LEVEL_MARGIN < level < high * _LEVEL_MARGIN:
             warn(
-                f"This subject's {what} looks unlike that of anyone in training, so the estimate "
-                "and its std may be wrong. Compare it with epochs.average(), and check the "
+                f"This subject's noise, {level:.2g} times the usual size, looks unlike that of "
+                "anyone in training, so the estimate and its std may be wrong. Compare it with "
+                "epochs.average(), and check the channel names and the preprocessing."
+            )
+        elif p_atypical > ATYPICAL:
+            warn(
+                "This subject's ERP looks unlike that of anyone in training (see p_atypical), so "
+                "it is estimated mostly from its own trials. If that is a surprise, check the "
                 "paradigm, the channel names and the preprocessing."
             )
         if use_labels:
@@ -93,67 +108,3 @@ class BayesModel:
                 "use_labels=True writes the training set's differences between conditions into "
                 "every estimate. Do not test for such a difference on these estimates."
             )
-        if max(counts) > 1.5 * min(counts):
-            warn(
-                f"The conditions have unequal trial counts ({counts}), so they are shrunk by "
-                "different amounts, which can pass for an effect. Before testing a difference, "
-                "use epochs.equalize_event_counts()."
-            )
-
-
-def safeguard(
-    estimate: np.ndarray, data: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return a correction toward the trials, and its variance, where they contradict an estimate.
-
-    The prior gives almost no room to a peak that no training subject had, however plainly the
-    trials show it. This keeps an estimate within three standard errors of their weighted mean.
-    """
-    average = np.tensordot(weights, data, 1)
-    variance = np.tensordot(weights**2, (data - average) ** 2, 1) / (1 - weights @ weights)
-    variance = np.maximum(variance, variance.mean(axis=1, keepdims=True))
-    gap = average - estimate
-    share = np.maximum(1 - _SAFEGUARD_Z**2 * variance / (gap**2 + 1e-30), 0)
-    return share * gap, share * (variance + ((1 - share) * gap) ** 2)
-
-
-def fit_model(study: TrainingSet, use_labels: bool) -> tuple[BayesModel, list[BayesModel]]:
-    """Return the model, and for each subject a model whose prior has not seen that subject.
-
-    With a single subject there is nobody to leave out, and both are the same.
-    """
-    if len(study) < FEW_SUBJECTS:
-        warn(
-            f"The model is fitted on only {len(study)} subject(s). It can be used for further "
-            "trials of the same people in the same paradigm, and it pulls those toward their "
-            "earlier ERPs. It cannot be used for new people, or to measure change or group "
-            "differences: it has not learned how people differ, and its std is not calibrated."
-        )
-    n_folds = min(N_FOLDS, len(study))
-    subjects: list[SubjectMeans] = []
-    sums: dict[int, NoiseSums] = {}
-    for index in progress(range(len(study)), desc="Averaging", unit="subject", leave=False):
-        means, noise = summarize_subject(study.read(index), study.conditions)
-        subjects.append(means)
-        fold = index % n_folds
-        sums[fold] = sums[fold] + noise if fold in sums else noise
-
-    def prior_without(fold: int | None, shrinkage: Shrinkage) -> Prior:
-        members = [subject for index, subject in enumerate(subjects) if index % n_folds != fold]
-        noise = reduce(add, (value for key, value in sums.items() if key != fold))
-        return fit_prior(members, noise, len(study.conditions), study.sfreq, shrinkage)
-
-    if len(study) == 1:
-        prior = prior_without(None, _SHRINKAGES[0])
-        model = BayesModel(prior, study.conditions, Tuning.untuned(study.shape), (0.5, 2.0))
-        return model, [model]
-
-    priors = {s: [prior_without(fold, s) for fold in range(n_folds)] for s in _SHRINKAGES}
-    shrinkage, tuning = tune(study, subjects, priors, use_labels)
-    prior = prior_without(None, shrinkage)
-    levels = [subject.level / prior.level for subject in subjects]
-    model, *by_fold = (
-        BayesModel(p, study.conditions, tuning, (min(levels), max(levels)))
-        for p in (prior, *priors[shrinkage])
-    )
-    return model, [by_fold[index % n_folds] for index in range(len(study))]

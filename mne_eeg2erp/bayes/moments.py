@@ -9,6 +9,7 @@ from ..arrays import Trials
 from ..uncertainty import spatial_gram, temporal_gram
 
 _MAX_NOISE_TRIALS = 128  # for each subject; more would sharpen the covariances very little
+N_SMOOTH = 256  # cosines among which temporal filters are learned; more cost their cube
 _BAND_WIDTH = 0.4  # in log frequency
 
 
@@ -16,6 +17,18 @@ def frequency_bands(n_times: int, sfreq: float) -> np.ndarray:
     """Return the band of each cosine-transform coefficient, shape (n_times,)."""
     freqs = np.arange(n_times) * sfreq / (2 * n_times)
     return np.unique((np.log1p(freqs / 2) / _BAND_WIDTH).astype(int), return_inverse=True)[1]
+
+
+def resampled(data: np.ndarray, n_times: int) -> np.ndarray:
+    """Keep the lowest cosines of (..., n) on another number of samples, and their energy."""
+    if data.shape[-1] == n_times:
+        return data
+    return fft.idct(fft.dct(data, norm="ortho"), n=n_times, norm="ortho")
+
+
+def coarse(data: np.ndarray) -> np.ndarray:
+    """Reduce long epochs to the part in which temporal filters are learned."""
+    return resampled(data, min(data.shape[-1], N_SMOOTH))
 
 
 @dataclass
@@ -35,12 +48,16 @@ class NoiseSums:
 
     space: np.ndarray  # (n_bands, n_channels, n_channels)
     pairs: np.ndarray  # (n_channels, n_channels) trials in which both channels were live
-    time: np.ndarray  # (n_times, n_times)
+    time: np.ndarray  # (n_smooth, n_smooth) of the ``coarse`` residuals
+    high: np.ndarray  # (n_times - n_smooth,) the power of each higher cosine
 
     def __add__(self, other: "NoiseSums") -> "NoiseSums":
         """Pool two sets of subjects."""
         return NoiseSums(
-            self.space + other.space, self.pairs + other.pairs, self.time + other.time
+            self.space + other.space,
+            self.pairs + other.pairs,
+            self.time + other.time,
+            self.high + other.high,
         )
 
 
@@ -80,4 +97,6 @@ def summarize_subject(trials: Trials, conditions: list[str]) -> tuple[SubjectMea
     unit = np.concatenate(kept)
     spectra, bands = fft.dct(unit, norm="ortho"), frequency_bands(unit.shape[2], trials.sfreq)
     space = np.array([spatial_gram(spectra[..., bands == band]) for band in np.unique(bands)])
-    return means, NoiseSums(space, len(unit) * np.outer(live, live), temporal_gram(unit))
+    high = np.einsum("kcf,kcf->f", spectra[..., N_SMOOTH:], spectra[..., N_SMOOTH:])
+    pairs = len(unit) * np.outer(live, live)
+    return means, NoiseSums(space, pairs, temporal_gram(coarse(unit)), high.astype(float))

@@ -26,6 +26,17 @@ class Observation:
     weights: list[np.ndarray]  # per group, each trial's overall weight
     level: float  # the subject's noise deviation relative to the training set's
 
+    def count(self, mixing: np.ndarray) -> float:
+        """Return the number of trials whose mean is as noisy as a weighted sum of the groups'."""
+        return 1 / sum(m * m / len(w) for m, w in zip(mixing.tolist(), self.weights, strict=True))
+
+    def combined(self, mixing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return a weighted sum of the groups' means, and its noise."""
+        if len(mixing) == 1:
+            return self.means[0], self.noise[0]
+        mixing = mixing.astype(np.float32)
+        return mixing @ self.means, mixing**2 @ self.noise
+
 
 def observe(
     prior: Prior, data: np.ndarray, live: np.ndarray, groups: list[np.ndarray]
@@ -34,19 +45,11 @@ def observe(
     data = np.asarray(fill_missing(data, live, prior.covariance), np.float32)
     head, basis = prior.head, prior.basis
     width = head.noise.shape[1]
-    trials = basis.encode(data, slice(width))
+    trials = basis.encode(data, stop=width)
     # A slice copies nothing.
     members: list[Any] = [slice(None)] if len(groups) == 1 else groups
 
-    # A first guess at the ERP lets even one trial show its noise.
-    squares = trials - head.template
-    trust = _trust(head, squares)
-    for index in members:
-        residuals, count = squares[index], trust[index].sum()
-        noise = head.noise / count
-        gain = head.variance / (head.variance + noise)
-        residuals -= gain * weighted_sum(trust[index] / count, residuals)
-        squares[index] = residuals * residuals + gain * noise
+    squares = _squared_noise(head, prior.specific[:, :width], trials, members)
     power, typical = _trial_power(head, squares)
     by_band = _noise_by_band(head, squares / head.noise, np.maximum(power / typical, 1))
     precision = 1 / (by_band.reshape(-1, by_band.shape[-1]) @ head.bands.T).reshape(trials.shape)
@@ -62,11 +65,37 @@ def observe(
         weights.append(overall / overall.sum())
         if width < data.shape[2]:  # the weak rest takes each trial's overall weight
             average = weighted_sum(weights[-1].astype(np.float32), data[index])
-            mean[:, width:] = basis.encode(average, slice(width, None))
+            mean[:, width:] = basis.encode(average, width)
             levels = weights[-1] ** 2 @ (by_band[index] @ head.rest_bands)
             variance[:, width:] = prior.noise[:, width:] * levels[:, None]
     flat = len(groups), -1
     return Observation(means.reshape(flat), variances.reshape(flat), weights, typical**0.5)
+
+
+def _squared_noise(
+    head: Head, specific: np.ndarray, trials: np.ndarray, members: list[Any]
+) -> np.ndarray:
+    """Return each trial's expected squared noise. A first guess at the ERP lets even one show it.
+
+    The template enters all groups alike. Otherwise a small group's weights would favour trials
+    that resemble it, which passes for an effect.
+    """
+    residuals = trials - head.template
+    trust = _trust(head, residuals)
+
+    def explain(index: Any, variance: np.ndarray) -> np.ndarray:
+        count = trust[index].sum()
+        noise = head.noise / count
+        gain = variance / (variance + noise)
+        residuals[index] -= gain * weighted_sum(trust[index] / count, residuals[index])
+        return gain * noise
+
+    doubt = explain(slice(None), head.variance)
+    if len(members) > 1:
+        for index in members:
+            own = explain(index, specific)
+            residuals[index] = np.sqrt(residuals[index] ** 2 + own * (1 - 1 / len(members)))
+    return residuals * residuals + doubt
 
 
 def _trial_power(head: Head, squares: np.ndarray) -> tuple[np.ndarray, float]:

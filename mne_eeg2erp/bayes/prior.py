@@ -1,10 +1,11 @@
 """What is known about an ERP before its trials are seen, and the basis it is held in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import fft
 
 # A subject's ERP is expected to grow with this power of the subject's noise level.
 LEVEL_EXPONENT = 0.5
@@ -13,25 +14,59 @@ _HEAD_VALUES = 3000  # below this many coefficients, the head is the whole
 
 
 @dataclass
-class Basis:
-    """A separable change of coordinates: spatial and temporal filters with their patterns."""
+class _Cached:
+    """A record that keeps what it derives from its fields."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave what is derived out of a pickle."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+@dataclass
+class Basis(_Cached):
+    """A separable change of coordinates: spatial and temporal filters with their patterns.
+
+    Long epochs have fewer temporal filters than samples. Those span the lowest cosines, and
+    each higher cosine is a coefficient of its own, so nothing is lost.
+    """
 
     space_filters: np.ndarray  # (n_channels, n_channels)
     space_patterns: np.ndarray
-    time_filters: np.ndarray  # (n_times, n_times)
-    time_patterns: np.ndarray
+    time_filters: np.ndarray  # (n_times, n_filters)
+    time_patterns: np.ndarray  # (n_filters, n_times)
 
-    def encode(self, data: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
+    def encode_time(self, data: np.ndarray, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """Turn (..., n_times) into temporal coefficients; ``stop`` lies within the filters."""
+        data, (n_times, n_filters) = np.asarray(data, np.float32), self.time_filters.shape
+        found = _product(data, self.time_filters[:, start:stop])
+        if stop is not None or n_filters == n_times:
+            return found
+        return np.concatenate([found, fft.dct(data, norm="ortho")[..., n_filters:]], axis=-1)
+
+    def encode(self, data: np.ndarray, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Turn (..., n_channels, n_times) into coefficients, for some or all temporal filters."""
-        return _sandwich(self.space_filters, data, self.time_filters[:, columns])
+        return self.space_filters @ self.encode_time(data, start, stop)
+
+    def decode_time(self, coefficients: np.ndarray) -> np.ndarray:
+        """Undo ``encode_time``."""
+        coefficients, n_filters = np.asarray(coefficients, np.float32), len(self.time_patterns)
+        data = _product(coefficients[..., :n_filters], self.time_patterns)
+        if n_filters < data.shape[-1]:
+            high = np.arange(data.shape[-1]) >= n_filters
+            data += fft.idct(coefficients * high, norm="ortho")
+        return data
 
     def decode(self, coefficients: np.ndarray) -> np.ndarray:
         """Turn coefficients back into signals."""
-        return _sandwich(self.space_patterns, coefficients, self.time_patterns)
+        return self.space_patterns @ self.decode_time(coefficients)
 
     def decode_variance(self, variance: np.ndarray) -> np.ndarray:
         """Turn the variances of independent coefficients into those of the signal."""
-        return _sandwich(self._squares[0], variance, self._squares[1])
+        (space, time), (n_times, n_filters) = self._squares, self.time_filters.shape
+        found = variance[:, :n_filters] @ time
+        if n_filters < n_times:
+            found += variance[:, n_filters:].sum(axis=1, keepdims=True) / n_times
+        return space @ found
 
     @cached_property
     def _squares(self) -> tuple[np.ndarray, np.ndarray]:
@@ -40,12 +75,14 @@ class Basis:
     @cached_property
     def energy(self) -> np.ndarray:
         """The signal energy of a unit coefficient, shape (n_channels, n_times)."""
-        return np.outer(self._squares[0].sum(axis=0), self._squares[1].sum(axis=1))
+        time = np.ones(len(self.time_filters), np.float32)
+        time[: len(self.time_patterns)] = self._squares[1].sum(axis=1)
+        return np.outer(self._squares[0].sum(axis=0), time)
 
 
-def _sandwich(left: np.ndarray, data: np.ndarray, right: np.ndarray) -> np.ndarray:
-    rows = np.asarray(data, np.float32).reshape(-1, data.shape[-1])
-    return left @ (rows @ right).reshape(*data.shape[:-1], -1)
+def _product(data: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Multiply on the last axis in one call, which is quicker than a stack of products."""
+    return (data.reshape(-1, len(matrix)) @ matrix).reshape(*data.shape[:-1], matrix.shape[1])
 
 
 class Head(NamedTuple):
@@ -62,7 +99,7 @@ class Head(NamedTuple):
 
 
 @dataclass
-class Prior:
+class Prior(_Cached):
     """What is known about an ERP before its trials are seen. Variances are by coefficient."""
 
     basis: Basis
@@ -85,7 +122,8 @@ class Prior:
     def head(self) -> Head:
         """The part that holds nearly all signal; a quarter of the filters in a large array."""
         n_channels, n_times = self.noise.shape
-        width = max(n_times // 4, _HEAD_VALUES // n_channels, 32)
+        n_filters = len(self.basis.time_patterns)
+        width = min(max(n_filters // 4, _HEAD_VALUES // n_channels, 32), n_filters)
         noise, energy = self.noise[:, :width].copy(), self.basis.energy[:, :width]
         importance = self.importance.reshape(n_channels, n_times)[:, :width]
         importance = importance / importance.sum()
@@ -111,14 +149,20 @@ class Prior:
         return np.sort(np.argsort(self.importance)[-_N_LEADING:])
 
     @cached_property
-    def leading_templates(self) -> np.ndarray:
-        """The templates on those coefficients, shape (n_conditions, n_leading)."""
-        return self.templates.reshape(len(self.templates), -1)[:, self.leading]
+    def by_window(self) -> dict[Any, Any]:
+        """What has been derived from this prior for each window of time."""
+        return {}
 
-    @cached_property
-    def shared(self) -> np.ndarray:
-        """The variance between subjects that a subject's conditions share."""
-        return self.variance - self.specific
+    def sum_variance(self, inflation: float, length: float, departure: bool) -> np.ndarray:
+        """Return the variance of a sum of conditions whose squared weights sum to ``length``.
+
+        The weights sum to one, or to zero in a departure, where what is shared drops out.
+        """
+        variance = np.float32((length - (not departure)) * inflation) * self.specific
+        variance += np.float32(length) * self.effect
+        if not departure:
+            variance += np.float32(inflation) * self.variance
+        return variance.ravel()
 
     @cached_property
     def _leading_patterns(self) -> tuple[np.ndarray, ...]:
@@ -126,14 +170,15 @@ class Prior:
         space, time = np.unravel_index(self.leading, self.variance.shape)
         space, rows = np.unique(space, return_inverse=True)
         time, columns = np.unique(time, return_inverse=True)
-        return self.basis.space_patterns[:, space], self.basis.time_patterns[time], rows, columns
+        units = time[:, None] == np.arange(self.variance.shape[1])
+        return self.basis.space_patterns[:, space], self.basis.decode_time(units), rows, columns
 
     def decode_leading(self, coefficients: np.ndarray) -> np.ndarray:
-        """Turn (n_groups, n_leading) into signals, faster than through the whole basis."""
+        """Turn (n, n_leading) into signals, faster than through the whole basis."""
         space, time, rows, columns = self._leading_patterns
         grid = np.zeros((len(coefficients), space.shape[1], len(time)), np.float32)
         grid[:, rows, columns] = coefficients
-        return _sandwich(space, grid, time)
+        return space @ _product(grid, time)
 
 
 def fill_missing(data: np.ndarray, live: np.ndarray, covariance: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Choose the model's settings and the width of its bands on left-out subjects."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,15 +8,15 @@ import numpy as np
 from ..arrays import TrainingSet, Trials, label_shares
 from ..messages import progress
 from ..uncertainty import ByCount, Calibration, Probe, Relief, probes
+from .hypotheses import Hypotheses
 from .learning import Shrinkage
 from .moments import SubjectMeans, canonical_order
 from .observation import observe
-from .posterior import infer, surprise
+from .posterior import infer
 from .prior import Prior
 
 _INFLATIONS = (0.7, 0.4, 1.2)
 _PROBE_VALUES = 2e6  # channels x samples x rounds of probes that a fit may spend
-_SURPRISE_MARGIN = 1.2  # over the most surprising left-out subject
 _FADE = 300  # times the largest count probed; there the prior has dropped out, and its faults too
 
 
@@ -28,14 +27,13 @@ class Tuning:
     inflation: float  # on the variance between subjects
     factors: ByCount  # on the posterior's standard deviation
     relief: np.ndarray  # (n_channels, n_times) a further factor on it
-    surprise_limit: ByCount
 
     @classmethod
     def untuned(cls, shape: tuple[int, int]) -> "Tuning":
         """Return the settings for when nobody can be left out."""
-        return cls(1.0, ByCount.constant(1), np.ones(shape, np.float32), ByCount.constant(6))
+        return cls(1.0, ByCount.constant(1), np.ones(shape, np.float32))
 
-    def widening(self, count: int) -> np.ndarray:
+    def widening(self, count: float) -> np.ndarray:
         """Return the factor on the posterior's deviation, shape (n_channels, n_times)."""
         last = self.factors.counts[-1]
         fade = min(max(np.log(_FADE * last / count) / np.log(_FADE), 0), 1)
@@ -62,33 +60,35 @@ def _subject_probes(
 def tune(
     study: TrainingSet,
     subjects: list[SubjectMeans],
-    priors: dict[Shrinkage, list[Prior]],
+    priors: dict[Shrinkage, dict[int, Prior]],
     use_labels: bool,
 ) -> tuple[Shrinkage, Tuning]:
-    """Try each shrinkage and inflation. Prior i of each list has not seen fold i."""
+    """Try each shrinkage and inflation. ``priors`` has one that lacks each subject to try."""
     candidates = {
         (shrinkage, inflation): _Candidate(Calibration(), Relief(study.shape, study.sfreq))
         for shrinkage in priors
         for inflation in _INFLATIONS
     }
-    surprises: dict[Shrinkage, dict[int, list[float]]] = {s: defaultdict(list) for s in priors}
     rng = np.random.default_rng(0)
     budget = np.clip(_PROBE_VALUES / np.prod(study.shape), 12, 160)
-    n_rounds = int(np.clip(budget / len(study), 1, 8))
-    for index in progress(range(len(study)), desc="Calibrating", unit="subject", leave=False):
+    members = sorted(next(iter(priors.values())))
+    n_rounds = int(np.clip(budget / len(members), 1, 8))
+    for index in progress(members, desc="Calibrating", unit="subject", leave=False):
         names = [study.conditions[c] for c in rng.permutation(subjects[index].conditions)]
         for trials, probe in _subject_probes(study.read(index, names[:n_rounds]), n_rounds, rng):
             shares = label_shares(trials.labels, study.conditions)[None] if use_labels else None
             live = trials.live
             energy = np.sum(probe.target[live] ** 2) + 1e-12
-            for shrinkage, by_fold in priors.items():
-                prior = by_fold[index % len(by_fold)]
+            for shrinkage, by_subject in priors.items():
+                prior = by_subject[index]
                 observed = observe(prior, trials.data, live, [np.arange(len(trials))])
-                surprises[shrinkage][len(trials)].append(surprise(prior, observed))
+                hypotheses = Hypotheses.of(prior, trials)
                 for inflation in _INFLATIONS:
-                    posterior = infer(prior, observed, inflation, shares)
+                    belief = infer(
+                        prior, hypotheses, observed, inflation, np.ones(1), False, shares
+                    )
                     candidate = candidates[shrinkage, inflation]
-                    mean, std = posterior.mean()[0], posterior.std()[0]
+                    mean, std = belief.mean, np.sqrt(belief.variance)
                     candidate.error += np.sum((mean - probe.target)[live] ** 2) / energy
                     candidate.calibration.add(probe, mean, std, live)
                     candidate.relief.add(probe, mean, std, live)
@@ -96,10 +96,7 @@ def tune(
             candidate.relief.end_subject()
 
     (shrinkage, inflation), best = min(candidates.items(), key=lambda item: item[1].error)
-    found = surprises[shrinkage]
-    if not found:  # no condition had three trials
+    if best.error == 0:  # no condition had three trials
         return shrinkage, Tuning.untuned(study.shape)
-    relief, counts = best.relief.result(), sorted(found)
-    limits = np.maximum(_SURPRISE_MARGIN * np.array([max(found[count]) for count in counts]), 3)
-    factors = best.calibration.factors(0.85, relief)
-    return shrinkage, Tuning(inflation, factors, relief, ByCount(np.array(counts, float), limits))
+    relief = best.relief.result()
+    return shrinkage, Tuning(inflation, best.calibration.factors(0.85, relief), relief)

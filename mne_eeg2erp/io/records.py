@@ -13,8 +13,9 @@ import safetensors.numpy
 
 from .atomic import PathLike, atomic_write
 
-FORMAT = 1
+FORMAT = 2
 _MAGIC = "mne_eeg2erp"
+_RETIRED = {"Tuning": "surprise_limit"}  # a field of format 1 that nothing reads any more
 
 
 def _records() -> dict[str, type]:
@@ -72,7 +73,9 @@ def _decode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     if kind == "dict":
         return {key: _decode(item, arrays) for key, item in content.items()}
     if kind == "record":
-        return _records()[content[0]](**_decode(content[1], arrays))
+        fields = _decode(content[1], arrays)
+        fields.pop(_RETIRED.get(content[0]), None)
+        return _records()[content[0]](**fields)
     items = _decode(content, arrays)
     return slice(*items) if kind == "slice" else tuple(items)
 
@@ -95,7 +98,10 @@ def write_record(fname: PathLike, content: dict[str, Any], overwrite: bool) -> N
 
 
 def read_record(fname: PathLike) -> dict[str, Any]:
-    """Read what ``write_record`` wrote. Arrays never take more memory than the file's size."""
+    """Read what ``write_record`` wrote. It adds the file's ``format``.
+
+    Arrays never take more memory than the file's size.
+    """
     path = Path(fname).expanduser()
     if not path.is_file():
         raise FileNotFoundError(f"There is no model file {fname}. Check the path.")
@@ -117,7 +123,7 @@ def read_record(fname: PathLike) -> dict[str, Any]:
     try:
         if header["sha256"] != _checksum(header["manifest"], arrays):
             raise ValueError("Its checksum does not match.")
-        return _decode(json.loads(header["manifest"]), arrays)
+        return _decode(json.loads(header["manifest"]), arrays) | {"format": version}
     except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
         raise damaged(fname, error) from None
 

@@ -6,7 +6,8 @@ from numbers import Real
 import numpy as np
 
 from ..arrays import TrainingSet, Trials
-from ..bayes.model import FEW_SUBJECTS, BayesModel
+from ..bayes.fitting import FEW_SUBJECTS
+from ..bayes.model import BayesModel
 
 
 @dataclass

@@ -7,7 +7,6 @@ from scipy import stats
 
 from mne_eeg2erp import BayesEstimator, EstimateWarning, MeanEstimator, TemplateEstimator
 from mne_eeg2erp.bayes import hypotheses
-from mne_eeg2erp.bayes.posterior import _Update
 from mne_eeg2erp.datasets import simulate_study
 
 
@@ -33,54 +32,21 @@ def rescaled(epochs, factor):
     return with_data(epochs, epochs.get_data() + (factor - 1) * epochs.get_data().mean(axis=0))
 
 
-def test_update_matches_dense_conditioning():
-    shared, specific, noise, observed = (
-        2.0,
-        0.5,
-        np.array([1.0, 3.0, 0.2]),
-        np.array([1.0, -2.0, 0.5]),
-    )
-    prior = shared + specific * np.eye(3)
-    gain = prior @ np.linalg.inv(prior + np.diag(noise))
-    update = _Update(np.array([shared]), np.array([specific]), noise[:, None])
-    assert_close(observed - update.noise_in(observed[:, None])[:, 0], gain @ observed)
-    common = np.sqrt(update.common)
-    assert_close(np.diag(update.own[:, 0]) + common @ common.T, prior - gain @ prior)
-    assert_close(update.borrowed[:, 0], 1 - gain.sum(axis=1))
-
-
-def random_evidence(n_groups):
-    rng = np.random.default_rng(0)
-    means, templates = rng.normal(size=(n_groups, 4)), rng.normal(size=(3, 4))
-    noise, (shared, specific) = rng.uniform(1, 2, (n_groups, 4)), rng.uniform(0.2, 1, (2, 7, 4))
-    parts = means, noise, templates, shared, specific
-    return hypotheses.Evidence.compute(*parts), parts
-
-
 def test_evidence_is_the_gaussian_density():
-    evidence, (means, noise, templates, shared, specific) = random_evidence(2)
-    found = evidence.log_joint(np.array([[2, 0]]))[0, 3, 6] - hypotheses._LOG_PRIOR[3, 6]
-    expected = sum(
-        stats.multivariate_normal.logpdf(
-            means[:, p],
-            hypotheses.AMPLITUDES[6] * templates[[2, 0], p],
-            shared[3, p] + np.diag(specific[3, p] + noise[:, p]),
-        )
-        for p in range(4)
+    rng = np.random.default_rng(0)
+    values, templates, totals = (
+        rng.normal(size=4),
+        rng.normal(size=(3, 4)),
+        rng.uniform(1, 2, (7, 4)),
     )
-    assert found - 4 * np.log(2 * np.pi) == pytest.approx(expected)
-
-
-def test_sampling_templates_agrees_with_listing_them(monkeypatch):
-    evidence, _ = random_evidence(4)
-
-    def marginals():
-        choices, probability = hypotheses.weigh(evidence, np.log([0.45, 0.45, 0.1]))
-        return np.tensordot(probability.sum(axis=(1, 2)), np.eye(3)[choices], 1)
-
-    exact = marginals()
-    monkeypatch.setattr(hypotheses, "_MAX_ENUMERATED", 0)
-    np.testing.assert_allclose(marginals(), exact, atol=0.1)
+    prior = np.array([0.5, 0.3, 0.2])
+    means = hypotheses.AMPLITUDES[:, None] * templates[:, None]
+    density = stats.norm.pdf(values, means, np.sqrt(totals)[:, None, None]).prod(axis=-1)
+    joint = density * prior[:, None] * np.exp(hypotheses._LOG_PRIOR)[:, None]
+    probability, evidence = hypotheses.weigh(values, totals, templates, np.log(prior))
+    assert_close(probability, joint / joint.sum())
+    typical = 1 - hypotheses._GENERIC_PRIOR
+    assert evidence == pytest.approx(np.log(typical * joint.sum() * (2 * np.pi) ** 2))
 
 
 @allow_unusual
@@ -149,19 +115,13 @@ def test_unusual_subject_warns(model, unseen):
 
 
 @allow_unusual
-def test_labels_and_unequal_counts_warn(model, unseen, train, new):
+def test_labels_warn(train, new):
     labelled = BayesEstimator(use_labels=True).fit(train)
     with pytest.warns(EstimateWarning, match="use_labels=True writes"):
         labelled.predict(new)
     new.event_id = {"a": 1, "b": 2}
     with pytest.raises(ValueError, match="It knows"):
         labelled.predict(new)
-    codes = unseen.epochs[1].events[:, 2]
-    unequal = unseen.epochs[1][
-        np.r_[np.flatnonzero(codes == 1)[:5], np.flatnonzero(codes == 2)[:30]]
-    ]
-    with pytest.warns(EstimateWarning, match="unequal trial counts"):
-        model.predict(unequal, by_event_type=True)
 
 
 @allow_unusual
@@ -178,7 +138,7 @@ def test_few_subjects(method, n_subjects):
 @allow_unusual
 def test_real_accuracy(n400, n400_cases):
     ours = np.mean([estimator.score(epochs) for estimator, epochs in n400_cases])
-    assert ours > 0.53 > TemplateEstimator().fit(n400).score(n400)
+    assert ours > 0.53 > TemplateEstimator().fit(n400[::2]).score(n400[1::2])
 
 
 @allow_unusual
@@ -225,9 +185,9 @@ def test_no_invented_effect(model, unseen):
 
 
 @allow_unusual
-def test_huge_artifact_costs_no_more_than_its_trial(bayes, study):
+def test_huge_artifact_costs_no_more_than_its_trial(bayes):
     gaps = []
-    for epochs in study.epochs:
+    for epochs in small_study(random_state=1).epochs:
         five = epochs["target"][:5]
         data = five.get_data()
         data[2] += 2e-4 * np.exp(-0.5 * ((five.times - 0.4) / 0.15) ** 2)

@@ -26,13 +26,24 @@ def path(bayes, tmp_path):
     return tmp_path / "model.eeg2erp"
 
 
-def test_format_1_still_opens(name):
+@pytest.mark.parametrize(
+    "path",
+    sorted(FORMAT_1.parent.glob("format*/*.eeg2erp")),
+    ids=lambda p: f"{p.parent.name}-{p.stem}",
+)
+def test_every_format_still_opens(path, tmp_path):
     """Never rewrite these files: add a folder for a new format, and a migration."""
     trials = mne.read_epochs(FORMAT_1 / "input-epo.fif")
-    expected = read_evokeds(FORMAT_1 / "expected-ave.fif", name)
-    estimator = read_estimator(FORMAT_1 / f"{name}.eeg2erp")
-    assert_same_estimate(estimator.predict(trials), expected, 1e-3)
-    assert_close(estimator.predict(trials).trial_weights, expected.trial_weights, 1e-3)
+    expected = read_evokeds(path.with_name("expected-ave.fif"), path.stem)
+    evoked = read_estimator(path).predict(trials)
+    if path.parent == FORMAT_1 and path.stem in ("BayesEstimator", "ERPEstimator"):
+        assert (np.abs(evoked.data - expected.data) < expected.std).all()  # they gain a prior
+        assert 0 <= evoked.p_atypical <= 1
+    else:
+        assert_same_estimate(evoked, expected, 1e-3)
+    assert_close(evoked.trial_weights, expected.trial_weights, 1e-3)
+    read_estimator(path).save(tmp_path / "again")
+    assert_same_estimate(read_estimator(tmp_path / "again").predict(trials), evoked, 1e-6)
 
 
 @pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.999])
@@ -64,8 +75,8 @@ def test_foreign_files(path):
 
 
 def test_newer_format(path):
-    path.write_bytes(safetensors.numpy.save({}, {"mne_eeg2erp": "2"}))
-    with pytest.raises(ValueError, match="format 2.*Upgrade"):
+    path.write_bytes(safetensors.numpy.save({}, {"mne_eeg2erp": "3"}))
+    with pytest.raises(ValueError, match="format 3.*Upgrade"):
         read_estimator(path)
 
 

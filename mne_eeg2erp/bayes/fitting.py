@@ -1,0 +1,92 @@
+"""From training subjects to a model, and to models that leave some of them out."""
+
+from collections.abc import Collection, Sequence
+from functools import reduce
+from operator import add
+
+from ..arrays import TrainingSet
+from ..messages import progress, warn
+from .learning import Shrinkage, fit_prior
+from .model import BayesModel
+from .moments import NoiseSums, SubjectMeans, summarize_subject
+from .prior import Prior
+from .tuning import Tuning, tune
+
+N_FOLDS = 4
+FEW_SUBJECTS = 4
+_SHRINKAGES = ((0.9, 0.7), (0.4, 0.05))
+
+
+class Cohort:
+    """The moments of a training set. They are sums, so any part is fitted without its trials.
+
+    Subject i lies in part ``i % n_parts``, and only whole parts can be left out. If ``groups``
+    names each subject's group, all groups count alike.
+    """
+
+    def __init__(self, study: TrainingSet, n_parts: int, groups: list[str] | None = None) -> None:
+        self.study, self.n_parts, self.groups = study, min(n_parts, len(study)), groups
+        self._means: list[SubjectMeans] = []
+        self._sums: dict[int, NoiseSums] = {}
+        for index in progress(range(len(study)), desc="Averaging", unit="subject", leave=False):
+            means, noise = summarize_subject(study.read(index), study.conditions)
+            self._means.append(means)
+            part = index % self.n_parts
+            self._sums[part] = self._sums[part] + noise if part in self._sums else noise
+
+    def members(self, parts: Collection[int]) -> list[int]:
+        """Return the subjects in some parts."""
+        return [index for index in range(len(self.study)) if index % self.n_parts in parts]
+
+    def prior(self, parts: Collection[int], shrinkage: Shrinkage) -> Prior:
+        """Fit the prior on some parts."""
+        members, study = self.members(parts), self.study
+        return fit_prior(
+            [self._means[index] for index in members],
+            reduce(add, (self._sums[part] for part in parts)),
+            len(study.conditions),
+            study.sfreq,
+            shrinkage,
+            None if self.groups is None else [self.groups[index] for index in members],
+        )
+
+    def tune(
+        self, parts: Sequence[int], use_labels: bool
+    ) -> tuple[Shrinkage, Tuning, dict[int, Prior]]:
+        """Choose the settings within some parts; also return a prior that lacks each subject."""
+        if len(parts) == 1:
+            return _SHRINKAGES[0], Tuning.untuned(self.study.shape), {}
+        priors: dict[Shrinkage, dict[int, Prior]] = {shrinkage: {} for shrinkage in _SHRINKAGES}
+        for fold in (parts[start::N_FOLDS] for start in range(min(N_FOLDS, len(parts)))):
+            for shrinkage, by_subject in priors.items():
+                prior = self.prior([part for part in parts if part not in fold], shrinkage)
+                by_subject |= dict.fromkeys(self.members(fold), prior)
+        shrinkage, tuning = tune(self.study, self._means, priors, use_labels)
+        return shrinkage, tuning, priors[shrinkage]
+
+    def model(self, parts: Collection[int], prior: Prior, tuning: Tuning) -> BayesModel:
+        """Return the model of a prior, which expects the noise levels of some parts."""
+        levels = [self._means[index].level / prior.level for index in self.members(parts)]
+        usual = (min(levels), max(levels)) if len(levels) > 1 else (0.5, 2.0)
+        return BayesModel(prior, self.study.conditions, tuning, usual)
+
+
+def fit_model(study: TrainingSet, use_labels: bool) -> tuple[BayesModel, list[BayesModel]]:
+    """Return the model, and for each subject a model whose prior has not seen that subject.
+
+    With a single subject there is nobody to leave out, and both are the same.
+    """
+    if len(study) < FEW_SUBJECTS:
+        warn(
+            f"The model is fitted on only {len(study)} subject(s). It can be used for further "
+            "trials of the same people in the same paradigm, and it pulls those toward their "
+            "earlier ERPs. It cannot be used for new people, or to measure change or group "
+            "differences: it has not learned how people differ, and its std is not calibrated. "
+            "GPEstimator needs no training set."
+        )
+    cohort = Cohort(study, N_FOLDS)
+    parts = range(cohort.n_parts)
+    shrinkage, tuning, without = cohort.tune(parts, use_labels)
+    prior = cohort.prior(parts, shrinkage)
+    by_subject = [cohort.model(parts, without.get(i, prior), tuning) for i in range(len(study))]
+    return cohort.model(parts, prior, tuning), by_subject
