@@ -5,6 +5,7 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ Verbose = bool | str | int | None
 
 logger = logging.getLogger("mne")
 _PACKAGE = str(Path(__file__).parent)
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class EstimateWarning(UserWarning, RuntimeWarning):
@@ -22,10 +24,27 @@ class EstimateWarning(UserWarning, RuntimeWarning):
 
 def warn(message: str) -> None:
     """Warn from the caller's own line, whatever MNE's log level."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, EstimateWarning, stacklevel=level)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Gather this package's warnings instead of giving them, and show no progress.
+
+    Unlike ``warnings.catch_warnings``, it concerns the current thread alone.
+    """
+    found: list[str] = []
+    token = _collected.set(found)
+    try:
+        yield found
+    finally:
+        _collected.reset(token)
 
 
 @contextmanager
@@ -42,4 +61,10 @@ def log_level(verbose: Verbose) -> Iterator[None]:
 
 def progress(iterable: Any = None, **options: Any) -> tqdm:
     """Return a progress bar that is silent when MNE's log level is above INFO."""
-    return tqdm(iterable, disable=not logger.isEnabledFor(logging.INFO), **options)
+    shown = logger.isEnabledFor(logging.INFO) and _collected.get() is None
+    return tqdm(iterable, disable=not shown, **options)
+
+
+def plural(count: float, noun: str) -> str:
+    """Write a count with its noun, such as "1 trial" or "5 trials"."""
+    return f"{round(count)} {noun}{'' if round(count) == 1 else 's'}"

@@ -1,0 +1,70 @@
+"""Threads and worker processes, with the caller's settings left as they were."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import joblib
+import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found below)
+from threadpoolctl import ThreadpoolController
+
+from .messages import collect_warnings, log_level, logger, progress
+
+
+@cache
+def _blas() -> list[Any]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+class _OneThread:
+    """Hold BLAS to one thread while any caller is inside.
+
+    Our matrices are small. More threads gain little on an idle machine, and on a busy one they
+    spin while they wait for each other.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._depth = threading.Lock(), 0
+        self._before: list[int] = []
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if self._depth == 0:
+                self._before = [library.get_num_threads() for library in _blas()]
+                for library in _blas():
+                    library.set_num_threads(1)
+            self._depth += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._depth -= 1
+                if self._depth == 0:
+                    for library, count in zip(_blas(), self._before, strict=True):
+                        library.set_num_threads(count)
+
+
+one_thread = _OneThread()
+
+
+def _run(index: int, function: Callable[..., Any], arguments: tuple) -> tuple[int, Any, list[str]]:
+    with log_level("warning"), collect_warnings() as messages, one_thread():
+        return index, function(*arguments), messages
+
+
+def run_tasks(
+    function: Callable[..., Any], tasks: Sequence[tuple], n_jobs: int | None, **bar: str
+) -> Iterator[tuple[int, Any, list[str]]]:
+    """Yield each task's position, result and warnings as it ends, through joblib."""
+    # MNE and scikit-learn set and reset the log level and the warning filters as they go. On
+    # threads those steps interleave, so both are put back here.
+    shown = progress(total=len(tasks), **bar)
+    with shown, log_level(logger.level), warnings.catch_warnings():
+        parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", max_nbytes=None)
+        for result in parallel(joblib.delayed(_run)(i, function, t) for i, t in enumerate(tasks)):
+            shown.update()
+            yield result
