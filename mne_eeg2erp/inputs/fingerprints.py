@@ -1,0 +1,72 @@
+"""Recognise trials that were seen before, from twelve numbers for each."""
+
+from functools import lru_cache
+
+import numpy as np
+
+_TOLERANCE = 5e-5  # allows for a file that kept the trials in single precision
+_REACH = np.array([[-_TOLERANCE], [_TOLERANCE]], np.float32)
+
+
+@lru_cache(8)
+def _projections(n_times: int) -> np.ndarray:
+    """Return fixed chirps of zero mean. Saved models depend on them."""
+    samples = np.arange(n_times)[:, None]
+    chirps = np.sin((samples + 1) ** 2 * np.sqrt([2, 3, 5, 7]))
+    return chirps - chirps.mean(axis=0)
+
+
+def fingerprint(data: np.ndarray) -> np.ndarray:
+    """Reduce (n_trials, n_channels, n_times) to (3, n_trials, 4), for three of the channels.
+
+    Any one of them identifies a trial, whatever its scale and baseline. A flat one gives NaN.
+    """
+    rows = data[:, [0, data.shape[1] // 2, -1]].swapaxes(0, 1)
+    values = (rows - rows[..., :1]) @ _projections(data.shape[2])
+    norms = np.sqrt(np.einsum("ckp,ckp->ck", values, values))[..., None]
+    return (values / np.where(norms > 0, norms, np.nan)).astype(np.float32)
+
+
+def index_fingerprints(prints: list[np.ndarray]) -> np.ndarray:
+    """Join fingerprints, sorted for ``were_seen``."""
+    joined = np.concatenate(prints, axis=1)
+    return np.take_along_axis(joined, np.argsort(joined[..., :1], axis=1), axis=1)
+
+
+def were_seen(prints: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """Return which trials, shape (n_trials,), are in an index."""
+    seen = np.zeros(prints.shape[1], bool)
+    for own, known in zip(prints, index, strict=True):
+        starts, stops = known[:, 0].searchsorted(own[:, 0] + _REACH)
+        for trial in np.flatnonzero(stops > starts):
+            gaps = np.abs(known[starts[trial] : stops[trial]] - own[trial]).max(axis=1)
+            seen[trial] |= (gaps < _TOLERANCE).any()
+    return seen
+
+
+def share_trials(data: np.ndarray, groups: list[np.ndarray]) -> bool:
+    """Tell whether one trial is in two groups, as it is when ERPLAB's bins overlap."""
+    if len(groups) < 2:
+        return False
+    keys = np.nan_to_num(fingerprint(data)).swapaxes(0, 1)
+    sets = [{keys[trial].tobytes() for trial in index if keys[trial].any()} for index in groups]
+    return sum(map(len, sets)) > len(set().union(*sets))
+
+
+def find_twins(prints: list[np.ndarray]) -> tuple[int, int] | None:
+    """Return the positions of two sets of trials that have one in common, if any do."""
+    owners = np.repeat(np.arange(len(prints)), [own.shape[1] for own in prints])
+    for values in np.concatenate(prints, axis=1):
+        order = np.argsort(values[:, 0])
+        values, sorted_owners = values[order], owners[order]
+        for step in range(1, len(values)):
+            gaps = np.abs(values[step:] - values[:-step])
+            if not (gaps[:, 0] < _TOLERANCE).any():
+                break
+            same = (gaps.max(axis=1) < _TOLERANCE) & (
+                sorted_owners[step:] != sorted_owners[:-step]
+            )
+            if same.any():
+                one, other = sorted(sorted_owners[[same.argmax(), same.argmax() + step]].tolist())
+                return one, other
+    return None
