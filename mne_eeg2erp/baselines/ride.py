@@ -28,6 +28,11 @@ _PRESETS: dict[str, tuple[Window, Window, Window]] = {
 }
 
 
+def _is_own(window: Any) -> bool:
+    """Tell a default or preset window, which is cut to the epoch, from a user's."""
+    return any(tuple(np.atleast_1d(window)) in windows for windows in _PRESETS.values())
+
+
 class Decomposition(NamedTuple):
     """RIDE's components and their latencies, by the names "S", "C" and "R"."""
 
@@ -154,7 +159,7 @@ class RIDEEstimator(AligningEstimator):
             windows = {"R": self.r_window}
         components = {
             name: Component(
-                window_mask(f"{name.lower()}_window", window, trials.times),
+                window_mask(f"{name.lower()}_window", window, trials.times, clip=_is_own(window)),
                 np.zeros(len(trials), int),
                 np.ones(len(trials), bool),
             )
@@ -188,7 +193,12 @@ class RIDEEstimator(AligningEstimator):
                 "probably milliseconds. Divide them by 1000."
             )
         around = np.arange(-30 * trials.sfreq, 30 * trials.sfreq) / trials.sfreq
-        start, stop = around[window_mask("r_window", self.r_window, around)][[0, -1]] + median
+        start, stop = (
+            around[window_mask("r_window", self.r_window, around, clip=_is_own(self.r_window))][
+                [0, -1]
+            ]
+            + median
+        )
         window = (trials.times >= start) & (trials.times <= stop)
         if not window.any():
             warn(f"The median response, at {median:.3g} s, is outside the epoch; R is left out.")

@@ -31,7 +31,8 @@ class WoodyEstimator(AligningEstimator):
     Parameters
     ----------
     window : tuple of float | None
-        The (start, stop) in seconds that is matched. None takes the whole epoch.
+        The (start, stop) in seconds that is matched. None takes the whole epoch. Only a
+        preset's window is cut to the epoch.
     channel : str | list of str | None
         The channels that are matched. None matches all together.
     max_shift : float
@@ -100,7 +101,8 @@ class WoodyEstimator(AligningEstimator):
 
     def _lags(self, trials: Trials) -> np.ndarray:
         matching = Matching(self.channel, self.max_shift, self.lowpass)
-        window = window_mask("window", self.window, trials.times)
+        preset = any(np.array_equal(np.array(self.window), known) for known in _PRESETS.values())
+        window = window_mask("window", self.window, trials.times, clip=preset)
         return woody_lags(matching.signals(trials), window, matching.max_lag(trials))
 
     def _waveform(self, trials: Trials) -> np.ndarray:

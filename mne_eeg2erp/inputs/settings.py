@@ -1,6 +1,6 @@
 """Checks of arguments, with errors that say what is allowed."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,10 +9,23 @@ import numpy as np
 
 def check_option(name: str, value: Any, options: Collection[Any]) -> None:
     """Require one of a few values."""
+    value = value.item() if isinstance(value, np.generic) else value
     if not any(
         value is option or (isinstance(value, str) and value == option) for option in options
     ):
         raise ValueError(f"{name} must be one of {list(options)}, got {value!r}.")
+
+
+def check_grouping(by_event_type: Any, by: Any) -> bool:
+    """Return whether trials are grouped, refusing a column's name where a truth value belongs."""
+    if not isinstance(by_event_type, bool | np.bool_ | Integral | None):
+        raise ValueError(
+            f"by_event_type must be True or False, got {by_event_type!r}. To group trials by a "
+            f"metadata column, pass by={by_event_type!r}."
+        )
+    if by is not None and by_event_type:
+        raise ValueError("Trials are grouped in one way. Pass by_event_type=True or by, not both.")
+    return bool(by_event_type) or by is not None
 
 
 def check_count(name: str, value: Any, minimum: int = 1) -> int:
@@ -32,19 +45,34 @@ def check_number(name: str, value: Any, *, zero: bool = False, below: float = np
     return number
 
 
-def window_mask(name: str, window: Any, times: np.ndarray) -> np.ndarray:
-    """Return the samples in a (start, stop) window in seconds; None is an open end."""
+def window_mask(name: str, window: Any, times: np.ndarray, *, clip: bool = False) -> np.ndarray:
+    """Return the samples in a (start, stop) window in seconds; None is an open end.
+
+    Unless it may be clipped, it must lie within the epoch, give or take one sample.
+    """
     try:
         start, stop = (None, None) if window is None else window
         start = -np.inf if start is None else float(start)
         stop = np.inf if stop is None else float(stop)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be (start, stop) in seconds, got {window!r}.") from None
-    mask = (times >= start - 1e-9) & (times <= stop + 1e-9)
-    if not mask.any():
+    step = times[1] - times[0] if len(times) > 1 else 0
+    slack = 1e-3 * step + 1e-9  # files keep times in single precision
+    mask = (times >= start - slack) & (times <= stop + slack)
+    ends = np.array([end for end in (start, stop) if np.isfinite(end)])
+
+    def inside(values: np.ndarray) -> bool:
+        return bool(np.all(np.abs(values - np.clip(values, times[0], times[-1])) <= step + slack))
+
+    if not mask.any() or not (clip or inside(ends)):
+        fault = "holds no sample of" if inside(ends) else "reaches beyond"
+        remedy = "Give (start, stop) in seconds within that range."
+        if np.abs(ends).max(initial=0) > 10 * np.abs(times).max():
+            seconds = tuple(None if np.isinf(end) else end / 1e3 for end in (start, stop))
+            remedy = f"Give seconds, not milliseconds, as in {name}={seconds}."
         raise ValueError(
-            f"{name}={window!r} holds no sample of epochs that run from {times[0]:.3f} to "
-            f"{times[-1]:.3f} s. Give (start, stop) in seconds, not milliseconds."
+            f"{name}={window!r} {fault} epochs that run from {times[0]:.4g} to "
+            f"{times[-1]:.4g} s. {remedy}"
         )
     return mask
 
@@ -63,4 +91,48 @@ def channel_rows(
     if missing or not wanted:
         good = [ch_names[row] for row in rows.values()]
         raise ValueError(f"Channel(s) {missing} are missing or marked bad. Choose from {good}.")
-    return np.array([rows[name.casefold()] for name in wanted])
+    return np.array([rows[str(name).casefold()] for name in wanted])
+
+
+def named_regions(channels: Any) -> dict[str, list[str]] | None:
+    """Return the channels that are averaged under each name; a lone channel goes by its own."""
+    if channels is None:
+        return None
+    regions: dict[str, list[str]] = {}
+    for entry in [channels] if isinstance(channels, str | Mapping) else channels:
+        if isinstance(entry, Mapping):
+            regions |= {str(k): [v] if isinstance(v, str) else list(v) for k, v in entry.items()}
+        elif isinstance(entry, str):
+            regions[entry] = [entry]
+        else:
+            raise ValueError(
+                f"channels takes names, or named regions such as {{'parietal': ['P3', 'P4']}}; "
+                f"got {entry!r}."
+            )
+    if not regions:
+        raise ValueError("channels is empty. Name a channel, or pass None for all of them.")
+    return regions
+
+
+def contrast_weights(contrast: Any) -> dict[str, float]:
+    """Turn a name, a pair (the first minus the second) or a dict into weights by condition."""
+    if isinstance(contrast, str):
+        return {contrast: 1.0}
+    if not isinstance(contrast, Mapping):
+        pair = [value_name(name) for name in contrast] if np.iterable(contrast) else []
+        if len(pair) != 2 or pair[0] == pair[1]:
+            raise TypeError(
+                "A contrast is a pair of different names, such as ('rare', 'frequent'), or a "
+                f"dict of weights, such as {{'rare': 1, 'frequent': -1}}; got {contrast!r}."
+            )
+        return dict(zip(pair, (1.0, -1.0), strict=True))
+    weights = {value_name(name): float(weight) for name, weight in contrast.items() if weight}
+    if not weights or not np.isfinite(list(weights.values())).all():
+        raise ValueError(f"A contrast needs finite weights, not all zero; got {contrast}.")
+    return weights
+
+
+def value_name(value: Any) -> str:
+    """Write a code or a metadata value as a name, so that 4.0 is "4"."""
+    whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    return str(int(value) if whole else value)
