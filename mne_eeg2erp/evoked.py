@@ -1,6 +1,6 @@
 """The result: an Evoked with a standard deviation."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,11 +24,17 @@ class _Snapshot:
 
 
 class _AcceptsEvoked(type):
-    """Let a plain Evoked pass MNE's ``isinstance(other, type(first))`` checks.
+    """Pass the checks by which MNE refuses any subclass of Evoked.
 
-    Without this, ``grand_average([ours, plain])``, ``add_channels`` and
-    ``set_bipolar_reference`` refuse any subclass of Evoked.
+    ``grand_average([ours, plain])``, ``add_channels`` and ``set_bipolar_reference`` ask
+    ``isinstance(other, type(first))``. Spectra and time-frequency transforms ask whether the
+    type is in ``(Evoked, EvokedArray)``.
     """
+
+    __hash__ = type.__hash__
+
+    def __eq__(cls, other: Any) -> bool:
+        return other is cls or other is mne.EvokedArray
 
     def __instancecheck__(cls, instance: Any) -> bool:
         return isinstance(instance, mne.Evoked)
@@ -48,10 +54,14 @@ class EstimatedEvoked(mne.EvokedArray, metaclass=_AcceptsEvoked):
     data_share : float
         How much of the estimate came from the subject's own trials, from 0 to 1. The rest
         came from the training set.
+    p_atypical : float
+        The probability that the ERP is unlike those of the training set, and so follows the
+        generic prior. NaN for methods that do not ask.
     """
 
     trial_weights: np.ndarray | None = None
     data_share: float = 1.0
+    p_atypical: float = np.nan
 
     @property
     def std(self) -> np.ndarray:
@@ -59,9 +69,10 @@ class EstimatedEvoked(mne.EvokedArray, metaclass=_AcceptsEvoked):
         snapshot = self._current()
         if snapshot is None:
             raise RuntimeError(
-                "std is stale: the data changed after the estimate was made (by filtering, "
-                "re-referencing, a baseline, scaling, combining or the like). Apply that step to "
-                "the Epochs before fit and predict, or to the draws of estimator.sample. For "
+                "std is stale: the data or its file changed after the estimate was made (by "
+                "filtering, re-referencing, a baseline, scaling, combining or the like). Apply "
+                "that step to the "
+                "Epochs before fit and predict, or to the draws of estimator.sample. For "
                 "differences use estimator.predict_contrast, and for groups "
                 "mne_eeg2erp.grand_average."
             )
@@ -77,8 +88,8 @@ class EstimatedEvoked(mne.EvokedArray, metaclass=_AcceptsEvoked):
 
     def _current(self) -> _Snapshot | None:
         """Cut the snapshot down to today's channels and times; None if it no longer fits."""
-        old, names = self._snapshot, list(self.ch_names)
-        if self.nave != old.nave:
+        old, names = getattr(self, "_snapshot", None), list(self.ch_names)
+        if old is None or self.nave != old.nave:
             return None
         if names != old.ch_names or not np.array_equal(self.times, old.times):
             rows = {name: row for row, name in enumerate(old.ch_names)}
@@ -96,7 +107,7 @@ class EstimatedEvoked(mne.EvokedArray, metaclass=_AcceptsEvoked):
         return old if same else None
 
     def _relabel(self, method: Any, *args: Any, **kwargs: Any) -> "EstimatedEvoked":
-        snapshot = self._current() if hasattr(self, "_snapshot") else None
+        snapshot = self._current()
         method(*args, **kwargs)
         if snapshot is not None:
             self._snapshot = replace(snapshot, ch_names=list(self.ch_names), times=self.times)
@@ -117,7 +128,7 @@ class EstimatedEvoked(mne.EvokedArray, metaclass=_AcceptsEvoked):
 
 def make_evoked(
     data: np.ndarray,
-    std: np.ndarray,
+    std: np.ndarray | None,
     info: mne.Info,
     times: np.ndarray,
     baseline: tuple[float, float] | None,
@@ -125,10 +136,11 @@ def make_evoked(
     comment: str,
     nave: float,
     data_share: float,
+    p_atypical: float = np.nan,
     trial_weights: np.ndarray | None = None,
     narrow: Callable[[mne.Info], Any] | None = None,
 ) -> EstimatedEvoked:
-    """Build a result on exactly the given times.
+    """Build a result on exactly the given times; with ``std`` None, that is stale.
 
     ``narrow`` cuts the result's own copy of ``info`` down to the channels of ``data``, which
     saves copying it twice.
@@ -140,12 +152,14 @@ def make_evoked(
     evoked.data = data
     if abs(evoked.times[0] - times[0]) > 1e-10:  # EvokedArray snaps to its sample grid
         evoked.shift_time(times[0], relative=False)
-    evoked.baseline = baseline
-    evoked.std, evoked.data_share, evoked.trial_weights = std, float(data_share), trial_weights
+    evoked.baseline, evoked.p_atypical = baseline, float(p_atypical)
+    evoked.data_share, evoked.trial_weights = float(data_share), trial_weights
+    if std is not None:
+        evoked.std = std
     return evoked
 
 
-def with_std(evoked: mne.Evoked, std: np.ndarray, **details: Any) -> EstimatedEvoked:
+def with_std(evoked: mne.Evoked, std: np.ndarray | None, **details: Any) -> EstimatedEvoked:
     """Turn a plain Evoked into a result."""
     frame = evoked.info, evoked.times, evoked.baseline
     return make_evoked(
@@ -171,6 +185,7 @@ def read_evokeds(
     -------
     evokeds : list of Evoked | Evoked
         A list, unless ``condition`` is given. Entries saved without ``std`` are plain Evoked.
+        If other code has changed an entry or its ``std``, reading ``std`` is an error.
     """
     entries = read_entries(fname, verbose)
     evokeds = [with_std(evoked, **extras) if extras else evoked for evoked, extras in entries]
@@ -182,7 +197,7 @@ def read_evokeds(
     return evokeds[comments.index(condition) if isinstance(condition, str) else condition]
 
 
-def grand_average(evokeds: Sequence[mne.Evoked]) -> EstimatedEvoked:
+def grand_average(evokeds: Iterable[mne.Evoked]) -> EstimatedEvoked:
     """Average the estimates of different subjects, keeping a right ``std``.
 
     The ``std`` is the error against the mean of these subjects' true ERPs, not against a
@@ -199,14 +214,20 @@ def grand_average(evokeds: Sequence[mne.Evoked]) -> EstimatedEvoked:
     evoked : Evoked
         The average on the channels that all have. A channel bad in any subject is marked bad.
     """
-    if not len(evokeds) or not all(hasattr(evoked, "std") for evoked in evokeds):
+    evokeds = list(evokeds)
+    if not evokeds or not all(hasattr(evoked, "std") for evoked in evokeds):
         raise ValueError(
             "grand_average needs results of predict. Use mne.grand_average otherwise."
         )
-    names = [name for name in evokeds[0].ch_names if all(name in e.ch_names for e in evokeds)]
+    spellings = [{name.casefold(): name for name in evoked.ch_names} for evoked in evokeds]
+    names = {k: name for k, name in spellings[0].items() if all(k in own for own in spellings)}
     if not names:
         raise ValueError("The estimates have no channel in common. Rename them to agree.")
-    evokeds = [evoked.copy().pick(names) for evoked in evokeds]
+    renames = [{own[key]: name for key, name in names.items()} for own in spellings]
+    evokeds = [
+        evoked.copy().pick(list(rename)).rename_channels(rename)
+        for evoked, rename in zip(evokeds, renames, strict=True)
+    ]
     stds = np.array([evoked.std for evoked in evokeds])
     borrowed = 1 - np.array([getattr(evoked, "data_share", 1.0) for evoked in evokeds])
     common = borrowed[:, None, None] * stds
