@@ -1,28 +1,31 @@
 """The contract that all estimators share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, ClassVar, Self, TypeAlias
 
 import mne
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn import config_context
+from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 
 from . import __version__
 from .arrays import Estimate, TrainingSet, Trials, as_generator
 from .evoked import EstimatedEvoked
-from .inputs.layout import Layout, common_layout
+from .inputs.fingerprints import fingerprint, share_trials, were_seen
+from .inputs.layout import MAX_CONDITIONS, Layout, common_layout, too_many_conditions
 from .inputs.recording import Recording
-from .inputs.settings import check_count
+from .inputs.settings import check_count, check_grouping
 from .inputs.study import Study
 from .inputs.subjects import Subject, single_subject, split_subjects
 from .io.atomic import PathLike
 from .io.records import write_record
 from .messages import Verbose, log_level, warn
+from .parallel import one_thread
 from .prediction import Prediction
 
-EpochsLike: TypeAlias = mne.BaseEpochs | list[mne.BaseEpochs]
+EpochsLike: TypeAlias = mne.BaseEpochs | Iterable[mne.BaseEpochs]
 
 
 class BaseERPEstimator(BaseEstimator, ABC):
@@ -48,6 +51,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
     _requires_fit: ClassVar[bool] = True
     _dtype: ClassVar[type] = np.float64  # of the trials that _estimate gets
     layout_: Layout
+    fingerprints_: np.ndarray
 
     def __init__(self, *, picks: Any = None, verbose: Verbose = None) -> None:
         self.picks = picks
@@ -87,17 +91,21 @@ class BaseERPEstimator(BaseEstimator, ABC):
             The fitted estimator. If fitting fails, an earlier fit is kept.
         """
         self._check_params()
-        with log_level(self.verbose):
+        with log_level(self.verbose), one_thread():
             study = Study(split_subjects(epochs, groups), self.picks)
             fresh = type(self)(**self.get_params(deep=False))
             fresh.layout_, fresh.subjects_ = study.layout, study.names
+            if self._requires_fit:  # the others learn no ERP, so nothing can leak
+                fresh.fingerprints_ = study.fingerprints
             fresh._fit(study)
         for key in BaseERPEstimator._get_state(self):
             delattr(self, key)
         BaseERPEstimator._set_state(self, dict(vars(fresh)))
         return self
 
-    def predict(self, epochs: EpochsLike, by_event_type: bool = False) -> Any:
+    def predict(
+        self, epochs: EpochsLike, by_event_type: bool = False, *, by: str | None = None
+    ) -> Any:
         """Estimate what ``epochs.average()`` would converge to with endless trials.
 
         Parameters
@@ -106,18 +114,20 @@ class BaseERPEstimator(BaseEstimator, ABC):
             One subject's trials.
         by_event_type : bool
             If True, estimate each event name's ERP. A name takes only its own event code.
+        by : str | None
+            A metadata column. If given, estimate one ERP for each of its values.
 
         Returns
         -------
         evoked : Evoked | list of Evoked
-            The estimate in SI units, with ``std``, ``trial_weights`` and ``data_share``; see
+            The estimate in SI units, with ``std`` and the other attributes of
             :class:`~mne_eeg2erp.evoked.EstimatedEvoked`. Bad channels hold the plain mean.
         """
-        evokeds = self.estimate(epochs, by_event_type).evokeds()
-        return evokeds if by_event_type else evokeds[0]
+        evokeds = self.estimate(epochs, by_event_type, by=by).evokeds()
+        return evokeds if by_event_type or by is not None else evokeds[0]
 
     def predict_contrast(
-        self, epochs: EpochsLike, weights: Mapping[str, float]
+        self, epochs: EpochsLike, weights: Mapping[str, float], *, by: str | None = None
     ) -> EstimatedEvoked:
         """Estimate a difference wave, or any weighted sum of conditions.
 
@@ -127,13 +137,15 @@ class BaseERPEstimator(BaseEstimator, ABC):
             One subject's trials.
         weights : dict
             A weight for each event name, such as ``{"unrelated": 1, "related": -1}``.
+        by : str | None
+            A metadata column, whose values take the place of event names.
 
         Returns
         -------
         evoked : Evoked
             The weighted sum. Its ``std`` allows for errors that the conditions share.
         """
-        return self.estimate(epochs, True).contrast(weights)
+        return self.estimate(epochs, by is None, by=by).contrast(weights)
 
     def sample(
         self,
@@ -141,6 +153,8 @@ class BaseERPEstimator(BaseEstimator, ABC):
         n_draws: int = 1000,
         by_event_type: bool = False,
         random_state: Any = None,
+        *,
+        by: str | None = None,
     ) -> Any:
         """Draw whole ERPs that are plausible given the trials.
 
@@ -157,17 +171,20 @@ class BaseERPEstimator(BaseEstimator, ABC):
             If True, draw all conditions together.
         random_state : int | Generator | RandomState | None
             The seed.
+        by : str | None
+            A metadata column. If given, draw together an ERP for each of its values.
 
         Returns
         -------
         draws : ndarray, shape (n_draws, n_channels, n_times) | dict of ndarray
-            In the channel order and units of ``predict``; by event name if ``by_event_type``.
+            In the channel order and units of ``predict``; by name if trials are grouped.
         """
         check_count("n_draws", n_draws)
-        prediction = self.estimate(epochs, by_event_type)
+        prediction = self.estimate(epochs, by_event_type, by=by)
         blocks = prediction.draws(n_draws, as_generator(random_state))
         draws = np.concatenate(list(blocks), axis=1)
-        return dict(zip(prediction.groups, draws, strict=True)) if by_event_type else draws[0]
+        grouped = by_event_type or by is not None
+        return dict(zip(prediction.groups, draws, strict=True)) if grouped else draws[0]
 
     def score(self, epochs: EpochsLike, y: None = None, groups: Any = None) -> float:
         """Return the split-half R² of estimates from five trials; higher is better.
@@ -191,7 +208,8 @@ class BaseERPEstimator(BaseEstimator, ABC):
             An all-zero estimate scores 0.
         """
         subjects = split_subjects(epochs, groups)
-        scores = [r2 for subject in subjects for r2 in self._split_half_scores(subject)]
+        with one_thread():
+            scores = [r2 for subject in subjects for r2 in self._split_half_scores(subject)]
         if not scores:
             raise ValueError("Scoring needs a condition with at least two trials. Pass more.")
         return float(np.mean(scores))
@@ -204,7 +222,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
             for _ in range(10 if len(trials) > 1 else 0):
                 inputs, held_out = np.split(rng.permutation(len(trials)), [len(trials) // 2])
                 chosen = trials[inputs[:5]]
-                mean = self._estimate(chosen, [np.arange(len(chosen))]).mean[0]
+                mean = trials.baselined(self._estimate(chosen, [np.arange(len(chosen))]).mean[0])
                 target = trials.data[held_out].mean(axis=0)
                 error += np.sum((recording.constrain(mean) - target)[trials.present] ** 2)
                 energy += np.sum(target**2)
@@ -243,8 +261,27 @@ class BaseERPEstimator(BaseEstimator, ABC):
         """The event names seen in ``fit``."""
         return list(self.layout_.tmins)
 
-    def _read(self, subject: Subject) -> Recording:
-        """Check a subject's trials against the fit, or on their own if there was none."""
+    def templates(self) -> np.ndarray | None:
+        """Return the training set's ERP of each condition.
+
+        Returns
+        -------
+        templates : ndarray, shape (n_conditions, n_channels, n_times) | None
+            In SI units, in the order of ``conditions_`` and ``ch_names_``. None for a method
+            that keeps none.
+        """
+        self._check_fitted()
+        found = self._templates()
+        return None if found is None else found * self.layout_.channel_scales[:, None]
+
+    def _templates(self) -> np.ndarray | None:
+        return None
+
+    def _read(self, subject: Subject, unseen: bool = True) -> Recording:
+        """Check a subject's trials against the fit, or on their own if there was none.
+
+        With ``unseen``, trials that were in the fit get a warning.
+        """
         self._check_fitted()
         self._check_params()
         fitted = hasattr(self, "layout_")
@@ -258,9 +295,20 @@ class BaseERPEstimator(BaseEstimator, ABC):
         if fitted:
             complete = bool(recording.trials.present.all())
             layout.compare_preprocessing(recording.preprocessing(), complete, subject.title)
+        if unseen and hasattr(self, "fingerprints_"):
+            if were_seen(fingerprint(recording.trials.data), self.fingerprints_).any():
+                warn(
+                    "Some of these trials were seen in fit, so the estimate is pulled toward "
+                    "their own noise and its std is too small. Fit on other people, or let "
+                    "estimate_study leave each person out."
+                )
+        if not getattr(self, "obeys_baseline_", True):
+            recording.trials.baseline = None
         return recording
 
-    def estimate(self, epochs: EpochsLike, by_event_type: bool = False) -> Prediction:
+    def estimate(
+        self, epochs: EpochsLike, by_event_type: bool = False, *, by: str | None = None
+    ) -> Prediction:
         """Do the work behind ``predict``, ``predict_contrast`` and ``sample`` once.
 
         Parameters
@@ -269,6 +317,8 @@ class BaseERPEstimator(BaseEstimator, ABC):
             One subject's trials.
         by_event_type : bool
             As in ``predict``.
+        by : str | None
+            As in ``predict``.
 
         Returns
         -------
@@ -276,15 +326,26 @@ class BaseERPEstimator(BaseEstimator, ABC):
             What the package's measures and studies start from. Its methods ``evokeds()`` and
             ``contrast(weights)`` give the results; the rest of it is not public.
         """
-        recording = self._read(single_subject(epochs))
-        groups = recording.groups(by_event_type)
-        estimate = self._estimate(recording.trials, list(groups.values()))
+        grouped = check_grouping(by_event_type, by)
+        with one_thread():
+            recording = self._read(single_subject(epochs).with_values(by))
+            groups = recording.groups(grouped, by)
+            estimate = self._estimate_groups(recording.trials, list(groups.values()))
+            prediction = Prediction(recording, groups, estimate)
         if np.isnan(estimate.std).any():
             warn(
                 "std is NaN: the error of one trial cannot be known from that trial alone. "
                 "Pass more trials, or fit the estimator on other recordings first."
             )
-        return Prediction(recording, groups, estimate)
+        return prediction
+
+    def _estimate_groups(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
+        if len(groups) > MAX_CONDITIONS:
+            raise too_many_conditions(len(groups))
+        if share_trials(trials.data, groups):  # together, their noise would count as independent
+            alone = [self._estimate(trials[index], [np.arange(len(index))]) for index in groups]
+            return Estimate.independent(alone)
+        return self._estimate(trials, groups)
 
     def _check_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():
@@ -309,3 +370,18 @@ class BaseERPEstimator(BaseEstimator, ABC):
         tags.requires_fit = self._requires_fit
         tags.input_tags.two_d_array = False
         return tags
+
+
+def restore(estimator: BaseERPEstimator, state: dict[str, Any]) -> BaseERPEstimator:
+    """Give an estimator a fitted state that was made elsewhere, as by a file."""
+    estimator._set_state(state)
+    return estimator
+
+
+def fit_on(estimator: Any, subjects: list[Subject]) -> Any:
+    """Fit a clone of an estimator, or of a Pipeline that ends in one."""
+    parts = [(part.get_epochs(), subject.name) for subject in subjects for part in subject.parts]
+    epochs, names = map(list, zip(*parts, strict=True))
+    keyword = f"{estimator.steps[-1][0]}__groups" if hasattr(estimator, "steps") else "groups"
+    with config_context(enable_metadata_routing=False):  # with it, that keyword is refused
+        return clone(estimator).fit(epochs, **{keyword: names})

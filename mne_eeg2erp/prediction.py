@@ -8,6 +8,7 @@ import numpy as np
 from .arrays import Estimate
 from .evoked import EstimatedEvoked, make_evoked
 from .inputs.recording import Recording
+from .inputs.settings import contrast_weights
 
 _BLOCK_VALUES = 2**23  # draws are made in blocks of about 64 MB
 _CONTRAST_DRAWS = 400
@@ -24,6 +25,7 @@ class Prediction:
     def __post_init__(self) -> None:
         """Put the mean and std into the input's order and units."""
         recording, bad = self.recording, ~self.recording.good
+        self.estimate.mean = recording.trials.baselined(self.estimate.mean)
         self.mean = recording.to_input(recording.constrain(self.estimate.mean))
         self.std = recording.to_input(self.estimate.std)
         if bad.any():  # as in Epochs.average, a bad channel keeps its own mean
@@ -47,6 +49,7 @@ class Prediction:
                 comment=comment,
                 nave=len(index),
                 data_share=self.estimate.data_share[row],
+                p_atypical=self.estimate.p_atypical,
                 trial_weights=np.asarray(self.estimate.weights[row], float),
                 narrow=self.recording.narrow if alone else None,
             )
@@ -66,24 +69,22 @@ class Prediction:
 
     def coefficients(self, weights: Mapping[str, float]) -> np.ndarray:
         """Return a contrast's weight for each group."""
-        if not isinstance(weights, Mapping):
-            raise TypeError(
-                "A contrast is a dict of weights, such as {'rare': 1, 'frequent': -1}."
-            )
+        weights = contrast_weights(weights)
         if missing := [name for name in weights if name not in self.groups]:
             raise ValueError(f"There are no trials of {missing}. Choose from {list(self.groups)}.")
-        coefficients = np.array([weights.get(name, 0) for name in self.groups], float)
-        if not coefficients.any() or not np.isfinite(coefficients).all():
-            raise ValueError(f"A contrast needs finite weights, not all zero; got {weights}.")
-        return coefficients
+        return np.array([weights.get(name, 0) for name in self.groups], float)
 
     def contrast(self, weights: Mapping[str, float]) -> EstimatedEvoked:
         """Return a weighted sum of the groups."""
         coefficients = self.coefficients(weights)
         used = coefficients != 0
+        exact, everyone = self.estimate.sum_variance, coefficients
         coefficients, mean = coefficients[used], self.mean[used]
         variance = np.tensordot(coefficients**2, self.std[used] ** 2, 1)
-        if not self.estimate.independent_groups:
+        if exact is not None:
+            good = self.recording.good
+            variance[good] = self.recording.to_input(np.sqrt(exact(everyone)))[good] ** 2
+        elif not self.estimate.independent_groups:
             # Draws give only the ratio to the independent case, which is far less noisy.
             joint, separate = np.zeros((2, *variance.shape))
             for block in self.draws(_CONTRAST_DRAWS, np.random.default_rng(0)):
@@ -98,9 +99,10 @@ class Prediction:
             self.recording.info,
             self.recording.trials.times,
             self.recording.epochs.baseline,
-            comment=contrast_name(weights),
+            comment=contrast_name(contrast_weights(weights)),
             nave=float(1 / np.sum(coefficients**2 / counts)),  # as mne.combine_evoked counts
             data_share=np.average(self.estimate.data_share[used], weights=np.abs(coefficients)),
+            p_atypical=self.estimate.p_atypical,
         )
 
 

@@ -31,6 +31,9 @@ class LibraryEstimator(BaseERPEstimator):
         self.erp_noise_ /= np.maximum(seen, 1)
         self.templates_ = np.nansum(self.erps_, axis=0, dtype=np.float64) / np.maximum(seen, 1)
 
+    def _templates(self) -> np.ndarray | None:
+        return self.templates_
+
     def _shares(self, trials: Trials) -> np.ndarray:
         """Return each fitted condition's share of the trials."""
         return label_shares(trials.labels, self.conditions_)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Estimate, TrainingSet, Trials, equal_weights
 from ..base import BaseERPEstimator, EpochsLike
+from ..inputs.building import make_epochs
 from ..inputs.subjects import single_subject
 from ..uncertainty import ErrorShape
 
@@ -110,7 +111,8 @@ class ModelFreeEstimator(BaseERPEstimator):
 
     def _estimate_group(self, trials: Trials) -> Estimate:
         noise = getattr(self, "noise_", None)
-        return around_mean(self._waveform(trials), trials.data, noise, self._trial_weights(trials))
+        waveform = trials.baselined(self._waveform(trials))
+        return around_mean(waveform, trials.data, noise, self._trial_weights(trials))
 
 
 class AligningEstimator(ModelFreeEstimator):
@@ -139,9 +141,5 @@ class AligningEstimator(ModelFreeEstimator):
         data = recording.to_input(self._align(trials))
         if not recording.good.all():
             data[:, ~recording.good] = recording.bad_trials()
-        names, codes = np.unique(trials.labels, return_inverse=True)
-        events = np.c_[np.arange(len(codes)), np.zeros_like(codes), codes + 1]
-        event_id = {name: code for code, name in enumerate(names, start=1)}
-        return mne.EpochsArray(
-            data, recording.info, events, trials.times[0], event_id, proj=False, verbose="error"
-        )
+        names = list(trials.conditions())
+        return make_epochs(data, recording.info, trials.times[0], trials.labels, names=names)

@@ -13,6 +13,15 @@ from .subjects import Part, Subject
 
 MAX_CHANNELS = 1024
 MAX_TIMES = 4096
+MAX_CONDITIONS = 1000
+
+
+def too_many_conditions(count: int) -> ValueError:
+    """Return the error for more conditions than a laptop can hold."""
+    return ValueError(
+        f"There are {count} conditions; the limit is {MAX_CONDITIONS}. Merge them with "
+        "mne.epochs.combine_event_ids, or pass some of them at a time."
+    )
 
 
 @dataclass

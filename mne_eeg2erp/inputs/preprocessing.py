@@ -63,6 +63,28 @@ def describe_preprocessing(
     )
 
 
+def find_baseline(
+    data: np.ndarray, times: np.ndarray, recorded: tuple[float, float] | None
+) -> tuple[int, int] | None:
+    """Return the slice of samples over which every trial and channel averages to zero.
+
+    The record may be stale, after cropping or filtering, or lost, as in EEGLAB's files. So it is
+    checked against the data, and so is the time before zero.
+    """
+    zero, slices = int(np.abs(times).argmin()), []
+    if recorded is not None:
+        slack = 1e-3 * (times[-1] - times[0]) / len(times)
+        slices.append(times.searchsorted([recorded[0] - slack, recorded[1] + slack]).tolist())
+    if 0 < zero < len(times) - 1 and data[..., 0].any():  # silence before zero is no baseline
+        slices += [(0, zero + 1), (0, zero)]
+    for start, stop in slices:
+        if stop > start:
+            sums, ends = data[..., start:stop].sum(axis=-1), data[..., [start, -1]]
+            if np.vdot(sums, sums) <= _NULL * np.vdot(ends, ends) * (stop - start) ** 2:
+                return start, stop
+    return None
+
+
 def removed_directions(
     data: np.ndarray, info: mne.Info, names: list[str], types: list[str]
 ) -> np.ndarray | None:

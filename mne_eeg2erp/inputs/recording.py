@@ -13,7 +13,7 @@ from ..arrays import Trials
 from ..messages import warn
 from .channels import Channels, channel_spread, check_same_unit, pick_channels, type_scales
 from .layout import Layout
-from .preprocessing import Preprocessing, describe_preprocessing, removed_directions
+from .preprocessing import Preprocessing, describe_preprocessing, find_baseline, removed_directions
 from .subjects import Part, Subject
 
 
@@ -64,6 +64,7 @@ class Recording:
             layout.sfreq,
             self._columns(columns),
         )
+        self.trials.baseline = find_baseline(data, self.trials.times, first.part.epochs.baseline)
         self.epochs: mne.BaseEpochs = first.part.epochs
         self.channels = first.channels
         # For each channel of the input: its row in the layout, and whether it is estimated.
@@ -146,12 +147,12 @@ class Recording:
                 f"({min(starts):.4g} and {max(starts):.4g} s). Make one call for each window."
             )
 
-    def groups(self, by_event_type: bool) -> dict[str, np.ndarray]:
+    def groups(self, grouped: bool, by: str | None = None) -> dict[str, np.ndarray]:
         """Return the trials of each ERP, under the comment that ``average`` would give it."""
+        if grouped:
+            return self.subject.groups(by)
         labels, counts = self.trials.labels, Counter(self.trials.labels)
         names = dict.fromkeys(name for part in self.subject.parts for name in part.epochs.event_id)
-        if by_event_type:
-            return {name: np.flatnonzero(labels == name) for name in names if counts[name]}
         shares = " + ".join(f"{counts[name] / len(labels):.2f} × {name}" for name in names)
         return {shares if len(names) > 1 else next(iter(names)): np.arange(len(labels))}
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Trials
 from .channels import check_same_unit
-from .layout import common_layout
+from .fingerprints import fingerprint, index_fingerprints
+from .layout import MAX_CONDITIONS, common_layout, too_many_conditions
 from .recording import Recording
 from .subjects import Subject
 
@@ -22,10 +23,13 @@ class Study:
         self.layout = layout = common_layout(subjects, picks)
         self.names = [subject.name for subject in subjects]
         self.conditions = list(layout.tmins)
+        if len(self.conditions) > MAX_CONDITIONS:
+            raise too_many_conditions(len(self.conditions))
         self.shape = len(layout.ch_names), layout.n_times
         self.sfreq = layout.sfreq
 
-        scales, steps, complete = zip(*map(self._survey, subjects), strict=True)
+        scales, steps, complete, prints = zip(*map(self._survey, subjects), strict=True)
+        self.fingerprints = index_fingerprints(list(prints))
         for kind in dict.fromkeys(layout.ch_types):
             if values := [found[kind] for found in scales if kind in found]:
                 layout.scales[kind] = float(np.median(values))
@@ -41,10 +45,12 @@ class Study:
             check_same_unit(scale, layout.scales, subject.title)
             layout.compare_preprocessing(found, whole, subject.title)
 
-    def _survey(self, subject: Subject) -> tuple[dict[str, float], dict[str, Any], bool]:
+    def _survey(self, subject: Subject) -> tuple[dict[str, float], dict[str, Any], bool, Any]:
         recording = Recording(subject, self.layout, self._picks)  # float32 cannot square a tesla
         recording.warn_if_cropped()
-        return recording.scales, recording.preprocessing(), bool(recording.trials.present.all())
+        trials = recording.trials
+        complete = bool(trials.present.all())
+        return recording.scales, recording.preprocessing(), complete, fingerprint(trials.data)
 
     def __len__(self) -> int:
         """Return the number of subjects."""

@@ -1,12 +1,16 @@
 """Sort the trials that a user passes into subjects."""
 
 import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
+
+from ..messages import plural, warn
+from .settings import value_name
 
 SUBJECT_COLUMN = "subject"
 
@@ -23,6 +27,11 @@ class Part:
         """Each trial's condition name. Codes decide, so "face" leaves out "face/new"."""
         names = {code: name for name, code in reversed(self.epochs.event_id.items())}
         return np.array([names[code] for code in self.epochs.events[self.index, 2]], dtype=object)
+
+    def column(self, name: str) -> np.ndarray | None:
+        """Each trial's value in a metadata column, or None if there is no such column."""
+        table = self.epochs.metadata
+        return None if table is None or name not in table else table[name].to_numpy()[self.index]
 
     def get_data(self) -> np.ndarray:
         """Return the trials on all channels; this may be the caller's own memory."""
@@ -52,8 +61,65 @@ class Subject:
 
     def select(self, conditions: list[str]) -> "Subject":
         """Keep the trials of some conditions."""
-        parts = [Part(p.epochs, p.index[np.isin(p.labels, conditions)]) for p in self.parts]
+        return self.keep(np.concatenate([np.isin(part.labels, conditions) for part in self.parts]))
+
+    def keep(self, mask: np.ndarray) -> "Subject":
+        """Keep the trials that a mask over all parts marks."""
+        masks = np.split(mask, np.cumsum([len(part.index) for part in self.parts])[:-1])
+        parts = [Part(p.epochs, p.index[m]) for p, m in zip(self.parts, masks, strict=True)]
         return Subject(self.name, [part for part in parts if len(part.index)], self.title)
+
+    def groups(self, by: str | None = None) -> dict[str, np.ndarray]:
+        """Return the positions of the trials of each event name, or each value of a column."""
+        if by is None:
+            labels = np.concatenate([part.labels for part in self.parts])
+            names = dict.fromkeys(name for part in self.parts for name in part.epochs.event_id)
+            groups = {name: np.flatnonzero(labels == name) for name in names}
+            return {name: index for name, index in groups.items() if len(index)}
+        codes, values = pd.factorize(self._column(by), sort=True)
+        return {value_name(value): np.flatnonzero(codes == i) for i, value in enumerate(values)}
+
+    def with_values(self, by: str | None) -> "Subject":
+        """Leave out the trials that have no value in a metadata column."""
+        missing = np.zeros(0, bool) if by is None else pd.isna(self._column(by))
+        if not missing.any():
+            return self
+        if missing.all():
+            raise ValueError(f"The column {by!r} is empty for {self.title}. Fill it in.")
+        warn(f"Trials with no {by!r} are left out: {plural(missing.sum(), 'trial')}.")
+        return self.keep(~missing)
+
+    def first_trials(self, count: int | None, by: str | None = None) -> "Subject":
+        """Keep the first trials of each group; None keeps all."""
+        if count is None:
+            return self
+        mask = np.zeros(sum(len(part.index) for part in self.parts), bool)
+        for index in self.groups(by).values():
+            mask[index[:count]] = True
+        return self.keep(mask)
+
+    def as_epochs(self) -> list[mne.BaseEpochs]:
+        """Return the trials as Epochs that name this subject, sharing no metadata with others."""
+        found = []
+        for part in self.parts:
+            epochs = part.epochs[part.index]
+            table = pd.DataFrame(index=part.index) if epochs.metadata is None else epochs.metadata
+            with mne.use_log_level("warning"):
+                epochs.metadata = table.assign(**{SUBJECT_COLUMN: self.name})
+            found.append(epochs)
+        return found
+
+    def _column(self, by: str) -> np.ndarray:
+        columns = []
+        for part in self.parts:
+            if (values := part.column(by)) is None:
+                known = [] if part.epochs.metadata is None else list(part.epochs.metadata)
+                raise ValueError(
+                    f"by={by!r} is not a metadata column of {self.title}, which has {known}. "
+                    "Choose one of those, or add it to epochs.metadata."
+                )
+            columns.append(values)
+        return np.concatenate(columns)
 
 
 def split_subjects(epochs: Any, groups: Any = None) -> list[Subject]:
@@ -95,7 +161,14 @@ def single_subject(epochs: Any) -> Subject:
 
 
 def _as_list(epochs: Any) -> list[mne.BaseEpochs]:
-    items = list(epochs) if isinstance(epochs, list | tuple) else [epochs]
+    if isinstance(epochs, Mapping):
+        raise TypeError(
+            "Expected mne.Epochs or a list of them, got a dict. Pass its values(), and name the "
+            "subjects with groups or a subject metadata column."
+        )
+    numbers = isinstance(epochs, np.ndarray) and epochs.dtype != object
+    single = numbers or isinstance(epochs, mne.BaseEpochs | mne.io.BaseRaw | str | bytes)
+    items = [epochs] if single or not isinstance(epochs, Iterable) else list(epochs)
     if not items:
         raise ValueError("The list of Epochs is empty. Pass at least one subject's trials.")
     for item in items:
@@ -113,7 +186,7 @@ def _remedy(item: Any) -> str:
     if isinstance(item, mne.Evoked):
         return "Pass the Epochs that it was averaged from."
     if isinstance(item, str | os.PathLike):
-        return "Read the file first, with mne.read_epochs(path)."
+        return "Read the file first, with mne.read_epochs(path) or read_subjects(path)."
     if isinstance(item, np.ndarray):
         return "Wrap the array with mne.EpochsArray(data, info)."
     return "Pass one Epochs object for each subject."
@@ -146,7 +219,7 @@ def _given_names(items: list[mne.BaseEpochs], groups: Any) -> list[np.ndarray | 
             else None
             for item in items
         ]
-    names = _as_names(np.asarray(groups, dtype=object).ravel(), "groups")
+    names = _as_names(np.asarray(_listed(groups), dtype=object).ravel(), "groups")
     if len(names) == len(items):
         names = np.repeat(names, counts)
     if len(names) != sum(counts):
@@ -155,6 +228,10 @@ def _given_names(items: list[mne.BaseEpochs], groups: Any) -> list[np.ndarray | 
             f"or one for each trial ({sum(counts)})."
         )
     return list(np.split(names, np.cumsum(counts)[:-1]))
+
+
+def _listed(values: Any) -> Any:
+    return values if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
 
 
 def _as_names(values: np.ndarray, source: str) -> np.ndarray:

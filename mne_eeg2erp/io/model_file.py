@@ -1,8 +1,10 @@
 """Build an estimator from its file."""
 
+from typing import Any
+
 import mne_eeg2erp
 
-from ..base import BaseERPEstimator
+from ..base import BaseERPEstimator, restore
 from .atomic import PathLike
 from .records import damaged, read_record
 
@@ -11,6 +13,15 @@ def estimator_classes() -> dict[str, type[BaseERPEstimator]]:
     """Return the package's estimators by class name."""
     names = [name for name in dir(mne_eeg2erp) if name.endswith("Estimator")]
     return {name: getattr(mne_eeg2erp, name) for name in names if not name.startswith("Base")}
+
+
+def _migrated(content: dict[str, Any]) -> dict[str, Any]:
+    """Return a saved state as this version keeps it."""
+    state = content["state"]
+    if content["format"] == 1 and state.get("model_") is None:
+        # Results from these files were published without the baseline applied, and stay exact.
+        state["obeys_baseline_"] = False
+    return state
 
 
 def read_estimator(fname: PathLike) -> BaseERPEstimator:
@@ -33,7 +44,7 @@ def read_estimator(fname: PathLike) -> BaseERPEstimator:
         estimator = estimator_classes()[content["estimator"]](**content["params"])
         if not all(key.endswith("_") and not key.startswith("_") for key in content["state"]):
             raise ValueError("It holds attributes that no fit makes.")
-        estimator._set_state(content["state"])
+        restore(estimator, _migrated(content))
     except (AttributeError, LookupError, RuntimeError, TypeError, ValueError) as error:
         raise damaged(fname, error) from None
     return estimator

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import ride
 from dtaidistance import dtw
-from helpers import USES_LABELS, assert_close, from_array, make, small_study
+from helpers import USES_LABELS, allow_seen, assert_close, from_array, make, small_study
 
 from mne_eeg2erp import (
     DTWEstimator,
@@ -217,6 +217,7 @@ def test_template_is_the_grand_average(train, new):
     assert_close(TemplateEstimator().fit(train).predict(new["target"][:2]).data, expected.data)
 
 
+@allow_seen
 def test_nearest_neighbour_finds_its_own_subject(train):
     evoked = NearestNeighborEstimator().fit(train).predict(train[3]["target"][:10])
     assert_close(evoked.data, train[3]["target"].average().data)
