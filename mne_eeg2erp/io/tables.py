@@ -8,9 +8,13 @@ import pandas as pd
 from .atomic import PathLike, atomic_write
 
 # What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
+_MONTH = (
+    r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    r"|oct(ober)?|nov(ember)?|dec(ember)?)"
+)
+_DIGITS = r"[\d\s.,:/%eE+\-()$€£]*"
 _NOT_TEXT = re.compile(
-    r"\s*[=+\-@\t\r]|[\d\s.,:/%eE+\-]*\d[\d\s.,:/%eE+\-]*$|(true|false)$"
-    r"|(\d+[-/ ]?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ ]?\d+$",
+    rf"\s*[=+\-@\t\r#]|\s*(true|false)\s*$|(?!e)(?=.*\d){_DIGITS}({_MONTH}|[ap]m)?{_DIGITS}$",
     re.IGNORECASE,
 )
 
@@ -36,7 +40,6 @@ def write_csv(table: pd.DataFrame, fname: PathLike, *, overwrite: bool = False) 
     """
     safe = table.rename(columns=_as_text)
     for column in safe.select_dtypes(exclude=["number", "bool"]):
-        if column != "k":  # our own counts, not a user's names
-            safe[column] = safe[column].map(_as_text)
+        safe[column] = safe[column].map(_as_text)
     with atomic_write(fname, overwrite) as scratch:
         safe.to_csv(scratch, index=False, encoding="utf-8-sig")
