@@ -1,6 +1,6 @@
 """Compare estimators on unseen subjects."""
 
-import warnings
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,13 @@ from sklearn.base import clone
 import mne_eeg2erp
 
 from ..arrays import as_generator
-from ..base import EpochsLike
+from ..base import EpochsLike, fit_on
 from ..inputs.settings import channel_rows
 from ..inputs.subjects import Subject, split_subjects
 from ..io.atomic import PathLike
 from ..io.records import read_record, write_record
-from ..messages import EstimateWarning, Verbose, log_level, progress, warn
+from ..messages import Verbose, log_level, warn
+from ..parallel import run_tasks
 from .scoring import score_subject
 from .splits import Protocol, subject_folds
 
@@ -85,7 +86,8 @@ def evaluate(
         bands, counting the target's own noise. See :func:`summarize`.
     """
     named = _name_estimators(estimators)
-    counts = np.atleast_1d(np.array(n_trials, dtype=object)).tolist()
+    listed: list[Any] = list(n_trials) if np.iterable(n_trials) else [n_trials]
+    counts = [n.item() if isinstance(n, np.generic | np.ndarray) else n for n in listed]
     seed = int(as_generator(random_state).integers(2**31))
     protocol = Protocol(counts, draw, n_draws, channels, seed)
     people = split_subjects(subjects, groups)
@@ -105,15 +107,16 @@ def evaluate(
                     results[name, fold] = read_record(paths[name, fold])
                     continue
             sides = [people[i] for i in train], [people[i] for i in test]
-            tasks.append(joblib.delayed(_run_fold)((name, fold), estimator, *sides, protocol))
+            tasks.append(((name, fold), estimator, *sides, protocol))
     with log_level(verbose):
         # Results are cached here, as they arrive, since workers may not share this file system.
-        parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", max_nbytes=None)
-        finished = progress(parallel(tasks), total=len(tasks), desc="Evaluating", unit="fold")
-        for task, result in finished:
-            results[task] = result
+        done = run_tasks(_run_fold, tasks, n_jobs, desc="Evaluating", unit="fold")
+        for _, (task, rows), messages in done:
+            # These concern one estimate; the scores themselves say what they would warn of.
+            kept = {text for text in messages if not re.search("looks unlike|use_labels=", text)}
+            results[task] = {"rows": rows, "warnings": sorted(kept)}
             if cache is not None:
-                write_record(paths[task], result, overwrite=True)
+                write_record(paths[task], results[task], overwrite=True)
 
     for message in sorted({text for result in results.values() for text in result["warnings"]}):
         warn(message)
@@ -179,15 +182,7 @@ def _run_fold(
     train: list[Subject],
     test: list[Subject],
     protocol: Protocol,
-) -> tuple[tuple[str, int], dict[str, Any]]:
-    """Fit and score one estimator on one fold. Warnings are returned, since workers hide them."""
-    parts = [(part.get_epochs(), subject.name) for subject in train for part in subject.parts]
-    epochs, names = map(list, zip(*parts, strict=True))
-    keyword = f"{estimator.steps[-1][0]}__groups" if hasattr(estimator, "steps") else "groups"
-    with log_level("warning"), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", EstimateWarning)
-        # These concern one estimate; the scores themselves say what they would warn of.
-        warnings.filterwarnings("ignore", ".*(looks unlike|use_labels=True)", EstimateWarning)
-        fitted = clone(estimator).fit(epochs, **{keyword: names})
-        rows = [row for subject in test for row in score_subject(fitted, subject, protocol)]
-    return task, {"rows": rows, "warnings": sorted({str(warning.message) for warning in caught})}
+) -> tuple[tuple[str, int], list[dict[str, Any]]]:
+    """Fit and score one estimator on one fold."""
+    fitted = fit_on(estimator, train)
+    return task, [row for subject in test for row in score_subject(fitted, subject, protocol)]
