@@ -1,5 +1,7 @@
 """Dynamic time warping of many pairs at once, compiled with numba."""
 
+from typing import Any
+
 import numba
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
@@ -8,7 +10,15 @@ _LANES = 32  # pairs solved side by side, so that the inner loop is vectorised
 _DIAGONAL, _UP, _LEFT = 0, 1, 2
 
 
-@numba.njit(nogil=True, cache=True)
+def _compiled(function: Any) -> Any:
+    """Compile on first use, and keep the result on disk if there is anywhere to write."""
+    try:
+        return numba.njit(nogil=True, cache=True)(function)
+    except (OSError, RuntimeError):
+        return numba.njit(nogil=True)(function)
+
+
+@_compiled
 def _best_steps(
     first: np.ndarray, second: np.ndarray, band: int, squared: bool, steps: np.ndarray
 ) -> None:
@@ -35,7 +45,7 @@ def _best_steps(
                 out[lane] = cost
 
 
-@numba.njit(nogil=True, cache=True)
+@_compiled
 def _paths(first: np.ndarray, second: np.ndarray, band: int, squared: bool) -> np.ndarray:
     n_pairs, n_times = first.shape
     paths = np.full((n_pairs, 2 * n_times - 1, 2), -1, np.int16)
@@ -72,7 +82,7 @@ def warping_paths(
     return np.concatenate(parallel(delayed(_paths)(*chunk, band, squared) for chunk in chunks))
 
 
-@numba.njit(nogil=True, cache=True)
+@_compiled
 def follow_paths(paths: np.ndarray, source: np.ndarray, axis: int, average: bool) -> np.ndarray:
     """Warp each row of ``source``, which the paths index on ``axis``, onto the other axis.
 
