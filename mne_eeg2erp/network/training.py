@@ -26,8 +26,8 @@ class Trainer:
         self, network: Autoencoder, batches: Batches, validate: Callable[[], float] | None
     ) -> None:
         self.network, self.batches, self.validate = network, batches, validate
-        self.schedule = batches.schedule
-        self.optimizer = torch.optim.Adam(network.parameters(), foreach=True)
+        self.schedule, device = batches.schedule, network.log_floor.device
+        self.optimizer = torch.optim.Adam(network.parameters(), foreach=device.type != "mps")
         self.step = 0
         self.history: list[dict[str, float]] = []
         self.best_score, self.best = -np.inf, get_weights(network)
@@ -73,7 +73,7 @@ class Trainer:
                 raise RuntimeError(f"Training diverged at step {self.step}. Lower learning_rate.")
             self.optimizer.zero_grad()
             total.backward()
-            torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0, foreach=True)
+            torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
             self.optimizer.step()
             for name, loss in losses.items():
                 sums[name] += loss.item() / (stop - first)
