@@ -73,9 +73,10 @@ def load_erp_core(
 ) -> list[mne.BaseEpochs]:
     """Cut the BIDS download of ERP CORE into trials, as the EEG2ERP paper does.
 
-    The recordings are resampled to 256 Hz, high-passed at 0.1 Hz, and referenced to the mean
-    of P9 and P10 (N170: to the average). Trials need a correct and timely response where the
-    task has one. No artifacts are rejected. It has not met the full download.
+    The recordings are resampled to 256 Hz, high-passed at 0.1 Hz and 12 dB per octave, and
+    referenced to the mean of P9 and P10 (N170: of all 33 electrodes, the three at the eyes
+    included), as in ERP CORE's own scripts. Trials need a correct and timely response where
+    the task has one. No artifacts are rejected. It has not met the full download.
 
     Parameters
     ----------
@@ -140,16 +141,14 @@ def _cut(path: Path, name: str, number: int) -> mne.BaseEpochs:
     samples = np.round(trials["onset"] * _SFREQ).astype(int)
     tmin = round(component.tmin * _SFREQ) / _SFREQ
     with mne.use_log_level("error"):
-        raw = (
-            read_bids(path)
-            .set_annotations(None)
-            .drop_channels(_EOG, on_missing="ignore")
-            .pick("eeg")
-        )
+        raw = read_bids(path).set_annotations(None)
+        eyes = [channel for channel in raw.ch_names if channel in _EOG]
+        raw.set_channel_types(dict.fromkeys(eyes, "eeg"), on_unit_change="ignore").pick("eeg")
+        # Forward and backward, a first-order filter falls by 12 dB per octave.
         raw.resample(_SFREQ).filter(
-            0.1, None, method="iir", iir_params=dict(order=2, ftype="butter")
+            0.1, None, method="iir", iir_params=dict(order=1, ftype="butter")
         )
-        raw.set_eeg_reference("average" if name == "N170" else ["P9", "P10"])
+        raw.set_eeg_reference("average" if name == "N170" else ["P9", "P10"]).drop_channels(eyes)
         raw.set_montage("biosemi64", match_case=False, on_missing="ignore")
         return mne.Epochs(
             raw,

@@ -19,7 +19,7 @@ def require(module: str) -> Any:
         return importlib.import_module(module)
     except ImportError:
         raise ImportError(
-            f"This needs {module}. Install the 'datasets' extra: pip install mne-bids pymatreader."
+            f"This needs {module}. Install the 'datasets' extra: pip install mne-bids."
         ) from None
 
 

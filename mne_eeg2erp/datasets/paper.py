@@ -44,7 +44,9 @@ def paper_protocol(dataset: str) -> PaperProtocol:
         The subjects.
     channels : str | dict
         For the ``channels`` of :func:`~mne_eeg2erp.evaluate`. N2pc and LRP are scored at the
-        contralateral site. The paper's "MEG098" is taken as magnetometer 98, from zero.
+        contralateral site. The paper's "MEG098" is taken as magnetometer 98, from zero. For the
+        Wakeman-Henson EEG this gives the paper's "EEG065". The authors' program scores row 65,
+        from zero, of the 70 EEG channels, which is ``"EEG070"``; pass that to follow it.
     """
     check_option("dataset", dataset, _SPLITS)
     n_subjects, validation, test, channels = _SPLITS[dataset]

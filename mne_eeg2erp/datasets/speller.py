@@ -6,9 +6,10 @@ from typing import Any
 
 import mne
 import numpy as np
+from pymatreader import read_mat
 
 from ..io.atomic import PathLike
-from .folders import find_files, join_runs, require
+from .folders import find_files, join_runs
 
 _EVENT_ID = {"target": 1, "nontarget": 2}
 _SFREQ = 256
@@ -42,7 +43,7 @@ def load_speller(root: PathLike, subjects: Sequence[int] | None = None) -> list[
 
 
 def _runs(path: Path) -> list[dict[str, Any]]:
-    content = require("pymatreader").read_mat(path, variable_names=["train", "EEG"])
+    content = read_mat(path, variable_names=["train", "EEG"])
     runs = content.get("EEG", content).get("train")
     if runs is None:
         raise ValueError(f"{path.name} has no 'train' runs. Is it from the speller download?")

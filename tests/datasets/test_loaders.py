@@ -10,7 +10,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import allow_unusual, assert_close
+from helpers import allow_seen, allow_unusual, assert_close
 
 from mne_eeg2erp import BayesEstimator
 from mne_eeg2erp.datasets import (
@@ -96,8 +96,12 @@ def test_erp_core(core):
         assert [len(epochs[name]) for name in epochs.event_id] == [4, 4]
         assert epochs.tmin == pytest.approx({"LRP": -0.8, "ERN": -0.6}.get(task, -0.2), abs=0.002)
         assert (epochs.info["highpass"], set(epochs.metadata["subject"])) == (0.1, {"sub-01"})
-        reference = epochs.get_data(None if task == "N170" else ["P9", "P10"]).mean(axis=1)
-        assert np.abs(reference).max() < 1e-15
+        if task != "N170":
+            assert np.abs(epochs.get_data(["P9", "P10"]).mean(axis=1)).max() < 1e-15
+    # Only PO8 has a peak, and the reference takes a 33rd of it.
+    face = by_task["N170"].average().crop(0.24, 0.26)
+    others = face.copy().drop_channels("PO8").data.mean()
+    assert others / face.get_data("PO8").mean() == pytest.approx(-1 / 32, rel=0.04)
     channel, latency, amplitude = by_task["P3"].average().get_peak(return_amplitude=True)
     assert (channel, latency, amplitude) == (
         "PO8",
@@ -112,6 +116,7 @@ def test_erp_core(core):
 
 
 @allow_unusual
+@allow_seen
 def test_fourteen_conditions_fit_as_one_model(core):
     with pytest.warns(RuntimeWarning, match="only 2 subject"):
         estimator = BayesEstimator().fit(core[1])
