@@ -1,0 +1,119 @@
+"""Reduce trials to the units that a test rearranges, and to the plain effect that it reports."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, stats
+
+from ..arrays import weighted_sum
+from ..bayes.spectrum import relative_spectra
+from .permutation import Design, Flips, Groups, Relabelling
+
+_NOISE_VALUES = 2e6  # of example trials; more would sharpen the filters very little
+_SIZE_EXPONENT = 0.6  # effects are expected to grow with this power of a person's noise
+_OWN_SPECTRUM = 0.7  # how far a person's own spectrum reweights their frequencies
+
+
+class Person(NamedTuple):
+    """One person's trials of the conditions in a contrast."""
+
+    data: np.ndarray  # (n_trials, n_sites, n_times) in the window, zero where a site is missing
+    groups: list[np.ndarray]  # the trials of each condition
+
+
+@dataclass
+class Units:
+    """What a test works on."""
+
+    design: Design
+    waves: np.ndarray  # (n_units, n_sites, n_times)
+    filtered: np.ndarray  # like them, with each unit's noisiest frequencies turned down
+    noise: np.ndarray  # (n_examples, n_sites, n_times) trials at weight one
+
+
+def _power(data: np.ndarray) -> np.ndarray:
+    return np.einsum("kct,kct->k", data, data) / data[0].size + 1e-20
+
+
+def _weighted(data: np.ndarray, centred: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return each trial's precision, and the trials less their mean. No label is looked at."""
+    residuals = data
+    for _ in range(2 if centred else 1):
+        # The power of slow waves is itself noisy, so that of fast ones counts as much.
+        whole, fast = _power(residuals), _power(np.diff(residuals, axis=2))
+        weights = 1 / (np.sqrt(whole / np.median(whole) * fast / np.median(fast)) + 1)
+        weights /= np.median(whole) / 2
+        if centred and len(data) > 2:
+            residuals = data - weighted_sum(weights / weights.sum(), data)
+    return weights.astype(float), residuals
+
+
+def _at_weight_one(residuals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return residuals * np.sqrt(weights).astype(np.float32)[:, None, None]
+
+
+def over_trials(person: Person) -> Units:
+    """Compare the first condition of one person with the second, or with nothing."""
+    weights, waves = _weighted(person.data, len(person.groups) > 1)
+    design: Design = Flips(weights)
+    if len(person.groups) > 1:
+        design = Relabelling(weights, np.isin(np.arange(len(weights)), person.groups[0]))
+    return Units(design, waves, waves, _at_weight_one(waves, weights))
+
+
+def over_people(people: list[Person], contrast: np.ndarray, n_first: int | None = None) -> Units:
+    """Compare everybody's contrast with nothing, or that of the first people with the rest's."""
+    waves, precisions, levels, examples = [], [], [], []
+    quota = max(int(_NOISE_VALUES / len(people) / people[0].data[0].size), 2)
+    for data, groups in people:
+        weights, residuals = _weighted(data, True)
+        chosen = np.argsort(weights)[:: -(-len(weights) // quota)]
+        examples.append(_at_weight_one(residuals[chosen], weights[chosen]))
+        if n_first is not None:  # weighting might shift noisy and quiet groups differently
+            weights = np.ones(len(data))
+        totals = np.array([weights[index].sum() for index in groups])
+        mixing = np.zeros(len(data), np.float32)
+        for index, factor in zip(groups, contrast / totals, strict=True):
+            mixing[index] = factor * weights[index]
+        waves.append(weighted_sum(mixing, data))
+        precisions.append(1 / np.sum(contrast**2 / totals))
+        levels.append(np.median(weights) ** -0.5)
+    if n_first is not None:
+        first = np.arange(len(people)) < n_first
+        return Units(Groups(first), np.array(waves), np.array(waves), np.concatenate(examples))
+    sizes = np.array(levels, np.float32) ** _SIZE_EXPONENT
+    scaled = np.array(waves) / sizes[:, None, None]
+    power = np.array([np.mean(fft.dct(noise) ** 2, axis=(0, 1)) for noise in examples]) + 1e-20
+    gains = relative_spectra(power / power.mean(axis=0), 10.0) ** -_OWN_SPECTRUM
+    return Units(
+        Flips(np.array(precisions) * sizes**2),
+        scaled,
+        fft.idct(fft.dct(scaled) * gains[:, None]),
+        np.concatenate([fft.idct(fft.dct(e) * g) for e, g in zip(examples, gains, strict=True)]),
+    )
+
+
+class Plain(NamedTuple):
+    """A weighted sum of the plain means of independent samples."""
+
+    mean: np.ndarray
+    error: np.ndarray  # its standard error
+    dof: np.ndarray  # Welch and Satterthwaite's
+
+    @classmethod
+    def of(cls, samples: list[np.ndarray], weights: np.ndarray) -> "Plain":
+        """Summarize samples of shape (n_units, ...), in which NaN marks what is missing."""
+        mean = variance = doubt = np.zeros(samples[0].shape[1:])
+        with np.errstate(invalid="ignore", divide="ignore"):
+            for values, weight in zip(samples, weights, strict=True):
+                count = np.isfinite(values).sum(axis=0)
+                centre = np.nansum(values, axis=0, dtype=float) / count
+                part = weight**2 * np.nansum((values - centre) ** 2, axis=0) / count / (count - 1)
+                mean, variance = mean + weight * centre, variance + part
+                doubt = doubt + part**2 / (count - 1)
+            return cls(mean, np.sqrt(variance), np.where(doubt == 0, 1, variance**2 / doubt))
+
+    def margin(self) -> np.ndarray:
+        """Return half the width of Student's 95 % interval."""
+        return stats.t.ppf(0.975, self.dof) * self.error
