@@ -1,0 +1,144 @@
+"""Read the people of a test onto common channels and samples."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..bayes.spectrum import find_cosines
+from ..inputs.fingerprints import find_twins, fingerprint, share_trials, were_seen
+from ..inputs.layout import common_layout
+from ..inputs.recording import Recording
+from ..inputs.settings import window_mask
+from ..inputs.subjects import Subject
+from ..messages import warn
+from .sites import Sites
+from .units import Person
+
+
+def with_conditions(subjects: list[Subject], names: list[str], by: str | None) -> list[Subject]:
+    """Keep the trials of some conditions, and the people who have them all."""
+    kept, lacking, known = [], [], {}
+    for subject in subjects:
+        subject = subject.with_values(by)
+        known |= (groups := subject.groups(by))
+        if all(name in groups for name in names):
+            chosen = np.concatenate([groups[name] for name in names])
+            kept.append(subject.keep(np.isin(np.arange(sum(map(len, groups.values()))), chosen)))
+        else:
+            lacking.append(subject.name)
+    if not kept:
+        raise ValueError(f"Nobody has trials of all of {names}. Choose from {list(known)}.")
+    if lacking:
+        warn(f"Left out of the test for lack of trials of {names}: {', '.join(lacking)}.")
+    return kept
+
+
+class Sample:
+    """The trials that a test is made on. ``names`` None takes all of them as one condition."""
+
+    def __init__(
+        self,
+        subjects: list[Subject],
+        names: list[str] | None,
+        by: str | None,
+        estimator: Any,
+        window: Any,
+        channels: Any,
+    ) -> None:
+        picks = getattr(estimator, "picks", None)
+        self.layout = layout = getattr(estimator, "layout_", None) or common_layout(
+            subjects, picks
+        )
+        if not layout.scales:
+            layout.scales = Recording(subjects[0], layout, picks).scales
+        self.recordings = [Recording(s, layout, picks, dtype=np.float32) for s in subjects]
+        self.times = self.recordings[0].trials.times
+        self.groups = []
+        for recording in self.recordings:
+            recording.check_one_window()
+            recording.warn_if_cropped()
+            if abs(recording.trials.times[0] - self.times[0]) * layout.sfreq > 1:
+                raise ValueError(
+                    f"The trials of {recording.subject.title} start at another time than those "
+                    f"of {subjects[0].title}. Cut all epochs alike."
+                )
+            found = recording.subject.groups(by)
+            everything = [np.arange(len(recording.trials))]
+            self.groups.append(everything if names is None else [found[name] for name in names])
+        self._check_trials(estimator)
+        first = self.recordings[0].trials
+        self.baselined = find_cosines(first.data, first.times, first.baseline).baseline is not None
+        self.samples = window_mask("window", window, self.times)
+        if self.samples.sum() < 2:
+            raise ValueError(f"window={window} holds one sample, and a test needs two. Widen it.")
+        self.present = np.array([recording.trials.present for recording in self.recordings])
+        self.sites = Sites.choose(
+            channels, layout.ch_names, layout.ch_types, self.present.any(axis=0)
+        )
+
+    def _check_trials(self, estimator: Any) -> None:
+        """Refuse trials that would count twice, and warn of differences in preprocessing."""
+        trained, prints = estimator is not None and estimator.templates() is not None, []
+        steps = [recording.preprocessing() for recording in self.recordings]
+        self.layout.preprocessing = self.layout.preprocessing or steps[0]
+        for recording, groups, found in zip(self.recordings, self.groups, steps, strict=True):
+            trials, title = recording.trials, recording.subject.title
+            self.layout.compare_preprocessing(found, bool(trials.present.all()), title)
+            if share_trials(trials.data, groups):
+                raise ValueError(
+                    f"The same trials of {title} are in two of the conditions. A test needs "
+                    "conditions that do not overlap."
+                )
+            prints.append(fingerprint(trials.data))
+            if hasattr(estimator, "fingerprints_"):
+                seen = were_seen(prints[-1], estimator.fingerprints_).any()
+            else:  # a model of format 1 knows its subjects by name alone
+                seen = (
+                    trained
+                    and not recording.subject.name.isdigit()
+                    and recording.subject.name in estimator.subjects_
+                )
+            if seen:
+                raise ValueError(
+                    f"The estimator has seen trials of {title} in fit, so it would find their "
+                    "noise again. Fit it on other people, or pass estimator=None."
+                )
+        if trained and not hasattr(estimator, "fingerprints_"):
+            warn(
+                "This model keeps no record of its trials. The test is valid only if it was "
+                "fitted on other people; fit it again to have that checked."
+            )
+        if (pair := find_twins(prints)) is not None:
+            one, other = (self.recordings[index].subject.title for index in pair)
+            raise ValueError(
+                f"The same trials are in {one} and in {other}. Pass each person once."
+            )
+
+    def people(self, rest: bool) -> list[Person]:
+        """Return the data that are searched. With ``rest``, they are relative to the baseline."""
+        people, before = [], self.times <= 0
+        for recording, groups in zip(self.recordings, self.groups, strict=True):
+            trials = recording.trials
+            data = trials.data
+            if rest and before.sum() > 1 and not before.all():
+                if find_cosines(data, trials.times, trials.baseline).baseline is None:
+                    data = data - data[..., before].mean(axis=-1, keepdims=True)
+            whole = self.sites.mixing @ ~trials.present == 0
+            people.append(Person(self.sites.of(data[..., self.samples]) * whole[:, None], groups))
+        return people
+
+    def plain(self, index: int) -> list[np.ndarray]:
+        """Return one person's trials by condition, with NaN in the channels that they lack."""
+        trials = self.recordings[index].trials
+        data = np.where(trials.present[:, None], trials.data, np.nan)
+        return [data[group] for group in self.groups[index]]
+
+    def frame(self) -> tuple[mne.Info, np.ndarray]:
+        """Return the most complete person's info, and its channels' rows in the layout."""
+        recording = self.recordings[self.present.sum(axis=1).argmax()]
+        rows = recording.rows[recording.good]
+        info = recording.info
+        return (
+            info if recording.good.all() else mne.pick_info(info, np.flatnonzero(recording.good))
+        ), rows
