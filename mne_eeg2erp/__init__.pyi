@@ -1,6 +1,10 @@
 from . import datasets as datasets
 from . import viz as viz
+from .analysis.comparisons import compare_conditions as compare_conditions
+from .analysis.comparisons import compare_groups as compare_groups
+from .analysis.comparisons import detect_erp as detect_erp
 from .analysis.measures import measure_erp as measure_erp
+from .analysis.result import EffectTest as EffectTest
 from .base import BaseERPEstimator as BaseERPEstimator
 from .baselines.dtw import DTWEstimator as DTWEstimator
 from .baselines.mean import MeanEstimator as MeanEstimator
@@ -11,6 +15,7 @@ from .baselines.template import TemplateEstimator as TemplateEstimator
 from .baselines.woody import WoodyEstimator as WoodyEstimator
 from .baselines.xdawn import XdawnEstimator as XdawnEstimator
 from .bayes.estimator import BayesEstimator as BayesEstimator
+from .bayes.estimator import GPEstimator as GPEstimator
 from .estimator import ERPEstimator as ERPEstimator
 from .evaluation.protocol import evaluate as evaluate
 from .evaluation.summary import summarize as summarize
@@ -19,6 +24,7 @@ from .evoked import grand_average as grand_average
 from .evoked import read_evokeds as read_evokeds
 from .io.model_file import read_estimator as read_estimator
 from .io.result_file import write_evokeds as write_evokeds
+from .io.subjects import read_subjects as read_subjects
 from .io.tables import write_csv as write_csv
 from .messages import EstimateWarning as EstimateWarning
 

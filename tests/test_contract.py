@@ -60,6 +60,8 @@ def test_unfitted(name, new, tmp_path):
         assert_same_estimate(
             read_estimator(tmp_path / "model").predict(new), estimator.predict(new)
         )
+    elif name == "GPEstimator":
+        assert (estimator.predict(new[0]).std > 0).all()
     else:
         for call in (estimator.predict, estimator.score, estimator.sample):
             with pytest.raises(NotFittedError, match="Call fit"):

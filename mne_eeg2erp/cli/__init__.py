@@ -1,18 +1,23 @@
 """The ``mne-eeg2erp`` command. It imports nothing heavy until the arguments are parsed."""
 
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
 from .arguments import ESTIMATORS, make_parser
-from .console import tell
+from .console import any_encoding, tell
 
 __all__ = ["ESTIMATORS", "main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    args = make_parser().parse_args(argv)
+    with any_encoding():
+        return _run(make_parser().parse_args(argv))
+
+
+def _run(args: Namespace) -> int:
     try:
         from ..messages import log_level
 

@@ -11,6 +11,7 @@ from .console import tell
 ESTIMATORS = {
     "erp": "ERPEstimator",
     "bayes": "BayesEstimator",
+    "gp": "GPEstimator",
     "mean": "MeanEstimator",
     "tanh": "TanhEstimator",
     "dtw": "DTWEstimator",
@@ -20,7 +21,7 @@ ESTIMATORS = {
     "template": "TemplateEstimator",
     "nearest": "NearestNeighborEstimator",
 }
-_FILES = "MNE -epo.fif or EEGLAB .set files, one for each subject, or folders of them"
+_FILES = "MNE -epo.fif, EEGLAB .set or BrainVision .vhdr files, or folders of them"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -64,21 +65,38 @@ def make_parser() -> argparse.ArgumentParser:
             name, help=summary, description=summary, parents=parents
         ).add_argument
 
+    def add_files(add: Any) -> None:
+        add("files", nargs="+", type=Path, help=_FILES)
+        add("--picks", nargs="+", metavar="NAME", help="keep only these channels or types")
+
+    add = command("study", "estimate, measure and test a whole study", [writing])
+    add_files(add)
+    add("--out", required=True, type=Path, help="the folder for the results and the report")
+    add("--window", nargs=2, type=float, metavar=("START", "STOP"), help="in seconds")
+    add("--channels", nargs="+", metavar="NAME", help="channels, or regions as parietal=P3,P4")
+    add("--mode", choices=("abs", "pos", "neg"), default="abs", help="the polarity of peaks")
+    add("--compare", nargs=2, metavar=("FIRST", "SECOND"), help="test FIRST minus SECOND")
+    add("--groups", nargs="+", metavar="[TABLE] COLUMN", help="of a table, or else of metadata")
+    add("--by", metavar="COLUMN", help="group trials by this metadata column, not by event")
+    add("--model", type=Path, metavar="FILE", help="a model fitted on other people")
+    add("--n-trials", type=_count, metavar="K", help="use the first K trials of each condition")
+    add("--n-jobs", type=int, help="subjects to estimate at once; -1 uses all cores")
+
     add = command("fit", "fit a model on training subjects", [writing])
-    add("files", nargs="+", type=Path, help=_FILES)
+    add_files(add)
     add("--out", required=True, type=Path, help="the model file, such as model.eeg2erp")
     add("--estimator", default="erp", help=f"{', '.join(ESTIMATORS)} (default: erp)", **names)
 
     add = command("predict", "estimate each condition's ERP in each file", [writing])
     add("model", type=Path, help="a model file from fit")
-    add("files", nargs="+", type=Path, help=_FILES)
+    add_files(add)
     add("--out", required=True, type=Path, help="the folder for the -ave.fif files")
     add("--n-trials", type=_count, metavar="K", help="use the first K trials of each condition")
     add("--csv", action="store_true", help="also write each estimate and std as a table")
     add("--figure", action="store_true", help="also write a figure")
 
     add = command("evaluate", "compare methods on unseen subjects", [writing])
-    add("files", nargs="+", type=Path, help=_FILES)
+    add_files(add)
     add("--out", required=True, type=Path, help="the folder for the CSV files and the report")
     add(
         "--estimators",
@@ -102,7 +120,12 @@ def make_parser() -> argparse.ArgumentParser:
 
     command("info", "describe a model file", [])("model", type=Path, help="a model file from fit")
 
-    add = command("demo", "fit and predict on simulated data", [writing])
-    add("--out", type=Path, default=Path("demo.png"), help="the figure (default: demo.png)")
+    add = command("demo", "estimate a person and a small study, on simulated data", [writing])
+    add(
+        "--out",
+        type=Path,
+        default=Path("demo.png"),
+        help="the figure (default: demo.png); the study goes in a folder beside it",
+    )
     add("--estimator", default="erp", help="the method (default: erp)", **names)
     return parser

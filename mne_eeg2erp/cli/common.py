@@ -4,22 +4,15 @@ import os
 from pathlib import Path
 from typing import Any
 
-import mne
-import numpy as np
-import pandas as pd
-
 import mne_eeg2erp
 
-from ..inputs.subjects import SUBJECT_COLUMN
 from ..io.atomic import atomic_write
-from ..io.folders import find_epochs_files, read_epochs_file, subject_of
-from ..messages import progress
 from .arguments import ESTIMATORS
 
 
-def make_estimator(name: str) -> Any:
+def make_estimator(name: str, picks: list[str] | None = None) -> Any:
     """Return the default estimator of a short name."""
-    return getattr(mne_eeg2erp, ESTIMATORS[name])()
+    return getattr(mne_eeg2erp, ESTIMATORS[name])(picks=picks)
 
 
 def check_outputs(paths: list[Path], overwrite: bool) -> None:
@@ -32,24 +25,6 @@ def check_outputs(paths: list[Path], overwrite: bool) -> None:
         parent = next(folder for folder in path.absolute().parents if folder.exists())
         if not parent.is_dir() or not os.access(parent, os.W_OK):
             raise ValueError(f"{path}: {parent} is not a folder that can be written to.")
-
-
-def read_files(paths: list[Path]) -> tuple[list[mne.BaseEpochs], np.ndarray]:
-    """Return all files' epochs, and each trial's subject."""
-    subjects, groups = [], []
-    for name, path in progress(
-        find_epochs_files(paths).items(), desc="Reading", unit="file", leave=False
-    ):
-        try:
-            epochs = read_epochs_file(path)
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
-        column = pd.Series([subject_of(name)] * len(epochs), dtype=object)
-        if epochs.metadata is not None and SUBJECT_COLUMN in epochs.metadata:
-            column = epochs.metadata[SUBJECT_COLUMN].astype(object).fillna(subject_of(name))
-        subjects.append(epochs)
-        groups.append(column.to_numpy())
-    return subjects, np.concatenate(groups)
 
 
 def save_figure(figure: Any, path: Path) -> None:

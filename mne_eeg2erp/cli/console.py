@@ -1,8 +1,38 @@
 """What the command line prints."""
 
+import codecs
+import io
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_NEAREST = "mne_eeg2erp.nearest"
+_PLAIN = {"µ": "u", "²": "2", "±": "+-", "–": "-", "×": "x"}
+
+
+def _nearest(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    text = "".join(_PLAIN.get(c, c) for c in error.object[error.start : error.end])
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
+codecs.register_error(_NEAREST, _nearest)
 
 
 def tell(kind: str, message: object) -> None:
     """Print an error or a warning on one line."""
     print(f"mne-eeg2erp: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+@contextmanager
+def any_encoding() -> Iterator[None]:
+    """Print a stand-in for a character that the console's code page lacks, instead of failing."""
+    streams = [s for s in (sys.stdout, sys.stderr) if isinstance(s, io.TextIOWrapper)]
+    before = [stream.errors for stream in streams]
+    for stream in streams:
+        stream.reconfigure(errors=_NEAREST)
+    try:
+        yield
+    finally:
+        for stream, errors in zip(streams, before, strict=True):
+            stream.reconfigure(errors=errors)

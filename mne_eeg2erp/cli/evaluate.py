@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import mne_eeg2erp
 
-from .common import check_outputs, make_estimator, read_files
+from .common import check_outputs, make_estimator
 
 
 def run(args: Namespace) -> int:
@@ -13,11 +13,10 @@ def run(args: Namespace) -> int:
 
     paths = [args.out / name for name in ("scores.csv", "summary.csv", "report.html")]
     check_outputs(paths, args.overwrite)
-    subjects, groups = read_files(args.files)
+    subjects = mne_eeg2erp.read_subjects(args.files, picks=args.picks)
     scores = mne_eeg2erp.evaluate(
-        {name: make_estimator(name) for name in args.estimators},
+        {name: make_estimator(name, args.picks) for name in args.estimators},
         subjects,
-        groups=groups,
         n_trials=args.n_trials,
         channels=args.channels,
         cv=args.folds,

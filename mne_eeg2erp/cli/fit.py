@@ -2,14 +2,16 @@
 
 from argparse import Namespace
 
-from .common import check_outputs, make_estimator, read_files
+import mne_eeg2erp
+
+from .common import check_outputs, make_estimator
 
 
 def run(args: Namespace) -> int:
     """Fit and save a model."""
     check_outputs([args.out], args.overwrite)
-    subjects, groups = read_files(args.files)
-    estimator = make_estimator(args.estimator).fit(subjects, groups=groups)
+    subjects = mne_eeg2erp.read_subjects(args.files, picks=args.picks)
+    estimator = make_estimator(args.estimator, args.picks).fit(subjects)
     args.out.parent.mkdir(parents=True, exist_ok=True)
     estimator.save(args.out, overwrite=args.overwrite)
     print(

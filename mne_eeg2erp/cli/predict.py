@@ -11,7 +11,7 @@ import pandas as pd
 
 import mne_eeg2erp
 
-from ..io.folders import find_epochs_files, read_epochs_file
+from ..io.folders import distinct_names, list_files
 from ..io.model_file import read_estimator
 from ..messages import progress
 from .common import check_outputs, save_figure
@@ -20,7 +20,10 @@ from .console import tell
 
 def run(args: Namespace) -> int:
     """Estimate every file that can be estimated, and report the others."""
-    estimator, files = read_estimator(args.model), find_epochs_files(args.files)
+    estimator, files = (
+        read_estimator(args.model),
+        {n: p for p, n in distinct_names(list_files(args.files).files).items()},
+    )
     n_failed = 0
     for name, path in progress(files.items(), desc="Predicting", unit="file", leave=False):
         with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
@@ -38,7 +41,7 @@ def run(args: Namespace) -> int:
 def _predict_file(estimator: Any, path: Path, name: str, args: Namespace) -> None:
     fif, csv, png = (args.out / f"{name}-ave.{suffix}" for suffix in ("fif", "csv", "png"))
     check_outputs([fif] + [csv] * args.csv + [png] * args.figure, args.overwrite)
-    epochs = read_epochs_file(path)
+    epochs = mne_eeg2erp.read_subjects(path)[0]
     if args.n_trials is not None and len(epochs):
         ranks = pd.Series(epochs.events[:, 2]).groupby(epochs.events[:, 2]).cumcount()
         epochs = epochs[np.flatnonzero(ranks < args.n_trials)]

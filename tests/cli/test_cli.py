@@ -10,7 +10,7 @@ from helpers import assert_close, assert_same_estimate
 
 from mne_eeg2erp import read_estimator, read_evokeds
 from mne_eeg2erp.cli import ESTIMATORS, main
-from mne_eeg2erp.io.folders import find_epochs_files
+from mne_eeg2erp.io.folders import distinct_names, list_files
 from mne_eeg2erp.io.model_file import estimator_classes
 
 pytestmark = pytest.mark.filterwarnings("default::mne_eeg2erp.EstimateWarning")
@@ -141,8 +141,8 @@ def test_folders(tmp_path):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
     names = ["sub-01_task-a_proc-clean", "sub-02_task-a", "x_p", "y_p"]
-    assert find_epochs_files([tmp_path]) == {
-        name: tmp_path / path for name, path in zip(names, kept, strict=True)
+    assert distinct_names(list_files([tmp_path]).files) == {
+        tmp_path / path: name for name, path in zip(names, kept, strict=True)
     }
 
 

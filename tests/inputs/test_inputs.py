@@ -145,7 +145,7 @@ def test_blink_weights(name, fitted, new):
     data = five.get_data()
     data[2] += 2e-4 * np.exp(-0.5 * ((five.times - 0.4) / 0.15) ** 2)
     evoked, clean = fitted.predict(with_data(five, data)), fitted.predict(five)
-    if name in ("BayesEstimator", "ERPEstimator"):
+    if name in ("BayesEstimator", "ERPEstimator", "GPEstimator"):
         assert evoked.trial_weights[2] < 0.03
         assert np.abs(evoked.data - clean.data).max() < 4e-6  # the mean moves by 40
     elif name == "TanhEstimator":

@@ -1,0 +1,66 @@
+"""Read one file of trials, in any of the formats."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from ..inputs.channels import pick_channels
+from ..messages import warn
+from .brainvision import read_brainvision
+from .eeglab import read_eeglab
+from .trial_file import NotTrials, TrialFile
+
+# The names that MNE gives to the events of create_eog_epochs and create_ecg_epochs.
+_HELPER_EVENTS = {"998", "999"}
+_HARMLESS = re.compile("naming conventions|inplace keyword")
+
+
+def _read_fif(path: Path) -> TrialFile:
+    epochs = mne.read_epochs(path)
+    dropped = sum(bool(log) and "IGNORED" not in log for log in epochs.drop_log)
+    return TrialFile(epochs, None, [f"{dropped} had been dropped before saving"] * bool(dropped))
+
+
+_READERS = {".fif": _read_fif, ".gz": _read_fif, ".set": read_eeglab, ".vhdr": read_brainvision}
+
+
+def read_epochs_file(path: Path, picks: Any = None) -> TrialFile:
+    """Read trials, and pass the reader's warnings on. Any failure becomes a ValueError."""
+    if not path.is_file():
+        raise ValueError("there is no such file. Check the path.")
+    if (reader := _READERS.get(path.suffix.lower())) is None:
+        raise ValueError(
+            "this is neither an MNE -epo.fif, an EEGLAB .set nor a BrainVision .vhdr file."
+        )
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+        warnings.simplefilter("always")
+        try:
+            found = reader(path)
+        except NotTrials:
+            raise
+        except Exception as error:  # a damaged file makes the readers fail in any way at all
+            said = "; ".join(
+                str(item).rstrip(".") for item in (*(w.message for w in caught), error)
+            )
+            raise ValueError(
+                f"it cannot be read as epochs: {said}. Check that the file is whole, and that it "
+                "holds trials."
+            ) from None
+        if not len(found.epochs):
+            raise ValueError("it has no trials left. Leave it out.")
+        if picks is not None:
+            found.epochs.pick(pick_channels(found.epochs.info, picks, None, path.name).names)
+    for warning in caught:
+        about_data = issubclass(warning.category, RuntimeWarning | UserWarning)
+        if about_data and not _HARMLESS.search(str(warning.message)):
+            warn(f"{path}: {warning.message}")
+    found.epochs.filename = path
+    return found
+
+
+def is_helper(epochs: mne.BaseEpochs) -> bool:
+    """Tell epochs that were cut around blinks or heartbeats."""
+    return set(epochs.event_id) <= _HELPER_EVENTS

@@ -1,0 +1,62 @@
+"""Join the files of one person, where that loses nothing."""
+
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..inputs.building import make_epochs
+from ..inputs.subjects import Part
+
+
+def _frame(epochs: mne.BaseEpochs) -> Any:
+    """Return what must be equal for two files to become one Epochs object."""
+    info, baseline = epochs.info, epochs.baseline
+    return (
+        tuple(
+            sorted(
+                zip(map(str.casefold, epochs.ch_names), epochs.get_channel_types(), strict=True)
+            )
+        ),
+        tuple(np.round([info["sfreq"], info["highpass"], info["lowpass"], epochs.tmin], 4)),
+        len(epochs.times),
+        None if baseline is None else tuple(np.round(baseline, 4)),
+        bool(info["custom_ref_applied"]),
+        tuple((proj["active"], proj["data"]["data"].tobytes()) for proj in info["projs"]),
+    )
+
+
+def join_epochs(files: list[mne.BaseEpochs]) -> tuple[list[mne.BaseEpochs], list[str]]:
+    """Return as few Epochs as can hold these, and notes on what that involved."""
+    alike: dict[Any, list[mne.BaseEpochs]] = {}
+    for epochs in files:
+        alike.setdefault(_frame(epochs), []).append(epochs)
+    joined = [same[0] if len(same) == 1 else _stack(same) for same in alike.values()]
+    notes = ["its files differ in channels, window or preprocessing, and stay apart"] * (
+        len(joined) > 1
+    )
+    for epochs in joined if len(files) > 1 else ():
+        if (
+            "condition" in epochs.metadata
+            and len(epochs.event_id) < epochs.metadata["condition"].nunique()
+        ):
+            notes.append(
+                "its files share event names; by='condition' tells their conditions apart"
+            )
+    return joined, notes
+
+
+def _stack(files: list[mne.BaseEpochs]) -> mne.BaseEpochs:
+    """Match channels and conditions by name, which ``mne.concatenate_epochs`` does not."""
+    first, blocks = files[0], []
+    for epochs in files:
+        rows = {name.casefold(): row for row, name in enumerate(epochs.ch_names)}
+        blocks.append(epochs.get_data(copy=False)[:, [rows[n.casefold()] for n in first.ch_names]])
+    labels = np.concatenate([Part(epochs, np.arange(len(epochs))).labels for epochs in files])
+    metadata = pd.concat([epochs.metadata for epochs in files], ignore_index=True)
+    joined = make_epochs(np.concatenate(blocks), first.info, first.tmin, labels, metadata)
+    bads = {name.casefold() for epochs in files for name in epochs.info["bads"]}
+    joined.info["bads"] = [name for name in first.ch_names if name.casefold() in bads]
+    joined.baseline, joined.filename = first.baseline, first.filename
+    return joined

@@ -1,0 +1,167 @@
+"""Read a lab's files into one Epochs object for each person."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..inputs.channels import DATA_TYPES, pick_channels
+from ..inputs.fingerprints import find_twins, fingerprint
+from ..inputs.settings import check_option, value_name
+from ..inputs.subjects import SUBJECT_COLUMN, Part
+from ..messages import Verbose, log_level, logger, plural, progress, warn
+from .atomic import PathLike
+from .epochs_file import is_helper, read_epochs_file
+from .folders import bids_subject, distinct_names, list_files
+from .joining import join_epochs
+from .trial_file import NotTrials
+
+
+class Subjects(list):
+    """The list of Epochs that :func:`read_subjects` returns. Print it to see what was read.
+
+    Attributes
+    ----------
+    files : dict
+        The files of each subject, by name.
+    notes : list of str
+        What was left out or changed, and why.
+    failed : dict
+        The error of each file that ``on_error="warn"`` passed over.
+    """
+
+    def __init__(self, epochs: Iterable[mne.BaseEpochs] = ()) -> None:
+        super().__init__(epochs)
+        self.files: dict[str, list[Path]] = {}
+        self.notes: list[str] = []
+        self.failed: dict[Path, str] = {}
+
+    def __repr__(self) -> str:
+        """List the people with their conditions and counts, then the notes."""
+        counts: dict[str, Counter] = {}
+        for epochs in self:
+            labels = Part(epochs, np.arange(len(epochs))).labels
+            counts.setdefault(epochs.metadata[SUBJECT_COLUMN].iloc[0], Counter()).update(labels)
+        lines = [f"Read {plural(len(counts), 'subject')}:"]
+        for name, found in counts.items():
+            files = ", ".join(file.name for file in self.files.get(name, ()))
+            conditions = ", ".join(f"{label}: {count}" for label, count in sorted(found.items()))
+            lines.append(f"  {name} ({files}): {conditions}")
+        return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+
+
+def read_subjects(
+    paths: PathLike | Iterable[PathLike],
+    *,
+    picks: Any = None,
+    on_error: str = "raise",
+    verbose: Verbose = None,
+) -> Subjects:
+    """Read MNE, EEGLAB, ERPLAB and BrainVision epochs, and sort them into people.
+
+    A file's subject is its ``subject`` metadata column, else the ``sub-`` part of its name or
+    of a folder's, else ``EEG.subject``, else its name. Marked trials, helper epochs and earlier
+    stages of a pipeline are left out. What was read is logged, and shown by printing the result.
+
+    Parameters
+    ----------
+    paths : path-like | list of path-like
+        ``-epo.fif``, ``.set`` or ``.vhdr`` files, or folders, which are searched at any depth.
+    picks : str | list | None
+        The channels to keep, by name in any letter case or by type. None keeps all.
+    on_error : "raise" | "warn"
+        What to do about a file that cannot be read. The same trials in two files always raise.
+    verbose : bool | str | int | None
+        MNE's log level during the call.
+
+    Returns
+    -------
+    subjects : list of Epochs
+        One for each person, in SI units, with a ``subject`` metadata column. Files of one person
+        that differ in channels, window or preprocessing stay apart, under the same name.
+    """
+    check_option("on_error", on_error, ("raise", "warn"))
+    listed = [paths] if isinstance(paths, str | os.PathLike) else paths
+    listing, result = list_files(Path(path).expanduser() for path in listed), Subjects()
+    with log_level(verbose):
+        read = {}
+        for path in progress(listing.files, desc="Reading", unit="file", leave=False):
+            try:
+                read[path] = read_epochs_file(path, picks)
+            except ValueError as error:
+                if isinstance(error, NotTrials) and path not in listing.named:
+                    listing.left_out[path] = str(error)
+                elif on_error == "raise":
+                    raise ValueError(f"{path}: {error}") from None
+                else:
+                    result.failed[path] = listing.left_out[path] = str(error)
+                    warn(f"{path} is left out: {error}")
+        if helpers := [path for path, found in read.items() if is_helper(found.epochs)]:
+            for path in helpers if len(helpers) < len(read) else ():
+                listing.left_out[path] = "its events are MNE's blinks or heartbeats"
+                del read[path]
+        result.notes = [f"left out {path}: {why}" for path, why in listing.left_out.items()]
+        if not read:
+            raise ValueError(f"No file holds usable trials: {' '.join(result.notes)}")
+        _refuse_twins({path: found.epochs for path, found in read.items()})
+
+        people: dict[str, list[mne.BaseEpochs]] = {}
+        for path, fallback in distinct_names(list(read)).items():
+            found = read.pop(path)
+            result.notes += [f"{path}: {note}" for note in found.notes]
+            default = bids_subject(path) or found.subject or fallback
+            for name, epochs in _by_person(found.epochs, default).items():
+                people.setdefault(name, []).append(epochs)
+                result.files.setdefault(name, []).append(path)
+        for name in list(people):
+            joined, notes = join_epochs(people.pop(name))
+            result += joined
+            result.notes += [f"{name}: {note}" for note in notes]
+        logger.info(repr(result))
+    return result
+
+
+def _by_person(epochs: mne.BaseEpochs, default: str) -> dict[str, mne.BaseEpochs]:
+    """Name each trial's subject in the metadata, and split a file that holds several."""
+    table = pd.DataFrame(index=range(len(epochs))) if epochs.metadata is None else epochs.metadata
+    values = table[SUBJECT_COLUMN] if SUBJECT_COLUMN in table else [None] * len(table)
+    names = np.array([default if pd.isna(value) else value_name(value) for value in values])
+    with mne.use_log_level("warning"):
+        epochs.metadata = table.assign(**{SUBJECT_COLUMN: names})
+    if len(set(names)) == 1:
+        return {str(names[0]): epochs}
+    return {name: epochs[names == name] for name in dict.fromkeys(names.tolist())}
+
+
+def _refuse_twins(files: dict[Path, mne.BaseEpochs]) -> None:
+    """Raise if two files hold the same trial, in the channels and times that they share."""
+    good = {}
+    for path, epochs in files.items():
+        try:
+            channels = pick_channels(epochs.info, "all", None, "the file")
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+        usable = channels.good & (np.isin(channels.types, list(DATA_TYPES)))
+        good[path] = {
+            channels.names[i].casefold(): channels.rows[i] for i in np.flatnonzero(usable)
+        }
+    counts = Counter(name for rows in good.values() for name in rows)
+    names = sorted(counts, key=lambda name: (-counts[name], name))[:3]
+    start = max(epochs.tmin for epochs in files.values())
+    n_times = min(int(np.sum(e.times >= start - 1e-6)) for e in files.values())
+    prints = []
+    for path, epochs in files.items() if names else ():
+        data = epochs.get_data(copy=False)[:, [good[path].get(name, 0) for name in names]]
+        if n_times > 8:
+            data = data[..., epochs.times >= start - 1e-6][..., :n_times]
+        prints.append(fingerprint(data * np.array([[name in good[path]] for name in names])))
+    if prints and (pair := find_twins(prints)) is not None:
+        one, other = (list(files)[index] for index in pair)
+        raise ValueError(
+            f"{one} and {other} hold the same trials, which would count twice. Pass only one."
+        )
