@@ -111,8 +111,9 @@ class Sample:
             )
         if (pair := find_twins(prints)) is not None:
             one, other = (self.recordings[index].subject.title for index in pair)
-            raise ValueError(
-                f"The same trials are in {one} and in {other}. Pass each person once."
+            warn(
+                f"The same trials are in {one} and in {other}. The test takes people as "
+                "independent, so its p-value is too small. Pass each person once."
             )
 
     def people(self, rest: bool) -> list[Person]:

@@ -15,6 +15,7 @@ from .hypotheses import Hypotheses
 from .observation import Observation, observe
 from .posterior import infer
 from .prior import Prior
+from .proportional import with_proportional_error
 from .tuning import Tuning
 
 ATYPICAL = 0.9  # the probability of the generic hypothesis at which a subject is flagged
@@ -60,7 +61,7 @@ class BayesModel:
             precisions = 1 / (observed.noise @ (self.prior.importance / self.prior.noise.ravel()))
         estimate = estimate_together(solve, precisions.astype(float), observed.weights)
         self._warn(estimate.p_atypical, observed.level, use_labels)
-        return estimate
+        return with_proportional_error(estimate)
 
     def anchor(self, trials: Trials, use_labels: bool) -> Anchor:
         """Return what the network learns to correct: the posterior of a typical subject."""

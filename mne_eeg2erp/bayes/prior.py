@@ -9,6 +9,7 @@ from scipy import fft
 
 # A subject's ERP is expected to grow with this power of the subject's noise level.
 LEVEL_EXPONENT = 0.5
+_DEPARTURE_EFFECT = 0.6
 _N_LEADING = 150
 _HEAD_VALUES = 3000  # below this many coefficients, the head is the whole
 
@@ -159,7 +160,8 @@ class Prior(_Cached):
         The weights sum to one, or to zero in a departure, where what is shared drops out.
         """
         variance = np.float32((length - (not departure)) * inflation) * self.specific
-        variance += np.float32(length) * self.effect
+        # A departure has the templates' differences among its hypotheses, so it needs less room.
+        variance += np.float32(_DEPARTURE_EFFECT if departure else length**2) * self.effect
         if not departure:
             variance += np.float32(inflation) * self.variance
         return variance.ravel()

@@ -1,7 +1,7 @@
 """Choose the model's settings and the width of its bands on left-out subjects."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .moments import SubjectMeans, canonical_order
 from .observation import observe
 from .posterior import infer
 from .prior import Prior
+from .proportional import proportional_error
 
 _INFLATIONS = (0.7, 0.4, 1.2)
 _PROBE_VALUES = 2e6  # channels x samples x rounds of probes that a fit may spend
@@ -90,8 +91,11 @@ def tune(
                     candidate = candidates[shrinkage, inflation]
                     mean, std = belief.mean, np.sqrt(belief.variance)
                     candidate.error += np.sum((mean - probe.target)[live] ** 2) / energy
-                    candidate.calibration.add(probe, mean, std, live)
-                    candidate.relief.add(probe, mean, std, live)
+                    # The error that is added later is accounted for, like the target's noise.
+                    extra = proportional_error(mean, belief.data_share) ** 2
+                    rest = replace(probe, noise=probe.noise + extra)
+                    candidate.calibration.add(rest, mean, std, live)
+                    candidate.relief.add(rest, mean, std, live)
         for candidate in candidates.values():
             candidate.relief.end_subject()
 
