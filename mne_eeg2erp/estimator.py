@@ -1,6 +1,7 @@
 """EEG2ERP, anchored on the Bayesian estimate or as published."""
 
 from dataclasses import replace
+from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,10 +10,11 @@ from .arrays import Estimate, TrainingSet, Trials, as_generator, equal_weights
 from .base import BaseERPEstimator, EpochsLike
 from .bayes.fitting import FEW_SUBJECTS, fit_model
 from .bayes.model import Anchor, BayesModel
+from .bayes.spectrum import within_passband
 from .inputs.settings import check_count, check_number, check_option
 from .inputs.subjects import single_subject
 from .io.atomic import PathLike
-from .messages import Verbose, warn
+from .messages import Verbose, logger, warn
 from .network import config
 from .network.cells import choose_held_out, read_cells, split_cells
 from .uncertainty import ByCount
@@ -49,7 +51,8 @@ class ERPEstimator(BaseERPEstimator):
         The number of transformer layers in the encoder, and in the decoder.
     n_epochs : float | None
         The length of training; an epoch has one example for every two training trials. None
-        sizes it to the data and to a laptop CPU.
+        sizes it to the data and to a laptop CPU, and stops as soon as held-out subjects show
+        that the network is adding nothing to the anchor.
     batch_size : int
         Examples in a step: two of each cell of a subject by condition grid.
     learning_rate : float
@@ -64,8 +67,8 @@ class ERPEstimator(BaseERPEstimator):
     checkpoint : path-like | None
         A file that training writes as it goes. If it exists, the fit resumes from it.
     device : str
-        The torch device for training; ``"auto"`` takes a GPU if there is one. Prediction
-        runs on the CPU.
+        The torch device for training; ``"auto"`` takes a GPU if there is one, and the CPU if
+        that fails. Prediction runs on the CPU.
     random_state : int | Generator | RandomState | None
         The seed of training.
     picks : str | list | slice | None
@@ -81,6 +84,8 @@ class ERPEstimator(BaseERPEstimator):
         The subjects held out from the network.
     network_share_ : callable
         Gives the share of the network's correction that is applied at a trial count.
+    network_gain_ : float
+        The most R² that this adds on the held-out subjects, at any trial count.
     """
 
     _dtype = np.float32
@@ -118,6 +123,11 @@ class ERPEstimator(BaseERPEstimator):
         self.checkpoint = checkpoint
         self.device = device
         self.random_state = random_state
+
+    @property
+    def converges(self) -> bool:  # type: ignore[override]
+        """Whether the estimate tends to the plain mean as trials are added."""
+        return bool(self.anchor)
 
     @classmethod
     def from_paper(cls, **overrides: Any) -> Self:
@@ -195,8 +205,13 @@ class ERPEstimator(BaseERPEstimator):
     def _fit(self, study: TrainingSet) -> None:
         from .network import fitting
 
-        device = fitting.choose_device(self.device)
-        seed = None if isinstance(self.random_state, int) else fitting.saved_seed(self.checkpoint)
+        if self.device != "auto":  # a mistyped one is found before the work starts
+            fitting.choose_device(self.device)
+        seed = (
+            None
+            if isinstance(self.random_state, Integral)
+            else fitting.saved_seed(self.checkpoint)
+        )
         if seed is None:
             seed = int(as_generator(self.random_state).integers(2**31))
         chosen = choose_held_out(self.validation, study.names, seed)
@@ -220,11 +235,21 @@ class ERPEstimator(BaseERPEstimator):
             architecture, sizes, self.n_epochs, self.batch_size, self.learning_rate, seed
         )
         fitted = fitting.fit_network(
-            training, held_out, architecture, schedule, self.use_labels, device, self.checkpoint
+            training,
+            held_out,
+            architecture,
+            schedule,
+            self.use_labels,
+            device=self.device,
+            checkpoint=self.checkpoint,
         )
         self._runner, self.history_ = fitted.runner, fitted.history
         if self.anchor:
-            self.network_share_ = fitted.validation.shares() if held_out else ByCount.constant(0)
+            found = fitted.validation.shares() if held_out else (ByCount.constant(0), 0.0)
+            self.network_share_, self.network_gain_ = found
+            added = f"up to {100 * self.network_gain_:.1f} points of R2" if found[1] else "nothing"
+            steps = int(self.history_[-1]["step"]) if self.history_ else 0
+            logger.info(f"The network added {added} on held-out subjects, after {steps} steps.")
         else:
             self.network_share_ = ByCount.constant(1)
             self.widening_, self.error_shape_ = fitted.validation.bands()
@@ -233,13 +258,15 @@ class ERPEstimator(BaseERPEstimator):
         if self.model_ is None:
             return self._network_alone(trials, groups)
         estimate = self.model_.estimate(trials, groups, self.use_labels)
-        share = self.network_share_(len(trials))
+        # It has learned nothing about people who are unlike the training set.
+        share = self.network_share_(len(trials)) * (1 - estimate.p_atypical)
         # The network was trained to correct conditions that are estimated one at a time.
         if len(groups) > 1 or share == 0:
             return estimate
         anchor = Anchor(estimate.mean[0], estimate.std[0], estimate.weights[0])
         corrected, _ = self._runner.run([self._runner.queries(trials, anchor)])
-        return replace(estimate, mean=estimate.mean + share * (corrected - estimate.mean))
+        correction = within_passband(corrected - estimate.mean, trials.data)
+        return replace(estimate, mean=estimate.mean + share * correction)
 
     def _templates(self) -> np.ndarray | None:
         return None if self.model_ is None else self.model_.templates()

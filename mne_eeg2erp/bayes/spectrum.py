@@ -121,3 +121,11 @@ def taper(coefficients: np.ndarray) -> np.ndarray:
     tapered[..., 2:] -= coefficients[..., :-2] / 2
     tapered[..., :-2] -= coefficients[..., 2:] / 2
     return tapered / 1.5**0.5
+
+
+def within_passband(waves: np.ndarray, data: np.ndarray) -> np.ndarray:
+    """Put (..., n_times) through the low-pass that some trials went through."""
+    cosines = _cosines(data.shape[-1], None)
+    power = np.mean(cosines.encode(data[:, :: -(-data.shape[1] // 8)]) ** 2, axis=(0, 1)) + 1e-20
+    gain = passband(smooth_spectrum(power, 100.0, cosines))
+    return cosines.decode(cosines.encode(waves) * gain)

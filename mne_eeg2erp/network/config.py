@@ -6,6 +6,8 @@ ABLATIONS = ("no_variance", "no_count", "single_trial", "cslp_ae", "cslp_ae_aver
 PAPER = dict(width=256, n_stages=4, n_layers=4, n_epochs=200, learning_rate=4e-4, batch_size=784)
 
 _MAX_EPOCHS = 30
+_TRIAL_WARM_UP = 5  # steps
+_THREADED_COST = 3e8  # from here on, a second thread was measured to pay
 
 
 @dataclass
@@ -48,6 +50,11 @@ class Architecture:
         convolutions = samples * (54 * width**2 + 12 * self.n_channels * width)
         return convolutions + self.n_layers * self.n_positions * 12 * width**2
 
+    @property
+    def threaded(self) -> bool:
+        """Whether the layers are large enough for several threads to pay."""
+        return self.cost > _THREADED_COST
+
 
 @dataclass
 class Schedule:
@@ -58,6 +65,12 @@ class Schedule:
     learning_rate: float
     n_checks: int  # validations, evenly spaced
     seed: int
+    on_trial: bool = False  # stops once held-out subjects show that it earns nothing
+
+    @property
+    def warm_up(self) -> float:
+        """The share of training in which the rate rises; short if it has to show results soon."""
+        return min(_TRIAL_WARM_UP / self.n_steps, 0.3) if self.on_trial else 0.3
 
 
 def design(
@@ -108,4 +121,5 @@ def plan(
         operations *= 0.7
     affordable = operations / (architecture.cost * batch_size)
     n_steps = max(round(min(affordable, _MAX_EPOCHS * n_trials / 2 / batch_size)), 10)
-    return Schedule(n_steps, batch_size, learning_rate, min(12, n_steps // 5), seed)
+    n_checks = min(12, n_steps // 5)
+    return Schedule(n_steps, batch_size, learning_rate, n_checks, seed, architecture.anchored)

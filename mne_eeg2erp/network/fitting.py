@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 import torch
-from threadpoolctl import threadpool_limits
 
 from ..io.atomic import PathLike
 from ..io.records import read_record
+from ..messages import warn
 from .autoencoder import Autoencoder
 from .batches import Batches
 from .cells import Cell
 from .config import Architecture, Schedule
 from .examples import ExampleMaker, Scaler
-from .inference import Runner
+from .inference import Runner, torch_threads
 from .training import Trainer, seed_torch
 from .validation import Validation
 
@@ -32,12 +32,16 @@ class Fitted:
 
 def choose_device(device: Any) -> torch.device:
     """Resolve ``"auto"`` to a GPU if there is one, and check that a named device works."""
+    name = device
     if device == "auto":
         found = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
-        device = next((name for name, available in found.items() if available), "cpu")
+        name = next((kind for kind, available in found.items() if available), "cpu")
     try:
-        return torch.zeros(1, device=device).device
+        return torch.zeros(1, device=name).device
     except (AssertionError, RuntimeError, TypeError) as error:
+        if device == "auto":
+            _warn_of_fallback(name, error)
+            return torch.device("cpu")
         reason = str(error).splitlines()[0]
         raise ValueError(
             f"device={device!r} cannot be used ({reason}). Pass 'cpu' or 'auto'."
@@ -51,12 +55,30 @@ def saved_seed(checkpoint: PathLike | None) -> int | None:
     return read_record(checkpoint).get("seed")
 
 
-def fit_network(
+def fit_network(*arguments: Any, device: Any, checkpoint: PathLike | None) -> Fitted:
+    """Train on a device; with ``"auto"``, on the CPU if the GPU fails. See ``_train``."""
+    chosen = choose_device(device)
+    try:
+        return _train(*arguments, device=chosen, checkpoint=checkpoint)
+    except (AssertionError, RuntimeError, TypeError) as error:
+        if device != "auto" or chosen.type == "cpu":
+            raise
+        _warn_of_fallback(chosen.type, error)
+    return _train(*arguments, device=torch.device("cpu"), checkpoint=checkpoint)
+
+
+def _warn_of_fallback(name: str, error: Exception) -> None:
+    reason = (str(error) or type(error).__name__).splitlines()[0]
+    warn(f"The GPU ({name}) failed: {reason}. Training on the CPU instead, as with device='cpu'.")
+
+
+def _train(
     training: list[Cell],
     held_out: list[Cell],
     architecture: Architecture,
     schedule: Schedule,
     use_labels: bool,
+    *,
     device: torch.device,
     checkpoint: PathLike | None,
 ) -> Fitted:
@@ -68,14 +90,15 @@ def fit_network(
     with (
         torch.random.fork_rng(devices, device_type=device.type if devices else "cuda"),
         torch.enable_grad(),
-        threadpool_limits(1, "blas"),  # NumPy's idle threads would take the cores from torch
+        torch_threads(architecture.threaded),
     ):
         seed_torch(seed, device)
         network = Autoencoder(architecture).float().to(device)
         runner = Runner(network, scaler, max(sizes) // 2, round(target_count))
         validation = Validation(held_out or training, runner, use_labels, seed)
         batches = Batches(ExampleMaker(training, scaler, architecture, use_labels, seed), schedule)
-        trainer = Trainer(network, batches, validation.score if held_out else None)
+        to_beat = validation.anchor_score() if held_out and architecture.anchored else np.inf
+        trainer = Trainer(network, batches, validation.score if held_out else None, to_beat)
         digest = hashlib.sha256(repr((architecture, schedule, use_labels, len(held_out))).encode())
         for cell in training + held_out if checkpoint is not None else ():
             digest.update(np.ascontiguousarray(cell.trials.data).data)

@@ -1,7 +1,7 @@
 """Run a network on arrays."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,10 +17,10 @@ _BATCH_SIZE = 64
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
-    """Run torch on one thread: on one example, its threads only fight NumPy's for the cores."""
+def torch_threads(threaded: bool) -> Iterator[None]:
+    """Run torch on one thread, unless the work is large: threads spin on a busy machine."""
     before = torch.get_num_threads()
-    torch.set_num_threads(1)
+    torch.set_num_threads(before if threaded else 1)
     try:
         yield
     finally:
@@ -71,7 +71,8 @@ class Runner:
     @torch.inference_mode()
     def latents(self, queries: list[Query]) -> np.ndarray:
         """Return subject and task latents, shape (2, n_queries, n_features)."""
-        latents = [torch.stack(self._encode(block)) for block in _blocks(queries)]
+        with torch_threads(self.network.architecture.threaded):
+            latents = [torch.stack(self._encode(block)) for block in _blocks(queries)]
         return torch.cat(latents, dim=1).flatten(2).cpu().numpy()
 
     @torch.inference_mode()
@@ -79,7 +80,7 @@ class Runner:
         """Return the estimates and predicted deviations, (n_groups, n_channels, n_times)."""
         means, scales = [], []
         for block in _blocks([query for group in groups for query in group]):
-            with _one_thread() if len(block) == 1 else nullcontext():
+            with torch_threads(self.network.architecture.threaded and len(block) > 1):
                 subject, task = self._encode(block)
                 counts = subject.new_full((len(block),), self.target_count)
                 outputs = self.network.decode(

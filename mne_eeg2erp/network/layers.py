@@ -81,6 +81,12 @@ class Resample(nn.Module):
         features = self.unit(signal)
         if self.shortcut is not None:
             return features + self.shortcut(signal)
+        if signal.device.type == "mps":  # older releases of torch interpolate only images there
+            size = 1, features.shape[-1]
+            return (
+                features
+                + functional.interpolate(signal[:, :, None], size, mode="bilinear")[:, :, 0]
+            )
         return features + functional.interpolate(signal, features.shape[-1], mode="linear")
 
 
@@ -113,7 +119,7 @@ class CountEmbedding(nn.Module):
 
     def forward(self, counts: Tensor) -> Tensor:
         """Turn (batch,) counts into (batch, width, 1)."""
-        rates = torch.logspace(0, -4, _EMBEDDING_SIZE // 2, device=counts.device)
+        rates = torch.logspace(0, -4, _EMBEDDING_SIZE // 2).to(counts.device)  # mps has none
         phases = counts[:, None] * rates
         code = torch.cat([phases.cos(), phases.sin()], dim=1)
         return functional.glu(self.projection(code))[..., None]

@@ -26,11 +26,11 @@ def contrastive_loss(
     as subjects, are compared in the ``others``, such as tasks, that both have. The mean over
     those is scaled up to the sum that a full grid would give.
     """
-    members = functional.one_hot(classes.unique(return_inverse=True)[1]).to(first.dtype)
+    members = functional.one_hot(classes.unique(return_inverse=True)[1]).to(first)
     if members.shape[1] < 2:
         return first.new_zeros(())
     cosines = functional.normalize(first.flatten(1)) @ functional.normalize(second.flatten(1)).T
-    comparable = (others[:, None] == others).to(first.dtype)
+    comparable = (others[:, None] == others).to(first)
     n_shared = members.T @ comparable @ members
     similarity = members.T @ (cosines * comparable) @ members / n_shared.clamp(min=1)
     logits = (similarity * len(others.unique()) / temperature).masked_fill(n_shared == 0, -1e9)
@@ -42,7 +42,7 @@ def contrastive_loss(
 
 def permute_within(classes: Tensor) -> Tensor:
     """Return a random permutation that keeps every cell within its class."""
-    shuffled = torch.randperm(len(classes)).to(classes.device)
+    shuffled = torch.randperm(len(classes))
     permutation = torch.empty_like(shuffled)
     permutation[classes.argsort(stable=True)] = shuffled[classes[shuffled].argsort(stable=True)]
     return permutation
@@ -51,9 +51,11 @@ def permute_within(classes: Tensor) -> Tensor:
 def batch_losses(network: Autoencoder, batch: Batch, annealing: float) -> dict[str, Tensor]:
     """Return the three losses of a batch that holds two draws of each of its cells."""
     device = network.log_floor.device
-    inputs, counts, targets, units, target_counts, live, subjects, tasks = (
-        torch.as_tensor(array, device=device) for array in batch
+    inputs, counts, targets, units, target_counts, live = (
+        torch.as_tensor(array, device=device) for array in batch[:-2]
     )
+    # Labels stay on the CPU: sorting and counting 64-bit integers is not offered by every GPU.
+    subjects, tasks = (torch.as_tensor(array, dtype=torch.int64) for array in batch[-2:])
     subject, task = network.encode(inputs, counts)
     n_cells, temperatures = len(subjects), network.log_temperatures.exp().clamp(min=0.01)
     contrastive = contrastive_loss(

@@ -15,25 +15,31 @@ from ..messages import progress, warn
 from .autoencoder import Autoencoder, get_weights
 from .batches import Batches
 from .losses import batch_losses
+from .validation import LEAST_GAIN
 
 _RESUMED = ("step", "history", "best_score", "best")
+_TRIAL_STEPS, _TRIAL_GAIN = 20, 0.001  # R² that is asked for in every so many steps
 
 
 class Trainer:
     """Train with Adam on a one-cycle schedule, and keep the weights that validate best."""
 
     def __init__(
-        self, network: Autoencoder, batches: Batches, validate: Callable[[], float] | None
+        self,
+        network: Autoencoder,
+        batches: Batches,
+        validate: Callable[[], float] | None,
+        to_beat: float = np.inf,
     ) -> None:
         self.network, self.batches, self.validate = network, batches, validate
         self.schedule, device = batches.schedule, network.log_floor.device
         self.optimizer = torch.optim.Adam(network.parameters(), foreach=device.type != "mps")
-        self.step = 0
+        self.step, self.to_beat = 0, to_beat
         self.history: list[dict[str, float]] = []
         self.best_score, self.best = -np.inf, get_weights(network)
 
     def run(self, checkpoint: PathLike | None, fingerprint: str) -> None:
-        """Train to the end or to Ctrl-C, and leave the best weights in the network."""
+        """Train to the end, to Ctrl-C or to a failed trial, and keep the best weights."""
         if checkpoint is not None:
             if Path(checkpoint).expanduser().exists():
                 self._resume(checkpoint, fingerprint)
@@ -44,6 +50,8 @@ class Trainer:
         try:
             with progress(total=n_steps, initial=self.step, desc="Training", unit="step") as bar:
                 for stop in stops[stops > self.step]:
+                    if self._hopeless():
+                        break
                     self._train_until(int(stop), bar)
                     if checkpoint is not None:
                         self._save(checkpoint, fingerprint)
@@ -55,6 +63,13 @@ class Trainer:
         self._load(self.best)
         self.network.eval()
 
+    def _hopeless(self) -> bool:
+        """Tell whether a network on trial has had its chance to beat the anchor, and has not."""
+        if not self.schedule.on_trial or self.step < _TRIAL_STEPS:
+            return False
+        needed = min(_TRIAL_GAIN * self.step / _TRIAL_STEPS, LEAST_GAIN / 2)
+        return not self.best_score - self.to_beat >= needed
+
     def _train_until(self, stop: int, bar: Any) -> None:
         sums: dict[str, float] = defaultdict(float)
         first, started, drawing = self.step, time.perf_counter(), 0.0
@@ -65,7 +80,7 @@ class Trainer:
             drawing += time.perf_counter() - before
             fraction = (self.step + 0.5) / self.schedule.n_steps
             seed_torch(self.schedule.seed + 1 + self.step, self.network.log_floor.device)
-            rate = self.schedule.learning_rate * one_cycle(fraction)
+            rate = self.schedule.learning_rate * one_cycle(fraction, self.schedule.warm_up)
             self.optimizer.param_groups[0]["lr"] = rate
             losses = batch_losses(self.network, batch, annealing=min(2 * fraction, 1))
             total = torch.stack(list(losses.values())).sum()
@@ -119,12 +134,14 @@ class Trainer:
         self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": moments})
 
 
-def one_cycle(fraction: float) -> float:
-    """Return the learning rate's share of its peak: up over 30 % of training, then down.
+def one_cycle(fraction: float, warm_up: float = 0.3) -> float:
+    """Return the learning rate's share of its peak: up over a share of training, then down.
 
     This is the curve of ``torch.optim.lr_scheduler.OneCycleLR``, without its state.
     """
-    low, phase = (0.04, 1 - fraction / 0.3) if fraction < 0.3 else (4e-6, (fraction - 0.3) / 0.7)
+    low, phase = 4e-6, (fraction - warm_up) / (1 - warm_up)
+    if fraction < warm_up:
+        low, phase = 0.04, 1 - fraction / warm_up
     return float(low + (1 - low) * (1 + np.cos(np.pi * phase)) / 2)
 
 

@@ -14,6 +14,9 @@ _MAX_VALUES = 4e6  # channels x samples x probes
 # That the network helps, before it is given any share. It is high because the same subjects
 # also choose the weights, which flatters the network.
 _CONFIDENCE = 0.95
+# In R². Their anchors lack a quarter of the subjects, whom the network may know, so a smaller
+# gain need not carry over to the final model.
+LEAST_GAIN = 0.01
 
 
 @dataclass
@@ -56,20 +59,31 @@ class Validation:
         errors = self._run()[2]
         return float(1 - self._inner(errors, errors)[self.counts < 10].mean())
 
-    def shares(self) -> ByCount:
-        """Return how much of the correction to apply: a lower bound across subjects."""
+    def anchor_score(self) -> float:
+        """Return the same without the network."""
+        errors = np.array([case.probe.target - case.queries[0].base for case in self.cases])
+        return float(1 - self._inner(errors, errors)[self.counts < 10].mean())
+
+    def shares(self) -> tuple[ByCount, float]:
+        """Return how much of the correction to apply, and the most R² that this gains.
+
+        The share is a lower bound across subjects, and zero where it gains too little.
+        """
         means, _, errors = self._run()
         corrections = means - np.array([case.queries[0].base for case in self.cases])
         wanted = self._inner(errors + corrections, corrections)
         size = self._inner(corrections, corrections)
         subjects = np.array([case.cell.subject for case in self.cases])
-        counts, shares = np.unique(self.counts), []
+        counts, shares, gains = np.unique(self.counts), [1.0], [0.0]
         for count in counts:
             at_count = self.counts == count
             members = at_count & (subjects == np.unique(subjects[at_count])[:, None])
-            shares.append(lower_bound(members @ wanted, members @ size))
-        # What does not help with few trials cannot be trusted to help with more.
-        return ByCount(np.r_[counts, 3.0 * counts[-1]], np.r_[np.minimum.accumulate(shares), 0])
+            # What does not help with few trials cannot be trusted to help with more.
+            share = min(lower_bound(members @ wanted, members @ size), shares[-1])
+            gain = float(np.mean((2 * share * wanted - share**2 * size)[at_count]))
+            shares.append(share * (gain >= LEAST_GAIN))
+            gains.append(gain * (gain >= LEAST_GAIN))
+        return ByCount(np.r_[counts, 3.0 * counts[-1]], np.r_[shares[1:], 0]), max(gains)
 
     def bands(self) -> tuple[ByCount, ErrorShape]:
         """Return the factor from the predicted deviation to ``std``, and the correlation."""
