@@ -9,6 +9,7 @@ from ..arrays import Trials, shift
 from ..inputs.settings import channel_rows, check_number
 
 _MAX_ITERATIONS = 30
+_BLOCK_VALUES = 2**19
 
 
 @dataclass
@@ -38,10 +39,20 @@ class Matching:
         return min(int(self.max_shift * trials.sfreq + 1e-6), len(trials.times) // 2)
 
 
+def _blocks(data: np.ndarray) -> list[slice]:
+    """Cut trials into blocks, since matching takes many times the memory of what it matches."""
+    step = max(_BLOCK_VALUES // data[0].size, 1)
+    return [slice(start, start + step) for start in range(0, len(data), step)]
+
+
 def aligned_mean(data: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """Average shifted trials, at each sample over the trials that reach it."""
     reach = shift(np.ones((1, data.shape[-1])), lags, 0).sum(axis=0)
-    return shift(data, lags, 0).sum(axis=0) / np.maximum(reach, 1)
+    return _shifted_sum(data, lags, 0) / np.maximum(reach, 1)
+
+
+def _shifted_sum(data: np.ndarray, lags: np.ndarray, fill: float | None = None) -> np.ndarray:
+    return np.sum([shift(data[part], lags[part], fill).sum(axis=0) for part in _blocks(data)], 0)
 
 
 def centre(lags: np.ndarray) -> np.ndarray:
@@ -60,7 +71,7 @@ def best_lags(
     centred = data - data.mean(axis=-1, keepdims=True)
     padded = np.pad(centred, [(0, 0), (0, 0), (max_lag, max_lag)])
     padded = padded[..., start : stop + 2 * max_lag + 1]
-    kernels = np.broadcast_to(kernels, (*data.shape[:2], kernels.shape[-1]))
+    kernels = kernels.reshape(-1, *kernels.shape[-2:])
     covariance = signal.fftconvolve(padded, kernels[..., ::-1], "valid", axes=-1).sum(axis=1)
     lags = np.arange(-max_lag, max_lag + 1)
     nearest_first = np.argsort(np.abs(lags), kind="stable")  # a tie moves nothing
@@ -72,12 +83,14 @@ def woody_lags(data: np.ndarray, window: np.ndarray, max_lag: int) -> np.ndarray
     lags = np.zeros(len(data), int)
     seen = {lags.tobytes()}
     for iteration in range(_MAX_ITERATIONS if len(data) > 1 else 0):
-        aligned = shift(data, lags)
+        total = _shifted_sum(data, lags)
         # A trial's own noise in the template would hold it where it is, so the first passes
         # leave it out. Later ones keep it, or two trials would chase each other for ever.
-        own = aligned if iteration < 3 and len(data) > 2 else 0
-        lags = centre(best_lags(data, aligned.sum(axis=0) - own, window, max_lag))
-        lags = np.clip(lags, -max_lag, max_lag)
+        alone, found = iteration < 3 and len(data) > 2, []
+        for part in _blocks(data):
+            templates = total - shift(data[part], lags[part]) if alone else total[None]
+            found.append(best_lags(data[part], templates, window, max_lag))
+        lags = np.clip(centre(np.concatenate(found)), -max_lag, max_lag)
         if iteration >= 3 and lags.tobytes() in seen:
             break
         seen.add(lags.tobytes())
