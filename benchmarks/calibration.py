@@ -10,7 +10,7 @@ import pandas as pd
 from common import make, quiet, show
 
 from mne_eeg2erp import grand_average, measure_erp
-from mne_eeg2erp.analysis.measures import measure_waveforms
+from mne_eeg2erp.analysis.waveforms import measure_waveforms
 from mne_eeg2erp.datasets import simulate_study
 
 COUNTS = (1, 2, 5, 20, 50, 200)

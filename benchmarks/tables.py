@@ -19,7 +19,7 @@ import published
 from common import make, quiet, read_folder, show
 
 from mne_eeg2erp import ERPEstimator, datasets, evaluate, summarize
-from mne_eeg2erp.analysis.measures import measure_waveforms
+from mne_eeg2erp.analysis.waveforms import measure_waveforms
 from mne_eeg2erp.datasets.erp_core import COMPONENTS
 from mne_eeg2erp.inputs.subjects import split_subjects
 

@@ -1,41 +1,99 @@
 """Amplitudes and latencies of an ERP, with intervals from joint draws."""
 
-import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
-import mne
 import numpy as np
 import pandas as pd
-from mne.stats import erp
 from scipy import stats
 
 from ..arrays import as_generator
 from ..base import BaseERPEstimator, EpochsLike
-from ..inputs.settings import channel_rows, check_count, check_number, check_option, window_mask
-from ..prediction import contrast_name
+from ..inputs.settings import (
+    check_count,
+    check_number,
+    check_option,
+    contrast_weights,
+    window_mask,
+)
+from ..parallel import one_thread
+from ..prediction import Prediction, contrast_name
 from ..units import si_unit
+from .sites import Sites
+from .waveforms import MEASURES, at_edge, interval, measure_array, measurement_error
 
 
-def measure_waveforms(waveforms: np.ndarray, times: np.ndarray, mode: str) -> pd.DataFrame:
-    """Measure each row of (n_waveforms, n_times); a latency is NaN if the polarity is absent."""
-    info = mne.create_info(len(waveforms), 1 / (times[1] - times[0]), "eeg")
-    evoked = mne.EvokedArray(waveforms, info, verbose="error").shift_time(times[0], relative=False)
-    with warnings.catch_warnings(), mne.use_log_level("error"):
-        warnings.simplefilter("ignore", RuntimeWarning)  # MNE warns of each NaN
-        peak = erp.compute_peak(evoked, mode=mode, strict=False)
-        area = erp.compute_frac_area_latency(evoked, mode=mode)
-        onset = erp.compute_frac_peak_latency(evoked, mode=mode, strict=False)
-    present = area["area"] != 0
-    return pd.DataFrame(
-        {
-            "mean_amplitude": waveforms.mean(axis=1),
-            "peak_amplitude": peak["amplitude"],
-            "peak_latency": peak["latency"].where(present),
-            "area_latency": area["fractional_area_latency"].where(present),
-            "onset_latency": onset["fractional_peak_onset"].where(present),
-        }
-    )
+@dataclass
+class Measuring:
+    """How to measure, checked. ``contrasts`` holds weights, or None for each condition."""
+
+    window: Any
+    contrasts: list[Any]
+    mode: str
+    level: float
+    n_draws: int
+
+    def __post_init__(self) -> None:
+        """Refuse settings that make no sense."""
+        check_option("mode", self.mode, ("abs", "pos", "neg"))
+        check_number("level", self.level, below=1)
+        check_count("n_draws", self.n_draws, minimum=20)
+        self.contrasts = [None if c is None else contrast_weights(c) for c in self.contrasts]
+
+    def table(
+        self, prediction: Prediction, sites: Sites, rng: np.random.Generator, plain: bool
+    ) -> pd.DataFrame:
+        """Measure one person's estimates, and with ``plain`` their plain averages too."""
+        recording = prediction.recording
+        samples = window_mask("window", self.window, recording.trials.times)
+        if samples.sum() < 2:
+            raise ValueError(
+                f"window={self.window} holds one sample, and an area needs two. Widen it."
+            )
+        times, tail = recording.trials.times[samples], (1 - self.level) / 2
+        mean = sites.of(prediction.mean[..., samples])
+        blocks = prediction.draws(self.n_draws, rng)
+        errors = np.concatenate([sites.of(block[..., samples]) for block in blocks], axis=1)
+        errors -= mean[:, None]
+        # Where the spread comes from a few trials, it is uncertain too.
+        errors *= stats.t.ppf(tail, prediction.estimate.dof) / stats.norm.ppf(tail)
+        trials = sites.of(recording.to_input(recording.trials.data[..., samples]))
+        groups, found = list(prediction.groups.values()), []
+        for name, weights in self._mixings(prediction).items():
+            used = np.flatnonzero(weights)
+            estimate = np.tensordot(weights[used], mean[used], 1)
+            value = measure_array(estimate, times, self.mode)
+            draws = estimate + np.tensordot(weights[used], errors[used], 1)
+            lower, upper = interval(value, measure_array(draws, times, self.mode), tail)
+            units = [[si_unit(kind)] * 2 + ["s"] * 3 for kind in sites.types]
+            columns = dict(value=value, lower=lower, upper=upper, unit=np.array(units))
+            columns["at_edge"] = at_edge(value, times)
+            if plain:
+                conditions = [trials[groups[row]] for row in used]
+                average = np.tensordot(weights[used], [c.mean(axis=0) for c in conditions], 1)
+                columns["average"] = measure_array(average, times, self.mode)
+                columns["sme"] = measurement_error(
+                    conditions, weights[used], times, self.mode, self.n_draws, rng
+                )
+                columns["average_at_edge"] = at_edge(columns["average"], times)
+                columns["n_trials"] = np.full(value.shape, min(map(len, conditions)))
+            keys = {
+                "condition": name,
+                "channel": np.repeat(sites.names, len(MEASURES)),
+                "measure": np.tile(MEASURES, len(sites.names)),
+            }
+            found.append(pd.DataFrame(keys | {key: v.ravel() for key, v in columns.items()}))
+        return pd.concat(found, ignore_index=True)
+
+    def _mixings(self, prediction: Prediction) -> dict[str, np.ndarray]:
+        mixings: dict[str, np.ndarray] = {}
+        for weights in self.contrasts:
+            if weights is None:
+                mixings |= zip(prediction.groups, np.eye(len(prediction.groups)), strict=True)
+            else:
+                mixings[contrast_name(weights)] = prediction.coefficients(weights)
+        return mixings
 
 
 def measure_erp(
@@ -43,8 +101,9 @@ def measure_erp(
     epochs: EpochsLike,
     window: tuple[float, float],
     *,
-    channels: str | list[str] | None = None,
+    channels: Any = None,
     contrast: Mapping[str, float] | None = None,
+    by: str | None = None,
     mode: str = "abs",
     level: float = 0.95,
     n_draws: int = 1000,
@@ -63,10 +122,13 @@ def measure_erp(
         One subject's trials. Each condition is measured.
     window : tuple of float
         The (start, stop) in seconds.
-    channels : str | list of str | None
-        The channels, each measured on its own. None takes all good ones.
+    channels : str | list of str | dict | None
+        The channels, each measured on its own. A dict such as ``{"parietal": ["P3", "P4"]}``
+        averages them into regions. None takes all good ones.
     contrast : dict | None
         Measure this weighted sum of conditions instead, such as ``{"rare": 1, "frequent": -1}``.
+    by : str | None
+        A metadata column, whose values take the place of event names.
     mode : "abs" | "pos" | "neg"
         The polarity of the peak and the area.
     level : float
@@ -81,55 +143,12 @@ def measure_erp(
     measures : DataFrame
         ``condition``, ``channel``, ``measure``, its ``value`` on the estimate, ``lower``,
         ``upper`` and ``unit`` (SI). An interval always includes the value. A latency is NaN
-        where the window holds nothing of that polarity.
+        where the window holds nothing of that polarity. ``at_edge`` flags a peak or an onset on
+        the window's first or last sample.
     """
-    check_option("mode", mode, ("abs", "pos", "neg"))
-    check_number("level", level, below=1)
-    check_count("n_draws", n_draws, minimum=20)
-    prediction = estimator.estimate(epochs, True)
-    recording, times = prediction.recording, prediction.recording.trials.times
-    rows = channel_rows(channels, recording.channels.names, recording.good)
-    samples = window_mask("window", window, times)
-    if samples.sum() < 2:
-        raise ValueError(f"window={window} holds one sample, and an area needs two. Widen it.")
-    names, mixing = list(prediction.groups), np.eye(len(prediction.groups))
-    if contrast is not None:
-        mixing, names = prediction.coefficients(contrast)[None], [contrast_name(contrast)]
-    mean = prediction.mean[:, rows][..., samples]
-    blocks = prediction.draws(n_draws, as_generator(random_state))
-    errors = np.concatenate([block[:, :, rows][..., samples] for block in blocks], axis=1)
-    errors -= mean[:, None]
-    # Where the spread comes from a few trials, it is uncertain too.
-    tail = (1 - level) / 2
-    errors *= stats.t.ppf(tail, prediction.estimate.dof) / stats.norm.ppf(tail)
-
-    found = []
-    for name, weights in zip(names, mixing, strict=True):
-        used = weights != 0
-        for position, row in enumerate(rows):
-            estimate = weights[used] @ mean[used, position]
-            draws = estimate + np.tensordot(weights[used], errors[used, :, position], 1)
-            table = _intervals(estimate, draws, times[samples], mode, tail)
-            unit = si_unit(recording.channels.types[row])
-            table["unit"] = np.where(table["measure"].str.endswith("amplitude"), unit, "s")
-            table.insert(0, "channel", recording.channels.names[row])
-            table.insert(0, "condition", name)
-            found.append(table)
-    return pd.concat(found, ignore_index=True)
-
-
-def _intervals(
-    estimate: np.ndarray, draws: np.ndarray, times: np.ndarray, mode: str, tail: float
-) -> pd.DataFrame:
-    waveforms = np.vstack([estimate, draws]) if np.isfinite(draws).all() else estimate[None]
-    measured = measure_waveforms(waveforms, times, mode)
-    value, spread = measured.iloc[0], measured.iloc[1:]
-    lower = np.minimum(spread.quantile(tail, interpolation="lower"), value.fillna(np.inf))
-    upper = np.maximum(spread.quantile(1 - tail, interpolation="higher"), value.fillna(-np.inf))
-    # Noise only ever enlarges a peak, in the estimate and again in the draws. Mirroring the
-    # draws about the value lets the interval reach down to a true peak that is smaller.
-    low, high = lower["peak_amplitude"], upper["peak_amplitude"]
-    lower["peak_amplitude"] = min(low, 2 * value["peak_amplitude"] - high)
-    upper["peak_amplitude"] = max(high, 2 * value["peak_amplitude"] - low)
-    table = pd.DataFrame({"value": value, "lower": lower, "upper": upper})
-    return table.reset_index(names="measure")
+    measuring = Measuring(window, [contrast], mode, level, n_draws)
+    prediction = estimator.estimate(epochs, by is None, by=by)
+    known, good = prediction.recording.channels, prediction.recording.good
+    sites = Sites.choose(channels, known.names, known.types, good)
+    with one_thread():
+        return measuring.table(prediction, sites, as_generator(random_state), plain=False)
