@@ -46,8 +46,11 @@ class BaseERPEstimator(BaseEstimator, ABC):
         The event names seen in ``fit``.
     subjects_ : list of str
         The subjects seen in ``fit``.
+    converges : bool
+        Whether the estimate tends to the plain mean as trials are added.
     """
 
+    converges: bool = False
     _requires_fit: ClassVar[bool] = True
     _dtype: ClassVar[type] = np.float64  # of the trials that _estimate gets
     layout_: Layout

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+import mne
 import numpy as np
 
 from .arrays import Estimate
@@ -55,6 +56,16 @@ class Prediction:
             )
             for row, (comment, index) in enumerate(self.groups.items())
         ]
+
+    def averages(self) -> dict[str, mne.Evoked]:
+        """Return each group's plain mean, on the channels and times of the estimates."""
+        recording, found = self.recording, {}
+        for mean, (name, index) in zip(self.mean, self.groups.items(), strict=True):
+            data = recording.to_input(recording.trials.data[index].mean(axis=0, dtype=float))
+            data[~recording.good] = mean[~recording.good]
+            average = mne.EvokedArray(data, recording.info, comment=name, nave=len(index))
+            found[name] = average.shift_time(recording.trials.times[0], relative=False)
+        return found
 
     def draws(self, n_draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Yield joint draws in blocks of shape (n_groups, n_block, n_channels, n_times)."""

@@ -19,5 +19,7 @@ class MeanEstimator(ModelFreeEstimator):
         MNE's log level during calls.
     """
 
+    converges = True
+
     def _waveform(self, trials: Trials) -> np.ndarray:
         return trials.data.mean(axis=0)

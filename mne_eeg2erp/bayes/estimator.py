@@ -33,6 +33,7 @@ class BayesEstimator(BaseERPEstimator):
         MNE's log level during calls.
     """
 
+    converges = True
     _dtype = np.float32
 
     def __init__(
@@ -74,6 +75,7 @@ class GPEstimator(BaseERPEstimator):
     """
 
     _requires_fit = False
+    converges = True
     _dtype = np.float32
 
     def _fit(self, study: TrainingSet) -> None:

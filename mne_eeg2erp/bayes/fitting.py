@@ -6,6 +6,7 @@ from operator import add
 
 from ..arrays import TrainingSet
 from ..messages import progress, warn
+from ..parallel import run_tasks
 from .learning import Shrinkage, fit_prior
 from .model import BayesModel
 from .moments import NoiseSums, SubjectMeans, summarize_subject
@@ -24,7 +25,9 @@ class Cohort:
     names each subject's group, all groups count alike.
     """
 
-    def __init__(self, study: TrainingSet, n_parts: int, groups: list[str] | None = None) -> None:
+    def __init__(
+        self, study: TrainingSet, n_parts: int, groups: list[str | None] | None = None
+    ) -> None:
         self.study, self.n_parts, self.groups = study, min(n_parts, len(study)), groups
         self._means: list[SubjectMeans] = []
         self._sums: dict[int, NoiseSums] = {}
@@ -64,6 +67,10 @@ class Cohort:
         shrinkage, tuning = tune(self.study, self._means, priors, use_labels)
         return shrinkage, tuning, priors[shrinkage]
 
+    def settings(self, parts: Sequence[int], use_labels: bool) -> tuple[Shrinkage, Tuning]:
+        """Return the settings alone, which are small enough to send between processes."""
+        return self.tune(parts, use_labels)[:2]
+
     def model(self, parts: Collection[int], prior: Prior, tuning: Tuning) -> BayesModel:
         """Return the model of a prior, which expects the noise levels of some parts."""
         levels = [self._means[index].level / prior.level for index in self.members(parts)]
@@ -90,3 +97,23 @@ def fit_model(study: TrainingSet, use_labels: bool) -> tuple[BayesModel, list[Ba
     prior = cohort.prior(parts, shrinkage)
     by_subject = [cohort.model(parts, without.get(i, prior), tuning) for i in range(len(study))]
     return cohort.model(parts, prior, tuning), by_subject
+
+
+def leave_out(cohort: Cohort, use_labels: bool, n_jobs: int | None) -> list[BayesModel]:
+    """Return, for each subject, a model in which that subject had no say.
+
+    The prior is fitted on all other parts. The settings are chosen within the other half of the
+    parts, or three quarters of a few, since choosing them is most of the cost of a fit.
+    """
+    parts = range(cohort.n_parts)
+    n_folds = 2 if len(parts) >= 4 * FEW_SUBJECTS else min(N_FOLDS, len(parts))
+    # Neighbours stay together, so that groups which alternate in the list reach every fold.
+    fold_of = [part // 2 % 2 if n_folds == 2 else part % n_folds for part in parts]
+    tasks = [([p for p in parts if fold_of[p] != fold], use_labels) for fold in range(n_folds)]
+    done = run_tasks(cohort.settings, tasks, n_jobs, desc="Calibrating", unit="fold")
+    settings = {fold: result for fold, result, _ in done}
+    models = []
+    for part in progress(parts, desc="Leaving out", unit="subject", leave=False):
+        others, (shrinkage, tuning) = [p for p in parts if p != part], settings[fold_of[part]]
+        models.append(cohort.model(others, cohort.prior(others, shrinkage), tuning))
+    return [models[index % len(parts)] for index in range(len(cohort.study))]

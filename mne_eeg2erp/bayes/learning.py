@@ -24,7 +24,7 @@ def fit_prior(
     n_conditions: int,
     sfreq: float,
     shrinkage: Shrinkage,
-    groups: list[str] | None = None,
+    groups: list[str | None] | None = None,
 ) -> Prior:
     """Fit the prior on some subjects and the sums of their residuals.
 
@@ -44,8 +44,12 @@ def fit_prior(
     owners = np.repeat(np.arange(len(subjects)), [len(subject.noise) for subject in subjects])
     weights = _cell_weights(erps, erp_noise, owners)
     if groups is not None:
-        codes = np.unique(groups, return_inverse=True)[1][owners]
-        weights /= np.bincount(codes, weights)[codes] * (codes.max() + 1)
+        codes = np.unique([group or "" for group in groups], return_inverse=True)[1][owners]
+        grouped = np.array([group is not None for group in groups])[owners]
+        totals = np.bincount(codes, weights)[codes]
+        weights[grouped] *= (
+            weights[grouped].sum() / max(len(set(codes[grouped])), 1) / totals[grouped]
+        )
 
     mixing = (conditions == np.arange(n_conditions)[:, None]) * weights
     mixing[~mixing.any(axis=1)] = weights  # a condition that these subjects lack

@@ -94,9 +94,9 @@ class BayesModel:
         low, high = self.level_range
         if not low / _LEVEL_MARGIN < level < high * _LEVEL_MARGIN:
             warn(
-                f"This subject's noise, {level:.2g} times the usual size, looks unlike that of "
-                "anyone in training, so the estimate and its std may be wrong. Compare it with "
-                "epochs.average(), and check the channel names and the preprocessing."
+                "This subject's noise looks unlike that of anyone in training, being much "
+                f"{'larger' if level > high else 'smaller'}, so the estimate and its std may be "
+                "wrong. Compare it with epochs.average(), and check the preprocessing."
             )
         elif p_atypical > ATYPICAL:
             warn(

@@ -9,10 +9,14 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..messages import plural, warn
+from ..messages import warn
 from .settings import value_name
 
 SUBJECT_COLUMN = "subject"
+NO_TRIALS = (
+    "has no trials left: all were rejected or none was selected. See epochs.drop_log, and loosen "
+    "reject or leave this recording out."
+)
 
 
 @dataclass
@@ -79,14 +83,15 @@ class Subject:
         codes, values = pd.factorize(self._column(by), sort=True)
         return {value_name(value): np.flatnonzero(codes == i) for i, value in enumerate(values)}
 
-    def with_values(self, by: str | None) -> "Subject":
+    def with_values(self, by: str | None, quiet: bool = False) -> "Subject":
         """Leave out the trials that have no value in a metadata column."""
         missing = np.zeros(0, bool) if by is None else pd.isna(self._column(by))
         if not missing.any():
             return self
         if missing.all():
             raise ValueError(f"The column {by!r} is empty for {self.title}. Fill it in.")
-        warn(f"Trials with no {by!r} are left out: {plural(missing.sum(), 'trial')}.")
+        if not quiet:
+            warn(f"Trials with no {by!r} are left out.")
         return self.keep(~missing)
 
     def first_trials(self, count: int | None, by: str | None = None) -> "Subject":
@@ -97,17 +102,6 @@ class Subject:
         for index in self.groups(by).values():
             mask[index[:count]] = True
         return self.keep(mask)
-
-    def as_epochs(self) -> list[mne.BaseEpochs]:
-        """Return the trials as Epochs that name this subject, sharing no metadata with others."""
-        found = []
-        for part in self.parts:
-            epochs = part.epochs[part.index]
-            table = pd.DataFrame(index=part.index) if epochs.metadata is None else epochs.metadata
-            with mne.use_log_level("warning"):
-                epochs.metadata = table.assign(**{SUBJECT_COLUMN: self.name})
-            found.append(epochs)
-        return found
 
     def _column(self, by: str) -> np.ndarray:
         columns = []
@@ -122,15 +116,28 @@ class Subject:
         return np.concatenate(columns)
 
 
-def split_subjects(epochs: Any, groups: Any = None) -> list[Subject]:
-    """Tell subjects apart by ``groups``, else by metadata, else by list item."""
+def split_subjects(
+    epochs: Any, groups: Any = None, empty: dict[str, int] | None = None
+) -> list[Subject]:
+    """Tell subjects apart by ``groups``, else by metadata, else by list item.
+
+    An item without trials is an error, unless ``empty`` is there to take its name and position.
+    """
+    if isinstance(epochs, list) and epochs and all(isinstance(e, Subject) for e in epochs):
+        return epochs  # sorted already, by a study
     items = _as_list(epochs)
     given = _given_names(items, groups)
     taken_apart = all(len(item.events) == 1 for item in items)
     subjects: dict[tuple[bool, str], Subject] = {}
     for position, (item, names) in enumerate(zip(items, given, strict=True)):
         file = _file_note(item)
-        settled = _settle(item, f"Item {position}{file}" if len(items) > 1 else f"The input{file}")
+        settled = _settle(item)
+        if not len(settled.events):
+            if empty is None:
+                title = f"Item {position}{file}" if len(items) > 1 else f"The input{file}"
+                raise ValueError(f"{title} {NO_TRIALS}")
+            empty[f"item {position}{file}"] = position
+            continue
         if names is None:
             name = "0" if taken_apart else str(position)
             indices = {name: np.arange(len(settled.events))}
@@ -151,7 +158,7 @@ def split_subjects(epochs: Any, groups: Any = None) -> list[Subject]:
 
 def single_subject(epochs: Any) -> Subject:
     """Return the one subject whose trials these are."""
-    subjects = split_subjects(epochs)
+    subjects = [epochs] if isinstance(epochs, Subject) else split_subjects(epochs)
     if len(subjects) > 1:
         raise ValueError(
             f"These trials come from {len(subjects)} subjects ({[s.name for s in subjects]}), but "
@@ -197,15 +204,10 @@ def _file_note(epochs: mne.BaseEpochs) -> str:
     return f" ({os.path.basename(fname)})" if fname else ""
 
 
-def _settle(epochs: mne.BaseEpochs, title: str) -> mne.BaseEpochs:
+def _settle(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """Apply pending rejection on a copy, since reading would change the caller's object."""
     if not epochs.preload and len(epochs.events):
         epochs = epochs.copy().drop_bad(verbose="error")
-    if not len(epochs.events):
-        raise ValueError(
-            f"{title} has no trials left: all were rejected or none was selected. "
-            "See epochs.drop_log, and loosen reject or leave this recording out."
-        )
     return epochs
 
 
