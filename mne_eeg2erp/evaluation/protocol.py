@@ -14,12 +14,13 @@ import mne_eeg2erp
 
 from ..arrays import as_generator
 from ..base import EpochsLike, fit_on
-from ..inputs.settings import channel_rows
+from ..inputs.settings import channel_rows, window_mask
 from ..inputs.subjects import Subject, split_subjects
 from ..io.atomic import PathLike
 from ..io.records import read_record, write_record
 from ..messages import Verbose, log_level, warn
 from ..parallel import run_tasks
+from .examples import choose_examples
 from .scoring import score_subject
 from .splits import Protocol, subject_folds
 
@@ -33,6 +34,7 @@ def evaluate(
     draw: str = "without_replacement",
     n_draws: int = 10,
     channels: Any = None,
+    window: tuple[float, float] | None = None,
     groups: Any = None,
     n_jobs: int | None = None,
     cache: PathLike | None = None,
@@ -64,6 +66,8 @@ def evaluate(
         The number of random halvings.
     channels : str | list of str | dict | None
         The channels to score, or a dict of them by condition. None scores all good channels.
+    window : tuple of float | None
+        Also score the mean amplitude in this window, in seconds, for :func:`trials_needed`.
     groups : array-like | None
         As in ``fit``.
     n_jobs : int | None
@@ -83,16 +87,19 @@ def evaluate(
         target trials. ``r2`` is against zero, and ``ceiling`` is what the true ERP would score.
         ``rmse``, ``target_noise`` and ``std`` are root mean squares in SI units. ``coverage``,
         ``coverage_80`` and ``coverage_50`` are the shares of samples inside the 95, 80 and 50 %
-        bands, counting the target's own noise. See :func:`summarize`.
+        bands, counting the target's own noise. ``template_r2`` is what the method's own
+        template scores, if it has one, and ``converges`` is "yes", "no" or "mean". A
+        window adds ``window_rmse`` and ``window_noise``. See :func:`summarize`.
     """
     named = _name_estimators(estimators)
     listed: list[Any] = list(n_trials) if np.iterable(n_trials) else [n_trials]
     counts = [n.item() if isinstance(n, np.generic | np.ndarray) else n for n in listed]
     seed = int(as_generator(random_state).integers(2**31))
-    protocol = Protocol(counts, draw, n_draws, channels, seed)
+    protocol = Protocol(counts, draw, n_draws, channels, seed, window)
     people = split_subjects(subjects, groups)
     folds = subject_folds([subject.name for subject in people], cv)
     _check_channels(channels, people)
+    window_mask("window", window, people[0].parts[0].epochs.times)
     prints = [] if cache is None else [_fingerprint(subject) for subject in people]
 
     tasks, paths, results = [], {}, {}
@@ -130,7 +137,11 @@ def evaluate(
         raise ValueError(
             "No test subject has four trials of a condition on a good scoring channel."
         )
-    return pd.DataFrame(rows)
+    scores = pd.DataFrame(rows)
+    examples = choose_examples(scores)
+    scores = scores.drop(columns="example")
+    scores.attrs["examples"] = examples
+    return scores
 
 
 def _name_estimators(estimators: Any) -> dict[str, Any]:

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ..baselines.mean import MeanEstimator
 from ..inputs.layout import common_layout
 from ..inputs.recording import Recording
-from ..inputs.settings import channel_rows
+from ..inputs.settings import channel_rows, window_mask
 from ..inputs.subjects import Part, Subject
 from ..uncertainty import Z95
 from .splits import Protocol
 
 # Nominal coverage in percent, and its normal quantile.
 LEVELS = {"coverage_50": 0.674490, "coverage_80": 1.281552, "coverage": Z95}
+_WINDOW = {"window_error": "window_rmse", "window_noise": "window_noise"}
 
 
 def score_subject(
@@ -70,7 +72,11 @@ def _score_cell(
     data = recording.to_input(recording.trials.data)[:, rows]
     kinds = np.array(recording.channels.types)[rows]
 
+    times, template = recording.trials.times, _template(estimator, recording, condition)
+    inside = None if protocol.window is None else window_mask("window", protocol.window, times)
+
     draws: dict[tuple[str, str], list[dict[str, float]]] = defaultdict(list)
+    examples: dict[tuple[str, str], dict[str, Any]] = {}
     for inputs, held_out in protocol.splits(cell.name, condition, len(data)):
         target = data[held_out].mean(axis=0)
         noise = data[held_out].var(axis=0, ddof=1) / len(held_out)
@@ -79,11 +85,50 @@ def _score_cell(
             arrays = np.array([evoked.data[rows], evoked.std[rows] ** 2, target, noise])
             counts = {"n_trials": len(chosen), "n_target": len(held_out)}
             for kind in dict.fromkeys(kinds.tolist()):
-                draws[label, kind].append(_compare(*arrays[:, kinds == kind]) | counts)
-    for (label, kind), found in draws.items():
-        mean = {name: float(np.mean([draw[name] for draw in found])) for name in found[0]}
+                same = kinds == kind
+                found = _compare(*arrays[:, same]) | counts
+                found["template"] = np.mean((template[rows] - target)[same] ** 2)
+                if inside is not None:
+                    means = data[held_out][:, same][..., inside].mean(axis=2)
+                    gaps = arrays[0, same][:, inside].mean(axis=1) - means.mean(axis=0)
+                    found["window_error"] = np.mean(gaps**2)
+                    found["window_noise"] = means.var(axis=0, ddof=1).mean() / len(means)
+                draws[label, kind].append(found)
+                if (label, kind) not in examples:
+                    row = np.flatnonzero(same)[data[:, same].mean(axis=0).var(axis=1).argmax()]
+                    waves = (
+                        evoked.data[rows[row]],
+                        evoked.std[rows[row]],
+                        data[chosen, row].mean(axis=0),
+                        target[row],
+                    )
+                    examples[label, kind] = {
+                        "channel": recording.channels.names[rows[row]],
+                        "span": times[[0, -1]].tolist(),
+                        "waves": np.array(waves, np.float32),
+                    }
+    convergence = (
+        "mean"
+        if isinstance(estimator, MeanEstimator)
+        else "yes"
+        if getattr(estimator, "converges", False)
+        else "no"
+    )
+    for (label, kind), listed in draws.items():
+        mean = {name: float(np.mean([draw[name] for draw in listed])) for name in listed[0]}
         if mean["energy"] > 0:
-            yield {"ch_type": kind, "k": label} | _scores(mean)
+            extras = {"converges": convergence, "example": examples[label, kind]}
+            yield {"ch_type": kind, "k": label} | _scores(mean) | extras
+
+
+def _template(estimator: Any, recording: Recording, condition: str) -> np.ndarray:
+    """Return the estimator's template of a condition on the input's channels, or NaN."""
+    templates = estimator.templates() if hasattr(estimator, "templates") else None
+    if templates is None or condition not in estimator.conditions_:
+        return np.full((len(recording.rows), recording.layout.n_times), np.nan)
+    return recording.trials.baselined(templates[estimator.conditions_.index(condition)])[
+        recording.rows
+    ]
 
 
 def _compare(
@@ -109,4 +154,6 @@ def _scores(mean: dict[str, float]) -> dict[str, Any]:
         "target_noise": mean["noise"] ** 0.5,
         "std": mean["variance"] ** 0.5,
         **{name: mean[name] for name in reversed(LEVELS)},
+        "template_r2": 1 - mean["template"] / mean["energy"],
+        **{new: mean[old] ** 0.5 for old, new in _WINDOW.items() if old in mean},
     }

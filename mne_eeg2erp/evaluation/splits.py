@@ -22,6 +22,7 @@ class Protocol:
     n_draws: int
     channels: Any
     seed: int
+    window: Any = None
 
     def __post_init__(self) -> None:
         """Refuse settings that make no sense."""

@@ -1,0 +1,107 @@
+"""The scores of an evaluation in words."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..messages import plural
+from ..units import plot_unit
+from .summary import nearest_count, summarize
+
+_LEAST_COVERAGE = 0.92
+_MARGIN = 0.01  # of R², by which an estimate must beat a flat line and the template
+
+
+def best_method(scores: pd.DataFrame) -> str:
+    """Return the method with the highest R² at about five trials, with all conditions alike."""
+    at_five = scores[scores["k"] == nearest_count(scores, None)]
+    return at_five.pivot_table("r2", "condition", "estimator").mean().idxmax()
+
+
+def recommendation(scores: pd.DataFrame) -> list[str]:
+    """Say which method to use at about five trials, and what it does for each condition."""
+    scores, best = scores.assign(ch_type="all"), best_method(scores)
+    at_five = scores[scores["k"] == nearest_count(scores, None)]
+    sentences = [f"Use {best}."]
+    paired = at_five.pivot_table("r2", "subject", "estimator")
+    if paired.shape[1] > 1:
+        second = paired.drop(columns=best).mean().idxmax()
+        lead = paired[best] - paired[second]
+        if not lead.mean() > 2 * lead.sem():
+            sentences[0] += f" {second} does as well, within the error across subjects."
+    summary = summarize(at_five[at_five["estimator"] == best], by_condition=True)
+    for row in summary.itertuples():
+        own = at_five[at_five["condition"] == row.condition]
+        sentences.append(f"{row.condition}: {_verdict(row, _template_score(own))}")
+    pooled = summarize(scores)
+    winners = pooled.loc[pooled.groupby("k", sort=False)["r2"].idxmax()]
+    for row in winners[winners["estimator"] != best].itertuples():
+        sentences.append(f"At {count_text(row.k, row.n_trials)}, {row.estimator} scores highest.")
+    sentences.append(
+        f"This rests on {plural(len(paired), 'unseen subject')}. A saving is in the waveform's "
+        "error, not in the power of a test."
+    )
+    return sentences
+
+
+def _template_score(scores: pd.DataFrame) -> float:
+    """Return the best R² of any method's template; NaN if no method has one."""
+    if "template_r2" in scores:
+        return scores.groupby("estimator")["template_r2"].mean().max()
+    return scores.loc[scores["estimator"].str.lower().str.startswith("template"), "r2"].mean()
+
+
+def _verdict(row: Any, template: float) -> str:
+    text = f"from {plural(row.n_trials, 'trial')} it reaches R² = {100 * row.r2:.0f} %"
+    if row.r2 <= _MARGIN:
+        text += ", which is no better than a flat line: record more trials."
+    elif row.r2 <= template + _MARGIN:
+        text += (
+            f", which is no better than the template ({100 * template:.0f} %): record more trials."
+        )
+    elif not np.isfinite(row.trials_worth):
+        text += "; the targets are too noisy to say how many trials that is worth."
+    elif (saved := round(row.trials_worth) - round(row.n_trials)) >= 1:
+        text += f", like a plain mean of {row.trials_worth:.0f}: "
+        text += f"it saves about {plural(saved, 'trial')}."
+    else:
+        text += ", which is no better than the plain mean."
+    if np.isfinite(row.coverage):
+        text += f" Its 95 % band held {100 * row.coverage:.0f} %"
+        text += ", so it is too narrow." if row.coverage < _LEAST_COVERAGE else "."
+    return text
+
+
+def count_text(k: Any, n_trials: float) -> str:
+    """Write a count that was asked for, with what it came to if that differs."""
+    if str(k).endswith("%"):
+        return f"{k} of the input half"
+    return plural(int(k), "trial") + f" (or all, {n_trials:.0f} on average)" * (
+        round(n_trials) != int(k)
+    )
+
+
+def readable_summary(scores: pd.DataFrame) -> pd.DataFrame:
+    """Return the summary of each condition as text, in the units of the figures."""
+    summary = summarize(scores, by_condition=True).sort_values("condition", kind="stable")
+    templates = {name: _template_score(own) for name, own in scores.groupby("condition")}
+    rows = []
+    for row in summary.itertuples():
+        factor, name = plot_unit(row.ch_type)
+        useful = row.r2 > np.fmax(templates[row.condition], 0) + _MARGIN and np.isfinite(
+            row.trials_worth
+        )
+        rows.append(
+            {
+                "Condition": row.condition,
+                "Method": row.estimator,
+                "Channels": row.ch_type,
+                "K": row.k if row.k == f"{row.n_trials:.0f}" else f"{row.k} ({row.n_trials:.0f})",
+                "R² (%)": f"{100 * row.r2:.1f} ± {100 * row.r2_sem:.1f}",
+                "RMSE": f"{factor * row.rmse:.2f} {name}",
+                "In 95 % band (%)": f"{100 * row.coverage:.1f}",
+                "Worth (trials)": f"{row.trials_worth:.0f}" if useful else "",
+            }
+        )
+    return pd.DataFrame(rows)
