@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..inputs.channels import pick_channels
+from ..units import plot_unit
 
 _MAX_PANELS = 32
 
@@ -57,6 +58,29 @@ def legend(ax: Any, handles: dict[str, Any], **options: Any) -> None:
     """Add a legend that also shows names that start with an underscore."""
     labels = [("\u200b" if name.startswith("_") else "") + text(name) for name in handles]
     ax.legend(list(handles.values()), labels, frameon=False, fontsize="small", **options)
+
+
+def zero_lines(ax: Any) -> None:
+    """Mark zero amplitude and time zero."""
+    ax.axhline(0, color="0.8", lw=0.8, zorder=0)
+    ax.axvline(0, color="0.8", lw=0.8, zorder=0)
+
+
+def at_site(evoked: mne.Evoked, channels: list[str], values: Any = None) -> np.ndarray | None:
+    """Return the mean over the good ones of some channels, in the unit that MNE plots in."""
+    wanted = {name.casefold() for name in channels}
+    good = [n.casefold() in wanted and n not in evoked.info["bads"] for n in evoked.ch_names]
+    if not any(good):
+        return None
+    factor, _ = plot_unit(mne.channel_type(evoked.info, good.index(True)))
+    return factor * (evoked.data if values is None else values)[good].mean(axis=0)
+
+
+def band(ax: Any, times: np.ndarray, wave: np.ndarray, half: np.ndarray, color: Any) -> Any:
+    """Draw a waveform in its band, and return the line."""
+    ax.fill_between(times, wave - half, wave + half, color=color, alpha=0.2, lw=0)
+    ax.set_xlim(times[0], times[-1])
+    return ax.plot(times, wave, color=color, lw=1.6)[0]
 
 
 def finish(figure: Figure, show: bool) -> Figure:

@@ -1,82 +1,23 @@
 """An evaluation as one HTML file."""
 
-from html import escape
+from typing import Any
 
-import matplotlib.pyplot as plt
-import mne
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-from ..evaluation.summary import summarize
-from ..io.atomic import PathLike, atomic_write
+from ..evaluation.advice import best_method, count_text, readable_summary, recommendation
+from ..evaluation.examples import read_examples
+from ..evaluation.summary import nearest_count
+from ..io.atomic import PathLike
+from ..messages import plural
+from ..uncertainty import Z95
 from ..units import plot_unit
-from .scores import nearest_count, plot_calibration, plot_condition_scores, plot_error_curves
+from .canvas import band, colour, get_axes, legend, text, zero_lines
+from .page import open_page
+from .scores import plot_calibration, plot_condition_scores, plot_error_curves
 
-_LEAST_COVERAGE = 0.9
-
-
-def recommendation(scores: pd.DataFrame) -> list[str]:
-    """Say which method to use at about five trials, and how many trials that saves."""
-    label = nearest_count(scores, None)
-    summary = summarize(scores.assign(ch_type="all"))
-    ranked = summary[summary["k"] == label].sort_values("r2", ascending=False)
-    best = ranked.iloc[0]
-    count = best["n_trials"]
-    first = f"Use {best['estimator']}. "
-    first += f"From {count:.3g} trials it reaches R² = {100 * best['r2']:.0f} %"
-    if not np.isfinite(best["trials_worth"]):
-        first += "; the targets are too noisy to say how many trials that saves."
-    elif (worth := round(best["trials_worth"])) >= count + 1:
-        first += f", like a plain mean of {worth}: "
-        first += f"it saves about {worth - count:.0f} trials for each condition."
-    else:
-        first += ", which saves no trials over the plain mean."
-    sentences = [first]
-    if len(ranked) > 1:
-        second = ranked.iloc[1]["estimator"]
-        paired = scores[scores["k"] == label].pivot_table("r2", "subject", "estimator")
-        lead = paired[best["estimator"]] - paired[second]
-        if not lead.mean() > 2 * lead.sem():
-            sentences.append(f"{second} does as well, within the error across subjects.")
-    if best["r2"] <= 0:
-        sentences.append("At this count no method beats a flat line: record more trials.")
-    if not best["coverage"] >= _LEAST_COVERAGE:
-        sentences.append(
-            f"Do not trust its bands: the 95 % band held only {100 * best['coverage']:.0f} %."
-        )
-    winners = summary.loc[summary.groupby("k", sort=False)["r2"].idxmax()]
-    for row in winners[winners["estimator"] != best["estimator"]].itertuples():
-        sentences.append(f"At {row.n_trials:.3g} trials, {row.estimator} scores highest.")
-    sentences.append(
-        f"This rests on {best['n_subjects']} unseen subjects. Methods that learn from other "
-        "subjects shrink effects, so compare only estimates from equal numbers of trials."
-    )
-    return sentences
-
-
-def readable_summary(scores: pd.DataFrame) -> pd.DataFrame:
-    """Return the summary as text, in the units of the figures."""
-    rows = []
-    for row in summarize(scores).itertuples():
-        factor, name = plot_unit(row.ch_type)
-        rows.append(
-            {
-                "Method": row.estimator,
-                "Channels": row.ch_type,
-                "K": row.k if row.k == f"{row.n_trials:g}" else f"{row.k} ({row.n_trials:.3g})",
-                "R² (%)": f"{100 * row.r2:.1f} ± {100 * row.r2_sem:.1f}",
-                "RMSE": f"{factor * row.rmse:.2f} {name}",
-                "In 95 % band (%)": f"{100 * row.coverage:.1f}",
-                "Worth (trials)": f"{row.trials_worth:.1f}",
-            }
-        )
-    return pd.DataFrame(rows)
-
-
-def _table(table: pd.DataFrame) -> str:
-    return table.to_html(
-        index=False, border=0, justify="left", classes="table table-sm table-striped"
-    )
+_MAX_CONDITIONS = 6  # that get a figure of their own
 
 
 def save_report(scores: pd.DataFrame, fname: PathLike, *, overwrite: bool = False) -> None:
@@ -91,37 +32,75 @@ def save_report(scores: pd.DataFrame, fname: PathLike, *, overwrite: bool = Fals
     overwrite : bool
         Whether to replace an existing file.
     """
-    table = readable_summary(scores)
-    if not str(fname).lower().endswith((".html", ".htm")):
-        raise ValueError(f"The report's name must end in .html, got {fname}.")
-    with atomic_write(fname, overwrite) as scratch, mne.use_log_level("warning"):
-        report = mne.Report(title="ERP estimation on unseen subjects", image_format="png")
-        first, *rest = map(escape, recommendation(scores))
-        report.add_html(
-            f"<p class='lead'><b>{first}</b></p><p>{' '.join(rest)}</p>", "Which method to use"
-        )
-        plots = {
-            "Score by trial count": plot_error_curves,
-            "Score by condition": plot_condition_scores,
-            "Calibration": plot_calibration,
-        }
-        for kind in scores["ch_type"].unique():
-            for title, plot in plots.items():
-                figure = plot(scores, picks=kind, show=False)  # type: ignore[operator]
-                report.add_figure(figure, f"{title} ({escape(kind)})")
-                plt.close(figure)
+    table, best = readable_summary(scores), best_method(scores)
+    conditions, kinds = scores["condition"].unique(), scores["ch_type"].unique()
+    with open_page(fname, "ERP estimation on unseen subjects", overwrite) as page:
+        page.add_text("Which method to use", "summary", *recommendation(scores))
+        for kind in kinds:
+            note = f" ({kind})" * (len(kinds) > 1)
+            shown = [
+                e for e in read_examples(scores) if (e["estimator"], e["ch_type"]) == (best, kind)
+            ]
+            if shown:
+                caption = "One draw of each, at their largest channel. R² is over all draws."
+                page.add_figure(
+                    f"Waveforms by {best}{note}", "waveforms", _plot_examples(shown), caption
+                )
+            parts = {f"{name}: score": scores[scores["condition"] == name] for name in conditions}
+            for title, part in (
+                parts if len(parts) <= _MAX_CONDITIONS else {"Score": scores}
+            ).items():
+                if kind in set(part["ch_type"]):
+                    figure = plot_error_curves(part, picks=kind, show=False)
+                    page.add_figure(f"{title} by trial count{note}", "scores", figure)
+            figure = plot_condition_scores(scores, picks=kind, show=False)
+            page.add_figure(f"Spread over subjects{note}", "scores", figure)
+            page.add_figure(
+                f"Calibration{note}", "scores", plot_calibration(scores, picks=kind, show=False)
+            )
         method = (
-            "<p>Each subject's trials are halved. K trials of one half give the estimate, and the "
+            "Each subject's trials are halved. K trials of one half give the estimate, and the "
             "mean of the other half is the target. Errors are across subjects. Worth is the "
-            "number of trials whose plain mean would score the same.</p>"
+            "number of trials whose plain mean would score the same; it is given where a method "
+            "beats a flat line and the template."
         )
-        report.add_html(method + _table(table), "Summary")
-        label = nearest_count(scores, None)
-        by_subject = 100 * scores[scores["k"] == label].pivot_table(
+        page.add_text("Summary", "tables", method, table=table)
+        at_five = scores[scores["k"] == (label := nearest_count(scores, None))]
+        by_subject = 100 * at_five.pivot_table(
             "r2", ["subject", "condition"], "estimator", sort=False
         )
-        by_subject = (
-            by_subject.round(1).rename_axis(columns=None).reset_index(allow_duplicates=True)
+        by_subject = by_subject.sort_values(best).round(1).rename_axis(columns=None)
+        count = count_text(label, at_five["n_trials"].mean())
+        page.add_text(
+            "R² (%) by subject",
+            "tables",
+            f"From {count}. The subjects for whom {best} does worst come first.",
+            table=by_subject.reset_index(allow_duplicates=True),
         )
-        report.add_html(_table(by_subject), f"R² (%) by subject at K = {escape(label)}")
-        report.save(scratch, open_browser=False)
+
+
+def _plot_examples(examples: list[dict[str, Any]]) -> Figure:
+    conditions, ranks = (
+        list(dict.fromkeys(e[key] for e in examples)) for key in ("condition", "rank")
+    )
+    figure, grid = get_axes(None, len(conditions), len(ranks), (3.8, 2.8))
+    for example in examples:
+        ax = grid[conditions.index(example["condition"]), ranks.index(example["rank"])]
+        factor, unit = plot_unit(example["ch_type"])
+        estimate, std, plain, target = factor * np.array(example["waves"])
+        times = np.linspace(example["span"][0], example["span"][1], len(estimate))
+        zero_lines(ax)
+        lines = {
+            "Plain mean": ax.plot(times, plain, color="0.6", lw=0.8)[0],
+            "Held-out trials": ax.plot(times, target, "k--", lw=1)[0],
+            "Estimate, 95 % band": band(ax, times, estimate, Z95 * std, colour(0)),
+        }
+        title = (
+            f"{example['rank']}: {example['subject']}, R² = {100 * example['r2']:.0f} %\n"
+            f"{example['condition']} at {example['channel']}, "
+            f"{plural(example['n_trials'], 'trial')}"
+        )
+        ax.set_title(text(title), fontsize="small")
+        ax.set(xlabel="Time (s)", ylabel=unit)
+    legend(figure, lines, loc="outside upper center", ncols=3)
+    return figure

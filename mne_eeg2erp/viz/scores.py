@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
-from ..evaluation.summary import check_scores, summarize
+from ..evaluation.summary import check_scores, nearest_count, summarize
 from ..inputs.settings import check_option
 from ..units import plot_unit
 from .canvas import colour, finish, get_axes, legend, text
@@ -23,13 +23,16 @@ def _of_type(scores: pd.DataFrame, picks: str | None) -> tuple[pd.DataFrame, str
     return scores[scores["ch_type"] == kind], kind
 
 
-def nearest_count(scores: pd.DataFrame, k: int | str | None) -> str:
-    """Return the label of a trial count that was scored; None takes the one nearest to five."""
-    counts = scores.groupby("k", sort=False)["n_trials"].mean()
-    if k is None:
-        return str(np.log(counts / 5).abs().idxmin())
-    check_option("k", str(k), list(counts.index))
-    return str(k)
+def _r2_axis(ax: Any) -> None:
+    """Show every score without squeezing the good ones: very poor ones go on a log scale."""
+    lowest = min(ax.dataLim.y0, 0)
+    if lowest < -100:
+        ax.set_yscale("symlog", linthresh=100, linscale=1.5)
+        ticks = [100, 50, 0, -50, -100, *(-np.outer(10 ** np.arange(2, 9), [3, 10]).ravel())]
+        ax.set_yticks([tick for tick in ticks if tick >= 1.3 * lowest])
+        ax.yaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+    ax.set_ylim(1.3 * lowest - 5, 100)
+    ax.axhline(0, color="0.8", lw=0.8, zorder=0)
 
 
 def plot_error_curves(
@@ -47,7 +50,7 @@ def plot_error_curves(
     scores : DataFrame
         From :func:`~mne_eeg2erp.evaluate`.
     metric : "r2" | "rmse"
-        The score. The R² axis is cut at -100 %.
+        The score. Below -100 %, the R² axis is logarithmic.
     picks : str | None
         The channel type. None takes the first.
     axes : Axes | None
@@ -74,7 +77,7 @@ def plot_error_curves(
         )
     if metric == "r2":
         lines["Noise ceiling"] = ax.axhline(100 * scores["ceiling"].mean(), color="k", ls=":")
-        ax.set_ylim(max(ax.get_ylim()[0], min(-100, 100 * summary["r2"].max() - 50)), 100)
+        _r2_axis(ax)
     ax.set(xscale="log", xlabel="Trials", ylabel=f"{'R²' if metric == 'r2' else 'RMSE'} ({name})")
     ax.set_xticks(np.unique(summary["n_trials"].round()))
     ax.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
@@ -101,7 +104,7 @@ def plot_condition_scores(
     picks : str | None
         The channel type. None takes the first.
     axes : Axes | None
-        Where to draw. The R² axis is cut at -300 %.
+        Where to draw. Below -100 %, the R² axis is logarithmic.
     show : bool
         Whether to show the figure.
 
@@ -131,9 +134,8 @@ def plot_condition_scores(
         )["boxes"][0]
     slant: dict[str, Any] = dict(rotation=30, ha="right") if len(conditions) > 4 else {}
     ax.set_xticks(range(len(conditions)), map(text, conditions), **slant)
-    lowest = max(ax.get_ylim()[0], min(-300, 100 * scores["r2"].max() - 50))
-    ax.set(ylabel=f"R² (%) at K = {label}", ylim=(lowest, 100))
-    ax.axhline(0, color="0.8", lw=0.8, zorder=0)
+    ax.set(ylabel=f"R² (%) at K = {label}")
+    _r2_axis(ax)
     legend(ax, boxes, **_OUTSIDE)
     return finish(figure, show)
 

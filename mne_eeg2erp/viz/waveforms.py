@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..inputs.settings import channel_rows
 from ..uncertainty import Z95
 from ..units import plot_unit
-from .canvas import channels_to_plot, colour, finish, get_axes, legend, text
+from .canvas import channels_to_plot, colour, finish, get_axes, legend, text, zero_lines
 
 
 def _trace(ax: Any, evoked: mne.Evoked, channel: str, band: bool, **style: Any) -> Any:
@@ -30,8 +30,7 @@ def _panels(evoked: mne.Evoked, picks: Any, axes: Any) -> tuple[Figure, dict[str
     channels = channels_to_plot(evoked.info, picks, evoked.data)
     figure, grid = get_axes(axes, len(channels), 1, (7, 3.2))
     for ax in grid[:, 0]:
-        ax.axhline(0, color="0.8", lw=0.8, zorder=0)
-        ax.axvline(0, color="0.8", lw=0.8, zorder=0)
+        zero_lines(ax)
     return figure, dict(zip(channels, grid[:, 0], strict=True))
 
 

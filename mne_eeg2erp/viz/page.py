@@ -1,0 +1,49 @@
+"""What the HTML reports share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from html import escape
+
+import matplotlib.pyplot as plt
+import mne
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..io.atomic import PathLike, atomic_write
+
+
+class Page:
+    """An :class:`mne.Report` whose parts are tagged by topic. Titles and captions are text."""
+
+    def __init__(self, title: str) -> None:
+        self.report = mne.Report(title=title, image_format="png")
+
+    def add_text(
+        self, title: str, tag: str, *paragraphs: str, table: pd.DataFrame | None = None
+    ) -> None:
+        """Add paragraphs, and a table below them."""
+        html = "".join(f"<p>{escape(paragraph)}</p>" for paragraph in paragraphs)
+        if table is not None:
+            classes = "table table-sm table-striped"
+            html += table.to_html(
+                index=False, border=0, justify="left", classes=classes, na_rep=""
+            )
+        self.report.add_html(html, escape(title), tags=(tag,))
+
+    def add_figure(self, title: str, tag: str, figure: Figure, caption: str | None = None) -> None:
+        """Add a figure, and close it."""
+        self.report.add_figure(
+            figure, escape(title), caption=caption and escape(caption), tags=(tag,)
+        )
+        plt.close(figure)
+
+
+@contextmanager
+def open_page(fname: PathLike, title: str, overwrite: bool) -> Iterator[Page]:
+    """Yield a page that is saved if the block completes."""
+    if not str(fname).lower().endswith((".html", ".htm")):
+        raise ValueError(f"The report's name must end in .html, got {fname}.")
+    with atomic_write(fname, overwrite) as scratch, mne.use_log_level("warning"), plt.ioff():
+        page = Page(title)
+        yield page
+        page.report.save(scratch, open_browser=False)
