@@ -3,8 +3,10 @@ from . import viz as viz
 from .analysis.comparisons import compare_conditions as compare_conditions
 from .analysis.comparisons import compare_groups as compare_groups
 from .analysis.comparisons import detect_erp as detect_erp
+from .analysis.estimation import estimate_study as estimate_study
 from .analysis.measures import measure_erp as measure_erp
 from .analysis.result import EffectTest as EffectTest
+from .analysis.study import EstimatedStudy as EstimatedStudy
 from .base import BaseERPEstimator as BaseERPEstimator
 from .baselines.dtw import DTWEstimator as DTWEstimator
 from .baselines.mean import MeanEstimator as MeanEstimator
@@ -17,9 +19,9 @@ from .baselines.xdawn import XdawnEstimator as XdawnEstimator
 from .bayes.estimator import BayesEstimator as BayesEstimator
 from .bayes.estimator import GPEstimator as GPEstimator
 from .estimator import ERPEstimator as ERPEstimator
+from .evaluation.planning import trials_needed as trials_needed
 from .evaluation.protocol import evaluate as evaluate
 from .evaluation.summary import summarize as summarize
-from .evaluation.summary import trials_needed as trials_needed
 from .evoked import grand_average as grand_average
 from .evoked import read_evokeds as read_evokeds
 from .io.model_file import read_estimator as read_estimator

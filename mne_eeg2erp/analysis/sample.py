@@ -18,7 +18,8 @@ from .units import Person
 
 def with_conditions(subjects: list[Subject], names: list[str], by: str | None) -> list[Subject]:
     """Keep the trials of some conditions, and the people who have them all."""
-    kept, lacking, known = [], [], {}
+    kept, lacking = [], []
+    known: dict[str, np.ndarray] = {}
     for subject in subjects:
         subject = subject.with_values(by)
         known |= (groups := subject.groups(by))
@@ -74,7 +75,7 @@ class Sample:
             raise ValueError(f"window={window} holds one sample, and a test needs two. Widen it.")
         self.present = np.array([recording.trials.present for recording in self.recordings])
         self.sites = Sites.choose(
-            channels, layout.ch_names, layout.ch_types, self.present.any(axis=0)
+            channels, layout.ch_names, layout.ch_types, self.present.sum(axis=0) > 0
         )
 
     def _check_trials(self, estimator: Any) -> None:
@@ -92,7 +93,7 @@ class Sample:
                 )
             prints.append(fingerprint(trials.data))
             if hasattr(estimator, "fingerprints_"):
-                seen = were_seen(prints[-1], estimator.fingerprints_).any()
+                seen = bool(were_seen(prints[-1], estimator.fingerprints_).any())
             else:  # a model of format 1 knows its subjects by name alone
                 seen = (
                     trained

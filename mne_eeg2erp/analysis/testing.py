@@ -51,7 +51,7 @@ def run_test(
     with one_thread():
         sample = Sample(
             subjects,
-            weights and list(weights),
+            list(weights) if weights else None,
             search.by,
             search.estimator,
             search.window,
@@ -120,7 +120,7 @@ def _trained_effect(
     sample: Sample, search: Search, weights: dict[str, float] | None
 ) -> np.ndarray:
     """Return the training set's effect at the tested sites and samples."""
-    known, templates = search.estimator.conditions_, search.templates
+    known, templates = search.estimator.conditions_, np.asarray(search.templates)
     if weights is None:
         shares = label_shares(sample.recordings[0].trials.labels, known)
     elif unknown := [name for name in weights if name not in known]:

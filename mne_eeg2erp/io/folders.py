@@ -32,7 +32,8 @@ def list_files(paths: Iterable[Path], each_named: bool = False) -> Listing:
 
     With ``each_named``, a file that is given by name is kept whatever it is called.
     """
-    listing, unique = Listing(), {}
+    listing = Listing()
+    unique: dict[Path, Path] = {}
     for path in paths:
         found = _in_folder(path) if path.is_dir() else [_first_part(path)]
         if not found:
@@ -78,7 +79,7 @@ def _earlier_stages(files: list[Path]) -> dict[Path, str]:
         stage = _PROCESSING.search(file.name)
         recording = file.resolve().parent, _PROCESSING.sub("", _SPLIT.sub("", file.name))
         stages.setdefault(recording, {})[stage[1] if stage else ""] = file
-    earlier = {}
+    earlier: dict[Path, str] = {}
     for found in stages.values():
         if last := next((found[s] for s in ("clean", "ssp", "ica") if s in found), None):
             earlier |= {f: f"an earlier stage of {last.name}" for f in found.values() if f != last}

@@ -43,6 +43,10 @@ def numbers(value: Any) -> list[float]:
     return [float(value)] if isinstance(value, int | float | np.number) and value == value else []
 
 
+def _length(values: Any) -> int:
+    return len(values) if isinstance(values, list | tuple) or np.ndim(values) else 1
+
+
 def rows(table: Any, key: str, count: int | None = None) -> list[dict[str, Any]]:
     """Return a struct array as one dict for each element.
 
@@ -57,9 +61,5 @@ def rows(table: Any, key: str, count: int | None = None) -> list[dict[str, Any]]
     count = count or len(items(table.get(key)))
     if count <= 1:
         return [table] if table else []
-    columns = {
-        name: values
-        for name, values in table.items()
-        if np.iterable(values) and len(values) == count
-    }
+    columns = {name: values for name, values in table.items() if _length(values) == count}
     return [{name: values[row] for name, values in columns.items()} for row in range(count)]

@@ -75,7 +75,8 @@ def read_groups(path: Path, column: str, subjects: Mapping[str, list[str]]) -> d
         groups = _read_column(path, _clean(column).casefold())
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path}: {error}") from None
-    found, owners = {}, {}
+    found: dict[str, str] = {}
+    owners: dict[str, str] = {}
     for subject, aliases in subjects.items():
         key = next((_key(name) for name in (subject, *aliases) if _key(name) in groups), None)
         if key is not None:

@@ -1,0 +1,144 @@
+"""Sort out who in a study can be used, and give each a model that has not seen them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from ..base import BaseERPEstimator, fit_on, restore
+from ..bayes.estimator import BayesEstimator
+from ..bayes.fitting import FEW_SUBJECTS, Cohort, leave_out
+from ..inputs.channels import check_same_unit
+from ..inputs.fingerprints import find_twins, fingerprint
+from ..inputs.layout import common_layout
+from ..inputs.recording import Recording
+from ..inputs.settings import value_name
+from ..inputs.study import Study
+from ..inputs.subjects import Subject
+from ..messages import collect_warnings, warn
+from ..parallel import run_tasks
+
+_MAX_PARTS = 50  # beyond this many people, a few are left out together
+_MAX_FITS = 10  # for methods that have to start again
+
+
+def subject_groups(groups: Any, subjects: list[Subject], names: list[str]) -> dict[str, str]:
+    """Return the group of each subject who has one. ``names`` lists everybody, in order."""
+    if groups is None:
+        return {}
+    found: dict[str, str] = {}
+    if isinstance(groups, str):
+        for subject in subjects:
+            columns = [part.column(groups) for part in subject.parts]
+            values = {value_name(v) for c in columns if c is not None for v in c[~pd.isna(c)]}
+            if len(values) > 1:
+                raise ValueError(
+                    f"The column {groups!r} has several values for {subject.title}, and a person "
+                    f"is in one group. To group trials, pass by={groups!r}."
+                )
+            found |= dict.fromkeys([subject.name] * len(values), *values)
+    elif isinstance(groups, Mapping | pd.Series) and not isinstance(
+        getattr(groups, "index", None), pd.RangeIndex
+    ):
+        found = {value_name(k): value_name(v) for k, v in groups.items() if not pd.isna(v)}
+    else:
+        listed = list(groups)
+        if len(listed) != len(names):
+            raise ValueError(
+                f"groups has {len(listed)} entries for {len(names)} subjects. Give one for each, "
+                "a dict by name, or a metadata column."
+            )
+        found = {n: value_name(v) for n, v in zip(names, listed, strict=True) if not pd.isna(v)}
+    if not set(found) & set(names):
+        raise ValueError(f"groups gives no group for any of {names[:5]}. Check the names.")
+    if missing := [subject.name for subject in subjects if subject.name not in found]:
+        warn(f"These subjects are in no group: {', '.join(missing)}.")
+    return {name: found[name] for name in names if name in found}
+
+
+def unusable(subjects: list[Subject], picks: Any) -> dict[str, str]:
+    """Return why each subject who would make a fit on all of them fail does so."""
+    failed, scales, prints = {}, {}, []
+
+    def attempt(subject: Subject, function: Any, *arguments: Any) -> Any:
+        try:
+            return None if subject.name in failed else function(*arguments)
+        except ValueError as error:
+            failed[subject.name] = str(error)
+
+    for subject in subjects:
+        attempt(subject, common_layout, [subject], picks)
+    if len(failed) == len(subjects):
+        return failed
+    layout = common_layout([s for s in subjects if s.name not in failed], picks)
+    for subject in subjects:
+        if recording := attempt(subject, Recording, subject, layout, picks):
+            scales[subject.name] = recording.scales
+            prints.append(fingerprint(recording.trials.data))
+            if not recording.scales:
+                failed[subject.name] = "All its channels are flat. Check the recording."
+    if prints and (pair := find_twins(prints)) is not None:
+        one, other = (list(scales)[index] for index in pair)
+        raise ValueError(
+            f"Subjects {one} and {other} have the same trials. Pass only one of them."
+        )
+    usual = pd.DataFrame(list(scales.values())).median().to_dict()
+    for subject in subjects:
+        attempt(subject, check_same_unit, scales.get(subject.name), usual, subject.title)
+    return failed
+
+
+def unseen_models(
+    estimator: BaseERPEstimator,
+    subjects: list[Subject],
+    groups: dict[str, str],
+    n_jobs: int | None,
+) -> list[BaseERPEstimator]:
+    """Return an estimator for each subject, fitted on others with all groups counting alike."""
+    if len(subjects) < 2:
+        raise ValueError(
+            f"{type(estimator).__name__} needs other people to learn from. Pass a fitted one, or "
+            "estimator=None."
+        )
+    labels = [groups.get(subject.name) for subject in subjects]
+    if type(estimator) is not BayesEstimator:
+        # Dealt by group, so that every fold takes as many from each.
+        order = sorted(range(len(subjects)), key=lambda index: labels[index] or "")
+        folds = np.argsort(order) % _MAX_FITS
+        trains = [_balanced(labels, np.flatnonzero(folds != fold)) for fold in np.unique(folds)]
+        tasks = [(estimator, [subjects[index] for index in train]) for train in trains]
+        done = {
+            i: (e, m) for i, e, m in run_tasks(fit_on, tasks, n_jobs, desc="Fitting", unit="fold")
+        }
+        for message in sorted(
+            {m for _, found in done.values() for m in found if "fitted on only" in m}
+        ):
+            warn(message)
+        return [done[fold][0] for fold in folds]
+    with collect_warnings():  # each person gets them again when estimated
+        study = Study(subjects, estimator.picks)
+    if len(subjects) <= FEW_SUBJECTS:
+        warn(
+            f"Each model has only {len(subjects) - 1} people to learn from, so its std is not "
+            "calibrated. Pass estimator=None."
+        )
+    cohort = Cohort(study, _MAX_PARTS, labels if groups else None)
+    found = []
+    for index, model in enumerate(leave_out(cohort, estimator.use_labels, n_jobs)):
+        seen = [n for i, n in enumerate(study.names) if (i - index) % cohort.n_parts]
+        state = {"layout_": study.layout, "subjects_": seen, "model_": model}
+        found.append(restore(clone(estimator), state))
+    return found
+
+
+def _balanced(labels: list[str | None], members: np.ndarray) -> list[int]:
+    """Keep as many of each group as the smallest has."""
+    by_group: dict[str | None, list[int]] = {}
+    for index in members.tolist():
+        by_group.setdefault(labels[index], []).append(index)
+    smallest = min(
+        (len(found) for group, found in by_group.items() if group), default=len(members)
+    )
+    return sorted(index for found in by_group.values() for index in found[:smallest])

@@ -1,0 +1,73 @@
+"""Say whose estimates deserve a second look."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..bayes.model import ATYPICAL
+from ..messages import plural
+from ..prediction import Prediction
+from ..units import si_unit
+
+_NOISY = 2.0  # times the study's median
+_FEW = 1 / 3  # of the study's median count in a condition
+_OUTVOTED = 0.25  # of an equal weight
+
+
+def describe_person(prediction: Prediction) -> dict[str, Any]:
+    """Return the figures of one person's row in the quality table."""
+    recording, estimate = prediction.recording, prediction.estimate
+    trials, types = recording.trials, np.array(recording.layout.ch_types)
+    kind = str(types[trials.present][0])
+    data = trials.data[:, trials.present & (types == kind)]
+    groups = [index for index in prediction.groups.values() if len(index) > 1]
+    power = sum(data[index].var(axis=0).mean() * len(index) for index in groups)
+    dof = sum(len(index) - 1 for index in groups)
+    scale = (recording.scales | recording.layout.scales).get(kind, 1.0)
+    return {
+        "n_trials": len(trials),
+        "noise": float(scale * np.sqrt(power / dof)) if dof else np.nan,
+        "unit": si_unit(kind),
+        "down_weighted": sum(int(np.sum(w * len(w) < _OUTVOTED)) for w in estimate.weights),
+        "n_channels": len(trials.live),
+        "bad_channels": int(np.sum(~trials.live)),
+        "data_share": float(estimate.data_share.min()),
+        "p_atypical": estimate.p_atypical,
+    }
+
+
+def quality_table(
+    figures: dict[str, dict[str, Any]],
+    counts: dict[str, dict[str, int]],
+    warned: dict[str, list[str]],
+    failed: dict[str, str],
+) -> pd.DataFrame:
+    """Return a row for each subject: first those left out, then the most doubtful."""
+    table = pd.DataFrame(list(figures.values()), list(figures))
+    by_condition = pd.DataFrame(list(counts.values()), list(counts)).fillna(0)
+    usual, ratios, doubts = by_condition.median(), table["noise"] / table["noise"].median(), {}
+    for name, row in table.iterrows():
+        few = by_condition.loc[name][by_condition.loc[name] < _FEW * usual]
+        found = [f"{plural(count, 'trial')} of {condition}" for condition, count in few.items()]
+        checks = {
+            "ERP unlike the others'": row["p_atypical"] > ATYPICAL,
+            f"{ratios[name]:.1f} times the usual noise": ratios[name] > _NOISY,
+            "over a tenth of the trials down-weighted": row["down_weighted"]
+            > row["n_trials"] / 10,
+            "over a tenth of the channels bad or flat": row["bad_channels"]
+            > row["n_channels"] / 10,
+        }
+        found += [doubt for doubt, holds in checks.items() if holds]
+        others = [
+            text for text, names in warned.items() if name in names and "ERP looks" not in text
+        ]
+        doubts[name] = found + [re.split(r"[.,:] ", text)[0] for text in others]
+    table["doubts"] = ["; ".join(found) for found in doubts.values()]
+    order = sorted(doubts, key=lambda name: (-len(doubts[name]), -np.nan_to_num(ratios[name])))
+    lost = pd.DataFrame({"doubts": [f"Left out: {why}" for why in failed.values()]}, list(failed))
+    table = table.loc[order].drop(columns="n_channels")
+    table = pd.concat([lost, table])[table.columns] if failed else table
+    whole = dict.fromkeys(("n_trials", "down_weighted", "bad_channels"), "Int64")
+    return table.astype(whole).reset_index(names="subject")
