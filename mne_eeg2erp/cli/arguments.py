@@ -94,6 +94,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--n-trials", type=_count, metavar="K", help="use the first K trials of each condition")
     add("--csv", action="store_true", help="also write each estimate and std as a table")
     add("--figure", action="store_true", help="also write a figure")
+    add("--channels", nargs="+", metavar="NAME", help="what figures show; several are averaged")
 
     add = command("evaluate", "compare methods on unseen subjects", [writing])
     add_files(add)

@@ -1,19 +1,23 @@
 """The ``demo`` command."""
 
 from argparse import Namespace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import mne_eeg2erp
 
 from ..inputs.subjects import SUBJECT_COLUMN
+from ..io.study_files import OUTPUTS
 from .arguments import ESTIMATORS
 from .common import check_outputs, make_estimator, save_figure
 
 
 def run(args: Namespace) -> int:
-    """Estimate simulated subjects from five trials."""
-    check_outputs([args.out], args.overwrite)
+    """Estimate simulated subjects from five trials, and then a small study."""
+    folder = args.out.with_name(f"{args.out.stem}-study")
+    check_outputs([args.out, *(folder / name for name in OUTPUTS)], args.overwrite)
     n_train = 20
     subjects, truths = mne_eeg2erp.datasets.simulate_study(n_train + 5)
     print(f"Fitting {ESTIMATORS[args.estimator]} on {n_train} simulated subjects.")
@@ -35,4 +39,23 @@ def run(args: Namespace) -> int:
     args.out.parent.mkdir(parents=True, exist_ok=True)
     save_figure(figure, args.out)
     print(f"Wrote {args.out}.")
+    _study(subjects[:12], folder)
     return 0
+
+
+def _study(subjects: list, folder: Path) -> None:
+    """Estimate and test a small oddball study."""
+    print(f"\nA simulated study of {len(subjects)} people, with 6 targets and 30 standards each:")
+    oddballs = []
+    for epochs in subjects:
+        standards, targets = (np.flatnonzero(epochs.events[:, 2] == code) for code in (1, 2))
+        oddballs.append(epochs[np.sort(np.r_[standards[:30], targets[:6]])])
+    choice: dict[str, Any] = dict(window=(0.3, 0.5), channels="Pz")
+    pair = "target", "standard"
+    test = mne_eeg2erp.compare_conditions(oddballs, pair, **choice)
+    print(test)
+    study = mne_eeg2erp.estimate_study(oddballs)
+    study.save(
+        folder, contrast=pair, mode="pos", tests={"Conditions": test}, overwrite=True, **choice
+    )
+    print(f"Wrote {folder}; open {folder / 'report.html'}.")

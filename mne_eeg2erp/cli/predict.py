@@ -1,57 +1,87 @@
 """The ``predict`` command."""
 
-import warnings
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 import pandas as pd
 
-import mne_eeg2erp
-
+from ..inputs.subjects import single_subject
 from ..io.folders import distinct_names, list_files
 from ..io.model_file import read_estimator
-from ..messages import progress
+from ..io.result_file import write_evokeds
+from ..io.subjects import read_subjects
+from ..io.tables import write_csv
+from ..messages import collect_warnings, logger, progress
 from .common import check_outputs, save_figure
 from .console import tell
+
+_MAX_PANELS = 24
+
+
+class _Result(NamedTuple):
+    subject: str
+    evokeds: dict[str, mne.Evoked]
+    averages: dict[str, mne.Evoked]
 
 
 def run(args: Namespace) -> int:
     """Estimate every file that can be estimated, and report the others."""
-    estimator, files = (
-        read_estimator(args.model),
-        {n: p for p, n in distinct_names(list_files(args.files).files).items()},
-    )
-    n_failed = 0
-    for name, path in progress(files.items(), desc="Predicting", unit="file", leave=False):
-        with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+    estimator, listing = read_estimator(args.model), list_files(args.files, each_named=True)
+    for path, why in listing.left_out.items():
+        logger.info(f"Note: left out {path}: {why}")
+    files, results = distinct_names(listing.files), {}
+    for path, name in progress(files.items(), desc="Predicting", unit="file", leave=False):
+        with collect_warnings() as caught:
             try:
-                _predict_file(estimator, path, name, args)
+                results[name] = _predict_file(estimator, path, name, args)
             except (MemoryError, OSError, ValueError) as error:
-                n_failed += 1
-                tell("error", f"{path}: {error}")
-        for warning in caught:
-            tell("warning", f"{path}: {warning.message}")
-    print(f"Wrote the estimates of {len(files) - n_failed} of {len(files)} file(s) to {args.out}.")
-    return int(n_failed > 0)
+                tell("error", f"{path}: {str(error).removeprefix(f'{path}: ')}")
+        for message in caught:
+            tell("warning", f"{path}: {message.removeprefix(f'{path}: ')}")
+    if args.figure and results:
+        _draw(results, args)
+    print(f"Wrote the estimates of {len(results)} of {len(files)} file(s) to {args.out}.")
+    return int(len(results) < len(files))
 
 
-def _predict_file(estimator: Any, path: Path, name: str, args: Namespace) -> None:
+def _predict_file(estimator: Any, path: Path, name: str, args: Namespace) -> _Result:
     fif, csv, png = (args.out / f"{name}-ave.{suffix}" for suffix in ("fif", "csv", "png"))
     check_outputs([fif] + [csv] * args.csv + [png] * args.figure, args.overwrite)
-    epochs = mne_eeg2erp.read_subjects(path)[0]
-    if args.n_trials is not None and len(epochs):
-        ranks = pd.Series(epochs.events[:, 2]).groupby(epochs.events[:, 2]).cumcount()
-        epochs = epochs[np.flatnonzero(ranks < args.n_trials)]
-    evokeds = estimator.predict(epochs, by_event_type=True)
-    args.out.mkdir(parents=True, exist_ok=True)
-    mne_eeg2erp.write_evokeds(fif, evokeds, overwrite=True)
-    if args.csv:
-        mne_eeg2erp.write_csv(pd.concat(map(_as_table, evokeds)), csv, overwrite=True)
-    if args.figure:
-        save_figure(mne_eeg2erp.viz.plot_conditions(evokeds, show=False), png)
+    subject = single_subject(list(read_subjects(path, picks=args.picks)))
+    with mne.use_log_level("warning"):
+        prediction = estimator.estimate(subject.first_trials(args.n_trials), True)
+        evokeds = dict(zip(prediction.groups, prediction.evokeds(), strict=True))
+        args.out.mkdir(parents=True, exist_ok=True)
+        write_evokeds(fif, list(evokeds.values()), overwrite=True)
+        if args.csv:
+            table = pd.concat(map(_as_table, evokeds.values())).assign(subject=subject.name)
+            write_csv(table, csv, overwrite=True)
+        return (
+            _Result(subject.name, evokeds, prediction.averages())
+            if args.figure
+            else _Result(subject.name, {}, {})
+        )
+
+
+def _draw(results: dict[str, _Result], args: Namespace) -> None:
+    """Draw everybody at the same site and on the same axes."""
+    from ..viz.people import choose_site, common_limits, make_panels, plot_panels
+
+    regions = args.channels and {" + ".join(args.channels): args.channels}
+    site = choose_site([result.averages for result in results.values()], regions)
+    panels = {name: make_panels(*result, site)[:_MAX_PANELS] for name, result in results.items()}
+    everything = [panel for own in panels.values() for panel in own]
+    limits, conditions = (
+        common_limits(everything),
+        sorted({panel.condition for panel in everything}),
+    )
+    for name, own in panels.items():
+        own.sort(key=lambda panel: panel.condition)
+        figure = plot_panels(own, site, limits, conditions, min(len(own), 4))
+        save_figure(figure, args.out / f"{name}-ave.png")
 
 
 def _as_table(evoked: Any) -> pd.DataFrame:
