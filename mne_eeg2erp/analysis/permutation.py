@@ -79,10 +79,15 @@ class Relabelling:
         return masks, True
 
     def scores(self, arrangements: np.ndarray, features: np.ndarray) -> np.ndarray:
-        """Return the z-scores of the difference of weighted means."""
+        """Return the z-scores of the difference of weighted means.
+
+        Each arrangement is scaled by the power of its own trials, which keeps the level when one
+        condition is noisier.
+        """
         one, other = (mask @ self.weights[:, None] for mask in (arrangements, ~arrangements))
         mixing = self.weights * np.where(arrangements, 1 / one, -1 / other)
-        return (mixing / np.sqrt(1 / one + 1 / other)).astype("f4") @ features
+        variance = mixing**2 @ (np.mean(features**2, axis=1) + 1e-20)
+        return (mixing / np.sqrt(variance)[:, None]).astype("f4") @ features
 
 
 @dataclass

@@ -12,6 +12,7 @@ from ..prediction import Prediction
 from ..units import si_unit
 
 _NOISY = 2.0  # times the study's median
+_NOISY_CHANNEL = 5.0  # times the person's median channel
 _FEW = 1 / 3  # of the study's median count in a condition
 _OUTVOTED = 0.25  # of an equal weight
 
@@ -26,7 +27,12 @@ def describe_person(prediction: Prediction) -> dict[str, Any]:
     power = sum(data[index].var(axis=0).mean() * len(index) for index in groups)
     dof = sum(len(index) - 1 for index in groups)
     scale = (recording.scales | recording.layout.scales).get(kind, 1.0)
+    spread, names = (
+        data.std(axis=2).mean(axis=0),
+        np.array(trials.ch_names)[trials.present & (types == kind)],
+    )
     return {
+        "noisy": ", ".join(names[spread > _NOISY_CHANNEL * np.median(spread)]),
         "n_trials": len(trials),
         "noise": float(scale * np.sqrt(power / dof)) if dof else np.nan,
         "unit": si_unit(kind),
@@ -54,6 +60,7 @@ def quality_table(
         checks = {
             "ERP unlike the others'": row["p_atypical"] > ATYPICAL,
             f"{ratios[name]:.1f} times the usual noise": ratios[name] > _NOISY,
+            f"{row['noisy']} far noisier than the other channels": row["noisy"],
             "over a tenth of the trials down-weighted": row["down_weighted"]
             > row["n_trials"] / 10,
             "over a tenth of the channels bad or flat": row["bad_channels"]
@@ -67,7 +74,7 @@ def quality_table(
     table["doubts"] = ["; ".join(found) for found in doubts.values()]
     order = sorted(doubts, key=lambda name: (-len(doubts[name]), -np.nan_to_num(ratios[name])))
     lost = pd.DataFrame({"doubts": [f"Left out: {why}" for why in failed.values()]}, list(failed))
-    table = table.loc[order].drop(columns="n_channels")
+    table = table.loc[order].drop(columns=["n_channels", "noisy"])
     table = pd.concat([lost, table])[table.columns] if failed else table
     whole = dict.fromkeys(("n_trials", "down_weighted", "bad_channels"), "Int64")
     return table.astype(whole).reset_index(names="subject")

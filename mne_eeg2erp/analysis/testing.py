@@ -85,6 +85,7 @@ def run_test(
             null = np.abs(null) if two_sided else null
         samples, factors = _plain_samples(sample, contrast, n_first)
         name = contrast_name(weights) if weights else " + ".join(subjects[0].conditions)
+        title = name + ", first group minus second" * (n_first is not None)
         searched = np.flatnonzero(sample.samples)[start:]
         return EffectTest(
             p_value=float(p_values(null[:1], null)[0]),
@@ -98,7 +99,7 @@ def run_test(
                 sample, units, arrangements, start, Plain.of(samples, factors).mean
             ),
             window=None if search.window is None else (float(times[0]), float(times[-1])),
-            **_sizes(sample, samples, factors, searched, search.window is not None, name),
+            **_sizes(sample, samples, factors, searched, search.window is not None, title),
         )
 
 

@@ -10,6 +10,7 @@ from ..units import plot_unit
 from .summary import nearest_count, summarize
 
 _LEAST_COVERAGE = 0.92
+_FEW_TARGETS = 8  # trials; fewer give their own standard error poorly
 _MARGIN = 0.01  # of R², by which an estimate must beat a flat line and the template
 
 
@@ -33,7 +34,9 @@ def recommendation(scores: pd.DataFrame) -> list[str]:
     summary = summarize(at_five[at_five["estimator"] == best], by_condition=True)
     for row in summary.itertuples():
         own = at_five[at_five["condition"] == row.condition]
-        sentences.append(f"{row.condition}: {_verdict(row, _template_score(own))}")
+        sentences.append(
+            f"{row.condition}: {_verdict(row, _template_score(own), own['n_target'].mean())}"
+        )
     pooled = summarize(scores)
     winners = pooled.loc[pooled.groupby("k", sort=False)["r2"].idxmax()]
     for row in winners[winners["estimator"] != best].itertuples():
@@ -52,7 +55,7 @@ def _template_score(scores: pd.DataFrame) -> float:
     return scores.loc[scores["estimator"].str.lower().str.startswith("template"), "r2"].mean()
 
 
-def _verdict(row: Any, template: float) -> str:
+def _verdict(row: Any, template: float, n_target: float) -> str:
     text = f"from {plural(row.n_trials, 'trial')} it reaches R² = {100 * row.r2:.0f} %"
     if row.r2 <= _MARGIN:
         text += ", which is no better than a flat line: record more trials."
@@ -69,7 +72,11 @@ def _verdict(row: Any, template: float) -> str:
         text += ", which is no better than the plain mean."
     if np.isfinite(row.coverage):
         text += f" Its 95 % band held {100 * row.coverage:.0f} %"
-        text += ", so it is too narrow." if row.coverage < _LEAST_COVERAGE else "."
+        if row.coverage < _LEAST_COVERAGE:
+            few = n_target < _FEW_TARGETS
+            text += ", though so few held-out trials make any band look" if few else ", so it is"
+            text += " too narrow"
+        text += "."
     return text
 
 

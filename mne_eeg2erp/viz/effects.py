@@ -38,7 +38,7 @@ def plot_test(result: Any, picks: Any, axes: Any, show: bool) -> Figure:
         zero_lines(ax)
         first = np.isin(np.char.lower(effect.ch_names), np.char.lower(members)).argmax()
         unit = plot_unit(effect.get_channel_types()[first])[1]
-        title = f"{text(effect.comment)} at {text(site)}; whole test: p = {result.p_value:.3g}"
+        title = f"{text(effect.comment)} at {text(site)}\nWhole test: p = {result.p_value:.3g}"
         ax.set(xlabel="Time (s)", ylabel=unit, title=title)
         legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))
     return finish(figure, show)

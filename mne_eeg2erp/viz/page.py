@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from html import escape
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import matplotlib.pyplot as plt
 import mne
@@ -28,13 +30,14 @@ class Page:
             html += table.to_html(
                 index=False, border=0, justify="left", classes=classes, na_rep=""
             )
-        self.report.add_html(html, escape(title), tags=(tag,))
+        self.report.add_html(html, title, tags=(tag,))
 
     def add_figure(self, title: str, tag: str, figure: Figure, caption: str | None = None) -> None:
         """Add a figure, and close it."""
-        self.report.add_figure(
-            figure, escape(title), caption=caption and escape(caption), tags=(tag,)
-        )
+        # Rendered here, since MNE shears a figure whose width in pixels is not whole.
+        with TemporaryDirectory() as folder:
+            figure.savefig(path := Path(folder) / "figure.png", dpi=100)
+            self.report.add_image(path, title, caption=caption, tags=(tag,))
         plt.close(figure)
 
 

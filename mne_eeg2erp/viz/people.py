@@ -61,7 +61,7 @@ def choose_site(people: Iterable[ByCondition], regions: dict[str, list[str]] | N
         raise ValueError(
             f"Channel(s) {channels} are missing or marked bad. Choose from {list(waves)}."
         )
-    return Site(name, channels, plot_unit(types[known[0]])[1])
+    return Site(known[0] if channels == [name] else name, channels, plot_unit(types[known[0]])[1])
 
 
 def make_panels(
@@ -85,8 +85,8 @@ def common_limits(panels: list[Panel]) -> tuple[float, float]:
     if not waves:
         return -1, 1
     wave, half, plain = np.concatenate(waves, axis=1)
-    low = min(wave.min(), *np.percentile([wave - half, plain], 0.5, axis=1))
-    high = max(wave.max(), *np.percentile([wave + half, plain], 99.5, axis=1))
+    low = min(wave.min(), *np.percentile([wave - half, plain], 0.05, axis=1))
+    high = max(wave.max(), *np.percentile([wave + half, plain], 99.95, axis=1))
     margin = 0.05 * (high - low) or 1
     return low - margin, high + margin
 
