@@ -28,14 +28,15 @@ class _OneThread:
 
     def __init__(self) -> None:
         self._lock, self._depth = threading.Lock(), 0
-        self._before: list[int] = []
+        self._before: list[tuple[Any, int]] = []
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if self._depth == 0:
-                self._before = [library.get_num_threads() for library in _blas()]
-                for library in _blas():
+                counts = [(library, library.get_num_threads()) for library in _blas()]
+                self._before = [(library, count) for library, count in counts if count > 1]
+                for library, _ in self._before:
                     library.set_num_threads(1)
             self._depth += 1
         try:
@@ -44,7 +45,7 @@ class _OneThread:
             with self._lock:
                 self._depth -= 1
                 if self._depth == 0:
-                    for library, count in zip(_blas(), self._before, strict=True):
+                    for library, count in self._before:
                         library.set_num_threads(count)
 
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..bayes.belief import log_sum
 from ..bayes.spectrum import Cosines, passband, smooth_spectrum
 from ..uncertainty import spatial_gram
 
@@ -19,6 +18,7 @@ _WIDTHS = np.array([[0.1], [0.17], [0.3]])  # as shares of latency
 _USUAL = np.array([[0.2], [0.3], [0.55]])  # the likeliest latency of each width
 _USUAL_SPREAD, _UNUSUAL = 0.45, 0.1  # in log latency; the weight that any bump keeps
 _EVEN_WIDTHS = np.array([[0.03], [0.08], [0.25]])  # where latency says nothing of width
+_STEPS = np.array([[1], [2], [3], [2]])
 _SHARPNESS = 0.35  # the weight on z² in the sum over bumps: an effect of about 1.5 deviations
 _WHITENING = 0.9  # short of one, since the spectrum is estimated
 _MANY_CHANNELS = 4
@@ -33,12 +33,17 @@ class Scan(NamedTuple):
 
     spatial: np.ndarray  # (n_patterns, n_channels)
     temporal: np.ndarray  # (n_bumps, n_times)
-    log_weights: np.ndarray  # (n_bumps,)
+    weights: np.ndarray  # (n_bumps,)
 
     def statistic(self, scores: np.ndarray) -> np.ndarray:
         """Return the log of the weighted sum of exp(0.35 z²) over each row."""
-        terms = _SHARPNESS * scores * scores
-        return log_sum(terms + np.tile(self.log_weights, len(self.spatial)), 1)
+        terms = np.square(scores)
+        top = np.maximum(terms.max(axis=1) - 200, 0)  # so that the largest term fits a float32
+        if top.any():
+            terms = np.maximum(terms - top[:, None], 0)
+        terms *= _SHARPNESS
+        total = np.exp(terms, out=terms) @ np.tile(self.weights, len(self.spatial))
+        return _SHARPNESS * top + np.log(total)
 
 
 def _matched(waves: np.ndarray, noise: np.ndarray, baselined: bool) -> np.ndarray:
@@ -68,6 +73,13 @@ def make_scan(noise: np.ndarray, start: int, locked: bool, baselined: bool) -> S
         centres = np.r_[np.broadcast_to(_LATENCIES, distance.shape), centres[:1]]
         widths = np.r_[_WIDTHS * _LATENCIES, widths[:1]]
         weights = np.r_[_UNUSUAL + np.exp(-0.5 * distance**2), _UNUSUAL / 3 * weights[:1]]
+    # Wide bumps overlap so much that every second or third one can stand for its neighbours.
+    kept = np.arange(30) % _STEPS[: len(centres)] == 0
+    centres, widths, weights = (
+        centres[kept],
+        widths[kept],
+        (weights * _STEPS[: len(centres)])[kept],
+    )
     distances = (place - centres.reshape(-1, 1)) / np.maximum(widths.reshape(-1, 1), step / 2)
     spatial = np.eye(n_channels)
     if n_channels >= _MANY_CHANNELS:
@@ -75,7 +87,7 @@ def make_scan(noise: np.ndarray, start: int, locked: bool, baselined: bool) -> S
         sharpened = vectors / np.sqrt(power + _RIDGE) @ vectors.T
         spatial = np.concatenate([spatial, sharpened, vectors.T[-_N_PATTERNS:]])
     temporal = _matched(np.exp(-0.5 * np.minimum(distances**2, 60)), noise, baselined)
-    return Scan(spatial, temporal, np.log(weights, dtype=np.float32).ravel())
+    return Scan(spatial, temporal, weights.astype(np.float32))
 
 
 def smoothed(effect: np.ndarray) -> np.ndarray:

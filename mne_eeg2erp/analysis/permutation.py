@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-_BLOCK_VALUES = 2**20
+_BLOCK_VALUES = 2**18
 _TIE = 1e-5  # statistics this close differ by rounding alone
 
 

@@ -120,6 +120,7 @@ class Sample:
     def people(self, rest: bool) -> list[Person]:
         """Return the data that are searched. With ``rest``, they are relative to the baseline."""
         people, before = [], self.times <= 0
+        start, stop = np.flatnonzero(self.samples)[[0, -1]]
         for recording, groups in zip(self.recordings, self.groups, strict=True):
             trials = recording.trials
             data = trials.data
@@ -127,13 +128,15 @@ class Sample:
                 if find_cosines(data, trials.times, trials.baseline).baseline is None:
                     data = data - data[..., before].mean(axis=-1, keepdims=True)
             whole = self.sites.mixing @ ~trials.present == 0
-            people.append(Person(self.sites.of(data[..., self.samples]) * whole[:, None], groups))
+            data = self.sites.of(data[..., start : stop + 1])
+            people.append(Person(data if whole.all() else data * whole[:, None], groups))
         return people
 
     def plain(self, index: int) -> list[np.ndarray]:
         """Return one person's trials by condition, with NaN in the channels that they lack."""
         trials = self.recordings[index].trials
-        data = np.where(trials.present[:, None], trials.data, np.nan)
+        whole = trials.present.all()
+        data = trials.data if whole else np.where(trials.present[:, None], trials.data, np.nan)
         return [data[group] for group in self.groups[index]]
 
     def frame(self) -> tuple[mne.Info, np.ndarray]:

@@ -35,5 +35,7 @@ class Sites:
     def of(self, values: np.ndarray) -> np.ndarray:
         """Turn (..., n_channels, n_times) into sites. NaN reaches only the sites that hold it."""
         if (np.count_nonzero(self.mixing, axis=1) == 1).all():
-            return values.take(self.mixing.argmax(axis=1), axis=-2)
+            rows = self.mixing.argmax(axis=1)
+            everything = np.array_equal(rows, np.arange(values.shape[-2]))
+            return values if everything else values.take(rows, axis=-2)
         return np.stack([values[..., row > 0, :].mean(axis=-2) for row in self.mixing], axis=-2)

@@ -10,7 +10,7 @@ from ..arrays import weighted_sum
 from ..bayes.spectrum import relative_spectra
 from .permutation import Design, Flips, Groups, Relabelling
 
-_NOISE_VALUES = 2e6  # of example trials; more would sharpen the filters very little
+_NOISE_VALUES = 1.5e6  # of example trials; more would sharpen the filters very little
 _SIZE_EXPONENT = 0.6  # effects are expected to grow with this power of a person's noise
 _OWN_SPECTRUM = 0.7  # how far a person's own spectrum reweights their frequencies
 
@@ -33,20 +33,19 @@ class Units:
 
 
 def _power(data: np.ndarray) -> np.ndarray:
-    return np.einsum("kct,kct->k", data, data) / data[0].size + 1e-20
+    rows = data.reshape(len(data), -1)
+    return np.vecdot(rows, rows) / rows.shape[1] + 1e-20
 
 
 def _weighted(data: np.ndarray, centred: bool) -> tuple[np.ndarray, np.ndarray]:
     """Return each trial's precision, and the trials less their mean. No label is looked at."""
-    residuals = data
-    for _ in range(2 if centred else 1):
-        # The power of slow waves is itself noisy, so that of fast ones counts as much.
-        whole, fast = _power(residuals), _power(np.diff(residuals, axis=2))
-        weights = 1 / (np.sqrt(whole / np.median(whole) * fast / np.median(fast)) + 1)
-        weights /= np.median(whole) / 2
-        if centred and len(data) > 2:
-            residuals = data - weighted_sum(weights / weights.sum(), data)
-    return weights.astype(float), residuals
+    if centred and len(data) > 2:  # a gross artifact is kept out of the mean
+        trust = 1 / np.maximum(power := _power(data), np.median(power))
+        data = data - weighted_sum(trust / trust.sum(), data)
+    # The power of slow waves is itself noisy, so that of fast ones counts as much.
+    whole, fast = _power(data), _power(np.diff(data[:, :: -(-data.shape[1] // 16)], axis=2))
+    typical = np.median(whole)
+    return 2 / typical / (np.sqrt(whole / typical * fast / np.median(fast), dtype=float) + 1), data
 
 
 def _at_weight_one(residuals: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -68,7 +67,8 @@ def over_people(people: list[Person], contrast: np.ndarray, n_first: int | None 
     quota = max(int(_NOISE_VALUES / len(people) / people[0].data[0].size), 2)
     for data, groups in people:
         weights, residuals = _weighted(data, True)
-        chosen = np.argsort(weights)[:: -(-len(weights) // quota)]
+        step = -(-len(weights) // quota)
+        chosen = np.argsort(weights)[step // 2 :: step]
         examples.append(_at_weight_one(residuals[chosen], weights[chosen]))
         if n_first is not None:  # weighting might shift noisy and quiet groups differently
             weights = np.ones(len(data))

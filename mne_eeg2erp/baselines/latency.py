@@ -32,7 +32,9 @@ class Matching:
         if self.lowpass is None:
             return data
         width = 0.1325 * trials.sfreq / self.lowpass
-        return ndimage.gaussian_filter1d(data, width, mode="nearest")
+        return ndimage.gaussian_filter1d(
+            data, width, mode="nearest", output=data
+        )  # data is a copy
 
     def max_lag(self, trials: Trials) -> int:
         """Return the largest lag in samples."""

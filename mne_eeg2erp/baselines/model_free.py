@@ -50,13 +50,14 @@ def mean_error(
             return unknown, lambda n, rng: np.repeat(unknown[None], n, axis=0), np.inf
         std, shape = noise
         return std, lambda n, rng: std * shape.draw(n, rng), np.inf
-    residuals = (data - data.mean(axis=0)) / np.sqrt(n_trials * (n_trials - 1))
+    residuals = data - data.mean(axis=0)
+    residuals /= np.sqrt(n_trials * (n_trials - 1))
 
     def resample(n_draws: int, rng: np.random.Generator) -> np.ndarray:
         # Gaussian weights on the trials: a plain bootstrap of three trials has only ten outcomes.
         return np.tensordot(rng.standard_normal((n_draws, n_trials)), residuals, 1)
 
-    return np.sqrt(np.sum(residuals**2, axis=0)), resample, n_trials - 1
+    return np.sqrt(np.einsum("kct,kct->ct", residuals, residuals)), resample, n_trials - 1
 
 
 def around_mean(
@@ -107,7 +108,8 @@ class ModelFreeEstimator(BaseERPEstimator):
         self.noise_ = noise.result()
 
     def _estimate(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
-        return Estimate.independent([self._estimate_group(trials[index]) for index in groups])
+        chosen = [trials] if len(groups) == 1 else (trials[index] for index in groups)
+        return Estimate.independent([self._estimate_group(group) for group in chosen])
 
     def _estimate_group(self, trials: Trials) -> Estimate:
         noise = getattr(self, "noise_", None)

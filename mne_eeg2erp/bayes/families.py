@@ -10,7 +10,7 @@ from .spectrum import Cosines
 # Width as a share of latency; usual latency in seconds, at time scale one; spread in its log.
 _FAST = 0.12, 0.18, 0.35
 _SLOW = 0.25, 0.42, 1.0
-_BLENDS = ((0.15, 1.3), (0.35, 1.0), (0.75, 0.7))  # the fast bumps' share; the slow ones' delay
+_BLENDS = ((0.15, 1.2), (0.35, 1.0), (0.75, 0.7))  # the fast bumps' share; the slow ones' delay
 _SCALE_SPREAD = 0.25  # in log time scale, around the one that suits the epoch's length
 _STEADY_WIDTHS = (0.015, 0.04, 0.15)  # of bumps that may lie anywhere, as shares of the epoch
 _STEADY_BLENDS = ((0.6, 0.3, 0.1), (0.1, 0.3, 0.6), (0.0, 0.08, 0.92))

@@ -216,7 +216,7 @@ def _given_names(items: list[mne.BaseEpochs], groups: Any) -> list[np.ndarray | 
     counts = [len(item.events) for item in items]
     if groups is None:
         return [
-            _as_names(item.metadata[SUBJECT_COLUMN].to_numpy(), "The subject metadata column")
+            _as_names(item.metadata[SUBJECT_COLUMN].values, "The subject metadata column")
             if item.metadata is not None and SUBJECT_COLUMN in item.metadata
             else None
             for item in items
@@ -237,6 +237,7 @@ def _listed(values: Any) -> Any:
 
 
 def _as_names(values: np.ndarray, source: str) -> np.ndarray:
+    values = np.asarray(values)
     if pd.isna(values).any():
         raise ValueError(f"{source} has missing values. Name the subject of every trial.")
     return np.array([str(value) for value in values], dtype=object)
