@@ -2,12 +2,15 @@
 
     python benchmarks/speed.py [--data FOLDER] [PART ...]
 
-FOLDER holds the folders ``uci_eeg``, ``erpcore_n400`` and ``erpcore_n170``. Without it,
-simulated recordings of their sizes stand in.
+FOLDER holds the folders ``uci_eeg``, ``eegmmidb``, ``erpcore_n400`` and ``erpcore_n170``.
+Without it, simulated recordings of their sizes stand in.
 """
 
 import argparse
 import copy
+import os
+import subprocess
+import sys
 import time
 import timeit
 import tracemalloc
@@ -21,8 +24,17 @@ import mne
 import numpy as np
 import psutil
 from common import quiet, read_folder
+from validity import cluster_p, neighbours
 
-from mne_eeg2erp import BayesEstimator, DTWEstimator, ERPEstimator
+from mne_eeg2erp import (
+    BayesEstimator,
+    DTWEstimator,
+    ERPEstimator,
+    GPEstimator,
+    WoodyEstimator,
+    compare_conditions,
+    estimate_study,
+)
 from mne_eeg2erp.datasets import simulate_study
 from mne_eeg2erp.uncertainty import ByCount
 
@@ -30,6 +42,7 @@ SIZES = {
     "uci_eeg": dict(
         n_subjects=16, n_trials=20, conditions=3, n_channels=60, sfreq=256, tmin=0, tmax=255 / 256
     ),
+    "eegmmidb": dict(n_subjects=44, n_trials=22, n_channels=57, sfreq=160),
     "erpcore_n400": dict(n_subjects=39, n_trials=57, n_channels=1),
     "erpcore_n170": dict(n_subjects=37, n_trials=75, n_channels=1),
     "study": dict(
@@ -86,6 +99,7 @@ def predict(data: Path | None) -> None:
     cases = {
         "BayesEstimator.predict / average": (bayes, five, 3),
         "  on the EEG channels alone": (bayes, five.copy().pick("eeg"), 3),
+        "GPEstimator.predict / average": (GPEstimator(), five, 10),
         "ERPEstimator.predict / average, network's share zero": (skipped, five, 8),
         "  share above zero": (network, five, 8),
     }
@@ -130,6 +144,11 @@ def fit(data: Path | None) -> None:
     """Time the network on the three small data sets."""
     for name, minutes in {"erpcore_n400": 1, "erpcore_n170": 1, "uci_eeg": 3}.items():
         fit_network(name, recordings(name, data), minutes)
+    subjects = recordings("uci_eeg", data)
+    ratio, seconds = race(
+        *(partial(e().fit, subjects) for e in (ERPEstimator, BayesEstimator)), 1, 2
+    )
+    line("ERPEstimator.fit / BayesEstimator.fit on uci_eeg", ratio, "<= 3", f"{seconds:.0f} s")
 
 
 def study(data: Path | None) -> None:
@@ -189,9 +208,85 @@ def scaling(data: Path | None) -> None:
     )
 
 
+def traced(function: Callable) -> tuple[float, float]:
+    """Return a call's seconds, and the most memory that it held at once in GB."""
+    tracemalloc.start()
+    seconds = timeit.timeit(function, number=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak / 1e9
+
+
+def sizes(data: Path | None) -> None:
+    """Measure long epochs, many conditions and many trials."""
+    short, long = (
+        simulate_study(12, 30, n_channels=8, sfreq=n, tmax=0.8 - 1 / n).epochs for n in (256, 2560)
+    )
+    ratio, seconds = race(*(partial(BayesEstimator().fit, s) for s in (long, short)), 1, 1)
+    line("BayesEstimator.fit, growth at ten times the samples", ratio, "<= 20", f"{seconds:.0f} s")
+
+    new, *train = simulate_study(9, 3, 200, n_channels=8, sfreq=64, tmax=0.78).epochs
+    for name, call in {
+        "Bayes": lambda: BayesEstimator().fit(train).predict(new, by_event_type=True),
+        "GP": lambda: GPEstimator().predict(new, by_event_type=True),
+    }.items():
+        seconds, memory = traced(call)
+        line(f"{name}, 200 conditions of 8 by 64, GB", memory, "<= 2", f"{seconds:.0f} s")
+
+    values = 1e-5 * np.random.default_rng(0).standard_normal((10_000, 32, 128))
+    many = mne.EpochsArray(values, mne.create_info(32, 128, "eeg"))
+    seconds, memory = traced(lambda: WoodyEstimator().predict(many))
+    total = memory + values.nbytes / 1e9
+    line("Woody on 10,000 trials of 32 by 128, GB with them", total, "<= 2", f"{seconds:.0f} s")
+
+
+def analysis(data: Path | None) -> None:
+    """Time a whole study against one fit, and the free test against the cluster test."""
+    subjects = recordings("eegmmidb", data)
+    ratio, seconds = race(
+        partial(estimate_study, subjects), partial(BayesEstimator().fit, subjects), 1, 1
+    )
+    line("estimate_study / BayesEstimator.fit on eegmmidb", ratio, "<= 4", f"{seconds:.0f} s")
+    pair, adjacency = tuple(subjects[0].event_id), neighbours(subjects[0])
+    ours = partial(compare_conditions, subjects, pair, n_permutations=1024)
+    ratio, seconds = race(ours, partial(cluster_p, subjects, pair, adjacency, 1024), 1, 1)
+    line(
+        "Cluster test / compare_conditions, 1,024 permutations",
+        1 / ratio,
+        ">= 5",
+        f"{seconds:.1f} s",
+    )
+
+
+def busy(data: Path | None) -> None:
+    """Time fits and predictions beside two busy processes for each core."""
+    new, *train = recordings("uci_eeg", data)
+    bayes, five = BayesEstimator().fit(train), new[:5]
+    calls = {
+        "BayesEstimator.fit": lambda: BayesEstimator().fit(train),
+        "ERPEstimator.fit": lambda: ERPEstimator().fit(train),
+        "BayesEstimator.predict": lambda: [bayes.predict(five) for _ in range(300)],
+    }
+    ERPEstimator(n_epochs=0.1).fit(train[:4])  # imports are not work
+    idle = {name: timeit.timeit(call, number=1) for name, call in calls.items()}
+    spin = [
+        sys.executable,
+        "-c",
+        "import time\nt = time.time()\nwhile time.time() < t + 900: pass",
+    ]
+    others = [subprocess.Popen(spin) for _ in range(2 * (os.cpu_count() or 1))]
+    try:
+        for name, call in calls.items():
+            line(f"{name}, busy / idle", timeit.timeit(call, number=1) / idle[name], "<= 5")
+    finally:
+        for process in others:
+            process.kill()
+            process.wait()
+
+
 def main() -> None:
     """Run the parts named on the command line."""
-    parts = {part.__name__: part for part in (predict, fit, study, scaling)}
+    parts = {part.__name__: part for part in (predict, fit, study, scaling, sizes, analysis, busy)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--data", type=Path)
