@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from helpers import allow_unusual, from_array, small_study
+from mne.stats import erp
 
 from mne_eeg2erp import BayesEstimator, MeanEstimator, measure_erp
+from mne_eeg2erp.analysis.waveforms import measure_waveforms
 
 pytestmark = allow_unusual
 
@@ -37,4 +39,30 @@ def test_intervals_cover_the_truth(estimator):
         ).iloc[0]
         true = (truth["target"].get_data("Pz") - truth["standard"].get_data("Pz"))[0, 25:36].mean()
         covered.append(row["lower"] <= true <= row["upper"])
-    assert np.mean(covered) >= 0.87
+    assert np.mean(covered) >= 0.9
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("mode", ["abs", "pos", "neg"])
+def test_measures_are_mnes(mode):
+    evoked = from_array(np.random.default_rng(0).normal(size=(1, 50, 30))).average()
+    found = measure_waveforms(evoked.data, evoked.times, mode)
+    peak = erp.compute_peak(evoked, mode=mode)
+    assert found["peak_amplitude"].tolist() == peak["amplitude"].tolist()
+    assert found["peak_latency"].tolist() == peak["latency"].tolist()
+    area = erp.compute_frac_area_latency(evoked, mode=mode)
+    assert found["area_latency"].tolist() == area["fractional_area_latency"].tolist()
+    onset = erp.compute_frac_peak_latency(evoked, mode=mode)
+    assert found["onset_latency"].tolist() == onset["fractional_peak_onset"].tolist()
+
+
+@pytest.mark.parametrize(("window", "hint"), [((0, 200), r"\(0.0, 0.2\)"), ((0.6, 1.0), "within")])
+def test_window_beyond_the_epoch(new, window, hint):
+    with pytest.raises(ValueError, match=f"reaches beyond.*{hint}"):
+        measure_erp(MeanEstimator(), new, window)
+
+
+@pytest.mark.parametrize(("kind", "unit"), [("eog", "V"), ("gsr", "S"), ("misc", "AU")])
+def test_units_of_other_channel_types(new, kind, unit):
+    new.set_channel_types({"Pz": kind}, on_unit_change="ignore")
+    assert measure_erp(MeanEstimator(picks="all"), new, (0, 0.2), channels="Pz")["unit"][0] == unit
