@@ -1,0 +1,235 @@
+"""A lab's files, as its programs write them."""
+
+import shutil
+
+import hdf5storage
+import mne
+import numpy as np
+import pytest
+from helpers import assert_close
+from scipy.io import savemat
+
+from mne_eeg2erp import EstimateWarning, read_subjects
+
+DATA = np.random.default_rng(0).normal(0, 1e-5, (6, 3, 50))
+
+
+def struct(rows):
+    table = np.zeros((1, len(rows)), [(key, object) for key in rows[0]])
+    for column, row in enumerate(rows):
+        for key, value in row.items():
+            table[key][0, column] = value
+    return table
+
+
+def cell(values):
+    found = np.empty((1, len(values)), object)
+    for index, value in enumerate(values):
+        found[0, index] = value
+    return found
+
+
+@pytest.fixture(params=["5", "7.3", "fdt", "events only", "epochs only"])
+def write_set(request, tmp_path):
+    """Write trials with their events, each a (type, ms, other fields), in each way of EEGLAB's."""
+
+    def write(events, data=DATA, name="a.set", xmin=-0.1, **fields):
+        n_trials, n_channels, n_times = data.shape
+        table, epochs = [], []
+        for trial, own in enumerate(events):
+            listed = [
+                {"type": t, "latency": float(ms), **(more[0] if more else {})}
+                for t, ms, *more in own
+            ]
+            epochs.append({f"event{key}": cell([e[key] for e in listed]) for key in listed[0]})
+            for event in listed:
+                place = trial * n_times + 1 + (event["latency"] / 1e3 - xmin) * 100
+                table.append(event | {"latency": place, "epoch": trial + 1.0})
+        values = (1e6 * data.transpose(1, 2, 0)).astype("f4")
+        places = [(0.0, 0.0, 85.0), (-60.0, 0.0, 60.0), (80.0, 20.0, -20.0)]
+        channels = [
+            dict(labels=n, X=x, Y=y, Z=z)
+            for n, (x, y, z) in zip(["Cz", "Pz", "HEOG"], places, strict=True)
+        ]
+        content = dict(
+            data=values, nbchan=float(n_channels), pnts=float(n_times), trials=float(n_trials)
+        )
+        content |= dict(srate=100.0, xmin=xmin, chanlocs=struct(channels[:n_channels]))
+        content |= dict(event=struct(table), epoch=struct(epochs)) | fields
+        path = tmp_path / name
+        if request.param == "fdt":
+            values.ravel("F").tofile(path.with_suffix(".fdt"))
+            content = {"EEG": content | {"data": "an old name.fdt"}}
+        elif request.param.endswith("only"):
+            content["epoch" if request.param == "events only" else "event"] = np.zeros((0, 0))
+        if request.param == "7.3":
+            hdf5storage.savemat(
+                str(path), {"EEG": content}, appendmat=False, store_python_metadata=False
+            )
+        else:
+            savemat(path, content, appendmat=False)
+        return path
+
+    return write
+
+
+def counts(epochs):
+    return {
+        name: int(np.sum(epochs.events[:, 2] == code)) for name, code in epochs.event_id.items()
+    }
+
+
+def test_condition_is_the_event_at_time_zero(write_set):
+    events = [
+        [(9.0, -50)] * (i == 2) + [(4.0 + i % 2, 0)] + [(9.0, 300)] * (i > 1) for i in range(6)
+    ]
+    subjects = read_subjects(write_set(events))
+    (epochs,) = subjects
+    assert counts(epochs) == {"4": 3, "5": 3}
+    assert_close(epochs.get_data(), DATA)
+    assert epochs.tmin == -0.1
+    assert epochs.get_channel_types() == ["eeg", "eeg", "eog"]
+    assert_close(epochs.info["chs"][1]["loc"][:3], [0, -0.06, 0.06])
+    assert "HEOG as eog" in repr(subjects)
+
+
+@pytest.mark.parametrize("field", ["rejmanual", "rejthreshE", "icarejkurt", "rejglobal"])
+def test_marked_trials_are_left_out(write_set, field):
+    marks = np.zeros((3 if field.endswith("E") else 1, 6))
+    marks[-1, [1, 4]] = 1
+    reject = {field: marks, "rejmanualcol": np.ones((1, 3)), "gcompreject": np.ones((1, 6))}
+    subjects = read_subjects(write_set([[("tone", 0)]] * 6, reject=reject))
+    assert_close(subjects[0].get_data(), DATA[[0, 2, 3, 5]])
+    assert "left out 2 trials: marked" in repr(subjects)
+
+
+def test_erplab_bins_and_flags(write_set):
+    bins, flags = [[1.0], [1.0], [2.0], [1.0, 2.0], [-1.0], [2.0]], [0, 3, 256, 0, 0, 0]
+    events = [
+        [
+            (f"B(1{i})", 0, dict(bini=np.array([b]), flag=float(f))),
+            ("9", 200, dict(bini=np.array([[-1.0]]), flag=0.0)),
+        ]
+        for i, (b, f) in enumerate(zip(bins, flags, strict=True))
+    ]
+    names = {"bdf": struct([{"description": "Rare"}, {"description": "Frequent"}])}
+    (epochs,) = read_subjects(write_set(events, EVENTLIST=names))
+    assert_close(epochs["Rare"].get_data(), DATA[[0, 3]])
+    assert_close(epochs["Frequent"].get_data(), DATA[[2, 3, 5]])
+
+
+def test_bins_from_labels_alone(write_set):
+    (epochs,) = read_subjects(write_set([[(f"B{1 + i % 2}({i})", 0)] for i in range(6)]))
+    assert counts(epochs) == {"B1": 3, "B2": 3}
+
+
+@pytest.mark.parametrize("shape", [(1, 3, 50), (6, 1, 50), (1, 1, 50)])
+def test_one_trial_or_channel_and_a_start_between_samples(write_set, shape):
+    data = DATA[: shape[0], : shape[1]]
+    (epochs,) = read_subjects(write_set([[("tone", 0)]] * len(data), data, xmin=-0.105))
+    assert_close(epochs.get_data(), data)
+    assert (epochs.tmin, list(epochs.event_id)) == (pytest.approx(-0.105), ["tone"])
+
+
+def test_sets_of_one_person_are_joined(write_set, tmp_path):
+    for index, (name, person) in enumerate([("a", "P1"), ("b", "P1"), ("a", "P2")]):
+        write_set([[(name, 0)]] * 2, DATA[2 * index :][:2], f"{index}.set", subject=person)
+    first, second = read_subjects(tmp_path)
+    assert (counts(first), set(first.metadata["subject"]), len(second)) == (
+        {"a": 2, "b": 2},
+        {"P1"},
+        2,
+    )
+
+
+def write_brainvision(
+    folder, markers, settings="SegmentationType=MARKERBASED\nSegmentDataPoints=50"
+):
+    (1e6 * DATA.transpose(0, 2, 1)).astype("<f4").tofile(folder / "b.eeg")
+    (folder / "b.vhdr").write_text(
+        "Brain Vision Data Exchange Header File Version 2.0\n[Common Infos]\nCodepage=UTF-8\n"
+        "DataFile=b.eeg\nMarkerFile=b.vmrk\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\n"
+        f"NumberOfChannels=3\nSamplingInterval=10000\n{settings}\n[Binary Infos]\n"
+        "BinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\nCh1=Cz,,1,µV\nCh2=Pz,,1,µV\nCh3=EKG,,1,µV\n",
+        "utf-8",
+    )
+    lines = "".join(f"Mk{number}={text}\n" for number, text in enumerate(markers, 1))
+    (folder / "b.vmrk").write_text(
+        f"Brain Vision Data Exchange Marker File, Version 2.0\n[Marker Infos]\n{lines}"
+    )
+    return folder / "b.vhdr"
+
+
+def test_brainvision(tmp_path):
+    markers = []
+    for trial in range(6):
+        start = 50 * trial + 1
+        markers += [f"New Segment,,{start},1,0", f"Time 0,,{start + 10},1,0"]
+        markers += [
+            f"Stimulus,S  {1 + trial % 2},{start + 10},1,0",
+            f"Response,R  1,{start + 40},1,0",
+        ]
+    (epochs,) = read_subjects(write_brainvision(tmp_path, [*markers, "Bad Interval,,101,50,0"]))
+    assert counts(epochs) == {"S  1": 2, "S  2": 3}
+    assert_close(epochs.get_data(), DATA[[0, 1, 3, 4, 5]])
+    assert (epochs.tmin, epochs.get_channel_types()[2]) == (-0.1, "ecg")
+    with pytest.raises(ValueError, match="b.vhdr: it is a continuous"):
+        read_subjects(write_brainvision(tmp_path, markers[:1], ""))
+    with pytest.raises(ValueError, match="b.vhdr: it is an average"):
+        read_subjects(write_brainvision(tmp_path, markers, "Averaged=YES"))
+
+
+def save(epochs, path, **options):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    epochs.metadata = None
+    epochs.save(path, verbose="error", **options)
+    return path
+
+
+def test_bids_names_in_any_folder_and_helpers(train, tmp_path):
+    save(train[0][:10], tmp_path / "day1/sub-01_task-a_epo.fif")
+    later = train[0][10:].reorder_channels(train[0].ch_names[::-1]).rename_channels(str.upper)
+    later.info["bads"] = ["PZ"]
+    save(later, tmp_path / "day2/sub-01_task-a_epo.fif")
+    save(train[1], tmp_path / "sub-02/ses-1/eeg/words-epo.fif")
+    save(train[2], tmp_path / "sub-02/ses-1/eeg/sub-02_ecg-epo.fif")
+    save(train[3], tmp_path / "sub-03_task-blink_epo.fif")
+    for paths in (tmp_path, sorted(tmp_path.rglob("*.fif"))):
+        subjects = read_subjects(paths)
+        assert list(subjects.files) == ["sub-01", "sub-02", "sub-03"]
+        assert [len(epochs) for epochs in subjects] == [24] * 3
+        assert_close(subjects[0].get_data(), train[0].get_data())
+        assert subjects[0].info["bads"] == ["Pz"]
+        assert "sub-02_ecg-epo.fif: helper" in repr(subjects)
+
+
+@pytest.mark.parametrize("naming", ["neuromag", "bids"])
+def test_parts_of_a_split_file(tmp_path, naming):
+    data = np.random.default_rng(0).normal(0, 1e-5, (60, 20, 500))
+    epochs = mne.EpochsArray(data, mne.create_info(20, 500, "eeg"))
+    save(epochs, tmp_path / "p_epo.fif", split_size="2MB", split_naming=naming)
+    parts = sorted(tmp_path.iterdir())
+    assert len(parts) > 1
+    for paths in (tmp_path, parts, parts[::-1]):
+        assert [len(found) for found in read_subjects(paths)] == [60]
+
+
+def test_same_trials_in_two_files(train, tmp_path):
+    save(train[0], tmp_path / "a-epo.fif")
+    save(train[1], tmp_path / "b-epo.fif")
+    train[0][3:5].crop(0, 0.7).set_montage(None).export(tmp_path / "c.set")
+    with pytest.raises(ValueError, match="a-epo.fif and .*c.set hold the same trials"):
+        read_subjects(tmp_path)
+
+
+def test_damaged_files_and_warnings(train, tmp_path):
+    whole = save(train[0], tmp_path / "a-epo.fif")
+    (tmp_path / "b-epo.fif").write_bytes(whole.read_bytes()[:9000])
+    with pytest.raises(ValueError, match="b-epo.fif: it cannot be read"):
+        read_subjects(tmp_path)
+    with pytest.warns(EstimateWarning, match="b-epo.fif is left out"):
+        assert len(read_subjects(tmp_path, on_error="warn", picks=["pz"])[0].ch_names) == 1
+    assert len(read_subjects(shutil.copy(whole, tmp_path / "any name.fif"))) == 1
+    train[1].events[0, 0] = -5
+    with pytest.warns(EstimateWarning, match="c-epo.fif: Incorrect events"):
+        read_subjects(save(train[1], tmp_path / "c-epo.fif"))
