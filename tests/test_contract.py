@@ -7,12 +7,13 @@ import joblib
 import mne
 import numpy as np
 import pytest
-from helpers import MODEL_FREE, allow_unusual, assert_close, assert_same_estimate, make
+from helpers import MODEL_FREE, allow_unusual, assert_close, assert_same_estimate, make, with_data
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
+from threadpoolctl import ThreadpoolController
 
 import mne_eeg2erp
 from mne_eeg2erp import EstimateWarning, MeanEstimator, TanhEstimator, read_estimator
@@ -171,3 +172,49 @@ def test_picks(name, train, new):
     picked = [epochs.copy().pick(evoked.ch_names) for epochs in [*train, new]]
     assert set(evoked.ch_names) == {"Pz", "Cz"}
     assert_same_estimate(evoked, make(name).fit(picked[:-1]).predict(picked[-1][:5]))
+
+
+def test_estimate_obeys_the_baseline(fitted, new):
+    unrecorded = mne.EpochsArray(new.get_data(), new.info, new.events, new.tmin, new.event_id)
+    for epochs in (new, unrecorded):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The preprocessing")
+            evoked = fitted.predict(epochs[:5])
+        assert np.isfinite(evoked.apply_baseline((None, 0)).std).all()  # so nothing moved
+
+
+def test_trials_seen_in_fit_warn(name, fitted, train):
+    seen = train[2][3:5].reorder_channels(train[2].ch_names[::-1])
+    seen = with_data(seen, seen.get_data().astype(np.float32))
+    seen.metadata = None
+    if name in (*MODEL_FREE, "GPEstimator"):  # nothing can leak, and any warning is an error
+        assert fitted.predict(seen).nave == 2
+        return
+    for call, trials in ((fitted.predict, seen), (fitted.score, train[0])):
+        with pytest.warns(EstimateWarning, match="seen in fit"):
+            call(trials)
+
+
+def test_by_a_column(fitted, new):
+    new.metadata = new.metadata.assign(kind=np.where(new.events[:, 2] == 1, "a", "b"))
+    found, expected = fitted.predict(new, by="kind"), fitted.predict(new, by_event_type=np.True_)
+    assert [evoked.comment for evoked in found] == ["a", "b"]
+    assert_same_estimate(found[1], expected[1])
+
+
+def test_any_iterable_of_subjects(train):
+    for subjects in (iter(train), dict(enumerate(train)).values()):
+        assert len(MeanEstimator().fit(subjects, groups=iter("aabbcc")).subjects_) == 3
+
+
+def test_thread_counts_are_one_inside_and_restored(new):
+    class Spy(MeanEstimator):
+        def _waveform(self, trials):
+            inside.extend(pool["num_threads"] for pool in blas.info())
+            return super()._waveform(trials)
+
+    inside, blas = [], ThreadpoolController().select(user_api="blas")
+    with blas.limit(limits=2):
+        Spy().predict(new)
+        assert {pool["num_threads"] for pool in blas.info()} == {2}
+    assert set(inside) == {1}

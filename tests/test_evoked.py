@@ -1,6 +1,7 @@
 """The result keeps a right std, and works wherever an Evoked does."""
 
 import copy
+import inspect
 import pickle
 
 import mne
@@ -173,3 +174,111 @@ def test_inverse_on_a_sphere(new, bayes):
     )
     plain = mne.EvokedArray(evoked.data, evoked.info, evoked.tmin, nave=5)
     assert_close(*(mne.minimum_norm.apply_inverse(e, inverse).data for e in (evoked, plain)))
+
+
+# What a method needs beyond the Evoked itself.
+ARGUMENTS = {
+    "add_channels": lambda e: [
+        [mne.EvokedArray(e.data[:1], mne.create_info(["x"], 50, "misc"), e.tmin)]
+    ],
+    "add_proj": lambda e: [mne.compute_proj_evoked(e, n_eeg=1)],
+    "add_reference_channels": lambda e: ["ref"],
+    "apply_function": lambda e: [np.abs],
+    "compute_tfr": lambda e: ["morlet", [10.0]],
+    "decimate": lambda e: [1],
+    "drop_channels": lambda e: ["Pz"],
+    "export": lambda e: ["x.mff"],
+    "filter": lambda e: [None, 10],
+    "interpolate_to": lambda e: [mne.channels.make_standard_montage("biosemi16")],
+    "pick": lambda e: ["Pz"],
+    "pick_channels": lambda e: [["Pz"]],
+    "pick_types": lambda e: [False, True],
+    "plot_field": lambda e: [[]],
+    "plot_white": lambda e: [mne.make_ad_hoc_cov(e.info)],
+    "rename_channels": lambda e: [str.upper],
+    "reorder_channels": lambda e: [e.ch_names[::-1]],
+    "resample": lambda e: [25],
+    "save": lambda e: [f"{type(e).__name__}-ave.fif"],
+    "savgol_filter": lambda e: [10],
+    "set_channel_types": lambda e: [{"Pz": "eog"}],
+    "set_meas_date": lambda e: [0],
+    "set_montage": lambda e: ["biosemi64"],
+    "shift_time": lambda e: [0.1],
+    "time_as_index": lambda e: [0.1],
+}
+METHODS = [n for n, m in inspect.getmembers(mne.EvokedArray, callable) if not n.startswith("_")]
+
+
+def outcome(function, evoked, arguments):
+    """Return the type of a call's error, or else its numbers if it has any."""
+    try:
+        result = function(evoked, *arguments(evoked))
+    except Exception as error:
+        return type(error)
+    return result.get_data().tolist() if hasattr(result, "get_data") else "works"
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_does_what_it_does_on_a_plain_evoked(evoked, method, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plain = mne.EvokedArray(evoked.data.copy(), evoked.info, evoked.tmin, nave=evoked.nave)
+    arguments = ARGUMENTS.get(method, lambda e: [])
+    ours, theirs = (outcome(getattr(type(e), method), e, arguments) for e in (evoked, plain))
+    assert theirs is not TypeError, "add its arguments above"
+    assert ours == theirs
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda e: e.compute_tfr("multitaper", [10.0], n_cycles=2),
+        lambda e: mne.time_frequency.tfr_morlet(e, [10.0], 1, return_itc=False),
+        lambda e: mne.time_frequency.AverageTFR(inst=e, method="morlet", freqs=[10.0], n_cycles=1),
+        lambda e: pickle.loads(pickle.dumps(e.compute_psd())),
+        lambda e: mne.preprocessing.compute_current_source_density(e, (0, 0, 0.04, 0.09)),
+        lambda e: mne.channels.combine_channels(e, {"both": [0, 1]}),
+        lambda e: mne.whiten_evoked(e, mne.make_ad_hoc_cov(e.info)),
+    ],
+)
+def test_functions_that_take_an_evoked(evoked, function):
+    plain = mne.EvokedArray(evoked.data.copy(), evoked.info, evoked.tmin, nave=evoked.nave)
+    assert_close(function(evoked).get_data(), function(plain).get_data())
+
+
+REWRITES = {
+    "baseline": lambda found: [e.apply_baseline((0.2, 0.4)) for e in found],
+    "filter": lambda found: [e.filter(None, 10, method="iir") for e in found],
+    "one scaled": lambda found: [scaled(found[0]), *found[1:]],
+    "swapped": lambda found: [found[1], found[0], *found[2:]],
+    "errors swapped": lambda found: [*found[:2], found[3], found[2]],
+}
+
+
+@pytest.mark.parametrize("change", REWRITES)
+def test_changed_file_gives_no_std(bayes, new, tmp_path, change):
+    path, saved = tmp_path / "a-ave.fif", bayes.predict(new, by_event_type=True)
+    write_evokeds(path, saved)
+    mne.write_evokeds(path, mne.read_evokeds(path), overwrite=True)
+    assert_same_estimate(read_evokeds(path)[0], saved[0])  # writing it again changes nothing
+    assert read_evokeds(path)[0].p_atypical == saved[0].p_atypical
+    mne.write_evokeds(path, REWRITES[change](mne.read_evokeds(path)), overwrite=True)
+    with pytest.raises(RuntimeError, match="its file changed"):
+        _ = read_evokeds(path)[0].std
+
+
+def test_actively_shielded_meg(tmp_path):
+    epochs = small_study(1, ch_type="mag").epochs[0]
+    with epochs.info._unlock():
+        epochs.info["maxshield"] = True
+    evoked = MeanEstimator().predict(epochs)
+    evoked.save(tmp_path / "a-ave.fif")
+    assert_same_estimate(read_evokeds(tmp_path / "a-ave.fif")[0], evoked)
+
+
+def test_grand_average_ignores_letter_case(train):
+    evokeds = [MeanEstimator().predict(epochs) for epochs in train[:2]]
+    expected = mne_eeg2erp.grand_average(evokeds)
+    evokeds[1].rename_channels(str.upper)
+    assert_same_estimate(mne_eeg2erp.grand_average(evokeds), expected)

@@ -1,6 +1,7 @@
 """Each baseline against a worked case, a known truth or another library."""
 
 import mne
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +20,7 @@ from mne_eeg2erp import (
     XdawnEstimator,
     evaluate,
 )
+from mne_eeg2erp.baselines import warping
 from mne_eeg2erp.baselines.warping import warping_paths
 
 TIMES = np.arange(-100, 401) / 500
@@ -267,3 +269,12 @@ def test_real_scores(n400):
     assert warped > mean + 20
     assert template == pytest.approx(35.4, abs=4)
     assert nearest > 15
+
+
+def test_dtw_compiles_with_nowhere_to_cache(monkeypatch):
+    monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
+    with pytest.raises(RuntimeError, match="no locator"):
+        numba.njit(cache=True)(warping._paths.py_func)
+    follow = warping._compiled(warping.follow_paths.py_func)
+    paths = np.array([[[1, 1], [0, 0], [-1, -1]]], np.int16)
+    assert follow(paths, np.array([[3.0, 4.0]]), 0, True).tolist() == [[3, 4]]

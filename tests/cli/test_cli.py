@@ -1,5 +1,6 @@
 """The command, as a user runs it."""
 
+import os
 import subprocess
 import sys
 
@@ -50,6 +51,7 @@ def test_predict_and_info(run, train, tmp_path):
         assert_same_estimate(found, evoked, 1e-4)
     assert mne.read_evokeds("out/s0-ave.fif", "target").nave == 5
     table = pd.read_csv("out/s0-ave.csv").query("condition == 'target' and channel == 'Pz'")
+    assert set(table["subject"]) == {"sub-01"}
     assert_close(table["std"], expected[1].copy().pick("Pz").std[0], 1e-4)
     assert (tmp_path / "out/s0-ave.png").read_bytes().startswith(b"\x89PNG")
     status, out, _ = run("info model")
@@ -82,6 +84,7 @@ def test_demo(run, tmp_path):
     assert (status, len(rows)) == (0, 5)
     assert all(float(ours) < float(plain) for _, ours, plain, _ in rows)
     assert (tmp_path / "demo.png").exists()
+    assert (tmp_path / "demo-study/report.html").exists()
 
 
 @pytest.mark.parametrize(
@@ -97,6 +100,9 @@ def test_demo(run, tmp_path):
         ("predict data/s0-epo.fif data --out out", "s0-epo.fif is not an mne_eeg2erp model"),
         ("predict model odd-epo.fif --out out", "odd-epo.fif: The sampling rate"),
         ("predict model data --out out --n-trials 0", "at least 1"),
+        ("study data --out out --window 300 500", "not milliseconds"),
+        ("study data --out out --compare a target", "no trials of ['a']"),
+        ("study data --out out --groups absent.tsv arm", "absent.tsv: there is no such"),
         ("evaluate data/s0-epo.fif --out out", "at least two"),
     ],
 )
@@ -164,3 +170,34 @@ def test_heavy_imports_wait(run, script, absent):
         [sys.executable, "-c", code, "model"], capture_output=True, text=True, check=True
     )
     assert result.stdout.splitlines()[-1] == "loaded"
+
+
+def test_study(run, tmp_path):
+    groups = "".join(f"sub-0{i + 1};{'ab'[i % 2]}\n" for i in range(6))
+    (tmp_path / "p.csv").write_text(f"Participant ID;Arm\n{groups}")
+    (tmp_path / "data/broken-epo.fif").write_bytes(b"")
+    line = "--window 0.3 0.5 --channels pz mid=Cz,Fz --compare target standard --groups p.csv arm"
+    status, out, err = run(f"study data --out out --quiet {line}")
+    assert (status, "broken-epo.fif" in err) == (1, True)
+    assert len(list((tmp_path / "out").glob("sub-*-ave.fif"))) == 6
+    table = pd.read_csv("out/measures.csv")
+    assert set(table["channel"]) == {"Pz", "mid"}
+    assert set(table.query("group == 'b'")["subject"]) == {"sub-02", "sub-04", "sub-06"}
+    assert pd.read_csv("out/tests.csv")["test"].tolist() == ["Conditions", "a against b"]
+    assert "6 people" in out
+
+
+def test_study_of_one_file(run):
+    assert run("study data/s0-epo.fif --out out --picks pz cz --n-trials 9")[0] == 0
+    assert read_evokeds("out/sub-01-ave.fif", "target").data.shape == (2, 51)
+    assert set(pd.read_csv("out/measures.csv")["n_trials"]) == {9}
+    assert len(pd.read_csv("out/tests.csv")) == 2
+
+
+def test_any_console_encoding(run):
+    line = [sys.executable, "-m", "mne_eeg2erp", "evaluate", "data", "--out", "größe"]
+    line += "--estimators mean --n-trials 2".split()
+    done = subprocess.run(
+        line, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True
+    )
+    assert (done.returncode, b" uV" in done.stdout) == (0, True)

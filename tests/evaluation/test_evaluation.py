@@ -1,9 +1,13 @@
 """The protocol and its summaries, against known truth."""
 
+import logging
+import warnings
+
 import joblib
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from helpers import allow_unusual, from_array
 from sklearn.model_selection import LeaveOneGroupOut
 from sklearn.pipeline import make_pipeline
@@ -18,6 +22,7 @@ from mne_eeg2erp import (
     trials_needed,
 )
 from mne_eeg2erp.evaluation import protocol
+from mne_eeg2erp.evaluation.advice import recommendation
 from mne_eeg2erp.evaluation.splits import Protocol
 
 pytestmark = allow_unusual
@@ -157,3 +162,53 @@ def test_cores_and_dask_give_the_same(train):
             found = evaluate(BayesEstimator(), train, n_jobs=-1, **QUICK)
     assert stream.data
     pd.testing.assert_frame_equal(found, expected, rtol=1e-3, atol=0)
+
+
+@pytest.fixture(scope="module")
+def oddball_scores():
+    """Six noisy trials with no ERP, and forty quiet ones with an ERP that differs by person."""
+    rng, codes = np.random.default_rng(0), np.repeat([1, 2], [6, 40])
+    wave = np.exp(-0.5 * ((np.arange(50) - 25) / 5) ** 2)
+    subjects = [
+        from_array(
+            rng.normal(0, 1, (46, 1, 50)) * np.where(codes == 1, 16, 8)[:, None, None]
+            + (codes == 2)[:, None, None] * rng.normal(10, 8) * wave,
+            events=np.c_[np.arange(46), 0 * codes, codes],
+            event_id={"rare": 1, "frequent": 2},
+        )
+        for _ in range(16)
+    ]
+    estimators = {"plain": MeanEstimator(), "model": BayesEstimator()}
+    return evaluate(
+        estimators, subjects, n_trials=[1, 5, 1.0], n_draws=4, cv=2, window=(0.21, 0.3)
+    )
+
+
+def test_trials_needed_by_condition_and_for_a_measure(oddball_scores):
+    for measure, n_samples in (("waveform", 1), ("mean_amplitude", 10)):
+        needed = trials_needed(oddball_scores, 1e-6, measure=measure).set_index(
+            ["estimator", "condition"]
+        )["n_trials"]
+        assert needed["plain", "rare"] == pytest.approx(256 / n_samples, rel=0.25)
+        assert needed["plain", "frequent"] == pytest.approx(64 / n_samples, rel=0.15)
+        assert (needed["model"] <= needed["plain"]).all()
+
+
+def test_savings_are_claimed_by_condition(oddball_scores):
+    said = dict(s.split(": ", 1) for s in recommendation(oddball_scores) if ": from" in s)
+    assert "saves about" in said["frequent"]
+    assert "no better than a flat line" in said["rare"]
+
+
+def test_threads_and_metadata_routing(train):
+    def state():
+        return logging.getLogger("mne").level, list(warnings.filters), warnings.showwarning
+
+    expected, before = evaluate(MeanEstimator(), train, **QUICK), state()
+    pipeline = make_pipeline(FunctionTransformer(), MeanEstimator(verbose="error"))
+    with sklearn.config_context(enable_metadata_routing=True), joblib.parallel_config("threading"):
+        found = evaluate(
+            pipeline, iter(train), n_jobs=3, **QUICK | dict(n_trials=[np.int64(2), np.float32(1)])
+        )
+    assert state() == before
+    np.testing.assert_allclose(found["r2"], expected["r2"])

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 
+import mne
 import numpy as np
 import pytest
 import torch
@@ -18,7 +19,7 @@ from scipy import special, stats
 
 from mne_eeg2erp import BayesEstimator, ERPEstimator, EstimateWarning, MeanEstimator
 from mne_eeg2erp.arrays import Trials
-from mne_eeg2erp.network import config, losses, training
+from mne_eeg2erp.network import config, fitting, losses, training
 from mne_eeg2erp.network.autoencoder import Autoencoder
 from mne_eeg2erp.network.batches import Batches
 from mne_eeg2erp.network.cells import Cell
@@ -199,6 +200,25 @@ def test_share_blends_the_correction_into_the_anchor(bayes, train, new):
     assert_same_estimate(found[0], bayes.predict(new[:2]), 0)
     assert np.abs(found[2].data - found[0].data).max() > 0
     assert_close(found[1].data, (found[0].data + found[2].data) / 2)
+
+
+def test_training_stops_when_it_earns_nothing():
+    subjects, options = small_study(12, 40).epochs, dict(width=8, n_stages=2, batch_size=8)
+    with mne.utils.catch_logging("info") as log:
+        estimator = ERPEstimator(**options).fit(subjects)
+    assert len(estimator.history_) < 4
+    assert estimator.network_share_(1) == estimator.network_gain_ == 0
+    assert "The network added nothing" in log.getvalue()
+    assert len(ERPEstimator(n_epochs=1, **options).fit(subjects).history_) == 12
+
+
+def test_failing_gpu_falls_back(train, monkeypatch):
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
+    with pytest.warns(EstimateWarning, match=r"GPU \(mps\) failed"):
+        assert ERPEstimator(**TINY).fit(train).history_
+    monkeypatch.setattr(fitting, "choose_device", lambda device: torch.device("meta"))
+    with pytest.warns(EstimateWarning, match=r"GPU \(meta\) failed"):  # now in training
+        assert ERPEstimator(**TINY).fit(train).history_
 
 
 def test_network_alone_learns():

@@ -1,5 +1,7 @@
 """Figures show the right numbers in the right units."""
 
+import re
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -79,9 +81,12 @@ def test_report(scores, tmp_path):
     html = (tmp_path / "report.html").read_text("utf-8")
     assert (
         html.index("Use _&lt;script&gt;")
-        < html.index("it saves about")
+        < html.index("no better than the template")
         < html.index("data:image/png", html.index("Use _"))
     )
     assert "&lt;img 0&gt;" in html
     assert NAME not in html
+    assert "Waveforms by" in html
+    assert "custom-html" not in re.sub(r'class="[^"]*"', "", html)
+    assert not re.search(r"\b1 trials|\.\d+ trials", html)
     assert "<img 0>" not in html
