@@ -16,7 +16,7 @@ from mne_eeg2erp.datasets import simulate_study
 COUNTS = (1, 2, 5, 20, 50, 200)
 CONTRAST = {"target": 1, "standard": -1}
 WINDOW = (0.28, 0.55)
-ESTIMATORS = "ERP Bayes Mean Tanh DTW Woody RIDE Xdawn Template NearestNeighbor".split()
+ESTIMATORS = "ERP Bayes GP Mean Tanh DTW Woody RIDE Xdawn Template NearestNeighbor".split()
 
 
 def first(epochs, count: int):
@@ -57,6 +57,7 @@ def intervals(estimator, study, count: int) -> pd.Series:
         samples = (target.times >= WINDOW[0]) & (target.times <= WINDOW[1])
         for label, true, contrast in (
             ("", target.data, {"target": 1}),
+            ("standard: ", truth["standard"].data, {"standard": 1}),
             ("difference: ", difference, CONTRAST),
         ):
             found = measure_erp(
@@ -96,7 +97,7 @@ def main() -> None:
     names = parser.parse_args().estimators
     quiet()
     train = simulate_study(24, random_state=0).epochs
-    long, many = simulate_study(20, 200, random_state=1), simulate_study(100, 20, random_state=2)
+    long, many = simulate_study(20, 200, random_state=1), simulate_study(200, 20, random_state=2)
     fitted = {name: make(name).fit(train) for name in names}
     table = pd.DataFrame(
         [row | {"estimator": name} for name, e in fitted.items() for row in bands(e, long)]

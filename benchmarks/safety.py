@@ -17,7 +17,7 @@ import pandas as pd
 from common import held_out, make, quiet, read_folder, show
 from scipy import stats
 
-from mne_eeg2erp import EstimateWarning
+from mne_eeg2erp import EstimateWarning, estimate_study
 
 CONDITIONS = ("unrelated", "related")
 WINDOW = dict(tmin=0.3, tmax=0.5)
@@ -130,7 +130,7 @@ def alarms(cases: list, rng, counts=(5, 30)) -> pd.DataFrame:
     """Return the percentage of estimates that warn of an unusual subject."""
     rows = []
     for estimator, _, epochs in cases:
-        for kind, factor in {"as recorded": 1, "inverted": -1, "three times as large": 3}.items():
+        for kind, factor in {"as recorded": 1, "inverted": -1, "twice as large": 2}.items():
             changed = rescaled(epochs, factor)
             for count in np.repeat(counts, 5):
                 with warnings.catch_warnings(record=True) as caught:
@@ -140,12 +140,47 @@ def alarms(cases: list, rng, counts=(5, 30)) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["ERP", "K", "warned"]).pivot_table("warned", "ERP", "K")
 
 
+def oddball(cases: list, rng, n_draws: int = 10) -> pd.Series:
+    """Return the R² of five targets, estimated alone and together with the other condition."""
+    found = np.zeros((len(cases), 3))
+    for sums, (estimator, _, epochs) in zip(found, cases, strict=True):
+        for _ in range(n_draws):
+            rare, frequent = (rng.permutation(indices(epochs, name)) for name in CONDITIONS)
+            target = epochs.get_data()[rare[len(rare) // 2 :]].mean(axis=0)
+            both = estimator.predict(epochs[np.r_[rare[:5], frequent[:30]]], by_event_type=True)
+            joint = next(evoked for evoked in both if evoked.comment == CONDITIONS[0])
+            waves = estimator.predict(epochs[rare[:5]]).data, joint.data, 0
+            sums += [np.sum((wave - target) ** 2) for wave in waves]
+    return pd.Series(100 * np.mean(1 - found[:, :2] / found[:, 2:], axis=0), ["alone", "together"])
+
+
+def group_difference(subjects: list) -> pd.DataFrame:
+    """Halve the ERPs of every third subject, and return how far a study moves each group."""
+    patient = np.arange(len(subjects)) % 3 == 0
+    people = [rescaled(e, 0.5 if flag else 1) for e, flag in zip(subjects, patient, strict=True)]
+    table = {}
+    for count in (5, 20):
+        for name, groups in {"with groups": patient.tolist(), "without": None}.items():
+            study = estimate_study(people, groups=groups, n_trials=count)
+            rows = study.measure((0.3, 0.5), n_draws=20)
+            rows = rows.query("condition == 'related' and measure == 'mean_amplitude'")
+            means = 1e6 * rows.groupby(patient)[["estimate", "average"]].mean()
+            moved, gap = means["estimate"] - means["average"], means.diff().iloc[1]
+            table[count, name] = {
+                "controls moved (uV)": moved[False],
+                "patients moved (uV)": moved[True],
+                "difference (uV)": gap["average"],
+                "share kept": gap["estimate"] / gap["average"],
+            }
+    return pd.DataFrame(table)
+
+
 def main() -> None:
     """Print all tables."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument(
-        "--estimator", default="ERPEstimator", choices=["ERPEstimator", "BayesEstimator"]
+        "--estimator", default="BayesEstimator", choices=["ERPEstimator", "BayesEstimator"]
     )
     parser.add_argument("--n-tests", type=int, default=100)
     args = parser.parse_args()
@@ -157,6 +192,8 @@ def main() -> None:
     )
     show("Projection on the template, with the ERP removed", invented_erp(cases, rng), 3)
     show(f"What survives, by K; the effect is {effect:.2f} uV", survival(cases, rng), 2)
+    show("R2 of five targets, beside 30 standards", oddball(cases, rng))
+    show("A group difference in estimate_study", group_difference(subjects), 2)
     show("Warnings of an unusual subject (%)", alarms(cases, rng))
     show(
         "Significant tests at the 5 % level where there is no effect (%)",

@@ -29,7 +29,7 @@ LOADERS = {
     "wakeman_henson_meg": partial(datasets.load_wakeman_henson, ch_type="mag"),
     "speller": datasets.load_speller,
 }
-METHODS = "ERP Bayes EEG2ERP Mean Tanh DTW Woody RIDE Xdawn Template NearestNeighbor".split()
+METHODS = "ERP Bayes GP EEG2ERP Mean Tanh DTW Woody RIDE Xdawn Template NearestNeighbor".split()
 
 
 @dataclass
