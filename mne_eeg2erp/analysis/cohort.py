@@ -1,5 +1,6 @@
 """Sort out who in a study can be used, and give each a model that has not seen them."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -55,7 +56,11 @@ def subject_groups(groups: Any, subjects: list[Subject], names: list[str]) -> di
         raise ValueError(f"groups gives no group for any of {names[:5]}. Check the names.")
     if missing := [subject.name for subject in subjects if subject.name not in found]:
         warn(f"These subjects are in no group: {', '.join(missing)}.")
-    return {name: found[name] for name in names if name in found}
+    found = {name: found[name] for name in names if name in found}
+    sizes = Counter(found.values())
+    if len(sizes) > 2 and (lone := [group for group, size in sizes.items() if size == 1]):
+        warn(f"The group(s) {lone} have one member, who counts as a group. Check the spelling.")
+    return found
 
 
 def unusable(subjects: list[Subject], picks: Any) -> dict[str, str]:

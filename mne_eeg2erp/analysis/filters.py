@@ -16,10 +16,10 @@ from ..uncertainty import spatial_gram
 _LATENCIES = np.geomspace(0.1, 0.8, 30)
 _WIDTHS = np.array([[0.1], [0.17], [0.3]])  # as shares of latency
 _USUAL = np.array([[0.2], [0.3], [0.55]])  # the likeliest latency of each width
-_USUAL_SPREAD, _UNUSUAL = 0.45, 0.1  # in log latency; the weight that any bump keeps
+_USUAL_SPREAD, _UNUSUAL = 0.45, 0.05  # in log latency; the weight that any bump keeps
 _EVEN_WIDTHS = np.array([[0.03], [0.08], [0.25]])  # where latency says nothing of width
 _STEPS = np.array([[1], [2], [3], [2]])
-_SHARPNESS = 0.35  # the weight on z² in the sum over bumps: an effect of about 1.5 deviations
+_SHARPNESS = 0.45  # the weight on z² in the sum over bumps: an effect of three deviations
 _WHITENING = 0.9  # short of one, since the spectrum is estimated
 _MANY_CHANNELS = 4
 _N_PATTERNS = 8
@@ -36,9 +36,9 @@ class Scan(NamedTuple):
     weights: np.ndarray  # (n_bumps,)
 
     def statistic(self, scores: np.ndarray) -> np.ndarray:
-        """Return the log of the weighted sum of exp(0.35 z²) over each row."""
+        """Return the log of the weighted sum of exp(0.45 z²) over each row."""
         terms = np.square(scores)
-        top = np.maximum(terms.max(axis=1) - 200, 0)  # so that the largest term fits a float32
+        top = np.maximum(terms.max(axis=1) - 150, 0)  # so that the largest term fits a float32
         if top.any():
             terms = np.maximum(terms - top[:, None], 0)
         terms *= _SHARPNESS

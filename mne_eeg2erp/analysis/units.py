@@ -11,7 +11,7 @@ from ..bayes.spectrum import relative_spectra
 from .permutation import Design, Flips, Groups, Relabelling
 
 _NOISE_VALUES = 1.5e6  # of example trials; more would sharpen the filters very little
-_SIZE_EXPONENT = 0.6  # effects are expected to grow with this power of a person's noise
+_SIZE_EXPONENT = 0.85  # effects are expected to grow with this power of a person's noise
 _OWN_SPECTRUM = 0.7  # how far a person's own spectrum reweights their frequencies
 
 

@@ -26,10 +26,10 @@ def _text(path: Path) -> str:
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError("this is a workbook. Save the sheet as CSV UTF-8.")
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:200]:
+    if encoding is None and content.count(0) > len(content) / 4:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     try:
-        return unicodedata.normalize("NFC", content.decode(encoding or "utf-8-sig"))
+        return unicodedata.normalize("NFKC", content.decode(encoding or "utf-8-sig"))
     except UnicodeDecodeError:
         # A legacy code page cannot be known. Its odd letters matter only in the cells we use.
         return content.decode("ascii", "replace")
@@ -37,7 +37,7 @@ def _text(path: Path) -> str:
 
 def _clean(cell: str) -> str:
     """Take off spaces, invisible marks and what spreadsheets use to keep a cell as text."""
-    cell = re.sub(r"[\u200b\ufeff\x1a]", "", cell).strip().removeprefix("'")
+    cell = re.sub(r"[\0\u200b\ufeff\x1a]", "", cell).strip().removeprefix("'")
     return " ".join(re.sub(r'^=?"(.*)"$', r"\1", cell).split())
 
 
@@ -114,7 +114,7 @@ def _read_column(path: Path, column: str) -> dict[str, str]:
             raise ValueError(
                 f"line {line} has letters in an unknown encoding. Save it as CSV UTF-8."
             )
-        group = spellings.setdefault(group.casefold(), group)
+        group = spellings.setdefault(group.casefold().rstrip("."), group)
         if groups.setdefault(_key(name), group) != group:
             raise ValueError(f"line {line} gives {name} a second group, {group!r}. Keep one row.")
     return groups
