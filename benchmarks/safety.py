@@ -163,8 +163,8 @@ def group_difference(subjects: list) -> pd.DataFrame:
         for name, groups in {"with groups": patient.tolist(), "without": None}.items():
             study = estimate_study(people, groups=groups, n_trials=count)
             rows = study.measure((0.3, 0.5), n_draws=20)
-            rows = rows.query("condition == 'related' and measure == 'mean_amplitude'")
-            means = 1e6 * rows.groupby(patient)[["estimate", "average"]].mean()
+            rows = rows[rows["measure"] == "mean_amplitude"]
+            means = 1e6 * rows.groupby(np.repeat(patient, 2))[["estimate", "average"]].mean()
             moved, gap = means["estimate"] - means["average"], means.diff().iloc[1]
             table[count, name] = {
                 "controls moved (uV)": moved[False],

@@ -16,7 +16,7 @@ from .cohort import subject_groups, unseen_models, unusable
 from .quality import describe_person
 from .study import EstimatedStudy, Member
 
-MIN_COHORT = 8  # people; with fewer, the generic prior does as well and has honest bands
+_MIN_COHORT = 8  # people; with fewer, the generic prior does as well and has honest bands
 
 
 def estimate_study(
@@ -82,7 +82,7 @@ def estimate_study(
             failed |= unusable(people, getattr(estimator, "picks", None))
             people = [person for person in people if person.name not in failed]
         if estimator is None:
-            estimator = BayesEstimator() if len(people) >= MIN_COHORT else GPEstimator()
+            estimator = BayesEstimator() if len(people) >= _MIN_COHORT else GPEstimator()
         models, shared = [estimator] * len(people), estimator.__sklearn_is_fitted__()
         if people and not shared:
             models = unseen_models(estimator, people, assigned, n_jobs)

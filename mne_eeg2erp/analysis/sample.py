@@ -13,7 +13,7 @@ from ..inputs.settings import window_mask
 from ..inputs.subjects import Subject
 from ..messages import warn
 from .sites import Sites
-from .units import Person
+from .weighting import Person
 
 
 def with_conditions(subjects: list[Subject], names: list[str], by: str | None) -> list[Subject]:

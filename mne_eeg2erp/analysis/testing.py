@@ -7,18 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import as_generator, label_shares
-from ..evoked import make_evoked
 from ..inputs.settings import check_count
 from ..inputs.subjects import Subject
-from ..messages import plural
 from ..parallel import one_thread
 from ..prediction import contrast_name
-from ..units import si_unit
 from . import filters
+from .effects import Plain, effect_sizes, plain_samples
 from .permutation import null_distribution, p_values
 from .result import LEVEL, EffectTest
 from .sample import Sample
-from .units import Plain, Units, over_people, over_trials
+from .weighting import Units, over_people, over_trials
+from .wording import design_text, method_text, scope_text
 
 
 @dataclass
@@ -83,7 +82,7 @@ def run_test(
             )
             null = null_distribution(units.design, arrangements, features, np.ravel)
             null = np.abs(null) if two_sided else null
-        samples, factors = _plain_samples(sample, contrast, n_first)
+        samples, factors = plain_samples(sample, contrast, n_first)
         name = contrast_name(weights) if weights else " + ".join(subjects[0].conditions)
         title = name + ", first group minus second" * (n_first is not None)
         searched = np.flatnonzero(sample.samples)[start:]
@@ -92,14 +91,14 @@ def run_test(
             statistic=float(null[0]),
             n_permutations=len(null) - (not exact),
             exact=exact,
-            design=_design(name, sample, n_first),
-            method=_method(sample, search.templates is not None, two_sided, n_first),
-            scope=_scope(sample.sites.names, times[start:]),
+            design=design_text(name, sample, n_first),
+            method=method_text(sample, search.templates is not None, two_sided, n_first),
+            scope=scope_text(sample.sites.names, times[start:]),
             evidence=_evidence(
                 sample, units, arrangements, start, Plain.of(samples, factors).mean
             ),
             window=None if search.window is None else (float(times[0]), float(times[-1])),
-            **_sizes(sample, samples, factors, searched, search.window is not None, title),
+            **effect_sizes(sample, samples, factors, searched, search.window is not None, title),
         )
 
 
@@ -136,21 +135,6 @@ def _trained_effect(
     return sample.sites.of(effect)[:, sample.samples]
 
 
-def _plain_samples(
-    sample: Sample, contrast: np.ndarray, n_first: int | None
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """Return independent samples, (n_units, n_channels, n_times), and the weight of each."""
-    if len(sample.recordings) == 1:
-        return sample.plain(0), contrast
-    means = (
-        [trials.mean(axis=0) for trials in sample.plain(i)] for i in range(len(sample.groups))
-    )
-    waves = np.array([np.tensordot(contrast, values, 1) for values in means])
-    if n_first is None:
-        return [waves], np.ones(1)
-    return [waves[:n_first], waves[n_first:]], np.array([1, -1])
-
-
 def _evidence(
     sample: Sample, units: Units, arrangements: np.ndarray, start: int, effect: np.ndarray
 ) -> pd.DataFrame:
@@ -178,91 +162,3 @@ def _evidence(
             span = times[low], times[high - 1]
             rows.append((sites.names[site], *span, amplitudes[site, box], corrected[index]))
     return pd.DataFrame(rows, columns=["channel", "start", "stop", "amplitude", "p_value"])
-
-
-def _sizes(
-    sample: Sample,
-    samples: list[np.ndarray],
-    factors: np.ndarray,
-    searched: np.ndarray,
-    measured: bool,
-    name: str,
-) -> dict[str, Any]:
-    """Return the fields of a result that say how large the effect is."""
-    sites, layout = sample.sites, sample.layout
-    scales = np.array([layout.scales.get(kind, 1.0) for kind in sites.types])
-    same = np.array(sites.types) == sites.types[0]
-    (info, rows), whole = sample.frame(), Plain.of(samples, factors)
-    units = layout.channel_scales[rows, None]
-    effect = make_evoked(
-        whole.mean[rows] * units,
-        whole.error[rows] * units,
-        info,
-        sample.times,
-        sample.recordings[0].epochs.baseline,
-        comment=name,
-        nave=float(1 / np.sum(factors**2 / [len(values) for values in samples])),
-        data_share=1,
-    )
-    at_sites = [sites.of(values)[..., searched] for values in samples]
-    points = Plain.of([values[:, same] for values in at_sites], factors)
-    found = dict.fromkeys(("amplitude", "interval", "amplitudes")) | {
-        "effect": effect,
-        "bound": float(scales[0] * np.fmax.reduce(np.abs(points.mean) + points.margin(), None)),
-        "ch_type": sites.types[0],
-        "sites": {
-            site: np.array(layout.ch_names)[row > 0].tolist()
-            for site, row in zip(sites.names, sites.mixing, strict=True)
-        },
-    }
-    if measured:
-        means = [values.mean(axis=2) * scales for values in at_sites]
-        each = Plain.of(means, factors)
-        # Someone who lacks a channel gives the mean of the others.
-        overall = Plain.of(
-            [pd.DataFrame(v[:, same]).mean(axis=1).to_numpy() for v in means], factors
-        )
-        found["amplitude"] = float(overall.mean)
-        found["interval"] = tuple(float(overall.mean + s * overall.margin()) for s in (-1, 1))
-        found["amplitudes"] = pd.DataFrame(
-            {
-                "channel": sites.names,
-                "amplitude": each.mean,
-                "lower": each.mean - each.margin(),
-                "upper": each.mean + each.margin(),
-                "unit": [si_unit(kind) for kind in sites.types],
-            }
-        )
-    return found
-
-
-def _design(name: str, sample: Sample, n_first: int | None) -> str:
-    counts = np.array([[len(index) for index in groups] for groups in sample.groups])
-
-    def trials(counts: np.ndarray) -> str:
-        ranges = [dict.fromkeys((column.min(), column.max())) for column in counts.T]
-        return " and ".join("–".join(map(str, ends)) for ends in ranges) + " trials"
-
-    if n_first is not None:
-        first, second = (f"{len(c)} people ({trials(c)})" for c in np.split(counts, [n_first]))
-        return f"{name}, {first} minus {second}"
-    name += " against no response" * (counts.shape[1] == 1)
-    if len(counts) == 1:
-        return f"{name}, one person ({trials(counts)})"
-    return f"{name}, {len(counts)} people ({trials(counts)} each)"
-
-
-def _method(sample: Sample, trained: bool, two_sided: bool, n_first: int | None) -> str:
-    if n_first is not None:
-        moved = "the signs of people's deviations, with Welch's t,"
-    elif len(sample.groups) > 1:
-        moved = "signs over people"
-    else:
-        moved = "signs over trials" if len(sample.groups[0]) == 1 else "labels over trials"
-    statistic = "the projection on a training set's effect" if trained else "a scan of bumps"
-    return f"{'two' if two_sided else 'one'}-sided permutation test of {moved} on {statistic}"
-
-
-def _scope(names: list[str], times: np.ndarray) -> str:
-    where = ", ".join(names) if len(names) <= 4 else plural(len(names), "channel")
-    return f"{where}, {1e3 * times[0]:.4g} to {1e3 * times[-1]:.4g} ms"

@@ -1,10 +1,10 @@
-"""Reduce trials to the units that a test rearranges, and to the plain effect that it reports."""
+"""Reduce trials to the weighted units that a test rearranges: trials, or people."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, stats
+from scipy import fft
 
 from ..arrays import weighted_sum
 from ..bayes.spectrum import relative_spectra
@@ -92,28 +92,3 @@ def over_people(people: list[Person], contrast: np.ndarray, n_first: int | None 
         fft.idct(fft.dct(scaled) * gains[:, None]),
         np.concatenate([fft.idct(fft.dct(e) * g) for e, g in zip(examples, gains, strict=True)]),
     )
-
-
-class Plain(NamedTuple):
-    """A weighted sum of the plain means of independent samples."""
-
-    mean: np.ndarray
-    error: np.ndarray  # its standard error
-    dof: np.ndarray  # Welch and Satterthwaite's
-
-    @classmethod
-    def of(cls, samples: list[np.ndarray], weights: np.ndarray) -> "Plain":
-        """Summarize samples of shape (n_units, ...), in which NaN marks what is missing."""
-        mean = variance = doubt = np.zeros(samples[0].shape[1:])
-        with np.errstate(invalid="ignore", divide="ignore"):
-            for values, weight in zip(samples, weights, strict=True):
-                count = np.isfinite(values).sum(axis=0)
-                centre = np.nansum(values, axis=0, dtype=float) / count
-                part = weight**2 * np.nansum((values - centre) ** 2, axis=0) / count / (count - 1)
-                mean, variance = mean + weight * centre, variance + part
-                doubt = doubt + part**2 / (count - 1)
-            return cls(mean, np.sqrt(variance), np.where(doubt == 0, 1, variance**2 / doubt))
-
-    def margin(self) -> np.ndarray:
-        """Return half the width of Student's 95 % interval."""
-        return stats.t.ppf(0.975, self.dof) * self.error
