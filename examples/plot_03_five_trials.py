@@ -13,8 +13,7 @@ from mne_eeg2erp.datasets import simulate_study
 subjects, truths = simulate_study(n_subjects=21, n_channels=8)
 five, truth = subjects[-1]["target"][:5], truths[-1]["target"]
 
-# Training is cut short to keep the example quick; leave n_epochs out in real use.
-estimator = ERPEstimator(n_epochs=3).fit(subjects[:-1])
+estimator = ERPEstimator().fit(subjects[:-1])
 evoked = estimator.predict(five)
 viz.plot_estimate(evoked, five, reference=truth, picks="Pz")
 
@@ -27,4 +26,5 @@ for name, found in {"estimate": evoked, "plain mean": five.average()}.items():
         f"RMS error of the {name}: {1e6 * np.sqrt(np.mean((found.data - truth.data) ** 2)):.2f} µV"
     )
 print(f"Share from the subject's own trials: {evoked.data_share:.0%}")
+print(f"Probability of being unlike the training set: {evoked.p_atypical:.2f}")
 print(f"Trial weights: {evoked.trial_weights.round(2)}")

@@ -1,36 +1,36 @@
 """
-How sure is a difference wave?
-==============================
+What about an oddball, with six targets and sixty standards?
+============================================================
 
-Estimate two conditions of a simulated subject from ten trials each, and measure their
-difference with intervals.
+Keep every trial. Estimate a simulated person's conditions together, then test the effect in ten
+people.
 """
 
 import mne
+import numpy as np
 
-from mne_eeg2erp import BayesEstimator, measure_erp, viz
+from mne_eeg2erp import BayesEstimator, compare_conditions, measure_erp, viz
 from mne_eeg2erp.datasets import simulate_study
 
 estimator = BayesEstimator().fit(simulate_study(n_channels=8).epochs)
-(epochs,), (truth,) = simulate_study(1, n_trials=10, n_channels=8, random_state=1)
-viz.plot_conditions(estimator.predict(epochs, by_event_type=True), picks="Pz")
+people, truths = simulate_study(10, n_channels=8, random_state=1)
+people = [epochs.drop(np.flatnonzero(epochs.events[:, 2] == 2)[6:]) for epochs in people]
+viz.plot_conditions(estimator.predict(people[0], by_event_type=True), picks="Pz")
 
 # %%
 # The two estimates share much of their error, so overlapping bands are no test. The contrast
 # allows for that. The reference is the true difference.
 
 contrast = {"target": 1, "standard": -1}
-true_wave = mne.combine_evoked([truth["target"], truth["standard"]], [1, -1])
-viz.plot_estimate(estimator.predict_contrast(epochs, contrast), reference=true_wave, picks="Pz")
+true_wave = mne.combine_evoked([truths[0]["target"], truths[0]["standard"]], [1, -1])
+wave = estimator.predict_contrast(people[0], contrast)
+viz.plot_estimate(wave, reference=true_wave, picks="Pz")
+
+row = measure_erp(estimator, people[0], (0.3, 0.5), channels="Pz", contrast=contrast).iloc[0]
+print(f"Estimate: {1e6 * row.value:.1f} µV, from {1e6 * row.lower:.1f} to {1e6 * row.upper:.1f}")
+print(f"Truth: {1e6 * true_wave.get_data('Pz', tmin=0.3, tmax=0.5).mean():.1f} µV")
 
 # %%
-# Neighbouring samples are correlated, so intervals on measures come from joint draws and never
-# from ``std``. A difference from few trials is shrunk toward zero: see :doc:`/trust`.
+# That difference is shrunk toward zero. The test's is not, so it is the one to publish.
 
-table = measure_erp(estimator, epochs, (0.3, 0.5), channels="Pz", contrast=contrast, mode="pos")
-print(
-    table.drop(columns=["condition", "channel"]).to_string(
-        index=False, float_format="{:.3g}".format
-    )
-)
-print(f"True mean amplitude: {true_wave.get_data('Pz', tmin=0.3, tmax=0.5).mean():.3g} V")
+print(compare_conditions(people, ("target", "standard"), window=(0.3, 0.5), channels="Pz"))

@@ -3,20 +3,17 @@ Which method is best at each trial count?
 =========================================
 
 Score every method on unseen subjects. The data are simulated, unless the script is given a
-folder with one ``-epo.fif`` file for each subject::
+folder of epochs::
 
-    python plot_02_compare_methods.py FOLDER
+    python plot_07_compare_methods.py FOLDER
 """
 
 import sys
-from pathlib import Path
-
-import mne
 
 import mne_eeg2erp as erp
 
 if len(sys.argv) > 1:
-    subjects = [mne.read_epochs(file) for file in sorted(Path(sys.argv[1]).glob("*-epo.fif"))]
+    subjects = erp.read_subjects(sys.argv[1])
     n_epochs = None
 else:
     subjects = erp.datasets.simulate_study(16, 40, n_channels=4, sfreq=64).epochs
@@ -25,6 +22,7 @@ else:
 estimators = {
     "ERP": erp.ERPEstimator(n_epochs=n_epochs),
     "Bayes": erp.BayesEstimator(),
+    "GP": erp.GPEstimator(),
     "Mean": erp.MeanEstimator(),
     "Tanh": erp.TanhEstimator(),
     "DTW": erp.DTWEstimator(),
