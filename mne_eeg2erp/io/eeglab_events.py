@@ -83,6 +83,23 @@ def _field(events: list[Event], name: str) -> list[int]:
     return [int(number) for event in events for number in numbers(event.get(name))]
 
 
+def _flagged_in_list(event_list: dict[str, Any], locked: list[list[Event]]) -> list[bool]:
+    """Return which trials ERPLAB's EVENTLIST flags.
+
+    It keeps its numbering when trials are deleted, so an event's own number comes first.
+    """
+    listed = rows(event_list.get("eventinfo"), "bepoch")
+    flagged = {
+        n
+        for e in listed
+        if sum(_field([e], "flag")) & _ARTIFACT_FLAGS
+        for n in _field([e], "bepoch")
+    }
+    intact = max(_field(listed, "bepoch"), default=0) == len(locked)
+    own = [_field(events, "bepoch") or [trial] * intact for trial, events in enumerate(locked, 1)]
+    return [bool(flagged & set(found) - {0}) for found in own]
+
+
 def describe_trials(
     eeg: dict[str, Any], n_trials: int
 ) -> tuple[list[list[str]], list[str | None], pd.DataFrame]:
@@ -100,11 +117,7 @@ def describe_trials(
     listed = eeg.get("EVENTLIST")
     event_list = listed if isinstance(listed, dict) else {}
     bin_names, marked = _bin_names(event_list), _marked(eeg, n_trials)
-    flagged = {
-        scalar(event.get("bepoch"))
-        for event in rows(event_list.get("eventinfo"), "bepoch")
-        if any(flag & _ARTIFACT_FLAGS for flag in _field([event], "flag"))
-    }
+    flagged = _flagged_in_list(event_list, locked)
     binned = any(_bins(event) for events in locked for event in events)
     names: list[list[str]] = []
     faults: list[str | None] = []
@@ -116,7 +129,7 @@ def describe_trials(
         flags = _field(events + zeros[1][trial], "flag")
         checks = {
             "marked in EEG.reject": marked[trial],
-            "flagged by ERPLAB": trial + 1 in flagged or any(f & _ARTIFACT_FLAGS for f in flags),
+            "flagged by ERPLAB": flagged[trial] or any(f & _ARTIFACT_FLAGS for f in flags),
             "no event at time zero": not events,
             "disabled in ERPLAB": 0 in _field(events, "enable") or -1 in _field(around, "enable"),
             "cut across a boundary": any(

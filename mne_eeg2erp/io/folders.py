@@ -111,8 +111,12 @@ def distinct_names(files: list[Path]) -> dict[Path, str]:
 
 
 def bids_subject(file: Path) -> str | None:
-    """Return the BIDS subject in a file's name, or else in its folders' up to a session's."""
+    """Return the BIDS subject in a file's name, or else that of the BIDS folder it lies in."""
     if found := _PERSON.search(stem_of(file)):
         return found[1]
-    folders = [folder.name for folder in file.absolute().parents][:3]
-    return next((name for name in folders if re.fullmatch(r"sub-[a-zA-Z0-9]+", name)), None)
+    for folder in file.absolute().parents:
+        if re.fullmatch(r"sub-[a-zA-Z0-9]+", folder.name):
+            return folder.name
+        if not re.fullmatch(r"ses-\w+|i?eeg|meg|epochs", folder.name):
+            break
+    return None

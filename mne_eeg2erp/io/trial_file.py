@@ -12,11 +12,11 @@ from ..inputs.building import make_epochs
 from ..messages import plural
 
 _OTHER_SIGNALS = {
-    "eog": r"[hvlrsi]{0,2}[-_ ]?eog.*|[lr]?[hv]eo[glru]?|[lr](eye|oc)|[lis]o[12]|eye.*",
-    "ecg": r"(bip)?e[ck]g.*",
+    "eog": r".*eog.*|[lr]?[hv]eo[glru]?|[lr](eye|oc)|[lis]o[12]|eye.*",
+    "ecg": r".*e[ck]g.*",
     "emg": r".*emg.*",
     "stim": r"status|trig(ger)?\d*|sti\s?\d+",
-    "misc": r"(gsr|eda|resp|plet|temp|erg|aux|photo|acc)[a-z]*[-_ ]?\w{0,2}",
+    "misc": r"(gsr|eda|resp(iration)?|pleth?|temp(erature)?|erg|aux|photo\w*)[-_ ]?\d*",
 }
 
 

@@ -118,6 +118,13 @@ def test_erplab_bins_and_flags(write_set):
     assert_close(epochs["Frequent"].get_data(), DATA[[2, 3, 5]])
 
 
+def test_event_list_after_trials_were_deleted(write_set):
+    listed = struct([{"bepoch": float(n), "flag": float(n in (2, 6))} for n in range(1, 9)])
+    events = [[("B1(1)", 0, dict(bepoch=float(n)))] for n in (1, 3, 4, 6, 7, 8)]
+    (epochs,) = read_subjects(write_set(events, EVENTLIST={"eventinfo": listed}))
+    assert_close(epochs.get_data(), DATA[[0, 1, 2, 4, 5]])
+
+
 def test_bins_from_labels_alone(write_set):
     (epochs,) = read_subjects(write_set([[(f"B{1 + i % 2}({i})", 0)] for i in range(6)]))
     assert counts(epochs) == {"B1": 3, "B2": 3}
