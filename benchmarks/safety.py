@@ -17,7 +17,7 @@ import pandas as pd
 from common import held_out, make, quiet, read_folder, show
 from scipy import stats
 
-from mne_eeg2erp import EstimateWarning, estimate_study
+from mne_eeg2erp import EstimateWarning, MeanEstimator, estimate_study
 
 CONDITIONS = ("unrelated", "related")
 WINDOW = dict(tmin=0.3, tmax=0.5)
@@ -154,24 +154,29 @@ def oddball(cases: list, rng, n_draws: int = 10) -> pd.Series:
     return pd.Series(100 * np.mean(1 - found[:, :2] / found[:, 2:], axis=0), ["alone", "together"])
 
 
-def group_difference(subjects: list) -> pd.DataFrame:
+def group_difference(subjects: list, rng, n_draws: int = 4) -> pd.DataFrame:
     """Halve the ERPs of every third subject, and return how far a study moves each group."""
     patient = np.arange(len(subjects)) % 3 == 0
     people = [rescaled(e, 0.5 if flag else 1) for e, flag in zip(subjects, patient, strict=True)]
-    table = {}
+
+    def by_group(found: dict) -> np.ndarray:
+        means = np.array([np.mean([amplitude(e) for e in own.values()]) for own in found.values()])
+        return np.array([means[~patient].mean(), means[patient].mean()])
+
+    true, table = by_group(estimate_study(people, MeanEstimator()).evokeds), {}
     for count in (5, 20):
-        for name, groups in {"with groups": patient.tolist(), "without": None}.items():
-            study = estimate_study(people, groups=groups, n_trials=count)
-            rows = study.measure((0.3, 0.5), n_draws=20)
-            rows = rows[rows["measure"] == "mean_amplitude"]
-            means = 1e6 * rows.groupby(np.repeat(patient, 2))[["estimate", "average"]].mean()
-            moved, gap = means["estimate"] - means["average"], means.diff().iloc[1]
-            table[count, name] = {
-                "controls moved (uV)": moved[False],
-                "patients moved (uV)": moved[True],
-                "difference (uV)": gap["average"],
-                "share kept": gap["estimate"] / gap["average"],
-            }
+        draws = []
+        for _ in range(n_draws):
+            shuffled = [epochs[rng.permutation(len(epochs))] for epochs in people]
+            study = estimate_study(shuffled, groups=patient.tolist(), n_trials=count)
+            draws.append(by_group(study.evokeds) - by_group(study.averages))
+        moved = np.mean(draws, axis=0)
+        table[count] = {
+            "controls moved (uV)": moved[0],
+            "patients moved (uV)": moved[1],
+            "difference (uV)": true[0] - true[1],
+            "share kept": 1 + (moved[0] - moved[1]) / (true[0] - true[1]),
+        }
     return pd.DataFrame(table)
 
 
@@ -193,7 +198,7 @@ def main() -> None:
     show("Projection on the template, with the ERP removed", invented_erp(cases, rng), 3)
     show(f"What survives, by K; the effect is {effect:.2f} uV", survival(cases, rng), 2)
     show("R2 of five targets, beside 30 standards", oddball(cases, rng))
-    show("A group difference in estimate_study", group_difference(subjects), 2)
+    show("A group difference in estimate_study", group_difference(subjects, rng), 2)
     show("Warnings of an unusual subject (%)", alarms(cases, rng))
     show(
         "Significant tests at the 5 % level where there is no effect (%)",

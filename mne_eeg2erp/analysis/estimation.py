@@ -16,7 +16,7 @@ from .cohort import subject_groups, unseen_models, unusable
 from .quality import describe_person
 from .study import EstimatedStudy, Member
 
-_MIN_COHORT = 8  # people; with fewer, the generic prior does as well and has honest bands
+_MIN_COHORT = 6  # people, so that four are left to calibrate each person's bands
 
 
 def estimate_study(
@@ -39,7 +39,7 @@ def estimate_study(
     subjects : list of Epochs | dict | path-like
         Everybody, as :func:`read_subjects` gives them or by name, or a folder for it to read.
     estimator : estimator | None
-        None takes :class:`BayesEstimator`, or :class:`GPEstimator` for fewer than eight people.
+        None takes :class:`BayesEstimator`, or :class:`GPEstimator` for fewer than six people.
         One that is fitted, or needs no fit, is used as it is. ``BayesEstimator`` leaves out one
         person at a time; other methods are fitted on ten folds.
     groups : dict | list | str | None
