@@ -1,12 +1,15 @@
 """Weight a new subject's trials by their own noise."""
 
 import statistics
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..arrays import weighted_sum
+from .moments import canonical_order
 from .prior import Head, Prior, fill_missing
 
 # How many observations it takes to outweigh what is expected of a band's noise.
@@ -14,6 +17,7 @@ _BAND_PRIOR = 8.0
 _PATTERN_PRIOR = 8.0
 _TRIAL_PRIOR = 8.0
 _ARTIFACT_PRIOR = 16.0
+_MISFIT_TRIALS = 24
 _GROSS = 10.0  # times the median trial's power
 
 
@@ -25,6 +29,8 @@ class Observation:
     noise: np.ndarray  # their variances
     weights: list[np.ndarray]  # per group, each trial's overall weight
     level: float  # the subject's noise deviation relative to the training set's
+    # Gives, for each temporal filter, how much noisier the trials are than ``noise`` says.
+    misfit: Callable[[], np.ndarray]
 
     def count(self, mixing: np.ndarray) -> float:
         """Return the number of trials whose mean is as noisy as a weighted sum of the groups'."""
@@ -69,7 +75,18 @@ def observe(
             levels = weights[-1] ** 2 @ (by_band[index] @ head.rest_bands)
             variance[:, width:] = prior.noise[:, width:] * levels[:, None]
     flat = len(groups), -1
-    return Observation(means.reshape(flat), variances.reshape(flat), weights, typical**0.5)
+
+    @cache
+    def misfit() -> np.ndarray:
+        row = max(range(len(groups)), key=lambda row: len(groups[row]))
+        some = data[groups[row]]
+        some = some[canonical_order(some)[:: -(-len(some) // _MISFIT_TRIALS)]]
+        if len(some) < 2:
+            return np.full(data.shape[2], np.inf)
+        scatter = basis.encode(some).var(axis=0, ddof=1) / len(groups[row])
+        return np.mean(scatter / variances[row], axis=0)
+
+    return Observation(means.reshape(flat), variances.reshape(flat), weights, typical**0.5, misfit)
 
 
 def _squared_noise(

@@ -13,6 +13,7 @@ from .prior import LEVEL_EXPONENT, Prior
 _NEGLIGIBLE = 0.005  # of the probability, or of the variance
 _N_DOUBTED = 8  # templates whose weights' doubt enters the band
 _NEIGHBOURS = 5  # temporal filters that are judged together for an excess of variance
+_SCATTER_SLACK = 0.5  # by which the trials' scatter may exceed its model by chance
 _EXCESS_COUNTS = 12, 100  # trials from which an excess begins to be believed, and is in full
 
 
@@ -61,7 +62,10 @@ def infer(
     basis, shape = prior.basis, prior.variance.shape
     pulls = strong_noise / totals
     if count > _EXCESS_COUNTS[0]:
-        excess = np.tile(_excess((residuals**2 / total).reshape(shape), count), shape[0])
+        squares = (residuals**2 / total).reshape(shape) / np.maximum(
+            observed.misfit() - _SCATTER_SLACK, 1
+        )
+        excess = np.tile(_excess(squares, count), shape[0])
         total *= excess
         pulls /= excess[leading]
     pull = noise / total
@@ -102,8 +106,7 @@ def _excess(squares: np.ndarray, count: float) -> np.ndarray:
     """Return the factor by which each temporal filter holds more variance than expected.
 
     ``squares`` are squared z-scores, (n_channels, n_times). A wave that no training subject had
-    lies in weak coefficients, which the hypotheses are not judged on. Its z-scores grow with the
-    trial count, and those of a wrong noise model do not.
+    lies in weak coefficients, which the hypotheses are not judged on.
     """
     pooled = ndimage.uniform_filter1d(squares.mean(axis=0), _NEIGHBOURS)
     belief = min(math.log(count / _EXCESS_COUNTS[0], _EXCESS_COUNTS[1] / _EXCESS_COUNTS[0]), 1)
