@@ -12,15 +12,14 @@ from ..arrays import Trials, weighted_sum
 from .belief import Belief, log_sum, softmax
 from .components import find_components
 from .families import make_families, size_prior
+from .proportional import draw_proportional
 from .spectrum import passband, taper
 
 _POOLING = 1.0  # components that it takes to outweigh the prior on family and size
 _NEGLIGIBLE = 1e-4
 _BAND = 6, 36  # the cosines whose noise sets an ERP's size; below is drift, and above is muscle
 _DILUTION = 0.05  # sizes fall with this power of the number of components
-_WIDENING = (
-    1.25  # on the posterior's deviation, since the noise is estimated and ERPs are not bumps
-)
+_LOST = 3.0  # error, per unit of the estimate and of the share that shrinking took from it
 _REMAINDER_PRIOR = 0.05
 _BLOCK = 3  # cosines that share a variance in the remainder
 _BLOCK_SIZES = np.array([0, 0.01, 0.04, 0.15, 0.6, 2.5, 10, 100, 1e4, 1e7], np.float32)
@@ -78,6 +77,13 @@ class Generic:
         variance = np.einsum("fc,fct->ct", bumps.chances, bumps.variances @ shapes**2 + offsets**2)
         variance += found.cosines.decode_variance(doubt * found.deviation**2)
 
+        # A peak that is large for its prior is shrunk by more than the posterior admits.
+        mean, plain = (
+            found.patterns @ decode(values) for values in (smooth + remainder, observed)
+        )
+        kept = np.vecdot(mean, mean) / np.maximum(np.vecdot(mean, plain), 1e-30)
+        lost = _LOST * np.maximum(1 - kept, 0)[:, None] * mean
+
         def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
             errors = decode(np.sqrt(doubt) * rng.standard_normal((n_draws, *doubt.shape), "f4"))
             edges = np.cumsum(bumps.chances, axis=0)[:-1, None]
@@ -86,10 +92,9 @@ class Generic:
                 draws, rows = np.nonzero(chosen == family)
                 white = deviations[rows] * rng.standard_normal((len(rows), shapes.shape[1]), "f4")
                 errors[draws, rows] += white @ shapes[family] + offsets[family, rows]
-            return _WIDENING * found.patterns @ errors
+            return found.patterns @ errors + draw_proportional(lost, n_draws, rng)
 
-        mean = found.patterns @ decode(smooth + remainder)
-        return Belief(mean, (_WIDENING * found.patterns) ** 2 @ variance, 1.0, draw)
+        return Belief(mean, found.patterns**2 @ variance + lost**2, 1.0, draw)
 
     def _bumps(self, observed: np.ndarray, level: float, departure: bool) -> _Bumps:
         """Weigh sizes and families. Arrays run over those, then components and directions."""

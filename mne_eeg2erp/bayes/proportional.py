@@ -28,13 +28,18 @@ def _stretches(n_times: int) -> np.ndarray:
     return (bumps / np.linalg.norm(bumps, axis=0)).astype(np.float32)
 
 
+def draw_proportional(error: np.ndarray, n_draws: int, rng: np.random.Generator) -> np.ndarray:
+    """Multiply (n_channels, n_times) by gains that vary slowly in time, once for each draw."""
+    gains = rng.standard_normal((n_draws, 1, _N_STRETCHES), np.float32)
+    return gains @ _stretches(error.shape[-1]) * error
+
+
 def with_proportional_error(estimate: Estimate) -> Estimate:
     """Add that error to each group, independently of the others."""
     error, known = proportional_error(estimate.mean, estimate.data_share), estimate.sum_variance
 
     def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
-        gains = rng.standard_normal((len(error), n_draws, 1, _N_STRETCHES), np.float32)
-        return estimate.draw(n_draws, rng) + gains @ _stretches(error.shape[-1]) * error[:, None]
+        return estimate.draw(n_draws, rng) + [draw_proportional(e, n_draws, rng) for e in error]
 
     return replace(
         estimate,
