@@ -249,7 +249,7 @@ def analysis(data: Path | None) -> None:
     line("estimate_study / BayesEstimator.fit on eegmmidb", ratio, "<= 4", f"{seconds:.0f} s")
     pair, adjacency = tuple(subjects[0].event_id), neighbours(subjects[0])
     ours = partial(compare_conditions, subjects, pair, n_permutations=1024)
-    ratio, seconds = race(ours, partial(cluster_p, subjects, pair, adjacency, 1024), 1, 1)
+    ratio, seconds = race(ours, partial(cluster_p, subjects, pair, adjacency, 1024), 1, 5)
     line(
         "Cluster test / compare_conditions, 1,024 permutations",
         1 / ratio,
