@@ -33,7 +33,9 @@ class Plain(NamedTuple):
 
     def margin(self) -> np.ndarray:
         """Return half the width of Student's 95 % interval."""
-        return stats.t.ppf(0.975, self.dof) * self.error
+        # The quantile is slow, and most points share their degrees of freedom.
+        values, places = np.unique(np.round(self.dof, 6), return_inverse=True)
+        return stats.t.ppf(0.975, values)[places].reshape(np.shape(self.dof)) * self.error
 
 
 def plain_samples(
@@ -42,10 +44,7 @@ def plain_samples(
     """Return independent samples, (n_units, n_channels, n_times), and the weight of each."""
     if len(sample.recordings) == 1:
         return sample.plain(0), contrast
-    means = (
-        [trials.mean(axis=0) for trials in sample.plain(i)] for i in range(len(sample.groups))
-    )
-    waves = np.array([np.tensordot(contrast, values, 1) for values in means])
+    waves = np.array([sample.mean(index, contrast) for index in range(len(sample.groups))])
     if n_first is None:
         return [waves], np.ones(1)
     return [waves[:n_first], waves[n_first:]], np.array([1, -1])
@@ -55,6 +54,7 @@ def effect_sizes(
     sample: Sample,
     samples: list[np.ndarray],
     factors: np.ndarray,
+    whole: Plain,
     searched: np.ndarray,
     measured: bool,
     name: str,
@@ -63,7 +63,7 @@ def effect_sizes(
     sites, layout = sample.sites, sample.layout
     scales = np.array([layout.scales.get(kind, 1.0) for kind in sites.types])
     same = np.array(sites.types) == sites.types[0]
-    (info, rows), whole = sample.frame(), Plain.of(samples, factors)
+    info, rows = sample.frame()
     units = layout.channel_scales[rows, None]
     effect = make_evoked(
         whole.mean[rows] * units,
@@ -75,7 +75,7 @@ def effect_sizes(
         nave=float(1 / np.sum(factors**2 / [len(values) for values in samples])),
         data_share=1,
     )
-    at_sites = [sites.of(values)[..., searched] for values in samples]
+    at_sites = [sites.of(values[..., searched[0] : searched[-1] + 1]) for values in samples]
     points = Plain.of([values[:, same] for values in at_sites], factors)
     found = dict.fromkeys(("amplitude", "interval", "amplitudes")) | {
         "effect": effect,

@@ -5,6 +5,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..arrays import weighted_sum
 from ..bayes.spectrum import find_cosines
 from ..inputs.fingerprints import find_twins, fingerprint, share_trials, were_seen
 from ..inputs.layout import common_layout
@@ -135,9 +136,16 @@ class Sample:
     def plain(self, index: int) -> list[np.ndarray]:
         """Return one person's trials by condition, with NaN in the channels that they lack."""
         trials = self.recordings[index].trials
-        whole = trials.present.all()
-        data = trials.data if whole else np.where(trials.present[:, None], trials.data, np.nan)
+        data = np.where(trials.present[:, None], trials.data, np.nan)
         return [data[group] for group in self.groups[index]]
+
+    def mean(self, index: int, contrast: np.ndarray) -> np.ndarray:
+        """Return one person's contrast of plain means, with NaN in the channels they lack."""
+        trials = self.recordings[index].trials
+        mixing = np.zeros(len(trials), np.float32)
+        for group, weight in zip(self.groups[index], contrast, strict=True):
+            mixing[group] = weight / len(group)
+        return np.where(trials.present[:, None], weighted_sum(mixing, trials.data), np.nan)
 
     def frame(self) -> tuple[mne.Info, np.ndarray]:
         """Return the most complete person's info, and its channels' rows in the layout."""

@@ -84,6 +84,7 @@ def run_test(
             null = np.abs(null) if two_sided else null
         samples, factors = plain_samples(sample, contrast, n_first)
         name = contrast_name(weights) if weights else " + ".join(subjects[0].conditions)
+        plain = Plain.of(samples, factors)
         title = name + ", first group minus second" * (n_first is not None)
         searched = np.flatnonzero(sample.samples)[start:]
         return EffectTest(
@@ -94,11 +95,11 @@ def run_test(
             design=design_text(name, sample, n_first),
             method=method_text(sample, search.templates is not None, two_sided, n_first),
             scope=scope_text(sample.sites.names, times[start:]),
-            evidence=_evidence(
-                sample, units, arrangements, start, Plain.of(samples, factors).mean
-            ),
+            evidence=_evidence(sample, units, arrangements, start, plain.mean),
             window=None if search.window is None else (float(times[0]), float(times[-1])),
-            **effect_sizes(sample, samples, factors, searched, search.window is not None, title),
+            **effect_sizes(
+                sample, samples, factors, plain, searched, search.window is not None, title
+            ),
         )
 
 

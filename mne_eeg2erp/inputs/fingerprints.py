@@ -48,8 +48,9 @@ def share_trials(data: np.ndarray, groups: list[np.ndarray]) -> bool:
     """Tell whether one trial is in two groups, as it is when ERPLAB's bins overlap."""
     if len(groups) < 2:
         return False
-    keys = np.nan_to_num(fingerprint(data)).swapaxes(0, 1)
-    sets = [{keys[trial].tobytes() for trial in index if keys[trial].any()} for index in groups]
+    rows = data[:, [0, data.shape[1] // 2, -1]]
+    varies = np.ptp(rows, axis=2).any(axis=1).tolist()
+    sets = [{rows[i].tobytes() for i in index.tolist() if varies[i]} for index in groups]
     return sum(map(len, sets)) > len(set().union(*sets))
 
 

@@ -7,7 +7,7 @@ PAPER = dict(width=256, n_stages=4, n_layers=4, n_epochs=200, learning_rate=4e-4
 
 _MAX_EPOCHS = 30
 _TRIAL_WARM_UP = 5  # steps
-_THREADED_COST = 3e8  # from here on, a second thread was measured to pay
+_THREADED_COST = 3e8  # near the published size; smaller networks train on one thread
 
 
 @dataclass
