@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import mne
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.spatial import QhullError
 
 from ..messages import plural
 from ..units import plot_unit
@@ -68,6 +69,18 @@ def _placed(info: mne.Info) -> mne.Info | None:
     return mne.pick_info(info, rows()) if len(rows()) >= 4 else None
 
 
+def _can_map(info: mne.Info) -> bool:
+    """Tell whether MNE can map these sensors: not if they lie on one line or on each other."""
+    try:
+        axes = Figure().add_subplot()
+        mne.viz.plot_topomap(
+            np.ones(info["nchan"]), info, axes=axes, contours=0, res=8, show=False
+        )
+    except (QhullError, ValueError):
+        return False
+    return True
+
+
 def plot_maps(
     lines: Mapping[str, list[mne.Evoked]], window: tuple[float, float] | None
 ) -> Figure | None:
@@ -103,6 +116,8 @@ def plot_maps(
     if len(seen) < 4:
         return None
     info = mne.pick_info(info, seen)
+    if not _can_map(info):
+        return None
     figure, grid = get_axes(None, len(spans), len(lines), (2.9, 2.3))
     for column, (name, axes) in enumerate(zip(lines, grid.T, strict=True)):
         limit = np.abs(maps[:, column]).max()

@@ -122,7 +122,9 @@ def _add_grand_averages(
         page.add_figure("Topographies", "averages", figure, "Grand averages of all subjects.")
     else:
         page.add_text(
-            "Topographies", "averages", "They need four or more channels with positions."
+            "Topographies",
+            "averages",
+            "They need four or more placed channels, not all on one line.",
         )
 
 

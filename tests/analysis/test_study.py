@@ -182,3 +182,8 @@ def test_quality_puts_the_doubtful_first(people):
     assert first["noise"] == pytest.approx(
         np.std(changed[4].get_data() - changed[4].average().data), rel=0.15
     )
+
+
+def test_report_of_midline_channels_alone(tmp_path):
+    estimate_study(small_study(2, 4, n_channels=4).epochs).save(tmp_path, window=(0.3, 0.5))
+    assert "not all on one line" in (tmp_path / "report.html").read_text("utf-8")
