@@ -25,8 +25,7 @@ def with_conditions(subjects: list[Subject], names: list[str], by: str | None) -
         subject = subject.with_values(by)
         known |= (groups := subject.groups(by))
         if all(name in groups for name in names):
-            chosen = np.concatenate([groups[name] for name in names])
-            kept.append(subject.keep(np.isin(np.arange(sum(map(len, groups.values()))), chosen)))
+            kept.append(subject.keep_at([groups[name] for name in names]))
         else:
             lacking.append(subject.name)
     if not kept:
@@ -45,6 +44,7 @@ class Sample:
         names: list[str] | None,
         by: str | None,
         estimator: Any,
+        trained: bool,
         window: Any,
         channels: Any,
     ) -> None:
@@ -68,7 +68,7 @@ class Sample:
             found = recording.subject.groups(by)
             everything = [np.arange(len(recording.trials))]
             self.groups.append(everything if names is None else [found[name] for name in names])
-        self._check_trials(estimator)
+        self._check_trials(estimator, trained)
         first = self.recordings[0].trials
         self.baselined = find_cosines(first.data, first.times, first.baseline).baseline is not None
         self.samples = window_mask("window", window, self.times)
@@ -79,9 +79,9 @@ class Sample:
             channels, layout.ch_names, layout.ch_types, self.present.sum(axis=0) > 0
         )
 
-    def _check_trials(self, estimator: Any) -> None:
+    def _check_trials(self, estimator: Any, trained: bool) -> None:
         """Refuse trials that would count twice, and warn of differences in preprocessing."""
-        trained, prints = estimator is not None and estimator.templates() is not None, []
+        prints = []
         steps = [recording.preprocessing() for recording in self.recordings]
         self.layout.preprocessing = self.layout.preprocessing or steps[0]
         for recording, groups, found in zip(self.recordings, self.groups, steps, strict=True):

@@ -47,12 +47,14 @@ def run_test(
 ) -> EffectTest:
     """Test a contrast, or all trials; ``n_first`` splits the subjects into two groups."""
     contrast = np.array(list((weights or {"": 1.0}).values()))
+    trained = search.templates is not None
     with one_thread():
         sample = Sample(
             subjects,
             list(weights) if weights else None,
             search.by,
             search.estimator,
+            trained,
             search.window,
             search.channels,
         )
@@ -66,11 +68,11 @@ def run_test(
         locked = whole and 0 <= -times[0] + 1e-6 < times[-1]
         start = int(np.sum(times < 0)) if locked else 0
         baselined = whole and sample.baselined
-        two_sided = search.templates is None or n_first is not None
+        two_sided = not trained or n_first is not None
         rng = as_generator(search.random_state)
         arrangements, exact = units.design.arrange(search.n_permutations, two_sided, rng)
 
-        if search.templates is None:
+        if not trained:
             scan = filters.make_scan(units.noise, start, locked, baselined)
             features = _features(units.filtered, units.noise, scan.spatial, scan.temporal)
             null = null_distribution(units.design, arrangements, features, scan.statistic)
@@ -93,7 +95,7 @@ def run_test(
             n_permutations=len(null) - (not exact),
             exact=exact,
             design=design_text(name, sample, n_first),
-            method=method_text(sample, search.templates is not None, two_sided, n_first),
+            method=method_text(sample, trained, two_sided, n_first),
             scope=scope_text(sample.sites.names, times[start:]),
             evidence=_evidence(sample, units, arrangements, start, plain.mean),
             window=None if search.window is None else (float(times[0]), float(times[-1])),

@@ -73,6 +73,13 @@ class Subject:
         parts = [Part(p.epochs, p.index[m]) for p, m in zip(self.parts, masks, strict=True)]
         return Subject(self.name, [part for part in parts if len(part.index)], self.title)
 
+    def keep_at(self, positions: list[np.ndarray]) -> "Subject":
+        """Keep the trials at some positions, as ``groups`` gives them, in recorded order."""
+        mask = np.zeros(sum(len(part.index) for part in self.parts), bool)
+        for index in positions:
+            mask[index] = True
+        return self.keep(mask)
+
     def groups(self, by: str | None = None) -> dict[str, np.ndarray]:
         """Return the positions of the trials of each event name, or each value of a column."""
         if by is None:
@@ -98,10 +105,7 @@ class Subject:
         """Keep the first trials of each group; None keeps all."""
         if count is None:
             return self
-        mask = np.zeros(sum(len(part.index) for part in self.parts), bool)
-        for index in self.groups(by).values():
-            mask[index[:count]] = True
-        return self.keep(mask)
+        return self.keep_at([index[:count] for index in self.groups(by).values()])
 
     def _column(self, by: str) -> np.ndarray:
         columns = []
