@@ -26,8 +26,8 @@ from .evoked import grand_average as grand_average
 from .evoked import read_evokeds as read_evokeds
 from .io.model_file import read_estimator as read_estimator
 from .io.result_file import write_evokeds as write_evokeds
-from .io.subjects import read_subjects as read_subjects
 from .io.tables import write_csv as write_csv
 from .messages import EstimateWarning as EstimateWarning
+from .readers.subjects import read_subjects as read_subjects
 
 __version__: str

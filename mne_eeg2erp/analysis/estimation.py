@@ -9,9 +9,9 @@ from ..base import BaseERPEstimator
 from ..bayes.estimator import BayesEstimator, GPEstimator
 from ..inputs.settings import check_count
 from ..inputs.subjects import NO_TRIALS, Subject, split_subjects
-from ..io.subjects import read_subjects
 from ..messages import Verbose, log_level, warn
 from ..parallel import one_thread, run_tasks
+from ..readers.subjects import read_subjects
 from .cohort import subject_groups, unseen_models, unusable
 from .quality import describe_person
 from .study import EstimatedStudy, Member

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.subjects import single_subject
-from ..io.folders import distinct_names, list_files
 from ..io.model_file import read_estimator
 from ..io.result_file import write_evokeds
-from ..io.subjects import read_subjects
 from ..io.tables import write_csv
 from ..messages import collect_warnings, logger, progress
+from ..readers.folders import distinct_names, list_files
+from ..readers.subjects import read_subjects
 from .common import check_outputs, save_figure
 from .console import tell
 

@@ -10,12 +10,12 @@ from ..analysis.estimation import estimate_study
 from ..analysis.result import EffectTest
 from ..analysis.study import EstimatedStudy
 from ..inputs.settings import channel_rows, named_regions, window_mask
-from ..io.folders import bids_subject, stem_of
 from ..io.model_file import read_estimator
-from ..io.participants import read_groups
 from ..io.study_files import OUTPUTS
-from ..io.subjects import Subjects, read_subjects
 from ..messages import collect_warnings
+from ..readers.folders import bids_subject, stem_of
+from ..readers.participants import read_groups
+from ..readers.subjects import Subjects, read_subjects
 from .common import check_outputs
 from .console import tell
 

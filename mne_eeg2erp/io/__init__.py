@@ -1,1 +1,1 @@
-"""Everything that touches a file."""
+"""Our own files: models, results and tables."""

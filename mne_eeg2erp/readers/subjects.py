@@ -14,8 +14,8 @@ from ..inputs.channels import DATA_TYPES, pick_channels
 from ..inputs.fingerprints import find_twins, fingerprint
 from ..inputs.settings import check_option, value_name
 from ..inputs.subjects import SUBJECT_COLUMN, Part
+from ..io.atomic import PathLike
 from ..messages import Verbose, log_level, logger, plural, progress, warn
-from .atomic import PathLike
 from .epochs_file import is_helper, read_epochs_file
 from .folders import bids_subject, distinct_names, list_files
 from .joining import join_epochs

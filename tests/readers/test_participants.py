@@ -2,7 +2,7 @@
 
 import pytest
 
-from mne_eeg2erp.io.participants import read_groups
+from mne_eeg2erp.readers.participants import read_groups
 
 SUBJECTS = {"sub-01": [], "x7": ["sub-02"], "sub-03": []}
 TABLE = "participant_id\tage\tgroup\nsub-01\t7,5\tKontrolle\nsub-02\t8\tgeübt\nsub-03\t9\tn/a\n"
