@@ -1,11 +1,7 @@
 from . import datasets as datasets
 from . import viz as viz
-from .analysis.comparisons import compare_conditions as compare_conditions
-from .analysis.comparisons import compare_groups as compare_groups
-from .analysis.comparisons import detect_erp as detect_erp
 from .analysis.estimation import estimate_study as estimate_study
 from .analysis.measures import measure_erp as measure_erp
-from .analysis.result import EffectTest as EffectTest
 from .analysis.study import EstimatedStudy as EstimatedStudy
 from .base import BaseERPEstimator as BaseERPEstimator
 from .baselines.dtw import DTWEstimator as DTWEstimator
@@ -29,5 +25,9 @@ from .io.result_file import write_evokeds as write_evokeds
 from .io.tables import write_csv as write_csv
 from .messages import EstimateWarning as EstimateWarning
 from .readers.subjects import read_subjects as read_subjects
+from .stats.comparisons import compare_conditions as compare_conditions
+from .stats.comparisons import compare_groups as compare_groups
+from .stats.comparisons import detect_erp as detect_erp
+from .stats.result import EffectTest as EffectTest
 
 __version__: str

@@ -1,1 +1,1 @@
-"""What a study reports: estimates of everybody, measures and tests."""
+"""What a study reports: estimates of everybody, components and measures."""

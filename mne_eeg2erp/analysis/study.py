@@ -19,9 +19,9 @@ from ..io.result_file import write_evokeds
 from ..io.study_files import check_free, file_names, write_measures, write_quality, write_tests
 from ..messages import collect_warnings, plural, progress, warn
 from ..parallel import one_thread
+from ..stats.result import EffectTest
 from .measures import Measuring
 from .quality import quality_table
-from .result import EffectTest
 from .sites import Sites
 
 _COLUMNS = (

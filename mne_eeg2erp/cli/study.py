@@ -5,9 +5,7 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-from ..analysis.comparisons import compare_conditions, compare_groups, detect_erp
 from ..analysis.estimation import estimate_study
-from ..analysis.result import EffectTest
 from ..analysis.study import EstimatedStudy
 from ..inputs.settings import channel_rows, named_regions, window_mask
 from ..io.model_file import read_estimator
@@ -16,6 +14,8 @@ from ..messages import collect_warnings
 from ..readers.folders import bids_subject, stem_of
 from ..readers.participants import read_groups
 from ..readers.subjects import Subjects, read_subjects
+from ..stats.comparisons import compare_conditions, compare_groups, detect_erp
+from ..stats.result import EffectTest
 from .common import check_outputs
 from .console import tell
 

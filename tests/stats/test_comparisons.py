@@ -14,7 +14,7 @@ from mne_eeg2erp import (
     compare_groups,
     detect_erp,
 )
-from mne_eeg2erp.analysis.permutation import Groups
+from mne_eeg2erp.stats.permutation import Groups
 
 PAIR = ("target", "standard")
 PEAK = np.exp(-0.5 * ((np.arange(40) - 20) / 3) ** 2)

@@ -5,6 +5,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..analysis.sites import Sites
 from ..arrays import weighted_sum
 from ..bayes.spectrum import find_cosines
 from ..inputs.fingerprints import find_twins, fingerprint, share_trials, were_seen
@@ -13,7 +14,6 @@ from ..inputs.recording import Recording
 from ..inputs.settings import window_mask
 from ..inputs.subjects import Subject
 from ..messages import warn
-from .sites import Sites
 from .weighting import Person
 
 

@@ -1,0 +1,1 @@
+"""Tests: the tested array, designs, statistics and the result."""
