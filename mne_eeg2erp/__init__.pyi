@@ -1,5 +1,6 @@
 from . import datasets as datasets
 from . import viz as viz
+from .analysis.components import Component as Component
 from .analysis.estimation import estimate_study as estimate_study
 from .analysis.measures import measure_erp as measure_erp
 from .analysis.study import EstimatedStudy as EstimatedStudy

@@ -16,7 +16,7 @@ from .evoked import EstimatedEvoked
 from .inputs.fingerprints import fingerprint, share_trials, were_seen
 from .inputs.layout import MAX_CONDITIONS, Layout, common_layout, too_many_conditions
 from .inputs.recording import Recording
-from .inputs.settings import check_count, check_grouping
+from .inputs.settings import By, check_count, check_grouping
 from .inputs.study import Study
 from .inputs.subjects import Subject, single_subject, split_subjects
 from .io.atomic import PathLike
@@ -106,9 +106,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
         BaseERPEstimator._set_state(self, dict(vars(fresh)))
         return self
 
-    def predict(
-        self, epochs: EpochsLike, by_event_type: bool = False, *, by: str | None = None
-    ) -> Any:
+    def predict(self, epochs: EpochsLike, by_event_type: bool = False, *, by: By = None) -> Any:
         """Estimate what ``epochs.average()`` would converge to with endless trials.
 
         Parameters
@@ -117,8 +115,8 @@ class BaseERPEstimator(BaseEstimator, ABC):
             One subject's trials.
         by_event_type : bool
             If True, estimate each event name's ERP. A name takes only its own event code.
-        by : str | None
-            A metadata column. If given, estimate one ERP for each of its values.
+        by : str | list of str | None
+            Metadata columns. If given, estimate one ERP for each of their values.
 
         Returns
         -------
@@ -130,7 +128,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
         return evokeds if by_event_type or by is not None else evokeds[0]
 
     def predict_contrast(
-        self, epochs: EpochsLike, weights: Mapping[str, float], *, by: str | None = None
+        self, epochs: EpochsLike, weights: Mapping[str, float], *, by: By = None
     ) -> EstimatedEvoked:
         """Estimate a difference wave, or any weighted sum of conditions.
 
@@ -140,8 +138,8 @@ class BaseERPEstimator(BaseEstimator, ABC):
             One subject's trials.
         weights : dict
             A weight for each event name, such as ``{"unrelated": 1, "related": -1}``.
-        by : str | None
-            A metadata column, whose values take the place of event names.
+        by : str | list of str | None
+            Metadata columns, whose values take the place of event names.
 
         Returns
         -------
@@ -157,7 +155,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
         by_event_type: bool = False,
         random_state: Any = None,
         *,
-        by: str | None = None,
+        by: By = None,
     ) -> Any:
         """Draw whole ERPs that are plausible given the trials.
 
@@ -174,8 +172,8 @@ class BaseERPEstimator(BaseEstimator, ABC):
             If True, draw all conditions together.
         random_state : int | Generator | RandomState | None
             The seed.
-        by : str | None
-            A metadata column. If given, draw together an ERP for each of its values.
+        by : str | list of str | None
+            Metadata columns. If given, draw together an ERP for each of their values.
 
         Returns
         -------
@@ -310,7 +308,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
         return recording
 
     def estimate(
-        self, epochs: EpochsLike, by_event_type: bool = False, *, by: str | None = None
+        self, epochs: EpochsLike, by_event_type: bool = False, *, by: By = None
     ) -> Prediction:
         """Do the work behind ``predict``, ``predict_contrast`` and ``sample`` once.
 
@@ -320,7 +318,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
             One subject's trials.
         by_event_type : bool
             As in ``predict``.
-        by : str | None
+        by : str | list of str | None
             As in ``predict``.
 
         Returns

@@ -8,6 +8,7 @@ import numpy as np
 
 from .arrays import Estimate
 from .evoked import EstimatedEvoked, make_evoked
+from .inputs.conditions import cell_weights
 from .inputs.recording import Recording
 from .inputs.settings import contrast_weights
 
@@ -80,9 +81,7 @@ class Prediction:
 
     def coefficients(self, weights: Mapping[str, float]) -> np.ndarray:
         """Return a contrast's weight for each group."""
-        weights = contrast_weights(weights)
-        if missing := [name for name in weights if name not in self.groups]:
-            raise ValueError(f"There are no trials of {missing}. Choose from {list(self.groups)}.")
+        weights = cell_weights(contrast_weights(weights), self.groups)
         return np.array([weights.get(name, 0) for name in self.groups], float)
 
     def contrast(self, weights: Mapping[str, float]) -> EstimatedEvoked:

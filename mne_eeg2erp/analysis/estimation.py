@@ -1,20 +1,21 @@
 """Estimate everybody in a study."""
 
-import os
 import re
 from collections.abc import Mapping
 from typing import Any
 
 from ..base import BaseERPEstimator
 from ..bayes.estimator import BayesEstimator, GPEstimator
-from ..inputs.settings import check_count
-from ..inputs.subjects import NO_TRIALS, Subject, split_subjects
+from ..inputs.settings import By, check_count
+from ..inputs.subjects import NO_TRIALS, Subject
 from ..messages import Verbose, log_level, warn
 from ..parallel import one_thread, run_tasks
+from ..readers.people import gather_subjects, is_path
 from ..readers.subjects import read_subjects
 from .cohort import subject_groups, unseen_models, unusable
 from .quality import describe_person
-from .study import EstimatedStudy, Member
+from .study import EstimatedStudy
+from .table import Member
 
 _MIN_COHORT = 6  # people, so that four are left to calibrate each person's bands
 
@@ -24,7 +25,7 @@ def estimate_study(
     estimator: BaseERPEstimator | None = None,
     *,
     groups: Any = None,
-    by: str | None = None,
+    by: By = None,
     n_trials: int | None = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -45,8 +46,8 @@ def estimate_study(
     groups : dict | list | str | None
         Each person's group, such as patient or control: by name, in order, or as a metadata
         column. All groups then count alike in the model, whatever their sizes.
-    by : str | None
-        A metadata column, whose values take the place of event names.
+    by : str | list of str | None
+        Metadata columns, whose values take the place of event names.
     n_trials : int | None
         Use only the first so many trials of each condition. Models learn from all.
     n_jobs : int | None
@@ -64,14 +65,12 @@ def estimate_study(
     if n_trials is not None:
         check_count("n_trials", n_trials)
     with log_level(verbose), one_thread():
-        if isinstance(subjects, str | os.PathLike):
+        if is_path(subjects):
             subjects = read_subjects(subjects, on_error="warn")
         failed = {path.name: why for path, why in getattr(subjects, "failed", {}).items()}
         empty: dict[str, int] = {}
         named = isinstance(subjects, Mapping)
-        people = split_subjects(
-            subjects.values() if named else subjects, list(subjects) if named else None, empty
-        )
+        people = gather_subjects(subjects, empty)
         names = [person.name for person in people]
         for name, position in empty.items():
             names.insert(position, list(subjects)[position] if named else name)
@@ -109,9 +108,7 @@ def estimate_study(
     return EstimatedStudy(members, assigned, by, failed, notes, left_out=not shared)
 
 
-def _estimate(
-    estimator: BaseERPEstimator, person: Subject, by: str | None, count: int | None
-) -> Any:
+def _estimate(estimator: BaseERPEstimator, person: Subject, by: By, count: int | None) -> Any:
     """Return one person's results and a description of their data, or why there are none."""
     try:
         prediction = estimator.estimate(

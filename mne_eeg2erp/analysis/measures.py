@@ -1,6 +1,6 @@
 """Amplitudes and latencies of an ERP, with intervals from joint draws."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,100 +10,135 @@ from scipy import stats
 
 from ..arrays import as_generator
 from ..base import BaseERPEstimator, EpochsLike
-from ..inputs.settings import (
-    check_count,
-    check_number,
-    check_option,
-    contrast_weights,
-    window_mask,
-)
+from ..inputs.conditions import cell_weights
+from ..inputs.settings import By, check_count, check_number, contrast_weights, window_mask
+from ..messages import warn
 from ..parallel import one_thread
 from ..prediction import Prediction, contrast_name
 from ..units import si_unit
+from .averages import Strata, equated_measures
+from .components import Component, as_components
 from .sites import Sites
-from .waveforms import MEASURES, at_edge, interval, measure_array, measurement_error
+from .waveforms import MEASURES, at_edge, interval, measure_array
+
+COMPONENT_COLUMNS = ["component", "window_start", "window_stop"]
+# By name: a weight for each condition.
+Contrasts = dict[str, dict[str, float]]
+
+
+def named_contrasts(contrasts: list[Any], conditions: list[str]) -> Contrasts:
+    """Resolve contrasts as users give them; None stands for each condition."""
+    found: Contrasts = {}
+    for contrast in contrasts:
+        if contrast is None:
+            found |= {name: {name: 1.0} for name in conditions}
+        else:
+            weights = contrast_weights(contrast)
+            found[contrast_name(weights)] = cell_weights(weights, conditions)
+    return found
+
+
+def component_columns(component: Component, times: np.ndarray) -> dict[str, Any]:
+    """Return what names a component and its window, on the samples that were used."""
+    return dict(zip(COMPONENT_COLUMNS, (component.name, times[0], times[-1]), strict=True))
 
 
 @dataclass
 class Measuring:
-    """How to measure, checked. ``contrasts`` holds weights, or None for each condition."""
+    """How to measure, checked. With ``plain``, the plain averages are measured too."""
 
-    window: Any
-    contrasts: list[Any]
-    mode: str
     level: float
     n_draws: int
+    rng: np.random.Generator
+    plain: bool
+    equated: int | None = None  # trials in each average of which a peak is measured
 
     def __post_init__(self) -> None:
         """Refuse settings that make no sense."""
-        check_option("mode", self.mode, ("abs", "pos", "neg"))
         check_number("level", self.level, below=1)
         check_count("n_draws", self.n_draws, minimum=20)
-        self.contrasts = [None if c is None else contrast_weights(c) for c in self.contrasts]
 
-    def table(
-        self, prediction: Prediction, sites: Sites, rng: np.random.Generator, plain: bool
-    ) -> pd.DataFrame:
-        """Measure one person's estimates, and with ``plain`` their plain averages too."""
-        recording = prediction.recording
-        samples = window_mask("window", self.window, recording.trials.times)
+    def tables(
+        self, prediction: Prediction, component: Component, sites: Sites, contrasts: Contrasts
+    ) -> Iterator[pd.DataFrame]:
+        """Yield one person's measures of a component, for each contrast."""
+        recording, mode = prediction.recording, component.polarity
+        samples = window_mask("window", component.window, recording.trials.times)
         if samples.sum() < 2:
             raise ValueError(
-                f"window={self.window} holds one sample, and an area needs two. Widen it."
+                f"window={component.window} holds one sample, and an area needs two. Widen it."
             )
         times, tail = recording.trials.times[samples], (1 - self.level) / 2
         mean = sites.of(prediction.mean[..., samples])
-        blocks = prediction.draws(self.n_draws, rng)
+        blocks = prediction.draws(self.n_draws, self.rng)
         errors = np.concatenate([sites.of(block[..., samples]) for block in blocks], axis=1)
         errors -= mean[:, None]
         # Where the spread comes from a few trials, it is uncertain too.
         errors *= stats.t.ppf(tail, prediction.estimate.dof) / stats.norm.ppf(tail)
         trials = sites.of(recording.to_input(recording.trials.data[..., samples]))
-        groups, found = list(prediction.groups.values()), []
-        for name, weights in self._mixings(prediction).items():
+        groups = list(prediction.groups.values())
+        for name, contrast in contrasts.items():
+            weights = prediction.coefficients(contrast)
             used = np.flatnonzero(weights)
             estimate = np.tensordot(weights[used], mean[used], 1)
-            value = measure_array(estimate, times, self.mode)
+            value = measure_array(estimate, times, mode)
             draws = estimate + np.tensordot(weights[used], errors[used], 1)
-            lower, upper = interval(value, measure_array(draws, times, self.mode), tail)
+            lower, upper = interval(value, measure_array(draws, times, mode), tail)
             units = [[si_unit(kind)] * 2 + ["s"] * 3 for kind in sites.types]
             columns = dict(value=value, lower=lower, upper=upper, unit=np.array(units))
             columns["at_edge"] = at_edge(value, times)
-            if plain:
-                conditions = [trials[groups[row]] for row in used]
-                average = np.tensordot(weights[used], [c.mean(axis=0) for c in conditions], 1)
-                columns["average"] = measure_array(average, times, self.mode)
-                columns["sme"] = measurement_error(
-                    conditions, weights[used], times, self.mode, self.n_draws, rng
-                )
-                columns["average_at_edge"] = at_edge(columns["average"], times)
-                columns["n_trials"] = np.full(value.shape, min(map(len, conditions)))
+            if self.plain:
+                conditions = Strata([trials[groups[row]] for row in used], weights[used])
+                columns |= self._averages(conditions, times, mode)
             keys = {
                 "condition": name,
                 "channel": np.repeat(sites.names, len(MEASURES)),
                 "measure": np.tile(MEASURES, len(sites.names)),
             }
-            found.append(pd.DataFrame(keys | {key: v.ravel() for key, v in columns.items()}))
-        return pd.concat(found, ignore_index=True)
+            named = component_columns(component, times) if component.name else {}
+            yield pd.DataFrame(keys | {key: v.ravel() for key, v in columns.items()} | named)
 
-    def _mixings(self, prediction: Prediction) -> dict[str, np.ndarray]:
-        mixings: dict[str, np.ndarray] = {}
-        for weights in self.contrasts:
-            if weights is None:
-                mixings |= zip(prediction.groups, np.eye(len(prediction.groups)), strict=True)
-            else:
-                mixings[contrast_name(weights)] = prediction.coefficients(weights)
-        return mixings
+    def _averages(self, conditions: Strata, times: np.ndarray, mode: str) -> dict[str, np.ndarray]:
+        strata, drawing = (
+            Strata.of(conditions.trials, conditions.weights),
+            (self.n_draws, self.rng),
+        )
+        average = measure_array(conditions.average, times, mode)
+        found = {
+            "average": average,
+            "sme": strata.measurement_error(times, mode, *drawing),
+            "average_at_edge": at_edge(average, times),
+            "n_trials": np.full(average.shape, min(map(len, conditions.trials))),
+        }
+        if self.equated is not None:
+            found["average"] = equated_measures(conditions, self.equated, times, mode, *drawing)
+        return found
+
+
+def warn_if_empty(table: pd.DataFrame, columns: list[str]) -> None:
+    """Say how many values of each measure could not be taken, and whose."""
+    empty = table[table[columns].isna().any(axis=1)]
+    if len(empty):
+        counts = ", ".join(f"{n} of {name}" for name, n in empty["measure"].value_counts().items())
+        whose = (
+            f" Subjects concerned: {', '.join(empty['subject'].unique())}."
+            if "subject" in empty
+            else ""
+        )
+        warn(
+            f"Some values are empty ({counts}), since the window holds no peak or area of that "
+            f"polarity. Leaving them out biases a test: use the mean amplitude instead.{whose}"
+        )
 
 
 def measure_erp(
     estimator: BaseERPEstimator,
     epochs: EpochsLike,
-    window: tuple[float, float],
+    window: Any,
     *,
     channels: Any = None,
-    contrast: Mapping[str, float] | None = None,
-    by: str | None = None,
+    contrast: Any = None,
+    by: By = None,
     mode: str = "abs",
     level: float = 0.95,
     n_draws: int = 1000,
@@ -112,7 +147,8 @@ def measure_erp(
     """Measure one subject's ERPs, with intervals.
 
     The measures are the mean amplitude, the peak amplitude and latency, the 50 % area latency,
-    and the onset latency (the first sample at half the peak).
+    and the onset latency (the window's first sample at half the peak). With a polarity, the peak
+    is the largest local one.
 
     Parameters
     ----------
@@ -120,15 +156,15 @@ def measure_erp(
         The estimator, fitted if it needs to be.
     epochs : Epochs
         One subject's trials. Each condition is measured.
-    window : tuple of float
-        The (start, stop) in seconds.
+    window : tuple of float | Component | list of Component
+        The (start, stop) in seconds, or components, which bring their channels and polarity.
     channels : str | list of str | dict | None
         The channels, each measured on its own. A dict such as ``{"parietal": ["P3", "P4"]}``
         averages them into regions. None takes all good ones.
-    contrast : dict | None
-        Measure this weighted sum of conditions instead, such as ``{"rare": 1, "frequent": -1}``.
-    by : str | None
-        A metadata column, whose values take the place of event names.
+    contrast : str | tuple of str | dict | None
+        Measure this tag, difference or weighted sum instead, such as ``("rare", "frequent")``.
+    by : str | list of str | None
+        Metadata columns, whose values take the place of event names.
     mode : "abs" | "pos" | "neg"
         The polarity of the peak and the area.
     level : float
@@ -144,11 +180,19 @@ def measure_erp(
         ``condition``, ``channel``, ``measure``, its ``value`` on the estimate, ``lower``,
         ``upper`` and ``unit`` (SI). An interval always includes the value. A latency is NaN
         where the window holds nothing of that polarity. ``at_edge`` flags a peak or an onset on
-        the window's first or last sample.
+        the window's first or last sample. Components add ``component``, ``window_start`` and
+        ``window_stop``.
     """
-    measuring = Measuring(window, [contrast], mode, level, n_draws)
+    components = as_components(window, channels, mode)
+    tables: list[pd.DataFrame] = []
+    measuring = Measuring(level, n_draws, as_generator(random_state), plain=False)
     prediction = estimator.estimate(epochs, by is None, by=by)
+    contrasts = named_contrasts([contrast], list(prediction.groups))
     known, good = prediction.recording.channels, prediction.recording.good
-    sites = Sites.choose(channels, known.names, known.types, good)
     with one_thread():
-        return measuring.table(prediction, sites, as_generator(random_state), plain=False)
+        for component in components:
+            sites = Sites.choose(component.channels, known.names, known.types, good)
+            tables += measuring.tables(prediction, component, sites, contrasts)
+    table = pd.concat(tables, ignore_index=True)
+    warn_if_empty(table, ["value"])
+    return table

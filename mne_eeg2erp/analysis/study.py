@@ -1,43 +1,22 @@
 """The estimates of a whole study, with their measures and files."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import mne
-import numpy as np
 import pandas as pd
 
 from ..arrays import as_generator
-from ..base import BaseERPEstimator
-from ..evoked import EstimatedEvoked
-from ..inputs.settings import channel_rows, named_regions
-from ..inputs.subjects import Subject
+from ..inputs.settings import By, check_option, contrast_weights, named_regions
 from ..io.atomic import PathLike
 from ..io.result_file import write_evokeds
 from ..io.study_files import check_free, file_names, write_measures, write_quality, write_tests
-from ..messages import collect_warnings, plural, progress, warn
-from ..parallel import one_thread
+from ..messages import plural
 from ..stats.result import EffectTest
-from .measures import Measuring
+from .components import Component, as_components
+from .measures import Measuring, named_contrasts
 from .quality import quality_table
-from .sites import Sites
-
-_COLUMNS = (
-    "subject group condition channel n_trials measure unit estimate lower upper at_edge average "
-    "sme average_at_edge"
-).split()
-
-
-class Member(NamedTuple):
-    """One person of a study."""
-
-    estimator: BaseERPEstimator
-    subject: Subject  # the trials that were used
-    evokeds: dict[str, EstimatedEvoked]
-    averages: dict[str, mne.Evoked]
-    figures: dict[str, Any]  # for the quality table
+from .table import Member, measure_members
 
 
 class EstimatedStudy:
@@ -63,7 +42,7 @@ class EstimatedStudy:
         self,
         members: dict[str, Member],
         groups: dict[str, str],
-        by: str | None,
+        by: By,
         failed: dict[str, str],
         warnings: dict[str, list[str]],
         left_out: bool,
@@ -104,7 +83,7 @@ class EstimatedStudy:
 
     def measure(
         self,
-        window: tuple[float, float],
+        window: Any,
         channels: Any = None,
         *,
         contrast: Any = None,
@@ -112,6 +91,7 @@ class EstimatedStudy:
         level: float = 0.95,
         n_draws: int = 1000,
         random_state: Any = 0,
+        equate: bool = False,
     ) -> pd.DataFrame:
         """Measure everybody, in the estimate and in the plain average.
 
@@ -120,8 +100,8 @@ class EstimatedStudy:
 
         Parameters
         ----------
-        window : tuple of float
-            The (start, stop) in seconds.
+        window : tuple of float | Component | list of Component
+            The (start, stop) in seconds, or components, which bring their channels and polarity.
         channels : str | list of str | dict | None
             As in :func:`measure_erp`. A region is the mean of a person's good channels in it.
         contrast : tuple of str | dict | None
@@ -134,6 +114,10 @@ class EstimatedStudy:
             The number of draws behind the intervals, and of bootstrap samples.
         random_state : int | Generator | RandomState | None
             The seed.
+        equate : bool
+            Noise enlarges a peak, so fewer trials give larger ones. If True, the peaks and
+            latencies in ``average`` are means over random subsets of trials, each as large as
+            the smallest count of anybody in a measured condition.
 
         Returns
         -------
@@ -142,61 +126,20 @@ class EstimatedStudy:
             ``measure``, in its SI ``unit``. ``n_trials`` is the smallest count in a contrast.
             ``estimate`` has the interval ``lower`` to ``upper``, and ``average`` the standardised
             measurement error ``sme``. ``at_edge`` and ``average_at_edge`` flag a peak or an onset
-            on the window's first or last sample.
+            on the window's first or last sample. Components add ``component``, ``window_start``
+            and ``window_stop``.
         """
-        return self._measure(
-            Measuring(window, [contrast], mode, level, n_draws), channels, random_state
-        )
+        measuring = Measuring(level, n_draws, as_generator(random_state), plain=True)
+        return self._measure(as_components(window, channels, mode), [contrast], measuring, equate)
 
-    def _measure(self, measuring: Measuring, channels: Any, random_state: Any) -> pd.DataFrame:
-        rng, tables = as_generator(random_state), []
-        regions = self._check_choice(channels, measuring.contrasts)
-        lacking: dict[str, None] = {}
-        for name, member in progress(
-            self.members.items(), desc="Measuring", unit="subject", leave=False
-        ):
-            with collect_warnings():  # they were given when the study was estimated
-                prediction = member.estimator.estimate(member.subject, self.by is None, by=self.by)
-            known, good = prediction.recording.channels, prediction.recording.good
-            usable = {known.names[row].casefold() for row in np.flatnonzero(good)}
-            own = {k: [c for c in v if c.casefold() in usable] for k, v in (regions or {}).items()}
-            contrasts = [c for c in measuring.contrasts if set(c or ()) <= set(prediction.groups)]
-            if own != (regions or {}) or contrasts != measuring.contrasts:
-                lacking[name] = None
-            own = {site: members for site, members in own.items() if members}
-            if contrasts and (own or regions is None):
-                sites = Sites.choose(own or None, known.names, known.types, good)
-                with one_thread():
-                    table = replace(measuring, contrasts=contrasts).table(
-                        prediction, sites, rng, True
-                    )
-                tables.append(table.assign(subject=name, group=self.groups.get(name)))
-        if not tables:
-            raise ValueError("Nobody has both these channels and these conditions. Choose others.")
-        if lacking:
-            warn(
-                "A channel is bad or a condition is missing, so rows are left out or regions are "
-                f"smaller. Subjects concerned: {', '.join(lacking)}."
-            )
-        table = pd.concat(tables, ignore_index=True).rename(columns={"value": "estimate"})
-        # One spelling for each channel, or a statistics program would see several.
-        table["channel"] = table.groupby(table["channel"].str.casefold())["channel"].transform(
-            "first"
+    def _measure(
+        self, components: list[Component], contrasts: list[Any], measuring: Measuring, equate: bool
+    ) -> pd.DataFrame:
+        check_option("equate", equate, (False, True))
+        named = named_contrasts(contrasts, self.conditions)
+        return measure_members(
+            self.members, self.groups, self.by, components, named, measuring, equate
         )
-        return table[_COLUMNS]
-
-    def _check_choice(self, channels: Any, contrasts: list[Any]) -> dict[str, list[str]] | None:
-        """Refuse channels and conditions that nobody has, and return the regions."""
-        regions, firsts = (
-            named_regions(channels),
-            [next(iter(e.values())) for e in self.evokeds.values()],
-        )
-        good = {n.casefold(): n for e in firsts for n in e.ch_names if n not in e.info["bads"]}
-        for members in (regions or {}).values():
-            channel_rows(members, list(good.values()))
-        if unknown := [name for c in contrasts for name in c or () if name not in self.conditions]:
-            raise ValueError(f"There are no trials of {unknown}. Choose from {self.conditions}.")
-        return regions
 
     def save(
         self,
@@ -208,6 +151,7 @@ class EstimatedStudy:
         mode: str = "abs",
         tests: Sequence[EffectTest] | Mapping[str, EffectTest] = (),
         overwrite: bool = False,
+        equate: bool = False,
     ) -> None:
         """Write each subject's ``-ave.fif``, the tables in µV and ms, and ``report.html``.
 
@@ -231,6 +175,8 @@ class EstimatedStudy:
             Results of the tests, to state in the report. A dict gives them titles.
         overwrite : bool
             Whether to replace existing files. Nothing is written if one is in the way.
+        equate : bool
+            As in ``measure``.
         """
         from ..viz.study_report import save_study_report
 
@@ -245,10 +191,9 @@ class EstimatedStudy:
         times = [next(iter(found.values())).times for found in self.evokeds.values()]
         after = 0 if all(0 <= -t[0] < t[-1] for t in times) else None
         contrasts = [None] if contrast is None else [None, contrast]
-        measuring = Measuring(
-            (after, None) if window is None else window, contrasts, mode, 0.95, 1000
-        )
-        measures = self._measure(measuring, channels, 0)
+        components = as_components((after, None) if window is None else window, channels, mode)
+        measuring = Measuring(0.95, 1000, as_generator(0), plain=True)
+        measures = self._measure(components, contrasts, measuring, equate)
         folder.mkdir(parents=True, exist_ok=True)
         for name, evokeds in self.evokeds.items():
             write_evokeds(
@@ -257,7 +202,7 @@ class EstimatedStudy:
         write_measures(folder, measures)
         write_quality(folder, self.quality())
         write_tests(folder, titled)
-        shown = measuring.contrasts[-1]
+        shown = None if contrast is None else contrast_weights(contrast)
         save_study_report(
             self, folder / "report.html", window, named_regions(channels), shown, titled
         )

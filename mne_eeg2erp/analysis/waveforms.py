@@ -1,27 +1,59 @@
-"""Amplitudes and latencies of many waveforms at once, as ``mne.stats.erp`` defines them."""
+"""Amplitudes and latencies of many waveforms at once."""
 
 import numpy as np
 import pandas as pd
 
+from ..compiled import compiled
+
 MEASURES = ("mean_amplitude", "peak_amplitude", "peak_latency", "area_latency", "onset_latency")
+SIGNS = {"abs": 0, "pos": 1, "neg": -1}
+
+
+@compiled
+def _measure(waves: np.ndarray, times: np.ndarray, sign: int) -> np.ndarray:
+    """Measure each row. A whole study's draws are too many for array operations."""
+    found, n_times = np.full((len(waves), 5), np.nan), waves.shape[1]
+    signed, area = np.empty(n_times), np.zeros(n_times)
+    for row in range(len(waves)):
+        total, top, local = 0.0, 0, -1
+        for t in range(n_times):
+            total += waves[row, t]
+            signed[t] = sign * waves[row, t] if sign else abs(waves[row, t])
+        for t in range(1, n_times):
+            area[t] = area[t - 1] + max(signed[t - 1], 0.0) + max(signed[t], 0.0)
+            if signed[t] > signed[top]:
+                top = t
+        if sign and 0 < top < n_times - 1:
+            local = top
+        for t in range(1, n_times - 1 if sign and local < 0 else 0):
+            if signed[t - 1] < signed[t] > signed[t + 1] and (
+                local < 0 or signed[t] > signed[local]
+            ):
+                local = t
+        peak = top if local < 0 else local
+        found[row, 0], found[row, 1] = total / n_times, waves[row, peak]
+        if local >= 0 or signed[peak] > 0:
+            found[row, 2] = times[peak]
+        if area[-1] > 0:
+            found[row, 3] = times[np.searchsorted(area, area[-1] / 2)]
+        if signed[peak] > 0:
+            onset = 0
+            while signed[onset] < signed[peak] / 2:
+                onset += 1
+            found[row, 4] = times[onset]
+    return found
 
 
 def measure_array(waveforms: np.ndarray, times: np.ndarray, mode: str) -> np.ndarray:
-    """Turn (..., n_times) into (..., n_measures). A latency is NaN if the polarity is absent.
+    """Turn (..., n_times) into (..., n_measures).
 
-    MNE's functions take a channel at a time, which is too slow for the draws of a whole study.
+    With a polarity, the peak is the largest local one, as in ERPLAB, on either side of zero; if
+    there is none, it is the window's extreme. Area and onset are as in ``mne.stats.erp``, and
+    NaN without anything of that polarity.
     """
-    signed = np.abs(waveforms) if mode == "abs" else waveforms if mode == "pos" else -waveforms
-    peak = signed.argmax(axis=-1)[..., None]
-    onset = np.argmax(signed >= np.take_along_axis(signed, peak, -1) / 2, axis=-1)
-    heights = np.maximum(signed, 0)
-    area = np.cumsum(heights[..., 1:] + heights[..., :-1], axis=-1)
-    middle = 1 + np.argmax(area >= area[..., -1:] / 2, axis=-1)
-    latencies = np.where(
-        area[..., -1:] > 0, times[np.stack([peak[..., 0], middle, onset], -1)], np.nan
-    )
-    amplitudes = waveforms.mean(axis=-1, keepdims=True), np.take_along_axis(waveforms, peak, -1)
-    return np.concatenate([*amplitudes, latencies], axis=-1)
+    rows = np.ascontiguousarray(waveforms.reshape(-1, waveforms.shape[-1]))
+    found = _measure(rows, np.array(times, float), SIGNS[mode])
+    return found.reshape(*waveforms.shape[:-1], len(MEASURES))
 
 
 def measure_waveforms(waveforms: np.ndarray, times: np.ndarray, mode: str) -> pd.DataFrame:
@@ -49,34 +81,3 @@ def interval(value: np.ndarray, draws: np.ndarray, tail: float) -> tuple[np.ndar
     reach = np.maximum(value - low, high - value)[..., 1]
     low[..., 1], high[..., 1] = value[..., 1] - reach, value[..., 1] + reach
     return low, high
-
-
-def measurement_error(
-    conditions: list[np.ndarray],
-    weights: np.ndarray,
-    times: np.ndarray,
-    mode: str,
-    n_draws: int,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Return the standardised measurement error of a contrast of plain averages.
-
-    Each condition is (n_trials, n_sites, n_times), and the result (n_sites, n_measures). As in
-    ERPLAB, it is analytic for the mean amplitude and bootstrapped for the rest (Luck, Stewart,
-    Simmons and Rhemtulla, 2021). One trial gives NaN.
-    """
-    errors = np.full((conditions[0].shape[1], len(MEASURES)), np.nan)
-    if min(map(len, conditions)) < 2:
-        return errors
-    pairs = list(zip(conditions, weights, strict=True))
-    resampled = [
-        w / len(c) * rng.multinomial(len(c), [1 / len(c)] * len(c), n_draws) for c, w in pairs
-    ]
-    for site, row in enumerate(errors):
-        averages = sum(mix @ c[:, site] for mix, c in zip(resampled, conditions, strict=True))
-        measured = np.ma.masked_invalid(measure_array(np.asarray(averages), times, mode))
-        row[:] = np.ma.filled(measured.std(axis=0, ddof=1), np.nan)
-    errors[:, 0] = np.sqrt(
-        sum(w**2 * c.mean(axis=2).var(axis=0, ddof=1) / len(c) for c, w in pairs)
-    )
-    return errors

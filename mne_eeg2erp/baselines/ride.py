@@ -159,7 +159,13 @@ class RIDEEstimator(AligningEstimator):
             windows = {"R": self.r_window}
         components = {
             name: Component(
-                window_mask(f"{name.lower()}_window", window, trials.times, clip=_is_own(window)),
+                window_mask(
+                    f"{name.lower()}_window",
+                    window,
+                    trials.times,
+                    clip=_is_own(window),
+                    nearest=False,
+                ),
                 np.zeros(len(trials), int),
                 np.ones(len(trials), bool),
             )
@@ -194,9 +200,11 @@ class RIDEEstimator(AligningEstimator):
             )
         around = np.arange(-30 * trials.sfreq, 30 * trials.sfreq) / trials.sfreq
         start, stop = (
-            around[window_mask("r_window", self.r_window, around, clip=_is_own(self.r_window))][
-                [0, -1]
-            ]
+            around[
+                window_mask(
+                    "r_window", self.r_window, around, clip=_is_own(self.r_window), nearest=False
+                )
+            ][[0, -1]]
             + median
         )
         window = (trials.times >= start) & (trials.times <= stop)

@@ -1,24 +1,15 @@
 """Dynamic time warping of many pairs at once, compiled with numba."""
 
-from typing import Any
-
-import numba
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
+
+from ..compiled import compiled
 
 _LANES = 32  # pairs solved side by side, so that the inner loop is vectorised
 _DIAGONAL, _UP, _LEFT = 0, 1, 2
 
 
-def _compiled(function: Any) -> Any:
-    """Compile on first use, and keep the result on disk if there is anywhere to write."""
-    try:
-        return numba.njit(nogil=True, cache=True)(function)
-    except (OSError, RuntimeError):
-        return numba.njit(nogil=True)(function)
-
-
-@_compiled
+@compiled
 def _best_steps(
     first: np.ndarray, second: np.ndarray, band: int, squared: bool, steps: np.ndarray
 ) -> None:
@@ -45,7 +36,7 @@ def _best_steps(
                 out[lane] = cost
 
 
-@_compiled
+@compiled
 def _paths(first: np.ndarray, second: np.ndarray, band: int, squared: bool) -> np.ndarray:
     n_pairs, n_times = first.shape
     paths = np.full((n_pairs, 2 * n_times - 1, 2), -1, np.int16)
@@ -82,7 +73,7 @@ def warping_paths(
     return np.concatenate(parallel(delayed(_paths)(*chunk, band, squared) for chunk in chunks))
 
 
-@_compiled
+@compiled
 def follow_paths(paths: np.ndarray, source: np.ndarray, axis: int, average: bool) -> np.ndarray:
     """Warp each row of ``source``, which the paths index on ``axis``, onto the other axis.
 

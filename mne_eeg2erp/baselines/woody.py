@@ -102,7 +102,7 @@ class WoodyEstimator(AligningEstimator):
     def _lags(self, trials: Trials) -> np.ndarray:
         matching = Matching(self.channel, self.max_shift, self.lowpass)
         preset = any(np.array_equal(np.array(self.window), known) for known in _PRESETS.values())
-        window = window_mask("window", self.window, trials.times, clip=preset)
+        window = window_mask("window", self.window, trials.times, clip=preset, nearest=False)
         return woody_lags(matching.signals(trials), window, matching.max_lag(trials))
 
     def _waveform(self, trials: Trials) -> np.ndarray:

@@ -76,6 +76,8 @@ def make_parser() -> argparse.ArgumentParser:
     add("--channels", nargs="+", metavar="NAME", help="channels, or regions as parietal=P3,P4")
     add("--mode", choices=("abs", "pos", "neg"), default="abs", help="the polarity of peaks")
     add("--compare", nargs=2, metavar=("FIRST", "SECOND"), help="test FIRST minus SECOND")
+    add("--statistic", choices=("scan", "mean"), help="mean: t-tests in --window (default: scan)")
+    add("--equate", action="store_true", help="measure peaks at equal trial counts")
     add("--groups", nargs="+", metavar="[TABLE] COLUMN", help="of a table, or else of metadata")
     add("--by", metavar="COLUMN", help="group trials by this metadata column, not by event")
     add("--model", type=Path, metavar="FILE", help="a model fitted on other people")

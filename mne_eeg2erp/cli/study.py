@@ -14,6 +14,7 @@ from ..messages import collect_warnings
 from ..readers.folders import bids_subject, stem_of
 from ..readers.participants import read_groups
 from ..readers.subjects import Subjects, read_subjects
+from ..stats.cautions import warn_of_several
 from ..stats.comparisons import compare_conditions, compare_groups, detect_erp
 from ..stats.result import EffectTest
 from .common import check_outputs
@@ -27,6 +28,8 @@ def run(args: Namespace) -> int:
     check_outputs([args.out / name for name in OUTPUTS], args.overwrite)
     if args.compare and args.compare[0] == args.compare[1]:
         raise ValueError("--compare needs two different conditions.")
+    if args.statistic == "mean" and args.window is None:
+        raise ValueError("--statistic mean tests the mean in a window. Pass --window START STOP.")
     estimator = None if args.model is None else read_estimator(args.model)
     with collect_warnings() as said:
         subjects = read_subjects(args.files, picks=args.picks, on_error="warn")
@@ -52,6 +55,7 @@ def run(args: Namespace) -> int:
         mode=args.mode,
         tests=tests,
         overwrite=args.overwrite,
+        equate=args.equate,
     )
     for title, test in tests.items():
         print(f"{title}. {test!r}")
@@ -111,7 +115,14 @@ def _tests(
     tests = {}
     for title, (function, *arguments) in calls.items():
         try:
-            tests[title] = function(*arguments, window=args.window, channels=channels, by=args.by)
+            tests[title] = function(
+                *arguments,
+                window=args.window,
+                channels=channels,
+                by=args.by,
+                statistic=args.statistic or "scan",
+            )
         except ValueError as error:
             tell("error", f"{title} was not tested: {error}")
+    warn_of_several(len(tests))
     return tests, len(tests) == len(calls)

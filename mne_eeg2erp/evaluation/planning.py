@@ -11,6 +11,7 @@ _COLUMNS = {
     "mean_amplitude": ("window_rmse", "window_noise"),
 }
 _KEYS = ["estimator", "condition", "ch_type"]
+_ABSURD = 1e3  # times the largest error that was scored
 
 
 def trials_needed(
@@ -46,6 +47,11 @@ def trials_needed(
     total, noise = _COLUMNS[measure]
     if total not in scores:
         raise ValueError("Planning for a mean amplitude needs scores from evaluate(..., window=).")
+    if error > _ABSURD * scores[total].max():
+        raise ValueError(
+            f"error={error:g} is far above every error that was scored, and is in SI units. Did "
+            f"you mean microvolts (µV)? Then pass error={error:g}e-6."
+        )
     table = scores.assign(
         excess=(scores[total] ** 2 - scores[noise] ** 2) / error**2,
         for_mean=(scores[noise] / error) ** 2 * scores["n_target"],

@@ -44,13 +44,19 @@ def were_seen(prints: np.ndarray, index: np.ndarray) -> np.ndarray:
     return seen
 
 
+def trial_keys(data: np.ndarray) -> list[bytes | None]:
+    """Return what is equal for exact copies of a trial alone; None for a trial that is flat."""
+    rows = np.nan_to_num(data[:, :: -(-data.shape[1] // 8)])
+    varies = (rows != rows[..., :1]).any(axis=(1, 2)).tolist()
+    return [row.tobytes() if own else None for row, own in zip(rows, varies, strict=True)]
+
+
 def share_trials(data: np.ndarray, groups: list[np.ndarray]) -> bool:
     """Tell whether one trial is in two groups, as it is when ERPLAB's bins overlap."""
     if len(groups) < 2:
         return False
-    rows = data[:, [0, data.shape[1] // 2, -1]]
-    varies = np.ptp(rows, axis=2).any(axis=1).tolist()
-    sets = [{rows[i].tobytes() for i in index.tolist() if varies[i]} for index in groups]
+    keys = trial_keys(data)
+    sets = [{keys[i] for i in index.tolist()} - {None} for index in groups]
     return sum(map(len, sets)) > len(set().union(*sets))
 
 

@@ -14,6 +14,7 @@ from ..messages import warn
 from .channels import Channels, channel_spread, check_same_unit, pick_channels, type_scales
 from .layout import Layout
 from .preprocessing import Preprocessing, describe_preprocessing, find_baseline, removed_directions
+from .settings import By
 from .subjects import Part, Subject
 
 
@@ -147,7 +148,7 @@ class Recording:
                 f"({min(starts):.4g} and {max(starts):.4g} s). Make one call for each window."
             )
 
-    def groups(self, grouped: bool, by: str | None = None) -> dict[str, np.ndarray]:
+    def groups(self, grouped: bool, by: By = None) -> dict[str, np.ndarray]:
         """Return the trials of each ERP, under the comment that ``average`` would give it."""
         if grouped:
             return self.subject.groups(by)
@@ -205,6 +206,15 @@ class Recording:
     def info(self) -> mne.Info:
         """The measurement info of a result."""
         return self.narrow(self.epochs.info.copy())
+
+
+def usable_channels(recordings: list[Recording]) -> np.ndarray:
+    """Return who has each channel of their common layout, shape (n_people, n_channels).
+
+    A flat channel is a dead electrode, unless it is flat in everybody, as a reference is.
+    """
+    live = np.array([recording.trials.live for recording in recordings])
+    return live | (np.array([r.trials.present for r in recordings]) & ~live.any(axis=0))
 
 
 def _numbers(table: pd.DataFrame | None, name: str, index: np.ndarray) -> np.ndarray:

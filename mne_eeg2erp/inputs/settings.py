@@ -1,10 +1,12 @@
 """Checks of arguments, with errors that say what is allowed."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+
+By = str | Sequence[str] | None  # metadata columns, whose values take the place of event names
 
 
 def check_option(name: str, value: Any, options: Collection[Any]) -> None:
@@ -45,20 +47,36 @@ def check_number(name: str, value: Any, *, zero: bool = False, below: float = np
     return number
 
 
-def window_mask(name: str, window: Any, times: np.ndarray, *, clip: bool = False) -> np.ndarray:
-    """Return the samples in a (start, stop) window in seconds; None is an open end.
-
-    Unless it may be clipped, it must lie within the epoch, give or take one sample.
-    """
+def check_window(name: str, window: Any) -> tuple[float, float]:
+    """Return a (start, stop) in seconds, with infinity for an open end."""
     try:
         start, stop = (None, None) if window is None else window
-        start = -np.inf if start is None else float(start)
-        stop = np.inf if stop is None else float(stop)
+        ends = -np.inf if start is None else float(start), np.inf if stop is None else float(stop)
     except (TypeError, ValueError):
-        raise ValueError(f"{name} must be (start, stop) in seconds, got {window!r}.") from None
-    step = times[1] - times[0] if len(times) > 1 else 0
+        ends = np.nan, np.nan
+    if not ends[0] <= ends[1]:
+        raise ValueError(f"{name} must be (start, stop) in seconds, got {window!r}.")
+    return ends
+
+
+def window_mask(
+    name: str, window: Any, times: np.ndarray, *, clip: bool = False, nearest: bool = True
+) -> np.ndarray:
+    """Return the samples of a (start, stop) window in seconds; None is an open end.
+
+    Each end goes to the nearest sample, as in MNE and ERPLAB, or else inward. Unless the window
+    may be clipped, it must lie within the epoch, give or take one sample.
+    """
+    start, stop = first, last = check_window(name, window)
+    step = (times[-1] - times[0]) / max(len(times) - 1, 1)
     slack = 1e-3 * step + 1e-9  # files keep times in single precision
-    mask = (times >= start - slack) & (times <= stop + slack)
+    if nearest and step:
+        offset = np.round(times[0] / step - np.round(times[0] / step), 3)
+        first, last = (
+            np.round(np.array([start, stop]) * round(1 / step, 8) - offset) + offset
+        ) * step
+        first, last = min(first, times[-1]), max(last, times[0])
+    mask = (times >= first - slack) & (times <= last + slack)
     ends = np.array([end for end in (start, stop) if np.isfinite(end)])
 
     def inside(values: np.ndarray) -> bool:

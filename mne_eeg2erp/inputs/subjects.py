@@ -1,8 +1,8 @@
 """Sort the trials that a user passes into subjects."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..messages import warn
-from .settings import value_name
+from .fingerprints import trial_keys
+from .settings import By, value_name
 
 SUBJECT_COLUMN = "subject"
 NO_TRIALS = (
@@ -57,6 +58,17 @@ class Subject:
     name: str
     parts: list[Part]
     title: str  # how messages refer to this subject
+    named: bool = True  # by the user or a file, and not by position in a list
+
+    @property
+    def n_trials(self) -> int:
+        """The number of trials."""
+        return sum(len(part.index) for part in self.parts)
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each trial's event name."""
+        return np.concatenate([part.labels for part in self.parts])
 
     @property
     def conditions(self) -> list[str]:
@@ -71,50 +83,96 @@ class Subject:
         """Keep the trials that a mask over all parts marks."""
         masks = np.split(mask, np.cumsum([len(part.index) for part in self.parts])[:-1])
         parts = [Part(p.epochs, p.index[m]) for p, m in zip(self.parts, masks, strict=True)]
-        return Subject(self.name, [part for part in parts if len(part.index)], self.title)
+        return replace(self, parts=[part for part in parts if len(part.index)])
 
     def keep_at(self, positions: list[np.ndarray]) -> "Subject":
         """Keep the trials at some positions, as ``groups`` gives them, in recorded order."""
-        mask = np.zeros(sum(len(part.index) for part in self.parts), bool)
+        mask = np.zeros(self.n_trials, bool)
         for index in positions:
             mask[index] = True
         return self.keep(mask)
 
-    def groups(self, by: str | None = None) -> dict[str, np.ndarray]:
-        """Return the positions of the trials of each event name, or each value of a column."""
+    def groups(self, by: By = None) -> dict[str, np.ndarray]:
+        """Return the positions of the trials of each event name, or each value of a column.
+
+        The values of several columns are joined as tags are, as in "win/early".
+        """
         if by is None:
-            labels = np.concatenate([part.labels for part in self.parts])
+            labels = self.labels
             names = dict.fromkeys(name for part in self.parts for name in part.epochs.event_id)
             groups = {name: np.flatnonzero(labels == name) for name in names}
             return {name: index for name, index in groups.items() if len(index)}
-        codes, values = pd.factorize(self._column(by), sort=True)
-        return {value_name(value): np.flatnonzero(codes == i) for i, value in enumerate(values)}
+        codes, values = zip(*(pd.factorize(v, sort=True) for v in self._columns(by)), strict=True)
+        cells, which = np.unique(np.transpose(codes), axis=0, return_inverse=True)
+        groups = {
+            "/".join(
+                value_name(v[code]) for v, code in zip(values, cell, strict=True)
+            ): np.flatnonzero(which == i)
+            for i, cell in enumerate(cells)
+            if cell.min() >= 0
+        }
+        if len(groups) < np.sum(cells.min(axis=1) >= 0):
+            raise ValueError(f"Two values of by={by!r} are written alike. Rename one of them.")
+        return groups
 
-    def with_values(self, by: str | None, quiet: bool = False) -> "Subject":
-        """Leave out the trials that have no value in a metadata column."""
-        missing = np.zeros(0, bool) if by is None else pd.isna(self._column(by))
-        if not missing.any():
+    def with_values(self, by: By, quiet: bool = False) -> "Subject":
+        """Keep the trials that have a value in the columns, each once in its group."""
+        if by is None:
             return self
+        missing = np.any([pd.isna(values) for values in self._columns(by)], axis=0)
         if missing.all():
             raise ValueError(f"The column {by!r} is empty for {self.title}. Fill it in.")
-        if not quiet:
+        if missing.any() and not quiet:
             warn(f"Trials with no {by!r} are left out.")
-        return self.keep(~missing)
+        subject = self.keep(~missing)
+        return subject.distinct(list(subject.groups(by).values()))
 
-    def first_trials(self, count: int | None, by: str | None = None) -> "Subject":
+    def distinct(self, groups: list[np.ndarray] | None = None) -> "Subject":
+        """Keep one copy, in each group, of a trial that stands under several event names."""
+        labels = self.labels
+        groups = [np.arange(len(labels))] if groups is None else groups
+        if all(len(set(labels[index])) == 1 for index in groups):
+            return self
+        keys = [key for part in self.parts for key in trial_keys(part.get_data())]
+        kept = np.zeros(len(labels), bool)
+        for index in groups:
+            first: dict[bytes | None, str] = {}
+            kept[index] = [
+                first.setdefault(keys[i], labels[i]) == labels[i] or keys[i] is None for i in index
+            ]
+        return self.keep(kept)
+
+    def metadata(self) -> pd.DataFrame:
+        """Return a row for each trial."""
+        tables = [
+            pd.DataFrame(index=part.index)
+            if (table := part.epochs.metadata) is None
+            else table.iloc[part.index]
+            for part in self.parts
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def first_trials(self, count: int | None, by: By = None) -> "Subject":
         """Keep the first trials of each group; None keeps all."""
         if count is None:
             return self
         return self.keep_at([index[:count] for index in self.groups(by).values()])
 
-    def _column(self, by: str) -> np.ndarray:
+    def _columns(self, by: str | Sequence[str]) -> list[np.ndarray]:
+        names = list(by) if isinstance(by, list | tuple) else [by]
+        if not names:
+            raise ValueError("by is empty. Name a metadata column, or pass None.")
+        return [self.column(name) for name in names]
+
+    def column(self, by: Any, keyword: str = "by") -> np.ndarray:
+        """Return each trial's value in a metadata column."""
         columns = []
         for part in self.parts:
             if (values := part.column(by)) is None:
                 known = [] if part.epochs.metadata is None else list(part.epochs.metadata)
                 raise ValueError(
-                    f"by={by!r} is not a metadata column of {self.title}, which has {known}. "
-                    "Choose one of those, or add it to epochs.metadata."
+                    f"{keyword}={by!r} is not a metadata column of {self.title}, which has "
+                    f"{known}. Choose one of those, or add it to epochs.metadata."
                 )
             columns.append(values)
         return np.concatenate(columns)
@@ -152,7 +210,8 @@ def split_subjects(
         for name, index in indices.items():
             alone = names is None and (taken_apart or len(items) == 1)
             title = f"the subject{file}" if alone else f"subject {name}{file}"
-            subject = subjects.setdefault((names is None, name), Subject(name, [], title))
+            fresh = Subject(name, [], title, named=names is not None)
+            subject = subjects.setdefault((names is None, name), fresh)
             subject.parts.append(Part(settled, index))
     for (unnamed, name), subject in subjects.items():
         if unnamed and (False, name) in subjects:

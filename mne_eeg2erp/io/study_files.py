@@ -79,10 +79,13 @@ def write_tests(folder: Path, tests: dict[str, Any]) -> None:
         factor, unit = plot_unit(test.ch_type)
         sizes = test.amplitude, *(test.interval or (None, None)), test.bound
         scaled = [None if size is None else factor * size for size in sizes]
+        start, stop = (None, None) if test.window is None else (1e3 * t for t in test.window)
         rows.append(
             {"test": title, "p_value": test.p_value, "statistic": test.statistic}
             | dict(zip(("amplitude", "lower", "upper", "bound"), scaled, strict=True))
             | {"unit": unit, "n_permutations": test.n_permutations, "statement": repr(test)}
+            | {"t": test.t, "df": test.df, "cohens_d": test.cohens_d, "component": test.component}
+            | {"window_start": start, "window_stop": stop}
         )
     if rows:
         write_csv(pd.DataFrame(rows), folder / "tests.csv", overwrite=True)

@@ -26,33 +26,42 @@ _N_PATTERNS = 8
 _RIDGE = 0.1  # of the mean power, added before the covariance of channels is inverted
 _EFFECT_SMOOTHING = 0.007  # as a share of the epoch
 _N_INTERVALS = (24, 8, 3, 1)
+_WINDOW_MEAN = 2.0  # the weight of a chosen window's plain mean, against all bumps together
 
 
 class Scan(NamedTuple):
-    """The filters of the free test, as rows. Each pair of a spatial and a temporal one counts."""
+    """The filters of the free test, as rows. Each temporal one counts at each site and mixture."""
 
-    spatial: np.ndarray  # (n_patterns, n_channels)
+    mixtures: np.ndarray  # (n_mixtures, n_sites)
     temporal: np.ndarray  # (n_bumps, n_times)
     weights: np.ndarray  # (n_bumps,)
 
-    def statistic(self, scores: np.ndarray) -> np.ndarray:
-        """Return the log of the weighted sum of exp(0.45 z²) over each row."""
-        terms = np.square(scores)
-        top = np.maximum(terms.max(axis=1) - 150, 0)  # so that the largest term fits a float32
+    def statistic(self, squares: np.ndarray) -> np.ndarray:
+        """Return the log of the weighted sum of exp(0.45 z²) over each row of z²."""
+        top = np.maximum(squares.max(axis=1) - 150, 0)  # so that the largest term fits a float32
         if top.any():
-            terms = np.maximum(terms - top[:, None], 0)
-        terms *= _SHARPNESS
-        total = np.exp(terms, out=terms) @ np.tile(self.weights, len(self.spatial))
+            squares = np.maximum(squares - top[:, None], 0)
+        squares *= _SHARPNESS
+        total = np.exp(squares, out=squares) @ np.tile(self.weights, sum(self.mixtures.shape))
         return _SHARPNESS * top + np.log(total)
 
 
-def _matched(waves: np.ndarray, noise: np.ndarray, baselined: bool) -> np.ndarray:
-    """Weight each frequency of (..., n_times) by how little noise it has."""
+def _matched(waves: np.ndarray, noise: np.ndarray, n_before: int) -> np.ndarray:
+    """Weight each frequency of (..., n_times) by how little noise it has.
+
+    A baseline of ``n_before`` samples is known to average zero, which says where slow noise
+    starts from. So the filters are made on the whole epoch, and their part before zero dropped.
+    """
     power = np.mean(fft.dct(noise, norm="ortho") ** 2, axis=(0, 1)) + 1e-20
-    spectrum = smooth_spectrum(power, 10.0 * len(noise), Cosines(len(power), None))
+    n_times = len(power)
+    cosines = Cosines(n_times, (0, n_before) if n_before else None)
+    spectrum = smooth_spectrum(power, 10.0 * len(noise), cosines)
     weights = passband(spectrum) ** 2 / spectrum**_WHITENING
-    weights[0] *= not baselined  # the other cosines then fix the constant one
-    return fft.idct(fft.dct(waves, norm="ortho") * weights, norm="ortho")
+    ranks = np.arange(n_times + n_before) * n_times / (n_times + n_before)
+    weights = np.interp(ranks, np.arange(n_times), weights)
+    weights[0] *= not n_before  # the other cosines then fix the constant one
+    padded = np.pad(waves, [(0, 0), (n_before, 0)])
+    return fft.idct(fft.dct(padded, norm="ortho") * weights, norm="ortho")[:, n_before:]
 
 
 def _covariance(noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -61,10 +70,10 @@ def _covariance(noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(power, 0) / (power.mean() + 1e-30), vectors
 
 
-def make_scan(noise: np.ndarray, start: int, locked: bool, baselined: bool) -> Scan:
-    """Return bumps from sample ``start`` on, which is the event if ``locked``."""
+def make_scan(noise: np.ndarray, n_before: int, locked: bool, windowed: bool, lean: bool) -> Scan:
+    """Return bumps over the tested times, which start with the event if ``locked``."""
     n_channels, n_times = noise.shape[1:]
-    place, step = (np.arange(n_times) - start) / (n_times - start), 1 / (n_times - start)
+    place, step = np.arange(n_times) / n_times, 1 / n_times
     centres, widths = np.broadcast_arrays(np.linspace(0, 1, 30), _EVEN_WIDTHS)
     weights = np.ones(centres.shape)
     if locked:
@@ -81,13 +90,16 @@ def make_scan(noise: np.ndarray, start: int, locked: bool, baselined: bool) -> S
         (weights * _STEPS[: len(centres)])[kept],
     )
     distances = (place - centres.reshape(-1, 1)) / np.maximum(widths.reshape(-1, 1), step / 2)
-    spatial = np.eye(n_channels)
+    mixtures = np.zeros((0, n_channels))
     if n_channels >= _MANY_CHANNELS:
         power, vectors = _covariance(noise)
         sharpened = vectors / np.sqrt(power + _RIDGE) @ vectors.T
-        spatial = np.concatenate([spatial, sharpened, vectors.T[-_N_PATTERNS:]])
-    temporal = _matched(np.exp(-0.5 * np.minimum(distances**2, 60)), noise, baselined)
-    return Scan(spatial, temporal, weights.astype(np.float32))
+        mixtures = np.concatenate([sharpened[: 0 if lean else None], vectors.T[-_N_PATTERNS:]])
+    temporal = _matched(np.exp(-0.5 * np.minimum(distances**2, 60)), noise, n_before)
+    if windowed:  # whoever chose it expects its mean to differ
+        temporal = np.r_[temporal, np.full((1, n_times), np.abs(temporal).mean())]
+        weights = np.r_[weights, _WINDOW_MEAN * weights.sum()]
+    return Scan(mixtures, temporal, weights.astype(np.float32))
 
 
 def smoothed(effect: np.ndarray) -> np.ndarray:
@@ -95,16 +107,18 @@ def smoothed(effect: np.ndarray) -> np.ndarray:
     return ndimage.gaussian_filter1d(effect, _EFFECT_SMOOTHING * effect.shape[1], mode="nearest")
 
 
-def trained_filter(noise: np.ndarray, effect: np.ndarray, baselined: bool) -> np.ndarray:
+def trained_filter(noise: np.ndarray, effect: np.ndarray, n_before: int) -> np.ndarray:
     """Return the matched filter of an effect, like it."""
     power, vectors = _covariance(noise)
-    return vectors / (power + 1) @ vectors.T @ _matched(effect, noise, baselined)
+    return vectors / (power + 1) @ vectors.T @ _matched(effect, noise, n_before)
 
 
-def intervals(n_times: int, start: int) -> np.ndarray:
-    """Return half-overlapping slices of several lengths, shape (n_intervals, 2)."""
+def intervals(n_times: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return half-overlapping slices, (n_intervals, 2), and the rows that average each."""
     found = set()
     for count in _N_INTERVALS:
-        edges = np.linspace(start, n_times, 2 * count + 1).round().astype(int).tolist()
+        edges = np.linspace(0, n_times, 2 * count + 1).round().astype(int).tolist()
         found |= {pair for pair in zip(edges, edges[2:], strict=False) if pair[1] > pair[0]}
-    return np.array(sorted(found))
+    slices, ranks = np.array(sorted(found)), np.arange(n_times)
+    boxes = (ranks >= slices[:, :1]) & (ranks < slices[:, 1:])
+    return slices, boxes / boxes.sum(axis=1, keepdims=True)

@@ -1,19 +1,31 @@
 """The result of a test."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from ..evoked import EstimatedEvoked
 from ..units import plot_unit
 
 LEVEL = 0.05
+_Value = TypeVar("_Value")
+
+
+def _known(value: _Value | None) -> TypeGuard[_Value]:
+    return value is not None and bool(np.isfinite(np.asarray(value)).all())
+
+
+def _limits(interval: tuple[float, float] | None, factor: float) -> str:
+    if not _known(interval):
+        return " (one trial gives no interval)"
+    return f", 95 % CI [{factor * interval[0]:.2f}, {factor * interval[1]:.2f}]"
 
 
 @dataclass(repr=False, eq=False)
 class EffectTest:
-    """What the three tests return. Its ``repr`` is a statement for a paper.
+    """What the tests return. Its ``repr`` is a statement for a paper.
 
     Nothing in it is shrunk. "Not significant" does not mean that the effect is absent:
     ``interval`` and ``bound`` say how large it may be.
@@ -22,35 +34,46 @@ class EffectTest:
     ----------
     p_value : float
         The share of arrangements, the observed one among them, with as large a statistic.
+        With ``statistic="mean"``, that of the t-test.
     effect : Evoked
         The effect in plain means, in SI units, with its standard error as ``std``.
     amplitude : float | None
         The effect's mean over the window and the tested channels, if a window was given.
     interval : tuple of float | None
         Student's or Welch's 95 % confidence interval on ``amplitude``.
+    t, df, cohens_d : float | None
+        The t statistic of ``amplitude``, its degrees of freedom, and the amplitude over the
+        (pooled) standard deviation of the people or trials.
+    share, share_interval : float | None, tuple of float | None
+        In a trained test, the multiple of the training set's effect that fits the plain means
+        best, with its 95 % interval. It is 1 for the whole effect, and negative if reversed.
     amplitudes : DataFrame | None
-        The same for each ``channel`` or region: ``amplitude``, ``lower``, ``upper``, ``unit``.
+        The amplitude at each ``channel`` or region: ``amplitude``, ``lower``, ``upper``, ``unit``.
     bound : float
         A 95 % upper bound on the effect's size at any tested channel and time.
     evidence : DataFrame
         Where a mean over an interval of time differs from zero: ``channel``, ``start`` and
         ``stop`` in seconds, ``amplitude``, and a ``p_value`` that is corrected for all channels
-        and intervals. It lists those at or below 0.05, strongest first, and may be empty when
-        a diffuse effect is significant.
+        and intervals. Neighbours of one sign are joined. It lists those at or below 0.05,
+        strongest first, and may be empty when a diffuse effect is significant.
     statistic : float
         The observed statistic.
     n_permutations : int
-        The arrangements that it was compared with.
+        The arrangements that it was compared with; 0 for a t-test.
     exact : bool
         Whether those were all that there are.
     design, method, scope : str
         In words: what was compared with which counts, how, and where.
+    methods : str
+        A paragraph for a paper's methods: the statistic, window, channels and exclusions.
     ch_type : str
         The channel type that ``amplitude`` and ``bound`` are of: the first that was tested.
     sites : dict
         The channels behind each tested channel or region.
     window : tuple of float | None
-        The window that was given.
+        The window that was given, on the samples that were tested.
+    component : str | None
+        The name of the :class:`Component` that was given.
     """
 
     p_value: float
@@ -69,28 +92,63 @@ class EffectTest:
     ch_type: str
     sites: dict[str, list[str]]
     window: tuple[float, float] | None
+    methods: str = ""
+    component: str | None = None
+    t: float | None = None
+    df: float | None = None
+    cohens_d: float | None = None
+    share: float | None = None
+    share_interval: tuple[float, float] | None = None
 
     def __repr__(self) -> str:
         """State the test."""
+        if not self.n_permutations:
+            sentences = [
+                f"{self.design}: t({self.df:.4g}) = {self.t:.2f}, p = {self.p_value:.3g}, Cohen's "
+                f"d = {self.cohens_d:.2f} ({self.method}; {self.scope}).",
+                self._sizes(),
+            ]
+        else:
+            count = f"{'all ' * self.exact}{self.n_permutations:,} permutations"
+            sentences = [
+                f"{self.design}: p = {self.p_value:.3g} ({self.method}; {self.scope}; {count}).",
+                self._sizes(),
+            ]
+            if _known(self.interval):
+                sentences.append(
+                    "The p-value is for a difference of any shape in the window and the interval "
+                    "for its mean alone, so they can disagree."
+                )
+        return " ".join(filter(None, [*sentences, self._caution()]))
+
+    def _amount(self, value: float) -> str:
         factor, unit = plot_unit(self.ch_type)
-        count = f"{'all ' * self.exact}{self.n_permutations:,} permutations"
-        text = (
-            f"{self.design}: p = {self.p_value:.3g} ({self.method}; {self.scope}; "
-            f"statistic = {self.statistic:.2f}, {count})."
-        )
-        if self.amplitude is not None and self.interval is not None:
-            low, high = (factor * end for end in self.interval)
-            text += f" Mean amplitude {factor * self.amplitude:.2f} {unit}, "
-            text += f"95 % CI [{low:.2f}, {high:.2f}]."
-        if self.p_value > LEVEL:
-            text += " Not significant does not mean absent: the data allow "
-            if self.interval is not None:
-                text += "any effect in that interval."
-            else:
-                text += f"an effect of up to {factor * self.bound:.2f} {unit} (95 % bound)."
-            if self.n_permutations * LEVEL < 1:
-                text += " So few permutations cannot reach p = 0.05."
-        return text
+        return f"{factor * value:.2f} {unit}"
+
+    def _sizes(self) -> str:
+        text = ""
+        if _known(self.amplitude):
+            limits = _limits(self.interval, plot_unit(self.ch_type)[0])
+            text = f"Mean amplitude {self._amount(self.amplitude)}{limits}. "
+        if _known(self.share):
+            side = "in" if self.share > 0 else "against"
+            text += (
+                f"The plain means lie {side} the trained direction, with {self.share:.2f} times "
+                f"that effect{_limits(self.share_interval, 1)}. The p-value shows a difference, "
+                "not that the trained effect is there."
+            )
+        return text.strip()
+
+    def _caution(self) -> str:
+        if self.p_value <= LEVEL:
+            return ""
+        text = "Not significant does not mean absent"
+        if _known(self.interval):
+            text += ": the data allow any mean in that interval"
+        elif _known(self.bound):
+            text += f": the data allow an effect of up to {self._amount(self.bound)} (95 % bound)"
+        too_few = 0 < self.n_permutations * LEVEL < 1
+        return text + "." + " So few permutations cannot reach p = 0.05." * too_few
 
     def plot(self, *, picks: Any = None, axes: Any = None, show: bool = True) -> Any:
         """Plot the effect with its standard error, the window, and where the evidence lies.

@@ -1,41 +1,80 @@
-"""A test in words."""
+"""A test in words, for a paper's results and for its methods."""
 
-import numpy as np
+from typing import Any
 
 from ..messages import plural
+from .designs import Design
 from .sample import Sample
 
-
-def design_text(name: str, sample: Sample, n_first: int | None) -> str:
-    """Say what was compared, with the counts of people and trials."""
-    counts = np.array([[len(index) for index in groups] for groups in sample.groups])
-
-    def trials(counts: np.ndarray) -> str:
-        ranges = [dict.fromkeys((column.min(), column.max())) for column in counts.T]
-        return " and ".join("–".join(map(str, ends)) for ends in ranges) + " trials"
-
-    if n_first is not None:
-        first, second = (f"{len(c)} people ({trials(c)})" for c in np.split(counts, [n_first]))
-        return f"{name}, {first} minus {second}"
-    name += " against no response" * (counts.shape[1] == 1)
-    if len(counts) == 1:
-        return f"{name}, one person ({trials(counts)})"
-    return f"{name}, {len(counts)} people ({trials(counts)} each)"
+SCAN = (
+    "The statistic pools the evidence for a positive or negative deflection of any latency and "
+    "width: the data are matched with smooth peaks at each tested channel, and at combinations of "
+    "channels if there are four or more, with noisy frequencies given less weight, and each match "
+    "is scaled by its noise. One p-value covers the whole search."
+)
+_TRAINED = (
+    "The statistic is the match with the effect that a model learned from other people, with "
+    "noisy frequencies and channels given less weight. It shows a difference in that direction, "
+    "not that the whole of that effect is present."
+)
 
 
-def method_text(sample: Sample, trained: bool, two_sided: bool, n_first: int | None) -> str:
-    """Say what was permuted, and on which statistic."""
-    if n_first is not None:
-        moved = "the signs of people's deviations, with Welch's t,"
-    elif len(sample.groups) > 1:
-        moved = "signs over people"
-    else:
-        moved = "signs over trials" if len(sample.groups[0]) == 1 else "labels over trials"
-    statistic = "the projection on a training set's effect" if trained else "a scan of bumps"
-    return f"{'two' if two_sided else 'one'}-sided permutation test of {moved} on {statistic}"
+def design_text(design: Design, name: str) -> str:
+    """Say what was compared, with the counts of the people and trials that were tested."""
+    alone = design.directed and abs(design.contrast.sum()) > 1e-9 and min(design.contrast) > 0
+    return f"{name}{' against no response' * int(alone)}, {design.who()}"
 
 
-def scope_text(names: list[str], times: np.ndarray) -> str:
+def scope_text(sample: Sample) -> str:
     """Say where the test looked."""
+    names, (start, stop) = sample.sites.names, sample.span
     where = ", ".join(names) if len(names) <= 4 else plural(len(names), "channel")
-    return f"{where}, {1e3 * times[0]:.4g} to {1e3 * times[-1]:.4g} ms"
+    named = f"{sample.component.name} at " * bool(sample.component.name)
+    return (
+        f"{named}{where}, {1e3 * start:.0f} to {1e3 * stop:.0f} ms"
+        if stop - start > 0.03
+        else (f"{named}{where}, {1e3 * start:.3g} to {1e3 * stop:.3g} ms")
+    )
+
+
+def data_text(sample: Sample) -> str:
+    """Say which data were tested, and what was left out."""
+    text = f"It covered {scope_text(sample)}."
+    for name, members in zip(sample.sites.names, sample.sites.members, strict=True):
+        if members.sum() > 1:
+            channels = [n for n, own in zip(sample.layout.ch_names, members, strict=True) if own]
+            text += f" The region {name} is the mean of the good ones of {', '.join(channels)}."
+    if sample.rebased:
+        text += " Trials were taken relative to their mean before time zero."
+    if lacking := int((~sample.present).any(axis=1).sum()):
+        text += (
+            f" A bad channel was left out for that person alone ({plural(lacking, 'subject')})."
+        )
+    if sample.excluded:
+        excluded = plural(sample.excluded, "subject")
+        return text + f" Left out for lack of a condition or a good tested channel: {excluded}."
+    return text + " Nobody who was given was left out." * (len(sample.people) > 1)
+
+
+def permutation_test(design: Design, trained: bool, two_sided: bool) -> dict[str, Any]:
+    """Return the ``method`` and the ``methods`` of a permutation test."""
+    test = f"{'two' if two_sided else 'one'}-sided permutation test"
+    sought = "along a training set's effect" if trained else "for a deflection at any latency"
+    paragraph = [
+        f"The p-value is from a {test} on the recorded trials, {design.how()[0]}.",
+        _TRAINED if trained else SCAN,
+        "Noisy trials counted less, by weights that use no label." * design.directed,
+        data_text(design.sample),
+        "Amplitudes and their intervals are from plain, unweighted means.",
+    ]
+    return {"method": f"{test} {sought}", "methods": " ".join(filter(None, paragraph))}
+
+
+def mean_test(design: Design) -> dict[str, Any]:
+    """Return the same for the test of a window mean."""
+    method = f"two-sided {design.how()[1]} of the mean amplitude"
+    paragraph = (
+        f"The p-value and the interval are from a {method} in plain averages. Cohen's d is the "
+        "effect over the standard deviation of the tested values, pooled if there are two sets."
+    )
+    return {"method": method, "methods": f"{paragraph} {data_text(design.sample)}"}

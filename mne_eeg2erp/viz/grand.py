@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.spatial import QhullError
 
+from ..inputs.settings import window_mask
 from ..messages import plural
 from ..units import plot_unit
 from .canvas import at_site, band, colour, get_axes, legend, text, zero_lines
@@ -109,7 +110,8 @@ def plot_maps(
             ]
             places = [rows[evoked.ch_names[i].casefold()] for i in own]
             for row, (start, stop) in enumerate(spans):
-                if (inside := (evoked.times >= start) & (evoked.times <= stop)).any():
+                if start <= evoked.tmax and stop >= evoked.tmin:
+                    inside = window_mask("window", (start, stop), evoked.times, clip=True)
                     sums[row, column, places] += evoked.data[own][:, inside].mean(axis=1)
                     counts[row, column, places] += 1
     maps, seen = factor * sums / np.maximum(counts, 1), np.flatnonzero(counts.all(axis=(0, 1)))
@@ -119,14 +121,14 @@ def plot_maps(
     if not _can_map(info):
         return None
     figure, grid = get_axes(None, len(spans), len(lines), (2.9, 2.3))
+    limit = np.abs(maps[..., seen]).max()
     for column, (name, axes) in enumerate(zip(lines, grid.T, strict=True)):
-        limit = np.abs(maps[:, column]).max()
         for ax, values in zip(axes, maps[:, column, seen], strict=True):
             image, _ = mne.viz.plot_topomap(
                 values, info, axes=ax, show=False, vlim=(-limit, limit), cmap="RdBu_r"
             )
         axes[0].set_title(text(name), fontsize="medium")
-        figure.colorbar(image, ax=list(axes), label=unit, shrink=0.8 / len(spans))
+    figure.colorbar(image, ax=list(grid.flat), label=unit, shrink=0.8 / len(spans))
     for ax, (start, stop) in zip(grid[:, 0], spans, strict=True):
         ax.set_ylabel(f"{1e3 * start:.0f} to {1e3 * stop:.0f} ms")
     return figure

@@ -51,7 +51,7 @@ def save_study_report(
             table=_readable(study.quality()),
         )
         _add_people(page, study, site, shown)
-        page.add_text("Methods", "methods", *_methods(study, bool(tests)))
+        page.add_text("Methods", "methods", *_methods(study, tests))
 
 
 def _summary(
@@ -172,7 +172,7 @@ def _readable(quality: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({k: v for k, v in columns.items() if k == "Doubts" or (v != "").any()})
 
 
-def _methods(study: Any, tested: bool) -> list[str]:
+def _methods(study: Any, tests: dict[str, Any]) -> list[str]:
     estimator = next(iter(study.estimators.values()))
     name = type(estimator).__name__
     text = f"Individual ERPs were estimated with {name}"
@@ -190,10 +190,12 @@ def _methods(study: Any, tested: bool) -> list[str]:
         "Grand averages and effect sizes are from plain averages, whose precision is given as the "
         "standardised measurement error (Luck et al., 2021)."
     )
-    if tested:
-        text += " The p-values are from permutation tests on the trials, not on the estimates."
+    titles: dict[str, list[str]] = {}
+    for title, test in tests.items():
+        titles.setdefault(test.methods, []).append(title)
     return [
         text,
+        *(f"{'; '.join(own)}. {methods}" for methods, own in titles.items()),
         "Gramfort, A. et al. (2013). MEG and EEG data analysis with MNE-Python. Frontiers in "
         "Neuroscience 7, 267.",
         "Luck, S. J., Stewart, A. X., Simmons, A. M. and Rhemtulla, M. (2021). Standardized "

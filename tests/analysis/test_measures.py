@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from helpers import allow_unusual, from_array, small_study
 from mne.stats import erp
+from scipy import stats
 
-from mne_eeg2erp import BayesEstimator, MeanEstimator, measure_erp
+from mne_eeg2erp import BayesEstimator, EstimateWarning, MeanEstimator, estimate_study, measure_erp
 from mne_eeg2erp.analysis.waveforms import measure_waveforms
 
 pytestmark = allow_unusual
@@ -23,7 +24,8 @@ def test_measures_of_a_triangle():
     assert table.loc["mean_amplitude", "upper"] - table.loc[
         "mean_amplitude", "lower"
     ] == pytest.approx(2 * half_width, rel=0.1)
-    absent = measure_erp(MeanEstimator(), epochs, (0.3, 0.5), mode="pos").set_index("measure")
+    with pytest.warns(EstimateWarning, match="empty.*1 of peak_latency"):
+        absent = measure_erp(MeanEstimator(), epochs, (0.3, 0.5), mode="pos").set_index("measure")
     assert np.isnan(absent.loc["peak_latency", "value"])
 
 
@@ -45,7 +47,9 @@ def test_intervals_cover_the_truth(estimator):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("mode", ["abs", "pos", "neg"])
 def test_measures_are_mnes(mode):
-    evoked = from_array(np.random.default_rng(0).normal(size=(1, 50, 30))).average()
+    data = np.random.default_rng(0).normal(size=(1, 50, 30))
+    data[..., [0, -1]] = 0  # MNE would take an edge for a peak
+    evoked = from_array(data).average()
     found = measure_waveforms(evoked.data, evoked.times, mode)
     peak = erp.compute_peak(evoked, mode=mode)
     assert found["peak_amplitude"].tolist() == peak["amplitude"].tolist()
@@ -66,3 +70,53 @@ def test_window_beyond_the_epoch(new, window, hint):
 def test_units_of_other_channel_types(new, kind, unit):
     new.set_channel_types({"Pz": kind}, on_unit_change="ignore")
     assert measure_erp(MeanEstimator(picks="all"), new, (0, 0.2), channels="Pz")["unit"][0] == unit
+
+
+def test_a_local_peak_counts_on_either_side_of_zero():
+    found = measure_waveforms(
+        np.array([[-2.0, 5, 3, 4, 6], [-9, -5, -7, -1, 0]]), np.arange(5.0), "neg"
+    )
+    assert found[["peak_amplitude", "peak_latency"]].to_numpy().tolist() == [[3, 2], [-7, 2]]
+
+
+@pytest.mark.parametrize("sfreq", [50, 100, 256])
+def test_window_ends_are_those_of_mnes_crop(sfreq):
+    rng = np.random.default_rng(0)
+    epochs = from_array(rng.normal(size=(3, 1, sfreq)), sfreq, tmin=-0.2)
+    for window in [(0.11, 0.15), (0.25, 0.45), *np.sort(rng.uniform(0, 0.3, (5, 2))) + [0, 0.1]]:
+        found = measure_erp(MeanEstimator(), epochs, window, n_draws=20)["value"][0]
+        assert found == pytest.approx(epochs.average().crop(*window).data.mean())
+
+
+def two_bins(first, second):
+    codes = np.repeat([1, 2], [len(first), len(second)])
+    events = np.c_[np.arange(len(codes)), 0 * codes, codes]
+    return from_array(np.r_[first, second], events=events, event_id=dict(a=1, b=2))
+
+
+def test_equated_peaks_are_unbiased_at_unequal_counts():
+    rng = np.random.default_rng(0)
+    people = [two_bins(*np.split(rng.normal(1, 1, (35, 1, 20)), [5])) for _ in range(25)]
+    study = estimate_study(people, MeanEstimator())
+
+    def gap(**options):
+        table = study.measure((0, 0.19), mode="pos", n_draws=40, **options)
+        return np.subtract(
+            *table.query("measure == 'peak_amplitude'").groupby("condition")["average"].mean()
+        )
+
+    with pytest.warns(EstimateWarning, match="from 5 to 30 trials.*equate=True"):
+        assert gap() > 4e-7
+    assert abs(gap(equate=True)) < 1e-7
+
+
+def test_error_of_a_difference_between_overlapping_bins():
+    data = np.random.default_rng(0).normal(size=(40, 1, 20))
+    study, means = (
+        estimate_study(two_bins(data, data[8:]), MeanEstimator()),
+        data.mean(axis=(1, 2)),
+    )
+    row = study.measure((0, 0.19), contrast=("a", "b"), n_draws=20).iloc[0]
+    assert row["sme"] == pytest.approx(
+        0.2e-6 * np.hypot(stats.sem(means[:8]), stats.sem(means[8:]))
+    )

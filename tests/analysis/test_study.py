@@ -112,6 +112,7 @@ def test_by_a_column(people):
         MeanEstimator().predict(epochs, "digit")
 
 
+@pytest.mark.filterwarnings("ignore:Some values are empty")
 def test_table_against_mne_and_a_bootstrap(people, estimated):
     table = estimated.measure((0.3, 0.5), ["pz", {"front": ["Fz", "Cz"]}], mode="pos")
     assert len(table) == 9 * 2 * 2 * 5

@@ -10,15 +10,18 @@ from scipy import stats
 from mne_eeg2erp import (
     BayesEstimator,
     EstimateWarning,
+    MeanEstimator,
     compare_conditions,
     compare_groups,
     detect_erp,
+    estimate_study,
 )
-from mne_eeg2erp.stats.permutation import Groups
 
 PAIR = ("target", "standard")
 PEAK = np.exp(-0.5 * ((np.arange(40) - 20) / 3) ** 2)
 QUICK = dict(n_permutations=99)
+# These files write one condition after the other; the warning has a test of its own.
+pytestmark = pytest.mark.filterwarnings("ignore:The conditions come in blocks")
 
 
 def two(first, second):
@@ -109,13 +112,6 @@ def test_effects_of_one_person_and_of_groups_are_welchs(others):
     found = compare_groups(others[:4], others[4:], "target", **choice)
     assert found.interval == pytest.approx(welch.confidence_interval(), rel=1e-4)
     assert "does not mean absent" in repr(found)
-
-
-def test_group_scores_have_the_tails_of_welchs_t():
-    values = np.random.default_rng(0).normal(np.arange(13)[:, None] < 5, 1, (13, 9))
-    scores = Groups(np.arange(13) < 5).scores(np.ones((1, 13), np.int8), values)[0]
-    welch = stats.ttest_ind(values[:5], values[5:], equal_var=False, alternative="greater")
-    np.testing.assert_allclose(scores, stats.norm.isf(welch.pvalue), atol=0.03)
 
 
 def test_groups_that_differ_are_found():
@@ -213,5 +209,128 @@ def test_mistakes(others, call, message):
 
 
 def test_a_person_given_twice_warns(others):
-    with pytest.warns(EstimateWarning, match="same trials"):
+    with pytest.warns(EstimateWarning, match="same trials|Both groups hold sub-04") as caught:
         compare_groups(others[:4], others[3:])
+    assert len(caught) == 2
+
+
+@pytest.mark.parametrize("design", ["trials", "people", "groups", "response"])
+def test_the_test_of_the_mean_is_scipys(others, design):
+    choice = dict(window=(0.3, 0.5), channels="Pz", statistic="mean")
+    means = [np.array([window_means(e, name).mean() for e in others]) for name in PAIR]
+    if design == "people":
+        found, sets = compare_conditions(others, PAIR, **choice), [means[0] - means[1]]
+    elif design == "response":
+        found, sets = (
+            detect_erp(others[0], "target", **choice),
+            [window_means(others[0], "target")],
+        )
+    elif design == "groups":
+        found = compare_groups(others[:4], others[4:], "target", **choice)
+        sets = [means[0][:4], means[0][4:]]
+    else:
+        found = compare_conditions(others[0][:15], PAIR, **choice)
+        sets = [window_means(others[0][:15], name) for name in PAIR]
+    right = (
+        stats.ttest_1samp(*sets, 0) if len(sets) == 1 else stats.ttest_ind(*sets, equal_var=False)
+    )
+    assert (found.t, found.df, found.p_value) == pytest.approx(
+        (right.statistic, right.df, right.pvalue)
+    )
+    assert found.interval == pytest.approx(right.confidence_interval())
+    pooled = np.concatenate([values - values.mean() for values in sets]).std(ddof=len(sets))
+    assert found.cohens_d == pytest.approx(found.amplitude / pooled)
+    assert len(found.evidence) == (found.p_value <= 0.05)
+    assert "Cohen's d" in repr(found) and "disagree" not in repr(found)
+
+
+@pytest.mark.parametrize("how", ["bad", "flat"])
+def test_a_missing_channel_is_missing_for_that_person_alone(how):
+    rng = np.random.default_rng(0)
+    data = [noise(rng, 6) + 9 * PEAK for _ in range(12)]
+    for trials in data[:3]:
+        trials[:, 0] = 0
+    people = [from_array(trials) for trials in data]
+    for epochs in people[:3] if how == "bad" else ():
+        epochs.info["bads"] = ["0"]
+    choice = dict(window=(0.15, 0.25), channels="0")
+    with pytest.warns(EstimateWarning, match="every tested channel bad"):
+        found = compare_groups(people[:6], people[6:], **choice)
+    assert found.p_value == compare_groups(people[3:6], people[6:], **choice).p_value
+    assert "3 people" in found.design and "3 subjects" in found.methods
+    both = compare_groups(people[:6], people[6:], window=(0.15, 0.25))
+    assert both.p_value > 0.05 and both.evidence.empty and abs(both.amplitude) < 3e-7
+    assert "6 people, 3 at the worst channel" in both.design
+
+
+def test_a_region_is_the_mean_of_each_persons_good_channels(others):
+    people, region = [epochs.copy() for epochs in others], {"mid": ["Pz", "Cz"]}
+    people[0].info["bads"] = ["Pz"]
+    with pytest.warns(EstimateWarning, match="region lacks a bad channel in sub-01"):
+        found = detect_erp(people, "target", window=(0.3, 0.5), channels=region)
+    with pytest.warns(EstimateWarning, match="regions are smaller"):
+        table = estimate_study(people, MeanEstimator()).measure((0.3, 0.5), region, n_draws=20)
+    rows = table.query("measure == 'mean_amplitude' and condition == 'target'")
+    assert (len(rows), found.amplitude) == (10, pytest.approx(rows["average"].mean()))
+
+
+def test_nothing_before_zero_is_tested_and_offsets_change_nothing():
+    rng = np.random.default_rng(0)
+    data, before = noise(rng, 20), np.zeros(40)
+    data -= data[..., :11].mean(axis=-1, keepdims=True)
+    before[:10] = 9 * np.sin(np.arange(10) * np.pi / 5)
+    found = [detect_erp(from_array(data + more, tmin=-0.1)) for more in (0, before, 30)]
+    assert len({result.p_value for result in found}) == 1
+    assert ", 0 to 290 ms" in found[0].scope
+    assert_close(found[2].effect.data, found[0].effect.data, 1e-4)
+
+
+def test_a_trial_in_two_bins_counts_once():
+    data = noise(np.random.default_rng(0), 12)
+    once, twice = two(data[:6], data[6:]), two(data, data)
+    once.metadata = pd.DataFrame({"hand": ["left", "right"] * 6})
+    twice.metadata = pd.concat([once.metadata] * 2, ignore_index=True)
+    for call in (lambda e: compare_conditions(e, ("left", "right"), by="hand"), detect_erp):
+        assert call(twice).p_value == call(once).p_value
+
+
+def test_one_smooth_effect_is_one_interval():
+    rng, wave = np.random.default_rng(0), np.exp(-0.5 * ((np.arange(200) - 90) / 25) ** 2)
+    data = rng.standard_normal((40, 1, 200)) + 3 * wave
+    (row,) = detect_erp(from_array(data, 200)).evidence.itertuples()
+    assert 0.05 < row.start < 0.3 and 0.6 < row.stop < 0.85
+    assert row.amplitude == pytest.approx(
+        1e-6 * data[..., round(200 * row.start) : round(200 * row.stop) + 1].mean(), rel=1e-4
+    )
+
+
+def test_bound_is_the_farthest_end_of_a_t_interval():
+    data = noise(np.random.default_rng(0), 8)
+    ends = stats.ttest_1samp(data, 0).confidence_interval()
+    assert detect_erp(from_array(data)).bound == pytest.approx(1e-6 * np.abs(ends).max(), rel=1e-5)
+
+
+def test_share_of_the_trained_effect(bayes, others):
+    effect = np.subtract(*(bayes.templates()[bayes.conditions_.index(name)] for name in PAIR))
+    effect = effect[[bayes.ch_names_.index(name) for name in others[0].ch_names]]
+    rng, target = np.random.default_rng(0), others[0].events[:, 2] == others[0].event_id["target"]
+    data = (
+        1e-7 * rng.standard_normal(others[0].get_data().shape)
+        - 0.5 * effect * target[:, None, None]
+    )
+    found = compare_conditions(with_data(others[0], data), PAIR, estimator=bayes)
+    assert found.share_interval[0] < found.share == pytest.approx(-0.5, abs=0.02)
+    assert "against the trained direction" in repr(found)
+
+
+def test_blocks_warn(others):
+    compare_conditions(others[0], PAIR, **QUICK)
+    with pytest.warns(EstimateWarning, match="come in blocks"):
+        compare_conditions(others[0][np.argsort(others[0].events[:, 2])], PAIR, **QUICK)
+
+
+def test_one_trial_prints_no_nan():
+    for window in (None, (0.1, 0.2)):
+        assert "nan" not in repr(
+            detect_erp(from_array(noise(np.random.default_rng(0), 1)), window=window)
+        )

@@ -1,0 +1,61 @@
+"""A component, declared once for measures, tests and the report."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..inputs.settings import check_option, check_window, named_regions
+
+
+@dataclass(frozen=True)
+class Component:
+    """Where and when an ERP component is measured. It goes wherever a ``window`` does.
+
+    Parameters
+    ----------
+    name : str
+        What rows and sentences call it, such as ``"P3"``.
+    window : tuple of float
+        The (start, stop) in seconds. Each end goes to the nearest sample.
+    channels : str | list of str | dict | None
+        Channels, or a region such as ``{"parietal": ["P3", "P4"]}``. None takes all good ones.
+        Measures give a row for each; where one number is needed, they are averaged.
+    polarity : "abs" | "pos" | "neg"
+        The polarity of its peak and its area. Tests stay two-sided.
+    """
+
+    name: str
+    window: Any
+    channels: Any = None
+    polarity: str = "abs"
+
+    def __post_init__(self) -> None:
+        """Refuse what can be known to be wrong without data."""
+        if not isinstance(self.name, str):
+            raise TypeError(f"A component's name comes first and is text, got {self.name!r}.")
+        check_window("window", self.window)
+        if self.window is not None:
+            object.__setattr__(self, "window", tuple(self.window))
+        named_regions(self.channels)
+        check_option("polarity", self.polarity, ("abs", "pos", "neg"))
+
+
+def is_declared(window: Any) -> bool:
+    """Tell components from a pair of times."""
+    listed = window if isinstance(window, list | tuple) else [window]
+    return any(isinstance(item, Component) for item in listed)
+
+
+def as_components(window: Any, channels: Any = None, mode: str = "abs") -> list[Component]:
+    """Return the components given as ``window``, or one with no name for a pair of times."""
+    check_option("mode", mode, ("abs", "pos", "neg"))
+    if not is_declared(window):
+        return [Component("", window, channels, mode)]
+    components = [window] if isinstance(window, Component) else list(window)
+    if not all(isinstance(item, Component) for item in components):
+        raise TypeError("Pass one (start, stop), or a list that holds components alone.")
+    if channels is not None or mode != "abs":
+        raise ValueError("A Component has its own channels and polarity. Give them there.")
+    names = [component.name for component in components]
+    if len(set(names)) < len(names):
+        raise ValueError(f"Each component needs a name of its own, got {names}.")
+    return components

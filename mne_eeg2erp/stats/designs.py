@@ -1,0 +1,161 @@
+"""What a test compares: one person's trials, several people, or two groups of them.
+
+A design says which units are rearranged, which plain samples give the effect, and how to put
+both in words. The steps in ``testing.py`` are the same for all.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from ..arrays import weighted_sum
+from ..messages import plural
+from .effects import Plain
+from .regression import Regression
+from .sample import Sample
+from .units import Units, between_people, over_people, over_trials
+
+
+class Design(Protocol):
+    """A contrast of cells, and the units that it is tested over."""
+
+    sample: Sample
+    contrast: np.ndarray  # (n_cells,)
+    directed: ClassVar[bool]  # whether a training set's effect says which sign to expect
+
+    def units(self) -> Units:
+        """Return what is rearranged."""
+
+    def plain(self, trials: Iterable[np.ndarray]) -> Plain:
+        """Return the effect in one array for each person, with trials along its first axis."""
+
+    def who(self) -> str:
+        """Say whose trials these are, and how many."""
+
+    def how(self) -> tuple[str, str]:
+        """Say what a permutation does, and what the test of a mean is called."""
+
+
+def counted(counts: np.ndarray) -> str:
+    """Write the range of (n_people, n_cells) trial counts."""
+    ranges = [dict.fromkeys((column.min(), column.max())) for column in counts.T]
+    text = " and ".join("–".join(map(str, ends)) for ends in ranges)
+    return text + (" trial" if text == "1" else " trials")
+
+
+def head_count(present: np.ndarray) -> str:
+    """Count people from their (n_people, n_sites) sites."""
+    fewest = present.sum(axis=0).min()
+    return f"{len(present)} people" + f", {fewest} at the worst channel" * int(
+        fewest < len(present)
+    )
+
+
+@dataclass
+class _Contrast:
+    sample: Sample
+    contrast: np.ndarray
+
+    def _by_person(self, trials: Iterable[np.ndarray]) -> np.ndarray:
+        found = []
+        for person, data in zip(self.sample.people, trials, strict=True):
+            mixing = np.zeros(len(data), data.dtype)
+            for cell, weight in zip(person.cells, self.contrast, strict=True):
+                mixing[cell] += weight / len(cell)
+            found.append(weighted_sum(mixing, data))
+        return np.array(found)
+
+
+class OnePerson(_Contrast):
+    """One person's trials are the units."""
+
+    directed: ClassVar[bool] = True
+
+    def units(self) -> Units:
+        """Return the weighted trials."""
+        return over_trials(self.sample.people[0], self.contrast)
+
+    def plain(self, trials: Iterable[np.ndarray]) -> Plain:
+        """Return each cell's trials."""
+        (data,) = trials
+        return Plain([data[cell] for cell in self.sample.people[0].cells], self.contrast)
+
+    def who(self) -> str:
+        """Count the trials."""
+        return f"one person ({counted(self.sample.counts)})"
+
+    def how(self) -> tuple[str, str]:
+        """Name the tests over trials."""
+        if abs(self.contrast.sum()) < 1e-9:
+            return "shuffling the trials' labels", "Welch's t-test over trials"
+        return "flipping the sign of each trial", "one-sample t-test over trials"
+
+
+class People(_Contrast):
+    """Each person's contrast is a unit."""
+
+    directed: ClassVar[bool] = True
+
+    def units(self) -> Units:
+        """Return the weighted people."""
+        return over_people(self.sample.people, self.contrast[None])
+
+    def plain(self, trials: Iterable[np.ndarray]) -> Plain:
+        """Return everybody's contrast."""
+        return Plain([self._by_person(trials)], np.ones(1))
+
+    def who(self) -> str:
+        """Count the people and their trials."""
+        return f"{head_count(self.sample.present)} ({counted(self.sample.counts)} each)"
+
+    def how(self) -> tuple[str, str]:
+        """Name the tests over people."""
+        if abs(self.contrast.sum()) < 1e-9:
+            return "flipping the sign of each person's difference", "paired t-test"
+        return "flipping the sign of each person's mean", "one-sample t-test over people"
+
+
+@dataclass
+class Groups(_Contrast):
+    """The contrast of some people, minus that of the others."""
+
+    first: np.ndarray  # (n_people,) True in the first group
+    directed: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        """Refuse groups too small to show their spread."""
+        matrix = np.c_[np.ones(len(self.first)), self.first]
+        self.model = Regression(matrix, np.array([False, True]), self.first.astype(int))
+        sizes = int(self.first.sum()), int((~self.first).sum())
+        if min(sizes) < 3:
+            raise ValueError(
+                f"The groups have {plural(sizes[0], 'member')} and {sizes[1]} that can be tested, "
+                "and each needs three to show its spread. Pass a list with one Epochs object for "
+                "each person."
+            )
+
+    def units(self) -> Units:
+        """Return the people's deviations from their common mean."""
+        means = self._by_person(person.data for person in self.sample.people)
+        return between_people(means[None], self.model)
+
+    def plain(self, trials: Iterable[np.ndarray]) -> Plain:
+        """Return each group's contrasts."""
+        values = self._by_person(trials)
+        return Plain([values[self.first], values[~self.first]], np.array([1.0, -1.0]))
+
+    def who(self) -> str:
+        """Count each group."""
+        return " minus ".join(
+            f"{head_count(self.sample.present[side])} ({counted(self.sample.counts[side])})"
+            for side in (self.first, ~self.first)
+        )
+
+    def how(self) -> tuple[str, str]:
+        """Name the tests of groups."""
+        return (
+            "flipping the sign of each person's deviation from the common mean",
+            "Welch's t-test",
+        )

@@ -1,0 +1,123 @@
+"""The ways of rearranging units under no effect, and the z-scores of each arrangement."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Protocol
+
+import numpy as np
+
+# Turns (n_arrangements, n_units) into z-scores, one (n_arrangements, n_features) for each
+# degree of freedom.
+Scorer = Callable[[np.ndarray], list[np.ndarray]]
+
+# A cell's variance is its power about the common mean. That caps the score of any effect near the
+# root of the cell's count, so a share of its own mean is taken out; all of it would give Welch's
+# t, whose tails are too heavy in a small noisy cell. A share of all trials' power steadies it.
+_OWN_MEAN, _POOLED = 0.25, 0.1
+
+
+class Shuffle(Protocol):
+    """What may be done to units, which are trials or people, under no effect."""
+
+    def arrange(
+        self, n: int, two_sided: bool, rng: np.random.Generator
+    ) -> tuple[np.ndarray, bool]:
+        """Return (n_arrangements, n_units) with the observed one first, and if that is all."""
+
+    def scorer(self, features: np.ndarray, members: np.ndarray) -> Scorer:
+        """Prepare the (n_members, n_features) of the units that a mask marks."""
+
+
+def random_signs(
+    n_units: int, n: int, two_sided: bool, rng: np.random.Generator
+) -> tuple[np.ndarray, bool]:
+    """Return all arrangements of signs, or ``n`` random ones after the observed one."""
+    total = 2 ** (n_units - two_sided)  # two-sided, flipping everybody changes nothing
+    if total <= n + 1:
+        flipped = np.arange(total)[:, None] >> np.arange(n_units) & 1
+    elif total <= 100 * n:  # repeats would be common, and cost power
+        codes = np.r_[0, 1 + rng.choice(total - 1, n, replace=False)]
+        flipped = codes[:, None] >> np.arange(n_units) & 1
+    else:
+        flipped = rng.integers(2, size=(n + 1, n_units), dtype=np.int8)
+        flipped[0] = 0
+    return (1 - 2 * flipped).astype(np.int8), total <= n + 1
+
+
+def as_normal(squared_t: np.ndarray, dof: np.ndarray | float) -> np.ndarray:
+    """Return the size of the z-score with the tail probability of a t (Wallace, 1959)."""
+    return (8 * dof + 1) / (8 * dof + 3) * np.sqrt(dof * np.log1p(squared_t / dof))
+
+
+@dataclass
+class Flips:
+    """Each unit is as likely to be negative as positive."""
+
+    weights: np.ndarray  # (n_units,) precisions, where a feature has variance one at weight one
+    shares: np.ndarray  # (n_units,) of the mean that is tested
+
+    def arrange(
+        self, n: int, two_sided: bool, rng: np.random.Generator
+    ) -> tuple[np.ndarray, bool]:
+        """Return signs."""
+        return random_signs(len(self.weights), n, two_sided, rng)
+
+    def scorer(self, features: np.ndarray, members: np.ndarray) -> Scorer:
+        """Score the weighted mean."""
+        shares = self.shares[members]
+        shares = (shares / np.sqrt(shares**2 @ (1 / self.weights[members]))).astype(np.float32)
+        return lambda signs: [(signs[:, members] * shares) @ features]
+
+
+@dataclass
+class Relabelling:
+    """Each trial could as well have been in another cell."""
+
+    weights: np.ndarray  # as in Flips
+    cells: np.ndarray  # (n_units,) each trial's cell
+    contrast: np.ndarray  # (n_cells,) summing to zero
+
+    def arrange(
+        self, n: int, two_sided: bool, rng: np.random.Generator
+    ) -> tuple[np.ndarray, bool]:
+        """Return each trial's cell."""
+        first = self.cells == 0
+        total = math.comb(len(first), int(first.sum()))
+        if len(self.contrast) > 2 or total > n + 1:
+            cells = np.tile(self.cells.astype(np.int16), (n + 1, 1))
+            cells[1:] = rng.permuted(cells[1:], axis=1)
+            return cells, False
+        cells = np.ones((total, len(first)), np.int16)
+        chosen = combinations(np.argsort(~first, kind="stable"), int(first.sum()))
+        np.put_along_axis(cells, np.array(list(chosen)), 0, axis=1)
+        return cells, True
+
+    def scorer(self, features: np.ndarray, members: np.ndarray) -> Scorer:
+        """Score the contrast of weighted means.
+
+        Each feature is scaled by its power in each arrangement's own cells, which keeps the
+        level when one condition is noisier, also at a few channels or times alone.
+        """
+        weights = self.weights.astype(np.float32)
+        features = features - weights @ features / weights.sum()
+        squares = features**2 + 1e-12
+        squares += _POOLED * (weights @ squares / len(weights) / weights[:, None] - squares)
+        used = [cell for cell in np.unique(self.cells) if self.contrast[cell]]
+
+        def scores(cells: np.ndarray) -> list[np.ndarray]:
+            masks = [weights * (cells == cell) for cell in used]
+            shares = [mask / mask.sum(axis=1, keepdims=True) for mask in masks]
+            factors = self.contrast[used].tolist()
+            mixing = sum(f * s for f, s in zip(factors, shares, strict=True))
+            variance, gap = mixing**2 @ squares, np.float32(0)
+            for factor, share in zip(factors, shares, strict=True):
+                mean = (factor * share) @ features
+                gap = gap + mean
+                variance -= (
+                    _OWN_MEAN * np.vecdot(share, share)[:, None] * np.square(mean, out=mean)
+                )
+            return [gap / np.sqrt(np.maximum(variance, 1e-20, out=variance), out=variance)]
+
+        return scores
