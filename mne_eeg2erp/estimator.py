@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import Estimate, TrainingSet, Trials, as_generator, equal_weights
 from .base import BaseERPEstimator, EpochsLike
-from .bayes.fitting import FEW_SUBJECTS, fit_model
+from .bayes.fitting import FEW_SUBJECTS, fit_model, fit_prior_on
 from .bayes.model import Anchor, BayesModel
 from .bayes.spectrum import within_passband
 from .inputs.settings import check_count, check_number, check_option
@@ -30,25 +30,28 @@ class Latents(NamedTuple):
 class ERPEstimator(BaseERPEstimator):
     """EEG2ERP (Nørskov, Jørgensen, Zahid and Mørup, TMLR 2025), anchored on a posterior.
 
-    The network learns a correction to the estimate of :class:`BayesEstimator`. Held-out
-    subjects decide how much of it is applied at each trial count, which is none where it does
-    not help, so the estimate converges to the data. :meth:`from_paper` gives the published
-    network alone. Ctrl-C during training keeps the best model so far.
+    The network's estimate is blended with that of :class:`BayesEstimator`. Held-out subjects
+    decide its share at each trial count, which is none where it does not help, so the estimate
+    converges to the data. :meth:`from_paper` gives the published network alone. Ctrl-C during
+    training keeps the best model so far.
 
     Parameters
     ----------
     anchor : bool
         If False, the network alone makes the estimate.
+    published : bool
+        If True, the network and its training are the paper's. The default network adds a spatial
+        front end, a linear path and drawn subjects, without which it learns little on a CPU.
     use_labels : bool
         Whether event names choose the anchor's template; see :class:`BayesEstimator` for what
         that costs.
     width : int | None
-        The number of features in each layer. None takes 16, or 32 for the network alone on more
-        than eight channels.
+        The number of features in each layer. None takes 16, or 32 for the published network on
+        more than eight channels.
     n_stages : int | None
         How often the time axis is halved. None sizes it to the samples.
     n_layers : int
-        The number of transformer layers in the encoder, and in the decoder.
+        The number of transformer layers in the encoder, and in the published decoder.
     n_epochs : float | None
         The length of training; an epoch has one example for every two training trials. None
         sizes it to the data and to a laptop CPU, and stops as soon as held-out subjects show
@@ -58,7 +61,7 @@ class ERPEstimator(BaseERPEstimator):
     learning_rate : float
         The peak of the one-cycle schedule.
     ablations : tuple of str
-        The paper's ablations, which need ``anchor=False``: ``"no_variance"`` (no variance
+        Ablations of the published network, with ``anchor=False``: ``"no_variance"`` (no variance
         decoder), ``"no_count"`` (no trial-count embedding), ``"single_trial"`` (one trial in at
         a time, pooled by inverse variance), ``"cslp_ae"`` (the plain autoencoder on single
         trials) and ``"cslp_ae_averaged"`` (the same on averages).
@@ -83,17 +86,19 @@ class ERPEstimator(BaseERPEstimator):
     validation_subjects_ : list of str
         The subjects held out from the network.
     network_share_ : callable
-        Gives the share of the network's correction that is applied at a trial count.
+        Gives the network's share of the estimate at a trial count.
     network_gain_ : float
         The most R² that this adds on the held-out subjects, at any trial count.
     """
 
     _dtype = np.float32
+    published = False  # for pickles that are older than the parameter
 
     def __init__(
         self,
         *,
         anchor: bool = True,
+        published: bool = False,
         use_labels: bool = False,
         width: int | None = None,
         n_stages: int | None = None,
@@ -111,6 +116,7 @@ class ERPEstimator(BaseERPEstimator):
     ) -> None:
         super().__init__(picks=picks, verbose=verbose)
         self.anchor = anchor
+        self.published = published
         self.use_labels = use_labels
         self.width = width
         self.n_stages = n_stages
@@ -145,7 +151,7 @@ class ERPEstimator(BaseERPEstimator):
         estimator : ERPEstimator
             An unfitted estimator.
         """
-        params: dict[str, Any] = {"anchor": False, **config.PAPER, **overrides}
+        params: dict[str, Any] = {"anchor": False, "published": True, **config.PAPER, **overrides}
         return cls(**params)
 
     def transform(self, epochs: EpochsLike, n_trials: int = 1) -> Latents:
@@ -169,13 +175,16 @@ class ERPEstimator(BaseERPEstimator):
         rows = []
         for stop in range(n_trials, len(trials) + 1, n_trials):
             chosen = trials[np.arange(stop - n_trials, stop)]
-            anchor = None if self.model_ is None else self.model_.anchor(chosen, self.use_labels)
+            anchor = None
+            if self.model_ is not None and self._runner.network.architecture.anchored:
+                anchor = self.model_.anchor(chosen, self.use_labels)
             rows.append(self._runner.queries(chosen, anchor))
         latents = self._runner.latents([query for row in rows for query in row])
         return Latents(*latents.reshape(2, len(rows), -1, latents.shape[-1]).mean(axis=2))
 
     def _check_params(self) -> None:
         check_option("anchor", self.anchor, (True, False))
+        check_option("published", self.published, (False, True))
         check_option("use_labels", self.use_labels, (False, True))
         for name in ("width", "n_stages"):
             if getattr(self, name) is not None:
@@ -227,18 +236,19 @@ class ERPEstimator(BaseERPEstimator):
         training, held_out = split_cells(read_cells(study, by_subject), chosen)
         self.validation_subjects_ = [study.names[i] for i in sorted({c.subject for c in held_out})]
 
+        published = self.published or bool(self._ablations)
         architecture = config.design(
-            study.shape, self.anchor, self._ablations, self.width, self.n_stages, self.n_layers
+            study.shape, published, self._ablations, self.width, self.n_stages, self.n_layers
         )
+        on_trial = self.anchor and self.n_epochs is None
+        schedule = config.Schedule(0, self.batch_size, self.learning_rate, 0, seed, on_trial)
         sizes = [len(cell.trials) for cell in training]
-        schedule = config.plan(
-            architecture, sizes, self.n_epochs, self.batch_size, self.learning_rate, seed
-        )
         fitted = fitting.fit_network(
             training,
             held_out,
             architecture,
-            schedule,
+            config.plan(architecture, published, sizes, self.n_epochs, schedule),
+            None if published else fit_prior_on(study, sorted({c.subject for c in training})),
             self.use_labels,
             device=self.device,
             checkpoint=self.checkpoint,
@@ -260,13 +270,15 @@ class ERPEstimator(BaseERPEstimator):
         estimate = self.model_.estimate(trials, groups, self.use_labels)
         # It has learned nothing about people who are unlike the training set.
         share = self.network_share_(len(trials)) * (1 - estimate.p_atypical)
-        # The network was trained to correct conditions that are estimated one at a time.
+        # It takes one condition at a time, which would invent effects at unequal counts.
         if len(groups) > 1 or share == 0:
             return estimate
-        anchor = Anchor(estimate.mean[0], estimate.std[0], estimate.weights[0])
-        corrected, _ = self._runner.run([self._runner.queries(trials, anchor)])
-        correction = within_passband(corrected - estimate.mean, trials.data)
-        return replace(estimate, mean=estimate.mean + share * correction)
+        anchor = None
+        if self._runner.network.architecture.anchored:
+            anchor = Anchor(estimate.mean[0], estimate.std[0], estimate.weights[0])
+        own, _ = self._runner.run([self._runner.queries(trials, anchor)])
+        step = within_passband(own - estimate.mean, trials.data)
+        return replace(estimate, mean=estimate.mean + share * step)
 
     def _templates(self) -> np.ndarray | None:
         return None if self.model_ is None else self.model_.templates()

@@ -16,6 +16,7 @@ from .tuning import Tuning, tune
 N_FOLDS = 4
 FEW_SUBJECTS = 4
 _SHRINKAGES = ((0.9, 0.7), (0.4, 0.05))
+_UNTUNED = 0.7, 0.15
 
 
 class Cohort:
@@ -97,6 +98,17 @@ def fit_model(study: TrainingSet, use_labels: bool) -> tuple[BayesModel, list[Ba
     prior = cohort.prior(parts, shrinkage)
     by_subject = [cohort.model(parts, without.get(i, prior), tuning) for i in range(len(study))]
     return cohort.model(parts, prior, tuning), by_subject
+
+
+def fit_prior_on(study: TrainingSet, members: Collection[int]) -> Prior:
+    """Return the prior of some subjects, with no setting tuned."""
+    means, sums = [], None
+    for index in members:
+        own, noise = summarize_subject(study.read(index), study.conditions)
+        means.append(own)
+        sums = noise if sums is None else sums + noise
+    assert sums is not None
+    return fit_prior(means, sums, len(study.conditions), study.sfreq, _UNTUNED)
 
 
 def leave_out(cohort: Cohort, use_labels: bool, n_jobs: int | None) -> list[BayesModel]:

@@ -24,6 +24,12 @@ def _migrated(content: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
+def _params(content: dict[str, Any]) -> dict[str, Any]:
+    """Return the parameters. Before format 3, a network alone was the published one."""
+    params = content["params"]
+    return {"published": not params["anchor"]} | params if "anchor" in params else params
+
+
 def read_estimator(fname: PathLike) -> BaseERPEstimator:
     """Read a saved estimator. No code from the file is run.
 
@@ -41,7 +47,7 @@ def read_estimator(fname: PathLike) -> BaseERPEstimator:
     try:
         if content["estimator"] not in estimator_classes():
             raise ValueError(f"This version has no {content['estimator']}; upgrading may help.")
-        estimator = estimator_classes()[content["estimator"]](**content["params"])
+        estimator = estimator_classes()[content["estimator"]](**_params(content))
         if not all(key.endswith("_") and not key.startswith("_") for key in content["state"]):
             raise ValueError("It holds attributes that no fit makes.")
         restore(estimator, _migrated(content))

@@ -13,7 +13,7 @@ import safetensors.numpy
 
 from .atomic import PathLike, atomic_write
 
-FORMAT = 2
+FORMAT = 3
 _MAGIC = "mne_eeg2erp"
 _RETIRED = {"Tuning": "surprise_limit"}  # a field of format 1 that nothing reads any more
 

@@ -1,4 +1,4 @@
-"""The split-latent autoencoder."""
+"""The published split-latent autoencoder, and the saving of any network's weights."""
 
 import math
 
@@ -7,8 +7,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from ..inputs.layout import MAX_TIMES
 from .config import Architecture
+from .front import Front
 from .layers import Block, CountEmbedding, Resample, Transformer
+from .light import LightAutoencoder
 
 _INITIAL_FLOOR = 0.03
 
@@ -75,22 +78,32 @@ class Autoencoder(nn.Module):
         return mean, scale[..., : a.n_times]
 
 
+Network = Autoencoder | LightAutoencoder
+
+
+def build(architecture: Architecture, front: Front | None) -> Network:
+    """Return an untrained network: the default one if there is a front end."""
+    return Autoencoder(architecture) if front is None else LightAutoencoder(architecture, front)
+
+
 def get_weights(module: nn.Module) -> dict[str, np.ndarray]:
     """Copy a module's weights into arrays."""
     return {key: value.detach().cpu().numpy().copy() for key, value in module.state_dict().items()}
 
 
-def from_weights(architecture: Architecture, weights: dict[str, np.ndarray]) -> Autoencoder:
+def from_weights(
+    architecture: Architecture, weights: dict[str, np.ndarray], front: Front | None
+) -> Network:
     """Build a network on saved weights, taking no memory for sizes that they do not have."""
     a = architecture
-    if not (0 < a.n_stages <= 12 and 0 < a.n_layers <= len(weights)):
+    if not (0 < a.n_stages <= 12 and 0 < a.n_layers <= len(weights) and a.n_times <= MAX_TIMES):
         raise ValueError("The network's stated size does not match its weights.")
     with torch.device("meta"):
-        network = Autoencoder(architecture)
+        network = build(architecture, front)
     shapes = {key: tuple(value.shape) for key, value in network.state_dict().items()}
     if shapes != {key: value.shape for key, value in weights.items()}:
         raise ValueError("The network's stated size does not match its weights.")
-    network.load_state_dict(
-        {key: torch.tensor(value) for key, value in weights.items()}, assign=True
-    )
+    with torch.random.fork_rng([]):  # the weights that it starts with are replaced
+        network = build(architecture, front)
+    network.load_state_dict({key: torch.tensor(value) for key, value in weights.items()})
     return network.eval()

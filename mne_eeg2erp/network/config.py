@@ -1,13 +1,17 @@
 """The network's size and training schedule, and how they follow from the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 ABLATIONS = ("no_variance", "no_count", "single_trial", "cslp_ae", "cslp_ae_averaged")
 PAPER = dict(width=256, n_stages=4, n_layers=4, n_epochs=200, learning_rate=4e-4, batch_size=784)
 
 _MAX_EPOCHS = 30
-_TRIAL_WARM_UP = 5  # steps
+TRIAL_STEPS = 120  # after which a network has to beat the anchor to go on
+_TRIAL_WARM_UP = 10  # steps
 _THREADED_COST = 3e8  # near the published size; smaller networks train on one thread
+_DEEP_SAMPLES = 96  # the most that the default network's deep path works on
+_STEPS = 840  # of the default network; its step costs about the same on any data
+_LOSS_WEIGHTS = {"likelihood": 1.0, "permutation": 0.3, "contrastive": 0.03}
 
 
 @dataclass
@@ -19,7 +23,7 @@ class Architecture:
     width: int
     n_stages: int  # each halves the time axis
     n_layers: int  # transformer layers on each side of the latents
-    anchored: bool = False  # corrects a given estimate, which it sees beside the average
+    anchored: bool = False  # corrects a given estimate; only in files of formats 1 and 2
     variance: bool = True
     count_embedding: bool = True
     single_trial: bool = False  # takes one trial at a time
@@ -66,6 +70,8 @@ class Schedule:
     n_checks: int  # validations, evenly spaced
     seed: int
     on_trial: bool = False  # stops once held-out subjects show that it earns nothing
+    loss_weights: dict[str, float] = field(default_factory=dict)  # one unless listed
+    annealed: bool = True  # the predicted deviation comes in over the first half of training
 
     @property
     def warm_up(self) -> float:
@@ -75,22 +81,21 @@ class Schedule:
 
 def design(
     shape: tuple[int, int],
-    anchored: bool,
+    published: bool,
     ablations: tuple[str, ...],
     width: int | None,
     n_stages: int | None,
     n_layers: int,
 ) -> Architecture:
     """Size a network for (n_channels, n_times), where the user has not."""
-    n_channels, n_times = shape
+    n_channels, n_times = shape[0], shape[1] if published else min(shape[1], _DEEP_SAMPLES)
     plain = "cslp_ae" in ablations or "cslp_ae_averaged" in ablations
     return Architecture(
         n_channels,
         n_times,
-        width or (16 if anchored or n_channels <= 8 else 32),  # a wider correction is only slower
+        width or (32 if published and n_channels > 8 else 16),
         n_stages or min(max((n_times // 12).bit_length() - 1, 1), 6),  # 12 to 24 positions
         n_layers,
-        anchored,
         variance=not plain and "no_variance" not in ablations,
         count_embedding=not plain and "no_count" not in ablations,
         single_trial="single_trial" in ablations or "cslp_ae" in ablations,
@@ -100,26 +105,28 @@ def design(
 
 def plan(
     architecture: Architecture,
+    published: bool,
     cell_sizes: list[int],
     n_epochs: float | None,
-    batch_size: int,
-    learning_rate: float,
-    seed: int,
+    schedule: Schedule,
 ) -> Schedule:
-    """Turn epochs into steps. An epoch has as many examples as the input halves have trials."""
-    n_trials = sum(cell_sizes)
+    """Give a schedule its length. An epoch has one example for every two trials.
+
+    Without ``n_epochs`` it is counted in operations rather than seconds, so that a seed gives
+    one result on any machine.
+    """
+    n_trials, batch_size = sum(cell_sizes), schedule.batch_size
     if n_epochs is not None:
         examples_per_step = min(batch_size, 2 * len(cell_sizes))  # a batch is at most the grid
         n_steps = max(round(n_epochs * n_trials / 2 / examples_per_step), 1)
-        return Schedule(
-            n_steps, batch_size, learning_rate, min(max(round(n_epochs), 12), n_steps), seed
-        )
-    # Counted in operations rather than seconds, so that a seed gives one result on any machine.
-    values = n_trials * architecture.n_channels * architecture.n_times
-    operations = min(1.5e11 * max(values / 4e5, 1) ** 0.3, 1e12)
-    if architecture.anchored:  # it starts from a good estimate, not from nothing
-        operations *= 0.7
-    affordable = operations / (architecture.cost * batch_size)
-    n_steps = max(round(min(affordable, _MAX_EPOCHS * n_trials / 2 / batch_size)), 10)
-    n_checks = min(12, n_steps // 5)
-    return Schedule(n_steps, batch_size, learning_rate, n_checks, seed, architecture.anchored)
+        n_checks = min(max(round(n_epochs), 12), n_steps)
+    elif published:
+        values = n_trials * architecture.n_channels * architecture.n_times
+        operations = min(1.5e11 * max(values / 4e5, 1) ** 0.3, 1e12)
+        affordable = operations / (architecture.cost * batch_size)
+        n_steps = max(round(min(affordable, _MAX_EPOCHS * n_trials / 2 / batch_size)), 10)
+        n_checks = min(12, n_steps // 5)
+    else:
+        n_steps, n_checks = _STEPS, _STEPS // 60
+    schedule = replace(schedule, n_steps=n_steps, n_checks=n_checks)
+    return schedule if published else replace(schedule, loss_weights=_LOSS_WEIGHTS, annealed=False)

@@ -5,13 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Trials, shift, weighted_sum
+from ..arrays import Trials, weighted_sum
 from ..bayes.model import Anchor
 from .cells import Cell
 from .config import Architecture
-
-_SIZE_SPREAD = 0.15  # of augmented subjects, in log amplitude
-_LATENCY_SPREAD = 0.006  # seconds
 
 
 @dataclass
@@ -35,23 +32,28 @@ class Scaler:
         scale = np.sqrt(np.where(variance > 1e-12, variance, 1))
         return cls(mean[:, None].astype(np.float32), scale[:, None].astype(np.float32))
 
+    def restore(
+        self, query: "Query", mean: np.ndarray, scale: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Turn the network's output into an ERP and its deviation."""
+        return query.base + self.scale * query.unit * mean, self.scale * scale
+
 
 class Query(NamedTuple):
-    """What the network sees. The estimate is ``base + scaler.scale * unit * output``."""
+    """What a network sees, and what turns its output into an estimate."""
 
     inputs: np.ndarray  # (n_inputs, n_times), standardised
-    n_trials: int
+    n_trials: float
     base: np.ndarray
     unit: float
 
 
 class Example(NamedTuple):
-    """A query and what the network should add to its base, standardised."""
+    """An input and its target, standardised."""
 
     inputs: np.ndarray
-    n_trials: int
+    n_trials: float
     target: np.ndarray
-    unit: float
     target_count: int
 
 
@@ -65,7 +67,7 @@ def plain_query(scaler: Scaler, average: np.ndarray, count: int, live: np.ndarra
 def anchored_query(scaler: Scaler, trials: Trials, anchor: Anchor) -> Query:
     """Show the network a posterior and what it left of the weighted average.
 
-    The correction is in units of the posterior's deviation, so it fades as trials are added.
+    The anchored networks of formats 1 and 2 correct it, in units of its deviation.
     """
     data, (mean, std, weights) = trials.data, anchor
     rest = (weighted_sum(weights.astype(data.dtype), data) - mean) * trials.live[:, None]
@@ -80,51 +82,27 @@ def draw_count(n_available: int, rng: np.random.Generator) -> int:
 
 
 class ExampleMaker:
-    """Draw training examples from cells."""
+    """Draw the paper's training examples from cells."""
 
     def __init__(
-        self,
-        cells: list[Cell],
-        scaler: Scaler,
-        architecture: Architecture,
-        use_labels: bool,
-        seed: int,
+        self, cells: list[Cell], scaler: Scaler, architecture: Architecture, seed: int
     ) -> None:
         self.cells, self.scaler, self.architecture = cells, scaler, architecture
-        self.use_labels = use_labels
         rng = np.random.default_rng(seed)
         self._orders = [rng.permutation(len(cell.trials)) for cell in cells]
 
-    def choose(self, index: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Return the trial indices of an input and of its target."""
-        order = self._orders[index]
+    def make(self, index: int, rng: np.random.Generator) -> Example:
+        """Bootstrap an input from one fixed half of a cell, and its target from the other."""
+        trials, order = self.cells[index].trials, self._orders[index]
         half = len(order) // 2
         count = 1 if self.architecture.single_trial else draw_count(half, rng)
-        if self.architecture.anchored:
-            # A posterior takes its trials as distinct, so they are not bootstrapped.
-            order = rng.permutation(order)
-            return order[:count], order[count:]
-        return rng.choice(order[:half], count), rng.choice(order[half:], len(order) - half)
-
-    def make(self, index: int, rng: np.random.Generator) -> Example:
-        """Draw one example of a cell."""
-        cell, (chosen, held_out) = self.cells[index], self.choose(index, rng)
-        data, live = cell.trials.data, cell.trials.live
-        target = _average(data, held_out)
-        if cell.model is None:
-            average = _average(data, chosen)
-            query = plain_query(self.scaler, average, len(chosen), live)
-            if self.architecture.plain:
-                target = average
-        else:
-            # A lab has too few subjects for a network, so each example is a scaled, shifted one.
-            trials, size = cell.trials[chosen], np.float32(rng.lognormal(0, _SIZE_SPREAD))
-            lag = round(rng.normal(0, _LATENCY_SPREAD) * trials.sfreq)
-            trials.data = size * shift(trials.data, np.full(len(chosen), lag))
-            target = size * shift(target, np.array([lag]))[0]
-            query = anchored_query(self.scaler, trials, cell.model.anchor(trials, self.use_labels))
-        target = (target - query.base) / self.scaler.scale
-        return Example(query.inputs, query.n_trials, target, query.unit, len(held_out))
+        average = _average(trials.data, rng.choice(order[:half], count))
+        target = _average(trials.data, rng.choice(order[half:], len(order) - half))
+        query = plain_query(self.scaler, average, count, trials.live)
+        target = (
+            (average if self.architecture.plain else target) - query.base
+        ) / self.scaler.scale
+        return Example(query.inputs, count, target, len(order) - half)
 
 
 def _average(data: np.ndarray, index: np.ndarray) -> np.ndarray:

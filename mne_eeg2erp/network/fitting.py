@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 import torch
 
+from ..bayes.prior import Prior
 from ..io.atomic import PathLike
 from ..io.records import read_record
 from ..messages import warn
-from .autoencoder import Autoencoder
-from .batches import Batches
+from .autoencoder import build
+from .batches import Batches, Source
 from .cells import Cell
 from .config import Architecture, Schedule
+from .drawing import DrawnBatches
 from .examples import ExampleMaker, Scaler
+from .front import Front
 from .inference import Runner, torch_threads
 from .training import Trainer, seed_torch
 from .validation import Validation
@@ -77,15 +80,25 @@ def _train(
     held_out: list[Cell],
     architecture: Architecture,
     schedule: Schedule,
+    prior: Prior | None,
     use_labels: bool,
     *,
     device: torch.device,
     checkpoint: PathLike | None,
 ) -> Fitted:
-    """Train a network. Without held-out cells, the last weights are kept."""
-    scaler, seed = Scaler.from_cells(training), schedule.seed
-    sizes = [len(cell.trials) for cell in training]
-    target_count = np.median(sizes) * (1 if architecture.anchored else 0.5)
+    """Train the published network, or with a prior the default one.
+
+    Without held-out cells, the last weights are kept.
+    """
+    seed, front = schedule.seed, None if prior is None else Front(prior)
+    scaler: Scaler | Front
+    batches: Source
+    if front is None:
+        scaler, sizes = Scaler.from_cells(training), [len(cell.trials) for cell in training]
+        batches = Batches(ExampleMaker(training, scaler, architecture, seed), schedule)
+        counts = max(sizes) // 2, round(np.median(sizes) / 2)
+    else:  # its gates are functions of the count, which hold beyond those that it has seen
+        scaler, batches, counts = front, DrawnBatches(training, front, schedule), (10**6, 0)
     devices = [] if device.type == "cpu" else [device]
     with (
         torch.random.fork_rng(devices, device_type=device.type if devices else "cuda"),
@@ -93,12 +106,13 @@ def _train(
         torch_threads(architecture.threaded),
     ):
         seed_torch(seed, device)
-        network = Autoencoder(architecture).float().to(device)
-        runner = Runner(network, scaler, max(sizes) // 2, round(target_count))
+        network = build(architecture, front).float().to(device)
+        runner = Runner(network, scaler, *counts)
         validation = Validation(held_out or training, runner, use_labels, seed)
-        batches = Batches(ExampleMaker(training, scaler, architecture, use_labels, seed), schedule)
-        to_beat = validation.anchor_score() if held_out and architecture.anchored else np.inf
-        trainer = Trainer(network, batches, validation.score if held_out else None, to_beat)
+        if held_out:
+            trainer = Trainer(network, batches, validation.score, validation.promising)
+        else:  # nothing could show a gain
+            trainer = Trainer(network, batches, None, lambda: False)
         digest = hashlib.sha256(repr((architecture, schedule, use_labels, len(held_out))).encode())
         for cell in training + held_out if checkpoint is not None else ():
             digest.update(np.ascontiguousarray(cell.trials.data).data)

@@ -10,8 +10,9 @@ import torch
 
 from ..arrays import Trials
 from ..bayes.model import Anchor
-from .autoencoder import Autoencoder, from_weights, get_weights
+from .autoencoder import Network, from_weights, get_weights
 from .examples import Query, Scaler, anchored_query, plain_query
+from .front import Front
 
 _BATCH_SIZE = 64
 
@@ -31,28 +32,32 @@ def torch_threads(threaded: bool) -> Iterator[None]:
 class Runner:
     """A network with the scaling and the trial counts that it was trained on."""
 
-    network: Autoencoder
-    scaler: Scaler
+    network: Network
+    scaler: Scaler | Front
     max_count: int  # the embedding means nothing beyond the counts seen in training
-    target_count: int
+    target_count: int  # what the decoder is told; zero tells it the input's count
 
     def to_arrays(self) -> dict[str, Any]:
         """Return what a model file keeps."""
+        scaler = self.scaler
         return {
             "architecture": self.network.architecture,
             "weights": get_weights(self.network),
-            "scaler": (self.scaler.offset, self.scaler.scale),
+            "scaler": scaler.prior if isinstance(scaler, Front) else (scaler.offset, scaler.scale),
             "counts": (self.max_count, self.target_count),
         }
 
     @classmethod
     def from_arrays(cls, saved: dict[str, Any]) -> "Runner":
         """Undo ``to_arrays``."""
-        network = from_weights(saved["architecture"], saved["weights"])
-        return cls(network, Scaler(*saved["scaler"]), *saved["counts"])
+        front = None if isinstance(saved["scaler"], tuple) else Front(saved["scaler"])
+        network = from_weights(saved["architecture"], saved["weights"], front)
+        return cls(network, front or Scaler(*saved["scaler"]), *saved["counts"])
 
     def queries(self, trials: Trials, anchor: Anchor | None = None) -> list[Query]:
         """Return what the network should see of one group's trials."""
+        if isinstance(self.scaler, Front):
+            return self.scaler.queries(trials)
         data, live = trials.data, trials.live
         if anchor is not None:
             return [anchored_query(self.scaler, trials, anchor)]
@@ -60,19 +65,20 @@ class Runner:
             return [plain_query(self.scaler, trial, 1, live) for trial in data]
         return [plain_query(self.scaler, data.mean(axis=0), len(data), live)]
 
-    def _encode(self, queries: list[Query]) -> tuple[torch.Tensor, torch.Tensor]:
+    def _tensors(self, queries: list[Query]) -> tuple[torch.Tensor, torch.Tensor]:
         inputs = np.array([query.inputs for query in queries], np.float32)
         counts = np.array([min(query.n_trials, self.max_count) for query in queries], np.float32)
         device = self.network.log_floor.device
-        return self.network.encode(
-            torch.from_numpy(inputs).to(device), torch.from_numpy(counts).to(device)
-        )
+        return torch.from_numpy(inputs).to(device), torch.from_numpy(counts).to(device)
 
     @torch.inference_mode()
     def latents(self, queries: list[Query]) -> np.ndarray:
         """Return subject and task latents, shape (2, n_queries, n_features)."""
         with torch_threads(self.network.architecture.threaded):
-            latents = [torch.stack(self._encode(block)) for block in _blocks(queries)]
+            latents = [
+                torch.stack(self.network.encode(*self._tensors(block)))
+                for block in _blocks(queries)
+            ]
         return torch.cat(latents, dim=1).flatten(2).cpu().numpy()
 
     @torch.inference_mode()
@@ -81,14 +87,17 @@ class Runner:
         means, scales = [], []
         for block in _blocks([query for group in groups for query in group]):
             with torch_threads(self.network.architecture.threaded and len(block) > 1):
-                subject, task = self._encode(block)
-                counts = subject.new_full((len(block),), self.target_count)
+                inputs, counts = self._tensors(block)
+                subject, task = self.network.encode(inputs, counts)
+                if self.target_count:
+                    counts = torch.full_like(counts, self.target_count)
                 outputs = self.network.decode(
                     subject, task, counts, not self.network.architecture.anchored
                 )
             for query, mean, scale in zip(block, *(o.cpu().numpy() for o in outputs), strict=True):
-                means.append(query.base + self.scaler.scale * query.unit * mean)
-                scales.append(self.scaler.scale * scale)
+                erp, deviation = self.scaler.restore(query, mean, scale)
+                means.append(erp)
+                scales.append(deviation)
         if len(means) == len(groups):
             return np.array(means), np.array(scales)
         edges = np.cumsum([len(group) for group in groups])[:-1]

@@ -93,13 +93,15 @@ class Resample(nn.Module):
 class Transformer(nn.Module):
     """Attention over time steps, with learned positions."""
 
-    def __init__(self, width: int, n_heads: int, n_layers: int, n_positions: int) -> None:
+    def __init__(
+        self, width: int, n_heads: int, n_layers: int, n_positions: int, dropout: float = 0.1
+    ) -> None:
         super().__init__()
         self.positions = nn.Parameter(0.02 * torch.randn(n_positions, width))
         self.layers = nn.Sequential(
             *(
                 nn.TransformerEncoderLayer(
-                    width, n_heads, 4 * width, 0.1, "gelu", batch_first=True, norm_first=True
+                    width, n_heads, 4 * width, dropout, "gelu", batch_first=True, norm_first=True
                 )
                 for _ in range(n_layers)
             )

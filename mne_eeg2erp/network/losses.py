@@ -4,17 +4,19 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from .autoencoder import Autoencoder
+from .autoencoder import Network
 from .batches import Batch
 
 
-def likelihood_loss(mean: Tensor, scale: Tensor, target: Tensor, annealing: float = 1.0) -> Tensor:
+def likelihood_loss(
+    mean: Tensor, scale: Tensor, target: Tensor, annealing: float = 1.0, weights: Tensor | int = 1
+) -> Tensor:
     """Return the mean Gaussian negative log likelihood, without its constant.
 
     As ``annealing`` goes from 0 to 1, the deviation goes from one to ``scale``.
     """
     scale = 1 + annealing * (scale - 1)
-    return (0.5 * ((target - mean) / scale) ** 2 + scale.log()).mean()
+    return (weights * (0.5 * ((target - mean) / scale) ** 2 + scale.log())).mean()
 
 
 def contrastive_loss(
@@ -48,10 +50,10 @@ def permute_within(classes: Tensor) -> Tensor:
     return permutation
 
 
-def batch_losses(network: Autoencoder, batch: Batch, annealing: float) -> dict[str, Tensor]:
+def batch_losses(network: Network, batch: Batch, annealing: float) -> dict[str, Tensor]:
     """Return the three losses of a batch that holds two draws of each of its cells."""
     device = network.log_floor.device
-    inputs, counts, targets, units, target_counts, live = (
+    inputs, counts, targets, target_counts, weights = (
         torch.as_tensor(array, device=device) for array in batch[:-2]
     )
     # Labels stay on the CPU: sorting and counting 64-bit integers is not offered by every GPU.
@@ -74,8 +76,5 @@ def batch_losses(network: Autoencoder, batch: Batch, annealing: float) -> dict[s
     for name, mean, scale in zip(
         ("likelihood", "permutation"), means.chunk(2), scales.chunk(2), strict=True
     ):
-        mean, target = mean * units, targets
-        if not live.all():
-            mean, scale, target = mean[live], scale[live], target[live]
-        losses[name] = likelihood_loss(mean, scale, target, annealing)
+        losses[name] = likelihood_loss(mean, scale, targets, annealing, weights)
     return losses

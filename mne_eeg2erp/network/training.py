@@ -12,13 +12,12 @@ import torch
 from ..io.atomic import PathLike
 from ..io.records import read_record, write_record
 from ..messages import progress, warn
-from .autoencoder import Autoencoder, get_weights
-from .batches import Batches
+from .autoencoder import Network, get_weights
+from .batches import Source
+from .config import TRIAL_STEPS
 from .losses import batch_losses
-from .validation import LEAST_GAIN
 
 _RESUMED = ("step", "history", "best_score", "best")
-_TRIAL_STEPS, _TRIAL_GAIN = 20, 0.001  # R² that is asked for in every so many steps
 
 
 class Trainer:
@@ -26,15 +25,15 @@ class Trainer:
 
     def __init__(
         self,
-        network: Autoencoder,
-        batches: Batches,
+        network: Network,
+        batches: Source,
         validate: Callable[[], float] | None,
-        to_beat: float = np.inf,
+        promising: Callable[[], bool] = lambda: True,
     ) -> None:
         self.network, self.batches, self.validate = network, batches, validate
         self.schedule, device = batches.schedule, network.log_floor.device
         self.optimizer = torch.optim.Adam(network.parameters(), foreach=device.type != "mps")
-        self.step, self.to_beat = 0, to_beat
+        self.step, self.promising = 0, promising
         self.history: list[dict[str, float]] = []
         self.best_score, self.best = -np.inf, get_weights(network)
 
@@ -50,7 +49,11 @@ class Trainer:
         try:
             with progress(total=n_steps, initial=self.step, desc="Training", unit="step") as bar:
                 for stop in stops[stops > self.step]:
-                    if self._hopeless():
+                    if (
+                        self.schedule.on_trial
+                        and self.step >= TRIAL_STEPS
+                        and not self.promising()
+                    ):
                         break
                     self._train_until(int(stop), bar)
                     if checkpoint is not None:
@@ -62,13 +65,6 @@ class Trainer:
             )
         self._load(self.best)
         self.network.eval()
-
-    def _hopeless(self) -> bool:
-        """Tell whether a network on trial has had its chance to beat the anchor, and has not."""
-        if not self.schedule.on_trial or self.step < _TRIAL_STEPS:
-            return False
-        needed = min(_TRIAL_GAIN * self.step / _TRIAL_STEPS, LEAST_GAIN / 2)
-        return not self.best_score - self.to_beat >= needed
 
     def _train_until(self, stop: int, bar: Any) -> None:
         sums: dict[str, float] = defaultdict(float)
@@ -82,8 +78,12 @@ class Trainer:
             seed_torch(self.schedule.seed + 1 + self.step, self.network.log_floor.device)
             rate = self.schedule.learning_rate * one_cycle(fraction, self.schedule.warm_up)
             self.optimizer.param_groups[0]["lr"] = rate
-            losses = batch_losses(self.network, batch, annealing=min(2 * fraction, 1))
-            total = torch.stack(list(losses.values())).sum()
+            annealing = min(2 * fraction, 1) if self.schedule.annealed else 1
+            losses, weights = (
+                batch_losses(self.network, batch, annealing),
+                self.schedule.loss_weights,
+            )
+            total = torch.stack([weights.get(k, 1) * loss for k, loss in losses.items()]).sum()
             if not total.isfinite():
                 raise RuntimeError(f"Training diverged at step {self.step}. Lower learning_rate.")
             self.optimizer.zero_grad()

@@ -16,7 +16,7 @@ _MAX_VALUES = 4e6  # channels x samples x probes
 _CONFIDENCE = 0.95
 # In R². Their anchors lack a quarter of the subjects, whom the network may know, so a smaller
 # gain need not carry over to the final model.
-LEAST_GAIN = 0.01
+_LEAST_GAIN = 0.015
 
 
 @dataclass
@@ -24,6 +24,7 @@ class _Case:
     cell: Cell
     probe: Probe
     queries: list[Query]
+    anchor: np.ndarray | None  # the Bayesian estimate, by a model that lacks the subject
 
 
 class Validation:
@@ -37,8 +38,8 @@ class Validation:
             cell = cells[index]
             for probe in probes(cell.trials.data, min(max(budget // len(cells), 1), 10), rng):
                 trials = cell.trials[probe.inputs]
-                anchor = None if cell.model is None else cell.model.anchor(trials, use_labels)
-                self.cases.append(_Case(cell, probe, runner.queries(trials, anchor)))
+                anchor = None if cell.model is None else cell.model.anchor(trials, use_labels).mean
+                self.cases.append(_Case(cell, probe, runner.queries(trials), anchor))
         self.counts = np.array([len(case.probe.inputs) for case in self.cases])
 
     def _inner(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -59,30 +60,37 @@ class Validation:
         errors = self._run()[2]
         return float(1 - self._inner(errors, errors)[self.counts < 10].mean())
 
-    def anchor_score(self) -> float:
-        """Return the same without the network."""
-        errors = np.array([case.probe.target - case.queries[0].base for case in self.cases])
-        return float(1 - self._inner(errors, errors)[self.counts < 10].mean())
+    def _products(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return how far each case's network estimate points from its anchor to its target."""
+        means, _, errors = self._run()
+        steps = means - np.array([case.anchor for case in self.cases])
+        return self._inner(errors + steps, steps), self._inner(steps, steps)
+
+    def promising(self) -> bool:
+        """Tell whether the network alone beats the anchor, from up to nine trials.
+
+        One that does not adds a few tenths of a point to a blend on real recordings, which
+        a handful of held-out subjects cannot tell from a loss.
+        """
+        wanted, size = self._products()
+        return bool(np.mean((2 * wanted - size)[self.counts < 10]) >= _LEAST_GAIN)
 
     def shares(self) -> tuple[ByCount, float]:
-        """Return how much of the correction to apply, and the most R² that this gains.
+        """Return the network's share of a blend with the anchor, and the most R² that it gains.
 
         The share is a lower bound across subjects, and zero where it gains too little.
         """
-        means, _, errors = self._run()
-        corrections = means - np.array([case.queries[0].base for case in self.cases])
-        wanted = self._inner(errors + corrections, corrections)
-        size = self._inner(corrections, corrections)
+        wanted, size = self._products()
         subjects = np.array([case.cell.subject for case in self.cases])
-        counts, shares, gains = np.unique(self.counts), [1.0], [0.0]
+        counts, shares, gains = np.unique(self.counts), [float(self.promising())], [0.0]
         for count in counts:
             at_count = self.counts == count
             members = at_count & (subjects == np.unique(subjects[at_count])[:, None])
             # What does not help with few trials cannot be trusted to help with more.
             share = min(lower_bound(members @ wanted, members @ size), shares[-1])
             gain = float(np.mean((2 * share * wanted - share**2 * size)[at_count]))
-            shares.append(share * (gain >= LEAST_GAIN))
-            gains.append(gain * (gain >= LEAST_GAIN))
+            shares.append(share * (gain >= _LEAST_GAIN))
+            gains.append(gain * (gain >= _LEAST_GAIN))
         return ByCount(np.r_[counts, 3.0 * counts[-1]], np.r_[shares[1:], 0]), max(gains)
 
     def bands(self) -> tuple[ByCount, ErrorShape]:

@@ -124,7 +124,7 @@ def plot_latents(
     axes: Any = None,
     show: bool = True,
 ) -> Figure:
-    """Plot both latent spaces by t-SNE, titled with the accuracy of :func:`classify_latents`.
+    """Plot both latent spaces by t-SNE, with all four accuracies of :func:`classify_latents`.
 
     Parameters
     ----------
@@ -154,9 +154,13 @@ def plot_latents(
             str(name): ax.scatter(*points[labels[space] == name].T, s=12, color=colour(index))
             for index, name in enumerate(np.unique(labels[space]))
         }
-        accuracy, chance = accuracies.loc[space, space]
+        lines = [
+            "{} decoded: {:.0%}, chance {:.0%}".format(label, *accuracies.loc[space, label])
+            for label in labels
+            if np.isfinite(accuracies.loc[(space, label), "accuracy"])
+        ]
         ax.set(
-            title=f"{space.capitalize()} latent: {accuracy:.0%} correct, chance {chance:.0%}",
+            title="\n".join([f"{space.capitalize()} latent", *lines]),
             xticks=[],
             yticks=[],
         )

@@ -75,8 +75,8 @@ def test_foreign_files(path):
 
 
 def test_newer_format(path):
-    path.write_bytes(safetensors.numpy.save({}, {"mne_eeg2erp": "3"}))
-    with pytest.raises(ValueError, match="format 3.*Upgrade"):
+    path.write_bytes(safetensors.numpy.save({}, {"mne_eeg2erp": "4"}))
+    with pytest.raises(ValueError, match="format 4.*Upgrade"):
         read_estimator(path)
 
 

@@ -13,6 +13,7 @@ from helpers import (
     assert_close,
     assert_finite,
     assert_same_estimate,
+    from_array,
     small_study,
 )
 from scipy import special, stats
@@ -23,24 +24,26 @@ from mne_eeg2erp.network import config, fitting, losses, training
 from mne_eeg2erp.network.autoencoder import Autoencoder
 from mne_eeg2erp.network.batches import Batches
 from mne_eeg2erp.network.cells import Cell
+from mne_eeg2erp.network.drawing import DrawnBatches
 from mne_eeg2erp.network.examples import ExampleMaker, Scaler, draw_count
 from mne_eeg2erp.network.inference import pool
 from mne_eeg2erp.network.layers import GatedUnit, Resample
 from mne_eeg2erp.network.validation import lower_bound
 from mne_eeg2erp.uncertainty import ByCount
+from mne_eeg2erp.viz import classify_latents
 
 pytestmark = allow_unusual
 
 
-def make_batches(grid, batch_size=8, anchored=False):
+def make_batches(grid, batch_size=8):
     """Trial i is one at sample i, so an average shows which trials went into it."""
     live = np.ones(1, bool)
     trials = Trials(
         np.eye(10, dtype="f4")[:, None], np.full(10, "a"), live, ~live, ["a"], np.arange(10.0), 1
     )
     cells = [Cell(subject, task, trials, None) for subject, task in grid]
-    architecture = config.Architecture(1, 10, 8, 1, 1, anchored=anchored)
-    maker = ExampleMaker(cells, Scaler(np.zeros((1, 1)), np.ones((1, 1))), architecture, False, 0)
+    architecture = config.Architecture(1, 10, 8, 1, 1)
+    maker = ExampleMaker(cells, Scaler(np.zeros((1, 1)), np.ones((1, 1))), architecture, 0)
     return Batches(maker, config.Schedule(10, batch_size, 1e-3, 1, 0))
 
 
@@ -124,10 +127,6 @@ def test_inputs_and_targets_never_overlap():
     assert inputs.any(axis=0).sum() == 5
     assert (targets > 0.21).any()  # bootstrapped
 
-    maker, rng = make_batches([(0, 0)], anchored=True).maker, np.random.default_rng(0)
-    for _ in range(100):
-        assert sorted(np.concatenate(maker.choose(0, rng))) == list(range(10))
-
 
 def test_counts_are_drawn_in_proportion_to_one_over_k():
     rng = np.random.default_rng(0)
@@ -159,10 +158,15 @@ def test_residual_is_interpolated():
 
 def test_published_size():
     paper = ERPEstimator.from_paper()
-    assert (paper.anchor, paper.n_epochs, paper.learning_rate) == (False, 200, 4e-4)
+    assert (paper.anchor, paper.published, paper.n_epochs, paper.learning_rate) == (
+        False,
+        True,
+        200,
+        4e-4,
+    )
     with torch.device("meta"):
         network = Autoencoder(
-            config.design((30, 256), False, (), paper.width, paper.n_stages, paper.n_layers)
+            config.design((30, 256), True, (), paper.width, paper.n_stages, paper.n_layers)
         )
         subject, task = network.encode(torch.zeros(1, 30, 256), torch.ones(1))
     assert subject.shape == task.shape == (1, 8, 16)
@@ -191,7 +195,7 @@ def test_share_needs_agreement_between_subjects():
     assert lower_bound(np.array([0.9]), np.ones(1)) == 0
 
 
-def test_share_blends_the_correction_into_the_anchor(bayes, train, new):
+def test_share_blends_the_network_into_the_anchor(bayes, train, new):
     estimator, found = ERPEstimator(**TINY).fit(train), []
     assert estimator.network_share_(200) == 0
     for share in (0, 0.5, 1):
@@ -203,7 +207,11 @@ def test_share_blends_the_correction_into_the_anchor(bayes, train, new):
 
 
 def test_training_stops_when_it_earns_nothing():
-    subjects, options = small_study(12, 40).epochs, dict(width=8, n_stages=2, batch_size=8)
+    rng, wave = np.random.default_rng(0), np.hanning(40)  # people differ in size alone
+    subjects = [
+        from_array(rng.normal(rng.normal(1, 0.3) * wave, 1, (40, 2, 40))) for _ in range(16)
+    ]
+    options = dict(width=8, n_stages=2, batch_size=8)
     with mne.utils.catch_logging("info") as log:
         estimator = ERPEstimator(**options).fit(subjects)
     assert len(estimator.history_) < 4
@@ -221,12 +229,35 @@ def test_failing_gpu_falls_back(train, monkeypatch):
         assert ERPEstimator(**TINY).fit(train).history_
 
 
-def test_network_alone_learns():
+def test_published_network_learns():
     subjects = small_study(24, 30, n_channels=1).epochs
-    estimator = ERPEstimator(anchor=False, n_stages=1, n_epochs=30).fit(subjects[:12])
+    estimator = ERPEstimator(anchor=False, published=True, n_stages=1, n_epochs=30).fit(
+        subjects[:12]
+    )
     assert estimator.score(subjects[12:]) > 0.1 > -0.3 > MeanEstimator().score(subjects[12:])
     assert len(estimator.validation_subjects_) == 3
     assert estimator.history_[-1]["likelihood"] < estimator.history_[0]["likelihood"]
+
+
+def test_default_network_uses_its_input_on_many_channels():
+    subjects = small_study(18, 20, n_channels=32, random_state=2).epochs
+    estimator = ERPEstimator(anchor=False, n_epochs=3).fit(subjects[:12])
+    found, swapped = [], []
+    for epochs, other in zip(subjects[12:], subjects[11:], strict=False):
+        target = epochs["target"][5:].average().data
+        found.append(np.sum((estimator.predict(epochs["target"][:5]).data - target) ** 2))
+        if other is not subjects[11]:
+            swapped.append(np.sum((estimator.predict(other["target"][:5]).data - target) ** 2))
+    assert np.mean(found[1:]) < 0.7 * np.mean(swapped)
+    assert (
+        estimator.score(subjects[12:])
+        > BayesEstimator().fit(subjects[:12]).score(subjects[12:]) - 0.08
+    )
+    accuracy = classify_latents(estimator, subjects[12:]).set_index(["label", "latent"])[
+        "accuracy"
+    ]
+    assert accuracy["subject", "subject"] > accuracy["subject", "task"] + 0.2
+    assert accuracy["task", "task"] > accuracy["task", "subject"]
 
 
 def test_best_weights_are_kept():
@@ -247,14 +278,14 @@ def test_best_weights_are_kept():
 def test_ablations(train, new, ablations):
     evoked = ERPEstimator(anchor=False, ablations=ablations, **TINY).fit(train).predict(new[:5])
     assert_finite(evoked)
-    full = ERPEstimator(anchor=False, **TINY).fit(train).predict(new[:5])
+    full = ERPEstimator.from_paper(**TINY).fit(train).predict(new[:5])
     assert np.abs(evoked.data - full.data).max() > 1e-8
 
 
 def test_transform(train, new):
     estimator = ERPEstimator(**TINY).fit([epochs["target"] for epochs in train])  # one task
     subject, task = estimator.transform(new, n_trials=5)
-    assert subject.shape == task.shape == (4, 8 * 13)
+    assert subject.shape == task.shape == (4, 6 * 51 + 8 * 13)
     assert_close(estimator.transform(new[5:10], 5).task[0], task[1], 1e-4)
 
 
@@ -267,10 +298,10 @@ def test_reproducible(train, new):
     assert not np.array_equal(first.data, other.data)
 
 
-@pytest.mark.parametrize("anchor", [False, True])
-def test_interrupt_and_resume(train, new, tmp_path, monkeypatch, anchor):
-    options = TINY | dict(anchor=anchor, n_epochs=2)
-    whole, draw = ERPEstimator(**options).fit(train), Batches.__getitem__
+@pytest.mark.parametrize("source", [Batches, DrawnBatches])
+def test_interrupt_and_resume(train, new, tmp_path, monkeypatch, source):
+    options = TINY | dict(anchor=source is DrawnBatches, published=source is Batches, n_epochs=2)
+    whole, draw = ERPEstimator(**options).fit(train), source.__getitem__
 
     def interrupt(self, step):
         if step == 7:
@@ -278,12 +309,12 @@ def test_interrupt_and_resume(train, new, tmp_path, monkeypatch, anchor):
         return draw(self, step)
 
     estimator = ERPEstimator(checkpoint=tmp_path / "checkpoint", **options)
-    monkeypatch.setattr(Batches, "__getitem__", interrupt)
+    monkeypatch.setattr(source, "__getitem__", interrupt)
     with pytest.warns(EstimateWarning, match="interrupted at step 7"):
         assert_finite(estimator.fit(train).predict(new))
     steps = []
     monkeypatch.setattr(
-        Batches, "__getitem__", lambda self, step: steps.append(step) or draw(self, step)
+        source, "__getitem__", lambda self, step: steps.append(step) or draw(self, step)
     )
     estimator.fit(train)
     assert steps[0] == 6  # the last validation before the interruption
