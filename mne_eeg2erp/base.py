@@ -15,6 +15,7 @@ from .arrays import Estimate, TrainingSet, Trials, as_generator
 from .evoked import EstimatedEvoked
 from .inputs.fingerprints import fingerprint, share_trials, were_seen
 from .inputs.layout import MAX_CONDITIONS, Layout, common_layout, too_many_conditions
+from .inputs.pooling import warn_if_pooled
 from .inputs.recording import Recording
 from .inputs.settings import By, check_count, check_grouping
 from .inputs.study import Study
@@ -331,6 +332,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
         with one_thread():
             recording = self._read(single_subject(epochs).with_values(by))
             groups = recording.groups(grouped, by)
+            warn_if_pooled([(recording.subject, groups.values())])
             estimate = self._estimate_groups(recording.trials, list(groups.values()))
             prediction = Prediction(recording, groups, estimate)
         if np.isnan(estimate.std).any():

@@ -52,9 +52,16 @@ class _OneThread:
 one_thread = _OneThread()
 
 
-def _run(index: int, function: Callable[..., Any], arguments: tuple) -> tuple[int, Any, list[str]]:
+def _run(index: int, function: Callable[..., Any], arguments: list) -> tuple[int, Any, list[str]]:
     with log_level("warning"), collect_warnings() as messages, one_thread():
         return index, function(*arguments), messages
+
+
+def _isolated(argument: Any) -> Any:
+    """Give a task its own copy of whatever holds Epochs."""
+    if isinstance(argument, list):
+        return [_isolated(item) for item in argument]
+    return argument.isolated() if hasattr(argument, "isolated") else argument
 
 
 def run_tasks(
@@ -65,7 +72,12 @@ def run_tasks(
     # threads those steps interleave, so both are put back here.
     shown = progress(total=len(tasks), **bar)
     with shown, log_level(logger.level), warnings.catch_warnings():
-        parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", max_nbytes=None)
-        for result in parallel(joblib.delayed(_run)(i, function, t) for i, t in enumerate(tasks)):
+        try:
+            parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", max_nbytes=None)
+        except ValueError:  # the multiprocessing backend gives all results at the end
+            parallel = joblib.Parallel(n_jobs, max_nbytes=None)
+        own = _isolated if joblib.effective_n_jobs(n_jobs) > 1 else list
+        calls = (joblib.delayed(_run)(i, function, own(list(t))) for i, t in enumerate(tasks))
+        for result in parallel(calls):
             shown.update()
             yield result

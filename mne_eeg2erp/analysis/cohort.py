@@ -20,6 +20,7 @@ from ..inputs.study import Study
 from ..inputs.subjects import Subject
 from ..messages import collect_warnings, warn
 from ..parallel import run_tasks
+from ..readers.names import composed
 
 _MAX_PARTS = 50  # beyond this many people, a few are left out together
 _MAX_FITS = 10  # for methods that have to start again
@@ -43,7 +44,8 @@ def subject_groups(groups: Any, subjects: list[Subject], names: list[str]) -> di
     elif isinstance(groups, Mapping | pd.Series) and not isinstance(
         getattr(groups, "index", None), pd.RangeIndex
     ):
-        found = {value_name(k): value_name(v) for k, v in groups.items() if not pd.isna(v)}
+        given = {composed(value_name(k)): v for k, v in groups.items() if not pd.isna(v)}
+        found = {n: value_name(given[composed(n)]) for n in names if composed(n) in given}
     else:
         listed = list(groups)
         if len(listed) != len(names):
@@ -131,7 +133,7 @@ def unseen_models(
         )
     cohort = Cohort(study, _MAX_PARTS, labels if groups else None)
     found = []
-    for index, model in enumerate(leave_out(cohort, estimator.use_labels, n_jobs)):
+    for index, model in enumerate(leave_out(study, cohort, estimator.use_labels, n_jobs)):
         seen = [n for i, n in enumerate(study.names) if (i - index) % cohort.n_parts]
         state = {"layout_": study.layout, "subjects_": seen, "model_": model}
         found.append(restore(clone(estimator), state))

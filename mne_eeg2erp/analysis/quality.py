@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..bayes.model import ATYPICAL
+from ..inputs.pooling import POOLED
 from ..messages import plural
 from ..prediction import Prediction
 from ..units import si_unit
@@ -68,7 +69,9 @@ def quality_table(
         }
         found += [doubt for doubt, holds in checks.items() if holds]
         others = [
-            text for text, names in warned.items() if name in names and "ERP looks" not in text
+            text
+            for text, names in warned.items()
+            if name in names and not re.search(f"ERP looks|{POOLED}", text)
         ]
         doubts[name] = found + [re.split(r"[.,:] ", text)[0] for text in others]
     table["doubts"] = ["; ".join(found) for found in doubts.values()]

@@ -10,7 +10,7 @@ from ..arrays import as_generator
 from ..inputs.settings import By, check_option, contrast_weights, named_regions
 from ..io.atomic import PathLike
 from ..io.result_file import write_evokeds
-from ..io.study_files import check_free, file_names, write_measures, write_quality, write_tests
+from ..io.study_files import check_free, file_names, write_tables
 from ..messages import plural
 from ..stats.result import EffectTest
 from .components import Component, as_components
@@ -199,9 +199,7 @@ class EstimatedStudy:
             write_evokeds(
                 folder / names[name], list(evokeds.values()), overwrite=True, verbose="warning"
             )
-        write_measures(folder, measures)
-        write_quality(folder, self.quality())
-        write_tests(folder, titled)
+        write_tables(folder, measures, self.quality(), titled)
         shown = None if contrast is None else contrast_weights(contrast)
         save_study_report(
             self, folder / "report.html", window, named_regions(channels), shown, titled

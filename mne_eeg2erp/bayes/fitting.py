@@ -29,7 +29,8 @@ class Cohort:
     def __init__(
         self, study: TrainingSet, n_parts: int, groups: list[str | None] | None = None
     ) -> None:
-        self.study, self.n_parts, self.groups = study, min(n_parts, len(study)), groups
+        self.conditions, self.sfreq, self.shape = study.conditions, study.sfreq, study.shape
+        self.n_parts, self.groups = min(n_parts, len(study)), groups
         self._means: list[SubjectMeans] = []
         self._sums: dict[int, NoiseSums] = {}
         for index in progress(range(len(study)), desc="Averaging", unit="subject", leave=False):
@@ -40,43 +41,45 @@ class Cohort:
 
     def members(self, parts: Collection[int]) -> list[int]:
         """Return the subjects in some parts."""
-        return [index for index in range(len(self.study)) if index % self.n_parts in parts]
+        return [index for index in range(len(self._means)) if index % self.n_parts in parts]
 
     def prior(self, parts: Collection[int], shrinkage: Shrinkage) -> Prior:
         """Fit the prior on some parts."""
-        members, study = self.members(parts), self.study
+        members = self.members(parts)
         return fit_prior(
             [self._means[index] for index in members],
             reduce(add, (self._sums[part] for part in parts)),
-            len(study.conditions),
-            study.sfreq,
+            len(self.conditions),
+            self.sfreq,
             shrinkage,
             None if self.groups is None else [self.groups[index] for index in members],
         )
 
     def tune(
-        self, parts: Sequence[int], use_labels: bool
+        self, study: TrainingSet, parts: Sequence[int], use_labels: bool
     ) -> tuple[Shrinkage, Tuning, dict[int, Prior]]:
         """Choose the settings within some parts; also return a prior that lacks each subject."""
         if len(parts) == 1:
-            return _SHRINKAGES[0], Tuning.untuned(self.study.shape), {}
+            return _SHRINKAGES[0], Tuning.untuned(self.shape), {}
         priors: dict[Shrinkage, dict[int, Prior]] = {shrinkage: {} for shrinkage in _SHRINKAGES}
         for fold in (parts[start::N_FOLDS] for start in range(min(N_FOLDS, len(parts)))):
             for shrinkage, by_subject in priors.items():
                 prior = self.prior([part for part in parts if part not in fold], shrinkage)
                 by_subject |= dict.fromkeys(self.members(fold), prior)
-        shrinkage, tuning = tune(self.study, self._means, priors, use_labels)
+        shrinkage, tuning = tune(study, self._means, priors, use_labels)
         return shrinkage, tuning, priors[shrinkage]
 
-    def settings(self, parts: Sequence[int], use_labels: bool) -> tuple[Shrinkage, Tuning]:
+    def settings(
+        self, study: TrainingSet, parts: Sequence[int], use_labels: bool
+    ) -> tuple[Shrinkage, Tuning]:
         """Return the settings alone, which are small enough to send between processes."""
-        return self.tune(parts, use_labels)[:2]
+        return self.tune(study, parts, use_labels)[:2]
 
     def model(self, parts: Collection[int], prior: Prior, tuning: Tuning) -> BayesModel:
         """Return the model of a prior, which expects the noise levels of some parts."""
         levels = [self._means[index].level / prior.level for index in self.members(parts)]
         usual = (min(levels), max(levels)) if len(levels) > 1 else (0.5, 2.0)
-        return BayesModel(prior, self.study.conditions, tuning, usual)
+        return BayesModel(prior, self.conditions, tuning, usual)
 
 
 def fit_model(study: TrainingSet, use_labels: bool) -> tuple[BayesModel, list[BayesModel]]:
@@ -94,7 +97,7 @@ def fit_model(study: TrainingSet, use_labels: bool) -> tuple[BayesModel, list[Ba
         )
     cohort = Cohort(study, N_FOLDS)
     parts = range(cohort.n_parts)
-    shrinkage, tuning, without = cohort.tune(parts, use_labels)
+    shrinkage, tuning, without = cohort.tune(study, parts, use_labels)
     prior = cohort.prior(parts, shrinkage)
     by_subject = [cohort.model(parts, without.get(i, prior), tuning) for i in range(len(study))]
     return cohort.model(parts, prior, tuning), by_subject
@@ -111,7 +114,9 @@ def fit_prior_on(study: TrainingSet, members: Collection[int]) -> Prior:
     return fit_prior(means, sums, len(study.conditions), study.sfreq, _UNTUNED)
 
 
-def leave_out(cohort: Cohort, use_labels: bool, n_jobs: int | None) -> list[BayesModel]:
+def leave_out(
+    study: TrainingSet, cohort: Cohort, use_labels: bool, n_jobs: int | None
+) -> list[BayesModel]:
     """Return, for each subject, a model in which that subject had no say.
 
     The prior is fitted on all other parts. The settings are chosen within the other half of the
@@ -121,11 +126,13 @@ def leave_out(cohort: Cohort, use_labels: bool, n_jobs: int | None) -> list[Baye
     n_folds = 2 if len(parts) >= 4 * FEW_SUBJECTS else min(N_FOLDS, len(parts))
     # Neighbours stay together, so that groups which alternate in the list reach every fold.
     fold_of = [part // 2 % 2 if n_folds == 2 else part % n_folds for part in parts]
-    tasks = [([p for p in parts if fold_of[p] != fold], use_labels) for fold in range(n_folds)]
+    tasks = [
+        (study, [p for p in parts if fold_of[p] != fold], use_labels) for fold in range(n_folds)
+    ]
     done = run_tasks(cohort.settings, tasks, n_jobs, desc="Calibrating", unit="fold")
     settings = {fold: result for fold, result, _ in done}
     models = []
     for part in progress(parts, desc="Leaving out", unit="subject", leave=False):
         others, (shrinkage, tuning) = [p for p in parts if p != part], settings[fold_of[part]]
         models.append(cohort.model(others, cohort.prior(others, shrinkage), tuning))
-    return [models[index % len(parts)] for index in range(len(cohort.study))]
+    return [models[index % len(parts)] for index in range(len(study))]

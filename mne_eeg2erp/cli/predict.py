@@ -13,8 +13,10 @@ from ..io.model_file import read_estimator
 from ..io.result_file import write_evokeds
 from ..io.tables import write_csv
 from ..messages import collect_warnings, logger, progress
+from ..readers.epochs_file import is_helper, read_epochs_file
 from ..readers.folders import distinct_names, list_files
-from ..readers.subjects import read_subjects
+from ..readers.provenance import by_person
+from ..readers.trial_file import NotTrials
 from .common import check_outputs, save_figure
 from .console import tell
 
@@ -33,24 +35,36 @@ def run(args: Namespace) -> int:
     for path, why in listing.left_out.items():
         logger.info(f"Note: left out {path}: {why}")
     files, results = distinct_names(listing.files), {}
+    n_files = len(files)
     for path, name in progress(files.items(), desc="Predicting", unit="file", leave=False):
         with collect_warnings() as caught:
             try:
                 results[name] = _predict_file(estimator, path, name, args)
+            except NotTrials as error:
+                if path in listing.named:
+                    tell("error", f"{path}: {error}")
+                else:
+                    logger.info(f"Note: left out {path}: {error}")
+                    n_files -= 1
             except (MemoryError, OSError, ValueError) as error:
                 tell("error", f"{path}: {str(error).removeprefix(f'{path}: ')}")
         for message in caught:
             tell("warning", f"{path}: {message.removeprefix(f'{path}: ')}")
     if args.figure and results:
         _draw(results, args)
-    print(f"Wrote the estimates of {len(results)} of {len(files)} file(s) to {args.out}.")
-    return int(len(results) < len(files))
+    print(f"Wrote the estimates of {len(results)} of {n_files} file(s) to {args.out}.")
+    return int(len(results) < max(n_files, 1))
 
 
 def _predict_file(estimator: Any, path: Path, name: str, args: Namespace) -> _Result:
     fif, csv, png = (args.out / f"{name}-ave.{suffix}" for suffix in ("fif", "csv", "png"))
     check_outputs([fif] + [csv] * args.csv + [png] * args.figure, args.overwrite)
-    subject = single_subject(list(read_subjects(path, picks=args.picks)))
+    found = read_epochs_file(path, args.picks)
+    if path not in args.files and is_helper(path, found.epochs):
+        raise NotTrials("helper epochs around blinks or heartbeats")
+    for note in found.notes:
+        logger.info(f"Note: {path}: {note}")
+    subject = single_subject(list(by_person(found, path, name).values()))
     with mne.use_log_level("warning"):
         prediction = estimator.estimate(subject.first_trials(args.n_trials), True)
         evokeds = dict(zip(prediction.groups, prediction.evokeds(), strict=True))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from copy import copy
 from itertools import compress
 from typing import Any
 
@@ -51,6 +52,12 @@ class Study:
         trials = recording.trials
         complete = bool(trials.present.all())
         return recording.scales, recording.preprocessing(), complete, fingerprint(trials.data)
+
+    def isolated(self) -> "Study":
+        """Return this training set for a parallel task."""
+        own = copy(self)
+        own._subjects = [subject.isolated() for subject in self._subjects]
+        return own
 
     def __len__(self) -> int:
         """Return the number of subjects."""

@@ -1,5 +1,6 @@
 """Sort the trials that a user passes into subjects."""
 
+import copy
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -34,9 +35,26 @@ class Part:
         return np.array([names[code] for code in self.epochs.events[self.index, 2]], dtype=object)
 
     def column(self, name: str) -> np.ndarray | None:
-        """Each trial's value in a metadata column, or None if there is no such column."""
+        """Each trial's value in a metadata column, or None if there is no such column.
+
+        As in MNE's own metadata, ``event_name`` is the event's name.
+        """
         table = self.epochs.metadata
-        return None if table is None or name not in table else table[name].to_numpy()[self.index]
+        if table is not None and name in table:
+            return table[name].to_numpy()[self.index]
+        return self.labels if name == "event_name" else None
+
+    def isolated(self) -> "Part":
+        """Return these trials for another thread or process to use alone.
+
+        MNE's methods change an object while they run, and an open file cannot be shared.
+        """
+        if not self.epochs.preload:
+            with mne.use_log_level("warning"):
+                return Part(self.epochs[self.index].load_data(), np.arange(len(self.index)))
+        epochs = copy.copy(self.epochs)  # the trials themselves are only read
+        epochs.info = epochs.info.copy()
+        return Part(epochs, self.index)
 
     def get_data(self) -> np.ndarray:
         """Return the trials on all channels; this may be the caller's own memory."""
@@ -74,6 +92,10 @@ class Subject:
     def conditions(self) -> list[str]:
         """The names of the conditions that have trials, sorted."""
         return sorted({name for part in self.parts for name in part.labels})
+
+    def isolated(self) -> "Subject":
+        """Return this subject for a parallel task."""
+        return replace(self, parts=[part.isolated() for part in self.parts])
 
     def select(self, conditions: list[str]) -> "Subject":
         """Keep the trials of some conditions."""

@@ -7,9 +7,19 @@ from typing import Any
 import pandas as pd
 
 from ..units import plot_unit, table_unit
-from .tables import write_csv
+from .tables import write_csv, write_workbook
+from .wide import wide_tables
 
-OUTPUTS = ("measures.csv", "measures_wide.csv", "quality.csv", "tests.csv", "report.html")
+_TABLES = (
+    "measures",
+    "measures_wide",
+    "wide_columns",
+    "quality",
+    "tests",
+    "design",
+    "reliability",
+)
+OUTPUTS = (*(f"{name}.csv" for name in _TABLES), "tables.xlsx", "report.html")
 
 
 def file_names(subjects: list[str]) -> dict[str, str]:
@@ -46,40 +56,38 @@ def in_table_units(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     return table.assign(**scaled, unit=table["unit"].map({si: u[1] for si, u in units.items()}))
 
 
-def write_measures(folder: Path, measures: pd.DataFrame) -> None:
-    """Write the measures with a row for each value, and with a row for each subject."""
+def write_tables(
+    folder: Path,
+    measures: pd.DataFrame,
+    quality: pd.DataFrame,
+    tests: dict[str, Any],
+    **more: pd.DataFrame,
+) -> None:
+    """Write each table as CSV, and all as a workbook. Those of an earlier run are removed."""
     long = in_table_units(measures, ["estimate", "lower", "upper", "average", "sme"])
-    write_csv(long, folder / "measures.csv", overwrite=True)
-    people = long.drop_duplicates("subject").set_index("subject")[["group"]]
-    columns = [("group", people["group"])]
-    for condition, rows in long.groupby("condition", sort=False):
-        columns.append(
-            (f"n_trials_{condition}", rows.groupby("subject")["n_trials"].first().astype("Int64"))
-        )
-        for keys, cell in rows.set_index("subject").groupby(
-            ["channel", "measure", "unit"], sort=False
-        ):
-            for kind in ("average", "sme", "estimate"):
-                columns.append(("_".join([kind, condition, *keys]), cell[kind]))
-    plain = [name.replace(" - ", "_minus_").replace("µ", "u") for name, _ in columns]
-    names = _distinct([re.sub(r"\W+", "_", name) for name in plain])
-    wide = pd.concat([values.reindex(people.index) for _, values in columns], axis=1, keys=names)
-    write_csv(wide.copy().reset_index(), folder / "measures_wide.csv", overwrite=True)
+    found = long, *wide_tables(long), in_table_units(quality, ["noise"]), _test_table(tests)
+    tables = {
+        name: t for name, t in (dict(zip(_TABLES, found, strict=False)) | more).items() if len(t)
+    }
+    for name in _TABLES:
+        if name in tables:
+            ends = [column for column in ("window_start", "window_stop") if column in tables[name]]
+            tables[name] = tables[name].assign(
+                **{c: 1e3 * tables[name][c].astype(float) for c in ends}
+            )
+            write_csv(tables[name], folder / f"{name}.csv", overwrite=True)
+        else:
+            (folder / f"{name}.csv").unlink(missing_ok=True)
+    write_workbook(tables, folder / "tables.xlsx")
 
 
-def write_quality(folder: Path, quality: pd.DataFrame) -> None:
-    """Write the quality table."""
-    write_csv(in_table_units(quality, ["noise"]), folder / "quality.csv", overwrite=True)
-
-
-def write_tests(folder: Path, tests: dict[str, Any]) -> None:
-    """Write a row for each test. Without tests, those of an earlier run are removed."""
+def _test_table(tests: dict[str, Any]) -> pd.DataFrame:
     rows = []
     for title, test in tests.items():
         factor, unit = plot_unit(test.ch_type)
         sizes = test.amplitude, *(test.interval or (None, None)), test.bound
         scaled = [None if size is None else factor * size for size in sizes]
-        start, stop = (None, None) if test.window is None else (1e3 * t for t in test.window)
+        start, stop = test.window or (None, None)
         rows.append(
             {"test": title, "p_value": test.p_value, "statistic": test.statistic}
             | dict(zip(("amplitude", "lower", "upper", "bound"), scaled, strict=True))
@@ -87,7 +95,4 @@ def write_tests(folder: Path, tests: dict[str, Any]) -> None:
             | {"t": test.t, "df": test.df, "cohens_d": test.cohens_d, "component": test.component}
             | {"window_start": start, "window_stop": stop}
         )
-    if rows:
-        write_csv(pd.DataFrame(rows), folder / "tests.csv", overwrite=True)
-    else:
-        (folder / "tests.csv").unlink(missing_ok=True)
+    return pd.DataFrame(rows)

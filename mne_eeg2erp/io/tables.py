@@ -1,33 +1,43 @@
-"""Write tables that a spreadsheet opens safely."""
+"""Write tables that R, pandas and a spreadsheet all open as they are."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ..messages import warn
 from .atomic import PathLike, atomic_write
 
-# What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
+_NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*")
 _MONTH = (
     r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
     r"|oct(ober)?|nov(ember)?|dec(ember)?)"
 )
-_DIGITS = r"[\d\s.,:/%eE+\-()$€£]*"
+# What a spreadsheet would run as a formula, or turn into a date or a time.
 _NOT_TEXT = re.compile(
-    rf"\s*[=+\-@\t\r#]|\s*(true|false)\s*$|(?!e)(?=.*\d){_DIGITS}({_MONTH}|[ap]m)?{_DIGITS}$",
+    r"\s*[=+\-@\t\r]"
+    r"|\s*\d{1,4}(\s*[/:\-]\s*\d{1,4}){1,2}\s*([ap]m)?\s*$|\s*\d+\.\d+\.\d+\s*$|\s*\d{1,2}\s*[ap]m\s*$"
+    rf"|(?=.*\d)[\d\s.,/\-]*{_MONTH}[\d\s.,/\-]*$",
     re.IGNORECASE,
 )
+_MAX_SHEET = 1_048_575, 16_384
 
 
-def _as_text(value: Any) -> Any:
-    return f"'{value}" if isinstance(value, str) and _NOT_TEXT.match(value) else value
+def _for_csv(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        return "TRUE" if value else "FALSE"
+    risky = isinstance(value, str) and _NOT_TEXT.match(value) and not _NUMBER.fullmatch(value)
+    return f"'{value}" if risky else value
 
 
 def write_csv(table: pd.DataFrame, fname: PathLike, *, overwrite: bool = False) -> None:
-    """Write a table so that names stay text when a spreadsheet opens it.
+    """Write a table that R's ``read.csv``, pandas and spreadsheets read as it is.
 
-    A name that would be taken for a formula, a number or a date, such as ``=A1``, ``007`` or
-    ``1/2``, gets an apostrophe in front. The file is UTF-8 with a byte-order mark.
+    What is missing is ``NA``, and flags are ``TRUE`` and ``FALSE``. A name that a spreadsheet
+    would run or turn into a date, such as ``=A1`` or ``1/2``, gets an apostrophe in front; a
+    plain number never does. The file is UTF-8 with a byte-order mark.
 
     Parameters
     ----------
@@ -38,8 +48,36 @@ def write_csv(table: pd.DataFrame, fname: PathLike, *, overwrite: bool = False) 
     overwrite : bool
         Whether to replace an existing file.
     """
-    safe = table.rename(columns=_as_text)
-    for column in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = safe[column].map(_as_text)
+    safe = table.rename(columns=_for_csv)
+    for column in safe.select_dtypes(exclude="number"):
+        safe[column] = safe[column].astype(object).map(_for_csv)
     with atomic_write(fname, overwrite) as scratch:
-        safe.to_csv(scratch, index=False, encoding="utf-8-sig")
+        safe.to_csv(scratch, index=False, na_rep="NA", encoding="utf-8-sig")
+
+
+def write_workbook(tables: Mapping[str, pd.DataFrame], fname: PathLike) -> None:
+    """Write a sheet for each table, in which text stays text and nothing is a formula."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return None if pd.isna(value) else str(value) if value in (np.inf, -np.inf) else value
+        text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", value)  # which XML cannot hold
+        if not text.startswith(("=", "#")):
+            return text
+        found = WriteOnlyCell(sheet, text)
+        found.data_type = "s"
+        return found
+
+    book = Workbook(write_only=True)
+    for name, table in tables.items():
+        if (np.array(table.shape) > _MAX_SHEET).any():
+            warn(f"The table {name} is too large for a workbook. Use {name}.csv.")
+            continue
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        for row in [list(table.columns), *table.astype(object).to_numpy().tolist()]:
+            sheet.append([cell(value) for value in row])
+    with atomic_write(fname, overwrite=True) as scratch:
+        book.save(scratch)

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,19 @@ from ..inputs.channels import pick_channels
 from ..messages import warn
 from .brainvision import read_brainvision
 from .eeglab import read_eeglab
+from .folders import stem_of
 from .trial_file import NotTrials, TrialFile
+from .trials import make_trial_file
 
 # The names that MNE gives to the events of create_eog_epochs and create_ecg_epochs.
 _HELPER_EVENTS = {"998", "999"}
-_HARMLESS = re.compile("naming conventions|inplace keyword")
+_BLINKS = re.compile(r"(^|_|(?<!task)(?<!sub)-)(?<!attentional.)blinks?$", re.IGNORECASE)
+# What the libraries say of sound files: of names, of positions, and of MATLAB's own classes.
+_HARMLESS = re.compile(
+    "naming conventions|inplace keyword|[Nn]ot setting position|[Ff]iducial|head radius|montage"
+    "|pymatreader|[Cc]omplex objects|MATLAB|Duplicate variable|software filter|Channels contain"
+    " different|boundary' events|to avoid this warning"
+)
 
 
 def _read_fif(path: Path) -> TrialFile:
@@ -24,7 +33,12 @@ def _read_fif(path: Path) -> TrialFile:
     return TrialFile(epochs, None, [f"{dropped} had been dropped before saving"] * bool(dropped))
 
 
-_READERS = {".fif": _read_fif, ".gz": _read_fif, ".set": read_eeglab, ".vhdr": read_brainvision}
+_READERS: dict[str, Callable[[Path], TrialFile]] = {
+    ".fif": _read_fif,
+    ".gz": _read_fif,
+    ".set": lambda path: make_trial_file(read_eeglab(path)),
+    ".vhdr": lambda path: make_trial_file(read_brainvision(path)),
+}
 
 
 def read_epochs_file(path: Path, picks: Any = None) -> TrialFile:
@@ -53,14 +67,15 @@ def read_epochs_file(path: Path, picks: Any = None) -> TrialFile:
             raise ValueError("it has no trials left. Leave it out.")
         if picks is not None:
             found.epochs.pick(pick_channels(found.epochs.info, picks, None, path.name).names)
-    for warning in caught:
-        about_data = issubclass(warning.category, RuntimeWarning | UserWarning)
-        if about_data and not _HARMLESS.search(str(warning.message)):
-            warn(f"{path}: {warning.message}")
+    about_data = (w for w in caught if issubclass(w.category, RuntimeWarning | UserWarning))
+    for message in dict.fromkeys(str(warning.message) for warning in about_data):
+        if not _HARMLESS.search(message):
+            warn(f"{path}: {message}")
     found.epochs.filename = path
     return found
 
 
-def is_helper(epochs: mne.BaseEpochs) -> bool:
-    """Tell epochs that were cut around blinks or heartbeats."""
-    return set(epochs.event_id) <= _HELPER_EVENTS
+def is_helper(path: Path, epochs: mne.BaseEpochs) -> bool:
+    """Tell epochs that were cut around blinks or heartbeats. A study has several conditions."""
+    named = len(epochs.event_id) == 1 and _BLINKS.search(stem_of(path))
+    return bool(named) or set(epochs.event_id) <= _HELPER_EVENTS

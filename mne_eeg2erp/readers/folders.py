@@ -7,15 +7,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from .names import composed
+
 _EPOCHS = re.compile(r"(.*?)([-_]epo\.fif(\.gz)?|\.set|\.vhdr)", re.IGNORECASE)
 _PROCESSING = re.compile(r"_proc-([a-zA-Z0-9]+)")
 _SPLIT = re.compile(r"_split-(\d+)")
 _LATER_PART = re.compile(r"(?<=[-_]epo)-\d+(?=\.fif)")
 _HELPER = re.compile(
-    r"(^|_|(?<!task)(?<!sub)-)([hv]?eog|e[ck]g|blinks?|heartbeats?|icafit)$|_proc-icafit(_|$)",
+    r"(^|_|(?<!task)(?<!sub)-)([hv]?eog|e[ck]g|heartbeats?|icafit)$|_proc-icafit(_|$)",
     re.IGNORECASE,
 )
-_PERSON = re.compile(r"(?:^|_)(sub-[a-zA-Z0-9]+)(?=_|$)")
+_PERSON = re.compile(r"(?:^|_)(sub-[^\W_]+)(?=_|$)")
 
 
 @dataclass
@@ -86,10 +88,21 @@ def _earlier_stages(files: list[Path]) -> dict[Path, str]:
     return earlier
 
 
+def unfinished(files: list[Path]) -> list[Path]:
+    """Find the recordings that MNE-BIDS-Pipeline did not clean, although it cleaned their like."""
+
+    def kind(file: Path) -> str:
+        return re.sub(r"(^|_)(sub|ses|run|proc)-[^\W_]+", "", stem_of(file))
+
+    cleaned = {kind(file) for file in files if "_proc-clean" in file.name}
+    pipeline = [file for file in files if ".fif" in file.name and _PERSON.search(stem_of(file))]
+    return [file for file in pipeline if kind(file) in cleaned and "_proc-clean" not in file.name]
+
+
 def stem_of(file: Path) -> str:
     """Return a file's name without its ending and its split number."""
     match = _EPOCHS.fullmatch(file.name)
-    return _SPLIT.sub("", match[1] if match else file.stem)
+    return composed(_SPLIT.sub("", match[1] if match else file.stem))
 
 
 def distinct_names(files: list[Path]) -> dict[Path, str]:
@@ -115,8 +128,8 @@ def bids_subject(file: Path) -> str | None:
     if found := _PERSON.search(stem_of(file)):
         return found[1]
     for folder in file.absolute().parents:
-        if re.fullmatch(r"sub-[a-zA-Z0-9]+", folder.name):
-            return folder.name
+        if re.fullmatch(r"sub-[^\W_]+", composed(folder.name)):
+            return composed(folder.name)
         if not re.fullmatch(r"ses-\w+|i?eeg|meg|epochs", folder.name):
             break
     return None

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.building import make_epochs
-from ..inputs.subjects import Part
+from ..inputs.pooling import mixes
+from ..inputs.subjects import Part, Subject
 
 
 def _frame(epochs: mne.BaseEpochs) -> Any:
@@ -36,14 +37,9 @@ def join_epochs(files: list[mne.BaseEpochs]) -> tuple[list[mne.BaseEpochs], list
     notes = ["its files differ in channels, window or preprocessing, and stay apart"] * (
         len(joined) > 1
     )
-    for epochs in joined if len(files) > 1 else ():
-        if (
-            "condition" in epochs.metadata
-            and len(epochs.event_id) < epochs.metadata["condition"].nunique()
-        ):
-            notes.append(
-                "its files share event names; by='condition' tells their conditions apart"
-            )
+    for column in ("condition", "session", "task") if len(files) > 1 else ():
+        if any(mixes(Subject("", [Part(e, np.arange(len(e)))], ""), column) for e in joined):
+            notes.append(f"its files share event names; by={column!r} tells them apart")
     return joined, notes
 
 

@@ -37,6 +37,7 @@ def _text(path: Path) -> str:
 
 def _clean(cell: str) -> str:
     """Take off spaces, invisible marks and what spreadsheets use to keep a cell as text."""
+    cell = unicodedata.normalize("NFKC", cell)
     cell = re.sub(r"[\0\u200b\ufeff\x1a]", "", cell).strip().removeprefix("'")
     return " ".join(re.sub(r'^=?"(.*)"$', r"\1", cell).split())
 
@@ -65,7 +66,7 @@ def _table(text: str, column: str) -> tuple[list[str], list[tuple[int, list[str]
 
 def _key(name: str) -> str:
     """Make "sub-01", "SUB-01", "01" and a spreadsheet's "1" or "1.0" the same."""
-    name = name.casefold().removeprefix("sub-")
+    name = unicodedata.normalize("NFKC", name).casefold().removeprefix("sub-")
     return str(int(found[1])) if (found := re.fullmatch(r"(\d+)([.,]0+)?", name)) else name
 
 

@@ -8,17 +8,17 @@ from typing import Any
 
 import mne
 import numpy as np
-import pandas as pd
 
 from ..inputs.channels import DATA_TYPES, pick_channels
 from ..inputs.fingerprints import find_twins, fingerprint
-from ..inputs.settings import check_option, value_name
+from ..inputs.settings import check_option
 from ..inputs.subjects import SUBJECT_COLUMN, Part
 from ..io.atomic import PathLike
 from ..messages import Verbose, log_level, logger, plural, progress, warn
 from .epochs_file import is_helper, read_epochs_file
-from .folders import bids_subject, distinct_names, list_files
+from .folders import distinct_names, list_files, unfinished
 from .joining import join_epochs
+from .provenance import by_person
 from .trial_file import NotTrials
 
 
@@ -82,8 +82,9 @@ def read_subjects(
     Returns
     -------
     subjects : list of Epochs
-        One for each person, in SI units, with a ``subject`` metadata column. Files of one person
-        that differ in channels, window or preprocessing stay apart, under the same name.
+        One for each person, in SI units, with the metadata columns ``subject`` and ``file``, and
+        ``session``, ``task`` and ``run`` where known. Files of one person that differ in
+        channels, window or preprocessing stay apart, under the same name.
     """
     check_option("on_error", on_error, ("raise", "warn"))
     listed = [paths] if isinstance(paths, str | os.PathLike) else paths
@@ -101,21 +102,26 @@ def read_subjects(
                 else:
                     result.failed[path] = listing.left_out[path] = str(error)
                     warn(f"{path} is left out: {error}")
-        if helpers := [path for path, found in read.items() if is_helper(found.epochs)]:
+        if helpers := [path for path, found in read.items() if is_helper(path, found.epochs)]:
             for path in helpers if len(helpers) < len(read) else ():
-                listing.left_out[path] = "its events are MNE's blinks or heartbeats"
+                listing.left_out[path] = "helper epochs around blinks or heartbeats"
                 del read[path]
         result.notes = [f"left out {path}: {why}" for path, why in listing.left_out.items()]
         if not read:
             raise ValueError(f"No file holds usable trials: {' '.join(result.notes)}")
+        for path in unfinished(list(read)):
+            result.notes.append(
+                f"{path} has no proc-clean file as the others do, so the pipeline did not finish "
+                "it and its artifacts are still in. See the pipeline's log, or leave it out."
+            )
+            warn(result.notes[-1])
         _refuse_twins({path: found.epochs for path, found in read.items()})
 
         people: dict[str, list[mne.BaseEpochs]] = {}
         for path, fallback in distinct_names(list(read)).items():
             found = read.pop(path)
             result.notes += [f"{path}: {note}" for note in found.notes]
-            default = bids_subject(path) or found.subject or fallback
-            for name, epochs in _by_person(found.epochs, default).items():
+            for name, epochs in by_person(found, path, fallback).items():
                 people.setdefault(name, []).append(epochs)
                 result.files.setdefault(name, []).append(path)
         for name in list(people):
@@ -124,18 +130,6 @@ def read_subjects(
             result.notes += [f"{name}: {note}" for note in notes]
         logger.info(repr(result))
     return result
-
-
-def _by_person(epochs: mne.BaseEpochs, default: str) -> dict[str, mne.BaseEpochs]:
-    """Name each trial's subject in the metadata, and split a file that holds several."""
-    table = pd.DataFrame(index=range(len(epochs))) if epochs.metadata is None else epochs.metadata
-    values = table[SUBJECT_COLUMN] if SUBJECT_COLUMN in table else [None] * len(table)
-    names = np.array([default if pd.isna(value) else value_name(value) for value in values])
-    with mne.use_log_level("warning"):
-        epochs.metadata = table.assign(**{SUBJECT_COLUMN: names})
-    if len(set(names)) == 1:
-        return {str(names[0]): epochs}
-    return {name: epochs[names == name] for name in dict.fromkeys(names.tolist())}
 
 
 def _refuse_twins(files: dict[Path, mne.BaseEpochs]) -> None:

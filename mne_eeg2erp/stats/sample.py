@@ -12,6 +12,7 @@ from ..bayes.spectrum import find_cosines
 from ..inputs.conditions import Chosen
 from ..inputs.fingerprints import find_twins, fingerprint, share_trials, were_seen
 from ..inputs.layout import common_layout
+from ..inputs.pooling import warn_if_pooled
 from ..inputs.recording import Recording, usable_channels
 from ..inputs.settings import window_mask
 from ..messages import warn
@@ -55,6 +56,7 @@ class Sample:
         given = {position: own for position, own in enumerate(chosen) if own is not None}
         recordings = self._read(list(given.values()), estimator)
         self._check_trials(recordings, list(given.values()), estimator)
+        warn_if_pooled(given.values())
         self.all_times = times = recordings[0].trials.times
         self.locked = component.window is None and 0 <= 1e-6 - times[0] < times[-1]
         self.samples = window_mask("window", component.window, times)

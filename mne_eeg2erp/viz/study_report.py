@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from ..inputs.pooling import POOLED
 from ..io.atomic import PathLike
 from ..io.study_files import in_table_units
 from ..messages import plural
@@ -77,7 +78,12 @@ def _summary(
     caution = ["Each p-value stands alone, and is not corrected for the others."] * (
         len(tests) > 1
     )
-    return [first, *results, *caution]
+    pooled = [
+        f"{text} Subjects: {', '.join(names)}."
+        for text, names in study.warnings.items()
+        if POOLED in text
+    ]
+    return [first, *pooled, *results, *caution]
 
 
 def _difference(averages: dict[str, mne.Evoked], contrast: dict[str, float]) -> list[mne.Evoked]:

@@ -1,9 +1,11 @@
 """The protocol and its summaries, against known truth."""
 
 import logging
+import sys
 import warnings
 
 import joblib
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -212,3 +214,20 @@ def test_threads_and_metadata_routing(train):
         )
     assert state() == before
     np.testing.assert_allclose(found["r2"], expected["r2"])
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
+@pytest.mark.filterwarnings("ignore:.*multi-threaded, use of fork")
+def test_parallel_tasks_share_no_epochs(train, tmp_path, backend):
+    train[0].save(tmp_path / "a-epo.fif", fmt="double")
+    subjects = [mne.read_epochs(tmp_path / "a-epo.fif", preload=False), *train[1:]]
+    methods, interval = {str(i): MeanEstimator() for i in range(3)}, sys.getswitchinterval()
+    expected = evaluate(methods, subjects, **QUICK)
+    sys.setswitchinterval(1e-5)
+    try:
+        with joblib.parallel_config(backend):
+            found = evaluate(methods, subjects, n_jobs=4 if backend == "threading" else 2, **QUICK)
+    finally:
+        sys.setswitchinterval(interval)
+    np.testing.assert_allclose(found["r2"], expected["r2"])
+    assert not subjects[0].preload

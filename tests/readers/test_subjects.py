@@ -1,6 +1,7 @@
 """A lab's files, as its programs write them."""
 
 import shutil
+import unicodedata
 
 import hdf5storage
 import mne
@@ -9,7 +10,7 @@ import pytest
 from helpers import assert_close
 from scipy.io import savemat
 
-from mne_eeg2erp import EstimateWarning, read_subjects
+from mne_eeg2erp import EstimateWarning, MeanEstimator, detect_erp, estimate_study, read_subjects
 
 DATA = np.random.default_rng(0).normal(0, 1e-5, (6, 3, 50))
 
@@ -240,3 +241,105 @@ def test_damaged_files_and_warnings(train, tmp_path):
     train[1].events[0, 0] = -5
     with pytest.warns(EstimateWarning, match="c-epo.fif: Incorrect events"):
         read_subjects(save(train[1], tmp_path / "c-epo.fif"))
+
+
+@pytest.mark.parametrize("extra", ["blink", "jitter", "always"])
+def test_an_incidental_event_at_zero_splits_no_condition(write_set, extra):
+    lags = dict(blink=[0, 0, 200, 200, 300, 0], jitter=[0, -10, 0, -20, 10, 0], always=[0] * 6)
+    events = [[("x", lag), ("ab"[i % 2], 0)] for i, lag in enumerate(lags[extra])]
+    (epochs,) = read_subjects(write_set(events))
+    assert counts(epochs) == ({"a/x": 3, "b/x": 3} if extra == "always" else {"a": 3, "b": 3})
+
+
+def test_imported_labels_marks_and_fields(write_set):
+    def trial(i):
+        fields = dict(epochtype=1.0 + i % 2, accept=float(i != 0), item=float(i), status="good")
+        return [
+            ("TLE", 0, fields),
+            ("RT", 100 * (i % 3), fields | dict(status="bad" if i == 3 else "good")),
+        ]
+
+    (epochs,) = read_subjects(write_set([trial(i) for i in range(6)]))
+    assert (counts(epochs), epochs.metadata["item"].tolist()) == ({"2": 2, "1": 2}, [1, 2, 4, 5])
+    game = [[("offer", 0, dict(accept=float(i % 2)))] for i in range(6)]  # no mark of Neuroscan's
+    assert len(read_subjects(write_set(game, name="b.set"))[0]) == 6
+
+
+def test_analyzer_markers_in_a_set(write_set):
+    def marker(label, ms, code, channel=0.0):
+        return label, ms, dict(code=code, channel=channel)
+
+    usual = [
+        marker("boundary", -100, "New Segment"),
+        marker("TLE", 0, "Time 0"),
+        marker("S  1", 0, "Stimulus"),
+    ]
+    events = [
+        usual + [marker("Bad Min-Max", 50, "Bad Interval", float(i > 0))] * (i < 4)
+        for i in range(6)
+    ]
+    (epochs,) = read_subjects(write_set(events))
+    assert (counts(epochs), epochs.info["bads"]) == ({"S  1": 5}, ["Cz"])
+
+
+def test_repaired_trials_and_merged_blocks_are_kept(write_set):
+    listed = struct([{"bepoch": float(n), "flag": float(n == 2)} for n in range(1, 4)])
+    events = [[("B1(1)", 0, dict(bepoch=float(n)))] for n in (1, 2, 3, 1, 2, 3)]
+    reject = dict(rejmanual=np.zeros((1, 6)), rejmanualE=np.eye(3, 6))
+    (epochs,) = read_subjects(write_set(events, EVENTLIST={"eventinfo": listed}, reject=reject))
+    assert_close(epochs.get_data(), DATA[[0, 2, 3, 4, 5]])
+
+
+def test_cropped_epochs_with_repeated_names_and_stated_types(write_set):
+    channels = struct(
+        [dict(labels=n, type=t) for n, t in (("Cz", "EEG"), ("CZ", ""), ("E3", "EKG"))]
+    )
+    (epochs,) = read_subjects(
+        write_set([[("ab"[i % 2], 200)] for i in range(6)], xmin=0.1, chanlocs=channels)
+    )
+    assert (counts(epochs), epochs.ch_names) == ({"unknown": 6}, ["Cz-0", "CZ-1", "E3"])
+    assert epochs.get_channel_types() == ["eeg", "eeg", "ecg"]
+
+
+@pytest.mark.parametrize("orientation", ["MULTIPLEXED", "VECTORIZED"])
+def test_brainvision_text_with_unplaced_channels_in_another_unicode_form(tmp_path, orientation):
+    markers = [
+        f"{kind},{50 * i + 11},1,0" for i in range(6) for kind in ("Time 0,", "Stimulus,S 1")
+    ]
+    path, values = write_brainvision(tmp_path, markers), 1e6 * np.hstack(DATA)
+    rows = [["Cz", "Pz", "EKG"], *values.T]
+    rows = rows if orientation == "MULTIPLEXED" else zip(*rows, strict=True)
+    text = "".join("  ".join(map(str, row)).replace(".", ",") + "\r\n" for row in rows)
+    (tmp_path / unicodedata.normalize("NFD", "bü.dat")).write_text(text)
+    skipped = "SkipLines=1" if orientation == "MULTIPLEXED" else "SkipColumns=1"
+    header = path.read_text("utf-8").replace("b.eeg", "bü.dat").replace("=BINARY", "=ASCII")
+    header += f"[ASCII Infos]\nDecimalSymbol=,\n{skipped}\n"
+    header += "[Coordinates]\nCh1=1,0,0\nCh2=0,0,0\nCh3=0,0,0\n"
+    path.write_text(header.replace("MULTIPLEXED", orientation), "cp1252")
+    (epochs,) = read_subjects(path)
+    assert_close(epochs.get_data(), DATA)
+    assert epochs.get_channel_types() == ["eeg", "eeg", "ecg"]
+    assert epochs.info["chs"][0]["loc"][:3] == pytest.approx([0, 0, 0.095])
+
+
+def test_sessions_are_kept_and_pooling_them_warns(train, tmp_path):
+    for session, epochs in zip(("pre", "post"), train, strict=False):
+        save(epochs, tmp_path / f"sub-01/ses-{session}/eeg/sub-01_task-p3_run-2_epo.fif")
+    (epochs,) = subjects = read_subjects(tmp_path)
+    assert epochs.metadata[["file", "session", "task", "run"]].nunique().tolist() == [2, 2, 1, 1]
+    with pytest.warns(EstimateWarning, match="by='session'"):
+        detect_erp(epochs, n_permutations=9)
+    with pytest.warns(EstimateWarning, match="by='session'"):
+        estimate_study(subjects, MeanEstimator()).save(tmp_path / "out", channels="Pz")
+    assert "are pooled" in (tmp_path / "out/report.html").read_text("utf-8")
+    apart = estimate_study(subjects, MeanEstimator(), by=["session", "event_name"])
+    assert_close(apart.evokeds["sub-01"]["pre/target"].data, train[0]["target"].average().data)
+
+
+def test_an_unfinished_subject_and_a_study_of_the_blink(train, tmp_path):
+    save(train[0], tmp_path / "sub-01_task-p3_proc-clean_epo.fif")
+    save(train[1], tmp_path / "sub-02_task-p3_proc-ica_epo.fif")
+    save(train[2], tmp_path / "p3_blink-epo.fif")
+    save(train[3]["target"], tmp_path / "p3_blinks-epo.fif")
+    with pytest.warns(EstimateWarning, match="sub-02.*did not finish"):
+        assert list(read_subjects(tmp_path).files) == ["p3_blink", "sub-01", "sub-02"]

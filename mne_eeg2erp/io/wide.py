@@ -1,0 +1,71 @@
+"""A row for each subject, with column names that SPSS and JASP accept."""
+
+import hashlib
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import pandas as pd
+
+_MAX_BYTES = 64
+_SYMBOLS = {"+": "plus", "-": "minus", "<": "lt", ">": "gt", "=": "eq", "%": "pct", "*": "star"}
+
+
+class _Key(NamedTuple):
+    """What a column holds."""
+
+    value: str
+    condition: str
+    component: str = ""
+    channel: str = ""
+    measure: str = ""
+    unit: str = ""
+
+
+def _word(*parts: str) -> str:
+    text = "_".join(filter(None, parts)).replace(" - ", "_minus_").replace("µ", "u")
+    return re.sub(r"\W+", "_", text)
+
+
+def _spelled(key: _Key) -> str:
+    """Write out the symbols that tell conditions such as CS+ and CS- apart."""
+    parts = [part.replace(" - ", "_minus_") for part in key]
+    return _word(*("".join(_SYMBOLS.get(letter, letter) for letter in part) for part in parts))
+
+
+def _coded(key: _Key) -> str:
+    """Cut the user's names to fit, and add a code that depends on them alone."""
+    code = hashlib.sha256(repr(key[1:4]).encode()).hexdigest()[:6]
+    room = _MAX_BYTES - len(_word(key.value, code, key.measure, key.unit).encode()) - 1
+    site = _word(key.component, key.channel).encode()[: room // 2].decode(errors="ignore")
+    name = _word(key.condition).encode()[: room - len(site.encode()) - 1].decode(errors="ignore")
+    return _word(key.value, name, site, code, key.measure, key.unit)
+
+
+def column_names(keys: list[_Key]) -> list[str]:
+    """Give each column the plainest name that fits, and that no other has, in any order."""
+    names = [_word(*key) for key in keys]
+    for rename in (_spelled, _coded):
+        counts = Counter(name.casefold() for name in names)
+        names = [
+            rename(key) if counts[name.casefold()] > 1 or len(name.encode()) > _MAX_BYTES else name
+            for key, name in zip(keys, names, strict=True)
+        ]
+    return names
+
+
+def wide_tables(long: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the measures with a row for each subject, and what each of its columns holds."""
+    people = long.drop_duplicates("subject").set_index("subject")[["group"]]
+    long = long.assign(component=long.get("component", "")).set_index("subject")
+    columns = {}
+    for condition, rows in long.groupby("condition", sort=False):
+        counts = rows.groupby("subject")["n_trials"].first().astype("Int64")
+        columns[_Key("n_trials", condition)] = counts
+        for site, cell in rows.groupby(["component", "channel", "measure", "unit"], sort=False):
+            for value in ("average", "sme", "estimate"):
+                columns[_Key(value, condition, *site)] = cell[value]
+    names = column_names(list(columns))
+    wide = pd.concat([people["group"], *columns.values()], axis=1, keys=["group", *names])
+    key = pd.DataFrame(list(columns), pd.Index(names, name="column")).reset_index()
+    return wide.reindex(people.index).copy().reset_index(), key.mask(key == "")

@@ -1,0 +1,51 @@
+"""Keep with each trial where it came from, so that nothing is pooled beyond recovery."""
+
+import re
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..inputs.settings import value_name
+from ..inputs.subjects import SUBJECT_COLUMN
+from .folders import bids_subject
+from .names import composed
+from .trial_file import TrialFile
+
+_ENTITIES = {"session": "ses", "task": "task", "run": "run"}
+
+
+def _entities(path: Path) -> dict[str, str]:
+    """Return the BIDS session, task and run in a file's name; a session also from its folder."""
+    folders = [folder.name for folder in path.absolute().parents[:2] if folder.name[:4] == "ses-"]
+    text = composed("_".join([path.name, *folders]))
+    found = {name: re.search(rf"(?:^|_){key}-([^\W_]+)", text) for name, key in _ENTITIES.items()}
+    return {name: match[1] for name, match in found.items() if match}
+
+
+def by_person(found: TrialFile, path: Path, name: str) -> dict[str, mne.BaseEpochs]:
+    """Add each trial's subject and origin to the metadata, and split a file of several people.
+
+    ``name`` is one that no other file has. A column that the file already has stays as it is.
+    """
+    epochs, known = found.epochs, bids_subject(path) or found.subject
+    table = (
+        pd.DataFrame(index=range(len(epochs)))
+        if epochs.metadata is None
+        else epochs.metadata.copy()
+    )
+    if not found.own_subjects and known and SUBJECT_COLUMN in table:
+        if table[SUBJECT_COLUMN].nunique() == 1:  # often a number that the experiment asked for
+            table = table.rename(columns={SUBJECT_COLUMN: f"event_{SUBJECT_COLUMN}"})
+    for column, value in ({"file": name} | _entities(path)).items():
+        differs = column in table and (table[column].map(value_name) != value).any()
+        if column not in table or differs:
+            table[f"file_{column}" if differs else column] = value
+    values = table[SUBJECT_COLUMN] if SUBJECT_COLUMN in table else [None] * len(table)
+    names = np.array([composed(known or name if pd.isna(v) else value_name(v)) for v in values])
+    with mne.use_log_level("warning"):
+        epochs.metadata = table.assign(**{SUBJECT_COLUMN: names})
+    if len(set(names)) == 1:
+        return {str(names[0]): epochs}
+    return {person: epochs[names == person] for person in dict.fromkeys(names.tolist())}
