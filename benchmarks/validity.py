@@ -12,6 +12,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pandas as pd
+import sweep as troubles
 from common import quiet, read_folder, show
 from scipy import signal
 
@@ -233,9 +234,15 @@ def montages(data: Path, n_tests: int) -> None:
     show("Significant (%)", pd.DataFrame(rows, ["free", "cluster"]).T)
 
 
+def sweep(data: Path, n_tests: int) -> None:
+    """Count false findings with ordinary troubles drawn together, on real noise."""
+    table = troubles.sweep(read_folder(data / "eegmmidb"), n_tests)
+    show("False findings (%)", troubles.summary(table))
+
+
 def main() -> None:
     """Run the parts named on the command line."""
-    parts = {part.__name__: part for part in (levels, real, montages)}
+    parts = {part.__name__: part for part in (levels, sweep, real, montages)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--data", type=Path)

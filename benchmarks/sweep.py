@@ -1,0 +1,189 @@
+"""Draw ordinary troubles together at random, on real noise, and count false findings.
+
+``validity.py sweep`` runs it. Noise is a real person's residuals with random signs. Each person
+keeps their own ERP, enlarged and alike in all conditions, so every finding is false.
+"""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+import pandas as pd
+
+import mne_eeg2erp as erp
+
+CHANNELS = ["Fz", "FC3", "FC4", "Cz", "P3", "Pz", "P4", "Oz"]
+FRONTAL = np.array([1, 0.7, 0.7, 0.5, 0.2, 0.2, 0.2, 0.1])[:, None]
+TROUBLES = (
+    "bad channels",
+    "dead channel",
+    "noisy channels",
+    "noisy condition or group",
+    "missing conditions",
+    "offsets",
+    "blinks",
+    "unequal counts",
+    "region",
+    "by, with overlapping bins",
+)
+PAIR = ("a", "b")
+
+
+class Source:
+    """Real people's ERPs and residuals, on a few channels at half the rate."""
+
+    def __init__(self, subjects: list[mne.BaseEpochs]) -> None:
+        subjects = [
+            epochs.copy().pick(CHANNELS).decimate(2, verbose="error") for epochs in subjects
+        ]
+        self.info, self.times = subjects[0].info, subjects[0].times
+        self.model = erp.BayesEstimator().fit([self.renamed(e) for e in subjects[-8:]])
+        data = [epochs.get_data() for epochs in subjects[:-8] if len(epochs) >= 36]
+        self.erps = [trials.mean(axis=0) for trials in data]
+        self.residuals = [trials - trials.mean(axis=0) for trials in data]
+        self.usual = 2 * np.mean(self.erps, axis=0)
+
+    @staticmethod
+    def renamed(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+        """Give the two conditions the sweep's names."""
+        epochs.event_id = dict(zip(PAIR, epochs.event_id.values(), strict=True))
+        return epochs
+
+
+@dataclass
+class Draw:
+    """One data set with some troubles."""
+
+    source: Source
+    rng: np.random.Generator
+    troubles: set[str]
+
+    def __post_init__(self) -> None:
+        """Choose the people, and what is wrong with them."""
+        self.order = list(self.rng.permutation(len(self.source.erps)))
+        self.noisy = self.rng.permutation(len(CHANNELS))[:2]
+        self.by = "kind" if "by, with overlapping bins" in self.troubles else None
+
+    def noise(self, index: int, count: int) -> np.ndarray:
+        """Return a person's noise, with blinks at any time if they are a trouble."""
+        rng, times, own = self.rng, self.source.times, self.source.residuals[index]
+        data = own[np.resize(rng.permutation(len(own)), count)] * rng.choice(
+            [-1, 1], (count, 1, 1)
+        )
+        if "blinks" in self.troubles:
+            centres = rng.uniform(times[0] - 0.4, times[-1] + 0.4, (count, 1, 1))
+            sizes = 1e-4 * (rng.random((count, 1, 1)) < 0.25)
+            data += sizes * FRONTAL * np.exp(-0.5 * ((times - centres) / 0.08) ** 2)
+        return data
+
+    def person(
+        self, names=PAIR, response=True, patient=None, may_lack=False, counts=None
+    ) -> mne.BaseEpochs:
+        """Return a new person. Troubles hit the first condition, or else the patients."""
+        rng, source, has = self.rng, self.source, self.troubles.__contains__
+        index = self.order.pop()
+        if counts is None:
+            counts = [min(12, 36 // len(names))] * len(names)
+            if has("unequal counts"):
+                counts = [5] + [30 // (len(names) - 1)] * (len(names) - 1)
+                if patient is not None:
+                    counts = [(6 if patient else 36) // len(names) or 1] * len(names)
+        codes = rng.permutation(np.repeat(np.arange(len(names)), counts))
+        if has("missing conditions") and may_lack and rng.random() < 0.15 and len(names) > 1:
+            codes = codes[codes > 0]
+        data = self.noise(index, len(codes))
+        hit = codes == 0 if patient is None else np.full(len(codes), patient)
+        data[hit] *= 1 + has("noisy condition or group")
+        data[np.ix_(hit, self.noisy)] *= 1 + has("noisy channels")
+        data += response * (source.usual + source.erps[index])
+        data -= data[..., source.times <= 0].mean(axis=-1, keepdims=True)
+        if has("offsets"):
+            data += 2e-5 * (
+                rng.normal(size=(len(CHANNELS), 1)) + rng.normal(size=(len(data), 1, 1))
+            )
+        info, exposed = source.info.copy(), 0.1 if patient is False else 0.3
+        if has("dead channel") and may_lack and rng.random() < exposed:
+            data[:, CHANNELS.index("P3")] = 0
+        if has("bad channels") and rng.random() < exposed:
+            info["bads"] = ["Pz" if may_lack else "P4"]
+            data[:, CHANNELS.index(info["bads"][0])] = 1e-3
+        kinds, event_id = np.array(names)[codes], {name: i + 1 for i, name in enumerate(names)}
+        if self.by:  # every trial also stands in a bin of all trials
+            data, kinds = np.repeat(data, 2, axis=0), np.repeat(kinds, 2)
+            codes, event_id["all"] = np.c_[codes, 0 * codes + len(names)].ravel(), len(names) + 1
+        events = np.c_[np.arange(len(codes)), 0 * codes, codes + 1]
+        metadata = pd.DataFrame({"kind": kinds}) if self.by else None
+        return mne.EpochsArray(
+            data, info, events, source.times[0], event_id, metadata=metadata, on_missing="ignore"
+        )
+
+    def people(self, count: int, **options) -> list[mne.BaseEpochs]:
+        """Return several, of whom the first five have everything."""
+        return [self.person(may_lack=index >= 5, **options) for index in range(count)]
+
+    def choice(self, windowed: bool) -> dict:
+        """Return where a test looks."""
+        channels = [None, "Pz", ["Pz", "P3", "Fz"]][self.rng.integers(3)]
+        if "region" in self.troubles:
+            channels = {"parietal": ["P3", "Pz", "P4"]}
+        return dict(window=(0.2, 0.4) if windowed else None, channels=channels)
+
+    def options(self) -> dict:
+        """Return the keywords of a scan, a trained test or a test of the mean."""
+        kind = self.rng.choice(["scan", "scan", "window", "trained", "mean"])
+        more = {"mean": dict(statistic="mean"), "trained": dict(estimator=self.source.model)}
+        found = self.choice(kind in ("window", "mean")) | more.get(kind, {})
+        return found | dict(
+            by=self.by, n_permutations=199, random_state=int(self.rng.integers(2**30))
+        )
+
+
+def findings(result) -> dict[str, float]:
+    """Return which parts of a result claim an effect."""
+    found = {"p_value": result.p_value <= 0.05, "evidence": len(result.evidence) > 0}
+    if result.interval is not None:
+        found["interval"] = not result.interval[0] <= 0 <= result.interval[1]
+    return found
+
+
+def groups(draw: Draw, condition) -> dict[str, float]:
+    """Compare ten patients with twenty controls."""
+    sides = draw.people(10, patient=True), draw.people(20, patient=False)
+    return findings(erp.compare_groups(*sides, condition, **draw.options()))
+
+
+DESIGNS = {
+    "conditions, one person": lambda d: findings(
+        erp.compare_conditions(d.person(), PAIR, **d.options())
+    ),
+    "conditions, 12 people": lambda d: findings(
+        erp.compare_conditions(d.people(12), PAIR, **d.options())
+    ),
+    "response, one person": lambda d: findings(
+        erp.detect_erp(d.person(response=False), "b", **d.options())
+    ),
+    "response, 12 people": lambda d: findings(
+        erp.detect_erp(d.people(12, response=False), "a", **d.options())
+    ),
+    "groups, a condition": lambda d: groups(d, "a"),
+    "groups, a contrast": lambda d: groups(d, PAIR),
+}
+
+
+def sweep(subjects: list[mne.BaseEpochs], n_tests: int, only: str = "") -> pd.DataFrame:
+    """Return a row for each test: its design, its troubles and its findings."""
+    source, rows = Source(subjects), []
+    for number, (name, design) in enumerate(DESIGNS.items()):
+        for test in range(n_tests if only in name else 0):
+            rng = np.random.default_rng([number, test])
+            troubles = {trouble for trouble in TROUBLES if rng.random() < 0.3}
+            found = design(Draw(source, rng, troubles))
+            rows.append({"design": name, **{t: t in troubles for t in TROUBLES}, **found})
+    return pd.DataFrame(rows)
+
+
+def summary(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the percentage of false findings for each design, and for each trouble."""
+    parts = table.reindex(columns=["p_value", "evidence", "interval"]).astype(float)
+    by_trouble = pd.DataFrame({trouble: parts[table[trouble]].mean() for trouble in TROUBLES}).T
+    return 100 * pd.concat([parts.groupby(table["design"], sort=False).mean(), by_trouble])
