@@ -81,6 +81,9 @@ class Estimate:
     # The variance of a weighted sum of the groups, like one of them, where that is known.
     sum_variance: Callable[[np.ndarray], np.ndarray] | None = None
     p_atypical: float = np.nan  # that the subject is unlike the training set
+    # Takes weights on the groups, on the channels for each site, and on the times. Gives the
+    # mean and variance that a training set expects of that sum at each site.
+    expected: Callable[..., tuple[np.ndarray, np.ndarray]] | None = None
 
     @classmethod
     def independent(cls, parts: list["Estimate"]) -> "Estimate":

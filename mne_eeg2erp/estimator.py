@@ -9,12 +9,12 @@ import numpy as np
 from .arrays import Estimate, TrainingSet, Trials, as_generator, equal_weights
 from .base import BaseERPEstimator, EpochsLike
 from .bayes.fitting import FEW_SUBJECTS, fit_model, fit_prior_on
-from .bayes.model import Anchor, BayesModel
+from .bayes.model import BayesModel
 from .bayes.spectrum import within_passband
 from .inputs.settings import check_count, check_number, check_option
 from .inputs.subjects import single_subject
 from .io.atomic import PathLike
-from .messages import Verbose, logger, warn
+from .messages import Verbose, collect_warnings, logger, warn
 from .network import config
 from .network.cells import choose_held_out, read_cells, split_cells
 from .uncertainty import ByCount
@@ -177,7 +177,8 @@ class ERPEstimator(BaseERPEstimator):
             chosen = trials[np.arange(stop - n_trials, stop)]
             anchor = None
             if self.model_ is not None and self._runner.network.architecture.anchored:
-                anchor = self.model_.anchor(chosen, self.use_labels)
+                with collect_warnings():
+                    anchor = self.model_.estimate(chosen, [np.arange(n_trials)], self.use_labels)
             rows.append(self._runner.queries(chosen, anchor))
         latents = self._runner.latents([query for row in rows for query in row])
         return Latents(*latents.reshape(2, len(rows), -1, latents.shape[-1]).mean(axis=2))
@@ -273,10 +274,7 @@ class ERPEstimator(BaseERPEstimator):
         # It takes one condition at a time, which would invent effects at unequal counts.
         if len(groups) > 1 or share == 0:
             return estimate
-        anchor = None
-        if self._runner.network.architecture.anchored:
-            anchor = Anchor(estimate.mean[0], estimate.std[0], estimate.weights[0])
-        own, _ = self._runner.run([self._runner.queries(trials, anchor)])
+        own, _ = self._runner.run([self._runner.queries(trials, estimate)])
         step = within_passband(own - estimate.mean, trials.data)
         return replace(estimate, mean=estimate.mean + share * step)
 

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 Z95 = 1.959964
 _OUTLIER = 6.0  # deviations
 _TAILS = 1.02  # errors have heavier tails than a Gaussian, so 95 % of them need a little more room
-_RELIEF_SMOOTHING = 0.015  # seconds
+_FADE = 100  # times the largest count probed; there a prior has dropped out, and its faults too
 
 
 @dataclass
@@ -24,6 +23,10 @@ class ByCount:
     def constant(cls, value: float) -> "ByCount":
         """Return the same value for every count."""
         return cls(np.ones(1), np.array([value], float))
+
+    def fading(self) -> "ByCount":
+        """Continue a factor so that it goes to zero far beyond the counts that were measured."""
+        return ByCount(np.r_[self.counts, _FADE * self.counts[-1]], np.r_[self.values, 0])
 
     def __call__(self, count: float) -> float:
         """Interpolate on a logarithmic axis; the ends are held."""
@@ -63,7 +66,6 @@ class Calibration:
 
     def __init__(self) -> None:
         self._points: dict[int, list[np.ndarray]] = defaultdict(list)
-        self._places: dict[int, list[np.ndarray]] = defaultdict(list)
         self._rng = np.random.default_rng(0)
 
     def add(self, probe: Probe, mean: np.ndarray, std: np.ndarray, rows: np.ndarray) -> None:
@@ -75,21 +77,15 @@ class Calibration:
         points = [(mean[at] - probe.target[at]) ** 2, std[at] ** 2 + 1e-20, probe.noise[at]]
         points.append(probe.noise.mean(axis=1)[at[0]])
         self._points[len(probe.inputs)].append(np.array(points))
-        self._places[len(probe.inputs)].append(np.ravel_multi_index(at, mean.shape))
 
-    def factors(self, lowest: float, relief: np.ndarray | None = None) -> ByCount:
-        """Return the factors, for a ``std`` that is first multiplied by ``relief``.
-
-        ``lowest`` bounds them where the target's noise hides all error.
-        """
+    def factors(self, lowest: float) -> ByCount:
+        """Return the factors. ``lowest`` bounds them where the target's noise hides all error."""
         counts = sorted(self._points)
         if not counts:
             return ByCount.constant(1.0)
         factors = []
         for count in counts:
             error, variance, noise, typical = np.hstack(self._points[count])
-            if relief is not None:
-                variance *= relief.ravel()[np.hstack(self._places[count])] ** 2
             factors.append(_matching_factor(error, variance, noise, typical, lowest))
         return ByCount(np.array(counts, float), np.array(factors))
 
@@ -106,48 +102,6 @@ def _matching_factor(
         excess = np.minimum(error, _OUTLIER**2 * (factor**2 * variance + noise)) - noise
         factor = np.sqrt(max(weights @ excess / (weights @ variance), lowest**2))
     return float(factor * _TAILS)
-
-
-class Relief:
-    """Find the channels and times at which ``std`` is too small or too large.
-
-    A model that treats space and time separately spreads its variance too evenly.
-    """
-
-    def __init__(self, shape: tuple[int, int], sfreq: float) -> None:
-        self._width = _RELIEF_SMOOTHING * sfreq
-        self._subject = np.zeros((2, *shape), np.float32)  # squared error and variance
-        self._sums = np.zeros((5, *shape), np.float32)
-        self._n_subjects = 0
-
-    def add(self, probe: Probe, mean: np.ndarray, std: np.ndarray, rows: np.ndarray) -> None:
-        """Record an estimate of the current subject."""
-        variance = std[rows] ** 2
-        weight = variance.mean() / (variance.mean() + probe.noise[rows].mean()) ** 2
-        self._subject[0, rows] += weight * ((mean - probe.target) ** 2 - probe.noise)[rows]
-        self._subject[1, rows] += weight * variance
-
-    def end_subject(self) -> None:
-        """Close a subject; how much subjects disagree decides how far the map is believed."""
-        error, variance = ndimage.gaussian_filter1d(self._subject, self._width)
-        self._sums += [error, variance, error**2, error * variance, variance**2]
-        self._n_subjects += bool(variance.any())
-        self._subject[:] = 0
-
-    def result(self) -> np.ndarray:
-        """Return a factor on ``std``, shape (n_channels, n_times)."""
-        error, variance, errors, products, variances = self._sums.astype(np.float64)
-        if self._n_subjects < 6:
-            return np.ones(error.shape, np.float32)
-        overall = max(error.sum() / variance.sum(), 0.1)
-        scale = overall * np.maximum(variance, 1e-20)
-        ratio = np.where(variance > 0, error / scale, 1)
-        scatter = errors - 2 * overall * products + overall**2 * variances
-        doubt = np.where(variance > 0, scatter / scale**2, 0)
-        weights = variance / variance.sum()
-        spread = max(np.sum(weights * ((ratio - 1) ** 2 - doubt)), 0)
-        trust = spread / (spread + doubt + 1e-9)
-        return np.sqrt(np.clip(1 + trust * (ratio - 1), 0.7, 6)).astype(np.float32)
 
 
 @dataclass

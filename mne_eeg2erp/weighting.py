@@ -21,7 +21,8 @@ def robust_residuals(data: np.ndarray) -> np.ndarray:
 def trial_precisions(noise: np.ndarray) -> np.ndarray:
     """Return one over each trial's noise variance, pulled halfway to the median trial's.
 
-    The power of slow waves is itself noisy, so that of fast ones counts as much.
+    This is equation 3 of docs/method.rst. The power of slow waves is itself noisy, so that of
+    fast ones counts as much.
     """
     whole = _power(noise)
     fast = _power(np.diff(noise[:, :: -(-noise.shape[1] // _MAX_CHANNELS)], axis=2))

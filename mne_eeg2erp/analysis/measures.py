@@ -10,6 +10,7 @@ from scipy import stats
 
 from ..arrays import as_generator
 from ..base import BaseERPEstimator, EpochsLike
+from ..bayes.spectrum import find_cosines
 from ..inputs.conditions import cell_weights
 from ..inputs.settings import By, check_count, check_number, contrast_weights, window_mask
 from ..messages import warn
@@ -18,6 +19,7 @@ from ..prediction import Prediction, contrast_name
 from ..units import si_unit
 from .averages import Strata, equated_measures
 from .components import Component, as_components
+from .intervals import fab_interval, mean_variance
 from .sites import Sites
 from .waveforms import MEASURES, at_edge, interval, measure_array
 
@@ -75,7 +77,7 @@ class Measuring:
         errors -= mean[:, None]
         # Where the spread comes from a few trials, it is uncertain too.
         errors *= stats.t.ppf(tail, prediction.estimate.dof) / stats.norm.ppf(tail)
-        trials = sites.of(recording.to_input(recording.trials.data[..., samples]))
+        trials = sites.of(recording.to_input(recording.trials.data))
         groups = list(prediction.groups.values())
         for name, contrast in contrasts.items():
             weights = prediction.coefficients(contrast)
@@ -84,12 +86,21 @@ class Measuring:
             value = measure_array(estimate, times, mode)
             draws = estimate + np.tensordot(weights[used], errors[used], 1)
             lower, upper = interval(value, measure_array(draws, times, mode), tail)
+            conditions = Strata([trials[groups[row]] for row in used], weights[used])
+            if min(map(len, conditions.trials)) > 1:  # one trial leaves the posterior's alone
+                low, high = self._amplitude_interval(
+                    prediction, conditions, sites, samples, weights
+                )
+                lower[:, 0], upper[:, 0] = (
+                    np.minimum(low, value[:, 0]),
+                    np.maximum(high, value[:, 0]),
+                )
             units = [[si_unit(kind)] * 2 + ["s"] * 3 for kind in sites.types]
             columns = dict(value=value, lower=lower, upper=upper, unit=np.array(units))
             columns["at_edge"] = at_edge(value, times)
             if self.plain:
-                conditions = Strata([trials[groups[row]] for row in used], weights[used])
-                columns |= self._averages(conditions, times, mode)
+                inside = Strata([own[..., samples] for own in conditions.trials], weights[used])
+                columns |= self._averages(inside, times, mode)
             keys = {
                 "condition": name,
                 "channel": np.repeat(sites.names, len(MEASURES)),
@@ -97,6 +108,36 @@ class Measuring:
             }
             named = component_columns(component, times) if component.name else {}
             yield pd.DataFrame(keys | {key: v.ravel() for key, v in columns.items()} | named)
+
+    def _amplitude_interval(
+        self,
+        prediction: Prediction,
+        conditions: Strata,
+        sites: Sites,
+        samples: np.ndarray,
+        weights: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the interval on each site's mean amplitude, around that of the plain average."""
+        recording, strata = prediction.recording, Strata.of(conditions.trials, conditions.weights)
+        if min(map(len, strata.trials)) < 2:
+            strata = conditions
+        trials, parts, shares = recording.trials, [], []
+        cosines = find_cosines(trials.data, trials.times, trials.baseline)
+        for weight, own in zip(strata.weights, strata.trials, strict=True):
+            variance, dof = mean_variance(own, samples, cosines)
+            if np.isfinite(prediction.estimate.dof):  # a model-free method assumes no spectrum
+                variance = own[..., samples].mean(axis=2).var(axis=0, ddof=1)
+                dof = np.full(len(variance), len(own) - 1)
+            parts.append(weight**2 * variance / len(own) + 1e-100)
+            shares.append(parts[-1] ** 2 / dof)
+        total, prior = np.sum(parts, axis=0), None
+        if prediction.estimate.expected is not None:
+            rows = sites.of(recording.to_input(np.eye(len(trials.present))))
+            prior = prediction.estimate.expected(weights, rows, samples / samples.sum())
+        mean = conditions.average[:, samples].mean(axis=1)
+        return fab_interval(
+            mean, np.sqrt(total), total**2 / np.sum(shares, axis=0), prior, self.level
+        )
 
     def _averages(self, conditions: Strata, times: np.ndarray, mode: str) -> dict[str, np.ndarray]:
         strata, drawing = (
@@ -178,7 +219,8 @@ def measure_erp(
     -------
     measures : DataFrame
         ``condition``, ``channel``, ``measure``, its ``value`` on the estimate, ``lower``,
-        ``upper`` and ``unit`` (SI). An interval always includes the value. A latency is NaN
+        ``upper`` and ``unit`` (SI). The interval on a mean amplitude lies around the plain
+        average's, so that it holds whatever the prior; each includes the value. A latency is NaN
         where the window holds nothing of that polarity. ``at_edge`` flags a peak or an onset on
         the window's first or last sample. Components add ``component``, ``window_start`` and
         ``window_stop``.

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ..bayes.model import ATYPICAL
 from ..inputs.pooling import POOLED
@@ -16,6 +17,8 @@ _NOISY = 2.0  # times the study's median
 _NOISY_CHANNEL = 5.0  # times the person's median channel
 _FEW = 1 / 3  # of the study's median count in a condition
 _OUTVOTED = 0.25  # of an equal weight
+_N_BOXES = 8  # of the epoch, in which an estimate is compared with its plain mean
+_FALSE_FLAGS = 0.02  # of people, in whose noise alone a stretch passes for a clear wave
 
 
 def describe_person(prediction: Prediction) -> dict[str, Any]:
@@ -42,7 +45,29 @@ def describe_person(prediction: Prediction) -> dict[str, Any]:
         "bad_channels": int(np.sum(~trials.live)),
         "data_share": float(estimate.data_share.min()),
         "p_atypical": estimate.p_atypical,
+        "far": _far_from_mean(prediction),
     }
+
+
+def _far_from_mean(prediction: Prediction) -> str:
+    """Name the conditions whose estimate misses over half of a clear wave, or invents one."""
+    trials, groups = prediction.recording.trials, prediction.groups
+    n_times = len(trials.times)
+    edges = np.unique(np.linspace(0, n_times, _N_BOXES + 1).astype(int))
+    boxes = (np.arange(n_times)[:, None] >= edges[:-1]) & (np.arange(n_times)[:, None] < edges[1:])
+    boxes = boxes / boxes.sum(axis=0)
+    values, found = trials.data[:, trials.live] @ boxes, []
+    for (name, index), mean in zip(groups.items(), prediction.estimate.mean, strict=True):
+        if len(index) > 2 and trials.live.any():
+            plain, variance = values[index].mean(axis=0), values[index].var(axis=0, ddof=1)
+            error = np.sqrt(
+                np.maximum(variance, variance.mean(axis=1, keepdims=True)) / len(index)
+            )
+            limit = stats.t.isf(_FALSE_FLAGS / 2 / plain.size / len(groups), 3 * (len(index) - 1))
+            gap = np.abs(plain - mean[trials.live] @ boxes)
+            clear = np.maximum(np.abs(plain), gap) > limit * error
+            found += [name] * bool((clear & (gap > np.abs(plain) / 2)).any())
+    return ", ".join(found)
 
 
 def quality_table(
@@ -60,6 +85,7 @@ def quality_table(
         found = [f"{plural(count, 'trial')} of {condition}" for condition, count in few.items()]
         checks = {
             "ERP unlike the others'": row["p_atypical"] > ATYPICAL,
+            f"estimate of {row['far']} far from its plain mean": row["far"],
             f"{ratios[name]:.1f} times the usual noise": ratios[name] > _NOISY,
             f"{row['noisy']} far noisier than the other channels": row["noisy"],
             "over a tenth of the trials down-weighted": row["down_weighted"]
@@ -77,7 +103,7 @@ def quality_table(
     table["doubts"] = ["; ".join(found) for found in doubts.values()]
     order = sorted(doubts, key=lambda name: (-len(doubts[name]), -np.nan_to_num(ratios[name])))
     lost = pd.DataFrame({"doubts": [f"Left out: {why}" for why in failed.values()]}, list(failed))
-    table = table.loc[order].drop(columns=["n_channels", "noisy"])
+    table = table.loc[order].drop(columns=["n_channels", "noisy", "far"])
     table = pd.concat([lost, table])[table.columns] if failed else table
     whole = dict.fromkeys(("n_trials", "down_weighted", "bad_channels"), "Int64")
     return table.astype(whole).reset_index(names="subject")

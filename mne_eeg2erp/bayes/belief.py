@@ -1,31 +1,28 @@
 """What is known about one waveform after its trials are seen, and how such beliefs mix."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+NEGLIGIBLE = 1e-3  # the probability below which a hypothesis is not worth computing
 
-@dataclass
-class Belief:
+
+class Belief(NamedTuple):
     """The posterior of one waveform."""
 
     mean: np.ndarray  # (n_channels, n_times)
     variance: np.ndarray  # like mean
-    data_share: float
     draw: Callable[[int, np.random.Generator], np.ndarray]  # errors, (n_draws, *mean.shape)
+    gain: float = 1.0  # of the trials' mean, averaged over coefficients
     p_generic: float = np.nan  # that the generic prior alone applies
     p_atypical: float = np.nan  # that it applies alone, or on top of a template
 
-    def widened(self, factor: np.ndarray) -> "Belief":
-        """Multiply the errors by a factor like ``mean``."""
-        return Belief(
-            self.mean,
-            self.variance * factor**2,
-            self.data_share,
-            lambda n_draws, rng: self.draw(n_draws, rng) * factor,
-            self.p_generic,
-            self.p_atypical,
+    def widened(self, extra: float) -> "Belief":
+        """Add an error in proportion to what the trials' noise has passed on (12)."""
+        factor = (1 + extra**2 * self.gain) ** 0.5
+        return self._replace(
+            variance=self.variance * factor**2, draw=lambda n, rng: self.draw(n, rng) * factor
         )
 
     def mixed(self, other: "Belief", share: float) -> "Belief":
@@ -39,14 +36,8 @@ class Belief:
             errors[~second] = self.draw(int((~second).sum()), rng) - share * gap
             return errors
 
-        return Belief(
-            self.mean + share * gap,
-            (1 - share) * (self.variance + share * gap**2) + share * other.variance,
-            (1 - share) * self.data_share + share * other.data_share,
-            draw,
-            self.p_generic,
-            self.p_atypical,
-        )
+        variance = (1 - share) * (self.variance + share * gap**2) + share * other.variance
+        return self._replace(mean=self.mean + share * gap, variance=variance, draw=draw)
 
 
 def softmax(scores: np.ndarray, axis: int | tuple[int, ...] | None = None) -> np.ndarray:

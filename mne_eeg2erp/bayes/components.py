@@ -6,10 +6,9 @@ import numpy as np
 
 from ..arrays import Trials, weighted_sum
 from ..uncertainty import spatial_gram
+from ..weighting import robust_residuals, trial_precisions
 from .spectrum import Cosines, find_cosines, relative_spectra, smooth_spectrum, taper
 
-_TILT = 0.35  # cosines count with this power of their rank, or drift would choose the components
-_ORDINARY = 2.0  # times the median power, up to which trials count alike
 _NULL = 1e-8  # relative power of a direction that a reference or a projector removed
 
 
@@ -34,17 +33,16 @@ def find_components(trials: Trials, groups: list[np.ndarray]) -> Components:
     live = trials.live if trials.live.any() else trials.present
     data = np.asarray(trials.data[:, live], np.float32)
     cosines = find_cosines(data, trials.times, trials.baseline)
-    # A first look at the whole trials keeps a gross artifact out of the means of the residuals.
-    residuals, counted = _residuals(data, groups, _weights(data) ** 2)
-    weights = _weights(np.where(counted[:, None, None], residuals, data))
+    weights = trial_precisions(robust_residuals(data) if len(data) > 2 else data)
+    weights = (weights / np.median(weights)).astype(np.float32)
     roots = np.sqrt(weights)[:, None, None]
 
     coefficients = cosines.encode(data)
-    tilt = np.arange(1, data.shape[2] + 1, dtype=np.float32) ** _TILT
-    power, vectors = np.linalg.eigh(spatial_gram(roots * tilt * coefficients))
+    power, vectors = np.linalg.eigh(spatial_gram(roots * coefficients))
     vectors = vectors[:, power >= _NULL * power[-1]].astype(np.float32)
     coefficients = vectors.T @ coefficients
-    residuals = (roots * _residuals(coefficients, groups, weights)[0])[counted]
+    residuals, counted = _residuals(coefficients, groups, weights)
+    residuals = (roots * residuals)[counted]
     squares = np.einsum("kcf,kcf->cf", residuals, residuals) / len(residuals)
     # Trials without any noise get a little, so that they come back as they are.
     squares += 1e-8 * np.mean(coefficients**2) / len(squares) + 1e-20
@@ -70,12 +68,6 @@ def find_components(trials: Trials, groups: list[np.ndarray]) -> Components:
         np.array([values.sum() for values in own]),
         [values / values.sum() for values in own],
     )
-
-
-def _weights(data: np.ndarray) -> np.ndarray:
-    """Return one for ordinary trials, and less in proportion to the power of noisier ones."""
-    power = np.einsum("kct,kct->k", data, data) + 1e-30
-    return 1 / np.maximum(power / np.median(power) / _ORDINARY, 1)
 
 
 def _residuals(

@@ -17,7 +17,7 @@ Solve = Callable[[np.ndarray, bool], Belief]
 
 
 def estimate_together(solve: Solve, precisions: np.ndarray, weights: list[np.ndarray]) -> Estimate:
-    """Estimate each group as the pooled ERP plus a departure; ``weights`` are the trials'."""
+    """Estimate each group as the pooled ERP plus a departure (13); ``weights`` are the trials'."""
     shares = precisions / precisions.sum()
     pooled = solve(shares, False)
     if len(shares) == 1:
@@ -25,7 +25,7 @@ def estimate_together(solve: Solve, precisions: np.ndarray, weights: list[np.nda
             pooled.mean[None],
             np.sqrt(pooled.variance)[None],
             weights,
-            np.array([pooled.data_share]),
+            np.ones(1),
             lambda n_draws, rng: pooled.draw(n_draws, rng)[None],
             p_atypical=pooled.p_atypical,
         )
@@ -44,12 +44,11 @@ def estimate_together(solve: Solve, precisions: np.ndarray, weights: list[np.nda
         errors = np.array([part.draw(n_draws, rng) for part in parts])
         return errors + (pooled.draw(n_draws, rng) - weighted_sum(shares, errors))
 
-    own = np.array([part.data_share for part in parts])
     return Estimate(
         pooled.mean + departures,
         np.sqrt(sum_variance(np.eye(len(shares)))),
         weights,
-        pooled.data_share + lengths**2 / (1 + lengths**2) * (own - pooled.data_share),
+        np.ones(len(shares)),
         draw,
         sum_variance=sum_variance,
         p_atypical=pooled.p_atypical,

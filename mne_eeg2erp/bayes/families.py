@@ -7,19 +7,29 @@ import numpy as np
 
 from .spectrum import Cosines
 
-# Width as a share of latency; usual latency in seconds, at time scale one; spread in its log.
-_FAST = 0.12, 0.18, 0.35
-_SLOW = 0.25, 0.42, 1.0
-_BLENDS = ((0.15, 1.2), (0.35, 1.0), (0.75, 0.7))  # the fast bumps' share; the slow ones' delay
+# Numbers in brackets are the equations of docs/method.rst.
+_BUMPS = {
+    # width as a share of latency, usual latency in seconds at time scale one, spread in its log
+    "fast": (0.12, 0.18, 0.35),
+    "slow": (0.25, 0.42, 1.0),
+}
+_BLENDS = (
+    # the fast bumps' share, the slow ones' delay
+    (0.15, 1.2),
+    (0.35, 1.0),
+    (0.75, 0.7),
+)
+_STEADY = {
+    # the width of bumps that may lie anywhere, as a share of the epoch: their share of each family
+    0.015: (0.6, 0.1, 0.0),
+    0.04: (0.3, 0.3, 0.08),
+    0.15: (0.1, 0.6, 0.92),
+}
+_STEADY_SHARE = 0.025  # of the prior; and of the other families, for overlap and anticipation
 _SCALE_SPREAD = 0.25  # in log time scale, around the one that suits the epoch's length
-_STEADY_WIDTHS = (0.015, 0.04, 0.15)  # of bumps that may lie anywhere, as shares of the epoch
-_STEADY_BLENDS = ((0.6, 0.3, 0.1), (0.1, 0.3, 0.6), (0.0, 0.08, 0.92))
-_STEADY_SHARE = 0.03  # of those in the other families, for overlap and anticipation
-_STEADY_PRIOR = 0.02
 _RANK = 36
 _SIZES = 0.8, 0.3  # usual deviation of an ERP and of a departure, relative to a trial's noise
-_SIZE_SPREAD = 0.4  # in log size
-_SIZE_STEPS = np.array([-5, -2.2, -1, 0, 1, 2.2, 4.5, 8, 13])  # in those spreads
+_SIZE_STEPS = np.array([-5, -2.2, -1, 0, 1, 2.2, 4.5, 8, 13])  # in deviations of 0.4 in log size
 _TAIL = 0.003  # added to the prior weights, so that any size or time scale is believed in the end
 
 
@@ -42,7 +52,7 @@ class Sizes(NamedTuple):
 def size_prior(departure: bool) -> Sizes:
     """Return the sizes of an ERP, or of a condition's departure from the others."""
     usual = _SIZES[departure]
-    variances = (usual * np.exp(_SIZE_SPREAD * _SIZE_STEPS)) ** 2
+    variances = (usual * np.exp(0.4 * _SIZE_STEPS)) ** 2
     chances = np.exp(-0.5 * _SIZE_STEPS**2) + _TAIL
     return Sizes(usual**2, *np.array([variances, np.log(chances / chances.sum())], np.float32))
 
@@ -74,28 +84,30 @@ def _steady(times: np.ndarray, share: float) -> np.ndarray:
 
 @lru_cache(8)
 def make_families(cosines: Cosines, tmin: float, sfreq: float) -> Families:
-    """Return the families for an epoch. Time scales are powers of two that fit into it."""
+    """Return the families for an epoch (5). Time scales are powers of two that fit into it."""
     times = tmin + np.arange(max(cosines.n_times, 2)) / sfreq
-    steady = [_steady(times, share) for share in _STEADY_WIDTHS]
-    mixtures = [list(zip(blend, steady, strict=True)) for blend in _STEADY_BLENDS]
-    prior = [_STEADY_PRIOR / len(steady)] * len(steady)
+    steady = [_steady(times, share) for share in _STEADY]
+    mixtures = [
+        list(zip(blend, steady, strict=True)) for blend in zip(*_STEADY.values(), strict=True)
+    ]
+    prior = [_STEADY_SHARE / len(steady)] * len(steady)
     if times[0] < -times[-1]:  # locked to a response: slow waves lead up to it, and peaks follow
-        before = _locked(-times[::-1], -times[0] / 2, _SLOW)[:, ::-1]
+        before = _locked(-times[::-1], -times[0] / 2, _BUMPS["slow"])[:, ::-1]
         centres = times[0] * np.linspace(-0.2, 0.2, 13)
         around = _bumps(times, centres, np.full(13, -0.03 * times[0]), np.ones(13))
         mixtures.append([(0.3, before), (0.3, around), (0.4, steady[2])])
         prior.append(0.5)
     if times[-1] > 0:
         # People choose an epoch that holds the response, so its end hints at the time scale.
-        suited = np.log2(times[-1] / (2 * _SLOW[1]))
+        suited = np.log2(times[-1] / (2 * _BUMPS["slow"][1]))
         powers = np.round(suited) + np.arange(-2, 2)
         chances = np.exp(-0.5 * (np.log(2) * (powers - suited) / _SCALE_SPREAD) ** 2) + _TAIL
         for power, chance in zip(powers, chances / chances.sum(), strict=True):
-            fast = _locked(times, 2.0**power, _FAST)
+            fast = _locked(times, 2.0**power, _BUMPS["fast"])
             for blend, late in _BLENDS:
-                slow = _locked(times, 2.0**power * late, _SLOW)
+                slow = _locked(times, 2.0**power * late, _BUMPS["slow"])
                 mixtures.append([(blend, fast), (1 - blend, slow), (_STEADY_SHARE, steady[1])])
-                prior.append((1 - _STEADY_PRIOR) * chance / len(_BLENDS))
+                prior.append((1 - _STEADY_SHARE) * chance / len(_BLENDS))
     roots = []
     for mixture in mixtures:
         rows = np.concatenate([np.sqrt(share) * rows for share, rows in mixture])

@@ -4,6 +4,8 @@ from collections.abc import Collection, Sequence
 from functools import reduce
 from operator import add
 
+import numpy as np
+
 from ..arrays import TrainingSet
 from ..messages import progress, warn
 from ..parallel import run_tasks
@@ -13,10 +15,8 @@ from .moments import NoiseSums, SubjectMeans, summarize_subject
 from .prior import Prior
 from .tuning import Tuning, tune
 
-N_FOLDS = 4
-FEW_SUBJECTS = 4
+FEW_SUBJECTS = 4  # the fewest that settings can be chosen on, one to a fold
 _SHRINKAGES = ((0.9, 0.7), (0.4, 0.05))
-_UNTUNED = 0.7, 0.15
 
 
 class Cohort:
@@ -29,7 +29,7 @@ class Cohort:
     def __init__(
         self, study: TrainingSet, n_parts: int, groups: list[str | None] | None = None
     ) -> None:
-        self.conditions, self.sfreq, self.shape = study.conditions, study.sfreq, study.shape
+        self.conditions, self.sfreq = study.conditions, study.sfreq
         self.n_parts, self.groups = min(n_parts, len(study)), groups
         self._means: list[SubjectMeans] = []
         self._sums: dict[int, NoiseSums] = {}
@@ -60,9 +60,9 @@ class Cohort:
     ) -> tuple[Shrinkage, Tuning, dict[int, Prior]]:
         """Choose the settings within some parts; also return a prior that lacks each subject."""
         if len(parts) == 1:
-            return _SHRINKAGES[0], Tuning.untuned(self.shape), {}
+            return _SHRINKAGES[0], Tuning.untuned(), {}
         priors: dict[Shrinkage, dict[int, Prior]] = {shrinkage: {} for shrinkage in _SHRINKAGES}
-        for fold in (parts[start::N_FOLDS] for start in range(min(N_FOLDS, len(parts)))):
+        for fold in (parts[start::FEW_SUBJECTS] for start in range(min(FEW_SUBJECTS, len(parts)))):
             for shrinkage, by_subject in priors.items():
                 prior = self.prior([part for part in parts if part not in fold], shrinkage)
                 by_subject |= dict.fromkeys(self.members(fold), prior)
@@ -95,7 +95,7 @@ def fit_model(study: TrainingSet, use_labels: bool) -> tuple[BayesModel, list[Ba
             "differences: it has not learned how people differ, and its std is not calibrated. "
             "GPEstimator needs no training set."
         )
-    cohort = Cohort(study, N_FOLDS)
+    cohort = Cohort(study, FEW_SUBJECTS)
     parts = range(cohort.n_parts)
     shrinkage, tuning, without = cohort.tune(study, parts, use_labels)
     prior = cohort.prior(parts, shrinkage)
@@ -104,14 +104,20 @@ def fit_model(study: TrainingSet, use_labels: bool) -> tuple[BayesModel, list[Ba
 
 
 def fit_prior_on(study: TrainingSet, members: Collection[int]) -> Prior:
-    """Return the prior of some subjects, with no setting tuned."""
+    """Return the prior of some subjects, with a shrinkage between those that are tried."""
     means, sums = [], None
     for index in members:
         own, noise = summarize_subject(study.read(index), study.conditions)
         means.append(own)
         sums = noise if sums is None else sums + noise
     assert sums is not None
-    return fit_prior(means, sums, len(study.conditions), study.sfreq, _UNTUNED)
+    return fit_prior(
+        means,
+        sums,
+        len(study.conditions),
+        study.sfreq,
+        tuple(np.sqrt(np.prod(_SHRINKAGES, axis=0))),
+    )
 
 
 def leave_out(
@@ -123,7 +129,7 @@ def leave_out(
     parts, or three quarters of a few, since choosing them is most of the cost of a fit.
     """
     parts = range(cohort.n_parts)
-    n_folds = 2 if len(parts) >= 4 * FEW_SUBJECTS else min(N_FOLDS, len(parts))
+    n_folds = 2 if len(parts) >= 4 * FEW_SUBJECTS else min(FEW_SUBJECTS, len(parts))
     # Neighbours stay together, so that groups which alternate in the list reach every fold.
     fold_of = [part // 2 % 2 if n_folds == 2 else part % n_folds for part in parts]
     tasks = [

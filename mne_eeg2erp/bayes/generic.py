@@ -9,22 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Trials, weighted_sum
-from .belief import Belief, log_sum, softmax
+from .belief import NEGLIGIBLE, Belief, log_sum, softmax
 from .components import find_components
 from .families import make_families, size_prior
-from .proportional import draw_proportional
 from .spectrum import passband, taper
 
-_POOLING = 1.0  # components that it takes to outweigh the prior on family and size
-_NEGLIGIBLE = 1e-4
 _BAND = 6, 36  # the cosines whose noise sets an ERP's size; below is drift, and above is muscle
-_DILUTION = 0.05  # sizes fall with this power of the number of components
 _LOST = 3.0  # error, per unit of the estimate and of the share that shrinking took from it
 _REMAINDER_PRIOR = 0.05
 _BLOCK = 3  # cosines that share a variance in the remainder
-_BLOCK_SIZES = np.array([0, 0.01, 0.04, 0.15, 0.6, 2.5, 10, 100, 1e4, 1e7], np.float32)
-_BLOCK_LOG_PRIOR = np.log([0.8] + [0.2 / 9] * 9, dtype=np.float32)[:, None, None]
-_DOUBT = 6.0  # degrees of freedom at which a remainder must be twice what the noise explains
+_BLOCK_SIZES = {0: 0.8} | dict.fromkeys([0.01, 0.04, 0.15, 0.6, 2.5, 10, 100, 1e4, 1e7], 0.2 / 9)
+_REMAINDER_DOF = (
+    6.0  # degrees of freedom at which a remainder must be twice what the noise explains
+)
 
 
 class _Bumps(NamedTuple):
@@ -49,12 +46,11 @@ class Generic:
         lengths = np.sqrt(np.where(strengths > 0, strengths, np.inf))
         # (n_families, rank, n_times): directions in which a family and the noise are independent
         self._directions = ((rotations / lengths[:, None]).mT @ white).astype("f4")
-        # A few channels are usually picked for their ERP, and many are not.
-        n_components, n_times = found.noise.shape
+        n_times = found.noise.shape[1]
         ranks = np.arange(1, n_times + 1, dtype=np.float32)
         lowest = _BAND[0] if found.cosines.baseline else 1  # an offset then belongs to the ERP
         inside = 1 / (1 + (lowest / ranks) ** 2 + (ranks / _BAND[1]) ** 4)
-        band = found.noise @ (inside * found.deviation**2) / n_times * n_components**-_DILUTION
+        band = found.noise @ (inside * found.deviation**2) / n_times
         self._strengths = strengths.astype(np.float32)[:, None] * band[:, None]
         self._log_prior = families.log_prior.astype(np.float32)
         self._noise = found.noise @ (self._directions**2).mT + 1e-9
@@ -67,7 +63,7 @@ class Generic:
         directions = self._directions[bumps.kept]
         by_family = bumps.means @ directions
         smooth = np.einsum("fc,fct->ct", bumps.chances, by_family)
-        remainder, doubt = self._remainder(observed - smooth, level)
+        remainder, unexplained = self._remainder(observed - smooth, level)
 
         def decode(coefficients: np.ndarray) -> np.ndarray:
             return found.cosines.decode(coefficients * found.deviation)
@@ -75,26 +71,26 @@ class Generic:
         shapes = decode(directions)
         offsets = bumps.means @ shapes - decode(smooth)
         variance = np.einsum("fc,fct->ct", bumps.chances, bumps.variances @ shapes**2 + offsets**2)
-        variance += found.cosines.decode_variance(doubt * found.deviation**2)
+        variance += found.cosines.decode_variance(unexplained * found.deviation**2)
 
-        # A peak that is large for its prior is shrunk by more than the posterior admits.
-        mean, plain = (
-            found.patterns @ decode(values) for values in (smooth + remainder, observed)
-        )
+        # A peak that is large for its prior is shrunk by more than the posterior admits (6).
+        mean, plain = (found.patterns @ decode(v) for v in (smooth + remainder, observed))
         kept = np.vecdot(mean, mean) / np.maximum(np.vecdot(mean, plain), 1e-30)
         lost = _LOST * np.maximum(1 - kept, 0)[:, None] * mean
 
         def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
-            errors = decode(np.sqrt(doubt) * rng.standard_normal((n_draws, *doubt.shape), "f4"))
+            errors = decode(
+                np.sqrt(unexplained) * rng.standard_normal((n_draws, *unexplained.shape), "f4")
+            )
             edges = np.cumsum(bumps.chances, axis=0)[:-1, None]
             chosen = np.sum(rng.random(errors.shape[:2]) > edges, axis=0)
             for family, deviations in enumerate(np.sqrt(bumps.variances)):
                 draws, rows = np.nonzero(chosen == family)
                 white = deviations[rows] * rng.standard_normal((len(rows), shapes.shape[1]), "f4")
                 errors[draws, rows] += white @ shapes[family] + offsets[family, rows]
-            return found.patterns @ errors + draw_proportional(lost, n_draws, rng)
+            return found.patterns @ errors + rng.standard_normal((n_draws, 1, 1), "f4") * lost
 
-        return Belief(mean, found.patterns**2 @ variance + lost**2, 1.0, draw)
+        return Belief(mean, found.patterns**2 @ variance + lost**2, draw)
 
     def _bumps(self, observed: np.ndarray, level: float, departure: bool) -> _Bumps:
         """Weigh sizes and families. Arrays run over those, then components and directions."""
@@ -113,7 +109,7 @@ class Generic:
             chances = softmax(scores + by_size[:, None] + by_family, (0, 1))
 
         family = chances.sum(axis=0)
-        kept = np.flatnonzero(family.max(axis=1) > _NEGLIGIBLE)
+        kept = np.flatnonzero(family.max(axis=1) > NEGLIGIBLE)
         given, gains, values = (chances / family)[:, kept], gains[:, kept], values[kept]
         gain = np.einsum("sfc,sfcr->fcr", given, gains)
         scatter = np.maximum(np.einsum("sfc,sfcr,sfcr->fcr", given, gains, gains) - gain**2, 0)
@@ -121,7 +117,7 @@ class Generic:
         return _Bumps(family[kept] / family[kept].sum(axis=0), gain * values, variances, kept)
 
     def _remainder(self, rest: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the mean and variance of what the bumps missed, like ``rest``."""
+        """Return the mean and variance of what the bumps missed (6), like ``rest``."""
         found = self._found
         starts = np.arange(0, rest.shape[1], _BLOCK)
         counts = np.diff(starts, append=rest.shape[1])
@@ -133,10 +129,11 @@ class Generic:
             return np.repeat(values, counts, axis=-1)
 
         def scores(squares: np.ndarray) -> np.ndarray:
-            return (gains * sums(squares) - penalties) / 2 + _BLOCK_LOG_PRIOR
+            return (gains * sums(squares) - penalties) / 2 + np.log(prior)
 
         width = counts.astype(np.float32)
-        ratios = _BLOCK_SIZES[:, None, None] / level
+        sizes, prior = np.array(list(_BLOCK_SIZES.items()), np.float32).T[..., None, None]
+        ratios = sizes / level
         gains, penalties = ratios / (1 + ratios), width * np.log1p(ratios)
         noise = found.noise * spread(np.maximum(sums(found.raw_noise / found.noise) / width, 1))
         white = rest / np.sqrt(level * noise)
@@ -144,13 +141,15 @@ class Generic:
         # each would count as evidence. So the evidence is taken from tapered waveforms.
         tapered = taper(rest * found.deviation) ** 2 / (level * found.deviation**2)
         tapered /= np.maximum(found.noise, spread(sums(found.tapered_noise) / width))
-        evidence = log_sum(scores(tapered / (1 + _DOUBT / (found.dof + 0.1))), 0).sum(axis=1)
+        evidence = log_sum(scores(tapered / (1 + _REMAINDER_DOF / (found.dof + 0.1))), 0).sum(
+            axis=1
+        )
         odds = np.clip(evidence + np.log(_REMAINDER_PRIOR), -30, 30)
         present = (1 / (1 + np.exp(-odds))).astype(np.float32)[:, None]
         fits = scores(white**2)
         # Blocks tell each other what sizes to expect, so a weak but broad remainder is kept too.
-        learned = softmax(fits, 0).mean(axis=2, keepdims=True) + np.exp(_BLOCK_LOG_PRIOR) / 10
-        chances = softmax(fits - _BLOCK_LOG_PRIOR + np.log(learned), 0) * present
+        learned = softmax(fits, 0).mean(axis=2, keepdims=True) + prior / 10
+        chances = softmax(fits + np.log(learned / prior), 0) * present
         gain, second = (spread(np.sum(chances * gains**power, axis=0)) for power in (1, 2))
         return gain * rest, gain * level * noise + np.maximum(second - gain**2, 0) * rest**2
 
@@ -158,4 +157,4 @@ class Generic:
 def _learned_prior(log_prior: np.ndarray, chances: np.ndarray) -> np.ndarray:
     """Update a prior for each component by what the others chose; all are (n_options, ...)."""
     others = np.maximum(chances.sum(axis=1, keepdims=True, dtype=float) - chances, 0)
-    return np.log(_POOLING * np.exp(log_prior)[:, None] + others).astype(np.float32)
+    return np.log(np.exp(log_prior)[:, None] + others).astype(np.float32)

@@ -10,12 +10,11 @@ from .prior import LEVEL_EXPONENT, Basis, Prior, fill_missing
 # How far the noise covariance is pulled toward the identity, in space and in time.
 Shrinkage = tuple[float, float]
 
-_SMOOTH_SHARE = 0.9  # of the temporal prior; the rest is the raw covariance of the ERPs
 _TAPER = 0.18  # seconds over which deviations stay correlated
 _JITTER = 0.014  # seconds by which the smooth prior is shifted to and fro
 _TEMPLATE_SHARE = 0.5  # variance of a deviation, relative to the template, until data say more
 _FLOOR = 0.02  # least variance, relative to the noise of a training ERP
-_EFFECT_SHARE = 2.5  # variance allowed to an effect, relative to the training set's
+_EFFECT_SHARE = 1.0  # variance allowed to an effect, relative to the training set's
 
 
 def fit_prior(
@@ -76,6 +75,14 @@ def fit_prior(
     variance, specific = _between_subjects(
         basis, deviations, weights, freedom, owners, (weights @ erp_noise) * unit_noise, assumed
     )
+    # Each condition's variance is a multiple of that of all, judged where the noise allows (8).
+    telling = variance / (variance + (weights @ erp_noise) * unit_noise) ** 2
+    powers = np.array([np.vdot(basis.encode(erp) ** 2, telling) for erp in deviations])
+    powers = (powers - freedom * erp_noise * np.vdot(unit_noise, telling)) / np.vdot(
+        variance, telling
+    )
+    scales = np.maximum(mixing @ powers, 0) + np.sum(mixing**2, axis=1) / 2
+    scales /= scales.mean()
     templates *= np.maximum(1 - template_noise / np.maximum(template_power, 1e-30), 0)
     # An effect may be absent or doubled in any subject. Allowing for that, beyond what the
     # training set shows, keeps differences between conditions from being shrunk away.
@@ -95,6 +102,7 @@ def fit_prior(
         level,
         bands.astype(np.float32),
         space,
+        scales,
     )
 
 
@@ -119,8 +127,7 @@ def _smooth(covariance: np.ndarray, sfreq: float) -> np.ndarray:
     for step, weight in zip(steps, np.exp(-0.5 * steps**2), strict=True):
         index = np.clip(samples + round(step * _JITTER * sfreq), 0, len(samples) - 1)
         smooth += weight * tapered[index][:, index]
-    smooth /= np.exp(-0.5 * steps**2).sum()
-    return (1 - _SMOOTH_SHARE) * covariance + _SMOOTH_SHARE * smooth
+    return smooth
 
 
 def _fit_basis(

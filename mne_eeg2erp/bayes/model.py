@@ -1,34 +1,23 @@
 """The model: a training set's prior, with the generic prior as its heavy tail."""
 
 from dataclasses import dataclass
-from functools import cache
-from typing import NamedTuple
+from functools import cache, partial
 
 import numpy as np
 
-from ..arrays import Estimate, Trials, label_shares
+from ..arrays import Estimate, Trials, equal_weights, label_shares, weighted_sum
 from ..messages import warn
 from .belief import Belief
-from .conditions import Solve, estimate_together
+from .conditions import estimate_together
 from .generic import Generic
 from .hypotheses import Hypotheses
 from .observation import Observation, observe
 from .posterior import infer
 from .prior import Prior
-from .proportional import with_proportional_error
 from .tuning import Tuning
 
 ATYPICAL = 0.9  # the probability of the generic hypothesis at which a subject is flagged
-_NEGLIGIBLE = 0.05  # below this one, the generic posterior is not worth computing
-_LEVEL_MARGIN = 2.0
-
-
-class Anchor(NamedTuple):
-    """One ERP's posterior."""
-
-    mean: np.ndarray  # (n_channels, n_times)
-    std: np.ndarray  # like mean
-    weights: np.ndarray  # (n_trials,)
+_GENERIC_FROM = 0.05  # below this one, the generic posterior is not worth computing
 
 
 def estimate_alone(trials: Trials, groups: list[np.ndarray]) -> Estimate:
@@ -48,51 +37,60 @@ class BayesModel:
 
     def estimate(self, trials: Trials, groups: list[np.ndarray], use_labels: bool) -> Estimate:
         """Estimate the groups together, and warn of what may make that wrong."""
-        observed, typical = self._typical(trials, groups, use_labels)
-        generic = cache(lambda: Generic(trials, groups))
+        prior, shares = self.prior, None
+        if use_labels:
+            shares = np.array([label_shares(trials.labels[i], self.conditions) for i in groups])
+        observed = observe(prior, trials.data, trials.live, groups)
+        hypotheses, generic = Hypotheses.of(prior, trials), cache(lambda: Generic(trials, groups))
 
         def solve(mixing: np.ndarray, departure: bool) -> Belief:
-            belief = typical(mixing, departure)
-            share = (belief.p_generic - _NEGLIGIBLE) / (1 - _NEGLIGIBLE)
-            return belief.mixed(generic().solve(mixing, departure), share) if share > 0 else belief
+            inflation = self.tuning.inflation
+            belief = infer(prior, hypotheses, observed, inflation, mixing, departure, shares)
+            belief = belief.widened(self.tuning.factors(observed.count(mixing)))
+            if (share := (belief.p_generic - _GENERIC_FROM) / (1 - _GENERIC_FROM)) > 0:
+                belief = belief.mixed(generic().solve(mixing, departure), share)
+            return belief
 
         precisions = np.ones(1)
         if len(groups) > 1:
-            precisions = 1 / (observed.noise @ (self.prior.importance / self.prior.noise.ravel()))
+            precisions = 1 / (observed.noise @ (prior.importance / prior.noise.ravel()))
         estimate = estimate_together(solve, precisions.astype(float), observed.weights)
-        self._warn(estimate.p_atypical, observed.level, use_labels)
-        return with_proportional_error(estimate)
+        pairs = zip(estimate.mean, groups, strict=True)
+        estimate.data_share = np.array([self._data_share(m, trials, index) for m, index in pairs])
+        estimate.expected = partial(self._expected, [trials.labels[index] for index in groups])
+        self._warn(estimate.p_atypical, observed, use_labels)
+        return estimate
 
-    def anchor(self, trials: Trials, use_labels: bool) -> Anchor:
-        """Return what the network learns to correct: the posterior of a typical subject."""
-        observed, typical = self._typical(trials, [np.arange(len(trials))], use_labels)
-        belief = typical(np.ones(1), False)
-        return Anchor(belief.mean, np.sqrt(belief.variance), observed.weights[0])
+    def _data_share(self, mean: np.ndarray, trials: Trials, index: np.ndarray) -> float:
+        """Return how far an estimate went from the mean template toward its plain mean (12)."""
+        weights = np.zeros(len(trials), np.float32)
+        weights[index] = equal_weights(len(index))
+        moved = (mean - self.prior.centre) * trials.live[:, None]
+        offered = np.vdot(moved, weighted_sum(weights, trials.data) - self.prior.centre)
+        return min(float(np.vdot(moved, moved) / offered), 1) if offered > 0 else 0
+
+    def _expected(
+        self, labels: list[np.ndarray], weights: np.ndarray, sites: np.ndarray, times: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the prior of an amplitude. Labels may choose it, as it only splits a level."""
+        prior, shares = self.prior, np.zeros(len(self.conditions))
+        for weight, own in zip(weights, labels, strict=True):
+            known = np.array([np.mean(own == name) for name in self.conditions])
+            shares += weight * (known + (1 - known.sum()) / len(known))
+        space = sites @ prior.basis.space_patterns
+        time = prior.basis.decode_time(np.eye(len(times))) @ times
+        mean = space @ np.tensordot(shares, prior.templates, 1) @ time
+        variance = weights.sum() ** 2 * (prior.variance - prior.specific)
+        variance = variance + weights @ weights * (prior.specific + prior.effect)
+        return mean, space**2 @ variance @ time**2 + (mean / 2) ** 2
 
     def templates(self) -> np.ndarray:
         """Return each condition's template, shape (n_conditions, n_channels, n_times)."""
         return self.prior.basis.decode(self.prior.templates)
 
-    def _typical(
-        self, trials: Trials, groups: list[np.ndarray], use_labels: bool
-    ) -> tuple[Observation, Solve]:
-        """Return the trials' means, and their posterior if the training set applies."""
-        prior, shares = self.prior, None
-        if use_labels:
-            shares = np.array([label_shares(trials.labels[i], self.conditions) for i in groups])
-        observed = observe(prior, trials.data, trials.live, groups)
-        hypotheses = Hypotheses.of(prior, trials)
-
-        def solve(mixing: np.ndarray, departure: bool) -> Belief:
-            inflation = self.tuning.inflation
-            belief = infer(prior, hypotheses, observed, inflation, mixing, departure, shares)
-            return belief.widened(self.tuning.widening(observed.count(mixing)))
-
-        return observed, solve
-
-    def _warn(self, p_atypical: float, level: float, use_labels: bool) -> None:
-        low, high = self.level_range
-        if not low / _LEVEL_MARGIN < level < high * _LEVEL_MARGIN:
+    def _warn(self, p_atypical: float, observed: Observation, use_labels: bool) -> None:
+        (low, high), level = self.level_range, observed.level
+        if not low / 2 < level < high * 2:
             warn(
                 "This subject's noise looks unlike that of anyone in training, being much "
                 f"{'larger' if level > high else 'smaller'}, so the estimate and its std may be "

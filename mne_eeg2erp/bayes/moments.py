@@ -7,9 +7,10 @@ from scipy import fft
 
 from ..arrays import Trials
 from ..uncertainty import spatial_gram, temporal_gram
+from ..weighting import robust_residuals, trial_precisions
+from .spectrum import N_SMOOTH
 
 _MAX_NOISE_TRIALS = 128  # for each subject; more would sharpen the covariances very little
-N_SMOOTH = 256  # cosines among which temporal filters are learned; more cost their cube
 _BAND_WIDTH = 0.4  # in log frequency
 
 
@@ -71,26 +72,21 @@ def summarize_subject(trials: Trials, conditions: list[str]) -> tuple[SubjectMea
     cells, live = trials.conditions(), trials.live
     repeated = any(len(index) > 1 for index in cells.values())
     quota = max(_MAX_NOISE_TRIALS // len(cells), 2)
-    powers, kept = {}, []
+    powers, kept, erps, mixings = {}, [], [], {}
     for name, index in cells.items():
+        data = trials.data[index] * live[:, None]
+        weights = trial_precisions(robust_residuals(data) if len(index) > 2 else data)
+        mixings[name] = weights / weights.sum()
+        erps.append(np.tensordot(mixings[name].astype(np.float32), trials.data[index], 1))
+        if len(index) > 1:  # a lone trial has to stand for its own noise
+            data = (data - data.mean(axis=0)) * (len(index) / (len(index) - 1)) ** 0.5
         if len(index) > 1 or not repeated:
-            residuals = trials.data[index] * live[:, None]
-            if len(index) > 1:  # a lone trial has to stand for its own noise
-                residuals -= residuals.mean(axis=0)
-                residuals *= (len(index) / (len(index) - 1)) ** 0.5
-            power = np.einsum("kct,kct->k", residuals, residuals)
-            powers[name] = np.maximum(power / (max(live.sum(), 1) * residuals.shape[2]), 1e-10)
-            chosen = canonical_order(residuals)[:: -(-len(index) // quota)]
-            kept.append(residuals[chosen] / np.sqrt(powers[name][chosen])[:, None, None])
+            power = np.einsum("kct,kct->k", data, data) / (max(live.sum(), 1) * data.shape[2])
+            powers[name] = np.maximum(power, 1e-10)
+            chosen = canonical_order(data)[:: -(-len(index) // quota)]
+            kept.append(data[chosen] / np.sqrt(powers[name][chosen])[:, None, None])
     typical = np.median(np.concatenate(list(powers.values())))
-
-    erps, noise = [], []
-    for name, index in cells.items():
-        power = powers.get(name, np.array([typical]))
-        weights = 1 / np.maximum(power, typical)
-        weights /= weights.sum()
-        erps.append(np.tensordot(weights, trials.data[index], 1))
-        noise.append(weights**2 @ power)
+    noise = [mixings[name] ** 2 @ powers.get(name, [typical]) for name in cells]
     indices = np.array([conditions.index(name) for name in cells])
     means = SubjectMeans(indices, np.array(erps), np.array(noise), float(typical) ** 0.5, live)
 

@@ -9,15 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import weighted_sum
-from .moments import canonical_order
 from .prior import Head, Prior, fill_missing
+from .spectrum import PRIOR_OBSERVATIONS
 
-# How many observations it takes to outweigh what is expected of a band's noise.
-_BAND_PRIOR = 8.0
-_PATTERN_PRIOR = 8.0
-_TRIAL_PRIOR = 8.0
-_ARTIFACT_PRIOR = 16.0
-_MISFIT_TRIALS = 24
 _GROSS = 10.0  # times the median trial's power
 
 
@@ -80,7 +74,6 @@ def observe(
     def misfit() -> np.ndarray:
         row = max(range(len(groups)), key=lambda row: len(groups[row]))
         some = data[groups[row]]
-        some = some[canonical_order(some)[:: -(-len(some) // _MISFIT_TRIALS)]]
         if len(some) < 2:
             return np.full(data.shape[2], np.inf)
         scatter = basis.encode(some).var(axis=0, ddof=1) / len(groups[row])
@@ -107,12 +100,12 @@ def _squared_noise(
         residuals[index] -= gain * weighted_sum(trust[index] / count, residuals[index])
         return gain * noise
 
-    doubt = explain(slice(None), head.variance)
+    uncertain = explain(slice(None), head.variance)
     if len(members) > 1:
         for index in members:
             own = explain(index, specific)
             residuals[index] = np.sqrt(residuals[index] ** 2 + own * (1 - 1 / len(members)))
-    return residuals * residuals + doubt
+    return residuals * residuals + uncertain
 
 
 def _trial_power(head: Head, squares: np.ndarray) -> tuple[np.ndarray, float]:
@@ -133,8 +126,8 @@ def _trust(head: Head, deviations: np.ndarray) -> np.ndarray:
 def _noise_by_band(head: Head, excess: np.ndarray, outlying: np.ndarray) -> np.ndarray:
     """Return the noise relative to a typical subject's, (n_trials, n_patterns, n_bands).
 
-    It is the product of the subject's spectrum, each pattern's departure from that, each
-    trial's, and what an artifact adds to one pattern of one trial.
+    It is the product of the subject's spectrum, each pattern's departure from that, and each
+    trial's (7).
     """
     n_trials, n_patterns, width = excess.shape
     sizes = head.bands.sum(axis=0)
@@ -142,16 +135,15 @@ def _noise_by_band(head: Head, excess: np.ndarray, outlying: np.ndarray) -> np.n
     depth = n_patterns**0.5  # patterns are far from independent
     # Trials far noisier than the rest are scaled down, or they would set the spectrum.
     pooled = weighted_sum(1 / outlying / n_trials, sums)
-    spectrum = _pool(pooled.sum(axis=0) / n_patterns, sizes, n_trials * depth, _BAND_PRIOR)
-    field = spectrum * _pool(pooled / spectrum, sizes, n_trials, _PATTERN_PRIOR, parent=1.0)
-    by_trial = _pool(head.pattern_shares @ (sums / field), sizes, depth, _TRIAL_PRIOR)
-    expected = field * by_trial[:, None]
-    return expected * np.maximum(_pool(sums / expected, sizes, 1, _ARTIFACT_PRIOR, parent=1.0), 1)
+    spectrum = _pool(pooled.sum(axis=0) / n_patterns, sizes, n_trials * depth)
+    field = spectrum * _pool(pooled / spectrum, sizes, n_trials, parent=1.0)
+    by_trial = _pool(head.pattern_shares @ (sums / field), sizes, depth)
+    return field * by_trial[:, None]
 
 
 def _pool(
-    sums: np.ndarray, sizes: np.ndarray, depth: float, strength: float, parent: float | None = None
+    sums: np.ndarray, sizes: np.ndarray, depth: float, parent: float | None = None
 ) -> np.ndarray:
     """Turn sums by band into means, pulled toward ``parent`` or the mean of all bands."""
     expected = sums.sum(axis=-1, keepdims=True) / sizes.sum() if parent is None else parent
-    return (depth * sums + strength * expected) / (depth * sizes + strength)
+    return (depth * sums + PRIOR_OBSERVATIONS * expected) / (depth * sizes + PRIOR_OBSERVATIONS)

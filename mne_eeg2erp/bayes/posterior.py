@@ -1,20 +1,29 @@
-"""The posterior under a training set's prior: a gain for each coefficient, over hypotheses."""
+"""The posterior under a training set's prior. Numbers are the equations of docs/method.rst."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
-from .belief import Belief
-from .hypotheses import AMPLITUDES, GENERIC_SHARES, SPREADS, Hypotheses, weigh
+from .belief import NEGLIGIBLE, Belief
+from .families import size_prior
+from .hypotheses import GENERIC_PRIOR, KINDS, Hypotheses, Options
 from .observation import Observation
 from .prior import LEVEL_EXPONENT, Prior
 
-_NEGLIGIBLE = 0.005  # of the probability, or of the variance
-_N_DOUBTED = 8  # templates whose weights' doubt enters the band
-_NEIGHBOURS = 5  # temporal filters that are judged together for an excess of variance
-_SCATTER_SLACK = 0.5  # by which the trials' scatter may exceed its model by chance
-_EXCESS_COUNTS = 12, 100  # trials from which an excess begins to be believed, and is in full
+_MAX_OPTIONS = 7  # only the nearest templates are weighed
+_RANK = 5  # of the errors that the leading coefficients share
+_NOVEL_TRIALS = 12  # from which a wave that no training subject had can be told from noise
+
+
+class Mixture(NamedTuple):
+    """The posterior of the leading coefficients, over all kinds and options."""
+
+    chances: np.ndarray  # (n_kinds, n_options)
+    evidence: float  # the log probability of the values, without its constant
+    mean: np.ndarray  # (n_leading,)
+    variance: np.ndarray  # like it; the independent part of the error
+    factors: np.ndarray  # (n, n_leading) whose products sum to the shared part
 
 
 def infer(
@@ -28,108 +37,127 @@ def infer(
 ) -> Belief:
     """Return the posterior of a weighted sum of the groups' ERPs, if the training set applies.
 
-    Its ``p_generic`` is the probability that it does not. ``inflation`` multiplies the variance
-    between subjects. ``shares`` gives each group's known conditions, shape
-    (n_groups, n_conditions); without it they are inferred.
+    Its ``p_generic`` is the probability that it does not. ``shares`` gives each group's known
+    conditions, shape (n_groups, n_conditions); without it they are inferred.
     """
-    count, size = observed.count(mixing), observed.level**LEVEL_EXPONENT
-    leading = prior.leading
+    size, leading = np.float32(observed.level**LEVEL_EXPONENT), prior.leading
     values, noise = observed.combined(mixing)
-    variance = prior.sum_variance(inflation, float(mixing @ mixing), departure)
-    generic = hypotheses.usual[departure]
+    values, noise = values / size, noise / size**2
+    learned = prior.sum_variance(inflation, float(mixing @ mixing), departure)
+    generic = size_prior(departure).usual * hypotheses.generic
     if shares is not None:
-        options = hypotheses.labelled(mixing @ shares)
+        options = hypotheses.options((mixing @ shares)[None], np.ones(1))
     elif departure:
         options = hypotheses.departure
     else:
         options = hypotheses.single if len(mixing) == 1 else hypotheses.pooled
+    strong, strong_noise = values[leading], noise[leading]
+    options = _nearest(options, strong, learned[leading] + strong_noise)
+    found = weigh(strong, strong_noise, learned[leading], generic[leading], options)
 
-    strong, strong_noise = values[leading].astype(float), noise[leading].astype(float)
-    templates, scales = size * options.leading, (size * SPREADS) ** 2
-    extras = scales * GENERIC_SHARES
-    totals = (
-        scales[:, None] * variance[leading] + extras[:, None] * generic[leading] + strong_noise
-    )
-    probability, evidence = weigh(strong, totals, templates, options.log_prior)
-    chances, loadings, doubts = _template_moments(probability)
-
-    # The weak coefficients take the expected spread and template.
-    weights = (size * chances @ loadings).astype(np.float32) @ options.mixing
-    residuals = values - weights @ hypotheses.bank[: len(weights)]
-    variance *= np.float32(chances @ scales)
-    variance += np.float32(chances @ extras) * generic
-    total = variance + noise
-    basis, shape = prior.basis, prior.variance.shape
-    pulls = strong_noise / totals
-    if count > _EXCESS_COUNTS[0]:
-        squares = (residuals**2 / total).reshape(shape) / np.maximum(
-            observed.misfit() - _SCATTER_SLACK, 1
-        )
-        excess = np.tile(_excess(squares, count), shape[0])
-        total *= excess
-        pulls /= excess[leading]
+    # The weak coefficients take the expected template and variance (1).
+    chances, spreads = found.chances.astype(np.float32), KINDS["spread"] ** 2
+    weights = KINDS["amplitude"] @ chances @ options.mixing
+    template = weights @ hypotheses.bank[: len(weights)]
+    sizes = spreads * (chances @ options.scales)
+    total = noise + sizes.sum() * learned + sizes @ KINDS["generic"] * generic
     pull = noise / total
-    mean, spread = values - pull * residuals, noise * (1 - pull)
+    mean, variance = values - pull * (values - template), noise * (1 - pull)
+    mean[leading], variance[leading] = found.mean, found.variance
+    if (count := observed.count(mixing)) > _NOVEL_TRIALS:
+        novel = _novel_share(values - mean, pull * noise, observed.misfit(), count)
+        mean, variance = mean + novel * (values - mean), variance + novel * (noise - variance)
 
-    # The leading ones take the mixture itself.
-    by_spread = strong - pulls * (strong - loadings @ templates)
-    mean[leading], pull[leading] = chances @ by_spread, chances @ pulls
-    spread[leading] = strong_noise * (1 - chances @ pulls)
-    between = (by_spread - chances @ by_spread) * np.sqrt(chances)[:, None]
-    energy = prior.basis.energy.ravel()
-    factors = _strongest(
-        np.concatenate([doubts @ templates * pull[leading], between]),
-        energy[leading],
-        float(spread @ energy),
+    odds = hypotheses.generic_evidence(
+        strong, strong_noise, float(observed.level / size), departure
+    )
+    p_generic = special.expit(odds - found.evidence + special.logit(GENERIC_PRIOR))
+    p_atypical = p_generic + (1 - p_generic) * chances[KINDS["amplitude"] <= 0].sum()
+    belief = _at_sensors(prior, size * mean, size**2 * variance, size * found.factors)
+    return belief._replace(
+        gain=float((variance / noise) @ prior.importance),
+        p_generic=float(p_generic),
+        p_atypical=min(float(p_atypical), 1),
     )
 
-    odds = hypotheses.generic_evidence(strong, strong_noise, observed.level, departure) - evidence
-    p_generic = 1 / (1 + math.exp(min(max(-odds, -60), 60)))
+
+def _nearest(options: Options, values: np.ndarray, total: np.ndarray) -> Options:
+    if len(options.scales) <= _MAX_OPTIONS:
+        return options
+    scores = options.log_prior - (values - options.templates) ** 2 @ (0.5 / total)
+    kept = np.argsort(scores)[-_MAX_OPTIONS:]
+    return Options(*(field[kept] for field in options))
+
+
+def weigh(
+    values: np.ndarray,
+    noise: np.ndarray,
+    learned: np.ndarray,
+    generic: np.ndarray,
+    options: Options,
+) -> Mixture:
+    """Condition on each hypothesis (9), and mix them (2). Arrays run over options, then kinds."""
+    spreads, factors = KINDS["spread"][:, None], options.factors
+    total = spreads**2 * (learned + KINDS["generic"][:, None] * generic)
+    total = options.scales[:, None, None] * total + noise
+    rest = values - KINDS["amplitude"][:, None] * options.templates[:, None]
+
+    # The gains on the template are a few Gaussian factors, so Woodbury's identity applies (10).
+    weighted = (spreads / total)[:, :, None] * factors[:, None]
+    information = (spreads[..., None] * (weighted @ factors.mT[:, None])).astype(float)
+    root = np.linalg.cholesky(information + np.eye(factors.shape[1]))
+    whitening = np.linalg.inv(root).astype(np.float32)
+    gains = whitening @ (weighted @ rest[..., None])
+    misfit = np.sum(rest**2 / total + np.log(total), axis=2) - np.sum(gains**2, axis=(2, 3))
+    scores = options.log_prior[:, None] + np.log(KINDS["chance"]) - misfit / 2
+    scores -= np.log(root.diagonal(axis1=2, axis2=3)).sum(axis=2)
+    chances = np.exp(scores - scores.max())
+    evidence, chances = scores.max() + np.log(chances.sum()), chances / chances.sum()
+
+    likely = chances >= NEGLIGIBLE * chances.max()
+    shares, pull = (
+        (chances[likely] / chances[likely].sum()).astype(np.float32),
+        noise / total[likely],
+    )
+    shared = whitening[likely] @ weighted[likely] * noise
+    means = values - pull * rest[likely] + (gains[likely].mT @ shared)[:, 0]
+    mean = shares @ means
+    errors = (
+        np.concatenate([(means - mean)[:, None], shared], axis=1) * np.sqrt(shares)[:, None, None]
+    )
+    variance = noise * (1 - shares @ pull)
+    return Mixture(chances.T, float(evidence), mean, variance, errors.reshape(-1, len(values)))
+
+
+def _novel_share(
+    left: np.ndarray, expected: np.ndarray, misfit: np.ndarray, count: float
+) -> np.ndarray:
+    """Return the share of what shrinking left that is a wave which no training subject had (11).
+
+    Neighbouring temporal filters are judged together, against the trials' own scatter.
+    """
+    squares = (left**2 / expected).reshape(-1, len(misfit))
+    pooled = ndimage.uniform_filter1d(squares.mean(axis=0), 5) / np.maximum(misfit - 0.5, 1)
+    share = (1 - 1 / np.maximum(pooled - 1, 1)) * (1 - (_NOVEL_TRIALS / count) ** 2)
+    return np.tile(share.astype(np.float32), len(squares))
+
+
+def _at_sensors(
+    prior: Prior, mean: np.ndarray, variance: np.ndarray, factors: np.ndarray
+) -> Belief:
+    """Decode coefficients. A power step finds the few factors that matter, as each costs time."""
+    basis, shape = prior.basis, prior.variance.shape
+    energy = basis.energy.ravel()[prior.leading]
+    strongest = factors @ (energy[:, None] * (factors.T @ factors[:, :_RANK]))
+    factors = np.linalg.qr(strongest)[0].T @ factors
     shapes = prior.decode_leading(factors)
+    variance = variance.reshape(shape)
 
     def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
-        errors = np.sqrt(spread) * rng.standard_normal((n_draws, len(spread)), np.float32)
-        errors[:, leading] += rng.standard_normal((n_draws, len(factors))) @ factors
-        return basis.decode(errors.reshape(n_draws, *shape))
+        errors = np.sqrt(variance) * rng.standard_normal((n_draws, *shape), np.float32)
+        shared = rng.standard_normal((n_draws, len(factors)), np.float32) @ factors
+        errors.reshape(n_draws, variance.size)[:, prior.leading] += shared
+        return basis.decode(errors)
 
-    return Belief(
-        basis.decode(mean.reshape(shape)),
-        basis.decode_variance(spread.reshape(shape)) + np.einsum("fct,fct->ct", shapes, shapes),
-        min(max(1 - float(pull @ prior.importance), 0), 1),
-        draw,
-        p_generic,
-        p_generic + (1 - p_generic) * float(chances[GENERIC_SHARES >= 1].sum()),
-    )
-
-
-def _excess(squares: np.ndarray, count: float) -> np.ndarray:
-    """Return the factor by which each temporal filter holds more variance than expected.
-
-    ``squares`` are squared z-scores, (n_channels, n_times). A wave that no training subject had
-    lies in weak coefficients, which the hypotheses are not judged on.
-    """
-    pooled = ndimage.uniform_filter1d(squares.mean(axis=0), _NEIGHBOURS)
-    belief = min(math.log(count / _EXCESS_COUNTS[0], _EXCESS_COUNTS[1] / _EXCESS_COUNTS[0]), 1)
-    return np.maximum(pooled - 1, 1) ** belief  # up to twice the variance may be chance
-
-
-def _template_moments(probability: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each spread's probability, the templates' weights given it, and their doubt.
-
-    The last is square-root factors of the weights' covariance, (n_factors, n_templates).
-    """
-    chances = probability.sum(axis=(1, 2))
-    loadings = probability @ AMPLITUDES / chances[:, None]
-    second = (probability @ AMPLITUDES**2).sum(axis=0)
-    doubted = np.argsort(second)[-_N_DOUBTED:]
-    some = loadings[:, doubted]
-    power, vectors = np.linalg.eigh(np.diag(second[doubted]) - (some.T * chances) @ some)
-    doubts = np.zeros((len(doubted), len(second)))
-    doubts[:, doubted] = (vectors * np.sqrt(np.maximum(power, 0))).T
-    return chances, loadings, doubts
-
-
-def _strongest(factors: np.ndarray, energy: np.ndarray, total: float) -> np.ndarray:
-    """Rotate factors to the few that add to the total error, since each has to be decoded."""
-    power, vectors = np.linalg.eigh((factors * energy) @ factors.T)
-    return (vectors[:, -3:][:, power[-3:] > _NEGLIGIBLE * total].T @ factors).astype(np.float32)
+    spread = basis.decode_variance(variance) + np.einsum("fct,fct->ct", shapes, shapes)
+    return Belief(basis.decode(mean.reshape(shape)), spread, draw)

@@ -9,7 +9,6 @@ from scipy import fft
 
 # A subject's ERP is expected to grow with this power of the subject's noise level.
 LEVEL_EXPONENT = 0.5
-_DEPARTURE_EFFECT = 0.6
 _N_LEADING = 150
 _HEAD_VALUES = 3000  # below this many coefficients, the head is the whole
 
@@ -112,12 +111,18 @@ class Prior(_Cached):
     level: float  # that subject's noise deviation
     bands: np.ndarray  # (n_times, n_bands) how each temporal coefficient spreads over frequency
     covariance: np.ndarray  # (n_channels, n_channels) of the noise, to fill in missing channels
+    scales: np.ndarray | None = None  # (n_conditions,) on the variance; None before format 3
 
     @cached_property
     def importance(self) -> np.ndarray:
         """Each coefficient's share of the differences between people, flattened."""
         energy = ((self.variance + self.effect) * self.basis.energy).ravel()
         return energy / energy.sum()
+
+    @cached_property
+    def centre(self) -> np.ndarray:
+        """The mean template, as a signal."""
+        return self.basis.decode(self.templates.mean(axis=0))
 
     @cached_property
     def head(self) -> Head:
@@ -142,12 +147,12 @@ class Prior(_Cached):
 
     @cached_property
     def leading(self) -> np.ndarray:
-        """The coefficients that hypotheses are judged on.
+        """The coefficients that hypotheses are judged on, strongest first.
 
         The many weak ones are nearly pure noise, and small errors in their noise model would
         add up to outvote the signal.
         """
-        return np.sort(np.argsort(self.importance)[-_N_LEADING:])
+        return np.argsort(-self.importance)[:_N_LEADING]
 
     @cached_property
     def by_window(self) -> dict[Any, Any]:
@@ -160,8 +165,7 @@ class Prior(_Cached):
         The weights sum to one, or to zero in a departure, where what is shared drops out.
         """
         variance = np.float32((length - (not departure)) * inflation) * self.specific
-        # A departure has the templates' differences among its hypotheses, so it needs less room.
-        variance += np.float32(_DEPARTURE_EFFECT if departure else length**2) * self.effect
+        variance += np.float32(length**2 if not departure else 1) * self.effect
         if not departure:
             variance += np.float32(inflation) * self.variance
         return variance.ravel()
@@ -174,6 +178,10 @@ class Prior(_Cached):
         time, columns = np.unique(time, return_inverse=True)
         units = time[:, None] == np.arange(self.variance.shape[1])
         return self.basis.space_patterns[:, space], self.basis.decode_time(units), rows, columns
+
+    def encode_leading(self, waves: np.ndarray) -> np.ndarray:
+        """Turn (n, n_channels, n_times) into (n, n_leading)."""
+        return self.basis.encode(waves).reshape(len(waves), -1)[:, self.leading]
 
     def decode_leading(self, coefficients: np.ndarray) -> np.ndarray:
         """Turn (n, n_leading) into signals, faster than through the whole basis."""

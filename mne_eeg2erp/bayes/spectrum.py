@@ -7,12 +7,11 @@ import numpy as np
 from scipy import fft
 
 _SMOOTHING = 0.55  # in log frequency
-_SLOPE_PRIOR = 8.0  # observations that it takes to outweigh a spectrum of 1/f
+PRIOR_OBSERVATIONS = 8.0  # that it takes to outweigh what is expected of any noise spectrum
 _PEAK_PRIOR = 100.0  # and to outweigh a smooth spectrum, as at the alpha or mains frequency
-_COMPONENT_PRIOR = 8.0  # and for one component to outweigh the spectrum of all
 _STOPBAND = 0.03  # of the power that 1/f would leave; less than that was filtered out
 _BASELINED = 0.03  # of the variance of a whole trial's mean
-_N_EXACT = 256  # cosines whose variance is placed in time; the rest is spread evenly
+N_SMOOTH = 256  # cosines that are rotated, or placed in time; each higher one is taken alone
 
 
 @dataclass(frozen=True)
@@ -42,12 +41,12 @@ class Cosines:
 
     def decode_variance(self, variance: np.ndarray) -> np.ndarray:
         """Turn the variances of independent coefficients into those of the signal."""
-        rest = variance[..., _N_EXACT:].sum(axis=-1, keepdims=True) / self.n_times
-        return variance[..., :_N_EXACT] @ self._squares + rest
+        rest = variance[..., N_SMOOTH:].sum(axis=-1, keepdims=True) / self.n_times
+        return variance[..., :N_SMOOTH] @ self._squares + rest
 
     @cached_property
     def _squares(self) -> np.ndarray:
-        return self.decode(np.eye(min(self.n_times, _N_EXACT), dtype=np.float32)) ** 2
+        return self.decode(np.eye(min(self.n_times, N_SMOOTH), dtype=np.float32)) ** 2
 
 
 _cosines = lru_cache(8)(Cosines)
@@ -79,7 +78,7 @@ def _bins(n_times: int) -> tuple[np.ndarray, ...]:
 
 
 def smooth_spectrum(power: np.ndarray, dof: float, cosines: Cosines) -> np.ndarray:
-    """Steady a periodogram, shape (n_times,), that is the mean of ``dof`` independent ones."""
+    """Steady a periodogram, shape (n_times,), that is the mean of ``dof`` of them (4)."""
     starts, sizes, pink, kernel = _bins(len(power))
     raw = np.add.reduceat(power.astype(float), starts) / sizes / pink
     if cosines.baseline is not None and len(raw) > 1:
@@ -88,7 +87,7 @@ def smooth_spectrum(power: np.ndarray, dof: float, cosines: Cosines) -> np.ndarr
     smooth = kernel @ raw / mass
     # Few observations fall at the lowest frequencies, so those lean on the ones above them.
     level = np.average(smooth, weights=sizes * pink)
-    lean = _SLOPE_PRIOR / (_SLOPE_PRIOR + dof * mass) * (smooth > _STOPBAND * level)
+    lean = PRIOR_OBSERVATIONS / (PRIOR_OBSERVATIONS + dof * mass) * (smooth > _STOPBAND * level)
     smooth += lean * (level - smooth)
     trust = dof * sizes / (dof * sizes + _PEAK_PRIOR)
     trust[0] *= cosines.baseline is None
@@ -101,8 +100,8 @@ def relative_spectra(ratios: np.ndarray, dof: float) -> np.ndarray:
     starts, sizes, pink, kernel = _bins(ratios.shape[1])
     raw = np.add.reduceat(ratios, starts, axis=1) / sizes
     level = raw @ (sizes * pink)[:, None] / (sizes @ pink)
-    smooth = (dof * raw @ kernel.T + _COMPONENT_PRIOR * level) / (
-        dof * kernel.sum(axis=1) + _COMPONENT_PRIOR
+    smooth = (dof * raw @ kernel.T + PRIOR_OBSERVATIONS * level) / (
+        dof * kernel.sum(axis=1) + PRIOR_OBSERVATIONS
     )
     return np.repeat(smooth.astype(np.float32), sizes, axis=1)
 

@@ -7,18 +7,16 @@ import numpy as np
 
 from ..arrays import TrainingSet, Trials, label_shares
 from ..messages import progress
-from ..uncertainty import ByCount, Calibration, Probe, Relief, probes
+from ..uncertainty import ByCount, Calibration, Probe, probes
 from .hypotheses import Hypotheses
 from .learning import Shrinkage
 from .moments import SubjectMeans, canonical_order
 from .observation import observe
 from .posterior import infer
 from .prior import Prior
-from .proportional import proportional_error
 
-_INFLATIONS = (0.7, 0.4, 1.2)
+_INFLATIONS = (0.7, 1.3)
 _PROBE_VALUES = 2e6  # channels x samples x rounds of probes that a fit may spend
-_FADE = 300  # times the largest count probed; there the prior has dropped out, and its faults too
 
 
 @dataclass
@@ -26,26 +24,12 @@ class Tuning:
     """What left-out subjects taught."""
 
     inflation: float  # on the variance between subjects
-    factors: ByCount  # on the posterior's standard deviation
-    relief: np.ndarray  # (n_channels, n_times) a further factor on it
+    factors: ByCount  # of the error that is added to the posterior's: the one calibration
 
     @classmethod
-    def untuned(cls, shape: tuple[int, int]) -> "Tuning":
+    def untuned(cls) -> "Tuning":
         """Return the settings for when nobody can be left out."""
-        return cls(1.0, ByCount.constant(1), np.ones(shape, np.float32))
-
-    def widening(self, count: float) -> np.ndarray:
-        """Return the factor on the posterior's deviation, shape (n_channels, n_times)."""
-        last = self.factors.counts[-1]
-        fade = min(max(np.log(_FADE * last / count) / np.log(_FADE), 0), 1)
-        return 1 + np.float32(fade) * (self.factors(count) * self.relief - 1)
-
-
-@dataclass
-class _Candidate:
-    calibration: Calibration
-    relief: Relief
-    error: float = 0.0
+        return cls(1.0, ByCount.constant(0))
 
 
 def _subject_probes(
@@ -65,11 +49,8 @@ def tune(
     use_labels: bool,
 ) -> tuple[Shrinkage, Tuning]:
     """Try each shrinkage and inflation. ``priors`` has one that lacks each subject to try."""
-    candidates = {
-        (shrinkage, inflation): _Candidate(Calibration(), Relief(study.shape, study.sfreq))
-        for shrinkage in priors
-        for inflation in _INFLATIONS
-    }
+    errors = {(shrinkage, inflation): 0.0 for shrinkage in priors for inflation in _INFLATIONS}
+    calibrations = {setting: Calibration() for setting in errors}
     rng = np.random.default_rng(0)
     budget = np.clip(_PROBE_VALUES / np.prod(study.shape), 12, 160)
     members = sorted(next(iter(priors.values())))
@@ -88,19 +69,15 @@ def tune(
                     belief = infer(
                         prior, hypotheses, observed, inflation, np.ones(1), False, shares
                     )
-                    candidate = candidates[shrinkage, inflation]
-                    mean, std = belief.mean, np.sqrt(belief.variance)
-                    candidate.error += np.sum((mean - probe.target)[live] ** 2) / energy
-                    # The error that is added later is accounted for, like the target's noise.
-                    extra = proportional_error(mean, belief.data_share) ** 2
-                    rest = replace(probe, noise=probe.noise + extra)
-                    candidate.calibration.add(rest, mean, std, live)
-                    candidate.relief.add(rest, mean, std, live)
-        for candidate in candidates.values():
-            candidate.relief.end_subject()
+                    mean, std = belief.mean, np.sqrt(belief.gain * belief.variance)
+                    errors[shrinkage, inflation] += (
+                        np.sum((mean - probe.target)[live] ** 2) / energy
+                    )
+                    # The posterior's own variance is accounted for, like the target's noise.
+                    rest = replace(probe, noise=probe.noise + belief.variance)
+                    calibrations[shrinkage, inflation].add(rest, mean, std, live)
 
-    (shrinkage, inflation), best = min(candidates.items(), key=lambda item: item[1].error)
-    if best.error == 0:  # no condition had three trials
-        return shrinkage, Tuning.untuned(study.shape)
-    relief = best.relief.result()
-    return shrinkage, Tuning(inflation, best.calibration.factors(0.85, relief), relief)
+    shrinkage, inflation = best = min(errors, key=errors.__getitem__)
+    if errors[best] == 0:  # no condition had three trials
+        return shrinkage, Tuning.untuned()
+    return shrinkage, Tuning(inflation, calibrations[best].factors(lowest=0.05).fading())

@@ -21,6 +21,8 @@ def _migrated(content: dict[str, Any]) -> dict[str, Any]:
     if content["format"] == 1 and state.get("model_") is None:
         # Results from these files were published without the baseline applied, and stay exact.
         state["obeys_baseline_"] = False
+    if content["format"] < 3 and state.get("model_") is not None:
+        state["model_"].tuning.factors = state["model_"].tuning.factors.fading()
     return state
 
 

@@ -15,7 +15,7 @@ from .atomic import PathLike, atomic_write
 
 FORMAT = 3
 _MAGIC = "mne_eeg2erp"
-_RETIRED = {"Tuning": "surprise_limit"}  # a field of format 1 that nothing reads any more
+_RETIRED = {"Tuning": ("surprise_limit", "relief")}  # fields of formats 1 and 2 that nothing reads
 
 
 def _records() -> dict[str, type]:
@@ -74,7 +74,8 @@ def _decode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         return {key: _decode(item, arrays) for key, item in content.items()}
     if kind == "record":
         fields = _decode(content[1], arrays)
-        fields.pop(_RETIRED.get(content[0]), None)
+        for name in _RETIRED.get(content[0], ()):
+            fields.pop(name, None)
         return _records()[content[0]](**fields)
     items = _decode(content, arrays)
     return slice(*items) if kind == "slice" else tuple(items)

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..arrays import Trials
-from ..bayes.model import Anchor
+from ..arrays import Estimate, Trials
 from .autoencoder import Network, from_weights, get_weights
 from .examples import Query, Scaler, anchored_query, plain_query
 from .front import Front
@@ -54,12 +53,12 @@ class Runner:
         network = from_weights(saved["architecture"], saved["weights"], front)
         return cls(network, front or Scaler(*saved["scaler"]), *saved["counts"])
 
-    def queries(self, trials: Trials, anchor: Anchor | None = None) -> list[Query]:
+    def queries(self, trials: Trials, anchor: Estimate | None = None) -> list[Query]:
         """Return what the network should see of one group's trials."""
         if isinstance(self.scaler, Front):
             return self.scaler.queries(trials)
         data, live = trials.data, trials.live
-        if anchor is not None:
+        if anchor is not None and self.network.architecture.anchored:
             return [anchored_query(self.scaler, trials, anchor)]
         if self.network.architecture.single_trial:
             return [plain_query(self.scaler, trial, 1, live) for trial in data]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..messages import collect_warnings
 from ..uncertainty import ByCount, Calibration, ErrorShape, Probe, probes
 from .cells import Cell
 from .examples import Query
@@ -38,7 +39,10 @@ class Validation:
             cell = cells[index]
             for probe in probes(cell.trials.data, min(max(budget // len(cells), 1), 10), rng):
                 trials = cell.trials[probe.inputs]
-                anchor = None if cell.model is None else cell.model.anchor(trials, use_labels).mean
+                anchor, everything = None, [np.arange(len(trials))]
+                if cell.model is not None:
+                    with collect_warnings():  # they would be about training subjects
+                        anchor = cell.model.estimate(trials, everything, use_labels).mean[0]
                 self.cases.append(_Case(cell, probe, runner.queries(trials), anchor))
         self.counts = np.array([len(case.probe.inputs) for case in self.cases])
 

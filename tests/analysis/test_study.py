@@ -188,3 +188,13 @@ def test_quality_puts_the_doubtful_first(people):
 def test_report_of_midline_channels_alone(tmp_path):
     estimate_study(small_study(2, 4, n_channels=4).epochs).save(tmp_path, window=(0.3, 0.5))
     assert "not all on one line" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("ignore:.*seen in fit")
+def test_quality_flags_an_estimate_far_from_its_plain_mean(people, estimated):
+    assert estimated.quality()["doubts"].str.contains("far from").sum() <= 1
+    (epochs,), _ = small_study(1, 28, random_state=8)
+    wave = 2e-5 * np.exp(-0.5 * ((epochs.times - 0.65) / 0.06) ** 2)
+    changed = with_data(epochs, epochs.get_data() + wave)
+    doubts = estimate_study(changed, TemplateEstimator().fit(people)).quality()["doubts"][0]
+    assert "estimate of standard, target far from its plain mean" in doubts

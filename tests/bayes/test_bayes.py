@@ -6,8 +6,9 @@ from helpers import allow_unusual, assert_close, make, small_study, with_data
 from scipy import stats
 
 from mne_eeg2erp import BayesEstimator, EstimateWarning, MeanEstimator, TemplateEstimator
-from mne_eeg2erp.bayes import hypotheses
+from mne_eeg2erp.bayes import hypotheses, posterior
 from mne_eeg2erp.datasets import simulate_study
+from mne_eeg2erp.inputs.subjects import single_subject
 
 
 @pytest.fixture(scope="module")
@@ -32,21 +33,60 @@ def rescaled(epochs, factor):
     return with_data(epochs, epochs.get_data() + (factor - 1) * epochs.get_data().mean(axis=0))
 
 
-def test_evidence_is_the_gaussian_density():
+def test_the_mixture_is_dense_conditioning():
     rng = np.random.default_rng(0)
-    values, templates, totals = (
-        rng.normal(size=4),
-        rng.normal(size=(3, 4)),
-        rng.uniform(1, 2, (7, 4)),
+    values, noise, learned, generic = rng.normal(size=4), *rng.uniform(1, 2, (3, 4))
+    templates, factors = rng.normal(size=(3, 4)), rng.normal(size=(3, 2, 4))
+    scales, prior = np.array([0.3, 1, 2]), np.array([0.5, 0.3, 0.2])
+    options = hypotheses.Options(None, templates, factors, scales, np.log(prior))
+    joint, means, covariances = [], [], []
+    for kind in hypotheses.KINDS:
+        for template, factor, scale, chance in zip(templates, factors, scales, prior, strict=True):
+            own = scale * np.diag(learned + kind.generic * generic) + factor.T @ factor
+            own, centre = kind.spread**2 * own, kind.amplitude * template
+            gain = own @ np.linalg.inv(own + np.diag(noise))
+            density = stats.multivariate_normal(centre, own + np.diag(noise)).pdf(values)
+            joint.append(chance * kind.chance * density)
+            means.append(centre + gain @ (values - centre))
+            covariances.append(own - gain @ own)
+    found, chances = (
+        posterior.weigh(values, noise, learned, generic, options),
+        joint / np.sum(joint),
     )
-    prior = np.array([0.5, 0.3, 0.2])
-    means = hypotheses.AMPLITUDES[:, None] * templates[:, None]
-    density = stats.norm.pdf(values, means, np.sqrt(totals)[:, None, None]).prod(axis=-1)
-    joint = density * prior[:, None] * np.exp(hypotheses._LOG_PRIOR)[:, None]
-    probability, evidence = hypotheses.weigh(values, totals, templates, np.log(prior))
-    assert_close(probability, joint / joint.sum())
-    typical = 1 - hypotheses._GENERIC_PRIOR
-    assert evidence == pytest.approx(np.log(typical * joint.sum() * (2 * np.pi) ** 2))
+    assert_close(found.chances.ravel(), chances, 1e-4)
+    assert found.evidence == pytest.approx(np.log(np.sum(joint) * (2 * np.pi) ** 2), abs=1e-4)
+    assert_close(found.mean, chances @ means, 3e-3)
+    covariance = np.tensordot(chances, covariances, 1) + np.cov(
+        np.transpose(means), aweights=chances, ddof=0
+    )
+    assert_close(np.diag(found.variance) + found.factors.T @ found.factors, covariance, 5e-3)
+
+
+@allow_unusual
+def test_a_small_condition_gets_a_small_variance():
+    subjects = small_study(16, 40, random_state=3).epochs
+    for epochs in subjects:
+        data, small = (
+            epochs.get_data(copy=False),
+            epochs.events[:, 2] == epochs.event_id["standard"],
+        )
+        data[small] -= 0.8 * data[small].mean(axis=0)
+    estimator = BayesEstimator().fit(subjects[:12])
+    assert estimator.model_.prior.scales[0] < 0.3 * estimator.model_.prior.scales[1]
+    bands = [
+        [estimator.predict(e[name][:8]).std.mean() for e in subjects[12:]]
+        for name in ("standard", "target")
+    ]
+    assert np.mean(bands[0]) < 0.75 * np.mean(bands[1])
+
+
+def test_data_share_says_how_much_of_a_wave_was_kept(model, unseen):
+    trials = model._read(single_subject(unseen.epochs[0]["target"][:28])).trials
+    centre, plain = model.model_.prior.centre, trials.data.mean(axis=0)
+    estimate = centre + 4 / 11 * (plain - centre)
+    assert model.model_._data_share(estimate, trials, np.arange(28)) == pytest.approx(
+        4 / 11, rel=1e-3
+    )
 
 
 @allow_unusual

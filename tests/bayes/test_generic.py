@@ -123,9 +123,7 @@ def test_two_conditions_are_a_pooled_mean_and_a_difference():
 
     def solve(mixing, departure):
         gain, noise = 0.5 if departure else 0.9, mixing**2 @ (1 / counts)
-        return Belief(
-            np.full((1, 1), gain * mixing @ means), np.full((1, 1), gain * noise), gain, None
-        )
+        return Belief(np.full((1, 1), gain * mixing @ means), np.full((1, 1), gain * noise), None)
 
     found = estimate_together(solve, counts.astype(float), [])
     assert found.mean[0] - found.mean[1] == pytest.approx(0.5 * 2)

@@ -1,0 +1,46 @@
+"""Intervals on a mean amplitude, against their definition and known truth."""
+
+import numpy as np
+import pytest
+from helpers import from_array
+from scipy import optimize, signal, stats
+
+from mne_eeg2erp import GPEstimator, measure_erp
+from mne_eeg2erp.analysis.intervals import fab_interval
+
+
+@pytest.mark.parametrize("truth", [0, 1, 8])
+def test_fab_covers_whatever_the_prior(truth):
+    rng, ones = np.random.default_rng(0), np.ones(4000)
+    low, high = fab_interval(
+        truth + rng.normal(size=4000), ones, 1e6 * ones, (0 * ones, ones), 0.95
+    )
+    assert np.mean((low < truth) & (truth < high)) == pytest.approx(0.95, abs=0.012)
+    assert (np.mean(high - low) < 3.92) == (truth < 2)
+
+
+def test_fab_is_yu_and_hoffs():
+    """Their spending function, for an error and a prior variance of one, around a mean of 1.5."""
+
+    def spending(value):
+        def gap(w):
+            return stats.norm.ppf(0.05 * w) - stats.norm.ppf(0.05 * (1 - w)) - 2 * value
+
+        return optimize.brentq(gap, 1e-15, 1 - 1e-15)
+
+    upper = optimize.brentq(lambda v: 1.5 + stats.norm.isf(0.05 * spending(v)) - v, 1.5, 3.2)
+    lower = optimize.brentq(lambda v: 1.5 + stats.norm.ppf(0.05 * (1 - spending(v))) - v, -2, 1.5)
+    found = fab_interval(*np.array([[1.5], [1], [1e9]]), (np.zeros(1), np.ones(1)), 0.95)
+    assert np.ravel(found) == pytest.approx([lower, upper], abs=1e-4)
+
+
+@pytest.mark.parametrize("offsets", [0, 20])
+def test_a_large_wave_is_covered_from_five_trials(offsets):
+    rng, wave = np.random.default_rng(0), 10 * np.exp(-0.5 * ((np.arange(60) - 30) / 6) ** 2)
+    covered = []
+    for _ in range(150):
+        noise = 4 * signal.lfilter([1], [1, -0.9], rng.normal(size=(5, 1, 120)))[..., 60:]
+        epochs = from_array(wave + noise + offsets * rng.normal(size=(5, 1, 1)))
+        row = measure_erp(GPEstimator(), epochs, (0.25, 0.35), n_draws=20).iloc[0]
+        covered.append(row["lower"] <= 1e-6 * wave[25:36].mean() <= row["upper"])
+    assert 0.9 <= np.mean(covered) <= 0.99
