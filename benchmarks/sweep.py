@@ -152,6 +152,26 @@ def groups(draw: Draw, condition) -> dict[str, float]:
     return findings(erp.compare_groups(*sides, condition, **draw.options()))
 
 
+def factorial(draw: Draw, mixed: bool) -> dict[str, float]:
+    """Analyse a 2 x 3 design, with three groups and a slope if it is mixed. Rows are averaged."""
+    names = [f"{first}/{second}" for first in PAIR for second in "xyz"]
+    people = [] if mixed else draw.people(12, names=names)
+    for group, size in {"patients": 7, "relatives": 10, "controls": 14}.items() if mixed else ():
+        for epochs in draw.people(size, names=names, patient=group == "patients"):
+            table = pd.DataFrame(index=range(len(epochs))) if draw.by is None else epochs.metadata
+            epochs.metadata = table.assign(group=group, age=draw.rng.lognormal(3, 0.4))
+            people.append(epochs)
+    within = {"kind": "kind"} if draw.by else {"first": list(PAIR), "second": list("xyz")}
+    component = erp.Component("tested", **draw.choice(draw.rng.random() < 0.7))
+    table = erp.analyze_design(
+        people, component, within=within, between=["group", "age"] * mixed, n_permutations=199
+    )
+    found = {"p_value": np.mean(table["p_value"] <= 0.05)}
+    return found | (
+        {"evidence": np.mean(table["evidence"].map(len) > 0)} if "evidence" in table else {}
+    )
+
+
 DESIGNS = {
     "conditions, one person": lambda d: findings(
         erp.compare_conditions(d.person(), PAIR, **d.options())
@@ -167,6 +187,8 @@ DESIGNS = {
     ),
     "groups, a condition": lambda d: groups(d, "a"),
     "groups, a contrast": lambda d: groups(d, PAIR),
+    "design, within people": lambda d: factorial(d, False),
+    "design, with groups and a slope": lambda d: factorial(d, True),
 }
 
 

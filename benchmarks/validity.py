@@ -16,7 +16,7 @@ import sweep as troubles
 from common import quiet, read_folder, show
 from scipy import signal
 
-from mne_eeg2erp import compare_conditions, compare_groups, detect_erp
+from mne_eeg2erp import analyze_design, compare_conditions, compare_groups, detect_erp
 
 TIMES = np.arange(-13, 51) / 64
 INFO = mne.create_info(4, 64, "eeg")
@@ -234,6 +234,51 @@ def montages(data: Path, n_tests: int) -> None:
     show("Significant (%)", pd.DataFrame(rows, ["free", "cluster"]).T)
 
 
+def factors(data: Path, n_tests: int) -> None:
+    """Compare the scan of a 2 x 2 design with MNE's cluster test on f_mway_rm."""
+    rows = {}
+    for name, pair in {
+        "erpcore_n400": ("related", "unrelated"),
+        "erpcore_n170": ("face", "car"),
+        "eegmmidb": ("left", "right"),
+    }.items():
+        subjects = read_folder(data / name)
+        adjacency = neighbours(subjects[0]) if len(subjects[0].ch_names) > 1 else None
+        rng, hits = np.random.default_rng(0), []
+        for _ in range(n_tests // 4):
+            sample = [
+                some(subjects[i], pair, 10, rng) for i in rng.permutation(len(subjects))[:10]
+            ]
+            for epochs in sample:
+                epochs.metadata = pd.DataFrame({"half": np.arange(len(epochs)) % 2})
+            table = analyze_design(sample, within={"kind": pair, "half": "half"}, **QUICK)
+            cells = [
+                [e[c].get_data()[h::2].mean(axis=0).T for e in sample]
+                for c in pair
+                for h in (0, 1)
+            ]
+
+            def ratio(*parts):
+                return mne.stats.f_mway_rm(
+                    np.swapaxes(parts, 0, 1), [2, 2], "A", return_pvals=False
+                )[0]
+
+            threshold = mne.stats.f_threshold_mway_rm(len(sample), [2, 2], "A")
+            clusters = mne.stats.spatio_temporal_cluster_test(
+                list(np.array(cells)),
+                threshold,
+                199,
+                1,
+                ratio,
+                adjacency,
+                seed=0,
+                buffer_size=None,
+            )[2]
+            hits.append((table["p_value"][0], min(clusters, default=1)))
+        rows[name] = 100 * np.mean(np.array(hits) <= 0.05, axis=0)
+    show("Main effect in ten people (%)", pd.DataFrame(rows, ["scan", "cluster"]).T)
+
+
 def sweep(data: Path, n_tests: int) -> None:
     """Count false findings with ordinary troubles drawn together, on real noise."""
     table = troubles.sweep(read_folder(data / "eegmmidb"), n_tests)
@@ -242,7 +287,7 @@ def sweep(data: Path, n_tests: int) -> None:
 
 def main() -> None:
     """Run the parts named on the command line."""
-    parts = {part.__name__: part for part in (levels, sweep, real, montages)}
+    parts = {part.__name__: part for part in (levels, sweep, real, montages, factors)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--data", type=Path)

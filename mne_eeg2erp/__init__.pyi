@@ -4,6 +4,7 @@ from .analysis.components import Component as Component
 from .analysis.estimation import estimate_study as estimate_study
 from .analysis.measures import measure_erp as measure_erp
 from .analysis.study import EstimatedStudy as EstimatedStudy
+from .analysis.trials import measure_trials as measure_trials
 from .base import BaseERPEstimator as BaseERPEstimator
 from .baselines.dtw import DTWEstimator as DTWEstimator
 from .baselines.mean import MeanEstimator as MeanEstimator
@@ -29,6 +30,7 @@ from .readers.subjects import read_subjects as read_subjects
 from .stats.comparisons import compare_conditions as compare_conditions
 from .stats.comparisons import compare_groups as compare_groups
 from .stats.comparisons import detect_erp as detect_erp
+from .stats.factorial import analyze_design as analyze_design
 from .stats.result import EffectTest as EffectTest
 
 __version__: str

@@ -143,3 +143,16 @@ def shift(data: np.ndarray, lags: np.ndarray, fill: float | None = None) -> np.n
         out[:, :start] = trial[:, :1] if fill is None else fill
         out[:, stop:] = trial[:, -1:] if fill is None else fill
     return shifted
+
+
+def white_noise(n_draws: int, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Return read-only standard normal values, shape (n_draws, *shape), in single precision.
+
+    Making them is most of the cost of a large draw. So such draws are overlapping stretches of
+    one sequence: each is exact, and two share a value only in places that lie far apart.
+    """
+    size = int(np.prod(shape))
+    step = size if size < 2048 else size // 8 + 1
+    sequence = rng.standard_normal(size + step * n_draws, np.float32)
+    stretches = np.lib.stride_tricks.sliding_window_view(sequence, size)[::step]
+    return stretches[:n_draws].reshape(n_draws, *shape)

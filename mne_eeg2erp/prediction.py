@@ -79,6 +79,23 @@ class Prediction:
             block[:, :, bad] = self.mean[:, None, bad] + white * self.std[:, None, bad]
             yield block
 
+    def errors(
+        self, n_draws: int, rng: np.random.Generator, views: list[tuple[np.ndarray, np.ndarray]]
+    ) -> list[np.ndarray]:
+        """Return joint errors at some sites and times, each (n_groups, n_draws, n_sites, n).
+
+        A view is (n_sites, n_channels) weights on the input's good channels, and a mask of times.
+        """
+        recording, step = self.recording, max(_BLOCK_VALUES // 8 // self.estimate.mean.size, 1)
+        spatial = recording.projector()
+        mixings = [(weights @ recording.to_input(spatial)).astype("f4") for weights, _ in views]
+        spans = [slice(mask.argmax(), mask.argmax() + mask.sum()) for _, mask in views]
+        blocks = []
+        for start in range(0, n_draws, step):
+            block = self.estimate.draw(min(step, n_draws - start), rng).astype("f4", copy=False)
+            blocks.append([m @ block[..., span] for m, span in zip(mixings, spans, strict=True)])
+        return [np.concatenate(own, axis=1) for own in zip(*blocks, strict=True)]
+
     def coefficients(self, weights: Mapping[str, float]) -> np.ndarray:
         """Return a contrast's weight for each group."""
         weights = cell_weights(contrast_weights(weights), self.groups)

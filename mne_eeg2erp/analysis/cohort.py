@@ -12,6 +12,7 @@ from ..base import BaseERPEstimator, fit_on, restore
 from ..bayes.estimator import BayesEstimator
 from ..bayes.fitting import FEW_SUBJECTS, Cohort, leave_out
 from ..inputs.channels import check_same_unit
+from ..inputs.factors import person_value, refuse_measurement
 from ..inputs.fingerprints import find_twins, fingerprint
 from ..inputs.layout import common_layout
 from ..inputs.recording import Recording
@@ -32,15 +33,8 @@ def subject_groups(groups: Any, subjects: list[Subject], names: list[str]) -> di
         return {}
     found: dict[str, str] = {}
     if isinstance(groups, str):
-        for subject in subjects:
-            columns = [part.column(groups) for part in subject.parts]
-            values = {value_name(v) for c in columns if c is not None for v in c[~pd.isna(c)]}
-            if len(values) > 1:
-                raise ValueError(
-                    f"The column {groups!r} has several values for {subject.title}, and a person "
-                    f"is in one group. To group trials, pass by={groups!r}."
-                )
-            found |= dict.fromkeys([subject.name] * len(values), *values)
+        values = {subject.name: person_value(subject, groups) for subject in subjects}
+        found = {name: value_name(value) for name, value in values.items() if value is not None}
     elif isinstance(groups, Mapping | pd.Series) and not isinstance(
         getattr(groups, "index", None), pd.RangeIndex
     ):
@@ -59,6 +53,12 @@ def subject_groups(groups: Any, subjects: list[Subject], names: list[str]) -> di
     if missing := [subject.name for subject in subjects if subject.name not in found]:
         warn(f"These subjects are in no group: {', '.join(missing)}.")
     found = {name: found[name] for name in names if name in found}
+    refuse_measurement(
+        list(found.values()),
+        max(4, len(found) / 4),
+        "which would each be a group. For a slope, as on age, pass the column as between to "
+        "analyze_design or in a plan. For groups, cut it into a few.",
+    )
     sizes = Counter(found.values())
     if len(sizes) > 2 and (lone := [group for group, size in sizes.items() if size == 1]):
         warn(f"The group(s) {lone} have one member, who counts as a group. Check the spelling.")

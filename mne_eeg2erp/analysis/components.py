@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..inputs.settings import check_option, check_window, named_regions
+
+COMPONENT_COLUMNS = ["component", "window_start", "window_stop"]
 
 
 @dataclass(frozen=True)
@@ -59,3 +63,8 @@ def as_components(window: Any, channels: Any = None, mode: str = "abs") -> list[
     if len(set(names)) < len(names):
         raise ValueError(f"Each component needs a name of its own, got {names}.")
     return components
+
+
+def component_columns(component: Component, times: np.ndarray) -> dict[str, Any]:
+    """Return what names a component and its window in a row, on the samples that were used."""
+    return dict(zip(COMPONENT_COLUMNS, (component.name or None, times[0], times[-1]), strict=True))

@@ -13,7 +13,7 @@ from ..parallel import one_thread, run_tasks
 from ..readers.people import gather_subjects, is_path
 from ..readers.subjects import read_subjects
 from .cohort import subject_groups, unseen_models, unusable
-from .quality import describe_person
+from .quality import describe_person, rejected_percent
 from .study import EstimatedStudy
 from .table import Member
 
@@ -94,6 +94,7 @@ def estimate_study(
         if isinstance(result, str):
             failed[person.name] = result
             continue
+        result[-1]["rejected_percent"] = rejected_percent(person)
         members[person.name] = Member(
             models[index], person.with_values(by, quiet=True).first_trials(n_trials, by), *result
         )

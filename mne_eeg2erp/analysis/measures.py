@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..arrays import as_generator
+from ..arrays import as_generator, weighted_sum
 from ..base import BaseERPEstimator, EpochsLike
 from ..bayes.spectrum import find_cosines
 from ..inputs.conditions import cell_weights
@@ -18,12 +18,12 @@ from ..parallel import one_thread
 from ..prediction import Prediction, contrast_name
 from ..units import si_unit
 from .averages import Strata, equated_measures
-from .components import Component, as_components
+from .components import Component, as_components, component_columns
 from .intervals import fab_interval, mean_variance
 from .sites import Sites
 from .waveforms import MEASURES, at_edge, interval, measure_array
 
-COMPONENT_COLUMNS = ["component", "window_start", "window_stop"]
+_BLOCK = 16  # draws that stay in the CPU's cache
 # By name: a weight for each condition.
 Contrasts = dict[str, dict[str, float]]
 
@@ -38,11 +38,6 @@ def named_contrasts(contrasts: list[Any], conditions: list[str]) -> Contrasts:
             weights = contrast_weights(contrast)
             found[contrast_name(weights)] = cell_weights(weights, conditions)
     return found
-
-
-def component_columns(component: Component, times: np.ndarray) -> dict[str, Any]:
-    """Return what names a component and its window, on the samples that were used."""
-    return dict(zip(COMPONENT_COLUMNS, (component.name, times[0], times[-1]), strict=True))
 
 
 @dataclass
@@ -61,22 +56,35 @@ class Measuring:
         check_count("n_draws", self.n_draws, minimum=20)
 
     def tables(
-        self, prediction: Prediction, component: Component, sites: Sites, contrasts: Contrasts
+        self, prediction: Prediction, chosen: list[tuple[Component, Sites]], contrasts: Contrasts
     ) -> Iterator[pd.DataFrame]:
-        """Yield one person's measures of a component, for each contrast."""
+        """Yield one person's measures, for each component and contrast."""
+        times, views = prediction.recording.trials.times, []
+        for component, sites in chosen:
+            views.append((sites.mixing, window_mask("window", component.window, times)))
+            if views[-1][1].sum() < 2:
+                raise ValueError(
+                    f"window={component.window} holds one sample, and an area needs two. Widen it."
+                )
+        # Each error is used with both signs, since drawing is most of the work.
+        drawn = prediction.errors(-(-self.n_draws // 2), self.rng, views)
+        for (component, sites), (_, samples), errors in zip(chosen, views, drawn, strict=True):
+            yield from self._tables(prediction, component, sites, samples, errors, contrasts)
+
+    def _tables(
+        self,
+        prediction: Prediction,
+        component: Component,
+        sites: Sites,
+        samples: np.ndarray,
+        errors: np.ndarray,
+        contrasts: Contrasts,
+    ) -> Iterator[pd.DataFrame]:
         recording, mode = prediction.recording, component.polarity
-        samples = window_mask("window", component.window, recording.trials.times)
-        if samples.sum() < 2:
-            raise ValueError(
-                f"window={component.window} holds one sample, and an area needs two. Widen it."
-            )
         times, tail = recording.trials.times[samples], (1 - self.level) / 2
         mean = sites.of(prediction.mean[..., samples])
-        blocks = prediction.draws(self.n_draws, self.rng)
-        errors = np.concatenate([sites.of(block[..., samples]) for block in blocks], axis=1)
-        errors -= mean[:, None]
         # Where the spread comes from a few trials, it is uncertain too.
-        errors *= stats.t.ppf(tail, prediction.estimate.dof) / stats.norm.ppf(tail)
+        widening = stats.t.ppf(tail, prediction.estimate.dof) / stats.norm.ppf(tail)
         trials = sites.of(recording.to_input(recording.trials.data))
         groups = list(prediction.groups.values())
         for name, contrast in contrasts.items():
@@ -84,8 +92,13 @@ class Measuring:
             used = np.flatnonzero(weights)
             estimate = np.tensordot(weights[used], mean[used], 1)
             value = measure_array(estimate, times, mode)
-            draws = estimate + np.tensordot(weights[used], errors[used], 1)
-            lower, upper = interval(value, measure_array(draws, times, mode), tail)
+            draws, factors = [], (widening * weights[used]).astype(np.float32)
+            for start in range(0, errors.shape[1], _BLOCK):
+                error = weighted_sum(factors, errors[used, start : start + _BLOCK])
+                draws += [
+                    measure_array(estimate.astype("f4") + e, times, mode) for e in (error, -error)
+                ]
+            lower, upper = interval(value, np.concatenate(draws), tail)
             conditions = Strata([trials[groups[row]] for row in used], weights[used])
             if min(map(len, conditions.trials)) > 1:  # one trial leaves the posterior's alone
                 low, high = self._amplitude_interval(
@@ -226,15 +239,12 @@ def measure_erp(
         ``window_stop``.
     """
     components = as_components(window, channels, mode)
-    tables: list[pd.DataFrame] = []
     measuring = Measuring(level, n_draws, as_generator(random_state), plain=False)
     prediction = estimator.estimate(epochs, by is None, by=by)
     contrasts = named_contrasts([contrast], list(prediction.groups))
     known, good = prediction.recording.channels, prediction.recording.good
+    chosen = [(c, Sites.choose(c.channels, known.names, known.types, good)) for c in components]
     with one_thread():
-        for component in components:
-            sites = Sites.choose(component.channels, known.names, known.types, good)
-            tables += measuring.tables(prediction, component, sites, contrasts)
-    table = pd.concat(tables, ignore_index=True)
+        table = pd.concat(measuring.tables(prediction, chosen, contrasts), ignore_index=True)
     warn_if_empty(table, ["value"])
     return table

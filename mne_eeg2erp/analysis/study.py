@@ -1,13 +1,15 @@
 """The estimates of a whole study, with their measures and files."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..arrays import as_generator
-from ..inputs.settings import By, check_option, contrast_weights, named_regions
+from ..inputs.settings import By, check_count, check_number, check_option
 from ..io.atomic import PathLike
 from ..io.result_file import write_evokeds
 from ..io.study_files import check_free, file_names, write_tables
@@ -16,6 +18,7 @@ from ..stats.result import EffectTest
 from .components import Component, as_components
 from .measures import Measuring, named_contrasts
 from .quality import quality_table
+from .reliability import reliability_table
 from .table import Member, measure_members
 
 
@@ -71,7 +74,8 @@ class EstimatedStudy:
         Returns
         -------
         quality : DataFrame
-            ``subject``, ``group``, ``n_trials``, one trial's ``noise`` in its SI ``unit``, the
+            ``subject``, ``group``, ``n_trials``, the ``rejected_percent`` that the
+            ``drop_log`` records, one trial's ``noise`` in its SI ``unit``, the
             counts of ``down_weighted`` trials and ``bad_channels``, the lowest ``data_share``,
             ``p_atypical``, and the ``doubts`` in words.
         """
@@ -104,8 +108,8 @@ class EstimatedStudy:
             The (start, stop) in seconds, or components, which bring their channels and polarity.
         channels : str | list of str | dict | None
             As in :func:`measure_erp`. A region is the mean of a person's good channels in it.
-        contrast : tuple of str | dict | None
-            Measure this difference or weighted sum, instead of each condition.
+        contrast : str | tuple of str | dict | list | None
+            Measure this tag, difference or weighted sum, or several, instead of each condition.
         mode : "abs" | "pos" | "neg"
             The polarity of the peak and the area.
         level : float
@@ -130,7 +134,9 @@ class EstimatedStudy:
             and ``window_stop``.
         """
         measuring = Measuring(level, n_draws, as_generator(random_state), plain=True)
-        return self._measure(as_components(window, channels, mode), [contrast], measuring, equate)
+        return self._measure(
+            as_components(window, channels, mode), _listed(contrast) or [None], measuring, equate
+        )
 
     def _measure(
         self, components: list[Component], contrasts: list[Any], measuring: Measuring, equate: bool
@@ -141,38 +147,91 @@ class EstimatedStudy:
             self.members, self.groups, self.by, components, named, measuring, equate
         )
 
+    def reliability(
+        self,
+        window: Any,
+        channels: Any = None,
+        *,
+        contrast: Any = None,
+        target: float = 0.8,
+        n_splits: int = 1000,
+        random_state: Any = 0,
+    ) -> pd.DataFrame:
+        """Say how reliably the plain mean amplitude of each condition and contrast ranks people.
+
+        It is the correlation across people between random halves of the trials, averaged over
+        many splits and brought to full length by Spearman and Brown's formula. A correlation
+        with anything else cannot be expected to exceed its root.
+
+        Parameters
+        ----------
+        window : Component | list of Component | tuple of float
+            What is measured. A component's channels are averaged.
+        channels : str | list of str | dict | None
+            The channels that go with a (start, stop) in seconds.
+        contrast : tuple of str | dict | list | None
+            One or several contrasts. None takes each pair of up to four conditions.
+        target : float
+            The reliability that ``trials_needed`` is for.
+        n_splits : int
+            The number of random splits.
+        random_state : int | Generator | RandomState | None
+            The seed.
+
+        Returns
+        -------
+        reliability : DataFrame
+            A row for each ``component`` (with ``window_start`` and ``window_stop``) and
+            ``condition`` or contrast: ``n_subjects``, the harmonic mean ``n_trials`` of its rarest
+            condition, the ``reliability``, its 95 % interval ``lower`` to ``upper``, and the
+            ``trials_needed`` of that condition if all grow alike. It is NaN with fewer than four
+            people who have two trials.
+        """
+        check_number("target", target, below=1)
+        check_count("n_splits", n_splits)
+        pairs = combinations(self.conditions, 2) if len(self.conditions) <= 4 else ()
+        contrasts = named_contrasts([None, *(_listed(contrast) or pairs)], self.conditions)
+        subjects, rng = (
+            [member.subject for member in self.members.values()],
+            as_generator(random_state),
+        )
+        components = as_components(window, channels)
+        return reliability_table(subjects, self.by, components, contrasts, target, n_splits, rng)
+
     def save(
         self,
         folder: PathLike,
         *,
-        window: tuple[float, float] | None = None,
+        window: Any = None,
         channels: Any = None,
         contrast: Any = None,
         mode: str = "abs",
         tests: Sequence[EffectTest] | Mapping[str, EffectTest] = (),
+        design: pd.DataFrame | None = None,
         overwrite: bool = False,
         equate: bool = False,
     ) -> None:
         """Write each subject's ``-ave.fif``, the tables in µV and ms, and ``report.html``.
 
-        The tables are ``measures.csv``, ``measures_wide.csv`` with a row for each subject,
-        ``quality.csv``, and ``tests.csv`` if there are tests.
+        Each table is a CSV file, and a sheet of ``tables.xlsx``.
 
         Parameters
         ----------
         folder : path-like
             The folder, which is made if need be.
-        window : tuple of float | None
+        window : tuple of float | Component | list of Component | None
             What to measure, in seconds. None takes everything from time zero on.
         channels : str | list of str | dict | None
             As in ``measure``. The report shows the first, or else the channel with the largest
             grand average.
-        contrast : tuple of str | dict | None
-            A difference to measure and show beside the conditions.
+        contrast : tuple of str | dict | list | None
+            One or several differences to measure and show beside the conditions.
         mode : "abs" | "pos" | "neg"
             As in ``measure``.
         tests : list of EffectTest | dict
             Results of the tests, to state in the report. A dict gives them titles.
+        design : DataFrame | None
+            The table of :func:`analyze_design`.
         overwrite : bool
             Whether to replace existing files. Nothing is written if one is in the way.
         equate : bool
@@ -189,18 +248,28 @@ class EstimatedStudy:
         )
         check_free(folder, list(names.values()), overwrite)
         times = [next(iter(found.values())).times for found in self.evokeds.values()]
-        after = 0 if all(0 <= -t[0] < t[-1] for t in times) else None
-        contrasts = [None] if contrast is None else [None, contrast]
-        components = as_components((after, None) if window is None else window, channels, mode)
+        whole = 0 if all(0 <= -t[0] < t[-1] for t in times) else None, None
+        components, contrasts = as_components(window, channels, mode), _listed(contrast)
+        measured = [replace(own, window=own.window or whole) for own in components]
         measuring = Measuring(0.95, 1000, as_generator(0), plain=True)
-        measures = self._measure(components, contrasts, measuring, equate)
+        measures = self._measure(measured, [None, *contrasts], measuring, equate)
+        more = {} if design is None else {"design": design}
+        if placed := [own for own in components if own.window and (own.name or own.channels)]:
+            if len(self.members) > 1 and len({len(t) for t in times}) == 1:
+                more["reliability"] = self.reliability(placed, contrast=contrasts)
         folder.mkdir(parents=True, exist_ok=True)
         for name, evokeds in self.evokeds.items():
             write_evokeds(
                 folder / names[name], list(evokeds.values()), overwrite=True, verbose="warning"
             )
-        write_tables(folder, measures, self.quality(), titled)
-        shown = None if contrast is None else contrast_weights(contrast)
-        save_study_report(
-            self, folder / "report.html", window, named_regions(channels), shown, titled
-        )
+        write_tables(folder, measures, self.quality(), titled, **more)
+        shown = named_contrasts(contrasts, self.conditions)
+        save_study_report(self, folder / "report.html", components, shown, titled, measures, more)
+
+
+def _listed(contrast: Any) -> list[Any]:
+    """Return one contrast, or a list of them, as a list."""
+    several = isinstance(contrast, list | tuple) and all(
+        isinstance(item, Mapping | list | tuple) for item in contrast
+    )
+    return list(contrast) if several else [contrast] * (contrast is not None)

@@ -13,8 +13,8 @@ from ..inputs.settings import By, channel_rows, named_regions
 from ..inputs.subjects import Subject
 from ..messages import collect_warnings, progress, warn
 from ..parallel import one_thread
-from .components import Component
-from .measures import COMPONENT_COLUMNS, Contrasts, Measuring, warn_if_empty
+from .components import COMPONENT_COLUMNS, Component
+from .measures import Contrasts, Measuring, warn_if_empty
 from .sites import Sites
 
 _COLUMNS = (
@@ -92,15 +92,19 @@ def measure_members(
         }
         if any(len(weights) > 1 and k not in own for k, weights in contrasts.items()):
             lacking[name] = None
+        chosen = []
         for component in components:
             regions = _own_regions(component.channels, usable[name])
             if regions != (named_regions(component.channels) or regions):
                 lacking[name] = None
-            if own and regions:
-                sites = Sites.choose(regions, channels.names, channels.types, good)
-                with one_thread():
-                    found = measuring.tables(prediction, component, sites, own)
-                    tables += [t.assign(subject=name, group=groups.get(name)) for t in found]
+            if regions:
+                chosen.append(
+                    (component, Sites.choose(regions, channels.names, channels.types, good))
+                )
+        if own and chosen:
+            with one_thread():
+                found = measuring.tables(prediction, chosen, own)
+                tables += [table.assign(subject=name, group=groups.get(name)) for table in found]
     if not tables:
         raise ValueError("Nobody has both these channels and these conditions. Choose others.")
     if lacking:

@@ -7,41 +7,73 @@ from ..compiled import compiled
 
 MEASURES = ("mean_amplitude", "peak_amplitude", "peak_latency", "area_latency", "onset_latency")
 SIGNS = {"abs": 0, "pos": 1, "neg": -1}
+_LANES = 64  # waveforms measured side by side, so that the inner loops are vectorised
 
 
 @compiled
 def _measure(waves: np.ndarray, times: np.ndarray, sign: int) -> np.ndarray:
     """Measure each row. A whole study's draws are too many for array operations."""
     found, n_times = np.full((len(waves), 5), np.nan), waves.shape[1]
-    signed, area = np.empty(n_times), np.zeros(n_times)
-    for row in range(len(waves)):
-        total, top, local = 0.0, 0, -1
-        for t in range(n_times):
-            total += waves[row, t]
-            signed[t] = sign * waves[row, t] if sign else abs(waves[row, t])
-        for t in range(1, n_times):
-            area[t] = area[t - 1] + max(signed[t - 1], 0.0) + max(signed[t], 0.0)
-            if signed[t] > signed[top]:
-                top = t
-        if sign and 0 < top < n_times - 1:
-            local = top
-        for t in range(1, n_times - 1 if sign and local < 0 else 0):
-            if signed[t - 1] < signed[t] > signed[t + 1] and (
-                local < 0 or signed[t] > signed[local]
-            ):
-                local = t
-        peak = top if local < 0 else local
-        found[row, 0], found[row, 1] = total / n_times, waves[row, peak]
-        if local >= 0 or signed[peak] > 0:
-            found[row, 2] = times[peak]
-        if area[-1] > 0:
-            found[row, 3] = times[np.searchsorted(area, area[-1] / 2)]
-        if signed[peak] > 0:
-            onset = 0
-            while signed[onset] < signed[peak] / 2:
-                onset += 1
-            found[row, 4] = times[onset]
+    signed = np.zeros((n_times, _LANES), waves.dtype)
+    for start in range(0, len(waves), _LANES):
+        rows = waves[start : start + _LANES]
+        for lane in range(len(rows)):
+            total = 0.0
+            for t in range(n_times):
+                total += rows[lane, t]
+                signed[t, lane] = sign * rows[lane, t] if sign else abs(rows[lane, t])
+            found[start + lane, 0] = total / n_times
+        peaks, local, height, whole = _peaks(signed, sign != 0)
+        middle, onset = _crossings(signed, height / 2, whole / 2)
+        for lane in range(len(rows)):
+            found[start + lane, 1] = rows[lane, peaks[lane]]
+            if local[lane] or height[lane] > 0:
+                found[start + lane, 2] = times[peaks[lane]]
+            if whole[lane] > 0:
+                found[start + lane, 3] = times[middle[lane]]
+            if height[lane] > 0:
+                found[start + lane, 4] = times[onset[lane]]
     return found
+
+
+@compiled
+def _peaks(signed: np.ndarray, prefer_local: bool) -> tuple[np.ndarray, ...]:
+    """Return each column's peak, whether it is local, its height, and the area above zero."""
+    top, top_at, whole = (
+        signed[0].copy(),
+        np.zeros(_LANES, np.int32),
+        np.zeros(_LANES, signed.dtype),
+    )
+    best, best_at = np.full(_LANES, -np.inf, signed.dtype), np.zeros(_LANES, np.int32)
+    zero = whole[0]
+    for t in range(1, len(signed)):
+        before, here, after = signed[t - 1], signed[t], signed[min(t + 1, len(signed) - 1)]
+        for i in range(_LANES):
+            whole[i] += max(before[i], zero) + max(here[i], zero)
+            top_at[i] = t if here[i] > top[i] else top_at[i]
+            top[i] = max(top[i], here[i])
+        for i in range(_LANES if prefer_local and t < len(signed) - 1 else 0):
+            better = (here[i] > before[i]) & (here[i] >= after[i]) & (here[i] > best[i])
+            best_at[i] = t if better else best_at[i]
+            best[i] = here[i] if better else best[i]
+    local = best_at > 0
+    return np.where(local, best_at, top_at), local, np.where(local, best, top), whole
+
+
+@compiled
+def _crossings(signed: np.ndarray, height: np.ndarray, area: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the first sample at which each column has reached an area, and a height."""
+    middle, onset = np.ones(_LANES, np.int32), np.zeros(_LANES, np.int32)
+    passed, highest = np.zeros(_LANES, signed.dtype), signed[0].copy()
+    zero = passed[0]
+    for t in range(1, len(signed)):
+        before, here = signed[t - 1], signed[t]
+        for i in range(_LANES):
+            passed[i] += max(before[i], zero) + max(here[i], zero)
+            middle[i] += passed[i] < area[i]
+            onset[i] += highest[i] < height[i]
+            highest[i] = max(highest[i], here[i])
+    return middle, onset
 
 
 def measure_array(waveforms: np.ndarray, times: np.ndarray, mode: str) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Trials, weighted_sum
+from ..arrays import Trials, weighted_sum, white_noise
 from .belief import NEGLIGIBLE, Belief, log_sum, softmax
 from .components import find_components
 from .families import make_families, size_prior
@@ -79,9 +79,7 @@ class Generic:
         lost = _LOST * np.maximum(1 - kept, 0)[:, None] * mean
 
         def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
-            errors = decode(
-                np.sqrt(unexplained) * rng.standard_normal((n_draws, *unexplained.shape), "f4")
-            )
+            errors = decode(np.sqrt(unexplained) * white_noise(n_draws, unexplained.shape, rng))
             edges = np.cumsum(bumps.chances, axis=0)[:-1, None]
             chosen = np.sum(rng.random(errors.shape[:2]) > edges, axis=0)
             for family, deviations in enumerate(np.sqrt(bumps.variances)):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
+from ..arrays import white_noise
 from .belief import NEGLIGIBLE, Belief
 from .families import size_prior
 from .hypotheses import GENERIC_PRIOR, KINDS, Hypotheses, Options
@@ -154,7 +155,7 @@ def _at_sensors(
     variance = variance.reshape(shape)
 
     def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
-        errors = np.sqrt(variance) * rng.standard_normal((n_draws, *shape), np.float32)
+        errors = np.sqrt(variance) * white_noise(n_draws, shape, rng)
         shared = rng.standard_normal((n_draws, len(factors)), np.float32) @ factors
         errors.reshape(n_draws, variance.size)[:, prior.leading] += shared
         return basis.decode(errors)

@@ -15,7 +15,7 @@ from .observation import observe
 from .posterior import infer
 from .prior import Prior
 
-_INFLATIONS = (0.7, 1.3)
+_INFLATIONS = (0.5, 1.1)
 _PROBE_VALUES = 2e6  # channels x samples x rounds of probes that a fit may spend
 
 

@@ -24,6 +24,20 @@ ESTIMATORS = {
 _FILES = "MNE -epo.fif, EEGLAB .set or BrainVision .vhdr files, or folders of them"
 
 
+class _Once(argparse.Action):
+    """Store an option, and refuse a second one, which would silently replace the first."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        given = vars(namespace).setdefault("given_", set())
+        if self.dest in given:
+            hint = "; several components and contrasts go in a --plan" * (
+                self.dest in ("window", "compare")
+            )
+            parser.error(f"{option} is given twice, and only one can count{hint}")
+        given.add(self.dest)
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         tell("error", f"{message}. See {self.prog} --help.")
@@ -61,20 +75,20 @@ def make_parser() -> argparse.ArgumentParser:
     names: dict[str, Any] = dict(type=_estimator, choices=ESTIMATORS, metavar="NAME")
 
     def command(name: str, summary: str, parents: list[_Parser]) -> Any:
-        return commands.add_parser(
-            name, help=summary, description=summary, parents=parents
-        ).add_argument
+        own = commands.add_parser(name, help=summary, description=summary, parents=parents)
+        return lambda *flags, **options: own.add_argument(*flags, **{"action": _Once} | options)
 
-    def add_files(add: Any) -> None:
-        add("files", nargs="+", type=Path, help=_FILES)
+    def add_files(add: Any, nargs: str = "+") -> None:
+        add("files", nargs=nargs, type=Path, help=_FILES)
         add("--picks", nargs="+", metavar="NAME", help="keep only these channels or types")
 
     add = command("study", "estimate, measure and test a whole study", [writing])
-    add_files(add)
+    add_files(add, "*")
+    add("--plan", type=Path, metavar="FILE", help="a TOML file in place of files and options")
     add("--out", required=True, type=Path, help="the folder for the results and the report")
     add("--window", nargs=2, type=float, metavar=("START", "STOP"), help="in seconds")
     add("--channels", nargs="+", metavar="NAME", help="channels, or regions as parietal=P3,P4")
-    add("--mode", choices=("abs", "pos", "neg"), default="abs", help="the polarity of peaks")
+    add("--mode", choices=("abs", "pos", "neg"), help="the polarity of peaks (default: abs)")
     add("--compare", nargs=2, metavar=("FIRST", "SECOND"), help="test FIRST minus SECOND")
     add("--statistic", choices=("scan", "mean"), help="mean: t-tests in --window (default: scan)")
     add("--equate", action="store_true", help="measure peaks at equal trial counts")

@@ -94,7 +94,9 @@ def _draw(results: dict[str, _Result], args: Namespace) -> None:
     )
     for name, own in panels.items():
         own.sort(key=lambda panel: panel.condition)
-        figure = plot_panels(own, site, limits, conditions, min(len(own), 4))
+        figure = plot_panels(
+            [[panel] for panel in own], site, limits, conditions, min(len(own), 4)
+        )
         save_figure(figure, args.out / f"{name}-ave.png")
 
 

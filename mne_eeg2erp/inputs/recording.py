@@ -178,6 +178,14 @@ class Recording:
             values[..., self.trials.flat, :] = self.trials.data[:, self.trials.flat].mean(axis=0)
         return values
 
+    def projector(self) -> np.ndarray:
+        """Return what ``constrain`` does to an error, shape (n_channels, n_channels)."""
+        live = self.trials.live
+        matrix = np.diag(live.astype(float))
+        if self._removed is not None:
+            matrix[np.ix_(live, live)] -= self._removed @ self._removed.T
+        return matrix
+
     def to_input(self, values: np.ndarray) -> np.ndarray:
         """Put (..., n_channels, n_times) into the input's order and units; bad rows are zero."""
         factors = self._scales[self.rows] * self.good

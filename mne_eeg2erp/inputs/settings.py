@@ -117,7 +117,8 @@ def named_regions(channels: Any) -> dict[str, list[str]] | None:
     if channels is None:
         return None
     regions: dict[str, list[str]] = {}
-    for entry in [channels] if isinstance(channels, str | Mapping) else channels:
+    listed = np.iterable(channels) and not isinstance(channels, str | Mapping)
+    for entry in channels if listed else [channels]:
         if isinstance(entry, Mapping):
             regions |= {str(k): [v] if isinstance(v, str) else list(v) for k, v in entry.items()}
         elif isinstance(entry, str):

@@ -65,6 +65,9 @@ def write_tables(
 ) -> None:
     """Write each table as CSV, and all as a workbook. Those of an earlier run are removed."""
     long = in_table_units(measures, ["estimate", "lower", "upper", "average", "sme"])
+    if "design" in more:
+        design = more["design"].drop(columns="evidence", errors="ignore")
+        more["design"] = in_table_units(design, ["estimate"]) if "unit" in design else design
     found = long, *wide_tables(long), in_table_units(quality, ["noise"]), _test_table(tests)
     tables = {
         name: t for name, t in (dict(zip(_TABLES, found, strict=False)) | more).items() if len(t)
@@ -79,6 +82,21 @@ def write_tables(
         else:
             (folder / f"{name}.csv").unlink(missing_ok=True)
     write_workbook(tables, folder / "tables.xlsx")
+
+
+def readable_design(design: pd.DataFrame) -> pd.DataFrame:
+    """Round the table of ``analyze_design`` for reading."""
+    columns = {"Component": design["component"], "Effect": design["effect"]}
+    for title, name, pattern in (
+        ("F", "F", "{:.2f}"),
+        ("df1", "df1", "{:.3g}"),
+        ("df2", "df2", "{:.3g}"),
+        ("p", "p_value", "{:.3g}"),
+        ("Partial eta²", "effect_size", "{:.2f}"),
+        ("Subjects", "n_subjects", "{}"),
+    ):
+        columns[title] = design[name].map(pattern.format, na_action="ignore")
+    return pd.DataFrame(columns).dropna(axis=1, how="all").fillna("")
 
 
 def _test_table(tests: dict[str, Any]) -> pd.DataFrame:

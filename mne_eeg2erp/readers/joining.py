@@ -51,7 +51,9 @@ def _stack(files: list[mne.BaseEpochs]) -> mne.BaseEpochs:
         blocks.append(epochs.get_data(copy=False)[:, [rows[n.casefold()] for n in first.ch_names]])
     labels = np.concatenate([Part(epochs, np.arange(len(epochs))).labels for epochs in files])
     metadata = pd.concat([epochs.metadata for epochs in files], ignore_index=True)
-    joined = make_epochs(np.concatenate(blocks), first.info, first.tmin, labels, metadata)
+    rejected = [reasons for epochs in files for reasons in epochs.drop_log if reasons]
+    data = np.concatenate(blocks)
+    joined = make_epochs(data, first.info, first.tmin, labels, metadata, rejected=rejected)
     bads = {name.casefold() for epochs in files for name in epochs.info["bads"]}
     joined.info["bads"] = [name for name in first.ch_names if name.casefold() in bads]
     joined.baseline, joined.filename = first.baseline, first.filename

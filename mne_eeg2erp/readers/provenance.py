@@ -49,3 +49,20 @@ def by_person(found: TrialFile, path: Path, name: str) -> dict[str, mne.BaseEpoc
     if len(set(names)) == 1:
         return {str(names[0]): epochs}
     return {person: epochs[names == person] for person in dict.fromkeys(names.tolist())}
+
+
+def add_columns(epochs: mne.BaseEpochs, participants: pd.DataFrame) -> list[str]:
+    """Give a person's trials their row of a table, and note the columns that it replaces."""
+    table, notes = epochs.metadata.copy(), []
+    for column, value in participants.loc[table[SUBJECT_COLUMN].iloc[0]].items():
+        if column == SUBJECT_COLUMN:
+            column = f"participant_{column}"
+        if column in table and pd.isna(value):
+            continue
+        if column in table and (table[column].map(value_name) != value_name(value)).any():
+            table[f"file_{column}"] = table[column]
+            notes.append(f"the table's {column} is used; the files' own is kept as file_{column}")
+        table[column] = value
+    with mne.use_log_level("warning"):
+        epochs.metadata = table
+    return notes

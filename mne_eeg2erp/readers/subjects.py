@@ -16,9 +16,10 @@ from ..inputs.subjects import SUBJECT_COLUMN, Part
 from ..io.atomic import PathLike
 from ..messages import Verbose, log_level, logger, plural, progress, warn
 from .epochs_file import is_helper, read_epochs_file
-from .folders import distinct_names, list_files, unfinished
+from .folders import bids_subject, distinct_names, list_files, stem_of, unfinished
 from .joining import join_epochs
-from .provenance import by_person
+from .participants import read_participants
+from .provenance import add_columns, by_person
 from .trial_file import NotTrials
 
 
@@ -41,6 +42,11 @@ class Subjects(list):
         self.notes: list[str] = []
         self.failed: dict[Path, str] = {}
 
+    @property
+    def aliases(self) -> dict[str, list[str]]:
+        """The other names that a table may know each subject by."""
+        return {k: [bids_subject(f) or stem_of(f) for f in own] for k, own in self.files.items()}
+
     def __repr__(self) -> str:
         """List the people with their conditions and counts, then the notes."""
         counts: dict[str, Counter] = {}
@@ -59,6 +65,7 @@ def read_subjects(
     paths: PathLike | Iterable[PathLike],
     *,
     picks: Any = None,
+    participants: PathLike | None = None,
     on_error: str = "raise",
     verbose: Verbose = None,
 ) -> Subjects:
@@ -74,6 +81,9 @@ def read_subjects(
         ``-epo.fif``, ``.set`` or ``.vhdr`` files, or folders, which are searched at any depth.
     picks : str | list | None
         The channels to keep, by name in any letter case or by type. None keeps all.
+    participants : path-like | None
+        A table with a row for each person, such as ``participants.tsv``. Its columns become
+        metadata; those that hold numbers, also with decimal commas, become numbers.
     on_error : "raise" | "warn"
         What to do about a file that cannot be read. The same trials in two files always raise.
     verbose : bool | str | int | None
@@ -128,6 +138,11 @@ def read_subjects(
             joined, notes = join_epochs(people.pop(name))
             result += joined
             result.notes += [f"{name}: {note}" for note in notes]
+        if participants is not None:
+            table = read_participants(Path(participants).expanduser(), result.aliases)
+            result.notes += sorted(
+                {note for epochs in result for note in add_columns(epochs, table)}
+            )
         logger.info(repr(result))
     return result
 

@@ -12,6 +12,7 @@ from .names import composed, real_types
 from .trial_file import Event, Mark, Segments, TrialFile
 
 UNKNOWN = "unknown"
+_NO_TRIAL = "no event at time zero", "in no bin"
 _SPARED = 0.1  # the share of trials that may go for the sake of single channels
 
 
@@ -26,9 +27,7 @@ def make_trial_file(segments: Segments) -> TrialFile:
     faults = {mark.trial: mark.reason for mark in segments.marks[::-1] if mark.channel is None}
     for trial, own in enumerate(names):
         if not own:
-            faults.setdefault(
-                trial, "in no bin" if binned and locked[trial] else "no event at time zero"
-            )
+            faults.setdefault(trial, _NO_TRIAL[bool(binned and locked[trial])])
 
     kinds, ch_names = real_types(segments.info, segments.stated_types), segments.info["ch_names"]
     is_eeg = [
@@ -62,6 +61,7 @@ def make_trial_file(segments: Segments) -> TrialFile:
         segments.tmin,
         labels,
         metadata if metadata.size else None,
+        rejected=[(why,) for why in faults.values() if why not in _NO_TRIAL],
     )
     if kinds:
         epochs.set_channel_types(kinds, on_unit_change="ignore")

@@ -100,7 +100,7 @@ class Sample:
         self.present = np.array([np.isfinite(person.data[0, :, 0]) for person in self.people])
         self.excluded, self.smaller = self.excluded + len(lost), len(smaller)
         if lost:
-            warn(f"Left out of the test, with every tested channel bad: {', '.join(lost)}.")
+            warn(f"Left out, with every tested channel bad: {', '.join(lost)}.")
         if smaller:
             warn(
                 f"A region lacks a bad channel in {', '.join(smaller)}, and is the mean of the "

@@ -8,7 +8,6 @@ import mne
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..messages import plural
 from ..uncertainty import Z95
 from ..units import plot_unit
 from .canvas import at_site, band, colour, get_axes, text, zero_lines
@@ -92,46 +91,40 @@ def common_limits(panels: list[Panel]) -> tuple[float, float]:
 
 
 def plot_panels(
-    panels: list[Panel],
+    panels: list[list[Panel]],
     site: Site,
     limits: tuple[float, float],
     conditions: list[str],
     n_columns: int,
 ) -> Figure:
-    """Draw each estimate with its band over the plain mean. A condition keeps its colour."""
+    """Overlay each list's estimates, with bands and plain means. A condition keeps its colour."""
     n_rows = -(-len(panels) // n_columns)
     size = (2.6, 1.9) if n_columns > 3 else (4.0, 3.0)
     figure, grid = get_axes(None, n_rows, n_columns, size)
-    figure.set_size_inches(max(figure.get_figwidth(), 6), figure.get_figheight() + 0.6)
-    for index, (ax, panel) in enumerate(zip(grid.flat, panels, strict=False)):
-        title = (
-            f"{text(panel.subject)}\n{text(panel.condition)}, {plural(panel.n_trials, 'trial')}"
-        )
-        ax.set_title(title, fontsize="small")
-        ax.set(ylim=limits, xlim=panel.times[[0, -1]])
+    figure.set_size_inches(max(figure.get_figwidth(), 5) + 1.2, figure.get_figheight() + 0.6)
+    handles = {}
+    for index, (ax, own) in enumerate(zip(grid.flat, panels, strict=False)):
+        counts = ", ".join(str(panel.n_trials) for panel in own)
+        noun = "trial" if counts == "1" else "trials"
+        ax.set_title(f"{text(own[0].subject)}\n{counts} {noun}", fontsize="small")
+        ax.set(ylim=limits, xlim=own[0].times[[0, -1]])
         ax.tick_params(labelsize="small", labelleft=index % n_columns == 0)
-        if panel.waves is None:
-            ax.text(
-                0.5,
-                0.5,
-                "no trials" if not panel.n_trials else "bad channel",
-                ha="center",
-                transform=ax.transAxes,
-            )
-            continue
         zero_lines(ax)
-        ax.plot(panel.times, panel.waves[2], color="0.55", lw=0.7)
-        band(
-            ax,
-            panel.times,
-            panel.waves[0],
-            panel.waves[1],
-            colour(conditions.index(panel.condition)),
-        )
+        for panel in own:
+            if panel.waves is None:
+                ax.text(0.5, 0.5, "bad channel", ha="center", transform=ax.transAxes)
+                break
+            color, (wave, half, plain) = colour(conditions.index(panel.condition)), panel.waves
+            ax.plot(panel.times, plain, color=color, lw=0.5, alpha=0.6)
+            handles[text(panel.condition)] = band(ax, panel.times, wave, half, color)
+    labels = ["\u200b" + name for name in handles]  # or a leading underscore would hide one
+    figure.legend(
+        handles.values(), labels, loc="outside right upper", frameon=False, fontsize="small"
+    )
     for ax in grid.flat[len(panels) :]:
         ax.set_axis_off()
     figure.suptitle(
-        f"{text(site.name)}: estimate and 95 % band, over the plain mean (grey)", fontsize="medium"
+        f"{text(site.name)}: estimate and 95 % band, and the plain mean (thin)", fontsize="medium"
     )
     figure.supxlabel("Time (s)", fontsize="medium")
     figure.supylabel(site.unit, fontsize="medium")

@@ -8,17 +8,21 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from ..analysis.components import Component
+from ..analysis.measures import Contrasts
 from ..inputs.pooling import POOLED
+from ..inputs.settings import named_regions
 from ..io.atomic import PathLike
-from ..io.study_files import in_table_units
+from ..io.study_files import readable_design
 from ..messages import plural
-from ..prediction import contrast_name
 from .grand import plot_grand_averages, plot_maps
 from .page import Page, open_page
-from .people import Panel, Site, choose_site, common_limits, make_panels, plot_panels
+from .people import Site, choose_site, common_limits, make_panels, plot_panels
+from .study_tables import condition_means, readable_quality, readable_reliability
 
 _MAX_CONDITIONS = 6
-_PANELS = 36  # to a figure
+_PEOPLE = 24  # to a figure
+_DESIGN = "The rows are not corrected for one another."
 _METHODS = {
     "BayesEstimator": "the posterior mean of a hierarchical Gaussian model",
     "GPEstimator": "the posterior mean under a generic Gaussian-process prior",
@@ -29,34 +33,97 @@ _METHODS = {
 def save_study_report(
     study: Any,
     fname: PathLike,
-    window: tuple[float, float] | None,
-    regions: dict[str, list[str]] | None,
-    contrast: dict[str, float] | None,
+    components: list[Component],
+    contrasts: Contrasts,
     tests: dict[str, Any],
+    measures: pd.DataFrame,
+    tables: dict[str, pd.DataFrame],
 ) -> None:
-    """Write the report of an ``EstimatedStudy``."""
-    site = choose_site(study.averages.values(), regions)
-    shown = list(dict.fromkeys([*(contrast or ()), *study.conditions]))[:_MAX_CONDITIONS]
-    if contrast is None and len(study.conditions) == 2:
-        contrast = dict(zip(shown, (1.0, -1.0), strict=True))
+    """Write the report of an ``EstimatedStudy``. ``tables`` may hold design and reliability."""
+    sites = [choose_site(study.averages.values(), named_regions(c.channels)) for c in components]
+    compared = [name for weights in contrasts.values() for name in weights]
+    shown = list(dict.fromkeys([*compared, *study.conditions]))[:_MAX_CONDITIONS]
+    if not contrasts and len(shown) == 2:
+        contrasts = {" - ".join(shown): dict(zip(shown, (1.0, -1.0), strict=True))}
     with open_page(fname, "ERP study", overwrite=True) as page:
-        page.add_text("Summary", "summary", *_summary(study, site, shown, regions is None, tests))
-        _add_grand_averages(page, study, site, shown, contrast, window)
+        page.add_text(
+            "Summary",
+            "summary",
+            *_summary(study, sites, shown, components[0].channels is None, tests),
+        )
+        design = tables.get("design")
+        if (
+            design is not None
+            and (rest := design[~design["component"].isin([c.name for c in components])]).size
+        ):
+            page.add_text("Design", "tests", _DESIGN, table=readable_design(rest))
+        for component, site in zip(components, sites, strict=True):
+            _add_grand_averages(page, study, site, shown, contrasts, component)
+            _add_tables(page, component, site, measures, tables)
         for title, test in tests.items():
-            page.add_figure(title, "tests", test.plot(show=False), repr(test))
+            if test.effect.comment not in contrasts:  # or else its wave stands above
+                page.add_figure(title, "tests", test.plot(show=False), repr(test))
         page.add_text(
             "Quality",
             "quality",
-            "Doubtful subjects come first. Noise is one trial's deviation. Own share is how much "
-            "of the estimate came from the subject's trials.",
-            table=_readable(study.quality()),
+            "Doubtful subjects come first. Rejected counts what the files still record. Noise is "
+            "one trial's deviation. Own share is how much of the estimate came from the subject's "
+            "trials.",
+            table=readable_quality(study.quality()),
         )
-        _add_people(page, study, site, shown)
-        page.add_text("Methods", "methods", *_methods(study, tests))
+        for site in {site.name: site for site in sites}.values():
+            _add_people(page, study, site, shown)
+        page.add_text("Methods", "methods", *_methods(study, tests, tables))
+
+
+def _titled(component: Component, title: str) -> str:
+    return f"{component.name}: {title.lower()}" if component.name else title
+
+
+def _add_tables(
+    page: Page,
+    component: Component,
+    site: Site,
+    measures: pd.DataFrame,
+    tables: dict[str, pd.DataFrame],
+) -> None:
+    def own(table: pd.DataFrame) -> pd.DataFrame:
+        return (
+            table[table["component"].fillna("") == component.name]
+            if "component" in table
+            else table
+        )
+
+    if component.window is not None:
+        page.add_text(
+            _titled(component, "Condition means"),
+            "averages",
+            f"Mean amplitudes of plain averages at {site.name}, in the shaded window.",
+            table=condition_means(own(measures), site.name),
+        )
+    if "design" in tables and len(design := own(tables["design"])) and component.name:
+        measure = (
+            design["measure"].iloc[0].replace("_", " ") if "measure" in design else "waveform"
+        )
+        table = readable_design(design).drop(columns="Component")
+        page.add_text(
+            _titled(component, "Design"),
+            "tests",
+            f"Tests of the {measure}. {_DESIGN}",
+            table=table,
+        )
+    if "reliability" in tables and len(table := readable_reliability(own(tables["reliability"]))):
+        page.add_text(
+            _titled(component, "Reliability"),
+            "quality",
+            "Split-half reliability of the mean amplitude. Where it is low, the measure cannot "
+            "rank people or correlate with anything, though its mean may differ from zero.",
+            table=table,
+        )
 
 
 def _summary(
-    study: Any, site: Site, shown: list[str], chosen: bool, tests: dict[str, Any]
+    study: Any, sites: list[Site], shown: list[str], chosen: bool, tests: dict[str, Any]
 ) -> list[str]:
     sizes = Counter(study.groups[name] for name in study.evokeds if name in study.groups)
     people = plural(len(study.evokeds), "subject")
@@ -71,10 +138,10 @@ def _summary(
         first += f"The tables hold all {len(study.conditions)} conditions. "
     if study.failed:
         first += f"Left out: {', '.join(study.failed)}; see Quality. "
-    first += f"Waveforms are shown at {site.name}"
+    first += f"Waveforms are shown at {' and '.join(dict.fromkeys(site.name for site in sites))}"
     several = len(next(iter(next(iter(study.evokeds.values())).values())).ch_names) > 1
     first += ", which has the largest grand average." if chosen and several else "."
-    results = [f"{title}. {test!r}" for title, test in tests.items()]
+    results = [f"{title}. {test!r}{_strongest(test)}" for title, test in tests.items()]
     caution = ["Each p-value stands alone, and is not corrected for the others."] * (
         len(tests) > 1
     )
@@ -84,6 +151,14 @@ def _summary(
         if POOLED in text
     ]
     return [first, *pooled, *results, *caution]
+
+
+def _strongest(test: Any) -> str:
+    if not test.n_permutations or test.evidence.empty:
+        return ""
+    row = test.evidence.iloc[0]
+    span = f"{1e3 * row['start']:.0f} to {1e3 * row['stop']:.0f} ms"
+    return f" The strongest evidence is at {row['channel']}, {span} (p = {row['p_value']:.3g})."
 
 
 def _difference(averages: dict[str, mne.Evoked], contrast: dict[str, float]) -> list[mne.Evoked]:
@@ -97,9 +172,10 @@ def _add_grand_averages(
     study: Any,
     site: Site,
     shown: list[str],
-    contrast: dict[str, float] | None,
-    window: Any,
+    contrasts: Contrasts,
+    component: Component,
 ) -> None:
+    window = component.window
     groups = {
         g: [n for n in study.averages if study.groups.get(n) == g] for g in study.groups.values()
     }
@@ -108,77 +184,55 @@ def _add_grand_averages(
     def by_condition(names: list[str]) -> dict[str, list[mne.Evoked]]:
         return {c: [study.averages[n][c] for n in names if c in study.averages[n]] for c in shown}
 
-    def differences(names: list[str]) -> list[mne.Evoked]:
-        return [wave for n in names for wave in _difference(study.averages[n], contrast or {})]
+    def differences(names: list[str], weights: dict[str, float]) -> list[mne.Evoked]:
+        return [wave for n in names for wave in _difference(study.averages[n], weights)]
 
     caption = "Means of plain averages ± their standard error across subjects. Nothing is shrunk."
     curves = {group: by_condition(names) for group, names in groups.items()}
-    page.add_figure(
-        "Grand averages", "averages", plot_grand_averages(curves, site, window), caption
-    )
-    mapped = by_condition(list(study.averages))
-    if contrast is not None and (everybody := differences(list(study.averages))):
-        name = contrast_name(contrast)
-        curves = {name: {group: differences(names) for group, names in groups.items()}}
-        page.add_figure(
-            "Difference wave", "averages", plot_grand_averages(curves, site, window), caption
-        )
-        mapped[name] = everybody
-    if (figure := plot_maps(mapped, window)) is not None:
-        page.add_figure("Topographies", "averages", figure, "Grand averages of all subjects.")
+    figure = plot_grand_averages(curves, site, window)
+    page.add_figure(_titled(component, "Grand averages"), "averages", figure, caption)
+    mapped, curves = by_condition(list(study.averages)), {}
+    for name, weights in list(contrasts.items())[:_MAX_CONDITIONS]:
+        if everybody := differences(list(study.averages), weights):
+            curves[name] = {group: differences(names, weights) for group, names in groups.items()}
+            mapped[name] = everybody
+    if curves:
+        figure = plot_grand_averages(curves, site, window)
+        page.add_figure(_titled(component, "Difference wave"), "averages", figure, caption)
+    title = _titled(component, "Topographies")
+    if (maps := plot_maps(mapped, window)) is not None:
+        page.add_figure(title, "averages", maps, "Grand averages of all subjects, on one scale.")
     else:
         page.add_text(
-            "Topographies",
-            "averages",
-            "They need four or more placed channels, not all on one line.",
+            title, "averages", "They need four or more placed channels, not all on one line."
         )
 
 
 def _add_people(page: Page, study: Any, site: Site, shown: list[str]) -> None:
-    panels = []
+    people = []
     for name, evokeds in study.evokeds.items():
         label = f"{name} ({study.groups[name]})" if name in study.groups else name
         own = {condition: evokeds[condition] for condition in shown if condition in evokeds}
-        found = {p.condition: p for p in make_panels(label, own, study.averages[name], site)}
-        times = next(iter(evokeds.values())).times
-        panels += [found.get(c, Panel(label, c, 0, times, None)) for c in shown]
-    n_columns = min(len(shown) * max(4 // len(shown), 1), len(panels))
-    limits, step = common_limits(panels), _PANELS // n_columns * n_columns
+        people.append(
+            make_panels(label, own or evokeds, study.averages[name], site)[:_MAX_CONDITIONS]
+        )
+    limits = common_limits([panel for own in people for panel in own])
+    conditions = list(
+        dict.fromkeys([*shown, *(panel.condition for own in people for panel in own)])
+    )
     caption = (
         "For looking at a person: estimates from few trials are shrunk. All axes are the same."
     )
-    for start in range(0, len(panels), step):
-        part = panels[start : start + step]
-        first, last = start // len(shown) + 1, (start + len(part)) // len(shown)
-        title = "Every subject" + f", {first} to {last}" * (len(panels) > step)
-        page.add_figure(
-            title, "subjects", plot_panels(part, site, limits, shown, n_columns), caption
+    for start in range(0, len(people), _PEOPLE):
+        part = people[start : start + _PEOPLE]
+        title = f"Every subject at {site.name}" + f", {start + 1} to {start + len(part)}" * (
+            len(people) > _PEOPLE
         )
+        figure = plot_panels(part, site, limits, conditions, min(len(part), 4))
+        page.add_figure(title, "subjects", figure, caption)
 
 
-def _readable(quality: pd.DataFrame) -> pd.DataFrame:
-    table = in_table_units(quality, ["noise"])
-
-    def shown(column: str, pattern: str) -> pd.Series:
-        return table[column].astype(object).map(lambda v: "" if pd.isna(v) else pattern.format(v))
-
-    columns = {
-        "Subject": table["subject"],
-        "Group": shown("group", "{}"),
-        "Trials": shown("n_trials", "{}"),
-        "Noise": (shown("noise", "{:.1f} ") + shown("unit", "{}")).where(
-            table["noise"].notna(), ""
-        ),
-        "Down-weighted": shown("down_weighted", "{}"),
-        "Bad channels": shown("bad_channels", "{}"),
-        "Own share": shown("data_share", "{:.0%}"),
-        "P(atypical)": shown("p_atypical", "{:.2f}"),
-        "Doubts": table["doubts"],
-    }
-    return pd.DataFrame({k: v for k, v in columns.items() if k == "Doubts" or (v != "").any()})
-
-
-def _methods(study: Any, tests: dict[str, Any]) -> list[str]:
+def _methods(study: Any, tests: dict[str, Any], tables: dict[str, pd.DataFrame]) -> list[str]:
     estimator = next(iter(study.estimators.values()))
     name = type(estimator).__name__
     text = f"Individual ERPs were estimated with {name}"
@@ -196,6 +250,16 @@ def _methods(study: Any, tests: dict[str, Any]) -> list[str]:
         "Grand averages and effect sizes are from plain averages, whose precision is given as the "
         "standardised measurement error (Luck et al., 2021)."
     )
+    if "design" in tables:
+        text += (
+            " Factors were tested on plain averages with type III terms and the ANOVA-type "
+            "statistic, which gives each group its own variance and, within people, equals the "
+            "Greenhouse-Geisser correction. Latencies, if tested, were taken by jackknife."
+            if tables["design"]["F"].notna().any()
+            else " Factors were tested by permutation over all times and channels."
+        )
+    if "reliability" in tables:
+        text += " Reliability is the Spearman-Brown value of 1,000 random split halves."
     titles: dict[str, list[str]] = {}
     for title, test in tests.items():
         titles.setdefault(test.methods, []).append(title)

@@ -1,6 +1,7 @@
 """The command, as a user runs it."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -201,3 +202,74 @@ def test_any_console_encoding(run):
         line, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True
     )
     assert (done.returncode, b" uV" in done.stdout) == (0, True)
+
+
+PLAN = """files = "data"
+participants = "p.csv"
+groups = "arm"
+between = ["arm"]
+contrasts = [["target", "standard"]]
+
+[components.N1]
+window = [0.08, 0.14]
+channels = { mid = ["Cz", "Fz"] }
+
+[components.P3]
+window = [0.3, 0.5]
+channels = "Pz"
+polarity = "pos"
+
+[within]
+stimulus = ["target", "standard"]
+"""
+
+
+@pytest.fixture
+def plan(run, tmp_path):
+    rows = "".join(f"sub-0{i + 1},{'ab'[i % 2]},{20 + i}\n" for i in range(6))
+    (tmp_path / "p.csv").write_text(f"participant_id,arm,age\n{rows}")
+    (tmp_path / "plan.toml").write_text(PLAN, "utf-16")
+    return tmp_path / "plan.toml"
+
+
+def test_plan(run, plan, tmp_path):
+    status, out, err = run("study --plan plan.toml --out out --quiet")
+    assert (status, "stimulus:arm" in out, "4 tests are not corrected" in err) == (0, True, True)
+    assert (tmp_path / "out/plan.toml").read_bytes() == plan.read_bytes()
+    sheets = pd.read_excel("out/tables.xlsx", None)
+    for name in ("measures", "tests", "design", "reliability"):
+        windows = sheets[name].groupby("component")["window_start"].first().round().to_dict()
+        assert windows == {"N1": 80, "P3": 300}
+    html = (tmp_path / "out/report.html").read_text("utf-8")
+    assert all(f"P3: {part}" in html for part in ("condition means", "design", "reliability"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (
+            "polarity",
+            "polarty",
+            "components.P3.polarty: there is no such key. Did you mean polarity",
+        ),
+        ("0.3, 0.5", "300, 500", "components.P3.window: .*not milliseconds"),
+        ('"Pz"', '"Qz"', "components.P3.channels: .*Qz"),
+        ('[["target", "standard"]]', '["target", "standard"]', "contrasts: it must be written"),
+        ('= ["target",', '= ["typo",', "within: No event name has"),
+        ('["arm"]', '["arms"]', "between: .*not a metadata column"),
+        ('groups = "arm"', 'groups = "age"', "groups: .*slope"),
+        ('"data"', '"dta"', "files: there is no"),
+        ('"data"', "“data”", "not TOML.*line 1"),
+    ],
+)
+def test_mistakes_in_a_plan(run, plan, tmp_path, old, new, message):
+    plan.write_text(PLAN.replace(old, new), "utf-8")
+    status, _, err = run("study --plan plan.toml --out out --quiet")
+    assert (status, (tmp_path / "out").exists()) == (1, False)
+    assert re.search(f"plan.toml: .*{message}", err)
+
+
+def test_an_option_given_twice(capsys):
+    with pytest.raises(SystemExit):
+        main("study data --out out --window 0 0.1 --window 0.3 0.5".split())
+    assert "--window is given twice" in capsys.readouterr().err

@@ -1,0 +1,194 @@
+"""What the ``study`` command is to do: from its options, or from a plan in TOML."""
+
+import difflib
+import tomllib
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from ..analysis.components import Component, as_components
+from ..inputs.settings import (
+    check_count,
+    check_option,
+    check_window,
+    contrast_weights,
+    named_regions,
+)
+from ..readers.names import composed
+from ..readers.text import UNKNOWN_LETTER, read_text
+
+# The options of the command that a plan takes the place of.
+_OPTIONS = "files window channels mode compare groups by model n_trials picks statistic equate"
+
+
+@dataclass
+class Plan:
+    """An analysis. The fields are the keys of the file."""
+
+    files: list[Path]
+    components: list[Component]
+    participants: Path | None = None
+    groups: Any = None  # a metadata column; from the options also [table, column]
+    by: Any = None
+    contrasts: list[Any] = field(default_factory=list)
+    within: dict[str, Any] = field(default_factory=dict)
+    between: list[str] = field(default_factory=list)
+    measure: str = "mean_amplitude"
+    statistic: str = "scan"
+    equate: bool = False
+    n_trials: int | None = None
+    picks: list[str] | None = None
+    model: Path | None = None
+
+
+@contextmanager
+def blame(source: Any, key: str) -> Iterator[None]:
+    """Name the key of a plan that an error is about. Options name themselves."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise ValueError(str(error) if source is None else f"{source}: {key}: {error}") from None
+
+
+def make_plan(args: Namespace) -> Plan:
+    """Return the plan that a file or the options give."""
+    if args.plan is not None:
+        if given := [name for name in _OPTIONS.split() if getattr(args, name)]:
+            raise ValueError(
+                f"A plan says everything, so {given} cannot go with --plan. Put it in the plan."
+            )
+        return read_plan(args.plan)
+    if not args.files:
+        raise ValueError("Name the files of the study, or pass --plan.")
+    if args.compare and args.compare[0] == args.compare[1]:
+        raise ValueError("--compare needs two different conditions.")
+    if args.statistic == "mean" and args.window is None:
+        raise ValueError("--statistic mean tests the mean in a window. Pass --window START STOP.")
+    if len(args.groups or ()) > 2:
+        raise ValueError("--groups takes a table and a column. Put the files before it.")
+    return Plan(
+        args.files,
+        as_components(args.window, sites_of(args.channels), args.mode or "abs"),
+        groups=args.groups[0] if len(args.groups or ()) == 1 else args.groups,
+        by=args.by,
+        contrasts=[tuple(args.compare)] if args.compare else [],
+        statistic=args.statistic or "scan",
+        **{name: getattr(args, name) for name in ("equate", "n_trials", "picks", "model")},
+    )
+
+
+def sites_of(texts: list[str] | None) -> list[Any] | None:
+    """Turn the values of ``--channels`` into channels and regions."""
+    parts = [text.partition("=") for text in texts or ()]
+    return [{name: rest.split(",")} if region else name for name, region, rest in parts] or None
+
+
+def _kind(value: Any, kind: type, example: str) -> Any:
+    if not isinstance(value, kind):
+        raise ValueError(f"it must be written like {example}, got {value!r}.")
+    return value
+
+
+def _names(value: Any) -> list[str]:
+    return [
+        _kind(item, str, '"a" or ["a", "b"]')
+        for item in (value if isinstance(value, list) else [value])
+    ]
+
+
+def _one_of(*options: Any) -> Callable[[Any], Any]:
+    def checked(value: Any) -> Any:
+        check_option("it", value, options)
+        return value
+
+    return checked
+
+
+def _known_keys(path: Path, table: dict[str, Any], known: list[str], prefix: str = "") -> None:
+    for key in table:
+        if key not in known:
+            close = difflib.get_close_matches(key.lower(), known, 1)
+            remedy = f"Did you mean {close[0]}?" if close else f"The keys are {', '.join(known)}."
+            raise ValueError(f"{path}: {prefix}{key}: there is no such key. {remedy}")
+
+
+def _components(path: Path, value: Any) -> list[Component]:
+    with blame(path, "components"):
+        tables = _kind(value, dict, "[components.P3]")
+    found = []
+    for name, table in tables.items():
+        key = f"components.{name}"
+        with blame(path, key):
+            if "window" not in _kind(table, dict, "[components.P3], with its keys below"):
+                raise ValueError("it needs a window, such as window = [0.3, 0.6].")
+        _known_keys(path, table, ["window", "channels", "polarity"], f"{key}.")
+        with blame(path, f"{key}.window"):
+            check_window("it", _kind(table["window"], list, "[0.3, 0.6]"))
+        with blame(path, f"{key}.channels"):
+            named_regions(table.get("channels"))
+        with blame(path, f"{key}.polarity"):
+            found.append(Component(name, **table))
+    return found
+
+
+def read_plan(path: Path) -> Plan:
+    """Read and check a plan. Its paths start from its own folder."""
+    try:
+        text = composed(read_text(path)).replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
+        content = tomllib.loads(text)
+        if UNKNOWN_LETTER in repr(content):
+            raise ValueError("it has letters in an unknown encoding. Save it as UTF-8.")
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(
+            f"{path}: this is not TOML: {error}. Use straight quotes, and / in paths."
+        ) from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    _known_keys(path, content, keys := [own.name for own in fields(Plan)])
+    for key in ("files", "components"):
+        if not content.get(key):
+            raise ValueError(f"{path}: {key}: it is missing. Keys go above the first [table].")
+
+    def existing(name: Any) -> Path:
+        if not (found := path.parent / Path(_kind(name, str, '"a/path"')).expanduser()).exists():
+            raise ValueError(f"there is no {found}. Paths start from the plan's folder.")
+        return found
+
+    def factors(table: Any) -> dict[str, Any]:
+        if strays := [
+            key for key in _kind(table, dict, "[within]") if key in keys and key != "measure"
+        ]:
+            raise ValueError(
+                f"{strays[0]} is taken for a factor here. Move it above the first [table]."
+            )
+        return {
+            k: v if isinstance(v, str) else _kind(v, list, f'{k} = ["a", "b"]')
+            for k, v in table.items()
+        }
+
+    def contrasts(value: Any) -> list[Any]:
+        example = '[["rare", "frequent"]]'
+        for item in _kind(value, list, example):
+            contrast_weights(item if isinstance(item, dict) else _kind(item, list, example))
+        return list(value)
+
+    checks: dict[str, Callable[[Any], Any]] = {
+        "files": lambda value: [existing(name) for name in _names(value)],
+        "participants": existing,
+        "model": existing,
+        "groups": lambda value: _kind(value, str, '"group"'),
+        "contrasts": contrasts,
+        "within": factors,
+        "measure": _one_of("mean_amplitude", "area_latency"),
+        "statistic": _one_of("scan", "mean"),
+        "equate": _one_of(True, False),
+        "n_trials": lambda value: check_count("it", value),
+    }
+    values: dict[str, Any] = {"components": _components(path, content.pop("components"))}
+    for key, value in content.items():
+        with blame(path, key):
+            values[key] = checks.get(key, _names)(value)
+    return Plan(**values)

@@ -1,0 +1,38 @@
+"""Split-half reliability against known variances."""
+
+import numpy as np
+import pytest
+from helpers import from_array
+
+from mne_eeg2erp import Component, MeanEstimator, estimate_study
+from mne_eeg2erp.analysis.averages import Strata
+from mne_eeg2erp.analysis.reliability import _split_half
+
+
+def test_conditions_and_their_difference():
+    """People's variance is 4 in common and 0.25 in each condition; that of a mean is 1."""
+    rng, codes = np.random.default_rng(0), np.tile([1, 2], 16)
+    events, people = np.c_[np.arange(32), 0 * codes, codes], []
+    for _ in range(250):
+        values = rng.normal(0, 2) + rng.normal(0, 0.5, 2)[codes - 1] + rng.normal(0, 4, 32)
+        data = values[:, None, None] + rng.normal(0, 0.01, (32, 1, 5))
+        people.append(from_array(data, events=events, event_id=dict(a=1, b=2)))
+    table = estimate_study(people, MeanEstimator()).reliability(
+        Component("c", (0, 0.04)), n_splits=100
+    )
+    truth = np.array([4.25 / 5.25, 4.25 / 5.25, 0.5 / 2.5])
+    assert table["condition"].tolist() == ["a", "b", "a - b"]
+    assert ((table["lower"] < truth) & (truth < table["upper"])).all()
+    assert table["trials_needed"][:2].tolist() == pytest.approx([16 * 4 / 4.25] * 2, rel=0.25)
+
+
+def test_the_interval_covers():
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(200):
+        noise = rng.uniform(1, 5, 20)  # a mean of ten trials has the variance 31 / 30 on average
+        people = [
+            Strata([rng.normal(rng.normal(), size, (10, 1, 1))], np.ones(1)) for size in noise
+        ]
+        _, lower, upper = _split_half(people, 50, rng)
+        covered.append(lower <= 30 / 61 <= upper)
+    assert 0.9 <= np.mean(covered) <= 0.99
