@@ -8,7 +8,6 @@ import numpy as np
 
 Z95 = 1.959964
 _OUTLIER = 6.0  # deviations
-_TAILS = 1.02  # errors have heavier tails than a Gaussian, so 95 % of them need a little more room
 _FADE = 100  # times the largest count probed; there a prior has dropped out, and its faults too
 
 
@@ -78,15 +77,18 @@ class Calibration:
         points.append(probe.noise.mean(axis=1)[at[0]])
         self._points[len(probe.inputs)].append(np.array(points))
 
-    def factors(self, lowest: float) -> ByCount:
-        """Return the factors. ``lowest`` bounds them where the target's noise hides all error."""
+    def factors(self, lowest: float, tails: float = 1.02) -> ByCount:
+        """Return the factors. ``lowest`` bounds them where the target's noise hides all error.
+
+        Errors have heavier tails than a Gaussian, so 95 % of them need ``tails`` times the room.
+        """
         counts = sorted(self._points)
         if not counts:
             return ByCount.constant(1.0)
         factors = []
         for count in counts:
             error, variance, noise, typical = np.hstack(self._points[count])
-            factors.append(_matching_factor(error, variance, noise, typical, lowest))
+            factors.append(tails * _matching_factor(error, variance, noise, typical, lowest))
         return ByCount(np.array(counts, float), np.array(factors))
 
 
@@ -101,7 +103,7 @@ def _matching_factor(
         # An artifact in a target should not widen everybody's bands.
         excess = np.minimum(error, _OUTLIER**2 * (factor**2 * variance + noise)) - noise
         factor = np.sqrt(max(weights @ excess / (weights @ variance), lowest**2))
-    return float(factor * _TAILS)
+    return float(factor)
 
 
 @dataclass

@@ -19,8 +19,8 @@ class Belief(NamedTuple):
     p_atypical: float = np.nan  # that it applies alone, or on top of a template
 
     def widened(self, extra: float) -> "Belief":
-        """Add an error in proportion to what the trials' noise has passed on (12)."""
-        factor = (1 + extra**2 * self.gain) ** 0.5
+        """Add an error that grows with how far the trials were believed (12)."""
+        factor = np.hypot(1, extra * self.gain).item()
         return self._replace(
             variance=self.variance * factor**2, draw=lambda n, rng: self.draw(n, rng) * factor
         )

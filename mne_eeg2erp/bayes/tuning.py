@@ -69,7 +69,7 @@ def tune(
                     belief = infer(
                         prior, hypotheses, observed, inflation, np.ones(1), False, shares
                     )
-                    mean, std = belief.mean, np.sqrt(belief.gain * belief.variance)
+                    mean, std = belief.mean, belief.gain * np.sqrt(belief.variance)
                     errors[shrinkage, inflation] += (
                         np.sum((mean - probe.target)[live] ** 2) / energy
                     )
@@ -80,4 +80,6 @@ def tune(
     shrinkage, inflation = best = min(errors, key=errors.__getitem__)
     if errors[best] == 0:  # no condition had three trials
         return shrinkage, Tuning.untuned()
-    return shrinkage, Tuning(inflation, calibrations[best].factors(lowest=0.05).fading())
+    return shrinkage, Tuning(
+        inflation, calibrations[best].factors(lowest=0.05, tails=1.08).fading()
+    )

@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 import mne_eeg2erp
 
 from ..base import BaseERPEstimator, restore
+from ..uncertainty import ByCount
 from .atomic import PathLike
 from .records import damaged, read_record
 
@@ -22,7 +25,11 @@ def _migrated(content: dict[str, Any]) -> dict[str, Any]:
         # Results from these files were published without the baseline applied, and stay exact.
         state["obeys_baseline_"] = False
     if content["format"] < 3 and state.get("model_") is not None:
-        state["model_"].tuning.factors = state["model_"].tuning.factors.fading()
+        # Its factors scaled the whole band, by about 1.2. Ours size an added error, which for a
+        # model fitted today is about 4 at one trial and falls with the root of the count.
+        old = state["model_"].tuning.factors
+        added = old.values / 1.2 * 4 / np.sqrt(old.counts) * (len(old.counts) > 1)
+        state["model_"].tuning.factors = ByCount(old.counts, added).fading()
     return state
 
 
