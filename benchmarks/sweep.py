@@ -172,6 +172,23 @@ def factorial(draw: Draw, mixed: bool) -> dict[str, float]:
     )
 
 
+def sequential(draw: Draw, test, *arguments, **person) -> dict[str, float]:
+    """Look again and again at one person, up to the last trial."""
+    options = {k: v for k, v in draw.options().items() if k != "statistic"}
+    return {
+        "p_value": test(draw.person(**person), *arguments, max_trials=24, **options).stopped_at
+        is not None
+    }
+
+
+def norms(draw: Draw) -> dict[str, float]:
+    """Compare a typical patient with twenty controls, in a condition or the contrast."""
+    people = draw.person(patient=True), draw.people(20, patient=False)
+    condition, choice = ["a", PAIR][draw.rng.integers(2)], draw.choice(draw.rng.random() < 0.5)
+    result = erp.compare_to_norms(*people, condition, by=draw.by, **choice)
+    return {"p_value": result.p_value <= 0.05, "evidence": len(result.evidence) > 0}
+
+
 DESIGNS = {
     "conditions, one person": lambda d: findings(
         erp.compare_conditions(d.person(), PAIR, **d.options())
@@ -189,6 +206,11 @@ DESIGNS = {
     "groups, a contrast": lambda d: groups(d, PAIR),
     "design, within people": lambda d: factorial(d, False),
     "design, with groups and a slope": lambda d: factorial(d, True),
+    "repeated looks, response": lambda d: sequential(
+        d, erp.detect_erp, "b", response=False, counts=[6, 24]
+    ),
+    "repeated looks, conditions": lambda d: sequential(d, erp.compare_conditions, PAIR),
+    "norms": norms,
 }
 
 

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .adapting.estimator import Adaptable
 from .arrays import Estimate, TrainingSet, Trials, as_generator, equal_weights
-from .base import BaseERPEstimator, EpochsLike
+from .base import EpochsLike
 from .bayes.fitting import FEW_SUBJECTS, fit_model, fit_prior_on
 from .bayes.model import BayesModel
 from .bayes.spectrum import within_passband
@@ -27,7 +28,7 @@ class Latents(NamedTuple):
     task: np.ndarray
 
 
-class ERPEstimator(BaseERPEstimator):
+class ERPEstimator(Adaptable):
     """EEG2ERP (Nørskov, Jørgensen, Zahid and Mørup, TMLR 2025), anchored on a posterior.
 
     The network's estimate is blended with that of :class:`BayesEstimator`. Held-out subjects
@@ -170,6 +171,8 @@ class ERPEstimator(BaseERPEstimator):
             The two halves of the bottleneck, flattened.
         """
         trials = self._read(single_subject(epochs), unseen=False).trials
+        if not hasattr(self, "_runner"):
+            raise ValueError("An adapted model has no network, and so no latents. Fit one.")
         if check_count("n_trials", n_trials) > len(trials):
             raise ValueError(f"n_trials={n_trials} is more than the {len(trials)} trials given.")
         rows = []
@@ -293,6 +296,11 @@ class ERPEstimator(BaseERPEstimator):
             independent_groups=True,
         )
 
+    def _without_network(self, state: dict[str, Any]) -> dict[str, Any]:
+        note = "The network cannot follow to another set-up, so it has no share of the estimate."
+        (warn if self.network_share_.values.any() else logger.info)(note)
+        return state | {"network_share_": ByCount.constant(0), "network_gain_": 0.0}
+
     def _get_state(self) -> dict[str, Any]:
         state = super()._get_state()
         if hasattr(self, "_runner"):
@@ -302,5 +310,6 @@ class ERPEstimator(BaseERPEstimator):
     def _set_state(self, state: dict[str, Any]) -> None:
         from .network.inference import Runner
 
-        self._runner = Runner.from_arrays(state.pop("network_"))
+        if "network_" in state:
+            self._runner = Runner.from_arrays(state.pop("network_"))
         super()._set_state(state)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..adapting.estimator import Adaptable
 from ..arrays import Estimate, TrainingSet, Trials
 from ..base import BaseERPEstimator
 from ..inputs.settings import check_option
@@ -12,7 +13,7 @@ from .fitting import fit_model
 from .model import estimate_alone
 
 
-class BayesEstimator(BaseERPEstimator):
+class BayesEstimator(Adaptable):
     """The posterior mean of a hierarchical Gaussian model. It fits in seconds, without torch.
 
     The training subjects give a template for each condition and show how people differ from

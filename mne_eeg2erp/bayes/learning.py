@@ -1,5 +1,7 @@
 """Learn templates, and how people differ from them, in a basis that decouples both."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from scipy import fft, linalg
 
@@ -65,7 +67,7 @@ def fit_prior(
     examples *= np.sqrt(np.r_[weights, template_weights])[:, None, None]
     basis = _fit_basis(examples, space, sums.time, sfreq, shrinkage)
     del examples
-    bands = _band_membership(basis, sfreq)
+    bands = band_membership(basis, sfreq)
     unit_noise = _unit_noise(basis, bands, by_band, sums)
 
     templates = basis.encode(templates)
@@ -136,16 +138,32 @@ def _fit_basis(
     """Whiten the noise and rotate to the eigenvectors of the ERPs, in time and then in space."""
     n_times, examples = examples.shape[-1], coarse(examples)
     sfreq *= len(time) / n_times
+    smooth = _smooth(temporal_gram(examples), sfreq)
+    return make_basis(
+        smooth, lambda f: spatial_gram(examples @ f), space, time, shrinkage, n_times
+    )
+
+
+def make_basis(
+    temporal: np.ndarray,
+    spatial: Callable[[np.ndarray], np.ndarray],
+    space: np.ndarray,
+    time: np.ndarray,
+    shrinkage: Sequence[float],
+    n_times: int,
+) -> Basis:
+    """Diagonalise the ERPs' covariances with the noise's. ``spatial`` takes temporal filters."""
     time, space = _shrink(time, shrinkage[1]), _shrink(space, shrinkage[0])
-    time_filters = linalg.eigh(_smooth(temporal_gram(examples), sfreq), time)[1][:, ::-1]
+    time_filters = linalg.eigh(temporal, time)[1][:, ::-1]
     strong = time_filters[:, : max(len(time) // 6, 1)].astype(np.float32)
-    space_filters = linalg.eigh(spatial_gram(examples @ strong), space)[1][:, ::-1]
+    space_filters = linalg.eigh(spatial(strong), space)[1][:, ::-1]
     filters, patterns = resampled(np.array([time_filters.T, time_filters.T @ time]), n_times)
     matrices = space_filters.T, space @ space_filters, filters.T, patterns
     return Basis(*(np.ascontiguousarray(matrix, np.float32) for matrix in matrices))
 
 
-def _band_membership(basis: Basis, sfreq: float) -> np.ndarray:
+def band_membership(basis: Basis, sfreq: float) -> np.ndarray:
+    """Return how each temporal filter spreads over the bands, shape (n_times, n_bands)."""
     spectra = np.abs(
         fft.dct(basis.time_patterns, norm="ortho") * fft.dct(basis.time_filters.T, norm="ortho")
     )

@@ -110,7 +110,21 @@ def make_parser() -> argparse.ArgumentParser:
     add("--n-trials", type=_count, metavar="K", help="use the first K trials of each condition")
     add("--csv", action="store_true", help="also write each estimate and std as a table")
     add("--figure", action="store_true", help="also write a figure")
-    add("--channels", nargs="+", metavar="NAME", help="what figures show; several are averaged")
+    add(
+        "--channels", nargs="+", metavar="NAME", help="for figures and norms; several are averaged"
+    )
+    add("--adapt", action="store_true", help="carry the model to each file's cap, rate and window")
+    add(
+        "--reference", nargs="+", metavar="NAME", help="with --adapt: average, same, or electrodes"
+    )
+    add("--norms", type=Path, metavar="FOLDER", help="controls; writes a report for each person")
+    add("--window", nargs=2, type=float, metavar=("START", "STOP"), help="for --norms, in seconds")
+    add(
+        "--compare",
+        nargs=2,
+        metavar=("FIRST", "SECOND"),
+        help="for --norms: FIRST minus SECOND too",
+    )
 
     add = command("evaluate", "compare methods on unseen subjects", [writing])
     add_files(add)

@@ -8,19 +8,23 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..inputs.subjects import single_subject
+from ..inputs.preprocessing import describe_preprocessing
+from ..inputs.subjects import Subject, single_subject, split_subjects
 from ..io.model_file import read_estimator
 from ..io.result_file import write_evokeds
 from ..io.tables import write_csv
-from ..messages import collect_warnings, logger, progress
+from ..messages import collect_warnings, logger, progress, warn
 from ..readers.epochs_file import is_helper, read_epochs_file
 from ..readers.folders import distinct_names, list_files
 from ..readers.provenance import by_person
+from ..readers.subjects import Subjects, read_subjects
 from ..readers.trial_file import NotTrials
+from ..stats.norms import compare_to_norms
 from .common import check_outputs, save_figure
 from .console import tell
 
 _MAX_PANELS = 24
+_MAX_NORMS = 5  # conditions, so that a report stays one page
 
 
 class _Result(NamedTuple):
@@ -34,12 +38,23 @@ def run(args: Namespace) -> int:
     estimator, listing = read_estimator(args.model), list_files(args.files, each_named=True)
     for path, why in listing.left_out.items():
         logger.info(f"Note: left out {path}: {why}")
+    if args.norms is None and (args.window or args.compare):
+        raise ValueError(
+            "--window and --compare say what is compared with --norms. Pass that too."
+        )
+    if args.adapt and not hasattr(estimator, "adapt"):
+        raise ValueError(
+            f"Only Bayes and ERP models adapt, and this is a {type(estimator).__name__}."
+        )
+    if args.reference and not args.adapt:
+        raise ValueError("--reference tells --adapt what the files are referenced to. Pass both.")
+    controls = None if args.norms is None else read_subjects(args.norms, picks=args.picks)
     files, results = distinct_names(listing.files), {}
     n_files = len(files)
     for path, name in progress(files.items(), desc="Predicting", unit="file", leave=False):
         with collect_warnings() as caught:
             try:
-                results[name] = _predict_file(estimator, path, name, args)
+                results[name] = _predict_file(estimator, path, name, controls, args)
             except NotTrials as error:
                 if path in listing.named:
                     tell("error", f"{path}: {error}")
@@ -56,9 +71,13 @@ def run(args: Namespace) -> int:
     return int(len(results) < max(n_files, 1))
 
 
-def _predict_file(estimator: Any, path: Path, name: str, args: Namespace) -> _Result:
+def _predict_file(
+    estimator: Any, path: Path, name: str, controls: Subjects | None, args: Namespace
+) -> _Result:
     fif, csv, png = (args.out / f"{name}-ave.{suffix}" for suffix in ("fif", "csv", "png"))
-    check_outputs([fif] + [csv] * args.csv + [png] * args.figure, args.overwrite)
+    report = args.out / f"{name}-norms.html"
+    optional = [csv] * args.csv + [png] * args.figure + [report] * bool(controls)
+    check_outputs([fif, *optional], args.overwrite)
     found = read_epochs_file(path, args.picks)
     if path not in args.files and is_helper(path, found.epochs):
         raise NotTrials("helper epochs around blinks or heartbeats")
@@ -66,18 +85,57 @@ def _predict_file(estimator: Any, path: Path, name: str, args: Namespace) -> _Re
         logger.info(f"Note: {path}: {note}")
     subject = single_subject(list(by_person(found, path, name).values()))
     with mne.use_log_level("warning"):
-        prediction = estimator.estimate(subject.first_trials(args.n_trials), True)
+        if args.adapt:
+            reference = args.reference or _evident_reference(found.epochs)
+            estimator = estimator.adapt(found.epochs.info, found.epochs.times, reference=reference)
+        subject = subject.first_trials(args.n_trials)
+        prediction = estimator.estimate(subject, True)
         evokeds = dict(zip(prediction.groups, prediction.evokeds(), strict=True))
         args.out.mkdir(parents=True, exist_ok=True)
         write_evokeds(fif, list(evokeds.values()), overwrite=True)
         if args.csv:
             table = pd.concat(map(_as_table, evokeds.values())).assign(subject=subject.name)
             write_csv(table, csv, overwrite=True)
+        if controls:
+            _against_norms(subject, path, controls, report, args)
         return (
             _Result(subject.name, evokeds, prediction.averages())
             if args.figure
             else _Result(subject.name, {}, {})
         )
+
+
+def _evident_reference(epochs: mne.BaseEpochs) -> str | None:
+    """Return "average" if the trials show it, which their info often does not."""
+    eeg = mne.pick_types(epochs.info, eeg=True)
+    steps = describe_preprocessing(epochs, epochs.get_data(item=0)[0], eeg, [])
+    return "average" if steps.reference == "average" else None
+
+
+def _against_norms(
+    subject: Subject, path: Path, controls: Subjects, report: Path, args: Namespace
+) -> None:
+    """Compare each condition, and the contrast, with all controls but this person."""
+    from ..viz.norms_report import save_norms_report
+
+    own = [
+        name
+        for name, files in controls.files.items()
+        if path.resolve() in map(Path.resolve, files)
+    ]
+    others = [control for control in split_subjects(list(controls)) if control.name not in own]
+    contrasts: list[Any] = [tuple(args.compare)] if args.compare else []
+    choice: dict[str, Any] = dict(
+        window=args.window, channels=args.channels and {" + ".join(args.channels): args.channels}
+    )
+    with collect_warnings() as said:
+        tests = [
+            compare_to_norms([subject], others, c, **choice)
+            for c in contrasts + subject.conditions[:_MAX_NORMS]
+        ]
+    for message in (notes := list(dict.fromkeys(said))):
+        warn(message)
+    save_norms_report(report, subject.name, tests, notes)
 
 
 def _draw(results: dict[str, _Result], args: Namespace) -> None:

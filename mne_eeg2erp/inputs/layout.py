@@ -14,6 +14,7 @@ from .subjects import Part, Subject
 MAX_CHANNELS = 1024
 MAX_TIMES = 4096
 MAX_CONDITIONS = 1000
+_ADAPT = " A fitted Bayes or ERP model can also follow, by its adapt(epochs.info, epochs.times)."
 
 
 def too_many_conditions(count: int) -> ValueError:
@@ -35,6 +36,11 @@ class Layout:
     tmins: dict[str, float]  # by condition; response-locked ones may start elsewhere
     scales: dict[str, float] = field(default_factory=dict)  # typical deviation by channel type
     preprocessing: dict[str, Preprocessing] = field(default_factory=dict)  # by condition
+    places: dict[str, list[float]] = field(default_factory=dict)  # of EEG channels, from format 3
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open a pickle from before there were places."""
+        vars(self).update({"places": {}} | state)
 
     def __post_init__(self) -> None:
         """Refuse sizes that would exhaust a laptop."""
@@ -63,6 +69,7 @@ class Layout:
             raise ValueError(
                 f"Channel(s) {unseen} of {title} were missing or bad in all data seen in fit. "
                 f"Drop them with epochs.drop_channels({unseen}), or fit on data that has them."
+                + _ADAPT
             )
         rows[~channels.good] = -1
         for row, name, kind in zip(rows.tolist(), channels.names, channels.types, strict=True):
@@ -79,7 +86,7 @@ class Layout:
         if abs(sfreq / self.sfreq - 1) > 1e-5:
             raise ValueError(
                 f"The sampling rate of {title} is {sfreq:g} Hz, but the model's is "
-                f"{self.sfreq:g} Hz. Use epochs.resample({self.sfreq:g})."
+                f"{self.sfreq:g} Hz. Use epochs.resample({self.sfreq:g}).{_ADAPT}"
             )
         tmins = [self.tmins[name] for name in set(labels) if name in self.tmins]
         tmins = sorted(set(tmins or self.tmins.values()), key=lambda tmin: abs(tmin - times[0]))
@@ -92,7 +99,7 @@ class Layout:
             f"The window of {title}, {times[0]:.4g} to {times[-1]:.4g} s, is shorter than or "
             f"offset from the model's, {tmin:.4g} to {tmax:.4g} s. Cut the trials again with "
             f"mne.Epochs(raw, events, tmin={tmin:.4g}, tmax={tmax:.4g}), or fit on data cut with "
-            f"epochs.crop({max(tmin, times[0]):.4g}, {min(tmax, times[-1]):.4g})."
+            f"epochs.crop({max(tmin, times[0]):.4g}, {min(tmax, times[-1]):.4g}).{_ADAPT}"
         )
 
     def compare_preprocessing(
@@ -109,6 +116,8 @@ class Layout:
             warn(
                 f"The preprocessing of {title} differs from that of the training data: "
                 f"{'; '.join(differences)}. Preprocess all recordings alike."
+                + _ADAPT
+                * any(text.startswith("EEG reference") for text in differences)
             )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
+ANY_REFERENCE = "unknown"  # of a model that was adapted to say nothing of it
 _NULL = 1e-10  # relative power below which a direction is rounding error, also in float32
 _GAP = 1e4  # a removed direction lies this far below the rest; a low-pass fades gradually
 
@@ -31,6 +32,7 @@ class Preprocessing:
             found.append(f"baseline {self.baseline}, against {fitted.baseline}")
         # Without one of its channels, an average reference no longer sums to zero.
         hidden = not complete and (self.reference, fitted.reference) == ("custom", "average")
+        hidden |= fitted.reference == ANY_REFERENCE
         moved = not set(fitted.zero_channels) <= set(self.zero_channels) and complete
         if (self.reference != fitted.reference and not hidden) or moved:
             found.append(f"EEG reference {self._reference()}, against {fitted._reference()}")

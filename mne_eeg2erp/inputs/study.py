@@ -12,6 +12,7 @@ from ..arrays import Trials
 from .channels import check_same_unit
 from .fingerprints import fingerprint, index_fingerprints
 from .layout import MAX_CONDITIONS, common_layout, too_many_conditions
+from .positions import recorded_places
 from .recording import Recording
 from .subjects import Subject
 
@@ -22,6 +23,7 @@ class Study:
     def __init__(self, subjects: list[Subject], picks: Any) -> None:
         self._subjects, self._picks = subjects, picks
         self.layout = layout = common_layout(subjects, picks)
+        layout.places = max((recorded_places(s.parts[0].epochs.info) for s in subjects), key=len)
         self.names = [subject.name for subject in subjects]
         self.conditions = list(layout.tmins)
         if len(self.conditions) > MAX_CONDITIONS:

@@ -51,8 +51,8 @@ def between_terms(table: pd.DataFrame) -> dict[tuple[str, ...], Regression]:
         )
         if sizes.min() < MIN_GROUP:
             raise ValueError(
-                f"The group {sizes.idxmin()!r} has {sizes.min()} member(s) that can be tested, and "
-                "needs three to show its spread. Merge it with another, or leave it out."
+                f"The group {sizes.idxmin()!r} has {sizes.min()} member(s) that can be tested, "
+                "and needs three to show its spread. Merge it with another, or leave it out."
             )
     columns = {}
     for term in _subsets(factors):

@@ -9,7 +9,7 @@ from ..messages import warn
 
 def _in_blocks(first: np.ndarray) -> bool:
     """Tell whether two labels change far less often than in a random order: a runs test."""
-    n, product = len(first), 2 * int(first.sum()) * int((~first).sum())
+    n, product = max(len(first), 1), 2 * int(first.sum()) * int((~first).sum())
     expected, changes = product / n, np.sum(first[1:] != first[:-1])
     variance = expected * (expected - 1) / max(n - 1, 1)
     return bool(changes < expected / 3 and (expected - changes) ** 2 > 9 * variance)

@@ -1,6 +1,7 @@
 """The tests: of two conditions, of two groups, and of a response against none."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from .cautions import warn_of_blocks, warn_of_several, warn_of_shared_people
 from .designs import Design, Groups, OnePerson, People
 from .result import EffectTest
 from .sample import Sample
+from .sequential import run_sequential
 from .testing import Search, run_test
 
 
@@ -30,6 +32,7 @@ def compare_conditions(
     statistic: str = "scan",
     n_permutations: int = 9999,
     random_state: Any = 0,
+    max_trials: int | None = None,
 ) -> Any:
     """Test whether two conditions differ, at any trial counts.
 
@@ -62,6 +65,10 @@ def compare_conditions(
         The number of random arrangements. If there are no more than that, all are taken.
     random_state : int | Generator | RandomState | None
         The seed.
+    max_trials : int | None
+        For one person, the most tested trials that will be recorded. The test may then be called
+        on the trials so far as often as you like, with all else unchanged, and returns a
+        :class:`SequentialTest`. Without it, testing again after more trials finds false effects.
 
     Returns
     -------
@@ -78,7 +85,7 @@ def compare_conditions(
             "of names, or weights that sum to zero."
         )
     search = Search(estimator, statistic, n_permutations, random_state)
-    return _test_within(subjects, contrast, by, window, channels, search)
+    return _test_within(subjects, contrast, by, window, channels, search, max_trials)
 
 
 def compare_groups(
@@ -155,6 +162,7 @@ def detect_erp(
     statistic: str = "scan",
     n_permutations: int = 9999,
     random_state: Any = 0,
+    max_trials: int | None = None,
 ) -> Any:
     """Test one person's trials against no response.
 
@@ -186,6 +194,10 @@ def detect_erp(
         The number of random arrangements. If there are no more than that, all are taken.
     random_state : int | Generator | RandomState | None
         The seed.
+    max_trials : int | None
+        For one person, the most tested trials that will be recorded. The test may then be called
+        on the trials so far as often as you like, with all else unchanged, and returns a
+        :class:`SequentialTest`. Without it, testing again after more trials finds false effects.
 
     Returns
     -------
@@ -197,7 +209,9 @@ def detect_erp(
         raise ValueError(f"With by={by!r}, pass the value to test as condition.")
     contrast = None if condition is None else {value_name(condition): 1.0}
     search = Search(estimator, statistic, n_permutations, random_state)
-    return _test_within(gather_subjects(epochs), contrast, by, window, channels, search)
+    return _test_within(
+        gather_subjects(epochs), contrast, by, window, channels, search, max_trials
+    )
 
 
 def _test_within(
@@ -207,8 +221,16 @@ def _test_within(
     window: Any,
     channels: Any,
     search: Search,
+    max_trials: int | None,
 ) -> Any:
     """Test a contrast against zero: over one person's trials, or over several people."""
+    if max_trials is not None:
+        if len(subjects) > 1:
+            raise ValueError("max_trials is for one person's recording. Make one call for each.")
+        look = partial(
+            run_sequential, subjects[0], contrast, by, search=search, max_trials=max_trials
+        )
+        return for_components(look, window, channels)
     chosen, weights, name = choose_trials(subjects, contrast, by)
     warn_of_blocks(chosen, weights)
 

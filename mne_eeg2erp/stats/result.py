@@ -99,6 +99,7 @@ class EffectTest:
     cohens_d: float | None = None
     share: float | None = None
     share_interval: tuple[float, float] | None = None
+    stopped_at: int | None = None  # only with max_trials
 
     def __repr__(self) -> str:
         """State the test."""
@@ -122,10 +123,12 @@ class EffectTest:
         return " ".join(filter(None, [*sentences, self._caution()]))
 
     def _amount(self, value: float) -> str:
+        """Write an amplitude in the unit that MNE plots in."""
         factor, unit = plot_unit(self.ch_type)
         return f"{factor * value:.2f} {unit}"
 
     def _sizes(self) -> str:
+        """Write the sentences on the effect's size."""
         text = ""
         if _known(self.amplitude):
             limits = _limits(self.interval, plot_unit(self.ch_type)[0])

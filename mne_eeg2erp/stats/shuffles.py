@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -28,6 +28,13 @@ class Shuffle(Protocol):
 
     def scorer(self, features: np.ndarray, members: np.ndarray) -> Scorer:
         """Prepare the (n_members, n_features) of the units that a mask marks."""
+
+
+class Paths(NamedTuple):
+    """Arrangements that grow with a recording, each (n_paths, n_trials)."""
+
+    signs: np.ndarray
+    orders: np.ndarray
 
 
 def random_signs(
@@ -64,6 +71,10 @@ class Flips:
         """Return signs."""
         return random_signs(len(self.weights), n, two_sided, rng)
 
+    def follow(self, paths: Paths) -> np.ndarray:
+        """Return the paths' arrangements of the trials so far."""
+        return paths.signs[:, : len(self.weights)]
+
     def scorer(self, features: np.ndarray, members: np.ndarray) -> Scorer:
         """Score the weighted mean."""
         shares = self.shares[members]
@@ -93,6 +104,10 @@ class Relabelling:
         chosen = combinations(np.argsort(~first, kind="stable"), int(first.sum()))
         np.put_along_axis(cells, np.array(list(chosen)), 0, axis=1)
         return cells, True
+
+    def follow(self, paths: Paths) -> np.ndarray:
+        """Return the paths' arrangements of the trials so far."""
+        return self.cells[paths.orders[:, : len(self.cells)]]
 
     def scorer(self, features: np.ndarray, members: np.ndarray) -> Scorer:
         """Score the contrast of weighted means.

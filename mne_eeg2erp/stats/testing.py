@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import as_generator, label_shares
-from ..evoked import make_evoked
+from ..evoked import EstimatedEvoked, make_evoked
 from ..inputs.conditions import cell_weights
 from ..inputs.settings import check_count, check_option
 from ..units import si_unit
@@ -39,13 +39,15 @@ class Search:
         if self.statistic == "mean" and self.templates is not None:
             raise ValueError("statistic='mean' looks where the window says. Pass estimator=None.")
 
-    def trained_effect(self, sample: Sample, contrast: dict[str, float] | None) -> Any:
+    def trained_effect(
+        self, sample: Sample, contrast: dict[str, float] | None, count: int | None = None
+    ) -> Any:
         """Return the training set's effect at the tested sites and times, or None."""
         if self.templates is None:
             return None
         known = self.estimator.conditions_
         if contrast is None:
-            shares = label_shares(sample.people[0].recording.trials.labels, known)
+            shares = label_shares(sample.people[0].recording.trials.labels[:count], known)
         else:
             try:
                 weights = cell_weights(contrast, known)
@@ -101,70 +103,84 @@ def trained_share(plain: Plain, trained: np.ndarray) -> dict[str, Any]:
 
 
 def _mean_test(design: Design, plain: Plain, fields: dict[str, Any]) -> dict[str, Any]:
-    """Test the window mean. Its evidence is the same test at each site, by Bonferroni's rule."""
+    """Test the window mean."""
     sample = design.sample
     if sample.component.window is None:
         raise ValueError("statistic='mean' tests the mean in a window. Pass window=(start, stop).")
     if np.isnan(fields["t"]):
         raise ValueError("A t-test needs two trials of each condition. Pass more.")
     each = plain.map(lambda waves: waves.mean(axis=2) * sample.scales)
-    columns = sample.sites.names, *sample.span, each.mean, each.p_value * len(sample.scales)
-    evidence = pd.DataFrame(dict(zip(EVIDENCE, columns, strict=True)))
     return dict(
         p_value=float(each.over_sites(sample.same_type).p_value),
         statistic=fields["t"],
         n_permutations=0,
         exact=False,
-        evidence=evidence[evidence["p_value"] <= LEVEL].sort_values("p_value", ignore_index=True),
+        evidence=window_evidence(sample, each.mean, each.p_value),
         **wording.mean_test(design),
     )
 
 
-def effect_sizes(design: Design, plain: Plain, name: str) -> dict[str, Any]:
-    """Return the fields of a result that say what was tested, and how large the effect is."""
-    sample = design.sample
-    sites, layout, same = sample.sites, sample.layout, sample.same_type
-    whole = design.plain(person.recording.trials.data for person in sample.people)
-    info, rows = sample.frame()
-    units, baseline = layout.channel_scales[rows, None], sample.people[0].recording.epochs.baseline
-    effect = make_evoked(
-        np.nan_to_num(whole.mean[rows]) * units,
-        whole.error[rows] * units,
-        info,
-        sample.all_times,
-        (sample.all_times[0], 0.0) if sample.rebased else baseline,
-        comment=name + ", first group minus second" * (not design.directed),
-        nave=float(1 / np.sum(whole.factors**2 / [max(len(v), 1) for v in whole.samples])),
-        data_share=1,
+def window_evidence(sample: Sample, amplitudes: np.ndarray, each_p: np.ndarray) -> pd.DataFrame:
+    """List the sites whose window mean is significant, by Bonferroni's rule."""
+    columns = sample.sites.names, *sample.span, amplitudes, each_p * len(each_p)
+    table = pd.DataFrame(dict(zip(EVIDENCE, columns, strict=True)))
+    return table[table["p_value"] <= LEVEL].sort_values("p_value", ignore_index=True)
+
+
+def site_table(sample: Sample, amplitudes: np.ndarray, margins: np.ndarray) -> pd.DataFrame:
+    """Return each site's amplitude with its interval."""
+    return pd.DataFrame(
+        {
+            "channel": sample.sites.names,
+            "amplitude": amplitudes,
+            "lower": amplitudes - margins,
+            "upper": amplitudes + margins,
+            "unit": [si_unit(kind) for kind in sample.sites.types],
+        }
     )
-    points = plain.map(lambda waves: waves[:, same] * sample.scales[0])
-    windowed = sample.component.window is not None
-    found = dict.fromkeys(("amplitude", "interval", "amplitudes")) | {
-        "effect": effect,
-        "bound": float(np.fmax.reduce(np.abs(points.mean) + points.margin(), None)),
-        "design": wording.design_text(design, name),
+
+
+def effect_evoked(
+    sample: Sample, mean: np.ndarray, error: np.ndarray, comment: str, nave: float
+) -> EstimatedEvoked:
+    """Wrap an effect on all channels and samples."""
+    info, rows = sample.frame()
+    units, times = sample.layout.channel_scales[rows, None], sample.all_times
+    baseline = (times[0], 0.0) if sample.rebased else sample.people[0].recording.epochs.baseline
+    data, std = np.nan_to_num(mean[rows]) * units, error[rows] * units
+    return make_evoked(data, std, info, times, baseline, comment=comment, nave=nave, data_share=1)
+
+
+def describe(sample: Sample) -> dict[str, Any]:
+    """Return the fields of a result that say where it looked, with no amplitude yet."""
+    sites, names = sample.sites, np.array(sample.layout.ch_names)
+    return dict.fromkeys(("amplitude", "interval", "amplitudes")) | {
         "scope": wording.scope_text(sample),
         "ch_type": sites.types[0],
         "sites": {
-            site: np.array(layout.ch_names)[members].tolist()
-            for site, members in zip(sites.names, sites.members, strict=True)
+            n: names[own].tolist() for n, own in zip(sites.names, sites.members, strict=True)
         },
-        "window": sample.span if windowed else None,
+        "window": None if sample.component.window is None else sample.span,
         "component": sample.component.name or None,
     }
-    if windowed:
+
+
+def effect_sizes(design: Design, plain: Plain, name: str) -> dict[str, Any]:
+    """Return the fields of a result that say what was tested, and how large the effect is."""
+    sample, comment = design.sample, name + ", first group minus second" * (not design.directed)
+    whole = design.plain(person.recording.trials.data for person in sample.people)
+    nave = float(1 / np.sum(whole.factors**2 / [max(len(values), 1) for values in whole.samples]))
+    points = plain.map(lambda waves: waves[:, sample.same_type] * sample.scales[0])
+    found = describe(sample) | {
+        "effect": effect_evoked(sample, whole.mean, whole.error, comment, nave),
+        "bound": float(np.fmax.reduce(np.abs(points.mean) + points.margin(), None)),
+        "design": wording.design_text(design, name),
+    }
+    if sample.component.window is not None:
         each = plain.map(lambda waves: waves.mean(axis=2) * sample.scales)
-        overall = each.over_sites(same)
+        overall = each.over_sites(sample.same_type)
         found |= {"amplitude": float(overall.mean), "interval": overall.interval()}
         found |= {"t": float(overall.t), "df": float(overall.dof)}
         found["cohens_d"] = float(overall.cohens_d)
-        found["amplitudes"] = pd.DataFrame(
-            {
-                "channel": sites.names,
-                "amplitude": each.mean,
-                "lower": each.mean - each.margin(),
-                "upper": each.mean + each.margin(),
-                "unit": [si_unit(kind) for kind in sites.types],
-            }
-        )
+        found["amplitudes"] = site_table(sample, each.mean, each.margin())
     return found

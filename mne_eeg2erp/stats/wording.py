@@ -78,3 +78,19 @@ def mean_test(design: Design) -> dict[str, Any]:
         "effect over the standard deviation of the tested values, pooled if there are two sets."
     )
     return {"method": method, "methods": f"{paragraph} {data_text(design.sample)}"}
+
+
+def norm_test(sample: Sample) -> dict[str, Any]:
+    """Return the same for a comparison with norms."""
+    what = "the waveform" if sample.component.window is None else "the mean amplitude"
+    paragraph = (
+        f"In plain averages, {what} was compared with the controls' by a t statistic whose "
+        "variance is that between the controls, less their measurement error, plus the person's "
+        "own."
+    )
+    if sample.component.window is None:
+        paragraph += (
+            " Means over intervals of four lengths were tested, with Bonferroni's correction."
+        )
+    method = f"two-sided test of {what}, allowing for the person's own noise"
+    return {"method": method, "methods": f"{paragraph} {data_text(sample)}"}

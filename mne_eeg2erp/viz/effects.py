@@ -15,11 +15,7 @@ def plot_test(result: Any, picks: Any, axes: Any, show: bool) -> Figure:
     effect = result.effect
     waves = {site: at_site(effect, members) for site, members in result.sites.items()}
     found = {site: wave for site, wave in waves.items() if wave is not None}
-    if picks is not None:
-        shown = [list(found)[row] for row in channel_rows(picks, list(found))]
-    else:
-        listed = [site for site in result.evidence["channel"] if site in found]
-        shown = listed[:1] or [max(found, key=lambda site: np.sum(found[site] ** 2))]
+    shown = _shown(result, found, picks)
     figure, grid = get_axes(axes, len(shown), 1, (8, 3.4))
     for site, ax in zip(shown, grid[:, 0], strict=True):
         members = result.sites[site]
@@ -28,17 +24,65 @@ def plot_test(result: Any, picks: Any, axes: Any, show: bool) -> Figure:
         handles = {
             "Effect ± standard error": band(ax, effect.times, found[site], error, colour(0))
         }
-        if result.window is not None:
-            handles["Window"] = ax.axvspan(*result.window, color="0.93", zorder=-1)
-        for row in result.evidence[result.evidence["channel"] == site].itertuples():
-            mark = dict(color=colour(3), lw=5, solid_capstyle="butt")
-            (handles["Corrected p ≤ 0.05"],) = ax.plot(
-                [row.start, row.stop], [0.02, 0.02], transform=ax.get_xaxis_transform(), **mark
-            )
-        zero_lines(ax)
-        first = np.isin(np.char.lower(effect.ch_names), np.char.lower(members)).argmax()
-        unit = plot_unit(effect.get_channel_types()[first])[1]
+        unit = _mark(ax, result, site, handles)[1]
         title = f"{text(effect.comment)} at {text(site)}\nWhole test: p = {result.p_value:.3g}"
         ax.set(xlabel="Time (s)", ylabel=unit, title=title)
         legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))
+    return finish(figure, show)
+
+
+def _shown(result: Any, waves: dict[str, np.ndarray], picks: Any) -> list[str]:
+    """Return the sites that were asked for, or else the strongest."""
+    if picks is not None:
+        return [list(waves)[row] for row in channel_rows(picks, list(waves))]
+    listed = [site for site in result.evidence["channel"] if site in waves]
+    return listed[:1] or [max(waves, key=lambda site: np.sum(waves[site] ** 2))]
+
+
+def _mark(ax: Any, result: Any, site: str, handles: dict[str, Any]) -> tuple[float, str]:
+    """Draw the window and a site's evidence, and return the factor and name of its unit."""
+    if result.window is not None:
+        handles["Window"] = ax.axvspan(*result.window, color="0.93", zorder=-1)
+    for row in result.evidence[result.evidence["channel"] == site].itertuples():
+        mark = dict(color=colour(3), lw=5, solid_capstyle="butt")
+        (handles["Corrected p ≤ 0.05"],) = ax.plot(
+            [row.start, row.stop], [0.02, 0.02], transform=ax.get_xaxis_transform(), **mark
+        )
+    zero_lines(ax)
+    names, members = np.char.lower(result.effect.ch_names), np.char.lower(result.sites[site])
+    return plot_unit(result.effect.get_channel_types()[np.isin(names, members).argmax()])
+
+
+def plot_norms(result: Any, picks: Any, axes: Any, show: bool) -> Figure:
+    """Draw a ``NormTest``; see its ``plot``."""
+    gaps = {site: (own - usual) / half for site, (own, usual, half) in result.waves.items()}
+    shown, times = _shown(result, gaps, picks), result.effect.times
+    figure, grid = get_axes(axes, len(shown), 1, (7, 3.6))
+    for site, ax in zip(shown, grid[:, 0], strict=True):
+        handles: dict[str, Any] = {}
+        factor, unit = _mark(ax, result, site, handles)
+        own, usual, half = factor * result.waves[site]
+        handles["Controls, 95 % range at this noise"] = band(ax, times, usual, half, "0.45")
+        (handles["This person"],) = ax.plot(times, own, color=colour(0), lw=1.6)
+        name = result.effect.comment.removesuffix(", the person minus controls")
+        title = f"{text(name)} at {text(site)}: p = {result.p_value:.2g}"
+        ax.set(xlabel="Time (s)", ylabel=unit, title=title)
+        legend(ax, handles, loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2)
+    return finish(figure, show)
+
+
+def plot_looks(result: Any, axes: Any, show: bool) -> Figure:
+    """Draw a ``SequentialTest``; see its ``plot``."""
+    figure, ((ax,),) = get_axes(axes, 1, 1, (7, 3.4))
+    counts = result.looks["n_trials"]
+    handles = {
+        "Evidence": ax.plot(counts, result.looks["statistic"], "o-", color=colour(0))[0],
+        "Threshold": ax.plot(counts, result.looks["threshold"], "_--", color=colour(3), ms=12)[0],
+        "Limit": ax.axvline(result.max_trials, color="0.6"),
+    }
+    title = f"{text(result.effect.comment)}: {result.decision}"
+    ax.set(
+        xlabel="Trials", ylabel="Test statistic", xlim=(0, 1.04 * result.max_trials), title=title
+    )
+    legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))
     return finish(figure, show)

@@ -273,3 +273,14 @@ def test_an_option_given_twice(capsys):
     with pytest.raises(SystemExit):
         main("study data --out out --window 0 0.1 --window 0.3 0.5".split())
     assert "--window is given twice" in capsys.readouterr().err
+
+
+def test_predict_adapts_and_compares_with_norms(run, tmp_path):
+    assert run("fit data --out m --estimator bayes --picks pz cz fz --quiet")[0] == 0
+    line = "predict m data/s0-epo.fif --out out --quiet"
+    more = (
+        "--adapt --norms data --compare target standard --window 0.3 0.5 --channels Pz --overwrite"
+    )
+    assert run(f"{line} {more}")[0] == 0
+    html = (tmp_path / "out/s0-norms.html").read_text("utf-8")
+    assert html.count("against 5 controls") == 3 and "no diagnosis" in html

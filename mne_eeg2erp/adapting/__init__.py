@@ -1,0 +1,1 @@
+"""Carry a fitted model to another cap, sampling rate, window or reference."""

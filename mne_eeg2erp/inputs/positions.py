@@ -1,0 +1,33 @@
+"""Where electrodes lie, as directions from the centre of the head."""
+
+from functools import cache
+
+import mne
+import numpy as np
+
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+# Below the ring that the 10-05 system ends on, so its nearest places stand in.
+_OLD_NAMES |= {"m1": "tp9", "m2": "tp10", "a1": "t9", "a2": "t10"}
+
+
+def recorded_places(info: mne.Info) -> dict[str, list[float]]:
+    """Return the placed EEG channels by name in lower case; it takes four to find the centre."""
+    eeg = [info["chs"][row] for row in mne.pick_types(info, eeg=True, exclude=())]
+    found = {
+        ch["ch_name"].casefold(): ch["loc"][:3] for ch in eeg if np.nan_to_num(ch["loc"][:3]).any()
+    }
+    points = np.array(list(found.values())).reshape(-1, 3)
+    system = np.c_[2 * points, np.ones(len(points))]
+    if len(points) < 4 or np.linalg.matrix_rank(system, rtol=1e-4) < 4:
+        return {}
+    points = points - np.linalg.lstsq(system, np.sum(points**2, axis=1))[0][:3]
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    return dict(zip(found, points.tolist(), strict=True))
+
+
+@cache
+def standard_places() -> dict[str, list[float]]:
+    """Return the places of the 10-05 system."""
+    places = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
+    found = {name.casefold(): (xyz / np.linalg.norm(xyz)).tolist() for name, xyz in places.items()}
+    return {old: found[new] for old, new in _OLD_NAMES.items() if new in found} | found

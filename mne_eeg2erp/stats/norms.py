@@ -1,0 +1,314 @@
+"""Compare one person with controls, who may have been measured far better."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage, stats
+
+from ..analysis.components import Component
+from ..analysis.sites import site_mean
+from ..arrays import as_generator
+from ..inputs.settings import By, contrast_weights
+from ..readers.people import gather_subjects
+from . import filters, wording
+from .comparisons import choose_trials, for_components
+from .designs import counted
+from .effects import Plain
+from .result import EffectTest
+from .sample import Sample
+from .scan import list_evidence
+from .testing import describe, effect_evoked, site_table, window_evidence
+
+_MIN_CONTROLS = 5
+_N_DRAWS = 20000
+_SMOOTHING = 0.03  # of the plotted range, as a share of the epoch
+
+
+@dataclass(repr=False, eq=False)
+class NormTest(EffectTest):
+    """What :func:`compare_to_norms` returns: an :class:`EffectTest` of the person minus controls.
+
+    It says how unusual a recording is, and is no diagnosis. ``interval`` is on how far the
+    person's true amplitude lies from the controls' mean, which typical people do too.
+
+    Attributes
+    ----------
+    z_score : float | None
+        In a window, the departure over the deviation of typical people who are measured as well
+        as this one. It follows a t distribution with ``df`` degrees of freedom.
+    percentile : float | None
+        The percentage of the controls' population whose true amplitude lies below this person's.
+    percentile_interval : tuple of float | None
+        Its 95 % interval.
+    waves : dict
+        For each tested channel or region: the person's plain mean, the controls' mean, and half
+        the width of their 95 % range at this person's noise; shape (3, n_times), in SI units.
+    """
+
+    z_score: float | None = None
+    percentile: float | None = None
+    percentile_interval: tuple[float, float] | None = None
+    waves: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        """State the comparison."""
+        text = f"{self.design}: p = {self.p_value:.3g} ({self.method}; {self.scope})."
+        if self.percentile_interval is not None and self.amplitude is not None:
+            side, (low, high) = (
+                "above" if self.amplitude > 0 else "below",
+                self.percentile_interval,
+            )
+            text += (
+                f" The mean amplitude is {self._amount(abs(self.amplitude))} {side} the "
+                f"controls': z = {self.z_score:.2f}, percentile {self.percentile:.1f}, "
+                f"95 % CI [{low:.1f}, {high:.1f}]."
+            )
+        elif len(self.evidence):
+            places = [
+                f"{row.channel} from {1e3 * row.start:.0f} to {1e3 * row.stop:.0f} ms "
+                f"({self._amount(row.amplitude)})"
+                for row in self.evidence[:3].itertuples()
+            ]
+            text += (
+                f" It departs at {', '.join(places)}{' and elsewhere' * (len(self.evidence) > 3)}."
+            )
+        return text + " This says how unusual the recording is, and is no diagnosis."
+
+    def plot(self, *, picks: Any = None, axes: Any = None, show: bool = True) -> Any:
+        """Plot the person over the range of controls with as few and as noisy trials.
+
+        Parameters
+        ----------
+        picks : str | list of str | None
+            Tested channels or regions, one panel each. None takes the strongest.
+        axes : Axes | list of Axes | None
+            One for each panel.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : Figure
+            The figure.
+        """
+        from ..viz.effects import plot_norms
+
+        return plot_norms(self, picks, axes, show)
+
+
+class Departure(NamedTuple):
+    """One person against the controls, at each of some values (20)."""
+
+    gap: np.ndarray  # from the controls' mean
+    own: np.ndarray  # the variance of the person's measurement
+    own_dof: np.ndarray
+    observed: np.ndarray  # the variance between the controls' measurements
+    noise: np.ndarray  # the part of that which is measurement error
+    size: np.ndarray  # of the control group; NaN where there are too few
+
+    @classmethod
+    def of(cls, sample: Sample, contrast: np.ndarray, values: Iterable[np.ndarray]) -> "Departure":
+        """Compare arrays with trials along their first axis; the first is the person's."""
+        pairs = zip(values, sample.people, strict=True)
+        own, *others = (Plain([data[c] for c in person.cells], contrast) for data, person in pairs)
+        means = np.ma.masked_invalid([plain.mean for plain in others])
+        errors = np.ma.masked_invalid([plain.error**2 for plain in others])
+        count = np.where(means.count(axis=0) >= _MIN_CONTROLS, means.count(axis=0), np.nan)
+        centre, observed = (np.ma.filled(v, np.nan) for v in (means.mean(0), means.var(0, ddof=1)))
+        noise = np.ma.filled(errors.mean(axis=0), 0)
+        return cls(own.mean - centre, own.error**2, own.dof, observed, noise, count)
+
+    @property
+    def variance(self) -> np.ndarray:
+        """The variance of the gap for a typical person."""
+        return (
+            np.maximum(self.observed - self.noise, 0)
+            + self.own
+            + self.observed / self.size
+            + 1e-100
+        )
+
+    @property
+    def dof(self) -> np.ndarray:
+        """Satterthwaite's degrees of freedom of that variance."""
+        between = (self.observed * (1 + 1 / self.size) / self.variance) ** 2 / (self.size - 1)
+        return np.maximum(1 / (between + (self.own / self.variance) ** 2 / self.own_dof + 1e-9), 1)
+
+    @property
+    def z_score(self) -> np.ndarray:
+        """The gap in those deviations."""
+        return self.gap / np.sqrt(self.variance)
+
+    @property
+    def p_value(self) -> np.ndarray:
+        """Its two-sided p-value; one where the person or the controls lack the value."""
+        return np.nan_to_num(2 * stats.t.sf(np.abs(self.z_score), self.dof), nan=1)
+
+    @property
+    def margin(self) -> np.ndarray:
+        """Half the width of the 95 % interval on the true gap."""
+        parts = self.own, self.observed / self.size
+        dof = sum(parts) ** 2 / (
+            parts[0] ** 2 / self.own_dof + parts[1] ** 2 / (self.size - 1) + 1e-300
+        )
+        return stats.t.ppf(0.975, dof) * np.sqrt(sum(parts))
+
+    def percentiles(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw the person's true percentile, from pivots of the three things that are unknown."""
+        observed = self.observed * (self.size - 1) / rng.chisquare(self.size - 1, _N_DRAWS)
+        gaps = self.gap + np.sqrt(self.own) * rng.standard_t(self.own_dof, _N_DRAWS)
+        gaps += np.sqrt(observed / self.size) * rng.standard_normal(_N_DRAWS)
+        return 100 * stats.norm.cdf(gaps / np.sqrt(np.maximum(observed - self.noise, 1e-100)))
+
+
+def compare_to_norms(
+    person: Any,
+    controls: Any,
+    condition: Any = None,
+    *,
+    window: Any = None,
+    channels: Any = None,
+    by: By = None,
+    random_state: Any = 0,
+) -> Any:
+    """Test whether one person's ERP is unlike those of controls, at any trial counts.
+
+    Crawford and Howell's t assumes that the person was measured as well as the controls. Here
+    the controls' measurement error is taken out of their spread, and the person's own is added.
+    It assumes that true amplitudes are about normal between people. It is no diagnosis.
+
+    Parameters
+    ----------
+    person : Epochs | path-like
+        One person's trials, at least two of each condition.
+    controls : list of Epochs | dict | path-like
+        At least five other people, recorded and preprocessed alike; twenty or more are better.
+    condition : str | tuple of str | dict | None
+        A name or tag, two for their difference, or a contrast's weights. None takes all trials.
+    window : tuple of float | Component | list of Component | None
+        The (start, stop) in seconds whose mean amplitude is compared. None compares means over
+        intervals of several lengths from time zero on, with Bonferroni's correction.
+    channels : str | list of str | dict | None
+        The channels or regions. In a window they are averaged. None takes all good ones.
+    by : str | list of str | None
+        Metadata columns, whose values take the place of event names.
+    random_state : int | Generator | RandomState | None
+        The seed of the percentile's interval.
+
+    Returns
+    -------
+    result : NormTest | dict
+        With ``p_value``, ``evidence``, ``plot()``, and in a window ``z_score`` and
+        ``percentile``. A list of components gives a dict of them by name.
+    """
+    contrast, people = (
+        None if condition is None else contrast_weights(condition),
+        gather_subjects(person),
+    )
+    if len(people) > 1:
+        raise ValueError(
+            f"The first argument holds {len(people)} people. Pass one, then the controls."
+        )
+    chosen, weights, name = choose_trials(people + gather_subjects(controls), contrast, by)
+
+    def test(component: Component) -> EffectTest:
+        sample = Sample(chosen, component, rest=len(contrast or ()) < 2)
+        if sample.people[0].position > 0 or sample.counts[0].min() < 2:
+            raise ValueError(
+                f"To show their own noise, {people[0].title} needs a good tested channel and two "
+                "trials of each condition. Pass more trials, or choose other channels."
+            )
+        if not (sample.present[0] & (sample.present[1:].sum(axis=0) >= _MIN_CONTROLS)).any():
+            raise ValueError(
+                "Norms need five controls with these conditions and channels. Pass more."
+            )
+        return _compare(sample, weights, name, as_generator(random_state))
+
+    return for_components(test, window, channels)
+
+
+def _compare(sample: Sample, weights: np.ndarray, name: str, rng: np.random.Generator) -> NormTest:
+    trials = [own.data * sample.scales[:, None] for own in sample.people]
+    points = Departure.of(sample, weights, trials)
+    whole = Departure.of(sample, weights, (own.recording.trials.data for own in sample.people))
+    comment, nave = (
+        f"{name}, the person minus controls",
+        float(1 / np.sum(weights**2 / sample.counts[0])),
+    )
+    if sample.component.window is None:
+        edges, boxes = filters.intervals(len(sample.times))
+        found = Departure.of(sample, weights, (data @ boxes.T for data in trials))
+        # An interval's share of the level goes with its length, so that each length gets as much.
+        shares = (
+            np.ptp(edges, axis=1)
+            / np.ptp(edges, axis=1).sum()
+            / np.isfinite(found.z_score[:, 0]).sum()
+        )
+        corrected, sizes = (
+            np.minimum(found.p_value / shares, 1),
+            np.nan_to_num(np.abs(found.z_score)),
+        )
+        fields: dict[str, Any] = dict(p_value=float(corrected.min()), statistic=float(sizes.max()))
+        fields["evidence"] = list_evidence(sample, points.gap, edges, sizes, corrected)
+    else:
+        fields = _in_window(sample, weights, [data.mean(axis=2) for data in trials], rng)
+    reach = (np.abs(points.gap) + points.margin)[sample.same_type]
+    counts = sample.counts
+    return NormTest(
+        **describe(sample) | fields | wording.norm_test(sample),
+        effect=effect_evoked(sample, whole.gap, np.sqrt(whole.variance), comment, nave),
+        bound=float(np.fmax.reduce(reach, None)),
+        n_permutations=0,
+        exact=False,
+        design=f"{name}, one person ({counted(counts[:1])}) against {len(counts) - 1} controls "
+        f"({counted(counts[1:])})",
+        waves=_waves(sample, weights),
+    )
+
+
+def _in_window(
+    sample: Sample, weights: np.ndarray, means: list[np.ndarray], rng: np.random.Generator
+) -> dict[str, Any]:
+    """Compare window means, given as (n_trials, n_sites) for each person."""
+    each, edges = Departure.of(sample, weights, means), np.cumsum([len(own) for own in means])
+    shared = sample.same_type & np.isfinite(each.z_score)
+    found = Departure.of(
+        sample, weights, np.split(site_mean(np.concatenate(means)[:, shared]), edges[:-1])
+    )
+    draws = found.percentiles(rng)
+    low, high = np.percentile(draws, [2.5, 97.5])
+    return dict(
+        p_value=float(found.p_value),
+        amplitude=float(found.gap),
+        interval=(float(found.gap - found.margin), float(found.gap + found.margin)),
+        amplitudes=site_table(sample, each.gap, each.margin),
+        evidence=window_evidence(sample, each.gap, each.p_value),
+        df=float(found.dof),
+        percentile=float(np.clip(draws.mean(), low, high)),
+        percentile_interval=(float(low), float(high)),
+        **dict.fromkeys(("statistic", "z_score", "t"), float(found.z_score)),
+    )
+
+
+def _waves(sample: Sample, weights: np.ndarray) -> dict[str, np.ndarray]:
+    """Return what the plot shows, over the whole epoch."""
+    trials = []
+    for own in sample.people:
+        data = own.recording.trials.data
+        trials.append(
+            sample.sites.within(np.isfinite(data[0, :, 0])).of(data) * sample.scales[:, None]
+        )
+    found, mean = (
+        Departure.of(sample, weights, trials),
+        Plain([trials[0][c] for c in sample.people[0].cells], weights).mean,
+    )
+    width = _SMOOTHING * len(sample.all_times)
+    variance, dof = (ndimage.gaussian_filter1d(v, width) for v in (found.variance, found.dof))
+    waves = np.stack([mean, mean - found.gap, stats.t.ppf(0.975, dof) * np.sqrt(variance)], axis=1)
+    return {
+        name: own
+        for name, own in zip(sample.sites.names, waves, strict=True)
+        if np.isfinite(own).all()
+    }

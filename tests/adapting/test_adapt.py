@@ -1,0 +1,85 @@
+"""Models that are carried to another set-up, against known truth."""
+
+import numpy as np
+import pytest
+from helpers import TINY, allow_unusual, assert_close, assert_same_estimate
+
+from mne_eeg2erp import BayesEstimator, ERPEstimator, EstimateWarning, GPEstimator, read_estimator
+from mne_eeg2erp.datasets import simulate_study
+from mne_eeg2erp.uncertainty import ByCount
+
+pytestmark = allow_unusual
+
+
+@pytest.fixture(scope="module")
+def lab():
+    return simulate_study(24, 16, n_channels=24, sfreq=100)
+
+
+@pytest.fixture(scope="module")
+def model(lab):
+    """It knows half the channels, at half the rate, and not the last 200 ms."""
+    theirs = [e.copy().pick(e.ch_names[::2]).crop(None, 0.6).resample(50) for e in lab.epochs[:16]]
+    return BayesEstimator().fit(theirs)
+
+
+@pytest.mark.parametrize("reference", [None, "average", "Cz", "unknown"])
+def test_it_beats_no_model_with_honest_bands(lab, model, reference, tmp_path):
+    def prepared(inst):
+        named = {"Cz": ["Cz"], "unknown": ["Fz"]}.get(reference, reference)
+        return inst if reference is None else inst.copy().set_eeg_reference(named)
+
+    first = prepared(lab.epochs[16])
+    if reference == "unknown":
+        with pytest.warns(EstimateWarning, match="reference='average'"):
+            adapted = model.adapt(first.info, first.times)
+    else:
+        adapted = model.adapt(first.info, first.times, reference=reference)
+    errors, covered = np.zeros(2), []
+    for epochs, truth in zip(lab.epochs[16:], lab.truth[16:], strict=True):
+        five, true = prepared(epochs["target"][:5]), prepared(truth["target"]).data
+        ours, alone = adapted.predict(five), GPEstimator().predict(five)
+        errors += [np.sum((evoked.data - true) ** 2) for evoked in (ours, alone)]
+        covered.append((np.abs(ours.data - true) <= 1.96 * ours.std)[true.any(axis=1)])
+    assert errors[0] < errors[1]
+    assert 0.9 < np.mean(covered) < 0.99
+    adapted.save(tmp_path / "model")
+    assert_same_estimate(read_estimator(tmp_path / "model").predict(five), ours)
+
+
+def test_its_own_set_up_changes_little(bayes, new):
+    adapted = bayes.adapt(new.info, new.times)
+    assert_close(adapted.templates(), bayes.templates(), 1e-3)
+    before, after = bayes.predict(new[:5]), adapted.predict(new[:5])
+    assert np.sqrt(np.mean((after.data - before.data) ** 2) / np.mean(before.std**2)) < 0.35
+
+
+def test_positions_stand_in_for_names(lab, model):
+    epochs = lab.epochs[16]
+    renamed = epochs.copy().rename_channels(
+        {name: f"E{i}" for i, name in enumerate(epochs.ch_names)}
+    )
+    by_name, by_place = (model.adapt(e.info, e.times).predict(e[:5]) for e in (epochs, renamed))
+    assert np.sqrt(np.mean((by_name.data - by_place.data) ** 2) / np.mean(by_name.std**2)) < 0.5
+    with pytest.raises(ValueError, match="does not have.*E0.*set_montage"):
+        model.adapt(renamed.set_montage(None).info, epochs.times)
+
+
+def test_errors(lab, model):
+    epochs = lab.epochs[16]
+    with pytest.raises(ValueError, match="adapt"):
+        model.predict(epochs)
+    with pytest.raises(ValueError, match="nothing of 1.8"):
+        model.adapt(epochs.info, epochs.times + 2)
+    with pytest.raises(ValueError, match="does not have.*nose"):
+        model.adapt(epochs.info, epochs.times, reference="nose")
+
+
+def test_the_network_stays_behind(bayes, train, new, tmp_path):
+    estimator = ERPEstimator(**TINY).fit(train)
+    estimator.network_share_, new = ByCount.constant(0.5), new.crop(None, 0.6)
+    with pytest.warns(EstimateWarning, match="network cannot follow"):
+        estimator.adapt(new.info, new.times).save(tmp_path / "model")
+    found = read_estimator(tmp_path / "model").predict(new[:5])
+    assert_same_estimate(found, bayes.adapt(new.info, new.times).predict(new[:5]))
+    assert estimator.network_share_(1) == 0.5
