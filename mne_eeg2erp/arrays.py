@@ -156,3 +156,15 @@ def white_noise(n_draws: int, shape: tuple[int, ...], rng: np.random.Generator) 
     sequence = rng.standard_normal(size + step * n_draws, np.float32)
     stretches = np.lib.stride_tricks.sliding_window_view(sequence, size)[::step]
     return stretches[:n_draws].reshape(n_draws, *shape)
+
+
+def fill_missing(data: np.ndarray, live: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Predict the channels that carry no signal from those that do."""
+    if live.all() or not live.any():
+        return data
+    known = covariance[np.ix_(live, live)]
+    ridge = (1e-3 * np.trace(known) / len(known) + 1e-12) * np.eye(len(known))
+    regression = np.linalg.solve(known + ridge, covariance[np.ix_(live, ~live)]).T
+    filled = data.copy()
+    filled[..., ~live, :] = regression @ data[..., live, :]
+    return filled

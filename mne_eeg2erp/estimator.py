@@ -9,15 +9,15 @@ import numpy as np
 from .adapting.estimator import Adaptable
 from .arrays import Estimate, TrainingSet, Trials, as_generator, equal_weights
 from .base import EpochsLike
-from .bayes.fitting import FEW_SUBJECTS, fit_model, fit_prior_on
+from .bayes.fitting import FEW_SUBJECTS, fit_model
 from .bayes.model import BayesModel
-from .bayes.spectrum import within_passband
 from .inputs.settings import check_count, check_number, check_option
 from .inputs.subjects import single_subject
 from .io.atomic import PathLike
 from .messages import Verbose, collect_warnings, logger, warn
 from .network import config
-from .network.cells import choose_held_out, read_cells, split_cells
+from .network.cells import choose_held_out, front_prior, read_cells, split_cells
+from .spectrum import within_passband
 from .uncertainty import ByCount
 
 
@@ -252,7 +252,7 @@ class ERPEstimator(Adaptable):
             held_out,
             architecture,
             config.plan(architecture, published, sizes, self.n_epochs, schedule),
-            None if published else fit_prior_on(study, sorted({c.subject for c in training})),
+            None if published else front_prior(study, training),
             self.use_labels,
             device=self.device,
             checkpoint=self.checkpoint,

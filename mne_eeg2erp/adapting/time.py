@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, interpolate
 
 from ..bayes.families import make_families
-from ..bayes.spectrum import Cosines
+from ..spectrum import Cosines
 
 _FADE = 0.05  # of the model's window, over which its last sample is forgotten beyond it
 _ROLL_OFF = 0.8  # of a cutoff, below which a filter leaves signals whole

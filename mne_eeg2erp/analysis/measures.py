@@ -10,12 +10,12 @@ from scipy import stats
 
 from ..arrays import as_generator, weighted_sum
 from ..base import BaseERPEstimator, EpochsLike
-from ..bayes.spectrum import find_cosines
 from ..inputs.conditions import cell_weights
 from ..inputs.settings import By, check_count, check_number, contrast_weights, window_mask
 from ..messages import warn
 from ..parallel import one_thread
 from ..prediction import Prediction, contrast_name
+from ..spectrum import find_cosines
 from ..units import si_unit
 from .averages import Strata, equated_measures
 from .components import Component, as_components, component_columns

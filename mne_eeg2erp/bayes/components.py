@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Trials, weighted_sum
+from ..spectrum import Cosines, find_cosines, relative_spectra, smooth_spectrum, taper
 from ..uncertainty import spatial_gram
 from ..weighting import robust_residuals, trial_precisions
-from .spectrum import Cosines, find_cosines, relative_spectra, smooth_spectrum, taper
 
 _NULL = 1e-8  # relative power of a direction that a reference or a projector removed
 

@@ -4,8 +4,6 @@ from collections.abc import Collection, Sequence
 from functools import reduce
 from operator import add
 
-import numpy as np
-
 from ..arrays import TrainingSet
 from ..messages import progress, warn
 from ..parallel import run_tasks
@@ -101,23 +99,6 @@ def fit_model(study: TrainingSet, use_labels: bool) -> tuple[BayesModel, list[Ba
     prior = cohort.prior(parts, shrinkage)
     by_subject = [cohort.model(parts, without.get(i, prior), tuning) for i in range(len(study))]
     return cohort.model(parts, prior, tuning), by_subject
-
-
-def fit_prior_on(study: TrainingSet, members: Collection[int]) -> Prior:
-    """Return the prior of some subjects, with a shrinkage between those that are tried."""
-    means, sums = [], None
-    for index in members:
-        own, noise = summarize_subject(study.read(index), study.conditions)
-        means.append(own)
-        sums = noise if sums is None else sums + noise
-    assert sums is not None
-    return fit_prior(
-        means,
-        sums,
-        len(study.conditions),
-        study.sfreq,
-        tuple(np.sqrt(np.prod(_SHRINKAGES, axis=0))),
-    )
 
 
 def leave_out(

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Trials, weighted_sum, white_noise
+from ..spectrum import passband, taper
 from .belief import NEGLIGIBLE, Belief, log_sum, softmax
 from .components import find_components
 from .families import make_families, size_prior
-from .spectrum import passband, taper
 
 _BAND = 6, 36  # the cosines whose noise sets an ERP's size; below is drift, and above is muscle
 _LOST = 3.0  # error, per unit of the estimate and of the share that shrinking took from it

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Trials
+from ..spectrum import Cosines, find_cosines
 from .belief import log_sum
 from .families import make_families, size_prior
 from .prior import Prior
-from .spectrum import Cosines, find_cosines
 
 # Most people are a little smaller than the template, which a few large ERPs lift. The kinds
 # whose template is absent or inverted are atypical.
@@ -40,7 +40,7 @@ _TIMINGS = (
     (1.45, 0.00, 0.02),
 )
 _GAIN = 0.2  # deviation of the gain on a whole template, and on each stretch of it
-_N_STRETCHES = 5
+_N_STRETCHES = 4
 GENERIC_PRIOR = 0.15  # that an ERP owes nothing to the training set
 _IN_BAND = 0.15  # the share of the noise's power that the generic sizes refer to
 _MIXED_PRIOR = 0.1  # that trials mix conditions, or are of none seen in training

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import fft, linalg
 
+from ..arrays import fill_missing
 from ..uncertainty import spatial_gram, temporal_gram
 from .moments import NoiseSums, SubjectMeans, coarse, frequency_bands, resampled
-from .prior import LEVEL_EXPONENT, Basis, Prior, fill_missing
+from .prior import LEVEL_EXPONENT, Basis, Prior
 
 # How far the noise covariance is pulled toward the identity, in space and in time.
 Shrinkage = tuple[float, float]

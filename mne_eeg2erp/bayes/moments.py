@@ -6,9 +6,9 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Trials
+from ..spectrum import N_SMOOTH
 from ..uncertainty import spatial_gram, temporal_gram
 from ..weighting import robust_residuals, trial_precisions
-from .spectrum import N_SMOOTH
 
 _MAX_NOISE_TRIALS = 128  # for each subject; more would sharpen the covariances very little
 _BAND_WIDTH = 0.4  # in log frequency

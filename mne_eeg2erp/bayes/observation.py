@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import weighted_sum
-from .prior import Head, Prior, fill_missing
-from .spectrum import PRIOR_OBSERVATIONS
+from ..arrays import fill_missing, weighted_sum
+from ..spectrum import PRIOR_OBSERVATIONS
+from .prior import Head, Prior
 
 _GROSS = 10.0  # times the median trial's power
 

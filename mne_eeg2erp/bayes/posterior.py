@@ -12,8 +12,8 @@ from .hypotheses import GENERIC_PRIOR, KINDS, Hypotheses, Options
 from .observation import Observation
 from .prior import LEVEL_EXPONENT, Prior
 
-_MAX_OPTIONS = 7  # only the nearest templates are weighed
-_RANK = 5  # of the errors that the leading coefficients share
+_MAX_OPTIONS = 5  # only the nearest templates are weighed
+_RANK = 3  # of the errors that the leading coefficients share
 _NOVEL_TRIALS = 12  # from which a wave that no training subject had can be told from noise
 
 
@@ -83,10 +83,12 @@ def infer(
 
 
 def _nearest(options: Options, values: np.ndarray, total: np.ndarray) -> Options:
+    """Keep the templates that fit best, with either sign."""
     if len(options.scales) <= _MAX_OPTIONS:
         return options
-    scores = options.log_prior - (values - options.templates) ** 2 @ (0.5 / total)
-    kept = np.argsort(scores)[-_MAX_OPTIONS:]
+    weighted = options.templates / total
+    fit = np.abs(weighted @ values) - np.sum(weighted * options.templates, axis=1) / 2
+    kept = np.argsort(options.log_prior + fit)[-_MAX_OPTIONS:]
     return Options(*(field[kept] for field in options))
 
 

@@ -189,15 +189,3 @@ class Prior(_Cached):
         grid = np.zeros((len(coefficients), space.shape[1], len(time)), np.float32)
         grid[:, rows, columns] = coefficients
         return space @ _product(grid, time)
-
-
-def fill_missing(data: np.ndarray, live: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """Predict the channels that carry no signal from those that do."""
-    if live.all() or not live.any():
-        return data
-    known = covariance[np.ix_(live, live)]
-    ridge = (1e-3 * np.trace(known) / len(known) + 1e-12) * np.eye(len(known))
-    regression = np.linalg.solve(known + ridge, covariance[np.ix_(live, ~live)]).T
-    filled = data.copy()
-    filled[..., ~live, :] = regression @ data[..., live, :]
-    return filled

@@ -1,13 +1,20 @@
 """The trials of each subject and condition, split into training and held-out subjects."""
 
 from dataclasses import dataclass
+from functools import reduce
 from numbers import Real
+from operator import add
 
 import numpy as np
 
 from ..arrays import TrainingSet, Trials
 from ..bayes.fitting import FEW_SUBJECTS
+from ..bayes.learning import fit_prior
 from ..bayes.model import BayesModel
+from ..bayes.moments import NoiseSums, summarize_subject
+from ..bayes.prior import Prior
+
+_SHRINKAGE = 0.7, 0.15  # between the two that the Bayesian model chooses from
 
 
 @dataclass
@@ -57,3 +64,14 @@ def split_cells(cells: list[Cell], subjects: list[int]) -> tuple[list[Cell], lis
     training = [cell for cell in cells if cell.subject not in subjects]
     held_out = [cell for cell in cells if cell.subject in subjects and len(cell.trials) > 2]
     return (training, held_out) if training else (cells, [])
+
+
+def front_prior(study: TrainingSet, cells: list[Cell]) -> Prior:
+    """Return the basis and the moments of some cells' subjects, for the default network."""
+    means = []
+    sums: list[NoiseSums] = []
+    for subject in sorted({cell.subject for cell in cells}):
+        own, noise = summarize_subject(study.read(subject), study.conditions)
+        means.append(own)
+        sums = [reduce(add, sums, noise)]  # one total, since each is large
+    return fit_prior(means, sums[0], len(study.conditions), study.sfreq, _SHRINKAGE)

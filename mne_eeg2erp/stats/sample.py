@@ -8,7 +8,6 @@ import numpy as np
 from ..analysis.components import Component
 from ..analysis.sites import Sites
 from ..arrays import Trials
-from ..bayes.spectrum import find_cosines
 from ..inputs.conditions import Chosen
 from ..inputs.fingerprints import find_twins, fingerprint, share_trials, were_seen
 from ..inputs.layout import common_layout
@@ -16,6 +15,7 @@ from ..inputs.pooling import warn_if_pooled
 from ..inputs.recording import Recording, usable_channels
 from ..inputs.settings import window_mask
 from ..messages import warn
+from ..spectrum import find_cosines
 
 FIRST_TRIALS = 10  # set the units and the baseline, so that later trials cannot change them
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..bayes.prior import fill_missing
+from ..arrays import fill_missing
 from ..uncertainty import spatial_gram
 from . import filters
 from .permutation import Scores, p_values

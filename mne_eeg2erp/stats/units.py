@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..bayes.spectrum import relative_spectra
+from ..spectrum import relative_spectra
 from ..weighting import robust_residuals, trial_precisions
 from .regression import Regression
 from .sample import Person

@@ -10,8 +10,8 @@ from mne_eeg2erp.arrays import Trials
 from mne_eeg2erp.bayes.belief import Belief
 from mne_eeg2erp.bayes.conditions import estimate_together
 from mne_eeg2erp.bayes.generic import Generic
-from mne_eeg2erp.bayes.spectrum import Cosines, taper
 from mne_eeg2erp.datasets import simulate_study
+from mne_eeg2erp.spectrum import Cosines, taper
 
 pytestmark = allow_unusual
 
