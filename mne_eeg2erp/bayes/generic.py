@@ -19,9 +19,7 @@ _LOST = 3.0  # error, per unit of the estimate and of the share that shrinking t
 _REMAINDER_PRIOR = 0.05
 _BLOCK = 3  # cosines that share a variance in the remainder
 _BLOCK_SIZES = {0: 0.8} | dict.fromkeys([0.01, 0.04, 0.15, 0.6, 2.5, 10, 100, 1e4, 1e7], 0.2 / 9)
-_REMAINDER_DOF = (
-    6.0  # degrees of freedom at which a remainder must be twice what the noise explains
-)
+_REMAINDER_DOF = 6.0  # at which a remainder must be twice what the noise explains
 
 
 class _Bumps(NamedTuple):

@@ -62,7 +62,7 @@ class BayesModel:
         return estimate
 
     def _data_share(self, mean: np.ndarray, trials: Trials, index: np.ndarray) -> float:
-        """Return how far an estimate went from the mean template toward its plain mean (12)."""
+        """Return how far an estimate went from the mean template toward its plain mean (16)."""
         weights = np.zeros(len(trials), np.float32)
         weights[index] = equal_weights(len(index))
         moved = (mean - self.prior.centre) * trials.live[:, None]

@@ -154,7 +154,7 @@ def run_sequential(
     paths = _paths(counts, min(search.n_permutations, _MAX_PATHS), int(search.random_state))
     left, looks = np.ones(len(paths.signs), bool), []
     decision, p_value, stopped_at = "go on", 1.0, None
-    for number, count in enumerate(counts, 1):
+    for count in counts:
         cells = {name: own[own < count] for name, own in zip(weights, person.cells, strict=True)}
         cells = {name: own for name, own in cells.items() if len(own)}
         if not all(tagged(name, cells) for name in contrast or ()):
@@ -169,7 +169,8 @@ def run_sequential(
             null = trained_null(units, arrangements, sample, trained)
         # Paths that stopped before count as more extreme than any that are left.
         ranks = np.rint(p_values(null, null) * len(null)) + np.sum(~left)
-        stops = ranks <= LEVEL * number / len(planned) * len(left) + 1e-9
+        spent = LEVEL * np.log1p((np.e - 1) * count / max_trials)
+        stops = ranks <= spent * len(left) + 1e-9
         looks.append((count, float(null[0]), float(null[~stops].max())))
         if stops[0] or count == max_trials:
             p_value, stopped_at = float(ranks[0] / len(left)), count if stops[0] else None
@@ -184,8 +185,8 @@ def run_sequential(
     )
     words["method"] = f"sequential {words['method']}, with a limit of {max_trials} trials"
     words["methods"] += (
-        f" The test was repeated after {', '.join(map(str, planned))} trials, spending an equal "
-        "part of the 5 % level at each look."
+        f" The test was repeated after {', '.join(map(str, planned))} trials, spending the 5 % "
+        "level by Lan and DeMets' (1983) function of the Pocock type."
     )
     return SequentialTest(
         p_value=p_value,
