@@ -33,6 +33,7 @@ from mne_eeg2erp import (
     GPEstimator,
     WoodyEstimator,
     compare_conditions,
+    detect_erp,
     estimate_study,
 )
 from mne_eeg2erp.datasets import simulate_study
@@ -258,6 +259,18 @@ def analysis(data: Path | None) -> None:
     )
 
 
+def reporting(data: Path | None) -> None:
+    """Time the measures of every channel, and a look at a recording that goes on."""
+    subjects = recordings("uci_eeg", data)
+    study, seconds, _ = watch(partial(estimate_study, subjects))
+    measuring = timeit.timeit(partial(study.measure, (0.3, 0.5)), number=1)
+    line("Measuring all channels / estimate_study on uci_eeg", measuring / seconds, "< 3")
+    trials = simulate_study(1, 100, 1, n_channels=64, sfreq=256).epochs[0]
+    trials.subtract_evoked()  # with no response, every look is made
+    seconds = min(timeit.repeat(partial(detect_erp, trials, max_trials=100), number=1, repeat=5))
+    line("A sequential look at 100 trials of 64 channels, seconds", seconds, "< 0.5")
+
+
 def busy(data: Path | None) -> None:
     """Time fits and predictions beside two busy processes for each core."""
     new, *train = recordings("uci_eeg", data)
@@ -286,7 +299,10 @@ def busy(data: Path | None) -> None:
 
 def main() -> None:
     """Run the parts named on the command line."""
-    parts = {part.__name__: part for part in (predict, fit, study, scaling, sizes, analysis, busy)}
+    parts = {
+        part.__name__: part
+        for part in (predict, fit, study, scaling, sizes, analysis, reporting, busy)
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--data", type=Path)

@@ -185,7 +185,9 @@ def main() -> None:
     elif args.table == "ablations":
         variants = {
             name: run.estimator(
-                "EEG2ERP", ablations=() if name == "EEG2ERP" else tuple(name.split(" + "))
+                "EEG2ERP",
+                published=True,
+                ablations=() if name == "EEG2ERP" else tuple(name.split(" + ")),
             )
             for name in published.ABLATIONS["erp_core"]
         }

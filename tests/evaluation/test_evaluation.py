@@ -61,6 +61,11 @@ def test_trials_needed(white_scores, error, count, beyond):
     assert row.extrapolated == beyond
 
 
+def test_trials_needed_asks_whether_microvolts_were_meant(white_scores):
+    with pytest.raises(ValueError, match="mean microvolts.*error=2e-6"):
+        trials_needed(white_scores, 2)
+
+
 @pytest.mark.parametrize("draw", ["without_replacement", "with_replacement", "recorded"])
 def test_draws(draw):
     splits = list(Protocol([3, 1.0], draw, 20, None, 0).splits("a", "b", 21))
