@@ -7,7 +7,8 @@ Replay a simulated recording trial by trial, and stop as soon as the response is
 
 import mne_eeg2erp as erp
 
-recording = erp.datasets.simulate_study(1, 60, n_channels=4, noise=5).epochs[0]["target"]
+study = erp.datasets.simulate_study(1, 60, n_channels=4, noise=3, random_state=1)
+recording = study.epochs[0]["target"]
 
 for n_trials in range(1, len(recording) + 1):
     result = erp.detect_erp(recording[:n_trials], max_trials=60)

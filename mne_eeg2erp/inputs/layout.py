@@ -14,7 +14,7 @@ from .subjects import Part, Subject
 MAX_CHANNELS = 1024
 MAX_TIMES = 4096
 MAX_CONDITIONS = 1000
-_ADAPT = " A fitted Bayes or ERP model can also follow, by its adapt(epochs.info, epochs.times)."
+_ADAPT = " Or carry a Bayes or ERP model over, by adapt(epochs.info, epochs.times) or --adapt."
 
 
 def too_many_conditions(count: int) -> ValueError:

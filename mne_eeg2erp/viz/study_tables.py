@@ -19,7 +19,7 @@ def _filled(columns: dict[str, Any], always: str = "") -> pd.DataFrame:
 def readable_quality(quality: pd.DataFrame) -> pd.DataFrame:
     """Return the quality table."""
     table = in_table_units(quality, ["noise"])
-    noise = _shown(table["noise"], "{:.1f} ") + _shown(table["unit"], "{}")
+    noise = _shown(table["noise"], "{:.1f}\u00a0") + _shown(table["unit"], "{}")
     columns = {
         "Subject": table["subject"],
         "Group": _shown(table["group"], "{}"),
