@@ -2,8 +2,8 @@
 Is this person unlike the controls?
 ===================================
 
-Compare two simulated people, who have eight trials of each condition, with twenty controls who have
-sixty. In the second, the conditions are swapped.
+Compare two simulated people, who have eight trials of each condition, with twenty controls who
+have sixty. In the second, the conditions are swapped.
 """
 
 import mne_eeg2erp as erp

@@ -126,7 +126,7 @@ def _smooth(covariance: np.ndarray, sfreq: float) -> np.ndarray:
     """Forget chance correlations between distant times, and allow for shifts in latency."""
     samples = np.arange(len(covariance))
     tapered = covariance * linalg.toeplitz(np.exp(-0.5 * (samples / (_TAPER * sfreq)) ** 2))
-    smooth, steps = np.zeros_like(covariance), np.linspace(-2, 2, 9)
+    smooth, steps = covariance / 2, np.linspace(-2, 2, 9)  # a tenth stays as it was
     for step, weight in zip(steps, np.exp(-0.5 * steps**2), strict=True):
         index = np.clip(samples + round(step * _JITTER * sfreq), 0, len(samples) - 1)
         smooth += weight * tapered[index][:, index]

@@ -126,8 +126,8 @@ def _trust(head: Head, deviations: np.ndarray) -> np.ndarray:
 def _noise_by_band(head: Head, excess: np.ndarray, outlying: np.ndarray) -> np.ndarray:
     """Return the noise relative to a typical subject's, (n_trials, n_patterns, n_bands).
 
-    It is the product of the subject's spectrum, each pattern's departure from that, and each
-    trial's (7).
+    It is the product of the subject's spectrum, each pattern's departure from that, each
+    trial's, and what an artifact adds to one pattern of one trial (7).
     """
     n_trials, n_patterns, width = excess.shape
     sizes = head.bands.sum(axis=0)
@@ -138,7 +138,8 @@ def _noise_by_band(head: Head, excess: np.ndarray, outlying: np.ndarray) -> np.n
     spectrum = _pool(pooled.sum(axis=0) / n_patterns, sizes, n_trials * depth)
     field = spectrum * _pool(pooled / spectrum, sizes, n_trials, parent=1.0)
     by_trial = _pool(head.pattern_shares @ (sums / field), sizes, depth)
-    return field * by_trial[:, None]
+    expected = field * by_trial[:, None]
+    return expected * np.maximum(_pool(sums / expected, sizes, 0.5, parent=1.0), 1)
 
 
 def _pool(

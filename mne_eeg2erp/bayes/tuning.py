@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from .observation import observe
 from .posterior import infer
 from .prior import Prior
 
-_INFLATIONS = (0.5, 1.1)
+_INFLATIONS = (0.45, 1.1)
 _PROBE_VALUES = 2e6  # channels x samples x rounds of probes that a fit may spend
 
 
@@ -49,7 +50,7 @@ def tune(
     use_labels: bool,
 ) -> tuple[Shrinkage, Tuning]:
     """Try each shrinkage and inflation. ``priors`` has one that lacks each subject to try."""
-    errors = {(shrinkage, inflation): 0.0 for shrinkage in priors for inflation in _INFLATIONS}
+    errors = {setting: np.zeros(len(subjects)) for setting in product(priors, _INFLATIONS)}
     calibrations = {setting: Calibration() for setting in errors}
     rng = np.random.default_rng(0)
     budget = np.clip(_PROBE_VALUES / np.prod(study.shape), 12, 160)
@@ -70,15 +71,18 @@ def tune(
                         prior, hypotheses, observed, inflation, np.ones(1), False, shares
                     )
                     mean, std = belief.mean, belief.gain * np.sqrt(belief.variance)
-                    errors[shrinkage, inflation] += (
-                        np.sum((mean - probe.target)[live] ** 2) / energy
-                    )
+                    error = np.sum((mean - probe.target)[live] ** 2) / energy
+                    errors[shrinkage, inflation][index] += error
                     # The posterior's own variance is accounted for, like the target's noise.
                     rest = replace(probe, noise=probe.noise + belief.variance)
                     calibrations[shrinkage, inflation].add(rest, mean, std, live)
 
-    shrinkage, inflation = best = min(errors, key=errors.__getitem__)
-    if errors[best] == 0:  # no condition had three trials
+    # Light shrinkage can ruin a subject, so it has to beat the first by a standard error.
+    table = np.array([own[members] for own in errors.values()])
+    table = table.reshape(len(priors), -1, len(members))
+    bounds = table.mean(axis=2) + np.std(table - table[0], axis=2) / len(members) ** 0.5
+    shrinkage, inflation = best = list(errors)[bounds.argmin()]
+    if not table.any():  # no condition had three trials
         return shrinkage, Tuning.untuned()
     return shrinkage, Tuning(
         inflation, calibrations[best].factors(lowest=0.05, tails=1.08).fading()
