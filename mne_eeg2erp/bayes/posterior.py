@@ -66,8 +66,10 @@ def infer(
     mean, variance = values - pull * (values - template), noise * (1 - pull)
     mean[leading], variance[leading] = found.mean, found.variance
     if (count := observed.count(mixing)) > _NOVEL_TRIALS:
-        novel = _novel_share(values - mean, pull * noise, observed.misfit(), count)
-        mean, variance = mean + novel * (values - mean), variance + novel * (noise - variance)
+        left = values - mean
+        novel = _novel_share(left, pull * noise, observed.misfit(), count)
+        mean += novel * left
+        variance += novel * (noise - variance + (1 - novel) * left**2)
 
     odds = hypotheses.generic_evidence(
         strong, strong_noise, float(observed.level / size), departure
