@@ -108,6 +108,10 @@ class Measuring:
                     np.minimum(low, value[:, 0]),
                     np.maximum(high, value[:, 0]),
                 )
+                # A peak stands on the window's mean, so it may have been shrunk by as much.
+                shrunk = conditions.average[:, samples].mean(axis=1) - value[:, 0]
+                lower[:, 1] += np.minimum(shrunk, 0)
+                upper[:, 1] += np.maximum(shrunk, 0)
             units = [[si_unit(kind)] * 2 + ["s"] * 3 for kind in sites.types]
             columns = dict(value=value, lower=lower, upper=upper, unit=np.array(units))
             columns["at_edge"] = at_edge(value, times)

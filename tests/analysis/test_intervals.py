@@ -5,8 +5,9 @@ import pytest
 from helpers import from_array
 from scipy import optimize, signal, stats
 
-from mne_eeg2erp import GPEstimator, measure_erp
+from mne_eeg2erp import BayesEstimator, GPEstimator, measure_erp
 from mne_eeg2erp.analysis.intervals import fab_interval
+from mne_eeg2erp.datasets import simulate_study
 
 
 @pytest.mark.parametrize("truth", [0, 1, 8])
@@ -35,6 +36,7 @@ def test_fab_is_yu_and_hoffs():
 
 
 @pytest.mark.parametrize("offsets", [0, 20])
+@pytest.mark.filterwarnings("ignore::mne_eeg2erp.EstimateWarning")
 def test_a_large_wave_is_covered_from_five_trials(offsets):
     rng, wave = np.random.default_rng(0), 10 * np.exp(-0.5 * ((np.arange(60) - 30) / 6) ** 2)
     covered = []
@@ -44,3 +46,16 @@ def test_a_large_wave_is_covered_from_five_trials(offsets):
         row = measure_erp(GPEstimator(), epochs, (0.25, 0.35), n_draws=20).iloc[0]
         covered.append(row["lower"] <= 1e-6 * wave[25:36].mean() <= row["upper"])
     assert 0.9 <= np.mean(covered) <= 0.99
+
+
+def test_a_large_peak_is_covered_although_it_is_shrunk():
+    model = BayesEstimator().fit(simulate_study(24).epochs)
+    covered = []
+    for epochs, truth in zip(*simulate_study(100, 5, random_state=2), strict=True):
+        wave = truth["target"].get_data("Pz", tmin=0.28, tmax=0.55)
+        found = measure_erp(
+            model, epochs["target"], (0.28, 0.55), channels="Pz", mode="pos", n_draws=200
+        )
+        peak = found.set_index("measure").loc["peak_amplitude"]
+        covered.append(peak["lower"] <= wave.max() <= peak["upper"])
+    assert np.mean(covered) >= 0.92
