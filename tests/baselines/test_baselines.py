@@ -22,6 +22,7 @@ from mne_eeg2erp import (
 )
 from mne_eeg2erp.baselines import warping
 from mne_eeg2erp.baselines.warping import warping_paths
+from mne_eeg2erp.compiled import compiled
 
 TIMES = np.arange(-100, 401) / 500
 
@@ -275,6 +276,6 @@ def test_dtw_compiles_with_nowhere_to_cache(monkeypatch):
     monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
     with pytest.raises(RuntimeError, match="no locator"):
         numba.njit(cache=True)(warping._paths.py_func)
-    follow = warping._compiled(warping.follow_paths.py_func)
+    follow = compiled(warping.follow_paths.py_func)
     paths = np.array([[[1, 1], [0, 0], [-1, -1]]], np.int16)
     assert follow(paths, np.array([[3.0, 4.0]]), 0, True).tolist() == [[3, 4]]
