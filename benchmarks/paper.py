@@ -8,10 +8,12 @@ the standard deviation in brackets.
 """
 
 import argparse
+import copy
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -22,6 +24,7 @@ from scipy import stats
 from mne_eeg2erp import ERPEstimator
 from mne_eeg2erp.analysis.waveforms import measure_waveforms
 from mne_eeg2erp.datasets import simulate_study
+from mne_eeg2erp.network import config
 from mne_eeg2erp.viz import classify_latents
 
 Rows = dict[str, dict[Any, float]]
@@ -91,14 +94,25 @@ def deviation(split: Split) -> Rows:
     return table
 
 
-def latents(split: Split) -> Rows:
+def latents(split: Split, counts: tuple = (1, 5)) -> Rows:
     """Balanced accuracy (%) of decoding each label from each latent."""
     table = {}
-    for count in (1, 5):
+    for count in counts:
         found = classify_latents(split.network, split.test, count)
         table[f"K={count}"] = {
             f"{row.label} from {row.latent}": 100 * row.accuracy for row in found.itertuples()
         }
+    return table
+
+
+def trade(split: Split) -> Rows:
+    """R2 and decoding (%) at K=5, with the contrastive loss off and at the paper's weight."""
+    table = {}
+    for weight in (0.0, 1.0):
+        other = copy.copy(split)
+        with mock.patch.dict(config._LOSS_WEIGHTS, contrastive=weight):
+            other.network = ERPEstimator(anchor=False, random_state=split.seed).fit(split.train)
+        table[f"weight {weight}"] = other.scores(other.network, (5,)) | latents(other, (5,))["K=5"]
     return table
 
 
@@ -136,7 +150,8 @@ def ablations(split: Split) -> Rows:
 
 def main() -> None:
     """Run the parts named on the command line, on each set."""
-    parts = {part.__name__: part for part in (ranking, deviation, latents, measures, ablations)}
+    known = ranking, deviation, latents, trade, measures, ablations
+    parts = {part.__name__: part for part in known}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
