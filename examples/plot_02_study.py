@@ -13,7 +13,7 @@ import pandas as pd
 
 import mne_eeg2erp as erp
 
-pair, choice = ("target", "standard"), dict(window=(0.3, 0.5), channels="Pz")
+contrast, choice = ("target", "standard"), dict(window=(0.3, 0.5), channels="Pz")
 with TemporaryDirectory() as name:
     folder = Path(name)
     for number, epochs in enumerate(erp.datasets.simulate_study(12, 10, n_channels=8).epochs, 1):
@@ -21,8 +21,8 @@ with TemporaryDirectory() as name:
 
     subjects = erp.read_subjects(folder)
     study = erp.estimate_study(subjects)
-    test = erp.compare_conditions(subjects, pair, **choice)
-    study.save(folder / "results", contrast=pair, mode="pos", tests=[test], **choice)
+    test = erp.compare_conditions(subjects, contrast, **choice)
+    study.save(folder / "results", contrast=contrast, mode="pos", tests=[test], **choice)
     table = pd.read_csv(folder / "results" / "measures.csv")
 
 print(test)
