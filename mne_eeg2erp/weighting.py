@@ -13,7 +13,12 @@ def _power(data: np.ndarray) -> np.ndarray:
 
 
 def robust_residuals(data: np.ndarray) -> np.ndarray:
-    """Take from (n_trials, n_channels, n_times) a mean that a gross artifact has no say in."""
+    """Take from (n_trials, n_channels, n_times) a mean that a gross artifact has no say in.
+
+    One or two trials are returned as they are: most of them is noise.
+    """
+    if len(data) <= 2:
+        return data
     trust = 1 / np.maximum(power := _power(data), np.median(power))
     return data - weighted_sum((trust / trust.sum()).astype(data.dtype), data)
 

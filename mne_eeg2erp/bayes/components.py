@@ -33,7 +33,7 @@ def find_components(trials: Trials, groups: list[np.ndarray]) -> Components:
     live = trials.live if trials.live.any() else trials.present
     data = np.asarray(trials.data[:, live], np.float32)
     cosines = find_cosines(data, trials.times, trials.baseline)
-    weights = trial_precisions(robust_residuals(data) if len(data) > 2 else data)
+    weights = trial_precisions(robust_residuals(data))
     weights = (weights / np.median(weights)).astype(np.float32)
     roots = np.sqrt(weights)[:, None, None]
 

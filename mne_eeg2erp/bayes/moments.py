@@ -75,7 +75,7 @@ def summarize_subject(trials: Trials, conditions: list[str]) -> tuple[SubjectMea
     powers, kept, erps, mixings = {}, [], [], {}
     for name, index in cells.items():
         data = trials.data[index] * live[:, None]
-        weights = trial_precisions(robust_residuals(data) if len(index) > 2 else data)
+        weights = trial_precisions(robust_residuals(data))
         mixings[name] = weights / weights.sum()
         erps.append(np.tensordot(mixings[name].astype(np.float32), trials.data[index], 1))
         if len(index) > 1:  # a lone trial has to stand for its own noise

@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import weighted_sum
 from ..messages import plural
 from .effects import Plain
-from .regression import Regression
+from .regression import MIN_GROUP, Regression
 from .sample import Sample
 from .units import Units, between_people, over_people, over_trials
 
@@ -129,7 +129,7 @@ class Groups(_Contrast):
         matrix = np.c_[np.ones(len(self.first)), self.first]
         self.model = Regression(matrix, np.array([False, True]), self.first.astype(int))
         sizes = int(self.first.sum()), int((~self.first).sum())
-        if min(sizes) < 3:
+        if min(sizes) < MIN_GROUP:
             raise ValueError(
                 f"The groups have {plural(sizes[0], 'member')} and {sizes[1]} that can be tested, "
                 "and each needs three to show its spread. Pass a list with one Epochs object for "

@@ -48,7 +48,7 @@ def _cell_mixing(weights: np.ndarray, cells: list[np.ndarray]) -> np.ndarray:
 def over_trials(person: Person, contrast: np.ndarray) -> Units:
     """Relabel one person's trials if the weights sum to zero, and flip them if not."""
     waves, relabelled = _known(person.data), abs(contrast.sum()) < 1e-9
-    if relabelled and len(waves) > 2:
+    if relabelled:
         waves = robust_residuals(waves)
     weights = trial_precisions(waves)  # no label is looked at
     shuffle: Shuffle = Flips(weights, contrast @ _cell_mixing(weights, person.cells))
@@ -69,7 +69,7 @@ def over_people(people: list[Person], contrasts: np.ndarray) -> Units:
     present = np.array([np.isfinite(person.data[0, :, 0]) for person in people])
     for person, own in zip(people, present, strict=True):
         data = _known(person.data)
-        residuals = robust_residuals(data) if len(data) > 2 else data
+        residuals = robust_residuals(data)
         weights = trial_precisions(residuals) * own.mean()
         step = -(-len(weights) // quota)
         chosen = np.argsort(weights)[step // 2 :: step]
