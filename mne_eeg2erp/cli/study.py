@@ -106,7 +106,7 @@ def _check_against_data(plan: Plan, subjects: Subjects, source: Path | None) -> 
     people = split_subjects(list(subjects))
     with collect_warnings():  # the work itself gives them
         with blame(source, "by"):
-            having = [person for person in people if _has(person, plan.by)] or people[:1]
+            having = [person for person in people if person.has_columns(plan.by)] or people[:1]
             known = {name: None for person in having for name in person.groups(plan.by)}
         with blame(source, "contrasts"):
             named_contrasts(plan.contrasts, list(known))
@@ -116,11 +116,6 @@ def _check_against_data(plan: Plan, subjects: Subjects, source: Path | None) -> 
             Within.find(people, plan.within)
         with blame(source, "between"):
             between_table(people, plan.between)
-
-
-def _has(person: Any, by: Any) -> bool:
-    columns = [by] if isinstance(by, str) else by or ()
-    return all(part.column(name) is not None for part in person.parts for name in columns)
 
 
 def _tests(study: EstimatedStudy, plan: Plan) -> tuple[dict[str, EffectTest], bool]:

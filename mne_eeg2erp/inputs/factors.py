@@ -103,7 +103,7 @@ def _levels(subjects: list[Subject], name: str, source: Any, events: list[str]) 
         if not tags or len(set(tags)) < len(tags):
             raise ValueError(f"The factor {name!r} needs different levels, got {tags}.")
         return tags
-    having = [s for s in subjects if all(part.column(source) is not None for part in s.parts)]
+    having = [s for s in subjects if s.has_columns(source)]
     values = pd.factorize(np.concatenate([s.column(source) for s in having]), sort=True)[1]
     levels = list(dict.fromkeys(map(value_name, values)))
     refuse_measurement(
@@ -123,7 +123,7 @@ def _levels(subjects: list[Subject], name: str, source: Any, events: list[str]) 
 def _positions(subject: Subject, parts: list[Any], columns: list[str]) -> list[np.ndarray]:
     """Return a person's trials of each part."""
     labels, found = subject.labels, []
-    if any(part.column(column) is None for part in subject.parts for column in columns):
+    if not subject.has_columns(columns):
         return [np.zeros(0, int)] * len(parts)
     names = {c: np.array([value_name(value) for value in subject.column(c)]) for c in columns}
     for _, event, values in parts:

@@ -186,6 +186,11 @@ class Subject:
             raise ValueError("by is empty. Name a metadata column, or pass None.")
         return [self.column(name) for name in names]
 
+    def has_columns(self, by: By) -> bool:
+        """Tell whether all trials have these metadata columns."""
+        names = [by] if isinstance(by, str) else by or ()
+        return all(part.column(name) is not None for part in self.parts for name in names)
+
     def column(self, by: Any, keyword: str = "by") -> np.ndarray:
         """Return each trial's value in a metadata column."""
         columns = []
