@@ -101,15 +101,16 @@ class Measuring:
             lower, upper = interval(value, np.concatenate(draws), tail)
             conditions = Strata([trials[groups[row]] for row in used], weights[used])
             if min(map(len, conditions.trials)) > 1:  # one trial leaves the posterior's alone
+                amplitude = conditions.average[:, samples].mean(axis=1)
                 low, high = self._amplitude_interval(
-                    prediction, conditions, sites, samples, weights
+                    amplitude, prediction, conditions, sites, samples, weights
                 )
                 lower[:, 0], upper[:, 0] = (
                     np.minimum(low, value[:, 0]),
                     np.maximum(high, value[:, 0]),
                 )
                 # A peak stands on the window's mean, so it may have been shrunk by as much.
-                shrunk = conditions.average[:, samples].mean(axis=1) - value[:, 0]
+                shrunk = amplitude - value[:, 0]
                 lower[:, 1] += np.minimum(shrunk, 0)
                 upper[:, 1] += np.maximum(shrunk, 0)
             units = [[si_unit(kind)] * 2 + ["s"] * 3 for kind in sites.types]
@@ -128,32 +129,33 @@ class Measuring:
 
     def _amplitude_interval(
         self,
+        amplitude: np.ndarray,
         prediction: Prediction,
         conditions: Strata,
         sites: Sites,
         samples: np.ndarray,
         weights: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the interval on each site's mean amplitude, around that of the plain average."""
+        """Return the interval around each site's mean amplitude in the plain average."""
         recording, strata = prediction.recording, Strata.of(conditions.trials, conditions.weights)
         if min(map(len, strata.trials)) < 2:
             strata = conditions
         trials, parts, shares = recording.trials, [], []
         cosines = find_cosines(trials.data, trials.times, trials.baseline)
         for weight, own in zip(strata.weights, strata.trials, strict=True):
-            variance, dof = mean_variance(own, samples, cosines)
             if np.isfinite(prediction.estimate.dof):  # a model-free method assumes no spectrum
                 variance = own[..., samples].mean(axis=2).var(axis=0, ddof=1)
                 dof = np.full(len(variance), len(own) - 1)
+            else:
+                variance, dof = mean_variance(own, samples, cosines)
             parts.append(weight**2 * variance / len(own) + 1e-100)
             shares.append(parts[-1] ** 2 / dof)
         total, prior = np.sum(parts, axis=0), None
         if prediction.estimate.expected is not None:
             rows = sites.of(recording.to_input(np.eye(len(trials.present))))
             prior = prediction.estimate.expected(weights, rows, samples / samples.sum())
-        mean = conditions.average[:, samples].mean(axis=1)
         return fab_interval(
-            mean, np.sqrt(total), total**2 / np.sum(shares, axis=0), prior, self.level
+            amplitude, np.sqrt(total), total**2 / np.sum(shares, axis=0), prior, self.level
         )
 
     def _averages(self, conditions: Strata, times: np.ndarray, mode: str) -> dict[str, np.ndarray]:
