@@ -22,8 +22,8 @@ from common import make, quiet, read_folder, show
 from scipy import stats
 
 from mne_eeg2erp import ERPEstimator
-from mne_eeg2erp.analysis.waveforms import measure_waveforms
 from mne_eeg2erp.datasets import simulate_study
+from mne_eeg2erp.measures.waveforms import measure_waveforms
 from mne_eeg2erp.network import config
 from mne_eeg2erp.viz import classify_latents
 

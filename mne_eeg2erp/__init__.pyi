@@ -1,10 +1,5 @@
 from . import datasets as datasets
 from . import viz as viz
-from .analysis.components import Component as Component
-from .analysis.estimation import estimate_study as estimate_study
-from .analysis.measures import measure_erp as measure_erp
-from .analysis.study import EstimatedStudy as EstimatedStudy
-from .analysis.trials import measure_trials as measure_trials
 from .base import BaseERPEstimator as BaseERPEstimator
 from .baselines.dtw import DTWEstimator as DTWEstimator
 from .baselines.mean import MeanEstimator as MeanEstimator
@@ -25,8 +20,11 @@ from .evoked import read_evokeds as read_evokeds
 from .io.model_file import read_estimator as read_estimator
 from .io.result_file import write_evokeds as write_evokeds
 from .io.tables import write_csv as write_csv
+from .measures.estimates import measure_erp as measure_erp
+from .measures.trials import measure_trials as measure_trials
 from .messages import EstimateWarning as EstimateWarning
 from .readers.subjects import read_subjects as read_subjects
+from .selection.components import Component as Component
 from .stats.comparisons import compare_conditions as compare_conditions
 from .stats.comparisons import compare_groups as compare_groups
 from .stats.comparisons import detect_erp as detect_erp
@@ -35,5 +33,7 @@ from .stats.norms import NormTest as NormTest
 from .stats.norms import compare_to_norms as compare_to_norms
 from .stats.result import EffectTest as EffectTest
 from .stats.sequential import SequentialTest as SequentialTest
+from .study.estimated import EstimatedStudy as EstimatedStudy
+from .study.estimation import estimate_study as estimate_study
 
 __version__: str

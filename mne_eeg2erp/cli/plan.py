@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from ..analysis.components import Component, as_components
 from ..inputs.settings import (
     check_count,
     check_option,
@@ -19,6 +18,7 @@ from ..inputs.settings import (
 )
 from ..readers.names import composed
 from ..readers.text import UNKNOWN_LETTER, read_text
+from ..selection.components import Component, as_components
 
 # The options of the command that a plan takes the place of.
 _OPTIONS = "files window channels mode compare groups by model n_trials picks statistic equate"

@@ -5,16 +5,13 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-from ..analysis.cohort import subject_groups
-from ..analysis.estimation import estimate_study
-from ..analysis.measures import named_contrasts
-from ..analysis.study import EstimatedStudy
 from ..inputs.factors import Within, between_table
 from ..inputs.settings import channel_rows, contrast_weights, named_regions, window_mask
 from ..inputs.subjects import split_subjects
 from ..io.atomic import atomic_write
 from ..io.model_file import read_estimator
 from ..io.study_files import OUTPUTS, readable_design
+from ..measures.estimates import named_contrasts
 from ..messages import collect_warnings
 from ..prediction import contrast_name
 from ..readers.participants import read_groups
@@ -23,6 +20,9 @@ from ..stats.cautions import warn_of_several
 from ..stats.comparisons import compare_conditions, compare_groups, detect_erp
 from ..stats.factorial import analyze_design
 from ..stats.result import EffectTest
+from ..study.cohort import subject_groups
+from ..study.estimated import EstimatedStudy
+from ..study.estimation import estimate_study
 from .common import check_outputs
 from .console import tell
 from .plan import Plan, blame, make_plan

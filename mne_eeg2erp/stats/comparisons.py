@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.components import Component, as_components, is_declared
 from ..inputs.conditions import Chosen, all_trials, with_cells
 from ..inputs.settings import By, contrast_weights, value_name
 from ..inputs.subjects import Subject
 from ..parallel import one_thread
 from ..prediction import contrast_name
 from ..readers.people import gather_subjects
+from ..selection.components import Component, as_components, is_declared
 from .cautions import warn_of_blocks, warn_of_several, warn_of_shared_people
 from .designs import Design, Groups, OnePerson, People
 from .result import EffectTest

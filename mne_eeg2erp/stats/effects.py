@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
-from ..analysis.sites import site_mean
+from ..selection.sites import site_mean
 
 
 @dataclass

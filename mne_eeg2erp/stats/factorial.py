@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.components import as_components, component_columns
-from ..analysis.sites import site_mean
 from ..arrays import as_generator
 from ..inputs.factors import Within, between_table
 from ..inputs.settings import check_count, check_option
 from ..parallel import one_thread
 from ..readers.people import gather_subjects
+from ..selection.components import as_components, component_columns
+from ..selection.sites import site_mean
 from ..units import si_unit
 from .anova import FTest, between_terms, f_test, jackknifed_latencies, within_terms
 from .permutation import p_values

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage, stats
 
-from ..analysis.components import Component
-from ..analysis.sites import site_mean
 from ..arrays import as_generator
 from ..inputs.settings import By, contrast_weights
 from ..readers.people import gather_subjects
+from ..selection.components import Component
+from ..selection.sites import site_mean
 from . import filters, wording
 from .comparisons import choose_trials, for_components
 from .designs import counted

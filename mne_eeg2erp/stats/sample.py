@@ -5,8 +5,6 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from ..analysis.components import Component
-from ..analysis.sites import Sites
 from ..arrays import Trials
 from ..inputs.conditions import Chosen
 from ..inputs.fingerprints import find_twins, fingerprint, share_trials, were_seen
@@ -15,6 +13,8 @@ from ..inputs.pooling import warn_if_pooled
 from ..inputs.recording import Recording, usable_channels
 from ..inputs.settings import window_mask
 from ..messages import warn
+from ..selection.components import Component
+from ..selection.sites import Sites
 from ..spectrum import find_cosines
 
 FIRST_TRIALS = 10  # set the units and the baseline, so that later trials cannot change them

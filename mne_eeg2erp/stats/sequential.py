@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.components import Component
 from ..inputs.conditions import Chosen, cell_weights, tagged
 from ..inputs.settings import By, check_count
 from ..inputs.subjects import Subject
 from ..messages import warn
 from ..prediction import contrast_name
+from ..selection.components import Component
 from . import wording
 from .cautions import warn_of_blocks
 from .designs import OnePerson

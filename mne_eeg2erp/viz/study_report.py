@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from ..analysis.components import Component
-from ..analysis.measures import Contrasts
 from ..inputs.pooling import POOLED
 from ..inputs.settings import named_regions
 from ..io.atomic import PathLike
 from ..io.study_files import readable_design
+from ..measures.estimates import Contrasts
 from ..messages import plural
+from ..selection.components import Component
 from .grand import plot_grand_averages, plot_maps
 from .page import Page, open_page
 from .people import Site, choose_site, common_limits, make_panels, plot_panels

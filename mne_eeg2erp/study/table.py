@@ -11,11 +11,11 @@ from ..base import BaseERPEstimator
 from ..evoked import EstimatedEvoked
 from ..inputs.settings import By, channel_rows, named_regions
 from ..inputs.subjects import Subject
+from ..measures.estimates import Contrasts, Measuring, warn_if_empty
 from ..messages import collect_warnings, progress, warn
 from ..parallel import one_thread
-from .components import COMPONENT_COLUMNS, Component
-from .measures import Contrasts, Measuring, warn_if_empty
-from .sites import Sites
+from ..selection.components import COMPONENT_COLUMNS, Component
+from ..selection.sites import Sites
 
 _COLUMNS = (
     "subject group condition channel n_trials measure unit estimate lower upper at_edge average "

@@ -5,8 +5,8 @@ import pytest
 from helpers import from_array
 
 from mne_eeg2erp import Component, MeanEstimator, estimate_study
-from mne_eeg2erp.analysis.averages import Strata
-from mne_eeg2erp.analysis.reliability import _split_half
+from mne_eeg2erp.measures.averages import Strata
+from mne_eeg2erp.measures.reliability import _split_half
 
 
 def test_conditions_and_their_difference():

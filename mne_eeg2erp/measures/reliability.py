@@ -7,9 +7,9 @@ from scipy import stats
 from ..inputs.settings import By
 from ..inputs.subjects import Subject
 from ..messages import collect_warnings
+from ..selection.components import Component, component_columns
 from .averages import Strata
-from .components import Component, component_columns
-from .measures import Contrasts
+from .estimates import Contrasts
 from .trials import read_component
 
 _MIN_PEOPLE = 4

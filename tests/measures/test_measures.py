@@ -7,7 +7,7 @@ from mne.stats import erp
 from scipy import stats
 
 from mne_eeg2erp import BayesEstimator, EstimateWarning, MeanEstimator, estimate_study, measure_erp
-from mne_eeg2erp.analysis.waveforms import measure_waveforms
+from mne_eeg2erp.measures.waveforms import measure_waveforms
 
 pytestmark = allow_unusual
 

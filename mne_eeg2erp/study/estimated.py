@@ -13,12 +13,12 @@ from ..inputs.settings import By, check_count, check_number, check_option
 from ..io.atomic import PathLike
 from ..io.result_file import write_evokeds
 from ..io.study_files import check_free, file_names, write_tables
+from ..measures.estimates import Measuring, named_contrasts
+from ..measures.reliability import reliability_table
 from ..messages import plural
+from ..selection.components import Component, as_components
 from ..stats.result import EffectTest
-from .components import Component, as_components
-from .measures import Measuring, named_contrasts
 from .quality import quality_table
-from .reliability import reliability_table
 from .table import Member, measure_members
 
 

@@ -15,12 +15,12 @@ from ..inputs.settings import By, check_count, check_number, contrast_weights, w
 from ..messages import warn
 from ..parallel import one_thread
 from ..prediction import Prediction, contrast_name
+from ..selection.components import Component, as_components, component_columns
+from ..selection.sites import Sites
 from ..spectrum import find_cosines
 from ..units import si_unit
 from .averages import Strata, equated_measures
-from .components import Component, as_components, component_columns
 from .intervals import fab_interval, mean_variance
-from .sites import Sites
 from .waveforms import MEASURES, at_edge, interval, measure_array
 
 _BLOCK = 16  # draws that stay in the CPU's cache

@@ -13,8 +13,8 @@ from ..parallel import one_thread, run_tasks
 from ..readers.people import gather_subjects, is_path
 from ..readers.subjects import read_subjects
 from .cohort import subject_groups, unseen_models, unusable
+from .estimated import EstimatedStudy
 from .quality import describe_person, rejected_percent
-from .study import EstimatedStudy
 from .table import Member
 
 _MIN_COHORT = 6  # people, so that four are left to calibrate each person's bands

@@ -9,10 +9,10 @@ from ..inputs.conditions import Chosen
 from ..inputs.subjects import Subject
 from ..messages import warn
 from ..readers.people import gather_subjects
+from ..selection.components import Component, as_components, component_columns
+from ..selection.sites import site_mean
 from ..stats.sample import Sample
 from ..units import si_unit
-from .components import Component, as_components, component_columns
-from .sites import site_mean
 
 
 def read_component(

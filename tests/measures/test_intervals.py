@@ -6,8 +6,8 @@ from helpers import from_array
 from scipy import optimize, signal, stats
 
 from mne_eeg2erp import BayesEstimator, GPEstimator, measure_erp
-from mne_eeg2erp.analysis.intervals import fab_interval
 from mne_eeg2erp.datasets import simulate_study
+from mne_eeg2erp.measures.intervals import fab_interval
 
 
 @pytest.mark.parametrize("truth", [0, 1, 8])

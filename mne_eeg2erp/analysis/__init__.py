@@ -1,1 +1,0 @@
-"""What a study reports: estimates of everybody, components and measures."""

@@ -1,0 +1,1 @@
+"""A whole study: everybody's estimates, the plan, and saving."""
