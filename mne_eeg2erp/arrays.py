@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
 # (n_draws, generator) to errors of shape (n_groups, n_draws, n_channels, n_times)
 Draw = Callable[[int, np.random.Generator], np.ndarray]
@@ -81,6 +83,7 @@ class Estimate:
     # The variance of a weighted sum of the groups, like one of them, where that is known.
     sum_variance: Callable[[np.ndarray], np.ndarray] | None = None
     p_atypical: float = np.nan  # that the subject is unlike the training set
+    network_share: float = 0.0  # of the mean
     # Takes weights on the groups, on the channels for each site, and on the times. Gives the
     # mean and variance that a training set expects of that sum at each site.
     expected: Callable[..., tuple[np.ndarray, np.ndarray]] | None = None
@@ -97,6 +100,7 @@ class Estimate:
             min(part.dof for part in parts),
             independent_groups=True,
             p_atypical=max(part.p_atypical for part in parts),
+            network_share=max(part.network_share for part in parts),
         )
 
 

@@ -332,7 +332,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
         with one_thread():
             recording = self._read(single_subject(epochs).with_values(by))
             groups = recording.groups(grouped, by)
-            warn_if_pooled([(recording.subject, groups.values())])
+            warn_if_pooled(recording.subject, groups.values())
             estimate = self._estimate_groups(recording.trials, list(groups.values()))
             prediction = Prediction(recording, groups, estimate)
         if np.isnan(estimate.std).any():

@@ -279,7 +279,7 @@ class ERPEstimator(Adaptable):
             return estimate
         own, _ = self._runner.run([self._runner.queries(trials, estimate)])
         step = within_passband(own - estimate.mean, trials.data)
-        return replace(estimate, mean=estimate.mean + share * step)
+        return replace(estimate, mean=estimate.mean + share * step, network_share=float(share))
 
     def _templates(self) -> np.ndarray | None:
         return None if self.model_ is None else self.model_.templates()
@@ -294,6 +294,7 @@ class ERPEstimator(Adaptable):
             np.zeros(len(groups)),  # the trials only steer a waveform that was learned
             lambda n_draws, rng: np.array([s * self.error_shape_.draw(n_draws, rng) for s in std]),
             independent_groups=True,
+            network_share=1.0,
         )
 
     def _without_network(self, state: dict[str, Any]) -> dict[str, Any]:

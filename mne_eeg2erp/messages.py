@@ -15,6 +15,7 @@ Verbose = bool | str | int | None
 
 logger = logging.getLogger("mne")
 _PACKAGE = str(Path(__file__).parent)
+_given: ContextVar[set[str] | None] = ContextVar("given", default=None)
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
@@ -27,6 +28,10 @@ def warn(message: str) -> None:
     if (collected := _collected.get()) is not None:
         collected.append(message)
         return
+    if (given := _given.get()) is not None:
+        if message in given:
+            return
+        given.add(message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
@@ -45,6 +50,17 @@ def collect_warnings() -> Iterator[list[str]]:
         yield found
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Give no warning twice in a block whose steps make the same decisions."""
+    given = _given.get()
+    token = _given.set(set() if given is None else given)
+    try:
+        yield
+    finally:
+        _given.reset(token)
 
 
 @contextmanager

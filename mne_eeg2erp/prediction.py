@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import Estimate
 from .evoked import EstimatedEvoked, make_evoked
-from .inputs.conditions import cell_weights
+from .inputs.conditions import cell_weights, contrast_name
 from .inputs.recording import Recording
 from .inputs.settings import contrast_weights
 
@@ -131,13 +131,3 @@ class Prediction:
             data_share=np.average(self.estimate.data_share[used], weights=np.abs(coefficients)),
             p_atypical=self.estimate.p_atypical,
         )
-
-
-def contrast_name(weights: Mapping[str, float]) -> str:
-    """Spell out a contrast, such as "rare - frequent"."""
-    terms = [
-        ("- " if weight < 0 else "+ ") + ("" if abs(weight) == 1 else f"{abs(weight):g} × ") + name
-        for name, weight in weights.items()
-        if weight
-    ]
-    return " ".join(terms).removeprefix("+ ")

@@ -1,6 +1,10 @@
 """The unit of each channel type, as MNE has it."""
 
+import math
+
 from mne.defaults import DEFAULTS
+
+_MAX_DECIMALS = 6  # beyond which an exponent is easier to read
 
 
 def si_unit(ch_type: str) -> str:
@@ -18,3 +22,10 @@ def table_unit(si: str) -> tuple[float, str]:
 def plot_unit(ch_type: str) -> tuple[float, str]:
     """Return the factor from SI to the unit that MNE plots a channel type in, and its name."""
     return DEFAULTS["scalings"].get(ch_type, 1.0), DEFAULTS["units"].get(ch_type, "AU")
+
+
+def number_text(value: float, decimals: int = 2) -> str:
+    """Write an amplitude with so many decimals, or with more if two digits need them."""
+    if value and math.isfinite(value):
+        decimals = max(decimals, 1 - math.floor(math.log10(abs(value))))
+    return f"{value:.{decimals}f}" if decimals <= _MAX_DECIMALS else f"{value:.1e}"

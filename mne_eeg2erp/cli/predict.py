@@ -13,6 +13,7 @@ from ..inputs.subjects import Subject, single_subject, split_subjects
 from ..io.model_file import read_estimator
 from ..io.result_file import write_evokeds
 from ..io.tables import write_csv
+from ..measures.panels import ByCondition, Site, largest_channel, make_panels
 from ..messages import collect_warnings, logger, progress, warn
 from ..readers.epochs_file import is_helper, read_epochs_file
 from ..readers.folders import distinct_names, list_files
@@ -138,13 +139,40 @@ def _against_norms(
     save_norms_report(report, subject.name, tests, notes)
 
 
+def _good_channels(averages: ByCondition) -> dict[str, tuple[str, str]]:
+    """Return the name and the type of each channel that is not bad, by its casefolded name."""
+    evoked = next(iter(averages.values()))
+    channels = zip(evoked.ch_names, evoked.get_channel_types(), strict=True)
+    return {
+        name.casefold(): (name, kind) for name, kind in channels if name not in evoked.info["bads"]
+    }
+
+
+def _choose_site(people: list[ByCondition], channels: list[str] | None) -> tuple[Site, list[str]]:
+    """Take the mean of the named channels, or else the largest one of the first type."""
+    good = {
+        key: channel for averages in people for key, channel in _good_channels(averages).items()
+    }
+    if channels is None:
+        first_type = next(iter(good.values()))[1]
+        keys = [largest_channel(people, [key for key in good if good[key][1] == first_type])]
+    else:
+        keys = [name.casefold() for name in channels if name.casefold() in good]
+    if not keys:
+        known = [name for name, _ in good.values()]
+        raise ValueError(f"Channel(s) {channels} are missing or marked bad. Choose from {known}.")
+    return Site(" + ".join(good[key][0] for key in keys), good[keys[0]][1]), keys
+
+
 def _draw(results: dict[str, _Result], args: Namespace) -> None:
     """Draw everybody at the same site and on the same axes."""
-    from ..viz.people import choose_site, common_limits, make_panels, plot_panels
+    from ..viz.people import common_limits, plot_panels
 
-    regions = args.channels and {" + ".join(args.channels): args.channels}
-    site = choose_site([result.averages for result in results.values()], regions)
-    panels = {name: make_panels(*result, site)[:_MAX_PANELS] for name, result in results.items()}
+    site, keys = _choose_site([result.averages for result in results.values()], args.channels)
+    panels = {}
+    for name, result in results.items():
+        good = [key for key in keys if key in _good_channels(result.averages)]
+        panels[name] = make_panels(*result, {key: 1 / len(good) for key in good})[:_MAX_PANELS]
     everything = [panel for own in panels.values() for panel in own]
     limits, conditions = (
         common_limits(everything),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..messages import plural
-from ..units import plot_unit
+from ..units import number_text, plot_unit
 from .summary import nearest_count, summarize
 
 _LEAST_COVERAGE = 0.92
@@ -106,7 +106,7 @@ def readable_summary(scores: pd.DataFrame) -> pd.DataFrame:
                 "Channels": row.ch_type,
                 "K": row.k if row.k == f"{row.n_trials:.0f}" else f"{row.k} ({row.n_trials:.0f})",
                 "R² (%)": f"{100 * row.r2:.1f} ± {100 * row.r2_sem:.1f}",
-                "RMSE": f"{factor * row.rmse:.2f} {name}",
+                "RMSE": f"{number_text(factor * row.rmse)} {name}",
                 "In 95 % band (%)": f"{100 * row.coverage:.1f}",
                 "Worth (trials)": f"{row.trials_worth:.0f}" if useful else "",
             }

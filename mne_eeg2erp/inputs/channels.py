@@ -1,8 +1,9 @@
 """Choose the channels to estimate, and check their values."""
 
 import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -24,6 +25,13 @@ _IMPOSSIBLE = {
 _ANY_SIZE = (np.inf, "", "", 1)
 _BLOCK = 32  # trials that stay in the CPU's cache
 _UNIT_RATIO = 200  # no amplifier or head differs from another by this much
+
+
+Picks: TypeAlias = str | Sequence[str] | Sequence[int] | np.ndarray | slice | None
+
+
+class NoGoodChannel(ValueError):
+    """Every picked channel is marked bad."""
 
 
 @dataclass
@@ -50,7 +58,7 @@ def pick_channels(info: mne.Info, picks: Any, fitted: list[str] | None, title: s
     chosen = [names[row] for row in rows]
     good = np.array([name not in bads for name in chosen], bool)
     if not good.any():
-        raise ValueError(
+        raise NoGoodChannel(
             f"No good data channel is left for {title} (types {sorted(set(types))}, bads "
             f"{sorted(bads)}, picks={picks!r}). Check info['bads'], picks and set_channel_types."
         )
@@ -93,14 +101,21 @@ def channel_spread(
                 block = block - block[..., :1]
                 offset = np.einsum("kct->kc", block) / n_times
             spread[start : start + _BLOCK] = np.vecdot(block, block) / n_times - offset**2
-    if not np.isfinite(spread).all():
-        trial, channel = np.argwhere(~np.isfinite(spread))[0]
+    refuse_missing_values(spread, names, trials, title)
+    return np.sqrt(np.maximum(spread, 0)).mean(axis=0)
+
+
+def refuse_missing_values(
+    summary: np.ndarray, names: list[str], trials: np.ndarray, title: str
+) -> None:
+    """Name the first trial and channel at which (n_trials, n_channels) is NaN or infinite."""
+    if not np.isfinite(summary).all():
+        trial, channel = np.argwhere(~np.isfinite(summary))[0]
         raise ValueError(
             f"Trial {trials[trial]} of {title} holds NaN or infinity in channel "
             f"{names[channel]!r}. Drop the trial with epochs.drop([{trials[trial]}]), or add the "
             "channel to info['bads']."
         )
-    return np.sqrt(np.maximum(spread, 0)).mean(axis=0)
 
 
 def type_scales(spread: np.ndarray, types: list[str], title: str) -> dict[str, float]:
@@ -121,7 +136,12 @@ def type_scales(spread: np.ndarray, types: list[str], title: str) -> dict[str, f
     return scales
 
 
-def check_same_unit(scales: dict[str, float], fitted: dict[str, float], title: str) -> None:
+def check_same_unit(
+    scales: dict[str, float],
+    fitted: dict[str, float],
+    title: str,
+    other: str = "the training data",
+) -> None:
     """Refuse a size so far from the training set's that the unit must differ."""
     for kind, scale in scales.items():
         ratio = scale / fitted.get(kind, scale)
@@ -131,7 +151,7 @@ def check_same_unit(scales: dict[str, float], fitted: dict[str, float], title: s
             if _IMPOSSIBLE.get(kind, _ANY_SIZE)[2] == "volts" and power in (3, 6):
                 likely = f"{'milli' if power == 3 else 'micro'}volts stored as volts"
             raise ValueError(
-                f"The {kind} channels of {title} are {ratio:.2g} times the size of the training "
-                f"data, so they are probably {likely}. Rescale them with "
+                f"The {kind} channels of {title} are {ratio:.2g} times the size of {other}, "
+                f"so they are probably {likely}. Rescale them with "
                 f"epochs.apply_function(lambda x: x * 1e{-power}, picks={kind!r})."
             )

@@ -1,12 +1,8 @@
 """Find the trials that a name or a contrast means."""
 
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping
 
-import numpy as np
-
-from ..messages import warn
-from .subjects import Subject
+CANCELLED = 1e-12  # what rounding leaves of weights that sum to zero
 
 
 def tagged(name: str, known: Collection[str]) -> list[str]:
@@ -24,44 +20,16 @@ def cell_weights(contrast: Mapping[str, float], known: Collection[str]) -> dict[
     for name, weight in contrast.items():
         for cell in (cells := tagged(name, known)):
             weights[cell] = weights.get(cell, 0) + weight / len(cells)
-    if not (weights := {cell: w for cell, w in weights.items() if abs(w) > 1e-12}):
+    if not (weights := {cell: w for cell, w in weights.items() if abs(w) > CANCELLED}):
         raise ValueError(f"The names {list(contrast)} mean the same trials. Choose others.")
     return weights
 
 
-class Chosen(NamedTuple):
-    """The trials of one person that a test is made on."""
-
-    subject: Subject  # holds these trials alone, in recorded order
-    cells: list[np.ndarray]  # the positions of each cell's trials
-
-    @classmethod
-    def of(cls, subject: Subject, cells: Iterable[np.ndarray]) -> "Chosen":
-        """Keep the trials at some positions."""
-        kept = np.unique(np.concatenate(cells := list(cells)))
-        return cls(subject.keep_at(cells), [kept.searchsorted(cell) for cell in cells])
-
-
-def all_trials(subjects: list[Subject]) -> list[Chosen]:
-    """Take each person's trials as one cell."""
-    distinct = [subject.distinct() for subject in subjects]
-    return [Chosen(subject, [np.arange(subject.n_trials)]) for subject in distinct]
-
-
-def with_cells(
-    subjects: list[Subject], contrast: Mapping[str, float], by: Any
-) -> tuple[list[Chosen | None], dict[str, float]]:
-    """Return each person's trials of a contrast, None if a cell is empty, and the weights."""
-    subjects = [subject.with_values(by) for subject in subjects]
-    groups = [subject.groups(by) for subject in subjects]
-    weights = cell_weights(contrast, {name: None for found in groups for name in found})
-    chosen = [
-        Chosen.of(subject, map(found.__getitem__, weights)) if set(weights) <= set(found) else None
-        for subject, found in zip(subjects, groups, strict=True)
+def contrast_name(weights: Mapping[str, float]) -> str:
+    """Spell out a contrast, such as "rare - frequent"."""
+    terms = [
+        ("- " if weight < 0 else "+ ") + ("" if abs(weight) == 1 else f"{abs(weight):g} × ") + name
+        for name, weight in weights.items()
+        if weight
     ]
-    lacking = [subject.name for subject, own in zip(subjects, chosen, strict=True) if own is None]
-    if len(lacking) == len(subjects):
-        raise ValueError(f"Nobody has trials of all of {list(weights)}. Choose fewer conditions.")
-    if lacking:
-        warn(f"Left out of the test for lack of trials of {list(weights)}: {', '.join(lacking)}.")
-    return chosen, weights
+    return " ".join(terms).removeprefix("+ ")

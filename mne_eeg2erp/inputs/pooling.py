@@ -22,12 +22,26 @@ def mixes(subject: Subject, column: str, groups: Iterable[np.ndarray] | None = N
     return any(len(set(codes[index])) > 1 for index in chosen)
 
 
-def warn_if_pooled(people: Iterable[tuple[Subject, Iterable[np.ndarray]]]) -> None:
-    """Warn once if anybody's groups of trials, as they were read from files, are so made."""
+def pooled_columns(people: Iterable[tuple[Subject, Iterable[np.ndarray]]]) -> list[str]:
+    """Return what anybody's groups of trials, as they were read from files, hold several of."""
     read = [(s, list(groups)) for s, groups in people if s.parts[0].column("file") is not None]
-    for column in _COLUMNS:
-        if any(mixes(subject, column, groups) for subject, groups in read):
-            warn(
-                f"Trials of several values of {column!r} {POOLED} into one ERP. To keep them "
-                f"apart, pass by={column!r} (--by {column}), or by=[{column!r}, 'event_name']."
-            )
+    return [
+        column
+        for column in _COLUMNS
+        if any(mixes(subject, column, groups) for subject, groups in read)
+    ]
+
+
+def pooling_words(column: str) -> tuple[str, str]:
+    """Say that the values of a column are pooled, and how to keep them apart."""
+    return (
+        f"Trials of several values of {column!r} {POOLED} into one ERP.",
+        f"To keep them apart, pass by={column!r} (--by {column}), or "
+        f"by=[{column!r}, 'event_name'].",
+    )
+
+
+def warn_if_pooled(subject: Subject, groups: Iterable[np.ndarray]) -> None:
+    """Warn if one person's groups of trials are so made."""
+    for column in pooled_columns([(subject, groups)]):
+        warn(" ".join(pooling_words(column)))

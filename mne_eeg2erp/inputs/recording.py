@@ -17,6 +17,8 @@ from .preprocessing import Preprocessing, describe_preprocessing, find_baseline,
 from .settings import By
 from .subjects import Part, Subject
 
+FLAT = 1e-9  # of a channel type's usual deviation, below which a channel only holds rounding error
+
 
 @dataclass
 class _Match:
@@ -59,7 +61,7 @@ class Recording:
             data,
             np.concatenate([match.labels for match in self._matches]),
             present,
-            present & (spread <= 1e-9 * self._scales),
+            present & (spread <= FLAT * self._scales),
             layout.ch_names,
             first.part.epochs.times[first.window],
             layout.sfreq,
@@ -70,6 +72,11 @@ class Recording:
         self.channels = first.channels
         # For each channel of the input: its row in the layout, and whether it is estimated.
         self.rows, self.good = first.rows, (first.rows >= 0) & present[first.rows]
+
+    @property
+    def windows(self) -> list[slice]:
+        """The samples that were read, of each of the subject's parts."""
+        return [match.window for match in self._matches]
 
     def _match(self, part: Part, picks: Any) -> _Match:
         title, labels = self.subject.title, part.labels
@@ -214,15 +221,6 @@ class Recording:
     def info(self) -> mne.Info:
         """The measurement info of a result."""
         return self.narrow(self.epochs.info.copy())
-
-
-def usable_channels(recordings: list[Recording]) -> np.ndarray:
-    """Return who has each channel of their common layout, shape (n_people, n_channels).
-
-    A flat channel is a dead electrode, unless it is flat in everybody, as a reference is.
-    """
-    live = np.array([recording.trials.live for recording in recordings])
-    return live | (np.array([r.trials.present for r in recordings]) & ~live.any(axis=0))
 
 
 def _numbers(table: pd.DataFrame | None, name: str, index: np.ndarray) -> np.ndarray:

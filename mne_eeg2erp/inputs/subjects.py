@@ -63,6 +63,15 @@ class Part:
         data = self.epochs.get_data(copy=False)
         return data if len(self.index) == len(data) else data[self.index]
 
+    def read(
+        self, rows: list[int], samples: slice, trials: np.ndarray | slice = slice(None)
+    ) -> np.ndarray:
+        """Return a copy of some channels and samples, of all these trials or some of them."""
+        index = self.index[trials]
+        if not self.epochs.preload:
+            return self.epochs.get_data(item=index, verbose="error")[:, rows, samples]
+        return self.epochs.get_data(copy=False)[..., samples][np.ix_(index, np.array(rows, int))]
+
     def get_epochs(self) -> mne.BaseEpochs:
         """Return the trials as Epochs."""
         whole = len(self.index) == len(self.epochs.events)
@@ -145,7 +154,7 @@ class Subject:
         if missing.all():
             raise ValueError(f"The column {by!r} is empty for {self.title}. Fill it in.")
         if missing.any() and not quiet:
-            warn(f"Trials with no {by!r} are left out.")
+            warn(f"Trials with no {by!r} are left out: {missing.sum()} of {len(missing)}.")
         subject = self.keep(~missing)
         return subject.distinct(list(subject.groups(by).values()))
 
@@ -155,7 +164,7 @@ class Subject:
         groups = [np.arange(len(labels))] if groups is None else groups
         if all(len(set(labels[index])) == 1 for index in groups):
             return self
-        keys = [key for part in self.parts for key in trial_keys(part.get_data())]
+        keys = self.trial_keys()
         kept = np.zeros(len(labels), bool)
         for index in groups:
             first: dict[bytes | None, str] = {}
@@ -163,6 +172,10 @@ class Subject:
                 first.setdefault(keys[i], labels[i]) == labels[i] or keys[i] is None for i in index
             ]
         return self.keep(kept)
+
+    def trial_keys(self) -> list[bytes | None]:
+        """Return what is equal for exact copies of a trial alone; None for a flat one."""
+        return [key for part in self.parts for key in trial_keys(part.get_data())]
 
     def metadata(self) -> pd.DataFrame:
         """Return a row for each trial."""

@@ -1,12 +1,13 @@
 """The tables of a study, in the units and shapes that statistics programs take."""
 
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ..units import plot_unit, table_unit
+from ..units import table_unit
 from .tables import write_csv, write_workbook
 from .wide import wide_tables
 
@@ -18,7 +19,11 @@ _TABLES = (
     "tests",
     "design",
     "reliability",
+    "cell_means",
+    "design_values",
+    "analysis_notes",
 )
+_TEST_SIZES = ["amplitude", "lower", "upper", "bound"]
 OUTPUTS = (*(f"{name}.csv" for name in _TABLES), "tables.xlsx", "report.html")
 
 
@@ -56,61 +61,114 @@ def in_table_units(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     return table.assign(**scaled, unit=table["unit"].map({si: u[1] for si, u in units.items()}))
 
 
-def write_tables(
-    folder: Path,
+def study_tables(
     measures: pd.DataFrame,
+    personal: pd.DataFrame,
     quality: pd.DataFrame,
-    tests: dict[str, Any],
-    **more: pd.DataFrame,
-) -> None:
-    """Write each table as CSV, and all as a workbook. Those of an earlier run are removed."""
-    long = in_table_units(measures, ["estimate", "lower", "upper", "average", "sme"])
-    if "design" in more:
-        design = more["design"].drop(columns="evidence", errors="ignore")
-        more["design"] = in_table_units(design, ["estimate"]) if "unit" in design else design
-    found = long, *wide_tables(long), in_table_units(quality, ["noise"]), _test_table(tests)
+    tests: Mapping[str, Any],
+    designs: Sequence[pd.DataFrame],
+    reliability: pd.DataFrame | None,
+    notes: Mapping[str, list[str]],
+) -> dict[str, pd.DataFrame]:
+    """Return the tables that have rows, by name. ``personal`` holds each person's own columns."""
+    long = in_table_units(_plain(measures), ["estimate", "lower", "upper", "average", "sme"])
+    values, between = _design_values(designs)
+    personal = personal.assign(**{name: between[name] for name in between if name not in personal})
+    wide, wide_columns = wide_tables(long, personal, values)
     tables = {
-        name: t for name, t in (dict(zip(_TABLES, found, strict=False)) | more).items() if len(t)
+        "measures": long,
+        "measures_wide": wide,
+        "wide_columns": wide_columns,
+        "quality": in_table_units(quality, ["noise"]),
+        "tests": _test_table(tests),
+        "design": _joined(
+            [_plain(design).drop(columns="evidence", errors="ignore") for design in designs],
+            ["estimate", "lower", "upper"],
+        ),
+        "reliability": pd.DataFrame() if reliability is None else _plain(reliability),
+        "cell_means": _cell_table(tests, designs),
+        "design_values": values,
+        "analysis_notes": pd.DataFrame(
+            {"note": list(notes), "concerns": ["; ".join(titles) for titles in notes.values()]}
+        ),
     }
+    for table in tables.values():
+        for column in table.columns.intersection(["window_start", "window_stop"]):
+            table[column] = 1e3 * table[column].astype(float)
+    return {name: table for name, table in tables.items() if len(table)}
+
+
+def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
+    """Write each table as CSV, and all as a workbook. Those of an earlier run are removed."""
     for name in _TABLES:
         if name in tables:
-            ends = [column for column in ("window_start", "window_stop") if column in tables[name]]
-            tables[name] = tables[name].assign(
-                **{c: 1e3 * tables[name][c].astype(float) for c in ends}
-            )
             write_csv(tables[name], folder / f"{name}.csv", overwrite=True)
         else:
             (folder / f"{name}.csv").unlink(missing_ok=True)
     write_workbook(tables, folder / "tables.xlsx")
 
 
-def readable_design(design: pd.DataFrame) -> pd.DataFrame:
-    """Round the table of ``analyze_design`` for reading."""
-    columns = {"Component": design["component"], "Effect": design["effect"]}
-    for title, name, pattern in (
-        ("F", "F", "{:.2f}"),
-        ("df1", "df1", "{:.3g}"),
-        ("df2", "df2", "{:.3g}"),
-        ("p", "p_value", "{:.3g}"),
-        ("Partial eta²", "effect_size", "{:.2f}"),
-        ("Subjects", "n_subjects", "{}"),
-    ):
-        columns[title] = design[name].map(pattern.format, na_action="ignore")
-    return pd.DataFrame(columns).dropna(axis=1, how="all").fillna("")
+def _plain(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a copy without the attrs, which pandas would copy at every step."""
+    return pd.DataFrame(table.copy())
 
 
-def _test_table(tests: dict[str, Any]) -> pd.DataFrame:
+def _joined(tables: Sequence[pd.DataFrame], sizes: list[str]) -> pd.DataFrame:
+    if not (tables := [table for table in tables if len(table)]):
+        return pd.DataFrame()
+    table = pd.concat(tables, ignore_index=True)
+    return (
+        in_table_units(table, [name for name in sizes if name in table])
+        if "unit" in table
+        else table
+    )
+
+
+def _recorded(design: pd.DataFrame, key: str) -> pd.DataFrame:
+    """Return the rows that a design keeps in its attrs, of the components that it still has."""
+    rows = pd.DataFrame(design.attrs.get(key, []))
+    if len(rows):
+        rows = rows[rows["component"].isin(design["component"].fillna(""))]
+        if "contrast" in design:
+            rows.insert(1, "contrast", design["contrast"].iloc[0])
+    return rows
+
+
+def _design_values(designs: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return what the designs tested, a column for each factor, and each person's between."""
+    rows = _joined([_recorded(design, "values") for design in designs], ["value"])
+    if not len(rows):
+        return rows, pd.DataFrame()
+    within, between = (pd.DataFrame(rows.pop(name).tolist()) for name in ("within", "between"))
+    factors = pd.concat([within, between], axis=1)
+    factors.columns = [f"factor_{name}" if name in rows else name for name in factors.columns]
+    return pd.concat([rows, factors], axis=1), between.groupby(rows["subject"]).first()
+
+
+def _cell_table(tests: Mapping[str, Any], designs: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    tables = [_recorded(design, "cells").assign(test="design") for design in designs]
+    for title, test in tests.items():
+        if test.cells is not None:
+            tables.append(
+                test.cells.assign(test=title, component=test.component, measure="mean_amplitude")
+            )
+    table = _joined(tables, ["mean", "lower", "upper"])
+    order = "test component contrast effect ch_type cell n measure mean lower upper unit".split()
+    return table[[name for name in order if name in table]]
+
+
+def _test_table(tests: Mapping[str, Any]) -> pd.DataFrame:
+    """Return a row for each test, and for each channel type if it has several."""
     rows = []
     for title, test in tests.items():
-        factor, unit = plot_unit(test.ch_type)
-        sizes = test.amplitude, *(test.interval or (None, None)), test.bound
-        scaled = [None if size is None else factor * size for size in sizes]
         start, stop = test.window or (None, None)
-        rows.append(
-            {"test": title, "p_value": test.p_value, "statistic": test.statistic}
-            | dict(zip(("amplitude", "lower", "upper", "bound"), scaled, strict=True))
-            | {"unit": unit, "n_permutations": test.n_permutations, "statement": repr(test)}
-            | {"t": test.t, "df": test.df, "cohens_d": test.cohens_d, "component": test.component}
-            | {"window_start": start, "window_stop": stop}
-        )
+        for sizes in in_table_units(test.by_type, _TEST_SIZES).to_dict("records"):
+            rows.append(
+                {"test": title, "p_value": test.p_value, "statistic": test.statistic}
+                | {name: sizes[name] for name in (*_TEST_SIZES, "unit")}
+                | {"n_permutations": test.n_permutations, "statement": repr(test)}
+                | {name: sizes[name] for name in ("t", "df", "cohens_d")}
+                | {"component": test.component, "window_start": start, "window_stop": stop}
+                | {"ch_type": sizes["ch_type"]}
+            )
     return pd.DataFrame(rows)

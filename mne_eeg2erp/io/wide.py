@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ..inputs.settings import value_name
+
 _MAX_BYTES = 64
 _SYMBOLS = {"+": "plus", "-": "minus", "<": "lt", ">": "gt", "=": "eq", "%": "pct", "*": "star"}
 
@@ -54,9 +56,14 @@ def column_names(keys: list[_Key]) -> list[str]:
     return names
 
 
-def wide_tables(long: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the measures with a row for each subject, and what each of its columns holds."""
-    people = long.drop_duplicates("subject").set_index("subject")[["group"]]
+def wide_tables(
+    long: pd.DataFrame, personal: pd.DataFrame, tested: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the measures with a row for each subject, and what each of its columns holds.
+
+    ``personal`` has each subject's factors and covariates, and ``tested`` the values of designs.
+    """
+    groups = long.drop_duplicates("subject").set_index("subject")["group"]
     long = long.assign(component=long.get("component", "")).set_index("subject")
     columns = {}
     for condition, rows in long.groupby("condition", sort=False):
@@ -65,7 +72,37 @@ def wide_tables(long: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         for site, cell in rows.groupby(["component", "channel", "measure", "unit"], sort=False):
             for value in ("average", "sme", "estimate"):
                 columns[_Key(value, condition, *site)] = cell[value]
+    if len(tested):
+        contrasts = tested.get("contrast", tested["cell"]).fillna(tested["cell"])
+        cells = tested["cell"].where(
+            contrasts == tested["cell"], contrasts + ", " + tested["cell"]
+        )
+        for key, rows in tested.groupby([cells, "component", "measure", "unit"], sort=False):
+            values = rows.groupby("subject")["value"].first()
+            columns[_Key("design", key[0], key[1], "", *key[2:])] = values
     names = column_names(list(columns))
-    wide = pd.concat([people["group"], *columns.values()], axis=1, keys=["group", *names])
-    key = pd.DataFrame(list(columns), pd.Index(names, name="column")).reset_index()
-    return wide.reindex(people.index).copy().reset_index(), key.mask(key == "")
+    personal = personal.reindex(groups.index)
+    if "group" in personal:  # the study's groups, unless they were given in another way
+        written = personal["group"].map(value_name, na_action="ignore")
+        if groups.isna().all() or (written.fillna("") == groups.fillna("")).all():
+            groups, personal = written, personal.drop(columns="group")
+    own_names = _personal_names(list(personal.columns), ["subject", "group", *names])
+    parts = [groups, *columns.values(), *(values for _, values in personal.items())]
+    wide = pd.concat(parts, axis=1, keys=["group", *names, *own_names])
+    keys = [*columns, *(_Key("metadata", "", measure=str(name)) for name in personal.columns)]
+    key = pd.DataFrame(keys, pd.Index(names + own_names, name="column")).reset_index()
+    return wide.reindex(groups.index).copy().reset_index(), key.mask(key == "")
+
+
+def _personal_names(columns: list[str], taken: list[str]) -> list[str]:
+    """Keep the names of people's own columns, as far as the programs allow."""
+    used, names = {name.casefold() for name in taken}, []
+    for column in map(str, columns):
+        name = _word(column).strip("_")
+        if not name[:1].isalpha() or name.casefold() in used:
+            name = _word("metadata", name)
+        if name.casefold() in used or len(name.encode()) > _MAX_BYTES:
+            name = _coded(_Key("metadata", column))
+        used.add(name.casefold())
+        names.append(name)
+    return names

@@ -1,5 +1,6 @@
 """Measures of plain averages, with their standardised measurement error."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,12 +17,21 @@ class Strata:
     weights: np.ndarray
 
     @classmethod
-    def of(cls, conditions: list[np.ndarray], weights: np.ndarray) -> "Strata":
-        """Split conditions that share trials, as overlapping bins do, by where each trial is."""
+    def of(
+        cls,
+        conditions: list[np.ndarray],
+        weights: np.ndarray,
+        keys: Sequence[Sequence[Hashable]] | None = None,
+    ) -> "Strata":
+        """Split conditions that share trials, as overlapping bins do, by where each trial is.
+
+        Copies of a trial have equal ``keys``; None tells them from the trials themselves.
+        """
         places: dict[object, dict[int, list[int]]] = {}
         for row, trials in enumerate(conditions):
-            for index, key in enumerate(trial_keys(trials)):
-                places.setdefault(key or (row, index), {}).setdefault(row, []).append(index)
+            for index, key in enumerate(trial_keys(trials) if keys is None else keys[row]):
+                place = (row, index) if key is None else key
+                places.setdefault(place, {}).setdefault(row, []).append(index)
         if all(len(found) == 1 for found in places.values()):
             return cls(conditions, weights)
         strata: dict[float, list[np.ndarray]] = {}

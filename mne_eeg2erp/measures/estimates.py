@@ -1,8 +1,8 @@
 """Amplitudes and latencies of an ERP, with intervals from joint draws."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,19 @@ from scipy import stats
 
 from ..arrays import as_generator, weighted_sum
 from ..base import BaseERPEstimator, EpochsLike
-from ..inputs.conditions import cell_weights
-from ..inputs.settings import By, check_count, check_number, contrast_weights, window_mask
-from ..messages import warn
+from ..inputs.settings import By, check_count, check_number, contrast_weights
+from ..messages import each_warning_once
 from ..parallel import one_thread
-from ..prediction import Prediction, contrast_name
+from ..prediction import Prediction
+from ..selection.cells import Weights, condition_names, listed_cells
 from ..selection.components import Component, as_components, component_columns
-from ..selection.sites import Sites
+from ..selection.entries import Entry
+from ..selection.notes import Note
+from ..selection.records import with_records
+from ..selection.roster import Roster
+from ..selection.rules import Needs, select
+from ..selection.selection import Selection
+from ..selection.sites import SiteRows
 from ..spectrum import find_cosines
 from ..units import si_unit
 from .averages import Strata, equated_measures
@@ -24,20 +30,51 @@ from .intervals import fab_interval, mean_variance
 from .waveforms import MEASURES, at_edge, interval, measure_array
 
 _BLOCK = 16  # draws that stay in the CPU's cache
-# By name: a weight for each condition.
-Contrasts = dict[str, dict[str, float]]
 
 
-def named_contrasts(contrasts: list[Any], conditions: list[str]) -> Contrasts:
-    """Resolve contrasts as users give them; None stands for each condition."""
-    found: Contrasts = {}
-    for contrast in contrasts:
-        if contrast is None:
-            found |= {name: {name: 1.0} for name in conditions}
-        else:
-            weights = contrast_weights(contrast)
-            found[contrast_name(weights)] = cell_weights(weights, conditions)
-    return found
+def select_measures(
+    roster: Roster, components: Sequence[Component], contrasts: Sequence[Weights], by: By
+) -> dict[str, Selection]:
+    """Select each component for a table, in which people have rows for what they have."""
+    cells = listed_cells(contrasts, condition_names(roster.people, by), by)
+    needs = Needs(min_trials=0, separate_bins=False)
+    return {component.name: select(roster, component, cells, needs) for component in components}
+
+
+def measured_components(window: Any, channels: Any, mode: str) -> list[Component]:
+    """Return the components of a call that needs a window, in which None is the whole epoch."""
+    return as_components((None, None) if window is None else window, channels, mode)
+
+
+class _View(NamedTuple):
+    """What is selected of one component, in the arrays of one prediction."""
+
+    component: Component
+    contrasts: Mapping[str, Weights]
+    names: list[str]  # of the sites
+    types: list[str]
+    rows: SiteRows
+    samples: np.ndarray
+
+    @classmethod
+    def of(cls, prediction: Prediction, selection: Selection, entry: Entry) -> "_View | None":
+        """Return None if none of the prediction's conditions is selected."""
+        cells = {name: selection.cells.weights(name) for name in selection.cells_of(entry)}
+        contrasts = {name: w for name, w in cells.items() if w.keys() <= prediction.groups.keys()}
+        if not contrasts:
+            return None
+        ch_names, names = prediction.recording.channels.names, list(entry.sites)
+        if not selection.sites.named:
+            order = [name.casefold() for name in ch_names]
+            names.sort(key=lambda site: order.index(site.casefold()))
+        return cls(
+            selection.component,
+            contrasts,
+            names,
+            [selection.sites.types[site] for site in names],
+            SiteRows.find([entry.sites[site] for site in names], ch_names),
+            selection.timing.samples(prediction.recording.trials.times),
+        )
 
 
 @dataclass
@@ -56,30 +93,21 @@ class Measuring:
         check_count("n_draws", self.n_draws, minimum=20)
 
     def tables(
-        self, prediction: Prediction, chosen: list[tuple[Component, Sites]], contrasts: Contrasts
+        self, prediction: Prediction, chosen: Sequence[tuple[Selection, Entry]]
     ) -> Iterator[pd.DataFrame]:
-        """Yield one person's measures, for each component and contrast."""
-        times, views = prediction.recording.trials.times, []
-        for component, sites in chosen:
-            views.append((sites.mixing, window_mask("window", component.window, times)))
-            if views[-1][1].sum() < 2:
-                raise ValueError(
-                    f"window={component.window} holds one sample, and an area needs two. Widen it."
-                )
-        # Each error is used with both signs, since drawing is most of the work.
-        drawn = prediction.errors(-(-self.n_draws // 2), self.rng, views)
-        for (component, sites), (_, samples), errors in zip(chosen, views, drawn, strict=True):
-            yield from self._tables(prediction, component, sites, samples, errors, contrasts)
+        """Yield one person's measures, for each component and cell."""
+        views = [view for pair in chosen if (view := _View.of(prediction, *pair))]
+        if views:
+            # Each error is used with both signs, since drawing is most of the work.
+            places = [(view.rows.mixing, view.samples) for view in views]
+            drawn = prediction.errors(-(-self.n_draws // 2), self.rng, places)
+            for view, errors in zip(views, drawn, strict=True):
+                yield from self._tables(prediction, view, errors)
 
     def _tables(
-        self,
-        prediction: Prediction,
-        component: Component,
-        sites: Sites,
-        samples: np.ndarray,
-        errors: np.ndarray,
-        contrasts: Contrasts,
+        self, prediction: Prediction, view: _View, errors: np.ndarray
     ) -> Iterator[pd.DataFrame]:
+        component, sites, samples = view.component, view.rows, view.samples
         recording, mode = prediction.recording, component.polarity
         times, tail = recording.trials.times[samples], (1 - self.level) / 2
         mean = sites.of(prediction.mean[..., samples])
@@ -87,7 +115,7 @@ class Measuring:
         widening = stats.t.ppf(tail, prediction.estimate.dof) / stats.norm.ppf(tail)
         trials = sites.of(recording.to_input(recording.trials.data))
         groups = list(prediction.groups.values())
-        for name, contrast in contrasts.items():
+        for name, contrast in view.contrasts.items():
             weights = prediction.coefficients(contrast)
             used = np.flatnonzero(weights)
             estimate = np.tensordot(weights[used], mean[used], 1)
@@ -113,7 +141,7 @@ class Measuring:
                 shrunk = amplitude - value[:, 0]
                 lower[:, 1] += np.minimum(shrunk, 0)
                 upper[:, 1] += np.maximum(shrunk, 0)
-            units = [[si_unit(kind)] * 2 + ["s"] * 3 for kind in sites.types]
+            units = [[si_unit(kind)] * 2 + ["s"] * 3 for kind in view.types]
             columns = dict(value=value, lower=lower, upper=upper, unit=np.array(units))
             columns["at_edge"] = at_edge(value, times)
             if self.plain:
@@ -121,10 +149,10 @@ class Measuring:
                 columns |= self._averages(inside, times, mode)
             keys = {
                 "condition": name,
-                "channel": np.repeat(sites.names, len(MEASURES)),
-                "measure": np.tile(MEASURES, len(sites.names)),
+                "channel": np.repeat(view.names, len(MEASURES)),
+                "measure": np.tile(MEASURES, len(view.names)),
             }
-            named = component_columns(component, times) if component.name else {}
+            named = component_columns(component, (times[0], times[-1])) if component.name else {}
             yield pd.DataFrame(keys | {key: v.ravel() for key, v in columns.items()} | named)
 
     def _amplitude_interval(
@@ -132,7 +160,7 @@ class Measuring:
         amplitude: np.ndarray,
         prediction: Prediction,
         conditions: Strata,
-        sites: Sites,
+        sites: SiteRows,
         samples: np.ndarray,
         weights: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -175,20 +203,20 @@ class Measuring:
         return found
 
 
-def warn_if_empty(table: pd.DataFrame, columns: list[str]) -> None:
+def empty_values(table: pd.DataFrame, columns: list[str]) -> list[Note]:
     """Say how many values of each measure could not be taken, and whose."""
     empty = table[table[columns].isna().any(axis=1)]
-    if len(empty):
-        counts = ", ".join(f"{n} of {name}" for name, n in empty["measure"].value_counts().items())
-        whose = (
-            f" Subjects concerned: {', '.join(empty['subject'].unique())}."
-            if "subject" in empty
-            else ""
-        )
-        warn(
-            f"Some values are empty ({counts}), since the window holds no peak or area of that "
-            f"polarity. Leaving them out biases a test: use the mean amplitude instead.{whose}"
-        )
+    if not len(empty):
+        return []
+    counts = ", ".join(f"{n} of {name}" for name, n in empty["measure"].value_counts().items())
+    fact = (
+        f"Some values are empty ({counts}), since the window holds no peak or area of that "
+        "polarity."
+    )
+    advice = "Leaving them out biases a test: use the mean amplitude instead."
+    if "subject" in empty:
+        advice += f" Subjects concerned: {', '.join(empty['subject'].unique())}."
+    return [Note(fact, advice, warns=True)]
 
 
 def measure_erp(
@@ -242,15 +270,20 @@ def measure_erp(
         average's, so that it holds whatever the prior; each includes the value. A latency is NaN
         where the window holds nothing of that polarity. ``at_edge`` flags a peak or an onset on
         the window's first or last sample. Components add ``component``, ``window_start`` and
-        ``window_stop``.
+        ``window_stop``. ``measures.attrs`` holds the ``notes``.
     """
-    components = as_components(window, channels, mode)
+    components = measured_components(window, channels, mode)
     measuring = Measuring(level, n_draws, as_generator(random_state), plain=False)
-    prediction = estimator.estimate(epochs, by is None, by=by)
-    contrasts = named_contrasts([contrast], list(prediction.groups))
-    known, good = prediction.recording.channels, prediction.recording.good
-    chosen = [(c, Sites.choose(c.channels, known.names, known.types, good)) for c in components]
-    with one_thread():
-        table = pd.concat(measuring.tables(prediction, chosen, contrasts), ignore_index=True)
-    warn_if_empty(table, ["value"])
-    return table
+    with each_warning_once(), one_thread():
+        prediction = estimator.estimate(epochs, by is None, by=by)
+        recording, roster = prediction.recording, Roster([], picks=estimator.picks)
+        roster.add(recording.subject, recording.windows, recording.layout)
+        contrasts = [{name: 1.0} for name in prediction.groups]
+        if contrast is not None:
+            contrasts = [contrast_weights(contrast)]
+        selections = select_measures(roster, components, contrasts, by)
+        chosen = [(selection, selection.entries[0]) for selection in selections.values()]
+        table = pd.concat(measuring.tables(prediction, chosen), ignore_index=True)
+        return with_records(
+            table, selections, averaged=False, further=empty_values(table, ["value"])
+        )

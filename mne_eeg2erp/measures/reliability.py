@@ -1,72 +1,145 @@
 """How reliably a mean amplitude ranks people."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..arrays import Seed, as_generator
+from ..inputs.conditions import contrast_name
 from ..inputs.settings import By
-from ..inputs.subjects import Subject
-from ..messages import collect_warnings
-from ..selection.components import Component, component_columns
+from ..selection.cells import Weights, condition_names, listed_cells
+from ..selection.components import COMPONENT_COLUMNS, Component, component_columns
+from ..selection.factors import strata_of
+from ..selection.notes import Note
+from ..selection.records import with_records
+from ..selection.roster import Roster
+from ..selection.rules import Needs, Nobody, select
+from ..selection.selection import Selection
 from .averages import Strata
-from .estimates import Contrasts
-from .trials import read_component
 
 _MIN_PEOPLE = 4
+_NEEDS = Needs(min_trials=2, separate_bins=False, min_group=_MIN_PEOPLE, equal_events=False)
+_FIGURES = ("n_trials", "reliability", "lower", "upper", "trials_needed")
+
+
+@dataclass(frozen=True)
+class Splitting:
+    """How to split. Every row starts from the same seed, so that their order changes nothing."""
+
+    target: float
+    n_splits: int
+    seed: int
+
+    @classmethod
+    def seeded(
+        cls, random_state: Seed = 0, target: float = 0.8, n_splits: int = 1000
+    ) -> "Splitting":
+        """Draw that seed."""
+        return cls(target, n_splits, int(as_generator(random_state).integers(2**32)))
 
 
 def reliability_table(
-    subjects: list[Subject],
+    roster: Roster,
+    components: Sequence[Component],
+    contrasts: Sequence[Weights],
     by: By,
-    components: list[Component],
-    contrasts: Contrasts,
-    target: float,
-    n_splits: int,
-    rng: np.random.Generator,
+    groups: pd.DataFrame,
+    splitting: Splitting,
+    by_group: bool,
 ) -> pd.DataFrame:
     """Return a row for each component and contrast; see ``EstimatedStudy.reliability``."""
-    rows = []
+    roster, known = roster.in_name_order(), condition_names(roster.people, by)
+    rows: list[dict[str, object]] = []
+    selections, unknown = {}, []
     for component in components:
-        with collect_warnings():  # they were given when the study was estimated
-            sample, waves = read_component(subjects, component)
-        groups = [person.recording.subject.groups(by) for person in sample.people]
-        for name, weights in contrasts.items():
-            people, counts = [], []
-            for trials, own in zip(waves, groups, strict=True):
-                if set(weights) <= set(own):
-                    cells = [trials[own[cell], None] for cell in weights]
-                    strata = Strata.of(cells, np.array(list(weights.values())))
-                    if min(map(len, strata.trials)) > 1:
-                        people.append(strata)
-                        counts.append(min(map(len, cells)))
-            found = dict.fromkeys(
-                ("n_trials", "reliability", "lower", "upper", "trials_needed"), np.nan
-            )
-            if len(people) >= _MIN_PEOPLE:
-                value, lower, upper = _split_half(people, n_splits, rng)
-                count, odds = float(stats.hmean(counts)), target / (1 - target)
-                needed = (
-                    max(np.ceil(count * odds * (1 - value) / value), 1) if value > 0 else np.inf
+        for name, contrast in {contrast_name(weights): weights for weights in contrasts}.items():
+            title = f"{component.name}, {name}" if component.name else name
+            cells = listed_cells([contrast], known, by)
+            try:
+                selections[title] = select(roster, component, cells, _NEEDS, groups)
+            except Nobody as error:
+                unknown.append(Note(f"{title} has no reliability. {error.reasons}"))
+                rows.append(
+                    {"component": component.name or None, "condition": name, "n_subjects": 0}
                 )
-                found = dict(zip(found, (count, value, lower, upper, needed), strict=True))
-            named = component_columns(component, sample.times)
-            rows.append(named | {"condition": name, "n_subjects": len(people)} | found)
-    return pd.DataFrame(rows)
+            else:
+                rows += _rows(selections[title], splitting, by_group)
+    columns = [*COMPONENT_COLUMNS, "condition", "n_subjects", *_FIGURES]
+    if by_group:
+        columns.insert(len(COMPONENT_COLUMNS), "group")
+    methods = (
+        "Reliability is the correlation across people between halves of their trials, averaged "
+        f"over {splitting.n_splits:,} random splits and brought to full length by Spearman and "
+        "Brown's formula, with Feldt's 95 % interval."
+    )
+    if len(groups.columns):
+        methods += " It is within groups: each group's mean was subtracted first."
+    table = pd.DataFrame(rows).reindex(columns=columns)
+    return with_records(table, selections, averaged=True, methods=methods, further=unknown)
 
 
-def _split_half(people: list[Strata], n_splits: int, rng: np.random.Generator) -> np.ndarray:
-    """Return the mean correlation of halves at full length, and Feldt's 95 % interval on it."""
-    halves, errors, doubt = np.zeros((2, n_splits, len(people))), 0.0, 1e-300
+def _rows(selection: Selection, splitting: Splitting, by_group: bool) -> list[dict[str, object]]:
+    """Return the row of all people within their groups, and if asked one of each group."""
+    order = np.argsort([bin_.name for bin_ in selection.cells.bins])
+    people = []
+    for entry in selection.entries:
+        amplitudes, places = selection.amplitudes(entry)[:, None, None], entry.places
+        bins = [amplitudes[places[index]] for index in order]
+        keys = [entry.person.originals[entry.bins[index]].tolist() for index in order]
+        people.append(Strata.of(bins, selection.cells.mixing[0, order], keys))
+    counts, strata = selection.counts.min(axis=1), strata_of(selection.between)
+    halvable = np.array([min(map(len, person.trials)) > 1 for person in people])
+    for name in np.array(selection.names)[~halvable].tolist():
+        selection.notes.leave_out(name, "for conditions that differ by one trial alone")
+    subsets: dict[str | None, np.ndarray] = {None: halvable}
+    if by_group and len(selection.between.columns):
+        labels = selection.between.iloc[:, 0]
+        subsets |= {
+            level: halvable & (labels == level).to_numpy() for level in labels.cat.categories
+        }
+    rows = []
+    for group, members in subsets.items():
+        row = component_columns(selection.component, selection.span)
+        row |= {"group": group, "condition": selection.cells.names[0], "n_subjects": members.sum()}
+        if members.sum() - len(np.unique(strata[members])) >= _MIN_PEOPLE - 1:
+            chosen = [people[index] for index in np.flatnonzero(members)]
+            rng = np.random.default_rng(splitting.seed)
+            value, lower, upper = split_half(chosen, strata[members], splitting.n_splits, rng)
+            count = float(stats.hmean(counts[members]))
+            needed = _trials_needed(count, value, splitting.target)
+            row |= dict(zip(_FIGURES, (count, value, lower, upper, needed), strict=True))
+        rows.append(row)
+    return rows
+
+
+def _trials_needed(count: float, reliability: float, target: float) -> float:
+    """Solve Spearman and Brown's formula for the count."""
+    if not reliability > 0:
+        return np.inf
+    return max(np.ceil(count * target / (1 - target) * (1 - reliability) / reliability), 1)
+
+
+def split_half(
+    people: list[Strata], groups: np.ndarray, n_splits: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return the mean correlation of halves within groups at full length, and Feldt's interval."""
+    halves = np.zeros((2, n_splits, len(people)))
+    errors, dofs = [], []
     for column, strata in enumerate(people):
         for weight, trials in zip(strata.weights, strata.trials, strict=True):
             values = weight * trials.mean(axis=(1, 2))
             shuffled = rng.permuted(np.tile(values, (n_splits, 1)), axis=1)
-            halves[..., column] += [
-                half.mean(axis=1) for half in np.array_split(shuffled, 2, axis=1)
-            ]
-            error = values.var(ddof=1) / len(values)
-            errors, doubt = errors + error, doubt + error**2 / (len(values) - 1)
+            halves[..., column] += [half.mean(axis=1) for half in np.array_split(shuffled, 2, 1)]
+            errors.append(values.var(ddof=1) / len(values))
+            dofs.append(len(values) - 1)
+    for group in np.unique(groups):
+        halves[..., groups == group] -= halves[..., groups == group].mean(axis=2, keepdims=True)
     correlation = np.mean(stats.pearsonr(*halves, axis=1).statistic)
-    ratios = stats.f.ppf([0.975, 0.025], len(people) - 1, errors**2 / doubt)
+    shares = np.array(errors) / sum(errors) if any(errors) else np.ones(1)
+    error_dof = 1 / np.sum(shares**2 / dofs)  # Satterthwaite's
+    ratios = stats.f.ppf([0.975, 0.025], len(people) - len(np.unique(groups)), error_dof)
     # The share of error is (1 - r) / (1 + r), by Spearman and Brown. No reliability is negative.
     return np.clip(1 - (1 - correlation) / (1 + correlation) * np.r_[1, ratios], 0, 1)

@@ -1,31 +1,22 @@
 """A component's amplitude in single trials."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from ..inputs.conditions import Chosen
-from ..inputs.subjects import Subject
-from ..messages import warn
-from ..readers.people import gather_subjects
-from ..selection.components import Component, as_components, component_columns
-from ..selection.sites import site_mean
-from ..stats.sample import Sample
+from ..selection.cells import condition_names, listed_cells
+from ..selection.components import ChannelsLike, WindowLike, as_components, component_columns
+from ..selection.records import with_records
+from ..selection.roster import Roster, SubjectsLike
+from ..selection.rules import Needs, select
+from ..selection.selection import Selection
 from ..units import si_unit
 
-
-def read_component(
-    subjects: list[Subject], component: Component
-) -> tuple[Sample, list[np.ndarray]]:
-    """Return the array of the tests, and each person's (n_trials, n_times) in SI units."""
-    sample = Sample([Chosen(subject, []) for subject in subjects], component)
-    trials = np.concatenate([person.data[:, sample.same_type] for person in sample.people])
-    edges = np.cumsum([len(person.data) for person in sample.people])[:-1]
-    return sample, np.split(site_mean(trials) * sample.scales[0], edges)
+_EVERY_TRIAL = Needs(min_trials=0, names_gaps=False, separate_bins=False)
 
 
-def measure_trials(subjects: Any, components: Any, channels: Any = None) -> pd.DataFrame:
+def measure_trials(
+    subjects: SubjectsLike, components: WindowLike, channels: ChannelsLike = None
+) -> pd.DataFrame:
     """Measure every trial, for a mixed model in lme4 or statsmodels.
 
     Parameters
@@ -33,7 +24,8 @@ def measure_trials(subjects: Any, components: Any, channels: Any = None) -> pd.D
     subjects : Epochs | list of Epochs | dict | path-like
         Everybody, as :func:`read_subjects` gives them or by name, or a folder for it to read.
     components : Component | list of Component | tuple of float
-        What is measured, or a (start, stop) in seconds. A component's channels are averaged.
+        What is measured, or a (start, stop) in seconds. The amplitude is the mean of a person's
+        own good channels in it, which must be of one type.
     channels : str | list of str | dict | None
         The channels that go with a (start, stop).
 
@@ -43,25 +35,54 @@ def measure_trials(subjects: Any, components: Any, channels: Any = None) -> pd.D
         A row for each trial and component: ``subject``, ``trial`` (its position, from zero),
         ``condition``, ``component``, ``window_start``, ``window_stop``, ``mean_amplitude`` in its
         SI ``unit``, and all metadata. A column of one of those names gets ``metadata_`` in front.
+        ``table.attrs`` holds the ``notes``, and who was ``left_out``.
+
+    Examples
+    --------
+    >>> from mne_eeg2erp import datasets, measure_trials
+    >>> subjects = datasets.simulate_study(3, 10, n_channels=4).epochs
+    >>> len(measure_trials(subjects, (0.3, 0.5), "Pz"))
+    60
     """
-    people, tables = gather_subjects(subjects), []
-    if repeated := [s.name for s in people if s.distinct().n_trials < s.n_trials]:
-        warn(
-            f"A trial that is in several bins has a row for each ({', '.join(repeated)}). Keep "
-            "bins that do not overlap before you fit a model."
+    roster = Roster.gather(subjects)
+    events = condition_names(roster.people)
+    cells = listed_cells([{event: 1.0} for event in events], events)
+    selections = {
+        component.name: select(roster, component, cells, _EVERY_TRIAL)
+        for component in as_components(components, channels)
+    }
+    tables = [table for selection in selections.values() for table in _person_tables(selection)]
+    return with_records(pd.concat(tables, ignore_index=True), selections, averaged=True)
+
+
+def _person_tables(selection: Selection) -> list[pd.DataFrame]:
+    unit = si_unit(selection.require_mean())
+    tables, repeated = [], []
+    for entry in selection.entries:
+        person, trials = entry.person, entry.trials
+        spans = [
+            piece.times[selection.timing.samples(piece.times)][[0, -1]]
+            for piece, _ in entry.pieces()
+        ]
+        sizes = [len(positions) for _, positions in entry.pieces()]
+        starts, stops = np.repeat(spans, sizes, axis=0).T
+        columns = {
+            "subject": entry.name,
+            "trial": trials,
+            "condition": person.labels[trials],
+            **component_columns(selection.component, (starts, stops)),
+            "mean_amplitude": selection.amplitudes(entry),
+            "unit": unit,
+        }
+        metadata = person.subject.metadata().iloc[trials].reset_index(drop=True)
+        metadata = metadata.drop(columns="subject", errors="ignore")
+        metadata = metadata.rename(columns={name: f"metadata_{name}" for name in columns})
+        tables.append(pd.concat([pd.DataFrame(columns), metadata], axis=1))
+        if (person.labels[person.originals] != person.labels).any():
+            repeated.append(entry.name)
+    if repeated:
+        selection.notes.add(
+            f"A trial that is in several bins has a row for each ({', '.join(repeated)}).",
+            "Keep bins that do not overlap before you fit a model.",
         )
-    for component in as_components(components, channels):
-        sample, waves = read_component(people, component)
-        for person, trials in zip(sample.people, waves, strict=True):
-            subject = person.recording.subject
-            own = {
-                "subject": subject.name,
-                "trial": np.arange(len(trials)),
-                "condition": subject.labels,
-            }
-            own |= component_columns(component, sample.times)
-            own |= {"mean_amplitude": trials.mean(axis=1), "unit": si_unit(sample.sites.types[0])}
-            metadata = subject.metadata().drop(columns="subject", errors="ignore")
-            metadata = metadata.rename(columns={name: f"metadata_{name}" for name in own})
-            tables.append(pd.concat([pd.DataFrame(own), metadata], axis=1))
-    return pd.concat(tables, ignore_index=True)
+    return tables

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..messages import warn
+from .levels import with_levels
 from .text import UNKNOWN_LETTER, read_text
 
 Rows = list[tuple[int, list[str]]]  # with their line numbers
@@ -136,7 +137,7 @@ def _nobody(subjects: Mapping[str, list[str]], what: str) -> ValueError:
     )
 
 
-def read_groups(path: Path, column: str, subjects: Mapping[str, list[str]]) -> dict[str, str]:
+def read_groups(path: Path, column: str, subjects: Mapping[str, list[str]]) -> pd.Series:
     """Return the group of each subject that has one. ``subjects`` gives other names for each."""
     wanted = _clean(column).casefold()
     try:
@@ -148,7 +149,7 @@ def read_groups(path: Path, column: str, subjects: Mapping[str, list[str]]) -> d
             raise _nobody(subjects, repr(column))
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path}: {error}") from None
-    return found
+    return with_levels(pd.DataFrame({column: found}), path)[column]
 
 
 def read_participants(path: Path, subjects: Mapping[str, list[str]]) -> pd.DataFrame:
@@ -171,4 +172,4 @@ def read_participants(path: Path, subjects: Mapping[str, list[str]]) -> pd.DataF
     if missing := [name for name in subjects if name not in listed]:
         warn(f"{path.name} has no row for {', '.join(missing)}, so its columns are empty there.")
     filled = {c: [own.get(name, np.nan) for name in subjects] for c, own in columns.items()}
-    return pd.DataFrame(filled, list(subjects))
+    return with_levels(pd.DataFrame(filled, list(subjects)), path)

@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..inputs.subjects import Subject, split_subjects
-from .subjects import read_subjects
+from ..messages import collect_warnings
+from .subjects import Subjects, read_subjects
 
 
 def is_path(subjects: Any) -> bool:
@@ -14,10 +15,35 @@ def is_path(subjects: Any) -> bool:
     return len(listed) > 0 and all(isinstance(item, str | os.PathLike) for item in listed)
 
 
-def gather_subjects(subjects: Any, empty: dict[str, int] | None = None) -> list[Subject]:
+class People(NamedTuple):
+    """Everybody who was given."""
+
+    subjects: list[Subject]
+    empty: dict[str, int]  # those without a trial, with their positions among the items
+    unreadable: dict[str, str]  # the error of each file that could not be read, by its name
+    warnings: list[str]  # of reading files, apart from those errors; they were not given yet
+    reading_notes: list[str]
+
+
+def read_people(subjects: Any) -> People:
     """Sort Epochs, a dict of them by name, or the files at a path into people."""
+    messages: list[str] = []
     if is_path(subjects):
-        subjects = read_subjects(subjects, on_error="warn")
+        subjects, messages = read_quietly(subjects)
+    empty: dict[str, int] = {}
     if isinstance(subjects, Mapping):
-        return split_subjects(list(subjects.values()), list(subjects), empty)
-    return split_subjects(subjects, None, empty)
+        names = list(subjects)
+        people = split_subjects(list(subjects.values()), names, empty)
+        empty = {str(names[position]): position for position in empty.values()}
+    else:
+        people = split_subjects(subjects, None, empty)
+    unreadable = {path.name: why for path, why in getattr(subjects, "failed", {}).items()}
+    return People(people, empty, unreadable, messages, list(getattr(subjects, "notes", ())))
+
+
+def read_quietly(paths: Any, **options: Any) -> tuple[Subjects, list[str]]:
+    """Read every file that can be read, and return the warnings that ``failed`` does not hold."""
+    with collect_warnings() as messages:
+        subjects = read_subjects(paths, on_error="warn", **options)
+    failures = tuple(f"{path} is left out" for path in subjects.failed)
+    return subjects, [message for message in messages if not message.startswith(failures)]

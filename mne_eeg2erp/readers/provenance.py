@@ -54,7 +54,9 @@ def by_person(found: TrialFile, path: Path, name: str) -> dict[str, mne.BaseEpoc
 def add_columns(epochs: mne.BaseEpochs, participants: pd.DataFrame) -> list[str]:
     """Give a person's trials their row of a table, and note the columns that it replaces."""
     table, notes = epochs.metadata.copy(), []
-    for column, value in participants.loc[table[SUBJECT_COLUMN].iloc[0]].items():
+    name = table[SUBJECT_COLUMN].iloc[0]
+    for column, values in participants.items():
+        value = values[name]
         if column == SUBJECT_COLUMN:
             column = f"participant_{column}"
         if column in table and pd.isna(value):
@@ -62,7 +64,7 @@ def add_columns(epochs: mne.BaseEpochs, participants: pd.DataFrame) -> list[str]
         if column in table and (table[column].map(value_name) != value_name(value)).any():
             table[f"file_{column}"] = table[column]
             notes.append(f"the table's {column} is used; the files' own is kept as file_{column}")
-        table[column] = value
+        table[column] = values[[name] * len(table)].array
     with mne.use_log_level("warning"):
         epochs.metadata = table
     return notes

@@ -1,11 +1,14 @@
 """A component, declared once for measures, tests and the report."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
+from typing import Any, TypeAlias
 
 from ..inputs.settings import check_option, check_window, named_regions
+
+Window: TypeAlias = Sequence[float | None] | None
+Regions: TypeAlias = Mapping[str, str | Sequence[str]]
+ChannelsLike: TypeAlias = str | Regions | Sequence[str | Regions] | None
 
 COMPONENT_COLUMNS = ["component", "window_start", "window_stop"]
 
@@ -28,8 +31,8 @@ class Component:
     """
 
     name: str
-    window: Any
-    channels: Any = None
+    window: Window
+    channels: ChannelsLike = None
     polarity: str = "abs"
 
     def __post_init__(self) -> None:
@@ -41,6 +44,9 @@ class Component:
             object.__setattr__(self, "window", tuple(self.window))
         named_regions(self.channels)
         check_option("polarity", self.polarity, ("abs", "pos", "neg"))
+
+
+WindowLike: TypeAlias = Window | Component | Sequence[Component]
 
 
 def is_declared(window: Any) -> bool:
@@ -65,6 +71,6 @@ def as_components(window: Any, channels: Any = None, mode: str = "abs") -> list[
     return components
 
 
-def component_columns(component: Component, times: np.ndarray) -> dict[str, Any]:
+def component_columns(component: Component, span: tuple[object, object]) -> dict[str, object]:
     """Return what names a component and its window in a row, on the samples that were used."""
-    return dict(zip(COMPONENT_COLUMNS, (component.name or None, times[0], times[-1]), strict=True))
+    return dict(zip(COMPONENT_COLUMNS, (component.name or None, *span), strict=True))

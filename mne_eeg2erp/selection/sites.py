@@ -1,52 +1,239 @@
-"""Channels, and regions that average several of them."""
+"""Sites: channels, and regions that are the mean of a person's own good channels in them."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from typing import Any
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..inputs.settings import channel_rows, named_regions
+from ..messages import plural
+from .components import ChannelsLike
+from .entries import Entry
+from .notes import Notes, people_text, some_text
+from .people import Person, example_trials
+
+ASK_FOR_CHANNELS = "Pass the channels where the component is, such as channels='Pz'."
+
+# The power of a mean of channels, over what it would be if they were independent. Under an
+# average reference it is rounding error, and after a few channels were dropped it is small.
+_CANCELLED, _MOSTLY_CANCELLED = 0.01, 0.5
+_MANY_FLAT = 0.1  # of a person's trials, from which flat ones are warned of in any channel
 
 
 @dataclass
 class Sites:
-    """What is measured or tested: each site is the mean of a person's good channels in it."""
+    """What is measured. Channels go by their keys, which are casefolded names."""
 
-    names: list[str]
-    types: list[str]
+    channels: dict[str, list[str]]  # of each site
+    types: dict[str, str]  # of each site
+    spellings: dict[str, str]  # of each channel
+    named: bool  # by the user, or else these are all good channels
+    averaged: list[str]  # the sites whose mean is the component's amplitude
+
+    @property
+    def names(self) -> list[str]:
+        """The sites, in order."""
+        return list(self.channels)
+
+    @property
+    def ch_types(self) -> list[str]:
+        """The channel types, in an order that does not depend on that of the channels."""
+        ordered = sorted(self.channels, key=lambda site: min(self.channels[site]))
+        return list(dict.fromkeys(self.types[site] for site in ordered))
+
+    def averaged_of(self, ch_type: str) -> list[str]:
+        """Return the averaged sites of one type."""
+        return [site for site in self.averaged if self.types[site] == ch_type]
+
+    def own(self, person: Person) -> dict[str, list[str]]:
+        """Return a person's good channels in each site that they have any of."""
+        good = {
+            site: [k for k in keys if k in person.good] for site, keys in self.channels.items()
+        }
+        return {site: keys for site, keys in good.items() if keys}
+
+    def weights(self, person: Person, among: Sequence[str]) -> dict[str, float]:
+        """Return each channel's weight in a person's mean of some sites."""
+        present = [keys for site, keys in self.own(person).items() if site in among]
+        weights: dict[str, float] = {}
+        for keys in present:
+            for key in keys:
+                weights[key] = weights.get(key, 0) + 1 / len(keys) / len(present)
+        return weights
+
+    def spelled(self, keys: Sequence[str]) -> list[str]:
+        """Return the names of channels."""
+        return [self.spellings[key] for key in keys]
+
+
+def choose_sites(
+    channels: ChannelsLike, entries: list[Entry], everybody: Sequence[Person], notes: Notes
+) -> Sites:
+    """Resolve ``channels``, and drop those that are good in nobody who is in."""
+    spellings = _spellings(everybody)
+    good = {key for entry in entries for key in entry.person.good}
+    regions = named_regions(channels)
+    if regions is None:
+        wanted = {spellings[key]: [key] for key in sorted(spellings)}
+    else:
+        wanted = {}
+        for name, listed in regions.items():
+            _refuse_unknown(listed, spellings, everybody)
+            keys = list(dict.fromkeys(channel.casefold() for channel in listed))
+            wanted[spellings[keys[0]] if listed == [name] else name] = keys
+    lost = sorted({spellings[key] for keys in wanted.values() for key in keys if key not in good})
+    usable = {site: [key for key in keys if key in good] for site, keys in wanted.items()}
+    usable = {site: keys for site, keys in usable.items() if keys}
+    if not usable:
+        choices = [spellings[key] for key in sorted(good)]
+        raise ValueError(
+            f"Channel(s) {lost} are flat, missing or marked bad. Choose from {choices}."
+        )
+    if lost:
+        who = " in everybody" if len(entries) > 1 else ""
+        notes.add(f"Bad or flat{who}, and not measured: {some_text(lost)}.", warns=bool(regions))
+    types = {}
+    for site, keys in usable.items():
+        kinds = {e.person.types[key] for e in entries for key in keys if key in e.person.good}
+        if len(kinds) > 1:
+            raise ValueError(f"The region {site!r} mixes channel types. Keep to one type.")
+        types[site] = kinds.pop()
+    return Sites(usable, types, spellings, regions is not None, list(usable))
+
+
+def _spellings(people: Sequence[Person]) -> dict[str, str]:
+    """Return the commonest spelling of each channel, or a statistics program would see several."""
+    counts = Counter(name for person in people for name in person.spellings.values())
+    spellings: dict[str, str] = {}
+    for name in sorted(counts, key=lambda name: (-counts[name], name.swapcase())):
+        spellings.setdefault(name.casefold(), name)
+    return spellings
+
+
+def _refuse_unknown(
+    listed: list[str], spellings: Mapping[str, str], people: Sequence[Person]
+) -> None:
+    epochs = people[0].pieces[0].part.epochs
+    for row, name in enumerate(epochs.ch_names):
+        if name.casefold() not in spellings and name.casefold() in map(str.casefold, listed):
+            raise ValueError(
+                f"The channel {name} is of type {epochs.get_channel_types(row)[0]}, and not among "
+                "the picked data channels. Choose another, or use epochs.set_channel_types."
+            )
+    channel_rows(listed, list(spellings.values()))
+
+
+def give_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> list[Entry]:
+    """Give each person their good channels of each site, and leave out whoever has none."""
+    kept = []
+    for entry in entries:
+        entry.sites = sites.own(entry.person)
+        if entry.sites:
+            kept.append(entry)
+        else:
+            notes.leave_out(entry.name, "with every tested channel bad, flat or missing")
+    return kept
+
+
+def lacking_channels(entry: Entry, sites: Sites, among: Sequence[str]) -> list[str]:
+    """Name the channels of some sites that a person lacks."""
+    keys = dict.fromkeys(key for site in among for key in sites.channels[site])
+    return sites.spelled([key for key in keys if key not in entry.person.good])
+
+
+def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
+    """Say whose sites are smaller or missing, and where flat trials count as recorded."""
+    smaller, missing, flat = {}, {}, {}
+    many_flat = False
+    for entry in entries:
+        if channels := lacking_channels(entry, sites, list(entry.sites)):
+            smaller[entry.name] = some_text(channels)
+        if absent := [site for site in sites.names if site not in entry.sites]:
+            missing[entry.name] = some_text(absent)
+        if counts := _flat_counts(entry):
+            flat[entry.name] = some_text(f"{sites.spellings[k]}: {n}" for k, n in counts.items())
+            many_flat |= max(counts.values()) > _MANY_FLAT * len(entry.trials)
+    advice = "Before you compare these people with others yourself, interpolate bad channels."
+    if smaller:
+        notes.add(
+            f"A region lacks a bad channel in {people_text(smaller)}. Those regions are smaller, "
+            "and each is the mean of that person's other channels.",
+            advice,
+        )
+    if missing:
+        notes.add(
+            f"A bad, flat or missing channel is left out for that person alone: "
+            f"{people_text(missing)}.",
+            warns=sites.named,
+        )
+    if flat:
+        notes.add(
+            f"A channel is flat in some trials, which count as recorded: {people_text(flat)}.",
+            "Drop those trials, or mark the channel bad.",
+            warns=sites.named or many_flat,
+        )
+
+
+def _flat_counts(entry: Entry) -> dict[str, int]:
+    counts: Counter[str] = Counter()
+    keys = set(entry.keys)
+    for piece, trials in entry.pieces():
+        for key in sorted(keys.intersection(piece.flat)):
+            counts[key] += int(piece.flat[key][trials].sum())
+    return dict(+counts)
+
+
+def surviving_power(entry: Entry, keys: Sequence[str]) -> float:
+    """Return the power of the mean of a person's good channels, over that of independent ones."""
+    keys = [key for key in keys if key in entry.person.good]
+    if len(keys) < 2:
+        return 1.0
+    piece, trials = next(entry.pieces())
+    data = entry.person.read(piece, example_trials(trials), keys)
+    each = data.var(axis=2).mean()
+    return float(len(keys) * data.mean(axis=1).var(axis=1).mean() / each) if each else 1.0
+
+
+def cancelling(entries: list[Entry], keys: Sequence[str], title: str, notes: Notes) -> str | None:
+    """Say why the mean of some channels is nothing but rounding error, if it is in anybody."""
+    powers = {entry.name: surviving_power(entry, keys) for entry in entries}
+    if cancelled := [name for name, power in powers.items() if power < _CANCELLED]:
+        whose = "" if len(cancelled) == len(entries) else f" in {some_text(sorted(cancelled))}"
+        return (
+            f"The {plural(len(keys), 'channel')} of {title} cancel{whose}, as all channels do "
+            "under an average reference, so their mean is no amplitude."
+        )
+    if np.median(list(powers.values())) < _MOSTLY_CANCELLED:
+        notes.add(
+            f"The {plural(len(keys), 'channel')} of {title} largely cancel, as they do under an "
+            "average reference, so their mean says little.",
+            ASK_FOR_CHANNELS,
+        )
+    return None
+
+
+def refuse_cancelling_regions(entries: list[Entry], sites: Sites, notes: Notes) -> None:
+    """Refuse a region whose channels sum to zero."""
+    for site, keys in sites.channels.items():
+        if len(keys) > 1 and (why := cancelling(entries, keys, f"the region {site}", notes)):
+            raise ValueError(f"{why} {ASK_FOR_CHANNELS}")
+
+
+@dataclass
+class SiteRows:
+    """Sites, as rows of an array of channels."""
+
     members: np.ndarray  # (n_sites, n_channels) True where a channel counts
 
     @classmethod
-    def choose(
-        cls,
-        channels: Any,
-        names: list[str],
-        types: list[str],
-        good: np.ndarray,
-        bads: Collection[str] = (),
-    ) -> "Sites":
-        """Resolve ``channels``; None takes each good channel on its own.
-
-        A region may list channels that are not good, or are among further ``bads``.
-        """
-        regions = named_regions(channels) or {names[r]: [names[r]] for r in np.flatnonzero(good)}
-        lost = {name.casefold() for name in (*bads, *np.array(names)[~good])}
-        lost -= {name.casefold() for name in np.array(names)[good]}
-        sites = cls([], [], np.zeros((len(regions), len(names)), bool))
-        for members, (name, listed) in zip(sites.members, regions.items(), strict=True):
-            left = [channel for channel in listed if channel.casefold() not in lost]
-            rows = channel_rows(left or listed, names, good)
-            if len({types[row] for row in rows}) > 1:
-                raise ValueError(f"The region {name!r} mixes channel types. Keep to one type.")
-            members[rows] = True
-            sites.names.append(names[rows[0]] if listed == [name] else name)
-            sites.types.append(types[rows[0]])
-        return sites
-
-    def within(self, good: np.ndarray) -> "Sites":
-        """Return these sites for someone who has only some channels."""
-        return replace(self, members=self.members & good)
+    def find(cls, channels: Sequence[Sequence[str]], ch_names: Sequence[str]) -> "SiteRows":
+        """Look up each site's channels, by key."""
+        rows = {name.casefold(): row for row, name in enumerate(ch_names)}
+        members = np.zeros((len(channels), len(ch_names)), bool)
+        for site, keys in enumerate(channels):
+            members[site, [rows[key] for key in keys]] = True
+        return cls(members)
 
     @property
     def mixing(self) -> np.ndarray:
@@ -56,21 +243,8 @@ class Sites:
     def of(self, values: np.ndarray) -> np.ndarray:
         """Turn (..., n_channels, n_times) into sites. One without a channel is NaN."""
         sizes = self.members.sum(axis=1)
-        found = values.take(self.members.argmax(axis=1), axis=-2)
+        at_sites = values.take(self.members.argmax(axis=1), axis=-2)
         for site in np.flatnonzero(sizes > 1):
-            found[..., site, :] = values[..., self.members[site], :].mean(axis=-2)
-        found[..., sizes == 0, :] = np.nan
-        return found
-
-
-def site_mean(values: np.ndarray) -> np.ndarray:
-    """Average (n_units, n_sites, ...) over sites, without letting a missing site shift a unit.
-
-    A unit's mean over the sites that it has is corrected by how those differ from all sites.
-    """
-    known = np.isfinite(values)
-    values = np.where(known, values, 0)
-    usual = values.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    with np.errstate(invalid="ignore"):
-        own = np.sum((values - usual) * known, axis=1) / known.sum(axis=1)
-        return own + usual.sum(axis=0) / known.any(axis=0).sum(axis=0)
+            at_sites[..., site, :] = values[..., self.members[site], :].mean(axis=-2)
+        at_sites[..., sizes == 0, :] = np.nan
+        return at_sites

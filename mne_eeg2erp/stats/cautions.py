@@ -1,10 +1,11 @@
-"""Warn of what a test cannot tell from an effect."""
+"""Note what a test cannot tell from an effect."""
 
 import numpy as np
 
-from ..inputs.conditions import Chosen
-from ..inputs.subjects import Subject
-from ..messages import warn
+from ..selection.notes import Note
+from ..selection.roster import Roster
+from ..selection.selection import Selection
+from .result import LEVEL
 
 
 def _in_blocks(first: np.ndarray) -> bool:
@@ -15,39 +16,49 @@ def _in_blocks(first: np.ndarray) -> bool:
     return bool(changes < expected / 3 and (expected - changes) ** 2 > 9 * variance)
 
 
-def warn_of_blocks(chosen: list[Chosen | None], weights: np.ndarray) -> None:
-    """Warn if most people's conditions come in blocks."""
-    if weights.min() > 0 or weights.max() < 0:
+def note_blocks(
+    selection: Selection, weights: np.ndarray, what: str = "conditions", warns: bool = True
+) -> None:
+    """Note if the bins that a contrast adds and subtracts come in blocks, in most people."""
+    if weights.min() >= 0 or weights.max() <= 0:
         return
     blocked = []
-    for own in filter(None, chosen):
-        first = np.zeros(own.subject.n_trials, bool)
-        for cell, weight in zip(own.cells, weights, strict=True):
-            first[cell] = weight > 0
-        blocked.append(_in_blocks(first))
+    for entry in selection.entries:
+        signs = np.zeros(len(entry.person.labels))
+        for trials, weight in zip(entry.bins, weights, strict=True):
+            signs[trials] = weight
+        blocked.append(_in_blocks(signs[signs != 0] > 0))
     if np.mean(blocked) > 0.5:
-        warn(
-            "The conditions come in blocks. Unless the trials were only sorted after recording, "
-            "fatigue or drift can pass for an effect: interleave the conditions, or balance "
-            "their order over people."
+        selection.notes.add(
+            f"The {what} come in blocks.",
+            "Unless the trials were only sorted after recording, fatigue or drift can pass for "
+            "an effect: interleave the conditions, or balance their order over people.",
+            warns,
         )
 
 
-def warn_of_shared_people(first: list[Subject], second: list[Subject]) -> None:
-    """Warn if both groups hold people of the same name."""
-    one, other = ({subject.name for subject in side if subject.named} for side in (first, second))
-    if shared := sorted(one & other):
-        warn(
-            f"Both groups hold {', '.join(shared)}, whom the test takes as different people. Do "
-            "not pass the same trials twice. For people who were measured twice, use "
-            "compare_conditions with by='session'."
-        )
+def shared_people(first: Roster, second: Roster) -> list[Note]:
+    """Note if both groups hold people of the same name."""
+    one, other = (
+        {person.name for person in side.people if person.subject.named} for side in (first, second)
+    )
+    if not (shared := sorted(one & other)):
+        return []
+    fact = f"Both groups hold {', '.join(shared)}, whom the test takes as different people."
+    advice = (
+        "Do not pass the same trials twice. For people who were measured twice, use "
+        "compare_conditions with by='session'."
+    )
+    return [Note(fact, advice, warns=True)]
 
 
-def warn_of_several(n_tests: int) -> None:
-    """Warn that p-values stand side by side."""
-    if n_tests > 1:
-        warn(
-            f"These {n_tests} tests are not corrected for one another. If any of them would "
-            f"count as a finding, compare each p-value with {0.05 / n_tests:.2g} (Bonferroni)."
-        )
+def several_tests(n_tests: int) -> list[Note]:
+    """Note that p-values stand side by side."""
+    if n_tests < 2:
+        return []
+    fact = f"These {n_tests} tests are not corrected for one another."
+    advice = (
+        f"If any of them would count as a finding, compare each p-value with "
+        f"{LEVEL / n_tests:.2g} (Bonferroni)."
+    )
+    return [Note(fact, advice, warns=True)]

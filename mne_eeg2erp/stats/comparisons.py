@@ -1,24 +1,25 @@
 """The tests: of two conditions, of two groups, and of a response against none."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from ..inputs.conditions import Chosen, all_trials, with_cells
 from ..inputs.settings import By, contrast_weights, value_name
-from ..inputs.subjects import Subject
+from ..messages import each_warning_once
 from ..parallel import one_thread
-from ..prediction import contrast_name
-from ..readers.people import gather_subjects
+from ..selection.cells import Cells, all_trials, condition_names, contrast_cells
 from ..selection.components import Component, as_components, is_declared
-from .cautions import warn_of_blocks, warn_of_several, warn_of_shared_people
-from .designs import Design, Groups, OnePerson, People
+from ..selection.notes import announce
+from ..selection.roster import Roster, join_sides
+from ..selection.rules import Needs, explained, select
+from .cautions import note_blocks, several_tests, shared_people
+from .designs import UNNAMED_GROUPS, Design, Groups, OnePerson, People
 from .result import EffectTest
 from .sample import Sample
 from .sequential import run_sequential
 from .testing import Search, run_test
+
+_ZERO_SUM = 1e-9  # what rounding may leave of weights that cancel
 
 
 def compare_conditions(
@@ -76,16 +77,12 @@ def compare_conditions(
         With ``p_value``, the unshrunk ``effect``, and ``plot()``. A list of components gives a
         dict of them by name.
     """
-    contrast, subjects = contrast_weights(conditions), gather_subjects(epochs)
+    contrast = contrast_weights(conditions)
     if len(contrast) < 2:
         raise ValueError("Name two conditions. To test one against no response, use detect_erp.")
-    if len(subjects) == 1 and abs(sum(contrast.values())) > 1e-9:
-        raise ValueError(
-            "One person's trials can be tested only for the difference of conditions. Pass a pair "
-            "of names, or weights that sum to zero."
-        )
     search = Search(estimator, statistic, n_permutations, random_state)
-    return _test_within(subjects, contrast, by, window, channels, search, max_trials)
+    roster = search.gather(epochs)
+    return _test_within(roster, contrast, by, window, channels, search, max_trials)
 
 
 def compare_groups(
@@ -138,17 +135,29 @@ def compare_groups(
         dict of them by name.
     """
     contrast = None if condition is None else contrast_weights(condition)
-    sides = gather_subjects(first), gather_subjects(second)
-    warn_of_shared_people(*sides)
     search = Search(estimator, statistic, n_permutations, random_state)
-    chosen, weights, name = choose_trials(sides[0] + sides[1], contrast, by)
+    sides = dict(zip(UNNAMED_GROUPS, map(search.gather, (first, second)), strict=True))
+    return for_components(partial(between_groups, sides, contrast, by, search), window, channels)
 
-    def test(component: Component) -> EffectTest:
-        sample = Sample(chosen, component, estimator)
-        in_first = np.array([person.position < len(sides[0]) for person in sample.people])
-        return run_test(Groups(sample, weights, in_first), name, contrast, search)
 
-    return for_components(test, window, channels)
+def between_groups(
+    sides: Mapping[str, Roster],
+    contrast: dict[str, float] | None,
+    by: By,
+    search: Search,
+    component: Component,
+) -> EffectTest:
+    """Test the first of two named groups against the second."""
+    roster, groups = join_sides(sides)
+    for note in shared_people(*sides.values()):
+        roster.notes.add(*note)
+    cells = tested_cells(roster, contrast, by)
+    selection = select(roster, component, cells, Needs(), groups)
+    first, second = sides
+    with explained(selection):
+        sample = Sample(selection, roster.picks, search.estimator)
+        design = Groups(sample, selection.cells.mixing[-1], (first, second))
+        return run_test(design, cells.names[-1], contrast, search)
 
 
 def detect_erp(
@@ -209,13 +218,11 @@ def detect_erp(
         raise ValueError(f"With by={by!r}, pass the value to test as condition.")
     contrast = None if condition is None else {value_name(condition): 1.0}
     search = Search(estimator, statistic, n_permutations, random_state)
-    return _test_within(
-        gather_subjects(epochs), contrast, by, window, channels, search, max_trials
-    )
+    return _test_within(search.gather(epochs), contrast, by, window, channels, search, max_trials)
 
 
 def _test_within(
-    subjects: list[Subject],
+    roster: Roster,
     contrast: dict[str, float] | None,
     by: By,
     window: Any,
@@ -223,47 +230,60 @@ def _test_within(
     search: Search,
     max_trials: int | None,
 ) -> Any:
-    """Test a contrast against zero: over one person's trials, or over several people."""
-    if max_trials is not None:
-        if len(subjects) > 1:
-            raise ValueError("max_trials is for one person's recording. Make one call for each.")
-        look = partial(
-            run_sequential, subjects[0], contrast, by, search=search, max_trials=max_trials
-        )
-        return for_components(look, window, channels)
-    chosen, weights, name = choose_trials(subjects, contrast, by)
-    warn_of_blocks(chosen, weights)
-
-    def test(component: Component) -> EffectTest:
-        sample = Sample(chosen, component, search.estimator, rest=len(contrast or ()) < 2)
-        if len(subjects) > len(sample.people) == 1:
-            raise ValueError(
-                f"Only {sample.people[0].recording.subject.title} has these conditions and "
-                "channels. Pass that person alone."
-            )
-        design: Design = (People if len(subjects) > 1 else OnePerson)(sample, weights)
-        return run_test(design, name, contrast, search)
-
+    test: Callable[[Component], EffectTest]
+    if max_trials is None:
+        test = partial(against_zero, roster, contrast, by, search)
+    elif roster.n_given > 1:
+        raise ValueError("max_trials is for one person's recording. Make one call for each.")
+    else:
+        _check_one_person(roster, contrast)
+        test = partial(run_sequential, roster, contrast, by, search, max_trials)
     return for_components(test, window, channels)
 
 
-def choose_trials(
-    subjects: list[Subject], contrast: dict[str, float] | None, by: By
-) -> tuple[list[Chosen | None], np.ndarray, str]:
-    """Return each person's tested trials, the weights of their cells, and a name for it all."""
+def _check_one_person(roster: Roster, contrast: dict[str, float] | None) -> None:
+    weights = list((contrast or {}).values())
+    if roster.n_given == 1 and len(weights) > 1 and abs(sum(weights)) > _ZERO_SUM:
+        raise ValueError(
+            "One person's trials can be tested only for the difference of conditions. Pass a pair "
+            "of names, or weights that sum to zero."
+        )
+
+
+def against_zero(
+    roster: Roster, contrast: dict[str, float] | None, by: By, search: Search, component: Component
+) -> EffectTest:
+    """Test a contrast against zero: over one person's trials, or over several people."""
+    _check_one_person(roster, contrast)
+    cells = tested_cells(roster, contrast, by)
+    selection = select(roster, component, cells, Needs(baseline=len(contrast or ()) < 2))
+    weights = selection.cells.mixing[-1]
+    note_blocks(selection, weights)
+    with explained(selection):
+        if roster.n_given > len(selection.entries) == 1:
+            raise ValueError(
+                f"Only {selection.entries[0].person.subject.title} has these conditions and "
+                "channels. Pass that person alone."
+            )
+        sample = Sample(selection, roster.picks, search.estimator)
+        design: Design = (People if roster.n_given > 1 else OnePerson)(sample, weights)
+        return run_test(design, cells.names[-1], contrast, search)
+
+
+def tested_cells(roster: Roster, contrast: dict[str, float] | None, by: By) -> Cells:
+    """Return the cells of a test, of which the last is what is tested. None is all trials."""
     if contrast is None:
-        return list(all_trials(subjects)), np.ones(1), " + ".join(subjects[0].conditions)
-    chosen, weights = with_cells(subjects, contrast, by)
-    return chosen, np.array(list(weights.values())), contrast_name(contrast)
+        return all_trials(condition_names(roster.people))
+    return contrast_cells(contrast, condition_names(roster.people, by), by)
 
 
 def for_components(test: Callable[[Component], EffectTest], window: Any, channels: Any) -> Any:
     """Return the test of a window or a component, or those of a list of components by name."""
-    with one_thread():
+    with one_thread(), each_warning_once():
         results = {
             component.name: test(component) for component in as_components(window, channels)
         }
     if is_declared(window) and not isinstance(window, Component):
-        warn_of_several(len(results))
+        announce(several_tests(len(results)))
         return results
     return results.popitem()[1]

@@ -12,17 +12,20 @@ import numpy as np
 
 from ..arrays import weighted_sum
 from ..messages import plural
+from ..selection.factors import MIN_GROUP
 from .effects import Plain
-from .regression import MIN_GROUP, Regression
+from .regression import Regression
 from .sample import Sample
 from .units import Units, between_people, over_people, over_trials
 
+UNNAMED_GROUPS = ("the first group", "the second group")
+
 
 class Design(Protocol):
-    """A contrast of cells, and the units that it is tested over."""
+    """A contrast of bins, and the units that it is tested over."""
 
     sample: Sample
-    contrast: np.ndarray  # (n_cells,)
+    contrast: np.ndarray  # (n_bins,)
     directed: ClassVar[bool]  # whether a training set's effect says which sign to expect
 
     def units(self) -> Units:
@@ -30,6 +33,9 @@ class Design(Protocol):
 
     def plain(self, trials: Iterable[np.ndarray]) -> Plain:
         """Return the effect in one array for each person, with trials along its first axis."""
+
+    def cells(self, trials: list[np.ndarray]) -> dict[str, Plain]:
+        """Return each cell that the effect is made of, and last the effect, in the same way."""
 
     def who(self) -> str:
         """Say whose trials these are, and how many."""
@@ -39,7 +45,7 @@ class Design(Protocol):
 
 
 def counted(counts: np.ndarray) -> str:
-    """Write the range of (n_people, n_cells) trial counts."""
+    """Write the range of (n_people, n_bins) trial counts."""
     ranges = [dict.fromkeys((column.min(), column.max())) for column in counts.T]
     text = " and ".join("–".join(map(str, ends)) for ends in ranges)
     return text + (" trial" if text == "1" else " trials")
@@ -53,19 +59,29 @@ def head_count(present: np.ndarray) -> str:
     )
 
 
+def person_sum(data: np.ndarray, bins: list[np.ndarray], weights: np.ndarray) -> Plain:
+    """Return a weighted sum of one person's bins, with trials as the units."""
+    used = np.flatnonzero(weights)
+    return Plain([data[bins[index]] for index in used], weights[used])
+
+
 @dataclass
 class _Contrast:
     sample: Sample
     contrast: np.ndarray
 
-    def _by_person(self, trials: Iterable[np.ndarray]) -> np.ndarray:
-        found = []
+    def _by_person(self, trials: Iterable[np.ndarray], weights: np.ndarray) -> np.ndarray:
+        sums = []
         for person, data in zip(self.sample.people, trials, strict=True):
             mixing = np.zeros(len(data), data.dtype)
-            for cell, weight in zip(person.cells, self.contrast, strict=True):
-                mixing[cell] += weight / len(cell)
-            found.append(weighted_sum(mixing, data))
-        return np.array(found)
+            for members, weight in zip(person.bins, weights, strict=True):
+                mixing[members] += weight / len(members)
+            sums.append(weighted_sum(mixing, data))
+        return np.array(sums)
+
+    def _cell_weights(self) -> dict[str, np.ndarray]:
+        cells = self.sample.selection.cells
+        return dict(zip(cells.names, cells.mixing, strict=True))
 
 
 class OnePerson(_Contrast):
@@ -78,9 +94,17 @@ class OnePerson(_Contrast):
         return over_trials(self.sample.people[0], self.contrast)
 
     def plain(self, trials: Iterable[np.ndarray]) -> Plain:
-        """Return each cell's trials."""
+        """Return each bin's trials."""
         (data,) = trials
-        return Plain([data[cell] for cell in self.sample.people[0].cells], self.contrast)
+        return person_sum(data, self.sample.people[0].bins, self.contrast)
+
+    def cells(self, trials: list[np.ndarray]) -> dict[str, Plain]:
+        """Return the trials of each cell's bins."""
+        bins = self.sample.people[0].bins
+        return {
+            name: person_sum(trials[0], bins, weights)
+            for name, weights in self._cell_weights().items()
+        }
 
     def who(self) -> str:
         """Count the trials."""
@@ -104,7 +128,14 @@ class People(_Contrast):
 
     def plain(self, trials: Iterable[np.ndarray]) -> Plain:
         """Return everybody's contrast."""
-        return Plain([self._by_person(trials)], np.ones(1))
+        return Plain([self._by_person(trials, self.contrast)], np.ones(1))
+
+    def cells(self, trials: list[np.ndarray]) -> dict[str, Plain]:
+        """Return everybody's value in each cell."""
+        return {
+            name: Plain([self._by_person(trials, weights)], np.ones(1))
+            for name, weights in self._cell_weights().items()
+        }
 
     def who(self) -> str:
         """Count the people and their trials."""
@@ -121,11 +152,12 @@ class People(_Contrast):
 class Groups(_Contrast):
     """The contrast of some people, minus that of the others."""
 
-    first: np.ndarray  # (n_people,) True in the first group
+    names: tuple[str, str]  # of the groups
     directed: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         """Refuse groups too small to show their spread."""
+        self.first = (self.sample.selection.between["group"] == self.names[0]).to_numpy()
         matrix = np.c_[np.ones(len(self.first)), self.first]
         self.model = Regression(matrix, np.array([False, True]), self.first.astype(int))
         sizes = int(self.first.sum()), int((~self.first).sum())
@@ -138,20 +170,38 @@ class Groups(_Contrast):
 
     def units(self) -> Units:
         """Return the people's deviations from their common mean."""
-        means = self._by_person(person.data for person in self.sample.people)
+        means = self._by_person((person.data for person in self.sample.people), self.contrast)
         return between_people(means[None], self.model)
 
     def plain(self, trials: Iterable[np.ndarray]) -> Plain:
         """Return each group's contrasts."""
-        values = self._by_person(trials)
+        values = self._by_person(trials, self.contrast)
         return Plain([values[self.first], values[~self.first]], np.array([1.0, -1.0]))
+
+    def cells(self, trials: list[np.ndarray]) -> dict[str, Plain]:
+        """Return each group's values in each cell, and the difference of the groups."""
+        cells = {}
+        for group, members in zip(self.names, (self.first, ~self.first), strict=True):
+            for name, weights in self._cell_weights().items():
+                values = self._by_person(trials, weights)[members]
+                cells[f"{group}: {name}"] = Plain([values], np.ones(1))
+        return cells | {self.direction: self.plain(trials)}
+
+    @property
+    def direction(self) -> str:
+        """Which group is subtracted from which."""
+        if self.names == UNNAMED_GROUPS:
+            return "first group minus second"
+        return " minus ".join(self.names)
 
     def who(self) -> str:
         """Count each group."""
-        return " minus ".join(
-            f"{head_count(self.sample.present[side])} ({counted(self.sample.counts[side])})"
-            for side in (self.first, ~self.first)
-        )
+        sides = []
+        for group, members in zip(self.names, (self.first, ~self.first), strict=True):
+            trials = counted(self.sample.counts[members])
+            people = f"{head_count(self.sample.present[members])} ({trials})"
+            sides.append(people if self.names == UNNAMED_GROUPS else f"{group}, {people}")
+        return (" minus " if self.names == UNNAMED_GROUPS else ", minus ").join(sides)
 
     def how(self) -> tuple[str, str]:
         """Name the tests of groups."""

@@ -7,8 +7,6 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
-from ..selection.sites import site_mean
-
 
 @dataclass
 class Plain:
@@ -21,10 +19,6 @@ class Plain:
         """Apply a function to the units of all samples together."""
         edges = np.cumsum([len(values) for values in self.samples])[:-1]
         return Plain(np.split(function(np.concatenate(self.samples)), edges), self.factors)
-
-    def over_sites(self, same: np.ndarray) -> "Plain":
-        """Average (n_units, n_sites) over the sites that a mask marks."""
-        return self.map(lambda values: site_mean(values[:, same]))
 
     @cached_property
     def _moments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

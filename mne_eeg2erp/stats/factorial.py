@@ -1,47 +1,43 @@
 """Designs of several factors, within and between people."""
 
-from collections.abc import Callable
-from itertools import product
-from typing import Any
+from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
-from ..arrays import as_generator
-from ..inputs.factors import Within, between_table
-from ..inputs.settings import check_count, check_option
+from ..arrays import Seed, as_generator
+from ..inputs.conditions import contrast_name
+from ..inputs.settings import By, check_count, check_option, contrast_weights
 from ..parallel import one_thread
-from ..readers.people import gather_subjects
-from ..selection.components import as_components, component_columns
-from ..selection.sites import site_mean
-from ..units import si_unit
-from .anova import FTest, between_terms, f_test, jackknifed_latencies, within_terms
-from .permutation import p_values
-from .regression import Regression
-from .sample import Sample
-from .scan import find_evidence, scan_null
-from .units import between_people, over_people
+from ..selection.cells import Cells, ContrastLike, WithinLike, factorial_cells
+from ..selection.components import Component, as_components
+from ..selection.factors import between_table, factor_names
+from ..selection.records import with_records
+from ..selection.roster import Roster, SubjectsLike
+from ..selection.rules import Needs, explained, select
+from .analyses import Analysis, Anova, ScanOfEffects
+from .design_words import design_methods
 
-# Takes a term's contrasts of cells and its model of people, and gives its row.
-Test = Callable[[np.ndarray, Regression], dict[str, Any]]
+MEASURES = ("mean_amplitude", "area_latency")
 
 
 def analyze_design(
-    subjects: Any,
-    component: Any = None,
+    subjects: SubjectsLike,
+    component: Component | Sequence[Component] | None = None,
     *,
-    within: Any = None,
-    between: Any = None,
+    within: WithinLike = None,
+    between: str | Sequence[str] | None = None,
+    contrast: ContrastLike | None = None,
+    by: By = None,
     measure: str = "mean_amplitude",
     n_permutations: int = 9999,
-    random_state: Any = 0,
+    random_state: Seed = 0,
 ) -> pd.DataFrame:
     """Test each main effect and interaction of a design, on plain means.
 
-    With a component, within-person effects get the usual F with Greenhouse and Geisser's
-    correction. Each group of people has its own variance, as in Welch's test. Without one, each
-    effect gets a permutation test over all times and channels. Rows are not corrected for one
-    another. A person with an empty cell or a missing value is named and left out.
+    With a component and no ``between``, effects get the usual F with Greenhouse and Geisser's
+    correction. With ``between``, each group of people has its own variance, as in Welch's test.
+    Without a component, each effect gets a permutation test over all times and channels. Rows
+    are not corrected for one another. Whoever cannot be tested is named and left out.
 
     Parameters
     ----------
@@ -53,8 +49,13 @@ def analyze_design(
         For each factor, a list of event names or tags, or the name of a metadata column, such as
         ``{"valence": ["pos", "neg"], "session": "session"}``. One level only selects trials.
     between : list of str | None
-        Metadata columns with one value for each person. Text gives groups, which are crossed.
-        Numbers give a slope, which is centred, and interacts with the factors within people.
+        Metadata columns with one value for each person. Text and pandas categories give groups,
+        which are crossed. Plain numbers give a slope, which is centred, and interacts with the
+        factors within people.
+    contrast : str | tuple of str | dict | None
+        Analyse this condition, difference or weighted sum, such as ``("win", "loss")``.
+    by : str | list of str | None
+        Metadata columns, whose values take the place of event names in ``contrast``.
     measure : "mean_amplitude" | "area_latency"
         What is tested of a component. The 50 % area latency is taken by jackknife.
     n_permutations : int
@@ -68,95 +69,94 @@ def analyze_design(
         A row for each ``component`` (with ``window_start`` and ``window_stop``) and ``effect``,
         such as "valence:group": ``F``, the corrected ``df1``, ``df2`` and ``p_value``, partial
         eta squared as ``effect_size``, the correction ``epsilon``, and ``n_subjects``. An effect
-        of one degree of freedom has an ``estimate`` in its SI ``unit``: the first level minus the
-        second, or the slope. A scan has no F; its ``evidence`` holds a table for each effect,
-        like that of :class:`EffectTest`.
+        of one degree of freedom has an ``estimate`` in its SI ``unit``, with the 95 % interval
+        ``lower`` to ``upper``; ``estimate_of`` says what is subtracted from what. A scan has no
+        F; its ``evidence`` holds a table for each effect, like that of :class:`EffectTest`.
+
+        ``table.attrs`` holds the ``notes``, who was ``left_out``, a ``methods`` paragraph, and
+        as ``cells`` the mean and interval of each effect's cells.
+
+    Examples
+    --------
+    >>> from mne_eeg2erp import Component, analyze_design, datasets
+    >>> subjects = datasets.simulate_study(8, 10, n_channels=4).epochs
+    >>> p3 = Component("P3", (0.3, 0.5), "Pz")
+    >>> table = analyze_design(subjects, p3, within={"stimulus": ["target", "standard"]})
+    >>> table["estimate_of"].item()
+    'target - standard'
     """
-    check_option("measure", measure, ("mean_amplitude", "area_latency"))
+    roster = Roster.gather(subjects).in_name_order()
+    people = between_table([person.subject for person in roster.people], between)
+    options = (measure, n_permutations, random_state)
+    return run_design(roster, as_components(component), within, people, contrast, by, *options)
+
+
+def run_design(
+    roster: Roster,
+    components: list[Component],
+    within: WithinLike,
+    between: pd.DataFrame,
+    contrast: ContrastLike | None,
+    by: By,
+    measure: str,
+    n_permutations: int = 9999,
+    random_state: Seed = 0,
+) -> pd.DataFrame:
+    """Analyse a design whose factors and covariates of people are a table already."""
+    check_option("measure", measure, MEASURES)
     check_count("n_permutations", n_permutations)
-    components, people = as_components(component), gather_subjects(subjects)
-    if measure == "area_latency" and any(own.window is None for own in components):
+    if measure == "area_latency" and any(component.window is None for component in components):
         raise ValueError("A latency needs a window and a polarity. Pass a Component.")
-    table, factors = between_table(people, between), Within.find(people, within)
-    contrasts = within_terms(factors.levels)
-    if len(contrasts) == 1 and table.empty:
-        raise ValueError("The design has no factor. Pass within or between, or use detect_erp.")
-    known = table.notna().all(axis=1)
-    chosen = [
-        own if complete else None for own, complete in zip(factors.chosen, known, strict=True)
-    ]
-    if sum(own is not None for own in chosen) < 3:
-        raise ValueError("A design needs three people. For one, use compare_conditions.")
-    rows, rng = [], as_generator(random_state)
+    if by is not None and contrast is None:
+        raise ValueError(f"by={by!r} names the conditions of a contrast. Pass it as within.")
+    weights = None if contrast is None else contrast_weights(contrast)
+    cells = factorial_cells(roster.people, within, weights, by)
+    _check_factors(cells, between)
+    dependent = contrast_name(weights) if weights else ""
+    rng = as_generator(random_state)
+    analyses = {}
     with one_thread():
-        for own in components:
-            sample = Sample(chosen, own)
-            models = between_terms(table.iloc[[person.position for person in sample.people]])
-            if own.window is None:
-                test = _scan(sample, factors.mixing, n_permutations, rng)
-            else:
-                test = _anova(sample, factors.mixing, measure, models[()].strata)
-            for inner, outer in sorted(product(contrasts, models), key=lambda t: len(t[0] + t[1]))[
-                1:
-            ]:
-                found = {"effect": ":".join(inner + outer)} | test(contrasts[inner], models[outer])
-                rows.append(
-                    found
-                    | {"n_subjects": len(sample.people)}
-                    | component_columns(own, sample.times)
-                )
-    return pd.DataFrame(rows)
-
-
-def _estimates(values: np.ndarray, model: Regression) -> np.ndarray:
-    """Return a term's coefficients, (n_columns, ...), from the people who have a value."""
-    flat = values.reshape(len(values), -1)
-    known = np.isfinite(flat[:, 0])
-    found = np.linalg.pinv(model.matrix[known])[model.tested] @ flat[known]
-    return found.reshape(-1, *values.shape[1:])
-
-
-def _anova(sample: Sample, mixing: np.ndarray, measure: str, strata: np.ndarray) -> Test:
-    """Return the F-test of a component's measure."""
-    waves = mixing @ site_mean(sample.cell_means().swapaxes(1, 2)[:, sample.same_type])
-    values, unit = waves.mean(axis=2), si_unit(sample.sites.types[0])
-    if measure == "area_latency":
-        values, unit = (
-            jackknifed_latencies(waves, strata, sample.times, sample.component.polarity),
-            "s",
+        for component in components:
+            compared = between if len(between.columns) else None
+            selection = select(roster, component, cells, Needs(), compared)
+            with explained(selection):
+                if component.window is None:
+                    analysis: Analysis = ScanOfEffects(
+                        selection, roster, dependent, n_permutations, rng
+                    )
+                else:
+                    analysis = Anova(selection, roster, dependent, measure)
+            analyses[component.name] = analysis
+        table = pd.DataFrame([row for analysis in analyses.values() for row in analysis.rows()])
+    if dependent:
+        table["contrast"] = dependent
+    selections = {name: analysis.selection for name, analysis in analyses.items()}
+    with_records(table, selections, averaged=True)
+    paragraphs = {}
+    for name, analysis in analyses.items():
+        words = design_methods(
+            analysis.within, analysis.between, analysis.selection, dependent, measure
         )
+        record = table.attrs["selections"][name]
+        record["methods"] = f"{words} {record['methods']}"
+        paragraphs[name] = record["methods"]
+    table.attrs["methods"] = "\n\n".join(paragraphs.values())
+    table.attrs["cells"] = [row for analysis in analyses.values() for row in analysis.cells()]
+    table.attrs["values"] = [row for analysis in analyses.values() for row in analysis.values()]
+    table.attrs["groups"] = _groups(between)
+    return table
 
-    def test(contrasts: np.ndarray, model: Regression) -> dict[str, Any]:
-        own = values @ contrasts.T
-        estimates = _estimates(own, model)
-        estimate = estimates.item() if estimates.size == 1 else np.nan
-        found = f_test(own / (np.abs(own).max() or 1), model)._asdict()
-        return found | {"measure": measure, "estimate": estimate, "unit": unit}
 
-    return test
+def _groups(between: pd.DataFrame) -> dict[str, list[str]]:
+    """Return the names of the people in each combination of the factors' levels."""
+    if not (factors := factor_names(between)):
+        return {}
+    grouped = between.groupby(factors, observed=True)
+    return {", ".join(map(str, levels)): rows.index.tolist() for levels, rows in grouped}
 
 
-def _scan(
-    sample: Sample, mixing: np.ndarray, n_permutations: int, rng: np.random.Generator
-) -> Test:
-    """Return the permutation test over all times and channels."""
-    means = sample.cell_means()
-
-    def test(contrasts: np.ndarray, model: Regression) -> dict[str, Any]:
-        waves = np.einsum("dc,pcst->dpst", contrasts @ mixing, means)
-        if model.matrix.shape[1] == 1:
-            units = over_people(sample.people, contrasts @ mixing)
-        else:
-            units = between_people(waves / sample.scales[:, None], model)
-        arrangements, _ = units.shuffle.arrange(n_permutations, True, rng)
-        null = scan_null(units, arrangements, sample)
-        by_site = [_estimates(site, model) for site in waves.transpose(2, 1, 0, 3)]
-        parts = np.reshape(by_site, (len(by_site), -1, len(sample.times)))
-        # With several degrees of freedom an effect has a size, but no sign.
-        effect = parts[:, 0] if parts.shape[1] == 1 else np.sqrt(np.mean(parts**2, axis=1))
-        return dict.fromkeys(FTest._fields, np.nan) | {
-            "p_value": float(p_values(null[:1], null)[0]),
-            "evidence": find_evidence(units, arrangements, sample, effect),
-        }
-
-    return test
+def _check_factors(cells: Cells, between: pd.DataFrame) -> None:
+    if both := [name for name in cells.factors if name in between]:
+        raise ValueError(f"{both[0]!r} is both within and between. Keep it in one of them.")
+    if len(cells.names) == 1 and not len(between.columns):
+        raise ValueError("The design has no factor. Pass within or between, or use detect_erp.")

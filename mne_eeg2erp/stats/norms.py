@@ -9,18 +9,28 @@ from scipy import ndimage, stats
 
 from ..arrays import as_generator
 from ..inputs.settings import By, contrast_weights
-from ..readers.people import gather_subjects
 from ..selection.components import Component
-from ..selection.sites import site_mean
+from ..selection.roster import Roster, join_sides
+from ..selection.rules import Needs, explained, select
 from . import filters, wording
-from .comparisons import choose_trials, for_components
-from .designs import counted
+from .comparisons import for_components, tested_cells
+from .designs import counted, person_sum
 from .effects import Plain
-from .result import EffectTest
+from .result import EffectTest, amount_text
 from .sample import Sample
 from .scan import list_evidence
-from .testing import describe, effect_evoked, site_table, window_evidence
+from .sizes import (
+    cell_table,
+    describe,
+    effect_evoked,
+    selection_fields,
+    site_amplitudes,
+    site_table,
+    type_table,
+)
+from .testing import window_evidence
 
+_PERSON, _CONTROLS = "the person", "the controls"
 _MIN_CONTROLS = 5
 _N_DRAWS = 20000
 _SMOOTHING = 0.03  # of the plotted range, as a share of the epoch
@@ -61,20 +71,25 @@ class NormTest(EffectTest):
                 self.percentile_interval,
             )
             text += (
-                f" The mean amplitude is {self._amount(abs(self.amplitude))} {side} the "
-                f"controls': z = {self.z_score:.2f}, percentile {self.percentile:.1f}, "
+                f" The mean amplitude is {amount_text(abs(self.amplitude), self.ch_type)} {side} "
+                f"the controls': z = {self.z_score:.2f}, percentile {self.percentile:.1f}, "
                 f"95 % CI [{low:.1f}, {high:.1f}]."
             )
         elif len(self.evidence):
             places = [
                 f"{row.channel} from {1e3 * row.start:.0f} to {1e3 * row.stop:.0f} ms "
-                f"({self._amount(row.amplitude)})"
+                f"({amount_text(row.amplitude, self._type_of(row.channel))})"
                 for row in self.evidence[:3].itertuples()
             ]
             text += (
                 f" It departs at {', '.join(places)}{' and elsewhere' * (len(self.evidence) > 3)}."
             )
         return text + " This says how unusual the recording is, and is no diagnosis."
+
+    def _type_of(self, site: str) -> str:
+        names = [name.casefold() for name in self.effect.ch_names]
+        rows = [names.index(key) for key in map(str.casefold, self.sites[site]) if key in names]
+        return self.effect.get_channel_types(rows[0])[0] if rows else self.ch_type
 
     def plot(self, *, picks: Any = None, axes: Any = None, show: bool = True) -> Any:
         """Plot the person over the range of controls with as few and as noisy trials.
@@ -112,7 +127,7 @@ class Departure(NamedTuple):
     def of(cls, sample: Sample, contrast: np.ndarray, values: Iterable[np.ndarray]) -> "Departure":
         """Compare arrays with trials along their first axis; the first is the person's."""
         pairs = zip(values, sample.people, strict=True)
-        own, *others = (Plain([data[c] for c in person.cells], contrast) for data, person in pairs)
+        own, *others = (person_sum(data, person.bins, contrast) for data, person in pairs)
         means = np.ma.masked_invalid([plain.mean for plain in others])
         errors = np.ma.masked_invalid([plain.error**2 for plain in others])
         count = np.where(means.count(axis=0) >= _MIN_CONTROLS, means.count(axis=0), np.nan)
@@ -203,28 +218,33 @@ def compare_to_norms(
         With ``p_value``, ``evidence``, ``plot()``, and in a window ``z_score`` and
         ``percentile``. A list of components gives a dict of them by name.
     """
-    contrast, people = (
-        None if condition is None else contrast_weights(condition),
-        gather_subjects(person),
-    )
-    if len(people) > 1:
+    contrast = None if condition is None else contrast_weights(condition)
+    alone = Roster.gather(person)
+    if alone.n_given > 1:
         raise ValueError(
-            f"The first argument holds {len(people)} people. Pass one, then the controls."
+            f"The first argument holds {alone.n_given} people. Pass one, then the controls."
         )
-    chosen, weights, name = choose_trials(people + gather_subjects(controls), contrast, by)
+    roster, groups = join_sides({_PERSON: alone, _CONTROLS: Roster.gather(controls)})
+    cells = tested_cells(roster, contrast, by)
+    needs = Needs(baseline=len(contrast or ()) < 2, min_group=_MIN_CONTROLS)
 
     def test(component: Component) -> EffectTest:
-        sample = Sample(chosen, component, rest=len(contrast or ()) < 2)
-        if sample.people[0].position > 0 or sample.counts[0].min() < 2:
-            raise ValueError(
-                f"To show their own noise, {people[0].title} needs a good tested channel and two "
-                "trials of each condition. Pass more trials, or choose other channels."
-            )
-        if not (sample.present[0] & (sample.present[1:].sum(axis=0) >= _MIN_CONTROLS)).any():
-            raise ValueError(
-                "Norms need five controls with these conditions and channels. Pass more."
-            )
-        return _compare(sample, weights, name, as_generator(random_state))
+        selection = select(roster, component, cells, needs, groups)
+        with explained(selection):
+            first = selection.entries[0]
+            if first.person is not roster.people[0] or first.counts.min() < 2:
+                raise ValueError(
+                    f"To show their own noise, {alone.people[0].subject.title} needs a good "
+                    "tested channel and two trials of each condition. Pass more trials, or "
+                    "choose other channels."
+                )
+            sample = Sample(selection)
+            if not (sample.present[0] & (sample.present[1:].sum(axis=0) >= _MIN_CONTROLS)).any():
+                raise ValueError(
+                    "Norms need five controls with these conditions and channels. Pass more."
+                )
+        weights = selection.cells.mixing[-1]
+        return _compare(sample, weights, cells.names[-1], as_generator(random_state))
 
     return for_components(test, window, channels)
 
@@ -253,13 +273,18 @@ def _compare(sample: Sample, weights: np.ndarray, name: str, rng: np.random.Gene
         fields: dict[str, Any] = dict(p_value=float(corrected.min()), statistic=float(sizes.max()))
         fields["evidence"] = list_evidence(sample, points.gap, edges, sizes, corrected)
     else:
-        fields = _in_window(sample, weights, [data.mean(axis=2) for data in trials], rng)
-    reach = (np.abs(points.gap) + points.margin)[sample.same_type]
+        fields = _in_window(sample, weights, rng)
+    by_type = type_table(sample, np.abs(points.gap) + points.margin)
+    if sample.component.window is not None:
+        sizes = fields["amplitude"], *fields["interval"], fields["t"], fields["df"]
+        by_type[["amplitude", "lower", "upper", "t", "df"]] = [sizes]
+    fields = describe(sample) | fields | wording.norm_test(sample)
     counts = sample.counts
     return NormTest(
-        **describe(sample) | fields | wording.norm_test(sample),
+        **fields | selection_fields(sample.selection, fields["methods"]),
+        by_type=by_type,
         effect=effect_evoked(sample, whole.gap, np.sqrt(whole.variance), comment, nave),
-        bound=float(np.fmax.reduce(reach, None)),
+        bound=float(by_type["bound"][0]),
         n_permutations=0,
         exact=False,
         design=f"{name}, one person ({counted(counts[:1])}) against {len(counts) - 1} controls "
@@ -268,15 +293,17 @@ def _compare(sample: Sample, weights: np.ndarray, name: str, rng: np.random.Gene
     )
 
 
-def _in_window(
-    sample: Sample, weights: np.ndarray, means: list[np.ndarray], rng: np.random.Generator
-) -> dict[str, Any]:
-    """Compare window means, given as (n_trials, n_sites) for each person."""
-    each, edges = Departure.of(sample, weights, means), np.cumsum([len(own) for own in means])
-    shared = sample.same_type & np.isfinite(each.z_score)
-    found = Departure.of(
-        sample, weights, np.split(site_mean(np.concatenate(means)[:, shared]), edges[:-1])
+def _in_window(sample: Sample, weights: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
+    """Compare window means."""
+    at_sites = site_amplitudes(sample)
+    amplitudes = [sample.selection.site_mean(values) for values in at_sites]
+    each = Departure.of(sample, weights, at_sites)
+    found = Departure.of(sample, weights, amplitudes)
+    person, *controls = (
+        person_sum(values, trials.bins, weights)
+        for values, trials in zip(amplitudes, sample.people, strict=True)
     )
+    cells = {_PERSON: person, _CONTROLS: Plain([np.array([c.mean for c in controls])], np.ones(1))}
     draws = found.percentiles(rng)
     low, high = np.percentile(draws, [2.5, 97.5])
     return dict(
@@ -284,6 +311,7 @@ def _in_window(
         amplitude=float(found.gap),
         interval=(float(found.gap - found.margin), float(found.gap + found.margin)),
         amplitudes=site_table(sample, each.gap, each.margin),
+        cells=cell_table(cells, sample.sites.ch_types[0]),
         evidence=window_evidence(sample, each.gap, each.p_value),
         df=float(found.dof),
         percentile=float(np.clip(draws.mean(), low, high)),
@@ -296,13 +324,11 @@ def _waves(sample: Sample, weights: np.ndarray) -> dict[str, np.ndarray]:
     """Return what the plot shows, over the whole epoch."""
     trials = []
     for own in sample.people:
-        data = own.recording.trials.data
-        trials.append(
-            sample.sites.within(np.isfinite(data[0, :, 0])).of(data) * sample.scales[:, None]
-        )
+        rows = sample.selection.rows(own.entry, sample.layout.ch_names)
+        trials.append(rows.of(own.recording.trials.data) * sample.scales[:, None])
     found, mean = (
         Departure.of(sample, weights, trials),
-        Plain([trials[0][c] for c in sample.people[0].cells], weights).mean,
+        person_sum(trials[0], sample.people[0].bins, weights).mean,
     )
     width = _SMOOTHING * len(sample.all_times)
     variance, dof = (ndimage.gaussian_filter1d(v, width) for v in (found.variance, found.dof))

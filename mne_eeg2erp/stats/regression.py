@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..selection.factors import MIN_GROUP
 from .shuffles import Scorer, as_normal, random_signs
-
-MIN_GROUP = 3  # people that it takes to show a group's spread
 
 
 def loadings(matrix: np.ndarray, tested: np.ndarray) -> np.ndarray:

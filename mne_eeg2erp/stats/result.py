@@ -1,13 +1,14 @@
 """The result of a test."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..evoked import EstimatedEvoked
-from ..units import plot_unit
+from ..selection.records import Record
+from ..units import number_text, plot_unit
 
 LEVEL = 0.05
 _Value = TypeVar("_Value")
@@ -20,7 +21,13 @@ def _known(value: _Value | None) -> TypeGuard[_Value]:
 def _limits(interval: tuple[float, float] | None, factor: float) -> str:
     if not _known(interval):
         return " (one trial gives no interval)"
-    return f", 95 % CI [{factor * interval[0]:.2f}, {factor * interval[1]:.2f}]"
+    return f", 95 % CI [{number_text(factor * interval[0])}, {number_text(factor * interval[1])}]"
+
+
+def amount_text(value: float, ch_type: str) -> str:
+    """Write an amplitude in the unit that MNE plots in."""
+    factor, unit = plot_unit(ch_type)
+    return f"{number_text(factor * value)} {unit}"
 
 
 @dataclass(repr=False, eq=False)
@@ -38,7 +45,8 @@ class EffectTest:
     effect : Evoked
         The effect in plain means, in SI units, with its standard error as ``std``.
     amplitude : float | None
-        The effect's mean over the window and the tested channels, if a window was given.
+        The effect's mean over the window and the tested channels, if a window was given. It is
+        NaN for channels that cancel, as all do under an average reference.
     interval : tuple of float | None
         Student's or Welch's 95 % confidence interval on ``amplitude``.
     t, df, cohens_d : float | None
@@ -49,6 +57,9 @@ class EffectTest:
         best, with its 95 % interval. It is 1 for the whole effect, and negative if reversed.
     amplitudes : DataFrame | None
         The amplitude at each ``channel`` or region: ``amplitude``, ``lower``, ``upper``, ``unit``.
+    cells : DataFrame | None
+        In a window, each ``cell`` that the effect is made of, and last the effect: its ``mean``,
+        the 95 % interval ``lower`` to ``upper``, the ``unit``, and ``n`` people or trials.
     bound : float
         A 95 % upper bound on the effect's size at any tested channel and time.
     evidence : DataFrame
@@ -67,7 +78,16 @@ class EffectTest:
     methods : str
         A paragraph for a paper's methods: the statistic, window, channels and exclusions.
     ch_type : str
-        The channel type that ``amplitude`` and ``bound`` are of: the first that was tested.
+        The channel type that ``amplitude`` and ``bound`` are of.
+    by_type : DataFrame
+        The ``amplitude``, ``lower``, ``upper``, ``bound``, ``t``, ``df``, ``cohens_d`` and
+        ``unit`` of each ``ch_type`` that was tested.
+    notes : list of str
+        Everything that was dropped, pooled or assumed.
+    left_out : dict
+        The reason of each person who was given and not tested.
+    selection : dict
+        Those two, with the names of the ``subjects`` who were tested.
     sites : dict
         The channels behind each tested channel or region.
     window : tuple of float | None
@@ -100,6 +120,9 @@ class EffectTest:
     share: float | None = None
     share_interval: tuple[float, float] | None = None
     stopped_at: int | None = None  # only with max_trials
+    cells: pd.DataFrame | None = field(default=None, kw_only=True)
+    by_type: pd.DataFrame | None = field(default=None, kw_only=True)
+    selection: Record | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         """State the test."""
@@ -122,17 +145,32 @@ class EffectTest:
                 )
         return " ".join(filter(None, [*sentences, self._caution()]))
 
-    def _amount(self, value: float) -> str:
-        """Write an amplitude in the unit that MNE plots in."""
-        factor, unit = plot_unit(self.ch_type)
-        return f"{factor * value:.2f} {unit}"
+    @property
+    def notes(self) -> list[str]:
+        """Everything that was dropped, pooled or assumed."""
+        return [] if self.selection is None else self.selection["notes"]
+
+    @property
+    def left_out(self) -> dict[str, str]:
+        """The reason of each person who was given and not tested."""
+        return {} if self.selection is None else self.selection["left_out"]
+
+    def _each_type(self) -> list[tuple[str, str, float | None, tuple[float, float] | None, float]]:
+        """Return each channel type with its label, amplitude, interval and bound."""
+        if self.by_type is None or len(self.by_type) == 1:
+            return [(self.ch_type, "", self.amplitude, self.interval, self.bound)]
+        return [
+            (row.ch_type, f" of {row.ch_type}", row.amplitude, (row.lower, row.upper), row.bound)
+            for row in self.by_type.itertuples()
+        ]
 
     def _sizes(self) -> str:
         """Write the sentences on the effect's size."""
         text = ""
-        if _known(self.amplitude):
-            limits = _limits(self.interval, plot_unit(self.ch_type)[0])
-            text = f"Mean amplitude {self._amount(self.amplitude)}{limits}. "
+        for ch_type, label, amplitude, interval, _ in self._each_type():
+            if _known(amplitude):
+                limits = _limits(interval, plot_unit(ch_type)[0])
+                text += f"Mean amplitude{label} {amount_text(amplitude, ch_type)}{limits}. "
         if _known(self.share):
             side = "in" if self.share > 0 else "against"
             text += (
@@ -149,7 +187,11 @@ class EffectTest:
         if _known(self.interval):
             text += ": the data allow any mean in that interval"
         elif _known(self.bound):
-            text += f": the data allow an effect of up to {self._amount(self.bound)} (95 % bound)"
+            bounds = [
+                amount_text(bound, ch_type) + label
+                for ch_type, label, _, _, bound in self._each_type()
+            ]
+            text += f": the data allow an effect of up to {' and '.join(bounds)} (95 % bound)"
         too_few = 0 < self.n_permutations * LEVEL < 1
         return text + "." + " So few permutations cannot reach p = 0.05." * too_few
 

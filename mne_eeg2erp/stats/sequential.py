@@ -5,33 +5,34 @@ extreme paths that are left, until the level is spent. The recorded trials are o
 and nothing but their size sets them apart, so the level is exact.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..inputs.conditions import Chosen, cell_weights, tagged
+from ..inputs.conditions import cell_weights, tagged
 from ..inputs.settings import By, check_count
-from ..inputs.subjects import Subject
-from ..messages import warn
-from ..prediction import contrast_name
+from ..selection.cells import ALL_TRIALS, all_trials, condition_names, contrast_cells
 from ..selection.components import Component
+from ..selection.roster import Roster
+from ..selection.rules import Needs, select
+from ..selection.times import FIRST_TRIALS
 from . import wording
-from .cautions import warn_of_blocks
+from .cautions import note_blocks
 from .designs import OnePerson
 from .permutation import p_values
 from .result import LEVEL, EffectTest
-from .sample import FIRST_TRIALS, Sample
+from .sample import Sample
 from .scan import EVIDENCE, scan_null, trained_null
 from .shuffles import Paths
-from .testing import Search, effect_sizes
+from .sizes import effect_sizes, selection_fields
+from .testing import Search
 from .units import over_trials
 
 _N_LOOKS, _LEAST_STEP = 10, 5
 _MAX_PATHS = 999  # more would not keep up with a recording
-_ALL = "all trials"
 
 
 @dataclass(repr=False, eq=False)
@@ -108,29 +109,49 @@ def _paths(counts: list[int], n_paths: int, seed: int) -> Paths:
     return paths
 
 
-def _choose(
-    subject: Subject, contrast: dict[str, float] | None, by: By, max_trials: int
-) -> tuple[Chosen, dict[str, float]]:
-    """Return the first trials of a contrast. A condition that has not come yet is empty."""
-    subject = subject.distinct() if contrast is None else subject.with_values(by)
-    groups = {_ALL: np.arange(subject.n_trials)} if contrast is None else subject.groups(by)
-    if missing := [name for name in contrast or () if not tagged(name, groups)]:
-        if subject.n_trials >= 3 * FIRST_TRIALS:
-            warn(f"There are no trials of {missing} yet, only of {list(groups)}. Check the names.")
-        groups |= dict.fromkeys(missing, np.zeros(0, int))
-    weights = cell_weights(contrast or {_ALL: 1.0}, groups)
-    first = np.sort(np.concatenate([groups[name] for name in weights]))[:max_trials]
-    cells = [np.intersect1d(groups[name], first) for name in weights]
-    return Chosen.of(subject, cells) if len(first) else Chosen(subject, cells), weights
-
-
-def run_sequential(
-    subject: Subject,
+def _trials_so_far(
+    roster: Roster,
     contrast: dict[str, float] | None,
     by: By,
     component: Component,
     search: Search,
     max_trials: int,
+) -> OnePerson:
+    """Select the first trials of a contrast. A condition that has not come yet is empty."""
+    (person,) = roster.people
+    everything = cells = all_trials(condition_names([person]))
+    notes = roster.notes.copy()
+    if contrast is not None:
+        known = condition_names([person], by)
+        missing = [name for name in contrast if not tagged(name, known)]
+        if missing and person.subject.n_trials >= 3 * FIRST_TRIALS:
+            notes.add(
+                f"There are no trials of {missing} yet, only of {known}.", "Check the names."
+            )
+        cells = contrast_cells(contrast, known + missing, by)
+    first = np.unique(np.concatenate([bin_.trials(person) for bin_ in cells.bins]))[:max_trials]
+    needs = Needs(min_trials=0, names_gaps=False, baseline=len(contrast or ()) < 2)
+    if len(first):
+        # What comes after the limit must not change a channel's standing either.
+        until_limit = np.arange(person.subject.n_trials) <= first[-1]
+        roster = replace(search.gather([person.subject.keep(until_limit)]), notes=notes)
+        sample = Sample(select(roster, component, cells, needs), roster.picks, search.estimator)
+        note_blocks(sample.selection, cells.mixing[-1])
+    else:  # other trials show the channels and times of the empty result
+        selection = select(replace(roster, notes=notes), component, everything, needs)
+        sample = Sample(selection, roster.picks, search.estimator)
+        selection.cells = cells
+        sample.people[0] = sample.people[0]._replace(bins=[first] * len(cells.bins))
+    return OnePerson(sample, cells.mixing[-1])
+
+
+def run_sequential(
+    roster: Roster,
+    contrast: dict[str, float] | None,
+    by: By,
+    search: Search,
+    max_trials: int,
+    component: Component,
 ) -> SequentialTest:
     """Make every look that the trials so far allow, and stop at the first that finds an effect."""
     check_count("max_trials", max_trials, minimum=2)
@@ -142,25 +163,21 @@ def run_sequential(
         raise ValueError(
             "A t-test does not hold when repeated. Leave out statistic or max_trials."
         )
-    chosen, weights = _choose(subject, contrast, by, max_trials)
-    design = OnePerson(
-        Sample([chosen], component, search.estimator, rest=len(contrast or ()) < 2),
-        np.array(list(weights.values())),
-    )
-    warn_of_blocks([chosen], design.contrast)
+    design = _trials_so_far(roster, contrast, by, component, search, max_trials)
     sample, planned = design.sample, look_counts(max_trials)
     (person,), n_trials = sample.people, int(sample.counts.sum())
+    names = [bin_.name for bin_ in sample.selection.cells.bins]
     counts = [count for count in planned if count <= n_trials]
     paths = _paths(counts, min(search.n_permutations, _MAX_PATHS), int(search.random_state))
     left, looks = np.ones(len(paths.signs), bool), []
     decision, p_value, stopped_at = "go on", 1.0, None
     for count in counts:
-        cells = {name: own[own < count] for name, own in zip(weights, person.cells, strict=True)}
+        cells = {name: own[own < count] for name, own in zip(names, person.bins, strict=True)}
         cells = {name: own for name, own in cells.items() if len(own)}
         if not all(tagged(name, cells) for name in contrast or ()):
             continue
-        so_far = person._replace(data=person.data[:count], cells=list(cells.values()))
-        shares = cell_weights(contrast or {_ALL: 1.0}, cells)
+        so_far = person._replace(data=person.data[:count], bins=list(cells.values()))
+        shares = cell_weights(contrast or {ALL_TRIALS: 1.0}, cells)
         units = over_trials(so_far, np.array([shares.get(name, 0) for name in cells]))
         arrangements = units.shuffle.follow(paths)[left]  # type: ignore[attr-defined]
         if (trained := search.trained_effect(sample, contrast, count)) is None:
@@ -179,7 +196,7 @@ def run_sequential(
     if stopped_at or n_trials >= max_trials:
         decision = f"found at trial {stopped_at}" if stopped_at else "not found by the limit"
 
-    name = contrast_name(contrast) if contrast else " + ".join(subject.conditions)
+    name = sample.selection.cells.names[-1]
     words = wording.permutation_test(
         design, search.templates is not None, search.templates is None
     )
@@ -188,6 +205,7 @@ def run_sequential(
         f" The test was repeated after {', '.join(map(str, planned))} trials, spending the 5 % "
         "level by Lan and DeMets' (1983) function of the Pocock type."
     )
+    fields = effect_sizes(design, design.plain([person.data]), name) | words
     return SequentialTest(
         p_value=p_value,
         statistic=looks[-1][1] if looks else np.nan,
@@ -198,6 +216,5 @@ def run_sequential(
         decision=decision,
         max_trials=max_trials,
         looks=pd.DataFrame(looks, columns=["n_trials", "statistic", "threshold"]),
-        **effect_sizes(design, design.plain([person.data]), name),
-        **words,
+        **fields | selection_fields(sample.selection, words["methods"]),
     )

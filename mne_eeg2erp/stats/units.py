@@ -8,7 +8,7 @@ from scipy import fft
 from ..spectrum import relative_spectra
 from ..weighting import robust_residuals, trial_precisions
 from .regression import Regression
-from .sample import Person
+from .sample import PersonTrials
 from .shuffles import Flips, Relabelling, Shuffle
 
 _NOISE_VALUES = 1.5e6  # of example trials; more would sharpen the filters very little
@@ -45,24 +45,24 @@ def _cell_mixing(weights: np.ndarray, cells: list[np.ndarray]) -> np.ndarray:
     return mixing
 
 
-def over_trials(person: Person, contrast: np.ndarray) -> Units:
+def over_trials(person: PersonTrials, contrast: np.ndarray) -> Units:
     """Relabel one person's trials if the weights sum to zero, and flip them if not."""
     waves, relabelled = _known(person.data), abs(contrast.sum()) < 1e-9
     if relabelled:
         waves = robust_residuals(waves)
     weights = trial_precisions(waves)  # no label is looked at
-    shuffle: Shuffle = Flips(weights, contrast @ _cell_mixing(weights, person.cells))
+    shuffle: Shuffle = Flips(weights, contrast @ _cell_mixing(weights, person.bins))
     if relabelled:
         # In the order of their weights, so that the order of the names changes nothing.
         order, cells = np.argsort(-contrast, kind="stable"), np.zeros(len(waves), int)
         for code, index in enumerate(order):
-            cells[person.cells[index]] = code
+            cells[person.bins[index]] = code
         shuffle = Relabelling(weights, cells, contrast[order])
     present = np.isfinite(person.data[..., 0])
     return Units(shuffle, present, waves[None], waves[None], _at_weight_one(waves, weights))
 
 
-def over_people(people: list[Person], contrasts: np.ndarray) -> Units:
+def over_people(people: list[PersonTrials], contrasts: np.ndarray) -> Units:
     """Flip each person's contrasts, shape (n_contrasts, n_cells), of weighted means."""
     waves, precisions, levels, examples = [], [], [], []
     quota = max(int(_NOISE_VALUES / len(people) / people[0].data[0].size), 2)
@@ -74,7 +74,7 @@ def over_people(people: list[Person], contrasts: np.ndarray) -> Units:
         step = -(-len(weights) // quota)
         chosen = np.argsort(weights)[step // 2 :: step]
         examples.append(_at_weight_one(residuals[chosen], weights[chosen]))
-        mixing = contrasts @ _cell_mixing(weights, person.cells)
+        mixing = contrasts @ _cell_mixing(weights, person.bins)
         waves.append(np.tensordot(mixing.astype(np.float32), data, 1))
         precisions.append(1 / np.mean(mixing**2 @ (1 / weights)))
         levels.append(np.median(weights) ** -0.5)

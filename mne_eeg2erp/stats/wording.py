@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from ..messages import plural
 from .designs import Design
 from .sample import Sample
 
@@ -25,37 +24,6 @@ def design_text(design: Design, name: str) -> str:
     return f"{name}{' against no response' * int(alone)}, {design.who()}"
 
 
-def scope_text(sample: Sample) -> str:
-    """Say where the test looked."""
-    names, (start, stop) = sample.sites.names, sample.span
-    where = ", ".join(names) if len(names) <= 4 else plural(len(names), "channel")
-    named = f"{sample.component.name} at " * bool(sample.component.name)
-    return (
-        f"{named}{where}, {1e3 * start:.0f} to {1e3 * stop:.0f} ms"
-        if stop - start > 0.03
-        else (f"{named}{where}, {1e3 * start:.3g} to {1e3 * stop:.3g} ms")
-    )
-
-
-def data_text(sample: Sample) -> str:
-    """Say which data were tested, and what was left out."""
-    text = f"It covered {scope_text(sample)}."
-    for name, members in zip(sample.sites.names, sample.sites.members, strict=True):
-        if members.sum() > 1:
-            channels = [n for n, own in zip(sample.layout.ch_names, members, strict=True) if own]
-            text += f" The region {name} is the mean of the good ones of {', '.join(channels)}."
-    if sample.rebased:
-        text += " Trials were taken relative to their mean before time zero."
-    if lacking := int((~sample.present).any(axis=1).sum()):
-        text += (
-            f" A bad channel was left out for that person alone ({plural(lacking, 'subject')})."
-        )
-    if sample.excluded:
-        excluded = plural(sample.excluded, "subject")
-        return text + f" Left out for lack of a condition or a good tested channel: {excluded}."
-    return text + " Nobody who was given was left out." * (len(sample.people) > 1)
-
-
 def permutation_test(design: Design, trained: bool, two_sided: bool) -> dict[str, Any]:
     """Return the ``method`` and the ``methods`` of a permutation test."""
     test = f"{'two' if two_sided else 'one'}-sided permutation test"
@@ -64,7 +32,6 @@ def permutation_test(design: Design, trained: bool, two_sided: bool) -> dict[str
         f"The p-value is from a {test} on the recorded trials, {design.how()[0]}.",
         _TRAINED if trained else SCAN,
         "Noisy trials counted less, by weights that use no label." * design.directed,
-        data_text(design.sample),
         "Amplitudes and their intervals are from plain, unweighted means.",
     ]
     return {"method": f"{test} {sought}", "methods": " ".join(filter(None, paragraph))}
@@ -77,7 +44,7 @@ def mean_test(design: Design) -> dict[str, Any]:
         f"The p-value and the interval are from a {method} in plain averages. Cohen's d is the "
         "effect over the standard deviation of the tested values, pooled if there are two sets."
     )
-    return {"method": method, "methods": f"{paragraph} {data_text(design.sample)}"}
+    return {"method": method, "methods": paragraph}
 
 
 def norm_test(sample: Sample) -> dict[str, Any]:
@@ -93,4 +60,4 @@ def norm_test(sample: Sample) -> dict[str, Any]:
             " Means over intervals of four lengths were tested, with Bonferroni's correction."
         )
     method = f"two-sided test of {what}, allowing for the person's own noise"
-    return {"method": method, "methods": f"{paragraph} {data_text(sample)}"}
+    return {"method": method, "methods": paragraph}

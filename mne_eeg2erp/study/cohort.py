@@ -12,7 +12,6 @@ from ..base import BaseERPEstimator, fit_on, restore
 from ..bayes.estimator import BayesEstimator
 from ..bayes.fitting import FEW_SUBJECTS, Cohort, leave_out
 from ..inputs.channels import check_same_unit
-from ..inputs.factors import person_value, refuse_measurement
 from ..inputs.fingerprints import find_twins, fingerprint
 from ..inputs.layout import common_layout
 from ..inputs.recording import Recording
@@ -22,47 +21,59 @@ from ..inputs.subjects import Subject
 from ..messages import collect_warnings, warn
 from ..parallel import run_tasks
 from ..readers.names import composed
+from ..selection.factors import column_levels, ordered_levels, person_value, refuse_measurement
 
 _MAX_PARTS = 50  # beyond this many people, a few are left out together
 _MAX_FITS = 10  # for methods that have to start again
 
 
-def subject_groups(groups: Any, subjects: list[Subject], names: list[str]) -> dict[str, str]:
-    """Return the group of each subject who has one. ``names`` lists everybody, in order."""
+def subject_groups(groups: Any, subjects: list[Subject], names: list[str]) -> pd.Series:
+    """Return the group of each subject who has one, as categories in their order.
+
+    ``names`` lists everybody, in order.
+    """
     if groups is None:
-        return {}
-    found: dict[str, str] = {}
-    if isinstance(groups, str):
-        values = {subject.name: person_value(subject, groups) for subject in subjects}
-        found = {name: value_name(value) for name, value in values.items() if value is not None}
-    elif isinstance(groups, Mapping | pd.Series) and not isinstance(
-        getattr(groups, "index", None), pd.RangeIndex
-    ):
-        given = {composed(value_name(k)): v for k, v in groups.items() if not pd.isna(v)}
-        found = {n: value_name(given[composed(n)]) for n in names if composed(n) in given}
-    else:
-        listed = list(groups)
-        if len(listed) != len(names):
-            raise ValueError(
-                f"groups has {len(listed)} entries for {len(names)} subjects. Give one for each, "
-                "a dict by name, or a metadata column."
-            )
-        found = {n: value_name(v) for n, v in zip(names, listed, strict=True) if not pd.isna(v)}
-    if not set(found) & set(names):
+        return pd.Series(dtype="category")
+    values = _given_groups(groups, subjects, names)
+    labels = {name: value_name(values[name]) for name in names if not pd.isna(values.get(name))}
+    if not labels:
+        if isinstance(groups, str):
+            subjects[0].column(groups, "groups")  # raises if there is no such column
         raise ValueError(f"groups gives no group for any of {names[:5]}. Check the names.")
-    if missing := [subject.name for subject in subjects if subject.name not in found]:
+    if missing := [subject.name for subject in subjects if subject.name not in labels]:
         warn(f"These subjects are in no group: {', '.join(missing)}.")
-    found = {name: found[name] for name in names if name in found}
+    if isinstance(groups, str):
+        levels = column_levels(subjects, groups, labels.values())
+    else:
+        declared = getattr(getattr(groups, "dtype", None), "categories", ())
+        levels = ordered_levels(labels.values(), [value_name(level) for level in declared])
     refuse_measurement(
-        list(found.values()),
-        max(4, len(found) / 4),
+        levels,
+        len(labels),
         "which would each be a group. For a slope, as on age, pass the column as between to "
         "analyze_design or in a plan. For groups, cut it into a few.",
     )
-    sizes = Counter(found.values())
+    sizes = Counter(labels.values())
     if len(sizes) > 2 and (lone := [group for group, size in sizes.items() if size == 1]):
         warn(f"The group(s) {lone} have one member, who counts as a group. Check the spelling.")
-    return found
+    return pd.Series(pd.Categorical(list(labels.values()), levels), list(labels))
+
+
+def _given_groups(groups: Any, subjects: list[Subject], names: list[str]) -> dict[str, Any]:
+    """Look up each person's value: in a metadata column, by name, or by position."""
+    if isinstance(groups, str):
+        return {subject.name: person_value(subject, groups) for subject in subjects}
+    by_position = isinstance(getattr(groups, "index", None), pd.RangeIndex)
+    if isinstance(groups, Mapping | pd.Series) and not by_position:
+        given = {composed(value_name(name)): value for name, value in groups.items()}
+        return {name: given.get(composed(name)) for name in names}
+    listed = list(groups)
+    if len(listed) != len(names):
+        raise ValueError(
+            f"groups has {len(listed)} entries for {len(names)} subjects. Give one for each, "
+            "a dict by name, or a metadata column."
+        )
+    return dict(zip(names, listed, strict=True))
 
 
 def unusable(subjects: list[Subject], picks: Any) -> dict[str, str]:

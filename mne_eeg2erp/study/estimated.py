@@ -1,25 +1,21 @@
 """The estimates of a whole study, with their measures and files."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..arrays import as_generator
-from ..inputs.settings import By, check_count, check_number, check_option
+from ..inputs.settings import check_count, check_number, check_option, contrast_weights
 from ..io.atomic import PathLike
-from ..io.result_file import write_evokeds
-from ..io.study_files import check_free, file_names, write_tables
-from ..measures.estimates import Measuring, named_contrasts
-from ..measures.reliability import reliability_table
-from ..messages import plural
-from ..selection.components import Component, as_components
+from ..measures.estimates import Measuring, measured_components
+from ..measures.reliability import Splitting
+from ..messages import each_warning_once, plural
+from ..selection.cells import Weights
+from ..selection.components import as_components
 from ..stats.result import EffectTest
-from .quality import quality_table
-from .table import Member, measure_members
+from .data import StudyData
 
 
 class EstimatedStudy:
@@ -41,31 +37,23 @@ class EstimatedStudy:
         The subjects that each warning concerns.
     """
 
-    def __init__(
-        self,
-        members: dict[str, Member],
-        groups: dict[str, str],
-        by: By,
-        failed: dict[str, str],
-        warnings: dict[str, list[str]],
-        left_out: bool,
-    ) -> None:
-        self.members, self.groups, self.by = members, groups, by
-        self.failed, self.warnings, self.left_out = failed, warnings, left_out
-        self.evokeds = {name: member.evokeds for name, member in members.items()}
-        self.averages = {name: member.averages for name, member in members.items()}
-        self.estimators = {name: member.estimator for name, member in members.items()}
+    def __init__(self, data: StudyData) -> None:
+        self._data = data
+        self.evokeds, self.averages = data.evokeds, data.averages
+        self.estimators = {name: member.estimator for name, member in data.members.items()}
+        self.groups, self.by = data.groups, data.by
+        self.failed, self.warnings = data.failed, data.warnings
 
     @property
     def conditions(self) -> list[str]:
         """The conditions that anybody has."""
-        return list(dict.fromkeys(name for found in self.evokeds.values() for name in found))
+        return self._data.conditions
 
     def __repr__(self) -> str:
         """Say who was estimated, and how."""
         method = type(next(iter(self.estimators.values()))).__name__
         lost = f", {len(self.failed)} left out" if self.failed else ""
-        people = plural(len(self.members), "subject")
+        people = plural(len(self.evokeds), "subject")
         return f"<EstimatedStudy | {people} by {method}{lost}; {', '.join(self.conditions)}>"
 
     def quality(self) -> pd.DataFrame:
@@ -79,11 +67,7 @@ class EstimatedStudy:
             counts of ``down_weighted`` trials and ``bad_channels``, the lowest ``data_share``,
             ``p_atypical``, and the ``doubts`` in words.
         """
-        figures = {name: member.figures for name, member in self.members.items()}
-        counts = {n: {c: e.nave for c, e in found.items()} for n, found in self.evokeds.items()}
-        table = quality_table(figures, counts, self.warnings, self.failed)
-        table.insert(1, "group", [self.groups.get(name) for name in table["subject"]])
-        return table
+        return self._data.quality()
 
     def measure(
         self,
@@ -131,21 +115,12 @@ class EstimatedStudy:
             ``estimate`` has the interval ``lower`` to ``upper``, and ``average`` the standardised
             measurement error ``sme``. ``at_edge`` and ``average_at_edge`` flag a peak or an onset
             on the window's first or last sample. Components add ``component``, ``window_start``
-            and ``window_stop``.
+            and ``window_stop``. ``measures.attrs`` holds the ``notes``, and who was ``left_out``.
         """
         measuring = Measuring(level, n_draws, as_generator(random_state), plain=True)
-        return self._measure(
-            as_components(window, channels, mode), _listed(contrast) or [None], measuring, equate
-        )
-
-    def _measure(
-        self, components: list[Component], contrasts: list[Any], measuring: Measuring, equate: bool
-    ) -> pd.DataFrame:
-        check_option("equate", equate, (False, True))
-        named = named_contrasts(contrasts, self.conditions)
-        return measure_members(
-            self.members, self.groups, self.by, components, named, measuring, equate
-        )
+        contrasts = listed_contrasts(contrast) or self._data.each_condition()
+        selections = self._data.select(measured_components(window, channels, mode), contrasts)
+        return self._data.measure(selections, measuring, equate)
 
     def reliability(
         self,
@@ -156,12 +131,14 @@ class EstimatedStudy:
         target: float = 0.8,
         n_splits: int = 1000,
         random_state: Any = 0,
+        by_group: bool = False,
     ) -> pd.DataFrame:
         """Say how reliably the plain mean amplitude of each condition and contrast ranks people.
 
         It is the correlation across people between random halves of the trials, averaged over
         many splits and brought to full length by Spearman and Brown's formula. A correlation
-        with anything else cannot be expected to exceed its root.
+        with anything else cannot be expected to exceed its root. In a study with groups it is
+        taken within them, so that their difference does not pass for reliability.
 
         Parameters
         ----------
@@ -177,6 +154,8 @@ class EstimatedStudy:
             The number of random splits.
         random_state : int | Generator | RandomState | None
             The seed.
+        by_group : bool
+            Whether each ``group`` also gets rows of its own. That column is empty in the others.
 
         Returns
         -------
@@ -185,18 +164,15 @@ class EstimatedStudy:
             ``condition`` or contrast: ``n_subjects``, the harmonic mean ``n_trials`` of its rarest
             condition, the ``reliability``, its 95 % interval ``lower`` to ``upper``, and the
             ``trials_needed`` of that condition if all grow alike. It is NaN with fewer than four
-            people who have two trials.
+            people who have two trials. ``reliability.attrs`` holds the ``notes``.
         """
         check_number("target", target, below=1)
         check_count("n_splits", n_splits)
-        pairs = combinations(self.conditions, 2) if len(self.conditions) <= 4 else ()
-        contrasts = named_contrasts([None, *(_listed(contrast) or pairs)], self.conditions)
-        subjects, rng = (
-            [member.subject for member in self.members.values()],
-            as_generator(random_state),
-        )
-        components = as_components(window, channels)
-        return reliability_table(subjects, self.by, components, contrasts, target, n_splits, rng)
+        check_option("by_group", by_group, (False, True))
+        splitting = Splitting.seeded(random_state, target, n_splits)
+        components, contrasts = as_components(window, channels), listed_contrasts(contrast)
+        groups = self._data.group_table()
+        return self._data.reliability(components, contrasts, groups, splitting, by_group)
 
     def save(
         self,
@@ -207,7 +183,7 @@ class EstimatedStudy:
         contrast: Any = None,
         mode: str = "abs",
         tests: Sequence[EffectTest] | Mapping[str, EffectTest] = (),
-        design: pd.DataFrame | None = None,
+        design: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
         overwrite: bool = False,
         equate: bool = False,
     ) -> None:
@@ -222,54 +198,40 @@ class EstimatedStudy:
         window : tuple of float | Component | list of Component | None
             What to measure, in seconds. None takes everything from time zero on.
         channels : str | list of str | dict | None
-            As in ``measure``. The report shows the first, or else the channel with the largest
-            grand average.
+            As in ``measure``. The report shows their mean, as the tests take it; without any, the
+            channel with the largest grand average.
         contrast : tuple of str | dict | list | None
             One or several differences to measure and show beside the conditions.
         mode : "abs" | "pos" | "neg"
             As in ``measure``.
         tests : list of EffectTest | dict
             Results of the tests, to state in the report. A dict gives them titles.
-        design : DataFrame | None
-            The table of :func:`analyze_design`.
+        design : DataFrame | list of DataFrame | None
+            The table of :func:`analyze_design`, or several.
         overwrite : bool
             Whether to replace existing files. Nothing is written if one is in the way.
         equate : bool
             As in ``measure``.
         """
-        from ..viz.study_report import save_study_report
+        from .saving import Request, save_study
 
-        folder, names = Path(folder).expanduser(), file_names(list(self.members))
         listed = [tests] if isinstance(tests, EffectTest) else tests
-        titled = (
-            dict(listed)
-            if isinstance(listed, Mapping)
-            else {f"Test {i}": t for i, t in enumerate(listed, 1)}
-        )
-        check_free(folder, list(names.values()), overwrite)
-        times = [next(iter(found.values())).times for found in self.evokeds.values()]
-        whole = 0 if all(0 <= -t[0] < t[-1] for t in times) else None, None
-        components, contrasts = as_components(window, channels, mode), _listed(contrast)
-        measured = [replace(own, window=own.window or whole) for own in components]
-        measuring = Measuring(0.95, 1000, as_generator(0), plain=True)
-        measures = self._measure(measured, [None, *contrasts], measuring, equate)
-        more = {} if design is None else {"design": design}
-        if placed := [own for own in components if own.window and (own.name or own.channels)]:
-            if len(self.members) > 1 and len({len(t) for t in times}) == 1:
-                more["reliability"] = self.reliability(placed, contrast=contrasts)
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, evokeds in self.evokeds.items():
-            write_evokeds(
-                folder / names[name], list(evokeds.values()), overwrite=True, verbose="warning"
-            )
-        write_tables(folder, measures, self.quality(), titled, **more)
-        shown = named_contrasts(contrasts, self.conditions)
-        save_study_report(self, folder / "report.html", components, shown, titled, measures, more)
+        if not isinstance(listed, Mapping):
+            listed = {f"Test {number}": test for number, test in enumerate(listed, 1)}
+        designs = [design] if isinstance(design, pd.DataFrame) else list(design or ())
+        components = as_components(window, channels, mode)
+        request = Request(components, listed_contrasts(contrast), dict(listed), designs, equate)
+        with each_warning_once():
+            save_study(self._data, Path(folder).expanduser(), request, overwrite)
 
 
-def _listed(contrast: Any) -> list[Any]:
-    """Return one contrast, or a list of them, as a list."""
-    several = isinstance(contrast, list | tuple) and all(
-        isinstance(item, Mapping | list | tuple) for item in contrast
+def listed_contrasts(contrast: Any) -> list[Weights]:
+    """Return the weights of one contrast, or of a list of them. Two names are one difference."""
+    if contrast is None:
+        return []
+    several = isinstance(contrast, list | tuple) and (
+        any(isinstance(item, Mapping | list | tuple) for item in contrast)
+        or not contrast
+        or (isinstance(contrast, list) and len(contrast) != 2)
     )
-    return list(contrast) if several else [contrast] * (contrast is not None)
+    return [contrast_weights(item) for item in (contrast if several else [contrast])]

@@ -1,21 +1,24 @@
 """Estimate everybody in a study."""
 
 import re
-from collections.abc import Mapping
 from typing import Any
+
+import pandas as pd
 
 from ..base import BaseERPEstimator
 from ..bayes.estimator import BayesEstimator, GPEstimator
 from ..inputs.settings import By, check_count
 from ..inputs.subjects import NO_TRIALS, Subject
-from ..messages import Verbose, log_level, warn
+from ..messages import Verbose, collect_warnings, log_level, warn
 from ..parallel import one_thread, run_tasks
-from ..readers.people import gather_subjects, is_path
-from ..readers.subjects import read_subjects
+from ..readers.people import read_people
+from ..selection.cells import as_columns
+from ..selection.trials import without_level_text
 from .cohort import subject_groups, unseen_models, unusable
+from .data import StudyData
 from .estimated import EstimatedStudy
-from .quality import describe_person, rejected_percent
-from .table import Member
+from .members import Estimates, Member, estimate_person
+from .quality import rejected_percent
 
 _MIN_COHORT = 6  # people, so that four are left to calibrate each person's bands
 
@@ -60,22 +63,36 @@ def estimate_study(
     study : EstimatedStudy
         With ``evokeds``, ``measure`` and ``save``.
     """
+    with log_level(verbose):
+        return EstimatedStudy(estimate_people(subjects, estimator, groups, by, n_trials, n_jobs))
+
+
+def estimate_people(
+    subjects: Any,
+    estimator: BaseERPEstimator | None,
+    groups: Any,
+    by: By,
+    n_trials: int | None,
+    n_jobs: int | None,
+) -> StudyData:
+    """Do the work of :func:`estimate_study`."""
     if not isinstance(estimator, BaseERPEstimator | None):
         raise TypeError("estimator must be None or an estimator object, such as BayesEstimator().")
     if n_trials is not None:
         check_count("n_trials", n_trials)
-    with log_level(verbose), one_thread():
-        if is_path(subjects):
-            subjects = read_subjects(subjects, on_error="warn")
-        failed = {path.name: why for path, why in getattr(subjects, "failed", {}).items()}
-        empty: dict[str, int] = {}
-        named = isinstance(subjects, Mapping)
-        people = gather_subjects(subjects, empty)
+    with one_thread():
+        given = read_people(subjects)
+        for message in given.warnings:
+            warn(message)
+        people, failed = given.subjects, dict(given.unreadable)
         names = [person.name for person in people]
-        for name, position in empty.items():
-            names.insert(position, list(subjects)[position] if named else name)
-            failed[names[min(position, len(names) - 1)]] = f"It {NO_TRIALS}"
-        assigned = subject_groups(groups, people, names)
+        for name, position in given.empty.items():
+            names.insert(position, name)
+            failed[name] = f"It {NO_TRIALS}"
+        with collect_warnings() as remarks:
+            grouping = subject_groups(groups, people, names)
+        for message in remarks:
+            warn(message)
 
         if estimator is None or not estimator.__sklearn_is_fitted__():
             failed |= unusable(people, getattr(estimator, "picks", None))
@@ -84,7 +101,7 @@ def estimate_study(
             estimator = BayesEstimator() if len(people) >= _MIN_COHORT else GPEstimator()
         models, shared = [estimator] * len(people), estimator.__sklearn_is_fitted__()
         if people and not shared:
-            models = unseen_models(estimator, people, assigned, n_jobs)
+            models = unseen_models(estimator, people, grouping.to_dict(), n_jobs)
         tasks = [(m, person, by, n_trials) for m, person in zip(models, people, strict=True)]
         done = sorted(run_tasks(_estimate, tasks, n_jobs, desc="Estimating", unit="subject"))
 
@@ -94,10 +111,8 @@ def estimate_study(
         if isinstance(result, str):
             failed[person.name] = result
             continue
-        result[-1]["rejected_percent"] = rejected_percent(person)
-        members[person.name] = Member(
-            models[index], person.with_values(by, quiet=True).first_trials(n_trials, by), *result
-        )
+        result.figures["rejected_percent"] = rejected_percent(person)
+        members[person.name] = Member(models[index], _used_trials(person, by, n_trials), result)
         concerned[person.name] = [text.replace(person.title, "the subject") for text in messages]
     if not members:
         name, why = next(iter(failed.items()))
@@ -106,17 +121,34 @@ def estimate_study(
     left_out = _merged({name: [f"Left out of the study: {why}"] for name, why in failed.items()})
     for message, listed in (notes | left_out).items():
         warn(f"{message} Subjects concerned: {', '.join(listed)}.")
-    return EstimatedStudy(members, assigned, by, failed, notes, left_out=not shared)
+    if counts := _without_level([person for person in people if person.name in members], by):
+        remarks.append(without_level_text(as_columns(by), counts))
+        warn(remarks[-1])
+    reading_notes = list(dict.fromkeys(given.warnings + given.reading_notes))
+    return StudyData(
+        members, grouping, by, n_trials, not shared, failed, notes, remarks, reading_notes
+    )
 
 
-def _estimate(estimator: BaseERPEstimator, person: Subject, by: By, count: int | None) -> Any:
+def _used_trials(person: Subject, by: By, count: int | None) -> Subject:
+    return person.with_values(by, quiet=True).first_trials(count, by)
+
+
+def _without_level(people: list[Subject], by: By) -> dict[str, int]:
+    """Count the trials that have no value of ``by``, for each person who has any."""
+    counts = {}
+    for person in people if by is not None else ():
+        values = pd.DataFrame({column: person.column(column) for column in as_columns(by)})
+        counts[person.name] = int(values.isna().any(axis=1).sum())
+    return {name: count for name, count in counts.items() if count}
+
+
+def _estimate(
+    estimator: BaseERPEstimator, person: Subject, by: By, count: int | None
+) -> Estimates | str:
     """Return one person's results and a description of their data, or why there are none."""
     try:
-        prediction = estimator.estimate(
-            person.with_values(by).first_trials(count, by), by is None, by=by
-        )
-        evokeds = dict(zip(prediction.groups, prediction.evokeds(), strict=True))
-        return evokeds, prediction.averages(), describe_person(prediction)
+        return estimate_person(estimator, _used_trials(person, by, count), by)
     except ValueError as error:
         return str(error)
 

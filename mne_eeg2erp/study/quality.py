@@ -20,10 +20,32 @@ _FEW = 1 / 3  # of the study's median count in a condition
 _OUTVOTED = 0.25  # of an equal weight
 _N_BOXES = 8  # of the epoch, in which an estimate is compared with its plain mean
 _FALSE_FLAGS = 0.02  # of people, in whose noise alone a stretch passes for a clear wave
+_COLUMNS = (
+    "n_trials noise unit down_weighted bad_channels data_share p_atypical rejected_percent doubts"
+).split()
+
+Figures = dict[str, Any]
 
 
-def describe_person(prediction: Prediction) -> dict[str, Any]:
+def describe_person(predictions: list[Prediction]) -> Figures:
     """Return the figures of one person's row in the quality table."""
+    each = pd.DataFrame(map(_describe, predictions))
+    if len(each) == 1:
+        return each.to_dict("records")[0]
+    names = {
+        c: dict.fromkeys(", ".join(filter(None, each[c])).split(", ")) for c in ("noisy", "far")
+    }
+    return {
+        **{column: ", ".join(listed) for column, listed in names.items()},
+        **each[["n_trials", "down_weighted"]].sum(),
+        **each[["n_channels", "bad_channels", "p_atypical"]].max(),
+        "noise": each["noise"].mean(),
+        "unit": each["unit"][0],
+        "data_share": each["data_share"].min(),
+    }
+
+
+def _describe(prediction: Prediction) -> Figures:
     recording, estimate = prediction.recording, prediction.estimate
     trials, types = recording.trials, np.array(recording.layout.ch_types)
     kind = str(types[trials.present][0])
@@ -113,7 +135,7 @@ def quality_table(
     table["doubts"] = ["; ".join(found) for found in doubts.values()]
     order = sorted(doubts, key=lambda name: (-len(doubts[name]), -np.nan_to_num(ratios[name])))
     lost = pd.DataFrame({"doubts": [f"Left out: {why}" for why in failed.values()]}, list(failed))
-    table = table.loc[order].drop(columns=["n_channels", "noisy", "far"])
+    table = table.loc[order, _COLUMNS]
     table = pd.concat([lost, table])[table.columns] if failed else table
     whole = dict.fromkeys(("n_trials", "down_weighted", "bad_channels"), "Int64")
     return table.astype(whole).reset_index(names="subject")

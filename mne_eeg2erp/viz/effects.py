@@ -43,10 +43,14 @@ def _mark(ax: Any, result: Any, site: str, handles: dict[str, Any]) -> tuple[flo
     """Draw the window and a site's evidence, and return the factor and name of its unit."""
     if result.window is not None:
         handles["Window"] = ax.axvspan(*result.window, color="0.93", zorder=-1)
+    half_step = 0.5 / result.effect.info["sfreq"]  # so that one sample has a bar too
     for row in result.evidence[result.evidence["channel"] == site].itertuples():
         mark = dict(color=colour(3), lw=5, solid_capstyle="butt")
         (handles["Corrected p ≤ 0.05"],) = ax.plot(
-            [row.start, row.stop], [0.02, 0.02], transform=ax.get_xaxis_transform(), **mark
+            [row.start - half_step, row.stop + half_step],
+            [0.02, 0.02],
+            transform=ax.get_xaxis_transform(),
+            **mark,
         )
     zero_lines(ax)
     names, members = np.char.lower(result.effect.ch_names), np.char.lower(result.sites[site])

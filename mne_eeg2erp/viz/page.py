@@ -20,16 +20,15 @@ class Page:
     def __init__(self, title: str) -> None:
         self.report = mne.Report(title=title, image_format="png")
 
-    def add_text(
-        self, title: str, tag: str, *paragraphs: str, table: pd.DataFrame | None = None
-    ) -> None:
-        """Add paragraphs, and a table below them."""
-        html = "".join(f"<p>{escape(paragraph)}</p>" for paragraph in paragraphs)
-        if table is not None:
-            classes = "table table-sm table-striped"
-            html += table.to_html(
-                index=False, border=0, justify="left", classes=classes, na_rep=""
-            )
+    def add_text(self, title: str, tag: str, *blocks: str | pd.DataFrame) -> None:
+        """Add paragraphs and tables."""
+        classes = "table table-sm table-striped"
+        html = "".join(
+            f"<p>{escape(block)}</p>"
+            if isinstance(block, str)
+            else block.to_html(index=False, border=0, justify="left", classes=classes, na_rep="")
+            for block in blocks
+        )
         self.report.add_html(html, title, tags=(tag,))
 
     def add_figure(self, title: str, tag: str, figure: Figure, caption: str | None = None) -> None:

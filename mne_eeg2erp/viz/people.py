@@ -1,81 +1,10 @@
 """Many people's estimates, on common axes at one site."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
-
-import mne
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..uncertainty import Z95
-from ..units import plot_unit
-from .canvas import at_site, band, colour, get_axes, text, zero_lines
-
-ByCondition = Mapping[str, mne.Evoked]
-
-
-class Site(NamedTuple):
-    """The channel or region that is shown."""
-
-    name: str
-    channels: list[str]
-    unit: str
-
-
-class Panel(NamedTuple):
-    """One estimate at the site, in the unit that MNE plots in."""
-
-    subject: str
-    condition: str
-    n_trials: int
-    times: np.ndarray
-    waves: np.ndarray | None  # the estimate, half its 95 % band, and the plain mean
-
-
-def choose_site(people: Iterable[ByCondition], regions: dict[str, list[str]] | None) -> Site:
-    """Take the first region, or else the channel that most people have with the largest ERP."""
-    waves, types = defaultdict(list), {}
-    spelling: dict[str, str] = {}
-    for evoked in (evoked for found in people for evoked in found.values()):
-        for name, kind, row in zip(
-            evoked.ch_names, evoked.get_channel_types(), evoked.data, strict=True
-        ):
-            if name not in evoked.info["bads"]:
-                name = spelling.setdefault(name.casefold(), name)
-                waves[name].append(row)
-                types[name] = kind
-    if regions is None:
-        kind = next(iter(types.values()))
-
-        def size(name: str) -> tuple[int, float]:
-            length = min(map(len, waves[name]))
-            return len(waves[name]), float(np.var(np.median([w[:length] for w in waves[name]], 0)))
-
-        best = max((name for name in waves if types[name] == kind), key=size)
-        regions = {best: [best]}
-    name, channels = next(iter(regions.items()))
-    known = [spelling[c.casefold()] for c in channels if c.casefold() in spelling]
-    if not known:
-        raise ValueError(
-            f"Channel(s) {channels} are missing or marked bad. Choose from {list(waves)}."
-        )
-    return Site(known[0] if channels == [name] else name, channels, plot_unit(types[known[0]])[1])
-
-
-def make_panels(
-    subject: str, evokeds: ByCondition, averages: ByCondition, site: Site
-) -> list[Panel]:
-    """Return a panel for each condition. A region's band is its channels' mean, an upper bound."""
-    panels = []
-    for name, evoked in evokeds.items():
-        found = [
-            at_site(evoked, site.channels, v)
-            for v in (evoked.data, Z95 * evoked.std, averages[name].data)
-        ]
-        waves = None if found[0] is None else np.array(found)
-        panels.append(Panel(subject, name, evoked.nave, evoked.times, waves))
-    return panels
+from ..measures.panels import Panel, Site
+from .canvas import band, colour, get_axes, text, zero_lines
 
 
 def common_limits(panels: list[Panel]) -> tuple[float, float]:
@@ -107,7 +36,7 @@ def plot_panels(
         counts = ", ".join(str(panel.n_trials) for panel in own)
         noun = "trial" if counts == "1" else "trials"
         ax.set_title(f"{text(own[0].subject)}\n{counts} {noun}", fontsize="small")
-        ax.set(ylim=limits, xlim=own[0].times[[0, -1]])
+        ax.set(ylim=limits)
         ax.tick_params(labelsize="small", labelleft=index % n_columns == 0)
         zero_lines(ax)
         for panel in own:
@@ -117,6 +46,7 @@ def plot_panels(
             color, (wave, half, plain) = colour(conditions.index(panel.condition)), panel.waves
             ax.plot(panel.times, plain, color=color, lw=0.5, alpha=0.6)
             handles[text(panel.condition)] = band(ax, panel.times, wave, half, color)
+        ax.set_xlim(min(panel.times[0] for panel in own), max(panel.times[-1] for panel in own))
     labels = ["\u200b" + name for name in handles]  # or a leading underscore would hide one
     figure.legend(
         handles.values(), labels, loc="outside right upper", frameon=False, fontsize="small"

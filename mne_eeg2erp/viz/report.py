@@ -64,7 +64,7 @@ def save_report(scores: pd.DataFrame, fname: PathLike, *, overwrite: bool = Fals
             "number of trials whose plain mean would score the same; it is given where a method "
             "beats a flat line and the template."
         )
-        page.add_text("Summary", "tables", method, table=table)
+        page.add_text("Summary", "tables", method, table)
         at_five = scores[scores["k"] == (label := nearest_count(scores, None))]
         by_subject = 100 * at_five.pivot_table(
             "r2", ["subject", "condition"], "estimator", sort=False
@@ -75,7 +75,7 @@ def save_report(scores: pd.DataFrame, fname: PathLike, *, overwrite: bool = Fals
             "R² (%) by subject",
             "tables",
             f"From {count}. The subjects for whom {best} does worst come first.",
-            table=by_subject.reset_index(allow_duplicates=True),
+            by_subject.reset_index(allow_duplicates=True),
         )
 
 

@@ -1,33 +1,50 @@
 """The tables of a study's report, in words and rounded."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ..io.study_files import in_table_units
+from ..units import number_text
+
+_MAX_PLACES = 3  # of a scan's evidence, in one row
 
 
-def _shown(values: pd.Series, pattern: str) -> pd.Series:
-    return values.astype(object).map(lambda v: "" if pd.isna(v) else pattern.format(v))
+def _shown(values: pd.Series, write: str | Callable[[float], str] = "{}") -> pd.Series:
+    """Write a column by a pattern or a function, and leave what is missing blank."""
+    function = write.format if isinstance(write, str) else write
+    return values.astype(object).map(lambda value: "" if pd.isna(value) else function(value))
 
 
-def _filled(columns: dict[str, Any], always: str = "") -> pd.DataFrame:
+def _filled(columns: dict[str, pd.Series], always: str = "") -> pd.DataFrame:
     return pd.DataFrame({k: v for k, v in columns.items() if k == always or (v != "").any()})
+
+
+def _amounts(table: pd.DataFrame, column: str, decimals: int = 2) -> pd.Series:
+    text = _shown(table[column], partial(number_text, decimals=decimals))
+    return (text + "\u00a0" + _shown(table["unit"])).where(table[column].notna(), "")
+
+
+def _intervals(
+    table: pd.DataFrame, write: str | Callable[[float], str] = number_text
+) -> pd.Series:
+    text = _shown(table["lower"], write) + " to " + _shown(table["upper"], write)
+    return text.where(table["lower"].notna(), "")
 
 
 def readable_quality(quality: pd.DataFrame) -> pd.DataFrame:
     """Return the quality table."""
     table = in_table_units(quality, ["noise"])
-    noise = _shown(table["noise"], "{:.1f}\u00a0") + _shown(table["unit"], "{}")
     columns = {
         "Subject": table["subject"],
-        "Group": _shown(table["group"], "{}"),
-        "Trials": _shown(table["n_trials"], "{}"),
+        "Group": _shown(table["group"]),
+        "Trials": _shown(table["n_trials"]),
         "Rejected": _shown(table["rejected_percent"], "{:.0f} %"),
-        "Noise": noise.where(table["noise"].notna(), ""),
-        "Down-weighted": _shown(table["down_weighted"], "{}"),
-        "Bad channels": _shown(table["bad_channels"], "{}"),
+        "Noise": _amounts(table, "noise", decimals=1),
+        "Down-weighted": _shown(table["down_weighted"]),
+        "Bad channels": _shown(table["bad_channels"]),
         "Own share": _shown(100 * table["data_share"], "{:.0f} %"),
         "P(atypical)": _shown(table["p_atypical"], "{:.2f}"),
         "Doubts": table["doubts"],
@@ -35,33 +52,78 @@ def readable_quality(quality: pd.DataFrame) -> pd.DataFrame:
     return _filled(columns, "Doubts")
 
 
-def condition_means(measures: pd.DataFrame, site: str) -> pd.DataFrame:
-    """Return the mean over people of the plain mean amplitude, by group and condition."""
-    at_site = measures["channel"].str.casefold() == site.casefold()
-    rows = in_table_units(
-        measures[at_site & (measures["measure"] == "mean_amplitude")], ["average"]
-    )
-    groups = rows.assign(group=rows["group"].fillna("")).groupby(
-        ["group", "condition"], sort=False
-    )
-    table = groups["average"].agg(["count", "mean", "std", "sem"]).reset_index()
-    table, unit = table.sort_values("group", kind="stable"), rows["unit"].iloc[0]
-    columns = {
-        "Group": table["group"],
-        "Condition": table["condition"],
-        "Subjects": table["count"],
+def readable_means(means: pd.DataFrame) -> pd.DataFrame:
+    """Return the mean amplitudes by site, group and condition."""
+    table = in_table_units(means, ["mean", "sd", "lower", "upper"])
+    titles = {"site": "Site", "group": "Group"}
+    columns = {title: table[name] for name, title in titles.items() if table[name].nunique() > 1}
+    columns |= {
+        "Condition": table["cell"],
+        "Subjects": table["n"],
+        "Mean": _amounts(table, "mean"),
+        "SD": _shown(table["sd"], number_text),
+        "95 % CI": _intervals(table),
     }
-    for title, name in ((f"Mean ({unit})", "mean"), ("SD", "std"), ("Standard error", "sem")):
-        columns[title] = _shown(table[name], "{:.2f}")
     return _filled(columns)
+
+
+def readable_cells(cells: pd.DataFrame) -> pd.DataFrame:
+    """Return the cells of a test, or of a design's effects."""
+    table = in_table_units(cells, ["mean", "lower", "upper"])
+    columns = {"Effect": table["effect"]} if "effect" in table else {}
+    if "ch_type" in table and table["ch_type"].nunique() > 1:
+        columns["Type"] = table["ch_type"]
+    columns |= {
+        "Cell": table["cell"],
+        "n": table["n"],
+        "Mean": _amounts(table, "mean"),
+        "95 % CI": _intervals(table),
+    }
+    return _filled(columns)
+
+
+def readable_design(design: pd.DataFrame) -> pd.DataFrame:
+    """Return the table of ``analyze_design``."""
+    optional = ["estimate", "lower", "upper", "unit", "estimate_of", "contrast", "evidence"]
+    table = design.assign(**{name: np.nan for name in optional if name not in design})
+    table = in_table_units(table, ["estimate", "lower", "upper"])
+    columns = {
+        "Component": _shown(table["component"]),
+        "Of": _shown(table["contrast"]),
+        "Effect": table["effect"],
+        "F": _shown(table["F"], "{:.2f}"),
+        "df1": _shown(table["df1"], "{:.3g}"),
+        "df2": _shown(table["df2"], "{:.3g}"),
+        "p": _shown(table["p_value"], "{:.3g}"),
+        "Partial eta²": _shown(table["effect_size"], "{:.2f}"),
+        "Subjects": table["n_subjects"],
+        "Estimate of": _shown(table["estimate_of"]),
+        "Estimate": _amounts(table, "estimate"),
+        "95 % CI": _intervals(table),
+        "Evidence": pd.Series([_places(found) for found in table["evidence"]], table.index),
+    }
+    return _filled(columns)
+
+
+def _places(evidence: pd.DataFrame | float) -> str:
+    if not isinstance(evidence, pd.DataFrame):
+        return ""
+    places = [
+        f"{row.channel}, {1e3 * row.start:.0f} to {1e3 * row.stop:.0f} ms"
+        for row in evidence[:_MAX_PLACES].itertuples()
+    ]
+    return "; ".join(places) + (" and elsewhere" if len(evidence) > _MAX_PLACES else "")
 
 
 def readable_reliability(table: pd.DataFrame) -> pd.DataFrame:
     """Return the reliabilities of one component."""
     table = table.dropna(subset="reliability")
     needed = _shown(table["trials_needed"], "{:.0f}")
-    columns = {
-        "Condition": table["condition"],
+    columns = {"Condition": table["condition"]}
+    if "group" in table:
+        columns["Group"] = table["group"].astype(object).fillna("Within all groups")
+    columns |= {
+        "Subjects": table["n_subjects"],
         "Trials": _shown(table["n_trials"], "{:.0f}"),
         "Reliability": _shown(table["reliability"], "{:.2f}"),
         "95 % CI": _shown(table["lower"], "{:.2f} to ") + _shown(table["upper"], "{:.2f}"),

@@ -6,7 +6,7 @@ from helpers import from_array
 
 from mne_eeg2erp import Component, MeanEstimator, estimate_study
 from mne_eeg2erp.measures.averages import Strata
-from mne_eeg2erp.measures.reliability import _split_half
+from mne_eeg2erp.measures.reliability import split_half
 
 
 def test_conditions_and_their_difference():
@@ -33,6 +33,6 @@ def test_the_interval_covers():
         people = [
             Strata([rng.normal(rng.normal(), size, (10, 1, 1))], np.ones(1)) for size in noise
         ]
-        _, lower, upper = _split_half(people, 50, rng)
+        _, lower, upper = split_half(people, np.zeros(20, int), 50, rng)
         covered.append(lower <= 30 / 61 <= upper)
     assert 0.9 <= np.mean(covered) <= 0.99

@@ -22,7 +22,7 @@ TABLE = "participant_id\tage\tgroup\nsub-01\t7,5\tKontrolle\nsub-02\t8\tgeübt\n
 )
 def test_ways_of_saving(tmp_path, content):
     (path := tmp_path / "p.tsv").write_bytes(content)
-    assert read_groups(path, "group", SUBJECTS) == {"sub-01": "Kontrolle", "x7": "geübt"}
+    assert read_groups(path, "group", SUBJECTS).to_dict() == {"sub-01": "Kontrolle", "x7": "geübt"}
     table = read_participants(path, SUBJECTS)
     assert table["age"].tolist() == [7.5, 8, 9]
     assert table.iloc[:, 1].isna().tolist() == [False, False, True]

@@ -69,6 +69,7 @@ def test_within_people_equals_afex(people, within):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.age. is fitted as a slope")
 def test_groups_are_welchs_and_slopes_are_robust(people, values):
     table = analyze_design(people, WHOLE, within=WITHIN, between=["group"]).set_index("effect")
     effects = values[:, :3].mean(axis=1) - values[:, 3:].mean(axis=1)
@@ -143,7 +144,7 @@ def test_a_scan_finds_the_one_effect_and_says_where(between):
 
 
 def test_people_and_columns_that_do_not_fit(people):
-    with pytest.warns(EstimateWarning, match=r"empty cell: 0 \(loss/s1\)"):
+    with pytest.warns(EstimateWarning, match=r"empty cell: 0 \(loss/s1, loss/s2, loss/s3\)"):
         table = analyze_design([people[0]["win"], *people[1:]], WHOLE, within=WITHIN)
     pd.testing.assert_frame_equal(table, analyze_design(people[1:], WHOLE, within=WITHIN))
     timed = [epochs.copy() for epochs in people]

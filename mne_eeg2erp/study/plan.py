@@ -1,8 +1,7 @@
-"""What the ``study`` command is to do: from its options, or from a plan in TOML."""
+"""An analysis that is declared beforehand, and its file in TOML."""
 
 import difflib
 import tomllib
-from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
@@ -18,10 +17,7 @@ from ..inputs.settings import (
 )
 from ..readers.names import composed
 from ..readers.text import UNKNOWN_LETTER, read_text
-from ..selection.components import Component, as_components
-
-# The options of the command that a plan takes the place of.
-_OPTIONS = "files window channels mode compare groups by model n_trials picks statistic equate"
+from ..selection.components import Component
 
 
 @dataclass
@@ -51,39 +47,6 @@ def blame(source: Any, key: str) -> Iterator[None]:
         yield
     except (TypeError, ValueError) as error:
         raise ValueError(str(error) if source is None else f"{source}: {key}: {error}") from None
-
-
-def make_plan(args: Namespace) -> Plan:
-    """Return the plan that a file or the options give."""
-    if args.plan is not None:
-        if given := [name for name in _OPTIONS.split() if getattr(args, name)]:
-            raise ValueError(
-                f"A plan says everything, so {given} cannot go with --plan. Put it in the plan."
-            )
-        return read_plan(args.plan)
-    if not args.files:
-        raise ValueError("Name the files of the study, or pass --plan.")
-    if args.compare and args.compare[0] == args.compare[1]:
-        raise ValueError("--compare needs two different conditions.")
-    if args.statistic == "mean" and args.window is None:
-        raise ValueError("--statistic mean tests the mean in a window. Pass --window START STOP.")
-    if len(args.groups or ()) > 2:
-        raise ValueError("--groups takes a table and a column. Put the files before it.")
-    return Plan(
-        args.files,
-        as_components(args.window, sites_of(args.channels), args.mode or "abs"),
-        groups=args.groups[0] if len(args.groups or ()) == 1 else args.groups,
-        by=args.by,
-        contrasts=[tuple(args.compare)] if args.compare else [],
-        statistic=args.statistic or "scan",
-        **{name: getattr(args, name) for name in ("equate", "n_trials", "picks", "model")},
-    )
-
-
-def sites_of(texts: list[str] | None) -> list[Any] | None:
-    """Turn the values of ``--channels`` into channels and regions."""
-    parts = [text.partition("=") for text in texts or ()]
-    return [{name: rest.split(",")} if region else name for name, region, rest in parts] or None
 
 
 def _kind(value: Any, kind: type, example: str) -> Any:

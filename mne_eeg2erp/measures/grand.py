@@ -1,0 +1,229 @@
+"""Grand averages of a selection: waveforms, maps and mean amplitudes. Nothing here is shrunk."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ..inputs.settings import window_mask
+from ..selection.cells import Weights
+from ..selection.components import Component
+from ..selection.entries import Entry
+from ..selection.notes import some_text
+from ..selection.selection import Selection
+from ..selection.times import Span, Timing
+from ..units import plot_unit
+from .panels import ByCondition, Site, largest_channel, site_wave
+
+_N_STRETCHES = 4  # that are mapped when there is no window
+_MAX_LISTED_SITES = 8  # that get their own means beside those of their mean
+
+
+class Curve(NamedTuple):
+    """A mean over people, in the unit that MNE plots in."""
+
+    times: np.ndarray
+    mean: np.ndarray
+    error: np.ndarray  # its standard error
+    n_people: int
+
+
+class Maps(NamedTuple):
+    """Grand averages at every channel of one type, in the unit that MNE plots in."""
+
+    info: mne.Info
+    names: list[str]
+    spans: list[Span]
+    values: np.ndarray  # (n_spans, n_names, n_channels); NaN where nobody has a channel
+
+
+@dataclass
+class GrandAverages:
+    """One component in one channel type."""
+
+    component: Component
+    site: Site
+    sites: list[str]  # of the selection, whose mean is shown
+    chosen_by_size: bool  # and not by the user
+    span: Span | None  # of the window
+    conditions: dict[str, dict[str, Curve]]  # by group, then by condition
+    differences: dict[str, dict[str, Curve]]  # by contrast, then by group
+    maps: Maps | None
+    means: pd.DataFrame | None  # by site, group and condition, in SI units
+
+
+@dataclass
+class Averages:
+    """What grand averages are made of."""
+
+    selection: Selection
+    evokeds: Mapping[str, ByCondition]  # each person's plain averages
+    measures: pd.DataFrame  # the rows of this component
+    groups: Mapping[str, list[str]]  # the names of each group's people
+
+    def grand(
+        self, ch_type: str, conditions: Sequence[str], contrasts: Mapping[str, Weights]
+    ) -> GrandAverages:
+        """Average some conditions and contrasts at the component's sites of one type."""
+        selection = self.selection
+        sites, chosen_by_size = self._shown_sites(ch_type)
+        singles = {name: {name: 1.0} for name in conditions}
+        curves = {
+            name: {
+                group: curve
+                for group, members in self.groups.items()
+                if (curve := self._curve(self._having(weights, members), weights, sites))
+            }
+            for name, weights in (singles | dict(contrasts)).items()
+        }
+        by_group = {
+            group: {name: curves[name][group] for name in singles if group in curves[name]}
+            for group in self.groups
+        }
+        name = sites[0] if len(sites) == 1 else f"the mean of {some_text(sites)}"
+        has_window = selection.component.window is not None
+        return GrandAverages(
+            selection.component,
+            Site(name, ch_type),
+            sites,
+            chosen_by_size,
+            selection.span if has_window else None,
+            {group: lines for group, lines in by_group.items() if lines},
+            {name: curves[name] for name in contrasts if curves[name]},
+            self._maps(ch_type, singles | dict(contrasts)),
+            self._means(sites, name) if has_window else None,
+        )
+
+    def _shown_sites(self, ch_type: str) -> tuple[list[str], bool]:
+        """Return the sites that a test averages, or the largest if they make no useful mean."""
+        selection = self.selection
+        sites = selection.sites.averaged_of(ch_type)
+        if len(sites) == 1 or (selection.sites.named and ch_type not in selection.cancelled):
+            return sites, False
+        owners = {key: site for site in sites for key in selection.sites.channels[site]}
+        people = [self.evokeds[name] for name in selection.names]
+        return [owners[largest_channel(people, owners)]], True
+
+    def _having(self, weights: Weights, members: Sequence[str] | None = None) -> list[Entry]:
+        """Return those who were measured in some conditions, on one time axis."""
+        bins = [bin_.name for bin_ in self.selection.cells.bins]
+        return [
+            entry
+            for entry in self.selection.entries
+            if (members is None or entry.name in members)
+            and entry.has_together([bins.index(name) for name in weights])
+        ]
+
+    def _curve(self, entries: list[Entry], weights: Weights, sites: list[str]) -> Curve | None:
+        waves, axes = [], []
+        for entry in entries:
+            if channels := self.selection.sites.weights(entry.person, sites):
+                evokeds = self.evokeds[entry.name]
+                waves.append(
+                    sum(w * site_wave(evokeds[name], channels) for name, w in weights.items())
+                )
+                axes.append(evokeds[next(iter(weights))].times)
+        if not waves:
+            return None
+        times = _shared_times(axes)
+        aligned = np.array([np.interp(times, *pair) for pair in zip(axes, waves, strict=True)])
+        error = aligned.std(axis=0) / max(len(aligned) - 1, 1) ** 0.5
+        return Curve(times, aligned.mean(axis=0), error, len(aligned))
+
+    def _maps(self, ch_type: str, cells: Mapping[str, Weights]) -> Maps | None:
+        having = {name: entries for name, w in cells.items() if (entries := self._having(w))}
+        if not having:
+            return None
+        name, entries = next(iter(having.items()))
+        fullest = max(entries, key=lambda entry: len(entry.person.good))
+        example = self.evokeds[fullest.name][next(iter(cells[name]))]
+        rows = np.flatnonzero(np.array(example.get_channel_types()) == ch_type)
+        if not len(rows):
+            return None
+        info = mne.pick_info(example.info, rows)
+        info["bads"] = []
+        keys = [channel.casefold() for channel in info["ch_names"]]
+        spans = [self.selection.span]
+        if self.selection.component.window is None:
+            times = example.times[Timing(None).samples(example.times)]
+            edges = np.linspace(times[0], times[-1], _N_STRETCHES + 1).tolist()
+            spans = list(zip(edges, edges[1:], strict=False))
+        maps = {}
+        for name, entries in having.items():
+            each = np.array(
+                [self._person_maps(entry, cells[name], keys, spans) for entry in entries]
+            )
+            with np.errstate(invalid="ignore"):
+                mean = np.nansum(each, axis=0) / np.isfinite(each).sum(axis=0)
+            if np.isfinite(mean).any(axis=1).all():
+                maps[name] = plot_unit(ch_type)[0] * mean
+        return (
+            Maps(info, list(maps), spans, np.stack(list(maps.values()), axis=1)) if maps else None
+        )
+
+    def _person_maps(
+        self, entry: Entry, weights: Weights, keys: list[str], spans: list[Span]
+    ) -> np.ndarray:
+        """Return (n_spans, n_keys), with NaN for what a person lacks."""
+        good = [column for column, key in enumerate(keys) if key in entry.person.good]
+        values = np.full((len(spans), len(keys)), np.nan)
+        values[:, good] = 0
+        for name, weight in weights.items():
+            evoked = self.evokeds[entry.name][name]
+            rows = {channel.casefold(): row for row, channel in enumerate(evoked.ch_names)}
+            data = evoked.data[[rows[keys[column]] for column in good]]
+            for row, (start, stop) in enumerate(spans):
+                if start > evoked.tmax or stop < evoked.tmin:
+                    values[row] = np.nan
+                else:
+                    inside = window_mask("window", (start, stop), evoked.times, clip=True)
+                    values[row, good] += weight * data[:, inside].mean(axis=1)
+        return values
+
+    def _means(self, sites: list[str], name: str) -> pd.DataFrame:
+        """Summarise the table's own mean amplitudes, at the shown site and at its parts."""
+        measures = self.measures
+        rows = measures[
+            (measures["measure"] == "mean_amplitude") & measures["channel"].isin(sites)
+        ]
+        parts = {name: rows}
+        if 1 < len(sites) <= _MAX_LISTED_SITES:
+            parts |= {site: rows[rows["channel"] == site] for site in sites}
+        summary = []
+        for site, part in parts.items():
+            for group, members in self.groups.items():
+                in_group = part[part["subject"].isin(members)]
+                for cell in self.selection.cells.names:
+                    values = (
+                        in_group[in_group["condition"] == cell]
+                        .groupby("subject")["average"]
+                        .mean()
+                    )
+                    if len(values):
+                        summary.append(
+                            (site, group, cell, *_describe(values), rows["unit"].iloc[0])
+                        )
+        columns = ["site", "group", "cell", "n", "mean", "sd", "lower", "upper", "unit"]
+        return pd.DataFrame(summary, columns=columns)
+
+
+def _describe(values: pd.Series) -> tuple[int, float, float, float, float]:
+    """Return the count, the mean, the deviation, and Student's 95 % interval."""
+    margin = stats.t.ppf(0.975, len(values) - 1) * values.sem()
+    return len(values), values.mean(), values.std(), values.mean() - margin, values.mean() + margin
+
+
+def _shared_times(axes: list[np.ndarray]) -> np.ndarray:
+    """Return the commonest time axis, cut to what all cover."""
+    keys = [(len(times), times[0], times[-1]) for times in axes]
+    counts = Counter(keys)
+    usual = axes[keys.index(max(sorted(counts), key=counts.__getitem__))]
+    slack = (usual[1] - usual[0]) / 2
+    start, stop = max(times[0] for times in axes), min(times[-1] for times in axes)
+    shared = usual[(usual > start - slack) & (usual < stop + slack)]
+    return shared if len(shared) > 1 else usual

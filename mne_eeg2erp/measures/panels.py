@@ -1,0 +1,78 @@
+"""One person's waveforms at the site that is shown."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from ..uncertainty import Z95
+from ..units import plot_unit
+
+ByCondition = Mapping[str, mne.Evoked]
+
+
+class Site(NamedTuple):
+    """The channel, or the mean of channels, that is shown."""
+
+    name: str
+    ch_type: str
+
+    @property
+    def unit(self) -> str:
+        """The unit that MNE plots it in."""
+        return plot_unit(self.ch_type)[1]
+
+
+class Panel(NamedTuple):
+    """One estimate at the site, in the unit that MNE plots in."""
+
+    subject: str
+    condition: str
+    n_trials: int
+    times: np.ndarray
+    waves: np.ndarray | None  # the estimate, half its 95 % band, and the plain mean
+
+
+def site_wave(
+    evoked: mne.Evoked, weights: Mapping[str, float], values: np.ndarray | None = None
+) -> np.ndarray:
+    """Return a weighted sum of channels, by their casefolded names, in the unit of plots."""
+    rows = {name.casefold(): row for row, name in enumerate(evoked.ch_names)}
+    used = [rows[key] for key in weights]
+    factor, _ = plot_unit(mne.channel_type(evoked.info, used[0]))
+    return (
+        factor
+        * np.array(list(weights.values()))
+        @ (evoked.data if values is None else values)[used]
+    )
+
+
+def largest_channel(people: Iterable[ByCondition], among: Collection[str]) -> str:
+    """Return the one of some casefolded names that most people have, with the largest ERP."""
+    waves = defaultdict(list)
+    for evoked in (evoked for evokeds in people for evoked in evokeds.values()):
+        for name, wave in zip(evoked.ch_names, evoked.data, strict=True):
+            if name.casefold() in among and name not in evoked.info["bads"]:
+                waves[name.casefold()].append(wave)
+
+    def size(key: str) -> tuple[int, float]:
+        length = min(map(len, waves[key]))
+        return len(waves[key]), float(np.var(np.median([wave[:length] for wave in waves[key]], 0)))
+
+    return max(waves, key=size)
+
+
+def make_panels(
+    subject: str, evokeds: ByCondition, averages: ByCondition, weights: Mapping[str, float]
+) -> list[Panel]:
+    """Return a panel for each condition. A region's band is its channels' mean, an upper bound."""
+    panels = []
+    for name, evoked in evokeds.items():
+        waves = None
+        if weights:
+            arrays = evoked.data, Z95 * evoked.std, averages[name].data
+            waves = np.array([site_wave(evoked, weights, values) for values in arrays])
+        panels.append(Panel(subject, name, evoked.nave, evoked.times, waves))
+    return panels

@@ -1,0 +1,77 @@
+"""The levels that a BIDS sidecar, such as participants.json, declares for a table's columns."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+
+from ..inputs.settings import value_name
+from ..messages import warn
+from .names import composed
+from .text import read_text
+
+_DECLARED_SHARE = 0.5  # of the people; Levels that cover fewer only explain some special values
+
+
+def with_levels(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Make categories, in their declared order, of the columns that have Levels beside a file."""
+    sidecar = path.with_suffix(".json")
+    declared = _read_levels(sidecar) if sidecar.is_file() else {}
+    table = table.copy()
+    for column in table:
+        levels = declared.get(_key(column))
+        values = table[column].dropna()
+        if not levels or values.empty:
+            continue
+        ranks = {value: _rank(value, levels) for value in values.unique()}
+        undeclared = sorted(value for value, rank in ranks.items() if rank is None)
+        listed = ", ".join(map(value_name, undeclared[:5]))
+        if 1 - values.isin(undeclared).mean() < _DECLARED_SHARE:
+            warn(
+                f"The Levels of {column!r} in {sidecar.name} are ignored, since most of its "
+                f"values, such as {listed}, are not among them."
+            )
+            continue
+        if undeclared:
+            warn(
+                f"The column {column!r} of {path.name} holds {listed}, which {sidecar.name} does "
+                "not list. Each counts as a level. Write n/a for a missing value."
+            )
+        known = sorted(ranks.keys() - set(undeclared), key=lambda value: (ranks[value], value))
+        table[column] = pd.Categorical(table[column], known + undeclared)
+    return table
+
+
+def _key(value: object) -> str:
+    """Make a level's spellings the same: 1, 1.0 and "1", or "F" and "f"."""
+    text = composed(value_name(value)).strip().casefold()
+    try:
+        return value_name(float(text))
+    except ValueError:
+        return text
+
+
+def _rank(value: object, levels: list[str]) -> int | None:
+    if value in levels:
+        return levels.index(str(value))
+    keys = [_key(level) for level in levels]
+    return keys.index(_key(value)) if _key(value) in keys else None
+
+
+def _read_levels(sidecar: Path) -> dict[str, list[str]]:
+    try:
+        content = json.loads(read_text(sidecar))
+        if not isinstance(content, dict):
+            raise ValueError("it is no JSON object")
+    except ValueError as error:
+        warn(
+            f"{sidecar.name} cannot be read ({error}), so a column of numbers is a covariate even "
+            "if it has Levels there. Mend the file."
+        )
+        return {}
+    declared = {}
+    for column, description in content.items():
+        for field, levels in description.items() if isinstance(description, dict) else ():
+            if field.casefold() == "levels" and isinstance(levels, dict | list):
+                declared[_key(column)] = [value_name(level) for level in levels]
+    return declared

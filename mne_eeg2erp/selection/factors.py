@@ -1,0 +1,179 @@
+"""What is known of each person: factors, which make groups, and covariates, which give slopes.
+
+A table of them has a row for each person, by name. A factor is a categorical column whose
+categories are its levels in order, and a covariate is a column of floats.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ..inputs.settings import value_name
+from ..inputs.subjects import SUBJECT_COLUMN, Subject
+from .notes import Notes, people_text
+
+MIN_GROUP = 3  # people that it takes to show a group's spread
+
+_MAX_LEVELS = 12  # more numbers than these are a measurement, not the levels of a factor
+_FEW_LEVELS = 4  # so many are believed to be groups, however few people there are
+_MAX_CODES = 8  # more whole numbers than these are hardly the codes of groups
+# In robust deviations from the median: any value, and one that often stands for "missing".
+_WILD, _WILD_CODE = 6.0, 3.0
+_MISSING_CODES = (-9, -1, 77, 88, 99, -99, 777, 888, 999, -999, 9999, -9999)
+
+
+def person_value(subject: Subject, column: str) -> object:
+    """Return a person's one value in a metadata column, or None."""
+    columns = [values for part in subject.parts if (values := part.column(column)) is not None]
+    distinct = {
+        value_name(value): value
+        for values in columns
+        for value in pd.unique(values[~pd.isna(values)])
+    }
+    if len(distinct) > 1:
+        raise ValueError(
+            f"The column {column!r} has several values for {subject.title}, and a person is in "
+            f"one group. To group trials, pass by={column!r}, or make it a factor within people."
+        )
+    return next(iter(distinct.values()), None)
+
+
+def _numbers(names: Iterable[str]) -> pd.Series:
+    texts = pd.Series(list(names), dtype=object).str.replace(",", ".")
+    return pd.to_numeric(texts, errors="coerce")
+
+
+def refuse_measurement(levels: Collection[str], n_people: int | None, remedy: str) -> None:
+    """Refuse to make levels of many different numbers, or of more than the people can fill."""
+    most = _MAX_LEVELS
+    if n_people is not None:
+        most = min(max(_FEW_LEVELS, n_people // MIN_GROUP), _MAX_LEVELS)
+    if len(levels) > most and _numbers(levels).notna().all():
+        raise ValueError(f"There are {len(levels)} different numbers, {remedy}")
+
+
+def ordered_levels(present: Iterable[str], declared: Sequence[str] = ()) -> list[str]:
+    """Put levels in their declared order; else numbers by size, and text by the alphabet."""
+    levels = sorted(set(present))
+    if set(levels) <= set(declared):
+        return [level for level in declared if level in levels]
+    numbers = _numbers(levels)
+    if numbers.notna().all():
+        return [levels[index] for index in np.argsort(numbers.to_numpy(), kind="stable")]
+    return levels
+
+
+def _categories(subjects: Sequence[Subject], column: str) -> list[list[str]]:
+    """Return the categories of a column, in each table of metadata that declares any."""
+    tables = [part.epochs.metadata for subject in subjects for part in subject.parts]
+    kinds = [table[column].dtype for table in tables if table is not None and column in table]
+    return [
+        [value_name(category) for category in kind.categories]
+        for kind in kinds
+        if isinstance(kind, pd.CategoricalDtype)
+    ]
+
+
+def column_levels(subjects: Sequence[Subject], column: str, present: Iterable[str]) -> list[str]:
+    """Put the values of a metadata column in order."""
+    declared = max(sorted(_categories(subjects, column)), key=len, default=[])
+    return ordered_levels(present, declared)
+
+
+def between_table(
+    subjects: Sequence[Subject], between: str | Sequence[str] | None, groups: Collection[str] = ()
+) -> pd.DataFrame:
+    """Return the table of some metadata columns. Those in ``groups`` are factors in any case."""
+    table = pd.DataFrame(index=[subject.name for subject in subjects])
+    for column in [between] if isinstance(between, str) else between or ():
+        values = [person_value(subject, column) for subject in subjects]
+        known = [value for value in values if value is not None]
+        if not known:
+            subjects[0].column(column, "between")  # raises if there is no such column
+            raise ValueError(f"The column {column!r} is empty. Fill it in.")
+        numeric = all(isinstance(value, Real) and not isinstance(value, bool) for value in known)
+        if numeric and column not in groups and not _categories(subjects, column):
+            numbers = np.array(values, float)
+            table[column] = np.where(np.isfinite(numbers), numbers, np.nan)
+            continue
+        levels = column_levels(subjects, column, map(value_name, known))
+        refuse_measurement(
+            levels,
+            len(subjects),
+            f"stored as text or categories in {column!r}, which would each be a group. Make "
+            "them plain numbers for a slope.",
+        )
+        names = [None if value is None else value_name(value) for value in values]
+        table[column] = pd.Categorical(names, levels)
+    return table
+
+
+def personal_columns(subjects: Sequence[Subject]) -> pd.DataFrame:
+    """Return the metadata columns that have one value for each person, as they were given."""
+    rows: dict[str, dict[str, object]] = {}
+    varying = {SUBJECT_COLUMN, "file"}
+    for subject in subjects:
+        rows[subject.name] = {}
+        for column, values in subject.metadata().items():
+            known = values.dropna()
+            if column in varying or known.empty:
+                continue
+            if known.astype(str).nunique() > 1 or not pd.api.types.is_scalar(known.iloc[0]):
+                varying.add(column)
+            rows[subject.name][column] = known.iloc[0]
+    table = pd.DataFrame(list(rows.values()), list(rows))
+    return table.drop(columns=list(varying), errors="ignore")
+
+
+def factor_names(table: pd.DataFrame) -> list[str]:
+    """Return the columns that make groups."""
+    return [name for name in table if isinstance(table[name].dtype, pd.CategoricalDtype)]
+
+
+def covariate_names(table: pd.DataFrame) -> list[str]:
+    """Return the columns that give slopes."""
+    return [name for name in table if name not in factor_names(table)]
+
+
+def strata_of(table: pd.DataFrame) -> np.ndarray:
+    """Give each person the number of their combination of levels, shape (n_people,)."""
+    codes = np.zeros(len(table), int)
+    for name in factor_names(table):
+        codes = codes * len(table[name].cat.categories) + table[name].cat.codes.to_numpy()
+    return np.unique(codes, return_inverse=True)[1]
+
+
+def note_covariates(table: pd.DataFrame, notes: Notes) -> None:
+    """Point out a slope that may have been meant as groups, or that a wild value would ruin."""
+    for name in covariate_names(table):
+        values = table[name]
+        distinct = np.unique(values)
+        few = 1 < len(distinct) <= min(_MAX_CODES, len(values) / 2)
+        if few and (distinct == distinct.round()).all():
+            notes.add(
+                f"{name!r} is fitted as a slope, though it holds only the whole numbers "
+                f"{', '.join(map(value_name, distinct))}.",
+                f'If they are the codes of groups, write groups = "{name}" in the plan, give '
+                "the column Levels in participants.json, or make it a pandas category.",
+            )
+        if len(wild := values[_is_wild(values.to_numpy())]):
+            notes.add(
+                f"{name!r} is far from the others' (median {values.median():g}) in "
+                f"{people_text(wild.map('{:g}'.format).to_dict())}, and was used as it is.",
+                "Such a value decides a slope. If it stands for a missing one, write n/a.",
+            )
+
+
+def _is_wild(values: np.ndarray) -> np.ndarray:
+    """Tell which values lie far from the rest, by a spread that they cannot inflate."""
+    is_code = np.isin(values, _MISSING_CODES)
+    ordinary = values[~is_code] if (~is_code).sum() >= MIN_GROUP else values
+    gaps = np.abs(ordinary - np.median(ordinary))
+    spread = stats.median_abs_deviation(ordinary, scale="normal")
+    if spread == 0 and gaps.any():  # most are equal, so the nearest other value sets the scale
+        spread = gaps[gaps > 0].min()
+    limits = np.where(is_code, _WILD_CODE, _WILD) * spread
+    return np.abs(values - np.median(ordinary)) > limits

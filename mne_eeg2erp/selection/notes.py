@@ -1,0 +1,118 @@
+"""What a selection decided, as data: a call warns of it, a result keeps it, a report prints it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..messages import warn
+
+_MAX_LISTED = 8  # conditions or channels in a sentence; people are always listed in full
+
+
+class Note(NamedTuple):
+    """One thing that was dropped, pooled or assumed."""
+
+    fact: str  # fit for a paper's methods
+    advice: str = ""  # what the user can do about it
+    warns: bool = False
+
+    @property
+    def text(self) -> str:
+        """The fact with its advice."""
+        return f"{self.fact} {self.advice}".strip()
+
+
+class Absence(NamedTuple):
+    """Why a person is out."""
+
+    reason: str  # continues "Left out ...", as in "for lack of trials"
+    detail: str = ""  # what this person lacks
+    warns: bool = True
+
+    @property
+    def text(self) -> str:
+        """The reason with its detail."""
+        return with_detail(self.reason, self.detail)
+
+
+@dataclass
+class Notes:
+    """Who is out and why, and all else that was decided."""
+
+    absences: dict[str, Absence] = field(default_factory=dict)
+    others: dict[str, Note] = field(default_factory=dict)  # by their facts
+
+    def copy(self) -> "Notes":
+        """Return notes that can be added to without changing these."""
+        return Notes(dict(self.absences), dict(self.others))
+
+    def leave_out(self, name: str, reason: str, detail: str = "", warns: bool = True) -> None:
+        """Record that a person is out."""
+        self.absences.setdefault(name, Absence(reason, detail, warns))
+
+    def add(self, fact: str, advice: str = "", warns: bool = True) -> None:
+        """Record a decision. One that is already known stays as it is."""
+        self.others.setdefault(fact, Note(fact, advice, warns))
+
+    def remark(self, fact: str) -> None:
+        """Record a decision that is what a user expects, and so needs no warning."""
+        self.add(fact, warns=False)
+
+    @property
+    def left_out(self) -> dict[str, str]:
+        """The reason of each person who is out."""
+        return {name: f"Left out {absence.text}." for name, absence in self.absences.items()}
+
+    def absences_text(self) -> str:
+        """Say who is out and why."""
+        return " ".join(note.fact for note in Notes(self.absences).listed())
+
+    def listed(self) -> list[Note]:
+        """Return a note for each reason to be out, and then the others."""
+        by_reason: dict[tuple[str, bool], dict[str, str]] = {}
+        for name, absence in self.absences.items():
+            by_reason.setdefault((absence.reason, absence.warns), {})[name] = absence.detail
+        people = [
+            Note(f"Left out {reason}: {people_text(details)}.", warns=warns)
+            for (reason, warns), details in by_reason.items()
+        ]
+        return people + list(self.others.values())
+
+
+def with_detail(text: str, detail: str) -> str:
+    """Put a detail in brackets after a text, if there is one."""
+    return f"{text} ({detail})" if detail else text
+
+
+def people_text(details: Mapping[str, str]) -> str:
+    """Name every person, each with their detail."""
+    return ", ".join(with_detail(name, details[name]) for name in sorted(details))
+
+
+def some_text(names: Iterable[str]) -> str:
+    """Name the first few of what may be very many conditions or channels."""
+    names = list(names)
+    if len(names) <= _MAX_LISTED:
+        return ", ".join(names)
+    return f"{', '.join(names[:_MAX_LISTED])} and {len(names) - _MAX_LISTED} more"
+
+
+def merge_notes(by_title: Mapping[str, list[Note]]) -> list[Note]:
+    """Join the notes of several results. One that does not hold for all says whose it is."""
+    titles: dict[Note, list[str]] = {}
+    for title, notes in by_title.items():
+        for note in notes:
+            titles.setdefault(note, []).append(title)
+    merged = []
+    for note, concerned in titles.items():
+        if len(concerned) < len(by_title):
+            note = note._replace(fact=f"{'; '.join(concerned)}: {note.fact}")
+        merged.append(note)
+    return merged
+
+
+def announce(notes: Iterable[Note]) -> None:
+    """Give the warnings of a call."""
+    for note in notes:
+        if note.warns:
+            warn(note.text)

@@ -1,0 +1,50 @@
+"""Notice recordings that should not be in one analysis together."""
+
+from collections import Counter
+
+from .entries import Entry
+from .notes import Notes, people_text
+from .people import Piece
+from .roster import Roster
+
+
+def note_twins(roster: Roster, entries: list[Entry], notes: Notes) -> None:
+    """Say if two of the people who are in have the same trials."""
+    pair = roster.twins if len(entries) > 1 else None
+    if pair is not None and set(pair) <= {entry.person for entry in entries}:
+        notes.add(
+            f"The same trials are in {pair[0].name} and in {pair[1].name}. A test takes people "
+            "as independent, so its p-value is too small.",
+            "Pass each person once.",
+        )
+
+
+def note_preprocessing(entries: list[Entry], across_bins: bool, notes: Notes) -> None:
+    """Name whoever was filtered, baselined or referenced unlike most, in each bin or in all."""
+    channels = {key for entry in entries for key in entry.person.unmarked}
+    compared: dict[int, list[tuple[str, Piece]]] = {}
+    for entry in entries:
+        for index, trials in enumerate([entry.trials] if across_bins else entry.bins):
+            pieces = entry.person.pieces_with(trials)
+            compared.setdefault(index, []).extend((entry.name, piece) for piece in pieces)
+    people: dict[str, dict[str, str]] = {}
+    for named_pieces in filter(None, compared.values()):
+        pieces = [piece for _, piece in named_pieces]
+        # Only a recording with all channels shows an average reference for certain.
+        whole = [piece for piece in pieces if channels <= piece.rows.keys()] or pieces
+        counts = Counter(repr(piece.preprocessing) for piece in whole)
+        usual = max(whole, key=lambda p: (counts[repr(p.preprocessing)], repr(p.preprocessing)))
+        for name, piece in named_pieces:
+            if piece.preprocessing == usual.preprocessing:
+                continue
+            complete = channels <= piece.rows.keys()
+            for text in piece.preprocessing.differences(
+                usual.preprocessing, piece.sfreq, complete
+            ):
+                people.setdefault(text, {})[name] = ""
+    for text, names in people.items():
+        notes.add(
+            f"The preprocessing of {people_text(names)} differs from that of the other "
+            f"recordings: {text}.",
+            "Preprocess all recordings alike.",
+        )

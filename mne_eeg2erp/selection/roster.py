@@ -1,0 +1,188 @@
+"""Everybody who was given, before anything is chosen."""
+
+import statistics
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeAlias
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..inputs.channels import NoGoodChannel, Picks, check_same_unit, pick_channels
+from ..inputs.fingerprints import find_twins, fingerprint
+from ..inputs.layout import Layout
+from ..inputs.subjects import NO_TRIALS, Part, Subject
+from ..io.atomic import PathLike
+from ..readers.people import read_people
+from .notes import Notes
+from .people import Person
+
+SubjectsLike: TypeAlias = (
+    mne.BaseEpochs
+    | Iterable[mne.BaseEpochs]
+    | Mapping[str, mne.BaseEpochs]
+    | PathLike
+    | Sequence[PathLike]
+)
+
+_MIN_SHARED_SAMPLES = 8  # fewer cannot tell a copy of a trial from a chance likeness
+_N_PRINTED_CHANNELS = 3
+
+
+@dataclass
+class Roster:
+    """The people who can be selected, and notes on those who cannot."""
+
+    people: list[Person]
+    notes: Notes = field(default_factory=Notes)
+    picks: Picks = None
+
+    @classmethod
+    def gather(
+        cls, subjects: "SubjectsLike | Roster", picks: Picks = None, layout: Layout | None = None
+    ) -> "Roster":
+        """Survey what a user passes, on a model's channels and samples if there is a layout."""
+        if isinstance(subjects, Roster):
+            return subjects
+        given = read_people(subjects)
+        if not given.subjects:
+            raise ValueError(f"The input {NO_TRIALS}")
+        roster = cls([], picks=picks)
+        for name, why in given.unreadable.items():
+            roster.notes.leave_out(name, "for a file that cannot be read", why.rstrip("."))
+        for name in given.empty:
+            roster.notes.leave_out(name, "for having no trials left")
+        for message in given.warnings:
+            roster.notes.add(message)
+        for subject in given.subjects:
+            windows = [_model_window(part, layout, subject.title) for part in subject.parts]
+            try:
+                roster.add(subject, windows, layout)
+            except NoGoodChannel:
+                if len(given.subjects) == 1:
+                    raise
+                roster.notes.leave_out(subject.name, "with every channel bad")
+        if not roster.people:
+            raise ValueError(
+                f"Nobody can be measured. {roster.notes.absences_text()} Check the recordings."
+            )
+        for message in roster.wrong_units().values():
+            raise ValueError(message)
+        return roster
+
+    @classmethod
+    def of_labels(cls, subjects: Sequence[Subject]) -> "Roster":
+        """Take people for their conditions and metadata alone, without reading a trial."""
+        return cls([Person(subject.name, subject, [], {}, {}) for subject in subjects])
+
+    def add(self, subject: Subject, windows: list[slice], layout: Layout | None) -> None:
+        """Survey one more person."""
+        fitted = None if layout is None else layout.ch_names
+        channels = [
+            pick_channels(part.epochs.info, self.picks, fitted, subject.title)
+            for part in subject.parts
+        ]
+        self.people.append(Person.survey(subject, channels, windows))
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the people."""
+        return [person.name for person in self.people]
+
+    @property
+    def n_given(self) -> int:
+        """How many went in."""
+        return len(self.people) + len(self.notes.absences)
+
+    def wrong_units(self) -> dict[str, str]:
+        """Say whose data are so far from the others' in size that the unit must differ."""
+        sizes: dict[str, list[float]] = {}
+        for person in self.people:
+            for piece in person.pieces:
+                for kind, scale in piece.scales.items():
+                    sizes.setdefault(kind, []).append(scale)
+        usual = {kind: statistics.median_low(scales) for kind, scales in sizes.items()}
+        messages = {}
+        for person in self.people:
+            try:
+                for piece in person.pieces:
+                    check_same_unit(piece.scales, usual, person.subject.title, "the others")
+            except ValueError as error:
+                messages[person.name] = str(error)
+        return messages
+
+    def in_name_order(self) -> "Roster":
+        """Sort named people, so that random arrangements do not depend on a list's order."""
+        if not all(person.subject.named for person in self.people):
+            return self
+        return replace(self, people=sorted(self.people, key=lambda person: person.name))
+
+    def only(self, names: Iterable[str]) -> "Roster":
+        """Return the roster of some people, whether they are in or out."""
+        kept = set(names)
+        absences = {name: why for name, why in self.notes.absences.items() if name in kept}
+        people = [person for person in self.people if person.name in kept]
+        return Roster(people, Notes(absences, dict(self.notes.others)), self.picks)
+
+    @cached_property
+    def twins(self) -> tuple[Person, Person] | None:
+        """Two people who have a trial in common, if any do."""
+        pieces = [piece for person in self.people for piece in person.pieces]
+        counts = Counter(key for person in self.people for key in person.unmarked)
+        keys = sorted(counts, key=lambda key: (-counts[key], key))[:_N_PRINTED_CHANNELS]
+        start = max(piece.times[0] for piece in pieces)
+        firsts = [int(np.abs(piece.times - start).argmin()) for piece in pieces]
+        n_times = min(
+            len(piece.times) - first for piece, first in zip(pieces, firsts, strict=True)
+        )
+        if len(self.people) < 2 or not keys or n_times < _MIN_SHARED_SAMPLES:
+            return None
+        prints = []
+        for piece, first in zip(pieces, firsts, strict=True):
+            first += piece.window.start or 0
+            rows = [piece.rows.get(key, 0) for key in keys]
+            data = piece.part.read(rows, slice(first, first + n_times))
+            data[:, [key not in piece.rows for key in keys]] = 0
+            prints.append(fingerprint(np.nan_to_num(data, posinf=0, neginf=0)))
+        by_person = []
+        for person in self.people:
+            by_person.append(np.concatenate(prints[: len(person.pieces)], axis=1))
+            del prints[: len(person.pieces)]
+        pair = find_twins(by_person)
+        return None if pair is None else (self.people[pair[0]], self.people[pair[1]])
+
+
+def join_sides(sides: Mapping[str, Roster]) -> tuple[Roster, pd.DataFrame]:
+    """Return one roster of several groups, and a table of who is in which.
+
+    Names that do not tell the groups apart, such as positions in two lists, get the group's.
+    """
+    everybody = Counter(
+        name for side in sides.values() for name in (*side.names, *side.notes.absences)
+    )
+    joined = Roster([], picks=next(iter(sides.values())).picks)
+    groups = {}
+    for group, side in sides.items():
+        for person in side.people:
+            if everybody[person.name] > 1 or not person.subject.named:
+                name = group if side.n_given == 1 else f"{person.name} of {group}"
+                person = replace(person, name=name)
+            joined.people.append(person)
+            groups[person.name] = group
+        for name, absence in side.notes.absences.items():
+            joined.notes.absences[f"{name} of {group}" if everybody[name] > 1 else name] = absence
+        joined.notes.others |= side.notes.others
+    column = pd.Categorical(list(groups.values()), list(sides))
+    return joined, pd.DataFrame({"group": column}, list(groups))
+
+
+def _model_window(part: Part, layout: Layout | None, title: str) -> slice:
+    if layout is None:
+        return slice(None)
+    try:
+        return layout.match_window(part, part.labels, title)
+    except ValueError:  # raised again if these trials are tested
+        return slice(None)

@@ -1,0 +1,144 @@
+"""The one answer to who and what is measured, for one component."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..messages import plural
+from .cells import Cells
+from .components import Component
+from .entries import Entry
+from .notes import Notes, some_text
+from .sites import ASK_FOR_CHANNELS, SiteRows, Sites, cancelling
+from .times import Timing, before_zero, span_text
+
+_MAX_NAMED_SITES = 4  # in the sentence of a result
+
+
+class NoMean(ValueError):
+    """The selected channels cannot be averaged into one amplitude."""
+
+
+@dataclass(eq=False)
+class Selection:
+    """People, bins, sites and samples. Nothing after it drops, pools, fills in or reorders."""
+
+    component: Component
+    cells: Cells
+    entries: list[Entry]
+    sites: Sites
+    timing: Timing
+    between: pd.DataFrame  # the factors and covariates of those who are in
+    notes: Notes
+
+    @property
+    def names(self) -> list[str]:
+        """The people who are in."""
+        return [entry.name for entry in self.entries]
+
+    @property
+    def counts(self) -> np.ndarray:
+        """The number of trials, shape (n_people, n_bins)."""
+        return np.array([entry.counts for entry in self.entries])
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The first and the last measured time, as most people have them."""
+        spans: Counter[tuple[float, float]] = Counter()
+        for entry in self.entries:
+            for piece, _ in entry.pieces():
+                times = piece.times[self.timing.samples(piece.times)]
+                spans[float(times[0]), float(times[-1])] += 1
+        return max(sorted(spans), key=spans.__getitem__)
+
+    @property
+    def scope(self) -> str:
+        """Where and when it is measured, in words."""
+        sites = self.sites.names
+        where = (
+            ", ".join(sites) if len(sites) <= _MAX_NAMED_SITES else plural(len(sites), "channel")
+        )
+        what = f"{self.component.name} at " if self.component.name else ""
+        return f"{what}{where}, {span_text(*self.span)}"
+
+    def cells_of(self, entry: Entry) -> list[str]:
+        """Return the cells whose bins a person has all of."""
+        rows = zip(self.cells.names, self.cells.mixing, strict=True)
+        return [name for name, weights in rows if entry.has_together(np.flatnonzero(weights))]
+
+    def rows(self, entry: Entry, ch_names: list[str]) -> SiteRows:
+        """Return a person's sites in an array of channels; those they lack are empty."""
+        return SiteRows.find([entry.sites.get(site, []) for site in self.sites.names], ch_names)
+
+    def baselines(self, entry: Entry, keys: list[str]) -> np.ndarray:
+        """Return what is subtracted from a person's trials, shape (n_trials, n_keys)."""
+        if not entry.rebased:
+            return np.zeros((len(entry.trials), len(keys)))
+        return np.concatenate(
+            [
+                entry.person.read(piece, trials, keys, before_zero(piece.times)).mean(axis=2)
+                for piece, trials in entry.pieces()
+            ]
+        )
+
+    def site_amplitudes(self, entry: Entry) -> np.ndarray:
+        """Return window means in SI units, shape (n_trials, n_sites); NaN for a missing site."""
+        keys = entry.keys
+        means = [
+            entry.person.read(piece, trials, keys, self.timing.samples(piece.times)).mean(axis=2)
+            for piece, trials in entry.pieces()
+        ]
+        amplitudes = np.concatenate(means) - self.baselines(entry, keys)
+        return self.rows(entry, keys).of(amplitudes[..., None])[..., 0]
+
+    def site_mean(self, values: np.ndarray, ch_type: str | None = None) -> np.ndarray:
+        """Average (n_units, n_sites, ...) over the sites that each unit has.
+
+        That is NaN for channels that cancel. Without ``ch_type``, it is an error unless all the
+        channels make one mean.
+        """
+        ch_type = ch_type or self.require_mean()
+        averaged = [] if ch_type in self.cancelled else self.sites.averaged_of(ch_type)
+        values = values[:, np.isin(self.sites.names, averaged)]
+        with np.errstate(invalid="ignore"):
+            return np.nansum(values, axis=1) / np.isfinite(values).sum(axis=1)
+
+    def amplitudes(self, entry: Entry) -> np.ndarray:
+        """Return the component's amplitude in each of a person's trials, in SI units."""
+        return self.site_mean(self.site_amplitudes(entry))
+
+    def cell_amplitudes(self) -> np.ndarray:
+        """Return the amplitudes of plain averages in SI units, shape (n_people, n_cells)."""
+        means = []
+        for entry in self.entries:
+            amplitudes = self.amplitudes(entry)
+            means.append([amplitudes[places].mean() for places in entry.places])
+        return np.array(means) @ self.cells.mixing.T
+
+    @cached_property
+    def cancelled(self) -> dict[str, str]:
+        """For each channel type whose sites have no mean, the reason."""
+        reasons = {}
+        for ch_type in self.sites.ch_types:
+            sites = [site for site, kind in self.sites.types.items() if kind == ch_type]
+            if len(sites) > 1:
+                keys = sorted({key for site in sites for key in self.sites.channels[site]})
+                if why := cancelling(self.entries, keys, f"type {ch_type}", self.notes):
+                    reasons[ch_type] = why
+        return reasons
+
+    def require_mean(self) -> str:
+        """Refuse channels that make no one amplitude, and return their type."""
+        ch_type, *others = self.sites.ch_types
+        if others:
+            raise NoMean(
+                f"The channels are of several types ({some_text(self.sites.ch_types)}), which "
+                "cannot be averaged into one amplitude. Pass channels of one type, or make a "
+                "Component for each type."
+            )
+        if ch_type in self.cancelled:
+            raise NoMean(f"{self.cancelled[ch_type]} {ASK_FOR_CHANNELS}")
+        return ch_type

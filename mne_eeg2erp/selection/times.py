@@ -1,0 +1,177 @@
+"""Which samples are measured, when epochs may start and end at different times."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..inputs.preprocessing import find_baseline
+from ..inputs.settings import check_window, window_mask
+from ..spectrum import find_cosines
+from .cells import Cells
+from .components import Window
+from .entries import Entry
+from .notes import Notes, people_text, some_text
+from .people import Piece
+
+FIRST_TRIALS = 10  # show the units and the baseline, so that later trials cannot change them
+ZERO = 1e-6  # seconds; files keep times in single precision
+
+Span = tuple[float, float]
+
+
+def is_locked(times: np.ndarray) -> bool:
+    """Tell whether an epoch holds time zero and lies mostly after it, as for a stimulus."""
+    return bool(0 <= ZERO - times[0] < times[-1])
+
+
+def span_text(start: float, stop: float) -> str:
+    """Write a stretch of time in milliseconds."""
+    pattern = ".0f" if stop - start > 0.03 else ".3g"  # a brainstem response needs decimals
+    start, stop = (round(1e3 * end, 3) + 0.0 for end in (start, stop))  # and no "-0"
+    return f"{start:{pattern}} to {stop:{pattern}} ms"
+
+
+@dataclass(frozen=True)
+class Timing:
+    """A window, and the stretch of the epochs that it is looked for in."""
+
+    window: Window
+    shared: Span | None = None  # what all epochs cover, if people or bins are compared
+
+    def samples(self, times: np.ndarray) -> np.ndarray:
+        """Return the mask of the measured samples. Without a window, those from time zero on."""
+        inside = np.ones(len(times), bool)
+        if self.shared is not None and not np.isfinite(check_window("window", self.window)).all():
+            inside = window_mask("window", self.shared, times, clip=True)
+        samples = inside.copy()
+        samples[inside] = window_mask("window", self.window, times[inside])
+        if self.window is None and is_locked(times[inside]):
+            samples &= times > -ZERO
+        return samples
+
+
+def keep_covered(
+    entries: list[Entry], cells: Cells, window: Window, complete: bool, notes: Notes
+) -> list[Entry]:
+    """Empty the bins whose epochs do not hold the window; with ``complete``, leave people out."""
+    errors: dict[Span, ValueError | None] = {}
+    short: dict[str, dict[int, Piece]] = {}
+    for entry in entries:
+        for index, trials in enumerate(entry.bins):
+            for piece in entry.person.pieces_with(trials):
+                if _span(piece) not in errors:
+                    errors[_span(piece)] = _window_error(window, piece)
+                if errors[_span(piece)] is not None:
+                    short.setdefault(entry.name, {})[index] = piece
+    if errors and all(errors.values()):
+        raise errors[max(errors, key=np.ptp)]  # type: ignore[misc]
+    kept, details = [], {}
+    for entry in entries:
+        pieces = short.get(entry.name, {})
+        for index in pieces:
+            entry.bins[index] = np.zeros(0, int)
+        names = some_text(cells.bins[index].name for index in pieces)
+        detail = f"{names}: {span_text(*_span(next(iter(pieces.values()))))}" if pieces else ""
+        if pieces and (complete or not entry.counts.any()):
+            notes.leave_out(entry.name, "for epochs that do not hold the window", detail)
+            continue
+        kept.append(entry)
+        if pieces:
+            details[entry.name] = detail
+    if details:
+        alike = len(details) == len(kept) and len(set(details.values())) == 1
+        whose = next(iter(details.values())) if alike else people_text(details)
+        notes.add(f"Not measured, since their epochs do not hold the window: {whose}.")
+    return kept
+
+
+def _span(piece: Piece) -> Span:
+    return float(piece.times[0]), float(piece.times[-1])
+
+
+def _window_error(window: Window, piece: Piece) -> ValueError | None:
+    try:
+        samples = Timing(window).samples(piece.times)
+    except ValueError as error:
+        return error
+    if samples.sum() < 2:
+        return ValueError(f"window={window} holds one sample, and a measure needs two. Widen it.")
+    return None
+
+
+def choose_timing(entries: list[Entry], window: Window, complete: bool, notes: Notes) -> Timing:
+    """Give an open window the same ends for everybody who is compared, or say that it has not."""
+    pieces = [piece for entry in entries for piece, _ in entry.pieces()]
+    starts, stops = np.transpose([_span(piece) for piece in pieces])
+    step = 1 / min(piece.sfreq for piece in pieces)
+    differ = max(np.ptp(starts), np.ptp(stops)) > step - ZERO
+    is_open = not np.isfinite(check_window("window", window)).all()
+    if not complete:
+        if differ and is_open:
+            notes.add(
+                "The epochs start or end at different times, and each is measured to its ends.",
+                "Give a window with two ends before you compare them.",
+            )
+        return Timing(window)
+    shared = float(starts.max()), float(stops.min())
+    if shared[1] - shared[0] < step - ZERO:
+        raise ValueError("These epochs have no stretch of time in common. Cut all epochs alike.")
+    if differ:
+        notes.add(
+            "The epochs start or end at different times, so they were cropped to what all of "
+            f"them hold, {span_text(*shared)}.",
+            warns=is_open,
+        )
+    return Timing(window, shared)
+
+
+def note_cells_apart(entries: list[Entry], cells: Cells, notes: Notes) -> None:
+    """Name the sums that are not measured, since their bins are on different time axes."""
+    apart = {}
+    for entry in entries:
+        if len(entry.person.pieces) > 1:
+            names = [
+                name
+                for name, bins in zip(cells.names, map(np.flatnonzero, cells.mixing), strict=True)
+                if entry.counts[bins].all() and not entry.has_together(bins)
+            ]
+            if names:
+                apart[entry.name] = some_text(names)
+    if apart:
+        notes.add(
+            "Not measured, since it joins conditions whose epochs start at different times: "
+            f"{people_text(apart)}.",
+            "Cut them alike.",
+        )
+
+
+def before_zero(times: np.ndarray) -> np.ndarray:
+    """Return the mask of the samples that serve as a baseline."""
+    return times <= ZERO
+
+
+def has_baseline(entry: Entry) -> bool:
+    """Tell from a person's first trials whether a baseline was subtracted, recorded or not."""
+    person = entry.person
+    piece, trials = next(entry.pieces())
+    keys = sorted(person.good)
+    data = piece.part.read([piece.rows[key] for key in keys], piece.window, trials[:FIRST_TRIALS])
+    scales = np.array([piece.scales.get(person.types[key], 1.0) for key in keys])
+    data = np.nan_to_num(data, posinf=0, neginf=0) / scales[:, None]
+    recorded = find_baseline(data, piece.times, piece.part.epochs.baseline)
+    return find_cosines(data, piece.times, recorded).baseline is not None
+
+
+def take_baselines(entries: list[Entry], notes: Notes) -> None:
+    """Measure trials that have no baseline against their time before zero, if there is any."""
+    for entry in entries:
+        before = [before_zero(piece.times) for piece, _ in entry.pieces()]
+        entry.rebased = all(1 < mask.sum() < len(mask) for mask in before) and not has_baseline(
+            entry
+        )
+    if rebased := {entry.name: "" for entry in entries if entry.rebased}:
+        whose = "" if len(rebased) == len(entries) else f" of {people_text(rebased)}"
+        notes.remark(
+            f"Trials{whose} were taken relative to their mean before time zero, since they had "
+            "no baseline. Tables of measures keep them as recorded."
+        )

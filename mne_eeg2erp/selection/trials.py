@@ -1,0 +1,156 @@
+"""Put each person's trials into bins, and say what that dropped, pooled or weighted."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..inputs.pooling import POOLED, pooled_columns, pooling_words
+from ..messages import plural
+from .cells import Cells
+from .entries import Entry
+from .notes import Notes, people_text, some_text
+from .people import Columns, Person
+
+_UNEQUAL = 2.0  # the ratio of counts from which a tag is far from the average of all its trials
+
+
+def fill_bins(people: Sequence[Person], cells: Cells, notes: Notes) -> list[Entry]:
+    """Return an entry for everybody who has the metadata columns that the bins need."""
+    needed = list(dict.fromkeys(column for columns in cells.columns for column in columns))
+    entries = []
+    for person in people:
+        if lacking := [column for column in needed if not person.subject.has_columns(column)]:
+            notes.leave_out(person.name, "for lack of a metadata column", ", ".join(lacking))
+        else:
+            entries.append(Entry(person, [bin_.trials(person) for bin_ in cells.bins]))
+    return entries
+
+
+def keep_complete(entries: list[Entry], cells: Cells, fewest: int, notes: Notes) -> list[Entry]:
+    """Leave out whoever has too few trials in a bin."""
+    reason = "for an empty cell" if cells.factors else "for lack of trials"
+    if fewest > 1:
+        reason = f"for having fewer than {fewest} trials"
+    kept = []
+    for entry in entries:
+        if short := [cells.bins[index].name for index in np.flatnonzero(entry.counts < fewest)]:
+            notes.leave_out(entry.name, reason, some_text(short))
+        else:
+            kept.append(entry)
+    return kept
+
+
+def note_empty_bins(entries: list[Entry], cells: Cells, notes: Notes) -> None:
+    """Name the people who stay in, though they lack a bin."""
+    lacking = {
+        entry.name: some_text(
+            cells.bins[index].name for index in np.flatnonzero(entry.counts == 0)
+        )
+        for entry in entries
+        if not entry.counts.all()
+    }
+    if lacking:
+        notes.add(f"A condition is missing, so its rows are left out: {people_text(lacking)}.")
+
+
+def without_level_text(columns: Columns, counts: Mapping[str, int]) -> str:
+    """Say how many trials of each person have no value in some columns."""
+    name = repr(columns[0]) if len(columns) == 1 else " or ".join(map(repr, columns))
+    each = people_text({person: str(count) for person, count in counts.items()})
+    return f"Trials with no {name} are left out, {sum(counts.values())} in all: {each}."
+
+
+def note_unused_trials(entries: list[Entry], cells: Cells, notes: Notes) -> None:
+    """Count the trials that are in no bin, by their reason."""
+    events = {bin_.event for bin_ in cells.bins}
+    without_level: dict[Columns, dict[str, int]] = {columns: {} for columns in cells.columns}
+    unused: Counter[str] = Counter()
+    n_copies = 0
+    for entry in entries:
+        person = entry.person
+        wanted = np.isin(person.labels, [event for event in events if event]) | (None in events)
+        unused.update(person.labels[~wanted])
+        for columns, counts in without_level.items():
+            has_level = np.zeros(len(wanted), bool)
+            levels = {c.level for b in cells.bins for c in b.criteria if c.columns == columns}
+            for level, trials in person.groups(columns).items():
+                has_level[trials] = True
+                if level not in levels and wanted[trials].any():
+                    unused[level] += int(wanted[trials].sum())
+            if count := int(np.sum(wanted & ~has_level)):
+                counts[entry.name] = count
+        for bin_, trials in zip(cells.bins, entry.bins, strict=True):
+            if bin_.event is None and len(trials):
+                n_copies += len(bin_.candidates(person)) - len(trials)
+    for columns, counts in without_level.items():
+        if counts:
+            notes.add(without_level_text(columns, counts))
+    if unused:
+        listed = some_text(f"{name} ({plural(unused[name], 'trial')})" for name in sorted(unused))
+        notes.add(f"In no cell, and so left out: {listed}.", warns=_partly_tagged(unused, cells))
+    if n_copies:
+        notes.remark("A trial that stands under several event names counts once in a cell.")
+
+
+def _partly_tagged(unused: Mapping[str, int], cells: Cells) -> bool:
+    """Tell whether an event has a level of one factor and none of another, as by a typing slip."""
+    factors = [
+        levels
+        for name, levels in cells.factors.items()
+        if name not in cells.by_column and len(levels) > 1
+    ]
+    for name in unused:
+        tags = set(name.split("/"))
+        has_level = [any(set(level.split("/")) <= tags for level in levels) for levels in factors]
+        if any(has_level) and not all(has_level):
+            return True
+    return False
+
+
+def note_tags(entries: list[Entry], cells: Cells, notes: Notes) -> None:
+    """Say how a tag weights its event names, and warn if that is far from their trial counts."""
+    mean_counts = dict(zip(cells.bins, np.mean([e.counts for e in entries], axis=0), strict=True))
+    for tag, bins in cells.tags.items():
+        counts = [mean_counts[bin_] for bin_ in bins]
+        listed = some_text(f"{bin_.name} ({mean_counts[bin_]:.3g})" for bin_ in bins)
+        fact = (
+            f"{tag} is the mean of {len(bins)} averages that count equally, whatever their mean "
+            f"number of trials: {listed}."
+        )
+        if max(counts) > _UNEQUAL * min(counts):
+            notes.add(
+                fact,
+                "That is not what epochs.average() gives. Name the events that you mean, or "
+                "merge them with mne.epochs.combine_event_ids to count each trial equally.",
+            )
+        else:
+            notes.remark(fact)
+
+
+def note_pooling(entries: list[Entry], cells: Cells, notes: Notes) -> None:
+    """Say where one average holds several event names, sessions or tasks."""
+    events: set[str] = set()
+    for entry in entries:
+        for bin_, trials in zip(cells.bins, entry.bins, strict=True):
+            if bin_.event is None and len(labels := set(entry.person.labels[trials])) > 1:
+                events |= labels
+    if events:
+        notes.remark(
+            f"Trials of {some_text(sorted(events))} {POOLED} as recorded, so each event name "
+            "counts by its number of trials."
+        )
+    for column in pooled_columns((entry.person.subject, entry.bins) for entry in entries):
+        notes.add(*pooling_words(column))
+
+
+def refuse_shared_trials(entries: list[Entry]) -> None:
+    """Refuse bins that overlap, since a test would count a trial twice."""
+    for entry in entries:
+        if len(entry.bins) > 1:
+            each = [np.unique(entry.person.originals[trials]) for trials in entry.bins]
+            if sum(map(len, each)) > len(np.unique(np.concatenate(each))):
+                raise ValueError(
+                    f"The same trials of {entry.person.subject.title} are in two of the "
+                    "conditions. A test needs conditions that do not overlap."
+                )

@@ -1,0 +1,119 @@
+"""The terms of a factorial design, as weights on cells and columns of a model of people."""
+
+from collections.abc import Iterator, Mapping
+from functools import reduce
+from itertools import combinations, product
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from ..selection.factors import MIN_GROUP, covariate_names, factor_names, strata_of
+from .regression import Regression
+
+Term = tuple[str, ...]
+
+
+def _subsets(names: list[str]) -> Iterator[Term]:
+    for size in range(len(names) + 1):
+        yield from combinations(names, size)
+
+
+class WithinModel:
+    """The factors within people. Cells are all combinations of levels; the last varies fastest."""
+
+    def __init__(self, levels: Mapping[str, list[str]]) -> None:
+        self.levels = levels
+        self.terms = list(_subsets([name for name in levels if len(levels[name]) > 1]))
+
+    def _weights(self, rows: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Cross weights on the levels of some factors, and average over the other factors."""
+        each = [
+            rows.get(name, np.full((1, len(levels)), 1 / len(levels)))
+            for name, levels in self.levels.items()
+        ]
+        return np.asarray(reduce(np.kron, [np.ones((1, 1)), *each]))
+
+    def contrasts(self, term: Term) -> np.ndarray:
+        """Return orthogonal contrasts, (df, n_cells). Two levels give first minus second."""
+        return self._weights({n: 2**0.5 * linalg.helmert(len(self.levels[n])) for n in term})
+
+    def margins(self, term: Term) -> dict[Term, np.ndarray]:
+        """Return the weights on cells that give the mean at each combination of levels."""
+        weights = self._weights({name: np.eye(len(self.levels[name])) for name in term})
+        return dict(zip(product(*(self.levels[name] for name in term)), weights, strict=True))
+
+
+class BetweenModel:
+    """The factors and covariates of people, as type III. Groups are crossed, and slopes added."""
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        self.levels = {name: list(table[name].cat.categories) for name in factor_names(table)}
+        self.covariates = covariate_names(table)
+        self.strata = strata_of(table)
+        self._check_groups(table)
+        self._factor_terms = list(_subsets(list(self.levels)))
+        self.terms = self._factor_terms + [(name,) for name in self.covariates]
+        codes = {name: self._codes(name)[table[name].cat.codes] for name in self.levels}
+        centred = table[self.covariates] - table[self.covariates].mean()
+        blocks = self._blocks(codes, centred.to_numpy(float))
+        self.matrix = np.hstack(blocks)
+        self._owners = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+        n_people, n_columns = self.matrix.shape
+        if np.linalg.matrix_rank(self.matrix) < n_columns or n_people < n_columns + 2:
+            raise ValueError(
+                f"{n_people} people cannot tell apart the terms of between={list(table)}. Pass "
+                "more people, or leave out a column that is constant or follows from the others."
+            )
+
+    def _check_groups(self, table: pd.DataFrame) -> None:
+        for name, levels in self.levels.items():
+            if len(levels) < 2:
+                raise ValueError(f"Everybody tested has {name} {levels[0]!r}. Leave it out.")
+        if self.levels:
+            sizes = table.groupby(list(self.levels), observed=False).size()
+            if sizes.min() < MIN_GROUP:
+                raise ValueError(
+                    f"The group {sizes.idxmin()!r} has {sizes.min()} member(s) that can be "
+                    "tested, and needs three to show its spread. Merge it with another, or leave "
+                    "it out."
+                )
+
+    def _codes(self, factor: str) -> np.ndarray:
+        """Code the levels, (n_levels, df), so that two of them give first minus second."""
+        return linalg.helmert(len(self.levels[factor])).T / 2**0.5
+
+    def _blocks(self, codes: Mapping[str, np.ndarray], centred: np.ndarray) -> list[np.ndarray]:
+        """Return each term's columns, from codes (n, df) and covariates (n, n_covariates)."""
+        ones = np.ones((1, len(centred)))
+        crossed = [
+            reduce(linalg.khatri_rao, [codes[name].T for name in term], ones).T
+            for term in self._factor_terms
+        ]
+        return crossed + [column[:, None] for column in centred.T]
+
+    def regression(self, term: Term) -> Regression:
+        """Return the model, with a term's columns as the tested ones."""
+        return Regression(self.matrix, self._owners == self.terms.index(term), self.strata)
+
+    def is_slope(self, term: Term) -> bool:
+        """Tell a covariate's term from one of groups."""
+        return term not in self._factor_terms
+
+    def margins(self, term: Term) -> dict[Term, np.ndarray]:
+        """Return the weights on coefficients that give the mean at each combination of levels.
+
+        Other factors' levels count equally, and covariates are at their means. For a covariate,
+        the weights give its slope.
+        """
+        if self.is_slope(term):
+            return {(): self.regression(term).tested.astype(float)}
+        margins = {}
+        for levels in product(*(self.levels[name] for name in term)):
+            codes = {name: np.zeros((1, len(own) - 1)) for name, own in self.levels.items()}
+            for name, level in zip(term, levels, strict=True):
+                codes[name] = self._codes(name)[[self.levels[name].index(level)]]
+            margins[levels] = np.hstack(self._blocks(codes, np.zeros((1, len(self.covariates)))))[
+                0
+            ]
+        return margins

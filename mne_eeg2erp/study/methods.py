@@ -1,0 +1,89 @@
+"""A study's methods in words. Each sentence comes from the result that it describes."""
+
+from collections.abc import Mapping, Sequence
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .. import __version__
+from ..messages import plural
+from ..stats.result import EffectTest
+from .data import StudyData
+
+_BAYES = "the posterior mean of a hierarchical Gaussian model"
+_METHODS = {
+    "BayesEstimator": _BAYES,
+    "GPEstimator": "the posterior mean under a generic Gaussian-process prior",
+}
+# By the words that cite them.
+_REFERENCES = {
+    "Bell and McCaffrey": "Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard "
+    "errors for linear regression with multi-stage samples. Survey Methodology 28, 169.",
+    "Brunner, Dette": "Brunner, E., Dette, H. and Munk, A. (1997). Box-type approximations in "
+    "nonparametric factorial designs. Journal of the American Statistical Association 92, 1494.",
+    "Gramfort et al.": "Gramfort, A. et al. (2013). MEG and EEG data analysis with MNE-Python. "
+    "Frontiers in Neuroscience 7, 267.",
+    "Luck et al.": "Luck, S. J., Stewart, A. X., Simmons, A. M. and Rhemtulla, M. (2021). "
+    "Standardized measurement error: a universal metric of data quality for averaged "
+    "event-related potentials. Psychophysiology 58, e13793.",
+    "Nørskov et al.": "Nørskov, Jørgensen, Zahid and Mørup (2025). Estimating the event-related "
+    "potential from few EEG trials. Transactions on Machine Learning Research.",
+    "Smulders": "Smulders, F. T. Y. (2010). Simplifying jackknifing of ERPs and getting more out "
+    "of it: retrieving estimates of participants' latencies. Psychophysiology 47, 387.",
+    "Ulrich and Miller": "Ulrich, R. and Miller, J. (2001). Using the jackknife-based scoring "
+    "method for measuring LRP onset effects in factorial designs. Psychophysiology 38, 816.",
+}
+
+
+def study_methods(
+    study: StudyData, tables: Sequence[pd.DataFrame], tests: Mapping[str, EffectTest]
+) -> list[str]:
+    """Return the paragraphs on the estimates, each table and each test, and what they cite."""
+    paragraphs = [_estimation_text(study)]
+    for table in tables:
+        paragraphs += filter(None, table.attrs.get("methods", "").split("\n\n"))
+    titles: dict[str, list[str]] = {}
+    for title, test in tests.items():
+        titles.setdefault(test.methods, []).append(title)
+    paragraphs += [f"{'; '.join(names)}. {methods}" for methods, names in titles.items()]
+    whole = " ".join(paragraphs)
+    return paragraphs + [source for words, source in _REFERENCES.items() if words in whole]
+
+
+def _estimation_text(study: StudyData) -> str:
+    estimator = study.estimator
+    sentences = [
+        f"Individual ERPs were estimated with {_method_text(study)} of mne-eeg2erp {__version__}, "
+        f"on MNE-Python {mne.__version__} (Gramfort et al., 2013) and NumPy {np.__version__}."
+    ]
+    if study.left_out:
+        balance = ", in which all groups counted alike" if study.groups else ""
+        sentences.append(
+            f"Each subject was estimated by a model fitted on other subjects of the "
+            f"study{balance}."
+        )
+    elif estimator.templates() is not None:
+        sentences.append(
+            f"The model had been fitted on {plural(len(estimator.subjects_), 'subject')}."
+        )
+    if study.n_trials is not None:
+        sentences.append(
+            f"Estimates and measures are from the first {plural(study.n_trials, 'trial')} of "
+            "each condition."
+        )
+    return " ".join(sentences)
+
+
+def _method_text(study: StudyData) -> str:
+    """Name the estimator, and credit a network only with the share that it had."""
+    name = type(study.estimator).__name__
+    if name != "ERPEstimator":
+        return f"{name} ({_METHODS[name]})" if name in _METHODS else name
+    shares = [member.estimates.network_share for member in study.members.values()]
+    network = "the network of EEG2ERP (Nørskov et al., 2025)"
+    if max(shares) == 0:
+        return f"{name} ({_BAYES}; its network had no share in them)"
+    if min(shares) == 1:
+        return f"{name} ({network})"
+    return f"{name} ({_BAYES}, blended with up to {100 * max(shares):.2g} % of {network})"

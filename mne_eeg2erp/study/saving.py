@@ -1,0 +1,203 @@
+"""Gather a study's results, and write them as files and a report."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from ..arrays import as_generator
+from ..inputs.conditions import contrast_name
+from ..io.result_file import write_evokeds
+from ..io.study_files import check_free, file_names, study_tables, write_tables
+from ..measures.estimates import Measuring
+from ..measures.grand import Averages, GrandAverages
+from ..measures.panels import Panel, make_panels
+from ..measures.reliability import Splitting
+from ..messages import plural
+from ..selection.cells import Weights
+from ..selection.components import Component
+from ..selection.factors import personal_columns
+from ..selection.notes import Note, announce
+from ..selection.selection import NoMean, Selection
+from ..stats.result import EffectTest
+from ..viz.study_report import StudyReport, save_study_report
+from .data import StudyData
+from .methods import study_methods
+from .notes import gather_notes
+
+_MAX_SHOWN = 6  # conditions, and contrasts, in a figure
+_EVERYBODY, _NO_GROUP = "Everybody", "No group"
+
+
+@dataclass
+class Request:
+    """What is to be measured, and the finished analyses that go with it."""
+
+    components: list[Component]
+    contrasts: list[Weights]
+    tests: dict[str, EffectTest]
+    designs: list[pd.DataFrame]
+    equate: bool
+    notes: list[Note] = field(default_factory=list)
+
+
+def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool) -> None:
+    """Write everything. All is computed first, so that a mistake leaves no file behind."""
+    names = file_names(list(study.members))
+    check_free(folder, list(names.values()), overwrite)
+    notes = _lost_records(request.designs)
+    selections = study.select(request.components, study.each_condition() + request.contrasts)
+    measuring = Measuring(0.95, 1000, as_generator(0), plain=True)
+    measures = study.measure(selections, measuring, request.equate)
+    groups = _groups_for_report(study, request.designs)
+    reliability = _reliability(study, request, selections, groups, notes)
+    announce(notes)
+    shown, differences = _shown(study, request, selections)
+    grand, people = [], {}
+    for name, selection in selections.items():
+        rows = measures[measures["component"] == name] if name else measures
+        averages = Averages(selection, study.averages, rows, _members(study, groups))
+        for ch_type in selection.sites.ch_types:
+            grand.append(averages.grand(ch_type, shown, differences))
+            if grand[-1].site not in people:
+                people[grand[-1].site] = _panels(study, selection, grand[-1], shown)
+    quality = study.quality()
+    titled = [("measures", measures), *(("design", design) for design in request.designs)]
+    if reliability is not None:
+        titled.append(("reliability", reliability))
+    report = StudyReport(
+        summary=_summary(study, groups, shown, grand),
+        notes=gather_notes(study, request.notes + notes, titled, request.tests),
+        grand_averages=grand,
+        designs=request.designs,
+        tests=request.tests,
+        reliability=reliability,
+        quality=quality,
+        people=people,
+        methods=study_methods(study, [table for _, table in titled], request.tests),
+    )
+    personal = personal_columns([member.subject for member in study.members.values()])
+    files = study_tables(
+        measures, personal, quality, request.tests, request.designs, reliability, report.notes
+    )
+
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, evokeds in study.evokeds.items():
+        write_evokeds(
+            folder / names[name], list(evokeds.values()), overwrite=True, verbose="warning"
+        )
+    write_tables(folder, files)
+    save_study_report(report, folder / "report.html")
+
+
+def _lost_records(designs: Sequence[pd.DataFrame]) -> list[Note]:
+    if all("selections" in design.attrs for design in designs):
+        return []
+    fact = (
+        "A design's table has lost its attrs, so the report cannot give its means, its methods or "
+        "who was left out."
+    )
+    advice = "Pass the tables of analyze_design as a list, instead of joining or rereading them."
+    return [Note(fact, advice, warns=True)]
+
+
+def _groups_for_report(study: StudyData, designs: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Return the study's groups as a table, or else those that a design compares."""
+    table = study.group_table()
+    for design in designs if not study.groups else ():
+        if groups := design.attrs.get("groups"):
+            labels = {name: group for group, names in groups.items() for name in names}
+            if set(labels) & set(table.index):
+                column = pd.Categorical([labels.get(name) for name in table.index], list(groups))
+                return table.assign(group=column)
+    return table
+
+
+def _members(study: StudyData, groups: pd.DataFrame) -> dict[str, list[str]]:
+    """Return the names of each group's people."""
+    if "group" not in groups:
+        return {_EVERYBODY: list(study.members)}
+    labels = groups["group"].reindex(list(study.members))
+    members = {level: labels.index[labels == level].tolist() for level in labels.cat.categories}
+    members[_NO_GROUP] = members.get(_NO_GROUP, []) + labels.index[labels.isna()].tolist()
+    return {group: names for group, names in members.items() if names}
+
+
+def _reliability(
+    study: StudyData,
+    request: Request,
+    selections: Mapping[str, Selection],
+    groups: pd.DataFrame,
+    notes: list[Note],
+) -> pd.DataFrame | None:
+    """Return the reliability of the components that were placed, and note any that has none."""
+    placed = []
+    for component in request.components if len(study.members) > 1 else ():
+        if component.window is not None and (component.name or component.channels):
+            try:
+                selections[component.name].require_mean()
+                placed.append(component)
+            except NoMean as error:
+                notes.append(
+                    Note(f"{component.name or 'The window'} has no reliability.", str(error))
+                )
+    if not placed:
+        return None
+    return study.reliability(
+        placed, request.contrasts, groups, Splitting.seeded(), "group" in groups
+    )
+
+
+def _shown(
+    study: StudyData, request: Request, selections: Mapping[str, Selection]
+) -> tuple[list[str], dict[str, Weights]]:
+    """Return the conditions and the contrasts that figures have room for."""
+    cells = next(iter(selections.values())).cells
+    names = [contrast_name(contrast) for contrast in request.contrasts]
+    differences: dict[str, Weights] = {name: cells.weights(name) for name in names[:_MAX_SHOWN]}
+    compared = [condition for weights in differences.values() for condition in weights]
+    conditions = list(dict.fromkeys([*compared, *study.conditions]))[:_MAX_SHOWN]
+    if not differences and len(conditions) == 2:
+        pair = dict(zip(conditions, (1.0, -1.0), strict=True))
+        differences = {contrast_name(pair): pair}
+    return conditions, {name: w for name, w in differences.items() if name not in conditions}
+
+
+def _panels(
+    study: StudyData, selection: Selection, grand: GrandAverages, shown: list[str]
+) -> list[list[Panel]]:
+    people = []
+    for person in study.roster.people:
+        name, evokeds = person.name, study.evokeds[person.name]
+        label = f"{name} ({study.groups[name]})" if name in study.groups else name
+        chosen = {condition: evokeds[condition] for condition in shown if condition in evokeds}
+        weights = selection.sites.weights(person, grand.sites)
+        panels = make_panels(label, chosen or evokeds, study.averages[name], weights)
+        people.append(panels[:_MAX_SHOWN])
+    return people
+
+
+def _summary(
+    study: StudyData, groups: pd.DataFrame, shown: list[str], grand: list[GrandAverages]
+) -> str:
+    people = plural(len(study.members), "subject")
+    if "group" in groups:
+        sizes = {group: len(names) for group, names in _members(study, groups).items()}
+        people += f" ({', '.join(f'{group}: {size}' for group, size in sizes.items())})"
+    counts = []
+    for name in shown:
+        each = [evokeds[name].nave for evokeds in study.evokeds.values() if name in evokeds]
+        counts.append(f"{name}: {' to '.join(map(str, sorted({min(each), max(each)})))}")
+    sentences = [f"{people}.", f"Trials of {'; '.join(counts)}."]
+    if len(shown) < len(study.conditions):
+        sentences.append(f"The tables hold all {len(study.conditions)} conditions.")
+    if study.failed:
+        sentences.append(f"Left out: {', '.join(study.failed)}; see Notes.")
+    sites = dict.fromkeys(
+        f"{own.site.name}, which has the largest grand average"
+        if own.chosen_by_size
+        else own.site.name
+        for own in grand
+    )
+    return " ".join([*sentences, f"Waveforms are shown at {', and at '.join(sites)}."])
