@@ -23,15 +23,18 @@ class EstimateWarning(UserWarning, RuntimeWarning):
     """An estimate was made, but there is a reason to look at it twice."""
 
 
-def warn(message: str) -> None:
-    """Warn from the caller's own line, whatever MNE's log level."""
+def warn(message: str, same_as: str | None = None) -> None:
+    """Warn from the caller's own line, whatever MNE's log level.
+
+    Where each warning is given once, this one counts as ``same_as``.
+    """
     if (collected := _collected.get()) is not None:
         collected.append(message)
         return
     if (given := _given.get()) is not None:
-        if message in given:
+        if (same_as or message) in given:
             return
-        given.add(message)
+        given.add(same_as or message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

@@ -21,7 +21,13 @@ from ..selection.selection import Selection
 from .averages import Strata
 
 _MIN_PEOPLE = 4
-_NEEDS = Needs(min_trials=2, separate_bins=False, min_group=_MIN_PEOPLE, equal_events=False)
+_NEEDS = Needs(
+    min_trials=2,
+    counts_unused=False,
+    separate_bins=False,
+    min_group=_MIN_PEOPLE,
+    equal_events=False,
+)
 _FIGURES = ("n_trials", "reliability", "lower", "upper", "trials_needed")
 
 

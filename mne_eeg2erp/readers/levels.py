@@ -14,16 +14,19 @@ _DECLARED_SHARE = 0.5  # of the people; Levels that cover fewer only explain som
 
 
 def with_levels(table: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """Make categories, in their declared order, of the columns that have Levels beside a file."""
+    """Make categories, in their declared order, of the columns that have Levels beside a file.
+
+    ``attrs["notes"]`` then says what the levels stand for.
+    """
     sidecar = path.with_suffix(".json")
     declared = _read_levels(sidecar) if sidecar.is_file() else {}
-    table = table.copy()
+    table, notes = table.copy(), []
     for column in table:
         levels = declared.get(_key(column))
         values = table[column].dropna()
         if not levels or values.empty:
             continue
-        ranks = {value: _rank(value, levels) for value in values.unique()}
+        ranks = {value: _rank(value, list(levels)) for value in values.unique()}
         undeclared = sorted(value for value, rank in ranks.items() if rank is None)
         listed = ", ".join(map(value_name, undeclared[:5]))
         if 1 - values.isin(undeclared).mean() < _DECLARED_SHARE:
@@ -39,6 +42,11 @@ def with_levels(table: pd.DataFrame, path: Path) -> pd.DataFrame:
             )
         known = sorted(ranks.keys() - set(undeclared), key=lambda value: (ranks[value], value))
         table[column] = pd.Categorical(table[column], known + undeclared)
+        meanings = ", ".join(
+            f"{level} ({text})" if text else level for level, text in levels.items()
+        )
+        notes.append(f"{sidecar.name} makes {column} a factor, with the levels {meanings}")
+    table.attrs["notes"] = notes
     return table
 
 
@@ -58,7 +66,8 @@ def _rank(value: object, levels: list[str]) -> int | None:
     return keys.index(_key(value)) if _key(value) in keys else None
 
 
-def _read_levels(sidecar: Path) -> dict[str, list[str]]:
+def _read_levels(sidecar: Path) -> dict[str, dict[str, str]]:
+    """Return each column's levels, with what they stand for."""
     try:
         content = json.loads(read_text(sidecar))
         if not isinstance(content, dict):
@@ -73,5 +82,14 @@ def _read_levels(sidecar: Path) -> dict[str, list[str]]:
     for column, description in content.items():
         for field, levels in description.items() if isinstance(description, dict) else ():
             if field.casefold() == "levels" and isinstance(levels, dict | list):
-                declared[_key(column)] = [value_name(level) for level in levels]
+                declared[_key(column)] = _described(levels)
     return declared
+
+
+def _described(levels: dict[str, object] | list[object]) -> dict[str, str]:
+    if isinstance(levels, list):
+        return dict.fromkeys(map(value_name, levels), "")
+    return {
+        level: str(text.get("Description", "") if isinstance(text, dict) else text)
+        for level, text in levels.items()
+    }

@@ -140,6 +140,7 @@ def read_subjects(
             result.notes += [f"{name}: {note}" for note in notes]
         if participants is not None:
             table = read_participants(Path(participants).expanduser(), result.aliases)
+            result.notes += table.attrs.pop("notes")
             result.notes += sorted(
                 {note for epochs in result for note in add_columns(epochs, table)}
             )

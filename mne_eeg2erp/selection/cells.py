@@ -21,6 +21,7 @@ from .people import Columns, Person
 Weights: TypeAlias = Mapping[str, float]
 ContrastLike: TypeAlias = str | Sequence[str] | Weights
 WithinLike: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[str]] | None
+Factors: TypeAlias = dict[str, str | list[str]]  # each one's metadata column, or its tags
 
 EVENTS: Columns = ()
 ALL_TRIALS = "all trials"
@@ -166,7 +167,7 @@ def contrast_cells(contrast: Weights, known: Sequence[str], by: By = None) -> Ce
     return listed_cells([*(term for term in terms if term != contrast), contrast], known, by)
 
 
-def within_factors(within: WithinLike) -> dict[str, str | list[str]]:
+def within_factors(within: WithinLike) -> Factors:
     """Return each factor's metadata column, or its event names or tags."""
     listed = [within] if isinstance(within, str) else within or ()
     if not isinstance(listed, Mapping):

@@ -15,11 +15,13 @@ class Note(NamedTuple):
     fact: str  # fit for a paper's methods
     advice: str = ""  # what the user can do about it
     warns: bool = False
+    whose: str = ""  # the results that it holds for, where those are not all of a call's
 
     @property
     def text(self) -> str:
         """The fact with its advice."""
-        return f"{self.fact} {self.advice}".strip()
+        text = f"{self.fact} {self.advice}".strip()
+        return f"{self.whose}: {text}" if self.whose else text
 
 
 class Absence(NamedTuple):
@@ -106,7 +108,7 @@ def merge_notes(by_title: Mapping[str, list[Note]]) -> list[Note]:
     merged = []
     for note, concerned in titles.items():
         if len(concerned) < len(by_title):
-            note = note._replace(fact=f"{'; '.join(concerned)}: {note.fact}")
+            note = note._replace(whose="; ".join(concerned))
         merged.append(note)
     return merged
 
@@ -115,4 +117,4 @@ def announce(notes: Iterable[Note]) -> None:
     """Give the warnings of a call."""
     for note in notes:
         if note.warns:
-            warn(note.text)
+            warn(note.text, same_as=note._replace(whose="").text)

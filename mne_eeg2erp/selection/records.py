@@ -13,6 +13,7 @@ from .selection import Selection
 class Record(TypedDict):
     """One selection. It holds only what JSON can, so that a table with it can still be saved."""
 
+    component: str
     scope: str
     subjects: list[str]
     left_out: dict[str, str]
@@ -30,6 +31,7 @@ def record_of(selection: Selection, averaged: bool) -> Record:
     elif n_in > 1:
         sentences.append("It leaves out nobody who was given.")
     return Record(
+        component=selection.component.name,
         scope=selection.scope,
         subjects=selection.names,
         left_out=selection.notes.left_out,

@@ -29,6 +29,7 @@ class Needs:
 
     min_trials: int = 1  # in every bin; with zero, people stay in with the bins that they have
     names_gaps: bool = True  # whether a person's empty bin is then worth a note
+    counts_unused: bool = True  # and so are trials in no bin, unless other selections take them
     separate_bins: bool = True  # no trial may be in two of them
     baseline: bool = False  # an offset would pass for an effect, so trials without get one
     min_group: int = MIN_GROUP
@@ -84,7 +85,8 @@ def select(
     if not complete and needs.names_gaps:
         times.note_cells_apart(entries, cells, notes)
     sites.note_own_sites(entries, chosen, notes)
-    trials.note_unused_trials(entries, cells, notes)
+    if needs.counts_unused:
+        trials.note_unused_trials(entries, cells, notes)
     trials.note_pooling(entries, cells, notes)
     recordings.note_twins(roster, entries, notes)
     recordings.note_preprocessing(entries, complete, notes)

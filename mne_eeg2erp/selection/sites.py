@@ -153,7 +153,7 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
             missing[entry.name] = some_text(absent)
         if counts := _flat_counts(entry):
             flat[entry.name] = some_text(f"{sites.spellings[k]}: {n}" for k, n in counts.items())
-            many_flat |= max(counts.values()) > _MANY_FLAT * len(entry.trials)
+            many_flat |= max(counts.values()) > _MANY_FLAT * len(entry.person.labels)
     advice = "Before you compare these people with others yourself, interpolate bad channels."
     if smaller:
         notes.add(
@@ -176,12 +176,12 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
 
 
 def _flat_counts(entry: Entry) -> dict[str, int]:
+    """Count the flat trials of a person's measured channels, in their whole recording."""
     counts: Counter[str] = Counter()
-    keys = set(entry.keys)
-    for piece, trials in entry.pieces():
-        for key in sorted(keys.intersection(piece.flat)):
-            counts[key] += int(piece.flat[key][trials].sum())
-    return dict(+counts)
+    for piece in entry.person.pieces:
+        for key in sorted(piece.flat.keys() & set(entry.keys)):
+            counts[key] += int(piece.flat[key].sum())
+    return counts
 
 
 def surviving_power(entry: Entry, keys: Sequence[str]) -> float:

@@ -150,7 +150,7 @@ def between_groups(
     """Test the first of two named groups against the second."""
     roster, groups = join_sides(sides)
     for note in shared_people(*sides.values()):
-        roster.notes.add(*note)
+        roster.notes.add(note.fact, note.advice)
     cells = tested_cells(roster, contrast, by)
     selection = select(roster, component, cells, Needs(), groups)
     first, second = sides

@@ -192,7 +192,7 @@ class Groups(_Contrast):
         """Which group is subtracted from which."""
         if self.names == UNNAMED_GROUPS:
             return "first group minus second"
-        return " minus ".join(self.names)
+        return " minus ".join(f"group {name}" for name in self.names)
 
     def who(self) -> str:
         """Count each group."""
@@ -200,7 +200,7 @@ class Groups(_Contrast):
         for group, members in zip(self.names, (self.first, ~self.first), strict=True):
             trials = counted(self.sample.counts[members])
             people = f"{head_count(self.sample.present[members])} ({trials})"
-            sides.append(people if self.names == UNNAMED_GROUPS else f"{group}, {people}")
+            sides.append(people if self.names == UNNAMED_GROUPS else f"group {group}, {people}")
         return (" minus " if self.names == UNNAMED_GROUPS else ", minus ").join(sides)
 
     def how(self) -> tuple[str, str]:

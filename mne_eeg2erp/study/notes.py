@@ -23,7 +23,7 @@ def gather_notes(
         f"{text} Subjects concerned: {', '.join(names)}." for text, names in study.warnings.items()
     ]
     sources += [("estimates", of_estimates), ("reading", study.reading_notes)]
-    concerned: dict[str, dict[str, None]] = {text: {"everything": None} for text in everywhere}
+    concerned: dict[str, dict[str, None]] = {text: {"the study": None} for text in everywhere}
     for title, texts in sources:
         for text in texts:
             if text not in everywhere:
@@ -32,14 +32,9 @@ def gather_notes(
 
 
 def _table_notes(kind: str, table: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
-    """Yield the notes of each of a table's selections; those of all of them under one title."""
-    records = table.attrs.get("selections", {})
-    listed = table.attrs.get("notes", [])
-    partial = {text for record in records.values() for text in record["notes"]} - set(listed)
-    only = next(iter(records)) if len(records) == 1 else ""
-    yield (
-        f"{only}: {kind}" if only else kind,
-        [text for text in listed if not text.endswith(tuple(partial))],
-    )
-    for title, record in records.items():
-        yield f"{title}: {kind}", [text for text in record["notes"] if text in partial]
+    """Yield the notes of each of a table's selections, and then those on the table itself."""
+    records = table.attrs.get("selections", {}).values()
+    for record in records:
+        yield f"{record['component']}: {kind}" if record["component"] else kind, record["notes"]
+    known = tuple(text for record in records for text in record["notes"])
+    yield kind, [text for text in table.attrs.get("notes", ()) if not text.endswith(known)]

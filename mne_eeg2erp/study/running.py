@@ -18,7 +18,9 @@ from ..readers.participants import read_groups
 from ..readers.people import read_quietly
 from ..readers.subjects import Subjects
 from ..selection.cells import (
+    Factors,
     Weights,
+    as_columns,
     condition_names,
     factorial_cells,
     listed_cells,
@@ -187,20 +189,15 @@ def _planned_tests(plan: Plan, study: StudyData, singles: list[str]) -> Iterator
 
 def _run_designs(plan: Plan, outcome: Outcome) -> None:
     """Analyse each component on its own, so that one that fails does not take the others."""
-    if not (plan.within or plan.between):
-        return
     roster = outcome.study.roster.in_name_order()
-    for contrast in _dependent_variables(plan):
+    subjects = [person.subject for person in roster.people]
+    for contrast, within in _planned_designs(plan, roster):
         by = None if contrast is None else plan.by
         for component in plan.components:
             try:
-                subjects = [person.subject for person in roster.people]
                 people = between_table(subjects, plan.between, _factor_columns(plan))
-                outcome.designs.append(
-                    run_design(
-                        roster, [component], plan.within, people, contrast, by, plan.measure
-                    )
-                )
+                table = run_design(roster, [component], within, people, contrast, by, plan.measure)
+                outcome.designs.append(table)
             except ValueError as error:
                 of = "" if contrast is None else f" of {contrast_name(contrast)}"
                 outcome.failures.append(
@@ -208,21 +205,30 @@ def _run_designs(plan: Plan, outcome: Outcome) -> None:
                 )
 
 
-def _dependent_variables(plan: Plan) -> list[Weights | None]:
-    """Return what the design is run on: None for the cells of ``within`` themselves.
+def _planned_designs(plan: Plan, roster: Roster) -> Iterator[tuple[Weights | None, Factors]]:
+    """Yield the contrast of each design, if it has one, and its factors within people.
 
-    ``between`` asks how people differ in a contrast, unless ``within`` has that as a factor.
+    ``between`` also asks how people differ in each contrast. That gets a design of its own, with
+    the factors that it does not cut across, unless it is one of the factors already.
     """
     factors = within_factors(plan.within)
-    columns = [source for source in factors.values() if isinstance(source, str)]
-    tags = {tag for source in factors.values() if not isinstance(source, str) for tag in source}
-    by = [plan.by] if isinstance(plan.by, str) else list(plan.by or ())
-
-    def is_a_factor(contrast: Weights) -> bool:
-        if set(by) & set(columns):
-            return True
-        return any(tag in tags or set(tag.split("/")) & tags for tag in contrast)
-
     contrasts = _contrasts(plan) if plan.between else []
-    apart: list[Weights | None] = [weights for weights in contrasts if not is_a_factor(weights)]
-    return apart if apart and len(apart) == len(contrasts) else [None, *apart]
+    if factors or (plan.between and not contrasts):
+        yield None, factors
+    by = as_columns(plan.by)
+    for contrast in contrasts:
+        tags = {tag for name in contrast for tag in name.split("/")}
+        others, is_a_factor = {}, False
+        for name, source in factors.items():
+            if isinstance(source, str):
+                levels = {level for person in roster.people for level in person.groups((source,))}
+            else:
+                levels = set(source)
+            is_a_factor |= (
+                levels == set(contrast) and len(levels) == 2 and not sum(contrast.values())
+            )
+            shares_tags = any(tags & set(level.split("/")) for level in levels)
+            if not (shares_tags or source in by):
+                others[name] = source
+        if not is_a_factor:
+            yield contrast, others

@@ -119,9 +119,17 @@ def _members(study: StudyData, groups: pd.DataFrame) -> dict[str, list[str]]:
     if "group" not in groups:
         return {_EVERYBODY: list(study.members)}
     labels = groups["group"].reindex(list(study.members))
-    members = {level: labels.index[labels == level].tolist() for level in labels.cat.categories}
+    members = {
+        _group_title(level): labels.index[labels == level].tolist()
+        for level in labels.cat.categories
+    }
     members[_NO_GROUP] = members.get(_NO_GROUP, []) + labels.index[labels.isna()].tolist()
     return {group: names for group, names in members.items() if names}
+
+
+def _group_title(level: str) -> str:
+    """Keep a code from reading as a count."""
+    return f"group {level}" if level[:1].isdigit() else level
 
 
 def _reliability(

@@ -50,13 +50,17 @@ def save_study_report(report: StudyReport, fname: PathLike) -> None:
             for name, rows in designs:
                 if name == component:
                     _add_design(page, component, rows)
+            for title, test in report.tests.items():
+                if (test.component or "") == component:
+                    _add_test(page, title, test)
             if report.reliability is not None:
                 _add_reliability(page, component, report.reliability)
         for name, rows in designs:
             if name not in components:
                 _add_design(page, str(name), rows)
         for title, test in report.tests.items():
-            _add_test(page, title, test)
+            if (test.component or "") not in components:
+                _add_test(page, title, test)
         page.add_text(
             "Quality",
             "quality",
