@@ -152,6 +152,32 @@ def groups(draw: Draw, condition) -> dict[str, float]:
     return findings(erp.compare_groups(*sides, condition, **draw.options()))
 
 
+def lacking_region(draw: Draw) -> dict[str, float]:
+    """Compare groups in a region whose strongest channel is bad in many patients alone."""
+    sides = draw.people(12, patient=True), draw.people(18, patient=False)
+    share = draw.rng.uniform(0.2, 0.9)
+    for epochs in (*sides[0], *sides[1]):
+        epochs.get_data(copy=False)[:, CHANNELS.index("Oz")] += 2e-5 * (epochs.times > 0.1)
+    for epochs in sides[0]:
+        if draw.rng.random() < share:
+            epochs.info["bads"] += ["Oz"]
+    options = draw.options() | {"channels": {"back": ["P4", "Oz", "Cz"]}}
+    return findings(erp.compare_groups(*sides, "a", **options))
+
+
+def error_rates(draw: Draw) -> dict[str, float]:
+    """Compare all trials of groups that make errors, with their own ERP, at different rates."""
+    sides, rates = [], (draw.rng.uniform(0.2, 0.5), 0.2)
+    draw.by = None
+    for size, rate, patient in zip((12, 18), rates, (True, False), strict=True):
+        counts = draw.rng.binomial(36, rate, size)
+        sides.append([draw.person(patient=patient, counts=[n, 36 - n]) for n in counts])
+        for epochs in sides[-1]:
+            errors = epochs.events[:, 2] == 1
+            epochs.get_data(copy=False)[errors] += 1e-5 * (epochs.times > 0.1)
+    return findings(erp.compare_groups(*sides, **draw.options()))
+
+
 def factorial(draw: Draw, mixed: bool) -> dict[str, float]:
     """Analyse a 2 x 3 design, with three groups and a slope if it is mixed. Rows are averaged."""
     names = [f"{first}/{second}" for first in PAIR for second in "xyz"]
@@ -211,6 +237,8 @@ DESIGNS = {
     ),
     "repeated looks, conditions": lambda d: sequential(d, erp.compare_conditions, PAIR),
     "norms": norms,
+    "groups, a region that one lacks": lacking_region,
+    "groups, with other error rates": error_rates,
 }
 
 

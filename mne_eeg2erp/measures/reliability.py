@@ -58,21 +58,26 @@ def reliability_table(
 ) -> pd.DataFrame:
     """Return a row for each component and contrast; see ``EstimatedStudy.reliability``."""
     roster, known = roster.in_name_order(), condition_names(roster.people, by)
+    named = {contrast_name(weights): weights for weights in contrasts}
     rows: list[dict[str, object]] = []
     selections, unknown = {}, []
     for component in components:
-        for name, contrast in {contrast_name(weights): weights for weights in contrasts}.items():
+        errors = []
+        for name, contrast in named.items():
             title = f"{component.name}, {name}" if component.name else name
             cells = listed_cells([contrast], known, by)
             try:
                 selections[title] = select(roster, component, cells, _NEEDS, groups)
-            except Nobody as error:
-                unknown.append(Note(f"{title} has no reliability. {error.reasons}"))
+            except ValueError as error:  # as for a condition whose epochs lack the window
+                errors.append(error)
+                unknown.append(Note(f"{title} has no reliability.", str(error)))
                 rows.append(
                     {"component": component.name or None, "condition": name, "n_subjects": 0}
                 )
             else:
                 rows += _rows(selections[title], splitting, by_group)
+        if len(errors) == len(named) and not any(isinstance(error, Nobody) for error in errors):
+            raise errors[0]
     columns = [*COMPONENT_COLUMNS, "condition", "n_subjects", *_FIGURES]
     if by_group:
         columns.insert(len(COMPONENT_COLUMNS), "group")

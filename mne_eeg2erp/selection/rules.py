@@ -20,8 +20,6 @@ from .selection import NoMean, Selection
 class Nobody(ValueError):
     """Everybody was left out."""
 
-    reasons = ""
-
 
 @dataclass(frozen=True)
 class Needs:
@@ -158,6 +156,4 @@ def _nobody(notes: Notes, cells: Cells) -> Nobody:
     remedy = "Choose other conditions, channels or times."
     if cells.factors:
         remedy += " A factor on which people differ goes in between."
-    error = Nobody(f"Nobody can be measured. {notes.absences_text()} {remedy}")
-    error.reasons = notes.absences_text()
-    return error
+    return Nobody(f"Nobody can be measured. {notes.absences_text()} {remedy}")

@@ -1,0 +1,381 @@
+"""Each rule of the selection, on the input that it is there for."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from untidy import WINDOW, person, report_text, said
+
+from mne_eeg2erp import (
+    Component,
+    EstimateWarning,
+    GPEstimator,
+    MeanEstimator,
+    analyze_design,
+    compare_conditions,
+    compare_groups,
+    compare_to_norms,
+    detect_erp,
+    estimate_study,
+    measure_erp,
+    measure_trials,
+    read_evokeds,
+    read_subjects,
+)
+from mne_eeg2erp.selection.comparable import common_ground
+
+P3 = Component("P3", WINDOW, "Pz", "pos")
+CAP, GRADIENT = ["Fz", "Cz", "Pz"], np.array([1.0, 4, 16])
+REGION = Component("P3", WINDOW, {"mid": CAP})
+TWO = {"a": (6, 2), "b": (6, 1)}
+MEAN = dict(statistic="mean")
+quiet = pytest.mark.filterwarnings("ignore::mne_eeg2erp.EstimateWarning")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def mean_of(epochs, channels="Pz", window=WINDOW):
+    return epochs.average().crop(*window).get_data(channels).mean()
+
+
+def close(value):
+    return pytest.approx(value, rel=1e-6, abs=0)
+
+
+# People and trials
+
+
+def test_trials_without_a_level_are_counted(rng):
+    people = {name: person(rng, TWO, answer=["yes", "no", "no", None] * 3) for name in "xyz"}
+    people["w"] = person(rng, TWO)
+    with said() as warnings:
+        table = analyze_design(people, P3, within={"answer": "answer"})
+    assert warnings == [
+        "Left out for lack of a metadata column: w (answer).",
+        "Trials with no 'answer' are left out, 9 in all: x (3), y (3), z (3).",
+    ]
+    assert table["estimate_of"].item() == "no - yes"
+
+
+def test_an_event_with_half_its_tags_is_warned_of(rng):
+    cells = dict.fromkeys(["a/x", "a/y", "b/x", "b/y", "b/typo"], (3, 1))
+    with pytest.warns(EstimateWarning, match=r"In no cell.*b/typo \(9 trials\)"):
+        analyze_design(
+            [person(rng, cells) for _ in range(3)], P3, within=dict(f=["a", "b"], g=["x", "y"])
+        )
+
+
+def test_too_few_people_is_explained(rng):
+    people = [person(rng, TWO, group="xy"[i % 2], age=np.nan if i else 1.5) for i in range(6)]
+    with pytest.raises(ValueError, match="three people.*lack of a value of age: 1, 2, 3, 4, 5"):
+        analyze_design(people, P3, between=["group", "age"])
+
+
+def test_recordings_that_do_not_belong_together(rng):
+    people = {name: person(rng, TWO) for name in "wxyz"}
+    people["x"].apply_baseline((None, 0))
+    people["z"] = people["y"].copy()
+    with said() as warnings:
+        measure_trials(people, P3)
+    assert "same trials are in y and in z" in warnings[0]
+    assert "preprocessing of x differs" in warnings[1]
+    people["w"].apply_function(lambda data: 1e3 * data)
+    with pytest.raises(ValueError, match="subject w are .* times the size of the others"):
+        measure_trials(people, P3)
+
+
+# Sites
+
+
+@quiet
+@pytest.mark.parametrize("fault", ["bad", "flat"])
+def test_an_amplitude_is_the_persons_own(rng, fault):
+    people = [person(rng, {"a": (4, GRADIENT)}, CAP) for _ in range(4)]
+    if fault == "bad":
+        people[0].info["bads"] = ["Pz"]
+    else:
+        people[0].get_data(copy=False)[:, 2] = 0
+    expected = close(mean_of(people[0], ["Fz", "Cz"]))
+    for others in (people[:1], people):
+        for component in (REGION, Component("P3", WINDOW, CAP)):
+            assert measure_trials(others, component)["mean_amplitude"][:4].mean() == expected
+    assert measure_erp(MeanEstimator(), people[0], REGION, n_draws=20)["value"][0] == expected
+
+
+@quiet
+@pytest.mark.parametrize("n_bad", [4, 9])
+@pytest.mark.parametrize("channels", [REGION.channels, CAP, None])
+def test_a_channel_that_is_bad_in_one_group_is_no_difference(rng, channels, n_bad):
+    people = [
+        person(rng, {"a": (4, GRADIENT + rng.normal())}, CAP, group="xy"[i // 10])
+        for i in range(20)
+    ]
+    for epochs in people[:n_bad]:
+        epochs.info["bads"] = ["Pz"]
+    leaves_people_out = n_bad == 4 and channels is not None
+    kept, used = (people[n_bad:10], CAP) if leaves_people_out else (people[:10], ["Fz", "Cz"])
+    welch = stats.ttest_ind(
+        *([mean_of(e, used) for e in side] for side in (kept, people[10:])), equal_var=False
+    )
+    component = Component("P3", WINDOW, channels)
+    test = compare_groups(people[:10], people[10:], window=component, **MEAN)
+    design = analyze_design(people, component, between="group")
+    assert test.p_value == close(welch.pvalue) == design["p_value"].item()
+    assert len(test.left_out) == 10 - len(kept)
+    assert "compared on the same" in test.methods and "Pz" in " ".join(test.notes)
+
+
+@quiet
+def test_norms_use_the_persons_channels(rng):
+    patient, *controls = (person(rng, {"a": (9, GRADIENT + rng.normal())}, CAP) for _ in range(9))
+    patient.info["bads"] = ["Pz"]
+    expected = compare_to_norms(patient, controls, window=WINDOW, channels={"mid": CAP[:2]})
+    assert compare_to_norms(patient, controls, window=REGION).p_value == close(expected.p_value)
+
+
+def test_the_channel_that_is_lacked_most_is_given_up_first():
+    has = np.array([[1, 0, 1], [1, 0, 1], [1, 0, 0], [1, 1, 1]] + [[1, 1, 1]] * 4, bool)
+    strata = np.repeat([0, 1], 4)
+    assert common_ground(has, strata, 0.25, 1).tolist() == [True, True, True]
+    assert common_ground(has, strata, 0.5, 3).tolist() == [True, False, True]
+    assert common_ground(has, strata, 1.0, 3).tolist() == [True, False, False]
+
+
+def test_flat_trials_are_counted(rng):
+    epochs = person(rng, TWO, CAP)
+    epochs.get_data(copy=False)[:5, 2] = 0
+    with pytest.warns(EstimateWarning, match=r"flat in some trials.*\(Pz: 5\)"):
+        measure_trials(epochs, P3)
+
+
+NEED_A_MEAN = {
+    "t-test": lambda people, c: compare_conditions(people, ("a", "b"), window=c, **MEAN),
+    "design": lambda people, c: analyze_design(people, c, within={"kind": ["a", "b"]}),
+    "trials": measure_trials,
+    "norms": lambda people, c: compare_to_norms(people[0], people[1:], "a", window=c),
+    "reliability": lambda people, c: estimate_study(people, MeanEstimator()).reliability(c),
+}
+
+
+@pytest.mark.parametrize("tool", NEED_A_MEAN)
+def test_channels_that_make_no_mean_are_refused(rng, tool):
+    mixed = [person(rng, TWO, CAP, ["eeg", "mag", "eeg"]) for _ in range(6)]
+    with pytest.raises(ValueError, match="several types"):
+        NEED_A_MEAN[tool](mixed, Component("c", WINDOW))
+    referenced = [person(rng, TWO, CAP).set_eeg_reference("average") for _ in range(6)]
+    for channels in (None, CAP, {"all": CAP}):
+        with pytest.raises(ValueError, match="cancel.*Pass the channels"):
+            NEED_A_MEAN[tool](referenced, Component("c", WINDOW, channels))
+
+
+@quiet
+def test_a_scan_and_a_report_give_each_type(rng, tmp_path):
+    people = [person(rng, TWO, CAP, ["eeg", "mag", "eeg"]) for _ in range(6)]
+    test = compare_conditions(people, ("a", "b"), window=WINDOW)
+    for row, channels in zip(test.by_type.itertuples(), ("Cz", ["Fz", "Pz"]), strict=True):
+        effects = [mean_of(e["a"], channels) - mean_of(e["b"], channels) for e in people]
+        assert (row.lower, row.upper) == close(
+            tuple(stats.ttest_1samp(effects, 0).confidence_interval())
+        )
+    assert " fT" in repr(test) and " µV" in repr(test)
+    estimate_study(people, MeanEstimator()).save(
+        tmp_path, window=Component("c", WINDOW), tests=test
+    )
+    page = report_text(tmp_path)
+    assert all(text in page for text in ("means (mag)", "means (eeg)", "c has no reliability"))
+    assert pd.read_csv(tmp_path / "tests.csv")["unit"].tolist() == ["fT", "µV"]
+
+
+def test_a_scan_of_channels_that_cancel_has_no_amplitude(rng):
+    people = [person(rng, TWO, CAP).set_eeg_reference("average") for _ in range(6)]
+    with pytest.warns(EstimateWarning, match="average reference"):
+        test = compare_conditions(people, ("a", "b"), window=WINDOW)
+    assert np.isnan([test.amplitude, test.cohens_d]).all() and "Mean amplitude" not in repr(test)
+
+
+# Cells
+
+
+def makes_errors(rng, n_errors, offset, **metadata):
+    cells = {"correct": (40 - n_errors, 8 + offset), "error": (n_errors, offset - 2)}
+    return person(rng, cells, noise=0.3, **metadata)
+
+
+@pytest.mark.parametrize("within", [None, {"half": "half"}])
+def test_groups_do_not_differ_by_their_errors(rng, within):
+    people = [
+        makes_errors(rng, n_errors, offset, group=group, half=["x", "y"] * 20)
+        for group, n_errors in (("control", 12), ("patient", 24))
+        for offset in np.linspace(-1, 1, 8)
+    ]
+    with pytest.warns(EstimateWarning, match="mix of correct, error differs.*count equally"):
+        row = (
+            analyze_design(people, P3, within=within, between="group")
+            .set_index("effect")
+            .loc["group"]
+        )
+    assert abs(row.estimate) < 5e-8 and row.p_value > 0.8
+
+
+@quiet
+def test_errors_that_a_group_does_not_make_are_dropped_for_all(rng):
+    controls = [makes_errors(rng, 0, rng.normal()) for _ in range(5)]
+    patients = [makes_errors(rng, 10, rng.normal()) for _ in range(5)]
+    test = compare_groups(patients, controls, window=P3, **MEAN)
+    assert test.p_value == close(
+        compare_groups(patients, controls, "correct", window=P3, **MEAN).p_value
+    )
+    assert "error is left out" in test.methods
+
+
+def test_an_equal_mix_is_pooled_as_recorded(rng):
+    people = [makes_errors(rng, 5 + i % 3, rng.normal()) for i in range(12)]
+    test = compare_groups(people[:6], people[6:], window=P3, **MEAN)
+    means = [mean_of(epochs) for epochs in people]
+    assert test.amplitude == close(np.mean(means[:6]) - np.mean(means[6:]))
+    assert "correct, error are pooled as recorded" in test.methods
+
+
+def test_groups_with_their_own_event_names_are_still_compared(rng):
+    sides = [[person(rng, {name: (4, 1)}) for _ in range(3)] for name in ("drug", "placebo")]
+    with pytest.warns(EstimateWarning, match="cannot be made alike"):
+        assert not compare_groups(*sides, window=P3, **MEAN).left_out
+
+
+def test_a_tag_says_how_it_weights(rng):
+    people = [person(rng, {"a/hit": (20, 5), "a/miss": (2, 0), "b": (9, 0)}) for _ in range(3)]
+    with pytest.warns(EstimateWarning, match=r"count equally.*a/hit \(20\), a/miss \(2\)"):
+        assert "a/miss" in compare_conditions(people, ("a", "b"), window=P3, **MEAN).methods
+
+
+# Factors
+
+
+def test_a_slope_over_codes_and_a_wild_value_are_pointed_out(rng):
+    ages = [999, *rng.uniform(20, 60, 11)]
+    people = [person(rng, TWO, site=i % 3, age=age) for i, age in enumerate(ages)]
+    with said() as warnings:
+        analyze_design(people, P3, between=["site", "age"])
+    assert "only the whole numbers 0, 1, 2" in warnings[0] and "category" in warnings[0]
+    assert "'age' is far from" in warnings[1] and "0 (999)" in warnings[1]
+
+
+def test_declared_orders_are_kept(rng):
+    people = []
+    for index in range(6):
+        group = pd.Categorical([["patient", "control"][index % 2]] * 12, ["patient", "control"])
+        visit = pd.Categorical(["pre", "post"] * 6, ["pre", "post"])
+        people.append(person(rng, {"a": (12, 9 * (index % 2))}, group=group, visit=visit))
+    table = analyze_design(people, P3, within=["visit"], between="group").set_index("effect")
+    assert table["estimate_of"].tolist() == [
+        "patient - control",
+        "pre - post",
+        "(pre - post) in (patient - control)",
+    ]
+    assert table["estimate"]["group"] < -5e-6
+
+
+def test_levels_in_a_sidecar_make_a_factor(rng, tmp_path):
+    for index in range(9):
+        person(rng, {"a": (4, [5, 10, 5][index % 3])}).save(tmp_path / f"sub-{index}_epo.fif")
+    table = tmp_path / "participants.tsv"
+    table.write_text(
+        "participant_id\tdx\tage\n"
+        + "".join(f"sub-{i}\t{i % 3 + 1}\t{20 + i}\n" for i in range(9))
+    )
+    levels = {
+        "dx": {"Levels": {"3": "c", "1": "a", "2": "b"}},
+        "age": {"Levels": {"89": "or older"}},
+    }
+    table.with_suffix(".json").write_text(json.dumps(levels), "utf-8-sig")
+    with pytest.warns(EstimateWarning, match="Levels of 'age'.*ignored"):
+        subjects = read_subjects(tmp_path, participants=table)
+    design = analyze_design(subjects, P3, between=["dx", "age"])
+    assert design["p_value"][0] < 0.01 and design["estimate_of"][1] == "slope on age"
+    assert [cell["cell"] for cell in design.attrs["cells"]][:3] == ["3", "1", "2"]
+
+
+def test_cells_are_the_models_adjusted_means(rng):
+    import statsmodels.formula.api as smf
+
+    frame = pd.DataFrame({"group": list("xxxxyyyyyyy"), "age": rng.uniform(20, 60, 11)})
+    people = [
+        person(rng, {"a": (3, r.age / 9)}, group=r.group, age=r.age) for r in frame.itertuples()
+    ]
+    fit = smf.ols("uV ~ group + age", frame.assign(uV=[1e6 * mean_of(e) for e in people])).fit()
+    adjusted = fit.predict(pd.DataFrame({"group": ["x", "y"], "age": frame["age"].mean()}))
+    design = analyze_design(people, P3, between=["group", "age"])
+    means = [1e6 * cell["mean"] for cell in design.attrs["cells"]]
+    assert means == pytest.approx([*adjusted, fit.params["age"]])
+    assert "HC2" in design.attrs["methods"] and "Greenhouse" not in design.attrs["methods"]
+    plain = analyze_design(people, P3, between="group").attrs["cells"][0]
+    student = stats.ttest_1samp([mean_of(e) for e in people[:4]], 0).confidence_interval()
+    assert (plain["lower"], plain["upper"]) == close(tuple(student))
+
+
+# Measures
+
+
+@pytest.mark.parametrize("size", [0, 4])
+def test_a_latency_needs_a_component(rng, size):
+    people = [person(rng, {"a": (4, [4, size][i % 2])}, group="xy"[i % 2]) for i in range(16)]
+    with said() as warnings:
+        analyze_design(people, P3, between="group", measure="area_latency")
+    assert ["(all trials, y)." in text for text in warnings] == ([] if size else [True])
+
+
+def test_reliability_is_within_groups(rng):
+    """In one group people differ, with a reliability near 0.9; in the other they do not."""
+    sizes = {"child": 30 + 2 * rng.normal(size=30), "adult": np.zeros(30)}
+    people = [person(rng, {"a": (10, s)}, noise=5, group=g) for g in sizes for s in sizes[g]]
+    study = estimate_study(people, MeanEstimator(), groups="group")
+    within, adult, child = study.reliability(P3, n_splits=50, by_group=True)["reliability"]
+    assert adult < 0.4 < within < child < 0.97
+    assert study.reliability(P3, n_splits=50)["reliability"].item() == within
+
+
+# Times
+
+
+@quiet
+def test_stimulus_locked_and_response_locked_conditions(rng, tmp_path):
+    people = []
+    for name in "vwxyz":
+        people.append(person(rng, TWO, subject=name))
+        people.append(person(rng, {"error": (5, 3)}, tmin=-0.5, subject=name))
+    study, ern = estimate_study(people), Component("ERN", (-0.3, -0.15), "Pz")
+    alone = GPEstimator().predict(people[1])
+    np.testing.assert_allclose(study.evokeds["v"]["error"].data, alone.data)
+    table = study.measure([P3, ern], n_draws=20).query(
+        "measure == 'mean_amplitude' and subject == 'v'"
+    )
+    assert table[["component", "condition"]].to_numpy().tolist() == [
+        ["P3", "a"],
+        ["P3", "b"],
+        ["ERN", "error"],
+    ]
+    assert table["average"].iloc[2] == pytest.approx(
+        mean_of(people[1], window=ern.window), rel=1e-5, abs=0
+    )
+    assert set(measure_trials(people, ern)["condition"]) == {"error"}
+    for window in (None, [P3, ern]):
+        study.save(tmp_path, window=window, overwrite=True)
+    assert read_evokeds(tmp_path / "v-ave.fif", "error").tmin == pytest.approx(-0.5)
+    assert "do not hold the window: error" in report_text(tmp_path)
+
+
+@quiet
+def test_epochs_that_start_at_different_times(rng, tmp_path):
+    people = [person(rng, TWO, tmin=tmin) for tmin in (-0.1, -0.14, -0.06, -0.093, -0.4)]
+    test = detect_erp([e.copy().apply_baseline((None, 0)) for e in people], "a", window=P3, **MEAN)
+    assert list(test.left_out) == ["4"] and "do not hold the window" in test.left_out["4"]
+    assert detect_erp(people, "a", window=P3, **MEAN).amplitude == close(test.amplitude)
+    assert "0 to 200 ms" in compare_conditions(people, ("a", "b")).scope
+    people[1].resample(100)
+    estimate_study(people, MeanEstimator()).save(tmp_path, window=P3)
+    assert set(pd.read_csv(tmp_path / "reliability.csv")["n_subjects"]) == {4}

@@ -1,0 +1,136 @@
+"""A plan's results, and what the report says of them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import TINY, allow_unusual
+from scipy import stats
+from untidy import WINDOW, person, report_text
+
+from mne_eeg2erp import (
+    Component,
+    ERPEstimator,
+    EstimateWarning,
+    MeanEstimator,
+    analyze_design,
+    compare_conditions,
+    estimate_study,
+)
+from mne_eeg2erp.cli import main
+from mne_eeg2erp.units import number_text
+
+P3 = Component("P3", WINDOW, "Pz")
+HEAD = """files = "data"
+participants = "p.csv"
+model = "mean.eeg2erp"
+statistic = "mean"
+contrasts = [["a", "b"]]
+"""
+COMPONENT = '[components.P3]\nwindow = [0.2, 0.4]\nchannels = "Pz"\n'
+SCORES = [1.5, 7.0, 3.2, 9.9, 4.1, 6.3, 0.4, 8.8, 2.6, 5.5]
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Ten people whose a - b goes with a score, which the last one lacks. Trials are in blocks."""
+    rng = np.random.default_rng(0)
+    (tmp_path / "data").mkdir()
+    for index, score in enumerate(SCORES):
+        epochs = person(rng, {"a": (12, score / 2), "b": (12, -score / 2), "c": (6, 0)})
+        epochs[np.argsort(epochs.events[:, 2])].save(
+            tmp_path / f"data/sub-{index}_epo.fif", verbose="error"
+        )
+    rows = [f"sub-{i},{i % 3 + 1},{score}" for i, score in enumerate([*SCORES[:-1], "n/a"])]
+    (tmp_path / "p.csv").write_text("\n".join(["participant_id,dx,score", *rows]))
+    MeanEstimator().save(tmp_path / "mean.eeg2erp")
+
+    def run(text):
+        (tmp_path / "plan.toml").write_text(HEAD + text)
+        status = main(
+            ["study", "--plan", f"{tmp_path}/plan.toml", "--out", f"{tmp_path}/out", "--quiet"]
+        )
+        return status, tmp_path / "out"
+
+    return run
+
+
+@pytest.mark.parametrize("within", ["", '[within]\nkind = ["a", "b", "c"]\n'])
+def test_between_tests_the_contrast(run, within, capsys):
+    status, out = run('between = ["score"]\n' + COMPONENT + within)
+    wide = pd.read_csv(out / "measures_wide.csv").dropna(subset="score")
+    line = stats.linregress(wide["score"], wide["average_a_minus_b_P3_Pz_mean_amplitude_uV"])
+    row = pd.read_csv(out / "design.csv").query("contrast == 'a - b'").iloc[0]
+    assert (status, row.estimate) == (0, pytest.approx(line.slope))
+    assert row.estimate_of == "slope of a - b on score"
+    page, warnings = report_text(out), capsys.readouterr().err.splitlines()
+    assert "Left out for lack of a value of score: sub-9" in page
+    assert "conditions come in blocks" in page and "HC2" in page
+    assert len(set(warnings)) == len(warnings)
+
+
+def test_the_plans_groups_are_a_factor(run):
+    _, out = run('groups = "dx"\nbetween = ["dx"]\n' + COMPONENT)
+    assert pd.read_csv(out / "design.csv")["df1"].item() > 1
+    cells = pd.read_csv(out / "cell_means.csv").set_index(["test", "cell"])[["n", "mean", "upper"]]
+    assert cells.loc["design", "1"].tolist() == pytest.approx(
+        cells.loc["P3: 1 against 2", "1: a - b"].tolist()
+    )
+
+
+def test_what_was_not_tested_is_in_the_report(run):
+    status, out = run(
+        'groups = "dx"\nbetween = ["dx", "score"]\n'
+        + COMPONENT.replace("0.2, 0.4", "0.2, 0.3")
+        + '[within]\nkind = ["a"]\ndx = "dx"\n'
+    )
+    assert status == 1 and "was not tested: 'dx' is both within and between" in report_text(out)
+
+
+@pytest.mark.parametrize(("levels", "claimed"), [("ab", False), ("abc", True)])
+def test_greenhouse_geisser_is_claimed_where_it_was_used(levels, claimed):
+    rng = np.random.default_rng(0)
+    people = [person(rng, dict.fromkeys(levels, (3, 1))) for _ in range(4)]
+    methods = analyze_design(people, P3, within={"kind": list(levels)}).attrs["methods"]
+    assert ("Greenhouse" in methods, "jackknife" in methods) == (claimed, False)
+
+
+@allow_unusual
+@pytest.mark.parametrize("anchor", [True, False])
+def test_a_network_is_credited_with_the_share_that_it_had(train, tmp_path, anchor):
+    model = ERPEstimator(anchor=anchor, **TINY).fit(train[1:])
+    estimate_study(train[:1], model).save(tmp_path, window=(0.3, 0.5), channels="Pz")
+    page = report_text(tmp_path)
+    assert ("had no share" in page, "Nørskov" in page) == (anchor, not anchor)
+
+
+def test_small_amplitudes_keep_their_digits(tmp_path):
+    assert [number_text(v) for v in (12.345, 0.31, -0.00504, 0, 3e-9)] == [
+        "12.35",
+        "0.31",
+        "-0.0050",
+        "0.00",
+        "3.0e-09",
+    ]
+    rng = np.random.default_rng(0)
+    people = [person(rng, {"a": (6, 4), "b": (6, 1)}, types="seeg") for _ in range(5)]
+    test = compare_conditions(people, ("a", "b"), window=P3, statistic="mean")
+    design = analyze_design(people, P3, within={"kind": ["a", "b"]})
+    estimate_study(people, MeanEstimator()).save(tmp_path, window=P3, tests=test, design=design)
+    page = report_text(tmp_path)
+    assert f"{1e3 * test.amplitude:.4f} mV" in page
+    assert not any(zero in page for zero in ("0.00 mV", "0.0 mV"))
+
+
+def test_a_design_that_lost_its_record_says_so(tmp_path):
+    rng = np.random.default_rng(0)
+    people = [person(rng, {"a": (6, 9), "b": (6, 6)}) for _ in range(5)]
+    options = [
+        dict(measure=m, within={"kind": ["a", "b"]}) for m in ("mean_amplitude", "area_latency")
+    ]
+    designs = [analyze_design(people, P3, **each) for each in options]
+    study = estimate_study(people, MeanEstimator())
+    with pytest.warns(EstimateWarning, match="lost its attrs"):
+        study.save(tmp_path / "joined", window=P3, design=pd.concat(designs))
+    study.save(tmp_path / "listed", window=P3, design=designs)
+    assert set(pd.read_csv(tmp_path / "listed/cell_means.csv")["unit"]) == {"µV", "ms"}
+    assert "by jackknife" in report_text(tmp_path / "listed")

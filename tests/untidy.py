@@ -1,0 +1,131 @@
+"""Random untidy studies, and what they should give, worked out with MNE and NumPy alone."""
+
+import html
+import re
+import warnings
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mne_eeg2erp import Component, EstimateWarning
+
+TIMES = np.arange(-5, 26) / 50
+WAVE = np.exp(-0.5 * ((TIMES - 0.3) / 0.08) ** 2)
+EEG, MAG = ["Fz", "Cz", "Pz", "Oz"], ["M1", "M2"]
+EVENTS = ["win/early", "win/late", "loss/early", "loss/late", "catch"]
+PAIR, WINDOW = ("win", "loss"), (0.2, 0.4)
+GROUPS = ["patient", "control", "relative"]
+CHOICES = [
+    "Pz",
+    ["Pz", "Fz"],
+    {"back": ["Pz", "Oz", "Cz"]},
+    ["Fz", {"back": ["Pz", "Oz"]}],
+    MAG,
+]
+
+
+def person(rng, cells, channels=("Pz",), types="eeg", noise=1.0, tmin=TIMES[0], **metadata):
+    """Interleave trials of {event: (count, size)}. A size is in µV, for each channel or all."""
+    blocks = [
+        np.reshape(size, (-1, 1)) * WAVE + noise * rng.normal(size=(n, len(channels), len(TIMES)))
+        for n, size in cells.values()
+    ]
+    codes = np.repeat(np.arange(len(cells)) + 1, [len(block) for block in blocks])
+    order = rng.permutation(len(codes))
+    info = mne.create_info(list(channels), 50, types)
+    units = np.where(np.array(info.get_channel_types()) == "mag", 1e-14, 1e-6)[:, None]
+    return mne.EpochsArray(
+        units * np.concatenate(blocks)[order],
+        info,
+        np.c_[100 * np.arange(len(codes)), 0 * codes, codes[order]],
+        tmin,
+        {name: code for code, name in enumerate(cells, 1) if code in codes},
+        metadata=pd.DataFrame(metadata, range(len(codes))) if metadata else None,
+    )
+
+
+@dataclass
+class Untidy:
+    people: dict[str, mne.BaseEpochs]
+    component: Component
+
+    def good(self, name):
+        epochs = self.people[name]
+        varies = np.ptp(epochs.get_data(), axis=2).any(axis=0)
+        return set(np.array(epochs.ch_names)[varies]) - set(epochs.info["bads"])
+
+    def sites(self):
+        listed = self.component.channels
+        entries = listed if isinstance(listed, list) else [listed]
+        return [list(*e.values()) if isinstance(e, dict) else [e] for e in entries]
+
+    def is_whole(self, name):
+        return all(set(site) <= self.good(name) for site in self.sites())
+
+    def amplitude(self, name, tag):
+        """The mean of a tag's averages at a person's good channels; NaN if anything lacks."""
+        epochs, events = self.people[name], [e for e in EVENTS if tag in e.split("/")]
+        sites = [own for site in self.sites() if (own := sorted(set(site) & self.good(name)))]
+        if not sites or not set(events) <= set(epochs.event_id):
+            return np.nan
+        averages = [epochs[event].average().crop(*WINDOW) for event in events]
+        return np.mean([[evoked.get_data(site).mean() for site in sites] for evoked in averages])
+
+    def effects(self):
+        values = {n: self.amplitude(n, "win") - self.amplitude(n, "loss") for n in self.people}
+        return pd.Series(values).dropna()
+
+    def column(self, name):
+        return pd.Series({n: epochs.metadata[name].iloc[0] for n, epochs in self.people.items()})
+
+
+def untidy_study(seed, n_people=21):
+    """Bad, dead and missing channels, empty cells, unequal counts, missing values, two types.
+
+    The first twelve people lack nothing, so that every group can be tested.
+    """
+    rng, people = np.random.default_rng(seed), {}
+    for index in range(n_people):
+        unlucky = rng.random(7) < (0.25 if index >= 12 else 0)
+        counts = rng.integers(2, 7, len(EVENTS))
+        counts[rng.integers(len(EVENTS))] *= not unlucky[0]
+        gains = np.arange(1, 7) * rng.normal(1, 0.2)
+        cells = {e: (n, gains * (1 + ("win" in e))) for e, n in zip(EVENTS, counts, strict=True)}
+        epochs = person(
+            rng,
+            cells,
+            EEG + MAG,
+            ["eeg"] * 4 + ["mag"] * 2,
+            tmin=TIMES[0] - 0.02 * rng.integers(3),
+            group=None if unlucky[1] else GROUPS[index % 3],
+            age=np.nan if unlucky[2] else rng.uniform(20, 60),
+        )
+        victims = rng.permutation(EEG + MAG[:1]).tolist()
+        if unlucky[3]:
+            epochs.info["bads"] = victims[:2]
+            epochs.get_data(copy=False)[:, epochs.ch_names.index(victims[0])] = 1e-3
+        if unlucky[4]:
+            epochs.get_data(copy=False)[:, epochs.ch_names.index(victims[2])] = 0
+        if unlucky[5]:
+            epochs.drop_channels(victims[3])
+        people[f"sub-{index:02}"] = epochs
+    return Untidy(people, Component("P", WINDOW, CHOICES[seed % len(CHOICES)], "pos"))
+
+
+@contextmanager
+def said():
+    """Collect the texts of the package's warnings."""
+    texts = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EstimateWarning)
+        yield texts
+    texts += [str(warning.message) for warning in caught]
+
+
+def report_text(folder):
+    page = (folder / "report.html").read_text("utf-8")
+    page = re.sub(r"(?s)<(script|style|svg).*?</\1>", "", page)
+    return re.sub(r"\s+", " ", html.unescape(re.sub(r"<[^>]+>", " ", page)))
