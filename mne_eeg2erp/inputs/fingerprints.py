@@ -46,7 +46,9 @@ def were_seen(prints: np.ndarray, index: np.ndarray) -> np.ndarray:
 
 def trial_keys(data: np.ndarray) -> list[bytes | None]:
     """Return what is equal for exact copies of a trial alone; None for a trial that is flat."""
-    rows = np.nan_to_num(data[:, :: -(-data.shape[1] // 8)])
+    rows = data[:, :: -(-data.shape[1] // 8)]
+    if np.isnan(rows).any():  # a bad channel may hold anything
+        rows = np.nan_to_num(rows)
     varies = (rows != rows[..., :1]).any(axis=(1, 2)).tolist()
     return [row.tobytes() if own else None for row, own in zip(rows, varies, strict=True)]
 

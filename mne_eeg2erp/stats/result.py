@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..evoked import EstimatedEvoked
 from ..selection.records import Record
-from ..units import number_text, plot_unit
+from ..units import number_text, plot_unit, si_unit
 
 LEVEL = 0.05
 _Value = TypeVar("_Value")
@@ -144,6 +144,15 @@ class EffectTest:
                     "for its mean alone, so they can disagree."
                 )
         return " ".join(filter(None, [*sentences, self._caution()]))
+
+    def __post_init__(self) -> None:
+        """Give a result of one channel type its row, if it was made without."""
+        if self.by_type is None:
+            lower, upper = self.interval or (None, None)
+            sizes = dict(amplitude=self.amplitude, lower=lower, upper=upper, bound=self.bound)
+            sizes |= dict(t=self.t, df=self.df, cohens_d=self.cohens_d)
+            table = pd.DataFrame([sizes], dtype=float)
+            self.by_type = table.assign(ch_type=self.ch_type, unit=si_unit(self.ch_type))
 
     @property
     def notes(self) -> list[str]:

@@ -69,7 +69,7 @@ class Sample:
     def _person(self, entry: Entry, recording: Recording) -> PersonTrials:
         data, ch_names = recording.trials.data, self.layout.ch_names
         keys = np.array([name.casefold() for name in ch_names])
-        good = np.isin(keys, list(entry.person.good))
+        good = np.array([key in entry.person.good for key in keys.tolist()])
         if entry.rebased:
             baselines = self.selection.baselines(entry, keys[good].tolist())
             data[:, good] -= (baselines / self.layout.channel_scales[good])[..., None]

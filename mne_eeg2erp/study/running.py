@@ -1,7 +1,7 @@
 """Carry out a plan: read, check, estimate, test and save."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import combinations
 from pathlib import Path
@@ -28,7 +28,7 @@ from ..selection.cells import (
 )
 from ..selection.components import Component
 from ..selection.factors import between_table
-from ..selection.notes import Note, announce
+from ..selection.notes import Absence, Note, announce
 from ..selection.roster import Roster
 from ..stats.cautions import several_tests
 from ..stats.comparisons import against_zero, between_groups
@@ -179,6 +179,11 @@ def _planned_tests(plan: Plan, study: StudyData, singles: list[str]) -> Iterator
         yield f"Response to {name}", partial(against_zero, roster, weights, plan.by, search)
     for first, second in combinations(sides, 2):
         pair = {first: sides[first], second: sides[second]}
+        pair[second] = replace(pair[second], notes=pair[second].notes.copy())
+        for name in (*roster.names, *roster.notes.absences):
+            if name not in study.groups:
+                why = roster.notes.absences.get(name, Absence("for having no group", warns=False))
+                pair[second].notes.leave_out(name, *why)
         for name, weights in (contrasts or conditions).items():
             where = "" if len(contrasts) == 1 else f" in {name}"
             yield (
