@@ -14,10 +14,12 @@ from ..inputs.settings import By, check_count, check_number, contrast_weights
 from ..messages import each_warning_once
 from ..parallel import one_thread
 from ..prediction import Prediction
-from ..selection.cells import Weights, condition_names, listed_cells
+from ..selection.bins import Bin, Conditions
+from ..selection.cells import Weights, condition_weights, listed_cells
 from ..selection.components import Component, as_components, component_columns
 from ..selection.entries import Entry
 from ..selection.notes import Note
+from ..selection.people import Person
 from ..selection.records import with_records
 from ..selection.roster import Roster
 from ..selection.rules import Needs, select
@@ -33,10 +35,10 @@ _BLOCK = 16  # draws that stay in the CPU's cache
 
 
 def select_measures(
-    roster: Roster, components: Sequence[Component], contrasts: Sequence[Weights], by: By
+    roster: Roster, components: Sequence[Component], contrasts: Sequence[Weights | str], by: By
 ) -> dict[str, Selection]:
     """Select each component for a table, in which people have rows for what they have."""
-    cells = listed_cells(contrasts, condition_names(roster.people, by), by)
+    cells = listed_cells(Conditions(roster.people, by), contrasts)
     needs = Needs(min_trials=0, separate_bins=False)
     return {component.name: select(roster, component, cells, needs) for component in components}
 
@@ -50,7 +52,8 @@ class _View(NamedTuple):
     """What is selected of one component, in the arrays of one prediction."""
 
     component: Component
-    contrasts: Mapping[str, Weights]
+    person: Person
+    contrasts: Mapping[str, Mapping[Bin, float]]
     names: list[str]  # of the sites
     types: list[str]
     rows: SiteRows
@@ -60,7 +63,11 @@ class _View(NamedTuple):
     def of(cls, prediction: Prediction, selection: Selection, entry: Entry) -> "_View | None":
         """Return None if none of the prediction's conditions is selected."""
         cells = {name: selection.cells.weights(name) for name in selection.cells_of(entry)}
-        contrasts = {name: w for name, w in cells.items() if w.keys() <= prediction.groups.keys()}
+        contrasts = {
+            name: weights
+            for name, weights in cells.items()
+            if condition_weights(weights, entry.person).keys() <= prediction.groups.keys()
+        }
         if not contrasts:
             return None
         ch_names, names = prediction.recording.channels.names, list(entry.sites)
@@ -69,6 +76,7 @@ class _View(NamedTuple):
             names.sort(key=lambda site: order.index(site.casefold()))
         return cls(
             selection.component,
+            entry.person,
             contrasts,
             names,
             [selection.sites.types[site] for site in names],
@@ -114,9 +122,8 @@ class Measuring:
         # Where the spread comes from a few trials, it is uncertain too.
         widening = stats.t.ppf(tail, prediction.estimate.dof) / stats.norm.ppf(tail)
         trials = sites.of(recording.to_input(recording.trials.data))
-        groups = list(prediction.groups.values())
         for name, contrast in view.contrasts.items():
-            weights = prediction.coefficients(contrast)
+            weights = prediction.coefficients(condition_weights(contrast, view.person))
             used = np.flatnonzero(weights)
             estimate = np.tensordot(weights[used], mean[used], 1)
             value = measure_array(estimate, times, mode)
@@ -127,7 +134,13 @@ class Measuring:
                     measure_array(estimate.astype("f4") + e, times, mode) for e in (error, -error)
                 ]
             lower, upper = interval(value, np.concatenate(draws), tail)
-            conditions = Strata([trials[groups[row]] for row in used], weights[used])
+            members = [
+                np.concatenate([prediction.groups[name] for name in bin_.shares(view.person)])
+                for bin_ in contrast
+            ]
+            conditions = Strata(
+                [trials[index] for index in members], np.array([*contrast.values()])
+            )
             if min(map(len, conditions.trials)) > 1:  # one trial leaves the posterior's alone
                 amplitude = conditions.average[:, samples].mean(axis=1)
                 low, high = self._amplitude_interval(
@@ -145,7 +158,9 @@ class Measuring:
             columns = dict(value=value, lower=lower, upper=upper, unit=np.array(units))
             columns["at_edge"] = at_edge(value, times)
             if self.plain:
-                inside = Strata([own[..., samples] for own in conditions.trials], weights[used])
+                inside = Strata(
+                    [own[..., samples] for own in conditions.trials], conditions.weights
+                )
                 columns |= self._averages(inside, times, mode)
             keys = {
                 "condition": name,
@@ -278,7 +293,7 @@ def measure_erp(
         prediction = estimator.estimate(epochs, by is None, by=by)
         recording, roster = prediction.recording, Roster([], picks=estimator.picks)
         roster.add(recording.subject, recording.windows, recording.layout)
-        contrasts = [{name: 1.0} for name in prediction.groups]
+        contrasts: list[Weights | str] = list(prediction.groups)
         if contrast is not None:
             contrasts = [contrast_weights(contrast)]
         selections = select_measures(roster, components, contrasts, by)

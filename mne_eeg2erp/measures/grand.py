@@ -11,7 +11,8 @@ import pandas as pd
 from scipy import stats
 
 from ..inputs.settings import window_mask
-from ..selection.cells import Weights
+from ..selection.bins import Bin
+from ..selection.cells import Weights, condition_weights
 from ..selection.components import Component
 from ..selection.entries import Entry
 from ..selection.notes import some_text
@@ -55,6 +56,7 @@ class GrandAverages:
     differences: dict[str, dict[str, Curve]]  # by contrast, then by group
     maps: Maps | None
     means: pd.DataFrame | None  # by site, group and condition, in SI units
+    cautions: list[str]  # the selection's warnings, which hold for all of this
 
 
 @dataclass
@@ -69,7 +71,7 @@ class Averages:
     def grand(
         self, ch_type: str, conditions: Sequence[str], contrasts: Mapping[str, Weights]
     ) -> GrandAverages:
-        """Average some conditions and contrasts at the component's sites of one type."""
+        """Average some cells, and some sums of cells, at the component's sites of one type."""
         selection = self.selection
         sites, chosen_by_size = self._shown_sites(ch_type)
         singles = {name: {name: 1.0} for name in conditions}
@@ -77,7 +79,7 @@ class Averages:
             name: {
                 group: curve
                 for group, members in self.groups.items()
-                if (curve := self._curve(self._having(weights, members), weights, sites))
+                if (curve := self._curve(self._having(weights, members), sites))
             }
             for name, weights in (singles | dict(contrasts)).items()
         }
@@ -97,6 +99,7 @@ class Averages:
             {name: curves[name] for name in contrasts if curves[name]},
             self._maps(ch_type, singles | dict(contrasts)),
             self._means(sites, name) if has_window else None,
+            [note.fact for note in selection.notes.listed() if note.warns],
         )
 
     def _shown_sites(self, ch_type: str) -> tuple[list[str], bool]:
@@ -109,19 +112,27 @@ class Averages:
         people = [self.evokeds[name] for name in selection.names]
         return [owners[largest_channel(people, owners)]], True
 
-    def _having(self, weights: Weights, members: Sequence[str] | None = None) -> list[Entry]:
-        """Return those who were measured in some conditions, on one time axis."""
-        bins = [bin_.name for bin_ in self.selection.cells.bins]
+    def _on_bins(self, weights: Weights) -> dict[Bin, float]:
+        """Turn weights on cells into weights on bins."""
+        cells = self.selection.cells
+        row = np.array([weights.get(name, 0) for name in cells.names]) @ cells.mixing
+        return {cells.bins[index]: float(row[index]) for index in np.flatnonzero(row)}
+
+    def _having(
+        self, weights: Weights, members: Sequence[str] | None = None
+    ) -> list[tuple[Entry, Weights]]:
+        """Return those who were measured in a sum of cells, with its weights on their averages."""
+        on_bins = self._on_bins(weights)
+        places = [self.selection.cells.bins.index(bin_) for bin_ in on_bins]
         return [
-            entry
+            (entry, condition_weights(on_bins, entry.person))
             for entry in self.selection.entries
-            if (members is None or entry.name in members)
-            and entry.has_together([bins.index(name) for name in weights])
+            if (members is None or entry.name in members) and entry.has_together(places)
         ]
 
-    def _curve(self, entries: list[Entry], weights: Weights, sites: list[str]) -> Curve | None:
+    def _curve(self, people: list[tuple[Entry, Weights]], sites: list[str]) -> Curve | None:
         waves, axes = [], []
-        for entry in entries:
+        for entry, weights in people:
             if channels := self.selection.sites.weights(entry.person, sites):
                 evokeds = self.evokeds[entry.name]
                 waves.append(
@@ -139,9 +150,10 @@ class Averages:
         having = {name: entries for name, w in cells.items() if (entries := self._having(w))}
         if not having:
             return None
-        name, entries = next(iter(having.items()))
-        fullest = max(entries, key=lambda entry: len(entry.person.good))
-        example = self.evokeds[fullest.name][next(iter(cells[name]))]
+        fullest, weights = max(
+            next(iter(having.values())), key=lambda pair: len(pair[0].person.good)
+        )
+        example = self.evokeds[fullest.name][next(iter(weights))]
         rows = np.flatnonzero(np.array(example.get_channel_types()) == ch_type)
         if not len(rows):
             return None
@@ -154,10 +166,8 @@ class Averages:
             edges = np.linspace(times[0], times[-1], _N_STRETCHES + 1).tolist()
             spans = list(zip(edges, edges[1:], strict=False))
         maps = {}
-        for name, entries in having.items():
-            each = np.array(
-                [self._person_maps(entry, cells[name], keys, spans) for entry in entries]
-            )
+        for name, people in having.items():
+            each = np.array([self._person_maps(*pair, keys, spans) for pair in people])
             with np.errstate(invalid="ignore"):
                 mean = np.nansum(each, axis=0) / np.isfinite(each).sum(axis=0)
             if np.isfinite(mean).any(axis=1).all():

@@ -10,7 +10,8 @@ from scipy import stats
 from ..arrays import Seed, as_generator
 from ..inputs.conditions import contrast_name
 from ..inputs.settings import By
-from ..selection.cells import Weights, condition_names, listed_cells
+from ..selection.bins import Conditions
+from ..selection.cells import Weights, listed_cells
 from ..selection.components import COMPONENT_COLUMNS, Component, component_columns
 from ..selection.factors import strata_of
 from ..selection.notes import Note
@@ -50,22 +51,23 @@ class Splitting:
 def reliability_table(
     roster: Roster,
     components: Sequence[Component],
-    contrasts: Sequence[Weights],
+    contrasts: Sequence[Weights | str],
     by: By,
     groups: pd.DataFrame,
     splitting: Splitting,
     by_group: bool,
 ) -> pd.DataFrame:
     """Return a row for each component and contrast; see ``EstimatedStudy.reliability``."""
-    roster, known = roster.in_name_order(), condition_names(roster.people, by)
-    named = {contrast_name(weights): weights for weights in contrasts}
+    roster = roster.in_name_order()
+    conditions = Conditions(roster.people, by)
+    named = {c if isinstance(c, str) else contrast_name(c): c for c in contrasts}
     rows: list[dict[str, object]] = []
     selections, unknown = {}, []
     for component in components:
         errors = []
         for name, contrast in named.items():
             title = f"{component.name}, {name}" if component.name else name
-            cells = listed_cells([contrast], known, by)
+            cells = listed_cells(conditions, [contrast])
             try:
                 selections[title] = select(roster, component, cells, _NEEDS, groups)
             except ValueError as error:  # as for a condition whose epochs lack the window

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..selection.cells import condition_names, listed_cells
+from ..selection.bins import Conditions
+from ..selection.cells import listed_cells
 from ..selection.components import ChannelsLike, WindowLike, as_components, component_columns
 from ..selection.records import with_records
 from ..selection.roster import Roster, SubjectsLike
@@ -45,8 +46,8 @@ def measure_trials(
     60
     """
     roster = Roster.gather(subjects)
-    events = condition_names(roster.people)
-    cells = listed_cells([{event: 1.0} for event in events], events)
+    events = Conditions(roster.people)
+    cells = listed_cells(events, events.names)
     selections = {
         component.name: select(roster, component, cells, _EVERY_TRIAL)
         for component in as_components(components, channels)

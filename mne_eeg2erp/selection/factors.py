@@ -25,13 +25,26 @@ _WILD, _WILD_CODE = 6.0, 3.0
 _MISSING_CODES = (-9, -1, 77, 88, 99, -99, 777, 888, 999, -999, 9999, -9999)
 
 
+def is_missing(value: object) -> bool:
+    """Tell a missing value, also where it is written as BIDS does or left blank."""
+    if isinstance(value, str):
+        return value.strip().casefold() in ("", "n/a")
+    return bool(pd.isna(value))
+
+
+def level_label(factor: str, level: str) -> str:
+    """Name a level so that a code does not read as a count."""
+    return f"{factor} {level}" if _numbers([level]).notna().all() else level
+
+
 def person_value(subject: Subject, column: str) -> object:
     """Return a person's one value in a metadata column, or None."""
     columns = [values for part in subject.parts if (values := part.column(column)) is not None]
     distinct = {
         value_name(value): value
         for values in columns
-        for value in pd.unique(values[~pd.isna(values)])
+        for value in pd.unique(values)
+        if not is_missing(value)
     }
     if len(distinct) > 1:
         raise ValueError(
@@ -119,6 +132,7 @@ def personal_columns(subjects: Sequence[Subject]) -> pd.DataFrame:
         rows[subject.name] = {}
         for column, values in subject.metadata().items():
             known = values.dropna()
+            known = known[~known.astype(str).map(is_missing).astype(bool)]
             if column in varying or known.empty:
                 continue
             if known.astype(str).nunique() > 1 or not pd.api.types.is_scalar(known.iloc[0]):

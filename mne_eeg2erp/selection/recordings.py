@@ -3,7 +3,7 @@
 from collections import Counter
 
 from .entries import Entry
-from .notes import Notes, people_text
+from .notes import Notes, people_text, some_text
 from .people import Piece
 from .roster import Roster
 
@@ -22,11 +22,11 @@ def note_twins(roster: Roster, entries: list[Entry], notes: Notes) -> None:
 def note_preprocessing(entries: list[Entry], across_bins: bool, notes: Notes) -> None:
     """Name whoever was filtered, baselined or referenced unlike most, in each bin or in all."""
     channels = {key for entry in entries for key in entry.person.unmarked}
-    compared: dict[int, list[tuple[str, Piece]]] = {}
+    compared: dict[int, list[tuple[Entry, Piece]]] = {}
     for entry in entries:
         for index, trials in enumerate([entry.trials] if across_bins else entry.bins):
             pieces = entry.person.pieces_with(trials)
-            compared.setdefault(index, []).extend((entry.name, piece) for piece in pieces)
+            compared.setdefault(index, []).extend((entry, piece) for piece in pieces)
     people: dict[str, dict[str, str]] = {}
     for named_pieces in filter(None, compared.values()):
         pieces = [piece for _, piece in named_pieces]
@@ -34,14 +34,16 @@ def note_preprocessing(entries: list[Entry], across_bins: bool, notes: Notes) ->
         whole = [piece for piece in pieces if channels <= piece.rows.keys()] or pieces
         counts = Counter(repr(piece.preprocessing) for piece in whole)
         usual = max(whole, key=lambda p: (counts[repr(p.preprocessing)], repr(p.preprocessing)))
-        for name, piece in named_pieces:
+        for entry, piece in named_pieces:
             if piece.preprocessing == usual.preprocessing:
                 continue
             complete = channels <= piece.rows.keys()
             for text in piece.preprocessing.differences(
                 usual.preprocessing, piece.sfreq, complete
             ):
-                people.setdefault(text, {})[name] = ""
+                several = len(entry.person.pieces) > 1
+                events = some_text(sorted(set(piece.part.labels))) if several else ""
+                people.setdefault(text, {})[entry.name] = events
     for text, names in people.items():
         notes.add(
             f"The preprocessing of {people_text(names)} differs from that of the other "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from . import comparable, recordings, sites, times, trials
+from . import comparable, mixes, recordings, sites, times, trials
 from .cells import Cells
 from .components import Component
 from .entries import Entry
@@ -30,6 +30,7 @@ class Needs:
     counts_unused: bool = True  # and so are trials in no bin, unless other selections take them
     separate_bins: bool = True  # no trial may be in two of them
     baseline: bool = False  # an offset would pass for an effect, so trials without get one
+    scan: bool = False  # each site is tested on its own, and not only their mean
     min_group: int = MIN_GROUP
     equal_events: bool = True  # pooled event names may be weighted anew, to compare people
 
@@ -47,6 +48,7 @@ def select(
     It may have no columns, if people are only ranked; None says that they are not compared.
     """
     notes = roster.notes.copy()
+    notes.others |= cells.notes.others
     complete = needs.min_trials > 0
 
     def somebody(entries: list[Entry]) -> list[Entry]:
@@ -71,15 +73,21 @@ def select(
         entries = comparable.equalize_sites(
             entries, chosen, between, averaged, needs.min_group, notes
         )
+    elif needs.scan and len(entries) > 1:
+        entries = sites.limit_scan(entries, chosen, notes)
     trials.note_tags(somebody(entries), cells, notes)
     if between is not None and needs.equal_events:
         cells, entries = _with_equal_events(entries, cells, between, needs, notes)
 
+    chosen.keep(chosen.names if needs.scan else chosen.averaged, somebody(entries))
+
     if needs.separate_bins:
         trials.refuse_shared_trials(entries)
-    if needs.baseline:
-        times.take_baselines(entries, notes)
     timing = times.choose_timing(entries, component.window, complete, notes)
+    if needs.baseline:
+        times.take_baselines(entries, timing, notes)
+    if complete and len(cells.bins) > 1:
+        mixes.note_mix_of_cells(entries, cells, notes)
     if not complete and needs.names_gaps:
         times.note_cells_apart(entries, cells, notes)
     sites.note_own_sites(entries, chosen, notes)
@@ -129,7 +137,7 @@ def _with_any_trial(entries: list[Entry], cells: Cells, notes: Notes) -> list[En
 def _with_equal_events(
     entries: list[Entry], cells: Cells, between: pd.DataFrame, needs: Needs, notes: Notes
 ) -> tuple[Cells, list[Entry]]:
-    equalized = comparable.equalize_events(entries, cells, between, needs.min_group, notes)
+    equalized = mixes.equalize_events(entries, cells, between, needs.min_group, notes)
     if equalized is cells:
         return cells, entries
     for entry in entries:

@@ -13,7 +13,7 @@ from .components import Component
 from .entries import Entry
 from .notes import Notes, some_text
 from .sites import ASK_FOR_CHANNELS, SiteRows, Sites, cancelling
-from .times import Timing, before_zero, span_text
+from .times import Timing, span_text
 
 _MAX_NAMED_SITES = 4  # in the sentence of a result
 
@@ -57,7 +57,7 @@ class Selection:
     @property
     def scope(self) -> str:
         """Where and when it is measured, in words."""
-        sites = self.sites.names
+        sites = [site for site in self.sites.names if site not in self.sites.unscanned]
         where = (
             ", ".join(sites) if len(sites) <= _MAX_NAMED_SITES else plural(len(sites), "channel")
         )
@@ -79,7 +79,9 @@ class Selection:
             return np.zeros((len(entry.trials), len(keys)))
         return np.concatenate(
             [
-                entry.person.read(piece, trials, keys, before_zero(piece.times)).mean(axis=2)
+                entry.person.read(piece, trials, keys, self.timing.baseline(piece.times)).mean(
+                    axis=2
+                )
                 for piece, trials in entry.pieces()
             ]
         )

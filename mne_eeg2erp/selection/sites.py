@@ -1,8 +1,8 @@
 """Sites: channels, and regions that are the mean of a person's own good channels in them."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Sites:
     spellings: dict[str, str]  # of each channel
     named: bool  # by the user, or else these are all good channels
     averaged: list[str]  # the sites whose mean is the component's amplitude
+    unscanned: list[str] = field(default_factory=list)  # which too few people have for a scan
 
     @property
     def names(self) -> list[str]:
@@ -61,6 +62,20 @@ class Sites:
             for key in keys:
                 weights[key] = weights.get(key, 0) + 1 / len(keys) / len(present)
         return weights
+
+    def keep(self, names: Collection[str], entries: list[Entry]) -> None:
+        """Drop all other sites, and the channels that none of these people is measured on."""
+        for entry in entries:
+            entry.sites = {site: keys for site, keys in entry.sites.items() if site in names}
+        used = {
+            (site, key) for entry in entries for site in entry.sites for key in entry.sites[site]
+        }
+        left = {
+            site: [k for k in keys if (site, k) in used] for site, keys in self.channels.items()
+        }
+        self.channels = {site: keys for site, keys in left.items() if keys}
+        self.types = {site: self.types[site] for site in self.channels}
+        self.averaged = [site for site in self.averaged if site in self.channels]
 
     def spelled(self, keys: Sequence[str]) -> list[str]:
         """Return the names of channels."""
@@ -136,6 +151,31 @@ def give_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> list[Ent
     return kept
 
 
+def limit_scan(entries: list[Entry], sites: Sites, notes: Notes) -> list[Entry]:
+    """Keep a scan over people to the sites that many of them have.
+
+    Flipping the signs of one or two people hardly changes a score, so a large one at such a site
+    would stand in every arrangement and hide all other effects.
+    """
+    counts = Counter(site for entry in entries for site in entry.sites)
+    most = max(counts.values())
+    if most < 2:
+        raise ValueError(
+            "No two people share a good channel, so there is nothing to scan. Give like channels "
+            "like names, or name all of them as one region, such as {'hippocampus': [...]}."
+        )
+    sites.unscanned = [site for site in sites.names if counts[site] < max(2, most / 2)]
+    if sites.unscanned:
+        notes.add(f"Not scanned, since most people lack it: {some_text(sites.unscanned)}.")
+    kept = []
+    for entry in entries:
+        if set(entry.sites) <= set(sites.unscanned):
+            notes.leave_out(entry.name, "with every scanned channel bad, flat or missing")
+        else:
+            kept.append(entry)
+    return kept
+
+
 def lacking_channels(entry: Entry, sites: Sites, among: Sequence[str]) -> list[str]:
     """Name the channels of some sites that a person lacks."""
     keys = dict.fromkeys(key for site in among for key in sites.channels[site])
@@ -149,7 +189,9 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
     for entry in entries:
         if channels := lacking_channels(entry, sites, list(entry.sites)):
             smaller[entry.name] = some_text(channels)
-        if absent := [site for site in sites.names if site not in entry.sites]:
+        if absent := [
+            site for site in sites.names if site not in (*entry.sites, *sites.unscanned)
+        ]:
             missing[entry.name] = some_text(absent)
         if counts := _flat_counts(entry):
             flat[entry.name] = some_text(f"{sites.spellings[k]}: {n}" for k, n in counts.items())
@@ -157,13 +199,13 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
     advice = "Before you compare these people with others yourself, interpolate bad channels."
     if smaller:
         notes.add(
-            f"A region lacks a bad channel in {people_text(smaller)}. Those regions are smaller, "
-            "and each is the mean of that person's other channels.",
+            f"A region lacks a bad, flat or missing channel in {people_text(smaller)}. Those "
+            "regions are smaller, and each is the mean of that person's other channels.",
             advice,
         )
     if missing:
         notes.add(
-            f"A bad, flat or missing channel is left out for that person alone: "
+            "A bad, flat or missing channel is measured in the other people alone: "
             f"{people_text(missing)}.",
             warns=sites.named,
         )

@@ -49,6 +49,13 @@ class Timing:
             samples &= times > -ZERO
         return samples
 
+    def baseline(self, times: np.ndarray) -> np.ndarray:
+        """Return the mask of the samples before zero, and before a window that starts earlier."""
+        before = times <= ZERO
+        if self.window is not None and (start := times[self.samples(times)][0]) < -ZERO:
+            before &= times < start
+        return before
+
 
 def keep_covered(
     entries: list[Entry], cells: Cells, window: Window, complete: bool, notes: Notes
@@ -145,11 +152,6 @@ def note_cells_apart(entries: list[Entry], cells: Cells, notes: Notes) -> None:
         )
 
 
-def before_zero(times: np.ndarray) -> np.ndarray:
-    """Return the mask of the samples that serve as a baseline."""
-    return times <= ZERO
-
-
 def has_baseline(entry: Entry) -> bool:
     """Tell from a person's first trials whether a baseline was subtracted, recorded or not."""
     person = entry.person
@@ -162,16 +164,34 @@ def has_baseline(entry: Entry) -> bool:
     return find_cosines(data, piece.times, recorded).baseline is not None
 
 
-def take_baselines(entries: list[Entry], notes: Notes) -> None:
-    """Measure trials that have no baseline against their time before zero, if there is any."""
+def take_baselines(entries: list[Entry], timing: Timing, notes: Notes) -> None:
+    """Measure trials that have no baseline against their early samples, if there are any."""
+    stimulus_locked, stop = True, 0.0
     for entry in entries:
-        before = [before_zero(piece.times) for piece, _ in entry.pieces()]
-        entry.rebased = all(1 < mask.sum() < len(mask) for mask in before) and not has_baseline(
+        axes = [piece.times for piece, _ in entry.pieces()]
+        masks = [timing.baseline(times) for times in axes]
+        entry.rebased = all(1 < mask.sum() < len(mask) for mask in masks) and not has_baseline(
             entry
         )
+        if entry.rebased:
+            stimulus_locked &= all(map(is_locked, axes))
+            stop = min(stop, float(axes[0][timing.samples(axes[0])][0]))
+        elif any(
+            times[0] < -ZERO and not mask.sum() > 1
+            for times, mask in zip(axes, masks, strict=True)
+        ):
+            if not has_baseline(entry):
+                notes.add(
+                    "Trials have no baseline, and no time before the window to take one from, so "
+                    "an offset passes for a response.",
+                    "Subtract a baseline, or high-pass them.",
+                )
     if rebased := {entry.name: "" for entry in entries if entry.rebased}:
         whose = "" if len(rebased) == len(entries) else f" of {people_text(rebased)}"
-        notes.remark(
-            f"Trials{whose} were taken relative to their mean before time zero, since they had "
-            "no baseline. Tables of measures keep them as recorded."
+        until = "the window" if timing.window is not None and stop < -ZERO else "time zero"
+        notes.add(
+            f"Trials{whose} were taken relative to their mean before {until}, since they had no "
+            "baseline. Tables of measures keep them as recorded.",
+            "" if stimulus_locked else "Subtract the baseline that you want.",
+            warns=not stimulus_locked,  # the time before a response is seldom at rest
         )

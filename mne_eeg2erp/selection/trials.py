@@ -9,6 +9,7 @@ from ..inputs.pooling import POOLED, pooled_columns, pooling_words
 from ..messages import plural
 from .cells import Cells
 from .entries import Entry
+from .factors import is_missing
 from .notes import Notes, people_text, some_text
 from .people import Columns, Person
 
@@ -63,25 +64,29 @@ def without_level_text(columns: Columns, counts: Mapping[str, int]) -> str:
 
 def note_unused_trials(entries: list[Entry], cells: Cells, notes: Notes) -> None:
     """Count the trials that are in no bin, by their reason."""
-    events = {bin_.event for bin_ in cells.bins}
+    any_event = any(bin_.events is None for bin_ in cells.bins)
+    events = [event for bin_ in cells.bins for event in bin_.events or ()]
     without_level: dict[Columns, dict[str, int]] = {columns: {} for columns in cells.columns}
     unused: Counter[str] = Counter()
     n_copies = 0
     for entry in entries:
         person = entry.person
-        wanted = np.isin(person.labels, [event for event in events if event]) | (None in events)
+        wanted = np.isin(person.labels, events) | any_event
         unused.update(person.labels[~wanted])
         for columns, counts in without_level.items():
             has_level = np.zeros(len(wanted), bool)
-            levels = {c.level for b in cells.bins for c in b.criteria if c.columns == columns}
+            criteria = [c for bin_ in cells.bins for c in bin_.criteria if c.columns == columns]
+            levels = {value for criterion in criteria for value in criterion.values}
             for level, trials in person.groups(columns).items():
+                if is_missing(level) and level not in levels:
+                    continue
                 has_level[trials] = True
                 if level not in levels and wanted[trials].any():
                     unused[level] += int(wanted[trials].sum())
             if count := int(np.sum(wanted & ~has_level)):
                 counts[entry.name] = count
         for bin_, trials in zip(cells.bins, entry.bins, strict=True):
-            if bin_.event is None and len(trials):
+            if bin_.may_pool and len(trials):
                 n_copies += len(bin_.candidates(person)) - len(trials)
     for columns, counts in without_level.items():
         if counts:
@@ -110,7 +115,9 @@ def _partly_tagged(unused: Mapping[str, int], cells: Cells) -> bool:
 
 def note_tags(entries: list[Entry], cells: Cells, notes: Notes) -> None:
     """Say how a tag weights its event names, and warn if that is far from their trial counts."""
-    mean_counts = dict(zip(cells.bins, np.mean([e.counts for e in entries], axis=0), strict=True))
+    everybody = np.array([entry.counts for entry in entries])
+    means = everybody.sum(axis=0) / np.maximum(np.count_nonzero(everybody, axis=0), 1)
+    mean_counts = dict(zip(cells.bins, means, strict=True))  # in those who have any
     for tag, bins in cells.tags.items():
         counts = [mean_counts[bin_] for bin_ in bins]
         listed = some_text(f"{bin_.name} ({mean_counts[bin_]:.3g})" for bin_ in bins)
@@ -133,7 +140,7 @@ def note_pooling(entries: list[Entry], cells: Cells, notes: Notes) -> None:
     events: set[str] = set()
     for entry in entries:
         for bin_, trials in zip(cells.bins, entry.bins, strict=True):
-            if bin_.event is None and len(labels := set(entry.person.labels[trials])) > 1:
+            if bin_.may_pool and len(labels := set(entry.person.labels[trials])) > 1:
                 events |= labels
     if events:
         notes.remark(

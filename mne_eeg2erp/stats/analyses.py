@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from ..selection.components import component_columns
-from ..selection.factors import MIN_GROUP
+from ..selection.factors import MIN_GROUP, level_label
 from ..selection.notes import some_text
 from ..selection.roster import Roster
 from ..selection.selection import Selection
@@ -30,7 +30,10 @@ class Analysis(ABC):
 
     def __init__(self, selection: Selection, dependent: str) -> None:
         if len(selection.entries) < MIN_GROUP:
-            raise ValueError("A design needs three people. For one, use compare_conditions.")
+            raise ValueError(
+                f"A design needs three people, and {len(selection.entries)} can be tested. One "
+                "person's trials are tested by compare_conditions."
+            )
         self.selection, self.dependent = selection, dependent
         self.within = WithinModel(selection.cells.factors)
         self.between = BetweenModel(selection.between)
@@ -136,12 +139,13 @@ class Anova(Analysis):
                 in_cell = np.ones(len(people), bool)
                 for factor, level in zip(outer, outer_levels, strict=False):
                     in_cell &= (people[factor] == level).to_numpy()
+                labels = map(level_label, inner + outer, inner_levels + outer_levels)
                 slope = (f"slope on {outer[0]}",) if is_slope else ()
                 rows.append(
                     {
                         "component": self.selection.component.name,
                         "effect": ":".join(inner + outer),
-                        "cell": ", ".join(inner_levels + outer_levels + slope),
+                        "cell": ", ".join([*labels, *slope]),
                         "n": int(in_cell.sum()),
                         "measure": self.measure,
                         "mean": mean,

@@ -7,7 +7,8 @@ from typing import Any
 from ..inputs.settings import By, contrast_weights, value_name
 from ..messages import each_warning_once
 from ..parallel import one_thread
-from ..selection.cells import Cells, all_trials, condition_names, contrast_cells
+from ..selection.bins import Conditions
+from ..selection.cells import Cells, all_trials, contrast_cells
 from ..selection.components import Component, as_components, is_declared
 from ..selection.notes import announce
 from ..selection.roster import Roster, join_sides
@@ -152,12 +153,12 @@ def between_groups(
     for note in shared_people(*sides.values()):
         roster.notes.add(note.fact, note.advice)
     cells = tested_cells(roster, contrast, by)
-    selection = select(roster, component, cells, Needs(), groups)
+    selection = select(roster, component, cells, Needs(scan=search.statistic == "scan"), groups)
     first, second = sides
     with explained(selection):
         sample = Sample(selection, roster.picks, search.estimator)
         design = Groups(sample, selection.cells.mixing[-1], (first, second))
-        return run_test(design, cells.names[-1], contrast, search)
+        return run_test(design, selection.cells.names[-1], contrast, search)
 
 
 def detect_erp(
@@ -256,7 +257,8 @@ def against_zero(
     """Test a contrast against zero: over one person's trials, or over several people."""
     _check_one_person(roster, contrast)
     cells = tested_cells(roster, contrast, by)
-    selection = select(roster, component, cells, Needs(baseline=len(contrast or ()) < 2))
+    needs = Needs(baseline=len(contrast or ()) < 2, scan=search.statistic == "scan")
+    selection = select(roster, component, cells, needs)
     weights = selection.cells.mixing[-1]
     note_blocks(selection, weights)
     with explained(selection):
@@ -267,14 +269,14 @@ def against_zero(
             )
         sample = Sample(selection, roster.picks, search.estimator)
         design: Design = (People if roster.n_given > 1 else OnePerson)(sample, weights)
-        return run_test(design, cells.names[-1], contrast, search)
+        return run_test(design, selection.cells.names[-1], contrast, search)
 
 
 def tested_cells(roster: Roster, contrast: dict[str, float] | None, by: By) -> Cells:
     """Return the cells of a test, of which the last is what is tested. None is all trials."""
     if contrast is None:
-        return all_trials(condition_names(roster.people))
-    return contrast_cells(contrast, condition_names(roster.people, by), by)
+        return all_trials(roster.people)
+    return contrast_cells(Conditions(roster.people, by), contrast)
 
 
 def for_components(test: Callable[[Component], EffectTest], window: Any, channels: Any) -> Any:

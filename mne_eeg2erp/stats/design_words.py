@@ -1,5 +1,6 @@
 """A factorial analysis in words, from the models that were fitted."""
 
+from ..selection.factors import level_label
 from ..selection.selection import Selection
 from .terms import BetweenModel, Term, WithinModel
 from .wording import SCAN
@@ -9,10 +10,10 @@ def estimate_text(
     within: WithinModel, inner: Term, between: BetweenModel, outer: Term, dependent: str
 ) -> str:
     """Say what an effect of one degree of freedom subtracts from what."""
-    levels = [within.levels[name] for name in inner]
+    levels = {name: within.levels[name] for name in inner}
     if not between.is_slope(outer):
-        levels += [between.levels[name] for name in outer]
-    parts = [" - ".join(pair) for pair in levels]
+        levels |= {name: between.levels[name] for name in outer}
+    parts = [" - ".join(level_label(name, level) for level in levels[name]) for name in levels]
     if len(parts) > 1 or (parts and dependent):
         parts = [f"({part})" for part in parts]
     if dependent:
@@ -57,7 +58,7 @@ def _factor_text(within: WithinModel, between: BetweenModel, selection: Selectio
     ]
     for name in between.levels:
         sizes = selection.between[name].value_counts(sort=False)
-        listed = ", ".join(f"{level}: {size}" for level, size in sizes.items())
+        listed = ", ".join(f"{level_label(name, level)}: {size}" for level, size in sizes.items())
         parts.append(f"{name} ({listed}; between people)")
     for name in between.covariates:
         parts.append(f"a slope on {name} (centred at {selection.between[name].mean():.4g})")

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import weighted_sum
 from ..messages import plural
-from ..selection.factors import MIN_GROUP
+from ..selection.factors import MIN_GROUP, level_label
 from .effects import Plain
 from .regression import Regression
 from .sample import Sample
@@ -53,7 +53,7 @@ def counted(counts: np.ndarray) -> str:
 
 def head_count(present: np.ndarray) -> str:
     """Count people from their (n_people, n_sites) sites."""
-    fewest = present.sum(axis=0).min()
+    fewest = present[:, present.any(axis=0)].sum(axis=0).min()
     return f"{len(present)} people" + f", {fewest} at the worst channel" * int(
         fewest < len(present)
     )
@@ -164,8 +164,8 @@ class Groups(_Contrast):
         if min(sizes) < MIN_GROUP:
             raise ValueError(
                 f"The groups have {plural(sizes[0], 'member')} and {sizes[1]} that can be tested, "
-                "and each needs three to show its spread. Pass a list with one Epochs object for "
-                "each person."
+                "and each needs three to show its spread. Add people, each as an Epochs object of "
+                "their own, or merge groups."
             )
 
     def units(self) -> Units:
@@ -184,7 +184,7 @@ class Groups(_Contrast):
         for group, members in zip(self.names, (self.first, ~self.first), strict=True):
             for name, weights in self._cell_weights().items():
                 values = self._by_person(trials, weights)[members]
-                cells[f"{group}: {name}"] = Plain([values], np.ones(1))
+                cells[f"{level_label('group', group)}: {name}"] = Plain([values], np.ones(1))
         return cells | {self.direction: self.plain(trials)}
 
     @property

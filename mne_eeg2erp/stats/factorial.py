@@ -118,7 +118,9 @@ def run_design(
     with one_thread():
         for component in components:
             compared = between if len(between.columns) else None
-            selection = select(roster, component, cells, Needs(), compared)
+            selection = select(
+                roster, component, cells, Needs(scan=component.window is None), compared
+            )
             with explained(selection):
                 if component.window is None:
                     analysis: Analysis = ScanOfEffects(

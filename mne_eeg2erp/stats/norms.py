@@ -244,7 +244,7 @@ def compare_to_norms(
                     "Norms need five controls with these conditions and channels. Pass more."
                 )
         weights = selection.cells.mixing[-1]
-        return _compare(sample, weights, cells.names[-1], as_generator(random_state))
+        return _compare(sample, weights, selection.cells.names[-1], as_generator(random_state))
 
     return for_components(test, window, channels)
 

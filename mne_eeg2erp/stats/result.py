@@ -122,6 +122,7 @@ class EffectTest:
     stopped_at: int | None = None  # only with max_trials
     cells: pd.DataFrame | None = field(default=None, kw_only=True)
     by_type: pd.DataFrame | None = field(default=None, kw_only=True)
+    amplitude_scope: str = field(default="", kw_only=True)  # where that is not ``scope``
     selection: Record | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
@@ -179,7 +180,8 @@ class EffectTest:
         for ch_type, label, amplitude, interval, _ in self._each_type():
             if _known(amplitude):
                 limits = _limits(interval, plot_unit(ch_type)[0])
-                text += f"Mean amplitude{label} {amount_text(amplitude, ch_type)}{limits}. "
+                where = label + self.amplitude_scope
+                text += f"Mean amplitude{where} {amount_text(amplitude, ch_type)}{limits}. "
         if _known(self.share):
             side = "in" if self.share > 0 else "against"
             text += (

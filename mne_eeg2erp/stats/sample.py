@@ -56,6 +56,7 @@ class Sample:
         self.all_times = recordings[0].trials.times
         self.samples = Timing(self.component.window).samples(self.all_times)
         self.times = self.all_times[self.samples]
+        self.baseline = Timing(self.component.window).baseline(self.all_times)
         self.rebased = any(entry.rebased for entry in entries)
         self.locked = self.component.window is None and is_locked(self.all_times)
         based = self.locked and (self.rebased or has_baseline(entries[0]))
@@ -76,6 +77,7 @@ class Sample:
         data[:, ~good] = np.nan
         start, stop = np.flatnonzero(self.samples)[[0, -1]]
         at_sites = self.selection.rows(entry, ch_names).of(data[..., start : stop + 1])
+        at_sites[:, [site in self.sites.unscanned for site in self.sites.names]] = np.nan
         return PersonTrials(at_sites, entry.places, entry, recording)
 
     @property
@@ -105,6 +107,14 @@ def _shared_layout(entries: list[Entry], subjects: list[Subject], picks: Picks) 
     """Take every channel that anybody has, and the samples that all have."""
     layout = common_layout(subjects, picks)
     pieces = [piece for entry in entries for piece, _ in entry.pieces()]
+    for entry in entries:
+        for piece, _ in entry.pieces():
+            if not np.isclose(piece.sfreq, layout.sfreq):
+                raise ValueError(
+                    f"The sampling rate of {entry.person.subject.title} is {piece.sfreq:g} Hz, "
+                    f"but the others' is {layout.sfreq:g} Hz. Use "
+                    f"epochs.resample({layout.sfreq:g})."
+                )
     start = max(float(piece.times[0]) for piece in pieces)
     n_times = min(int(np.sum(piece.times > start - 0.5 / piece.sfreq)) for piece in pieces)
     layout = replace(layout, n_times=n_times, tmins=dict.fromkeys(layout.tmins, start))

@@ -14,7 +14,8 @@ import pandas as pd
 
 from ..inputs.conditions import cell_weights, tagged
 from ..inputs.settings import By, check_count
-from ..selection.cells import ALL_TRIALS, all_trials, condition_names, contrast_cells
+from ..selection.bins import ALL_TRIALS, Conditions
+from ..selection.cells import all_trials, contrast_cells
 from ..selection.components import Component
 from ..selection.roster import Roster
 from ..selection.rules import Needs, select
@@ -119,16 +120,18 @@ def _trials_so_far(
 ) -> OnePerson:
     """Select the first trials of a contrast. A condition that has not come yet is empty."""
     (person,) = roster.people
-    everything = cells = all_trials(condition_names([person]))
+    everything = cells = all_trials([person])
     notes = roster.notes.copy()
     if contrast is not None:
-        known = condition_names([person], by)
+        conditions = Conditions([person], by)
+        known = list(conditions.names)
         missing = [name for name in contrast if not tagged(name, known)]
         if missing and person.subject.n_trials >= 3 * FIRST_TRIALS:
             notes.add(
                 f"There are no trials of {missing} yet, only of {known}.", "Check the names."
             )
-        cells = contrast_cells(contrast, known + missing, by)
+        conditions.expect(missing)
+        cells = contrast_cells(conditions, contrast)
     first = np.unique(np.concatenate([bin_.trials(person) for bin_ in cells.bins]))[:max_trials]
     needs = Needs(min_trials=0, names_gaps=False, baseline=len(contrast or ()) < 2)
     if len(first):

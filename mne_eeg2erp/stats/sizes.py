@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..evoked import EstimatedEvoked, make_evoked
-from ..selection.notes import announce
+from ..selection.notes import announce, some_text
 from ..selection.records import record_of
 from ..selection.selection import Selection
 from ..selection.sites import ASK_FOR_CHANNELS
@@ -90,7 +90,9 @@ def effect_evoked(
     """Wrap an effect on all channels and samples."""
     info, rows = sample.frame()
     units, times = sample.layout.channel_scales[rows, None], sample.all_times
-    baseline = (times[0], 0.0) if sample.rebased else sample.people[0].recording.epochs.baseline
+    baseline = sample.people[0].recording.epochs.baseline
+    if sample.rebased and sample.baseline.any():
+        baseline = tuple(times[sample.baseline][[0, -1]].tolist())
     data, std = np.nan_to_num(mean[rows]) * units, error[rows] * units
     return make_evoked(data, std, info, times, baseline, comment=comment, nave=nave, data_share=1)
 
@@ -134,7 +136,10 @@ def _window_sizes(design: Design, by_type: pd.DataFrame) -> Fields:
             f"They are in by_type; amplitude and interval are those of {by_type['ch_type'][0]}.",
         )
     amplitude, lower, upper, t, df, cohens_d = by_type[_TYPE_SIZES].iloc[0].tolist()
+    sites = sample.sites
+    as_scanned = sites.averaged == [site for site in sites.names if site not in sites.unscanned]
     return {
+        "amplitude_scope": "" if as_scanned else f" at {some_text(sites.averaged)}",
         "amplitude": amplitude,
         "interval": (lower, upper),
         "t": t,

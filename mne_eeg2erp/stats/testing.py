@@ -10,7 +10,6 @@ from ..arrays import as_generator, label_shares
 from ..inputs.conditions import cell_weights
 from ..inputs.settings import check_count, check_option
 from ..selection.roster import Roster, SubjectsLike
-from ..selection.times import before_zero
 from . import filters, wording
 from .designs import Design
 from .effects import Plain
@@ -68,7 +67,7 @@ class Search:
             shares = np.array([weights.get(name, 0) for name in known])
         effect = np.tensordot(shares, self.templates, 1) / sample.layout.channel_scales[:, None]
         if sample.rebased:
-            effect -= effect[:, before_zero(sample.all_times)].mean(axis=1, keepdims=True)
+            effect -= effect[:, sample.baseline].mean(axis=1, keepdims=True)
         return sample.rows.of(filters.smoothed(effect))[:, sample.samples]
 
 

@@ -21,7 +21,13 @@ from ..inputs.subjects import Subject
 from ..messages import collect_warnings, warn
 from ..parallel import run_tasks
 from ..readers.names import composed
-from ..selection.factors import column_levels, ordered_levels, person_value, refuse_measurement
+from ..selection.factors import (
+    column_levels,
+    is_missing,
+    ordered_levels,
+    person_value,
+    refuse_measurement,
+)
 
 _MAX_PARTS = 50  # beyond this many people, a few are left out together
 _MAX_FITS = 10  # for methods that have to start again
@@ -35,7 +41,7 @@ def subject_groups(groups: Any, subjects: list[Subject], names: list[str]) -> pd
     if groups is None:
         return pd.Series(dtype="category")
     values = _given_groups(groups, subjects, names)
-    labels = {name: value_name(values[name]) for name in names if not pd.isna(values.get(name))}
+    labels = {name: value_name(values[name]) for name in names if not is_missing(values.get(name))}
     if not labels:
         if isinstance(groups, str):
             subjects[0].column(groups, "groups")  # raises if there is no such column

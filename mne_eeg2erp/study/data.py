@@ -16,6 +16,7 @@ from ..measures.estimates import Measuring, select_measures
 from ..measures.reliability import Splitting, reliability_table
 from ..selection.cells import Weights
 from ..selection.components import Component
+from ..selection.mixes import note_mix_of_groups
 from ..selection.roster import Roster
 from ..selection.selection import Selection
 from .members import Member
@@ -100,15 +101,16 @@ class StudyData:
         table.insert(1, "group", [self.groups.get(name) for name in table["subject"]])
         return table
 
-    def each_condition(self) -> list[Weights]:
-        """Return each condition as a contrast."""
-        return [{name: 1.0} for name in self.conditions]
-
     def select(
-        self, components: Sequence[Component], contrasts: Sequence[Weights]
+        self, components: Sequence[Component], contrasts: Sequence[Weights | str]
     ) -> dict[str, Selection]:
         """Select each component for the table of measures."""
-        return select_measures(self.roster, components, contrasts, self.by)
+        selections = select_measures(self.roster, components, contrasts, self.by)
+        for selection in selections.values() if self.groups else ():
+            note_mix_of_groups(
+                selection.entries, selection.cells, self.group_table(), selection.notes
+            )
+        return selections
 
     def measure(
         self, selections: Mapping[str, Selection], measuring: Measuring, equate: bool
@@ -125,7 +127,7 @@ class StudyData:
         by_group: bool,
     ) -> pd.DataFrame:
         """Return the reliability of each condition, and of some contrasts or else of each pair."""
-        cells = [*self.each_condition(), *(contrasts or self._pairs())]
+        cells: list[Weights | str] = [*self.conditions, *(contrasts or self._pairs())]
         return reliability_table(
             self.roster, components, cells, self.by, groups, splitting, by_group
         )

@@ -118,7 +118,7 @@ class EstimatedStudy:
             and ``window_stop``. ``measures.attrs`` holds the ``notes``, and who was ``left_out``.
         """
         measuring = Measuring(level, n_draws, as_generator(random_state), plain=True)
-        contrasts = listed_contrasts(contrast) or self._data.each_condition()
+        contrasts = listed_contrasts(contrast) or self._data.conditions
         selections = self._data.select(measured_components(window, channels, mode), contrasts)
         return self._data.measure(selections, measuring, equate)
 

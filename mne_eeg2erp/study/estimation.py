@@ -12,7 +12,7 @@ from ..inputs.subjects import NO_TRIALS, Subject
 from ..messages import Verbose, collect_warnings, log_level, warn
 from ..parallel import one_thread, run_tasks
 from ..readers.people import read_people
-from ..selection.cells import as_columns
+from ..selection.bins import as_columns
 from ..selection.trials import without_level_text
 from .cohort import subject_groups, unseen_models, unusable
 from .data import StudyData

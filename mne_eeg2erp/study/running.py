@@ -17,15 +17,8 @@ from ..parallel import one_thread
 from ..readers.participants import read_groups
 from ..readers.people import read_quietly
 from ..readers.subjects import Subjects
-from ..selection.cells import (
-    Factors,
-    Weights,
-    as_columns,
-    condition_names,
-    factorial_cells,
-    listed_cells,
-    within_factors,
-)
+from ..selection.bins import Conditions, as_columns
+from ..selection.cells import Factors, Weights, factorial_cells, listed_cells, within_factors
 from ..selection.components import Component
 from ..selection.factors import between_table
 from ..selection.notes import Absence, Note, announce
@@ -123,9 +116,9 @@ def _check_against_data(
     labelled = Roster.of_labels(people).people
     with collect_warnings():  # the work itself gives them
         with blame(source, "by"):
-            known = condition_names(labelled, plan.by)
+            conditions = Conditions(labelled, plan.by)
         with blame(source, "contrasts"):
-            listed_cells(_contrasts(plan), known, plan.by)
+            listed_cells(conditions, _contrasts(plan))
         with blame(source, "groups"):
             subject_groups(groups, people, [person.name for person in people])
         with blame(source, "within"):
@@ -159,7 +152,7 @@ def _run_tests(plan: Plan, outcome: Outcome) -> list[Note]:
 
 def _measured_conditions(study: StudyData, component: Component) -> list[str]:
     """Return the conditions whose epochs hold a component's window."""
-    (selection,) = study.select([component], study.each_condition()).values()
+    (selection,) = study.select([component], study.conditions).values()
     return [name for entry in selection.entries for name in selection.cells_of(entry)]
 
 

@@ -17,7 +17,7 @@ from ..measures.reliability import Splitting
 from ..messages import plural
 from ..selection.cells import Weights
 from ..selection.components import Component
-from ..selection.factors import personal_columns
+from ..selection.factors import level_label, personal_columns
 from ..selection.notes import Note, announce
 from ..selection.selection import NoMean, Selection
 from ..stats.result import EffectTest
@@ -47,7 +47,7 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
     names = file_names(list(study.members))
     check_free(folder, list(names.values()), overwrite)
     notes = _lost_records(request.designs)
-    selections = study.select(request.components, study.each_condition() + request.contrasts)
+    selections = study.select(request.components, [*study.conditions, *request.contrasts])
     measuring = Measuring(0.95, 1000, as_generator(0), plain=True)
     measures = study.measure(selections, measuring, request.equate)
     groups = _groups_for_report(study, request.designs)
@@ -120,16 +120,11 @@ def _members(study: StudyData, groups: pd.DataFrame) -> dict[str, list[str]]:
         return {_EVERYBODY: list(study.members)}
     labels = groups["group"].reindex(list(study.members))
     members = {
-        _group_title(level): labels.index[labels == level].tolist()
+        level_label("group", level): labels.index[labels == level].tolist()
         for level in labels.cat.categories
     }
     members[_NO_GROUP] = members.get(_NO_GROUP, []) + labels.index[labels.isna()].tolist()
     return {group: names for group, names in members.items() if names}
-
-
-def _group_title(level: str) -> str:
-    """Keep a code from reading as a count."""
-    return f"group {level}" if level[:1].isdigit() else level
 
 
 def _reliability(
@@ -160,16 +155,20 @@ def _reliability(
 def _shown(
     study: StudyData, request: Request, selections: Mapping[str, Selection]
 ) -> tuple[list[str], dict[str, Weights]]:
-    """Return the conditions and the contrasts that figures have room for."""
+    """Return the conditions that figures have room for, and sums of the selections' cells."""
     cells = next(iter(selections.values())).cells
-    names = [contrast_name(contrast) for contrast in request.contrasts]
-    differences: dict[str, Weights] = {name: cells.weights(name) for name in names[:_MAX_SHOWN]}
-    compared = [condition for weights in differences.values() for condition in weights]
+    names = [contrast_name(contrast) for contrast in request.contrasts[:_MAX_SHOWN]]
+    compared = [
+        condition
+        for name in names
+        for bin_ in cells.weights(name)
+        for condition in bin_.criteria[0].values
+    ]
     conditions = list(dict.fromkeys([*compared, *study.conditions]))[:_MAX_SHOWN]
-    if not differences and len(conditions) == 2:
+    if not names and len(conditions) == 2:
         pair = dict(zip(conditions, (1.0, -1.0), strict=True))
-        differences = {contrast_name(pair): pair}
-    return conditions, {name: w for name, w in differences.items() if name not in conditions}
+        return conditions, {contrast_name(pair): pair}
+    return conditions, {name: {name: 1.0} for name in names if name not in conditions}
 
 
 def _panels(

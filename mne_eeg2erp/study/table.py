@@ -9,10 +9,10 @@ import pandas as pd
 
 from ..inputs.settings import By, check_option
 from ..measures.estimates import Measuring, empty_values
-from ..messages import collect_warnings, progress
+from ..messages import collect_warnings, plural, progress
 from ..parallel import one_thread
 from ..selection.components import COMPONENT_COLUMNS
-from ..selection.notes import Note
+from ..selection.notes import Note, some_text
 from ..selection.records import with_records
 from ..selection.selection import Selection
 from .members import Member, predict_blocks
@@ -42,10 +42,8 @@ def measure_members(
     notes = []
     if equate:
         measuring = replace(measuring, equated=int(counts.min(axis=None)))
-        methods += (
-            f" Peaks and latencies of plain averages are means over {measuring.n_draws:,} random "
-            f"subsets of {measuring.equated} trials."
-        )
+        notes.append(_equated(counts, measuring.n_draws))
+        methods += f" {notes[-1].fact}"
     else:
         notes += _unequal_counts(counts.groupby(lambda name: groups.get(name, "")).median())
     entries = [{entry.name: entry for entry in own.entries} for own in selections.values()]
@@ -81,6 +79,20 @@ def _trial_counts(selection: Selection) -> pd.DataFrame:
     """Return a row for each person and a column for each bin, with NaN for an empty one."""
     counts = pd.DataFrame(selection.counts, selection.names)
     return counts.where(counts > 0)
+
+
+def _equated(counts: pd.DataFrame, n_draws: int) -> Note:
+    """Say what peaks are measured on, and warn if one person's few trials set that for all."""
+    fewest = int(counts.min(axis=None))
+    whose = some_text(dict.fromkeys(counts.index[counts.min(axis=1) == fewest]))
+    fact = (
+        f"Peaks and latencies of plain averages are means over {n_draws:,} random subsets of "
+        f"{plural(fewest, 'trial')}, the fewest that anybody has ({whose}). Their sme and "
+        "n_trials are still those of all trials."
+    )
+    if _UNEQUAL * fewest < counts.median().min():
+        return Note(fact, "So few trials enlarge every peak. Leave out who has too few.", True)
+    return Note(fact)
 
 
 def _unequal_counts(usual: pd.DataFrame) -> list[Note]:

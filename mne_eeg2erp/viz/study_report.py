@@ -104,6 +104,8 @@ def _add_grand_averages(page: Page, grand: GrandAverages, with_type: bool) -> No
         )
 
     caption = "Means of plain averages ± their standard error across subjects. Nothing is shrunk."
+    if grand.cautions:
+        caption += " See Notes."
     for title, curves in (
         ("Grand averages", grand.conditions),
         ("Difference wave", grand.differences),
@@ -124,6 +126,7 @@ def _add_grand_averages(page: Page, grand: GrandAverages, with_type: bool) -> No
             "averages",
             f"Mean amplitudes of plain averages at {grand.site.name}, {span_text(*grand.span)}, "
             "in everybody who was measured. Each test stands with the means of those it tested.",
+            *grand.cautions,
             study_tables.readable_means(grand.means),
         )
 

@@ -146,6 +146,42 @@ def test_the_channel_that_is_lacked_most_is_given_up_first():
     assert common_ground(has, strata, 1.0, 3).tolist() == [True, False, False]
 
 
+@pytest.mark.parametrize("window", [None, WINDOW])
+def test_a_channel_of_one_person_does_not_decide_a_scan(rng, window):
+    people = [person(rng, {"a": (6, [2, 2, 30]), "b": (6, 0)}, CAP) for _ in range(8)]
+    for epochs in people[1:]:
+        epochs.drop_channels("Pz")
+    with pytest.warns(EstimateWarning, match="Not scanned.*Pz"):
+        test = compare_conditions(people, ("a", "b"), window=window)
+    assert test.p_value == 2 / 256 and "Pz" not in test.scope
+
+
+@quiet
+def test_the_sentence_names_the_channels_that_are_in_the_mean(rng):
+    people = [person(rng, TWO, CAP) for _ in range(10)]
+    for epochs in people[:4]:
+        epochs.info["bads"] = ["Pz"]
+    choice = dict(condition="a", window=WINDOW, channels=CAP)
+    assert (
+        compare_groups(people[:5], people[5:], **choice, **MEAN).scope == "Fz, Cz, 200 to 400 ms"
+    )
+    assert "Mean amplitude at Fz, Cz " in repr(compare_groups(people[:5], people[5:], **choice))
+
+
+@quiet
+def test_people_who_each_have_their_own_channels(rng):
+    people = [person(rng, TWO, [f"H{i}"], "seeg") for i in range(8)]
+    with pytest.raises(ValueError, match="share no good channel.*region"):
+        compare_groups(people[:4], people[4:], "a", window=WINDOW)
+    with pytest.raises(ValueError, match="share a good channel.*region"):
+        detect_erp(people)
+    region = {"hippocampus": [f"H{i}" for i in range(8)]}
+    test = compare_groups(people[:4], people[4:], "a", window=WINDOW, channels=region)
+    means = [mean_of(epochs["a"], None) for epochs in people]
+    assert test.amplitude == close(np.mean(means[:4]) - np.mean(means[4:]))
+    assert "compared on their own ones" in test.methods
+
+
 def test_flat_trials_are_counted(rng):
     epochs = person(rng, TWO, CAP)
     epochs.get_data(copy=False)[:5, 2] = 0
@@ -253,7 +289,60 @@ def test_a_tag_says_how_it_weights(rng):
         assert "a/miss" in compare_conditions(people, ("a", "b"), window=P3, **MEAN).methods
 
 
+@quiet
+@pytest.mark.parametrize("kind", ["counterbalanced", "stray", "bare"])
+def test_a_tag_whose_event_names_differ_between_people(rng, kind, tmp_path):
+    people = []
+    for index in range(7):
+        names = ["a/x", "a/y"]
+        if kind == "counterbalanced":
+            names = [["a/x", "a/z"], ["a/y", "a/w"]][index % 2]
+        elif index == 0:
+            names = ["a"] if kind == "bare" else [*names, "a/practice"]
+        people.append(
+            person(rng, {name: (4 + i, 3 + i) for i, name in enumerate(names)} | {"b": (5, 0)})
+        )
+    means = [mean_of(epochs["a"]) for epochs in people]
+    if kind == "stray":
+        means = [(mean_of(epochs["a/x"]) + mean_of(epochs["a/y"])) / 2 for epochs in people]
+    effect = close(np.mean(means) - np.mean([mean_of(epochs["b"]) for epochs in people]))
+    test = compare_conditions(people, ("a", "b"), window=P3, **MEAN)
+    assert (test.amplitude, test.left_out) == (effect, {})
+    assert ("leaves out a/practice" if kind == "stray" else "People differ") in test.methods
+    assert analyze_design(people, P3, within={"kind": ["a", "b"]})["estimate"].item() == effect
+    estimate_study(people, MeanEstimator()).save(tmp_path, window=P3, contrast=("a", "b"))
+    wide = pd.read_csv(tmp_path / "measures_wide.csv")
+    assert 1e-6 * wide["average_a_minus_b_P3_Pz_mean_amplitude_uV"].mean() == effect
+
+
+def test_a_mix_that_goes_with_a_session_or_a_group_is_warned_of(rng):
+    people = [
+        makes_errors(rng, 5 + 15 * (i % 2), 0, group="xy"[i % 2], half=["p", "q"] * 20)
+        for i in range(8)
+    ]
+    with pytest.warns(EstimateWarning, match="mix of correct, error differs between the groups"):
+        estimate_study(people, MeanEstimator(), groups="group", by="half").measure(P3, n_draws=20)
+    for epochs in people:
+        is_error = epochs.events[:, 2] == epochs.event_id["error"]
+        epochs.metadata = epochs.metadata.assign(
+            half=np.where(rng.random(40) < 0.3 + 0.5 * is_error, "p", "q")
+        )
+    with pytest.warns(EstimateWarning, match="mix of correct, error differs between p, q"):
+        analyze_design(people, P3, within=["half"])
+
+
 # Factors
+
+
+def test_n_a_is_missing_and_no_level(rng):
+    people = [
+        person(rng, TWO, age="n/a" if i == 0 else 20.5 + i, answer=["yes", "no", "n/a"] * 4)
+        for i in range(6)
+    ]
+    with said() as warnings:
+        table = analyze_design(people, P3, within=["answer"], between="age")
+    assert table["estimate_of"].tolist()[:2] == ["slope on age", "no - yes"]
+    assert "value of age: 0" in warnings[0] and "no 'answer' are left out, 20" in warnings[1]
 
 
 def test_a_slope_over_codes_and_a_wild_value_are_pointed_out(rng):
@@ -297,7 +386,7 @@ def test_levels_in_a_sidecar_make_a_factor(rng, tmp_path):
         subjects = read_subjects(tmp_path, participants=table)
     design = analyze_design(subjects, P3, between=["dx", "age"])
     assert design["p_value"][0] < 0.01 and design["estimate_of"][1] == "slope on age"
-    assert [cell["cell"] for cell in design.attrs["cells"]][:3] == ["3", "1", "2"]
+    assert [cell["cell"] for cell in design.attrs["cells"]][:3] == ["dx 3", "dx 1", "dx 2"]
 
 
 def test_cells_are_the_models_adjusted_means(rng):
@@ -327,6 +416,16 @@ def test_a_latency_needs_a_component(rng, size):
     with said() as warnings:
         analyze_design(people, P3, between="group", measure="area_latency")
     assert ["(all trials, y)." in text for text in warnings] == ([] if size else [True])
+
+
+def test_equating_names_who_sets_the_count(rng):
+    people = {name: person(rng, {"a": (1 if name == "x" else 9, 9)}) for name in "xyz"}
+    with said():
+        study = estimate_study(people, MeanEstimator())
+    with pytest.warns(
+        EstimateWarning, match=r"subsets of 1 trial, the fewest that anybody has \(x\)"
+    ):
+        study.measure(P3, equate=True, n_draws=20)
 
 
 def test_reliability_is_within_groups(rng):
@@ -379,3 +478,16 @@ def test_epochs_that_start_at_different_times(rng, tmp_path):
     people[1].resample(100)
     estimate_study(people, MeanEstimator()).save(tmp_path, window=P3)
     assert set(pd.read_csv(tmp_path / "reliability.csv")["n_subjects"]) == {4}
+
+
+def test_a_window_before_zero_is_not_its_own_baseline(rng):
+    people = [person(rng, {"a": (8, 5)}, tmin=-0.6) for _ in range(5)]
+    window = (-0.3, -0.1)
+    with pytest.warns(EstimateWarning, match="their mean before the window"):
+        test = detect_erp(people, window=window, **MEAN)
+    by_hand = [mean_of(e, window=window) - mean_of(e, window=(-0.6, -0.32)) for e in people]
+    assert (
+        test.amplitude == close(np.mean(by_hand)) == test.effect.copy().crop(*window).data.mean()
+    )
+    with pytest.warns(EstimateWarning, match="no time before the window"):
+        detect_erp(people, window=(-0.6, 0), **MEAN)

@@ -266,7 +266,7 @@ def test_a_missing_channel_is_missing_for_that_person_alone(how):
 def test_a_region_is_the_mean_of_each_persons_good_channels(others):
     people, region = [epochs.copy() for epochs in others], {"mid": ["Pz", "Cz"]}
     people[0].info["bads"] = ["Pz"]
-    with pytest.warns(EstimateWarning, match="region lacks a bad channel in sub-01"):
+    with pytest.warns(EstimateWarning, match="region lacks a bad.* channel in sub-01"):
         found = detect_erp(people, "target", window=(0.3, 0.5), channels=region)
     with pytest.warns(EstimateWarning, match="regions are smaller"):
         table = estimate_study(people, MeanEstimator()).measure((0.3, 0.5), region, n_draws=20)

@@ -72,8 +72,8 @@ def test_the_plans_groups_are_a_factor(run):
     _, out = run('groups = "dx"\nbetween = ["dx"]\n' + COMPONENT)
     assert pd.read_csv(out / "design.csv")["df1"].item() > 1
     cells = pd.read_csv(out / "cell_means.csv").set_index(["test", "cell"])[["n", "mean", "upper"]]
-    assert cells.loc["design", "1"].tolist() == pytest.approx(
-        cells.loc["P3: 1 against 2", "1: a - b"].tolist()
+    assert cells.loc["design", "dx 1"].tolist() == pytest.approx(
+        cells.loc["P3: 1 against 2", "group 1: a - b"].tolist()
     )
 
 

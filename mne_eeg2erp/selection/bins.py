@@ -1,0 +1,145 @@
+"""Bins, which are sets of trials that are averaged as recorded, and the bins that a name means."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ..inputs.settings import By
+from .notes import Notes, some_text
+from .people import Columns, Person
+
+EVENTS: Columns = ()
+ALL_TRIALS = "all trials"
+
+_COMMON = 0.5  # of the people with a tag; what fewer of them have is a stray
+_COMPLETE = 0.25  # of them, who must have all of its common names for those to count equally
+
+
+class Criterion(NamedTuple):
+    """Trials have one of some values in these columns."""
+
+    columns: Columns
+    name: str
+    values: tuple[str, ...]
+
+    @classmethod
+    def of(cls, columns: Columns, value: str) -> "Criterion":
+        """Ask for one value."""
+        return cls(columns, value, (value,))
+
+    def trials(self, person: Person) -> np.ndarray:
+        """Return the positions of a person's trials that meet it."""
+        groups = person.groups(self.columns)
+        each = [groups[value] for value in self.values if value in groups]
+        return np.sort(np.concatenate(each)) if each else np.zeros(0, int)
+
+
+class Bin(NamedTuple):
+    """The trials that meet all criteria."""
+
+    criteria: tuple[Criterion, ...] = ()
+
+    @property
+    def name(self) -> str:
+        """The criteria's names, joined as tags are."""
+        return "/".join(criterion.name for criterion in self.criteria) or ALL_TRIALS
+
+    @property
+    def events(self) -> tuple[str, ...] | None:
+        """The event names that these trials may have, or None for any."""
+        return next((c.values for c in reversed(self.criteria) if c.columns == EVENTS), None)
+
+    @property
+    def may_pool(self) -> bool:
+        """Whether it may hold several event names."""
+        return self.events is None or len(self.events) > 1
+
+    def narrowed(self, *criteria: Criterion) -> "Bin":
+        """Return the bin with further criteria."""
+        return Bin(self.criteria + criteria)
+
+    def candidates(self, person: Person) -> np.ndarray:
+        """Return a person's trials, with one copy for each event name that a trial has."""
+        each = [criterion.trials(person) for criterion in self.criteria]
+        return reduce(np.intersect1d, each) if each else np.arange(len(person.labels))
+
+    def trials(self, person: Person) -> np.ndarray:
+        """Return a person's trials, each once."""
+        trials = self.candidates(person)
+        labels = person.labels[trials]
+        if len(set(labels)) < 2:
+            return trials
+        _, first, which = np.unique(person.originals[trials], True, True)
+        return trials[labels == labels[first][which]]
+
+    def shares(self, person: Person) -> dict[str, float]:
+        """Return each condition's share of a person's trials, in a bin of one criterion."""
+        ((columns, _, values),) = self.criteria
+        groups = person.groups(columns)
+        counts = {value: len(groups[value]) for value in values if value in groups}
+        return {value: count / sum(counts.values()) for value, count in counts.items()}
+
+
+def as_columns(by: By) -> Columns:
+    """Return the columns that ``by`` names."""
+    if by is None:
+        return EVENTS
+    columns = tuple(by) if isinstance(by, list | tuple) else (by,)
+    if not columns:
+        raise ValueError("by is empty. Name a metadata column, or pass None.")
+    return columns  # type: ignore[return-value]
+
+
+class Conditions:
+    """The event names of some people, or their values of ``by``, and what a tag means in them."""
+
+    def __init__(self, people: Sequence[Person], by: By = None, keyword: str = "by") -> None:
+        self.columns = as_columns(by)
+        if not any(person.subject.has_columns(self.columns) for person in people):
+            for column in self.columns:
+                people[0].subject.column(column, keyword)  # raises, with the columns there are
+        self._each = [set(person.groups(self.columns)) for person in people]
+        self.names = list(dict.fromkeys(n for p in people for n in p.groups(self.columns)))
+        if not self.names:
+            raise ValueError(f"The column {by!r} is empty. Fill it in.")
+
+    def expect(self, names: Sequence[str]) -> None:
+        """Count conditions in that have not been recorded yet."""
+        self.names += names
+        for had in self._each:
+            had.update(names)
+
+    def meant(self, tag: str) -> list[str]:
+        """Return a name itself if most who have its tags use it, or else all with those tags."""
+        tagged = [name for name in self.names if set(tag.split("/")) <= set(name.split("/"))]
+        exact = [tag in had for had in self._each if not had.isdisjoint(tagged)]
+        return [tag] if exact and np.mean(exact) >= _COMMON else sorted(tagged)
+
+    def bins(self, tags: Sequence[str], notes: Notes) -> list[Bin]:
+        """Return the bins that count equally in the mean of the trials with all of some tags.
+
+        They are its conditions, without strays. Where people do not share those, as with
+        counterbalanced stimuli, there is one bin of whichever each person has.
+        """
+        if missing := [tag for tag in tags if not self.meant(tag)]:
+            raise ValueError(f"There are no trials of {missing}. Choose from {self.names}.")
+        names = sorted(set.intersection(*(set(self.meant(tag)) for tag in tags)))
+        if not names:
+            raise ValueError(f"No event name has all of {tags}. The names are {self.names}.")
+        title = "/".join(tags)
+        has = np.array([[name in had for name in names] for had in self._each])
+        has = has[has.any(axis=1)]
+        common = has.mean(axis=0) >= _COMMON
+        if not has[:, common].any(axis=1).all() or has[:, common].all(axis=1).mean() < _COMPLETE:
+            notes.add(
+                f"People differ in which of {some_text(names)} they have, so {title} is the "
+                "average of all of a person's own trials of those."
+            )
+            return [Bin((Criterion(self.columns, title, tuple(names)),))]
+        if strays := np.array(names)[~common].tolist():
+            notes.add(f"{title} leaves out {some_text(strays)}, which most people lack.")
+        return [
+            Bin((Criterion.of(self.columns, name),)) for name in np.array(names)[common].tolist()
+        ]

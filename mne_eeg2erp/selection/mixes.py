@@ -1,0 +1,146 @@
+"""Keep the mix of pooled event names, such as a share of errors, from passing for an effect."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .bins import Bin
+from .cells import Cells
+from .comparable import KEPT_PEOPLE, common_ground
+from .entries import Entry
+from .factors import covariate_names, strata_of
+from .notes import Notes, some_text
+
+_KEPT_TRIALS = 0.5  # of a group's trials, that the event names which all share have to hold
+# At which the mix of event names is taken to differ between people. At 5 %, the differences that
+# are missed would raise a test's own level to over 6 %.
+_MIX_LEVEL = 0.1
+_SAME_SHARES = 1e-20  # a sum of squares of shares that is rounding error
+_LARGE_SHIFT, _CLEAR_LEVEL = 0.05, 0.01  # of a share between cells, that is worth a warning
+
+
+def equalize_events(
+    entries: list[Entry],
+    cells: Cells,
+    between: pd.DataFrame,
+    fewest: int,
+    notes: Notes,
+) -> Cells:
+    """Let pooled event names count equally, if their mix goes with a group or a covariate."""
+    table = between.loc[[entry.name for entry in entries]]
+    pooled = _pooled_counts(entries, cells)
+    if not pooled or not _mix_differs(list(pooled.values()), table):
+        return cells
+    differs = f"The mix of {_events_text(pooled)} differs between the people who are compared"
+    shared = _shared_events(pooled, strata_of(table), fewest)
+    overlap = any(
+        len(bin_.candidates(entry.person)) > len(entry.bins[cells.bins.index(bin_)])
+        for entry in entries
+        for bin_ in pooled
+    )
+    if shared is None or overlap:
+        notes.add(
+            f"{differs}, and cannot be made alike. That alone can pass for an effect.",
+            "Name the condition that you mean.",
+        )
+        return cells
+    dropped = sorted(
+        {e for bin_, counts in pooled.items() for e in counts if e not in shared[bin_]}
+    )
+    without = (
+        f" {some_text(dropped)} is left out, since too few people have it." if dropped else ""
+    )
+    notes.add(
+        f"{differs}. So each event name is averaged on its own, and those averages count equally, "
+        f"unlike in the tables of measures and their figures.{without}",
+        "Name the condition that you mean to choose otherwise.",
+    )
+    return cells.split(shared)
+
+
+def note_mix_of_groups(
+    entries: list[Entry], cells: Cells, groups: pd.DataFrame, notes: Notes
+) -> None:
+    """Warn of a table that pools event names as recorded, whose mix goes with the groups."""
+    grouped = set(groups.dropna().index)
+    entries = [entry for entry in entries if entry.name in grouped and entry.counts.all()]
+    pooled = _pooled_counts(entries, cells)
+    if pooled and _mix_differs(list(pooled.values()), groups.loc[[e.name for e in entries]]):
+        notes.add(
+            f"The mix of {_events_text(pooled)} differs between the groups, and measures and "
+            "grand averages pool them as recorded. So the groups differ there by that alone.",
+            "Add 'event_name' to by. The tests of groups allow for it.",
+        )
+
+
+def note_mix_of_cells(entries: list[Entry], cells: Cells, notes: Notes) -> None:
+    """Warn if bins that are compared hold the same event names, in clearly other shares."""
+    pooled = _pooled_counts(entries, cells)
+    counts = pd.DataFrame([each.sum() for each in pooled.values()]).fillna(0)
+    counts = counts.loc[:, (counts > 0).sum() > 1]  # what one bin alone has is what it stands for
+    counts = counts[counts.sum(axis=1) > 0]
+    if min(counts.shape) < 2:
+        return
+    shares = counts.div(counts.sum(axis=1), axis=0)
+    is_large = np.ptp(shares, axis=0).max() > _LARGE_SHIFT
+    if is_large and stats.chi2_contingency(counts).pvalue < _CLEAR_LEVEL:
+        notes.add(
+            f"The mix of {some_text(counts.columns)} differs between "
+            f"{some_text(bin_.name for bin_ in pooled)}. That alone can pass for an effect.",
+            "Name the event that you mean, or make the events a factor.",
+        )
+
+
+def _pooled_counts(entries: list[Entry], cells: Cells) -> dict[Bin, pd.DataFrame]:
+    """Return the counts of the bins that hold several event names."""
+    counts = {bin_: _event_counts(entries, bin_) for bin_ in cells.bins if bin_.may_pool}
+    return {bin_: table for bin_, table in counts.items() if table.shape[1] > 1}
+
+
+def _events_text(pooled: dict[Bin, pd.DataFrame]) -> str:
+    return some_text(sorted({event for counts in pooled.values() for event in counts}))
+
+
+def _event_counts(entries: list[Entry], bin_: Bin) -> pd.DataFrame:
+    """Count each person's trials in a bin, with a column for each event name."""
+    counts = [Counter(entry.person.labels[bin_.candidates(entry.person)]) for entry in entries]
+    return pd.DataFrame(counts).fillna(0).sort_index(axis=1)
+
+
+def _mix_differs(counts: list[pd.DataFrame], table: pd.DataFrame) -> bool:
+    """Test each event name's share of a bin on the groups and covariates, by Bonferroni's rule."""
+    shares = np.hstack([own.div(own.sum(axis=1), axis=0).to_numpy() for own in counts])
+    strata = strata_of(table)
+    covariates = table[covariate_names(table)].to_numpy(float)
+    matrix = np.c_[np.eye(strata.max() + 1)[strata], covariates]
+    coefficients, _, rank, _ = np.linalg.lstsq(matrix, shares)
+    df1, df2 = rank - 1, len(matrix) - rank
+    if df1 < 1 or df2 < 1:
+        return False
+    residual = np.sum((shares - matrix @ coefficients) ** 2, axis=0)
+    explained = np.sum((shares - shares.mean(axis=0)) ** 2, axis=0) - residual
+    ratios = (explained / df1) / (residual / df2 + _SAME_SHARES)
+    n_free = shares.shape[1] - len(counts)  # the shares of a bin sum to one
+    return bool(stats.f.sf(ratios.max(), df1, df2) * n_free < _MIX_LEVEL)
+
+
+def _shared_events(
+    pooled: dict[Bin, pd.DataFrame], strata: np.ndarray, fewest: int
+) -> dict[Bin, list[str]] | None:
+    """Return the event names of each bin that most people have, if they hold most trials."""
+    shared = {}
+    complete = np.ones(len(strata), bool)
+    # Somebody who is a group on their own needs two trials to show their noise.
+    min_trials = np.where(np.bincount(strata)[strata] == 1, 2, 1)
+    for bin_, counts in pooled.items():
+        has = counts.to_numpy() >= min_trials[:, None]
+        required = common_ground(has, strata, KEPT_PEOPLE, fewest)
+        kept = np.bincount(strata, counts.loc[:, required].sum(axis=1))
+        if (kept < _KEPT_TRIALS * np.bincount(strata, counts.sum(axis=1))).any():
+            return None
+        shared[bin_] = counts.columns[required].tolist()
+        complete &= has[:, required].all(axis=1)
+    enough = np.bincount(strata, complete) >= np.minimum(np.bincount(strata), fewest)
+    return shared if enough.all() else None
