@@ -22,9 +22,9 @@ from ..selection.notes import Note
 from ..selection.people import Person
 from ..selection.records import with_records
 from ..selection.roster import Roster
+from ..selection.rows import SiteRows
 from ..selection.rules import Needs, select
 from ..selection.selection import Selection
-from ..selection.sites import SiteRows
 from ..spectrum import find_cosines
 from ..units import si_unit
 from .averages import Strata, equated_measures

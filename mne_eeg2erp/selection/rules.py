@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from . import comparable, mixes, recordings, sites, times, trials
+from . import cancelling, comparable, mixes, recordings, sites, times, trials
 from .cells import Cells
 from .components import Component
 from .entries import Entry
@@ -67,7 +67,7 @@ def select(
 
     chosen = sites.choose_sites(component.channels, somebody(entries), roster.people, notes)
     entries = sites.give_own_sites(entries, chosen, notes)
-    sites.refuse_cancelling_regions(entries, chosen, notes)
+    cancelling.refuse_cancelling_regions(entries, chosen, notes)
     if between is not None:
         averaged = component.window is not None
         entries = comparable.equalize_sites(

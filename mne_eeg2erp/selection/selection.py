@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..messages import plural
+from .cancelling import ASK_FOR_CHANNELS, cancelling
 from .cells import Cells
 from .components import Component
 from .entries import Entry
 from .notes import Notes, some_text
-from .sites import ASK_FOR_CHANNELS, SiteRows, Sites, cancelling
+from .rows import SiteRows
+from .sites import Sites
 from .times import Timing, span_text
 
 _MAX_NAMED_SITES = 4  # in the sentence of a result
@@ -125,11 +127,11 @@ class Selection:
         """For each channel type whose sites have no mean, the reason."""
         reasons = {}
         for ch_type in self.sites.ch_types:
-            sites = [site for site, kind in self.sites.types.items() if kind == ch_type]
-            if len(sites) > 1:
-                keys = sorted({key for site in sites for key in self.sites.channels[site]})
-                if why := cancelling(self.entries, keys, f"type {ch_type}", self.notes):
-                    reasons[ch_type] = why
+            keys = self.sites.asked[ch_type]
+            if self.sites.named and len(self.sites.names) == 1:
+                continue  # one region was checked when it was chosen
+            if why := cancelling(self.entries, keys, f"type {ch_type}", self.notes):
+                reasons[ch_type] = why
         return reasons
 
     def require_mean(self) -> str:

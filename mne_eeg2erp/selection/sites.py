@@ -4,20 +4,12 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ..inputs.settings import channel_rows, named_regions
-from ..messages import plural
 from .components import ChannelsLike
 from .entries import Entry
 from .notes import Notes, people_text, some_text
-from .people import Person, example_trials
+from .people import Person
 
-ASK_FOR_CHANNELS = "Pass the channels where the component is, such as channels='Pz'."
-
-# The power of a mean of channels, over what it would be if they were independent. Under an
-# average reference it is rounding error, and after a few channels were dropped it is small.
-_CANCELLED, _MOSTLY_CANCELLED = 0.01, 0.5
 _MANY_FLAT = 0.1  # of a person's trials, from which flat ones are warned of in any channel
 
 
@@ -30,6 +22,7 @@ class Sites:
     spellings: dict[str, str]  # of each channel
     named: bool  # by the user, or else these are all good channels
     averaged: list[str]  # the sites whose mean is the component's amplitude
+    asked: dict[str, list[str]]  # the channels of each type, before any rule gave one up
     unscanned: list[str] = field(default_factory=list)  # which too few people have for a scan
 
     @property
@@ -114,7 +107,11 @@ def choose_sites(
         if len(kinds) > 1:
             raise ValueError(f"The region {site!r} mixes channel types. Keep to one type.")
         types[site] = kinds.pop()
-    return Sites(usable, types, spellings, regions is not None, list(usable))
+    asked = {
+        kind: sorted({key for site in usable if types[site] == kind for key in usable[site]})
+        for kind in set(types.values())
+    }
+    return Sites(usable, types, spellings, regions is not None, list(usable), asked)
 
 
 def _spellings(people: Sequence[Person]) -> dict[str, str]:
@@ -224,69 +221,3 @@ def _flat_counts(entry: Entry) -> dict[str, int]:
         for key in sorted(piece.flat.keys() & set(entry.keys)):
             counts[key] += int(piece.flat[key].sum())
     return counts
-
-
-def surviving_power(entry: Entry, keys: Sequence[str]) -> float:
-    """Return the power of the mean of a person's good channels, over that of independent ones."""
-    keys = [key for key in keys if key in entry.person.good]
-    if len(keys) < 2:
-        return 1.0
-    piece, trials = next(entry.pieces())
-    data = entry.person.read(piece, example_trials(trials), keys)
-    each = data.var(axis=2).mean()
-    return float(len(keys) * data.mean(axis=1).var(axis=1).mean() / each) if each else 1.0
-
-
-def cancelling(entries: list[Entry], keys: Sequence[str], title: str, notes: Notes) -> str | None:
-    """Say why the mean of some channels is nothing but rounding error, if it is in anybody."""
-    powers = {entry.name: surviving_power(entry, keys) for entry in entries}
-    if cancelled := [name for name, power in powers.items() if power < _CANCELLED]:
-        whose = "" if len(cancelled) == len(entries) else f" in {some_text(sorted(cancelled))}"
-        return (
-            f"The {plural(len(keys), 'channel')} of {title} cancel{whose}, as all channels do "
-            "under an average reference, so their mean is no amplitude."
-        )
-    if np.median(list(powers.values())) < _MOSTLY_CANCELLED:
-        notes.add(
-            f"The {plural(len(keys), 'channel')} of {title} largely cancel, as they do under an "
-            "average reference, so their mean says little.",
-            ASK_FOR_CHANNELS,
-        )
-    return None
-
-
-def refuse_cancelling_regions(entries: list[Entry], sites: Sites, notes: Notes) -> None:
-    """Refuse a region whose channels sum to zero."""
-    for site, keys in sites.channels.items():
-        if len(keys) > 1 and (why := cancelling(entries, keys, f"the region {site}", notes)):
-            raise ValueError(f"{why} {ASK_FOR_CHANNELS}")
-
-
-@dataclass
-class SiteRows:
-    """Sites, as rows of an array of channels."""
-
-    members: np.ndarray  # (n_sites, n_channels) True where a channel counts
-
-    @classmethod
-    def find(cls, channels: Sequence[Sequence[str]], ch_names: Sequence[str]) -> "SiteRows":
-        """Look up each site's channels, by key."""
-        rows = {name.casefold(): row for row, name in enumerate(ch_names)}
-        members = np.zeros((len(channels), len(ch_names)), bool)
-        for site, keys in enumerate(channels):
-            members[site, [rows[key] for key in keys]] = True
-        return cls(members)
-
-    @property
-    def mixing(self) -> np.ndarray:
-        """Each channel's weight in each site, shape (n_sites, n_channels)."""
-        return self.members / np.maximum(self.members.sum(axis=1, keepdims=True), 1)
-
-    def of(self, values: np.ndarray) -> np.ndarray:
-        """Turn (..., n_channels, n_times) into sites. One without a channel is NaN."""
-        sizes = self.members.sum(axis=1)
-        at_sites = values.take(self.members.argmax(axis=1), axis=-2)
-        for site in np.flatnonzero(sizes > 1):
-            at_sites[..., site, :] = values[..., self.members[site], :].mean(axis=-2)
-        at_sites[..., sizes == 0, :] = np.nan
-        return at_sites

@@ -14,8 +14,8 @@ from ..inputs.recording import Recording
 from ..inputs.subjects import Subject
 from ..messages import collect_warnings, warn
 from ..selection.entries import Entry
+from ..selection.rows import SiteRows
 from ..selection.selection import Selection
-from ..selection.sites import SiteRows
 from ..selection.times import FIRST_TRIALS, Timing, has_baseline, is_locked
 
 

@@ -209,6 +209,13 @@ def test_channels_that_make_no_mean_are_refused(rng, tool):
             NEED_A_MEAN[tool](referenced, Component("c", WINDOW, channels))
 
 
+def test_an_average_reference_is_noticed_though_groups_give_up_a_channel(rng):
+    people = [person(rng, TWO, CAP).set_eeg_reference("average") for _ in range(8)]
+    people[0].info["bads"] = ["Pz"]
+    with pytest.raises(ValueError, match="cancel"):
+        compare_groups(people[:4], people[4:], "a", window=WINDOW, **MEAN)
+
+
 @quiet
 def test_a_scan_and_a_report_give_each_type(rng, tmp_path):
     people = [person(rng, TWO, CAP, ["eeg", "mag", "eeg"]) for _ in range(6)]
