@@ -9,7 +9,7 @@ from ..messages import warn
 from .subjects import Subject
 
 POOLED = "are pooled"
-_COLUMNS = ("session", "task", "file_session", "file_task")
+APART = ("session", "task", "file_session", "file_task")  # columns whose values are seldom one ERP
 
 
 def mixes(subject: Subject, column: str, groups: Iterable[np.ndarray] | None = None) -> bool:
@@ -22,14 +22,9 @@ def mixes(subject: Subject, column: str, groups: Iterable[np.ndarray] | None = N
     return any(len(set(codes[index])) > 1 for index in chosen)
 
 
-def pooled_columns(people: Iterable[tuple[Subject, Iterable[np.ndarray]]]) -> list[str]:
-    """Return what anybody's groups of trials, as they were read from files, hold several of."""
-    read = [(s, list(groups)) for s, groups in people if s.parts[0].column("file") is not None]
-    return [
-        column
-        for column in _COLUMNS
-        if any(mixes(subject, column, groups) for subject, groups in read)
-    ]
+def was_joined(subject: Subject) -> bool:
+    """Tell whether the package may have put a person's trials together, and not the user."""
+    return len(subject.parts) > 1 or subject.parts[0].column("file") is not None
 
 
 def pooling_words(column: str) -> tuple[str, str]:
@@ -42,6 +37,8 @@ def pooling_words(column: str) -> tuple[str, str]:
 
 
 def warn_if_pooled(subject: Subject, groups: Iterable[np.ndarray]) -> None:
-    """Warn if one person's groups of trials are so made."""
-    for column in pooled_columns([(subject, groups)]):
-        warn(" ".join(pooling_words(column)))
+    """Warn if one person's groups of trials, as the package joined them, are so made."""
+    groups = list(groups)
+    for column in APART if was_joined(subject) else ():
+        if mixes(subject, column, groups):
+            warn(" ".join(pooling_words(column)))

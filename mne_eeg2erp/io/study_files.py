@@ -26,6 +26,8 @@ _TABLES = (
 _TEST_SIZES = ["amplitude", "lower", "upper", "bound"]
 OUTPUTS = (*(f"{name}.csv" for name in _TABLES), "tables.xlsx", "report.html")
 
+Designs = Sequence[tuple[str, pd.DataFrame]]  # with their labels
+
 
 def file_names(subjects: list[str]) -> dict[str, str]:
     """Give each subject a name for its estimates that any file system takes, and no other has."""
@@ -66,7 +68,7 @@ def study_tables(
     personal: pd.DataFrame,
     quality: pd.DataFrame,
     tests: Mapping[str, Any],
-    designs: Sequence[pd.DataFrame],
+    designs: Designs,
     reliability: pd.DataFrame | None,
     notes: Mapping[str, list[str]],
 ) -> dict[str, pd.DataFrame]:
@@ -82,7 +84,10 @@ def study_tables(
         "quality": in_table_units(quality, ["noise"]),
         "tests": _test_table(tests),
         "design": _joined(
-            [_plain(design).drop(columns="evidence", errors="ignore") for design in designs],
+            [
+                _plain(design).drop(columns="evidence", errors="ignore").assign(design=label)
+                for label, design in designs
+            ],
             ["estimate", "lower", "upper"],
         ),
         "reliability": pd.DataFrame() if reliability is None else _plain(reliability),
@@ -129,14 +134,18 @@ def _recorded(design: pd.DataFrame, key: str) -> pd.DataFrame:
     rows = pd.DataFrame(design.attrs.get(key, []))
     if len(rows):
         rows = rows[rows["component"].isin(design["component"].fillna(""))]
+        scopes = {name: record["scope"] for name, record in design.attrs["selections"].items()}
+        rows = rows.assign(scope=rows["component"].map(scopes))
         if "contrast" in design:
             rows.insert(1, "contrast", design["contrast"].iloc[0])
     return rows
 
 
-def _design_values(designs: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _design_values(designs: Designs) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return what the designs tested, a column for each factor, and each person's between."""
-    rows = _joined([_recorded(design, "values") for design in designs], ["value"])
+    rows = _joined(
+        [_recorded(design, "values").assign(design=label) for label, design in designs], ["value"]
+    )
     if not len(rows):
         return rows, pd.DataFrame()
     within, between = (pd.DataFrame(rows.pop(name).tolist()) for name in ("within", "between"))
@@ -145,15 +154,22 @@ def _design_values(designs: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, pd.Da
     return pd.concat([rows, factors], axis=1), between.groupby(rows["subject"]).first()
 
 
-def _cell_table(tests: Mapping[str, Any], designs: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    tables = [_recorded(design, "cells").assign(test="design") for design in designs]
+def _cell_table(tests: Mapping[str, Any], designs: Designs) -> pd.DataFrame:
+    tables = [_recorded(design, "cells").assign(test=label) for label, design in designs]
     for title, test in tests.items():
         if test.cells is not None:
             tables.append(
-                test.cells.assign(test=title, component=test.component, measure="mean_amplitude")
+                test.cells.assign(
+                    test=title,
+                    component=test.component,
+                    measure="mean_amplitude",
+                    scope=test.scope,
+                )
             )
     table = _joined(tables, ["mean", "lower", "upper"])
-    order = "test component contrast effect ch_type cell n measure mean lower upper unit".split()
+    order = (
+        "test component contrast effect ch_type cell n measure mean lower upper unit scope".split()
+    )
     return table[[name for name in order if name in table]]
 
 

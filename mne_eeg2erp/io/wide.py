@@ -72,14 +72,15 @@ def wide_tables(
         for site, cell in rows.groupby(["component", "channel", "measure", "unit"], sort=False):
             for value in ("average", "sme", "estimate"):
                 columns[_Key(value, condition, *site)] = cell[value]
-    if len(tested):
-        contrasts = tested.get("contrast", tested["cell"]).fillna(tested["cell"])
-        cells = tested["cell"].where(
-            contrasts == tested["cell"], contrasts + ", " + tested["cell"]
-        )
-        for key, rows in tested.groupby([cells, "component", "measure", "unit"], sort=False):
-            values = rows.groupby("subject")["value"].first()
-            columns[_Key("design", key[0], key[1], "", *key[2:])] = values
+    scopes = {}
+    keys = ["design", "cell", "component", "measure", "unit", "scope"]
+    for (label, cell, component, measure, unit, scope), rows in (
+        tested.groupby(keys, sort=False) if len(tested) else ()
+    ):
+        which = label.removeprefix("design").strip().removeprefix("of ")
+        name = cell if which in ("", cell) else f"{which}, {cell}"
+        key = _Key("design", name, component, "", measure, unit)
+        columns[key], scopes[key] = rows.set_index("subject")["value"], scope
     names = column_names(list(columns))
     personal = personal.reindex(groups.index)
     if "group" in personal:  # the study's groups, unless they were given in another way
@@ -89,9 +90,10 @@ def wide_tables(
     own_names = _personal_names(list(personal.columns), ["subject", "group", *names])
     parts = [groups, *columns.values(), *(values for _, values in personal.items())]
     wide = pd.concat(parts, axis=1, keys=["group", *names, *own_names])
-    keys = [*columns, *(_Key("metadata", "", measure=str(name)) for name in personal.columns)]
-    key = pd.DataFrame(keys, pd.Index(names + own_names, name="column")).reset_index()
-    return wide.reindex(groups.index).copy().reset_index(), key.mask(key == "")
+    described = [*columns, *(_Key("metadata", "", measure=str(name)) for name in personal.columns)]
+    legend = pd.DataFrame(described, pd.Index(names + own_names, name="column")).reset_index()
+    legend["scope"] = [scopes.get(key, "") for key in described]
+    return wide.reindex(groups.index).copy().reset_index(), legend.mask(legend == "")
 
 
 def _personal_names(columns: list[str], taken: list[str]) -> list[str]:

@@ -10,6 +10,7 @@ from ..messages import warn
 from .names import composed
 from .text import read_text
 
+DECLARED = "a factor, with the levels"
 _DECLARED_SHARE = 0.5  # of the people; Levels that cover fewer only explain some special values
 
 
@@ -45,7 +46,7 @@ def with_levels(table: pd.DataFrame, path: Path) -> pd.DataFrame:
         meanings = ", ".join(
             f"{level} ({text})" if text else level for level, text in levels.items()
         )
-        notes.append(f"{sidecar.name} makes {column} a factor, with the levels {meanings}")
+        notes.append(f"{sidecar.name} makes {column} {DECLARED} {meanings}")
     table.attrs["notes"] = notes
     return table
 

@@ -71,11 +71,12 @@ def equalize_sites(
             else:  # a scan can still look at it, in those who have it
                 sites.averaged.remove(site)
     if given_up:
+        lacking = [entry.name for entry in entries if not given_up <= entry.person.good]
         notes.add(
             "People are compared on the same channels, so the mean leaves out for everybody "
-            f"the {len(given_up)} of {n_channels} that too many lack: "
-            f"{some_text(sites.spelled(sorted(given_up)))}.",
-            "Interpolate bad channels to keep them.",
+            f"{len(given_up)} of {n_channels} ({some_text(sites.spelled(sorted(given_up)))}), "
+            f"which are not all good in {some_text(lacking)}.",
+            "Leaving those people out would cost too many. Interpolate bad channels to keep them.",
             warns=sites.named or 2 * len(given_up) > n_channels,
         )
     kept = []

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..inputs.pooling import APART, mixes
+from ..inputs.settings import value_name
 from .bins import Bin
 from .cells import Cells
 from .comparable import KEPT_PEOPLE, common_ground
@@ -73,6 +75,26 @@ def note_mix_of_groups(
             "grand averages pool them as recorded. So the groups differ there by that alone.",
             "Add 'event_name' to by. The tests of groups allow for it.",
         )
+
+
+def note_mix_of_sessions(entries: list[Entry], between: pd.DataFrame, notes: Notes) -> None:
+    """Warn if the people who are compared have their trials from other sessions or tasks."""
+    for column in APART:
+        subjects = [entry.person.subject for entry in entries]
+        if column in between or not all(subject.has_columns(column) for subject in subjects):
+            continue
+        if not any(mixes(entry.person.subject, column, entry.bins) for entry in entries):
+            continue
+        values = [
+            Counter(map(value_name, subject.column(column)[entry.trials]))
+            for subject, entry in zip(subjects, entries, strict=True)
+        ]
+        if _mix_differs([pd.DataFrame(values).fillna(0)], between):
+            notes.add(
+                f"The share of each {column} differs between the people who are compared. That "
+                "alone can pass for an effect.",
+                f"Make {column} a factor, or keep one.",
+            )
 
 
 def note_mix_of_cells(entries: list[Entry], cells: Cells, notes: Notes) -> None:

@@ -43,10 +43,11 @@ class Notes:
 
     absences: dict[str, Absence] = field(default_factory=dict)
     others: dict[str, Note] = field(default_factory=dict)  # by their facts
+    said: frozenset[str] = frozenset()  # warnings that an earlier call gave for these people
 
     def copy(self) -> "Notes":
         """Return notes that can be added to without changing these."""
-        return Notes(dict(self.absences), dict(self.others))
+        return Notes(dict(self.absences), dict(self.others), self.said)
 
     def leave_out(self, name: str, reason: str, detail: str = "", warns: bool = True) -> None:
         """Record that a person is out."""
@@ -54,7 +55,8 @@ class Notes:
 
     def add(self, fact: str, advice: str = "", warns: bool = True) -> None:
         """Record a decision. One that is already known stays as it is."""
-        self.others.setdefault(fact, Note(fact, advice, warns))
+        is_new = Note(fact, advice).text not in self.said
+        self.others.setdefault(fact, Note(fact, advice, warns and is_new))
 
     def remark(self, fact: str) -> None:
         """Record a decision that is what a user expects, and so needs no warning."""

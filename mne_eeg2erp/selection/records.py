@@ -15,6 +15,8 @@ class Record(TypedDict):
 
     component: str
     scope: str
+    sites: dict[str, list[str]]
+    span: list[float]
     subjects: list[str]
     left_out: dict[str, str]
     notes: list[str]
@@ -33,6 +35,10 @@ def record_of(selection: Selection, averaged: bool) -> Record:
     return Record(
         component=selection.component.name,
         scope=selection.scope,
+        sites={
+            site: selection.sites.spelled(keys) for site, keys in selection.sites.channels.items()
+        },
+        span=list(selection.span),
         subjects=selection.names,
         left_out=selection.notes.left_out,
         notes=[note.text for note in notes],

@@ -125,7 +125,7 @@ class Roster:
         kept = set(names)
         absences = {name: why for name, why in self.notes.absences.items() if name in kept}
         people = [person for person in self.people if person.name in kept]
-        return Roster(people, Notes(absences, dict(self.notes.others)), self.picks)
+        return Roster(people, replace(self.notes.copy(), absences=absences), self.picks)
 
     @cached_property
     def twins(self) -> tuple[Person, Person] | None:
@@ -175,6 +175,7 @@ def join_sides(sides: Mapping[str, Roster]) -> tuple[Roster, pd.DataFrame]:
         for name, absence in side.notes.absences.items():
             joined.notes.absences[f"{name} of {group}" if everybody[name] > 1 else name] = absence
         joined.notes.others |= side.notes.others
+        joined.notes.said |= side.notes.said
     column = pd.Categorical(list(groups.values()), list(sides))
     return joined, pd.DataFrame({"group": column}, list(groups))
 

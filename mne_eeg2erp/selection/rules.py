@@ -98,6 +98,8 @@ def select(
     recordings.note_preprocessing(entries, complete, notes)
     table = _table_of(entries, between, notes)
     note_covariates(table, notes)
+    if len(table.columns) and needs.equal_events:
+        mixes.note_mix_of_sessions(entries, table, notes)
     return Selection(component, cells, entries, chosen, timing, table, notes)
 
 
@@ -162,6 +164,8 @@ def _table_of(entries: list[Entry], between: pd.DataFrame | None, notes: Notes) 
 
 def _nobody(notes: Notes, cells: Cells) -> Nobody:
     remedy = "Choose other conditions, channels or times."
+    if any(bin_.events is None for bin_ in cells.bins):
+        remedy += " Where no event is named, all events are taken."
     if cells.factors:
         remedy += " A factor on which people differ goes in between."
     return Nobody(f"Nobody can be measured. {notes.absences_text()} {remedy}")

@@ -1,6 +1,7 @@
 """The one answer to who and what is measured, for one component."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -65,6 +66,15 @@ class Selection:
         )
         what = f"{self.component.name} at " if self.component.name else ""
         return f"{what}{where}, {span_text(*self.span)}"
+
+    def drop_group(self, names: Collection[str]) -> None:
+        """Forget a group that had a say in the selection, and is no part of this comparison."""
+        self.entries = [entry for entry in self.entries if entry.name not in names]
+        self.between = self.between.loc[self.names]
+        if self.entries:
+            self.sites.keep(self.sites.names, self.entries)
+        for name in names:
+            self.notes.absences.pop(name, None)
 
     def cells_of(self, entry: Entry) -> list[str]:
         """Return the cells whose bins a person has all of."""

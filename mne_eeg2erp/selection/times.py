@@ -67,7 +67,7 @@ def keep_covered(
         for index, trials in enumerate(entry.bins):
             for piece in entry.person.pieces_with(trials):
                 if _span(piece) not in errors:
-                    errors[_span(piece)] = _window_error(window, piece)
+                    errors[_span(piece)] = window_error(window, piece.times)
                 if errors[_span(piece)] is not None:
                     short.setdefault(entry.name, {})[index] = piece
     if errors and all(errors.values()):
@@ -96,13 +96,14 @@ def _span(piece: Piece) -> Span:
     return float(piece.times[0]), float(piece.times[-1])
 
 
-def _window_error(window: Window, piece: Piece) -> ValueError | None:
+def window_error(window: Window, times: np.ndarray, name: str = "window") -> ValueError | None:
+    """Return why a window cannot be measured in epochs with these times, if it cannot."""
     try:
-        samples = Timing(window).samples(piece.times)
+        window_mask(name, window, times)
     except ValueError as error:
         return error
-    if samples.sum() < 2:
-        return ValueError(f"window={window} holds one sample, and a measure needs two. Widen it.")
+    if Timing(window).samples(times).sum() < 2:
+        return ValueError(f"{name}={window} holds one sample, and a measure needs two. Widen it.")
     return None
 
 
@@ -123,6 +124,12 @@ def choose_timing(entries: list[Entry], window: Window, complete: bool, notes: N
     shared = float(starts.max()), float(stops.min())
     if shared[1] - shared[0] < step - ZERO:
         raise ValueError("These epochs have no stretch of time in common. Cut all epochs alike.")
+    if joined := [e.name for e in entries if not e.has_together(np.flatnonzero(e.counts))]:
+        notes.add(
+            "Trials whose epochs start at different times, and may be locked to different events, "
+            f"are pooled or compared in {some_text(joined)}.",
+            "Name conditions that are cut alike.",
+        )
     if differ:
         notes.add(
             "The epochs start or end at different times, so they were cropped to what all of "

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..inputs.pooling import POOLED, pooled_columns, pooling_words
+from ..inputs.pooling import APART, POOLED, mixes, pooling_words, was_joined
 from ..messages import plural
 from .cells import Cells
 from .entries import Entry
@@ -147,8 +147,10 @@ def note_pooling(entries: list[Entry], cells: Cells, notes: Notes) -> None:
             f"Trials of {some_text(sorted(events))} {POOLED} as recorded, so each event name "
             "counts by its number of trials."
         )
-    for column in pooled_columns((entry.person.subject, entry.bins) for entry in entries):
-        notes.add(*pooling_words(column))
+    for column in APART:
+        pooled = [e.person.subject for e in entries if mixes(e.person.subject, column, e.bins)]
+        if pooled:
+            notes.add(*pooling_words(column), warns=any(map(was_joined, pooled)))
 
 
 def refuse_shared_trials(entries: list[Entry]) -> None:

@@ -138,26 +138,32 @@ def compare_groups(
     contrast = None if condition is None else contrast_weights(condition)
     search = Search(estimator, statistic, n_permutations, random_state)
     sides = dict(zip(UNNAMED_GROUPS, map(search.gather, (first, second)), strict=True))
-    return for_components(partial(between_groups, sides, contrast, by, search), window, channels)
+    return for_components(
+        partial(between_groups, sides, UNNAMED_GROUPS, contrast, by, search), window, channels
+    )
 
 
 def between_groups(
     sides: Mapping[str, Roster],
+    pair: tuple[str, str],
     contrast: dict[str, float] | None,
     by: By,
     search: Search,
     component: Component,
 ) -> EffectTest:
-    """Test the first of two named groups against the second."""
+    """Test one group against another. All sides are selected together, so that pairs agree."""
     roster, groups = join_sides(sides)
-    for note in shared_people(*sides.values()):
+    for note in shared_people(sides[pair[0]], sides[pair[1]]):
         roster.notes.add(note.fact, note.advice)
     cells = tested_cells(roster, contrast, by)
     selection = select(roster, component, cells, Needs(scan=search.statistic == "scan"), groups)
-    first, second = sides
+    for group in sides.keys() - set(pair):
+        selection.drop_group([*sides[group].names, *sides[group].notes.absences])
     with explained(selection):
+        if not selection.entries:
+            raise ValueError("Nobody in these groups can be tested.")
         sample = Sample(selection, roster.picks, search.estimator)
-        design = Groups(sample, selection.cells.mixing[-1], (first, second))
+        design = Groups(sample, selection.cells.mixing[-1], pair)
         return run_test(design, selection.cells.names[-1], contrast, search)
 
 

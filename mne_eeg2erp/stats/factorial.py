@@ -71,7 +71,8 @@ def analyze_design(
         eta squared as ``effect_size``, the correction ``epsilon``, and ``n_subjects``. An effect
         of one degree of freedom has an ``estimate`` in its SI ``unit``, with the 95 % interval
         ``lower`` to ``upper``; ``estimate_of`` says what is subtracted from what. A scan has no
-        F; its ``evidence`` holds a table for each effect, like that of :class:`EffectTest`.
+        F; its ``evidence`` holds a table for each effect, like that of :class:`EffectTest`. A
+        ``contrast`` gets a column of that name, and factors of one level the column ``only``.
 
         ``table.attrs`` holds the ``notes``, who was ``left_out``, a ``methods`` paragraph, and
         as ``cells`` the mean and interval of each effect's cells.
@@ -132,6 +133,8 @@ def run_design(
         table = pd.DataFrame([row for analysis in analyses.values() for row in analysis.rows()])
     if dependent:
         table["contrast"] = dependent
+    if only := [levels[0] for levels in cells.factors.values() if len(levels) == 1]:
+        table["only"] = "/".join(only)
     selections = {name: analysis.selection for name, analysis in analyses.items()}
     with_records(table, selections, averaged=True)
     paragraphs = {}

@@ -10,13 +10,13 @@ import pandas as pd
 
 from ..base import BaseERPEstimator
 from ..evoked import EstimatedEvoked
-from ..inputs.pooling import POOLED
 from ..inputs.settings import By
 from ..measures.estimates import Measuring, select_measures
 from ..measures.reliability import Splitting, reliability_table
 from ..selection.cells import Weights
 from ..selection.components import Component
 from ..selection.mixes import note_mix_of_groups
+from ..selection.notes import Note, Notes
 from ..selection.roster import Roster
 from ..selection.selection import Selection
 from .members import Member
@@ -33,11 +33,11 @@ class StudyData:
     members: dict[str, Member]
     grouping: pd.Series  # the group of each person who has one, as categories in their order
     by: By
-    n_trials: int | None
     left_out: bool  # whether each model was fitted here, without its person
     failed: dict[str, str]
     warnings: dict[str, list[str]]  # the people that each warning of an estimate concerns
-    remarks: list[str]  # warnings on the study as a whole
+    group_warnings: list[str]
+    trial_notes: list[Note]  # on the trials that were left out before anybody was estimated
     reading_notes: list[str]
 
     @cached_property
@@ -69,14 +69,13 @@ class StudyData:
     def roster(self) -> Roster:
         """The people, on the channels and samples that were estimated.
 
-        What estimating warned of is in its notes, and is not warned of again.
+        What estimating warned of is not warned of again.
         """
-        roster = Roster([], picks=self.estimator.picks)
+        roster = Roster([], Notes(said=frozenset(self.warnings)), self.estimator.picks)
         for name, why in self.failed.items():
             roster.notes.leave_out(name, "of the study", why.rstrip("."), warns=False)
-        for text in [*self.remarks, *(text for text in self.warnings if POOLED in text)]:
-            fact, stop, advice = text.partition(". ")
-            roster.notes.add(fact + stop.strip(), advice, warns=False)
+        for note in self.trial_notes:
+            roster.notes.add(note.fact, note.advice, warns=False)
         for member in self.members.values():
             layout = getattr(member.estimator, "layout_", None)
             roster.add(member.subject, member.estimates.windows, layout)

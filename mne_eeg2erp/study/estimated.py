@@ -215,14 +215,31 @@ class EstimatedStudy:
         """
         from .saving import Request, save_study
 
-        listed = [tests] if isinstance(tests, EffectTest) else tests
-        if not isinstance(listed, Mapping):
-            listed = {f"Test {number}": test for number, test in enumerate(listed, 1)}
         designs = [design] if isinstance(design, pd.DataFrame) else list(design or ())
         components = as_components(window, channels, mode)
-        request = Request(components, listed_contrasts(contrast), dict(listed), designs, equate)
+        request = Request(components, listed_contrasts(contrast), _titled(tests), designs, equate)
         with each_warning_once():
             save_study(self._data, Path(folder).expanduser(), request, overwrite)
+
+
+def _titled(tests: Any) -> dict[str, EffectTest]:
+    """Give each test a title. A test of several components is a dict of results by component."""
+    listed = [tests] if isinstance(tests, EffectTest) else tests
+    if not isinstance(listed, Mapping):
+        listed = {f"Test {number}": test for number, test in enumerate(listed, 1)}
+    titled: dict[str, EffectTest] = {}
+    for title, test in listed.items():
+        if isinstance(test, Mapping):
+            titled |= {f"{name}: {title}": result for name, result in test.items()}
+        else:
+            titled[title] = test
+    if strays := [
+        type(test).__name__ for test in titled.values() if not isinstance(test, EffectTest)
+    ]:
+        raise TypeError(
+            f"tests holds a {strays[0]}. Pass results of the tests, and a table as design."
+        )
+    return titled
 
 
 def listed_contrasts(contrast: Any) -> list[Weights]:

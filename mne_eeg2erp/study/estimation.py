@@ -7,12 +7,14 @@ import pandas as pd
 
 from ..base import BaseERPEstimator
 from ..bayes.estimator import BayesEstimator, GPEstimator
+from ..inputs.pooling import APART
 from ..inputs.settings import By, check_count
 from ..inputs.subjects import NO_TRIALS, Subject
-from ..messages import Verbose, collect_warnings, log_level, warn
+from ..messages import Verbose, collect_warnings, log_level, plural, warn
 from ..parallel import one_thread, run_tasks
 from ..readers.people import read_people
 from ..selection.bins import as_columns
+from ..selection.notes import Note, announce, people_text
 from ..selection.trials import without_level_text
 from .cohort import subject_groups, unseen_models, unusable
 from .data import StudyData
@@ -121,17 +123,44 @@ def estimate_people(
     left_out = _merged({name: [f"Left out of the study: {why}"] for name, why in failed.items()})
     for message, listed in (notes | left_out).items():
         warn(f"{message} Subjects concerned: {', '.join(listed)}.")
-    if counts := _without_level([person for person in people if person.name in members], by):
-        remarks.append(without_level_text(as_columns(by), counts))
-        warn(remarks[-1])
+    estimated = [person for person in people if person.name in members]
+    trial_notes = _trial_notes(estimated, members, by, n_trials)
+    announce(trial_notes)
     reading_notes = list(dict.fromkeys(given.warnings + given.reading_notes))
     return StudyData(
-        members, grouping, by, n_trials, not shared, failed, notes, remarks, reading_notes
+        members, grouping, by, not shared, failed, notes, remarks, trial_notes, reading_notes
     )
 
 
 def _used_trials(person: Subject, by: By, count: int | None) -> Subject:
     return person.with_values(by, quiet=True).first_trials(count, by)
+
+
+def _trial_notes(
+    people: list[Subject], members: dict[str, Member], by: By, n_trials: int | None
+) -> list[Note]:
+    """Say which trials are not used, for lack of a value or for coming after the first ones."""
+    notes = []
+    if counts := _without_level(people, by):
+        notes.append(Note(without_level_text(as_columns(by), counts), warns=True))
+    if n_trials is None:
+        return notes
+    notes.append(Note(f"Only the first {plural(n_trials, 'trial')} of each condition were used."))
+    for column in APART:
+        lost = {}
+        for person in people:
+            if person.has_columns(column):
+                kept = members[person.name].subject.groups(column)
+                if values := [value for value in person.groups(column) if value not in kept]:
+                    lost[person.name] = ", ".join(values)
+        if lost:
+            fact = (
+                f"The first trials, in the order in which they were read, hold none of a "
+                f"{column}: {people_text(lost)}."
+            )
+            advice = f"For the first of each, pass by=[{column!r}, 'event_name']."
+            notes.append(Note(fact, advice, warns=True))
+    return notes
 
 
 def _without_level(people: list[Subject], by: By) -> dict[str, int]:

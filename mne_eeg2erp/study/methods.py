@@ -67,11 +67,7 @@ def _estimation_text(study: StudyData) -> str:
         sentences.append(
             f"The model had been fitted on {plural(len(estimator.subjects_), 'subject')}."
         )
-    if study.n_trials is not None:
-        sentences.append(
-            f"Estimates and measures are from the first {plural(study.n_trials, 'trial')} of "
-            "each condition."
-        )
+    sentences += [note.fact for note in study.trial_notes]
     return " ".join(sentences)
 
 

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from ..selection.notes import Note
+from ..selection.notes import Note, some_text
+from ..selection.records import Record
+from ..selection.times import span_text
 from ..stats.result import EffectTest
 from .data import StudyData
 
@@ -17,6 +19,7 @@ def gather_notes(
 ) -> dict[str, list[str]]:
     """Return the titles that go with each note. ``tables`` come with what kind each is."""
     everywhere = [note.text for note in (*study.roster.notes.listed(), *further)]
+    everywhere += study.group_warnings
     sources = [source for kind, table in tables for source in _table_notes(kind, table)]
     sources += [(title, test.notes) for title, test in tests.items()]
     of_estimates = [
@@ -33,8 +36,45 @@ def gather_notes(
 
 def _table_notes(kind: str, table: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
     """Yield the notes of each of a table's selections, and then those on the table itself."""
-    records = table.attrs.get("selections", {}).values()
-    for record in records:
-        yield f"{record['component']}: {kind}" if record["component"] else kind, record["notes"]
-    known = tuple(text for record in records for text in record["notes"])
+    records = table.attrs.get("selections", {})
+    for title, record in records.items():
+        siblings = [r for r in records.values() if r["component"] == record["component"]]
+        for text in record["notes"]:
+            whose = record["component"] if all(text in r["notes"] for r in siblings) else title
+            yield f"{whose}: {kind}" if whose else kind, [text]
+    known = tuple(text for record in records.values() for text in record["notes"])
     yield kind, [text for text in table.attrs.get("notes", ()) if not text.endswith(known)]
+
+
+def foreign_results(
+    study: StudyData,
+    measures: pd.DataFrame,
+    designs: Sequence[tuple[str, pd.DataFrame]],
+    tests: Mapping[str, EffectTest],
+) -> list[Note]:
+    """Note the results that were made on other people, channels or times than the tables."""
+    records = [(title, test.selection) for title, test in tests.items() if test.selection]
+    for label, design in designs:
+        for name, record in design.attrs.get("selections", {}).items():
+            records.append((f"{name}: {label}" if name else label, record))
+    notes = []
+    for title, record in records:
+        # Positions in a list are no names, so they cannot be told from the study's.
+        named = [name for name in record["subjects"] if not name.split(" of ")[0].isdigit()]
+        if strangers := [name for name in named if name not in study.members]:
+            fact = f"{title} includes people who are not in the tables: {some_text(strangers)}."
+            notes.append(Note(fact, warns=True))
+        saved = measures.attrs["selections"].get(record["component"])
+        if saved and record["component"] and not _measures_alike(record, saved):
+            channels = dict.fromkeys(name for names in record["sites"].values() for name in names)
+            fact = (
+                f"{title} is of {some_text(channels)} from {span_text(*record['span'])}, unlike "
+                f"{record['component']} in the tables and grand averages."
+            )
+            notes.append(Note(fact))
+    return notes
+
+
+def _measures_alike(one: Record, other: Record) -> bool:
+    sites = [sorted(map(sorted, record["sites"].values())) for record in (one, other)]
+    return sites[0] == sites[1] and one["span"] == other["span"]

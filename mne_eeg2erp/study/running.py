@@ -1,7 +1,7 @@
 """Carry out a plan: read, check, estimate, test and save."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import combinations
 from pathlib import Path
@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..inputs.conditions import contrast_name
-from ..inputs.settings import channel_rows, contrast_weights, named_regions, window_mask
+from ..inputs.settings import channel_rows, contrast_weights, named_regions
 from ..inputs.subjects import split_subjects
 from ..io.model_file import read_estimator
 from ..messages import collect_warnings, each_warning_once, warn
@@ -20,9 +20,10 @@ from ..readers.subjects import Subjects
 from ..selection.bins import Conditions, as_columns
 from ..selection.cells import Factors, Weights, factorial_cells, listed_cells, within_factors
 from ..selection.components import Component
-from ..selection.factors import between_table
+from ..selection.factors import MIN_GROUP, between_table
 from ..selection.notes import Absence, Note, announce
 from ..selection.roster import Roster
+from ..selection.times import window_error
 from ..stats.cautions import several_tests
 from ..stats.comparisons import against_zero, between_groups
 from ..stats.factorial import run_design
@@ -46,6 +47,7 @@ class Outcome:
     study: StudyData
     tests: dict[str, EffectTest] = field(default_factory=dict)
     designs: list[pd.DataFrame] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)  # on the plan as a whole
     failures: list[str] = field(default_factory=list)  # what was asked for and could not be done
 
 
@@ -67,11 +69,10 @@ def run_plan(
         _check_against_data(plan, subjects, groups, source)
         study = estimate_people(subjects, estimator, groups, plan.by, plan.n_trials, n_jobs)
         outcome = Outcome(study)
-        notes = _run_tests(plan, outcome)
+        _run_tests(plan, outcome)
         _run_designs(plan, outcome)
-        notes += several_tests(len(outcome.tests))
-        announce(notes)
-        notes += [Note(failure) for failure in outcome.failures]
+        announce(outcome.notes)
+        notes = outcome.notes + [Note(failure) for failure in outcome.failures]
         request = Request(
             plan.components, _contrasts(plan), outcome.tests, outcome.designs, plan.equate, notes
         )
@@ -101,13 +102,9 @@ def _check_against_data(
     names = list(dict.fromkeys(name for epochs in subjects for name in epochs.ch_names))
     for component in plan.components:
         with blame(source, f"components.{component.name}.window"):
-            errors = []
-            for times in axes:
-                try:
-                    window_mask("window" if source else "--window", component.window, times)
-                except ValueError as error:
-                    errors.append(error)
-            if len(errors) == len(axes):
+            name = "window" if source else "--window"
+            errors = [window_error(component.window, times, name) for times in axes]
+            if errors[-1] is not None and None not in errors:
                 raise errors[-1]
         with blame(source, f"components.{component.name}.channels"):
             for members in (named_regions(component.channels) or {}).values():
@@ -130,77 +127,115 @@ def _check_against_data(
                 raise ValueError("only a design tests a latency. Add within or between.")
 
 
-def _run_tests(plan: Plan, outcome: Outcome) -> list[Note]:
-    """Run the tests of contrasts and groups; if none is asked for, those of each condition."""
-    study, notes = outcome.study, []
-    singles = [] if plan.contrasts or plan.within or plan.between else study.conditions
-    if len(singles) > _MAX_CONDITIONS:
-        fact = f"Nothing was tested, since there are {len(singles)} conditions."
-        notes.append(Note(fact, "Name a contrast.", warns=True))
-        singles = []
+def _run_tests(plan: Plan, outcome: Outcome) -> None:
+    """Run the tests of contrasts and groups; without a contrast, those of each condition."""
+    study = outcome.study
+    has_design = bool(plan.within or plan.between)
+    has_groups = len(study.grouping.cat.categories) > 1
+    in_design = isinstance(plan.groups, str) and plan.groups in plan.between
+    contrasts = _contrasts(plan)
+    if not contrasts and (not has_design or (has_groups and not in_design)):
+        contrasts = [{name: 1.0} for name in study.conditions]
+        if len(contrasts) > _MAX_CONDITIONS:
+            fact = f"The {len(contrasts)} conditions are too many to be tested one by one."
+            outcome.notes.append(Note(fact, "Name a contrast.", warns=True))
+            return
     for component in plan.components:
-        measured = _measured_conditions(study, component) if singles else []
-        for title, test in _planned_tests(plan, study, [c for c in singles if c in measured]):
+        held = [weights for weights in contrasts if _holds_window(outcome, component, weights)]
+        for title, test in _planned_tests(plan, study, held):
             title = f"{component.name}: {title}" if component.name else title
             try:
                 with one_thread():
                     outcome.tests[title] = test(component)
             except ValueError as error:
                 outcome.failures.append(f"{title} was not tested: {error}")
-    return notes
+    outcome.notes += several_tests(len(outcome.tests))
 
 
-def _measured_conditions(study: StudyData, component: Component) -> list[str]:
-    """Return the conditions whose epochs hold a component's window."""
-    (selection,) = study.select([component], study.conditions).values()
-    return [name for entry in selection.entries for name in selection.cells_of(entry)]
+def _holds_window(outcome: Outcome, component: Component, contrast: Weights) -> bool:
+    """Tell whether a component can be meant for a contrast, and note it if not.
+
+    It is not if it lies outside all of the contrast's epochs, as with those of another event.
+    """
+    study = outcome.study
+    conditions = Conditions(study.roster.people, study.by)
+    meant = {name for tag in contrast for name in conditions.meant(tag)}
+    axes = [
+        evoked.times
+        for evokeds in study.evokeds.values()
+        for name, evoked in evokeds.items()
+        if name in meant
+    ]
+    if not axes or any(window_error(component.window, times) is None for times in axes):
+        return True
+    what = component.name or "The window"
+    fact = f"{what} is not tested in {contrast_name(contrast)}, whose epochs do not hold it."
+    outcome.notes.append(Note(fact, warns=True))
+    return False
 
 
-def _planned_tests(plan: Plan, study: StudyData, singles: list[str]) -> Iterator[tuple[str, Test]]:
+def _planned_tests(
+    plan: Plan, study: StudyData, contrasts: list[Weights]
+) -> Iterator[tuple[str, Test]]:
     roster = study.roster.in_name_order()
     search = Search(None, plan.statistic, N_PERMUTATIONS, 0)
-    contrasts = {contrast_name(weights): dict(weights) for weights in _contrasts(plan)}
-    conditions = {name: {name: 1.0} for name in singles}
-    for name, weights in contrasts.items():
-        title = "Conditions" if len(contrasts) == 1 else name
-        yield title, partial(against_zero, roster, weights, plan.by, search)
-    sides = {
-        group: roster.only(name for name in study.groups if study.groups[name] == group)
-        for group in study.grouping.cat.categories
-    }
-    for name, weights in conditions.items() if len(sides) < 2 else ():
-        yield f"Response to {name}", partial(against_zero, roster, weights, plan.by, search)
-    for first, second in combinations(sides, 2):
-        pair = {first: sides[first], second: sides[second]}
-        pair[second] = replace(pair[second], notes=pair[second].notes.copy())
-        for name in (*roster.names, *roster.notes.absences):
-            if name not in study.groups:
-                why = roster.notes.absences.get(name, Absence("for having no group", warns=False))
-                pair[second].notes.leave_out(name, *why)
-        for name, weights in (contrasts or conditions).items():
-            where = "" if len(contrasts) == 1 else f" in {name}"
-            yield (
-                f"{first} against {second}{where}",
-                partial(between_groups, pair, weights, plan.by, search),
-            )
+    named = {contrast_name(weights): dict(weights) for weights in contrasts}
+    only_one = len(_contrasts(plan)) == 1
+    levels = list(study.grouping.cat.categories)
+    for name, weights in named.items():
+        if plan.contrasts:
+            title = "Conditions" if only_one else name
+            yield title, partial(against_zero, roster, weights, plan.by, search)
+        elif len(levels) < 2:
+            yield f"Response to {name}", partial(against_zero, roster, weights, plan.by, search)
+    for pair in combinations(levels, 2):
+        sides = _sides(study, roster, pair)
+        for name, weights in named.items():
+            title = " against ".join(pair) + ("" if only_one else f" in {name}")
+            yield title, partial(between_groups, sides, pair, weights, plan.by, search)
+
+
+def _sides(study: StudyData, roster: Roster, pair: tuple[str, str]) -> dict[str, Roster]:
+    """Return a pair of groups, and all others that are large enough to be tested too."""
+    sides = {}
+    for group in study.grouping.cat.categories:
+        side = roster.only(name for name in study.groups if study.groups[name] == group)
+        if group in pair or len(side.people) >= MIN_GROUP:
+            sides[group] = side
+    for name in (*roster.names, *roster.notes.absences):
+        if name not in study.groups:
+            why = roster.notes.absences.get(name, Absence("for having no group", warns=False))
+            sides[pair[1]].notes.leave_out(name, *why)
+    return sides
 
 
 def _run_designs(plan: Plan, outcome: Outcome) -> None:
     """Analyse each component on its own, so that one that fails does not take the others."""
     roster = outcome.study.roster.in_name_order()
     subjects = [person.subject for person in roster.people]
+    columns = [source for source in plan.within.values() if isinstance(source, str)]
+    cut_short = [column for column in columns if column not in as_columns(plan.by)]
+    hint = ""
+    if plan.n_trials is not None and cut_short:
+        hint = (
+            f"n_trials takes the first trials of each condition whatever their {cut_short[0]}, so "
+            "a late level keeps few or none."
+        )
+        advice = f'For so many in each cell, write by = ["{cut_short[0]}", "event_name"].'
+        outcome.notes.append(Note(hint, advice, warns=True))
     for contrast, within in _planned_designs(plan, roster):
         by = None if contrast is None else plan.by
         for component in plan.components:
+            if contrast is not None and not _holds_window(outcome, component, contrast):
+                continue
             try:
                 people = between_table(subjects, plan.between, _factor_columns(plan))
                 table = run_design(roster, [component], within, people, contrast, by, plan.measure)
                 outcome.designs.append(table)
             except ValueError as error:
                 of = "" if contrast is None else f" of {contrast_name(contrast)}"
-                outcome.failures.append(
-                    f"{component.name}: The design{of} was not tested: {error}"
-                )
+                failure = f"{component.name}: The design{of} was not tested: {error} {hint}"
+                outcome.failures.append(failure.strip())
 
 
 def _planned_designs(plan: Plan, roster: Roster) -> Iterator[tuple[Weights | None, Factors]]:

@@ -1,5 +1,6 @@
 """Gather a study's results, and write them as files and a report."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +16,7 @@ from ..measures.grand import Averages, GrandAverages
 from ..measures.panels import Panel, make_panels
 from ..measures.reliability import Splitting
 from ..messages import plural
+from ..readers.levels import DECLARED
 from ..selection.cells import Weights
 from ..selection.components import Component
 from ..selection.factors import level_label, personal_columns
@@ -24,7 +26,7 @@ from ..stats.result import EffectTest
 from ..viz.study_report import StudyReport, save_study_report
 from .data import StudyData
 from .methods import study_methods
-from .notes import gather_notes
+from .notes import foreign_results, gather_notes
 
 _MAX_SHOWN = 6  # conditions, and contrasts, in a figure
 _EVERYBODY, _NO_GROUP = "Everybody", "No group"
@@ -47,11 +49,13 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
     names = file_names(list(study.members))
     check_free(folder, list(names.values()), overwrite)
     notes = _lost_records(request.designs)
+    designs = _labelled([design for design in request.designs if len(design)])
     selections = study.select(request.components, [*study.conditions, *request.contrasts])
     measuring = Measuring(0.95, 1000, as_generator(0), plain=True)
     measures = study.measure(selections, measuring, request.equate)
     groups = _groups_for_report(study, request.designs)
     reliability = _reliability(study, request, selections, groups, notes)
+    notes += foreign_results(study, measures, designs, request.tests)
     announce(notes)
     shown, differences = _shown(study, request, selections)
     grand, people = [], {}
@@ -63,14 +67,14 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
             if grand[-1].site not in people:
                 people[grand[-1].site] = _panels(study, selection, grand[-1], shown)
     quality = study.quality()
-    titled = [("measures", measures), *(("design", design) for design in request.designs)]
+    titled = [("measures", measures), *designs]
     if reliability is not None:
         titled.append(("reliability", reliability))
     report = StudyReport(
         summary=_summary(study, groups, shown, grand),
         notes=gather_notes(study, request.notes + notes, titled, request.tests),
         grand_averages=grand,
-        designs=request.designs,
+        designs=designs,
         tests=request.tests,
         reliability=reliability,
         quality=quality,
@@ -79,7 +83,7 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
     )
     personal = personal_columns([member.subject for member in study.members.values()])
     files = study_tables(
-        measures, personal, quality, request.tests, request.designs, reliability, report.notes
+        measures, personal, quality, request.tests, designs, reliability, report.notes
     )
 
     folder.mkdir(parents=True, exist_ok=True)
@@ -100,6 +104,24 @@ def _lost_records(designs: Sequence[pd.DataFrame]) -> list[Note]:
     )
     advice = "Pass the tables of analyze_design as a list, instead of joining or rereading them."
     return [Note(fact, advice, warns=True)]
+
+
+def _labelled(designs: Sequence[pd.DataFrame]) -> list[tuple[str, pd.DataFrame]]:
+    """Label each design by its contrast, and number those that this does not tell apart."""
+    labels = [
+        f"design of {design['contrast'].iloc[0]}"
+        if "contrast" in design and design["contrast"].nunique(dropna=False) == 1
+        else "design"
+        for design in designs
+    ]
+    uses = Counter(
+        (label, component)
+        for label, design in zip(labels, designs, strict=True)
+        for component in design["component"].fillna("").unique()
+    )
+    if max(uses.values(), default=0) > 1:
+        labels = [label.replace("design", f"design {n}", 1) for n, label in enumerate(labels, 1)]
+    return list(zip(labels, designs, strict=True))
 
 
 def _groups_for_report(study: StudyData, designs: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -201,6 +223,7 @@ def _summary(
         sentences.append(f"The tables hold all {len(study.conditions)} conditions.")
     if study.failed:
         sentences.append(f"Left out: {', '.join(study.failed)}; see Notes.")
+    sentences += [f"{note}." for note in study.reading_notes if DECLARED in note]
     sites = dict.fromkeys(
         f"{own.site.name}, which has the largest grand average"
         if own.chosen_by_size

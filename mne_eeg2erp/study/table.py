@@ -22,6 +22,7 @@ _COLUMNS = (
     "sme average_at_edge"
 ).split()
 _UNEQUAL = 1.5  # the ratio of trial counts from which the bias of peaks is warned of
+_UNEQUAL_PEOPLE = 4.0  # the same for single people, who always differ somewhat
 
 
 def measure_members(
@@ -45,7 +46,7 @@ def measure_members(
         notes.append(_equated(counts, measuring.n_draws))
         methods += f" {notes[-1].fact}"
     else:
-        notes += _unequal_counts(counts.groupby(lambda name: groups.get(name, "")).median())
+        notes += _unequal_counts(counts, groups)
     entries = [{entry.name: entry for entry in own.entries} for own in selections.values()]
     seed, tables = int(measuring.rng.integers(2**32)), []
     for name, member in progress(members.items(), desc="Measuring", unit="subject", leave=False):
@@ -77,14 +78,17 @@ def measure_members(
 
 def _trial_counts(selection: Selection) -> pd.DataFrame:
     """Return a row for each person and a column for each bin, with NaN for an empty one."""
-    counts = pd.DataFrame(selection.counts, selection.names)
+    counts = pd.DataFrame(
+        selection.counts, selection.names, [b.name for b in selection.cells.bins]
+    )
     return counts.where(counts > 0)
 
 
 def _equated(counts: pd.DataFrame, n_draws: int) -> Note:
     """Say what peaks are measured on, and warn if one person's few trials set that for all."""
     fewest = int(counts.min(axis=None))
-    whose = some_text(dict.fromkeys(counts.index[counts.min(axis=1) == fewest]))
+    rows, columns = np.nonzero(counts.to_numpy() == fewest)
+    whose = some_text(dict.fromkeys(counts.index[rows] + ": " + counts.columns[columns]))
     fact = (
         f"Peaks and latencies of plain averages are means over {n_draws:,} random subsets of "
         f"{plural(fewest, 'trial')}, the fewest that anybody has ({whose}). Their sme and "
@@ -95,12 +99,17 @@ def _equated(counts: pd.DataFrame, n_draws: int) -> Note:
     return Note(fact)
 
 
-def _unequal_counts(usual: pd.DataFrame) -> list[Note]:
-    fewest, most = usual.min(axis=None), usual.max(axis=None)
-    if not most > _UNEQUAL * fewest:
-        return []
-    fact = (
-        f"Conditions or groups have from {fewest:g} to {most:g} trials. Noise enlarges a peak, so "
-        "peak amplitudes and latencies differ even where the ERPs do not."
-    )
-    return [Note(fact, "Use the mean amplitude, or pass equate=True (--equate).", warns=True)]
+def _unequal_counts(counts: pd.DataFrame, groups: Mapping[str, str]) -> list[Note]:
+    usual = counts.groupby(lambda name: groups.get(name, "")).median()
+    for who, table, ratio in (
+        ("Conditions or groups typically", usual, _UNEQUAL),
+        ("People", counts, _UNEQUAL_PEOPLE),
+    ):
+        fewest, most = table.min(axis=None), table.max(axis=None)
+        if most > ratio * fewest:
+            fact = (
+                f"{who} have from {fewest:g} to {most:g} trials. Noise enlarges a peak, so peak "
+                "amplitudes and latencies differ even where the ERPs do not."
+            )
+            return [Note(fact, "Use the mean amplitude, or pass equate=True (--equate).", True)]
+    return []

@@ -43,10 +43,12 @@ def _mark(ax: Any, result: Any, site: str, handles: dict[str, Any]) -> tuple[flo
     """Draw the window and a site's evidence, and return the factor and name of its unit."""
     if result.window is not None:
         handles["Window"] = ax.axvspan(*result.window, color="0.93", zorder=-1)
+    of_mean = result.window is not None and not result.n_permutations
+    label = "Window mean, p ≤ 0.05" if of_mean else "Corrected p ≤ 0.05"
     half_step = 0.5 / result.effect.info["sfreq"]  # so that one sample has a bar too
     for row in result.evidence[result.evidence["channel"] == site].itertuples():
         mark = dict(color=colour(3), lw=5, solid_capstyle="butt")
-        (handles["Corrected p ≤ 0.05"],) = ax.plot(
+        (handles[label],) = ax.plot(
             [row.start - half_step, row.stop + half_step],
             [0.02, 0.02],
             transform=ax.get_xaxis_transform(),

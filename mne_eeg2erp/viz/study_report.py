@@ -25,7 +25,7 @@ class StudyReport:
     summary: str
     notes: dict[str, list[str]]  # with the results that each concerns
     grand_averages: list[GrandAverages]
-    designs: list[pd.DataFrame]
+    designs: list[tuple[str, pd.DataFrame]]  # with their labels
     tests: dict[str, EffectTest]
     reliability: pd.DataFrame | None
     quality: pd.DataFrame
@@ -37,8 +37,8 @@ def save_study_report(report: StudyReport, fname: PathLike) -> None:
     """Write the page: a summary and the notes, each component's results, then the people."""
     components = list(dict.fromkeys(grand.component.name for grand in report.grand_averages))
     designs = [
-        (name, rows)
-        for design in report.designs
+        (str(name), label, rows)
+        for label, design in report.designs
         for name, rows in design.groupby(design["component"].fillna(""), sort=False)
     ]
     with open_page(fname, "ERP study", overwrite=True) as page:
@@ -47,17 +47,17 @@ def save_study_report(report: StudyReport, fname: PathLike) -> None:
             each_type = [g for g in report.grand_averages if g.component.name == component]
             for grand in each_type:
                 _add_grand_averages(page, grand, with_type=len(each_type) > 1)
-            for name, rows in designs:
+            for name, label, rows in designs:
                 if name == component:
-                    _add_design(page, component, rows)
+                    _add_design(page, name, label, rows)
             for title, test in report.tests.items():
                 if (test.component or "") == component:
                     _add_test(page, title, test)
             if report.reliability is not None:
                 _add_reliability(page, component, report.reliability)
-        for name, rows in designs:
+        for name, label, rows in designs:
             if name not in components:
-                _add_design(page, str(name), rows)
+                _add_design(page, name, label, rows)
         for title, test in report.tests.items():
             if (test.component or "") not in components:
                 _add_test(page, title, test)
@@ -131,11 +131,13 @@ def _add_grand_averages(page: Page, grand: GrandAverages, with_type: bool) -> No
         )
 
 
-def _add_design(page: Page, component: str, rows: pd.DataFrame) -> None:
+def _add_design(page: Page, component: str, label: str, rows: pd.DataFrame) -> None:
     record = rows.attrs.get("selections", {}).get(component)
     first = rows.iloc[0]
     what = first["measure"].replace("_", " ") if pd.notna(first.get("measure")) else "waveform"
     contrast = f" of {first['contrast']}" if pd.notna(first.get("contrast")) else ""
+    if pd.notna(first.get("only")):
+        contrast += f", in trials of {first['only']} alone"
     blocks: list[str | pd.DataFrame] = []
     if record is None:
         blocks.append(_UNCORRECTED)
@@ -147,7 +149,7 @@ def _add_design(page: Page, component: str, rows: pd.DataFrame) -> None:
     if len(cells):
         cells = cells[(cells["component"] == component) & cells["effect"].isin(rows["effect"])]
         blocks += ["The cells of each effect:", study_tables.readable_cells(cells)]
-    page.add_text(_titled(component, f"Design{contrast}"), "tests", *blocks)
+    page.add_text(_titled(component, f"D{label[1:]}"), "tests", *blocks)
 
 
 def _left_out(reasons: dict[str, str]) -> list[str]:

@@ -84,12 +84,22 @@ def readable_cells(cells: pd.DataFrame) -> pd.DataFrame:
 
 def readable_design(design: pd.DataFrame) -> pd.DataFrame:
     """Return the table of ``analyze_design``."""
-    optional = ["estimate", "lower", "upper", "unit", "estimate_of", "contrast", "evidence"]
+    optional = [
+        "estimate",
+        "lower",
+        "upper",
+        "unit",
+        "estimate_of",
+        "contrast",
+        "only",
+        "evidence",
+    ]
     table = design.assign(**{name: np.nan for name in optional if name not in design})
     table = in_table_units(table, ["estimate", "lower", "upper"])
     columns = {
         "Component": _shown(table["component"]),
         "Of": _shown(table["contrast"]),
+        "Only": _shown(table["only"]),
         "Effect": table["effect"],
         "F": _shown(table["F"], "{:.2f}"),
         "df1": _shown(table["df1"], "{:.3g}"),

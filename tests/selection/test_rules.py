@@ -430,7 +430,7 @@ def test_equating_names_who_sets_the_count(rng):
     with said():
         study = estimate_study(people, MeanEstimator())
     with pytest.warns(
-        EstimateWarning, match=r"subsets of 1 trial, the fewest that anybody has \(x\)"
+        EstimateWarning, match=r"subsets of 1 trial, the fewest that anybody has \(x: a\)"
     ):
         study.measure(P3, equate=True, n_draws=20)
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from helpers import TINY, allow_unusual
 from scipy import stats
-from untidy import WINDOW, person, report_text
+from untidy import WINDOW, person, report_text, said
 
 from mne_eeg2erp import (
     Component,
@@ -14,6 +14,7 @@ from mne_eeg2erp import (
     MeanEstimator,
     analyze_design,
     compare_conditions,
+    compare_groups,
     estimate_study,
 )
 from mne_eeg2erp.cli import main
@@ -44,8 +45,8 @@ def run(tmp_path):
     (tmp_path / "p.csv").write_text("\n".join(["participant_id,dx,score", *rows]))
     MeanEstimator().save(tmp_path / "mean.eeg2erp")
 
-    def run(text):
-        (tmp_path / "plan.toml").write_text(HEAD + text)
+    def run(text, head=HEAD):
+        (tmp_path / "plan.toml").write_text(head + text)
         status = main(
             ["study", "--plan", f"{tmp_path}/plan.toml", "--out", f"{tmp_path}/out", "--quiet"]
         )
@@ -72,9 +73,77 @@ def test_the_plans_groups_are_a_factor(run):
     _, out = run('groups = "dx"\nbetween = ["dx"]\n' + COMPONENT)
     assert pd.read_csv(out / "design.csv")["df1"].item() > 1
     cells = pd.read_csv(out / "cell_means.csv").set_index(["test", "cell"])[["n", "mean", "upper"]]
-    assert cells.loc["design", "dx 1"].tolist() == pytest.approx(
+    assert cells.loc["design of a - b", "dx 1"].tolist() == pytest.approx(
         cells.loc["P3: 1 against 2", "group 1: a - b"].tolist()
     )
+
+
+def test_groups_are_compared_beside_a_design_that_lacks_them(run):
+    _, out = run(
+        'groups = "dx"\nbetween = ["score"]\n' + COMPONENT, HEAD.partition("contrasts")[0]
+    )
+    assert len(pd.read_csv(out / "tests.csv")) == 3 * 3
+
+
+def test_pairs_of_groups_are_measured_alike(tmp_path):
+    rng = np.random.default_rng(0)
+    for index in range(12):
+        epochs = person(rng, {"a": (4, [1, 9])}, ["Cz", "Pz"], group="xyz"[index % 3])
+        epochs.info["bads"] = ["Pz"] if index in (2, 5, 8) else []
+        epochs.save(tmp_path / f"sub-{index}_epo.fif", verbose="error")
+    MeanEstimator().save(tmp_path / "model")
+    line = f"study {tmp_path} --model {tmp_path}/model --out {tmp_path}/out --quiet --groups group"
+    assert main([*line.split(), *"--window 0.2 0.4 --channels mid=Cz,Pz".split()]) == 0
+    xy, xz, yz = pd.read_csv(tmp_path / "out/tests.csv")["amplitude"]
+    assert xy + yz == pytest.approx(xz)
+
+
+def test_a_contrast_is_tested_in_the_components_that_its_epochs_hold(tmp_path):
+    rng = np.random.default_rng(0)
+    for index in range(4):
+        for task, names, tmin in (("stim", "ab", -0.1), ("resp", "cd", -0.5)):
+            epochs = person(rng, dict.fromkeys(names, (4, 3)), tmin=tmin)
+            epochs.save(tmp_path / f"sub-{index}_task-{task}_epo.fif", verbose="error")
+    plan = 'files = "."\ncontrasts = [["a", "b"], ["c", "d"]]\n' + COMPONENT
+    (tmp_path / "plan.toml").write_text(plan + "[components.RP]\nwindow = [-0.4, -0.2]\n")
+    assert main(f"study --plan {tmp_path}/plan.toml --out {tmp_path}/out --quiet".split()) == 0
+    assert pd.read_csv(tmp_path / "out/tests.csv")["test"].tolist() == ["P3: a - b", "RP: c - d"]
+    assert "P3 is not tested in c - d" in report_text(tmp_path / "out")
+
+
+def test_sessions_that_are_pooled_or_cut_off():
+    rng = np.random.default_rng(0)
+    sides = [
+        [
+            person(rng, {"a": (4, 9)}, subject=f"{g}{i}", session=s)
+            for i in range(5)
+            for s in sessions
+        ]
+        for g, sessions in (("x", ["pre", "post"]), ("y", ["pre"]))
+    ]
+    with said() as warnings:
+        compare_groups(*sides, window=P3)
+        estimate_study(sides[0], MeanEstimator(), n_trials=3)
+    pooled, unequal, first = warnings
+    assert "'session' are pooled" in pooled and "share of each session differs" in unequal
+    assert "hold none of a session: x0 (post)" in first
+    assert "pooled" not in analyze_design(sides[0], P3, within=["session"]).attrs["methods"]
+
+
+def test_results_of_other_people_or_channels_are_told_apart(tmp_path):
+    rng = np.random.default_rng(0)
+    people = {name: person(rng, {"a": (6, [9, 5]), "b": (6, 6)}, ["Cz", "Pz"]) for name in "vwxyz"}
+    within, elsewhere = {"kind": ["a", "b"]}, Component("P3", WINDOW, "Cz")
+    designs = [analyze_design(people, component, within=within) for component in (P3, elsewhere)]
+    with said() as warnings:
+        tests = [compare_conditions(people, ("a", "b"), window=[P3])]
+        study = estimate_study({name: people[name] for name in "vwxy"}, MeanEstimator())
+        study.save(tmp_path, window=P3, design=designs, tests=tests)
+    assert "P3: Test 1 includes people who are not in the tables: z." in warnings
+    assert "P3: design 2 is of Cz from 200 to 400 ms, unlike P3" in report_text(tmp_path)
+    values = pd.read_csv(tmp_path / "design_values.csv")
+    assert not values.duplicated(["design", "subject", "cell"]).any()
+    assert pd.read_csv(tmp_path / "measures_wide.csv").filter(regex="^design_").shape == (4, 4)
 
 
 def test_what_was_not_tested_is_in_the_report(run):
