@@ -86,8 +86,10 @@ def keep_covered(
         if pieces:
             details[entry.name] = detail
     if details:
-        alike = len(details) == len(kept) and len(set(details.values())) == 1
-        whose = next(iter(details.values())) if alike else people_text(details)
+        emptied = sorted({index for name in details for index in short[name]})
+        whose = people_text(details)
+        if not any(entry.counts[emptied].any() for entry in kept):  # so it concerns everybody
+            whose = some_text(cells.bins[index].name for index in emptied)
         notes.add(f"Not measured, since their epochs do not hold the window: {whose}.")
     return kept
 
