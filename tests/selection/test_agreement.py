@@ -15,6 +15,7 @@ from mne_eeg2erp import (
     estimate_study,
     measure_trials,
 )
+from mne_eeg2erp.viz import study_report
 
 pytestmark = pytest.mark.filterwarnings("ignore::mne_eeg2erp.EstimateWarning")
 WITHIN = {"outcome": list(PAIR), "time": ["early", "late"]}
@@ -90,7 +91,13 @@ def test_groups_are_compared_on_those_who_have_every_channel(untidy):
 
 
 @pytest.mark.parametrize("seed", [1, 3, 4])
-def test_the_report_and_the_files_give_that_effect(seed, tmp_path):
+def test_the_report_and_the_files_give_that_effect(seed, tmp_path, monkeypatch):
+    figures, draw = [], study_report.plot_grand_averages
+    monkeypatch.setattr(
+        study_report,
+        "plot_grand_averages",
+        lambda *args: figures.append(draw(*args)) or figures[-1],
+    )
     untidy = untidy_study(seed, 15)
     people, component, effects = untidy.people, untidy.component, untidy.effects()
     effects *= 1e15 if seed == 4 else 1e6
@@ -99,6 +106,8 @@ def test_the_report_and_the_files_give_that_effect(seed, tmp_path):
     study = estimate_study(people, MeanEstimator())
     study.save(tmp_path, window=component, contrast=PAIR, tests=[test], design=design)
 
+    times, difference = figures[1].axes[0].lines[0].get_data()
+    assert difference[(times > 0.19) & (times < 0.41)].mean() == close(effects.mean())
     page = report_text(tmp_path)
     low, high = stats.ttest_1samp(effects, 0).confidence_interval()
     cell = f"win - loss {len(effects)} {effects.mean():.2f} {'fT' if seed == 4 else 'µV'}"
