@@ -144,7 +144,11 @@ def _add_design(page: Page, component: str, label: str, rows: pd.DataFrame) -> N
     else:
         blocks.append(f"Tests of the {what}{contrast}: {record['scope']}. {_UNCORRECTED}")
         blocks += _left_out(record["left_out"])
-    blocks.append(study_tables.readable_design(rows).drop(columns="Component", errors="ignore"))
+    blocks.append(
+        study_tables.readable_design(rows).drop(
+            columns=["Component", "Of", "Only"], errors="ignore"
+        )
+    )
     cells = pd.DataFrame(rows.attrs.get("cells", []))
     if len(cells):
         cells = cells[(cells["component"] == component) & cells["effect"].isin(rows["effect"])]
