@@ -30,7 +30,7 @@ _REFERENCES = {
     "Nørskov et al.": "Nørskov, Jørgensen, Zahid and Mørup (2025). Estimating the event-related "
     "potential from few EEG trials. Transactions on Machine Learning Research.",
     "Smulders": "Smulders, F. T. Y. (2010). Simplifying jackknifing of ERPs and getting more out "
-    "of it: retrieving estimates of participants' latencies. Psychophysiology 47, 387.",
+    "of it. Psychophysiology 47, 387.",
     "Ulrich and Miller": "Ulrich, R. and Miller, J. (2001). Using the jackknife-based scoring "
     "method for measuring LRP onset effects in factorial designs. Psychophysiology 38, 816.",
 }

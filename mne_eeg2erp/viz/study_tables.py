@@ -128,6 +128,7 @@ def _places(evidence: pd.DataFrame | float) -> str:
 def readable_reliability(table: pd.DataFrame) -> pd.DataFrame:
     """Return the reliabilities of one component."""
     table = table.dropna(subset="reliability")
+    intervals = _intervals(table, "{:.2f}")  # wholly below zero, one is clipped to nothing
     needed = _shown(table["trials_needed"], "{:.0f}")
     columns = {"Condition": table["condition"]}
     if "group" in table:
@@ -136,7 +137,7 @@ def readable_reliability(table: pd.DataFrame) -> pd.DataFrame:
         "Subjects": table["n_subjects"],
         "Trials": _shown(table["n_trials"], "{:.0f}"),
         "Reliability": _shown(table["reliability"], "{:.2f}"),
-        "95 % CI": _shown(table["lower"], "{:.2f} to ") + _shown(table["upper"], "{:.2f}"),
+        "95 % CI": intervals.mask(table["upper"] == 0, "cannot be told"),
         "Trials for 0.8": needed.mask(np.isinf(table["trials_needed"]), "cannot be told"),
     }
     return pd.DataFrame(columns)

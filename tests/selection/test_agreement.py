@@ -1,5 +1,7 @@
 """Every route to a number gives that number, on seeded random untidy studies."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -188,6 +190,7 @@ def test_everybody_is_in_the_result_or_in_its_notes(untidy):
     with said() as warnings:
         design = analyze_design(everybody, component, within=WITHIN, between=["group", "age"])
     assert len(set(warnings)) == len(warnings) and set(warnings) <= set(design.attrs["notes"])
+    assert json.loads(json.dumps(design.attrs)) == design.attrs  # or to_parquet would fail
     out, effects = design.attrs["left_out"], untidy.effects()
     assert design["n_subjects"][0] + len(out) == len(everybody)
     assert "no trials left" in out["sub-99"]
