@@ -68,7 +68,8 @@ class Untidy:
     def amplitude(self, name, tag):
         """The mean of a tag's averages at a person's good channels; NaN if anything lacks."""
         epochs, events = self.people[name], [e for e in EVENTS if tag in e.split("/")]
-        sites = [own for site in self.sites() if (own := sorted(set(site) & self.good(name)))]
+        good = [sorted(set(site) & self.good(name)) for site in self.sites()]
+        sites = [channels for channels in good if channels]
         if not sites or not set(events) <= set(epochs.event_id):
             return np.nan
         averages = [epochs[event].average().crop(*WINDOW) for event in events]

@@ -171,17 +171,16 @@ def _draw(results: dict[str, _Result], args: Namespace) -> None:
     site, keys = _choose_site([result.averages for result in results.values()], args.channels)
     panels = {}
     for name, result in results.items():
-        good = [key for key in keys if key in _good_channels(result.averages)]
+        usable = _good_channels(result.averages)
+        good = [key for key in keys if key in usable]
         panels[name] = make_panels(*result, {key: 1 / len(good) for key in good})[:_MAX_PANELS]
-    everything = [panel for own in panels.values() for panel in own]
-    limits, conditions = (
-        common_limits(everything),
-        sorted({panel.condition for panel in everything}),
-    )
-    for name, own in panels.items():
-        own.sort(key=lambda panel: panel.condition)
+    everything = [panel for of_person in panels.values() for panel in of_person]
+    limits = common_limits(everything)
+    conditions = sorted({panel.condition for panel in everything})
+    for name, of_person in panels.items():
+        of_person.sort(key=lambda panel: panel.condition)
         figure = plot_panels(
-            [[panel] for panel in own], site, limits, conditions, min(len(own), 4)
+            [[panel] for panel in of_person], site, limits, conditions, min(len(of_person), 4)
         )
         save_figure(figure, args.out / f"{name}-ave.png")
 

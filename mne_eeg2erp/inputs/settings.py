@@ -151,6 +151,14 @@ def contrast_weights(contrast: Any) -> dict[str, float]:
     return weights
 
 
+def column_names(by: str | Sequence[str]) -> tuple[str, ...]:
+    """Return the metadata columns that ``by`` names."""
+    columns = tuple(by) if isinstance(by, list | tuple) else (by,)
+    if not columns:
+        raise ValueError("by is empty. Name a metadata column, or pass None.")
+    return columns  # type: ignore[return-value]
+
+
 def value_name(value: Any) -> str:
     """Write a code or a metadata value as a name, so that 4.0 is "4"."""
     whole = isinstance(value, float | np.floating) and float(value).is_integer()

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..messages import warn
 from .fingerprints import trial_keys
-from .settings import By, value_name
+from .settings import By, column_names, value_name
 
 SUBJECT_COLUMN = "subject"
 NO_TRIALS = (
@@ -194,10 +194,7 @@ class Subject:
         return self.keep_at([index[:count] for index in self.groups(by).values()])
 
     def _columns(self, by: str | Sequence[str]) -> list[np.ndarray]:
-        names = list(by) if isinstance(by, list | tuple) else [by]
-        if not names:
-            raise ValueError("by is empty. Name a metadata column, or pass None.")
-        return [self.column(name) for name in names]
+        return [self.column(name) for name in column_names(by)]
 
     def has_columns(self, by: By) -> bool:
         """Tell whether all trials have these metadata columns."""

@@ -122,11 +122,9 @@ def _joined(tables: Sequence[pd.DataFrame], sizes: list[str]) -> pd.DataFrame:
     if not (tables := [table for table in tables if len(table)]):
         return pd.DataFrame()
     table = pd.concat(tables, ignore_index=True)
-    return (
-        in_table_units(table, [name for name in sizes if name in table])
-        if "unit" in table
-        else table
-    )
+    if "unit" not in table:
+        return table
+    return in_table_units(table, [name for name in sizes if name in table])
 
 
 def _recorded(design: pd.DataFrame, key: str) -> pd.DataFrame:

@@ -87,11 +87,11 @@ def wide_tables(
         written = personal["group"].map(value_name, na_action="ignore")
         if groups.isna().all() or (written.fillna("") == groups.fillna("")).all():
             groups, personal = written, personal.drop(columns="group")
-    own_names = _personal_names(list(personal.columns), ["subject", "group", *names])
+    personal_names = _personal_names(list(personal.columns), ["subject", "group", *names])
     parts = [groups, *columns.values(), *(values for _, values in personal.items())]
-    wide = pd.concat(parts, axis=1, keys=["group", *names, *own_names])
+    wide = pd.concat(parts, axis=1, keys=["group", *names, *personal_names])
     described = [*columns, *(_Key("metadata", "", measure=str(name)) for name in personal.columns)]
-    legend = pd.DataFrame(described, pd.Index(names + own_names, name="column")).reset_index()
+    legend = pd.DataFrame(described, pd.Index(names + personal_names, name="column")).reset_index()
     legend["scope"] = [scopes.get(key, "") for key in described]
     return wide.reindex(groups.index).copy().reset_index(), legend.mask(legend == "")
 

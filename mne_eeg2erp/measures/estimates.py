@@ -158,9 +158,8 @@ class Measuring:
             columns = dict(value=value, lower=lower, upper=upper, unit=np.array(units))
             columns["at_edge"] = at_edge(value, times)
             if self.plain:
-                inside = Strata(
-                    [own[..., samples] for own in conditions.trials], conditions.weights
-                )
+                in_window = [trials[..., samples] for trials in conditions.trials]
+                inside = Strata(in_window, conditions.weights)
                 columns |= self._averages(inside, times, mode)
             keys = {
                 "condition": name,
@@ -291,7 +290,8 @@ def measure_erp(
     measuring = Measuring(level, n_draws, as_generator(random_state), plain=False)
     with each_warning_once(), one_thread():
         prediction = estimator.estimate(epochs, by is None, by=by)
-        recording, roster = prediction.recording, Roster([], picks=estimator.picks)
+        recording = prediction.recording
+        roster = Roster([], picks=estimator.picks)
         roster.add(recording.subject, recording.windows, recording.layout)
         contrasts: list[Weights | str] = list(prediction.groups)
         if contrast is not None:

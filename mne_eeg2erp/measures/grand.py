@@ -209,15 +209,11 @@ class Averages:
             for group, members in self.groups.items():
                 in_group = part[part["subject"].isin(members)]
                 for cell in self.selection.cells.names:
-                    values = (
-                        in_group[in_group["condition"] == cell]
-                        .groupby("subject")["average"]
-                        .mean()
-                    )
+                    in_cell = in_group[in_group["condition"] == cell]
+                    values = in_cell.groupby("subject")["average"].mean()
                     if len(values):
-                        summary.append(
-                            (site, group, cell, *_describe(values), rows["unit"].iloc[0])
-                        )
+                        unit = rows["unit"].iloc[0]
+                        summary.append((site, group, cell, *_describe(values), unit))
         columns = ["site", "group", "cell", "n", "mean", "sd", "lower", "upper", "unit"]
         return pd.DataFrame(summary, columns=columns)
 

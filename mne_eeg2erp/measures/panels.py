@@ -42,11 +42,9 @@ def site_wave(
     rows = {name.casefold(): row for row, name in enumerate(evoked.ch_names)}
     used = [rows[key] for key in weights]
     factor, _ = plot_unit(mne.channel_type(evoked.info, used[0]))
-    return (
-        factor
-        * np.array(list(weights.values()))
-        @ (evoked.data if values is None else values)[used]
-    )
+    scaled = factor * np.array(list(weights.values()))
+    data = evoked.data if values is None else values
+    return scaled @ data[used]
 
 
 def largest_channel(people: Iterable[ByCondition], among: Collection[str]) -> str:

@@ -142,14 +142,14 @@ def read_groups(path: Path, column: str, subjects: Mapping[str, list[str]]) -> p
     wanted = _clean(column).casefold()
     try:
         header, rows = _table(read_text(path), wanted)
-        found = _matched(
+        groups = _matched(
             _read_column(header, rows, _name_column(header, wanted), wanted), subjects
         )
-        if not found:
+        if not groups:
             raise _nobody(subjects, repr(column))
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path}: {error}") from None
-    return with_levels(pd.DataFrame({column: found}), path)[column]
+    return with_levels(pd.DataFrame({column: groups}), path)[column]
 
 
 def read_participants(path: Path, subjects: Mapping[str, list[str]]) -> pd.DataFrame:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..inputs.settings import By
+from ..inputs.conditions import has_tags
+from ..inputs.settings import By, column_names
 from .notes import Notes, some_text
 from .people import Columns, Person
 
@@ -71,7 +72,9 @@ class Bin(NamedTuple):
         labels = person.labels[trials]
         if len(set(labels)) < 2:
             return trials
-        _, first, which = np.unique(person.originals[trials], True, True)
+        _, first, which = np.unique(
+            person.originals[trials], return_index=True, return_inverse=True
+        )
         return trials[labels == labels[first][which]]
 
     def shares(self, person: Person) -> dict[str, float]:
@@ -84,12 +87,7 @@ class Bin(NamedTuple):
 
 def as_columns(by: By) -> Columns:
     """Return the columns that ``by`` names."""
-    if by is None:
-        return EVENTS
-    columns = tuple(by) if isinstance(by, list | tuple) else (by,)
-    if not columns:
-        raise ValueError("by is empty. Name a metadata column, or pass None.")
-    return columns  # type: ignore[return-value]
+    return EVENTS if by is None else column_names(by)
 
 
 class Conditions:
@@ -113,7 +111,7 @@ class Conditions:
 
     def meant(self, tag: str) -> list[str]:
         """Return a name itself if most who have its tags use it, or else all with those tags."""
-        tagged = [name for name in self.names if set(tag.split("/")) <= set(name.split("/"))]
+        tagged = [name for name in self.names if has_tags(name, tag)]
         exact = [tag in had for had in self._each if not had.isdisjoint(tagged)]
         return [tag] if exact and np.mean(exact) >= _COMMON else sorted(tagged)
 

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..inputs.conditions import CANCELLED, contrast_name
+from ..inputs.conditions import contrast_name, spread_weights
 from ..inputs.settings import By, value_name
 from .bins import ALL_TRIALS, EVENTS, Bin, Conditions, Criterion
 from .factors import column_levels, is_missing, refuse_measurement
@@ -86,17 +86,6 @@ def condition_weights(weights: Mapping[Bin, float], person: Person) -> dict[str,
     return spread
 
 
-def _weighted_sum(terms: Mapping[str, list[Bin]], contrast: Weights) -> dict[Bin, float]:
-    """Spread each term's weight equally over its bins, and drop what cancels."""
-    weights: dict[Bin, float] = {}
-    for term, bins in terms.items():
-        for bin_ in bins:
-            weights[bin_] = weights.get(bin_, 0) + contrast[term] / len(bins)
-    if not (weights := {bin_: w for bin_, w in weights.items() if abs(w) > CANCELLED}):
-        raise ValueError(f"The names {list(contrast)} mean the same trials. Choose others.")
-    return weights
-
-
 def all_trials(people: Sequence[Person]) -> Cells:
     """Take each person's trials as one cell, named after the events that there are."""
     events = sorted(Conditions(people).names)
@@ -113,7 +102,7 @@ def listed_cells(conditions: Conditions, contrasts: Iterable[Weights | str]) -> 
             sums[contrast] = {Bin((Criterion.of(conditions.columns, contrast),)): 1.0}
         else:
             terms = {tag: conditions.bins([tag], notes) for tag in contrast}
-            sums[contrast_name(contrast)] = _weighted_sum(terms, contrast)
+            sums[contrast_name(contrast)] = spread_weights(contrast, terms)
             tags |= terms
     return Cells.of(sums, tags, notes)
 
@@ -122,7 +111,7 @@ def contrast_cells(conditions: Conditions, contrast: Weights) -> Cells:
     """Make the cells of a test: each name in a contrast, and last the contrast itself."""
     notes, name = Notes(), contrast_name(contrast)
     terms = {tag: conditions.bins([tag], notes) for tag in contrast}
-    weights = _weighted_sum(terms, contrast)
+    weights = spread_weights(contrast, terms)
     if not all(bin_ in weights for bins in terms.values() for bin_ in bins):
         # An event name that two tags share has cancelled, and only the others are tested.
         terms = {bin_.name: [bin_] for bin_ in weights}
@@ -169,7 +158,7 @@ def factorial_cells(
         for term, bins in terms.items():
             tags["/".join(filter(None, [term, *levels]))] = bins
         name = ", ".join(levels) or (contrast_name(contrast) if contrast else ALL_TRIALS)
-        sums[name] = _weighted_sum(terms, weights)
+        sums[name] = spread_weights(weights, terms)
     by_column = frozenset(name for name, source in sources.items() if isinstance(source, str))
     return replace(Cells.of(sums, tags, notes), factors=factors, by_column=by_column)
 

@@ -37,6 +37,12 @@ def common_ground(has: np.ndarray, strata: np.ndarray, share: float, fewest: int
     return required
 
 
+def leaves_enough(complete: np.ndarray, strata: np.ndarray, fewest: int) -> bool:
+    """Tell whether a mask of people keeps ``fewest`` of each group, or all of a smaller one."""
+    needed = np.minimum(np.bincount(strata), fewest)
+    return bool((np.bincount(strata, complete) >= needed).all())
+
+
 def equalize_sites(
     entries: list[Entry],
     sites: Sites,
@@ -59,8 +65,8 @@ def equalize_sites(
         keys = sorted({key for site in together for key in sites.channels[site]})
         has = np.array([[key in entry.person.good for key in keys] for entry in entries])
         required = common_ground(has, strata, share, fewest)
-        complete = np.bincount(strata, has[:, required].all(axis=1))
-        if len(keys) > 1 and (complete < np.minimum(np.bincount(strata), fewest)).any():
+        complete = np.asarray(has[:, required].all(axis=1))
+        if len(keys) > 1 and not leaves_enough(complete, strata, fewest):
             personal += _personal_regions(together, sites, notes)
             continue
         lost = set(np.array(keys)[~required].tolist())
@@ -83,7 +89,7 @@ def equalize_sites(
     for entry in entries:
         entry.sites = {
             site: keys
-            for site, keys in sites.own(entry.person).items()
+            for site, keys in sites.of_person(entry.person).items()
             if keys == sites.channels[site] or site in personal
         }
         if entry.sites and (not averaged or set(sites.averaged) <= set(entry.sites)):

@@ -15,7 +15,7 @@ class Entry:
     person: Person
     bins: list[np.ndarray]  # the positions of each bin's trials, among all of the person's
     sites: dict[str, list[str]] = field(default_factory=dict)  # their own channels, by key
-    rebased: bool = False  # whether each trial's mean before time zero is subtracted
+    rebased: bool = False  # whether each trial's mean over Timing.baseline is subtracted
 
     @property
     def name(self) -> str:

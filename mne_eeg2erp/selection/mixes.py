@@ -10,7 +10,7 @@ from ..inputs.pooling import APART, mixes
 from ..inputs.settings import value_name
 from .bins import Bin
 from .cells import Cells
-from .comparable import KEPT_PEOPLE, common_ground
+from .comparable import KEPT_PEOPLE, common_ground, leaves_enough
 from .entries import Entry
 from .factors import covariate_names, strata_of
 from .notes import Notes, some_text
@@ -48,12 +48,10 @@ def equalize_events(
             "Name the condition that you mean.",
         )
         return cells
-    dropped = sorted(
-        {e for bin_, counts in pooled.items() for e in counts if e not in shared[bin_]}
-    )
-    without = (
-        f" {some_text(dropped)} is left out, since too few people have it." if dropped else ""
-    )
+    dropped = {event for bin_ in pooled for event in pooled[bin_] if event not in shared[bin_]}
+    without = ""
+    if dropped:
+        without = f" {some_text(sorted(dropped))} is left out, since too few people have it."
     notes.add(
         f"{differs}. So each event name is averaged on its own, and those averages count equally, "
         f"unlike in the tables of measures and their figures.{without}",
@@ -133,7 +131,7 @@ def _event_counts(entries: list[Entry], bin_: Bin) -> pd.DataFrame:
 
 def _mix_differs(counts: list[pd.DataFrame], table: pd.DataFrame) -> bool:
     """Test each event name's share of a bin on the groups and covariates, by Bonferroni's rule."""
-    shares = np.hstack([own.div(own.sum(axis=1), axis=0).to_numpy() for own in counts])
+    shares = np.hstack([of_bin.div(of_bin.sum(axis=1), axis=0).to_numpy() for of_bin in counts])
     strata = strata_of(table)
     covariates = table[covariate_names(table)].to_numpy(float)
     matrix = np.c_[np.eye(strata.max() + 1)[strata], covariates]
@@ -164,5 +162,4 @@ def _shared_events(
             return None
         shared[bin_] = counts.columns[required].tolist()
         complete &= has[:, required].all(axis=1)
-    enough = np.bincount(strata, complete) >= np.minimum(np.bincount(strata), fewest)
-    return shared if enough.all() else None
+    return shared if leaves_enough(complete, strata, fewest) else None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..messages import warn
 
-_MAX_LISTED = 8  # conditions or channels in a sentence; people are always listed in full
+_MAX_LISTED = 8  # names in a sentence; whoever is left out is always listed
 
 
 class Note(NamedTuple):

@@ -70,9 +70,12 @@ def with_records(
 ) -> pd.DataFrame:
     """Keep a table's selections and any further notes in its ``attrs``, and give the warnings."""
     records = {title: record_of(selection, averaged) for title, selection in selections.items()}
-    notes = merge_notes({title: own.notes.listed() for title, own in selections.items()})
+    by_title = {title: selection.notes.listed() for title, selection in selections.items()}
+    notes = merge_notes(by_title)
     notes += further
-    left_out = {name: why for own in records.values() for name, why in own["left_out"].items()}
+    left_out = {
+        name: why for record in records.values() for name, why in record["left_out"].items()
+    }
     table.attrs.update(
         notes=[note.text for note in notes], left_out=left_out, methods=methods, selections=records
     )

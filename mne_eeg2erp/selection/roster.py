@@ -42,11 +42,9 @@ class Roster:
 
     @classmethod
     def gather(
-        cls, subjects: "SubjectsLike | Roster", picks: Picks = None, layout: Layout | None = None
+        cls, subjects: SubjectsLike, picks: Picks = None, layout: Layout | None = None
     ) -> "Roster":
         """Survey what a user passes, on a model's channels and samples if there is a layout."""
-        if isinstance(subjects, Roster):
-            return subjects
         given = read_people(subjects)
         if not given.subjects:
             raise ValueError(f"The input {NO_TRIALS}")
@@ -69,8 +67,8 @@ class Roster:
             raise ValueError(
                 f"Nobody can be measured. {roster.notes.absences_text()} Check the recordings."
             )
-        for message in roster.wrong_units().values():
-            raise ValueError(message)
+        if wrong_units := list(roster.wrong_units().values()):
+            raise ValueError(wrong_units[0])
         return roster
 
     @classmethod
@@ -147,10 +145,11 @@ class Roster:
             data = piece.part.read(rows, slice(first, first + n_times))
             data[:, [key not in piece.rows for key in keys]] = 0
             prints.append(fingerprint(np.nan_to_num(data, posinf=0, neginf=0)))
-        by_person = []
-        for person in self.people:
-            by_person.append(np.concatenate(prints[: len(person.pieces)], axis=1))
-            del prints[: len(person.pieces)]
+        remaining = iter(prints)
+        by_person = [
+            np.concatenate([next(remaining) for _ in person.pieces], axis=1)
+            for person in self.people
+        ]
         pair = find_twins(by_person)
         return None if pair is None else (self.people[pair[0]], self.people[pair[1]])
 

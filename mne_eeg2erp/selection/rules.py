@@ -154,9 +154,8 @@ def _table_of(entries: list[Entry], between: pd.DataFrame | None, notes: Notes) 
         return pd.DataFrame(index=names)
     table = between.loc[names].copy()
     for factor in factor_names(table):
-        if lost := [
-            level for level in between[factor].dropna().unique() if level not in set(table[factor])
-        ]:
+        lost = set(between[factor].dropna()) - set(table[factor])
+        if lost:
             notes.add(f"Nobody is left whose {factor} is {' or '.join(sorted(lost))}.")
         table[factor] = table[factor].cat.remove_unused_categories()
     return table

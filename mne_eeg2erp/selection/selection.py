@@ -1,7 +1,7 @@
 """The one answer to who and what is measured, for one component."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -60,7 +60,7 @@ class Selection:
     @property
     def scope(self) -> str:
         """Where and when it is measured, in words."""
-        sites = [site for site in self.sites.names if site not in self.sites.unscanned]
+        sites = self.sites.scanned
         where = (
             ", ".join(sites) if len(sites) <= _MAX_NAMED_SITES else plural(len(sites), "channel")
         )
@@ -89,23 +89,12 @@ class Selection:
         """Return what is subtracted from a person's trials, shape (n_trials, n_keys)."""
         if not entry.rebased:
             return np.zeros((len(entry.trials), len(keys)))
-        return np.concatenate(
-            [
-                entry.person.read(piece, trials, keys, self.timing.baseline(piece.times)).mean(
-                    axis=2
-                )
-                for piece, trials in entry.pieces()
-            ]
-        )
+        return _time_means(entry, keys, self.timing.baseline)
 
     def site_amplitudes(self, entry: Entry) -> np.ndarray:
         """Return window means in SI units, shape (n_trials, n_sites); NaN for a missing site."""
         keys = entry.keys
-        means = [
-            entry.person.read(piece, trials, keys, self.timing.samples(piece.times)).mean(axis=2)
-            for piece, trials in entry.pieces()
-        ]
-        amplitudes = np.concatenate(means) - self.baselines(entry, keys)
+        amplitudes = _time_means(entry, keys, self.timing.samples) - self.baselines(entry, keys)
         return self.rows(entry, keys).of(amplitudes[..., None])[..., 0]
 
     def site_mean(self, values: np.ndarray, ch_type: str | None = None) -> np.ndarray:
@@ -135,11 +124,11 @@ class Selection:
     @cached_property
     def cancelled(self) -> dict[str, str]:
         """For each channel type whose sites have no mean, the reason."""
+        if self.sites.named and len(self.sites.names) == 1:
+            return {}  # one region was checked when it was chosen
         reasons = {}
         for ch_type in self.sites.ch_types:
             keys = self.sites.asked[ch_type]
-            if self.sites.named and len(self.sites.names) == 1:
-                continue  # one region was checked when it was chosen
             if why := cancelling(self.entries, keys, f"type {ch_type}", self.notes):
                 reasons[ch_type] = why
         return reasons
@@ -156,3 +145,14 @@ class Selection:
         if ch_type in self.cancelled:
             raise NoMean(f"{self.cancelled[ch_type]} {ASK_FOR_CHANNELS}")
         return ch_type
+
+
+def _time_means(
+    entry: Entry, keys: list[str], mask_of: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Average each trial over a mask of its own times, to shape (n_trials, n_keys)."""
+    means = [
+        entry.person.read(piece, trials, keys, mask_of(piece.times)).mean(axis=2)
+        for piece, trials in entry.pieces()
+    ]
+    return np.concatenate(means)

@@ -31,6 +31,11 @@ class Sites:
         return list(self.channels)
 
     @property
+    def scanned(self) -> list[str]:
+        """The sites that a test looks at, in order."""
+        return [site for site in self.channels if site not in self.unscanned]
+
+    @property
     def ch_types(self) -> list[str]:
         """The channel types, in an order that does not depend on that of the channels."""
         ordered = sorted(self.channels, key=lambda site: min(self.channels[site]))
@@ -40,7 +45,7 @@ class Sites:
         """Return the averaged sites of one type."""
         return [site for site in self.averaged if self.types[site] == ch_type]
 
-    def own(self, person: Person) -> dict[str, list[str]]:
+    def of_person(self, person: Person) -> dict[str, list[str]]:
         """Return a person's good channels in each site that they have any of."""
         good = {
             site: [k for k in keys if k in person.good] for site, keys in self.channels.items()
@@ -49,7 +54,7 @@ class Sites:
 
     def weights(self, person: Person, among: Sequence[str]) -> dict[str, float]:
         """Return each channel's weight in a person's mean of some sites."""
-        present = [keys for site, keys in self.own(person).items() if site in among]
+        present = [keys for site, keys in self.of_person(person).items() if site in among]
         weights: dict[str, float] = {}
         for keys in present:
             for key in keys:
@@ -140,7 +145,7 @@ def give_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> list[Ent
     """Give each person their good channels of each site, and leave out whoever has none."""
     kept = []
     for entry in entries:
-        entry.sites = sites.own(entry.person)
+        entry.sites = sites.of_person(entry.person)
         if entry.sites:
             kept.append(entry)
         else:
@@ -183,12 +188,11 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
     """Say whose sites are smaller or missing, and where flat trials count as recorded."""
     smaller, missing, flat = {}, {}, {}
     many_flat = False
+    scanned = sites.scanned
     for entry in entries:
         if channels := lacking_channels(entry, sites, list(entry.sites)):
             smaller[entry.name] = some_text(channels)
-        if absent := [
-            site for site in sites.names if site not in (*entry.sites, *sites.unscanned)
-        ]:
+        if absent := [site for site in scanned if site not in entry.sites]:
             missing[entry.name] = some_text(absent)
         if counts := _flat_counts(entry):
             flat[entry.name] = some_text(f"{sites.spellings[k]}: {n}" for k, n in counts.items())

@@ -24,6 +24,11 @@ def is_locked(times: np.ndarray) -> bool:
     return bool(0 <= ZERO - times[0] < times[-1])
 
 
+def _is_open(window: Window) -> bool:
+    """Tell whether a window leaves an end to the epochs."""
+    return not np.isfinite(check_window("window", window)).all()
+
+
 def span_text(start: float, stop: float) -> str:
     """Write a stretch of time in milliseconds."""
     pattern = ".0f" if stop - start > 0.03 else ".3g"  # a brainstem response needs decimals
@@ -41,7 +46,7 @@ class Timing:
     def samples(self, times: np.ndarray) -> np.ndarray:
         """Return the mask of the measured samples. Without a window, those from time zero on."""
         inside = np.ones(len(times), bool)
-        if self.shared is not None and not np.isfinite(check_window("window", self.window)).all():
+        if self.shared is not None and _is_open(self.window):
             inside = window_mask("window", self.shared, times, clip=True)
         samples = inside.copy()
         samples[inside] = window_mask("window", self.window, times[inside])
@@ -115,7 +120,7 @@ def choose_timing(entries: list[Entry], window: Window, complete: bool, notes: N
     starts, stops = np.transpose([_span(piece) for piece in pieces])
     step = 1 / min(piece.sfreq for piece in pieces)
     differ = max(np.ptp(starts), np.ptp(stops)) > step - ZERO
-    is_open = not np.isfinite(check_window("window", window)).all()
+    is_open = _is_open(window)
     if not complete:
         if differ and is_open:
             notes.add(
@@ -179,22 +184,20 @@ def take_baselines(entries: list[Entry], timing: Timing, notes: Notes) -> None:
     for entry in entries:
         axes = [piece.times for piece, _ in entry.pieces()]
         masks = [timing.baseline(times) for times in axes]
-        entry.rebased = all(1 < mask.sum() < len(mask) for mask in masks) and not has_baseline(
-            entry
+        can_rebase = all(1 < mask.sum() < len(mask) for mask in masks)
+        window_too_early = any(
+            times[0] < -ZERO and mask.sum() < 2 for times, mask in zip(axes, masks, strict=True)
         )
+        entry.rebased = can_rebase and not has_baseline(entry)
         if entry.rebased:
             stimulus_locked &= all(map(is_locked, axes))
             stop = min(stop, float(axes[0][timing.samples(axes[0])][0]))
-        elif any(
-            times[0] < -ZERO and not mask.sum() > 1
-            for times, mask in zip(axes, masks, strict=True)
-        ):
-            if not has_baseline(entry):
-                notes.add(
-                    "Trials have no baseline, and no time before the window to take one from, so "
-                    "an offset passes for a response.",
-                    "Subtract a baseline, or high-pass them.",
-                )
+        elif window_too_early and not has_baseline(entry):
+            notes.add(
+                "Trials have no baseline, and no time before the window to take one from, so "
+                "an offset passes for a response.",
+                "Subtract a baseline, or high-pass them.",
+            )
     if rebased := {entry.name: "" for entry in entries if entry.rebased}:
         whose = "" if len(rebased) == len(entries) else f" of {people_text(rebased)}"
         until = "the window" if timing.window is not None and stop < -ZERO else "time zero"

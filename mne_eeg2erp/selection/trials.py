@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..inputs.conditions import has_tags
 from ..inputs.pooling import APART, POOLED, mixes, pooling_words, was_joined
 from ..messages import plural
 from .cells import Cells
@@ -106,8 +107,7 @@ def _partly_tagged(unused: Mapping[str, int], cells: Cells) -> bool:
         if name not in cells.by_column and len(levels) > 1
     ]
     for name in unused:
-        tags = set(name.split("/"))
-        has_level = [any(set(level.split("/")) <= tags for level in levels) for levels in factors]
+        has_level = [any(has_tags(name, level) for level in levels) for levels in factors]
         if any(has_level) and not all(has_level):
             return True
     return False

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+from ..inputs.conditions import sums_to_zero
 from ..inputs.settings import By, contrast_weights, value_name
 from ..messages import each_warning_once
 from ..parallel import one_thread
@@ -19,8 +20,6 @@ from .result import EffectTest
 from .sample import Sample
 from .sequential import run_sequential
 from .testing import Search, run_test
-
-_ZERO_SUM = 1e-9  # what rounding may leave of weights that cancel
 
 
 def compare_conditions(
@@ -250,7 +249,7 @@ def _test_within(
 
 def _check_one_person(roster: Roster, contrast: dict[str, float] | None) -> None:
     weights = list((contrast or {}).values())
-    if roster.n_given == 1 and len(weights) > 1 and abs(sum(weights)) > _ZERO_SUM:
+    if roster.n_given == 1 and len(weights) > 1 and not sums_to_zero(weights):
         raise ValueError(
             "One person's trials can be tested only for the difference of conditions. Pass a pair "
             "of names, or weights that sum to zero."

@@ -11,6 +11,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from ..arrays import weighted_sum
+from ..inputs.conditions import sums_to_zero
 from ..messages import plural
 from ..selection.factors import MIN_GROUP, level_label
 from .effects import Plain
@@ -112,7 +113,7 @@ class OnePerson(_Contrast):
 
     def how(self) -> tuple[str, str]:
         """Name the tests over trials."""
-        if abs(self.contrast.sum()) < 1e-9:
+        if sums_to_zero(self.contrast):
             return "shuffling the trials' labels", "Welch's t-test over trials"
         return "flipping the sign of each trial", "one-sample t-test over trials"
 
@@ -143,7 +144,7 @@ class People(_Contrast):
 
     def how(self) -> tuple[str, str]:
         """Name the tests over people."""
-        if abs(self.contrast.sum()) < 1e-9:
+        if sums_to_zero(self.contrast):
             return "flipping the sign of each person's difference", "paired t-test"
         return "flipping the sign of each person's mean", "one-sample t-test over people"
 

@@ -16,6 +16,7 @@ from ..selection.roster import Roster, SubjectsLike
 from ..selection.rules import Needs, explained, select
 from .analyses import Analysis, Anova, ScanOfEffects
 from .design_words import design_methods
+from .testing import N_PERMUTATIONS
 
 MEASURES = ("mean_amplitude", "area_latency")
 
@@ -88,8 +89,10 @@ def analyze_design(
     """
     roster = Roster.gather(subjects).in_name_order()
     people = between_table([person.subject for person in roster.people], between)
-    options = (measure, n_permutations, random_state)
-    return run_design(roster, as_components(component), within, people, contrast, by, *options)
+    components = as_components(component)
+    return run_design(
+        roster, components, within, people, contrast, by, measure, n_permutations, random_state
+    )
 
 
 def run_design(
@@ -100,7 +103,7 @@ def run_design(
     contrast: ContrastLike | None,
     by: By,
     measure: str,
-    n_permutations: int = 9999,
+    n_permutations: int = N_PERMUTATIONS,
     random_state: Seed = 0,
 ) -> pd.DataFrame:
     """Analyse a design whose factors and covariates of people are a table already."""
@@ -115,13 +118,12 @@ def run_design(
     _check_factors(cells, between)
     dependent = contrast_name(weights) if weights else ""
     rng = as_generator(random_state)
+    compared = between if len(between.columns) else None
     analyses = {}
     with one_thread():
         for component in components:
-            compared = between if len(between.columns) else None
-            selection = select(
-                roster, component, cells, Needs(scan=component.window is None), compared
-            )
+            needs = Needs(scan=component.window is None)
+            selection = select(roster, component, cells, needs, compared)
             with explained(selection):
                 if component.window is None:
                     analysis: Analysis = ScanOfEffects(
@@ -137,15 +139,15 @@ def run_design(
         table["only"] = "/".join(only)
     selections = {name: analysis.selection for name, analysis in analyses.items()}
     with_records(table, selections, averaged=True)
-    paragraphs = {}
+    paragraphs = []
     for name, analysis in analyses.items():
         words = design_methods(
             analysis.within, analysis.between, analysis.selection, dependent, measure
         )
         record = table.attrs["selections"][name]
         record["methods"] = f"{words} {record['methods']}"
-        paragraphs[name] = record["methods"]
-    table.attrs["methods"] = "\n\n".join(paragraphs.values())
+        paragraphs.append(record["methods"])
+    table.attrs["methods"] = "\n\n".join(paragraphs)
     table.attrs["cells"] = [row for analysis in analyses.values() for row in analysis.cells()]
     table.attrs["values"] = [row for analysis in analyses.values() for row in analysis.values()]
     table.attrs["groups"] = _groups(between)

@@ -117,8 +117,8 @@ class Departure(NamedTuple):
     """One person against the controls, at each of some values (20)."""
 
     gap: np.ndarray  # from the controls' mean
-    own: np.ndarray  # the variance of the person's measurement
-    own_dof: np.ndarray
+    person_variance: np.ndarray  # of the person's measurement
+    person_dof: np.ndarray
     observed: np.ndarray  # the variance between the controls' measurements
     noise: np.ndarray  # the part of that which is measurement error
     size: np.ndarray  # of the control group; NaN where there are too few
@@ -127,20 +127,20 @@ class Departure(NamedTuple):
     def of(cls, sample: Sample, contrast: np.ndarray, values: Iterable[np.ndarray]) -> "Departure":
         """Compare arrays with trials along their first axis; the first is the person's."""
         pairs = zip(values, sample.people, strict=True)
-        own, *others = (person_sum(data, person.bins, contrast) for data, person in pairs)
+        tested, *others = (person_sum(data, person.bins, contrast) for data, person in pairs)
         means = np.ma.masked_invalid([plain.mean for plain in others])
         errors = np.ma.masked_invalid([plain.error**2 for plain in others])
         count = np.where(means.count(axis=0) >= _MIN_CONTROLS, means.count(axis=0), np.nan)
         centre, observed = (np.ma.filled(v, np.nan) for v in (means.mean(0), means.var(0, ddof=1)))
         noise = np.ma.filled(errors.mean(axis=0), 0)
-        return cls(own.mean - centre, own.error**2, own.dof, observed, noise, count)
+        return cls(tested.mean - centre, tested.error**2, tested.dof, observed, noise, count)
 
     @property
     def variance(self) -> np.ndarray:
         """The variance of the gap for a typical person."""
         return (
             np.maximum(self.observed - self.noise, 0)
-            + self.own
+            + self.person_variance
             + self.observed / self.size
             + 1e-100
         )
@@ -149,7 +149,8 @@ class Departure(NamedTuple):
     def dof(self) -> np.ndarray:
         """Satterthwaite's degrees of freedom of that variance."""
         between = (self.observed * (1 + 1 / self.size) / self.variance) ** 2 / (self.size - 1)
-        return np.maximum(1 / (between + (self.own / self.variance) ** 2 / self.own_dof + 1e-9), 1)
+        within = (self.person_variance / self.variance) ** 2 / self.person_dof
+        return np.maximum(1 / (between + within + 1e-9), 1)
 
     @property
     def z_score(self) -> np.ndarray:
@@ -164,16 +165,16 @@ class Departure(NamedTuple):
     @property
     def margin(self) -> np.ndarray:
         """Half the width of the 95 % interval on the true gap."""
-        parts = self.own, self.observed / self.size
+        parts = self.person_variance, self.observed / self.size
         dof = sum(parts) ** 2 / (
-            parts[0] ** 2 / self.own_dof + parts[1] ** 2 / (self.size - 1) + 1e-300
+            parts[0] ** 2 / self.person_dof + parts[1] ** 2 / (self.size - 1) + 1e-300
         )
         return stats.t.ppf(0.975, dof) * np.sqrt(sum(parts))
 
     def percentiles(self, rng: np.random.Generator) -> np.ndarray:
         """Draw the person's true percentile, from pivots of the three things that are unknown."""
         observed = self.observed * (self.size - 1) / rng.chisquare(self.size - 1, _N_DRAWS)
-        gaps = self.gap + np.sqrt(self.own) * rng.standard_t(self.own_dof, _N_DRAWS)
+        gaps = self.gap + np.sqrt(self.person_variance) * rng.standard_t(self.person_dof, _N_DRAWS)
         gaps += np.sqrt(observed / self.size) * rng.standard_normal(_N_DRAWS)
         return 100 * stats.norm.cdf(gaps / np.sqrt(np.maximum(observed - self.noise, 1e-100)))
 
@@ -250,26 +251,22 @@ def compare_to_norms(
 
 
 def _compare(sample: Sample, weights: np.ndarray, name: str, rng: np.random.Generator) -> NormTest:
-    trials = [own.data * sample.scales[:, None] for own in sample.people]
+    trials = [person.data * sample.scales[:, None] for person in sample.people]
     points = Departure.of(sample, weights, trials)
-    whole = Departure.of(sample, weights, (own.recording.trials.data for own in sample.people))
-    comment, nave = (
-        f"{name}, the person minus controls",
-        float(1 / np.sum(weights**2 / sample.counts[0])),
+    whole = Departure.of(
+        sample, weights, (person.recording.trials.data for person in sample.people)
     )
+    comment = f"{name}, the person minus controls"
+    nave = float(1 / np.sum(weights**2 / sample.counts[0]))
     if sample.component.window is None:
         edges, boxes = filters.intervals(len(sample.times))
-        found = Departure.of(sample, weights, (data @ boxes.T for data in trials))
+        over_intervals = Departure.of(sample, weights, (data @ boxes.T for data in trials))
         # An interval's share of the level goes with its length, so that each length gets as much.
-        shares = (
-            np.ptp(edges, axis=1)
-            / np.ptp(edges, axis=1).sum()
-            / np.isfinite(found.z_score[:, 0]).sum()
-        )
-        corrected, sizes = (
-            np.minimum(found.p_value / shares, 1),
-            np.nan_to_num(np.abs(found.z_score)),
-        )
+        lengths = np.ptp(edges, axis=1)
+        n_sites = np.isfinite(over_intervals.z_score[:, 0]).sum()
+        shares = lengths / lengths.sum() / n_sites
+        corrected = np.minimum(over_intervals.p_value / shares, 1)
+        sizes = np.nan_to_num(np.abs(over_intervals.z_score))
         fields: dict[str, Any] = dict(p_value=float(corrected.min()), statistic=float(sizes.max()))
         fields["evidence"] = list_evidence(sample, points.gap, edges, sizes, corrected)
     else:
@@ -298,43 +295,46 @@ def _in_window(sample: Sample, weights: np.ndarray, rng: np.random.Generator) ->
     at_sites = site_amplitudes(sample)
     amplitudes = [sample.selection.site_mean(values) for values in at_sites]
     each = Departure.of(sample, weights, at_sites)
-    found = Departure.of(sample, weights, amplitudes)
+    departure = Departure.of(sample, weights, amplitudes)
     person, *controls = (
         person_sum(values, trials.bins, weights)
         for values, trials in zip(amplitudes, sample.people, strict=True)
     )
     cells = {_PERSON: person, _CONTROLS: Plain([np.array([c.mean for c in controls])], np.ones(1))}
-    draws = found.percentiles(rng)
+    draws = departure.percentiles(rng)
     low, high = np.percentile(draws, [2.5, 97.5])
     return dict(
-        p_value=float(found.p_value),
-        amplitude=float(found.gap),
-        interval=(float(found.gap - found.margin), float(found.gap + found.margin)),
+        p_value=float(departure.p_value),
+        amplitude=float(departure.gap),
+        interval=(
+            float(departure.gap - departure.margin),
+            float(departure.gap + departure.margin),
+        ),
         amplitudes=site_table(sample, each.gap, each.margin),
         cells=cell_table(cells, sample.sites.ch_types[0]),
         evidence=window_evidence(sample, each.gap, each.p_value),
-        df=float(found.dof),
+        df=float(departure.dof),
         percentile=float(np.clip(draws.mean(), low, high)),
         percentile_interval=(float(low), float(high)),
-        **dict.fromkeys(("statistic", "z_score", "t"), float(found.z_score)),
+        **dict.fromkeys(("statistic", "z_score", "t"), float(departure.z_score)),
     )
 
 
 def _waves(sample: Sample, weights: np.ndarray) -> dict[str, np.ndarray]:
     """Return what the plot shows, over the whole epoch."""
     trials = []
-    for own in sample.people:
-        rows = sample.selection.rows(own.entry, sample.layout.ch_names)
-        trials.append(rows.of(own.recording.trials.data) * sample.scales[:, None])
-    found, mean = (
-        Departure.of(sample, weights, trials),
-        person_sum(trials[0], sample.people[0].bins, weights).mean,
-    )
+    for person in sample.people:
+        rows = sample.selection.rows(person.entry, sample.layout.ch_names)
+        trials.append(rows.of(person.recording.trials.data) * sample.scales[:, None])
+    departure = Departure.of(sample, weights, trials)
+    mean = person_sum(trials[0], sample.people[0].bins, weights).mean
     width = _SMOOTHING * len(sample.all_times)
-    variance, dof = (ndimage.gaussian_filter1d(v, width) for v in (found.variance, found.dof))
-    waves = np.stack([mean, mean - found.gap, stats.t.ppf(0.975, dof) * np.sqrt(variance)], axis=1)
+    variance = ndimage.gaussian_filter1d(departure.variance, width)
+    dof = ndimage.gaussian_filter1d(departure.dof, width)
+    half_range = stats.t.ppf(0.975, dof) * np.sqrt(variance)
+    waves = np.stack([mean, mean - departure.gap, half_range], axis=1)
     return {
-        name: own
-        for name, own in zip(sample.sites.names, waves, strict=True)
-        if np.isfinite(own).all()
+        name: at_site
+        for name, at_site in zip(sample.sites.names, waves, strict=True)
+        if np.isfinite(at_site).all()
     }

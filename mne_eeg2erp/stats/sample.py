@@ -1,6 +1,7 @@
 """A selection's trials as arrays on common channels and times, for tests of waveforms."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import mne
@@ -34,11 +35,9 @@ class Sample:
     def __init__(
         self, selection: Selection, picks: Picks = None, estimator: BaseERPEstimator | None = None
     ) -> None:
-        self.selection, self.component, self.sites = (
-            selection,
-            selection.component,
-            selection.sites,
-        )
+        self.selection = selection
+        self.component = selection.component
+        self.sites = selection.sites
         entries = selection.entries
         subjects = [entry.person.subject.keep_at(entry.bins) for entry in entries]
         self.layout = getattr(estimator, "layout_", None) or _shared_layout(
@@ -54,9 +53,10 @@ class Sample:
                 selection.notes.add(message)
 
         self.all_times = recordings[0].trials.times
-        self.samples = Timing(self.component.window).samples(self.all_times)
+        timing = Timing(self.component.window)
+        self.samples = timing.samples(self.all_times)
         self.times = self.all_times[self.samples]
-        self.baseline = Timing(self.component.window).baseline(self.all_times)
+        self.baseline = timing.baseline(self.all_times)
         self.rebased = any(entry.rebased for entry in entries)
         self.locked = self.component.window is None and is_locked(self.all_times)
         based = self.locked and (self.rebased or has_baseline(entries[0]))
@@ -69,10 +69,10 @@ class Sample:
 
     def _person(self, entry: Entry, recording: Recording) -> PersonTrials:
         data, ch_names = recording.trials.data, self.layout.ch_names
-        keys = np.array([name.casefold() for name in ch_names])
-        good = np.array([key in entry.person.good for key in keys.tolist()])
+        keys = [name.casefold() for name in ch_names]
+        good = np.array([key in entry.person.good for key in keys])
         if entry.rebased:
-            baselines = self.selection.baselines(entry, keys[good].tolist())
+            baselines = self.selection.baselines(entry, list(compress(keys, good)))
             data[:, good] -= (baselines / self.layout.channel_scales[good])[..., None]
         data[:, ~good] = np.nan
         start, stop = np.flatnonzero(self.samples)[[0, -1]]
@@ -106,9 +106,10 @@ class Sample:
 def _shared_layout(entries: list[Entry], subjects: list[Subject], picks: Picks) -> Layout:
     """Take every channel that anybody has, and the samples that all have."""
     layout = common_layout(subjects, picks)
-    pieces = [piece for entry in entries for piece, _ in entry.pieces()]
+    pieces = []
     for entry in entries:
         for piece, _ in entry.pieces():
+            pieces.append(piece)
             if not np.isclose(piece.sfreq, layout.sfreq):
                 raise ValueError(
                     f"The sampling rate of {entry.person.subject.title} is {piece.sfreq:g} Hz, "

@@ -175,8 +175,8 @@ def run_sequential(
     left, looks = np.ones(len(paths.signs), bool), []
     decision, p_value, stopped_at = "go on", 1.0, None
     for count in counts:
-        cells = {name: own[own < count] for name, own in zip(names, person.bins, strict=True)}
-        cells = {name: own for name, own in cells.items() if len(own)}
+        reached = [trials[trials < count] for trials in person.bins]
+        cells = {name: trials for name, trials in zip(names, reached, strict=True) if len(trials)}
         if not all(tagged(name, cells) for name in contrast or ()):
             continue
         so_far = person._replace(data=person.data[:count], bins=list(cells.values()))

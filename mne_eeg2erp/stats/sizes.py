@@ -137,7 +137,7 @@ def _window_sizes(design: Design, by_type: pd.DataFrame) -> Fields:
         )
     amplitude, lower, upper, t, df, cohens_d = by_type[_TYPE_SIZES].iloc[0].tolist()
     sites = sample.sites
-    as_scanned = sites.averaged == [site for site in sites.names if site not in sites.unscanned]
+    as_scanned = sites.averaged == sites.scanned
     return {
         "amplitude_scope": "" if as_scanned else f" at {some_text(sites.averaged)}",
         "amplitude": amplitude,

@@ -109,11 +109,10 @@ class BetweenModel:
         if self.is_slope(term):
             return {(): self.regression(term).tested.astype(float)}
         margins = {}
+        at_means = np.zeros((1, len(self.covariates)))
         for levels in product(*(self.levels[name] for name in term)):
-            codes = {name: np.zeros((1, len(own) - 1)) for name, own in self.levels.items()}
+            codes = {name: np.zeros((1, len(self.levels[name]) - 1)) for name in self.levels}
             for name, level in zip(term, levels, strict=True):
                 codes[name] = self._codes(name)[[self.levels[name].index(level)]]
-            margins[levels] = np.hstack(self._blocks(codes, np.zeros((1, len(self.covariates)))))[
-                0
-            ]
+            margins[levels] = np.hstack(self._blocks(codes, at_means))[0]
         return margins

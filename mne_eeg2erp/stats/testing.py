@@ -41,7 +41,7 @@ class Search:
         if self.statistic == "mean" and self.templates is not None:
             raise ValueError("statistic='mean' looks where the window says. Pass estimator=None.")
 
-    def gather(self, subjects: SubjectsLike | Roster) -> Roster:
+    def gather(self, subjects: SubjectsLike) -> Roster:
         """Survey people, on the estimator's channels and samples if there is one."""
         picks = getattr(self.estimator, "picks", None)
         layout = getattr(self.estimator, "layout_", None)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from ..inputs.conditions import sums_to_zero
 from ..spectrum import relative_spectra
 from ..weighting import robust_residuals, trial_precisions
 from .regression import Regression
@@ -47,7 +48,8 @@ def _cell_mixing(weights: np.ndarray, cells: list[np.ndarray]) -> np.ndarray:
 
 def over_trials(person: PersonTrials, contrast: np.ndarray) -> Units:
     """Relabel one person's trials if the weights sum to zero, and flip them if not."""
-    waves, relabelled = _known(person.data), abs(contrast.sum()) < 1e-9
+    waves = _known(person.data)
+    relabelled = sums_to_zero(contrast)
     if relabelled:
         waves = robust_residuals(waves)
     weights = trial_precisions(waves)  # no label is looked at

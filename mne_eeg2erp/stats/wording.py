@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..inputs.conditions import sums_to_zero
 from .designs import Design
 from .sample import Sample
 
@@ -20,7 +21,7 @@ _TRAINED = (
 
 def design_text(design: Design, name: str) -> str:
     """Say what was compared, with the counts of the people and trials that were tested."""
-    alone = design.directed and abs(design.contrast.sum()) > 1e-9 and min(design.contrast) > 0
+    alone = design.directed and not sums_to_zero(design.contrast) and min(design.contrast) > 0
     return f"{name}{' against no response' * int(alone)}, {design.who()}"
 
 

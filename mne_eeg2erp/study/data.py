@@ -105,10 +105,10 @@ class StudyData:
     ) -> dict[str, Selection]:
         """Select each component for the table of measures."""
         selections = select_measures(self.roster, components, contrasts, self.by)
-        for selection in selections.values() if self.groups else ():
-            note_mix_of_groups(
-                selection.entries, selection.cells, self.group_table(), selection.notes
-            )
+        if self.groups:
+            groups = self.group_table()
+            for selection in selections.values():
+                note_mix_of_groups(selection.entries, selection.cells, groups, selection.notes)
         return selections
 
     def measure(
@@ -139,7 +139,8 @@ class StudyData:
             {first: 1.0, second: -1.0}
             for first, second in combinations(self.conditions, 2)
             if any(
-                first in own and second in own and own[first].tmin == own[second].tmin
-                for own in self.evokeds.values()
+                evokeds[first].tmin == evokeds[second].tmin
+                for evokeds in self.evokeds.values()
+                if first in evokeds and second in evokeds
             )
         ]

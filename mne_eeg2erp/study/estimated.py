@@ -233,9 +233,8 @@ def _titled(tests: Any) -> dict[str, EffectTest]:
             titled |= {f"{name}: {title}": result for name, result in test.items()}
         else:
             titled[title] = test
-    if strays := [
-        type(test).__name__ for test in titled.values() if not isinstance(test, EffectTest)
-    ]:
+    strays = [type(test).__name__ for test in titled.values() if not isinstance(test, EffectTest)]
+    if strays:
         raise TypeError(
             f"tests holds a {strays[0]}. Pass results of the tests, and a table as design."
         )

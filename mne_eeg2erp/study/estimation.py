@@ -91,9 +91,9 @@ def estimate_people(
         for name, position in given.empty.items():
             names.insert(position, name)
             failed[name] = f"It {NO_TRIALS}"
-        with collect_warnings() as remarks:
+        with collect_warnings() as group_warnings:
             grouping = subject_groups(groups, people, names)
-        for message in remarks:
+        for message in group_warnings:
             warn(message)
 
         if estimator is None or not estimator.__sklearn_is_fitted__():
@@ -128,7 +128,15 @@ def estimate_people(
     announce(trial_notes)
     reading_notes = list(dict.fromkeys(given.warnings + given.reading_notes))
     return StudyData(
-        members, grouping, by, not shared, failed, notes, remarks, trial_notes, reading_notes
+        members,
+        grouping,
+        by,
+        not shared,
+        failed,
+        notes,
+        group_warnings,
+        trial_notes,
+        reading_notes,
     )
 
 

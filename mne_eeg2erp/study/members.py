@@ -37,11 +37,12 @@ class Member:
 
 def estimate_person(estimator: BaseERPEstimator, subject: Subject, by: By) -> Estimates:
     """Estimate a person's conditions: those that start at one time together."""
-    predictions = predict_blocks(estimator, subject, by)
+    blocks = _blocks(estimator, subject, by)
+    predictions = [_predict(estimator, subject, block, by) for block in blocks]
     evokeds: dict[str, EstimatedEvoked] = {}
     averages: dict[str, mne.Evoked] = {}
     windows: dict[int, slice] = {}
-    for block, prediction in zip(_blocks(estimator, subject, by), predictions, strict=True):
+    for block, prediction in zip(blocks, predictions, strict=True):
         evokeds |= dict(zip(prediction.groups, prediction.evokeds(), strict=True))
         averages |= prediction.averages()
         windows |= dict(zip(block, prediction.recording.windows, strict=True))
@@ -56,10 +57,13 @@ def estimate_person(estimator: BaseERPEstimator, subject: Subject, by: By) -> Es
 
 def predict_blocks(estimator: BaseERPEstimator, subject: Subject, by: By) -> list[Prediction]:
     """Return a prediction for each set of conditions that start at one time."""
-    return [
-        estimator.estimate(_with_parts(subject, block), by is None, by=by)
-        for block in _blocks(estimator, subject, by)
-    ]
+    return [_predict(estimator, subject, block, by) for block in _blocks(estimator, subject, by)]
+
+
+def _predict(
+    estimator: BaseERPEstimator, subject: Subject, block: list[int], by: By
+) -> Prediction:
+    return estimator.estimate(_with_parts(subject, block), by is None, by=by)
 
 
 def _with_parts(subject: Subject, positions: list[int]) -> Subject:

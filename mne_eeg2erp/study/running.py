@@ -96,9 +96,8 @@ def _check_against_data(
     plan: Plan, subjects: Subjects, groups: object, source: Path | None
 ) -> None:
     """Find a mistyped name before the work is done."""
-    axes = sorted(
-        {tuple(epochs.times[[0, -1]]): epochs.times for epochs in subjects}.values(), key=len
-    )
+    by_ends = {tuple(epochs.times[[0, -1]]): epochs.times for epochs in subjects}
+    axes = sorted(by_ends.values(), key=len)
     names = list(dict.fromkeys(name for epochs in subjects for name in epochs.ch_names))
     for component in plan.components:
         with blame(source, f"components.{component.name}.window"):

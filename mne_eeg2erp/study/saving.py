@@ -58,10 +58,11 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
     notes += foreign_results(study, measures, designs, request.tests)
     announce(notes)
     shown, differences = _shown(study, request, selections)
+    members = _members(study, groups)
     grand, people = [], {}
     for name, selection in selections.items():
         rows = measures[measures["component"] == name] if name else measures
-        averages = Averages(selection, study.averages, rows, _members(study, groups))
+        averages = Averages(selection, study.averages, rows, members)
         for ch_type in selection.sites.ch_types:
             grand.append(averages.grand(ch_type, shown, differences))
             if grand[-1].site not in people:
@@ -225,9 +226,9 @@ def _summary(
         sentences.append(f"Left out: {', '.join(study.failed)}; see Notes.")
     sentences += [f"{note}." for note in study.reading_notes if DECLARED in note]
     sites = dict.fromkeys(
-        f"{own.site.name}, which has the largest grand average"
-        if own.chosen_by_size
-        else own.site.name
-        for own in grand
+        f"{average.site.name}, which has the largest grand average"
+        if average.chosen_by_size
+        else average.site.name
+        for average in grand
     )
     return " ".join([*sentences, f"Waveforms are shown at {', and at '.join(sites)}."])

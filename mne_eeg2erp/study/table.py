@@ -47,8 +47,11 @@ def measure_members(
         methods += f" {notes[-1].fact}"
     else:
         notes += _unequal_counts(counts, groups)
-    entries = [{entry.name: entry for entry in own.entries} for own in selections.values()]
-    seed, tables = int(measuring.rng.integers(2**32)), []
+    entries = [
+        {entry.name: entry for entry in selection.entries} for selection in selections.values()
+    ]
+    seed = int(measuring.rng.integers(2**32))
+    tables = []
     for name, member in progress(members.items(), desc="Measuring", unit="subject", leave=False):
         chosen = [
             (selection, by_name[name])

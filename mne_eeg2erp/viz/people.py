@@ -32,21 +32,23 @@ def plot_panels(
     figure, grid = get_axes(None, n_rows, n_columns, size)
     figure.set_size_inches(max(figure.get_figwidth(), 5) + 1.2, figure.get_figheight() + 0.6)
     handles = {}
-    for index, (ax, own) in enumerate(zip(grid.flat, panels, strict=False)):
-        counts = ", ".join(str(panel.n_trials) for panel in own)
+    for index, (ax, overlaid) in enumerate(zip(grid.flat, panels, strict=False)):
+        counts = ", ".join(str(panel.n_trials) for panel in overlaid)
         noun = "trial" if counts == "1" else "trials"
-        ax.set_title(f"{text(own[0].subject)}\n{counts} {noun}", fontsize="small")
+        ax.set_title(f"{text(overlaid[0].subject)}\n{counts} {noun}", fontsize="small")
         ax.set(ylim=limits)
         ax.tick_params(labelsize="small", labelleft=index % n_columns == 0)
         zero_lines(ax)
-        for panel in own:
+        for panel in overlaid:
             if panel.waves is None:
                 ax.text(0.5, 0.5, "bad channel", ha="center", transform=ax.transAxes)
                 break
             color, (wave, half, plain) = colour(conditions.index(panel.condition)), panel.waves
             ax.plot(panel.times, plain, color=color, lw=0.5, alpha=0.6)
             handles[text(panel.condition)] = band(ax, panel.times, wave, half, color)
-        ax.set_xlim(min(panel.times[0] for panel in own), max(panel.times[-1] for panel in own))
+        ax.set_xlim(
+            min(panel.times[0] for panel in overlaid), max(panel.times[-1] for panel in overlaid)
+        )
     labels = ["\u200b" + name for name in handles]  # or a leading underscore would hide one
     figure.legend(
         handles.values(), labels, loc="outside right upper", frameon=False, fontsize="small"

@@ -110,7 +110,7 @@ def readable_design(design: pd.DataFrame) -> pd.DataFrame:
         "Estimate of": _shown(table["estimate_of"]),
         "Estimate": _amounts(table, "estimate"),
         "95 % CI": _intervals(table),
-        "Evidence": pd.Series([_places(found) for found in table["evidence"]], table.index),
+        "Evidence": pd.Series(list(map(_places, table["evidence"])), table.index),
     }
     return _filled(columns)
 
