@@ -1,5 +1,6 @@
 """The contract that all estimators share."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, ClassVar, Self, TypeAlias
@@ -13,10 +14,12 @@ from sklearn.exceptions import NotFittedError
 from . import __version__
 from .arrays import Estimate, TrainingSet, Trials, as_generator
 from .evoked import EstimatedEvoked
-from .inputs.fingerprints import fingerprint, share_trials, were_seen
+from .inputs.fingerprints import share_trials
 from .inputs.layout import MAX_CONDITIONS, Layout, common_layout, too_many_conditions
+from .inputs.outlines import Outlines
 from .inputs.pooling import warn_if_pooled
 from .inputs.recording import Recording
+from .inputs.seen import Seen, recognise
 from .inputs.settings import By, check_count, check_grouping
 from .inputs.study import Study
 from .inputs.subjects import Subject, single_subject, split_subjects
@@ -27,6 +30,8 @@ from .parallel import one_thread
 from .prediction import Prediction
 
 EpochsLike: TypeAlias = mne.BaseEpochs | Iterable[mne.BaseEpochs]
+
+_RECORDS = ("fingerprints_", "outlines_")  # the attributes that recognise training trials
 
 
 class BaseERPEstimator(BaseEstimator, ABC):
@@ -56,6 +61,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
     _dtype: ClassVar[type] = np.float64  # of the trials that _estimate gets
     layout_: Layout
     fingerprints_: np.ndarray
+    outlines_: Outlines
 
     def __init__(self, *, picks: Any = None, verbose: Verbose = None) -> None:
         self.picks = picks
@@ -101,6 +107,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
             fresh.layout_, fresh.subjects_ = study.layout, study.names
             if self._requires_fit:  # the others learn no ERP, so nothing can leak
                 fresh.fingerprints_ = study.fingerprints
+                fresh.outlines_ = study.outlines
             fresh._fit(study)
         for key in BaseERPEstimator._get_state(self):
             delattr(self, key)
@@ -245,11 +252,14 @@ class BaseERPEstimator(BaseEstimator, ABC):
         name = type(self).__name__
         if not type(self).__module__.startswith(f"{__package__}."):
             raise TypeError(f"Only mne_eeg2erp's own estimators can be saved. Pickle your {name}.")
+        state = self._get_state()
+        if "outlines_" in state:
+            state["outlines_"] = self.outlines_.anonymous()
         content = {
             "estimator": name,
             "written_by": __version__,
             "params": self.get_params(deep=False),
-            "state": self._get_state(),
+            "state": state,
         }
         write_record(fname, content, overwrite)
 
@@ -296,9 +306,9 @@ class BaseERPEstimator(BaseEstimator, ABC):
         recording.warn_if_cropped()
         if fitted:
             complete = bool(recording.trials.present.all())
-            layout.compare_preprocessing(recording.preprocessing(), complete, subject.title)
-        if unseen and hasattr(self, "fingerprints_"):
-            if were_seen(fingerprint(recording.trials.data), self.fingerprints_).any():
+            steps = recording.preprocessing()
+            differs = layout.compare_preprocessing(steps, complete, subject.title)
+            if unseen and was_seen(self, recording, may_be_changed=differs) is Seen.YES:
                 warn(
                     "Some of these trials were seen in fit, so the estimate is pulled toward "
                     "their own noise and its std is too small. Fit on other people, or let "
@@ -379,6 +389,27 @@ def restore(estimator: BaseERPEstimator, state: dict[str, Any]) -> BaseERPEstima
     """Give an estimator a fitted state that was made elsewhere, as by a file."""
     estimator._set_state(state)
     return estimator
+
+
+def was_seen(estimator: BaseERPEstimator, recording: Recording, may_be_changed: bool) -> Seen:
+    """Look for some trials in whatever record an estimator keeps of its training set."""
+    fingerprints = getattr(estimator, "fingerprints_", None)
+    outlines = getattr(estimator, "outlines_", None)
+    return recognise(recording, fingerprints, outlines, may_be_changed)
+
+
+def has_record(estimator: BaseERPEstimator) -> bool:
+    """Tell whether an estimator can recognise any training trial."""
+    return any(hasattr(estimator, name) for name in _RECORDS)
+
+
+def without_record(estimator: BaseERPEstimator) -> BaseERPEstimator:
+    """Return the same model for trials that are known to be new, so that it need not look."""
+    bare = copy.copy(estimator)
+    for name in _RECORDS:
+        if hasattr(bare, name):
+            delattr(bare, name)
+    return bare
 
 
 def fit_on(estimator: Any, subjects: list[Subject]) -> Any:

@@ -8,7 +8,7 @@ from sklearn.base import clone
 
 from ..base import BaseERPEstimator
 from ..parallel import one_thread
-from .setup import adapt_model
+from .setup import adapt_model, same_samples
 
 
 class Adaptable(BaseERPEstimator):
@@ -21,7 +21,8 @@ class Adaptable(BaseERPEstimator):
 
         The prior is resampled and cropped, and carried to other electrodes by their standard
         names or positions. What it never saw gets a generic prior. A network cannot follow, and
-        has no share afterwards. The paradigm and the high-pass should be the model's.
+        has no share afterwards. The paradigm and the high-pass should be the model's. It
+        goes on recognising its training trials.
 
         Parameters
         ----------
@@ -46,6 +47,8 @@ class Adaptable(BaseERPEstimator):
                 self.model_, self.layout_, info, times, reference, self.picks
             )
         state = BaseERPEstimator._get_state(self) | {"model_": model, "layout_": layout}
+        if not same_samples(layout, self.layout_):
+            state.pop("fingerprints_", None)  # the outlines hold for any set-up
         adapted = clone(self)
         adapted._set_state(self._without_network(state))
         return adapted

@@ -11,7 +11,7 @@ from ..bayes.model import BayesModel
 from ..inputs.channels import pick_channels
 from ..inputs.layout import Layout
 from ..inputs.positions import recorded_places, standard_places
-from ..inputs.preprocessing import ANY_REFERENCE
+from ..inputs.preprocessing import ANY_REFERENCE, Preprocessing
 from ..messages import warn
 from .prior import carry_prior
 from .space import Carried, carry_channels
@@ -70,22 +70,51 @@ def adapt_model(
         prior=carry_prior(model.prior, carry, resampling),
         level_range=(low / _LEVEL_MARGIN, high * _LEVEL_MARGIN),
     )
-    steps, start = {}, resampling.new[0]
-    for name, found in layout.preprocessing.items():
-        baseline = found.baseline
-        if baseline is not None and abs(baseline[0] - resampling.old[0]) * layout.sfreq < 1:
-            baseline = (float(start), baseline[1]) if start < baseline[1] else baseline
+    start = resampling.new[0]
+    steps = {}
+    for name, trained in layout.preprocessing.items():
         steps[name] = replace(
-            found, band=(found.band[0], float(info["lowpass"])), baseline=baseline
+            trained,
+            band=(trained.band[0], float(info["lowpass"])),
+            moved_baseline=_moved_baseline(trained, resampling, layout.sfreq),
+            zero_channels=[channel for channel in trained.zero_channels if channel in keys],
+            unseen_average=trained.unseen_average or keys != fitted,
         )
-        zero = electrodes if len(electrodes) == 1 and not extra else []
         if kind is not None:
-            steps[name] = replace(steps[name], reference=kind, zero_channels=zero)
+            zero = electrodes if len(electrodes) == 1 and not extra else []
+            steps[name] = replace(
+                steps[name], reference=kind, zero_channels=zero, unseen_average=False
+            )
     tmins = dict.fromkeys(layout.tmins, float(start))
     scales = {k: scale for k, scale in layout.scales.items() if k in types}
     return adapted, Layout(
         names, types, float(info["sfreq"]), len(resampling.new), tmins, scales, steps, own
     )
+
+
+def same_samples(adapted: Layout, fitted: Layout) -> bool:
+    """Tell whether a trial is the same array in two layouts."""
+    names = [[name.casefold() for name in layout.ch_names] for layout in (adapted, fitted)]
+    return (
+        names[0] == names[1]
+        and adapted.n_times == fitted.n_times
+        and adapted.tmins == fitted.tmins
+        and adapted.sfreq == fitted.sfreq
+        and adapted.preprocessing == fitted.preprocessing
+    )
+
+
+def _moved_baseline(
+    trained: Preprocessing, resampling: Resampling, sfreq: float
+) -> tuple[float, float] | None:
+    """Let a baseline that began with the model's window begin with the new one as well."""
+    old_start, new_start = resampling.old[0], float(resampling.new[0])
+    if new_start == old_start:
+        return trained.moved_baseline
+    for baseline in filter(None, (trained.baseline, trained.moved_baseline)):
+        if abs(baseline[0] - old_start) * sfreq < 1 and new_start < baseline[1]:
+            return new_start, baseline[1]
+    return None
 
 
 def _carry(

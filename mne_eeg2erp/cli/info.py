@@ -3,6 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
+from ..inputs.preprocessing import NO_EEG, Preprocessing
 from ..io.model_file import read_estimator
 
 
@@ -16,11 +17,7 @@ def run(args: Namespace) -> int:
         windows = [
             f"{tmin:.3f} to {tmin + length:.3f} s" for tmin in sorted(set(layout.tmins.values()))
         ]
-        steps = {
-            f"{found.band[0]:g} to {found.band[1]:g} Hz, baseline {found.baseline}, "
-            f"{found.reference} reference": None
-            for found in layout.preprocessing.values()
-        }
+        steps = dict.fromkeys(map(_steps_text, layout.preprocessing.values()))
         lines |= {
             "Subjects": str(len(estimator.subjects_)),
             "Conditions": ", ".join(estimator.conditions_),
@@ -34,3 +31,8 @@ def run(args: Namespace) -> int:
         )
     print(*(f"{label + ':':15s}{value}" for label, value in lines.items()), sep="\n")
     return 0
+
+
+def _steps_text(steps: Preprocessing) -> str:
+    text = f"{steps.band[0]:g} to {steps.band[1]:g} Hz, baseline {steps.baseline}"
+    return text if steps.reference == NO_EEG else f"{text}, {steps.reference} reference"

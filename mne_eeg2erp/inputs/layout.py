@@ -104,8 +104,8 @@ class Layout:
 
     def compare_preprocessing(
         self, found: dict[str, Preprocessing], complete: bool, title: str
-    ) -> None:
-        """Warn of each way in which a subject's preprocessing differs from the training set's."""
+    ) -> bool:
+        """Tell whether a subject's preprocessing differs from the training set's, and warn how."""
         fitted = self.preprocessing
         differences: dict[str, None] = {}
         for name, steps in found.items():
@@ -113,12 +113,13 @@ class Layout:
             nearest = min((steps.differences(o, self.sfreq, complete) for o in options), key=len)
             differences |= dict.fromkeys(nearest)
         if differences:
+            by_reference = any(text.startswith("EEG reference") for text in differences)
+            remedy = _ADAPT if by_reference else ""
             warn(
                 f"The preprocessing of {title} differs from that of the training data: "
-                f"{'; '.join(differences)}. Preprocess all recordings alike."
-                + _ADAPT
-                * any(text.startswith("EEG reference") for text in differences)
+                f"{'; '.join(differences)}. Preprocess all recordings alike.{remedy}"
             )
+        return bool(differences)
 
 
 def common_layout(subjects: list[Subject], picks: Any) -> Layout:

@@ -6,6 +6,9 @@ import mne
 import numpy as np
 
 ANY_REFERENCE = "unknown"  # of a model that was adapted to say nothing of it
+NO_EEG = "none"
+_SAME_EDGE = 1e-3  # the relative difference of two edges of a filter that are the same
+_A_SAMPLE = 1.01  # with room for rounding
 _NULL = 1e-10  # relative power below which a direction is rounding error, also in float32
 _GAP = 1e4  # a removed direction lies this far below the rest; a low-pass fades gradually
 
@@ -16,27 +19,43 @@ class Preprocessing:
 
     band: tuple[float, float]
     baseline: tuple[float, float] | None
-    reference: str  # "average", "custom" or "recorded"
+    reference: str  # "average", "custom", "recorded", ANY_REFERENCE or NO_EEG
     zero_channels: list[str]  # flat EEG channels under a custom reference
+    # Of an adapted model, from format 4: a baseline that it takes for its own, and whether its
+    # average reference is that of other channels than it has now.
+    moved_baseline: tuple[float, float] | None = None
+    unseen_average: bool = False
 
     def differences(self, fitted: "Preprocessing", sfreq: float, complete: bool) -> list[str]:
         """Describe each step that differs; ``complete`` says that no channel is missing."""
-        found = []
-        if not all(abs(a - b) <= 1e-3 * b for a, b in zip(self.band, fitted.band, strict=True)):
-            found.append(f"filter band {self._band()}, against {fitted._band()}")
+        texts = []
+        same_low, same_high = np.isclose(self.band, fitted.band, rtol=_SAME_EDGE, atol=0)
+        if not same_high:
+            texts.append(f"filter band {self._band()}, against {fitted._band()}")
+        elif not same_low:
+            texts.append(f"filter band from {self.band[0]:g} Hz, against {fitted.band[0]:g} Hz")
+        if not self._same_baseline(fitted, sfreq):
+            texts.append(f"baseline {self.baseline}, against {fitted.baseline}")
+        if not self._same_reference(fitted, complete):
+            texts.append(f"EEG reference {self._reference()}, against {fitted._reference()}")
+        return texts
+
+    def _same_baseline(self, fitted: "Preprocessing", sfreq: float) -> bool:
         if self.baseline is None or fitted.baseline is None:
-            same = self.baseline is fitted.baseline
-        else:
-            same = np.abs(np.subtract(self.baseline, fitted.baseline)).max() < 1.01 / sfreq
-        if not same:
-            found.append(f"baseline {self.baseline}, against {fitted.baseline}")
-        # Without one of its channels, an average reference no longer sums to zero.
-        hidden = not complete and (self.reference, fitted.reference) == ("custom", "average")
-        hidden |= fitted.reference == ANY_REFERENCE
-        moved = not set(fitted.zero_channels) <= set(self.zero_channels) and complete
-        if (self.reference != fitted.reference and not hidden) or moved:
-            found.append(f"EEG reference {self._reference()}, against {fitted._reference()}")
-        return found
+            return self.baseline is fitted.baseline
+        return any(
+            np.abs(np.subtract(self.baseline, accepted)).max() < _A_SAMPLE / sfreq
+            for accepted in filter(None, (fitted.baseline, fitted.moved_baseline))
+        )
+
+    def _same_reference(self, fitted: "Preprocessing", complete: bool) -> bool:
+        if NO_EEG in (self.reference, fitted.reference) or fitted.reference == ANY_REFERENCE:
+            return True
+        if (self.reference, fitted.reference) == ("custom", "average"):
+            # Without one of its channels, an average reference no longer sums to zero.
+            return not complete or fitted.unseen_average
+        moved = complete and not set(fitted.zero_channels) <= set(self.zero_channels)
+        return self.reference == fitted.reference and not moved
 
     def _band(self) -> str:
         return "{:g} to {:g} Hz".format(*self.band)
@@ -52,7 +71,9 @@ def describe_preprocessing(
     info, values = epochs.info, trial[eeg]
     averaged = any(proj["active"] and "Average EEG" in proj["desc"] for proj in info["projs"])
     common = values.sum(axis=0) / max(len(values), 1)
-    if len(values) > 1 and common @ common < _NULL * np.vdot(values, values):
+    if not len(values):
+        reference = NO_EEG
+    elif len(values) > 1 and common @ common < _NULL * np.vdot(values, values):
         reference = "average"
     else:
         reference = "custom" if info["custom_ref_applied"] or averaged else "recorded"

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from copy import copy
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,21 @@ from ..arrays import Trials
 from .channels import check_same_unit
 from .fingerprints import fingerprint, index_fingerprints
 from .layout import MAX_CONDITIONS, common_layout, too_many_conditions
+from .outlines import Outlines
 from .positions import recorded_places
+from .preprocessing import Preprocessing
 from .recording import Recording
 from .subjects import Subject
+
+
+class _Survey(NamedTuple):
+    """What one subject's trials show."""
+
+    scales: dict[str, float]
+    steps: dict[str, Preprocessing]  # by condition
+    complete: bool  # no channel is missing
+    fingerprints: np.ndarray
+    outlines: np.ndarray
 
 
 class Study:
@@ -31,8 +43,13 @@ class Study:
         self.shape = len(layout.ch_names), layout.n_times
         self.sfreq = layout.sfreq
 
-        scales, steps, complete, prints = zip(*map(self._survey, subjects), strict=True)
+        self.outlines = Outlines.for_layout(layout)
+        scales, steps, complete, prints, outlines = zip(*map(self._survey, subjects), strict=True)
         self.fingerprints = index_fingerprints(list(prints))
+        self.outlines.blocks = list(outlines)
+        self.outlines.references = sorted(
+            {step.reference for of_subject in steps for step in of_subject.values()}
+        )
         for kind in dict.fromkeys(layout.ch_types):
             if values := [found[kind] for found in scales if kind in found]:
                 layout.scales[kind] = float(np.median(values))
@@ -48,12 +65,17 @@ class Study:
             check_same_unit(scale, layout.scales, subject.title)
             layout.compare_preprocessing(found, whole, subject.title)
 
-    def _survey(self, subject: Subject) -> tuple[dict[str, float], dict[str, Any], bool, Any]:
+    def _survey(self, subject: Subject) -> _Survey:
         recording = Recording(subject, self.layout, self._picks)  # float32 cannot square a tesla
         recording.warn_if_cropped()
         trials = recording.trials
-        complete = bool(trials.present.all())
-        return recording.scales, recording.preprocessing(), complete, fingerprint(trials.data)
+        return _Survey(
+            recording.scales,
+            recording.preprocessing(),
+            bool(trials.present.all()),
+            fingerprint(trials.data),
+            self.outlines.draw(trials),
+        )
 
     def isolated(self) -> "Study":
         """Return this training set for a parallel task."""

@@ -13,7 +13,7 @@ import safetensors.numpy
 
 from .atomic import PathLike, atomic_write
 
-FORMAT = 3
+FORMAT = 4
 _MAGIC = "mne_eeg2erp"
 _RETIRED = {"Tuning": ("surprise_limit", "relief")}  # fields of formats 1 and 2 that nothing reads
 
@@ -24,12 +24,13 @@ def _records() -> dict[str, type]:
     from ..bayes.prior import Basis, Prior
     from ..bayes.tuning import Tuning
     from ..inputs.layout import Layout
+    from ..inputs.outlines import Outlines
     from ..inputs.preprocessing import Preprocessing
     from ..network.config import Architecture
     from ..uncertainty import ByCount, ErrorShape
 
     classes = [BayesModel, Basis, Prior, Tuning, ByCount, ErrorShape]
-    classes += [Layout, Preprocessing, Architecture]
+    classes += [Layout, Preprocessing, Outlines, Architecture]
     return {cls.__name__: cls for cls in classes}
 
 

@@ -7,17 +7,20 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..base import BaseERPEstimator
+from ..base import BaseERPEstimator, has_record, was_seen
 from ..inputs.channels import Picks
-from ..inputs.fingerprints import fingerprint, were_seen
 from ..inputs.layout import Layout, common_layout
 from ..inputs.recording import Recording
+from ..inputs.seen import Seen
 from ..inputs.subjects import Subject
 from ..messages import collect_warnings, warn
 from ..selection.entries import Entry
+from ..selection.notes import some_text
 from ..selection.rows import SiteRows
 from ..selection.selection import Selection
 from ..selection.times import FIRST_TRIALS, Timing, has_baseline, is_locked
+
+_OTHER_PEOPLE = "The test is valid only if it was fitted on other people."
 
 
 class PersonTrials(NamedTuple):
@@ -127,7 +130,7 @@ def _shared_layout(entries: list[Entry], subjects: list[Subject], picks: Picks) 
 
 def _check_against_model(recordings: list[Recording], estimator: BaseERPEstimator) -> None:
     """Refuse trials that the model has seen, and warn of how they differ from its own."""
-    layout, trained = estimator.layout_, estimator.templates() is not None
+    layout = estimator.layout_
     for recording in recordings:
         trials, subject = recording.trials, recording.subject
         recording.check_one_window()
@@ -139,17 +142,46 @@ def _check_against_model(recordings: list[Recording], estimator: BaseERPEstimato
             )
         complete = bool(trials.present.all())
         layout.compare_preprocessing(recording.preprocessing(), complete, subject.title)
-        if hasattr(estimator, "fingerprints_"):
-            seen = bool(were_seen(fingerprint(trials.data), estimator.fingerprints_).any())
-        else:  # a model of format 1 knows its subjects by name alone
-            seen = trained and not subject.name.isdigit() and subject.name in estimator.subjects_
-        if seen:
-            raise ValueError(
-                f"The estimator has seen trials of {subject.title} in fit, so it would find "
-                "their noise again. Fit it on other people, or pass estimator=None."
-            )
-    if trained and not hasattr(estimator, "fingerprints_"):
+    if has_record(estimator):
+        _refuse_seen_trials(recordings, estimator)
+    elif estimator.templates() is not None:
+        _refuse_seen_names(recordings, estimator)
+
+
+def _seen_error(subject: Subject) -> ValueError:
+    return ValueError(
+        f"The estimator has seen trials of {subject.title} in fit, so it would find their noise "
+        "again. Fit it on other people, or pass estimator=None."
+    )
+
+
+def _refuse_seen_trials(recordings: list[Recording], estimator: BaseERPEstimator) -> None:
+    titles: dict[Seen, list[str]] = {}
+    for recording in recordings:
+        verdict = was_seen(estimator, recording, may_be_changed=True)
+        if verdict is Seen.YES:
+            raise _seen_error(recording.subject)
+        titles.setdefault(verdict, []).append(recording.subject.title)
+    if Seen.PERHAPS in titles:
         warn(
-            "This model keeps no record of its trials. The test is valid only if it was "
-            "fitted on other people; fit it again to have that checked."
+            f"The estimator may have seen the trials of {some_text(titles[Seen.PERHAPS])} in fit: "
+            f"they are very like some of its own. {_OTHER_PEOPLE}"
         )
+    if Seen.CANNOT_TELL in titles:
+        warn(
+            f"The estimator cannot tell whether it has seen {some_text(titles[Seen.CANNOT_TELL])} "
+            "in fit: these trials are too few, or share too few channels and times with its "
+            f"record. {_OTHER_PEOPLE}"
+        )
+
+
+def _refuse_seen_names(recordings: list[Recording], estimator: BaseERPEstimator) -> None:
+    """Go by names alone, for a model from an old file."""
+    for recording in recordings:
+        name = recording.subject.name
+        if not name.isdigit() and name in estimator.subjects_:
+            raise _seen_error(recording.subject)
+    warn(
+        f"This model keeps no record of the trials that it has seen. {_OTHER_PEOPLE} Fit it "
+        "again to have that checked."
+    )

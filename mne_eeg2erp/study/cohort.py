@@ -149,12 +149,17 @@ def unseen_models(
             "calibrated. Pass estimator=None."
         )
     cohort = Cohort(study, _MAX_PARTS, labels if groups else None)
-    found = []
+    estimators = []
     for index, model in enumerate(leave_out(study, cohort, estimator.use_labels, n_jobs)):
-        seen = [n for i, n in enumerate(study.names) if (i - index) % cohort.n_parts]
-        state = {"layout_": study.layout, "subjects_": seen, "model_": model}
-        found.append(restore(clone(estimator), state))
-    return found
+        seen = [other for other in range(len(study)) if (other - index) % cohort.n_parts]
+        state = {
+            "layout_": study.layout,
+            "subjects_": [study.names[other] for other in seen],
+            "outlines_": study.outlines.of_subjects(seen),
+            "model_": model,
+        }
+        estimators.append(restore(clone(estimator), state))
+    return estimators
 
 
 def _balanced(labels: list[str | None], members: np.ndarray) -> list[int]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..base import BaseERPEstimator
+from ..base import BaseERPEstimator, without_record
 from ..bayes.estimator import BayesEstimator, GPEstimator
 from ..inputs.pooling import APART
 from ..inputs.settings import By, check_count
@@ -104,7 +104,8 @@ def estimate_people(
         models, shared = [estimator] * len(people), estimator.__sklearn_is_fitted__()
         if people and not shared:
             models = unseen_models(estimator, people, grouping.to_dict(), n_jobs)
-        tasks = [(m, person, by, n_trials) for m, person in zip(models, people, strict=True)]
+        working = models if shared else [without_record(model) for model in models]
+        tasks = [(m, person, by, n_trials) for m, person in zip(working, people, strict=True)]
         done = sorted(run_tasks(_estimate, tasks, n_jobs, desc="Estimating", unit="subject"))
 
     members, concerned = {}, {}
@@ -114,7 +115,8 @@ def estimate_people(
             failed[person.name] = result
             continue
         result.figures["rejected_percent"] = rejected_percent(person)
-        members[person.name] = Member(models[index], _used_trials(person, by, n_trials), result)
+        used = _used_trials(person, by, n_trials)
+        members[person.name] = Member(models[index], working[index], used, result)
         concerned[person.name] = [text.replace(person.title, "the subject") for text in messages]
     if not members:
         name, why = next(iter(failed.items()))

@@ -31,6 +31,7 @@ class Member:
     """A person with their model and their estimates."""
 
     estimator: BaseERPEstimator
+    working: BaseERPEstimator  # the same for this person, who may be known to be new to it
     subject: Subject  # the trials that were used
     estimates: Estimates
 

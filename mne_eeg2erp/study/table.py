@@ -61,7 +61,7 @@ def measure_members(
         if not chosen:
             continue
         with collect_warnings():  # they were given when the study was estimated
-            predictions = predict_blocks(member.estimator, member.subject, by)
+            predictions = predict_blocks(member.working, member.subject, by)
         # A person's draws do not depend on who was measured before.
         personal = replace(measuring, rng=np.random.default_rng([seed, zlib.crc32(name.encode())]))
         with one_thread():

@@ -36,7 +36,7 @@ def test_every_format_still_opens(path, tmp_path):
     trials = mne.read_epochs(FORMAT_1 / "input-epo.fif")
     expected = read_evokeds(path.with_name("expected-ave.fif"), path.stem)
     evoked = read_estimator(path).predict(trials)
-    if path.parent.name != "format3" and path.stem in (
+    if path.parent.name < "format3" and path.stem in (
         "BayesEstimator",
         "ERPEstimator",
         "GPEstimator",
@@ -80,8 +80,8 @@ def test_foreign_files(path):
 
 
 def test_newer_format(path):
-    path.write_bytes(safetensors.numpy.save({}, {"mne_eeg2erp": "4"}))
-    with pytest.raises(ValueError, match="format 4.*Upgrade"):
+    path.write_bytes(safetensors.numpy.save({}, {"mne_eeg2erp": "5"}))
+    with pytest.raises(ValueError, match="format 5.*Upgrade"):
         read_estimator(path)
 
 
