@@ -78,8 +78,10 @@ def make_parser() -> argparse.ArgumentParser:
         own = commands.add_parser(name, help=summary, description=summary, parents=parents)
         return lambda *flags, **options: own.add_argument(*flags, **{"action": _Once} | options)
 
-    def add_files(add: Any, nargs: str = "+") -> None:
-        add("files", nargs=nargs, type=Path, help=_FILES)
+    def add_files(add: Any, nargs: str = "+", required: bool = True) -> None:
+        files = add("files", nargs=nargs, type=Path, help=_FILES)
+        # Unlike nargs="*", this lets options stand between the files and what comes before them.
+        files.required &= required
         add("--picks", nargs="+", metavar="NAME", help="keep only these channels or types")
 
     add = command("study", "estimate, measure and test a whole study", [writing])
@@ -104,8 +106,8 @@ def make_parser() -> argparse.ArgumentParser:
     add("--estimator", default="erp", help=f"{', '.join(ESTIMATORS)} (default: erp)", **names)
 
     add = command("predict", "estimate each condition's ERP in each file", [writing])
-    add("model", type=Path, help="a model file from fit")
-    add_files(add)
+    add("model", type=Path, help="a model file from fit; leave it out for no training set")
+    add_files(add, required=False)
     add("--out", required=True, type=Path, help="the folder for the -ave.fif files")
     add("--n-trials", type=_count, metavar="K", help="use the first K trials of each condition")
     add("--csv", action="store_true", help="also write each estimate and std as a table")

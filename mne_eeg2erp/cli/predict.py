@@ -8,24 +8,25 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ..base import BaseERPEstimator
+from ..bayes.estimator import GPEstimator
 from ..inputs.preprocessing import describe_preprocessing
-from ..inputs.subjects import Subject, single_subject, split_subjects
+from ..inputs.subjects import single_subject
 from ..io.model_file import read_estimator
 from ..io.result_file import write_evokeds
 from ..io.tables import write_csv
 from ..measures.panels import ByCondition, Site, largest_channel, make_panels
-from ..messages import collect_warnings, logger, progress, warn
-from ..readers.epochs_file import is_helper, read_epochs_file
+from ..messages import collect_warnings, logger, progress
+from ..readers.epochs_file import has_reader, is_helper, read_epochs_file
 from ..readers.folders import distinct_names, list_files
 from ..readers.provenance import by_person
 from ..readers.subjects import Subjects, read_subjects
 from ..readers.trial_file import NotTrials
-from ..stats.norms import compare_to_norms
 from .common import check_outputs, save_figure
 from .console import tell
+from .norms import write_norms_page
 
 _MAX_PANELS = 24
-_MAX_NORMS = 5  # conditions, so that a report stays one page
 
 
 class _Result(NamedTuple):
@@ -36,7 +37,8 @@ class _Result(NamedTuple):
 
 def run(args: Namespace) -> int:
     """Estimate every file that can be estimated, and report the others."""
-    estimator, listing = read_estimator(args.model), list_files(args.files, each_named=True)
+    estimator = _take_model(args)
+    listing = list_files(args.files, each_named=True)
     for path, why in listing.left_out.items():
         logger.info(f"Note: left out {path}: {why}")
     if args.norms is None and (args.window or args.compare):
@@ -72,6 +74,19 @@ def run(args: Namespace) -> int:
     return int(len(results) < max(n_files, 1))
 
 
+def _take_model(args: Namespace) -> BaseERPEstimator:
+    """Read the model. If the first path is a recording, add it to the files and use none."""
+    args.files = args.files or []
+    if args.model.is_dir() or has_reader(args.model):
+        args.files.insert(0, args.model)
+        logger.info("Note: no model was given, so GPEstimator makes the estimates.")
+        return GPEstimator()
+    estimator = read_estimator(args.model)
+    if not args.files:
+        raise ValueError("Name the files to estimate, after the model.")
+    return estimator
+
+
 def _predict_file(
     estimator: Any, path: Path, name: str, controls: Subjects | None, args: Namespace
 ) -> _Result:
@@ -98,7 +113,7 @@ def _predict_file(
             table = pd.concat(map(_as_table, evokeds.values())).assign(subject=subject.name)
             write_csv(table, csv, overwrite=True)
         if controls:
-            _against_norms(subject, path, controls, report, args)
+            write_norms_page(subject, controls, report, args)
         return (
             _Result(subject.name, evokeds, prediction.averages())
             if args.figure
@@ -111,32 +126,6 @@ def _evident_reference(epochs: mne.BaseEpochs) -> str | None:
     eeg = mne.pick_types(epochs.info, eeg=True)
     steps = describe_preprocessing(epochs, epochs.get_data(item=0)[0], eeg, [])
     return "average" if steps.reference == "average" else None
-
-
-def _against_norms(
-    subject: Subject, path: Path, controls: Subjects, report: Path, args: Namespace
-) -> None:
-    """Compare each condition, and the contrast, with all controls but this person."""
-    from ..viz.norms_report import save_norms_report
-
-    own = [
-        name
-        for name, files in controls.files.items()
-        if path.resolve() in map(Path.resolve, files)
-    ]
-    others = [control for control in split_subjects(list(controls)) if control.name not in own]
-    contrasts: list[Any] = [tuple(args.compare)] if args.compare else []
-    choice: dict[str, Any] = dict(
-        window=args.window, channels=args.channels and {" + ".join(args.channels): args.channels}
-    )
-    with collect_warnings() as said:
-        tests = [
-            compare_to_norms([subject], others, c, **choice)
-            for c in contrasts + subject.conditions[:_MAX_NORMS]
-        ]
-    for message in (notes := list(dict.fromkeys(said))):
-        warn(message)
-    save_norms_report(report, subject.name, tests, notes)
 
 
 def _good_channels(averages: ByCondition) -> dict[str, tuple[str, str]]:

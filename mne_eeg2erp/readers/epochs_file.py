@@ -41,6 +41,11 @@ _READERS: dict[str, Callable[[Path], TrialFile]] = {
 }
 
 
+def has_reader(path: Path) -> bool:
+    """Tell whether a file is named like a recording."""
+    return path.suffix.lower() in _READERS
+
+
 def read_epochs_file(path: Path, picks: Any = None) -> TrialFile:
     """Read trials, and pass the reader's warnings on. Any failure becomes a ValueError."""
     if not path.is_file():

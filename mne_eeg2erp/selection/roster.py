@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.channels import NoGoodChannel, Picks, check_same_unit, pick_channels
-from ..inputs.fingerprints import find_twins, fingerprint
+from ..inputs.fingerprints import find_twins, fingerprint, index_fingerprints, were_seen
 from ..inputs.layout import Layout
 from ..inputs.subjects import NO_TRIALS, Part, Subject
 from ..io.atomic import PathLike
@@ -128,6 +128,23 @@ class Roster:
     @cached_property
     def twins(self) -> tuple[Person, Person] | None:
         """Two people who have a trial in common, if any do."""
+        pair = find_twins(self._fingerprints) if self._fingerprints else None
+        return None if pair is None else (self.people[pair[0]], self.people[pair[1]])
+
+    def copies_of(self, person: Person) -> list[Person]:
+        """Return the others who have any of a person's trials."""
+        if not self._fingerprints:
+            return []
+        index = index_fingerprints([self._fingerprints[self.people.index(person)]])
+        return [
+            other
+            for other, prints in zip(self.people, self._fingerprints, strict=True)
+            if other is not person and were_seen(prints, index).any()
+        ]
+
+    @cached_property
+    def _fingerprints(self) -> list[np.ndarray]:
+        """Each person's, on channels and times that people share; none if those are too few."""
         pieces = [piece for person in self.people for piece in person.pieces]
         counts = Counter(key for person in self.people for key in person.unmarked)
         keys = sorted(counts, key=lambda key: (-counts[key], key))[:_N_PRINTED_CHANNELS]
@@ -137,7 +154,7 @@ class Roster:
             len(piece.times) - first for piece, first in zip(pieces, firsts, strict=True)
         )
         if len(self.people) < 2 or not keys or n_times < _MIN_SHARED_SAMPLES:
-            return None
+            return []
         prints = []
         for piece, first in zip(pieces, firsts, strict=True):
             first += piece.window.start or 0
@@ -146,12 +163,10 @@ class Roster:
             data[:, [key not in piece.rows for key in keys]] = 0
             prints.append(fingerprint(np.nan_to_num(data, posinf=0, neginf=0)))
         remaining = iter(prints)
-        by_person = [
+        return [
             np.concatenate([next(remaining) for _ in person.pieces], axis=1)
             for person in self.people
         ]
-        pair = find_twins(by_person)
-        return None if pair is None else (self.people[pair[0]], self.people[pair[1]])
 
 
 def join_sides(sides: Mapping[str, Roster]) -> tuple[Roster, pd.DataFrame]:

@@ -32,8 +32,14 @@ class Plain:
         counts, means, variances = np.array(found, float).swapaxes(0, 1)
         return np.where(counts > 0, counts, np.nan), means, variances
 
+    @property
+    def counts(self) -> np.ndarray:
+        """The units of each sample, along the first axis; NaN for none."""
+        return self._moments[0]
+
     @cached_property
-    def _parts(self) -> np.ndarray:
+    def parts(self) -> np.ndarray:
+        """What each sample adds to the variance of the sum, along the first axis."""
         counts, _, variances = self._moments
         return ((variances / counts).T * self.factors**2).T
 
@@ -45,13 +51,13 @@ class Plain:
     @property
     def error(self) -> np.ndarray:
         """Its standard error."""
-        return np.sqrt(self._parts.sum(axis=0))
+        return np.sqrt(self.parts.sum(axis=0))
 
     @property
     def dof(self) -> np.ndarray:
         """Welch and Satterthwaite's degrees of freedom."""
         with np.errstate(invalid="ignore", divide="ignore"):
-            shares = self._parts / self._parts.sum(axis=0)
+            shares = self.parts / self.parts.sum(axis=0)
             found = 1 / np.sum(shares**2 / (self._moments[0] - 1), axis=0)
         return np.where(self.error == 0, 1, found)
 

@@ -56,7 +56,9 @@ def norm_test(sample: Sample) -> dict[str, Any]:
         "variance is that between the controls, less their measurement error, plus the person's "
         "own."
     )
-    if sample.component.window is None:
+    if sample.component.window is not None:
+        paragraph += " The z-score and the percentile are those that have the same p-value."
+    else:
         paragraph += (
             " Means over intervals of four lengths were tested, with Bonferroni's correction."
         )

@@ -71,7 +71,8 @@ def plot_norms(result: Any, picks: Any, axes: Any, show: bool) -> Figure:
         handles["Controls, 95 % range at this noise"] = band(ax, times, usual, half, "0.45")
         (handles["This person"],) = ax.plot(times, own, color=colour(0), lw=1.6)
         name = result.effect.comment.removesuffix(", the person minus controls")
-        title = f"{text(name)} at {text(site)}: p = {result.p_value:.2g}"
+        whose = ":" if len(result.sites) == 1 else "\nAll tested channels:"
+        title = f"{text(name)} at {text(site)}{whose} p = {result.p_value:.3g}"
         ax.set(xlabel="Time (s)", ylabel=unit, title=title)
         legend(ax, handles, loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2)
     return finish(figure, show)

@@ -284,3 +284,23 @@ def test_predict_adapts_and_compares_with_norms(run, tmp_path):
     assert run(f"{line} {more}")[0] == 0
     html = (tmp_path / "out/s0-norms.html").read_text("utf-8")
     assert html.count("against 5 controls") == 3 and "no diagnosis" in html
+
+
+def test_the_page_of_norms_needs_no_model(run, train, tmp_path):
+    options = "--out out --norms data --window 0.3 0.5 --channels Pz --quiet --overwrite"
+    assert run(f"predict data/s0-epo.fif {options}")[0] == 0
+    html = (tmp_path / "out/s0-norms.html").read_text("utf-8")
+    means = [1e6 * e["target"].crop(0.3, 0.5).get_data("Pz").mean() for e in train]
+    assert f"<td>{means[0]:.2f} µV</td>" in html
+    assert f"<td>{sum(means[1:]) / 5:.2f} µV</td>" in html
+    assert f"<td>{min(means[1:]):.2f} to {max(means[1:]):.2f} µV</td>" in html
+    assert run(f"predict model {options} data/s0-epo.fif")[0] == 0
+    assert "Name the files" in run(f"predict model {options}")[2]
+
+
+def test_a_condition_without_norms_leaves_the_others_their_page(run, train, tmp_path):
+    train[0].event_id = {"standard": 1, "novel": 2}
+    train[0].save("one-epo.fif")
+    assert run("predict one-epo.fif --out out --norms data --quiet")[0] == 0
+    html = (tmp_path / "out/one-norms.html").read_text("utf-8")
+    assert "novel is not compared" in html and "standard, one person" in html

@@ -1,11 +1,14 @@
 """One person against controls, with known variances."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import from_array
 from scipy import stats
 
-from mne_eeg2erp import compare_to_norms
+from mne_eeg2erp import EstimateWarning, compare_to_norms
+from mne_eeg2erp.stats.departure import Departure
+from mne_eeg2erp.stats.effects import Plain
 
 PEAK = np.exp(-0.5 * ((np.arange(20) - 10) / 2) ** 2)
 WINDOW = dict(window=(0.08, 0.12))
@@ -22,7 +25,7 @@ def test_well_measured_people_give_crawford_and_howells_t():
         person(rng, 2, 4, 0.02), [person(rng, s, 4, 0.02) for s in sizes], **WINDOW
     )
     t = (2 - sizes.mean()) / sizes.std(ddof=1) / np.sqrt(1 + 1 / 12)
-    assert (found.z_score, found.p_value) == pytest.approx((t, 2 * stats.t.cdf(t, 11)), rel=0.04)
+    assert (found.t, found.p_value) == pytest.approx((t, 2 * stats.t.cdf(t, 11)), rel=0.04)
     assert found.percentile == pytest.approx(100 * stats.t.cdf(t, 11), rel=0.1)
     # Crawford and Garthwaite's interval, from the noncentral t distribution.
     ends = stats.norm.ppf(np.array(found.percentile_interval) / 100) * 12**0.5
@@ -58,3 +61,70 @@ def test_the_whole_waveform_says_where_it_departs():
         compare_to_norms(person(rng, 5, 1), controls)
     with pytest.raises(ValueError, match="five controls"):
         compare_to_norms(person(rng, 5, 5), controls[:4])
+
+
+@pytest.mark.filterwarnings("ignore:The person has only")
+@pytest.mark.parametrize("count", [2, 3, 5, 30])
+def test_p_z_percentile_and_range_tell_one_story(count):
+    rng = np.random.default_rng(count)
+    controls = [person(rng, rng.normal(5, 1), 30) for _ in range(8)]
+    means = [epochs.get_data()[..., 8:13].mean() for epochs in controls]
+    for size in np.linspace(-25, 25, 21):
+        patient = person(rng, size, count)
+        result = compare_to_norms(patient, controls, **WINDOW)
+        assert 2 * stats.norm.sf(abs(result.z_score)) == pytest.approx(result.p_value)
+        assert result.percentile == pytest.approx(100 * stats.t.cdf(result.t, result.df))
+        assert result.percentile_interval[0] <= result.percentile <= result.percentile_interval[1]
+        assert result.person_amplitude == pytest.approx(patient.get_data()[..., 8:13].mean())
+        inside = result.typical_range[0] < result.person_amplitude < result.typical_range[1]
+        assert inside == (result.p_value > 0.05) == ("lies within" in repr(result))
+    assert result.control_mean == pytest.approx(np.mean(means))
+    assert result.control_range == pytest.approx((min(means), max(means)))
+
+
+@pytest.mark.parametrize("counts", [[2], [3], [5], [2, 2], [2, 30]])
+@pytest.mark.parametrize("noise", [1, 2])
+def test_the_level_holds_from_two_trials_on(counts, noise):
+    """Each column is a study of its own. The far tail is where a whole waveform is tested."""
+    rng, n_studies = np.random.default_rng(0), 8000
+    weights = np.array([1.0, -1.0])[: len(counts)]
+
+    def somebody(sizes, deviation):
+        bins = [deviation * rng.normal(size=(size, n_studies)) for size in sizes]
+        bins[0] += rng.normal(size=n_studies)
+        return Plain(bins, weights)
+
+    controls = [somebody([40] * len(counts), 4) for _ in range(12)]
+    p_values = Departure.of([somebody(counts, 4 * noise), *controls]).p_value
+    assert 0.002 < np.mean(p_values <= 0.05) < 0.06
+    assert np.mean(p_values <= 0.001) < 0.003
+
+
+def test_two_trials_are_said_to_be_few():
+    rng = np.random.default_rng(0)
+    controls = [person(rng, 5, 10) for _ in range(6)]
+    with pytest.warns(EstimateWarning, match="only 2 trials"):
+        assert "only 2 trials" in compare_to_norms(person(rng, 5, 2), controls).methods
+
+
+def test_the_person_is_left_out_of_the_controls():
+    rng = np.random.default_rng(0)
+    patient, *controls = (person(rng, size, 12) for size in (0, 4, 5, 6, 5, 4, 6))
+    for tested in (patient, patient[3:8], patient.copy().crop(0.03)):
+        expected = compare_to_norms(tested, controls, **WINDOW)
+        with pytest.warns(EstimateWarning, match="trials of the person"):
+            result = compare_to_norms(tested, [*controls[:2], patient, *controls[2:]], **WINDOW)
+        assert result.p_value == pytest.approx(expected.p_value)
+        assert list(result.left_out) == ["2 of the controls"]
+        assert "against 6 controls" in repr(result)
+    with pytest.raises(ValueError, match="five controls.*trials of the person"):
+        compare_to_norms(patient, [patient, *controls[:4]], **WINDOW)
+
+
+def test_a_control_of_the_same_name_is_pointed_out():
+    rng = np.random.default_rng(0)
+    patient, *controls = (person(rng, 5, 12) for _ in range(7))
+    patient.metadata = pd.DataFrame({"subject": ["s0"] * 12})
+    with pytest.warns(EstimateWarning, match="also called s0"):
+        result = compare_to_norms(patient, {f"s{i}": c for i, c in enumerate(controls)}, **WINDOW)
+    assert not result.left_out

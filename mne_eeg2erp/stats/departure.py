@@ -1,0 +1,142 @@
+"""How far one person lies from controls, in deviations that allow for the person's own noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special, stats
+
+from .effects import Plain
+
+MIN_CONTROLS = 5
+_N_DRAWS = 20000
+_TINY = 1e-100  # stands in for a variance of zero, in any unit
+# A few trials often look quieter than they are. For the degrees of freedom their variance is
+# taken at the upper bound that misses it this often, which holds the level from two trials on.
+_QUIET_BY_CHANCE = 0.3
+
+
+@dataclass
+class Departure:
+    """One person against the controls, at each of some values (20)."""
+
+    person: Plain
+    means: np.ma.MaskedArray  # of each control, along the first axis
+    noise: np.ndarray  # the part of their variance that is measurement error
+    trial_variances: np.ndarray  # (n_bins, ...) the controls' mean, times the squared weights
+
+    @classmethod
+    def of(cls, people: Sequence[Plain]) -> "Departure":
+        """Compare everybody's weighted sum of bins. The first is the person's."""
+        person, *controls = people
+        means = np.ma.masked_invalid([control.mean for control in controls])
+        errors = np.ma.masked_invalid([control.error**2 for control in controls])
+        of_trials = np.ma.masked_invalid([control.parts * control.counts for control in controls])
+        return cls(
+            person,
+            means,
+            np.ma.filled(errors.mean(axis=0), 0),
+            np.ma.filled(of_trials.mean(axis=0), 0),
+        )
+
+    @cached_property
+    def size(self) -> np.ndarray:
+        """The number of controls; NaN where there are too few."""
+        count = self.means.count(axis=0)
+        return np.where(count >= MIN_CONTROLS, count, np.nan)
+
+    @cached_property
+    def centre(self) -> np.ndarray:
+        """The controls' mean."""
+        return np.ma.filled(self.means.mean(axis=0), np.nan)
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        """The variance between the controls' measurements."""
+        return np.ma.filled(self.means.var(axis=0, ddof=1), np.nan)
+
+    @property
+    def gap(self) -> np.ndarray:
+        """The person minus the controls' mean."""
+        return self.person.mean - self.centre
+
+    @cached_property
+    def _of_centre(self) -> np.ndarray:
+        """The variance of the controls' mean."""
+        return self.observed / self.size
+
+    @cached_property
+    def _of_typical(self) -> np.ndarray:
+        """The variance of a typical person's true amplitude around that mean."""
+        return np.maximum(self.observed - self.noise, 0) + self._of_centre
+
+    @property
+    def variance(self) -> np.ndarray:
+        """The variance of the gap for a typical person who is measured as this one is."""
+        return self._of_typical + self.person.error**2 + _TINY
+
+    def _dof(self, others: np.ndarray, estimated: np.ndarray) -> np.ndarray:
+        """Return Satterthwaite's degrees of freedom of the person's variance plus ``others``.
+
+        ``estimated`` is the multiple of ``observed`` that ``others`` holds. The person's trials
+        count as no quieter than the controls', since of many values some look quiet by chance.
+        """
+        counts = self.person.counts
+        values, places = np.unique(counts - 1, return_inverse=True)
+        raised = values / stats.chi2.ppf(_QUIET_BY_CHANCE, values)
+        parts = self.person.parts * raised[places].reshape(counts.shape)
+        parts = np.maximum(parts, self.trial_variances / counts)
+        total = others + parts.sum(axis=0) + _TINY
+        between = (estimated / total) ** 2 / (self.size - 1)
+        within = np.sum((parts / total) ** 2 / (counts - 1), axis=0)
+        return np.maximum(1 / (between + within + _TINY), 1)
+
+    @cached_property
+    def dof(self) -> np.ndarray:
+        """The degrees of freedom of ``variance``."""
+        return self._dof(self._of_typical, self.observed + self._of_centre)
+
+    @property
+    def t(self) -> np.ndarray:
+        """The gap in those deviations."""
+        return self.gap / np.sqrt(self.variance)
+
+    @property
+    def p_value(self) -> np.ndarray:
+        """Its two-sided p-value; one where the person or the controls lack the value."""
+        return np.nan_to_num(2 * stats.t.sf(np.abs(self.t), self.dof), nan=1)
+
+    @property
+    def z_score(self) -> np.ndarray:
+        """The normal deviate that has that p-value."""
+        tail = np.maximum(self.p_value / 2, np.finfo(float).tiny)
+        return -np.sign(self.gap) * special.ndtri(tail)
+
+    @property
+    def percentile(self) -> np.ndarray:
+        """The percentage of typical people, measured as this one is, who lie lower."""
+        return 100 * special.ndtr(self.z_score)
+
+    @property
+    def half_range(self) -> np.ndarray:
+        """Half the width of the range that 95 % of those people lie in."""
+        return stats.t.ppf(0.975, self.dof) * np.sqrt(self.variance)
+
+    @property
+    def margin(self) -> np.ndarray:
+        """Half the width of the 95 % interval on the true gap."""
+        dof = self._dof(self._of_centre, self._of_centre)
+        return stats.t.ppf(0.975, dof) * np.sqrt(self.person.error**2 + self._of_centre)
+
+    def percentile_interval(self, rng: np.random.Generator) -> tuple[float, float]:
+        """Bound the percentile of a single true amplitude, by pivots of the three unknowns.
+
+        Far out in a tail the pivots leave out ``percentile``, so the interval reaches to it.
+        """
+        observed = self.observed * (self.size - 1) / rng.chisquare(self.size - 1, _N_DRAWS)
+        gaps = self.gap + self.person.error * rng.standard_t(self.person.dof, _N_DRAWS)
+        gaps += np.sqrt(observed / self.size) * rng.standard_normal(_N_DRAWS)
+        draws = 100 * special.ndtr(gaps / np.sqrt(np.maximum(observed - self.noise, _TINY)))
+        low, high = np.percentile(draws, [2.5, 97.5])
+        return float(min(low, self.percentile)), float(max(high, self.percentile))
