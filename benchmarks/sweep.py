@@ -207,6 +207,24 @@ def sequential(draw: Draw, test, *arguments, **person) -> dict[str, float]:
     }
 
 
+def drifting(draw: Draw, test, condition, **options) -> dict[str, float]:
+    """Test one person whose channels wander slowly. A finding that warns of it counts apart."""
+    rng, times = draw.rng, draw.source.times
+    draw.by = None
+    epochs = draw.person(response=test is erp.compare_conditions, counts=[6, 30])
+    moments = 1.5 * np.arange(len(epochs))[:, None, None] + times  # a trial every 1.5 s
+    period, phase = rng.uniform(20, 200), rng.uniform(0, 2 * np.pi)
+    steepest = 1e-6 * rng.uniform(5, 30) * rng.uniform(0.5, 1, (len(CHANNELS), 1))  # in V/s
+    wander = steepest * period / (2 * np.pi) * np.sin(2 * np.pi * moments / period + phase)
+    epochs.get_data(copy=False)[:] += wander - wander[..., times <= 0].mean(-1, keepdims=True)
+    chosen = draw.options()
+    if "max_trials" in options:
+        chosen.pop("statistic", None)
+    result = test(epochs, condition, **chosen, **options)
+    is_warned = any("slow drift" in note for note in result.notes)
+    return {"p_value": result.p_value <= 0.05 and not is_warned, "warned": is_warned}
+
+
 def norms(draw: Draw) -> dict[str, float]:
     """Compare a typical patient with twenty controls, in a condition or the contrast."""
     people = draw.person(patient=True), draw.people(20, patient=False)
@@ -239,6 +257,11 @@ DESIGNS = {
     "norms": norms,
     "groups, a region that one lacks": lacking_region,
     "groups, with other error rates": error_rates,
+    "a drift, response": lambda d: drifting(d, erp.detect_erp, "b"),
+    "a drift, repeated looks, response": lambda d: drifting(d, erp.detect_erp, "b", max_trials=30),
+    "a drift, repeated looks, conditions": lambda d: drifting(
+        d, erp.compare_conditions, PAIR, max_trials=36
+    ),
 }
 
 
@@ -256,6 +279,6 @@ def sweep(subjects: list[mne.BaseEpochs], n_tests: int, only: str = "") -> pd.Da
 
 def summary(table: pd.DataFrame) -> pd.DataFrame:
     """Return the percentage of false findings for each design, and for each trouble."""
-    parts = table.reindex(columns=["p_value", "evidence", "interval"]).astype(float)
+    parts = table.reindex(columns=["p_value", "evidence", "interval", "warned"]).astype(float)
     by_trouble = pd.DataFrame({trouble: parts[table[trouble]].mean() for trouble in TROUBLES}).T
     return 100 * pd.concat([parts.groupby(table["design"], sort=False).mean(), by_trouble])

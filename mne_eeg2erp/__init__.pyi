@@ -32,7 +32,7 @@ from .stats.factorial import analyze_design as analyze_design
 from .stats.norm_result import NormTest as NormTest
 from .stats.norms import compare_to_norms as compare_to_norms
 from .stats.result import EffectTest as EffectTest
-from .stats.sequential import SequentialTest as SequentialTest
+from .stats.sequential_result import SequentialTest as SequentialTest
 from .study.estimated import EstimatedStudy as EstimatedStudy
 from .study.estimation import estimate_study as estimate_study
 

@@ -7,33 +7,70 @@ from ..selection.roster import Roster
 from ..selection.selection import Selection
 from .result import LEVEL
 
+_BLOCKED = 3.0  # labels in blocks change this many times, and deviations, less than by chance
+
+
+def _changes(first: np.ndarray) -> tuple[int, float, float]:
+    """Count how often two labels change; also its mean and deviation in a random order."""
+    n_trials = max(len(first), 1)
+    expected = 2 * int(first.sum()) * int((~first).sum()) / n_trials
+    variance = max(expected * (expected - 1), 0) / max(n_trials - 1, 1)
+    return int(np.sum(first[1:] != first[:-1])), expected, variance**0.5
+
+
+def excess_of_runs(first: np.ndarray) -> float:
+    """Return by how many deviations two labels change too seldom: the z of a runs test."""
+    changes, expected, deviation = _changes(first)
+    return (expected - changes) / deviation if deviation else 0.0
+
 
 def _in_blocks(first: np.ndarray) -> bool:
-    """Tell whether two labels change far less often than in a random order: a runs test."""
-    n, product = max(len(first), 1), 2 * int(first.sum()) * int((~first).sum())
-    expected, changes = product / n, np.sum(first[1:] != first[:-1])
-    variance = expected * (expected - 1) / max(n - 1, 1)
-    return bool(changes < expected / 3 and (expected - changes) ** 2 > 9 * variance)
+    changes, expected, _ = _changes(first)
+    return changes < expected / _BLOCKED and excess_of_runs(first) > _BLOCKED
 
 
-def note_blocks(
-    selection: Selection, weights: np.ndarray, what: str = "conditions", warns: bool = True
-) -> None:
-    """Note if the bins that a contrast adds and subtracts come in blocks, in most people."""
+def come_in_blocks(selection: Selection, weights: np.ndarray) -> bool:
+    """Tell whether the bins that a contrast adds and subtracts do so, in most people."""
     if weights.min() >= 0 or weights.max() <= 0:
-        return
+        return False
     blocked = []
     for entry in selection.entries:
         signs = np.zeros(len(entry.person.labels))
         for trials, weight in zip(entry.bins, weights, strict=True):
             signs[trials] = weight
         blocked.append(_in_blocks(signs[signs != 0] > 0))
-    if np.mean(blocked) > 0.5:
+    return bool(np.mean(blocked) > 0.5)
+
+
+def note_blocks(
+    selection: Selection, weights: np.ndarray, what: str = "conditions", warns: bool = True
+) -> None:
+    """Note if the bins that a contrast adds and subtracts come in blocks."""
+    if come_in_blocks(selection, weights):
         selection.notes.add(
             f"The {what} come in blocks.",
             "Unless the trials were only sorted after recording, fatigue or drift can pass for "
             "an effect: interleave the conditions, or balance their order over people.",
             warns,
+        )
+
+
+def note_order(selection: Selection, weights: np.ndarray) -> None:
+    """Note what keeps one person's trials from being tested as they arrived."""
+    (entry,) = selection.entries
+    for piece, trials in entry.pieces():
+        onsets = piece.part.epochs.events[piece.part.index[trials], 0]
+        if (np.diff(onsets) < 0).any():
+            selection.notes.add(
+                "By their event times, the trials are not in recorded order, so the looks are "
+                "not those that the recording would have had.",
+                "With max_trials, pass epochs[epochs.events[:, 0].argsort()], run by run.",
+            )
+    if come_in_blocks(selection, weights):
+        selection.notes.add(
+            "The conditions come in blocks, or were sorted. Repeated looks compare a trial only "
+            "with its neighbours, so they miss most effects, and a drift can pass for one.",
+            "Pass the trials in their recorded order, or leave out max_trials.",
         )
 
 

@@ -67,8 +67,9 @@ def compare_conditions(
     random_state : int | Generator | RandomState | None
         The seed.
     max_trials : int | None
-        For one person, the most tested trials that will be recorded. The test may then be called
-        on the trials so far as often as you like, with all else unchanged, and returns a
+        For one person, the most trials that will be recorded, **of both conditions together**:
+        for 20 of each, pass 40. The test may then be called on the trials so far, in recorded
+        order, as often as you like, with all else unchanged. It returns a
         :class:`SequentialTest`. Without it, testing again after more trials finds false effects.
 
     Returns
@@ -185,6 +186,7 @@ def detect_erp(
     independent, and as likely to be negative as positive. Anything that is locked to the event
     counts as a response, also a blink or the tail of the response before. Trials without a
     baseline are tested relative to the time before zero; if there is none, high-pass them.
+    A finding in one person that a slow drift could explain comes with a warning.
 
     Parameters
     ----------

@@ -59,6 +59,19 @@ def trained_null(
     return _scores(units, features, noise, 0)(arrangements, signed=True)[:, 0]
 
 
+def null_statistics(
+    units: Units,
+    arrangements: np.ndarray,
+    sample: Sample,
+    trained: np.ndarray | None,
+    lean: bool = False,
+) -> np.ndarray:
+    """Return each arrangement's statistic: along a trained effect, or else of the free scan."""
+    if trained is None:
+        return scan_null(units, arrangements, sample, lean)
+    return trained_null(units, arrangements, sample, trained)
+
+
 def find_evidence(
     units: Units, arrangements: np.ndarray, sample: Sample, effect: np.ndarray
 ) -> pd.DataFrame:

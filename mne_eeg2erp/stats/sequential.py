@@ -5,15 +5,16 @@ extreme paths that are left, until the level is spent. The recorded trials are o
 and nothing but their size sets them apart, so the level is exact.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..inputs.conditions import cell_weights, tagged
 from ..inputs.settings import By, check_count
+from ..messages import plural
 from ..selection.bins import ALL_TRIALS, Conditions
 from ..selection.cells import all_trials, contrast_cells
 from ..selection.components import Component
@@ -21,12 +22,14 @@ from ..selection.roster import Roster
 from ..selection.rules import Needs, select
 from ..selection.times import FIRST_TRIALS
 from . import wording
-from .cautions import note_blocks
+from .cautions import come_in_blocks, note_order
 from .designs import OnePerson
+from .drift import note_drift
 from .permutation import p_values
-from .result import LEVEL, EffectTest
+from .result import LEVEL
 from .sample import Sample
-from .scan import EVIDENCE, scan_null, trained_null
+from .scan import EVIDENCE, null_statistics
+from .sequential_result import GO_ON, NO_VERDICT, NOT_FOUND, SequentialTest
 from .shuffles import Paths
 from .sizes import effect_sizes, selection_fields
 from .testing import Search
@@ -34,59 +37,24 @@ from .units import over_trials
 
 _N_LOOKS, _LEAST_STEP = 10, 5
 _MAX_PATHS = 999  # more would not keep up with a recording
+_ROUNDING = 1e-9  # of a count of paths
 
 
-@dataclass(repr=False, eq=False)
-class SequentialTest(EffectTest):
-    """What a test with ``max_trials`` returns: an :class:`EffectTest` with a decision.
+class _Look(NamedTuple):
+    n_trials: int
+    statistic: float
+    threshold: float
 
-    Its ``p_value`` is 1 until there is one. Its ``evidence`` is empty, and its sizes are not
-    corrected for having stopped when they were large.
 
-    Attributes
-    ----------
-    stopped_at : int | None
-        The trial at which the effect was found. More trials never change it.
-    decision : str
-        "found at trial n", "go on" or "not found by the limit".
-    max_trials : int
-        The limit.
-    looks : DataFrame
-        The ``statistic`` at each look so far, by ``n_trials``, and the ``threshold`` to pass.
-    """
+@dataclass
+class _Course:
+    """The looks that were made, and where they left the recording."""
 
-    decision: str = ""
-    max_trials: int = 0
-    looks: pd.DataFrame = field(default_factory=pd.DataFrame)
-
-    def __repr__(self) -> str:
-        """State the decision."""
-        level = "" if self.decision == "go on" else f", p = {self.p_value:.3g}"
-        text = f"{self.design}: {self.decision}{level} ({self.method}; {self.scope})."
-        if sizes := self._sizes():
-            text += f" {sizes} That is not corrected for the repeated looks."
-        return text + " Not found does not mean absent." * self.decision.startswith("not")
-
-    def plot(self, *, picks: Any = None, axes: Any = None, show: bool = True) -> Any:
-        """Plot the evidence against trials, with the threshold of each look.
-
-        Parameters
-        ----------
-        picks : None
-            Ignored; the evidence is that of all tested channels.
-        axes : Axes | None
-            Where to draw.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : Figure
-            The figure.
-        """
-        from ..viz.effects import plot_looks
-
-        return plot_looks(self, axes, show)
+    looks: list[_Look]
+    n_paths: int
+    could_stop: bool = False  # whether any path stopped, so that this one might have
+    stopped_at: int | None = None
+    p_value: float = 1.0
 
 
 def look_counts(max_trials: int) -> list[int]:
@@ -132,14 +100,20 @@ def _trials_so_far(
             )
         conditions.expect(missing)
         cells = contrast_cells(conditions, contrast)
-    first = np.unique(np.concatenate([bin_.trials(person) for bin_ in cells.bins]))[:max_trials]
+    given = np.unique(np.concatenate([bin_.trials(person) for bin_ in cells.bins]))
+    first = given[:max_trials]
+    if len(given) > max_trials:
+        notes.remark(
+            f"Only the first {max_trials} of {len(given)} trials are used, since max_trials "
+            "counts those of all tested conditions together."
+        )
     needs = Needs(min_trials=0, names_gaps=False, baseline=len(contrast or ()) < 2)
     if len(first):
         # What comes after the limit must not change a channel's standing either.
         until_limit = np.arange(person.subject.n_trials) <= first[-1]
         roster = replace(search.gather([person.subject.keep(until_limit)]), notes=notes)
         sample = Sample(select(roster, component, cells, needs), roster.picks, search.estimator)
-        note_blocks(sample.selection, cells.mixing[-1])
+        note_order(sample.selection, cells.mixing[-1])
     else:  # other trials show the channels and times of the empty result
         selection = select(replace(roster, notes=notes), component, everything, needs)
         sample = Sample(selection, roster.picks, search.estimator)
@@ -167,13 +141,52 @@ def run_sequential(
             "A t-test does not hold when repeated. Leave out statistic or max_trials."
         )
     design = _trials_so_far(roster, contrast, by, component, search, max_trials)
-    sample, planned = design.sample, look_counts(max_trials)
-    (person,), n_trials = sample.people, int(sample.counts.sum())
+    selection = design.sample.selection
+    course = _look(design, contrast, search, max_trials)
+    decision, basis = _decide(design, course, max_trials)
+    if decision == NO_VERDICT:
+        selection.notes.add(f"There is no verdict. {basis}")
+    if course.stopped_at:
+        trained = search.trained_effect(design.sample, contrast, course.stopped_at)
+        note_drift(design, trained, course.stopped_at)
+
+    is_trained = search.templates is not None
+    words = wording.permutation_test(design, is_trained, not is_trained)
+    together = f" of {'both' if len(contrast or ()) == 2 else 'all'} conditions together"
+    limit = f"a limit of {max_trials} trials{together if len(contrast or ()) > 1 else ''}"
+    words["method"] = f"sequential {words['method']}, with {limit}"
+    words["methods"] += (
+        f" The 5 % level was spent by Lan and DeMets' (1983) function of the Pocock type, up to "
+        f"{limit}. {_looks_text(course.looks)}"
+    )
+    plain = design.plain([design.sample.people[0].data])
+    fields = effect_sizes(design, plain, selection.cells.names[-1]) | words
+    return SequentialTest(
+        p_value=1.0 if decision == NO_VERDICT else course.p_value,
+        statistic=course.looks[-1].statistic if course.looks else np.nan,
+        n_permutations=course.n_paths - 1,
+        exact=False,
+        evidence=pd.DataFrame(columns=EVIDENCE),
+        stopped_at=course.stopped_at,
+        decision=decision,
+        basis=basis,
+        max_trials=max_trials,
+        looks=pd.DataFrame(course.looks, columns=_Look._fields),
+        **fields | selection_fields(selection, words["methods"]),
+    )
+
+
+def _look(
+    design: OnePerson, contrast: dict[str, float] | None, search: Search, max_trials: int
+) -> _Course:
+    """Look at each planned count at which every condition has a trial."""
+    sample = design.sample
+    (person,) = sample.people
     names = [bin_.name for bin_ in sample.selection.cells.bins]
-    counts = [count for count in planned if count <= n_trials]
+    counts = [count for count in look_counts(max_trials) if count <= sample.counts.sum()]
     paths = _paths(counts, min(search.n_permutations, _MAX_PATHS), int(search.random_state))
-    left, looks = np.ones(len(paths.signs), bool), []
-    decision, p_value, stopped_at = "go on", 1.0, None
+    course = _Course([], len(paths.signs))
+    left = np.ones(course.n_paths, bool)
     for count in counts:
         reached = [trials[trials < count] for trials in person.bins]
         cells = {name: trials for name, trials in zip(names, reached, strict=True) if len(trials)}
@@ -183,41 +196,54 @@ def run_sequential(
         shares = cell_weights(contrast or {ALL_TRIALS: 1.0}, cells)
         units = over_trials(so_far, np.array([shares.get(name, 0) for name in cells]))
         arrangements = units.shuffle.follow(paths)[left]  # type: ignore[attr-defined]
-        if (trained := search.trained_effect(sample, contrast, count)) is None:
-            null = scan_null(units, arrangements, sample, lean=True)
-        else:
-            null = trained_null(units, arrangements, sample, trained)
+        trained = search.trained_effect(sample, contrast, count)
+        null = null_statistics(units, arrangements, sample, trained, lean=True)
         # Paths that stopped before count as more extreme than any that are left.
         ranks = np.rint(p_values(null, null) * len(null)) + np.sum(~left)
         spent = LEVEL * np.log1p((np.e - 1) * count / max_trials)
-        stops = ranks <= spent * len(left) + 1e-9
-        looks.append((count, float(null[0]), float(null[~stops].max())))
+        stops = ranks <= spent * course.n_paths + _ROUNDING
+        course.looks.append(_Look(count, float(null[0]), float(null[~stops].max())))
+        course.could_stop |= bool(stops.any())
         if stops[0] or count == max_trials:
-            p_value, stopped_at = float(ranks[0] / len(left)), count if stops[0] else None
+            course.p_value = float(ranks[0] / course.n_paths)
+            course.stopped_at = count if stops[0] else None
             break
         left[left] = ~stops
-    if stopped_at or n_trials >= max_trials:
-        decision = f"found at trial {stopped_at}" if stopped_at else "not found by the limit"
+    return course
 
-    name = sample.selection.cells.names[-1]
-    words = wording.permutation_test(
-        design, search.templates is not None, search.templates is None
-    )
-    words["method"] = f"sequential {words['method']}, with a limit of {max_trials} trials"
-    words["methods"] += (
-        f" The test was repeated after {', '.join(map(str, planned))} trials, spending the 5 % "
-        "level by Lan and DeMets' (1983) function of the Pocock type."
-    )
-    fields = effect_sizes(design, design.plain([person.data]), name) | words
-    return SequentialTest(
-        p_value=p_value,
-        statistic=looks[-1][1] if looks else np.nan,
-        n_permutations=len(left) - 1,
-        exact=False,
-        evidence=pd.DataFrame(columns=EVIDENCE),
-        stopped_at=stopped_at,
-        decision=decision,
-        max_trials=max_trials,
-        looks=pd.DataFrame(looks, columns=["n_trials", "statistic", "threshold"]),
-        **fields | selection_fields(sample.selection, words["methods"]),
-    )
+
+def _decide(design: OnePerson, course: _Course, max_trials: int) -> tuple[str, str]:
+    """Return the decision, and what it rests on if that is not simply all the trials."""
+    n_trials = int(design.sample.counts.sum())
+    n_tested = course.looks[-1].n_trials if course.looks else 0
+    if course.stopped_at:
+        later = f"The test used the first {n_tested} trials, and sizes are from all {n_trials}."
+        return f"found at trial {n_tested}", later if n_tested < n_trials else ""
+    if n_trials < max_trials:
+        upcoming = next(count for count in look_counts(max_trials) if count > n_trials)
+        if not course.looks:
+            return GO_ON, f"Nothing is tested yet. The next look is at trial {upcoming}."
+        return GO_ON, (
+            f"{n_tested} of the {n_trials} trials are tested so far. The next look is at trial "
+            f"{upcoming}."
+        )
+    if not course.looks:
+        return NO_VERDICT, (
+            f"No look was made, since a condition has no trial among the first {max_trials}."
+        )
+    if come_in_blocks(design.sample.selection, design.contrast):
+        return NO_VERDICT, "Repeated looks cannot compare conditions that come in blocks."
+    if not course.could_stop:
+        return NO_VERDICT, (
+            "No look could have found anything, with so few trials of a condition or so few "
+            "permutations."
+        )
+    return NOT_FOUND, ""
+
+
+def _looks_text(looks: list[_Look]) -> str:
+    if not looks:
+        return "No look was made."
+    *earlier, last = (str(look.n_trials) for look in looks)
+    counts = f"{', '.join(earlier)} and {last}" if earlier else last
+    return f"The data had {plural(len(looks), 'look')}, after {counts} trials."

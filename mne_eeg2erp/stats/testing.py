@@ -11,12 +11,13 @@ from ..inputs.conditions import cell_weights
 from ..inputs.settings import check_count, check_option
 from ..selection.roster import Roster, SubjectsLike
 from . import filters, wording
-from .designs import Design
+from .designs import Design, OnePerson
+from .drift import note_drift
 from .effects import Plain
 from .permutation import p_values
 from .result import LEVEL, EffectTest
 from .sample import Sample
-from .scan import EVIDENCE, find_evidence, scan_null, trained_null
+from .scan import EVIDENCE, find_evidence, null_statistics
 from .sizes import effect_sizes, selection_fields, site_amplitudes
 
 N_PERMUTATIONS = 9999
@@ -84,25 +85,34 @@ def run_test(
         sample.selection.require_mean()
     plain = design.plain(person.data for person in sample.people)
     fields = effect_sizes(design, plain, name)
+    trained = search.trained_effect(sample, contrast)
     if search.statistic == "mean":
         fields |= _mean_test(design, fields)
-        return EffectTest(**fields | selection_fields(sample.selection, fields["methods"]))
-    units, trained = design.units(), search.trained_effect(sample, contrast)
-    two_sided, rng = trained is None or not design.directed, as_generator(search.random_state)
-    arrangements, exact = units.shuffle.arrange(search.n_permutations, two_sided, rng)
-    if trained is None:
-        null = scan_null(units, arrangements, sample)
     else:
-        null = trained_null(units, arrangements, sample, trained)
-        null, fields = np.abs(null) if two_sided else null, fields | trained_share(plain, trained)
-    fields |= wording.permutation_test(design, trained is not None, two_sided)
-    return EffectTest(
+        fields |= _permutation_test(design, plain, trained, search)
+    if isinstance(design, OnePerson) and fields["p_value"] <= LEVEL:
+        note_drift(design, trained, int(sample.counts.sum()))
+    return EffectTest(**fields | selection_fields(sample.selection, fields["methods"]))
+
+
+def _permutation_test(
+    design: Design, plain: Plain, trained: np.ndarray | None, search: Search
+) -> dict[str, Any]:
+    sample, units = design.sample, design.units()
+    two_sided = trained is None or not design.directed
+    rng = as_generator(search.random_state)
+    arrangements, exact = units.shuffle.arrange(search.n_permutations, two_sided, rng)
+    null = null_statistics(units, arrangements, sample, trained)
+    fields = wording.permutation_test(design, trained is not None, two_sided)
+    if trained is not None:
+        null = np.abs(null) if two_sided else null
+        fields |= trained_share(plain, trained)
+    return fields | dict(
         p_value=float(p_values(null[:1], null)[0]),
         statistic=float(null[0]),
         n_permutations=len(null) - (not exact),
         exact=exact,
         evidence=find_evidence(units, arrangements, sample, plain.mean * sample.scales[:, None]),
-        **fields | selection_fields(sample.selection, fields["methods"]),
     )
 
 

@@ -77,6 +77,7 @@ NULLS = {
 
 
 @pytest.mark.parametrize("design", NULLS)
+@pytest.mark.filterwarnings("ignore:.*slow drift")
 def test_level(design):
     rng = np.random.default_rng(0)
     found = np.array([NULLS[design](rng).p_value for _ in range(120)])

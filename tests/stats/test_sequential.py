@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from helpers import from_array
 
-from mne_eeg2erp import compare_conditions, detect_erp
+from mne_eeg2erp import EstimateWarning, compare_conditions, detect_erp
 
+allow_drift = pytest.mark.filterwarnings("ignore:.*slow drift")
 PEAK = np.exp(-0.5 * ((np.arange(30) - 12) / 3) ** 2)
 
 
@@ -25,6 +26,7 @@ TESTS = {
 }
 
 
+@allow_drift
 @pytest.mark.parametrize("test", TESTS)
 def test_level_over_all_looks(test):
     rng = np.random.default_rng(0)
@@ -37,6 +39,7 @@ def test_level_over_all_looks(test):
     assert {result.decision[:9] for result in found} == {"found at ", "not found"}
 
 
+@allow_drift
 @pytest.mark.parametrize("test", TESTS)
 def test_more_trials_never_take_a_decision_back(test):
     epochs = recording(np.random.default_rng(1), 3, 50)
@@ -63,3 +66,77 @@ def test_what_cannot_be_repeated():
             TESTS["response"](epochs, **options)
     with pytest.raises(ValueError, match="one person"):
         TESTS["response"]([epochs, epochs])
+
+
+def test_a_recording_that_ends_between_looks_says_what_was_tested():
+    rng = np.random.default_rng(0)
+    result = TESTS["response"](recording(rng, 0, 23))
+    assert (result.decision, result.n_tested) == ("go on", 20)
+    assert "20 of the 23 trials are tested so far. The next look is at trial 25" in repr(result)
+    assert "3 looks, after 10, 15 and 20 trials" in result.methods
+    early = TESTS["response"](recording(rng, 0, 7))
+    assert "Nothing is tested yet" in repr(early) and "No look was made" in early.methods
+
+
+@allow_drift
+def test_methods_and_sentence_stop_where_the_test_stopped():
+    result = TESTS["conditions"](recording(np.random.default_rng(1), 9, 50))
+    assert f"{result.stopped_at} trials." in result.methods and " 35" not in result.methods
+    assert f"first {result.stopped_at} trials, and sizes are from all 40" in repr(result)
+    assert "40 trials of both conditions together" in repr(result)
+    assert "Only the first 40 of 50" in result.methods
+
+
+@pytest.mark.filterwarnings("ignore::mne_eeg2erp.EstimateWarning")
+def test_no_verdict_without_a_look_that_could_find_something():
+    epochs = recording(np.random.default_rng(0), 0, 80)
+    by_condition = epochs[np.argsort(epochs.events[:, 2], kind="stable")]
+    pair = "rare", "usual"
+    results = {
+        "no trial among the first 40": compare_conditions(by_condition, pair, max_trials=40),
+        "blocks": compare_conditions(by_condition, pair, max_trials=80),
+        "so few trials": detect_erp(epochs, max_trials=4),
+        "so few permutations": detect_erp(epochs, max_trials=40, n_permutations=9),
+    }
+    for reason, result in results.items():
+        assert (result.decision, result.p_value) == ("no verdict", 1)
+        assert reason in repr(result) and "p = " not in repr(result)
+        assert any("no verdict" in note for note in result.notes)
+
+
+def test_shuffled_trials_are_pointed_out():
+    rng = np.random.default_rng(0)
+    with pytest.warns(EstimateWarning, match="not in recorded order"):
+        TESTS["response"](recording(rng, 0)[rng.permutation(40)])
+
+
+@allow_drift
+@pytest.mark.parametrize("limit", [None, 40])
+@pytest.mark.parametrize("kind", ["steady", "wandering", "none"])
+def test_a_drift_that_passes_for_a_response_is_warned_of(kind, limit):
+    rng, is_significant, is_warned = np.random.default_rng(0), [], []
+    ramp, trials = np.linspace(0, 1, 30), np.arange(40)[:, None, None]
+    for _ in range(40):
+        signals = {
+            "steady": 1.5 * ramp,
+            "wandering": 4 * np.sin(trials / 9 + rng.uniform(0, 7)) * PEAK,
+            "none": 1.5 * PEAK,
+        }
+        epochs = from_array(rng.normal(size=(40, 1, 30)) + signals[kind], tmin=-0.05)
+        result = detect_erp(epochs, max_trials=limit, n_permutations=199)
+        is_significant.append(result.p_value <= 0.05)
+        is_warned.append("slow drift" in result.methods)
+    assert np.mean(is_significant) > 0.3
+    if kind == "none":
+        assert np.mean(is_warned) <= 0.2
+    else:
+        assert np.mean(np.array(is_significant) & ~np.array(is_warned)) <= 0.125
+
+
+def test_a_drift_is_warned_of_where_conditions_come_in_short_runs():
+    rng, trials = np.random.default_rng(0), np.arange(60)
+    events = np.c_[trials, 0 * trials, 1 + trials // 4 % 2]
+    drift = trials / 6
+    data = rng.normal(size=(60, 1, 30)) + (drift - 8 * events[:, 2])[:, None, None] * PEAK
+    with pytest.warns(EstimateWarning, match="come in runs"):
+        compare_conditions(from_array(data, events=events), ("1", "2"), n_permutations=199)

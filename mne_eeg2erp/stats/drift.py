@@ -1,0 +1,109 @@
+"""Say when a slow drift could have made one person's finding.
+
+A test over trials takes them as independent, and as level where there is no response. A drift
+breaks the first if it changes during the recording, and the second if it keeps its direction.
+"""
+
+import numpy as np
+from scipy import signal, special, stats
+
+from ..inputs.conditions import sums_to_zero
+from . import filters
+from .cautions import excess_of_runs
+from .designs import OnePerson, person_sum
+from .effects import Plain
+from .permutation import p_values
+from .result import LEVEL
+from .scan import null_statistics
+from .units import over_trials
+
+_MIN_TRIALS = 6  # fewer cannot be found significant by their signs
+_LAG_WEIGHTS = np.array([1.0, 0.75, 0.5, 0.25])  # Bartlett's, from the next trial on
+_ALIKE = 1.65  # deviations of the serial correlation; one random order in twenty has as many
+_IN_RUNS = 1.5  # deviations by which labels change too seldom for a drift to cancel
+_SHARPNESS = 0.3  # the weight on z² in an interval's part in the finding
+_N_PERMUTATIONS = 199
+
+
+def note_drift(design: OnePerson, trained: np.ndarray | None, n_tested: int) -> None:
+    """Add a note to a significant test if it needs one.
+
+    The test used the first ``n_tested`` trials, and looked for ``trained`` if that is given.
+    """
+    (person,) = design.sample.people
+    notes = design.sample.selection.notes
+    if len(person.data) < _MIN_TRIALS or not np.nan_to_num(person.data).std(axis=0).any():
+        return
+    if sums_to_zero(design.contrast):
+        added = np.zeros(len(person.data), bool)
+        for trials, weight in zip(person.bins, design.contrast, strict=True):
+            added[trials] = weight > 0
+        if excess_of_runs(added) > _IN_RUNS and _serial_z(design, n_tested) > _ALIKE:
+            notes.add(
+                "Neighbouring trials are alike, as in a slow drift, and the conditions come in "
+                "runs. That can pass for an effect, so the p-value is too small.",
+                "High-pass the recording, and interleave the conditions at random.",
+            )
+    elif _serial_z(design, n_tested) > _ALIKE:
+        notes.add(
+            "Neighbouring trials are alike, as in a slow drift or with fatigue. The test takes "
+            "them as independent, so its p-value is too small.",
+            "High-pass the recording, or compare with an interleaved control condition.",
+        )
+    elif _is_a_line(design, trained):
+        notes.add(
+            "What was found cannot be told from a slow drift: without a straight line through "
+            "each trial, it is not significant.",
+            "High-pass the recording, or compare with an interleaved control condition.",
+        )
+
+
+def _shares(design: OnePerson, n_tested: int) -> np.ndarray:
+    """Return how much of the finding each trial holds, by its means where that is strongest."""
+    (person,) = design.sample.people
+    _, boxes = filters.intervals(person.data.shape[2])
+    means = (np.nan_to_num(person.data) @ boxes.T).reshape(len(person.data), -1)
+    spread = means.std(axis=0)
+    means = means[:, spread > 0] / spread[spread > 0]
+    bins = [trials[trials < n_tested] for trials in person.bins]
+    weights = design.contrast * [len(trials) > 0 for trials in bins]
+    counts = np.array([max(len(trials), 1) for trials in bins])
+    z_scores = person_sum(means, bins, weights).mean / np.sqrt(np.sum(weights**2 / counts))
+    return means @ (np.sign(z_scores) * special.softmax(_SHARPNESS * z_scores**2))
+
+
+def _serial_z(design: OnePerson, n_tested: int) -> float:
+    """Score how alike neighbouring trials are in their share of the finding, within their bins."""
+    (person,) = design.sample.people
+    shares = _shares(design, n_tested)
+    for trials in filter(len, person.bins):
+        shares[trials] -= shares[trials].mean()
+    ranks = stats.rankdata(shares) - (len(shares) + 1) / 2  # so that a blink is no drift
+    if not ranks.any():
+        return 0.0
+    lags = np.arange(1, len(_LAG_WEIGHTS) + 1)
+    correlations = np.array([ranks[lag:] @ ranks[:-lag] for lag in lags]) / (ranks @ ranks)
+    n_pairs = len(ranks) - lags
+    expected = -n_pairs / (len(ranks) * (len(ranks) - 1))  # in a random order
+    variance = _LAG_WEIGHTS**2 @ n_pairs / (len(ranks) * (len(ranks) + 2))
+    return float(_LAG_WEIGHTS @ (correlations - expected) / np.sqrt(variance))
+
+
+def _is_a_line(design: OnePerson, trained: np.ndarray | None) -> bool:
+    """Tell whether a slope through the whole epoch is all the evidence that there is."""
+    sample = design.sample
+    (person,) = sample.people
+    rows = sample.selection.rows(person.entry, sample.layout.ch_names)
+    tested = np.isfinite(person.data[0, :, 0])
+    whole = rows.of(person.recording.trials.data)[:, tested]
+    slopes = Plain([whole @ (sample.all_times - sample.all_times.mean())], np.ones(1))
+    p_of_slope = np.nan_to_num(slopes.p_value, nan=1).min() * tested.sum()
+
+    levelled = person.data.copy()
+    levelled[:, tested] = signal.detrend(whole)[..., sample.samples]
+    units = over_trials(person._replace(data=levelled), design.contrast)
+    rng = np.random.default_rng(0)
+    arrangements, _ = units.shuffle.arrange(_N_PERMUTATIONS, trained is None, rng)
+    null = null_statistics(units, arrangements, sample, trained, lean=True)
+    p_of_rest = p_values(null[:1], null)[0]
+    return bool(p_of_rest > max(LEVEL, p_of_slope))
