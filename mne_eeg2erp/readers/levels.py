@@ -1,6 +1,7 @@
 """The levels that a BIDS sidecar, such as participants.json, declares for a table's columns."""
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -14,41 +15,66 @@ DECLARED = "a factor, with the levels"
 _DECLARED_SHARE = 0.5  # of the people; Levels that cover fewer only explain some special values
 
 
-def with_levels(table: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """Make categories, in their declared order, of the columns that have Levels beside a file.
+@dataclass
+class Sidecar:
+    """What is declared for a table."""
 
-    ``attrs["notes"]`` then says what the levels stand for.
-    """
-    sidecar = path.with_suffix(".json")
-    declared = _read_levels(sidecar) if sidecar.is_file() else {}
-    table, notes = table.copy(), []
-    for column in table:
-        levels = declared.get(_key(column))
-        values = table[column].dropna()
+    table: Path
+    declared: dict[str, dict[str, str]]  # each column's levels, with what they stand for
+
+    @classmethod
+    def beside(cls, table: Path) -> "Sidecar":
+        """Read the file of the same name that ends in .json, if there is one."""
+        path = table.with_suffix(".json")
+        return cls(table, _read_levels(path) if path.is_file() or path.is_symlink() else {})
+
+    @property
+    def name(self) -> str:
+        """The file's name."""
+        return self.table.with_suffix(".json").name
+
+    def levels(self, column: str) -> dict[str, str]:
+        """Return a column's levels, which may be none."""
+        return self.declared.get(_key(column), {})
+
+    def with_levels(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Make categories, in their declared order, of the columns that have Levels.
+
+        ``attrs["notes"]`` then says what the levels stand for.
+        """
+        table, notes = table.copy(), []
+        for column in table:
+            if order := self._order(column, table[column].dropna()):
+                table[column] = pd.Categorical(table[column], order)
+                meanings = ", ".join(
+                    f"{level} ({text})" if text else level
+                    for level, text in self.levels(column).items()
+                )
+                notes.append(f"{self.name} makes {column} {DECLARED} {meanings}")
+        table.attrs["notes"] = notes
+        return table
+
+    def _order(self, column: str, values: pd.Series) -> list[object]:
+        """Return a column's values in the order of its levels; none if it is no factor."""
+        levels = list(self.levels(column))
         if not levels or values.empty:
-            continue
-        ranks = {value: _rank(value, list(levels)) for value in values.unique()}
+            return []
+        ranks = {value: _rank(value, levels) for value in values.unique()}
         undeclared = sorted(value for value, rank in ranks.items() if rank is None)
         listed = ", ".join(map(value_name, undeclared[:5]))
         if 1 - values.isin(undeclared).mean() < _DECLARED_SHARE:
             warn(
-                f"The Levels of {column!r} in {sidecar.name} are ignored, since most of its "
+                f"The Levels of {column!r} in {self.name} are ignored, since most of its "
                 f"values, such as {listed}, are not among them."
             )
-            continue
+            return []
         if undeclared:
             warn(
-                f"The column {column!r} of {path.name} holds {listed}, which {sidecar.name} does "
-                "not list. Each counts as a level. Write n/a for a missing value."
+                f"The column {column!r} of {self.table.name} holds {listed}, which {self.name} "
+                "does not list. Each counts as a level. Write n/a for a missing value."
             )
         known = sorted(ranks.keys() - set(undeclared), key=lambda value: (ranks[value], value))
-        table[column] = pd.Categorical(table[column], known + undeclared)
-        meanings = ", ".join(
-            f"{level} ({text})" if text else level for level, text in levels.items()
-        )
-        notes.append(f"{sidecar.name} makes {column} {DECLARED} {meanings}")
-    table.attrs["notes"] = notes
-    return table
+        return known + undeclared
 
 
 def _key(value: object) -> str:

@@ -7,6 +7,9 @@ from pathlib import Path, PureWindowsPath
 
 import mne
 
+BROKEN_LINK = (
+    "a link to something that is not there. Fetch it, as with datalad get, or mend the link."
+)
 _OTHER_SIGNALS = {
     "eog": r".*eog.*|[lr]?[hv]eo[glru]?|[lr](eye|oc)|[lis]o[12]|eye.*|ocular",
     "ecg": r".*e[ck]g.*",
@@ -48,6 +51,13 @@ def real_types(info: mne.Info, stated: list[str]) -> dict[str, str]:
     return found
 
 
+def require_file(path: Path) -> None:
+    """Refuse a path at which there is nothing to read."""
+    if not path.is_file():
+        missing = "there is no such file. Check the path."
+        raise ValueError(f"it is {BROKEN_LINK}" if path.is_symlink() else missing)
+
+
 def companion(path: Path, *names: str) -> Path:
     """Return the first of some files that lies beside another, in any case and Unicode form."""
     beside = {composed(file.name).casefold(): file for file in path.parent.iterdir()}
@@ -55,4 +65,6 @@ def companion(path: Path, *names: str) -> Path:
         for file in (path.parent / name, beside.get(composed(name).casefold())):
             if file is not None and file.is_file():
                 return file
+    if any((path.parent / PureWindowsPath(name).name).is_symlink() for name in names):
+        raise ValueError(f"its file {names[0]} is {BROKEN_LINK}")
     raise ValueError(f"its file {names[0]} is missing. Put it beside {path.name}.")

@@ -3,6 +3,8 @@
 import codecs
 from pathlib import Path
 
+from .names import require_file
+
 UNKNOWN_LETTER = "\ufffd"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -13,8 +15,7 @@ _MARKS = {
 
 def read_text(path: Path) -> str:
     """Return a file's text. A legacy code page cannot be known, so its odd letters are unknown."""
-    if not path.is_file():
-        raise ValueError("there is no such file. Check the path.")
+    require_file(path)
     content = path.read_bytes()
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError("this is a workbook or a document. Save it as text or CSV, in UTF-8.")

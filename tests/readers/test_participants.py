@@ -1,5 +1,8 @@
 """Tables of participants, as people save them."""
 
+import json
+
+import pandas as pd
 import pytest
 
 from mne_eeg2erp import EstimateWarning, read_subjects
@@ -55,3 +58,73 @@ def test_columns_become_metadata(train, tmp_path):
         ["02", -7],
     ]
     assert subjects[2].metadata["income"].isna().all()
+
+
+def status(tmp_path, values, levels=None):
+    rows = [f"sub-{number},{value}\n" for number, value in enumerate(values)]
+    (path := tmp_path / "p.csv").write_text("id,status\n" + "".join(rows), "utf-8")
+    if levels:
+        (tmp_path / "p.json").write_text(json.dumps({"status": {"Levels": levels}}))
+    subjects = {f"sub-{number}": [] for number in range(len(values))}
+    return [None if pd.isna(v) else v for v in read_participants(path, subjects)["status"]]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        ["AA", "Aa", "aa"],
+        ["A/A", "A/a", "a/a"],
+        ["AABB", "AaBb", "aabb"],
+        ["+", "-", "+"],
+        ["None", "10²", "µ"],
+        ["12345678901234567", "12345678901234568"],
+    ],
+)
+def test_values_stay_as_they_are_written(tmp_path, values):
+    assert status(tmp_path, values) == values
+
+
+@pytest.mark.parametrize(
+    ("values", "expected", "message"),
+    [
+        (["EU", "NA", "AS"], ["EU", None, "AS"], "'NA' is read as missing"),
+        (["yes", "-", "yes"], ["yes", None, "yes"], "'-' is read as missing"),
+        (["Control", "control", "ill"], ["Control", "Control", "ill"], "all read as 'Control'"),
+        (["A", "a", "b"], ["A", "A", "b"], "all read as 'A'"),
+        (["mTBI", "MTBI", "b"], ["mTBI", "MTBI", "b"], "stay apart"),
+    ],
+)
+def test_a_doubtful_value_is_warned_of_unless_it_is_declared(tmp_path, values, expected, message):
+    with pytest.warns(EstimateWarning, match=f"'status' of p.csv.*{message}"):
+        assert status(tmp_path, values) == expected
+    assert status(tmp_path, values, dict.fromkeys(values, "")) == values
+
+
+def test_among_numbers_a_dash_is_missing(tmp_path):
+    assert status(tmp_path, ["7", "-", "NA", "-2"]) == [7, None, None, -2]
+
+
+@pytest.mark.parametrize("delimiter", "\t,;")
+@pytest.mark.parametrize("later", ["fine", 'tall 6"', '"restless', '"quoted"'])
+@pytest.mark.parametrize("order", [(0, 1, 2), (0, 2, 1)])
+def test_a_stray_quotation_mark_swallows_no_row(tmp_path, delimiter, later, order):
+    rows = [("id", "note", "age"), ("1", '"tired', "7"), ("2", "ok", "8"), ("3", later, "9")]
+    lines = [delimiter.join(row[index] for index in order) for row in rows]
+    (path := tmp_path / "p.txt").write_text("\n".join(lines))
+    with pytest.warns(EstimateWarning, match="opens a quotation mark") as said:
+        assert read_participants(path, SUBJECTS)["age"].tolist() == [7, 8, 9]
+    assert "Line 2 " in str(said[0].message)
+
+
+def test_a_cell_may_hold_line_breaks(tmp_path):
+    (path := tmp_path / "p.csv").write_text('id,note,age\n1,"a,\nb\nc",7\n2,,8\n3,"d\ne",9\n')
+    table = read_participants(path, SUBJECTS)
+    assert table["age"].tolist() == [7, 8, 9] and table["note"].iloc[0] == "a, b c"
+
+
+@pytest.mark.parametrize("line", ["{}\n", "{},,\n", '"{}"\r\n'])
+@pytest.mark.parametrize("header", ["participant_id", "Subject ID"])
+def test_one_column(tmp_path, header, line):
+    (path := tmp_path / "p.csv").write_text("".join(map(line.format, [header, "1", "2"])))
+    with pytest.warns(EstimateWarning, match="no row for sub-03"):
+        assert read_participants(path, SUBJECTS).shape == (3, 0)

@@ -1,0 +1,91 @@
+"""Turn the cells of a column into values, and say wherever one is not taken as it is written."""
+
+import re
+from collections.abc import Collection, Mapping
+
+from ..messages import warn
+
+_MISSING = {"", "n/a", "nan", "#n/a"}
+_OFTEN_MISSING = {"na", "null", "-"}  # but each may also be a group
+_NUMBER = re.compile(r"[+-]?((0|[1-9]\d{0,14})([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([ .,'])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_GENOTYPE = re.compile(r"(([a-z])/?\2 ?)+")  # in lower case: pairs of one letter
+
+
+def is_empty(cell: str) -> bool:
+    """Tell a cell that can only mean that the value is missing."""
+    return cell.casefold() in _MISSING
+
+
+def as_texts(cells: Mapping[str, str], title: str, declared: Collection[str]) -> dict[str, str]:
+    """Drop what is missing, and join spellings. ``declared`` levels stay as they are."""
+    return _one_spelling(_without_missing(cells, title, declared), title, declared)
+
+
+def _without_missing(
+    cells: Mapping[str, str], title: str, declared: Collection[str]
+) -> dict[str, str]:
+    written = set(cells.values())
+    marks = {cell for cell in written if cell.casefold() in _OFTEN_MISSING} - set(declared)
+    if "+" in written:
+        marks.discard("-")
+    others = written - marks
+    if marks and not all(_NUMBER.fullmatch(_without_thousands(cell)) for cell in others):
+        warn(
+            f"{title}: {_listed(marks)} is read as missing. Write n/a if that is right. If it is "
+            "a group, rename it, or list it under Levels in a .json file beside the table."
+        )
+    return {name: cell for name, cell in cells.items() if cell not in marks}
+
+
+def _one_spelling(
+    cells: Mapping[str, str], title: str, declared: Collection[str]
+) -> dict[str, str]:
+    alike: dict[str, dict[str, None]] = {}
+    for cell in cells.values():
+        alike.setdefault(cell.casefold().rstrip("."), {})[cell] = None
+    joined: dict[str, str] = {}
+    for folded, spellings in alike.items():
+        known = [spelling for spelling in spellings if spelling in declared]
+        if len(spellings) == 1 or len(known) > 1 or _GENOTYPE.fullmatch(folded):
+            continue
+        if all(map(_is_plainly_cased, spellings)):
+            chosen = (known or list(spellings))[0]
+            joined |= dict.fromkeys(spellings, chosen)
+            warn(
+                f"{title}: {_listed(spellings)} are all read as {chosen!r}. If they differ, "
+                "rename them, or list each under Levels in a .json file beside the table."
+            )
+        else:
+            warn(f"{title}: {_listed(spellings)} stay apart. If they are one, spell them alike.")
+    return {name: joined.get(cell, cell) for name, cell in cells.items()}
+
+
+def _is_plainly_cased(text: str) -> bool:
+    return text in (text.lower(), text.upper(), text.capitalize(), text.title())
+
+
+def _listed(cells: Collection[str]) -> str:
+    return " and ".join(map(repr, sorted(cells)))
+
+
+def _without_thousands(cell: str) -> str:
+    """Take out the separator of thousands, where it cannot be a decimal one."""
+    grouped = _THOUSANDS.fullmatch(cell)
+    if grouped and (grouped[1] in " '" or grouped[2] or grouped[3]):
+        return cell.replace(grouped[1], "")
+    return cell
+
+
+def as_numbers(cells: Mapping[str, str], title: str) -> Mapping[str, str | float]:
+    """Turn a column of numbers into numbers. Codes such as 01 stay text."""
+    texts = {name: _without_thousands(cell) for name, cell in cells.items()}
+    odd = [text for text in texts.values() if not _NUMBER.fullmatch(text)]
+    if odd:
+        if 2 * len(odd) < len(texts) and not all(text.isdecimal() for text in odd):
+            warn(f"{title} stays text, since {odd[0]!r} is no number. Write n/a if it is missing.")
+        return cells
+    commas = [text for text in texts.values() if "," in text]
+    if commas and all(map(_THOUSANDS.fullmatch, commas)):
+        warn(f"{title}: {commas[0]!r} is read with a decimal comma. Write thousands without one.")
+    return {name: float(text.replace(",", ".")) for name, text in texts.items()}
