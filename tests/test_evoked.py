@@ -282,3 +282,16 @@ def test_grand_average_ignores_letter_case(train):
     expected = mne_eeg2erp.grand_average(evokeds)
     evokeds[1].rename_channels(str.upper)
     assert_same_estimate(mne_eeg2erp.grand_average(evokeds), expected)
+
+
+@pytest.mark.parametrize("name", ["редкий", "go – fast", "標準; 🙂", "geübt", "a&#38;b"])
+def test_names_in_any_script_survive_saving(new, name, tmp_path):
+    epochs = new["target"].rename_channels({"Pz": name})
+    epochs.event_id = {name: epochs.event_id["target"]}
+    epochs.info["description"], epochs.info["bads"] = name, [name]
+    evoked = MeanEstimator().predict(epochs)
+    evoked.save(tmp_path / "one-ave.fif")
+    again = read_evokeds(tmp_path / "one-ave.fif", name)
+    assert again.ch_names == evoked.ch_names == epochs.ch_names
+    assert (again.info["description"], again.info["bads"]) == (name, [name])
+    assert_close(again.std, evoked.std)

@@ -16,7 +16,7 @@ from ..io.model_file import read_estimator
 from ..io.result_file import write_evokeds
 from ..io.tables import write_csv
 from ..measures.panels import ByCondition, Site, largest_channel, make_panels
-from ..messages import collect_warnings, logger, progress
+from ..messages import collect_warnings, logger, progress, warn
 from ..readers.epochs_file import has_reader, is_helper, read_epochs_file
 from ..readers.folders import distinct_names, list_files
 from ..readers.provenance import by_person
@@ -41,6 +41,8 @@ def run(args: Namespace) -> int:
     listing = list_files(args.files, each_named=True)
     for path, why in listing.left_out.items():
         logger.info(f"Note: left out {path}: {why}")
+    for message in listing.skipped:
+        warn(message)
     if args.norms is None and (args.window or args.compare):
         raise ValueError(
             "--window and --compare say what is compared with --norms. Pass that too."

@@ -6,10 +6,20 @@ import numpy as np
 import pandas as pd
 
 from ..messages import warn
+from .heads import head_movement_words
 from .subjects import Subject
 
 POOLED = "are pooled"
-APART = ("session", "task", "file_session", "file_task")  # columns whose values are seldom one ERP
+# Columns whose values are seldom one ERP.
+APART = (
+    "session",
+    "task",
+    "acquisition",
+    "file_session",
+    "file_task",
+    "file_acquisition",
+    "file_label",
+)
 
 
 def mixes(subject: Subject, column: str, groups: Iterable[np.ndarray] | None = None) -> bool:
@@ -39,6 +49,8 @@ def pooling_words(column: str) -> tuple[str, str]:
 def warn_if_pooled(subject: Subject, groups: Iterable[np.ndarray]) -> None:
     """Warn if one person's groups of trials, as the package joined them, are so made."""
     groups = list(groups)
+    if words := head_movement_words(part.epochs.info for part in subject.parts):
+        warn(" ".join(words))
     for column in APART if was_joined(subject) else ():
         if mixes(subject, column, groups):
             warn(" ".join(pooling_words(column)))

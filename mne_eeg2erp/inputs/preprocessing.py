@@ -21,6 +21,7 @@ class Preprocessing:
     baseline: tuple[float, float] | None
     reference: str  # "average", "custom", "recorded", ANY_REFERENCE or NO_EEG
     zero_channels: list[str]  # flat EEG channels under a custom reference
+    compensation: int | None = None  # the grade of MEG's gradient compensation, from format 4
     # Of an adapted model, from format 4: a baseline that it takes for its own, and whether its
     # average reference is that of other channels than it has now.
     moved_baseline: tuple[float, float] | None = None
@@ -38,6 +39,8 @@ class Preprocessing:
             texts.append(f"baseline {self.baseline}, against {fitted.baseline}")
         if not self._same_reference(fitted, complete):
             texts.append(f"EEG reference {self._reference()}, against {fitted._reference()}")
+        if len({self.compensation, fitted.compensation} - {None}) > 1:
+            texts.append(f"compensation grade {self.compensation}, against {fitted.compensation}")
         return texts
 
     def _same_baseline(self, fitted: "Preprocessing", sfreq: float) -> bool:
@@ -83,6 +86,7 @@ def describe_preprocessing(
         None if baseline is None else (round(float(baseline[0]), 6), round(float(baseline[1]), 6)),
         reference,
         sorted(name.casefold() for name in flat_eeg) if reference == "custom" else [],
+        info.compensation_grade,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..messages import Verbose, warn
 from .atomic import PathLike, atomic_write
+from .fif_text import escape_channels, restore_text
 
 _FORMAT = 2
 _MARKER = "\nmne_eeg2erp:"  # starts our last line of info["description"] in a file
@@ -67,6 +68,7 @@ def write_evokeds(
     for entry in averages + errors:
         entry.info["description"] = (entry.info["description"] or "").split(_MARKER)[0] + note
         entry.nave = max(round(entry.nave), 1)  # FIF stores a whole number
+        escape_channels(entry)
     with atomic_write(fname, overwrite) as scratch:
         mne.write_evokeds(scratch, averages + errors, verbose=verbose)
 
@@ -103,6 +105,7 @@ def read_entries(fname: PathLike, verbose: Verbose) -> list[tuple[mne.Evoked, di
         raise ValueError(f"{fname} was written by a newer mne_eeg2erp. Upgrade the package.")
     for entry in entries:
         entry.info["description"] = description or None
+        restore_text(entry)
     errors = [entry for entry in entries if entry.kind == "standard_error"]
     evokeds = [entry for entry in entries if entry.kind != "standard_error"]
     # A file that plain MNE wrote again may carry our note without the entries it describes.

@@ -22,13 +22,16 @@ _NOT_TEXT = re.compile(
     rf"|(?=.*\d)[\d\s.,/\-]*{_MONTH}[\d\s.,/\-]*$",
     re.IGNORECASE,
 )
+_MISSING = "NA"
 _MAX_SHEET = 1_048_575, 16_384
 
 
 def _for_csv(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
-    risky = isinstance(value, str) and _NOT_TEXT.match(value) and not _NUMBER.fullmatch(value)
+    if not isinstance(value, str):
+        return value
+    risky = value == _MISSING or (_NOT_TEXT.match(value) and not _NUMBER.fullmatch(value))
     return f"'{value}" if risky else value
 
 
@@ -36,8 +39,8 @@ def write_csv(table: pd.DataFrame, fname: PathLike, *, overwrite: bool = False) 
     """Write a table that R's ``read.csv``, pandas and spreadsheets read as it is.
 
     What is missing is ``NA``, and flags are ``TRUE`` and ``FALSE``. A name that a spreadsheet
-    would run or turn into a date, such as ``=A1`` or ``1/2``, gets an apostrophe in front; a
-    plain number never does. The file is UTF-8 with a byte-order mark.
+    would run or turn into a date, such as ``=A1`` or ``1/2``, gets an apostrophe in front, and
+    so does the name ``NA``; a plain number never does. The file is UTF-8 with a byte-order mark.
 
     Parameters
     ----------
@@ -52,7 +55,7 @@ def write_csv(table: pd.DataFrame, fname: PathLike, *, overwrite: bool = False) 
     for column in safe.select_dtypes(exclude="number"):
         safe[column] = safe[column].astype(object).map(_for_csv)
     with atomic_write(fname, overwrite) as scratch:
-        safe.to_csv(scratch, index=False, na_rep="NA", encoding="utf-8-sig")
+        safe.to_csv(scratch, index=False, na_rep=_MISSING, encoding="utf-8-sig")
 
 
 def write_workbook(tables: Mapping[str, pd.DataFrame], fname: PathLike) -> None:

@@ -9,16 +9,23 @@ from typing import Any
 import mne
 
 from ..inputs.channels import pick_channels
+from ..inputs.rejections import rejections
 from ..messages import warn
 from .brainvision import read_brainvision
 from .eeglab import read_eeglab
 from .folders import stem_of
+from .names import require_file
 from .trial_file import NotTrials, TrialFile
 from .trials import make_trial_file
 
 # The names that MNE gives to the events of create_eog_epochs and create_ecg_epochs.
 _HELPER_EVENTS = {"998", "999"}
 _BLINKS = re.compile(r"(^|_|(?<!task)(?<!sub)-)(?<!attentional.)blinks?$", re.IGNORECASE)
+_AVERAGE = "it is an average, and single trials are needed. Pass the epochs from before averaging."
+_NOT_EPOCHS = {
+    "evoked": _AVERAGE,
+    "raw": "it is a continuous recording. Cut it into epochs first.",
+}
 # What the libraries say of sound files: of names, of positions, and of MATLAB's own classes.
 _HARMLESS = re.compile(
     "naming conventions|inplace keyword|[Nn]ot setting position|[Ff]iducial|head radius|montage"
@@ -27,10 +34,27 @@ _HARMLESS = re.compile(
 )
 
 
+class _Explained(ValueError):
+    """A reader failed for a known reason."""
+
+
 def _read_fif(path: Path) -> TrialFile:
-    epochs = mne.read_epochs(path)
-    dropped = sum(bool(log) and "IGNORED" not in log for log in epochs.drop_log)
-    return TrialFile(epochs, None, [f"{dropped} had been dropped before saving"] * bool(dropped))
+    try:
+        epochs = mne.read_epochs(path)
+    except ValueError as error:
+        if "not enough values to unpack" in str(error):
+            raise _Explained(
+                "MNE cannot read back event names that hold a semicolon or letters beyond "
+                "Latin-1. Save the epochs with plain event names, and keep the others in a "
+                "metadata column."
+            ) from None
+        if (kind := mne.what(path)) in _NOT_EPOCHS:
+            raise NotTrials(_NOT_EPOCHS[kind]) from None
+        raise
+    dropped = sum(rejections(epochs.drop_log))
+    return TrialFile(
+        epochs, None, [f"{dropped} had been dropped before saving"] if dropped else []
+    )
 
 
 _READERS: dict[str, Callable[[Path], TrialFile]] = {
@@ -48,8 +72,9 @@ def has_reader(path: Path) -> bool:
 
 def read_epochs_file(path: Path, picks: Any = None) -> TrialFile:
     """Read trials, and pass the reader's warnings on. Any failure becomes a ValueError."""
-    if not path.is_file():
-        raise ValueError("there is no such file. Check the path.")
+    require_file(path)
+    if path.suffix.lower() == ".erp":
+        raise NotTrials(_AVERAGE)
     if (reader := _READERS.get(path.suffix.lower())) is None:
         raise ValueError(
             "this is neither an MNE -epo.fif, an EEGLAB .set nor a BrainVision .vhdr file."
@@ -58,7 +83,7 @@ def read_epochs_file(path: Path, picks: Any = None) -> TrialFile:
         warnings.simplefilter("always")
         try:
             found = reader(path)
-        except NotTrials:
+        except (NotTrials, _Explained):
             raise
         except Exception as error:  # a damaged file makes the readers fail in any way at all
             said = "; ".join(

@@ -7,17 +7,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .names import composed
+from .bids import LABEL, PIPELINE_STAGES, entities, subject_in, subject_of_folder
+from .names import BROKEN_LINK, composed
 
 _EPOCHS = re.compile(r"(.*?)([-_]epo\.fif(\.gz)?|\.set|\.vhdr)", re.IGNORECASE)
-_PROCESSING = re.compile(r"_proc-([a-zA-Z0-9]+)")
+_AVERAGES = re.compile(r".*([-_]ave\.fif(\.gz)?|\.erp)", re.IGNORECASE)
+_PROCESSING = re.compile(f"_proc-({LABEL})")
 _SPLIT = re.compile(r"_split-(\d+)")
 _LATER_PART = re.compile(r"(?<=[-_]epo)-\d+(?=\.fif)")
 _HELPER = re.compile(
     r"(^|_|(?<!task)(?<!sub)-)([hv]?eog|e[ck]g|heartbeats?|icafit)$|_proc-icafit(_|$)",
     re.IGNORECASE,
 )
-_PERSON = re.compile(r"(?:^|_)(sub-[^\W_]+)(?=_|$)")
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Listing:
     files: list[Path] = field(default_factory=list)
     named: set[Path] = field(default_factory=set)  # given one by one, not found in a folder
     left_out: dict[Path, str] = field(default_factory=dict)  # with the reason
+    skipped: list[str] = field(default_factory=list)  # a warning for each unreadable folder
 
 
 def list_files(paths: Iterable[Path], each_named: bool = False) -> Listing:
@@ -37,12 +39,13 @@ def list_files(paths: Iterable[Path], each_named: bool = False) -> Listing:
     listing = Listing()
     unique: dict[Path, Path] = {}
     for path in paths:
-        found = _in_folder(path) if path.is_dir() else [_first_part(path)]
-        if not found:
-            raise ValueError(f"{path}: this folder holds no *-epo.fif, *.set or *.vhdr file.")
-        listing.named |= set() if path.is_dir() else set(found)
-        for file in found:
-            unique.setdefault(file.resolve(), file)
+        if path.is_dir():
+            held = _in_folder(path, listing.skipped)
+        else:
+            held = [_first_part(path)]
+            listing.named.update(held)
+        for file in held:
+            unique.setdefault(_place(file), file)
     if not unique:
         raise ValueError("No file was given. Pass files of epochs, or folders of them.")
     files = list(unique.values())
@@ -52,18 +55,69 @@ def list_files(paths: Iterable[Path], each_named: bool = False) -> Listing:
     listing.left_out |= _earlier_stages([file for file in files if file not in listing.left_out])
     for file in listing.named if each_named else ():
         listing.left_out.pop(file, None)
+    listing.left_out |= _second_links([file for file in files if file not in listing.left_out])
     listing.files = [file for file in files if file not in listing.left_out]
     return listing
 
 
-def _in_folder(folder: Path) -> list[Path]:
+def _place(file: Path) -> Path:
+    """Return where a file's name stands. A data manager keeps its content somewhere else."""
+    return file.parent.resolve() / file.name
+
+
+def _in_folder(folder: Path, skipped: list[str]) -> list[Path]:
+    """Return the recordings at any depth. One that a linked folder shows again counts once."""
+    everything = _walk(folder, (), skipped)
+    files = [_first_part(file) for file in everything if _EPOCHS.fullmatch(file.name)]
+    if not files:
+        has_averages = any(_AVERAGES.fullmatch(file.name) for file in everything)
+        hint = " It holds averages, and single trials are needed." if has_averages else ""
+        message = f"{folder}: this folder holds no *-epo.fif, *.set or *.vhdr file.{hint}"
+        raise ValueError(" ".join([message, *skipped]))
+    root = folder.resolve()
+    direct = {_place(file) for file in files if _place(file) == root / file.relative_to(folder)}
     return [
-        _first_part(file)
-        for file in sorted(folder.rglob("*"))
-        if _EPOCHS.fullmatch(file.name)
-        and not file.is_dir()
-        and not any(part.startswith(".") for part in file.relative_to(folder).parts)
+        file
+        for file in files
+        if _place(file) not in direct or _place(file) == root / file.relative_to(folder)
     ]
+
+
+def _walk(folder: Path, above: tuple[Path, ...], skipped: list[str]) -> list[Path]:
+    """List the files that are not hidden. Links are followed, unless they lead back up."""
+    above = (*above, folder.resolve())
+    try:
+        entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+    except OSError as error:
+        skipped.append(f"{folder} is left out, since it cannot be opened: {error.strerror}.")
+        return []
+    files = []
+    for entry in entries:
+        if entry.is_dir():
+            if not any(higher.is_relative_to(entry.resolve()) for higher in above):
+                files += _walk(entry, above, skipped)
+        elif entry.is_symlink() and not entry.exists() and not entry.suffix:
+            skipped.append(f"{entry} is left out: it is {BROKEN_LINK}")
+        else:
+            files.append(entry)
+    return files
+
+
+def _second_links(files: list[Path]) -> dict[Path, str]:
+    """Find the links that only give another listed file a second name.
+
+    One that claims another person or session is kept, and is refused later for its trials.
+    """
+    by_place = {_place(file): file for file in files}
+    further = {}
+    for link in filter(Path.is_symlink, files):
+        original = by_place.get(_place(link.parent / link.readlink()))
+        if original is None or original == link:
+            continue
+        same_person = bids_subject(link) in (None, bids_subject(original))
+        if same_person and entities(link).items() <= entities(original).items():
+            further[link] = f"a link to {original}"
+    return further
 
 
 def _first_part(file: Path) -> Path:
@@ -79,11 +133,11 @@ def _earlier_stages(files: list[Path]) -> dict[Path, str]:
     stages: dict[tuple[Path, str], dict[str, Path]] = {}
     for file in files:
         stage = _PROCESSING.search(file.name)
-        recording = file.resolve().parent, _PROCESSING.sub("", _SPLIT.sub("", file.name))
+        recording = _place(file).parent, _PROCESSING.sub("", _SPLIT.sub("", file.name))
         stages.setdefault(recording, {})[stage[1] if stage else ""] = file
     earlier: dict[Path, str] = {}
     for found in stages.values():
-        if last := next((found[s] for s in ("clean", "ssp", "ica") if s in found), None):
+        if last := next((found[s] for s in PIPELINE_STAGES if s in found), None):
             earlier |= {f: f"an earlier stage of {last.name}" for f in found.values() if f != last}
     return earlier
 
@@ -92,10 +146,10 @@ def unfinished(files: list[Path]) -> list[Path]:
     """Find the recordings that MNE-BIDS-Pipeline did not clean, although it cleaned their like."""
 
     def kind(file: Path) -> str:
-        return re.sub(r"(^|_)(sub|ses|run|proc)-[^\W_]+", "", stem_of(file))
+        return re.sub(f"(^|_)(sub|ses|run|proc)-{LABEL}", "", stem_of(file))
 
     cleaned = {kind(file) for file in files if "_proc-clean" in file.name}
-    pipeline = [file for file in files if ".fif" in file.name and _PERSON.search(stem_of(file))]
+    pipeline = [file for file in files if ".fif" in file.name and subject_in(stem_of(file))]
     return [file for file in pipeline if kind(file) in cleaned and "_proc-clean" not in file.name]
 
 
@@ -125,11 +179,4 @@ def distinct_names(files: list[Path]) -> dict[Path, str]:
 
 def bids_subject(file: Path) -> str | None:
     """Return the BIDS subject in a file's name, or else that of the BIDS folder it lies in."""
-    if found := _PERSON.search(stem_of(file)):
-        return found[1]
-    for folder in file.absolute().parents:
-        if re.fullmatch(r"sub-[^\W_]+", composed(folder.name)):
-            return composed(folder.name)
-        if not re.fullmatch(r"ses-\w+|i?eeg|meg|epochs", folder.name):
-            break
-    return None
+    return subject_in(stem_of(file)) or subject_of_folder(file)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.building import make_epochs
-from ..inputs.pooling import mixes
+from ..inputs.pooling import APART, mixes
 from ..inputs.subjects import Part, Subject
 
 
@@ -24,6 +24,7 @@ def _frame(epochs: mne.BaseEpochs) -> Any:
         len(epochs.times),
         None if baseline is None else tuple(np.round(baseline, 4)),
         bool(info["custom_ref_applied"]),
+        epochs.compensation_grade,
         tuple((proj["active"], proj["data"]["data"].tobytes()) for proj in info["projs"]),
     )
 
@@ -34,10 +35,12 @@ def join_epochs(files: list[mne.BaseEpochs]) -> tuple[list[mne.BaseEpochs], list
     for epochs in files:
         alike.setdefault(_frame(epochs), []).append(epochs)
     joined = [same[0] if len(same) == 1 else _stack(same) for same in alike.values()]
-    notes = ["its files differ in channels, window or preprocessing, and stay apart"] * (
-        len(joined) > 1
-    )
-    for column in ("condition", "session", "task") if len(files) > 1 else ():
+    notes = []
+    if len(joined) > 1:
+        notes.append("its files differ in channels, window or preprocessing, and stay apart")
+    if len(grades := {epochs.compensation_grade for epochs in files} - {None}) > 1:
+        notes.append(f"its MEG runs have the compensation grades {sorted(grades)}")
+    for column in ("condition", *APART) if len(files) > 1 else ():
         if any(mixes(Subject("", [Part(e, np.arange(len(e)))], ""), column) for e in joined):
             notes.append(f"its files share event names; by={column!r} tells them apart")
     return joined, notes

@@ -1,6 +1,6 @@
 """Keep with each trial where it came from, so that nothing is pooled beyond recovery."""
 
-import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import mne
@@ -9,22 +9,30 @@ import pandas as pd
 
 from ..inputs.settings import value_name
 from ..inputs.subjects import SUBJECT_COLUMN
+from .bids import entities, rest_of_name
 from .folders import bids_subject
 from .names import composed
 from .trial_file import TrialFile
 
-_ENTITIES = {"session": "ses", "task": "task", "run": "run"}
+
+def file_labels(names: Mapping[Path, str]) -> dict[Path, str]:
+    """Return what else tells a BIDS subject's files apart, if anybody's differ in more.
+
+    ``names`` are distinct. Labels are for every file or for none, so that they can be a factor.
+    """
+    labels = {path: rest_of_name(name) for path, name in names.items()}
+    by_subject: dict[str, set[str]] = {}
+    for path, label in labels.items():
+        if subject := bids_subject(path):
+            by_subject.setdefault(subject, set()).add(label)
+    if all(len(of_subject) == 1 for of_subject in by_subject.values()):
+        return {}
+    return {path: label or "none" for path, label in labels.items()}
 
 
-def _entities(path: Path) -> dict[str, str]:
-    """Return the BIDS session, task and run in a file's name; a session also from its folder."""
-    folders = [folder.name for folder in path.absolute().parents[:2] if folder.name[:4] == "ses-"]
-    text = composed("_".join([path.name, *folders]))
-    found = {name: re.search(rf"(?:^|_){key}-([^\W_]+)", text) for name, key in _ENTITIES.items()}
-    return {name: match[1] for name, match in found.items() if match}
-
-
-def by_person(found: TrialFile, path: Path, name: str) -> dict[str, mne.BaseEpochs]:
+def by_person(
+    found: TrialFile, path: Path, name: str, label: str | None = None
+) -> dict[str, mne.BaseEpochs]:
     """Add each trial's subject and origin to the metadata, and split a file of several people.
 
     ``name`` is one that no other file has. A column that the file already has stays as it is.
@@ -38,7 +46,8 @@ def by_person(found: TrialFile, path: Path, name: str) -> dict[str, mne.BaseEpoc
     if not found.own_subjects and known and SUBJECT_COLUMN in table:
         if table[SUBJECT_COLUMN].nunique() == 1:  # often a number that the experiment asked for
             table = table.rename(columns={SUBJECT_COLUMN: f"event_{SUBJECT_COLUMN}"})
-    for column, value in ({"file": name} | _entities(path)).items():
+    origin = {"file": name} | entities(path) | ({"file_label": label} if label else {})
+    for column, value in origin.items():
         differs = column in table and (table[column].map(value_name) != value).any()
         if column not in table or differs:
             table[f"file_{column}" if differs else column] = value

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..inputs.channels import DATA_TYPES, pick_channels
 from ..inputs.fingerprints import find_twins, fingerprint
+from ..inputs.heads import head_movement_words
 from ..inputs.settings import check_option
 from ..inputs.subjects import SUBJECT_COLUMN, Part
 from ..io.atomic import PathLike
@@ -19,7 +20,7 @@ from .epochs_file import is_helper, read_epochs_file
 from .folders import bids_subject, distinct_names, list_files, stem_of, unfinished
 from .joining import join_epochs
 from .participants import read_participants
-from .provenance import add_columns, by_person
+from .provenance import add_columns, by_person, file_labels
 from .trial_file import NotTrials
 
 
@@ -78,7 +79,8 @@ def read_subjects(
     Parameters
     ----------
     paths : path-like | list of path-like
-        ``-epo.fif``, ``.set`` or ``.vhdr`` files, or folders, which are searched at any depth.
+        ``-epo.fif``, ``.set`` or ``.vhdr`` files, or folders, which are searched at any depth
+        and through links.
     picks : str | list | None
         The channels to keep, by name in any letter case or by type. None keeps all.
     participants : path-like | None
@@ -93,13 +95,17 @@ def read_subjects(
     -------
     subjects : list of Epochs
         One for each person, in SI units, with the metadata columns ``subject`` and ``file``, and
-        ``session``, ``task`` and ``run`` where known. Files of one person that differ in
+        ``session``, ``task``, ``acquisition`` and ``run`` where known.
+        Files of one person that differ in
         channels, window or preprocessing stay apart, under the same name.
     """
     check_option("on_error", on_error, ("raise", "warn"))
     listed = [paths] if isinstance(paths, str | os.PathLike) else paths
-    listing, result = list_files(Path(path).expanduser() for path in listed), Subjects()
+    result = Subjects()
     with log_level(verbose):
+        listing = list_files(Path(path).expanduser() for path in listed)
+        for message in listing.skipped:
+            warn(message)
         read = {}
         for path in progress(listing.files, desc="Reading", unit="file", leave=False):
             try:
@@ -117,6 +123,7 @@ def read_subjects(
                 listing.left_out[path] = "helper epochs around blinks or heartbeats"
                 del read[path]
         result.notes = [f"left out {path}: {why}" for path, why in listing.left_out.items()]
+        result.notes += listing.skipped
         if not read:
             raise ValueError(f"No file holds usable trials: {' '.join(result.notes)}")
         for path in unfinished(list(read)):
@@ -128,14 +135,20 @@ def read_subjects(
         _refuse_twins({path: found.epochs for path, found in read.items()})
 
         people: dict[str, list[mne.BaseEpochs]] = {}
-        for path, fallback in distinct_names(list(read)).items():
+        names = distinct_names(list(read))
+        labels = file_labels(names)
+        for path, fallback in names.items():
             found = read.pop(path)
             result.notes += [f"{path}: {note}" for note in found.notes]
-            for name, epochs in by_person(found, path, fallback).items():
+            for name, epochs in by_person(found, path, fallback, labels.get(path)).items():
                 people.setdefault(name, []).append(epochs)
                 result.files.setdefault(name, []).append(path)
         for name in list(people):
-            joined, notes = join_epochs(people.pop(name))
+            files = people.pop(name)
+            if words := head_movement_words(epochs.info for epochs in files):
+                result.notes.append(f"{name}: {' '.join(words)}")
+                warn(result.notes[-1])
+            joined, notes = join_epochs(files)
             result += joined
             result.notes += [f"{name}: {note}" for note in notes]
         if participants is not None:

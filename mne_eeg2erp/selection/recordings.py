@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from ..inputs.heads import head_movement_words
 from .entries import Entry
 from .notes import Notes, people_text, some_text
 from .people import Piece
@@ -50,3 +51,11 @@ def note_preprocessing(entries: list[Entry], across_bins: bool, notes: Notes) ->
             f"recordings: {text}.",
             "Preprocess all recordings alike.",
         )
+
+
+def note_head_movements(entries: list[Entry], notes: Notes) -> None:
+    """Name whoever has MEG runs at different head positions."""
+    for entry in entries:
+        infos = [piece.part.epochs.info for piece, _ in entry.pieces()]
+        if words := head_movement_words(infos):
+            notes.add(f"{entry.name}: {words[0]}", words[1])

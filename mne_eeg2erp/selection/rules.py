@@ -96,6 +96,7 @@ def select(
     trials.note_pooling(entries, cells, notes)
     recordings.note_twins(roster, entries, notes)
     recordings.note_preprocessing(entries, complete, notes)
+    recordings.note_head_movements(entries, notes)
     table = _table_of(entries, between, notes)
     note_covariates(table, notes)
     if len(table.columns) and needs.equal_events:

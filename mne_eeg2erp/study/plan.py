@@ -1,6 +1,7 @@
 """An analysis that is declared beforehand, and its file in TOML."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ from ..inputs.settings import (
     contrast_weights,
     named_regions,
 )
-from ..readers.names import composed
+from ..readers.names import BROKEN_LINK, composed
 from ..readers.text import UNKNOWN_LETTER, read_text
 from ..selection.components import Component
 
@@ -97,6 +98,22 @@ def _components(path: Path, value: Any) -> list[Component]:
     return found
 
 
+def _hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """Say what is likely wrong on the line that an error names."""
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    bare = re.sub(r"\"[^\"]*\"|'[^']*'|#.*", "", line)
+    if number := re.search(r"(?<![\w.])([+-]?)\.(\d+)", bare):
+        return f"A number needs its zero: write {number[1]}0.{number[2]} for {number[0]}."
+    if number := re.search(r"(?<![\w.])[+-]?\d+\.(?![\w.])", bare):
+        return f"A number needs a zero after its point: write {number[0]}0 for {number[0]}"
+    if re.search(r"=\s*(True|False|TRUE|FALSE)\s*$", bare):
+        return "Write true and false in lower case."
+    if re.search(r"=\s*\(", bare):
+        return "Write a list in square brackets."
+    return "Put text in straight quotes, and use / in paths."
+
+
 def read_plan(path: Path) -> Plan:
     """Read and check a plan. Its paths start from its own folder."""
     try:
@@ -105,9 +122,7 @@ def read_plan(path: Path) -> Plan:
         if UNKNOWN_LETTER in repr(content):
             raise ValueError("it has letters in an unknown encoding. Save it as UTF-8.")
     except tomllib.TOMLDecodeError as error:
-        raise ValueError(
-            f"{path}: this is not TOML: {error}. Use straight quotes, and / in paths."
-        ) from None
+        raise ValueError(f"{path}: this is not TOML: {error}. {_hint(text, error)}") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     _known_keys(path, content, keys := [own.name for own in fields(Plan)])
@@ -117,6 +132,8 @@ def read_plan(path: Path) -> Plan:
 
     def existing(name: Any) -> Path:
         if not (found := path.parent / Path(_kind(name, str, '"a/path"')).expanduser()).exists():
+            if found.is_symlink():
+                raise ValueError(f"{found} is {BROKEN_LINK}")
             raise ValueError(f"there is no {found}. Paths start from the plan's folder.")
         return found
 

@@ -9,6 +9,7 @@ from scipy import stats
 
 from ..bayes.model import ATYPICAL
 from ..inputs.pooling import POOLED
+from ..inputs.rejections import rejections
 from ..inputs.subjects import Subject
 from ..messages import plural
 from ..prediction import Prediction
@@ -75,10 +76,7 @@ def _describe(prediction: Prediction) -> Figures:
 def rejected_percent(subject: Subject) -> float:
     """Return the share of a person's trials that the ``drop_log`` says were rejected."""
     logs = {id(part.epochs): part.epochs.drop_log for part in subject.parts}.values()
-    unwanted = {"IGNORED", "EQUALIZED_COUNT"}
-    return 100 * float(
-        np.mean([bool(why) for log in logs for why in log if not unwanted & set(why)])
-    )
+    return 100 * float(np.mean([rejected for log in logs for rejected in rejections(log)]))
 
 
 def _far_from_mean(prediction: Prediction) -> str:

@@ -11,7 +11,7 @@ from mne_eeg2erp.io.wide import wide_tables
 
 
 def test_csv_keeps_names_as_text(tmp_path):
-    risky = ["=1+1", "+a", "-a", "@a", "1/2", "MAR1", "1-Jan", "2 pm", "10 - 1", "1.2.2020"]
+    risky = ["=1+1", "+a", "-a", "@a", "1/2", "MAR1", "1-Jan", "2 pm", "10 - 1", "1.2.2020", "NA"]
     plain = ["sub-01", "S2/match", "größe", "E1", "S  1", "marker1", 'a,"b"', "007", "-4", "1e5"]
     write_csv(pd.DataFrame({"name": risky + plain, "r2": -1.5}), tmp_path / "t.csv")
     with open(tmp_path / "t.csv", encoding="utf-8-sig", newline="") as file:
