@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
 from mne.defaults import DEFAULTS
 
 _MAX_DECIMALS = 6  # beyond which an exponent is easier to read
+_TIME_ROUNDING = 3e-4  # in ms: what single precision in a file does to a time of a few seconds
 
 
 def si_unit(ch_type: str) -> str:
@@ -17,6 +19,13 @@ def table_unit(si: str) -> tuple[float, str]:
     if si == "s":
         return 1e3, "ms"
     return plot_unit(next((kind for kind, unit in DEFAULTS["si_units"].items() if unit == si), ""))
+
+
+def milliseconds(seconds: np.ndarray) -> np.ndarray:
+    """Convert times for a file, in which 240 ms should not read 239.99999."""
+    exact = 1e3 * seconds
+    short = np.round(exact, 2)
+    return np.where(np.abs(exact - short) < _TIME_ROUNDING, short, np.round(exact, 4)) + 0.0
 
 
 def plot_unit(ch_type: str) -> tuple[float, str]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from .arguments import ESTIMATORS, make_parser
-from .console import any_encoding, tell
+from .console import any_encoding, tell, warning_printer
 
 __all__ = ["ESTIMATORS", "main"]
 
@@ -19,13 +19,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(args: Namespace) -> int:
     try:
-        from ..messages import log_level
+        from ..messages import EstimateWarning, log_level
 
         with (
             warnings.catch_warnings(),
             log_level("error" if getattr(args, "quiet", False) else "info"),
         ):
-            warnings.showwarning = lambda message, *_: tell("warning", message)
+            warnings.simplefilter("always", EstimateWarning)  # they are part of the output
+            warnings.showwarning = warning_printer()
             return import_module(f".{args.command}", __name__).run(args)
     except (MemoryError, OSError, ValueError) as error:
         tell("error", error)

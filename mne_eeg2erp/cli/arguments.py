@@ -106,7 +106,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--estimator", default="erp", help=f"{', '.join(ESTIMATORS)} (default: erp)", **names)
 
     add = command("predict", "estimate each condition's ERP in each file", [writing])
-    add("model", type=Path, help="a model file from fit; leave it out for no training set")
+    add("model", type=Path, help="a model file from fit; with --norms it may be left out")
     add_files(add, required=False)
     add("--out", required=True, type=Path, help="the folder for the -ave.fif files")
     add("--n-trials", type=_count, metavar="K", help="use the first K trials of each condition")

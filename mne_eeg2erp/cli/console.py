@@ -3,7 +3,7 @@
 import codecs
 import io
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _NEAREST = "mne_eeg2erp.nearest"
@@ -22,6 +22,18 @@ codecs.register_error(_NEAREST, _nearest)
 def tell(kind: str, message: object) -> None:
     """Print an error or a warning on one line."""
     print(f"mne-eeg2erp: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def warning_printer() -> Callable[..., None]:
+    """Return a stand-in for ``warnings.showwarning`` that prints each text once."""
+    printed: set[str] = set()
+
+    def show(message: object, *_: object) -> None:
+        if str(message) not in printed:
+            printed.add(str(message))
+            tell("warning", message)
+
+    return show
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from argparse import Namespace
 import mne_eeg2erp
 
 from ..evaluation.advice import readable_summary, recommendation
+from ..io.together import write_together
 from ..viz.report import save_report
 from .common import check_outputs, make_estimator
 
@@ -25,12 +26,12 @@ def run(args: Namespace) -> int:
         n_jobs=args.n_jobs,
         cache=args.cache,
     )
-    args.out.mkdir(parents=True, exist_ok=True)
-    mne_eeg2erp.write_csv(scores, paths[0], overwrite=True)
-    mne_eeg2erp.write_csv(mne_eeg2erp.summarize(scores), paths[1], overwrite=True)
-    by_condition = mne_eeg2erp.summarize(scores, by_condition=True)
-    mne_eeg2erp.write_csv(by_condition, paths[3], overwrite=True)
-    save_report(scores, paths[2], overwrite=True)
+    with write_together(args.out) as exchange:
+        mne_eeg2erp.write_csv(scores, exchange.new / "scores.csv")
+        mne_eeg2erp.write_csv(mne_eeg2erp.summarize(scores), exchange.new / "summary.csv")
+        by_condition = mne_eeg2erp.summarize(scores, by_condition=True)
+        mne_eeg2erp.write_csv(by_condition, exchange.new / "conditions.csv")
+        save_report(scores, exchange.new / "report.html")
     print(readable_summary(scores).to_string(index=False), *recommendation(scores), sep="\n")
     print(f"Wrote {', '.join(map(str, paths))}.")
     return 0

@@ -1,5 +1,6 @@
 """The ``predict`` command."""
 
+import re
 from argparse import Namespace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from ..inputs.subjects import single_subject
 from ..io.model_file import read_estimator
 from ..io.result_file import write_evokeds
 from ..io.tables import write_csv
+from ..io.together import write_together
 from ..measures.panels import ByCondition, Site, largest_channel, make_panels
 from ..messages import collect_warnings, logger, progress, warn
 from ..readers.epochs_file import has_reader, is_helper, read_epochs_file
@@ -22,6 +24,8 @@ from ..readers.folders import distinct_names, list_files
 from ..readers.provenance import by_person
 from ..readers.subjects import Subjects, read_subjects
 from ..readers.trial_file import NotTrials
+from ..selection.notes import some_text
+from ..units import milliseconds
 from .common import check_outputs, save_figure
 from .console import tell
 from .norms import write_norms_page
@@ -56,6 +60,7 @@ def run(args: Namespace) -> int:
     controls = None if args.norms is None else read_subjects(args.norms, picks=args.picks)
     files, results = distinct_names(listing.files), {}
     n_files = len(files)
+    concerned: dict[str, dict[str, None]] = {}  # the files of each warning
     for path, name in progress(files.items(), desc="Predicting", unit="file", leave=False):
         with collect_warnings() as caught:
             try:
@@ -69,17 +74,25 @@ def run(args: Namespace) -> int:
             except (MemoryError, OSError, ValueError) as error:
                 tell("error", f"{path}: {str(error).removeprefix(f'{path}: ')}")
         for message in caught:
-            tell("warning", f"{path}: {message.removeprefix(f'{path}: ')}")
+            general = _in_general(message.removeprefix(f"{path}: "), path)
+            concerned.setdefault(general, {})[str(path)] = None
+    for message, paths in concerned.items():
+        tell("warning", f"{some_text(paths)}: {message}")
     if args.figure and results:
         _draw(results, args)
     print(f"Wrote the estimates of {len(results)} of {n_files} file(s) to {args.out}.")
     return int(len(results) < max(n_files, 1))
 
 
+def _in_general(message: str, path: Path) -> str:
+    """Take a file's own subject out of a warning, so that those of several files are one."""
+    return re.sub(rf"(the subject|subject \S+) \({re.escape(path.name)}\)", "the subject", message)
+
+
 def _take_model(args: Namespace) -> BaseERPEstimator:
-    """Read the model. If the first path is a recording, add it to the files and use none."""
+    """Read the model. Norms need none, so with them a first recording is one of the files."""
     args.files = args.files or []
-    if args.model.is_dir() or has_reader(args.model):
+    if args.norms is not None and (args.model.is_dir() or has_reader(args.model)):
         args.files.insert(0, args.model)
         logger.info("Note: no model was given, so GPEstimator makes the estimates.")
         return GPEstimator()
@@ -94,8 +107,8 @@ def _predict_file(
 ) -> _Result:
     fif, csv, png = (args.out / f"{name}-ave.{suffix}" for suffix in ("fif", "csv", "png"))
     report = args.out / f"{name}-norms.html"
-    optional = [csv] * args.csv + [png] * args.figure + [report] * bool(controls)
-    check_outputs([fif, *optional], args.overwrite)
+    optional = {csv: args.csv, png: args.figure, report: bool(controls)}
+    check_outputs([fif, *(path for path, asked in optional.items() if asked)], args.overwrite)
     found = read_epochs_file(path, args.picks)
     if path not in args.files and is_helper(path, found.epochs):
         raise NotTrials("helper epochs around blinks or heartbeats")
@@ -109,13 +122,15 @@ def _predict_file(
         subject = subject.first_trials(args.n_trials)
         prediction = estimator.estimate(subject, True)
         evokeds = dict(zip(prediction.groups, prediction.evokeds(), strict=True))
-        args.out.mkdir(parents=True, exist_ok=True)
-        write_evokeds(fif, list(evokeds.values()), overwrite=True)
-        if args.csv:
-            table = pd.concat(map(_as_table, evokeds.values())).assign(subject=subject.name)
-            write_csv(table, csv, overwrite=True)
-        if controls:
-            write_norms_page(subject, controls, report, args)
+        with write_together(args.out) as exchange:
+            write_evokeds(exchange.new / fif.name, list(evokeds.values()))
+            if args.csv:
+                table = pd.concat(map(_as_table, evokeds.values())).assign(subject=subject.name)
+                write_csv(table, exchange.new / csv.name)
+            if controls:
+                write_norms_page(subject, controls, exchange.new / report.name, args)
+        for stale in (path for path, asked in optional.items() if path.exists() and not asked):
+            warn(f"{stale} is from an earlier run, and was not made again.")
         return (
             _Result(subject.name, evokeds, prediction.averages())
             if args.figure
@@ -179,6 +194,7 @@ def _draw(results: dict[str, _Result], args: Namespace) -> None:
 def _as_table(evoked: Any) -> pd.DataFrame:
     """Return one row for each channel and sample, in SI units."""
     n_times = len(evoked.times)
+    seconds = np.round(milliseconds(evoked.times) / 1e3, 7)
     return pd.DataFrame(
         {
             "condition": evoked.comment,
@@ -186,7 +202,7 @@ def _as_table(evoked: Any) -> pd.DataFrame:
             "channel": np.repeat(evoked.ch_names, n_times),
             "ch_type": np.repeat(evoked.get_channel_types(), n_times),
             "bad": np.repeat(np.isin(evoked.ch_names, evoked.info["bads"]), n_times),
-            "time": np.tile(evoked.times, len(evoked.ch_names)),
+            "time": np.tile(seconds, len(evoked.ch_names)),
             "estimate": evoked.data.ravel(),
             "std": evoked.std.ravel(),
         }

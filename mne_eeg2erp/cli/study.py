@@ -1,12 +1,9 @@
 """The ``study`` command."""
 
-import warnings
 from argparse import Namespace
 from typing import Any
 
-from ..io.atomic import atomic_write
-from ..io.study_files import OUTPUTS
-from ..messages import EstimateWarning
+from ..io.study_files import OUTPUTS, PLAN_COPY
 from ..selection.components import as_components
 from ..study.estimated import EstimatedStudy
 from ..study.plan import Plan, read_plan
@@ -22,18 +19,14 @@ _OPTIONS = "files window channels mode compare groups by model n_trials picks st
 def run(args: Namespace) -> int:
     """Estimate, measure and test everybody; the status is 1 if anything was left undone."""
     plan = make_plan(args)
-    plan_copy = args.out / "plan.toml"
+    plan_copy = args.out / PLAN_COPY
     text = args.plan and args.plan.read_bytes()
     is_stale = plan_copy.exists() and plan_copy.read_bytes() != text
     outputs = [args.out / name for name in OUTPUTS]
     check_outputs([*outputs, plan_copy] if is_stale and text else outputs, args.overwrite)
-    warnings.simplefilter("always", EstimateWarning)  # they are part of the command's output
     outcome = run_plan(plan, args.plan, args.out, args.overwrite, args.n_jobs)
-    if text:
-        with atomic_write(plan_copy, overwrite=True) as scratch:
-            scratch.write_bytes(text)
-    elif is_stale:
-        tell("warning", f"{plan_copy} is from an earlier run, and these results do not follow it.")
+    if not text and plan_copy.exists():
+        tell("warning", f"{plan_copy} is not of this run, and these results do not follow it.")
     for failure in outcome.failures:
         tell("error", failure)
     for title, test in outcome.tests.items():

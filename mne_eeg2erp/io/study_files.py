@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..units import table_unit
+from ..units import milliseconds, table_unit
 from .tables import write_csv, write_workbook
 from .wide import wide_tables
 
@@ -24,6 +25,8 @@ _TABLES = (
     "analysis_notes",
 )
 _TEST_SIZES = ["amplitude", "lower", "upper", "bound"]
+CONTENTS = "contents.json"
+PLAN_COPY = "plan.toml"
 OUTPUTS = (*(f"{name}.csv" for name in _TABLES), "tables.xlsx", "report.html")
 
 Designs = Sequence[tuple[str, pd.DataFrame]]  # with their labels
@@ -46,20 +49,14 @@ def _distinct(names: list[str]) -> list[str]:
     return list(found.values())
 
 
-def check_free(folder: Path, names: list[str], overwrite: bool) -> None:
-    """Find out before anything is written that a file is in the way."""
-    for path in (folder / name for name in (*OUTPUTS, *names)):
-        if path.exists() and not overwrite:
-            raise FileExistsError(
-                f"{path} exists. Pass overwrite=True (--overwrite) to replace it."
-            )
-
-
 def in_table_units(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """Turn columns from the SI unit of each row into µV, ms and the like."""
     units = {si: table_unit(si) for si in table["unit"].dropna().unique()}
     factors = table["unit"].map({si: unit[0] for si, unit in units.items()}).astype(float)
     scaled = {name: table[name] * factors for name in columns}
+    is_time = table["unit"] == "s"
+    for name in columns if is_time.any() else ():
+        scaled[name] = scaled[name].mask(is_time, milliseconds(table[name].to_numpy(float)))
     return table.assign(**scaled, unit=table["unit"].map({si: u[1] for si, u in units.items()}))
 
 
@@ -99,17 +96,14 @@ def study_tables(
     }
     for table in tables.values():
         for column in table.columns.intersection(["window_start", "window_stop"]):
-            table[column] = 1e3 * table[column].astype(float)
+            table[column] = milliseconds(table[column].to_numpy(float, na_value=np.nan))
     return {name: table for name, table in tables.items() if len(table)}
 
 
 def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
-    """Write each table as CSV, and all as a workbook. Those of an earlier run are removed."""
-    for name in _TABLES:
-        if name in tables:
-            write_csv(tables[name], folder / f"{name}.csv", overwrite=True)
-        else:
-            (folder / f"{name}.csv").unlink(missing_ok=True)
+    """Write each table as CSV, and all as a workbook."""
+    for name, table in tables.items():
+        write_csv(table, folder / f"{name}.csv")
     write_workbook(tables, folder / "tables.xlsx")
 
 

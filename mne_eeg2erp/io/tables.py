@@ -1,6 +1,7 @@
 """Write tables that R, pandas and a spreadsheet all open as they are."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,6 +25,11 @@ _NOT_TEXT = re.compile(
 )
 _MISSING = "NA"
 _MAX_SHEET = 1_048_575, 16_384
+# Of a column, in letters. The last is the most that a workbook allows.
+_MARGIN = 2
+_NUMBER_WIDTH = 11
+_MAX_TEXT_WIDTH = 100
+_MAX_WIDTH = 255
 
 
 def _for_csv(value: Any) -> Any:
@@ -58,10 +64,25 @@ def write_csv(table: pd.DataFrame, fname: PathLike, *, overwrite: bool = False) 
         safe.to_csv(scratch, index=False, na_rep=_MISSING, encoding="utf-8-sig")
 
 
+def _width(title: str, values: pd.Series) -> int:
+    """Return the width of a column in letters: its whole title, and text short of sentences."""
+    if pd.api.types.is_float_dtype(values):
+        widest = _NUMBER_WIDTH
+    else:
+        widest = max((_letters(str(value)) for value in values.dropna().unique()), default=0)
+    return min(max(_letters(title), min(widest, _MAX_TEXT_WIDTH)) + _MARGIN, _MAX_WIDTH)
+
+
+def _letters(text: str) -> int:
+    """Count the letters, and those of East Asian scripts twice."""
+    return len(text) + sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+
+
 def write_workbook(tables: Mapping[str, pd.DataFrame], fname: PathLike) -> None:
     """Write a sheet for each table, in which text stays text and nothing is a formula."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
 
     def cell(value: Any) -> Any:
         if not isinstance(value, str):
@@ -80,6 +101,8 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], fname: PathLike) -> None:
             continue
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"
+        for number, (title, values) in enumerate(table.items(), 1):
+            sheet.column_dimensions[get_column_letter(number)].width = _width(str(title), values)
         for row in [list(table.columns), *table.astype(object).to_numpy().tolist()]:
             sheet.append([cell(value) for value in row])
     with atomic_write(fname, overwrite=True) as scratch:

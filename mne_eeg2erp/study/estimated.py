@@ -209,7 +209,8 @@ class EstimatedStudy:
         design : DataFrame | list of DataFrame | None
             The table of :func:`analyze_design`, or several.
         overwrite : bool
-            Whether to replace existing files. Nothing is written if one is in the way.
+            Whether to replace an earlier analysis, whole. Its files that this one lacks are
+            removed, and no others. Without it, nothing is written if a file is in the way.
         equate : bool
             As in ``measure``.
         """

@@ -55,6 +55,7 @@ def run_plan(
     plan: Plan, source: Path | None, folder: Path, overwrite: bool, n_jobs: int | None
 ) -> Outcome:
     """Write a plan's results. ``source`` is its file, whose keys an error then names."""
+    text = None if source is None else source.read_bytes()
     with each_warning_once():
         estimator = None if plan.model is None else read_estimator(plan.model)
         subjects, messages = read_quietly(
@@ -74,7 +75,13 @@ def run_plan(
         announce(outcome.notes)
         notes = outcome.notes + [Note(failure) for failure in outcome.failures]
         request = Request(
-            plan.components, _contrasts(plan), outcome.tests, outcome.designs, plan.equate, notes
+            plan.components,
+            _contrasts(plan),
+            outcome.tests,
+            outcome.designs,
+            plan.equate,
+            notes,
+            text,
         )
         save_study(study, folder, request, overwrite)
     return outcome

@@ -10,7 +10,8 @@ import pandas as pd
 from ..arrays import as_generator
 from ..inputs.conditions import contrast_name
 from ..io.result_file import write_evokeds
-from ..io.study_files import check_free, file_names, study_tables, write_tables
+from ..io.results_folder import check_free, replace_analysis
+from ..io.study_files import PLAN_COPY, file_names, study_tables, write_tables
 from ..measures.estimates import Measuring
 from ..measures.grand import Averages, GrandAverages
 from ..measures.panels import Panel, make_panels
@@ -42,10 +43,11 @@ class Request:
     designs: list[pd.DataFrame]
     equate: bool
     notes: list[Note] = field(default_factory=list)
+    plan: bytes | None = None  # the file that all this follows
 
 
 def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool) -> None:
-    """Write everything. All is computed first, so that a mistake leaves no file behind."""
+    """Write everything, or else leave the folder as it is."""
     names = file_names(list(study.members))
     check_free(folder, list(names.values()), overwrite)
     notes = _lost_records(request.designs)
@@ -87,13 +89,13 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
         measures, personal, quality, request.tests, designs, reliability, report.notes
     )
 
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, evokeds in study.evokeds.items():
-        write_evokeds(
-            folder / names[name], list(evokeds.values()), overwrite=True, verbose="warning"
-        )
-    write_tables(folder, files)
-    save_study_report(report, folder / "report.html")
+    with replace_analysis(folder) as scratch:
+        for name, evokeds in study.evokeds.items():
+            write_evokeds(scratch / names[name], list(evokeds.values()), verbose="warning")
+        write_tables(scratch, files)
+        save_study_report(report, scratch / "report.html")
+        if request.plan is not None:
+            (scratch / PLAN_COPY).write_bytes(request.plan)
 
 
 def _lost_records(designs: Sequence[pd.DataFrame]) -> list[Note]:

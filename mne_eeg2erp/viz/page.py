@@ -1,5 +1,7 @@
 """What the HTML reports share."""
 
+import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from html import escape
@@ -9,9 +11,26 @@ from tempfile import TemporaryDirectory
 import matplotlib.pyplot as plt
 import mne
 import pandas as pd
+from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from ..io.atomic import PathLike, atomic_write
+from ..messages import warn
+
+# Those that come with Windows, macOS and Linux for East Asian and Indic scripts.
+_FALLBACKS = (
+    "Microsoft YaHei",
+    "Yu Gothic",
+    "Malgun Gothic",
+    "Nirmala UI",
+    "Arial Unicode MS",
+    "Noto Sans CJK JP",
+)
+_MISSING_LETTER = re.compile("missing from|does not support .* natively")
+_NO_FONT = (
+    "No font has all the letters of your names, so figures show boxes for some. Tables and files "
+    "are right. Add a font that has them to matplotlib.rcParams['font.family']."
+)
 
 
 class Page:
@@ -35,9 +54,25 @@ class Page:
         """Add a figure, and close it."""
         # Rendered here, since MNE shears a figure whose width in pixels is not whole.
         with TemporaryDirectory() as folder:
-            figure.savefig(path := Path(folder) / "figure.png", dpi=100)
+            path = Path(folder) / "figure.png"
+            _render(figure, path)
             self.report.add_image(path, title, caption=caption, tags=(tag,))
         plt.close(figure)
+
+
+def _font_families() -> list[str]:
+    """Return the user's fonts, and then the installed ones that know further scripts."""
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return [*plt.rcParams["font.family"], *(name for name in _FALLBACKS if name in installed)]
+
+
+def _render(figure: Figure, path: Path) -> None:
+    """Save a figure, with one warning for all the letters that no font has."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure.savefig(path, dpi=100)
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        warn(_NO_FONT if _MISSING_LETTER.search(message) else message)
 
 
 @contextmanager
@@ -47,5 +82,6 @@ def open_page(fname: PathLike, title: str, overwrite: bool) -> Iterator[Page]:
         raise ValueError(f"The report's name must end in .html, got {fname}.")
     with atomic_write(fname, overwrite) as scratch, mne.use_log_level("warning"), plt.ioff():
         page = Page(title)
-        yield page
+        with plt.rc_context({"font.family": _font_families()}):
+            yield page
         page.report.save(scratch, open_browser=False)

@@ -1,0 +1,107 @@
+"""Keep a study's folder to one analysis, and leave alone whatever else is in it."""
+
+import hashlib
+import json
+import os
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+import pandas as pd
+
+from ..messages import warn
+from .study_files import CONTENTS, OUTPUTS, file_names
+from .together import Exchange, write_together
+
+_KEY = "mne_eeg2erp"
+_KEPT = "kept"
+
+
+def check_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:
+    """Find out before anything is written that a file is in the way."""
+    for name in () if overwrite else (*OUTPUTS, *names):
+        if (folder / name).exists():
+            raise FileExistsError(
+                f"{folder / name} exists. Pass overwrite=True (--overwrite) to replace it."
+            )
+
+
+@contextmanager
+def replace_analysis(folder: Path) -> Iterator[Path]:
+    """Yield a scratch folder, whose files then take the place of the folder's last analysis."""
+    with write_together(folder) as exchange:
+        yield exchange.new
+        written = _last_analysis(folder)
+        for name, digest in written.items():
+            if _digest(folder / name) == digest:
+                exchange.retire(name)
+        kept = _keep_foreign_files(exchange)
+        stale = [name for name in written if (folder / name).exists()]
+        digests = {name: _digest(exchange.new / name) for name in exchange.names}
+        text = json.dumps({_KEY: digests}, indent=1, ensure_ascii=False)
+        (exchange.new / CONTENTS).write_text(text, "utf-8")
+    if kept:
+        warn(
+            f"Files that were changed by hand, or that no study wrote, were in the way. They are "
+            f"now in {kept[0].parent}: {', '.join(path.name for path in kept)}."
+        )
+    if stale := [name for name in stale if name not in digests]:
+        warn(
+            f"{', '.join(stale)} in {folder} belonged to an earlier analysis and not to this one, "
+            "but changed since, so nothing of that was removed."
+        )
+
+
+def _digest(path: Path) -> str | None:
+    if not path.is_file():
+        return None
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _keep_foreign_files(exchange: Exchange) -> list[Path]:
+    """Move what is still in the way into a folder of its own. An identical file just stays."""
+    folder = exchange.folder
+    options = (folder / (f"{_KEPT}-{number}" if number > 1 else _KEPT) for number in count(1))
+    shelter = next(option for option in options if not os.path.lexists(option))
+    kept = []
+    for name in (*exchange.names, CONTENTS):
+        if not (folder / name).is_file():
+            continue
+        if _digest(folder / name) == _digest(exchange.new / name):
+            (exchange.new / name).unlink()
+        else:
+            shelter.mkdir(exist_ok=True)
+            exchange.move(folder / name, shelter / name)
+            kept.append(shelter / name)
+    return kept
+
+
+def _last_analysis(folder: Path) -> dict[str, str | None]:
+    """Return the files of the last analysis that are still there, with the digests they had."""
+    try:
+        listed = json.loads((folder / CONTENTS).read_text("utf-8"))[_KEY]
+        digests = {CONTENTS: _digest(folder / CONTENTS), **listed}
+    except (FileNotFoundError, LookupError, TypeError, ValueError):
+        digests = {name: _digest(folder / name) for name in _names_in_workbook(folder)}
+    present = {path.name for path in folder.iterdir() if path.is_file()}
+    return {name: digests[name] for name in reversed(digests) if name in present}
+
+
+def _names_in_workbook(folder: Path) -> list[str]:
+    """Return an analysis's files by its workbook, where the folder has no list of contents."""
+    try:
+        with pd.ExcelFile(folder / "tables.xlsx", engine="openpyxl") as book:
+            tables = [f"{name}.csv" for name in book.sheet_names]
+            measures = pd.read_excel(book, "measures_wide", dtype=str, keep_default_na=False)
+        estimates = file_names(measures["subject"].tolist()).values()
+    except (FileNotFoundError, LookupError, ValueError, zipfile.BadZipFile):
+        return []
+    return [
+        *estimates,
+        *(name for name in tables if name in OUTPUTS),
+        "tables.xlsx",
+        "report.html",
+    ]
