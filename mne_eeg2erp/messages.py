@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -79,8 +80,9 @@ def log_level(verbose: Verbose) -> Iterator[None]:
 
 
 def progress(iterable: Any = None, **options: Any) -> tqdm:
-    """Return a progress bar that is silent when MNE's log level is above INFO."""
-    shown = logger.isEnabledFor(logging.INFO) and _collected.get() is None
+    """Return a progress bar that is silent in a log, and when MNE's log level is above INFO."""
+    is_watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", lambda: False)()
+    shown = is_watched and logger.isEnabledFor(logging.INFO) and _collected.get() is None
     return tqdm(iterable, disable=not shown, **options)
 
 

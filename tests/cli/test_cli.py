@@ -307,3 +307,19 @@ def test_a_condition_without_norms_leaves_the_others_their_page(run, train, tmp_
     assert run("predict one-epo.fif --out out --norms data --quiet")[0] == 0
     html = (tmp_path / "out/one-norms.html").read_text("utf-8")
     assert "novel is not compared" in html and "standard, one person" in html
+
+
+def test_a_log_has_no_bars_and_each_warning_once(run, tmp_path):
+    status, out, err = run("predict model data --out out --csv")
+    assert status == 0 and "\r" not in out + err and "%|" not in out + err
+    (line,) = [line for line in err.splitlines() if "seen in fit" in line]
+    assert "s0-epo.fif" in line and "s5-epo.fif" in line
+    assert "0.24," in (tmp_path / "out/s0-ave.csv").read_text("utf-8")
+    assert (
+        "s0-ave.csv is from an earlier run" in run("predict model data --out out --overwrite")[2]
+    )
+
+
+def test_a_terminal_has_bars(run, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "%|" in run("fit data --out other --estimator mean")[2]
