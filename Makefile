@@ -1,15 +1,20 @@
-# Every target sets up what it needs in .venv.
+# Every target sets up what it needs in .venv, and test-lowest in .venv-lowest.
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+LOWEST := .venv-lowest
+PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint docs wheel
+.PHONY: demo test test-lowest lint docs wheel
 
 demo: $(READY)
 	$(BIN)/mne-eeg2erp demo --overwrite
 
 test: $(READY)-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/$(PYTEST)
+
+test-lowest: $(LOWEST)/ready
+	$(LOWEST)/bin/$(PYTEST)
 
 lint: $(READY)-dev
 	$(BIN)/ruff check .
@@ -30,4 +35,9 @@ $(READY): setup.cfg .ci/install-torch
 
 $(READY)-dev: $(READY)
 	$(BIN)/pip install -q -e ".[datasets,dask,docs,test]"
+	touch $@
+
+$(LOWEST)/ready: setup.cfg .ci/install-lowest
+	$(PYTHON) -m venv $(LOWEST)
+	bash .ci/install-lowest $(LOWEST)/bin/python
 	touch $@

@@ -16,18 +16,29 @@ def recorded_places(info: mne.Info) -> dict[str, list[float]]:
     found = {
         ch["ch_name"].casefold(): ch["loc"][:3] for ch in eeg if np.nan_to_num(ch["loc"][:3]).any()
     }
-    points = np.array(list(found.values())).reshape(-1, 3)
+    return _directions(found)
+
+
+def _directions(places: dict[str, np.ndarray]) -> dict[str, list[float]]:
+    """Return unit vectors from the centre of the sphere that fits best; none if it is unclear."""
+    points = np.array(list(places.values())).reshape(-1, 3)
     system = np.c_[2 * points, np.ones(len(points))]
     if len(points) < 4 or np.linalg.matrix_rank(system, rtol=1e-4) < 4:
         return {}
     points = points - np.linalg.lstsq(system, np.sum(points**2, axis=1))[0][:3]
     points /= np.linalg.norm(points, axis=1, keepdims=True)
-    return dict(zip(found, points.tolist(), strict=True))
+    return dict(zip(places, points.tolist(), strict=True))
+
+
+def standard_montage() -> mne.channels.DigMontage:
+    """Return the 10-05 system: on a sphere, or on a template head where MNE has only that."""
+    has_sphere = "spherical_1005" in mne.channels.get_builtin_montages()
+    return mne.channels.make_standard_montage("spherical_1005" if has_sphere else "standard_1005")
 
 
 @cache
 def standard_places() -> dict[str, list[float]]:
     """Return the places of the 10-05 system."""
-    places = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
-    found = {name.casefold(): (xyz / np.linalg.norm(xyz)).tolist() for name, xyz in places.items()}
-    return {old: found[new] for old, new in _OLD_NAMES.items() if new in found} | found
+    positions = standard_montage().get_positions()["ch_pos"]
+    places = _directions({name.casefold(): xyz for name, xyz in positions.items()})
+    return {old: places[new] for old, new in _OLD_NAMES.items() if new in places} | places

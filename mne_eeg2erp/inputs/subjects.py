@@ -307,7 +307,8 @@ def _file_note(epochs: mne.BaseEpochs) -> str:
 def _settle(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """Apply pending rejection on a copy, since reading would change the caller's object."""
     if not epochs.preload and len(epochs.events):
-        epochs = epochs.copy().drop_bad(verbose="error")
+        epochs = epochs.copy()
+        epochs.drop_bad(verbose="error")  # which in MNE 1.10 may return None
     return epochs
 
 

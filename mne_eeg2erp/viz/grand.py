@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.spatial import QhullError
 
+from ..inputs.positions import standard_montage
 from ..measures.grand import Curve, Maps
 from ..measures.panels import Site
 from ..messages import plural
@@ -57,7 +58,7 @@ def _placed(info: mne.Info) -> tuple[mne.Info, np.ndarray]:
         return np.array([np.nan_to_num(channel["loc"][:3]).any() for channel in info["chs"]])
 
     if not has_place().any() and mne.channel_type(info, 0) == "eeg":
-        info = info.copy().set_montage("spherical_1005", match_case=False, on_missing="ignore")
+        info = info.copy().set_montage(standard_montage(), match_case=False, on_missing="ignore")
     return info, has_place()
 
 

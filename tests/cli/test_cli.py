@@ -166,7 +166,11 @@ def test_folders(tmp_path):
     ],
 )
 def test_heavy_imports_wait(run, script, absent):
-    code = f"import sys; {script}; print('loaded', *set({absent.split()}) & set(sys.modules))"
+    before = "set()"
+    if "mne" not in absent:  # MNE 1.10 imports Matplotlib itself
+        before = "(__import__('mne').Evoked, set(sys.modules))[1]"
+    loaded = f"set({absent.split()}) & set(sys.modules) - before"
+    code = f"import sys; before = {before}; {script}; print('loaded', *{loaded})"
     result = subprocess.run(
         [sys.executable, "-c", code, "model"], capture_output=True, text=True, check=True
     )

@@ -149,7 +149,7 @@ def test_interrupted_run_resumes(train, tmp_path, monkeypatch):
         evaluate(MeanEstimator(), train, cache=tmp_path, **QUICK), expected
     )
     assert calls == [0, 1, 2, 2]
-    train[0].apply_function(np.negative)
+    train[0].apply_function(lambda wave: -wave)
     evaluate(MeanEstimator(), train, cache=tmp_path, **QUICK)
     assert calls[4:] == [0, 1, 2]
 

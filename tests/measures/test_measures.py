@@ -44,6 +44,7 @@ def test_intervals_cover_the_truth(estimator):
     assert np.mean(covered) >= 0.9
 
 
+@pytest.mark.skipif(not hasattr(erp, "compute_peak"), reason="this MNE has no such measures")
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("mode", ["abs", "pos", "neg"])
 def test_measures_are_mnes(mode):
