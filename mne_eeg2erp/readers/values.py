@@ -88,4 +88,10 @@ def as_numbers(cells: Mapping[str, str], title: str) -> Mapping[str, str | float
     commas = [text for text in texts.values() if "," in text]
     if commas and all(map(_THOUSANDS.fullmatch, commas)):
         warn(f"{title}: {commas[0]!r} is read with a decimal comma. Write thousands without one.")
+    points = [text for text in texts.values() if "." in text and _THOUSANDS.fullmatch(text)]
+    if commas and points:
+        warn(
+            f"{title}: {points[0]!r} is read with a decimal point, though {commas[0]!r} has a "
+            "comma. Write thousands without a point."
+        )
     return {name: float(text.replace(",", ".")) for name, text in texts.items()}

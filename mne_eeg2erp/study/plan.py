@@ -103,6 +103,10 @@ def _hint(text: str, error: tomllib.TOMLDecodeError) -> str:
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
     bare = re.sub(r"\"[^\"]*\"|'[^']*'|#.*", "", line)
+    if re.search(r"[^\S \t]", bare):
+        return "That line has a special space, as word processors write it. Type it again."
+    if bare.startswith("```"):
+        return "Take out the lines with ```."
     if number := re.search(r"(?<![\w.])([+-]?)\.(\d+)", bare):
         return f"A number needs its zero: write {number[1]}0.{number[2]} for {number[0]}."
     if number := re.search(r"(?<![\w.])[+-]?\d+\.(?![\w.])", bare):

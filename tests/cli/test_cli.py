@@ -263,6 +263,7 @@ def test_plan(run, plan, tmp_path):
         ('["arm"]', '["arms"]', "between: .*not a metadata column"),
         ('groups = "arm"', 'groups = "age"', "groups: .*slope"),
         ("0.3, 0.5", "-.3, .5", "not TOML.*write -0.3 for -.3"),
+        ("0.3, 0.5", "0.3,\xa00.5", "not TOML.*special space"),
         ("0.3, 0.5", "0.3, 1.", "not TOML.*write 1.0 for 1."),
         ("[0.3, 0.5]", "(0.3, 0.5)", "not TOML.*square brackets"),
         ('"data"', '"dta"', "files: there is no"),

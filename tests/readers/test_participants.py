@@ -100,6 +100,11 @@ def test_a_doubtful_value_is_warned_of_unless_it_is_declared(tmp_path, values, e
     assert status(tmp_path, values, dict.fromkeys(values, "")) == values
 
 
+def test_a_point_among_decimal_commas_may_mean_thousands(tmp_path):
+    with pytest.warns(EstimateWarning, match="'1.209' is read with a decimal point"):
+        assert status(tmp_path, ['"7,5"', "1.209"]) == [7.5, 1.209]
+
+
 def test_among_numbers_a_dash_is_missing(tmp_path):
     assert status(tmp_path, ["7", "-", "NA", "-2"]) == [7, None, None, -2]
 
