@@ -306,14 +306,14 @@ class BaseERPEstimator(BaseEstimator, ABC):
         recording.warn_if_cropped()
         if fitted:
             complete = bool(recording.trials.present.all())
-            steps = recording.preprocessing()
-            differs = layout.compare_preprocessing(steps, complete, subject.title)
-            if unseen and was_seen(self, recording, may_be_changed=differs) is Seen.YES:
-                warn(
-                    "Some of these trials were seen in fit, so the estimate is pulled toward "
-                    "their own noise and its std is too small. Fit on other people, or let "
-                    "estimate_study leave each person out."
-                )
+            layout.compare_preprocessing(recording.preprocessing(), complete, subject.title)
+        verdict = was_seen(self, recording, thorough=False) if unseen else Seen.NO
+        if verdict in (Seen.YES, Seen.PERHAPS):
+            warn(
+                f"Some of these trials {'were' if verdict is Seen.YES else 'seem to have been'} "
+                "seen in fit, so the estimate is pulled toward their own noise and its std is too "
+                "small. Fit on other people, or let estimate_study leave each person out."
+            )
         if not getattr(self, "obeys_baseline_", True):
             recording.trials.baseline = None
         return recording
@@ -391,11 +391,11 @@ def restore(estimator: BaseERPEstimator, state: dict[str, Any]) -> BaseERPEstima
     return estimator
 
 
-def was_seen(estimator: BaseERPEstimator, recording: Recording, may_be_changed: bool) -> Seen:
+def was_seen(estimator: BaseERPEstimator, recording: Recording, thorough: bool) -> Seen:
     """Look for some trials in whatever record an estimator keeps of its training set."""
     fingerprints = getattr(estimator, "fingerprints_", None)
     outlines = getattr(estimator, "outlines_", None)
-    return recognise(recording, fingerprints, outlines, may_be_changed)
+    return recognise(recording, fingerprints, outlines, thorough)
 
 
 def has_record(estimator: BaseERPEstimator) -> bool:

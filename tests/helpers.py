@@ -16,6 +16,7 @@ TINY = dict(width=8, n_stages=2, n_layers=1, n_epochs=0.5, batch_size=8)
 
 # Models fitted on a handful of subjects find some others unusual; that has tests of its own.
 allow_unusual = pytest.mark.filterwarnings("ignore:.*looks unlike")
+allow_drift = pytest.mark.filterwarnings("ignore:.*slow drift")
 allow_seen = pytest.mark.filterwarnings("ignore:.*seen in fit")
 
 

@@ -1,5 +1,6 @@
 """The method that ``BayesEstimator`` and ``ERPEstimator`` share."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import mne
@@ -8,7 +9,7 @@ from sklearn.base import clone
 
 from ..base import BaseERPEstimator
 from ..parallel import one_thread
-from .setup import adapt_model, same_samples
+from .setup import adapt_model, same_reference, same_samples
 
 
 class Adaptable(BaseERPEstimator):
@@ -49,6 +50,8 @@ class Adaptable(BaseERPEstimator):
         state = BaseERPEstimator._get_state(self) | {"model_": model, "layout_": layout}
         if not same_samples(layout, self.layout_):
             state.pop("fingerprints_", None)  # the outlines hold for any set-up
+        if "outlines_" in state and not same_reference(layout, self.layout_, reference):
+            state["outlines_"] = replace(self.outlines_, rereferenced=True)
         adapted = clone(self)
         adapted._set_state(self._without_network(state))
         return adapted

@@ -104,6 +104,13 @@ def same_samples(adapted: Layout, fitted: Layout) -> bool:
     )
 
 
+def same_reference(adapted: Layout, fitted: Layout, named: str | list[str] | None) -> bool:
+    """Tell whether adapting, with the reference that was ``named``, has kept the model's."""
+    both = [*adapted.preprocessing.values(), *fitted.preprocessing.values()]
+    is_unnamed = named is None or np.array_equal(np.ravel(named), ["same"])
+    return is_unnamed and len({steps.reference for steps in both}) == 1
+
+
 def _moved_baseline(
     trained: Preprocessing, resampling: Resampling, sfreq: float
 ) -> tuple[float, float] | None:

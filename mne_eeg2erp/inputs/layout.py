@@ -102,24 +102,29 @@ class Layout:
             f"epochs.crop({max(tmin, times[0]):.4g}, {min(tmax, times[-1]):.4g}).{_ADAPT}"
         )
 
-    def compare_preprocessing(
-        self, found: dict[str, Preprocessing], complete: bool, title: str
-    ) -> bool:
-        """Tell whether a subject's preprocessing differs from the training set's, and warn how."""
+    def preprocessing_differences(
+        self, by_condition: dict[str, Preprocessing], complete: bool
+    ) -> list[str]:
+        """Describe each way in which a subject's preprocessing differs from the training set's."""
         fitted = self.preprocessing
         differences: dict[str, None] = {}
-        for name, steps in found.items():
+        for name, steps in by_condition.items():
             options = [fitted[name]] if name in fitted else fitted.values()
             nearest = min((steps.differences(o, self.sfreq, complete) for o in options), key=len)
             differences |= dict.fromkeys(nearest)
-        if differences:
+        return list(differences)
+
+    def compare_preprocessing(
+        self, by_condition: dict[str, Preprocessing], complete: bool, title: str
+    ) -> None:
+        """Warn of those differences."""
+        if differences := self.preprocessing_differences(by_condition, complete):
             by_reference = any(text.startswith("EEG reference") for text in differences)
             remedy = _ADAPT if by_reference else ""
             warn(
                 f"The preprocessing of {title} differs from that of the training data: "
                 f"{'; '.join(differences)}. Preprocess all recordings alike.{remedy}"
             )
-        return bool(differences)
 
 
 def common_layout(subjects: list[Subject], picks: Any) -> Layout:

@@ -6,6 +6,7 @@ names, not on samples and rows, so whatever two set-ups share of them can be com
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import special
@@ -26,8 +27,11 @@ _MIN_MATCHES = 3  # since one or two trials may be alike by an artifact at the s
 _ENOUGH = 4, 30
 _ENOUGH_RESAMPLED = 12, 300
 _ROUNDING = 1e-3  # the distance between unit vectors that half precision leaves
+_DECIMALS = 4  # of a distance, so that copies of one trial have the same
 # Whoever picks a few electrodes nearly always keeps one of these.
 _TEN_TWENTY = set("fp1 fp2 f7 f3 fz f4 f8 t7 c3 cz c4 t8 p7 p3 pz p4 p8 o1 oz o2".split())
+
+_last_known: "WeakKeyDictionary[Outlines, tuple[object, np.ndarray]]" = WeakKeyDictionary()
 
 
 class Likeness(NamedTuple):
@@ -37,7 +41,7 @@ class Likeness(NamedTuple):
     conclusive: bool  # whether enough could be compared to tell
 
 
-@dataclass
+@dataclass(eq=False)
 class Outlines:
     """The outlines of a training set's trials."""
 
@@ -47,8 +51,8 @@ class Outlines:
     centres: np.ndarray  # (n_slopes,) in seconds from a window's start
     width: float  # in seconds
     sfreq: float
-    references: list[str]  # the kinds of EEG reference that it had
     blocks: list[np.ndarray]  # each (n_trials, n_channels, n_slopes); one for each subject
+    rereferenced: bool = False  # whether the model has since been adapted to another reference
 
     @classmethod
     def for_layout(cls, layout: Layout) -> "Outlines":
@@ -65,7 +69,6 @@ class Outlines:
             _REACH * width + np.linspace(0, span, n_slopes),
             width,
             layout.sfreq,
-            references=[],
             blocks=[],
         )
 
@@ -90,24 +93,24 @@ class Outlines:
         order = np.argsort(pooled.sum(axis=(1, 2), dtype=float), kind="stable")
         return replace(self, blocks=[pooled[order]])
 
-    def compare(self, trials: Trials, ch_types: list[str], reference: str) -> Likeness:
-        """Look for some trials among these. ``reference`` is their kind of EEG reference."""
+    def compare(self, trials: Trials, ch_types: list[str], same_reference: bool) -> Likeness:
+        """Look for some trials among these. They may be known to have the model's reference."""
         rows, kept_rows = self._shared_rows(trials, ch_types)
         if not rows:
             return Likeness(1.0, conclusive=False)
         data = trials.data[_spread(len(trials), _N_COMPARED_TRIALS)[:, None], rows]
-        known = np.concatenate([block[:, kept_rows] for block in self.blocks])
         # The trials' own start is tried too: times may have been shifted, as for a screen's delay.
         starts = dict.fromkeys([*self.starts, float(trials.times[0])])
-        chances = [self._chance(data, trials.times - start, known) for start in starts]
+        chances = [self._chance(data, trials.times - start, kept_rows) for start in starts]
 
         n_slopes = max(int(self._inside(trials.times - start).sum()) for start in self.starts)
         n_values = max(len(rows) - 1, 1) * n_slopes
         resampled = not np.isclose(trials.sfreq, self.sfreq)
         of_one, of_all = _ENOUGH_RESAMPLED if resampled else _ENOUGH
-        enough = n_values >= of_one and n_values * min(len(data), len(known)) >= of_all
+        n_trials = min(len(data), sum(map(len, self.blocks)))
+        enough = n_values >= of_one and n_values * n_trials >= of_all
         # It takes two channels to cancel a reference.
-        rereferenced = ch_types[rows[0]] == "eeg" and reference not in self.references
+        rereferenced = ch_types[rows[0]] == "eeg" and (self.rereferenced or not same_reference)
         conclusive = enough and not (rereferenced and len(rows) == 1)
         return Likeness(min(len(chances) * min(chances), 1.0), conclusive)
 
@@ -116,13 +119,24 @@ class Outlines:
         reach = _REACH * self.width - np.ptp(times) / len(times)
         return (self.centres - reach >= times[0]) & (self.centres + reach <= times[-1])
 
-    def _chance(self, data: np.ndarray, times: np.ndarray, known: np.ndarray) -> float:
+    def _chance(self, data: np.ndarray, times: np.ndarray, kept_rows: list[int]) -> float:
         inside = self._inside(times)
         if not inside.any():
             return 1.0
         asked = _directions(data @ self._filters(times)[:, inside])
-        chances = _chances_of_nearest(asked, _directions(known[..., inside]))
+        chances = _chances_of_nearest(asked, self._known(kept_rows, inside))
         return _pooled_chance(chances, len(asked))
+
+    def _known(self, kept_rows: list[int], inside: np.ndarray) -> np.ndarray:
+        """Return these trials as directions. The last answer is kept, as calls often repeat."""
+        key = kept_rows, inside.tolist()
+        last = _last_known.get(self)
+        if last is None or last[0] != key:
+            slopes = np.concatenate([block[:, kept_rows][..., inside] for block in self.blocks])
+            last = key, _directions(slopes)
+            _last_known.clear()
+            _last_known[self] = last
+        return last[1]
 
     def _filters(self, times: np.ndarray) -> np.ndarray:
         """Return the weights of each slope, (n_times, n_slopes). They ignore an offset."""
@@ -170,7 +184,7 @@ def _directions(slopes: np.ndarray) -> np.ndarray:
         slopes -= slopes.mean(axis=1, keepdims=True)
     rows = slopes.reshape(len(slopes), -1)
     sizes = np.linalg.norm(rows, axis=1)
-    return rows[sizes > 0] / sizes[sizes > 0, None]
+    return (rows[sizes > 0] / sizes[sizes > 0, None]).astype(np.float32)
 
 
 def _chances_of_nearest(asked: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -185,7 +199,7 @@ def _chances_of_nearest(asked: np.ndarray, known: np.ndarray) -> np.ndarray:
         return np.ones(0)
     cosines = asked @ known.T
     largest = -np.sort(np.partition(-cosines, n_neighbours - 1, axis=1)[:, :n_neighbours], axis=1)
-    distances = np.sqrt(np.maximum(2 - 2 * largest, 0))
+    distances = np.sqrt(np.maximum(2 - 2 * largest, 0), dtype=float).round(_DECIMALS)
     chances: dict[int, float] = {}
     for nearest, row in zip(cosines.argmax(axis=1).tolist(), distances, strict=True):
         # A trial that stands in several bins is there several times.

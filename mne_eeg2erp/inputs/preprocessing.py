@@ -58,6 +58,8 @@ class Preprocessing:
             # Without one of its channels, an average reference no longer sums to zero.
             return not complete or fitted.unseen_average
         moved = complete and not set(fitted.zero_channels) <= set(self.zero_channels)
+        # A dead channel is not flat once it is re-referenced, so a flat one is the reference.
+        moved |= not set(self.zero_channels) <= set(fitted.zero_channels)
         return self.reference == fitted.reference and not moved
 
     def _band(self) -> str:

@@ -121,6 +121,10 @@ class Recording:
 
     def preprocessing(self) -> dict[str, Preprocessing]:
         """Describe how each condition's trials were preprocessed."""
+        return self._preprocessing
+
+    @cached_property
+    def _preprocessing(self) -> dict[str, Preprocessing]:
         eeg = self.trials.present & (np.array(self.layout.ch_types) == "eeg")
         flat = [self.layout.ch_names[row] for row in np.flatnonzero(eeg & self.trials.flat)]
         found: dict[str, Preprocessing] = {}

@@ -25,26 +25,34 @@ def recognise(
     recording: Recording,
     fingerprints: np.ndarray | None,
     outlines: Outlines | None,
-    may_be_changed: bool,
+    thorough: bool,
 ) -> Seen:
     """Look for exact copies, and then for changed ones.
 
-    A fingerprint finds a single trial at little cost, but only in the model's own set-up. Unless
-    the trials ``may_be_changed``, outlines are consulted only where fingerprints are blind.
+    A fingerprint finds a single trial at little cost, but only as the model had it. Unless the
+    search is ``thorough``, outlines are consulted only where the trials may have been changed.
     """
-    by_fingerprints = Seen.CANNOT_TELL
+    trials, layout = recording.trials, recording.layout
+    is_printed = False
     if fingerprints is not None:
-        prints = fingerprint(recording.trials.data)
+        prints = fingerprint(trials.data)
         if were_seen(prints, fingerprints).any():
             return Seen.YES
-        if np.isfinite(prints).any():
-            by_fingerprints = Seen.NO
-    if outlines is None or (by_fingerprints is Seen.NO and not may_be_changed):
-        return by_fingerprints
-    reference = next(iter(recording.layout.preprocessing.values())).reference
-    likeness = outlines.compare(recording.trials, recording.layout.ch_types, reference)
+        is_printed = bool(np.isfinite(prints).any())
+    if outlines is None:
+        return Seen.NO if is_printed else Seen.CANNOT_TELL
+
+    steps = recording.preprocessing()
+    is_alike = not layout.preprocessing_differences(steps, bool(trials.present.all()))
+    # One custom reference looks like another.
+    is_custom = any(step.reference == "custom" for step in steps.values())
+    if is_printed and is_alike and not is_custom and not thorough:
+        return Seen.NO
+    could_rereference = is_custom and outlines.ch_types.count("eeg") > 1
+    likeness = outlines.compare(trials, layout.ch_types, is_alike and not could_rereference)
     if likeness.chance < _CERTAIN:
         return Seen.YES
     if likeness.chance < _SUSPICIOUS:
         return Seen.PERHAPS
-    return Seen.NO if likeness.conclusive else by_fingerprints
+    is_unchanged = is_printed and is_alike and not could_rereference
+    return Seen.NO if likeness.conclusive or is_unchanged else Seen.CANNOT_TELL

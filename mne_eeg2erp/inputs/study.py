@@ -47,9 +47,6 @@ class Study:
         scales, steps, complete, prints, outlines = zip(*map(self._survey, subjects), strict=True)
         self.fingerprints = index_fingerprints(list(prints))
         self.outlines.blocks = list(outlines)
-        self.outlines.references = sorted(
-            {step.reference for of_subject in steps for step in of_subject.values()}
-        )
         for kind in dict.fromkeys(layout.ch_types):
             if values := [found[kind] for found in scales if kind in found]:
                 layout.scales[kind] = float(np.median(values))

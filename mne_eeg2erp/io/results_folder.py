@@ -49,8 +49,8 @@ def replace_analysis(folder: Path) -> Iterator[Path]:
         )
     if stale := [name for name in stale if name not in digests]:
         warn(
-            f"{', '.join(stale)} in {folder} belonged to an earlier analysis and not to this one, "
-            "but changed since, so nothing of that was removed."
+            f"{', '.join(stale)} in {folder} is no part of this analysis. It is from the last "
+            "one, and stays because you changed it. Move it away."
         )
 
 

@@ -53,7 +53,7 @@ def read_table(text: str, column: str | None) -> Table:
                 below = [other for other in rows[position + 1 :] if _folded(other) != header]
                 options.append((rank, Table(row.cells, below, open_quotes)))
     if not options:
-        wanted = "no columns" if column is None else f"no column {column!r}"
+        wanted = f"no column {column!r} beside one of names" if column else "no participant_id"
         raise ValueError(f"it has {wanted}. Its columns seem to be {widest}.")
     return min(options, key=lambda option: option[0])[1]
 

@@ -10,11 +10,19 @@ from .roster import Roster
 
 
 def note_twins(roster: Roster, entries: list[Entry], notes: Notes) -> None:
-    """Say if two of the people who are in have the same trials."""
-    pair = roster.twins if len(entries) > 1 else None
-    if pair is not None and set(pair) <= {entry.person for entry in entries}:
+    """Name the people who are in, and have the same trials as another who is."""
+    if len(entries) < 2 or roster.twins is None:
+        return
+    people = [entry.person for entry in entries]
+    pairs = [
+        f"{person.name} and in {copy.name}"
+        for position, person in enumerate(people)
+        for copy in roster.copies_of(person)
+        if copy in people[position:]
+    ]
+    if pairs:
         notes.add(
-            f"The same trials are in {pair[0].name} and in {pair[1].name}. A test takes people "
+            f"The same trials are in {'; in '.join(pairs)}. A test takes people "
             "as independent, so its p-value is too small.",
             "Pass each person once.",
         )

@@ -67,8 +67,7 @@ class Roster:
             raise ValueError(
                 f"Nobody can be measured. {roster.notes.absences_text()} Check the recordings."
             )
-        if wrong_units := list(roster.wrong_units().values()):
-            raise ValueError(wrong_units[0])
+        roster.refuse_wrong_units()
         return roster
 
     @classmethod
@@ -111,6 +110,11 @@ class Roster:
             except ValueError as error:
                 messages[person.name] = str(error)
         return messages
+
+    def refuse_wrong_units(self) -> None:
+        """Raise for the first of them."""
+        if messages := list(self.wrong_units().values()):
+            raise ValueError(messages[0])
 
     def in_name_order(self) -> "Roster":
         """Sort named people, so that random arrangements do not depend on a list's order."""
@@ -182,7 +186,8 @@ def join_sides(sides: Mapping[str, Roster]) -> tuple[Roster, pd.DataFrame]:
     for group, side in sides.items():
         for person in side.people:
             if everybody[person.name] > 1 or not person.subject.named:
-                name = group if side.n_given == 1 else f"{person.name} of {group}"
+                whose = person.name if person.subject.named else f"item {person.name}"
+                name = group if side.n_given == 1 else f"{whose} of {group}"
                 person = replace(person, name=name)
             joined.people.append(person)
             groups[person.name] = group
@@ -190,6 +195,7 @@ def join_sides(sides: Mapping[str, Roster]) -> tuple[Roster, pd.DataFrame]:
             joined.notes.absences[f"{name} of {group}" if everybody[name] > 1 else name] = absence
         joined.notes.others |= side.notes.others
         joined.notes.said |= side.notes.said
+    joined.refuse_wrong_units()
     column = pd.Categorical(list(groups.values()), list(sides))
     return joined, pd.DataFrame({"group": column}, list(groups))
 

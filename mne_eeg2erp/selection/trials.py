@@ -94,7 +94,11 @@ def note_unused_trials(entries: list[Entry], cells: Cells, notes: Notes) -> None
             notes.add(without_level_text(columns, counts))
     if unused:
         listed = some_text(f"{name} ({plural(unused[name], 'trial')})" for name in sorted(unused))
-        notes.add(f"In no cell, and so left out: {listed}.", warns=_partly_tagged(unused, cells))
+        if cells.factors:
+            fact = f"In no cell, and so left out: {listed}."
+            notes.add(fact, warns=_partly_tagged(unused, cells))
+        else:
+            notes.remark(f"Other conditions have no part in it: {listed}.")
     if n_copies:
         notes.remark("A trial that stands under several event names counts once in a cell.")
 

@@ -242,7 +242,10 @@ def _test_within(
     if max_trials is None:
         test = partial(against_zero, roster, contrast, by, search)
     elif roster.n_given > 1:
-        raise ValueError("max_trials is for one person's recording. Make one call for each.")
+        raise ValueError(
+            f"max_trials is for one person's recording, and the input counts as {roster.n_given} "
+            "people. Make one call for each, with all their conditions in one Epochs object."
+        )
     else:
         _check_one_person(roster, contrast)
         test = partial(run_sequential, roster, contrast, by, search, max_trials)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
@@ -11,10 +12,42 @@ from .effects import Plain
 
 MIN_CONTROLS = 5
 _N_DRAWS = 20000
+_N_REWEIGHTINGS = 3
 _TINY = 1e-100  # stands in for a variance of zero, in any unit
 # A few trials often look quieter than they are. For the degrees of freedom their variance is
 # taken at the upper bound that misses it this often, which holds the level from two trials on.
 _QUIET_BY_CHANCE = 0.3
+
+
+class _Spread(NamedTuple):
+    """How the controls' measurements differ."""
+
+    observed: np.ndarray  # their variance
+    noise: np.ndarray  # the part of it that is measurement error
+    dof: np.ndarray
+
+
+def _spread(means: np.ma.MaskedArray, errors: np.ma.MaskedArray) -> _Spread:
+    """Weight the controls by their precision (DerSimonian and Kacker, 2007).
+
+    Otherwise one control's large error would be taken out of everybody's variance. Those who are
+    no noisier than the median count alike, so that looking quiet by chance earns nothing.
+    """
+    present = ~np.ma.getmaskarray(means)
+    values = np.ma.filled(means, 0)
+    usual = np.ma.filled(np.ma.median(errors, axis=0), 0)
+    variances = np.where(np.ma.getmaskarray(errors), usual, np.ma.filled(errors, 0))
+    between = np.zeros(np.shape(usual))
+    with np.errstate(invalid="ignore", divide="ignore"):  # where fewer than two have a value
+        for _ in range(_N_REWEIGHTINGS):
+            weights = present / (between + np.maximum(variances, usual) + _TINY)
+            weights /= weights.sum(axis=0)
+            freedom = weights * (1 - weights)
+            squares = (values - np.sum(weights * values, axis=0)) ** 2
+            observed = np.sum(weights * squares, axis=0) / freedom.sum(axis=0)
+            noise = np.sum(freedom * variances, axis=0) / freedom.sum(axis=0)
+            between = np.maximum(observed - noise, 0)
+        return _Spread(observed, noise, 1 / np.sum(weights**2, axis=0) - 1)
 
 
 @dataclass
@@ -23,21 +56,19 @@ class Departure:
 
     person: Plain
     means: np.ma.MaskedArray  # of each control, along the first axis
-    noise: np.ndarray  # the part of their variance that is measurement error
-    trial_variances: np.ndarray  # (n_bins, ...) the controls' mean, times the squared weights
+    errors: np.ma.MaskedArray  # their variances
+    trial_variances: np.ndarray  # (n_bins, ...) the controls' median, times the squared weights
 
     @classmethod
     def of(cls, people: Sequence[Plain]) -> "Departure":
         """Compare everybody's weighted sum of bins. The first is the person's."""
         person, *controls = people
-        means = np.ma.masked_invalid([control.mean for control in controls])
-        errors = np.ma.masked_invalid([control.error**2 for control in controls])
         of_trials = np.ma.masked_invalid([control.parts * control.counts for control in controls])
         return cls(
             person,
-            means,
-            np.ma.filled(errors.mean(axis=0), 0),
-            np.ma.filled(of_trials.mean(axis=0), 0),
+            np.ma.masked_invalid([control.mean for control in controls]),
+            np.ma.masked_invalid([control.error**2 for control in controls]),
+            np.ma.filled(np.ma.median(of_trials, axis=0), 0),
         )
 
     @cached_property
@@ -52,9 +83,9 @@ class Departure:
         return np.ma.filled(self.means.mean(axis=0), np.nan)
 
     @cached_property
-    def observed(self) -> np.ndarray:
-        """The variance between the controls' measurements."""
-        return np.ma.filled(self.means.var(axis=0, ddof=1), np.nan)
+    def spread(self) -> _Spread:
+        """How the controls differ."""
+        return _spread(self.means, self.errors)
 
     @property
     def gap(self) -> np.ndarray:
@@ -64,12 +95,12 @@ class Departure:
     @cached_property
     def _of_centre(self) -> np.ndarray:
         """The variance of the controls' mean."""
-        return self.observed / self.size
+        return np.ma.filled(self.means.var(axis=0, ddof=1), np.nan) / self.size
 
     @cached_property
     def _of_typical(self) -> np.ndarray:
         """The variance of a typical person's true amplitude around that mean."""
-        return np.maximum(self.observed - self.noise, 0) + self._of_centre
+        return np.maximum(self.spread.observed - self.spread.noise, 0) + self._of_centre
 
     @property
     def variance(self) -> np.ndarray:
@@ -79,8 +110,9 @@ class Departure:
     def _dof(self, others: np.ndarray, estimated: np.ndarray) -> np.ndarray:
         """Return Satterthwaite's degrees of freedom of the person's variance plus ``others``.
 
-        ``estimated`` is the multiple of ``observed`` that ``others`` holds. The person's trials
-        count as no quieter than the controls', since of many values some look quiet by chance.
+        ``estimated`` is the part of the controls' variance that ``others`` rests on. The
+        person's trials count as no quieter than the controls', since of many values some look
+        quiet by chance.
         """
         counts = self.person.counts
         values, places = np.unique(counts - 1, return_inverse=True)
@@ -88,14 +120,14 @@ class Departure:
         parts = self.person.parts * raised[places].reshape(counts.shape)
         parts = np.maximum(parts, self.trial_variances / counts)
         total = others + parts.sum(axis=0) + _TINY
-        between = (estimated / total) ** 2 / (self.size - 1)
+        between = (estimated / total) ** 2 / self.spread.dof
         within = np.sum((parts / total) ** 2 / (counts - 1), axis=0)
         return np.maximum(1 / (between + within + _TINY), 1)
 
     @cached_property
     def dof(self) -> np.ndarray:
         """The degrees of freedom of ``variance``."""
-        return self._dof(self._of_typical, self.observed + self._of_centre)
+        return self._dof(self._of_typical, self.spread.observed + self._of_centre)
 
     @property
     def t(self) -> np.ndarray:
@@ -134,9 +166,11 @@ class Departure:
 
         Far out in a tail the pivots leave out ``percentile``, so the interval reaches to it.
         """
-        observed = self.observed * (self.size - 1) / rng.chisquare(self.size - 1, _N_DRAWS)
+        spread = self.spread
+        factors = spread.dof / rng.chisquare(spread.dof, _N_DRAWS)
         gaps = self.gap + self.person.error * rng.standard_t(self.person.dof, _N_DRAWS)
-        gaps += np.sqrt(observed / self.size) * rng.standard_normal(_N_DRAWS)
-        draws = 100 * special.ndtr(gaps / np.sqrt(np.maximum(observed - self.noise, _TINY)))
+        gaps += np.sqrt(factors * self._of_centre) * rng.standard_normal(_N_DRAWS)
+        between = np.maximum(factors * spread.observed - spread.noise, _TINY)
+        draws = 100 * special.ndtr(gaps / np.sqrt(between))
         low, high = np.percentile(draws, [2.5, 97.5])
         return float(min(low, self.percentile)), float(max(high, self.percentile))

@@ -98,7 +98,8 @@ class NormTest(EffectTest):
         low, high = self.percentile_interval
         return (
             f"The person lies {side} that range: z = {self.z_score:.2f}, percentile "
-            f"{percentile_text(self.percentile)}, 95 % CI [{low:.1f}, {high:.1f}]."
+            f"{percentile_text(self.percentile)}. With endless trials the percentile may lie "
+            f"anywhere in the 95 % CI [{low:.1f}, {high:.1f}]."
         )
 
     def _places_text(self) -> str:

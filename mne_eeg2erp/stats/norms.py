@@ -9,6 +9,7 @@ from scipy import ndimage, stats
 from ..arrays import as_generator
 from ..inputs.settings import By, contrast_weights
 from ..selection.components import Component
+from ..selection.notes import people_text
 from ..selection.roster import Roster, join_sides
 from ..selection.rules import Needs, explained, select
 from . import filters, wording
@@ -33,6 +34,7 @@ from .testing import window_evidence
 
 _PERSON, _CONTROLS = "the person", "the controls"
 _FEW_TRIALS = 3  # or fewer in a condition, and the test finds little
+_NOISY = 5.0  # times the median control's standard error
 _SMOOTHING = 0.03  # of the plotted range, as a share of the epoch
 
 
@@ -150,6 +152,7 @@ def _compare(sample: Sample, weights: np.ndarray, name: str, rng: np.random.Gene
     trials = [person.data * sample.scales[:, None] for person in sample.people]
     points = _departure(sample, weights, trials)
     whole = _departure(sample, weights, (person.recording.trials.data for person in sample.people))
+    _note_noisy_controls(sample, points)
     comment = f"{name}, the person minus controls"
     nave = float(1 / np.sum(weights**2 / sample.counts[0]))
     if sample.component.window is None:
@@ -182,6 +185,19 @@ def _compare(sample: Sample, weights: np.ndarray, name: str, rng: np.random.Gene
         f"({counted(counts[1:])})",
         waves=_waves(sample, weights),
     )
+
+
+def _note_noisy_controls(sample: Sample, points: Departure) -> None:
+    """Name the controls whose averages are far less precise than most."""
+    ratios = points.errors / np.ma.median(points.errors, axis=0)
+    sizes = np.sqrt(np.ma.filled(ratios.mean(axis=(1, 2)), 0))
+    controls = zip(sample.selection.names[1:], sizes, strict=True)
+    if noisy := {name: f"{size:.0f} times" for name, size in controls if size > _NOISY}:
+        sample.selection.notes.add(
+            f"Far noisier than the other controls: {people_text(noisy)}. That counts less in "
+            "their spread, and in full in their mean and range.",
+            "Reject the artifacts, or leave that recording out.",
+        )
 
 
 def _in_window(sample: Sample, weights: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:

@@ -158,7 +158,7 @@ def _seen_error(subject: Subject) -> ValueError:
 def _refuse_seen_trials(recordings: list[Recording], estimator: BaseERPEstimator) -> None:
     titles: dict[Seen, list[str]] = {}
     for recording in recordings:
-        verdict = was_seen(estimator, recording, may_be_changed=True)
+        verdict = was_seen(estimator, recording, thorough=True)
         if verdict is Seen.YES:
             raise _seen_error(recording.subject)
         titles.setdefault(verdict, []).append(recording.subject.title)

@@ -54,7 +54,7 @@ def norm_test(sample: Sample) -> dict[str, Any]:
     paragraph = (
         f"In plain averages, {what} was compared with the controls' by a t statistic whose "
         "variance is that between the controls, less their measurement error, plus the person's "
-        "own."
+        "own. Noisy controls counted less in that variance."
     )
     if sample.component.window is not None:
         paragraph += " The z-score and the percentile are those that have the same p-value."

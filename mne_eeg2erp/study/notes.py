@@ -1,5 +1,6 @@
 """Every note of a study's results, each once, with the results that it concerns."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
@@ -9,6 +10,8 @@ from ..selection.records import Record
 from ..selection.times import span_text
 from ..stats.result import EffectTest
 from .data import StudyData
+
+_POSITION = re.compile(r"(item )?\d+( of .*)?")
 
 
 def gather_notes(
@@ -60,7 +63,7 @@ def foreign_results(
     notes = []
     for title, record in records:
         # Positions in a list are no names, so they cannot be told from the study's.
-        named = [name for name in record["subjects"] if not name.split(" of ")[0].isdigit()]
+        named = [name for name in record["subjects"] if not _POSITION.fullmatch(name)]
         if strangers := [name for name in named if name not in study.members]:
             fact = f"{title} includes people who are not in the tables: {some_text(strangers)}."
             notes.append(Note(fact, warns=True))

@@ -9,6 +9,8 @@ from ..inputs.settings import channel_rows
 from ..units import plot_unit
 from .canvas import at_site, band, colour, finish, get_axes, legend, text, zero_lines
 
+_WINDOW_BESIDE_GREY = "#fdf3d0"
+
 
 def plot_test(result: Any, picks: Any, axes: Any, show: bool) -> Figure:
     """Draw an ``EffectTest``; see its ``plot``."""
@@ -67,9 +69,12 @@ def plot_norms(result: Any, picks: Any, axes: Any, show: bool) -> Figure:
     for site, ax in zip(shown, grid[:, 0], strict=True):
         handles: dict[str, Any] = {}
         factor, unit = _mark(ax, result, site, handles)
-        own, usual, half = factor * result.waves[site]
-        handles["Controls, 95 % range at this noise"] = band(ax, times, usual, half, "0.45")
-        (handles["This person"],) = ax.plot(times, own, color=colour(0), lw=1.6)
+        person, usual, half = factor * result.waves[site]
+        handles["Controls' mean"] = band(ax, times, usual, half, "0.45")
+        handles["95 % range at this noise"] = ax.collections[-1]
+        if "Window" in handles:
+            handles["Window"].set_color(_WINDOW_BESIDE_GREY)
+        (handles["This person"],) = ax.plot(times, person, color=colour(0), lw=1.6)
         name = result.effect.comment.removesuffix(", the person minus controls")
         whose = ":" if len(result.sites) == 1 else "\nAll tested channels:"
         title = f"{text(name)} at {text(site)}{whose} p = {result.p_value:.3g}"

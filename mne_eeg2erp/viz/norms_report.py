@@ -16,6 +16,10 @@ _RANGES = (
     "this person. So it is usually wider than the controls' own range, and z, the percentile and "
     "p all go by it."
 )
+_CAPTION = (
+    "Plain means. The range holds for each moment on its own, so most typical people leave it "
+    "somewhere. Go by the p-value."
+)
 
 
 def save_norms_report(
@@ -31,14 +35,13 @@ def save_norms_report(
     findings = [repr(test) for test in tests.values()]
     if len(tests) > 1:
         findings.append("The p-values are not corrected for one another.")
-    methods = dict.fromkeys(test.methods for test in tests.values())
+    methods = [f"{name}. {test.methods}" for name, test in tests.items()]
     with open_page(fname, f"{subject} against norms", overwrite=True) as page:
         page.add_text("Amplitudes", "summary", *_amplitudes(tests))
         page.add_text("Findings", "summary", *findings)
         if notes:
             page.add_text("Notes", "summary", *notes)
-        caption = "Plain means. Typical people leave the range at one time in twenty, by chance."
-        page.add_figure("Waveforms", "summary", figure, caption)
+        page.add_figure("Waveforms", "summary", figure, _CAPTION)
         page.add_text("Methods", "methods", *methods, f"Made with mne-eeg2erp {__version__}.")
 
 

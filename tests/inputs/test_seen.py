@@ -149,3 +149,35 @@ def test_meg_alone_has_no_eeg_reference(people):
     model, meg = erp.BayesEstimator().fit(mixed[:5]), mixed[8].pick("mag")
     assert not said_by(model, meg)
     model.predict(meg[:5])
+
+
+@pytest.fixture(scope="module")
+def referenced(people):
+    """A custom reference, which info does not tell from any other."""
+    people = [epochs.copy().set_eeg_reference(["Oz", "Fz"]) for epochs in people]
+    return people, erp.BayesEstimator().fit(people[:6])
+
+
+def test_one_custom_reference_for_another_hides_no_trial(referenced):
+    people, model = referenced
+    seen, new = (people[index].copy().set_eeg_reference(["Cz", "Pz"]) for index in (0, 8))
+    with pytest.warns(erp.EstimateWarning, match="seen in fit"):
+        model.predict(seen[:5])
+    model.predict(new[:5])
+
+
+@pytest.mark.parametrize("reference", ["same", ["Cz"]])
+def test_a_single_rereferenced_channel_is_not_cleared(referenced, reference):
+    people, model = referenced
+    for epochs in people[:3]:
+        epochs = epochs.copy().set_eeg_reference(["Cz"]).pick(["Pz"])
+        adapted = model.adapt(epochs.info, epochs.times, reference=reference)
+        with warnings.catch_warnings(), pytest.raises((ValueError, UserWarning), match="seen"):
+            warnings.simplefilter("error")
+            guided(epochs, adapted)
+
+
+def test_a_new_flat_channel_shows_another_reference(referenced):
+    people, model = referenced
+    with pytest.warns(erp.EstimateWarning, match="reference 'custom' at .'cz'., against 'custom'"):
+        model.predict(people[8].copy().set_eeg_reference(["Cz"])[:5])

@@ -324,7 +324,8 @@ def test_interrupt_and_resume(train, new, tmp_path, monkeypatch, source):
         estimator.fit(train[1:])
 
 
-def test_progress_bar(train, capsys):
+def test_progress_bar(train, capsys, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     ERPEstimator(verbose=True, **TINY).fit(train)
     assert "Training" in capsys.readouterr().err
     BayesEstimator(verbose=False).fit(train)

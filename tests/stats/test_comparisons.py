@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_close, from_array, small_study, with_data
+from helpers import allow_drift, assert_close, from_array, small_study, with_data
 from scipy import stats
 
 from mne_eeg2erp import (
@@ -77,7 +77,7 @@ NULLS = {
 
 
 @pytest.mark.parametrize("design", NULLS)
-@pytest.mark.filterwarnings("ignore:.*slow drift")
+@allow_drift
 def test_level(design):
     rng = np.random.default_rng(0)
     found = np.array([NULLS[design](rng).p_value for _ in range(120)])

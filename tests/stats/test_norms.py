@@ -115,7 +115,7 @@ def test_the_person_is_left_out_of_the_controls():
         with pytest.warns(EstimateWarning, match="trials of the person"):
             result = compare_to_norms(tested, [*controls[:2], patient, *controls[2:]], **WINDOW)
         assert result.p_value == pytest.approx(expected.p_value)
-        assert list(result.left_out) == ["2 of the controls"]
+        assert list(result.left_out) == ["item 2 of the controls"]
         assert "against 6 controls" in repr(result)
     with pytest.raises(ValueError, match="five controls.*trials of the person"):
         compare_to_norms(patient, [patient, *controls[:4]], **WINDOW)
@@ -128,3 +128,31 @@ def test_a_control_of_the_same_name_is_pointed_out():
     with pytest.warns(EstimateWarning, match="also called s0"):
         result = compare_to_norms(patient, {f"s{i}": c for i, c in enumerate(controls)}, **WINDOW)
     assert not result.left_out
+
+
+def test_one_noisy_control_does_not_narrow_the_norms():
+    rng = np.random.default_rng(0)
+    patient, *controls = (person(rng, rng.normal(5, 3), 30) for _ in range(16))
+    clean = compare_to_norms(patient, controls, **WINDOW)
+    controls[3].get_data(copy=False)[:2] += np.array([3e-4, -3e-4])[:, None, None]
+    with pytest.warns(EstimateWarning, match="Far noisier.*item 3 of the controls"):
+        spoiled = compare_to_norms(patient, controls, **WINDOW)
+    assert np.ptp(spoiled.typical_range) == pytest.approx(np.ptp(clean.typical_range), rel=0.1)
+
+
+def test_the_level_holds_where_controls_differ_much_in_noise():
+    rng, n_studies = np.random.default_rng(0), 8000
+
+    def somebody(deviation):
+        trials = deviation * rng.normal(size=(20, n_studies)) + rng.normal(size=n_studies)
+        return Plain([trials], np.ones(1))
+
+    p_values = Departure.of([somebody(size) for size in [2] * 14 + [10, 40]]).p_value
+    assert 0.025 < np.mean(p_values <= 0.05) < 0.06
+
+
+def test_a_person_in_the_wrong_unit_is_the_one_who_is_named():
+    rng = np.random.default_rng(0)
+    patient, *controls = (person(rng, 5, 8) for _ in range(7))
+    with pytest.raises(ValueError, match="of the subject .*the others"):
+        compare_to_norms(patient.apply_function(lambda wave: 1e3 * wave), controls)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import from_array
+from helpers import allow_drift, from_array
 from scipy import signal, stats
 
 from mne_eeg2erp import detect_erp
@@ -35,6 +35,7 @@ def test_flips_and_labels_are_scipys(count, tolerance):
     assert p_value(labels, np.r_[first, second]) == pytest.approx(right.pvalue, rel=tolerance)
 
 
+@allow_drift
 def test_sampled_p_values_agree_with_all_arrangements():
     rng, pairs = np.random.default_rng(0), []
     for _ in range(30):
@@ -47,6 +48,7 @@ def test_sampled_p_values_agree_with_all_arrangements():
     assert np.divide(*np.sum(pairs, axis=0)) == pytest.approx(1, abs=0.1)
 
 
+@allow_drift
 def test_whitening_finds_a_sharp_peak_under_slow_noise():
     rng, peak = np.random.default_rng(0), np.exp(-0.5 * ((np.arange(100) - 20) / 2) ** 2)
     found = []

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import from_array
+from helpers import allow_drift, from_array
 
 from mne_eeg2erp import EstimateWarning, compare_conditions, detect_erp
 
-allow_drift = pytest.mark.filterwarnings("ignore:.*slow drift")
 PEAK = np.exp(-0.5 * ((np.arange(30) - 12) / 3) ** 2)
 
 
