@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -78,7 +79,9 @@ def make_parser() -> argparse.ArgumentParser:
         own = commands.add_parser(name, help=summary, description=summary, parents=parents)
         return lambda *flags, **options: own.add_argument(*flags, **{"action": _Once} | options)
 
-    def add_files(add: Any, nargs: str = "+", required: bool = True) -> None:
+    def add_files(
+        add: Callable[..., argparse.Action], nargs: str = "+", required: bool = True
+    ) -> None:
         files = add("files", nargs=nargs, type=Path, help=_FILES)
         # Unlike nargs="*", this lets options stand between the files and what comes before them.
         files.required &= required

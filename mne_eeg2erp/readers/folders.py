@@ -11,6 +11,7 @@ from .bids import LABEL, PIPELINE_STAGES, entities, subject_in, subject_of_folde
 from .names import BROKEN_LINK, composed
 
 _EPOCHS = re.compile(r"(.*?)([-_]epo\.fif(\.gz)?|\.set|\.vhdr)", re.IGNORECASE)
+_MISNAMED = re.compile(r".*(?<![a-z])epo(chs?|ched)?\.fif(\.gz)?", re.IGNORECASE)
 _AVERAGES = re.compile(r".*([-_]ave\.fif(\.gz)?|\.erp)", re.IGNORECASE)
 _PROCESSING = re.compile(f"_proc-({LABEL})")
 _SPLIT = re.compile(r"_split-(\d+)")
@@ -28,7 +29,7 @@ class Listing:
     files: list[Path] = field(default_factory=list)
     named: set[Path] = field(default_factory=set)  # given one by one, not found in a folder
     left_out: dict[Path, str] = field(default_factory=dict)  # with the reason
-    skipped: list[str] = field(default_factory=list)  # a warning for each unreadable folder
+    skipped: list[str] = field(default_factory=list)  # warnings of what may hold a recording
 
 
 def list_files(paths: Iterable[Path], each_named: bool = False) -> Listing:
@@ -40,20 +41,22 @@ def list_files(paths: Iterable[Path], each_named: bool = False) -> Listing:
     unique: dict[Path, Path] = {}
     for path in paths:
         if path.is_dir():
-            held = _in_folder(path, listing.skipped)
+            held = _in_folder(path, listing)
         else:
             held = [_first_part(path)]
             listing.named.update(held)
         for file in held:
-            unique.setdefault(_place(file), file)
+            first = unique.setdefault(_place(file), file)
+            if os.path.abspath(first) != os.path.abspath(file):
+                listing.left_out[file] = f"the same file as {first}"
     if not unique:
         raise ValueError("No file was given. Pass files of epochs, or folders of them.")
     files = list(unique.values())
     helpers = [file for file in files if _HELPER.search(stem_of(file))]
     if len(helpers) < len(files):
-        listing.left_out = dict.fromkeys(helpers, "helper epochs for artifact correction")
+        listing.left_out |= dict.fromkeys(helpers, "helper epochs for artifact correction")
     listing.left_out |= _earlier_stages([file for file in files if file not in listing.left_out])
-    for file in listing.named if each_named else ():
+    for file in listing.named.intersection(files) if each_named else ():
         listing.left_out.pop(file, None)
     listing.left_out |= _second_links([file for file in files if file not in listing.left_out])
     listing.files = [file for file in files if file not in listing.left_out]
@@ -65,39 +68,40 @@ def _place(file: Path) -> Path:
     return file.parent.resolve() / file.name
 
 
-def _in_folder(folder: Path, skipped: list[str]) -> list[Path]:
-    """Return the recordings at any depth. One that a linked folder shows again counts once."""
-    everything = _walk(folder, (), skipped)
+def _in_folder(folder: Path, listing: Listing) -> list[Path]:
+    """Return the recordings at any depth, and last any that a linked folder shows again."""
+    everything = _walk(folder, (), listing)
     files = [_first_part(file) for file in everything if _EPOCHS.fullmatch(file.name)]
+    for file in everything:
+        if _MISNAMED.fullmatch(file.name) and not _EPOCHS.fullmatch(file.name):
+            listing.skipped.append(f"{file} is left out, since it does not end in -epo.fif.")
     if not files:
         has_averages = any(_AVERAGES.fullmatch(file.name) for file in everything)
         hint = " It holds averages, and single trials are needed." if has_averages else ""
         message = f"{folder}: this folder holds no *-epo.fif, *.set or *.vhdr file.{hint}"
-        raise ValueError(" ".join([message, *skipped]))
+        raise ValueError(" ".join([message, *listing.skipped]))
     root = folder.resolve()
-    direct = {_place(file) for file in files if _place(file) == root / file.relative_to(folder)}
-    return [
-        file
-        for file in files
-        if _place(file) not in direct or _place(file) == root / file.relative_to(folder)
-    ]
+    direct = {file for file in files if _place(file) == root / file.relative_to(folder)}
+    places = set(map(_place, direct))
+    return sorted(files, key=lambda file: file not in direct and _place(file) in places)
 
 
-def _walk(folder: Path, above: tuple[Path, ...], skipped: list[str]) -> list[Path]:
+def _walk(folder: Path, above: tuple[Path, ...], listing: Listing) -> list[Path]:
     """List the files that are not hidden. Links are followed, unless they lead back up."""
     above = (*above, folder.resolve())
     try:
         entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
     except OSError as error:
-        skipped.append(f"{folder} is left out, since it cannot be opened: {error.strerror}.")
+        listing.skipped.append(f"{folder} is left out: it cannot be opened ({error.strerror}).")
         return []
     files = []
     for entry in entries:
-        if entry.is_dir():
-            if not any(higher.is_relative_to(entry.resolve()) for higher in above):
-                files += _walk(entry, above, skipped)
+        if entry.is_dir() and any(higher.is_relative_to(entry.resolve()) for higher in above):
+            listing.left_out[entry] = "a link to a folder above it"
+        elif entry.is_dir():
+            files += _walk(entry, above, listing)
         elif entry.is_symlink() and not entry.exists() and not entry.suffix:
-            skipped.append(f"{entry} is left out: it is {BROKEN_LINK}")
+            listing.skipped.append(f"{entry} is left out: it is {BROKEN_LINK}")
         else:
             files.append(entry)
     return files
@@ -136,9 +140,10 @@ def _earlier_stages(files: list[Path]) -> dict[Path, str]:
         recording = _place(file).parent, _PROCESSING.sub("", _SPLIT.sub("", file.name))
         stages.setdefault(recording, {})[stage[1] if stage else ""] = file
     earlier: dict[Path, str] = {}
-    for found in stages.values():
-        if last := next((found[s] for s in PIPELINE_STAGES if s in found), None):
-            earlier |= {f: f"an earlier stage of {last.name}" for f in found.values() if f != last}
+    for by_stage in stages.values():
+        if last := next((by_stage[s] for s in PIPELINE_STAGES if s in by_stage), None):
+            others = [file for file in by_stage.values() if file != last]
+            earlier |= dict.fromkeys(others, f"an earlier stage of {last.name}")
     return earlier
 
 

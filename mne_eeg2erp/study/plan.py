@@ -135,11 +135,12 @@ def read_plan(path: Path) -> Plan:
             raise ValueError(f"{path}: {key}: it is missing. Keys go above the first [table].")
 
     def existing(name: Any) -> Path:
-        if not (found := path.parent / Path(_kind(name, str, '"a/path"')).expanduser()).exists():
-            if found.is_symlink():
-                raise ValueError(f"{found} is {BROKEN_LINK}")
-            raise ValueError(f"there is no {found}. Paths start from the plan's folder.")
-        return found
+        file = path.parent / Path(_kind(name, str, '"a/path"')).expanduser()
+        if file.is_symlink() and not file.exists():
+            raise ValueError(f"{file} is {BROKEN_LINK}")
+        if not file.exists():
+            raise ValueError(f"there is no {file}. Paths start from the plan's folder.")
+        return file
 
     def factors(table: Any) -> dict[str, Any]:
         if strays := [

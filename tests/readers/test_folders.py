@@ -62,7 +62,15 @@ def test_linked_folders_are_read_once(tmp_path):
     (study / "latest_epo.fif").symlink_to("sub-1/x_epo.fif")
     subjects = read_subjects(study)
     assert subjects.files == {name: [study / name / "x_epo.fif"] for name in ("sub-1", "sub-2")}
-    assert "latest_epo.fif: a link to" in repr(subjects)
+    for passed_over in ("latest_epo.fif: a link to", "up: a link to", "x_epo.fif: the same file"):
+        assert passed_over in repr(subjects)
+
+
+def test_epochs_under_another_ending_are_named(tmp_path):
+    write(tmp_path, "sub-1", "sub-2")
+    (tmp_path / "sub-2_epo.fif").rename(tmp_path / "sub-2_epochs.fif")
+    with pytest.warns(EstimateWarning, match="sub-2_epochs.fif is left out"):
+        read_subjects(tmp_path)
 
 
 def test_links_to_nothing_are_named(tmp_path):
