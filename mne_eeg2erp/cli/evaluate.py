@@ -5,6 +5,7 @@ from argparse import Namespace
 import mne_eeg2erp
 
 from ..evaluation.advice import readable_summary, recommendation
+from ..io.results_folder import warn_if_analysed
 from ..io.together import write_together
 from ..viz.report import save_report
 from .common import check_outputs, make_estimator
@@ -16,6 +17,7 @@ def run(args: Namespace) -> int:
         args.out / name for name in ("scores.csv", "summary.csv", "report.html", "conditions.csv")
     ]
     check_outputs(paths, args.overwrite)
+    warn_if_analysed(paths)
     subjects = mne_eeg2erp.read_subjects(args.files, picks=args.picks)
     scores = mne_eeg2erp.evaluate(
         {name: make_estimator(name, args.picks) for name in args.estimators},

@@ -15,12 +15,13 @@ from ..inputs.preprocessing import describe_preprocessing
 from ..inputs.subjects import single_subject
 from ..io.model_file import read_estimator
 from ..io.result_file import write_evokeds
+from ..io.results_folder import warn_if_analysed
 from ..io.tables import write_csv
 from ..io.together import write_together
 from ..measures.panels import ByCondition, Site, largest_channel, make_panels
 from ..messages import collect_warnings, logger, progress, warn
 from ..readers.epochs_file import has_reader, is_helper, read_epochs_file
-from ..readers.folders import distinct_names, list_files
+from ..readers.folders import bids_subject, distinct_names, list_files
 from ..readers.provenance import by_person
 from ..readers.subjects import Subjects, read_subjects
 from ..readers.trial_file import NotTrials
@@ -122,6 +123,12 @@ def _predict_file(
         subject = subject.first_trials(args.n_trials)
         prediction = estimator.estimate(subject, True)
         evokeds = dict(zip(prediction.groups, prediction.evokeds(), strict=True))
+        warn_if_analysed([fif])
+        if fif.exists() and bids_subject(path) not in (None, *name.split("_")):
+            warn(
+                f"{fif.name} does not name its subject, so the file that it replaces may have "
+                "been somebody else's. Pass everybody at once, or give each their own --out."
+            )
         with write_together(args.out) as exchange:
             write_evokeds(exchange.new / fif.name, list(evokeds.values()))
             if args.csv:

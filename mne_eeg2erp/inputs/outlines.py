@@ -14,6 +14,9 @@ from scipy import special
 from ..arrays import Trials
 from .layout import Layout
 
+CERTAIN = 1e-8  # the chance of a likeness below which it is no chance
+SUSPICIOUS = 1e-4
+
 _N_SLOPES = 16
 _WIDTH = 0.02  # of the Gaussian that smooths a slope, as a share of the model's window
 _REACH = 3.0  # widths on either side that a slope needs

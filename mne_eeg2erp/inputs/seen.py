@@ -5,11 +5,8 @@ from enum import Enum, auto
 import numpy as np
 
 from .fingerprints import fingerprint, were_seen
-from .outlines import Outlines
+from .outlines import CERTAIN, SUSPICIOUS, Outlines
 from .recording import Recording
-
-_CERTAIN = 1e-8  # the chance of a likeness below which it is no chance
-_SUSPICIOUS = 1e-4
 
 
 class Seen(Enum):
@@ -50,9 +47,9 @@ def recognise(
         return Seen.NO
     could_rereference = is_custom and outlines.ch_types.count("eeg") > 1
     likeness = outlines.compare(trials, layout.ch_types, is_alike and not could_rereference)
-    if likeness.chance < _CERTAIN:
+    if likeness.chance < CERTAIN:
         return Seen.YES
-    if likeness.chance < _SUSPICIOUS:
+    if likeness.chance < SUSPICIOUS:
         return Seen.PERHAPS
     is_unchanged = is_printed and is_alike and not could_rereference
     return Seen.NO if likeness.conclusive or is_unchanged else Seen.CANNOT_TELL

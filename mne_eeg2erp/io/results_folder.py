@@ -54,6 +54,18 @@ def replace_analysis(folder: Path) -> Iterator[Path]:
         )
 
 
+def warn_if_analysed(paths: list[Path]) -> None:
+    """Say if another command is about to replace files that belong to a study's analysis."""
+    folder = paths[0].parent
+    if (folder / CONTENTS).is_file():
+        written = _last_analysis(folder)
+        if taken := [path.name for path in paths if path.name in written]:
+            warn(
+                f"{folder} holds a study, whose {', '.join(taken)} is replaced and no longer goes "
+                "with its tables. Give each command a folder of its own."
+            )
+
+
 def _digest(path: Path) -> str | None:
     if not path.is_file():
         return None

@@ -10,6 +10,7 @@ PIPELINE_STAGES = ("clean", "ssp", "ica")  # of MNE-BIDS-Pipeline, the last one 
 
 _COLUMNS = {"session": "ses", "task": "task", "acquisition": "acq", "run": "run"}
 _PERSON = re.compile(rf"(?:^|_)(sub-{LABEL})(?=_|$)")
+_NUMBERED = re.compile(r"sub-[A-Za-z]{0,2}\d+")
 _KNOWN_PART = re.compile(
     rf"(sub|split|{'|'.join(_COLUMNS.values())})-{LABEL}|proc-({'|'.join(PIPELINE_STAGES)})"
     r"|run\d+|i?eeg|meg|epochs"
@@ -22,21 +23,32 @@ def subject_in(name: str) -> str | None:
     return match[1] if match else None
 
 
+def any_subject_folder(file: Path) -> Path | None:
+    """Return the nearest folder above a file that is named like a subject."""
+    above = file.absolute().parents
+    return next((f for f in above if re.fullmatch(f"sub-{LABEL}", composed(f.name))), None)
+
+
 def subject_of_folder(file: Path) -> str | None:
-    """Return the subject of the BIDS folder that a file lies in."""
-    for folder in file.absolute().parents:
-        name = composed(folder.name)
-        if re.fullmatch(f"sub-{LABEL}", name):
-            return name
-        if not re.fullmatch(r"ses-[\w+]+|i?eeg|meg|epochs", name):
-            break
-    return None
+    """Return the subject of the folder that a file lies in.
+
+    Beyond BIDS's own folders it takes a numbered one, since "sub-study" may hold anybody.
+    """
+    folder = any_subject_folder(file)
+    if folder is None:
+        return None
+    between = file.absolute().parent.relative_to(folder).parts
+    is_bids = all(re.fullmatch(r"ses-[\w+]+|i?eeg|meg|epochs", name) for name in between)
+    return composed(folder.name) if is_bids or _NUMBERED.fullmatch(folder.name) else None
 
 
 def entities(file: Path) -> dict[str, str]:
-    """Return what a file's name says, by metadata column; a session also from its folder."""
-    folders = [folder.name for folder in file.absolute().parents[:2]]
-    text = composed("_".join([file.name, *(name for name in folders if name.startswith("ses-"))]))
+    """Return what a file's name says, by metadata column, or else what its folders say."""
+    above = file.absolute().parents
+    folders = [folder.name for folder in above[:2] if folder.name.startswith("ses-")]
+    if (subject := any_subject_folder(file)) and subject_of_folder(file):
+        folders += above[0].relative_to(subject).parts
+    text = composed("_".join([file.name, *folders]))
     matches = {
         column: re.search(rf"(?:^|_){key}-({LABEL})", text) for column, key in _COLUMNS.items()
     }

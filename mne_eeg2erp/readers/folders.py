@@ -159,9 +159,21 @@ def unfinished(files: list[Path]) -> list[Path]:
 
 
 def stem_of(file: Path) -> str:
-    """Return a file's name without its ending and its split number."""
+    """Return a file's name without its ending, and a FIF's without its split number."""
     match = _EPOCHS.fullmatch(file.name)
-    return composed(_SPLIT.sub("", match[1] if match else file.stem))
+    stem = match[1] if match else file.stem
+    return composed(_SPLIT.sub("", stem) if ".fif" in file.name else stem)
+
+
+def in_recorded_order(files: list[Path]) -> list[Path]:
+    """Put run 10 of a person after run 9. An order that the user chose by hand stays."""
+
+    def by_number(file: Path) -> list[tuple[str, int]]:
+        return [(text, int(digits or 0)) for text, digits in re.findall(r"(\D*)(\d*)", str(file))]
+
+    is_alphabetical = files in (sorted(files), sorted(files, key=str))
+    has_runs = all("run" in entities(file) for file in files)
+    return sorted(files, key=by_number) if is_alphabetical or has_runs else files
 
 
 def distinct_names(files: list[Path]) -> dict[Path, str]:

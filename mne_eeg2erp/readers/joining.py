@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.building import make_epochs
+from ..inputs.heads import head_movement_words
 from ..inputs.pooling import APART, mixes
 from ..inputs.subjects import Part, Subject
 
@@ -37,13 +38,28 @@ def join_epochs(files: list[mne.BaseEpochs]) -> tuple[list[mne.BaseEpochs], list
     joined = [same[0] if len(same) == 1 else _stack(same) for same in alike.values()]
     notes = []
     if len(joined) > 1:
-        notes.append("its files differ in channels, window or preprocessing, and stay apart")
-    if len(grades := {epochs.compensation_grade for epochs in files} - {None}) > 1:
-        notes.append(f"its MEG runs have the compensation grades {sorted(grades)}")
+        notes.append(
+            "its files differ in channels, window or preprocessing, and stay apart in this list; "
+            "estimates and tests still pool them"
+        )
     for column in ("condition", *APART) if len(files) > 1 else ():
         if any(mixes(Subject("", [Part(e, np.arange(len(e)))], ""), column) for e in joined):
             notes.append(f"its files share event names; by={column!r} tells them apart")
     return joined, notes
+
+
+def meg_differences(files: list[mne.BaseEpochs]) -> list[str]:
+    """Say why the same sensor does not measure the same in all of a person's runs."""
+    texts = []
+    if words := head_movement_words(epochs.info for epochs in files):
+        texts.append(" ".join(words))
+    grades = {epochs.compensation_grade for epochs in files} - {None}
+    if len(grades) > 1:
+        texts.append(
+            f"MEG runs of the compensation grades {sorted(grades)} are pooled. Give them one "
+            "with apply_gradient_compensation."
+        )
+    return texts
 
 
 def _stack(files: list[mne.BaseEpochs]) -> mne.BaseEpochs:

@@ -19,7 +19,7 @@ Aliases = Mapping[str, list[str]]  # the other names of each subject
 _Value = TypeVar("_Value")
 
 
-def _key(name: str) -> str:
+def name_key(name: str) -> str:
     """Make "sub-01", "SUB-01", "01" and a spreadsheet's "1" or "1.0" the same."""
     name = clean(name).strip('"').casefold().removeprefix("sub-")
     number = re.fullmatch(r"(\d+)([.,]0+)?", name)
@@ -62,7 +62,7 @@ def _read_column(table: Table, first: int, column: str) -> dict[str, str]:
             raise UnicodeError(
                 f"line {line} has letters in an unknown encoding. Save it as CSV UTF-8."
             )
-        if values.setdefault(_key(name), value) != value:
+        if values.setdefault(name_key(name), value) != value:
             raise ValueError(
                 f"line {line} gives {name} a second {column}, {value!r}. Keep one row."
             )
@@ -74,7 +74,9 @@ def _matched(values: Mapping[str, _Value], subjects: Aliases) -> dict[str, _Valu
     by_subject: dict[str, _Value] = {}
     owners: dict[str, str] = {}
     for subject, aliases in subjects.items():
-        key = next((_key(name) for name in (subject, *aliases) if _key(name) in values), None)
+        key = next(
+            (name_key(name) for name in (subject, *aliases) if name_key(name) in values), None
+        )
         if key is not None:
             if owners.setdefault(key, subject) != subject:
                 raise ValueError(f"one row fits both {owners[key]} and {subject}. Rename one.")
@@ -111,7 +113,7 @@ def read_participants(path: Path, subjects: Aliases) -> pd.DataFrame:
         table = _read(path, None)
         first = _name_column(table.header, None)
         names = [row.cells[first] for row in table.rows if len(row.cells) > first]
-        listed = _matched(dict.fromkeys(map(_key, names)), subjects)
+        listed = _matched(dict.fromkeys(map(name_key, names)), subjects)
         if not listed:
             raise _nobody(subjects, "row")
         for column in filter(None, table.header[:first] + table.header[first + 1 :]):

@@ -9,19 +9,27 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..inputs.channels import DATA_TYPES, pick_channels
-from ..inputs.fingerprints import find_twins, fingerprint
-from ..inputs.heads import head_movement_words
+from ..inputs.channels import Picks
 from ..inputs.settings import check_option
 from ..inputs.subjects import SUBJECT_COLUMN, Part
 from ..io.atomic import PathLike
 from ..messages import Verbose, log_level, logger, plural, progress, warn
+from .copies import processed_copies, refuse_twins
 from .epochs_file import is_helper, read_epochs_file
-from .folders import bids_subject, distinct_names, list_files, stem_of, unfinished
-from .joining import join_epochs
+from .folders import (
+    Listing,
+    bids_subject,
+    distinct_names,
+    in_recorded_order,
+    list_files,
+    stem_of,
+    unfinished,
+)
+from .identities import doubtful_identities
+from .joining import join_epochs, meg_differences
 from .participants import read_participants
 from .provenance import add_columns, by_person, file_labels
-from .trial_file import NotTrials
+from .trial_file import NotTrials, TrialFile
 
 
 class Subjects(list):
@@ -104,53 +112,18 @@ def read_subjects(
     result = Subjects()
     with log_level(verbose):
         listing = list_files(Path(path).expanduser() for path in listed)
-        for message in listing.skipped:
-            warn(message)
-        read = {}
-        for path in progress(listing.files, desc="Reading", unit="file", leave=False):
-            try:
-                read[path] = read_epochs_file(path, picks)
-            except ValueError as error:
-                if isinstance(error, NotTrials) and path not in listing.named:
-                    listing.left_out[path] = str(error)
-                elif on_error == "raise":
-                    raise ValueError(f"{path}: {error}") from None
-                else:
-                    result.failed[path] = listing.left_out[path] = str(error)
-                    warn(f"{path} is left out: {error}")
-        if helpers := [path for path, found in read.items() if is_helper(path, found.epochs)]:
-            for path in helpers if len(helpers) < len(read) else ():
-                listing.left_out[path] = "helper epochs around blinks or heartbeats"
-                del read[path]
-        result.notes = [f"left out {path}: {why}" for path, why in listing.left_out.items()]
-        result.notes += listing.skipped
-        if not read:
-            raise ValueError(f"No file holds usable trials: {' '.join(result.notes)}")
+        _caution(result, *listing.skipped)
+        read = _read_files(listing, picks, on_error, result)
         for path in unfinished(list(read)):
-            result.notes.append(
+            _caution(
+                result,
                 f"{path} has no proc-clean file as the others do, so the pipeline did not finish "
-                "it and its artifacts are still in. See the pipeline's log, or leave it out."
+                "it and its artifacts are still in. See the pipeline's log, or leave it out.",
             )
-            warn(result.notes[-1])
-        _refuse_twins({path: found.epochs for path, found in read.items()})
-
-        people: dict[str, list[mne.BaseEpochs]] = {}
-        names = distinct_names(list(read))
-        labels = file_labels(names)
-        for path, fallback in names.items():
-            found = read.pop(path)
-            result.notes += [f"{path}: {note}" for note in found.notes]
-            for name, epochs in by_person(found, path, fallback, labels.get(path)).items():
-                people.setdefault(name, []).append(epochs)
-                result.files.setdefault(name, []).append(path)
-        for name in list(people):
-            files = people.pop(name)
-            if words := head_movement_words(epochs.info for epochs in files):
-                result.notes.append(f"{name}: {' '.join(words)}")
-                warn(result.notes[-1])
-            joined, notes = join_epochs(files)
-            result += joined
-            result.notes += [f"{name}: {note}" for note in notes]
+        refuse_twins({path: file.epochs for path, file in read.items()})
+        _caution(result, *processed_copies({path: file.epochs for path, file in read.items()}))
+        _sort_into_people(read, result)
+        _caution(result, *doubtful_identities(result.files))
         if participants is not None:
             table = read_participants(Path(participants).expanduser(), result.aliases)
             result.notes += table.attrs.pop("notes")
@@ -161,30 +134,54 @@ def read_subjects(
     return result
 
 
-def _refuse_twins(files: dict[Path, mne.BaseEpochs]) -> None:
-    """Raise if two files hold the same trial, in the channels and times that they share."""
-    good = {}
-    for path, epochs in files.items():
+def _caution(result: Subjects, *messages: str) -> None:
+    """Warn, and keep it among the notes."""
+    for message in messages:
+        result.notes.append(message)
+        warn(message)
+
+
+def _read_files(
+    listing: Listing, picks: Picks, on_error: str, result: Subjects
+) -> dict[Path, TrialFile]:
+    """Read the files that hold trials, and note the others."""
+    read = {}
+    for path in progress(listing.files, desc="Reading", unit="file", leave=False):
         try:
-            channels = pick_channels(epochs.info, "all", None, "the file")
+            read[path] = read_epochs_file(path, picks)
         except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
-        usable = channels.good & (np.isin(channels.types, list(DATA_TYPES)))
-        good[path] = {
-            channels.names[i].casefold(): channels.rows[i] for i in np.flatnonzero(usable)
-        }
-    counts = Counter(name for rows in good.values() for name in rows)
-    names = sorted(counts, key=lambda name: (-counts[name], name))[:3]
-    start = max(epochs.tmin for epochs in files.values())
-    n_times = min(int(np.sum(e.times >= start - 1e-6)) for e in files.values())
-    prints = []
-    for path, epochs in files.items() if names else ():
-        data = epochs.get_data(copy=False)[:, [good[path].get(name, 0) for name in names]]
-        if n_times > 8:
-            data = data[..., epochs.times >= start - 1e-6][..., :n_times]
-        prints.append(fingerprint(data * np.array([[name in good[path]] for name in names])))
-    if prints and (pair := find_twins(prints)) is not None:
-        one, other = (list(files)[index] for index in pair)
-        raise ValueError(
-            f"{one} and {other} hold the same trials, which would count twice. Pass only one."
-        )
+            if isinstance(error, NotTrials) and path not in listing.named:
+                listing.left_out[path] = str(error)
+            elif on_error == "raise":
+                raise ValueError(f"{path}: {error}") from None
+            else:
+                result.failed[path] = listing.left_out[path] = str(error)
+                warn(f"{path} is left out: {error}")
+    helpers = [path for path, file in read.items() if is_helper(path, file.epochs)]
+    for path in helpers if len(helpers) < len(read) else ():
+        listing.left_out[path] = "helper epochs around blinks or heartbeats"
+        del read[path]
+    result.notes += [f"left out {path}: {why}" for path, why in listing.left_out.items()]
+    if not read:
+        raise ValueError(f"No file holds usable trials: {' '.join(result.notes)}")
+    return read
+
+
+def _sort_into_people(read: dict[Path, TrialFile], result: Subjects) -> None:
+    """Move the files' trials into the result, each person's joined as far as they can be."""
+    people: dict[str, dict[Path, mne.BaseEpochs]] = {}
+    names = distinct_names(list(read))
+    labels = file_labels(names)
+    for path, fallback in names.items():
+        file = read.pop(path)
+        result.notes += [f"{path}: {note}" for note in file.notes]
+        for name, epochs in by_person(file, path, fallback, labels.get(path)).items():
+            people.setdefault(name, {})[path] = epochs
+    for name in list(people):
+        by_path = people.pop(name)
+        result.files[name] = in_recorded_order(list(by_path))
+        runs = [by_path[path] for path in result.files[name]]
+        _caution(result, *(f"{name}: {text}" for text in meg_differences(runs)))
+        joined, notes = join_epochs(runs)
+        result += joined
+        result.notes += [f"{name}: {note}" for note in notes]

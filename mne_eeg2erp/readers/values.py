@@ -94,4 +94,11 @@ def as_numbers(cells: Mapping[str, str], title: str) -> Mapping[str, str | float
             f"{title}: {points[0]!r} is read with a decimal point, though {commas[0]!r} has a "
             "comma. Write thousands without a point."
         )
-    return {name: float(text.replace(",", ".")) for name, text in texts.items()}
+    numbers = {name: float(text.replace(",", ".")) for name, text in texts.items()}
+    spellings: dict[float, set[str]] = {}
+    for name, number in numbers.items():
+        spellings.setdefault(number, set()).add(texts[name].replace(",", "."))
+    for number, written in spellings.items():
+        if len(written) > 1 and not number.is_integer():
+            warn(f"{title}: {_listed(written)} are one number. If they are codes, add a letter.")
+    return numbers

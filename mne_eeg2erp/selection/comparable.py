@@ -57,6 +57,8 @@ def equalize_sites(
     channels, the channel is given up instead.
     """
     strata = strata_of(between.loc[[entry.name for entry in entries]])
+    if sites.named and not averaged:
+        _drop_sites_that_a_group_lacks(entries, sites, strata, notes)
     share = KEPT_PEOPLE if sites.named else 1.0
     n_channels = len({key for keys in sites.channels.values() for key in keys})
     given_up: set[str] = set()
@@ -101,6 +103,22 @@ def equalize_sites(
                 some_text(lacking_channels(entry, sites, sites.averaged)),
             )
     return kept
+
+
+def _drop_sites_that_a_group_lacks(
+    entries: list[Entry], sites: Sites, strata: np.ndarray, notes: Notes
+) -> None:
+    has = np.array([[site in entry.sites for site in sites.names] for entry in entries])
+    in_every_group = np.all(
+        [has[strata == stratum].any(axis=0) for stratum in set(strata)], axis=0
+    )
+    if in_every_group.any() and not in_every_group.all():
+        names = np.array(sites.names)
+        notes.add(
+            "Not tested, since one side of the comparison has no good channel there: "
+            f"{some_text(names[~in_every_group].tolist())}."
+        )
+        sites.keep(names[in_every_group].tolist(), entries)
 
 
 def _personal_regions(names: list[str], sites: Sites, notes: Notes) -> list[str]:

@@ -111,6 +111,12 @@ def compare_to_norms(
                 "little of their noise, so only an extreme departure can be found.",
                 "A typical result is then no sign of a typical response. Record more trials.",
             )
+        if np.median(selection.counts[1:].min(axis=1)) <= _FEW_TRIALS:
+            selection.notes.add(
+                f"Most controls have {_FEW_TRIALS} trials of a condition or fewer, so the norms "
+                "are wide, and only an extreme departure can be found.",
+                "Use all of their trials.",
+            )
         weights = selection.cells.mixing[-1]
         return _compare(sample, weights, selection.cells.names[-1], as_generator(random_state))
 

@@ -138,6 +138,9 @@ def _run_tests(plan: Plan, outcome: Outcome) -> None:
     study = outcome.study
     has_design = bool(plan.within or plan.between)
     has_groups = len(study.grouping.cat.categories) > 1
+    if plan.groups is not None and not has_groups:
+        fact = f"Everybody with a group is in {study.grouping.iloc[0]}, so no groups are compared."
+        outcome.notes.append(Note(fact, "Check the groups.", warns=True))
     in_design = isinstance(plan.groups, str) and plan.groups in plan.between
     contrasts = _contrasts(plan)
     if not contrasts and (not has_design or (has_groups and not in_design)):

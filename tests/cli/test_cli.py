@@ -328,3 +328,19 @@ def test_a_log_has_no_bars_and_each_warning_once(run, tmp_path):
 def test_a_terminal_has_bars(run, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "%|" in run("fit data --out other --estimator mean")[2]
+
+
+def test_another_command_says_that_it_replaces_a_part_of_a_study(run, train, tmp_path):
+    (tmp_path / "p.tsv").write_text("id\tarm\n" + "".join(f"{n}\ta\n" for n in range(1, 7)))
+    line = "study data --out out --window 0.3 0.5 --channels Pz --groups p.tsv arm --quiet"
+    assert "no groups are compared" in run(line)[2]
+    train[0].save("sub-01-epo.fif")
+    assert "out holds a study" in run("predict model sub-01-epo.fif --out out --overwrite")[2]
+
+
+def test_an_estimate_without_its_subject_in_the_name(run, train, tmp_path):
+    for number in (1, 2):
+        (tmp_path / f"sub-{number}").mkdir()
+        train[number].save(f"sub-{number}/clean-epo.fif")
+        err = run(f"predict model sub-{number} --out out --overwrite")[2]
+        assert ("somebody else's" in err) == (number == 2)

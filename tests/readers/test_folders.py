@@ -145,8 +145,9 @@ def test_runs_of_two_compensation_grades_stay_apart(tmp_path):
         for channel in epochs.info["chs"]:
             channel["coil_type"] += grade << 16
         epochs.save(tmp_path / f"run-{number}_epo.fif")
-    subjects = read_subjects(tmp_path)
-    assert len(subjects) == 2 and "compensation grades [0, 3]" in repr(subjects)
+    with pytest.warns(EstimateWarning, match=r"compensation grades \[0, 3\]"):
+        subjects = read_subjects(tmp_path)
+    assert len(subjects) == 2
     with pytest.warns(EstimateWarning, match="compensation grade"):
         detect_erp(subjects)
 
@@ -180,3 +181,54 @@ def test_event_names_that_mne_cannot_read_back(tmp_path):
     epochs.save(tmp_path / "x-epo.fif")
     with pytest.raises(ValueError, match="beyond Latin-1.*metadata column"):
         read_subjects(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["sub-1_run-{}", "sub-1/run-{}/clean", "sub-1/eeg/run{}/clean"])
+def test_runs_are_joined_by_their_numbers(tmp_path, name):
+    write(tmp_path, *(name.format(run) for run in range(1, 12)))
+    expected = np.concatenate([trials(seed).get_data() for seed in range(11)])
+    for given in (tmp_path, sorted(map(str, tmp_path.rglob("*.fif")))):
+        (epochs,) = read_subjects(given)
+        np.testing.assert_allclose(epochs.get_data(), expected, rtol=1e-6)
+
+
+def test_a_folder_called_sub_study_is_nobody(tmp_path):
+    write(tmp_path, "sub-study2/data/ann", "sub-study2/data/bob")
+    assert list(read_subjects(tmp_path).files) == ["ann", "bob"]
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        (["sub-1_run-1", "sub-01_run-2"], "sub-01 and sub-1 are read as different"),
+        (["sub-ann/x/a", "sub-ann/x/b", "sub-bob/x/c"], "files in sub-ann are read as several"),
+    ],
+)
+def test_one_person_who_may_have_become_two(tmp_path, names, message):
+    write(tmp_path, *names)
+    with pytest.warns(EstimateWarning, match=message):
+        read_subjects(tmp_path)
+
+
+@pytest.mark.parametrize("prefix", ["sub-", "S"])
+def test_a_stale_subject_column_that_makes_people_one(tmp_path, prefix):
+    for number in (1, 2):
+        epochs = trials(number)
+        epochs.metadata = pd.DataFrame({"subject": ["S01"] * len(epochs)})
+        epochs.save(tmp_path / f"{prefix}0{number}_epo.fif")
+    with pytest.warns(EstimateWarning, match="named like different people"):
+        read_subjects(tmp_path)
+
+
+@pytest.mark.parametrize("names", [("P1", "P1_filt"), ("a/sub-1", "b/sub-1_desc-low")])
+def test_a_processed_copy_is_pointed_out(train, tmp_path, names):
+    copy = train[0][2:].filter(None, 15, method="iir").set_eeg_reference("average")
+    for name, epochs in zip(
+        (*names, "P1_other", "P10"), (train[0], copy, *train[1:3]), strict=True
+    ):
+        epochs.metadata = None
+        (path := tmp_path / f"{name}_epo.fif").parent.mkdir(exist_ok=True)
+        epochs.save(path)
+    with pytest.warns(EstimateWarning, match="same trials at two stages") as said:
+        read_subjects(tmp_path)
+    assert len(said) == 1

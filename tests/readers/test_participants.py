@@ -105,6 +105,11 @@ def test_a_point_among_decimal_commas_may_mean_thousands(tmp_path):
         assert status(tmp_path, ['"7,5"', "1.209"]) == [7.5, 1.209]
 
 
+def test_two_codes_that_are_one_number(tmp_path):
+    with pytest.warns(EstimateWarning, match="'1.1' and '1.10' are one number"):
+        assert status(tmp_path, ["1.1", "1.10", "2", "2.0"]) == [1.1, 1.1, 2, 2]
+
+
 def test_among_numbers_a_dash_is_missing(tmp_path):
     assert status(tmp_path, ["7", "-", "NA", "-2"]) == [7, None, None, -2]
 

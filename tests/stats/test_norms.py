@@ -156,3 +156,18 @@ def test_a_person_in_the_wrong_unit_is_the_one_who_is_named():
     patient, *controls = (person(rng, 5, 8) for _ in range(7))
     with pytest.raises(ValueError, match="of the subject .*the others"):
         compare_to_norms(patient.apply_function(lambda wave: 1e3 * wave), controls)
+
+
+def test_a_region_that_the_person_lacks_is_not_said_to_be_tested(train, new):
+    new.info["bads"] = ["Oz", "Pz"]
+    with pytest.warns(EstimateWarning, match="Not tested.*back"):
+        result = compare_to_norms(
+            new, train, "target", channels={"back": ["Oz", "Pz"], "top": "Cz"}
+        )
+    assert list(result.sites) == ["top"] and "back" not in repr(result)
+
+
+def test_controls_with_few_trials_are_said_to_be_so():
+    rng = np.random.default_rng(0)
+    with pytest.warns(EstimateWarning, match="Most controls have 3 trials"):
+        compare_to_norms(person(rng, 5, 20), [person(rng, 5, 3) for _ in range(8)], **WINDOW)
