@@ -181,3 +181,10 @@ def test_a_new_flat_channel_shows_another_reference(referenced):
     people, model = referenced
     with pytest.warns(erp.EstimateWarning, match="reference 'custom' at .'cz'., against 'custom'"):
         model.predict(people[8].copy().set_eeg_reference(["Cz"])[:5])
+
+
+def test_a_noisy_reference_hides_no_trial(model, people):
+    common = np.random.default_rng(0).normal(0, 2e-4, people[0].get_data()[:, :1].shape)
+    epochs = with_data(people[0], people[0].get_data() + common)
+    with pytest.raises(ValueError, match="has seen"):
+        guided(epochs, model)

@@ -171,3 +171,14 @@ def test_controls_with_few_trials_are_said_to_be_so():
     rng = np.random.default_rng(0)
     with pytest.warns(EstimateWarning, match="Most controls have 3 trials"):
         compare_to_norms(person(rng, 5, 20), [person(rng, 5, 3) for _ in range(8)], **WINDOW)
+
+
+def test_degrees_of_freedom_by_hand():
+    """Six exact controls of variance 3.5, and three trials of variance 12."""
+    controls = [Plain([np.full(9, float(value))], np.ones(1)) for value in range(6)]
+    departure = Departure.of([Plain([np.array([8.0, 8.0, 14.0])], np.ones(1)), *controls])
+    of_controls = 3.5 * (1 + 1 / 6)
+    assert departure.t == pytest.approx(7.5 / np.sqrt(of_controls + 4))
+    at_most = 4 * 2 / (-2 * np.log(0.7))  # the 30 % point of chi-square with two
+    dof = (of_controls + at_most) ** 2 / (of_controls**2 / 5 + at_most**2 / 2)
+    assert departure.dof == pytest.approx(dof)
