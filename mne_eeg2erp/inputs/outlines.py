@@ -4,6 +4,7 @@ A trial's outline is its smoothed slope at some times and channels. Those depend
 names, not on samples and rows, so whatever two set-ups share of them can be compared.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -30,6 +31,7 @@ _MIN_MATCHES = 3  # since one or two trials may be alike by an artifact at the s
 _ENOUGH = 4, 30
 _ENOUGH_RESAMPLED = 12, 300
 _ROUNDING = 1e-3  # the distance between unit vectors that half precision leaves
+_SAME_RATE = 1e-5  # a file keeps the rate in single precision
 _DECIMALS = 4  # of a distance, so that copies of one trial have the same
 # Whoever picks a few electrodes nearly always keeps one of these.
 _TEN_TWENTY = set("fp1 fp2 f7 f3 fz f4 f8 t7 c3 cz c4 t8 p7 p3 pz p4 p8 o1 oz o2".split())
@@ -108,7 +110,7 @@ class Outlines:
 
         n_slopes = max(int(self._inside(trials.times - start).sum()) for start in self.starts)
         n_values = max(len(rows) - 1, 1) * n_slopes
-        resampled = not np.isclose(trials.sfreq, self.sfreq)
+        resampled = not math.isclose(trials.sfreq, self.sfreq, rel_tol=_SAME_RATE)
         of_one, of_all = _ENOUGH_RESAMPLED if resampled else _ENOUGH
         n_trials = min(len(data), sum(map(len, self.blocks)))
         enough = n_values >= of_one and n_values * n_trials >= of_all

@@ -1,5 +1,6 @@
 """Notice how trials were referenced, filtered, baselined and projected."""
 
+import math
 from dataclasses import dataclass
 
 import mne
@@ -29,8 +30,13 @@ class Preprocessing:
 
     def differences(self, fitted: "Preprocessing", sfreq: float, complete: bool) -> list[str]:
         """Describe each step that differs; ``complete`` says that no channel is missing."""
+        if self == fitted:
+            return []
         texts = []
-        same_low, same_high = np.isclose(self.band, fitted.band, rtol=_SAME_EDGE, atol=0)
+        same_low, same_high = (
+            math.isclose(*edges, rel_tol=_SAME_EDGE)
+            for edges in zip(self.band, fitted.band, strict=True)
+        )
         if not same_high:
             texts.append(f"filter band {self._band()}, against {fitted._band()}")
         elif not same_low:
