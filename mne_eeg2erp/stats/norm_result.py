@@ -92,8 +92,9 @@ class NormTest(EffectTest):
         )
 
     def _standing_text(self) -> str:
-        if self.percentile is None or self.percentile_interval is None:
+        if self.typical_range is None:  # also in an old pickle, whose z did not go with its p
             return ""
+        assert self.percentile is not None and self.percentile_interval is not None
         side = "outside" if self.p_value <= LEVEL else "within"
         low, high = self.percentile_interval
         return (
