@@ -306,7 +306,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
         recording.warn_if_cropped()
         if fitted:
             complete = bool(recording.trials.present.all())
-            layout.compare_preprocessing(recording.preprocessing(), complete, subject.title)
+            layout.compare_preprocessing(recording.preprocessing, complete, subject.title)
         verdict = was_seen(self, recording, thorough=False) if unseen else Seen.NO
         if verdict in (Seen.YES, Seen.PERHAPS):
             warn(

@@ -115,7 +115,8 @@ def _moved_baseline(
     trained: Preprocessing, resampling: Resampling, sfreq: float
 ) -> tuple[float, float] | None:
     """Let a baseline that began with the model's window begin with the new one as well."""
-    old_start, new_start = resampling.old[0], float(resampling.new[0])
+    old_start = resampling.old[0]
+    new_start = float(resampling.new[0])
     if new_start == old_start:
         return trained.moved_baseline
     for baseline in filter(None, (trained.baseline, trained.moved_baseline)):

@@ -23,7 +23,7 @@ def write_norms_page(subject: Subject, controls: Subjects, page: Path, args: Nam
     channels = args.channels and {" + ".join(args.channels): args.channels}
     tests = {}
     errors = []
-    with collect_warnings() as notes:
+    with collect_warnings() as said:
         if beyond := subject.conditions[_MAX_CONDITIONS:]:
             warn(f"The page has no room for {some_text(beyond)}. Use compare_to_norms in Python.")
         for condition in asked:
@@ -39,6 +39,7 @@ def write_norms_page(subject: Subject, controls: Subjects, page: Path, args: Nam
                 warn(f"{name} is not compared with the norms: {error}")
     if not tests:
         raise errors[0]
-    for message in dict.fromkeys(notes):
+    notes = list(dict.fromkeys(said))
+    for message in notes:
         warn(message)
-    save_norms_report(page, subject.name, tests, list(dict.fromkeys(notes)))
+    save_norms_report(page, subject.name, tests, notes)

@@ -110,16 +110,16 @@ def _predict_file(
     report = args.out / f"{name}-norms.html"
     optional = {csv: args.csv, png: args.figure, report: bool(controls)}
     check_outputs([fif, *(path for path, asked in optional.items() if asked)], args.overwrite)
-    found = read_epochs_file(path, args.picks)
-    if path not in args.files and is_helper(path, found.epochs):
+    file = read_epochs_file(path, args.picks)
+    if path not in args.files and is_helper(path, file.epochs):
         raise NotTrials("helper epochs around blinks or heartbeats")
-    for note in found.notes:
+    for note in file.notes:
         logger.info(f"Note: {path}: {note}")
-    subject = single_subject(list(by_person(found, path, name).values()))
+    subject = single_subject(list(by_person(file, path, name).values()))
     with mne.use_log_level("warning"):
         if args.adapt:
-            reference = args.reference or _evident_reference(found.epochs)
-            estimator = estimator.adapt(found.epochs.info, found.epochs.times, reference=reference)
+            reference = args.reference or _evident_reference(file.epochs)
+            estimator = estimator.adapt(file.epochs.info, file.epochs.times, reference=reference)
         subject = subject.first_trials(args.n_trials)
         prediction = estimator.estimate(subject, True)
         evokeds = dict(zip(prediction.groups, prediction.evokeds(), strict=True))

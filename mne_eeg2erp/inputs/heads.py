@@ -16,10 +16,12 @@ def _has_meg(info: mne.Info) -> bool:
 def head_movement_words(infos: Iterable[mne.Info]) -> tuple[str, str] | None:
     """Say that some runs have different head positions, and what to do, if they have."""
     infos = list(infos)
+    if len(infos) < 2:
+        return None
     transforms = [
         np.linalg.inv(info["dev_head_t"]["trans"])
         for info in infos
-        if len(infos) > 1 and info["dev_head_t"] is not None and _has_meg(info)
+        if info["dev_head_t"] is not None and _has_meg(info)
     ]
     if len(transforms) < 2:
         return None

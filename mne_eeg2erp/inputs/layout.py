@@ -14,7 +14,13 @@ from .subjects import Part, Subject
 MAX_CHANNELS = 1024
 MAX_TIMES = 4096
 MAX_CONDITIONS = 1000
+_SAME_RATE = 1e-5  # a file keeps the rate in single precision
 _ADAPT = " Or carry a Bayes or ERP model over, by adapt(epochs.info, epochs.times) or --adapt."
+
+
+def same_rate(sfreq: float, other: float) -> bool:
+    """Tell whether two sampling rates differ by rounding alone."""
+    return abs(sfreq / other - 1) <= _SAME_RATE
 
 
 def too_many_conditions(count: int) -> ValueError:
@@ -83,7 +89,7 @@ class Layout:
     def match_window(self, part: Part, labels: np.ndarray, title: str) -> slice:
         """Return the samples of the model's window in these epochs."""
         sfreq, times = part.epochs.info["sfreq"], part.epochs.times
-        if abs(sfreq / self.sfreq - 1) > 1e-5:
+        if not same_rate(sfreq, self.sfreq):
             raise ValueError(
                 f"The sampling rate of {title} is {sfreq:g} Hz, but the model's is "
                 f"{self.sfreq:g} Hz. Use epochs.resample({self.sfreq:g}).{_ADAPT}"
@@ -145,7 +151,7 @@ def common_layout(subjects: list[Subject], picks: Any) -> Layout:
     overall: Counter[tuple[float, int]] = Counter()
     by_condition: dict[str, Counter[tuple[float, int]]] = {}
     for _, part in parts:
-        if abs(part.epochs.info["sfreq"] / sfreq - 1) <= 1e-5:
+        if same_rate(part.epochs.info["sfreq"], sfreq):
             window = float(part.epochs.times[0]), len(part.epochs.times)
             overall[window] += 1
             for name in sorted(set(part.labels)):

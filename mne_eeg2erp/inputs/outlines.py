@@ -4,7 +4,6 @@ A trial's outline is its smoothed slope at some times and channels. Those depend
 names, not on samples and rows, so whatever two set-ups share of them can be compared.
 """
 
-import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -13,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Trials
-from .layout import Layout
+from .layout import Layout, same_rate
 
 CERTAIN = 1e-8  # the chance of a likeness below which it is no chance
 SUSPICIOUS = 1e-4
@@ -31,7 +30,6 @@ _MIN_MATCHES = 3  # since one or two trials may be alike by an artifact at the s
 _ENOUGH = 4, 30
 _ENOUGH_RESAMPLED = 12, 300
 _ROUNDING = 1e-3  # the distance between unit vectors that half precision leaves
-_SAME_RATE = 1e-5  # a file keeps the rate in single precision
 _DECIMALS = 4  # of a distance, so that copies of one trial have the same
 # Whoever picks a few electrodes nearly always keeps one of these.
 _TEN_TWENTY = set("fp1 fp2 f7 f3 fz f4 f8 t7 c3 cz c4 t8 p7 p3 pz p4 p8 o1 oz o2".split())
@@ -110,7 +108,7 @@ class Outlines:
 
         n_slopes = max(int(self._inside(trials.times - start).sum()) for start in self.starts)
         n_values = max(len(rows) - 1, 1) * n_slopes
-        resampled = not math.isclose(trials.sfreq, self.sfreq, rel_tol=_SAME_RATE)
+        resampled = not same_rate(trials.sfreq, self.sfreq)
         of_one, of_all = _ENOUGH_RESAMPLED if resampled else _ENOUGH
         n_trials = min(len(data), sum(map(len, self.blocks)))
         enough = n_values >= of_one and n_values * n_trials >= of_all
@@ -203,7 +201,8 @@ def _chances_of_nearest(asked: np.ndarray, known: np.ndarray) -> np.ndarray:
     if n_neighbours < _MIN_MATCHES or not len(asked):
         return np.ones(0)
     cosines = asked @ known.T
-    largest = -np.sort(np.partition(-cosines, n_neighbours - 1, axis=1)[:, :n_neighbours], axis=1)
+    negated = np.partition(-cosines, n_neighbours - 1, axis=1)[:, :n_neighbours]
+    largest = -np.sort(negated, axis=1)
     distances = np.sqrt(np.maximum(2 - 2 * largest, 0), dtype=float).round(_DECIMALS)
     chances: dict[int, float] = {}
     for nearest, row in zip(cosines.argmax(axis=1).tolist(), distances, strict=True):

@@ -13,10 +13,10 @@ _OLD_NAMES |= {"m1": "tp9", "m2": "tp10", "a1": "t9", "a2": "t10"}
 def recorded_places(info: mne.Info) -> dict[str, list[float]]:
     """Return the placed EEG channels by name in lower case; it takes four to find the centre."""
     eeg = [info["chs"][row] for row in mne.pick_types(info, eeg=True, exclude=())]
-    found = {
+    places = {
         ch["ch_name"].casefold(): ch["loc"][:3] for ch in eeg if np.nan_to_num(ch["loc"][:3]).any()
     }
-    return _directions(found)
+    return _directions(places)
 
 
 def _directions(places: dict[str, np.ndarray]) -> dict[str, list[float]]:

@@ -119,24 +119,21 @@ class Recording:
                 columns[name] = np.concatenate([_numbers(t, name, index) for t, index in tables])
         return columns
 
-    def preprocessing(self) -> dict[str, Preprocessing]:
-        """Describe how each condition's trials were preprocessed."""
-        return self._preprocessing
-
     @cached_property
-    def _preprocessing(self) -> dict[str, Preprocessing]:
+    def preprocessing(self) -> dict[str, Preprocessing]:
+        """How each condition's trials were preprocessed."""
         eeg = self.trials.present & (np.array(self.layout.ch_types) == "eeg")
         flat = [self.layout.ch_names[row] for row in np.flatnonzero(eeg & self.trials.flat)]
-        found: dict[str, Preprocessing] = {}
+        by_condition: dict[str, Preprocessing] = {}
         start = 0
         for match in self._matches:
-            if new := sorted(set(match.labels) - set(found)):
+            if new := sorted(set(match.labels) - set(by_condition)):
                 steps = describe_preprocessing(
                     match.part.epochs, self.trials.data[start], eeg, flat
                 )
-                found |= dict.fromkeys(new, steps)
+                by_condition |= dict.fromkeys(new, steps)
             start += len(match.labels)
-        return found
+        return by_condition
 
     def warn_if_cropped(self) -> None:
         """Say when samples outside the model's window were left out."""

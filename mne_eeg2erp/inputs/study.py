@@ -48,19 +48,23 @@ class Study:
         self.fingerprints = index_fingerprints(list(prints))
         self.outlines.blocks = list(outlines)
         for kind in dict.fromkeys(layout.ch_types):
-            if values := [found[kind] for found in scales if kind in found]:
+            if values := [sizes[kind] for sizes in scales if kind in sizes]:
                 layout.scales[kind] = float(np.median(values))
         if not layout.scales:
             raise ValueError("All channels of the training data are flat. Check the recordings.")
         for name in self.conditions:
             # Only a subject with all channels shows an average reference for certain.
-            seen = [found[name] for found in compress(steps, complete) if name in found]
-            seen = seen or [found[name] for found in steps if name in found]
+            seen = [
+                of_subject[name] for of_subject in compress(steps, complete) if name in of_subject
+            ]
+            seen = seen or [of_subject[name] for of_subject in steps if name in of_subject]
             commonest = Counter(map(repr, seen)).most_common(1)[0][0]
             layout.preprocessing[name] = next(s for s in seen if repr(s) == commonest)
-        for subject, scale, found, whole in zip(subjects, scales, steps, complete, strict=True):
+        for subject, scale, of_subject, whole in zip(
+            subjects, scales, steps, complete, strict=True
+        ):
             check_same_unit(scale, layout.scales, subject.title)
-            layout.compare_preprocessing(found, whole, subject.title)
+            layout.compare_preprocessing(of_subject, whole, subject.title)
 
     def _survey(self, subject: Subject) -> _Survey:
         recording = Recording(subject, self.layout, self._picks)  # float32 cannot square a tesla
@@ -68,7 +72,7 @@ class Study:
         trials = recording.trials
         return _Survey(
             recording.scales,
-            recording.preprocessing(),
+            recording.preprocessing,
             bool(trials.present.all()),
             fingerprint(trials.data),
             self.outlines.draw(trials),
@@ -76,9 +80,9 @@ class Study:
 
     def isolated(self) -> "Study":
         """Return this training set for a parallel task."""
-        own = copy(self)
-        own._subjects = [subject.isolated() for subject in self._subjects]
-        return own
+        apart = copy(self)
+        apart._subjects = [subject.isolated() for subject in self._subjects]
+        return apart
 
     def __len__(self) -> int:
         """Return the number of subjects."""

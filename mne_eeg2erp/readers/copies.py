@@ -66,11 +66,14 @@ def processed_copies(files: Mapping[Path, mne.BaseEpochs]) -> list[str]:
     """Say which files of related names hold the same trials, though not the same numbers."""
     stems = {path: stem_of(path).casefold() for path in files}
     subjects = {path: bids_subject(path) for path in files}
+    recordings = {path: entities(path) for path in files}
     outlined = lru_cache(_N_REMEMBERED)(lambda path: _outlined(files[path]))
     messages = []
     for one, other in combinations(files, 2):
         if subjects[one] or subjects[other]:
-            is_related = subjects[one] == subjects[other] and not _other_recordings(one, other)
+            is_related = subjects[one] == subjects[other] and not _other_recordings(
+                recordings[one], recordings[other]
+            )
         else:
             is_related = _extends(stems[one], stems[other]) or _extends(stems[other], stems[one])
         if is_related and _same_trials(outlined(one), outlined(other)):
@@ -81,9 +84,8 @@ def processed_copies(files: Mapping[Path, mne.BaseEpochs]) -> list[str]:
     return messages
 
 
-def _other_recordings(one: Path, other: Path) -> bool:
-    both = entities(one), entities(other)
-    return any(len({known[key] for known in both if key in known}) > 1 for key in _RECORDING)
+def _other_recordings(one: Mapping[str, str], other: Mapping[str, str]) -> bool:
+    return any(one[key] != other[key] for key in _RECORDING if key in one and key in other)
 
 
 def _extends(longer: str, shorter: str) -> bool:
@@ -105,7 +107,8 @@ def _outlined(epochs: mne.BaseEpochs) -> _Outlined | None:
         recording = Recording(subject, common_layout([subject], None))
     except ValueError:  # whoever uses such a file is told what is wrong with it
         return None
-    trials, outlines = recording.trials, Outlines.for_layout(recording.layout)
+    trials = recording.trials
+    outlines = Outlines.for_layout(recording.layout)
     outlines.blocks.append(outlines.draw(trials))
     examples = trials[np.arange(0, len(trials), -(-len(trials) // _N_EXAMPLES))]
     return _Outlined(outlines, examples, recording.layout.ch_types)

@@ -48,7 +48,8 @@ def read_table(text: str, column: str | None) -> Table:
         for position, row in enumerate(rows[:_MAX_TITLE_ROWS]):
             if delimiter != " ":
                 widest = max(widest, row.cells, key=len)
-            rank, header = _header_rank(row.cells, delimiter), _folded(row)
+            rank = _header_rank(row.cells, delimiter)
+            header = _folded(row)
             if rank is not None and column in (None, *header):
                 below = [other for other in rows[position + 1 :] if _folded(other) != header]
                 options.append((rank, Table(row.cells, below, open_quotes)))

@@ -82,7 +82,7 @@ def read_epochs_file(path: Path, picks: Any = None) -> TrialFile:
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
         try:
-            found = reader(path)
+            file = reader(path)
         except (NotTrials, _Explained):
             raise
         except Exception as error:  # a damaged file makes the readers fail in any way at all
@@ -93,16 +93,16 @@ def read_epochs_file(path: Path, picks: Any = None) -> TrialFile:
                 f"it cannot be read as epochs: {said}. Check that the file is whole, and that it "
                 "holds trials."
             ) from None
-        if not len(found.epochs):
+        if not len(file.epochs):
             raise ValueError("it has no trials left. Leave it out.")
         if picks is not None:
-            found.epochs.pick(pick_channels(found.epochs.info, picks, None, path.name).names)
+            file.epochs.pick(pick_channels(file.epochs.info, picks, None, path.name).names)
     about_data = (w for w in caught if issubclass(w.category, RuntimeWarning | UserWarning))
     for message in dict.fromkeys(str(warning.message) for warning in about_data):
         if not _HARMLESS.search(message):
             warn(f"{path}: {message}")
-    found.epochs.filename = path
-    return found
+    file.epochs.filename = path
+    return file
 
 
 def is_helper(path: Path, epochs: mne.BaseEpochs) -> bool:

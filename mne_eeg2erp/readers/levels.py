@@ -42,7 +42,8 @@ class Sidecar:
 
         ``attrs["notes"]`` then says what the levels stand for.
         """
-        table, notes = table.copy(), []
+        table = table.copy()
+        notes = []
         for column in table:
             if order := self._order(column, table[column].dropna()):
                 table[column] = pd.Categorical(table[column], order)

@@ -74,9 +74,8 @@ def _matched(values: Mapping[str, _Value], subjects: Aliases) -> dict[str, _Valu
     by_subject: dict[str, _Value] = {}
     owners: dict[str, str] = {}
     for subject, aliases in subjects.items():
-        key = next(
-            (name_key(name) for name in (subject, *aliases) if name_key(name) in values), None
-        )
+        keys = map(name_key, (subject, *aliases))
+        key = next((key for key in keys if key in values), None)
         if key is not None:
             if owners.setdefault(key, subject) != subject:
                 raise ValueError(f"one row fits both {owners[key]} and {subject}. Rename one.")
@@ -93,7 +92,8 @@ def _nobody(subjects: Aliases, what: str) -> ValueError:
 
 def read_groups(path: Path, column: str, subjects: Aliases) -> pd.Series:
     """Return the group of each subject that has one."""
-    wanted, sidecar = clean(column).casefold(), Sidecar.beside(path)
+    wanted = clean(column).casefold()
+    sidecar = Sidecar.beside(path)
     try:
         table = _read(path, wanted)
         cells = _read_column(table, _name_column(table.header, wanted), wanted)
@@ -108,7 +108,8 @@ def read_groups(path: Path, column: str, subjects: Aliases) -> pd.Series:
 
 def read_participants(path: Path, subjects: Aliases) -> pd.DataFrame:
     """Return a row for each subject, with NaN for what the table does not say."""
-    columns, sidecar = {}, Sidecar.beside(path)
+    columns = {}
+    sidecar = Sidecar.beside(path)
     try:
         table = _read(path, None)
         first = _name_column(table.header, None)

@@ -31,19 +31,19 @@ def file_labels(names: Mapping[Path, str]) -> dict[Path, str]:
 
 
 def by_person(
-    found: TrialFile, path: Path, name: str, label: str | None = None
+    file: TrialFile, path: Path, name: str, label: str | None = None
 ) -> dict[str, mne.BaseEpochs]:
     """Add each trial's subject and origin to the metadata, and split a file of several people.
 
     ``name`` is one that no other file has. A column that the file already has stays as it is.
     """
-    epochs, known = found.epochs, bids_subject(path) or found.subject
+    epochs, known = file.epochs, bids_subject(path) or file.subject
     table = (
         pd.DataFrame(index=range(len(epochs)))
         if epochs.metadata is None
         else epochs.metadata.copy()
     )
-    if not found.own_subjects and known and SUBJECT_COLUMN in table:
+    if not file.own_subjects and known and SUBJECT_COLUMN in table:
         if table[SUBJECT_COLUMN].nunique() == 1:  # often a number that the experiment asked for
             table = table.rename(columns={SUBJECT_COLUMN: f"event_{SUBJECT_COLUMN}"})
     origin = {"file": name} | entities(path) | ({"file_label": label} if label else {})

@@ -103,9 +103,8 @@ def read_subjects(
     -------
     subjects : list of Epochs
         One for each person, in SI units, with the metadata columns ``subject`` and ``file``, and
-        ``session``, ``task``, ``acquisition`` and ``run`` where known.
-        Files of one person that differ in
-        channels, window or preprocessing stay apart, under the same name.
+        ``session``, ``task``, ``acquisition`` and ``run`` where known. Files of one person that
+        differ in channels, window or preprocessing stay apart, under the same name.
     """
     check_option("on_error", on_error, ("raise", "warn"))
     listed = [paths] if isinstance(paths, str | os.PathLike) else paths
@@ -120,8 +119,7 @@ def read_subjects(
                 f"{path} has no proc-clean file as the others do, so the pipeline did not finish "
                 "it and its artifacts are still in. See the pipeline's log, or leave it out.",
             )
-        refuse_twins({path: file.epochs for path, file in read.items()})
-        _caution(result, *processed_copies({path: file.epochs for path, file in read.items()}))
+        _check_for_copies(read, result)
         _sort_into_people(read, result)
         _caution(result, *doubtful_identities(result.files))
         if participants is not None:
@@ -165,6 +163,12 @@ def _read_files(
     if not read:
         raise ValueError(f"No file holds usable trials: {' '.join(result.notes)}")
     return read
+
+
+def _check_for_copies(read: dict[Path, TrialFile], result: Subjects) -> None:
+    trials = {path: file.epochs for path, file in read.items()}
+    refuse_twins(trials)
+    _caution(result, *processed_copies(trials))
 
 
 def _sort_into_people(read: dict[Path, TrialFile], result: Subjects) -> None:

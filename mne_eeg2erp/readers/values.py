@@ -85,20 +85,31 @@ def as_numbers(cells: Mapping[str, str], title: str) -> Mapping[str, str | float
         if 2 * len(odd) < len(texts) and not all(text.isdecimal() for text in odd):
             warn(f"{title} stays text, since {odd[0]!r} is no number. Write n/a if it is missing.")
         return cells
-    commas = [text for text in texts.values() if "," in text]
+    numbers = {name: float(text.replace(",", ".")) for name, text in texts.items()}
+    _warn_of_separators(texts.values(), title)
+    _warn_of_equal_numbers(texts, numbers, title)
+    return numbers
+
+
+def _warn_of_separators(texts: Collection[str], title: str) -> None:
+    """Point out a decimal mark that may have been meant to set off thousands."""
+    commas = [text for text in texts if "," in text]
     if commas and all(map(_THOUSANDS.fullmatch, commas)):
         warn(f"{title}: {commas[0]!r} is read with a decimal comma. Write thousands without one.")
-    points = [text for text in texts.values() if "." in text and _THOUSANDS.fullmatch(text)]
+    points = [text for text in texts if "." in text and _THOUSANDS.fullmatch(text)]
     if commas and points:
         warn(
             f"{title}: {points[0]!r} is read with a decimal point, though {commas[0]!r} has a "
             "comma. Write thousands without a point."
         )
-    numbers = {name: float(text.replace(",", ".")) for name, text in texts.items()}
+
+
+def _warn_of_equal_numbers(
+    texts: Mapping[str, str], numbers: Mapping[str, float], title: str
+) -> None:
     spellings: dict[float, set[str]] = {}
     for name, number in numbers.items():
         spellings.setdefault(number, set()).add(texts[name].replace(",", "."))
     for number, written in spellings.items():
         if len(written) > 1 and not number.is_integer():
             warn(f"{title}: {_listed(written)} are one number. If they are codes, add a letter.")
-    return numbers

@@ -108,17 +108,18 @@ def equalize_sites(
 def _drop_sites_that_a_group_lacks(
     entries: list[Entry], sites: Sites, strata: np.ndarray, notes: Notes
 ) -> None:
-    has = np.array([[site in entry.sites for site in sites.names] for entry in entries])
-    in_every_group = np.all(
-        [has[strata == stratum].any(axis=0) for stratum in set(strata)], axis=0
-    )
-    if in_every_group.any() and not in_every_group.all():
-        names = np.array(sites.names)
+    shared = [
+        site
+        for site in sites.names
+        if leaves_enough(np.array([site in entry.sites for entry in entries]), strata, fewest=1)
+    ]
+    lacked = [site for site in sites.names if site not in shared]
+    if shared and lacked:
         notes.add(
             "Not tested, since one side of the comparison has no good channel there: "
-            f"{some_text(names[~in_every_group].tolist())}."
+            f"{some_text(lacked)}."
         )
-        sites.keep(names[in_every_group].tolist(), entries)
+        sites.keep(shared, entries)
 
 
 def _personal_regions(names: list[str], sites: Sites, notes: Notes) -> list[str]:

@@ -11,7 +11,7 @@ from .roster import Roster
 
 def note_twins(roster: Roster, entries: list[Entry], notes: Notes) -> None:
     """Name the people who are in, and have the same trials as another who is."""
-    if len(entries) < 2 or roster.twins is None:
+    if len(entries) < 2 or not roster.has_twins:
         return
     people = [entry.person for entry in entries]
     pairs = [
@@ -66,4 +66,5 @@ def note_head_movements(entries: list[Entry], notes: Notes) -> None:
     for entry in entries:
         infos = [piece.part.epochs.info for piece, _ in entry.pieces()]
         if words := head_movement_words(infos):
-            notes.add(f"{entry.name}: {words[0]}", words[1])
+            fact, advice = words
+            notes.add(f"{entry.name}: {fact}", advice)

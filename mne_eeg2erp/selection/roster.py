@@ -130,10 +130,9 @@ class Roster:
         return Roster(people, replace(self.notes.copy(), absences=absences), self.picks)
 
     @cached_property
-    def twins(self) -> tuple[Person, Person] | None:
-        """Two people who have a trial in common, if any do."""
-        pair = find_twins(self._fingerprints) if self._fingerprints else None
-        return None if pair is None else (self.people[pair[0]], self.people[pair[1]])
+    def has_twins(self) -> bool:
+        """Whether any two people have a trial in common."""
+        return bool(self._fingerprints) and find_twins(self._fingerprints) is not None
 
     def copies_of(self, person: Person) -> list[Person]:
         """Return the others who have any of a person's trials."""

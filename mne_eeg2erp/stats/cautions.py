@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..selection.entries import Entry
 from ..selection.notes import Note
 from ..selection.roster import Roster
 from ..selection.selection import Selection
@@ -29,16 +30,19 @@ def _in_blocks(first: np.ndarray) -> bool:
     return changes < expected / _BLOCKED and excess_of_runs(first) > _BLOCKED
 
 
+def are_added(entry: Entry, weights: np.ndarray) -> np.ndarray:
+    """Tell of each trial in a contrast, in recorded order, whether it is added or subtracted."""
+    signs = np.zeros(len(entry.person.labels))
+    for trials, weight in zip(entry.bins, weights, strict=True):
+        signs[trials] = weight
+    return signs[signs != 0] > 0
+
+
 def come_in_blocks(selection: Selection, weights: np.ndarray) -> bool:
     """Tell whether the bins that a contrast adds and subtracts do so, in most people."""
     if weights.min() >= 0 or weights.max() <= 0:
         return False
-    blocked = []
-    for entry in selection.entries:
-        signs = np.zeros(len(entry.person.labels))
-        for trials, weight in zip(entry.bins, weights, strict=True):
-            signs[trials] = weight
-        blocked.append(_in_blocks(signs[signs != 0] > 0))
+    blocked = [_in_blocks(are_added(entry, weights)) for entry in selection.entries]
     return bool(np.mean(blocked) > 0.5)
 
 

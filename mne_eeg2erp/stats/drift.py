@@ -9,7 +9,7 @@ from scipy import signal, special, stats
 
 from ..inputs.conditions import sums_to_zero
 from . import filters
-from .cautions import excess_of_runs
+from .cautions import are_added, excess_of_runs
 from .designs import OnePerson, person_sum
 from .effects import Plain
 from .permutation import p_values
@@ -35,9 +35,7 @@ def note_drift(design: OnePerson, trained: np.ndarray | None, n_tested: int) -> 
     if len(person.data) < _MIN_TRIALS or not np.nan_to_num(person.data).std(axis=0).any():
         return
     if sums_to_zero(design.contrast):
-        added = np.zeros(len(person.data), bool)
-        for trials, weight in zip(person.bins, design.contrast, strict=True):
-            added[trials] = weight > 0
+        added = are_added(person.entry, design.contrast)
         if excess_of_runs(added) > _IN_RUNS and _serial_z(design, n_tested) > _ALIKE:
             notes.add(
                 "Neighbouring trials are alike, as in a slow drift, and the conditions come in "
@@ -93,9 +91,8 @@ def _is_a_line(design: OnePerson, trained: np.ndarray | None) -> bool:
     """Tell whether a slope through the whole epoch is all the evidence that there is."""
     sample = design.sample
     (person,) = sample.people
-    rows = sample.selection.rows(person.entry, sample.layout.ch_names)
-    tested = np.isfinite(person.data[0, :, 0])
-    whole = rows.of(person.recording.trials.data)[:, tested]
+    (tested,) = sample.present
+    whole = sample.whole_epochs(person)[:, tested]
     slopes = Plain([whole @ (sample.all_times - sample.all_times.mean())], np.ones(1))
     p_of_slope = np.nan_to_num(slopes.p_value, nan=1).min() * tested.sum()
 

@@ -58,8 +58,8 @@ class Plain:
         """Welch and Satterthwaite's degrees of freedom."""
         with np.errstate(invalid="ignore", divide="ignore"):
             shares = self.parts / self.parts.sum(axis=0)
-            found = 1 / np.sum(shares**2 / (self._moments[0] - 1), axis=0)
-        return np.where(self.error == 0, 1, found)
+            dof = 1 / np.sum(shares**2 / (self._moments[0] - 1), axis=0)
+        return np.where(self.error == 0, 1, dof)
 
     @property
     def t(self) -> np.ndarray:

@@ -127,9 +127,8 @@ def _without_person(roster: Roster) -> Roster:
     """Leave the first of a roster out of the others."""
     person, *controls = roster.people
     copies = roster.copies_of(person)
-    others = roster.only(
-        [*roster.notes.absences, *(p.name for p in roster.people if p not in copies)]
-    )
+    staying = [somebody.name for somebody in roster.people if somebody not in copies]
+    others = roster.only([*roster.notes.absences, *staying])
     for copy in copies:
         others.notes.leave_out(copy.name, "for having the trials of the person who is compared")
     namesakes = [
@@ -242,10 +241,7 @@ def _in_window(sample: Sample, weights: np.ndarray, rng: np.random.Generator) ->
 
 def _waves(sample: Sample, weights: np.ndarray) -> dict[str, np.ndarray]:
     """Return what the plot shows, over the whole epoch."""
-    trials = []
-    for person in sample.people:
-        rows = sample.selection.rows(person.entry, sample.layout.ch_names)
-        trials.append(rows.of(person.recording.trials.data) * sample.scales[:, None])
+    trials = [sample.whole_epochs(person) * sample.scales[:, None] for person in sample.people]
     departure = _departure(sample, weights, trials)
     width = _SMOOTHING * len(sample.all_times)
     variance = ndimage.gaussian_filter1d(departure.variance, width)

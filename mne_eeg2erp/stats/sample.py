@@ -88,6 +88,11 @@ class Sample:
         """The number of trials, shape (n_people, n_bins)."""
         return np.array([[len(trials) for trials in person.bins] for person in self.people])
 
+    def whole_epochs(self, person: PersonTrials) -> np.ndarray:
+        """Return a person's trials at the sites over all samples, like ``person.data``."""
+        rows = self.selection.rows(person.entry, self.layout.ch_names)
+        return rows.of(person.recording.trials.data)
+
     def bin_means(self) -> np.ndarray:
         """Return plain means in SI units, shape (n_people, n_bins, n_sites, n_times)."""
         means = [
@@ -141,7 +146,7 @@ def _check_against_model(recordings: list[Recording], estimator: BaseERPEstimato
                 f"{recordings[0].subject.title}. Cut all epochs alike."
             )
         complete = bool(trials.present.all())
-        layout.compare_preprocessing(recording.preprocessing(), complete, subject.title)
+        layout.compare_preprocessing(recording.preprocessing, complete, subject.title)
     if has_record(estimator):
         _refuse_seen_trials(recordings, estimator)
     elif estimator.templates() is not None:

@@ -152,8 +152,7 @@ def run_sequential(
 
     is_trained = search.templates is not None
     words = wording.permutation_test(design, is_trained, not is_trained)
-    together = f" of {'both' if len(contrast or ()) == 2 else 'all'} conditions together"
-    limit = f"a limit of {max_trials} trials{together if len(contrast or ()) > 1 else ''}"
+    limit = _limit_text(max_trials, n_conditions=len(contrast or ()))
     words["method"] = f"sequential {words['method']}, with {limit}"
     words["methods"] += (
         f" The 5 % level was spent by Lan and DeMets' (1983) function of the Pocock type, up to "
@@ -239,6 +238,13 @@ def _decide(design: OnePerson, course: _Course, max_trials: int) -> tuple[str, s
             "permutations."
         )
     return NOT_FOUND, ""
+
+
+def _limit_text(max_trials: int, n_conditions: int) -> str:
+    text = f"a limit of {max_trials} trials"
+    if n_conditions < 2:
+        return text
+    return f"{text} of {'both' if n_conditions == 2 else 'all'} conditions together"
 
 
 def _looks_text(looks: list[_Look]) -> str:

@@ -98,7 +98,8 @@ def run_test(
 def _permutation_test(
     design: Design, plain: Plain, trained: np.ndarray | None, search: Search
 ) -> dict[str, Any]:
-    sample, units = design.sample, design.units()
+    sample = design.sample
+    units = design.units()
     two_sided = trained is None or not design.directed
     rng = as_generator(search.random_state)
     arrangements, exact = units.shuffle.arrange(search.n_permutations, two_sided, rng)
