@@ -16,6 +16,7 @@ from .text import UNKNOWN_LETTER, read_text
 from .values import as_numbers, as_texts, is_empty
 
 Aliases = Mapping[str, list[str]]  # the other names of each subject
+_Place = tuple[int, str]  # a line of the table, and the participant on it
 _Value = TypeVar("_Value")
 
 
@@ -43,13 +44,13 @@ def _name_column(header: list[str], wanted: str | None) -> int:
     return folded.index("participant_id") if "participant_id" in folded else (named or others)[0]
 
 
-def _read_column(table: Table, first: int, column: str) -> dict[str, str]:
-    """Return a column's cells as they are written, by the participants in the ``first`` one."""
+def _read_column(table: Table, first: int, column: str) -> dict[_Place, str]:
+    """Return a column's cells as they are written. Participants are in the ``first`` one."""
     folded = [name.casefold() for name in table.header]
     if folded.count(column.casefold()) > 1:
         raise ValueError(f"it has two columns {column!r}. Rename one.")
     position = folded.index(column.casefold())
-    values: dict[str, str] = {}
+    values: dict[_Place, str] = {}
     for line, cells in table.rows:
         name, value = (cells[i] if i < len(cells) else "" for i in (first, position))
         if not name or name.startswith("#") or is_empty(value):
@@ -62,6 +63,14 @@ def _read_column(table: Table, first: int, column: str) -> dict[str, str]:
             raise UnicodeError(
                 f"line {line} has letters in an unknown encoding. Save it as CSV UTF-8."
             )
+        values[line, name] = value
+    return values
+
+
+def _by_participant(texts: Mapping[_Place, str], column: str) -> dict[str, str]:
+    """Join the rows of each participant, which must agree once their spellings are joined."""
+    values: dict[str, str] = {}
+    for (line, name), value in texts.items():
         if values.setdefault(name_key(name), value) != value:
             raise ValueError(
                 f"line {line} gives {name} a second {column}, {value!r}. Keep one row."
@@ -98,7 +107,8 @@ def read_groups(path: Path, column: str, subjects: Aliases) -> pd.Series:
         table = _read(path, wanted)
         cells = _read_column(table, _name_column(table.header, wanted), wanted)
         title = f"The column {column!r} of {path.name}"
-        groups = _matched(as_texts(cells, title, sidecar.levels(column)), subjects)
+        texts = as_texts(cells, title, sidecar.levels(column))
+        groups = _matched(_by_participant(texts, wanted), subjects)
         if not groups:
             raise _nobody(subjects, repr(column))
     except (ValueError, csv.Error) as error:
@@ -124,8 +134,8 @@ def read_participants(path: Path, subjects: Aliases) -> pd.DataFrame:
             except UnicodeError as error:
                 warn(f"{title} is left out: {error}")
                 continue
-            texts = _matched(as_texts(cells, title, sidecar.levels(column)), subjects)
-            columns[column] = as_numbers(texts, title)
+            texts = _by_participant(as_texts(cells, title, sidecar.levels(column)), column)
+            columns[column] = as_numbers(_matched(texts, subjects), title)
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path}: {error}") from None
     if missing := [name for name in subjects if name not in listed]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from typing import TypeVar
 
 from ..messages import warn
 
@@ -10,6 +11,7 @@ _OFTEN_MISSING = {"na", "null", "-"}  # but each may also be a group
 _NUMBER = re.compile(r"[+-]?((0|[1-9]\d{0,14})([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([ .,'])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _GENOTYPE = re.compile(r"(([a-z])/?\2 ?)+")  # in lower case: pairs of one letter
+_Key = TypeVar("_Key")
 
 
 def is_empty(cell: str) -> bool:
@@ -17,14 +19,14 @@ def is_empty(cell: str) -> bool:
     return cell.casefold() in _MISSING
 
 
-def as_texts(cells: Mapping[str, str], title: str, declared: Collection[str]) -> dict[str, str]:
+def as_texts(cells: Mapping[_Key, str], title: str, declared: Collection[str]) -> dict[_Key, str]:
     """Drop what is missing, and join spellings. ``declared`` levels stay as they are."""
     return _one_spelling(_without_missing(cells, title, declared), title, declared)
 
 
 def _without_missing(
-    cells: Mapping[str, str], title: str, declared: Collection[str]
-) -> dict[str, str]:
+    cells: Mapping[_Key, str], title: str, declared: Collection[str]
+) -> dict[_Key, str]:
     written = set(cells.values())
     marks = {cell for cell in written if cell.casefold() in _OFTEN_MISSING} - set(declared)
     if "+" in written:
@@ -39,8 +41,8 @@ def _without_missing(
 
 
 def _one_spelling(
-    cells: Mapping[str, str], title: str, declared: Collection[str]
-) -> dict[str, str]:
+    cells: Mapping[_Key, str], title: str, declared: Collection[str]
+) -> dict[_Key, str]:
     alike: dict[str, dict[str, None]] = {}
     for cell in cells.values():
         alike.setdefault(cell.casefold().rstrip("."), {})[cell] = None

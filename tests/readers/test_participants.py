@@ -138,3 +138,12 @@ def test_one_column(tmp_path, header, line):
     (path := tmp_path / "p.csv").write_text("".join(map(line.format, [header, "1", "2"])))
     with pytest.warns(EstimateWarning, match="no row for sub-03"):
         assert read_participants(path, SUBJECTS).shape == (3, 0)
+
+
+@pytest.mark.filterwarnings("ignore:.*are all read as")
+@pytest.mark.parametrize(
+    ("rows", "value"), [("1,NA\n1,7\n", 7.0), ("1,Control\n1,control\n", "Control")]
+)
+def test_two_rows_of_a_person_that_agree_once_read(tmp_path, rows, value):
+    (path := tmp_path / "p.csv").write_text("id,x\n" + rows)
+    assert read_participants(path, {"1": []})["x"].tolist() == [value]
