@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ..inputs.subjects import Subject, split_subjects
 from ..messages import collect_warnings
-from .subjects import Subjects, read_subjects
+from .subjects import EXCLUDED, Subjects, read_subjects
 
 
 def is_path(subjects: Any) -> bool:
@@ -23,6 +23,7 @@ class People(NamedTuple):
     unreadable: dict[str, str]  # the error of each file that could not be read, by its name
     warnings: list[str]  # of reading files, apart from those errors; they were not given yet
     reading_notes: list[str]
+    excluded: dict[str, str]  # with the user's reasons
 
 
 def read_people(subjects: Any) -> People:
@@ -38,7 +39,11 @@ def read_people(subjects: Any) -> People:
     else:
         people = split_subjects(subjects, None, empty)
     unreadable = {path.name: why for path, why in getattr(subjects, "failed", {}).items()}
-    return People(people, empty, unreadable, messages, list(getattr(subjects, "notes", ())))
+    notes = [note for note in getattr(subjects, "notes", ()) if not note.startswith(EXCLUDED)]
+    excluded = dict(getattr(subjects, "excluded", {}))
+    for person in people:  # who may have been put back into the list
+        excluded.pop(person.name, None)
+    return People(people, empty, unreadable, messages, notes, excluded)
 
 
 def read_quietly(paths: Any, **options: Any) -> tuple[Subjects, list[str]]:

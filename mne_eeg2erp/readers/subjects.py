@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..io.atomic import PathLike
 from ..messages import Verbose, log_level, logger, plural, progress, warn
 from .copies import processed_copies, refuse_twins
 from .epochs_file import is_helper, read_epochs_file
+from .excluded import ExcludeLike, exclusion_reasons, match_excluded
 from .folders import (
     Listing,
     bids_subject,
@@ -31,6 +32,9 @@ from .participants import read_participants
 from .provenance import add_columns, by_person, file_labels
 from .trial_file import NotTrials, TrialFile
 
+EXCLUDED = "excluded "  # starts the note on such a person
+_ByPerson = dict[str, dict[Path, mne.BaseEpochs]]  # each person's trials in each file
+
 
 class Subjects(list):
     """The list of Epochs that :func:`read_subjects` returns. Print it to see what was read.
@@ -43,6 +47,8 @@ class Subjects(list):
         What was left out or changed, and why.
     failed : dict
         The error of each file that ``on_error="warn"`` passed over.
+    excluded : dict
+        The subjects that ``exclude`` left out, each with its reason, which may be empty.
     """
 
     def __init__(self, epochs: Iterable[mne.BaseEpochs] = ()) -> None:
@@ -50,11 +56,12 @@ class Subjects(list):
         self.files: dict[str, list[Path]] = {}
         self.notes: list[str] = []
         self.failed: dict[Path, str] = {}
+        self.excluded: dict[str, str] = {}
 
     @property
     def aliases(self) -> dict[str, list[str]]:
         """The other names that a table may know each subject by."""
-        return {k: [bids_subject(f) or stem_of(f) for f in own] for k, own in self.files.items()}
+        return {name: list(map(_named_by, files)) for name, files in self.files.items()}
 
     def __repr__(self) -> str:
         """List the people with their conditions and counts, then the notes."""
@@ -75,6 +82,7 @@ def read_subjects(
     *,
     picks: Any = None,
     participants: PathLike | None = None,
+    exclude: ExcludeLike = None,
     on_error: str = "raise",
     verbose: Verbose = None,
 ) -> Subjects:
@@ -94,6 +102,10 @@ def read_subjects(
     participants : path-like | None
         A table with a row for each person, such as ``participants.tsv``. Its columns become
         metadata; those that hold numbers, also with decimal commas, become numbers.
+    exclude : list of str | dict | None
+        People to leave out, such as ``["sub-07"]``, or with their reasons, such as
+        ``{"sub-07": "fell asleep"}``. Every result of the returned list names them. A name that
+        fits nobody is an error. Their files need not be readable.
     on_error : "raise" | "warn"
         What to do about a file that cannot be read. The same trials in two files always raise.
     verbose : bool | str | int | None
@@ -108,11 +120,21 @@ def read_subjects(
     """
     check_option("on_error", on_error, ("raise", "warn"))
     listed = [paths] if isinstance(paths, str | os.PathLike) else paths
+    reasons = exclusion_reasons(exclude)
     result = Subjects()
     with log_level(verbose):
         listing = list_files(Path(path).expanduser() for path in listed)
         _caution(result, *listing.skipped)
-        read = _read_files(listing, picks, on_error, result)
+        # Whose a file is can be told only once all are read, so an error may have to wait.
+        read, errors = _read_files(listing, picks, at_once=on_error == "raise" and not reasons)
+        result.notes += [f"left out {path}: {why}" for path, why in listing.left_out.items()]
+        people = _sort_into_people(read, result)
+        _exclude(reasons, people, errors, result)
+        _report_errors(errors, on_error, result)
+        if not people:
+            raise ValueError(f"No file holds usable trials: {' '.join(result.notes)}")
+        used = {path for by_path in people.values() for path in by_path}
+        read = {path: file for path, file in read.items() if path in used}
         for path in unfinished(list(read)):
             _caution(
                 result,
@@ -120,7 +142,8 @@ def read_subjects(
                 "it and its artifacts are still in. See the pipeline's log, or leave it out.",
             )
         _check_for_copies(read, result)
-        _sort_into_people(read, result)
+        read.clear()  # so that joining frees each file's trials
+        _join(people, result)
         _caution(result, *doubtful_identities(result.files))
         if participants is not None:
             table = read_participants(Path(participants).expanduser(), result.aliases)
@@ -139,30 +162,61 @@ def _caution(result: Subjects, *messages: str) -> None:
         warn(message)
 
 
+def _named_by(file: Path) -> str:
+    """Return the subject that a file's name suggests."""
+    return bids_subject(file) or stem_of(file)
+
+
 def _read_files(
-    listing: Listing, picks: Picks, on_error: str, result: Subjects
-) -> dict[Path, TrialFile]:
-    """Read the files that hold trials, and note the others."""
+    listing: Listing, picks: Picks, at_once: bool
+) -> tuple[dict[Path, TrialFile], dict[Path, str]]:
+    """Return the files that hold trials, and the errors of others, unless raised ``at_once``."""
     read = {}
+    errors = {}
     for path in progress(listing.files, desc="Reading", unit="file", leave=False):
         try:
             read[path] = read_epochs_file(path, picks)
         except ValueError as error:
             if isinstance(error, NotTrials) and path not in listing.named:
                 listing.left_out[path] = str(error)
-            elif on_error == "raise":
+            elif at_once:
                 raise ValueError(f"{path}: {error}") from None
             else:
-                result.failed[path] = listing.left_out[path] = str(error)
-                warn(f"{path} is left out: {error}")
+                errors[path] = str(error)
     helpers = [path for path, file in read.items() if is_helper(path, file.epochs)]
     for path in helpers if len(helpers) < len(read) else ():
         listing.left_out[path] = "helper epochs around blinks or heartbeats"
         del read[path]
-    result.notes += [f"left out {path}: {why}" for path, why in listing.left_out.items()]
-    if not read:
-        raise ValueError(f"No file holds usable trials: {' '.join(result.notes)}")
-    return read
+    return read, errors
+
+
+def _exclude(
+    reasons: Mapping[str, str], people: _ByPerson, errors: dict[Path, str], result: Subjects
+) -> None:
+    """Take the excluded out of the people, and their unreadable files out of the errors."""
+    if not reasons or not (people or errors):
+        return
+    aliases = {name: list(map(_named_by, by_path)) for name, by_path in people.items()}
+    owners = {alias: name for name in aliases for alias in aliases[name]}
+    unreadable = {path: owners.get(_named_by(path), _named_by(path)) for path in errors}
+    result.excluded = match_excluded(reasons, {name: [] for name in unreadable.values()} | aliases)
+    for name, reason in result.excluded.items():
+        people.pop(name, None)
+        result.notes.append(f"{EXCLUDED}{name}: {reason or 'no reason given'}")
+    for path, name in unreadable.items():
+        if name in result.excluded:
+            del errors[path]
+    if not people and not errors:
+        raise ValueError("exclude names everybody who was read. Keep somebody.")
+
+
+def _report_errors(errors: Mapping[Path, str], on_error: str, result: Subjects) -> None:
+    for path, error in errors.items():
+        if on_error == "raise":
+            raise ValueError(f"{path}: {error}")
+        result.failed[path] = error
+        result.notes.append(f"left out {path}: {error}")
+        warn(f"{path} is left out: {error}")
 
 
 def _check_for_copies(read: dict[Path, TrialFile], result: Subjects) -> None:
@@ -171,16 +225,19 @@ def _check_for_copies(read: dict[Path, TrialFile], result: Subjects) -> None:
     _caution(result, *processed_copies(trials))
 
 
-def _sort_into_people(read: dict[Path, TrialFile], result: Subjects) -> None:
-    """Move the files' trials into the result, each person's joined as far as they can be."""
-    people: dict[str, dict[Path, mne.BaseEpochs]] = {}
+def _sort_into_people(read: dict[Path, TrialFile], result: Subjects) -> _ByPerson:
+    people: _ByPerson = {}
     names = distinct_names(list(read))
     labels = file_labels(names)
     for path, fallback in names.items():
-        file = read.pop(path)
-        result.notes += [f"{path}: {note}" for note in file.notes]
-        for name, epochs in by_person(file, path, fallback, labels.get(path)).items():
+        result.notes += [f"{path}: {note}" for note in read[path].notes]
+        for name, epochs in by_person(read[path], path, fallback, labels.get(path)).items():
             people.setdefault(name, {})[path] = epochs
+    return people
+
+
+def _join(people: _ByPerson, result: Subjects) -> None:
+    """Move the trials into the result, each person's joined as far as they can be."""
     for name in list(people):
         by_path = people.pop(name)
         result.files[name] = in_recorded_order(list(by_path))

@@ -33,6 +33,8 @@ class Cells:
     bins: list[Bin]
     mixing: np.ndarray  # (n_cells, n_bins)
     tags: dict[str, list[Bin]]  # the names that average several bins
+    # The bins of each condition that a user would call a cell. A contrast has several.
+    conditions: dict[str, list[Bin]]
     notes: Notes  # on what the names were taken to mean
     # The levels of each factor. The cells are all their combinations; the last varies fastest.
     factors: dict[str, list[str]] = field(default_factory=dict)
@@ -50,7 +52,12 @@ class Cells:
             for name, members in tags.items()
             if len(members) > 1 and set(members) <= set(bins)
         }
-        return cls(list(sums), bins, mixing, several, notes)
+        conditions = {
+            name or ALL_TRIALS: used
+            for name, members in tags.items()
+            if (used := [bin_ for bin_ in members if bin_ in bins])
+        }
+        return cls(list(sums), bins, mixing, several, conditions, notes)
 
     @property
     def columns(self) -> list[Columns]:
@@ -63,18 +70,32 @@ class Cells:
         row = self.mixing[self.names.index(cell)]
         return {self.bins[index]: float(row[index]) for index in np.flatnonzero(row)}
 
+    def trial_counts(self, person: Person) -> dict[str, int]:
+        """Count a person's trials in each condition."""
+        return {
+            name: len(np.unique(np.concatenate([bin_.trials(person) for bin_ in bins])))
+            for name, bins in self.conditions.items()
+        }
+
     def split(self, events: Mapping[Bin, list[str]]) -> "Cells":
         """Turn bins into the mean of some of their event names."""
         bins, columns = [], []
+        parts_of = {}
         for bin_, column in zip(self.bins, self.mixing.T, strict=True):
             parts = [bin_.narrowed(Criterion.of(EVENTS, event)) for event in events.get(bin_, ())]
             parts = parts or [bin_]
+            parts_of[bin_] = parts
             bins += parts
             columns += [column / len(parts)] * len(parts)
         names = self.names
         if self.bins == [Bin()]:  # it was named after all of them
             names = [f"the mean of {some_text(events[Bin()])}" if len(bins) > 1 else bins[0].name]
-        return replace(self, names=names, bins=bins, mixing=np.transpose(columns))
+        conditions = {
+            name: [part for bin_ in members for part in parts_of[bin_]]
+            for name, members in self.conditions.items()
+        }
+        mixing = np.transpose(columns)
+        return replace(self, names=names, bins=bins, mixing=mixing, conditions=conditions)
 
 
 def condition_weights(weights: Mapping[Bin, float], person: Person) -> dict[str, float]:
@@ -90,7 +111,7 @@ def all_trials(people: Sequence[Person]) -> Cells:
     """Take each person's trials as one cell, named after the events that there are."""
     events = sorted(Conditions(people).names)
     name = " + ".join(events) if len(events) <= _MAX_JOINED else ALL_TRIALS
-    return Cells.of({name: {Bin(): 1.0}}, {}, Notes())
+    return Cells.of({name: {Bin(): 1.0}}, {ALL_TRIALS: [Bin()]}, Notes())
 
 
 def listed_cells(conditions: Conditions, contrasts: Iterable[Weights | str]) -> Cells:

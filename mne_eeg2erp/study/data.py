@@ -16,7 +16,7 @@ from ..measures.reliability import Splitting, reliability_table
 from ..selection.cells import Weights
 from ..selection.components import Component
 from ..selection.mixes import note_mix_of_groups
-from ..selection.notes import Note, Notes
+from ..selection.notes import Absence, Note, Notes
 from ..selection.roster import Roster
 from ..selection.selection import Selection
 from .members import Member
@@ -39,6 +39,7 @@ class StudyData:
     group_warnings: list[str]
     trial_notes: list[Note]  # on the trials that were left out before anybody was estimated
     reading_notes: list[str]
+    excluded: dict[str, Absence]  # by the user's choice, before anybody was estimated
 
     @cached_property
     def groups(self) -> dict[str, str]:
@@ -72,6 +73,8 @@ class StudyData:
         What estimating warned of is not warned of again.
         """
         roster = Roster([], Notes(said=frozenset(self.warnings)), self.estimator.picks)
+        for name, absence in self.excluded.items():
+            roster.notes.leave_out(name, absence.reason, absence.detail, warns=False)
         for name, why in self.failed.items():
             roster.notes.leave_out(name, "of the study", why.rstrip("."), warns=False)
         for note in self.trial_notes:

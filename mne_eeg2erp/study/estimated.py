@@ -14,6 +14,7 @@ from ..measures.reliability import Splitting
 from ..messages import each_warning_once, plural
 from ..selection.cells import Weights
 from ..selection.components import as_components
+from ..selection.notes import Notes
 from ..stats.result import EffectTest
 from .data import StudyData
 
@@ -33,6 +34,8 @@ class EstimatedStudy:
         The group of each subject who has one.
     failed : dict
         Why each subject who was left out could not be used.
+    excluded : dict
+        Why each subject who was excluded on purpose is out.
     warnings : dict
         The subjects that each warning concerns.
     """
@@ -43,6 +46,7 @@ class EstimatedStudy:
         self.estimators = {name: member.estimator for name, member in data.members.items()}
         self.groups, self.by = data.groups, data.by
         self.failed, self.warnings = data.failed, data.warnings
+        self.excluded = Notes(data.excluded).left_out
 
     @property
     def conditions(self) -> list[str]:
@@ -53,6 +57,8 @@ class EstimatedStudy:
         """Say who was estimated, and how."""
         method = type(next(iter(self.estimators.values()))).__name__
         lost = f", {len(self.failed)} left out" if self.failed else ""
+        if self.excluded:
+            lost += f", {len(self.excluded)} excluded"
         people = plural(len(self.evokeds), "subject")
         return f"<EstimatedStudy | {people} by {method}{lost}; {', '.join(self.conditions)}>"
 

@@ -1,6 +1,7 @@
 """Estimate everybody in a study."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -14,7 +15,8 @@ from ..messages import Verbose, collect_warnings, log_level, plural, warn
 from ..parallel import one_thread, run_tasks
 from ..readers.people import read_people
 from ..selection.bins import as_columns
-from ..selection.notes import Note, announce, people_text
+from ..selection.exclusions import on_request
+from ..selection.notes import Absence, Note, announce, people_text
 from ..selection.trials import without_level_text
 from .cohort import subject_groups, unseen_models, unusable
 from .data import StudyData
@@ -76,8 +78,9 @@ def estimate_people(
     by: By,
     n_trials: int | None,
     n_jobs: int | None,
+    absences: Mapping[str, Absence] | None = None,
 ) -> StudyData:
-    """Do the work of :func:`estimate_study`."""
+    """Do the work of :func:`estimate_study`, without the people in ``absences``."""
     if not isinstance(estimator, BaseERPEstimator | None):
         raise TypeError("estimator must be None or an estimator object, such as BayesEstimator().")
     if n_trials is not None:
@@ -86,7 +89,9 @@ def estimate_people(
         given = read_people(subjects)
         for message in given.warnings:
             warn(message)
-        people, failed = given.subjects, dict(given.unreadable)
+        excluded = on_request(given.excluded) | dict(absences or {})
+        people = [person for person in given.subjects if person.name not in excluded]
+        failed = dict(given.unreadable)
         names = [person.name for person in people]
         for name, position in given.empty.items():
             names.insert(position, name)
@@ -139,6 +144,7 @@ def estimate_people(
         group_warnings,
         trial_notes,
         reading_notes,
+        excluded,
     )
 
 

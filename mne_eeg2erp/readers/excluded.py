@@ -1,0 +1,62 @@
+"""Find the people whom a user asks to leave out."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import TypeAlias
+
+from ..inputs.settings import value_name
+from .names import composed
+from .participants import Aliases, name_key
+
+ExcludeLike: TypeAlias = str | int | Iterable[str | int] | Mapping[str, str] | None
+
+
+def exclusion_reasons(exclude: ExcludeLike) -> dict[str, str]:
+    """Return the reason for each name, which is empty where none is given."""
+    if exclude is None:
+        return {}
+    if isinstance(exclude, Mapping):
+        pairs = list(exclude.items())
+    elif isinstance(exclude, Iterable) and not isinstance(exclude, str):
+        pairs = [(name, "") for name in exclude]
+    else:
+        pairs = [(exclude, "")]
+    for name, reason in pairs:
+        is_name = isinstance(name, str | Integral) and not isinstance(name, bool)
+        if not is_name or not isinstance(reason, str):
+            raise TypeError(
+                "People are excluded by a list of their names, or by a mapping from each name to "
+                f"its reason as text; got {exclude!r}."
+            )
+    return {composed(value_name(name)): reason.strip().rstrip(".") for name, reason in pairs}
+
+
+def match_excluded(reasons: Mapping[str, str], subjects: Aliases) -> dict[str, str]:
+    """Return the reasons by the names that were read. Each name must fit one subject."""
+    excluded: dict[str, str] = {}
+    for name, reason in reasons.items():
+        subject = _subject_called(name, subjects)
+        excluded[subject] = excluded.get(subject) or reason
+    return excluded
+
+
+def _subject_called(name: str, subjects: Aliases) -> str:
+    """Look for the name itself, then for another spelling of it, then for a file's name."""
+    if name in subjects:
+        return name
+    key = name_key(name)
+    fitting = [subject for subject in subjects if name_key(subject) == key]
+    if not fitting:  # the name of one file among several is not the person's
+        fitting = [s for s, aliases in subjects.items() if set(map(name_key, aliases)) == {key}]
+    if len(fitting) > 1:
+        raise ValueError(
+            f"exclude names {name!r}, which fits {' and '.join(fitting)}. Write one of those."
+        )
+    if not fitting:
+        closest = difflib.get_close_matches(name, list(subjects), n=5, cutoff=0)
+        raise ValueError(
+            f"exclude names {name!r}, but nobody who was read is called so. The closest names "
+            f"are {', '.join(closest)}."
+        )
+    return fitting[0]

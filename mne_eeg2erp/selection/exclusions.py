@@ -1,0 +1,25 @@
+"""People who are out of a whole study: by name, or for having too few trials."""
+
+from collections.abc import Mapping, Sequence
+
+from .cells import Cells
+from .notes import Absence, some_text
+from .people import Person
+
+
+def on_request(reasons: Mapping[str, str]) -> dict[str, Absence]:
+    """Return the absences of those whom the user named."""
+    return {name: Absence("on request", reason, warns=False) for name, reason in reasons.items()}
+
+
+def too_few_trials(
+    people: Sequence[Person], tested: Sequence[Cells], fewest: int
+) -> dict[str, Absence]:
+    """Return the absences of those who have fewer trials in a cell of any analysis."""
+    reason = f"for having fewer than {fewest} trials in a tested cell"
+    absences = {}
+    for person in people:
+        counts = {name: n for cells in tested for name, n in cells.trial_counts(person).items()}
+        if short := [f"{name}: {count}" for name, count in counts.items() if count < fewest]:
+            absences[person.name] = Absence(reason, some_text(short))
+    return absences
