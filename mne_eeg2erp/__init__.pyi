@@ -29,6 +29,7 @@ from .stats.comparisons import compare_conditions as compare_conditions
 from .stats.comparisons import compare_groups as compare_groups
 from .stats.comparisons import detect_erp as detect_erp
 from .stats.factorial import analyze_design as analyze_design
+from .stats.follow_ups import compare_levels as compare_levels
 from .stats.norm_result import NormTest as NormTest
 from .stats.norms import compare_to_norms as compare_to_norms
 from .stats.result import EffectTest as EffectTest

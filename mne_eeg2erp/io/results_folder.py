@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..messages import warn
-from .study_files import CONTENTS, OUTPUTS, file_names
+from .study_files import CONTENTS, OUTPUTS, PLAN_COPY, SUBFOLDERS, file_names
 from .together import Exchange, write_together
 
 _KEY = "mne_eeg2erp"
@@ -29,15 +29,17 @@ def check_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:
 
 
 @contextmanager
-def replace_analysis(folder: Path) -> Iterator[Path]:
+def replace_analysis(folder: Path, overwrite: bool) -> Iterator[Path]:
     """Yield a scratch folder, whose files then take the place of the folder's last analysis."""
     with write_together(folder) as exchange:
         yield exchange.new
+        check_free(folder, set(exchange.names) - {PLAN_COPY}, overwrite)
         written = _last_analysis(folder)
         for name, digest in written.items():
             if _digest(folder / name) == digest:
                 exchange.retire(name)
-        kept = _keep_foreign_files(exchange)
+        shelter = _free_shelter(folder)
+        kept = _keep_foreign_files(exchange, shelter)
         stale = [name for name in written if (folder / name).exists()]
         digests = {name: _digest(exchange.new / name) for name in exchange.names}
         text = json.dumps({_KEY: digests}, indent=1, ensure_ascii=False)
@@ -45,7 +47,7 @@ def replace_analysis(folder: Path) -> Iterator[Path]:
     if kept:
         warn(
             f"Files that were changed by hand, or that no study wrote, were in the way. They are "
-            f"now in {kept[0].parent}: {', '.join(path.name for path in kept)}."
+            f"now in {shelter}: {', '.join(kept)}."
         )
     if stale := [name for name in stale if name not in digests]:
         warn(
@@ -73,11 +75,14 @@ def _digest(path: Path) -> str | None:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _keep_foreign_files(exchange: Exchange) -> list[Path]:
+def _free_shelter(folder: Path) -> Path:
+    options = (folder / (f"{_KEPT}-{number}" if number > 1 else _KEPT) for number in count(1))
+    return next(option for option in options if not os.path.lexists(option))
+
+
+def _keep_foreign_files(exchange: Exchange, shelter: Path) -> list[str]:
     """Move what is still in the way into a folder of its own. An identical file just stays."""
     folder = exchange.folder
-    options = (folder / (f"{_KEPT}-{number}" if number > 1 else _KEPT) for number in count(1))
-    shelter = next(option for option in options if not os.path.lexists(option))
     kept = []
     for name in (*exchange.names, CONTENTS):
         if not (folder / name).is_file():
@@ -85,9 +90,8 @@ def _keep_foreign_files(exchange: Exchange) -> list[Path]:
         if _digest(folder / name) == _digest(exchange.new / name):
             (exchange.new / name).unlink()
         else:
-            shelter.mkdir(exist_ok=True)
             exchange.move(folder / name, shelter / name)
-            kept.append(shelter / name)
+            kept.append(name)
     return kept
 
 
@@ -98,7 +102,11 @@ def _last_analysis(folder: Path) -> dict[str, str | None]:
         digests = {CONTENTS: _digest(folder / CONTENTS), **listed}
     except (FileNotFoundError, LookupError, TypeError, ValueError):
         digests = {name: _digest(folder / name) for name in _names_in_workbook(folder)}
-    present = {path.name for path in folder.iterdir() if path.is_file()}
+    paths = [
+        *folder.iterdir(),
+        *(path for name in SUBFOLDERS for path in folder.glob(f"{name}/*")),
+    ]
+    present = {path.relative_to(folder).as_posix() for path in paths if path.is_file()}
     return {name: digests[name] for name in reversed(digests) if name in present}
 
 

@@ -19,17 +19,30 @@ _TABLES = (
     "quality",
     "tests",
     "design",
+    "follow_ups",
     "reliability",
     "cell_means",
     "design_values",
+    "waveforms",
     "analysis_notes",
 )
 _TEST_SIZES = ["amplitude", "lower", "upper", "bound"]
 CONTENTS = "contents.json"
 PLAN_COPY = "plan.toml"
-OUTPUTS = (*(f"{name}.csv" for name in _TABLES), "tables.xlsx", "report.html")
+REPORT = "report.html"
+PAPER = "paper.txt"
+OUTPUTS = (*(f"{name}.csv" for name in _TABLES), "tables.xlsx", REPORT, PAPER)
+AVERAGES = "averages"
+GRAND_AVERAGES = "grand_averages"
+FIGURES = "figures"
+SUBFOLDERS = AVERAGES, GRAND_AVERAGES, FIGURES
 
 Designs = Sequence[tuple[str, pd.DataFrame]]  # with their labels
+
+
+def is_follow_up(design: pd.DataFrame) -> bool:
+    """Tell a table of ``compare_levels`` from one of ``analyze_design``."""
+    return "p_holm" in design
 
 
 def file_names(subjects: list[str]) -> dict[str, str]:
@@ -68,8 +81,13 @@ def study_tables(
     designs: Designs,
     reliability: pd.DataFrame | None,
     notes: Mapping[str, list[str]],
+    waveforms: pd.DataFrame,
+    sentences: Mapping[str, str],
 ) -> dict[str, pd.DataFrame]:
-    """Return the tables that have rows, by name. ``personal`` holds each person's own columns."""
+    """Return the tables that have rows, by name.
+
+    ``personal`` holds each person's own columns, and ``sentences`` the statement of each test.
+    """
     long = in_table_units(_plain(measures), ["estimate", "lower", "upper", "average", "sme"])
     values, between = _design_values(designs)
     personal = personal.assign(**{name: between[name] for name in between if name not in personal})
@@ -79,17 +97,13 @@ def study_tables(
         "measures_wide": wide,
         "wide_columns": wide_columns,
         "quality": in_table_units(quality, ["noise"]),
-        "tests": _test_table(tests),
-        "design": _joined(
-            [
-                _plain(design).drop(columns="evidence", errors="ignore").assign(design=label)
-                for label, design in designs
-            ],
-            ["estimate", "lower", "upper"],
-        ),
+        "tests": _test_table(tests, sentences),
+        "design": _design_table([pair for pair in designs if not is_follow_up(pair[1])]),
+        "follow_ups": _design_table([pair for pair in designs if is_follow_up(pair[1])]),
         "reliability": pd.DataFrame() if reliability is None else _plain(reliability),
         "cell_means": _cell_table(tests, designs),
         "design_values": values,
+        "waveforms": waveforms,
         "analysis_notes": pd.DataFrame(
             {"note": list(notes), "concerns": ["; ".join(titles) for titles in notes.values()]}
         ),
@@ -119,6 +133,14 @@ def _joined(tables: Sequence[pd.DataFrame], sizes: list[str]) -> pd.DataFrame:
     if "unit" not in table:
         return table
     return in_table_units(table, [name for name in sizes if name in table])
+
+
+def _design_table(designs: Designs) -> pd.DataFrame:
+    tables = [
+        _plain(design).drop(columns="evidence", errors="ignore").assign(design=label)
+        for label, design in designs
+    ]
+    return _joined(tables, ["estimate", "lower", "upper"])
 
 
 def _recorded(design: pd.DataFrame, key: str) -> pd.DataFrame:
@@ -165,7 +187,7 @@ def _cell_table(tests: Mapping[str, Any], designs: Designs) -> pd.DataFrame:
     return table[[name for name in order if name in table]]
 
 
-def _test_table(tests: Mapping[str, Any]) -> pd.DataFrame:
+def _test_table(tests: Mapping[str, Any], sentences: Mapping[str, str]) -> pd.DataFrame:
     """Return a row for each test, and for each channel type if it has several."""
     rows = []
     for title, test in tests.items():
@@ -177,6 +199,6 @@ def _test_table(tests: Mapping[str, Any]) -> pd.DataFrame:
                 | {"n_permutations": test.n_permutations, "statement": repr(test)}
                 | {name: sizes[name] for name in ("t", "df", "cohens_d")}
                 | {"component": test.component, "window_start": start, "window_stop": stop}
-                | {"ch_type": sizes["ch_type"]}
+                | {"ch_type": sizes["ch_type"], "sentence": sentences[title]}
             )
     return pd.DataFrame(rows)

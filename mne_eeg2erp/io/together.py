@@ -20,26 +20,37 @@ class Exchange:
         self.new.mkdir()
         self._old.mkdir()
         self._moves: list[tuple[Path, Path]] = []
+        self._subfolders: set[Path] = set()  # that were made, or that a file has left
 
     @property
     def names(self) -> list[str]:
         """The new files. A page comes last, so that it shows that all the others are there."""
-        return sorted(os.listdir(self.new), key=lambda name: (name.endswith(".html"), name))
+        files = filter(Path.is_file, self.new.rglob("*"))
+        names = [file.relative_to(self.new).as_posix() for file in files]
+        return sorted(names, key=lambda name: (name.endswith(".html"), name))
 
     def move(self, source: Path, target: Path) -> None:
         """Rename a file, in a way that can be undone."""
+        for parent in reversed(target.parents):
+            if not parent.is_dir():
+                if os.path.lexists(parent):
+                    raise FileExistsError(f"{parent} is in the way of a folder. Move it away.")
+                parent.mkdir()
+                self._subfolders.add(parent)
         try:
             os.replace(source, target)
         except PermissionError:
+            locked = target if source.is_relative_to(self.new) else source
             raise PermissionError(
-                f"{self.folder / source.name} cannot be replaced, so nothing was changed. Close "
-                "it in Excel or any other program that has it open, and try again."
+                f"{locked} cannot be replaced, so nothing was changed. Close it in Excel or any "
+                "other program that has it open, and try again."
             ) from None
         self._moves.append((source, target))
 
     def retire(self, name: str) -> None:
         """Take a file out of the folder. It is deleted once everything has succeeded."""
         self.move(self.folder / name, self._old / name)
+        self._subfolders.add((self.folder / name).parent)
 
     def finish(self) -> None:
         """Take out every file that is in the way, and only then put the new ones in."""
@@ -58,8 +69,11 @@ class Exchange:
             os.replace(target, source)
 
     def close(self) -> None:
-        """Delete the files that are no longer needed."""
+        """Delete the files that are no longer needed, and the folders that this left empty."""
         shutil.rmtree(self._scratch, ignore_errors=True)
+        for subfolder in sorted(self._subfolders - {self.folder}, reverse=True):
+            with suppress(OSError):
+                subfolder.rmdir()
 
 
 @contextmanager

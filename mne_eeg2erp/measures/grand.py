@@ -15,7 +15,7 @@ from ..selection.bins import Bin
 from ..selection.cells import Weights, condition_weights
 from ..selection.components import Component
 from ..selection.entries import Entry
-from ..selection.notes import some_text
+from ..selection.notes import joined, some_text
 from ..selection.selection import Selection
 from ..selection.times import Span, Timing
 from ..units import plot_unit
@@ -43,20 +43,46 @@ class Maps(NamedTuple):
     values: np.ndarray  # (n_spans, n_names, n_channels); NaN where nobody has a channel
 
 
+class Waves(NamedTuple):
+    """The curves at one site."""
+
+    site: Site
+    conditions: dict[str, dict[str, Curve]]  # by group, then by condition
+    differences: dict[str, dict[str, Curve]]  # by contrast, then by group
+
+
+@dataclass
+class SiteAverages:
+    """One component at each site of a design, in the people whom that tested."""
+
+    component: str
+    factors: list[str]
+    span: Span
+    waves: list[Waves]
+
+    @property
+    def title(self) -> str:
+        """What they are called."""
+        return f"grand averages by {joined(self.factors)}"
+
+
 @dataclass
 class GrandAverages:
     """One component in one channel type."""
 
     component: Component
-    site: Site
+    waves: Waves
     sites: list[str]  # of the selection, whose mean is shown
     chosen_by_size: bool  # and not by the user
     span: Span | None  # of the window
-    conditions: dict[str, dict[str, Curve]]  # by group, then by condition
-    differences: dict[str, dict[str, Curve]]  # by contrast, then by group
     maps: Maps | None
     means: pd.DataFrame | None  # by site, group and condition, in SI units
     cautions: list[str]  # the selection's warnings, which hold for all of this
+
+    @property
+    def site(self) -> Site:
+        """What is shown."""
+        return self.waves.site
 
 
 @dataclass
@@ -65,21 +91,45 @@ class Averages:
 
     selection: Selection
     evokeds: Mapping[str, ByCondition]  # each person's plain averages
-    measures: pd.DataFrame  # the rows of this component
     groups: Mapping[str, list[str]]  # the names of each group's people
 
     def grand(
-        self, ch_type: str, conditions: Sequence[str], contrasts: Mapping[str, Weights]
+        self,
+        ch_type: str,
+        conditions: Sequence[str],
+        contrasts: Mapping[str, Weights],
+        measures: pd.DataFrame,
     ) -> GrandAverages:
-        """Average some cells, and some sums of cells, at the component's sites of one type."""
+        """Average some cells, and some sums of cells, at the component's sites of one type.
+
+        ``measures`` holds the table's rows of this component.
+        """
         selection = self.selection
         sites, chosen_by_size = self._shown_sites(ch_type)
+        waves = self.waves(sites, conditions, contrasts)
+        singles: dict[str, Weights] = {name: {name: 1.0} for name in conditions}
+        has_window = selection.component.window is not None
+        return GrandAverages(
+            selection.component,
+            waves,
+            sites,
+            chosen_by_size,
+            selection.span if has_window else None,
+            self._maps(ch_type, singles | dict(contrasts)),
+            self._means(measures, sites, waves.site.name) if has_window else None,
+            [note.fact for note in selection.notes.listed() if note.warns],
+        )
+
+    def waves(
+        self, sites: list[str], conditions: Sequence[str], contrasts: Mapping[str, Weights]
+    ) -> Waves:
+        """Return each group's curves at the mean of some sites of one type."""
         singles = {name: {name: 1.0} for name in conditions}
         curves = {
             name: {
                 group: curve
                 for group, members in self.groups.items()
-                if (curve := self._curve(self._having(weights, members), sites))
+                if (curve := self._curve(self.having(weights, members), sites))
             }
             for name, weights in (singles | dict(contrasts)).items()
         }
@@ -88,18 +138,10 @@ class Averages:
             for group in self.groups
         }
         name = sites[0] if len(sites) == 1 else f"the mean of {some_text(sites)}"
-        has_window = selection.component.window is not None
-        return GrandAverages(
-            selection.component,
-            Site(name, ch_type),
-            sites,
-            chosen_by_size,
-            selection.span if has_window else None,
+        return Waves(
+            Site(name, self.selection.sites.types[sites[0]]),
             {group: lines for group, lines in by_group.items() if lines},
             {name: curves[name] for name in contrasts if curves[name]},
-            self._maps(ch_type, singles | dict(contrasts)),
-            self._means(sites, name) if has_window else None,
-            [note.fact for note in selection.notes.listed() if note.warns],
         )
 
     def _shown_sites(self, ch_type: str) -> tuple[list[str], bool]:
@@ -118,7 +160,7 @@ class Averages:
         row = np.array([weights.get(name, 0) for name in cells.names]) @ cells.mixing
         return {cells.bins[index]: float(row[index]) for index in np.flatnonzero(row)}
 
-    def _having(
+    def having(
         self, weights: Weights, members: Sequence[str] | None = None
     ) -> list[tuple[Entry, Weights]]:
         """Return those who were measured in a sum of cells, with its weights on their averages."""
@@ -141,13 +183,13 @@ class Averages:
                 axes.append(evokeds[next(iter(weights))].times)
         if not waves:
             return None
-        times = _shared_times(axes)
+        times = shared_times(axes)
         aligned = np.array([np.interp(times, *pair) for pair in zip(axes, waves, strict=True)])
         error = aligned.std(axis=0) / max(len(aligned) - 1, 1) ** 0.5
         return Curve(times, aligned.mean(axis=0), error, len(aligned))
 
     def _maps(self, ch_type: str, cells: Mapping[str, Weights]) -> Maps | None:
-        having = {name: entries for name, w in cells.items() if (entries := self._having(w))}
+        having = {name: entries for name, w in cells.items() if (entries := self.having(w))}
         if not having:
             return None
         fullest, weights = max(
@@ -195,9 +237,8 @@ class Averages:
                     values[row, good] += weight * data[:, inside].mean(axis=1)
         return values
 
-    def _means(self, sites: list[str], name: str) -> pd.DataFrame:
+    def _means(self, measures: pd.DataFrame, sites: list[str], name: str) -> pd.DataFrame:
         """Summarise the table's own mean amplitudes, at the shown site and at its parts."""
-        measures = self.measures
         rows = measures[
             (measures["measure"] == "mean_amplitude") & measures["channel"].isin(sites)
         ]
@@ -224,7 +265,7 @@ def _describe(values: pd.Series) -> tuple[int, float, float, float, float]:
     return len(values), values.mean(), values.std(), values.mean() - margin, values.mean() + margin
 
 
-def _shared_times(axes: list[np.ndarray]) -> np.ndarray:
+def shared_times(axes: list[np.ndarray]) -> np.ndarray:
     """Return the commonest time axis, cut to what all cover."""
     keys = [(len(times), times[0], times[-1]) for times in axes]
     counts = Counter(keys)

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -46,6 +48,15 @@ class Splitting:
     ) -> "Splitting":
         """Draw that seed."""
         return cls(target, n_splits, int(as_generator(random_state).integers(2**32)))
+
+
+class Reliability(NamedTuple):
+    """That of one value, with its 95 % interval."""
+
+    value: float
+    lower: float
+    upper: float
+    n_people: int
 
 
 def reliability_table(
@@ -117,7 +128,7 @@ def _rows(selection: Selection, splitting: Splitting, by_group: bool) -> list[di
     for group, members in subsets.items():
         row = component_columns(selection.component, selection.span)
         row |= {"group": group, "condition": selection.cells.names[0], "n_subjects": members.sum()}
-        if members.sum() - len(np.unique(strata[members])) >= _MIN_PEOPLE - 1:
+        if _are_enough(strata[members]):
             chosen = [people[index] for index in np.flatnonzero(members)]
             rng = np.random.default_rng(splitting.seed)
             value, lower, upper = split_half(chosen, strata[members], splitting.n_splits, rng)
@@ -126,6 +137,29 @@ def _rows(selection: Selection, splitting: Splitting, by_group: bool) -> list[di
             row |= dict(zip(_FIGURES, (count, value, lower, upper, needed), strict=True))
         rows.append(row)
     return rows
+
+
+def _are_enough(strata: np.ndarray) -> bool:
+    return len(strata) - len(np.unique(strata)) >= _MIN_PEOPLE - 1
+
+
+def reliability_of_sum(selection: Selection, on_cells: np.ndarray) -> Reliability | None:
+    """Return the reliability within groups of what a design tests, if enough can be split."""
+    halvable = selection.counts.min(axis=1) > 1
+    strata = strata_of(selection.between)[halvable]
+    if not _are_enough(strata):
+        return None
+    order = np.argsort([bin_.name for bin_ in selection.cells.bins])
+    people = []
+    for entry in compress(selection.entries, halvable):
+        parts = selection.trial_parts(entry, on_cells)
+        people.append(
+            Strata([parts[index][:, None, None] for index in order], np.ones(len(order)))
+        )
+    splitting = Splitting.seeded()
+    rng = np.random.default_rng(splitting.seed)
+    value, lower, upper = split_half(people, strata, splitting.n_splits, rng).tolist()
+    return Reliability(value, lower, upper, len(people))
 
 
 def _trials_needed(count: float, reliability: float, target: float) -> float:

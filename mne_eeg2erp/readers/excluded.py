@@ -32,16 +32,7 @@ def exclusion_reasons(exclude: ExcludeLike) -> dict[str, str]:
     return {composed(value_name(name)): reason.strip().rstrip(".") for name, reason in pairs}
 
 
-def match_excluded(reasons: Mapping[str, str], subjects: Aliases) -> dict[str, str]:
-    """Return the reasons by the names that were read. Each name must fit one subject."""
-    excluded: dict[str, str] = {}
-    for name, reason in reasons.items():
-        subject = _subject_called(name, subjects)
-        excluded[subject] = excluded.get(subject) or reason
-    return excluded
-
-
-def _subject_called(name: str, subjects: Aliases) -> str:
+def subject_called(name: str, subjects: Aliases) -> str:
     """Look for the name itself, then for another spelling of it, then for a file's name."""
     if name in subjects:
         return name

@@ -16,7 +16,7 @@ from ..io.atomic import PathLike
 from ..messages import Verbose, log_level, logger, plural, progress, warn
 from .copies import processed_copies, refuse_twins
 from .epochs_file import is_helper, read_epochs_file
-from .excluded import ExcludeLike, exclusion_reasons, match_excluded
+from .excluded import ExcludeLike, exclusion_reasons, subject_called
 from .folders import (
     Listing,
     bids_subject,
@@ -28,7 +28,7 @@ from .folders import (
 )
 from .identities import doubtful_identities
 from .joining import join_epochs, meg_differences
-from .participants import read_participants
+from .participants import Aliases, read_participants
 from .provenance import add_columns, by_person, file_labels
 from .trial_file import NotTrials, TrialFile
 
@@ -199,7 +199,12 @@ def _exclude(
     aliases = {name: list(map(_named_by, by_path)) for name, by_path in people.items()}
     owners = {alias: name for name in aliases for alias in aliases[name]}
     unreadable = {path: owners.get(_named_by(path), _named_by(path)) for path in errors}
-    result.excluded = match_excluded(reasons, {name: [] for name in unreadable.values()} | aliases)
+    everybody: Aliases = {name: [] for name in unreadable.values()} | aliases
+    for asked, reason in reasons.items():
+        name = subject_called(asked, everybody)
+        result.excluded[name] = result.excluded.get(name) or reason
+        if name != asked:
+            result.notes.append(f"{asked}, which exclude names, is the subject {name}")
     for name, reason in result.excluded.items():
         people.pop(name, None)
         result.notes.append(f"{EXCLUDED}{name}: {reason or 'no reason given'}")

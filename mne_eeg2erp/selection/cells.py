@@ -16,11 +16,14 @@ from .bins import ALL_TRIALS, EVENTS, Bin, Conditions, Criterion
 from .factors import column_levels, is_missing, refuse_measurement
 from .notes import Notes, some_text
 from .people import Columns, Person
+from .site_factors import SiteLevels, site_levels
 
 Weights: TypeAlias = Mapping[str, float]
 ContrastLike: TypeAlias = str | Sequence[str] | Weights
-WithinLike: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[str]] | None
-Factors: TypeAlias = dict[str, str | list[str]]  # each one's metadata column, or its tags
+FactorLike: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[str]]
+WithinLike: TypeAlias = str | Sequence[str] | Mapping[str, FactorLike] | None
+Factor: TypeAlias = str | list[str] | SiteLevels  # a metadata column, tags, or sites
+Factors: TypeAlias = dict[str, Factor]
 
 _MAX_JOINED = 8  # event names in the name of a cell
 
@@ -39,6 +42,9 @@ class Cells:
     # The levels of each factor. The cells are all their combinations; the last varies fastest.
     factors: dict[str, list[str]] = field(default_factory=dict)
     by_column: frozenset[str] = frozenset()  # the factors that are metadata columns
+    site_factors: dict[str, SiteLevels] = field(default_factory=dict)
+    # With those, each cell's position among the combinations of their levels.
+    site_positions: list[int] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -88,7 +94,7 @@ class Cells:
             bins += parts
             columns += [column / len(parts)] * len(parts)
         names = self.names
-        if self.bins == [Bin()]:  # it was named after all of them
+        if self.bins == [Bin()] and len(names) == 1:  # it was named after all of them
             names = [f"the mean of {some_text(events[Bin()])}" if len(bins) > 1 else bins[0].name]
         conditions = {
             name: [part for bin_ in members for part in parts_of[bin_]]
@@ -141,14 +147,17 @@ def contrast_cells(conditions: Conditions, contrast: Weights) -> Cells:
 
 
 def within_factors(within: WithinLike) -> Factors:
-    """Return each factor's metadata column, or its event names or tags."""
+    """Return each factor's metadata column, its event names or tags, or its sites."""
     listed = [within] if isinstance(within, str) else within or ()
     if not isinstance(listed, Mapping):
         return {name: name for name in listed}
-    return {
-        name: source if isinstance(source, str) else [value_name(tag) for tag in source]
-        for name, source in listed.items()
-    }
+    factors: Factors = {}
+    for name, source in listed.items():
+        if isinstance(source, Mapping):
+            factors[name] = site_levels(name, source)
+        else:
+            factors[name] = source if isinstance(source, str) else list(map(value_name, source))
+    return factors
 
 
 def factorial_cells(
@@ -167,30 +176,45 @@ def factorial_cells(
         return [bin_.narrowed(*choice.criteria) for bin_ in bins for choice in choices]
 
     weights = contrast or {"": 1.0}
+    site_factors = {name: source for name, source in sources.items() if isinstance(source, dict)}
+    sites = list(product(*site_factors.values()))
     sums, tags = {}, {}
+    site_positions = []
     for levels in product(*factors.values()):
         event_tags, criteria = [], []
+        of_trials, of_sites = [], []
         for source, level in zip(sources.values(), levels, strict=True):
+            if isinstance(source, dict):
+                of_sites.append(level)
+                continue
+            of_trials.append(level)
             if isinstance(source, str):
                 criteria.append(Criterion.of((source,), level))
             else:
                 event_tags.append(level)
         terms = {t: [bin_.narrowed(*criteria) for bin_ in bins_of(t, event_tags)] for t in weights}
         for term, bins in terms.items():
-            tags["/".join(filter(None, [term, *levels]))] = bins
+            tags["/".join(filter(None, [term, *of_trials]))] = bins
         name = ", ".join(levels) or (contrast_name(contrast) if contrast else ALL_TRIALS)
         sums[name] = spread_weights(weights, terms)
-    by_column = frozenset(name for name, source in sources.items() if isinstance(source, str))
-    return replace(Cells.of(sums, tags, notes), factors=factors, by_column=by_column)
+        site_positions.append(sites.index(tuple(of_sites)))
+    return replace(
+        Cells.of(sums, tags, notes),
+        factors=factors,
+        by_column=frozenset(name for name, source in sources.items() if isinstance(source, str)),
+        site_factors=site_factors,
+        site_positions=site_positions,
+    )
 
 
-def _levels(
-    people: Sequence[Person], name: str, source: str | list[str], events: Conditions
-) -> list[str]:
+def _levels(people: Sequence[Person], name: str, source: Factor, events: Conditions) -> list[str]:
+    if isinstance(source, dict):
+        return list(source)
     if not isinstance(source, str):
         if missing := [tag for tag in source if not events.meant(tag)]:
             raise ValueError(
-                f"No event name has {missing} of the factor {name!r}. Choose from {events.names}."
+                f"No event name has {missing} of the factor {name!r}. Choose from {events.names}. "
+                "For a factor of sites, give each level its channels."
             )
         if not source or len(set(source)) < len(source):
             raise ValueError(f"The factor {name!r} needs different levels, got {source}.")

@@ -6,10 +6,12 @@ from .cells import Cells
 from .notes import Absence, some_text
 from .people import Person
 
+ON_PURPOSE = "on purpose"
 
-def on_request(reasons: Mapping[str, str]) -> dict[str, Absence]:
+
+def on_purpose(reasons: Mapping[str, str]) -> dict[str, Absence]:
     """Return the absences of those whom the user named."""
-    return {name: Absence("on request", reason, warns=False) for name, reason in reasons.items()}
+    return {name: Absence(ON_PURPOSE, reason, warns=False) for name, reason in reasons.items()}
 
 
 def too_few_trials(

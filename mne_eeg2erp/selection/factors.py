@@ -160,6 +160,14 @@ def strata_of(table: pd.DataFrame) -> np.ndarray:
     return np.unique(codes, return_inverse=True)[1]
 
 
+def group_members(table: pd.DataFrame) -> dict[str, list[str]]:
+    """Return the names of the people in each combination of the factors' levels."""
+    if not (factors := factor_names(table)):
+        return {}
+    grouped = table.groupby(factors, observed=True)
+    return {", ".join(map(str, levels)): rows.index.tolist() for levels, rows in grouped}
+
+
 def note_covariates(table: pd.DataFrame, notes: Notes) -> None:
     """Point out a slope that may have been meant as groups, or that a wild value would ruin."""
     for name in covariate_names(table):

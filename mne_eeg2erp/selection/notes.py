@@ -16,6 +16,7 @@ class Note(NamedTuple):
     advice: str = ""  # what the user can do about it
     warns: bool = False
     whose: str = ""  # the results that it holds for, where those are not all of a call's
+    for_paper: bool = True  # or else it goes without saying there
 
     @property
     def text(self) -> str:
@@ -62,6 +63,10 @@ class Notes:
         """Record a decision that is what a user expects, and so needs no warning."""
         self.add(fact, warns=False)
 
+    def aside(self, fact: str) -> None:
+        """Record what follows from the user's own choice, so that a paper need not say it."""
+        self.others.setdefault(fact, Note(fact, for_paper=False))
+
     @property
     def left_out(self) -> dict[str, str]:
         """The reason of each person who is out."""
@@ -99,6 +104,12 @@ def some_text(names: Iterable[str]) -> str:
     if len(names) <= _MAX_LISTED:
         return ", ".join(names)
     return f"{', '.join(names[:_MAX_LISTED])} and {len(names) - _MAX_LISTED} more"
+
+
+def joined(names: Iterable[str]) -> str:
+    """List all of some names, with "and" before the last."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def merge_notes(by_title: Mapping[str, list[Note]]) -> list[Note]:

@@ -6,8 +6,19 @@ from typing import TypedDict
 import pandas as pd
 
 from ..messages import plural
-from .notes import Note, announce, merge_notes, some_text
+from .factors import group_members
+from .notes import Note, announce, joined, merge_notes, some_text
 from .selection import Selection
+from .times import span_text
+
+
+class TrialCounts(TypedDict):
+    """The trials of one condition, over people."""
+
+    mean: float
+    least: int
+    most: int
+    groups: dict[str, float]  # the mean in each
 
 
 class Record(TypedDict):
@@ -21,9 +32,16 @@ class Record(TypedDict):
     left_out: dict[str, str]
     notes: list[str]
     methods: str
+    groups: dict[str, int]  # the people who are in, if groups are compared
+    trials: dict[str, TrialCounts]
+    tested: str  # the last cell, which is what a test of one contrast tests
+    measured: str  # a sentence on the window and every channel
+    absences: dict[str, str]  # continue "left out ..."
+    facts: list[str]  # the other notes that a paper should state
+    analysis: list[str]  # sentences on the test
 
 
-def record_of(selection: Selection, averaged: bool) -> Record:
+def record_of(selection: Selection, averaged: bool, analysis: Sequence[str] = ()) -> Record:
     """Describe a selection, once all its notes are made. Its sites may have been ``averaged``."""
     notes = selection.notes.listed()
     sentences = [f"It covered {selection.scope}.", *_site_sentences(selection, averaged)]
@@ -32,6 +50,7 @@ def record_of(selection: Selection, averaged: bool) -> Record:
         sentences.append(f"It leaves out {plural(n_out, 'subject')} of {n_in + n_out}.")
     elif n_in > 1:
         sentences.append("It leaves out nobody who was given.")
+    groups = group_members(selection.between)
     return Record(
         component=selection.component.name,
         scope=selection.scope,
@@ -42,8 +61,56 @@ def record_of(selection: Selection, averaged: bool) -> Record:
         subjects=selection.names,
         left_out=selection.notes.left_out,
         notes=[note.text for note in notes],
-        methods=" ".join(sentences + [note.fact for note in notes]),
+        methods=" ".join([*analysis, *sentences, *(note.fact for note in notes)]),
+        groups={group: len(names) for group, names in groups.items()},
+        trials=_trial_counts(selection, groups),
+        tested=selection.cells.names[-1],
+        measured=_measured_sentence(selection, averaged),
+        absences={name: absence.text for name, absence in selection.notes.absences.items()},
+        facts=[note.fact for note in selection.notes.others.values() if note.for_paper],
+        analysis=list(analysis),
     )
+
+
+def _trial_counts(selection: Selection, groups: Mapping[str, list[str]]) -> dict[str, TrialCounts]:
+    each = [selection.cells.trial_counts(entry.person) for entry in selection.entries]
+    return {
+        condition: TrialCounts(
+            mean=float(counts.mean()),
+            least=int(counts.min()),
+            most=int(counts.max()),
+            groups={group: float(counts[names].mean()) for group, names in groups.items()},
+        )
+        for condition, counts in pd.DataFrame(each, selection.names).items()
+    }
+
+
+def _measured_sentence(selection: Selection, averaged: bool) -> str:
+    sites = selection.sites
+    name = selection.component.name or "The ERP"
+    where = f"from {span_text(*selection.span)} at {_channel_text(selection)}"
+    if factors := selection.cells.site_factors:
+        return f"{name} was analysed by {joined(factors)} {where}."
+    has_mean = averaged and selection.component.window is not None and len(sites.ch_types) == 1
+    if has_mean and len(sites.names) > 1 and not selection.cancelled:
+        which = "their mean"
+        if sites.averaged != sites.scanned:
+            which = f"the mean of {some_text(sites.averaged)}"
+        where += f", and its amplitude is {which}"
+    return f"{name} was measured {where}."
+
+
+def _channel_text(selection: Selection) -> str:
+    """Name every channel that the user chose, with the regions that they make."""
+    sites = selection.sites
+    if not sites.named and len(sites.scanned) > 1:
+        return plural(len(sites.scanned), "channel")
+    parts = []
+    for site in sites.scanned:
+        channels = sites.spelled(sites.channels[site])
+        mean_of = "mean of " if len(channels) > 1 else ""
+        parts.append(site if channels == [site] else f"{site} ({mean_of}{joined(channels)})")
+    return joined(parts)
 
 
 def _site_sentences(selection: Selection, averaged: bool) -> list[str]:
@@ -53,6 +120,8 @@ def _site_sentences(selection: Selection, averaged: bool) -> list[str]:
         for site, keys in sites.channels.items()
         if sites.spelled(keys) != [site]
     ]
+    if selection.cells.site_factors:
+        return sentences
     if averaged and selection.component.window is not None and len(sites.names) > 1:
         for ch_type in sites.ch_types:
             if (names := sites.averaged_of(ch_type)) and ch_type not in selection.cancelled:
@@ -67,9 +136,13 @@ def with_records(
     averaged: bool,
     methods: str = "",
     further: Sequence[Note] = (),
+    analyses: Mapping[str, Sequence[str]] | None = None,
 ) -> pd.DataFrame:
     """Keep a table's selections and any further notes in its ``attrs``, and give the warnings."""
-    records = {title: record_of(selection, averaged) for title, selection in selections.items()}
+    records = {
+        title: record_of(selection, averaged, (analyses or {}).get(title, ()))
+        for title, selection in selections.items()
+    }
     by_title = {title: selection.notes.listed() for title, selection in selections.items()}
     notes = merge_notes(by_title)
     notes += further

@@ -17,7 +17,7 @@ from ..inputs.layout import Layout
 from ..inputs.subjects import NO_TRIALS, Part, Subject
 from ..io.atomic import PathLike
 from ..readers.people import read_people
-from .exclusions import on_request
+from .exclusions import on_purpose
 from .notes import Notes
 from .people import Person
 
@@ -49,7 +49,7 @@ class Roster:
         given = read_people(subjects)
         if not given.subjects:
             raise ValueError(f"The input {NO_TRIALS}")
-        roster = cls([], Notes(on_request(given.excluded)), picks)
+        roster = cls([], Notes(on_purpose(given.excluded)), picks)
         for name, why in given.unreadable.items():
             roster.notes.leave_out(name, "for a file that cannot be read", why.rstrip("."))
         for name in given.empty:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from . import cancelling, comparable, mixes, recordings, sites, times, trials
+from . import cancelling, comparable, mixes, recordings, site_factors, sites, times, trials
 from .cells import Cells
 from .components import Component
 from .entries import Entry
@@ -65,7 +65,12 @@ def select(
         entries = _with_any_trial(entries, cells, notes)
     entries = times.keep_covered(somebody(entries), cells, component.window, complete, notes)
 
-    chosen = sites.choose_sites(component.channels, somebody(entries), roster.people, notes)
+    channels = component.channels
+    if cells.site_factors:
+        channels = site_factors.crossed_sites(cells.site_factors, component, notes)
+        sites.refuse_unknown(channels, roster.people)
+        entries = site_factors.keep_whole_sites(somebody(entries), channels, notes)
+    chosen = sites.choose_sites(channels, somebody(entries), roster.people, notes)
     entries = sites.give_own_sites(entries, chosen, notes)
     cancelling.refuse_cancelling_regions(entries, chosen, notes)
     if between is not None:

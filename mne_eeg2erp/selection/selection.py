@@ -113,13 +113,31 @@ class Selection:
         """Return the component's amplitude in each of a person's trials, in SI units."""
         return self.site_mean(self.site_amplitudes(entry))
 
+    def in_cells(self, means: np.ndarray) -> np.ndarray:
+        """Turn (n_people, n_bins, n_sites, ...) into cells, each at its site or their mean."""
+        ch_type = self.require_mean()
+        mixing = self.cells.mixing
+        if self.cells.site_factors:
+            return np.einsum("cb,pbc...->pc...", mixing, means[:, :, self.cells.site_positions])
+        return np.einsum("cb,pb...->pc...", mixing, self.site_mean(means.swapaxes(1, 2), ch_type))
+
     def cell_amplitudes(self) -> np.ndarray:
         """Return the amplitudes of plain averages in SI units, shape (n_people, n_cells)."""
         means = []
         for entry in self.entries:
-            amplitudes = self.amplitudes(entry)
-            means.append([amplitudes[places].mean() for places in entry.places])
-        return np.array(means) @ self.cells.mixing.T
+            amplitudes = self.site_amplitudes(entry)
+            means.append([amplitudes[places].mean(axis=0) for places in entry.places])
+        return self.in_cells(np.array(means))
+
+    def trial_parts(self, entry: Entry, on_cells: np.ndarray) -> list[np.ndarray]:
+        """Return values for each bin's trials, whose means add up to a weighted sum of cells."""
+        amplitudes = self.site_amplitudes(entry)
+        parts = []
+        for index, places in enumerate(entry.places):
+            alone = np.zeros((len(places), len(entry.bins), amplitudes.shape[1]))
+            alone[:, index] = 1
+            parts.append(self.in_cells(alone * amplitudes[places, None]) @ on_cells)
+        return parts
 
     @cached_property
     def cancelled(self) -> dict[str, str]:

@@ -90,9 +90,9 @@ def choose_sites(
     if regions is None:
         wanted = {spellings[key]: [key] for key in sorted(spellings)}
     else:
+        refuse_unknown(regions, everybody)
         wanted = {}
         for name, listed in regions.items():
-            _refuse_unknown(listed, spellings, everybody)
             keys = list(dict.fromkeys(channel.casefold() for channel in listed))
             wanted[spellings[keys[0]] if listed == [name] else name] = keys
     lost = sorted({spellings[key] for keys in wanted.values() for key in keys if key not in good})
@@ -128,9 +128,10 @@ def _spellings(people: Sequence[Person]) -> dict[str, str]:
     return spellings
 
 
-def _refuse_unknown(
-    listed: list[str], spellings: Mapping[str, str], people: Sequence[Person]
-) -> None:
+def refuse_unknown(regions: Mapping[str, list[str]], people: Sequence[Person]) -> None:
+    """Refuse a channel that nobody has among their data channels."""
+    listed = [name for names in regions.values() for name in names]
+    spellings = _spellings(people)
     epochs = people[0].pieces[0].part.epochs
     for row, name in enumerate(epochs.ch_names):
         if name.casefold() not in spellings and name.casefold() in map(str.casefold, listed):

@@ -96,9 +96,12 @@ def note_unused_trials(entries: list[Entry], cells: Cells, notes: Notes) -> None
         listed = some_text(f"{name} ({plural(unused[name], 'trial')})" for name in sorted(unused))
         if cells.factors:
             fact = f"In no cell, and so left out: {listed}."
-            notes.add(fact, warns=_partly_tagged(unused, cells))
+            if _partly_tagged(unused, cells):
+                notes.add(fact)
+            else:
+                notes.aside(fact)
         else:
-            notes.remark(f"Other conditions have no part in it: {listed}.")
+            notes.aside(f"Other conditions have no part in it: {listed}.")
     if n_copies:
         notes.remark("A trial that stands under several event names counts once in a cell.")
 
@@ -108,7 +111,7 @@ def _partly_tagged(unused: Mapping[str, int], cells: Cells) -> bool:
     factors = [
         levels
         for name, levels in cells.factors.items()
-        if name not in cells.by_column and len(levels) > 1
+        if name not in {*cells.by_column, *cells.site_factors} and len(levels) > 1
     ]
     for name in unused:
         has_level = [any(has_tags(name, level) for level in levels) for levels in factors]

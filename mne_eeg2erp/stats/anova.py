@@ -1,4 +1,4 @@
-"""F-tests and intervals in a model of people, with a variance for each group."""
+"""F-tests and intervals in a model of people, with a variance for each group or one for all."""
 
 from typing import NamedTuple
 
@@ -21,6 +21,17 @@ class FTest(NamedTuple):
     p_value: float
     effect_size: float  # partial eta squared
     epsilon: float  # df1 over its uncorrected value
+
+
+class Combination(NamedTuple):
+    """A weighted sum of coefficients, with its 95 % interval and its test against zero."""
+
+    estimate: float
+    lower: float
+    upper: float
+    t: float
+    df: float
+    p_value: float
 
 
 class _Spread(NamedTuple):
@@ -49,15 +60,28 @@ def _spread(values: np.ndarray, model: Regression, weights: np.ndarray) -> _Spre
     return _Spread(total, float(np.trace(total) ** 2 / doubt), float(np.sum(residuals**2)))
 
 
-def f_test(values: np.ndarray, model: Regression) -> FTest:
+def _pooled_spread(values: np.ndarray, model: Regression, weights: np.ndarray) -> _Spread:
+    """Return the same under one covariance for everybody."""
+    residuals = values - model.matrix @ np.linalg.pinv(model.matrix) @ values
+    n_free = len(values) - model.matrix.shape[1]
+    squares = residuals.T @ residuals
+    # Greenhouse and Geisser's epsilon times the number of contrasts.
+    n_effective = np.trace(squares) ** 2 / (np.sum(squares**2) + _TINY)
+    covariance = np.kron(weights.T @ weights, squares / n_free)
+    return _Spread(covariance, float(n_free * n_effective), float(np.trace(squares)))
+
+
+def f_test(values: np.ndarray, model: Regression, equal_var: bool = False) -> FTest:
     """Test a term on (n_people, n_contrasts), with a covariance for each group (19).
 
     This is the ANOVA-type statistic of Brunner, Dette and Munk (1997). Within people alone it is
     the usual F with Greenhouse and Geisser's correction, and for two groups it is Welch's test.
+    With ``equal_var``, it is the classical mixed ANOVA with that correction.
     """
     values = values / (np.abs(values).max() or 1)
     weights = loadings(model.matrix, model.tested)
-    covariance, df2, residual_squares = _spread(values, model, weights)
+    spread_of = _pooled_spread if equal_var else _spread
+    covariance, df2, residual_squares = spread_of(values, model, weights)
     total = np.trace(covariance)
     if not total > 0:
         raise ValueError("Everybody has the same value, so there is no error to test against.")
@@ -69,14 +93,25 @@ def f_test(values: np.ndarray, model: Regression) -> FTest:
     return FTest(*map(float, (ratio, df1, df2, p_value, size, df1 / len(covariance))))
 
 
+def uncorrected_p(test: FTest) -> float:
+    """Return the p-value of a classical test if sphericity is assumed."""
+    return float(stats.f.sf(test.F, test.df1 / test.epsilon, test.df2 / test.epsilon))
+
+
 def combination(
-    values: np.ndarray, model: Regression, coefficients: np.ndarray
-) -> tuple[float, float, float]:
-    """Return a weighted sum of the coefficients of (n_people,) values, and its 95 % interval."""
+    values: np.ndarray, model: Regression, coefficients: np.ndarray, equal_var: bool = False
+) -> Combination:
+    """Estimate a weighted sum of the coefficients of (n_people,) values."""
     weights = coefficients @ np.linalg.pinv(model.matrix)
     estimate = float(weights @ values)
-    scale, length = np.abs(values).max() or 1, np.linalg.norm(weights)
-    spread = _spread(values[:, None] / scale, model, weights[:, None] / length)
+    scale = np.abs(values).max() or 1
+    length = np.linalg.norm(weights)
+    spread_of = _pooled_spread if equal_var else _spread
+    spread = spread_of(values[:, None] / scale, model, weights[:, None] / length)
     error = float(scale * length * np.sqrt(spread.covariance.item()))
-    margin = float(stats.t.ppf(0.975, spread.dof) * error) if error else 0.0
-    return estimate, estimate - margin, estimate + margin
+    if not error:
+        return Combination(estimate, estimate, estimate, np.nan, np.nan, np.nan)
+    margin = float(stats.t.ppf(0.975, spread.dof) * error)
+    t = estimate / error
+    p_value = float(2 * stats.t.sf(abs(t), spread.dof))
+    return Combination(estimate, estimate - margin, estimate + margin, t, spread.dof, p_value)

@@ -1,7 +1,9 @@
 """A factorial analysis in words, from the models that were fitted."""
 
 from ..selection.factors import level_label
+from ..selection.notes import joined
 from ..selection.selection import Selection
+from .design_spec import DesignSpec
 from .terms import BetweenModel, Term, WithinModel
 from .wording import SCAN
 
@@ -24,30 +26,77 @@ def estimate_text(
     return text
 
 
-def design_methods(
-    within: WithinModel, between: BetweenModel, selection: Selection, dependent: str, measure: str
-) -> str:
+def pair_text(factor: str, pair: tuple[str, str], where: str, dependent: str) -> str:
+    """Say the same of two levels, which may be compared at levels of other factors."""
+    text = " - ".join(level_label(factor, level) for level in pair)
+    if dependent:
+        text = f"({dependent}) in ({text})" if " " in dependent else f"{dependent} in ({text})"
+    return f"{text} at {where}" if where else text
+
+
+def measure_text(measure: str | None) -> str:
+    """Name what is analysed of a component; None is a scan."""
+    names = {"mean_amplitude": "mean amplitude", "area_latency": "50 % area latency"}
+    return names.get(measure or "", "waveform")
+
+
+def design_sentences(
+    within: WithinModel, between: BetweenModel, selection: Selection, spec: DesignSpec
+) -> list[str]:
     """Say what was analysed, by which factors, and with which test."""
-    is_scan = selection.component.window is None
-    what = "waveform" if is_scan else "mean amplitude"
-    if measure == "area_latency":
-        what = "50 % area latency"
-    of = f" of {dependent}" if dependent else ""
+    sentences = _model_sentences(within, between, selection, spec)
+    if selection.component.window is None:
+        return sentences + _scan_sentences(between)
+    if len(within.terms) == len(between.terms) == 1:
+        return [*sentences, "That latency has Student's 95 % interval."]
+    return sentences + _anova_sentences(within, between, spec.equal_var)
+
+
+def follow_up_sentences(
+    factor: str,
+    at: tuple[str, ...],
+    within: WithinModel,
+    between: BetweenModel,
+    selection: Selection,
+    spec: DesignSpec,
+) -> list[str]:
+    """Say the same of the pairs of a factor's levels."""
+    where = f" at each level of {joined(at)}" if at else ""
+    of = f", in {spec.dependent}" if spec.dependent else ""
+    test = "paired t-tests"
+    if len(between.terms) > 1 and spec.equal_var:
+        test = "t-tests of the model's marginal means, with the variance pooled over groups"
+    elif len(between.terms) > 1:
+        test = "t-tests of the model's marginal means, which do not assume equal variances"
+    return [
+        *_model_sentences(within, between, selection, spec),
+        f"The levels of {factor} were compared in pairs{where}{of}.",
+        f"Pairs were compared by two-sided {test}.",
+        "Their p-values were corrected within each such family of comparisons (Holm, 1979), and "
+        "their 95 % intervals were not.",
+    ]
+
+
+def _model_sentences(
+    within: WithinModel, between: BetweenModel, selection: Selection, spec: DesignSpec
+) -> list[str]:
+    what = measure_text(None if selection.component.window is None else spec.measure)
+    of = f" of {spec.dependent}" if spec.dependent else ""
+    factors = _factor_text(within, between, selection)
+    done = f"analysed by {factors}" if factors else "estimated"
     sentences = [
-        f"The {what}{of} in plain averages of {len(selection.entries)} people was analysed by "
-        f"{_factor_text(within, between, selection)}."
+        f"The {what}{of} in plain averages of {len(selection.entries)} people was {done}."
     ]
     for levels in within.levels.values():
         if len(levels) == 1:
             sentences.append(f"Only trials of {levels[0]} were used.")
-    if measure == "area_latency":
+    if spec.is_latency:
+        area = {"pos": "positive", "neg": "negative", "abs": "rectified"}
         sentences.append(
-            f"Latencies of the area of polarity {selection.component.polarity!r} were taken by "
-            "jackknife, from each group's grand averages (Ulrich and Miller, 2001; "
-            "Smulders, 2010)."
+            f"Latencies of the {area[selection.component.polarity]} area were taken by jackknife, "
+            "from each group's grand averages (Ulrich and Miller, 2001; Smulders, 2010)."
         )
-    sentences += _scan_sentences(between) if is_scan else _anova_sentences(within, between)
-    return " ".join(sentences)
+    return sentences
 
 
 def _factor_text(within: WithinModel, between: BetweenModel, selection: Selection) -> str:
@@ -62,7 +111,7 @@ def _factor_text(within: WithinModel, between: BetweenModel, selection: Selectio
         parts.append(f"{name} ({listed}; between people)")
     for name in between.covariates:
         parts.append(f"a slope on {name} (centred at {selection.between[name].mean():.4g})")
-    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+    return joined(parts) if parts else ""
 
 
 def _scan_sentences(between: BetweenModel) -> list[str]:
@@ -72,12 +121,36 @@ def _scan_sentences(between: BetweenModel) -> list[str]:
     return [f"Each effect had a two-sided permutation test, flipping the sign of {flipped}.", SCAN]
 
 
-def _anova_sentences(within: WithinModel, between: BetweenModel) -> list[str]:
+def _anova_sentences(within: WithinModel, between: BetweenModel, equal_var: bool) -> list[str]:
+    correction = ""
+    if any(len(levels) > 2 for levels in within.levels.values()):
+        correction = ", with the Greenhouse-Geisser correction where a factor has over two levels"
     if len(between.terms) == 1:
-        test = "Effects were tested by a repeated-measures ANOVA"
-        if any(len(levels) > 2 for levels in within.levels.values()):
-            test += ", with the Greenhouse-Geisser correction where a factor has over two levels"
-        return [f"{test}.", "Cells have Student's 95 % intervals."]
+        return [
+            f"Effects were tested by a repeated-measures ANOVA{correction}.",
+            "Cells have Student's 95 % intervals.",
+        ]
+    if equal_var:
+        kind = "ANCOVA" if between.covariates else "ANOVA"
+        mixed = "mixed " if len(within.terms) > 1 else ""
+        sentences = [
+            f"Type III terms were tested by a classical {mixed}{kind}, which assumes equal "
+            f"variances{correction}."
+        ]
+    else:
+        sentences = _robust_sentences(between)
+    if between.levels:
+        sentences.append("Groups count equally in a mean, whatever their sizes.")
+    if between.covariates:
+        kind = "partial correlation" if len(between.terms) > 2 else "Pearson correlation"
+        sentences += [
+            f"Cell means are adjusted to the mean of {joined(between.covariates)}.",
+            f"The r of a slope is the {kind}, with Fisher's 95 % interval.",
+        ]
+    return [*sentences, "Cells have 95 % intervals from the same model."]
+
+
+def _robust_sentences(between: BetweenModel) -> list[str]:
     sentences = [
         "Type III terms were tested by the ANOVA-type statistic (Brunner, Dette and Munk, 1997), "
         "which assumes neither equal variances nor sphericity."
@@ -85,13 +158,11 @@ def _anova_sentences(within: WithinModel, between: BetweenModel) -> list[str]:
     if between.levels:
         sentences.append(
             "Each group has its own variance, as in Welch's test, so the degrees of freedom are "
-            "smaller than a classical ANOVA's. Groups count equally in a mean, whatever their "
-            "sizes."
+            "smaller than a classical ANOVA's."
         )
     if between.covariates:
         sentences.append(
             "Slopes, and the other terms beside them, have heteroscedasticity-robust (HC2) "
-            "standard errors with the degrees of freedom of Bell and McCaffrey (2002). Cell means "
-            f"are adjusted to the mean of {' and '.join(between.covariates)}."
+            "standard errors with the degrees of freedom of Bell and McCaffrey (2002)."
         )
-    return [*sentences, "Cells have 95 % intervals from the same model."]
+    return sentences

@@ -1,24 +1,25 @@
 """Designs of several factors, within and between people."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import pandas as pd
 
 from ..arrays import Seed, as_generator
-from ..inputs.conditions import contrast_name
-from ..inputs.settings import By, check_count, check_option, contrast_weights
+from ..inputs.settings import By, check_count
 from ..parallel import one_thread
-from ..selection.cells import Cells, ContrastLike, WithinLike, factorial_cells
+from ..selection.cells import ContrastLike, WithinLike, factorial_cells, within_factors
 from ..selection.components import Component, as_components
-from ..selection.factors import between_table, factor_names
+from ..selection.factors import between_table, group_members
 from ..selection.records import with_records
 from ..selection.roster import Roster, SubjectsLike
 from ..selection.rules import Needs, explained, select
-from .analyses import Analysis, Anova, ScanOfEffects
-from .design_words import design_methods
+from ..selection.selection import Selection
+from .analyses import Analysis
+from .design_spec import DesignSpec
+from .measured_effects import Anova
+from .scanned_effects import ScanOfEffects
 from .testing import N_PERMUTATIONS
-
-MEASURES = ("mean_amplitude", "area_latency")
 
 
 def analyze_design(
@@ -30,6 +31,7 @@ def analyze_design(
     contrast: ContrastLike | None = None,
     by: By = None,
     measure: str = "mean_amplitude",
+    equal_var: bool = False,
     n_permutations: int = 9999,
     random_state: Seed = 0,
 ) -> pd.DataFrame:
@@ -49,6 +51,8 @@ def analyze_design(
     within : dict | None
         For each factor, a list of event names or tags, or the name of a metadata column, such as
         ``{"valence": ["pos", "neg"], "session": "session"}``. One level only selects trials.
+        A factor of sites gives each level its channels, as in
+        ``{"hemisphere": {"left": ["PO7"], "right": ["PO8"]}}``, in place of the component's.
     between : list of str | None
         Metadata columns with one value for each person. Text and pandas categories give groups,
         which are crossed. Plain numbers give a slope, which is centred, and interacts with the
@@ -58,7 +62,10 @@ def analyze_design(
     by : str | list of str | None
         Metadata columns, whose values take the place of event names in ``contrast``.
     measure : "mean_amplitude" | "area_latency"
-        What is tested of a component. The 50 % area latency is taken by jackknife.
+        What is tested of a component. The 50 % area latency is taken by jackknife. With a
+        ``contrast`` it is that of the difference wave, and with no factor it is only estimated.
+    equal_var : bool
+        If True, the groups share one variance: the classical mixed ANOVA of SPSS, JASP and afex.
     n_permutations : int
         The number of random arrangements in a scan.
     random_state : int | Generator | RandomState | None
@@ -71,7 +78,9 @@ def analyze_design(
         such as "valence:group": ``F``, the corrected ``df1``, ``df2`` and ``p_value``, partial
         eta squared as ``effect_size``, the correction ``epsilon``, and ``n_subjects``. An effect
         of one degree of freedom has an ``estimate`` in its SI ``unit``, with the 95 % interval
-        ``lower`` to ``upper``; ``estimate_of`` says what is subtracted from what. A scan has no
+        ``lower`` to ``upper``; ``estimate_of`` says what is subtracted from what. A slope on
+        one value also has ``r``, from ``r_lower`` to ``r_upper``, which is partial if ``between``
+        has other terms. ``equal_var`` adds ``p_sphericity``, without the correction. A scan has no
         F; its ``evidence`` holds a table for each effect, like that of :class:`EffectTest`. A
         ``contrast`` gets a column of that name, and factors of one level the column ``only``.
 
@@ -89,81 +98,76 @@ def analyze_design(
     """
     roster = Roster.gather(subjects).in_name_order()
     people = between_table([person.subject for person in roster.people], between)
-    components = as_components(component)
-    return run_design(
-        roster, components, within, people, contrast, by, measure, n_permutations, random_state
-    )
+    spec = DesignSpec(within_factors(within), people, contrast, by, measure, equal_var)
+    return run_design(roster, as_components(component), spec, n_permutations, random_state)
 
 
 def run_design(
     roster: Roster,
     components: list[Component],
-    within: WithinLike,
-    between: pd.DataFrame,
-    contrast: ContrastLike | None,
-    by: By,
-    measure: str,
+    spec: DesignSpec,
     n_permutations: int = N_PERMUTATIONS,
     random_state: Seed = 0,
 ) -> pd.DataFrame:
-    """Analyse a design whose factors and covariates of people are a table already."""
-    check_option("measure", measure, MEASURES)
+    """Do the work of :func:`analyze_design`."""
     check_count("n_permutations", n_permutations)
-    if measure == "area_latency" and any(component.window is None for component in components):
+    if any(component.window is None for component in components):
+        _check_scan(spec)
+    scan = partial(ScanOfEffects, n_permutations=n_permutations, rng=as_generator(random_state))
+
+    def analyse(selection: Selection, roster: Roster, spec: DesignSpec) -> Analysis:
+        kind = scan if selection.component.window is None else Anova
+        return kind(selection, roster, spec)
+
+    return analysis_table(roster, components, spec, analyse)
+
+
+def _check_scan(spec: DesignSpec) -> None:
+    if spec.is_latency:
         raise ValueError("A latency needs a window and a polarity. Pass a Component.")
-    if by is not None and contrast is None:
-        raise ValueError(f"by={by!r} names the conditions of a contrast. Pass it as within.")
-    weights = None if contrast is None else contrast_weights(contrast)
-    cells = factorial_cells(roster.people, within, weights, by)
-    _check_factors(cells, between)
-    dependent = contrast_name(weights) if weights else ""
-    rng = as_generator(random_state)
-    compared = between if len(between.columns) else None
+    if spec.equal_var:
+        raise ValueError("equal_var is for the ANOVA of a component's measure. Pass a Component.")
+    if any(isinstance(source, dict) for source in spec.within.values()):
+        raise ValueError(
+            "A factor of sites compares their measures in a window. Pass a Component."
+        )
+
+
+def analysis_table(
+    roster: Roster,
+    components: list[Component],
+    spec: DesignSpec,
+    analyse: Callable[[Selection, Roster, DesignSpec], Analysis],
+) -> pd.DataFrame:
+    """Select and analyse each component, and keep with the rows all that a report needs."""
+    cells = factorial_cells(roster.people, spec.within, spec.weights, spec.by)
+    compared = spec.between if len(spec.between.columns) else None
+    if len(cells.names) == 1 and compared is None and not spec.is_latency:
+        raise ValueError("The design has no factor. Pass within or between, or use detect_erp.")
     analyses = {}
+    rows = []
     with one_thread():
         for component in components:
             needs = Needs(scan=component.window is None)
             selection = select(roster, component, cells, needs, compared)
             with explained(selection):
-                if component.window is None:
-                    analysis: Analysis = ScanOfEffects(
-                        selection, roster, dependent, n_permutations, rng
-                    )
-                else:
-                    analysis = Anova(selection, roster, dependent, measure)
-            analyses[component.name] = analysis
-        table = pd.DataFrame([row for analysis in analyses.values() for row in analysis.rows()])
-    if dependent:
-        table["contrast"] = dependent
+                analyses[component.name] = analyse(selection, roster, spec)
+            rows += analyses[component.name].rows()
+    table = pd.DataFrame(rows)
+    if spec.dependent:
+        table["contrast"] = spec.dependent
     if only := [levels[0] for levels in cells.factors.values() if len(levels) == 1]:
         table["only"] = "/".join(only)
     selections = {name: analysis.selection for name, analysis in analyses.items()}
-    with_records(table, selections, averaged=True)
-    paragraphs = []
-    for name, analysis in analyses.items():
-        words = design_methods(
-            analysis.within, analysis.between, analysis.selection, dependent, measure
-        )
-        record = table.attrs["selections"][name]
-        record["methods"] = f"{words} {record['methods']}"
-        paragraphs.append(record["methods"])
-    table.attrs["methods"] = "\n\n".join(paragraphs)
-    table.attrs["cells"] = [row for analysis in analyses.values() for row in analysis.cells()]
-    table.attrs["values"] = [row for analysis in analyses.values() for row in analysis.values()]
-    table.attrs["groups"] = _groups(between)
+    sentences = {name: analysis.sentences() for name, analysis in analyses.items()}
+    with_records(table, selections, averaged=True, analyses=sentences)
+    table.attrs.update(
+        methods="\n\n".join(record["methods"] for record in table.attrs["selections"].values()),
+        cells=[row for analysis in analyses.values() for row in analysis.cells()],
+        values=[row for analysis in analyses.values() for row in analysis.values()],
+        scatters=[row for analysis in analyses.values() for row in analysis.scatters()],
+        groups=group_members(spec.between),
+        equal_var=bool(spec.equal_var) and compared is not None,
+        site_factors=list(cells.site_factors),
+    )
     return table
-
-
-def _groups(between: pd.DataFrame) -> dict[str, list[str]]:
-    """Return the names of the people in each combination of the factors' levels."""
-    if not (factors := factor_names(between)):
-        return {}
-    grouped = between.groupby(factors, observed=True)
-    return {", ".join(map(str, levels)): rows.index.tolist() for levels, rows in grouped}
-
-
-def _check_factors(cells: Cells, between: pd.DataFrame) -> None:
-    if both := [name for name in cells.factors if name in between]:
-        raise ValueError(f"{both[0]!r} is both within and between. Keep it in one of them.")
-    if len(cells.names) == 1 and not len(between.columns):
-        raise ValueError("The design has no factor. Pass within or between, or use detect_erp.")

@@ -25,9 +25,9 @@ _TYPE_SIZES = ["amplitude", "lower", "upper", "t", "df", "cohens_d"]
 
 def selection_fields(selection: Selection, methods: str) -> Fields:
     """Give a finished test's warnings, and return what it keeps of its selection."""
-    record = record_of(selection, averaged=True)
+    record = record_of(selection, averaged=True, analysis=[methods])
     announce(selection.notes.listed())
-    return {"selection": record, "methods": f"{methods} {record['methods']}"}
+    return {"selection": record, "methods": record["methods"]}
 
 
 def describe(sample: Sample) -> Fields:

@@ -193,9 +193,10 @@ class EstimatedStudy:
         overwrite: bool = False,
         equate: bool = False,
     ) -> None:
-        """Write each subject's ``-ave.fif``, the tables in µV and ms, and ``report.html``.
+        """Write the estimates and averages, the tables in µV and ms, and ``report.html``.
 
-        Each table is a CSV file, and a sheet of ``tables.xlsx``.
+        Each table is a CSV file, and a sheet of ``tables.xlsx``. Each figure is also an SVG file,
+        and ``paper.txt`` has a Methods paragraph and a sentence for each test.
 
         Parameters
         ----------
@@ -213,7 +214,7 @@ class EstimatedStudy:
         tests : list of EffectTest | dict
             Results of the tests, to state in the report. A dict gives them titles.
         design : DataFrame | list of DataFrame | None
-            The table of :func:`analyze_design`, or several.
+            The table of :func:`analyze_design` or :func:`compare_levels`, or several.
         overwrite : bool
             Whether to replace an earlier analysis, whole. Its files that this one lacks are
             removed, and no others. Without it, nothing is written if a file is in the way.

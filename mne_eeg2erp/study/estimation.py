@@ -15,7 +15,7 @@ from ..messages import Verbose, collect_warnings, log_level, plural, warn
 from ..parallel import one_thread, run_tasks
 from ..readers.people import read_people
 from ..selection.bins import as_columns
-from ..selection.exclusions import on_request
+from ..selection.exclusions import on_purpose
 from ..selection.notes import Absence, Note, announce, people_text
 from ..selection.trials import without_level_text
 from .cohort import subject_groups, unseen_models, unusable
@@ -89,7 +89,7 @@ def estimate_people(
         given = read_people(subjects)
         for message in given.warnings:
             warn(message)
-        excluded = on_request(given.excluded) | dict(absences or {})
+        excluded = on_purpose(given.excluded) | dict(absences or {})
         people = [person for person in given.subjects if person.name not in excluded]
         failed = dict(given.unreadable)
         names = [person.name for person in people]

@@ -24,6 +24,8 @@ _REFERENCES = {
     "nonparametric factorial designs. Journal of the American Statistical Association 92, 1494.",
     "Gramfort et al.": "Gramfort, A. et al. (2013). MEG and EEG data analysis with MNE-Python. "
     "Frontiers in Neuroscience 7, 267.",
+    "Holm, 1979": "Holm, S. (1979). A simple sequentially rejective multiple test procedure. "
+    "Scandinavian Journal of Statistics 6, 65.",
     "Luck et al.": "Luck, S. J., Stewart, A. X., Simmons, A. M. and Rhemtulla, M. (2021). "
     "Standardized measurement error: a universal metric of data quality for averaged "
     "event-related potentials. Psychophysiology 58, e13793.",
@@ -47,8 +49,12 @@ def study_methods(
     for title, test in tests.items():
         titles.setdefault(test.methods, []).append(title)
     paragraphs += [f"{'; '.join(names)}. {methods}" for methods, names in titles.items()]
-    whole = " ".join(paragraphs)
-    return paragraphs + [source for words, source in _REFERENCES.items() if words in whole]
+    return paragraphs + cited_in(" ".join(paragraphs))
+
+
+def cited_in(text: str) -> list[str]:
+    """Return the sources that a text cites."""
+    return [source for words, source in _REFERENCES.items() if words in text]
 
 
 def _estimation_text(study: StudyData) -> str:

@@ -16,8 +16,10 @@ from ..inputs.settings import (
     contrast_weights,
     named_regions,
 )
+from ..readers.excluded import exclusion_reasons
 from ..readers.names import BROKEN_LINK, composed
 from ..readers.text import UNKNOWN_LETTER, read_text
+from ..selection.cells import within_factors
 from ..selection.components import Component
 
 
@@ -33,12 +35,16 @@ class Plan:
     contrasts: list[Any] = field(default_factory=list)
     within: dict[str, Any] = field(default_factory=dict)
     between: list[str] = field(default_factory=list)
-    measure: str = "mean_amplitude"
+    measure: list[str] = field(default_factory=lambda: ["mean_amplitude"])
     statistic: str = "scan"
     equate: bool = False
     n_trials: int | None = None
     picks: list[str] | None = None
     model: Path | None = None
+    exclude: dict[str, str] = field(default_factory=dict)  # with the reasons, which may be empty
+    min_trials: int | None = None
+    equal_var: bool = False
+    follow_ups: list[tuple[str, list[str]]] = field(default_factory=list)  # a factor, and its at
 
 
 @contextmanager
@@ -98,6 +104,29 @@ def _components(path: Path, value: Any) -> list[Component]:
     return found
 
 
+def _measures(value: object) -> list[str]:
+    measures = list(dict.fromkeys(_names(value)))
+    for measure in measures or [""]:
+        check_option("it", measure, ("mean_amplitude", "area_latency"))
+    return measures
+
+
+def _follow_ups(value: object) -> list[tuple[str, list[str]]]:
+    example = '["group", { factor = "outcome", at = "group" }]'
+    follow_ups = []
+    for item in value if isinstance(value, list) else [value]:
+        table = {"factor": item} if isinstance(item, str) else _kind(item, dict, example)
+        if "factor" not in table or not table.keys() <= {"factor", "at"}:
+            raise ValueError(
+                f"each has a factor, and may have at, as in {example}; got {item!r}. Other keys "
+                "go above the first [table]."
+            )
+        follow_up = _kind(table["factor"], str, example), _names(table.get("at", []))
+        if follow_up not in follow_ups:
+            follow_ups.append(follow_up)
+    return follow_ups
+
+
 def _hint(text: str, error: tomllib.TOMLDecodeError) -> str:
     """Say what is likely wrong on the line that an error names."""
     place = re.search(r"at line (\d+)", str(error))
@@ -143,16 +172,15 @@ def read_plan(path: Path) -> Plan:
         return file
 
     def factors(table: Any) -> dict[str, Any]:
-        if strays := [
-            key for key in _kind(table, dict, "[within]") if key in keys and key != "measure"
-        ]:
-            raise ValueError(
-                f"{strays[0]} is taken for a factor here. Move it above the first [table]."
-            )
-        return {
-            k: v if isinstance(v, str) else _kind(v, list, f'{k} = ["a", "b"]')
-            for k, v in table.items()
-        }
+        for name, source in _kind(table, dict, "[within]").items():
+            nested = list(source) if isinstance(source, dict) else []
+            if strays := [key for key in (name, *nested) if key in keys and key != "measure"]:
+                raise ValueError(
+                    f"{strays[0]} is taken for a factor here. Move it above the first [table]."
+                )
+            if not isinstance(source, str | dict):
+                _kind(source, list, f'{name} = ["a", "b"]')
+        return within_factors(table)
 
     def contrasts(value: Any) -> list[Any]:
         example = '[["rare", "frequent"]]'
@@ -167,7 +195,11 @@ def read_plan(path: Path) -> Plan:
         "groups": lambda value: _kind(value, str, '"group"'),
         "contrasts": contrasts,
         "within": factors,
-        "measure": _one_of("mean_amplitude", "area_latency"),
+        "measure": _measures,
+        "exclude": exclusion_reasons,
+        "min_trials": lambda value: check_count("it", value),
+        "equal_var": _one_of(True, False),
+        "follow_ups": _follow_ups,
         "statistic": _one_of("scan", "mean"),
         "equate": _one_of(True, False),
         "n_trials": lambda value: check_count("it", value),

@@ -3,36 +3,36 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import combinations
+from itertools import combinations, starmap
 from pathlib import Path
 
 import pandas as pd
 
 from ..inputs.conditions import contrast_name
-from ..inputs.settings import channel_rows, contrast_weights, named_regions
-from ..inputs.subjects import split_subjects
 from ..io.model_file import read_estimator
-from ..messages import collect_warnings, each_warning_once, warn
+from ..messages import each_warning_once, warn
 from ..parallel import one_thread
 from ..readers.participants import read_groups
 from ..readers.people import read_quietly
-from ..readers.subjects import Subjects
 from ..selection.bins import Conditions, as_columns
-from ..selection.cells import Factors, Weights, factorial_cells, listed_cells, within_factors
+from ..selection.cells import Weights
 from ..selection.components import Component
 from ..selection.factors import MIN_GROUP, between_table
-from ..selection.notes import Absence, Note, announce
+from ..selection.notes import Absence, Note, Notes, announce
 from ..selection.roster import Roster
 from ..selection.times import window_error
 from ..stats.cautions import several_tests
 from ..stats.comparisons import against_zero, between_groups
+from ..stats.design_spec import DesignSpec, FollowUp
 from ..stats.factorial import run_design
+from ..stats.follow_ups import run_follow_up
 from ..stats.result import EffectTest
 from ..stats.testing import N_PERMUTATIONS, Search
-from .cohort import subject_groups
+from .checking import check_plan
 from .data import StudyData
 from .estimation import estimate_people
-from .plan import Plan, blame
+from .plan import Plan
+from .planned import factor_columns, named_contrasts, planned_designs, tested_contrasts
 from .saving import Request, save_study
 
 _MAX_CONDITIONS = 6  # that are tested one by one when no comparison is named
@@ -59,7 +59,7 @@ def run_plan(
     with each_warning_once():
         estimator = None if plan.model is None else read_estimator(plan.model)
         subjects, messages = read_quietly(
-            plan.files, picks=plan.picks, participants=plan.participants
+            plan.files, picks=plan.picks, participants=plan.participants, exclude=plan.exclude
         )
         for message in messages:
             warn(message)
@@ -67,8 +67,11 @@ def run_plan(
         groups = plan.groups
         if isinstance(groups, list):
             groups = read_groups(Path(groups[0]).expanduser(), groups[1], subjects.aliases)
-        _check_against_data(plan, subjects, groups, source)
-        study = estimate_people(subjects, estimator, groups, plan.by, plan.n_trials, n_jobs)
+        too_few = check_plan(plan, subjects, groups, source)
+        announce(Notes(too_few).listed())
+        study = estimate_people(
+            subjects, estimator, groups, plan.by, plan.n_trials, n_jobs, too_few
+        )
         outcome = Outcome(study)
         _run_tests(plan, outcome)
         _run_designs(plan, outcome)
@@ -76,7 +79,7 @@ def run_plan(
         notes = outcome.notes + [Note(failure) for failure in outcome.failures]
         request = Request(
             plan.components,
-            _contrasts(plan),
+            named_contrasts(plan),
             outcome.tests,
             outcome.designs,
             plan.equate,
@@ -87,68 +90,18 @@ def run_plan(
     return outcome
 
 
-def _contrasts(plan: Plan) -> list[Weights]:
-    by_name = {
-        contrast_name(weights): weights for weights in map(contrast_weights, plan.contrasts)
-    }
-    return list(by_name.values())
-
-
-def _factor_columns(plan: Plan) -> list[str]:
-    """Return the columns that are groups because the plan says so."""
-    return [plan.groups] if isinstance(plan.groups, str) else []
-
-
-def _check_against_data(
-    plan: Plan, subjects: Subjects, groups: object, source: Path | None
-) -> None:
-    """Find a mistyped name before the work is done."""
-    by_ends = {tuple(epochs.times[[0, -1]]): epochs.times for epochs in subjects}
-    axes = sorted(by_ends.values(), key=len)
-    names = list(dict.fromkeys(name for epochs in subjects for name in epochs.ch_names))
-    for component in plan.components:
-        with blame(source, f"components.{component.name}.window"):
-            name = "window" if source else "--window"
-            errors = [window_error(component.window, times, name) for times in axes]
-            if errors[-1] is not None and None not in errors:
-                raise errors[-1]
-        with blame(source, f"components.{component.name}.channels"):
-            for members in (named_regions(component.channels) or {}).values():
-                channel_rows(members, names)
-    people = split_subjects(list(subjects))
-    labelled = Roster.of_labels(people).people
-    with collect_warnings():  # the work itself gives them
-        with blame(source, "by"):
-            conditions = Conditions(labelled, plan.by)
-        with blame(source, "contrasts"):
-            listed_cells(conditions, _contrasts(plan))
-        with blame(source, "groups"):
-            subject_groups(groups, people, [person.name for person in people])
-        with blame(source, "within"):
-            factorial_cells(labelled, plan.within)
-        with blame(source, "between"):
-            between_table(people, plan.between, _factor_columns(plan))
-        with blame(source, "measure"):
-            if plan.measure != "mean_amplitude" and not (plan.within or plan.between):
-                raise ValueError("only a design tests a latency. Add within or between.")
-
-
 def _run_tests(plan: Plan, outcome: Outcome) -> None:
     """Run the tests of contrasts and groups; without a contrast, those of each condition."""
     study = outcome.study
-    has_design = bool(plan.within or plan.between)
     has_groups = len(study.grouping.cat.categories) > 1
     if plan.groups is not None and not has_groups:
         fact = f"Everybody with a group is in {study.grouping.iloc[0]}, so no groups are compared."
         outcome.notes.append(Note(fact, "Check the groups.", warns=True))
-    in_design = isinstance(plan.groups, str) and plan.groups in plan.between
-    contrasts = _contrasts(plan)
-    if not contrasts and (not has_design or (has_groups and not in_design)):
-        contrasts = [{name: 1.0} for name in study.conditions]
-        if len(contrasts) > _MAX_CONDITIONS:
-            fact = f"The {len(contrasts)} conditions are too many to be tested one by one."
-            outcome.notes.append(Note(fact, "Name a contrast.", warns=True))
-            return
+    contrasts = tested_contrasts(plan, study.conditions, has_groups)
+    if not plan.contrasts and len(contrasts) > _MAX_CONDITIONS:
+        fact = f"The {len(contrasts)} conditions are too many to be tested one by one."
+        outcome.notes.append(Note(fact, "Name a contrast.", warns=True))
+        return
     for component in plan.components:
         held = [weights for weights in contrasts if _holds_window(outcome, component, weights)]
         for title, test in _planned_tests(plan, study, held):
@@ -189,7 +142,7 @@ def _planned_tests(
     roster = study.roster.in_name_order()
     search = Search(None, plan.statistic, N_PERMUTATIONS, 0)
     named = {contrast_name(weights): dict(weights) for weights in contrasts}
-    only_one = len(_contrasts(plan)) == 1
+    only_one = len(named_contrasts(plan)) == 1
     levels = list(study.grouping.cat.categories)
     for name, weights in named.items():
         if plan.contrasts:
@@ -232,45 +185,30 @@ def _run_designs(plan: Plan, outcome: Outcome) -> None:
         )
         advice = f'For so many in each cell, write by = ["{cut_short[0]}", "event_name"].'
         outcome.notes.append(Note(hint, advice, warns=True))
-    for contrast, within in _planned_designs(plan, roster):
-        by = None if contrast is None else plan.by
+    for design in planned_designs(plan, roster.people):
+        of = "" if design.contrast is None else f" of {contrast_name(design.contrast)}"
         for component in plan.components:
-            if contrast is not None and not _holds_window(outcome, component, contrast):
+            if design.contrast and not _holds_window(outcome, component, design.contrast):
                 continue
+            what = "design"
             try:
-                people = between_table(subjects, plan.between, _factor_columns(plan))
-                table = run_design(roster, [component], within, people, contrast, by, plan.measure)
-                outcome.designs.append(table)
+                people = between_table(subjects, plan.between, factor_columns(plan))
+                spec = DesignSpec(
+                    design.within,
+                    people,
+                    design.contrast,
+                    design.by,
+                    design.measure,
+                    plan.equal_var,
+                )
+                outcome.designs.append(run_design(roster, [component], spec))
+                for follow_up in starmap(FollowUp.of, plan.follow_ups):
+                    what = f"follow-up of {follow_up.factor} in the design"
+                    if set(follow_up.factors) <= {*spec.within, *spec.between}:
+                        outcome.designs.append(run_follow_up(roster, [component], spec, follow_up))
             except ValueError as error:
-                of = "" if contrast is None else f" of {contrast_name(contrast)}"
-                failure = f"{component.name}: The design{of} was not tested: {error} {hint}"
+                latency = " for its latency" if design.measure == "area_latency" else ""
+                failure = (
+                    f"{component.name}: The {what}{of} was not tested{latency}: {error} {hint}"
+                )
                 outcome.failures.append(failure.strip())
-
-
-def _planned_designs(plan: Plan, roster: Roster) -> Iterator[tuple[Weights | None, Factors]]:
-    """Yield the contrast of each design, if it has one, and its factors within people.
-
-    ``between`` also asks how people differ in each contrast. That gets a design of its own, with
-    the factors that it does not cut across, unless it is one of the factors already.
-    """
-    factors = within_factors(plan.within)
-    contrasts = _contrasts(plan) if plan.between else []
-    if factors or (plan.between and not contrasts):
-        yield None, factors
-    by = as_columns(plan.by)
-    for contrast in contrasts:
-        tags = {tag for name in contrast for tag in name.split("/")}
-        others, is_a_factor = {}, False
-        for name, source in factors.items():
-            if isinstance(source, str):
-                levels = {level for person in roster.people for level in person.groups((source,))}
-            else:
-                levels = set(source)
-            is_a_factor |= (
-                levels == set(contrast) and len(levels) == 2 and not sum(contrast.values())
-            )
-            shares_tags = any(tags & set(level.split("/")) for level in levels)
-            if not (shares_tags or source in by):
-                others[name] = source
-        if not is_a_factor:
-            yield contrast, others

@@ -5,13 +5,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import mne
 import pandas as pd
 
 from ..arrays import as_generator
 from ..inputs.conditions import contrast_name
 from ..io.result_file import write_evokeds
 from ..io.results_folder import check_free, replace_analysis
-from ..io.study_files import PLAN_COPY, file_names, study_tables, write_tables
+from ..io.study_files import (
+    AVERAGES,
+    GRAND_AVERAGES,
+    PAPER,
+    PLAN_COPY,
+    file_names,
+    is_follow_up,
+    study_tables,
+    write_tables,
+)
 from ..measures.estimates import Measuring
 from ..measures.grand import Averages, GrandAverages
 from ..measures.panels import Panel, make_panels
@@ -21,16 +31,20 @@ from ..readers.levels import DECLARED
 from ..selection.cells import Weights
 from ..selection.components import Component
 from ..selection.factors import level_label, personal_columns
-from ..selection.notes import Note, announce
+from ..selection.notes import Note, announce, joined
 from ..selection.selection import NoMean, Selection
 from ..stats.result import EffectTest
 from ..viz.study_report import StudyReport, save_study_report
+from .apa import design_statements, statement_of_test
+from .averaging import EVERYBODY, grand_average_files, site_averages
 from .data import StudyData
 from .methods import study_methods
 from .notes import foreign_results, gather_notes
+from .paper import cohort_text, write_paper
+from .waveforms import waveform_table
 
 _MAX_SHOWN = 6  # conditions, and contrasts, in a figure
-_EVERYBODY, _NO_GROUP = "Everybody", "No group"
+_NO_GROUP = "No group"
 
 
 @dataclass
@@ -48,11 +62,11 @@ class Request:
 
 def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool) -> None:
     """Write everything, or else leave the folder as it is."""
-    names = file_names(list(study.members))
-    check_free(folder, list(names.values()), overwrite)
+    check_free(folder, file_names(list(study.members)).values(), overwrite)
     notes = _lost_records(request.designs)
     designs = _labelled([design for design in request.designs if len(design)])
-    selections = study.select(request.components, [*study.conditions, *request.contrasts])
+    cells: list[Weights | str] = [*study.conditions, *request.contrasts]
+    selections = study.select(request.components, cells)
     measuring = Measuring(0.95, 1000, as_generator(0), plain=True)
     measures = study.measure(selections, measuring, request.equate)
     groups = _groups_for_report(study, request.designs)
@@ -64,11 +78,14 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
     grand, people = [], {}
     for name, selection in selections.items():
         rows = measures[measures["component"] == name] if name else measures
-        averages = Averages(selection, study.averages, rows, members)
+        averages = Averages(selection, study.averages, members)
         for ch_type in selection.sites.ch_types:
-            grand.append(averages.grand(ch_type, shown, differences))
+            grand.append(averages.grand(ch_type, shown, differences, rows))
             if grand[-1].site not in people:
                 people[grand[-1].site] = _panels(study, selection, grand[-1], shown)
+    at_sites = site_averages(study, request.designs, cells, members, shown, differences)
+    grand_files = grand_average_files(study, cells, members, notes)
+    named_groups = members if "group" in groups else {}
     quality = study.quality()
     titled = [("measures", measures), *designs]
     if reliability is not None:
@@ -77,25 +94,50 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
         summary=_summary(study, groups, shown, grand),
         notes=gather_notes(study, request.notes + notes, titled, request.tests),
         grand_averages=grand,
+        site_averages=at_sites,
         designs=designs,
         tests=request.tests,
         reliability=reliability,
         quality=quality,
         people=people,
         methods=study_methods(study, [table for _, table in titled], request.tests),
+        paper=write_paper(
+            study, named_groups, measures, [table for _, table in designs], request.tests
+        ),
     )
     personal = personal_columns([member.subject for member in study.members.values()])
     files = study_tables(
-        measures, personal, quality, request.tests, designs, reliability, report.notes
+        measures,
+        personal,
+        quality,
+        request.tests,
+        [(label, _with_sentences(table)) for label, table in designs],
+        reliability,
+        report.notes,
+        waveform_table(grand, at_sites, request.tests),
+        {title: statement_of_test(test).sentence for title, test in request.tests.items()},
     )
 
-    with replace_analysis(folder) as scratch:
-        for name, evokeds in study.evokeds.items():
-            write_evokeds(scratch / names[name], list(evokeds.values()), verbose="warning")
+    with replace_analysis(folder, overwrite) as scratch:
+        _write_evokeds(scratch, study.evokeds)
+        _write_evokeds(scratch / AVERAGES, study.averages)
+        _write_evokeds(scratch / GRAND_AVERAGES, grand_files)
         write_tables(scratch, files)
-        save_study_report(report, scratch / "report.html")
+        save_study_report(report, scratch)
+        (scratch / PAPER).write_text(report.paper.text, "utf-8")
         if request.plan is not None:
             (scratch / PLAN_COPY).write_bytes(request.plan)
+
+
+def _write_evokeds(folder: Path, by_name: Mapping[str, Mapping[str, mne.Evoked]]) -> None:
+    """Write a file for each person or group."""
+    folder.mkdir(exist_ok=True)
+    for name, file in file_names(list(by_name)).items():
+        write_evokeds(folder / file, list(by_name[name].values()), verbose="warning")
+
+
+def _with_sentences(design: pd.DataFrame) -> pd.DataFrame:
+    return design.assign(sentence=[statement.sentence for statement in design_statements(design)])
 
 
 def _lost_records(designs: Sequence[pd.DataFrame]) -> list[Note]:
@@ -111,19 +153,26 @@ def _lost_records(designs: Sequence[pd.DataFrame]) -> list[Note]:
 
 def _labelled(designs: Sequence[pd.DataFrame]) -> list[tuple[str, pd.DataFrame]]:
     """Label each design by its contrast, and number those that this does not tell apart."""
-    labels = [
-        f"design of {design['contrast'].iloc[0]}"
-        if "contrast" in design and design["contrast"].nunique(dropna=False) == 1
-        else "design"
-        for design in designs
-    ]
-    uses = Counter(
-        (label, component)
-        for label, design in zip(labels, designs, strict=True)
-        for component in design["component"].fillna("").unique()
-    )
-    if max(uses.values(), default=0) > 1:
-        labels = [label.replace("design", f"design {n}", 1) for n, label in enumerate(labels, 1)]
+    labels = []
+    for design in designs:
+        label = "design"
+        if is_follow_up(design):
+            label = f"follow-up of {joined(design['factor'].unique())}"
+            if len(at := design["at_factor"].dropna().unique()):
+                label += f" at {joined(at)}"
+        if "contrast" in design and design["contrast"].nunique(dropna=False) == 1:
+            label += f" {'in' if is_follow_up(design) else 'of'} {design['contrast'].iloc[0]}"
+        labels.append(label)
+    for kind in ("design", "follow-up"):
+        positions = [index for index, label in enumerate(labels) if label.startswith(kind)]
+        uses = Counter(
+            (labels[index], component)
+            for index in positions
+            for component in designs[index]["component"].fillna("").unique()
+        )
+        if max(uses.values(), default=0) > 1:
+            for number, index in enumerate(positions, 1):
+                labels[index] = labels[index].replace(kind, f"{kind} {number}", 1)
     return list(zip(labels, designs, strict=True))
 
 
@@ -142,7 +191,7 @@ def _groups_for_report(study: StudyData, designs: Sequence[pd.DataFrame]) -> pd.
 def _members(study: StudyData, groups: pd.DataFrame) -> dict[str, list[str]]:
     """Return the names of each group's people."""
     if "group" not in groups:
-        return {_EVERYBODY: list(study.members)}
+        return {EVERYBODY: list(study.members)}
     labels = groups["group"].reindex(list(study.members))
     members = {
         level_label("group", level): labels.index[labels == level].tolist()
@@ -224,6 +273,9 @@ def _summary(
     sentences = [f"{people}.", f"Trials of {'; '.join(counts)}."]
     if len(shown) < len(study.conditions):
         sentences.append(f"The tables hold all {len(study.conditions)} conditions.")
+    if study.excluded:
+        members = _members(study, groups) if "group" in groups else {}
+        sentences[0] = cohort_text(study, members)
     if study.failed:
         sentences.append(f"Left out: {', '.join(study.failed)}; see Notes.")
     sentences += [f"{note}." for note in study.reading_notes if DECLARED in note]

@@ -6,29 +6,47 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..inputs.settings import channel_rows
+from ..measures.grand import Curve
+from ..measures.panels import Site
+from ..stats.result import EffectTest
 from ..units import plot_unit
 from .canvas import at_site, band, colour, finish, get_axes, legend, text, zero_lines
 
 _WINDOW_BESIDE_GREY = "#fdf3d0"
 
 
+def effect_curves(result: EffectTest, picks: str | list[str] | None) -> dict[Site, Curve]:
+    """Return a test's effect at the sites that were asked for, or else at the strongest."""
+    effect = result.effect
+    at_sites = {site: at_site(effect, members) for site, members in result.sites.items()}
+    waves = {site: wave for site, wave in at_sites.items() if wave is not None}
+    n_people = len(result.selection["subjects"]) if result.selection else 0
+    curves = {}
+    for site in _shown(result, waves, picks):
+        # The mean of its channels' errors is the most that a region's can be.
+        error = np.asarray(at_site(effect, result.sites[site], effect.std))
+        curve = Curve(effect.times, waves[site], error, n_people)
+        curves[Site(site, _type_of(result, site))] = curve
+    return curves
+
+
+def _type_of(result: EffectTest, site: str) -> str:
+    names = np.char.lower(result.effect.ch_names)
+    members = np.char.lower(result.sites[site])
+    return str(result.effect.get_channel_types()[np.isin(names, members).argmax()])
+
+
 def plot_test(result: Any, picks: Any, axes: Any, show: bool) -> Figure:
     """Draw an ``EffectTest``; see its ``plot``."""
-    effect = result.effect
-    waves = {site: at_site(effect, members) for site, members in result.sites.items()}
-    found = {site: wave for site, wave in waves.items() if wave is not None}
-    shown = _shown(result, found, picks)
-    figure, grid = get_axes(axes, len(shown), 1, (8, 3.4))
-    for site, ax in zip(shown, grid[:, 0], strict=True):
-        members = result.sites[site]
-        # The mean of its channels' errors is the most that a region's can be.
-        error = np.nan_to_num(at_site(effect, members, effect.std))  # type: ignore[arg-type]
-        handles = {
-            "Effect ± standard error": band(ax, effect.times, found[site], error, colour(0))
-        }
-        unit = _mark(ax, result, site, handles)[1]
-        title = f"{text(effect.comment)} at {text(site)}\nWhole test: p = {result.p_value:.3g}"
-        ax.set(xlabel="Time (s)", ylabel=unit, title=title)
+    curves = effect_curves(result, picks)
+    figure, grid = get_axes(axes, len(curves), 1, (8, 3.4))
+    for (site, curve), ax in zip(curves.items(), grid[:, 0], strict=True):
+        line = band(ax, curve.times, curve.mean, np.nan_to_num(curve.error), colour(0))
+        handles = {"Effect ± standard error": line}
+        _mark(ax, result, site.name, handles)
+        title = f"{text(result.effect.comment)} at {text(site.name)}"
+        title += f"\nWhole test: p = {result.p_value:.3g}"
+        ax.set(xlabel="Time (s)", ylabel=site.unit, title=title)
         legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))
     return finish(figure, show)
 
@@ -57,8 +75,7 @@ def _mark(ax: Any, result: Any, site: str, handles: dict[str, Any]) -> tuple[flo
             **mark,
         )
     zero_lines(ax)
-    names, members = np.char.lower(result.effect.ch_names), np.char.lower(result.sites[site])
-    return plot_unit(result.effect.get_channel_types()[np.isin(names, members).argmax()])
+    return plot_unit(_type_of(result, site))
 
 
 def plot_norms(result: Any, picks: Any, axes: Any, show: bool) -> Figure:

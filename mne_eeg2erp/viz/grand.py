@@ -17,16 +17,25 @@ from ..units import plot_unit
 from .canvas import band, colour, get_axes, legend, text, zero_lines
 
 _MIN_SENSORS = 4
+_MAX_COLUMNS = 3
 
 
 def plot_grand_averages(
-    curves: Mapping[str, Mapping[str, Curve]], site: Site, window: Span | None
+    curves: Mapping[Site, Mapping[str, Mapping[str, Curve]]], window: Span | None
 ) -> Figure:
-    """Plot means over people with their standard errors, by panel and then by line."""
-    names = list(dict.fromkeys(name for lines in curves.values() for name in lines))
-    n_columns = min(len(curves), 3)
-    figure, grid = get_axes(None, -(-len(curves) // 3), n_columns, (max(9 / n_columns, 4), 3.6))
-    for ax, (title, lines) in zip(grid.flat, curves.items(), strict=False):
+    """Plot means over people with their standard errors on one scale, by site, panel and line."""
+    titles = dict.fromkeys(title for at_site in curves.values() for title in at_site)
+    panels = [
+        (title, site, at_site[title])
+        for title in titles
+        for site, at_site in curves.items()
+        if title in at_site
+    ]
+    names = list(dict.fromkeys(name for _, _, lines in panels for name in lines))
+    n_columns = min(len(curves) if len(curves) > 1 else len(panels), _MAX_COLUMNS)
+    n_rows = -(-len(panels) // n_columns)
+    figure, grid = get_axes(None, n_rows, n_columns, (max(9 / n_columns, 4), 3.6))
+    for ax, (title, site, lines) in zip(grid.flat, panels, strict=False):
         handles = {}
         for name, (times, mean, error, n_people) in lines.items():
             line = band(ax, times, mean, error, colour(names.index(name)))
@@ -42,11 +51,11 @@ def plot_grand_averages(
             ylabel=site.unit,
         )
         legend(ax, handles)
-    used = grid.flat[: len(curves)]
+    used = grid.flat[: len(panels)]
     limits = np.array([ax.get_ylim() for ax in used])
     for ax in used:
         ax.set_ylim(limits.min(), limits.max())
-    for ax in grid.flat[len(curves) :]:
+    for ax in grid.flat[len(panels) :]:
         ax.set_axis_off()
     return figure
 

@@ -31,27 +31,38 @@ _NO_FONT = (
     "No font has all the letters of your names, so figures show boxes for some. Tables and files "
     "are right. Add a font that has them to matplotlib.rcParams['font.family']."
 )
+_SYMBOL = re.compile(r"(?<![\w/-])[FtprdnbM](?=\(\d| (=|&lt;|&gt;) )")
+_MAX_STEM = 50  # letters of a title in the name of its file
+
+
+class Apa(str):
+    """A paragraph whose statistical symbols are set in italics."""
 
 
 class Page:
     """An :class:`mne.Report` whose parts are tagged by topic. Titles and captions are text."""
 
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str, figures: Path | None = None) -> None:
         self.report = mne.Report(title=title, image_format="png")
+        self._figures = figures  # a folder that gets each figure as SVG
+        self._n_figures = 0
 
     def add_text(self, title: str, tag: str, *blocks: str | pd.DataFrame) -> None:
         """Add paragraphs and tables."""
-        classes = "table table-sm table-striped"
-        html = "".join(
-            f"<p>{escape(block)}</p>"
-            if isinstance(block, str)
-            else block.to_html(index=False, border=0, justify="left", classes=classes, na_rep="")
-            for block in blocks
-        )
-        self.report.add_html(html, title, tags=(tag,))
+        self.report.add_html("".join(map(_as_html, blocks)), title, tags=(tag,))
 
     def add_figure(self, title: str, tag: str, figure: Figure, caption: str | None = None) -> None:
         """Add a figure, and close it."""
+        if self._figures is not None:
+            self._n_figures += 1
+            stem = re.sub(r"\W+", "_", title)[:_MAX_STEM].strip("_")
+            name = f"{self._n_figures:02}_{stem}.svg"
+            self._figures.mkdir(exist_ok=True)
+            # Text stays text, and the same figure gives the same file.
+            with plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
+                _render(figure, self._figures / name, {"Date": None})
+            figure.set_layout_engine("none")  # it is laid out now, which takes most of the time
+            caption = f"{caption or ''} ({self._figures.name}/{name})".strip()
         # Rendered here, since MNE shears a figure whose width in pixels is not whole.
         with TemporaryDirectory() as folder:
             path = Path(folder) / "figure.png"
@@ -60,28 +71,39 @@ class Page:
         plt.close(figure)
 
 
+def _as_html(block: str | pd.DataFrame) -> str:
+    if isinstance(block, Apa):
+        return "<p>" + _SYMBOL.sub(r"<i>\g<0></i>", escape(block)) + "</p>"
+    if isinstance(block, str):
+        return f"<p>{escape(block)}</p>"
+    classes = "table table-sm table-striped"
+    return str(block.to_html(index=False, border=0, justify="left", classes=classes, na_rep=""))
+
+
 def _font_families() -> list[str]:
     """Return the user's fonts, and then the installed ones that know further scripts."""
     installed = {font.name for font in font_manager.fontManager.ttflist}
     return [*plt.rcParams["font.family"], *(name for name in _FALLBACKS if name in installed)]
 
 
-def _render(figure: Figure, path: Path) -> None:
+def _render(figure: Figure, path: Path, metadata: dict[str, None] | None = None) -> None:
     """Save a figure, with one warning for all the letters that no font has."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        figure.savefig(path, dpi=100)
+        figure.savefig(path, dpi=100, metadata=metadata)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         warn(_NO_FONT if _MISSING_LETTER.search(message) else message)
 
 
 @contextmanager
-def open_page(fname: PathLike, title: str, overwrite: bool) -> Iterator[Page]:
+def open_page(
+    fname: PathLike, title: str, overwrite: bool, figures: Path | None = None
+) -> Iterator[Page]:
     """Yield a page that is saved if the block completes."""
     if not str(fname).lower().endswith((".html", ".htm")):
         raise ValueError(f"The report's name must end in .html, got {fname}.")
     with atomic_write(fname, overwrite) as scratch, mne.use_log_level("warning"), plt.ioff():
-        page = Page(title)
+        page = Page(title, figures)
         with plt.rc_context({"font.family": _font_families()}):
             yield page
         page.report.save(scratch, open_browser=False)

@@ -1,21 +1,45 @@
 """A study as one HTML file. It lays out finished results, and computes and chooses nothing."""
 
 from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
-from ..io.atomic import PathLike
-from ..measures.grand import GrandAverages
+from ..io.study_files import FIGURES, PAPER, REPORT, is_follow_up
+from ..measures.grand import GrandAverages, SiteAverages, Waves
 from ..measures.panels import Panel, Site
-from ..selection.times import span_text
+from ..selection.notes import joined
+from ..selection.times import Span, span_text
+from ..stats.design_words import measure_text
 from ..stats.result import EffectTest
+from ..stats.slopes import Scatter
 from . import study_tables
 from .grand import plot_grand_averages, plot_maps
-from .page import Page, open_page
+from .page import Apa, Page, open_page
 from .people import common_limits, plot_panels
+from .scatter import plot_scatter
 
 _PEOPLE = 24  # to a figure
 _UNCORRECTED = "The rows are not corrected for one another."
+_HOLM = "Holm's p is corrected for the rows of this table. The intervals are not."
+_PLAIN = "Means of plain averages ± their standard error across subjects. Nothing is shrunk."
+
+
+class Paper(NamedTuple):
+    """The text that goes into a paper."""
+
+    methods: str
+    results: list[str]  # paragraphs
+    references: list[str]
+
+    @property
+    def text(self) -> str:
+        """All of it, under headings."""
+        parts = {"Methods": [self.methods], "Results": self.results, "References": self.references}
+        return "\n".join(
+            f"{line}\n" for k, lines in parts.items() if lines for line in (k, *lines)
+        )
 
 
 @dataclass
@@ -25,28 +49,34 @@ class StudyReport:
     summary: str
     notes: dict[str, list[str]]  # with the results that each concerns
     grand_averages: list[GrandAverages]
+    site_averages: list[SiteAverages]
     designs: list[tuple[str, pd.DataFrame]]  # with their labels
     tests: dict[str, EffectTest]
     reliability: pd.DataFrame | None
     quality: pd.DataFrame
     people: dict[Site, list[list[Panel]]]
     methods: list[str]
+    paper: Paper
 
 
-def save_study_report(report: StudyReport, fname: PathLike) -> None:
-    """Write the page: a summary and the notes, each component's results, then the people."""
+def save_study_report(report: StudyReport, folder: Path) -> None:
+    """Write the page and its figures: the summary, each component's results, then the people."""
     components = list(dict.fromkeys(grand.component.name for grand in report.grand_averages))
     designs = [
         (str(name), label, rows)
         for label, design in report.designs
         for name, rows in design.groupby(design["component"].fillna(""), sort=False)
     ]
-    with open_page(fname, "ERP study", overwrite=True) as page:
+    with open_page(folder / REPORT, "ERP study", overwrite=True, figures=folder / FIGURES) as page:
         _add_summary(page, report)
+        _add_paper(page, report.paper)
         for component in components:
             each_type = [g for g in report.grand_averages if g.component.name == component]
             for grand in each_type:
                 _add_grand_averages(page, grand, with_type=len(each_type) > 1)
+            for sites in report.site_averages:
+                if sites.component == component:
+                    _add_site_averages(page, sites)
             for name, label, rows in designs:
                 if name == component:
                     _add_design(page, name, label, rows)
@@ -55,6 +85,9 @@ def save_study_report(report: StudyReport, fname: PathLike) -> None:
                     _add_test(page, title, test)
             if report.reliability is not None:
                 _add_reliability(page, component, report.reliability)
+        for sites in report.site_averages:
+            if sites.component not in components:
+                _add_site_averages(page, sites)
         for name, label, rows in designs:
             if name not in components:
                 _add_design(page, name, label, rows)
@@ -71,7 +104,7 @@ def save_study_report(report: StudyReport, fname: PathLike) -> None:
         )
         for site, people in report.people.items():
             _add_people(page, site, people)
-        page.add_text("Methods", "methods", *report.methods)
+        page.add_text("Methods of each table and test", "methods", *report.methods)
 
 
 def _titled(component: str, title: str) -> str:
@@ -89,6 +122,13 @@ def _add_summary(page: Page, report: StudyReport) -> None:
         page.add_text("Notes", "summary", "What was dropped, pooled or assumed.", table)
 
 
+def _add_paper(page: Page, paper: Paper) -> None:
+    page.add_text("Methods, for the paper", "paper", Apa(paper.methods), *paper.references)
+    if paper.results:
+        advice = f"Read the Notes before you paste. This text is also in {PAPER}."
+        page.add_text("Results, for the paper", "paper", *map(Apa, paper.results), advice)
+
+
 def _strongest(test: EffectTest) -> str:
     if not test.n_permutations or test.evidence.empty:
         return ""
@@ -97,22 +137,35 @@ def _strongest(test: EffectTest) -> str:
     return f" The strongest evidence is at {row['channel']}, {span} (p = {row['p_value']:.3g})."
 
 
+def _add_waves(
+    page: Page, titles: tuple[str, str], waves: list[Waves], span: Span | None, caption: str
+) -> None:
+    """Add a figure of the conditions, and one of the differences."""
+    conditions = {at_site.site: at_site.conditions for at_site in waves}
+    differences = {at_site.site: at_site.differences for at_site in waves}
+    for title, curves in zip(titles, (conditions, differences), strict=True):
+        if any(curves.values()):
+            page.add_figure(title, "averages", plot_grand_averages(curves, span), caption)
+
+
+def _add_site_averages(page: Page, sites: SiteAverages) -> None:
+    by = f"by {joined(sites.factors)}"
+    titles = (
+        _titled(sites.component, f"Grand averages {by}"),
+        _titled(sites.component, f"Difference wave {by}"),
+    )
+    _add_waves(page, titles, sites.waves, sites.span, f"{_PLAIN} These are the design's people.")
+
+
 def _add_grand_averages(page: Page, grand: GrandAverages, with_type: bool) -> None:
     def titled(title: str) -> str:
         return _titled(
             grand.component.name, f"{title} ({grand.site.ch_type})" if with_type else title
         )
 
-    caption = "Means of plain averages ± their standard error across subjects. Nothing is shrunk."
-    if grand.cautions:
-        caption += " See Notes."
-    for title, curves in (
-        ("Grand averages", grand.conditions),
-        ("Difference wave", grand.differences),
-    ):
-        if curves:
-            figure = plot_grand_averages(curves, grand.site, grand.span)
-            page.add_figure(titled(title), "averages", figure, caption)
+    caption = f"{_PLAIN} See Notes." if grand.cautions else _PLAIN
+    titles = titled("Grand averages"), titled("Difference wave")
+    _add_waves(page, titles, [grand.waves], grand.span, caption)
     maps = None if grand.maps is None else plot_maps(grand.maps)
     if maps is None:
         why = "They need four or more placed channels, not all on one line."
@@ -134,15 +187,16 @@ def _add_grand_averages(page: Page, grand: GrandAverages, with_type: bool) -> No
 def _add_design(page: Page, component: str, label: str, rows: pd.DataFrame) -> None:
     record = rows.attrs.get("selections", {}).get(component)
     first = rows.iloc[0]
-    what = first["measure"].replace("_", " ") if pd.notna(first.get("measure")) else "waveform"
+    what = measure_text(first.dropna().get("measure"))
+    correction = _HOLM if is_follow_up(rows) else _UNCORRECTED
     contrast = f" of {first['contrast']}" if pd.notna(first.get("contrast")) else ""
     if pd.notna(first.get("only")):
         contrast += f", in trials of {first['only']} alone"
     blocks: list[str | pd.DataFrame] = []
     if record is None:
-        blocks.append(_UNCORRECTED)
+        blocks.append(correction)
     else:
-        blocks.append(f"Tests of the {what}{contrast}: {record['scope']}. {_UNCORRECTED}")
+        blocks.append(f"Tests of the {what}{contrast}: {record['scope']}. {correction}")
         blocks += _left_out(record["left_out"])
     blocks.append(
         study_tables.readable_design(rows).drop(
@@ -151,9 +205,37 @@ def _add_design(page: Page, component: str, label: str, rows: pd.DataFrame) -> N
     )
     cells = pd.DataFrame(rows.attrs.get("cells", []))
     if len(cells):
-        cells = cells[(cells["component"] == component) & cells["effect"].isin(rows["effect"])]
+        cells = cells[cells["component"] == component]
+        if not is_follow_up(rows):
+            cells = cells[cells["effect"].isin(rows["effect"])]
         blocks += ["The cells of each effect:", study_tables.readable_cells(cells)]
-    page.add_text(_titled(component, f"D{label[1:]}"), "tests", *blocks)
+    title = _titled(component, label[0].upper() + label[1:])
+    if first.get("measure") == "area_latency":
+        title += " (latency)"
+    page.add_text(title, "tests", *blocks)
+    for scatter in rows.attrs.get("scatters", []) if not is_follow_up(rows) else ():
+        for _, row in rows.iterrows():
+            if (scatter["component"], scatter["effect"]) == (component, row["effect"]):
+                _add_scatter(page, f"{title}, {row['effect']}", scatter, row)
+
+
+def _add_scatter(page: Page, title: str, scatter: Scatter, row: pd.Series) -> None:
+    name = "Partial r" if scatter["adjusted_for"] else "r"
+    r = f"{name} = {row['r']:.2f}, 95 % CI {row['r_lower']:.2f} to {row['r_upper']:.2f}"
+    reliability = scatter["reliability"]
+    if row["measure"] == "area_latency":
+        beside = "Points are jackknife values, and not the people's own latencies."
+    elif reliability is None:
+        beside = "Too few people have two trials in each cell to tell this measure's reliability."
+    else:
+        beside = (
+            f"This measure's reliability is {reliability['value']:.2f} (95 % CI "
+            f"{reliability['lower']:.2f} to {reliability['upper']:.2f}, "
+            f"{reliability['n_people']} subjects). No correlation with it can be expected to "
+            "exceed the root of that."
+        )
+    heading = " ".join(filter(None, [scatter["component"], measure_text(row["measure"])]))
+    page.add_figure(title, "tests", plot_scatter(scatter, f"{heading}\n{r}"), f"{r}. {beside}")
 
 
 def _left_out(reasons: dict[str, str]) -> list[str]:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..io.study_files import in_table_units
+from ..io.study_files import in_table_units, is_follow_up
 from ..units import number_text
 
 _MAX_PLACES = 3  # of a scan's evidence, in one row
@@ -28,10 +28,11 @@ def _amounts(table: pd.DataFrame, column: str, decimals: int = 2) -> pd.Series:
 
 
 def _intervals(
-    table: pd.DataFrame, write: str | Callable[[float], str] = number_text
+    table: pd.DataFrame, write: str | Callable[[float], str] = number_text, prefix: str = ""
 ) -> pd.Series:
-    text = _shown(table["lower"], write) + " to " + _shown(table["upper"], write)
-    return text.where(table["lower"].notna(), "")
+    lower = table[f"{prefix}lower"]
+    text = _shown(lower, write) + " to " + _shown(table[f"{prefix}upper"], write)
+    return text.where(lower.notna(), "")
 
 
 def readable_quality(quality: pd.DataFrame) -> pd.DataFrame:
@@ -83,7 +84,9 @@ def readable_cells(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def readable_design(design: pd.DataFrame) -> pd.DataFrame:
-    """Return the table of ``analyze_design``."""
+    """Return the table of ``analyze_design`` or ``compare_levels``."""
+    if is_follow_up(design):
+        return _readable_pairs(design)
     optional = [
         "estimate",
         "lower",
@@ -93,6 +96,10 @@ def readable_design(design: pd.DataFrame) -> pd.DataFrame:
         "contrast",
         "only",
         "evidence",
+        "p_sphericity",
+        "r",
+        "r_lower",
+        "r_upper",
     ]
     table = design.assign(**{name: np.nan for name in optional if name not in design})
     table = in_table_units(table, ["estimate", "lower", "upper"])
@@ -105,12 +112,31 @@ def readable_design(design: pd.DataFrame) -> pd.DataFrame:
         "df1": _shown(table["df1"], "{:.3g}"),
         "df2": _shown(table["df2"], "{:.3g}"),
         "p": _shown(table["p_value"], "{:.3g}"),
+        "p if spherical": _shown(table["p_sphericity"], "{:.3g}"),
         "Partial eta²": _shown(table["effect_size"], "{:.2f}"),
         "Subjects": table["n_subjects"],
         "Estimate of": _shown(table["estimate_of"]),
         "Estimate": _amounts(table, "estimate"),
         "95 % CI": _intervals(table),
+        "r": _shown(table["r"], "{:.2f}"),
+        "95 % CI of r": _intervals(table, "{:.2f}", prefix="r_"),
         "Evidence": pd.Series(list(map(_places, table["evidence"])), table.index),
+    }
+    return _filled(columns)
+
+
+def _readable_pairs(pairs: pd.DataFrame) -> pd.DataFrame:
+    table = in_table_units(pairs, ["estimate", "lower", "upper"])
+    columns = {
+        "Component": _shown(table["component"]),
+        "Estimate of": table["estimate_of"],
+        "Estimate": _amounts(table, "estimate"),
+        "95 % CI": _intervals(table),
+        "t": _shown(table["t"], "{:.2f}"),
+        "df": _shown(table["df"], "{:.3g}"),
+        "p": _shown(table["p_value"], "{:.3g}"),
+        "p (Holm)": _shown(table["p_holm"], "{:.3g}"),
+        "Subjects": table["n_subjects"],
     }
     return _filled(columns)
 

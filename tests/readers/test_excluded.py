@@ -80,7 +80,7 @@ def test_one_person_of_a_shared_file(tmp_path):
 
 def test_every_result_lacks_and_names_the_excluded(folder):
     subjects = read_subjects(folder, exclude={"sub-03": "fell asleep."})
-    why = {"sub-03": "Left out on request (fell asleep)."}
+    why = {"sub-03": "Left out on purpose (fell asleep)."}
     study = estimate_study(subjects, MeanEstimator())
     assert (study.excluded, study.failed) == (why, {})
     for table in (study.measure(P3), measure_trials(subjects, P3)):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from pathlib import Path
 
 import mne
@@ -20,7 +21,12 @@ def estimated(people):
 
 
 def contents(folder):
-    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
+    """Return every file's bytes. An empty folder counts as a file without any."""
+    return {
+        path.relative_to(folder).as_posix(): path.is_file() and path.read_bytes()
+        for path in folder.rglob("*")
+        if path.is_file() or not any(path.iterdir())
+    }
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +40,7 @@ def first(study, tmp_path_factory):
 @pytest.fixture
 def folder(first, tmp_path):
     for name, content in first.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_bytes(content)
     return tmp_path
 
@@ -43,7 +50,7 @@ def again(train, folder):
     return lambda: estimated(train[:2]).save(folder, window=P3, overwrite=True)
 
 
-@pytest.mark.parametrize("name", ["measures_wide.csv", "sub-03-ave.fif", "report.html"])
+@pytest.mark.parametrize("name", ["measures_wide.csv", "averages/sub-03-ave.fif", "report.html"])
 def test_a_file_that_is_held_open_changes_nothing(first, folder, again, monkeypatch, name):
     replace = os.replace
 
@@ -80,10 +87,14 @@ def test_an_interruption_changes_nothing(first, folder, again, train, monkeypatc
 def test_overwriting_removes_our_old_files_and_no_others(first, folder, again, train, has_list):
     if not has_list:  # as earlier releases left it
         (folder / "contents.json").unlink()
+        (folder / "paper.txt").unlink()
+        for subfolder in ("averages", "grand_averages", "figures"):
+            shutil.rmtree(folder / subfolder)
     (folder / "design.csv").write_text("the lab's own")
     erp.MeanEstimator().predict(train[4]).save(folder / "sub-09-ave.fif")
     again()
-    assert set(first) - set(contents(folder)) == {"sub-03-ave.fif", "tests.csv", "cell_means.csv"}
+    gone = {name for name in set(first) - set(contents(folder)) if not name.endswith(".svg")}
+    assert gone == {"sub-03-ave.fif", "averages/sub-03-ave.fif", "tests.csv", "cell_means.csv"}
     listed = json.loads((folder / "contents.json").read_text("utf-8"))["mne_eeg2erp"]
     assert set(contents(folder)) - set(listed) == {"contents.json", "design.csv", "sub-09-ave.fif"}
     assert (folder / "design.csv").read_text() == "the lab's own"

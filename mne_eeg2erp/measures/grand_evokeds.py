@@ -1,0 +1,73 @@
+"""Grand averages of plain means at every channel, as MNE objects."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+
+from ..selection.cells import Weights
+from ..selection.entries import Entry
+from .grand import Averages, shared_times
+
+_DESCRIPTION = (
+    "Means of plain averages, in which people count equally and nave is their number. Each "
+    "channel is the mean of those in whom it is good."
+)
+
+
+def common_info(averages: Averages) -> mne.Info:
+    """Return the fullest set of channels at the commonest rate, with nothing of its owner's."""
+    infos = [next(iter(averages.evokeds[name].values())).info for name in averages.selection.names]
+    rates = Counter(info["sfreq"] for info in infos)
+    fullest = max(infos, key=lambda info: (rates[info["sfreq"]], info["nchan"]))
+    carrier = mne.EvokedArray(np.zeros((fullest["nchan"], 1)), fullest).anonymize(verbose="error")
+    unused = [index for index, proj in enumerate(fullest["projs"]) if not proj["active"]]
+    info = (carrier.del_proj(unused) if unused else carrier).info
+    info["subject_info"] = None
+    info["description"] = _DESCRIPTION
+    return info
+
+
+def grand_evokeds(
+    averages: Averages, info: mne.Info, cells: Sequence[str], members: Sequence[str]
+) -> dict[str, mne.Evoked]:
+    """Average some people in each cell that any of them has."""
+    evokeds = {}
+    empty = np.zeros(info["nchan"], bool)
+    for cell in cells:
+        if not (people := averages.having({cell: 1.0}, members)):
+            continue
+        firsts = [averages.evokeds[entry.name][next(iter(weights))] for entry, weights in people]
+        times = shared_times([evoked.times for evoked in firsts])
+        n_times = round((times[-1] - times[0]) * info["sfreq"]) + 1
+        if n_times != len(times):  # a file has one rate
+            times = times[0] + np.arange(n_times) / info["sfreq"]
+        total = np.zeros((info["nchan"], n_times))
+        counts = np.zeros(info["nchan"], int)
+        for entry, weights in people:
+            rows, data = _person_sum(averages, entry, weights, info, times)
+            total[rows] += data
+            counts[rows] += 1
+        empty |= counts == 0
+        mean = total / np.maximum(counts, 1)[:, None]
+        evoked = mne.EvokedArray(mean, info, comment=cell, nave=len(people))
+        evokeds[cell] = evoked.shift_time(times[0], relative=False)
+    for evoked in evokeds.values():  # a file also has one list of bad channels
+        evoked.info["bads"] = [info["ch_names"][row] for row in np.flatnonzero(empty)]
+    return evokeds
+
+
+def _person_sum(
+    averages: Averages, entry: Entry, weights: Weights, info: mne.Info, times: np.ndarray
+) -> tuple[list[int], np.ndarray]:
+    """Return the rows of a person's good channels, and a sum of their conditions there."""
+    keys = [name.casefold() for name in info["ch_names"]]
+    rows = [row for row, key in enumerate(keys) if key in entry.person.good]
+    total = np.zeros((len(rows), len(times)))
+    for condition, weight in weights.items():
+        evoked = averages.evokeds[entry.name][condition]
+        waves = dict(zip(map(str.casefold, evoked.ch_names), evoked.data, strict=True))
+        for position, row in enumerate(rows):
+            total[position] += weight * np.interp(times, evoked.times, waves[keys[row]])
+    return rows, total

@@ -1,0 +1,190 @@
+"""The effects of a factorial design on a component's amplitude or latency."""
+
+from itertools import product
+
+import numpy as np
+
+from ..measures.reliability import reliability_of_sum
+from ..selection.factors import group_members, level_label
+from ..selection.notes import some_text
+from ..selection.roster import Roster
+from ..selection.selection import Selection
+from ..units import si_unit
+from .analyses import Analysis, Row
+from .anova import FTest, combination, f_test, uncorrected_p
+from .design_spec import DesignSpec
+from .latencies import has_component, jackknifed_latencies
+from .result import LEVEL
+from .sample import Sample
+from .slopes import Correlation, Scatter, partial_correlation
+from .terms import Term
+
+
+class Anova(Analysis):
+    """F-tests of a component's measure."""
+
+    def __init__(self, selection: Selection, roster: Roster, spec: DesignSpec) -> None:
+        super().__init__(selection, spec)
+        self.unit = si_unit(selection.require_mean())
+        if spec.is_latency:
+            self.measured = self._latencies(roster)
+            self.unit = "s"
+        else:
+            self.measured = selection.cell_amplitudes()  # (n_people, n_cells)
+
+    def _latencies(self, roster: Roster) -> np.ndarray:
+        selection, strata = self.selection, self.between.strata
+        sample, polarity = Sample(selection, roster.picks), selection.component.polarity
+        waves = selection.in_cells(sample.bin_means())
+        latencies = jackknifed_latencies(waves, strata, sample.times, polarity)
+        empty, unclear = [], []
+        for stratum in np.unique(strata):
+            members = strata == stratum
+            levels = selection.between[list(self.between.levels)].to_numpy()[members][0]
+            names = np.array([", ".join([cell, *levels]) for cell in selection.cells.names])
+            empty += names[np.isnan(latencies[members]).any(axis=0)].tolist()
+            unclear += names[~has_component(waves[members], polarity)].tolist()
+        if empty:
+            raise ValueError(
+                f"A grand average has no area of polarity {polarity!r} in the window, and so no "
+                f"latency: {some_text(f'({name})' for name in empty)}. Check the component."
+            )
+        if unclear:
+            selection.notes.add(
+                "A grand average shows no component that stands out of its noise, so its latency "
+                f"is that of noise: {some_text(f'({name})' for name in unclear)}.",
+                "A difference in amplitude then passes for one in latency. Test the amplitude.",
+            )
+        return latencies
+
+    def _test(self, inner: Term, outer: Term) -> Row:
+        values = self.measured @ self.within.contrasts(inner).T
+        model = self.between.regression(outer)
+        effect = ":".join(inner + outer)
+        row: Row = dict.fromkeys(FTest._fields, np.nan)
+        p_value = np.nan
+        if effect:  # a latency is not tested against zero
+            test = f_test(values, model, self.spec.equal_var)
+            p_value = test.p_value
+            row = test._asdict()
+            if self.spec.equal_var:
+                row["p_sphericity"] = uncorrected_p(test)
+                self._note_if_assumed(effect, p_value, f_test(values, model).p_value)
+        row |= {"measure": self.spec.measure, "estimate": np.nan, "unit": self.unit}
+        row |= {"lower": np.nan, "upper": np.nan, "estimate_of": None}
+        if values.shape[1] == model.tested.sum() == 1:
+            size = combination(
+                values[:, 0], model, model.tested.astype(float), self.spec.equal_var
+            )
+            row |= {"estimate": size.estimate, "lower": size.lower, "upper": size.upper}
+            row["estimate_of"] = self._meaning(inner, outer) or None
+        row |= {"r": np.nan, "r_lower": np.nan, "r_upper": np.nan}
+        if correlation := self._correlation(inner, outer):
+            row |= {"r": correlation.r, "r_lower": correlation.lower, "r_upper": correlation.upper}
+            if correlation.lower * correlation.upper > 0 and p_value > LEVEL:
+                self.selection.notes.add(
+                    f"The interval of r excludes zero for {effect}, but the test of its slope is "
+                    "not significant. That interval assumes a like, normal spread in everybody.",
+                    "Go by the test, and look at the scatter for people who decide it alone.",
+                    warns=False,
+                )
+        return row
+
+    def _note_if_assumed(self, what: str, p_value: float, p_robust: float) -> None:
+        """Note a finding that needs the variances to be equal."""
+        if p_value <= LEVEL < p_robust:
+            self.selection.notes.add(
+                f"{what} is significant only if variances are taken as equal. Otherwise p = "
+                f"{p_robust:.3g}.",
+                "Where a small group is the noisier one, equal_var gives false findings.",
+            )
+
+    def _correlation(self, inner: Term, outer: Term) -> Correlation | None:
+        """Return that of a slope, if it is the slope of one value."""
+        contrasts = self.within.contrasts(inner)
+        if len(contrasts) > 1 or not self.between.is_slope(outer):
+            return None
+        return partial_correlation(self.measured @ contrasts[0], self.between.regression(outer))
+
+    def scatters(self) -> list[Scatter]:
+        """Return the points and the reliability behind each correlation."""
+        selection = self.selection
+        members = {
+            level_label("group", group): names
+            for group, names in group_members(selection.between).items()
+        }
+        groups = {name: group for group, names in members.items() for name in names}
+        rows: list[Scatter] = []
+        for inner, outer in self.effects:
+            if (correlation := self._correlation(inner, outer)) is None:
+                continue
+            (on_cells,) = self.within.contrasts(inner)
+            reliability = None if self.spec.is_latency else reliability_of_sum(selection, on_cells)
+            rows.append(
+                {
+                    "component": selection.component.name,
+                    "effect": ":".join(inner + outer),
+                    "covariate": outer[0],
+                    "of": self._meaning(inner, ()),
+                    "adjusted_for": [name for name in selection.between if name != outer[0]],
+                    "subjects": selection.names,
+                    "groups": [groups.get(name, "") for name in selection.names],
+                    "levels": list(members),
+                    "x": (correlation.covariate + selection.between[outer[0]].mean()).tolist(),
+                    "y": (correlation.measure + np.mean(self.measured @ on_cells)).tolist(),
+                    "unit": self.unit,
+                    "reliability": None if reliability is None else reliability._asdict(),
+                }
+            )
+        return rows
+
+    def cells(self) -> list[Row]:
+        """Return the model's mean of each cell of each effect, with its interval."""
+        people, rows = self.selection.between, []
+        for inner, outer in filter(any, self.effects):
+            model, is_slope = self.between.regression(outer), self.between.is_slope(outer)
+            margins = product(
+                self.within.margins(inner).items(), self.between.margins(outer).items()
+            )
+            for (inner_levels, on_cells), (outer_levels, on_coefficients) in margins:
+                values = self.measured @ on_cells
+                mean = combination(values, model, on_coefficients, self.spec.equal_var)
+                in_cell = np.ones(len(people), bool)
+                for factor, level in zip(outer, outer_levels, strict=False):
+                    in_cell &= (people[factor] == level).to_numpy()
+                labels = map(level_label, inner + outer, inner_levels + outer_levels)
+                slope = (f"slope on {outer[0]}",) if is_slope else ()
+                rows.append(
+                    {
+                        "component": self.selection.component.name,
+                        "effect": ":".join(inner + outer),
+                        "cell": ", ".join([*labels, *slope]),
+                        "n": int(in_cell.sum()),
+                        "measure": self.spec.measure,
+                        "mean": mean.estimate,
+                        "lower": mean.lower,
+                        "upper": mean.upper,
+                        "unit": self.unit,
+                    }
+                )
+        return rows
+
+    def values(self) -> list[Row]:
+        """Return what was tested of each person in each cell."""
+        selection = self.selection
+        people = selection.between.astype(object).to_dict("index")
+        levels = list(product(*self.within.levels.values()))
+        return [
+            {
+                "subject": name,
+                "component": selection.component.name,
+                "cell": cell,
+                "within": dict(zip(self.within.levels, levels[column], strict=True)),
+                "between": people[name],
+                "measure": self.spec.measure,
+                "value": float(self.measured[row, column]),
+                "unit": self.unit,
+            }
+            for row, name in enumerate(selection.names)
+            for column, cell in enumerate(selection.cells.names)
+        ]

@@ -1,0 +1,63 @@
+"""The effects of a factorial design at any time and channel."""
+
+import numpy as np
+
+from ..selection.roster import Roster
+from ..selection.selection import Selection
+from .analyses import Analysis, Row
+from .anova import FTest
+from .design_spec import DesignSpec
+from .permutation import p_values
+from .regression import Regression
+from .sample import Sample
+from .scan import find_evidence, scan_null
+from .terms import Term
+from .units import between_people, over_people
+
+
+class ScanOfEffects(Analysis):
+    """Permutation tests over all times and channels."""
+
+    def __init__(
+        self,
+        selection: Selection,
+        roster: Roster,
+        spec: DesignSpec,
+        n_permutations: int,
+        rng: np.random.Generator,
+    ) -> None:
+        super().__init__(selection, spec)
+        self.n_permutations, self.rng = n_permutations, rng
+        self.sample = Sample(selection, roster.picks)
+        self.means = self.sample.bin_means()
+
+    def _test(self, inner: Term, outer: Term) -> Row:
+        sample, model = self.sample, self.between.regression(outer)
+        contrasts = self.within.contrasts(inner) @ self.selection.cells.mixing
+        waves = np.einsum("db,pbst->dpst", contrasts, self.means)
+        if model.matrix.shape[1] == 1:
+            units = over_people(sample.people, contrasts)
+        else:
+            units = between_people(waves / sample.scales[:, None], model)
+        arrangements, _ = units.shuffle.arrange(self.n_permutations, True, self.rng)
+        null = scan_null(units, arrangements, sample)
+        by_site = [_coefficients(site, model) for site in waves.transpose(2, 1, 0, 3)]
+        parts = np.reshape(by_site, (len(by_site), -1, len(sample.times)))
+        # With several degrees of freedom an effect has a size, but no sign.
+        signed = parts.shape[1] == 1
+        effect = parts[:, 0] if signed else np.sqrt(np.mean(parts**2, axis=1))
+        meaning = self._meaning(inner, outer)
+        return {
+            **dict.fromkeys(FTest._fields, np.nan),
+            "p_value": float(p_values(null[:1], null)[0]),
+            "evidence": find_evidence(units, arrangements, sample, effect),
+            "estimate_of": meaning if signed else None,
+        }
+
+
+def _coefficients(values: np.ndarray, model: Regression) -> np.ndarray:
+    """Return a term's coefficients, (n_columns, ...), from the people who have a value."""
+    flat = values.reshape(len(values), -1)
+    known = np.isfinite(flat[:, 0])
+    coefficients = np.linalg.pinv(model.matrix[known])[model.tested] @ flat[known]
+    return coefficients.reshape(-1, *values.shape[1:])

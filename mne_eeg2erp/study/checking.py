@@ -1,0 +1,97 @@
+"""Hold a plan against the data before the work is done."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ..inputs.settings import channel_rows, named_regions
+from ..inputs.subjects import Subject, split_subjects
+from ..messages import collect_warnings
+from ..readers.subjects import Subjects
+from ..selection.bins import Conditions
+from ..selection.cells import factorial_cells, listed_cells
+from ..selection.exclusions import too_few_trials
+from ..selection.factors import between_table, covariate_names
+from ..selection.notes import Absence, Notes
+from ..selection.people import Person
+from ..selection.roster import Roster
+from ..selection.site_factors import crossed_sites
+from ..selection.times import window_error
+from ..stats.design_spec import FollowUp
+from .cohort import subject_groups
+from .plan import Plan, blame
+from .planned import factor_columns, named_contrasts, planned_cells
+
+
+def check_plan(
+    plan: Plan, subjects: Subjects, groups: str | pd.Series | None, source: Path | None
+) -> dict[str, Absence]:
+    """Find a mistyped name, and return who has too few trials. ``source`` is the plan's file."""
+    channels = list(dict.fromkeys(name for epochs in subjects for name in epochs.ch_names))
+    _check_components(plan, subjects, channels, source)
+    given = split_subjects(list(subjects))
+    people = Roster.of_labels(given).people
+    with collect_warnings():  # the work itself gives them
+        with blame(source, "by"):
+            conditions = Conditions(people, plan.by)
+        with blame(source, "contrasts"):
+            listed_cells(conditions, named_contrasts(plan))
+        with blame(source, "groups"):
+            grouping = subject_groups(groups, given, [person.name for person in given])
+        with blame(source, "within"):
+            _check_within(plan, people, channels)
+        _check_designs(plan, given, source)
+        with blame(source, "min_trials"):
+            return _short_of_trials(plan, people, has_groups=grouping.nunique() > 1)
+
+
+def _check_components(
+    plan: Plan, subjects: Subjects, channels: list[str], source: Path | None
+) -> None:
+    by_ends = {tuple(epochs.times[[0, -1]]): epochs.times for epochs in subjects}
+    axes = sorted(by_ends.values(), key=len)
+    for component in plan.components:
+        with blame(source, f"components.{component.name}.window"):
+            name = "window" if source else "--window"
+            errors = [window_error(component.window, times, name) for times in axes]
+            if errors[-1] is not None and None not in errors:
+                raise errors[-1]
+        with blame(source, f"components.{component.name}.channels"):
+            for members in (named_regions(component.channels) or {}).values():
+                channel_rows(members, channels)
+
+
+def _check_within(plan: Plan, people: list[Person], channels: list[str]) -> None:
+    site_factors = factorial_cells(people, plan.within).site_factors
+    for component in plan.components if site_factors else ():
+        for members in crossed_sites(site_factors, component, Notes()).values():
+            channel_rows(members, channels)
+
+
+def _check_designs(plan: Plan, subjects: list[Subject], source: Path | None) -> None:
+    with blame(source, "between"):
+        between = between_table(subjects, plan.between, factor_columns(plan))
+    has_design = bool(plan.within or plan.between)
+    with blame(source, "measure"):
+        of_a_difference = plan.contrasts and plan.groups is None
+        if "area_latency" in plan.measure and not (has_design or of_a_difference):
+            raise ValueError("only a design tests a latency. Add within or between.")
+    with blame(source, "equal_var"):
+        if plan.equal_var and not has_design:
+            raise ValueError("it is for the ANOVA of a design. Add the groups to between.")
+    with blame(source, "follow_ups"):
+        for factor, at in plan.follow_ups:
+            FollowUp.of(factor, at).check([*plan.within, *between], covariate_names(between))
+
+
+def _short_of_trials(plan: Plan, people: list[Person], has_groups: bool) -> dict[str, Absence]:
+    if plan.min_trials is None:
+        return {}
+    absences = too_few_trials(people, planned_cells(plan, people, has_groups), plan.min_trials)
+    if len(absences) == len(people):
+        name, absence = next(iter(absences.items()))
+        raise ValueError(
+            f"nobody has {plan.min_trials} trials in every tested cell, as {name} "
+            f"({absence.detail}). Lower it, or test other cells."
+        )
+    return absences

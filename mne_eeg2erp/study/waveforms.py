@@ -1,0 +1,48 @@
+"""The waveforms that a report plots, as one table."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import pandas as pd
+
+from ..measures.grand import Curve, GrandAverages, SiteAverages, Waves
+from ..stats.result import EffectTest
+from ..units import milliseconds
+from ..viz.effects import effect_curves
+
+
+def waveform_table(
+    grand: Sequence[GrandAverages],
+    at_sites: Sequence[SiteAverages],
+    tests: Mapping[str, EffectTest],
+) -> pd.DataFrame:
+    """Return a row for each sample of each line, in ms and the unit that is plotted."""
+    tables: list[pd.DataFrame] = []
+    for averages in grand:
+        tables += _lines("grand averages", averages.component.name, averages.waves)
+    for sites in at_sites:
+        for waves in sites.waves:
+            tables += _lines(sites.title, sites.component, waves)
+    for title, test in tests.items():
+        for site, curve in effect_curves(test, None).items():
+            labels = (title, test.component, site.name, None, test.effect.comment)
+            tables.append(_samples(labels, curve, site.unit))
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def _lines(figure: str, component: str, waves: Waves) -> Iterator[pd.DataFrame]:
+    lines = [(group, name, c) for group, by in waves.conditions.items() for name, c in by.items()]
+    lines += [
+        (group, name, c) for name, by in waves.differences.items() for group, c in by.items()
+    ]
+    for group, condition, curve in lines:
+        labels = (figure, component or None, waves.site.name, group, condition)
+        yield _samples(labels, curve, waves.site.unit)
+
+
+def _samples(labels: tuple[str | None, ...], curve: Curve, unit: str) -> pd.DataFrame:
+    names = ("figure", "component", "site", "group", "condition")
+    return pd.DataFrame(
+        dict(zip(names, labels, strict=True))
+        | {"time_ms": milliseconds(curve.times), "mean": curve.mean, "sem": curve.error}
+        | {"unit": unit, "n_subjects": curve.n_people}
+    )
