@@ -4,6 +4,7 @@
 keeps their own ERP, enlarged and alike in all conditions, so every finding is false.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
 import mne
@@ -27,6 +28,7 @@ TROUBLES = (
     "by, with overlapping bins",
 )
 PAIR = ("a", "b")
+WINDOW = (0.2, 0.4)
 
 
 class Source:
@@ -126,7 +128,7 @@ class Draw:
         channels = [None, "Pz", ["Pz", "P3", "Fz"]][self.rng.integers(3)]
         if "region" in self.troubles:
             channels = {"parietal": ["P3", "Pz", "P4"]}
-        return dict(window=(0.2, 0.4) if windowed else None, channels=channels)
+        return dict(window=WINDOW if windowed else None, channels=channels)
 
     def options(self) -> dict:
         """Return the keywords of a scan, a trained test or a test of the mean."""
@@ -178,15 +180,21 @@ def error_rates(draw: Draw) -> dict[str, float]:
     return findings(erp.compare_groups(*sides, **draw.options()))
 
 
-def factorial(draw: Draw, mixed: bool) -> dict[str, float]:
-    """Analyse a 2 x 3 design, with three groups and a slope if it is mixed. Rows are averaged."""
-    names = [f"{first}/{second}" for first in PAIR for second in "xyz"]
-    people = [] if mixed else draw.people(12, names=names)
-    for group, size in {"patients": 7, "relatives": 10, "controls": 14}.items() if mixed else ():
+def three_groups(draw: Draw, names=PAIR) -> list[mne.BaseEpochs]:
+    """Return groups of unequal sizes, with a skewed age. Troubles hit the smallest."""
+    people = []
+    for group, size in {"patients": 7, "relatives": 10, "controls": 14}.items():
         for epochs in draw.people(size, names=names, patient=group == "patients"):
             table = pd.DataFrame(index=range(len(epochs))) if draw.by is None else epochs.metadata
             epochs.metadata = table.assign(group=group, age=draw.rng.lognormal(3, 0.4))
             people.append(epochs)
+    return people
+
+
+def factorial(draw: Draw, mixed: bool) -> dict[str, float]:
+    """Analyse a 2 x 3 design, with three groups and a slope if it is mixed. Rows are averaged."""
+    names = [f"{first}/{second}" for first in PAIR for second in "xyz"]
+    people = three_groups(draw, names) if mixed else draw.people(12, names=names)
     within = {"kind": "kind"} if draw.by else {"first": list(PAIR), "second": list("xyz")}
     component = erp.Component("tested", **draw.choice(draw.rng.random() < 0.7))
     table = erp.analyze_design(
@@ -196,6 +204,96 @@ def factorial(draw: Draw, mixed: bool) -> dict[str, float]:
     return found | (
         {"evidence": np.mean(table["evidence"].map(len) > 0)} if "evidence" in table else {}
     )
+
+
+def sites(draw: Draw) -> dict[str, float]:
+    """Analyse condition by hemisphere. Each person's two sides are swapped at random."""
+    source = copy(draw.source)
+    mirror = [CHANNELS.index(name.translate(str.maketrans("34", "43"))) for name in CHANNELS]
+    source.usual = (source.usual + source.usual[mirror]) / 2
+    source.usual[[CHANNELS.index("P3"), CHANNELS.index("P4")]] += 2e-5 * (source.times > 0.1)
+    source.erps = [erp_[mirror] if draw.rng.random() < 0.5 else erp_ for erp_ in source.erps]
+    draw.source = source
+    within = {
+        "kind": draw.by or list(PAIR),
+        "side": {"left": ["FC3", "P3"], "right": ["FC4", "P4"]},
+    }
+    table = erp.analyze_design(draw.people(16), erp.Component("tested", WINDOW), within=within)
+    return {"p_value": np.mean(table["p_value"] <= 0.05), "interval": misses_zero(table)}
+
+
+def misses_zero(table: pd.DataFrame, prefix: str = "") -> float:
+    """Return the share of a table's intervals that exclude zero."""
+    return np.mean((table[f"{prefix}lower"] * table[f"{prefix}upper"]).dropna() > 0)
+
+
+def follow_ups(draw: Draw) -> dict[str, float]:
+    """Compare pairs at each level of another factor. Any finding after Holm's rule counts."""
+    factor, at = draw.rng.permutation(["kind", "group"]).tolist()
+    names = list("xyz")
+    table = erp.compare_levels(
+        three_groups(draw, names),
+        erp.Component("tested", **draw.choice(True)),
+        factor,
+        at=at,
+        within={"kind": draw.by or names},
+        between=["group", "age"][: draw.rng.integers(1, 3)],
+    )
+    return {"p_value": (table["p_holm"] <= 0.05).any(), "interval": misses_zero(table)}
+
+
+def correlation(draw: Draw) -> dict[str, float]:
+    """Correlate a contrast with age, beside the groups or without them. The interval is r's."""
+    table = erp.analyze_design(
+        three_groups(draw),
+        erp.Component("tested", **draw.choice(True)),
+        contrast=PAIR,
+        by=draw.by,
+        between=["age", "group"][: draw.rng.integers(1, 3)],
+    ).dropna(subset="r")
+    return {"p_value": table["p_value"].item() <= 0.05, "interval": misses_zero(table, "r_")}
+
+
+def classical(draw: Draw) -> dict[str, float]:
+    """Take the groups' variances as equal. A finding that warns of it counts apart."""
+    names = list("xyz")
+    table = erp.analyze_design(
+        three_groups(draw, names),
+        erp.Component("tested", **draw.choice(True)),
+        within={"kind": draw.by or names},
+        between="group",
+        equal_var=True,
+    )
+    notes = table.attrs["notes"]
+    is_warned = np.array(
+        [
+            any(n.startswith(f"{effect} is significant only") for n in notes)
+            for effect in table.effect
+        ]
+    )
+    return {
+        "p_value": np.mean((table["p_value"] <= 0.05) & ~is_warned),
+        "warned": is_warned.mean(),
+    }
+
+
+def difference_latency(draw: Draw) -> dict[str, float]:
+    """Compare groups in when an effect comes, which varies alike in all of them."""
+    people, times = three_groups(draw), draw.source.times
+    for epochs in people:
+        is_first = epochs.metadata["kind"] == "a" if draw.by else epochs.events[:, 2] == 1
+        peak = 0.3 + 0.02 * draw.rng.normal()
+        effect = 3e-5 * np.exp(-0.5 * ((times - peak) / 0.05) ** 2)
+        epochs.get_data(copy=False)[np.asarray(is_first)] += effect
+    table = erp.analyze_design(
+        people,
+        erp.Component("tested", **draw.choice(True), polarity="pos"),
+        contrast=PAIR,
+        by=draw.by,
+        between="group",
+        measure="area_latency",
+    )
+    return {"p_value": table["p_value"].item() <= 0.05}
 
 
 def sequential(draw: Draw, test, *arguments, **person) -> dict[str, float]:
@@ -262,6 +360,11 @@ DESIGNS = {
     "a drift, repeated looks, conditions": lambda d: drifting(
         d, erp.compare_conditions, PAIR, max_trials=36
     ),
+    "results, sites as a factor": sites,
+    "results, follow-ups": follow_ups,
+    "results, a correlation": correlation,
+    "results, equal_var": classical,
+    "results, latency of a difference": difference_latency,
 }
 
 
