@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -10,6 +10,17 @@ Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
 # (n_draws, generator) to errors of shape (n_groups, n_draws, n_channels, n_times)
 Draw = Callable[[int, np.random.Generator], np.ndarray]
+
+
+class View(NamedTuple):
+    """The sites and samples at which a waveform is measured."""
+
+    sites: np.ndarray  # (n_sites, n_channels) weights
+    samples: slice
+
+    def of(self, waves: np.ndarray) -> np.ndarray:
+        """Turn (..., n_channels, n_times) into (..., n_sites, n_samples)."""
+        return self.sites @ waves[..., self.samples]
 
 
 @dataclass
@@ -87,6 +98,9 @@ class Estimate:
     # Takes weights on the groups, on the channels for each site, and on the times. Gives the
     # mean and variance that a training set expects of that sum at each site.
     expected: Callable[..., tuple[np.ndarray, np.ndarray]] | None = None
+    # Like ``draw``, but in a view, at far less cost. Each site's errors are exact, and the same
+    # whatever the other sites; how they go with those of other sites is not.
+    draw_in_view: Callable[[int, np.random.Generator, View], np.ndarray] | None = None
 
     @classmethod
     def independent(cls, parts: list["Estimate"]) -> "Estimate":

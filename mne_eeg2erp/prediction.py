@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .arrays import Estimate
+from .arrays import Estimate, View
 from .evoked import EstimatedEvoked, make_evoked
 from .inputs.conditions import cell_weights, contrast_name
 from .inputs.recording import Recording
 from .inputs.settings import contrast_weights
 
 _BLOCK_VALUES = 2**23  # draws are made in blocks of about 64 MB
+_MEASURED_VALUES = 2**23  # errors in a block of sites, in single precision
 _CONTRAST_DRAWS = 400
 
 
@@ -82,19 +83,44 @@ class Prediction:
     def errors(
         self, n_draws: int, rng: np.random.Generator, views: list[tuple[np.ndarray, np.ndarray]]
     ) -> list[np.ndarray]:
-        """Return joint errors at some sites and times, each (n_groups, n_draws, n_sites, n).
+        """Return errors at some sites and times, each (n_groups, n_draws, n_sites, n_samples).
 
         A view is (n_sites, n_channels) weights on the input's good channels, and a mask of times.
+        The errors are joint over groups and times, but need not be over sites.
         """
-        recording, step = self.recording, max(_BLOCK_VALUES // 8 // self.estimate.mean.size, 1)
-        spatial = recording.projector()
-        mixings = [(weights @ recording.to_input(spatial)).astype("f4") for weights, _ in views]
-        spans = [slice(mask.argmax(), mask.argmax() + mask.sum()) for _, mask in views]
+        spatial = self.recording.to_input(self.recording.projector())
+        in_model = [
+            View(
+                (weights @ spatial).astype("f4"), slice(mask.argmax(), mask.argmax() + mask.sum())
+            )
+            for weights, mask in views
+        ]
+        draw_in_view = self.estimate.draw_in_view
+        if draw_in_view is None:
+            return self._errors_by_way_of_channels(n_draws, rng, in_model)
+        # Every block of sites starts from one seed, so a site does not depend on the others.
+        seed = rng.integers(2**63)
+        n_groups, _, n_times = self.estimate.mean.shape
+        step = max(_MEASURED_VALUES // (n_groups * n_draws * n_times), 1)
+        errors = []
+        for view in in_model:
+            parts = np.split(view.sites, range(step, len(view.sites), step))
+            blocks = [
+                draw_in_view(n_draws, np.random.default_rng(seed), View(sites, view.samples))
+                for sites in parts
+            ]
+            errors.append(np.concatenate(blocks, axis=2, dtype="f4"))
+        return errors
+
+    def _errors_by_way_of_channels(
+        self, n_draws: int, rng: np.random.Generator, views: list[View]
+    ) -> list[np.ndarray]:
+        step = max(_BLOCK_VALUES // 8 // self.estimate.mean.size, 1)
         blocks = []
         for start in range(0, n_draws, step):
             block = self.estimate.draw(min(step, n_draws - start), rng).astype("f4", copy=False)
-            blocks.append([m @ block[..., span] for m, span in zip(mixings, spans, strict=True)])
-        return [np.concatenate(own, axis=1) for own in zip(*blocks, strict=True)]
+            blocks.append([view.of(block) for view in views])
+        return [np.concatenate(of_view, axis=1) for of_view in zip(*blocks, strict=True)]
 
     def coefficients(self, weights: Mapping[str, float]) -> np.ndarray:
         """Return a contrast's weight for each group."""

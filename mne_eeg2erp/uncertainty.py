@@ -69,8 +69,9 @@ class Calibration:
 
     def add(self, probe: Probe, mean: np.ndarray, std: np.ndarray, rows: np.ndarray) -> None:
         """Record how far an estimate lay from a probe's target on the given channels."""
+        channels = np.flatnonzero(rows)
         at = (
-            self._rng.choice(np.flatnonzero(rows), self._N_POINTS),
+            channels[self._rng.integers(len(channels), size=self._N_POINTS)],
             self._rng.integers(mean.shape[1], size=self._N_POINTS),
         )
         points = [(mean[at] - probe.target[at]) ** 2, std[at] ** 2 + 1e-20, probe.noise[at]]

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import View
+
 NEGLIGIBLE = 1e-3  # the probability below which a hypothesis is not worth computing
 
 
@@ -13,7 +15,8 @@ class Belief(NamedTuple):
 
     mean: np.ndarray  # (n_channels, n_times)
     variance: np.ndarray  # like mean
-    draw: Callable[[int, np.random.Generator], np.ndarray]  # errors, (n_draws, *mean.shape)
+    # Errors, shape (n_draws, *mean.shape); or in a view, as for Estimate.draw_in_view.
+    draw: Callable[[int, np.random.Generator, View | None], np.ndarray]
     gain: float = 1.0  # of the trials' mean, averaged over coefficients
     p_generic: float = np.nan  # that the generic prior alone applies
     p_atypical: float = np.nan  # that it applies alone, or on top of a template
@@ -22,22 +25,36 @@ class Belief(NamedTuple):
         """Add an error that grows with how far the trials were believed (12)."""
         factor = np.hypot(1, extra * self.gain).item()
         return self._replace(
-            variance=self.variance * factor**2, draw=lambda n, rng: self.draw(n, rng) * factor
+            variance=self.variance * factor**2,
+            draw=lambda n, rng, view: self.draw(n, rng, view) * factor,
         )
 
     def mixed(self, other: "Belief", share: float) -> "Belief":
         """Return the mixture in which ``other`` has the probability ``share``."""
         gap = other.mean - self.mean
 
-        def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
+        def draw(n_draws: int, rng: np.random.Generator, view: View | None) -> np.ndarray:
+            shift = gap if view is None else view.of(gap)
             second = rng.random(n_draws) < share
-            errors = np.empty((n_draws, *gap.shape), np.float32)
-            errors[second] = other.draw(int(second.sum()), rng) + (1 - share) * gap
-            errors[~second] = self.draw(int((~second).sum()), rng) - share * gap
+            errors = np.empty((n_draws, *shift.shape), np.float32)
+            errors[second] = other.draw(int(second.sum()), rng, view) + (1 - share) * shift
+            errors[~second] = self.draw(int((~second).sum()), rng, view) - share * shift
             return errors
 
         variance = (1 - share) * (self.variance + share * gap**2) + share * other.variance
         return self._replace(mean=self.mean + share * gap, variance=variance, draw=draw)
+
+
+def site_noise(
+    patterns: np.ndarray, variance: np.ndarray, n_draws: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw what independent (n_patterns, n_filters) errors give at (n_sites, n_patterns).
+
+    A site's sum over patterns is one Gaussian for each filter, so only that is drawn. The result
+    has the shape (n_draws, n_sites, n_filters).
+    """
+    white = rng.standard_normal((n_draws, 1, variance.shape[1]), np.float32)
+    return np.sqrt(patterns**2 @ variance) * white
 
 
 def softmax(scores: np.ndarray, axis: int | tuple[int, ...] | None = None) -> np.ndarray:

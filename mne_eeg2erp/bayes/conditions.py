@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Estimate, weighted_sum
+from ..arrays import Estimate, View, weighted_sum
 from .belief import Belief
 
 # Takes a weight for each group's mean, and whether they form a departure.
@@ -21,13 +21,20 @@ def estimate_together(solve: Solve, precisions: np.ndarray, weights: list[np.nda
     shares = precisions / precisions.sum()
     pooled = solve(shares, False)
     if len(shares) == 1:
+
+        def draw_alone(
+            n_draws: int, rng: np.random.Generator, view: View | None = None
+        ) -> np.ndarray:
+            return pooled.draw(n_draws, rng, view)[None]
+
         return Estimate(
             pooled.mean[None],
             np.sqrt(pooled.variance)[None],
             weights,
             np.ones(1),
-            lambda n_draws, rng: pooled.draw(n_draws, rng)[None],
+            draw_alone,
             p_atypical=pooled.p_atypical,
+            draw_in_view=draw_alone,
         )
     centring = np.eye(len(shares)) - shares
     # At unit length, every departure has the prior variance of what is specific to a condition.
@@ -40,9 +47,9 @@ def estimate_together(solve: Solve, precisions: np.ndarray, weights: list[np.nda
         common = factors.sum(axis=-1)[..., None, None] ** 2 * pooled.variance
         return common + np.tensordot((factors @ centring) ** 2, variances, 1)
 
-    def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
-        errors = np.array([part.draw(n_draws, rng) for part in parts])
-        return errors + (pooled.draw(n_draws, rng) - weighted_sum(shares, errors))
+    def draw(n_draws: int, rng: np.random.Generator, view: View | None = None) -> np.ndarray:
+        errors = np.array([part.draw(n_draws, rng, view) for part in parts])
+        return errors + (pooled.draw(n_draws, rng, view) - weighted_sum(shares, errors))
 
     return Estimate(
         pooled.mean + departures,
@@ -51,5 +58,6 @@ def estimate_together(solve: Solve, precisions: np.ndarray, weights: list[np.nda
         np.ones(len(shares)),
         draw,
         sum_variance=sum_variance,
+        draw_in_view=draw,
         p_atypical=pooled.p_atypical,
     )

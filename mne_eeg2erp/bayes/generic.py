@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Trials, weighted_sum, white_noise
+from ..arrays import Trials, View, weighted_sum, white_noise
 from ..spectrum import passband, taper
-from .belief import NEGLIGIBLE, Belief, log_sum, softmax
+from .belief import NEGLIGIBLE, Belief, log_sum, site_noise, softmax
 from .components import find_components
 from .families import make_families, size_prior
 
@@ -76,15 +76,26 @@ class Generic:
         kept = np.vecdot(mean, mean) / np.maximum(np.vecdot(mean, plain), 1e-30)
         lost = _LOST * np.maximum(1 - kept, 0)[:, None] * mean
 
-        def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
-            errors = decode(np.sqrt(unexplained) * white_noise(n_draws, unexplained.shape, rng))
+        def draw_bumps(n_draws: int, rng: np.random.Generator, samples: slice) -> np.ndarray:
+            """Return the errors of each component's smooth part."""
             edges = np.cumsum(bumps.chances, axis=0)[:-1, None]
-            chosen = np.sum(rng.random(errors.shape[:2]) > edges, axis=0)
+            chosen = np.sum(rng.random((n_draws, len(observed))) > edges, axis=0)
+            errors = offsets[..., samples][chosen, np.arange(len(observed))]
             for family, deviations in enumerate(np.sqrt(bumps.variances)):
                 draws, rows = np.nonzero(chosen == family)
                 white = deviations[rows] * rng.standard_normal((len(rows), shapes.shape[1]), "f4")
-                errors[draws, rows] += white @ shapes[family] + offsets[family, rows]
-            return found.patterns @ errors + rng.standard_normal((n_draws, 1, 1), "f4") * lost
+                errors[draws, rows] += white @ shapes[family, :, samples]
+            return errors
+
+        def draw(n_draws: int, rng: np.random.Generator, view: View | None) -> np.ndarray:
+            sizes = rng.standard_normal((n_draws, 1, 1), "f4")
+            if view is None:
+                rest = decode(np.sqrt(unexplained) * white_noise(n_draws, unexplained.shape, rng))
+                errors = rest + draw_bumps(n_draws, rng, slice(None))
+                return found.patterns @ errors + sizes * lost
+            patterns = view.sites @ found.patterns
+            rest = decode(site_noise(patterns, unexplained, n_draws, rng))[..., view.samples]
+            return rest + patterns @ draw_bumps(n_draws, rng, view.samples) + sizes * view.of(lost)
 
         return Belief(mean, found.patterns**2 @ variance + lost**2, draw)
 

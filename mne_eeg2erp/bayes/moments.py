@@ -84,7 +84,8 @@ def summarize_subject(trials: Trials, conditions: list[str]) -> tuple[SubjectMea
             power = np.einsum("kct,kct->k", data, data) / (max(live.sum(), 1) * data.shape[2])
             powers[name] = np.maximum(power, 1e-10)
             chosen = canonical_order(data)[:: -(-len(index) // quota)]
-            kept.append(data[chosen] / np.sqrt(powers[name][chosen])[:, None, None])
+            deviations = np.sqrt(powers[name][chosen]).astype(data.dtype)
+            kept.append(data[chosen] / deviations[:, None, None])
     typical = np.median(np.concatenate(list(powers.values())))
     noise = [mixings[name] ** 2 @ powers.get(name, [typical]) for name in cells]
     indices = np.array([conditions.index(name) for name in cells])
@@ -92,7 +93,8 @@ def summarize_subject(trials: Trials, conditions: list[str]) -> tuple[SubjectMea
 
     unit = np.concatenate(kept)
     spectra, bands = fft.dct(unit, norm="ortho"), frequency_bands(unit.shape[2], trials.sfreq)
-    space = np.array([spatial_gram(spectra[..., bands == band]) for band in np.unique(bands)])
+    in_bands = np.split(spectra, np.flatnonzero(np.diff(bands)) + 1, axis=2)
+    space = np.array([spatial_gram(block) for block in in_bands])
     high = np.einsum("kcf,kcf->f", spectra[..., N_SMOOTH:], spectra[..., N_SMOOTH:])
     pairs = len(unit) * np.outer(live, live)
     return means, NoiseSums(space, pairs, temporal_gram(coarse(unit)), high.astype(float))

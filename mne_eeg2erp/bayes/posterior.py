@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from ..arrays import white_noise
-from .belief import NEGLIGIBLE, Belief
+from ..arrays import View, white_noise
+from .belief import NEGLIGIBLE, Belief, site_noise
 from .families import size_prior
 from .hypotheses import GENERIC_PRIOR, KINDS, Hypotheses, Options
 from .observation import Observation
-from .prior import LEVEL_EXPONENT, Prior
+from .prior import ALL_SAMPLES, LEVEL_EXPONENT, Prior
 
 _MAX_OPTIONS = 5  # only the nearest templates are weighed
 _RANK = 3  # of the errors that the leading coefficients share
@@ -27,6 +27,17 @@ class Mixture(NamedTuple):
     factors: np.ndarray  # (n, n_leading) whose products sum to the shared part
 
 
+class _Shrunk(NamedTuple):
+    """The posterior of all coefficients, flattened, in units of ``size``."""
+
+    size: np.float32  # that this subject's noise lets one expect of the ERP
+    values: np.ndarray  # as observed
+    noise: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray  # the independent part of the error
+    mixture: Mixture
+
+
 def infer(
     prior: Prior,
     hypotheses: Hypotheses,
@@ -41,6 +52,42 @@ def infer(
     Its ``p_generic`` is the probability that it does not. ``shares`` gives each group's known
     conditions, shape (n_groups, n_conditions); without it they are inferred.
     """
+    shrunk = _shrink(prior, hypotheses, observed, inflation, mixing, departure, shares)
+    strong = shrunk.values[prior.leading]
+    strong_noise = shrunk.noise[prior.leading]
+    level = float(observed.level / shrunk.size)
+    odds = hypotheses.generic_evidence(strong, strong_noise, level, departure)
+    p_generic = special.expit(odds - shrunk.mixture.evidence + special.logit(GENERIC_PRIOR))
+    p_unusual_kind = shrunk.mixture.chances[KINDS["amplitude"] <= 0].sum()
+    p_atypical = p_generic + (1 - p_generic) * p_unusual_kind
+    return _at_sensors(prior, shrunk)._replace(
+        gain=_gain(prior, shrunk), p_generic=float(p_generic), p_atypical=min(float(p_atypical), 1)
+    )
+
+
+def infer_at(
+    prior: Prior,
+    hypotheses: Hypotheses,
+    observed: Observation,
+    inflation: float,
+    shares: np.ndarray | None,
+    samples: slice,
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the mean, variance and gain that ``infer`` gives one group, at some samples alone."""
+    shrunk = _shrink(prior, hypotheses, observed, inflation, np.ones(1), False, shares)
+    shapes = prior.decode_leading(_main_factors(prior, shrunk), samples)
+    return *_moments(prior, shrunk, shapes, samples), _gain(prior, shrunk)
+
+
+def _shrink(
+    prior: Prior,
+    hypotheses: Hypotheses,
+    observed: Observation,
+    inflation: float,
+    mixing: np.ndarray,
+    departure: bool,
+    shares: np.ndarray | None,
+) -> _Shrunk:
     size, leading = np.float32(observed.level**LEVEL_EXPONENT), prior.leading
     values, noise = observed.combined(mixing)
     values, noise = values / size, noise / size**2
@@ -54,34 +101,23 @@ def infer(
         options = hypotheses.single if len(mixing) == 1 else hypotheses.pooled
     strong, strong_noise = values[leading], noise[leading]
     options = _nearest(options, strong, learned[leading] + strong_noise)
-    found = weigh(strong, strong_noise, learned[leading], generic[leading], options)
+    mixture = weigh(strong, strong_noise, learned[leading], generic[leading], options)
 
     # The weak coefficients take the expected template and variance (1).
-    chances, spreads = found.chances.astype(np.float32), KINDS["spread"] ** 2
+    chances, spreads = mixture.chances.astype(np.float32), KINDS["spread"] ** 2
     weights = KINDS["amplitude"] @ chances @ options.mixing
     template = weights @ hypotheses.bank[: len(weights)]
     sizes = spreads * (chances @ options.scales)
     total = noise + sizes.sum() * learned + sizes @ KINDS["generic"] * generic
     pull = noise / total
     mean, variance = values - pull * (values - template), noise * (1 - pull)
-    mean[leading], variance[leading] = found.mean, found.variance
+    mean[leading], variance[leading] = mixture.mean, mixture.variance
     if (count := observed.count(mixing)) > _NOVEL_TRIALS:
         left = values - mean
         novel = _novel_share(left, pull * noise, observed.misfit(), count)
         mean += novel * left
         variance += novel * (noise - variance + (1 - novel) * left**2)
-
-    odds = hypotheses.generic_evidence(
-        strong, strong_noise, float(observed.level / size), departure
-    )
-    p_generic = special.expit(odds - found.evidence + special.logit(GENERIC_PRIOR))
-    p_atypical = p_generic + (1 - p_generic) * chances[KINDS["amplitude"] <= 0].sum()
-    belief = _at_sensors(prior, size * mean, size**2 * variance, size * found.factors)
-    return belief._replace(
-        gain=float((variance / noise) @ prior.importance),
-        p_generic=float(p_generic),
-        p_atypical=min(float(p_atypical), 1),
-    )
+    return _Shrunk(size, values, noise, mean, variance, mixture)
 
 
 def _nearest(options: Options, values: np.ndarray, total: np.ndarray) -> Options:
@@ -108,11 +144,14 @@ def weigh(
     rest = values - KINDS["amplitude"][:, None] * options.templates[:, None]
 
     # The gains on the template are a few Gaussian factors, so Woodbury's identity applies (10).
-    weighted = (spreads / total)[:, :, None] * factors[:, None]
-    information = (spreads[..., None] * (weighted @ factors.mT[:, None])).astype(float)
-    root = np.linalg.cholesky(information + np.eye(factors.shape[1]))
+    precision = spreads / total
+    n_options, n_factors, _ = factors.shape
+    pairs = (factors[:, :, None] * factors[:, None]).reshape(n_options, n_factors**2, -1)
+    information = ((spreads * precision) @ pairs.mT).astype(float)
+    information = information.reshape(n_options, -1, n_factors, n_factors)
+    root = np.linalg.cholesky(information + np.eye(n_factors))
     whitening = np.linalg.inv(root).astype(np.float32)
-    gains = whitening @ (weighted @ rest[..., None])
+    gains = whitening @ ((precision * rest) @ factors.mT)[..., None]
     misfit = np.sum(rest**2 / total + np.log(total), axis=2) - np.sum(gains**2, axis=(2, 3))
     scores = options.log_prior[:, None] + np.log(KINDS["chance"]) - misfit / 2
     scores -= np.log(root.diagonal(axis1=2, axis2=3)).sum(axis=2)
@@ -124,7 +163,9 @@ def weigh(
         (chances[likely] / chances[likely].sum()).astype(np.float32),
         noise / total[likely],
     )
-    shared = whitening[likely] @ weighted[likely] * noise
+    shared = (
+        whitening[likely] @ factors[likely.nonzero()[0]] * (precision[likely] * noise)[:, None]
+    )
     means = values - pull * rest[likely] + (gains[likely].mT @ shared)[:, 0]
     mean = shares @ means
     errors = (
@@ -147,22 +188,41 @@ def _novel_share(
     return np.tile(share.astype(np.float32), len(squares))
 
 
-def _at_sensors(
-    prior: Prior, mean: np.ndarray, variance: np.ndarray, factors: np.ndarray
-) -> Belief:
-    """Decode coefficients. A power step finds the few factors that matter, as each costs time."""
-    basis, shape = prior.basis, prior.variance.shape
-    energy = basis.energy.ravel()[prior.leading]
+def _gain(prior: Prior, shrunk: _Shrunk) -> float:
+    return float((shrunk.variance / shrunk.noise) @ prior.importance)
+
+
+def _main_factors(prior: Prior, shrunk: _Shrunk) -> np.ndarray:
+    """Find the few shared errors that matter by a power step, since each costs time."""
+    factors = shrunk.size * shrunk.mixture.factors
+    energy = prior.basis.energy.ravel()[prior.leading]
     strongest = factors @ (energy[:, None] * (factors.T @ factors[:, :_RANK]))
-    factors = np.linalg.qr(strongest)[0].T @ factors
+    return np.linalg.qr(strongest)[0].T @ factors
+
+
+def _moments(
+    prior: Prior, shrunk: _Shrunk, shapes: np.ndarray, samples: slice
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and variance at the sensors. ``shapes`` are the shared errors there."""
+    basis, shape = prior.basis, prior.variance.shape
+    mean = basis.space_patterns @ basis.decode_samples(shrunk.mean.reshape(shape), samples)
+    variance = shrunk.size**2 * basis.decode_variance(shrunk.variance.reshape(shape), samples)
+    return shrunk.size * mean, variance + np.einsum("fct,fct->ct", shapes, shapes)
+
+
+def _at_sensors(prior: Prior, shrunk: _Shrunk) -> Belief:
+    basis = prior.basis
+    factors = _main_factors(prior, shrunk)
     shapes = prior.decode_leading(factors)
-    variance = variance.reshape(shape)
+    variance = (shrunk.size**2 * shrunk.variance).reshape(prior.variance.shape)
 
-    def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
-        errors = np.sqrt(variance) * white_noise(n_draws, shape, rng)
-        shared = rng.standard_normal((n_draws, len(factors)), np.float32) @ factors
-        errors.reshape(n_draws, variance.size)[:, prior.leading] += shared
-        return basis.decode(errors)
+    def draw(n_draws: int, rng: np.random.Generator, view: View | None) -> np.ndarray:
+        sizes = rng.standard_normal((n_draws, len(factors)), np.float32)
+        if view is None:
+            errors = np.sqrt(variance) * white_noise(n_draws, variance.shape, rng)
+            errors.reshape(n_draws, variance.size)[:, prior.leading] += sizes @ factors
+            return basis.decode(errors)
+        errors = site_noise(view.sites @ basis.space_patterns, variance, n_draws, rng)
+        return basis.decode_samples(errors, view.samples) + np.tensordot(sizes, view.of(shapes), 1)
 
-    spread = basis.decode_variance(variance) + np.einsum("fct,fct->ct", shapes, shapes)
-    return Belief(basis.decode(mean.reshape(shape)), spread, draw)
+    return Belief(*_moments(prior, shrunk, shapes, ALL_SAMPLES), draw)

@@ -9,6 +9,7 @@ from scipy import fft
 
 # A subject's ERP is expected to grow with this power of the subject's noise level.
 LEVEL_EXPONENT = 0.5
+ALL_SAMPLES = slice(None)
 _N_LEADING = 150
 _HEAD_VALUES = 3000  # below this many coefficients, the head is the whole
 
@@ -35,6 +36,11 @@ class Basis(_Cached):
     time_filters: np.ndarray  # (n_times, n_filters)
     time_patterns: np.ndarray  # (n_filters, n_times)
 
+    @property
+    def n_filters(self) -> int:
+        """The number of learned temporal filters."""
+        return len(self.time_patterns)
+
     def encode_time(self, data: np.ndarray, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Turn (..., n_times) into temporal coefficients; ``stop`` lies within the filters."""
         data, (n_times, n_filters) = np.asarray(data, np.float32), self.time_filters.shape
@@ -56,17 +62,24 @@ class Basis(_Cached):
             data += fft.idct(coefficients * high, norm="ortho")
         return data
 
+    def decode_samples(self, coefficients: np.ndarray, samples: slice) -> np.ndarray:
+        """Return some samples of ``decode_time``."""
+        if len(self.time_patterns) < coefficients.shape[-1]:
+            return self.decode_time(coefficients)[..., samples]
+        return _product(coefficients, np.ascontiguousarray(self.time_patterns[:, samples]))
+
     def decode(self, coefficients: np.ndarray) -> np.ndarray:
         """Turn coefficients back into signals."""
         return self.space_patterns @ self.decode_time(coefficients)
 
-    def decode_variance(self, variance: np.ndarray) -> np.ndarray:
+    def decode_variance(self, variance: np.ndarray, samples: slice = ALL_SAMPLES) -> np.ndarray:
         """Turn the variances of independent coefficients into those of the signal."""
-        (space, time), (n_times, n_filters) = self._squares, self.time_filters.shape
-        found = variance[:, :n_filters] @ time
+        space, time = self._squares
+        n_times, n_filters = self.time_filters.shape
+        in_time = variance[:, :n_filters] @ np.ascontiguousarray(time[:, samples])
         if n_filters < n_times:
-            found += variance[:, n_filters:].sum(axis=1, keepdims=True) / n_times
-        return space @ found
+            in_time += variance[:, n_filters:].sum(axis=1, keepdims=True) / n_times
+        return space @ in_time
 
     @cached_property
     def _squares(self) -> tuple[np.ndarray, np.ndarray]:
@@ -181,11 +194,16 @@ class Prior(_Cached):
 
     def encode_leading(self, waves: np.ndarray) -> np.ndarray:
         """Turn (n, n_channels, n_times) into (n, n_leading)."""
-        return self.basis.encode(waves).reshape(len(waves), -1)[:, self.leading]
+        space, time = np.unravel_index(self.leading, self.variance.shape)
+        stop = int(time.max()) + 1
+        coefficients = self.basis.encode(
+            waves, stop=stop if stop <= self.basis.n_filters else None
+        )
+        return coefficients[:, space, time]
 
-    def decode_leading(self, coefficients: np.ndarray) -> np.ndarray:
+    def decode_leading(self, coefficients: np.ndarray, samples: slice = ALL_SAMPLES) -> np.ndarray:
         """Turn (n, n_leading) into signals, faster than through the whole basis."""
         space, time, rows, columns = self._leading_patterns
         grid = np.zeros((len(coefficients), space.shape[1], len(time)), np.float32)
         grid[:, rows, columns] = coefficients
-        return space @ _product(grid, time)
+        return space @ _product(grid, np.ascontiguousarray(time[:, samples]))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +14,15 @@ from .hypotheses import Hypotheses
 from .learning import Shrinkage
 from .moments import SubjectMeans, canonical_order
 from .observation import observe
-from .posterior import infer
+from .posterior import infer_at
 from .prior import Prior
 
 _INFLATIONS = (0.45, 1.1)
-_PROBE_VALUES = 2e6  # channels x samples x rounds of probes that a fit may spend
+_PROBE_VALUES = 7.5e5  # channels x samples x rounds of probes that a fit may spend
+# Neighbouring samples say much the same, so a large array is scored on every second to fourth.
+_SCORED_VALUES = 3500
+_MAX_STEP = 4
+_NO_ENERGY = 1e-12  # stands in for that of a flat target
 
 
 @dataclass
@@ -33,14 +38,22 @@ class Tuning:
         return cls(1.0, ByCount.constant(0))
 
 
-def _subject_probes(
-    trials: Trials, n_rounds: int, rng: np.random.Generator
-) -> Iterator[tuple[Trials, Probe]]:
+class _Case(NamedTuple):
+    """A few trials of a left-out subject, and what they should predict."""
+
+    trials: Trials
+    probe: Probe
+    samples: slice  # that the probe's target holds
+
+
+def _cases(trials: Trials, n_rounds: int, rng: np.random.Generator) -> Iterator[_Case]:
     cells = trials.conditions()
+    step = int(np.clip(trials.data[0].size // _SCORED_VALUES, 1, _MAX_STEP))
     for cell in cells.values() if trials.live.any() else ():
-        chosen = trials[cell[canonical_order(trials.data[cell])]]
-        for probe in probes(chosen.data, -(-n_rounds // len(cells)), rng):
-            yield chosen[probe.inputs], probe
+        order = cell[canonical_order(trials.data[cell])]
+        samples = slice(len(order) % step, None, step)
+        for probe in probes(trials.data[order, :, samples], -(-n_rounds // len(cells)), rng):
+            yield _Case(trials[order[probe.inputs]], probe, samples)
 
 
 def tune(
@@ -58,32 +71,31 @@ def tune(
     n_rounds = int(np.clip(budget / len(members), 1, 8))
     for index in progress(members, desc="Calibrating", unit="subject", leave=False):
         names = [study.conditions[c] for c in rng.permutation(subjects[index].conditions)]
-        for trials, probe in _subject_probes(study.read(index, names[:n_rounds]), n_rounds, rng):
+        for trials, probe, samples in _cases(study.read(index, names[:n_rounds]), n_rounds, rng):
             shares = label_shares(trials.labels, study.conditions)[None] if use_labels else None
             live = trials.live
-            energy = np.sum(probe.target[live] ** 2) + 1e-12
+            energy = np.sum(probe.target[live] ** 2) + _NO_ENERGY
             for shrinkage, by_subject in priors.items():
                 prior = by_subject[index]
                 observed = observe(prior, trials.data, live, [np.arange(len(trials))])
                 hypotheses = Hypotheses.of(prior, trials)
                 for inflation in _INFLATIONS:
-                    belief = infer(
-                        prior, hypotheses, observed, inflation, np.ones(1), False, shares
+                    mean, variance, gain = infer_at(
+                        prior, hypotheses, observed, inflation, shares, samples
                     )
-                    mean, std = belief.mean, belief.gain * np.sqrt(belief.variance)
                     error = np.sum((mean - probe.target)[live] ** 2) / energy
                     errors[shrinkage, inflation][index] += error
                     # The posterior's own variance is accounted for, like the target's noise.
-                    rest = replace(probe, noise=probe.noise + belief.variance)
+                    rest = replace(probe, noise=probe.noise + variance)
+                    std = gain * np.sqrt(variance)
                     calibrations[shrinkage, inflation].add(rest, mean, std, live)
 
     # Light shrinkage can ruin a subject, so it has to beat the first by a standard error.
-    table = np.array([own[members] for own in errors.values()])
+    table = np.array([of_setting[members] for of_setting in errors.values()])
     table = table.reshape(len(priors), -1, len(members))
     bounds = table.mean(axis=2) + np.std(table - table[0], axis=2) / len(members) ** 0.5
     shrinkage, inflation = best = list(errors)[bounds.argmin()]
     if not table.any():  # no condition had three trials
         return shrinkage, Tuning.untuned()
-    return shrinkage, Tuning(
-        inflation, calibrations[best].factors(lowest=0.05, tails=1.08).fading()
-    )
+    factors = calibrations[best].factors(lowest=0.05, tails=1.08)
+    return shrinkage, Tuning(inflation, factors.fading())
