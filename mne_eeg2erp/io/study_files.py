@@ -26,6 +26,7 @@ _TABLES = (
     "waveforms",
     "analysis_notes",
 )
+_MEASURED = ["estimate", "lower", "upper", "average", "sme"]
 _TEST_SIZES = ["amplitude", "lower", "upper", "bound"]
 CONTENTS = "contents.json"
 PLAN_COPY = "plan.toml"
@@ -67,9 +68,6 @@ def in_table_units(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     units = {si: table_unit(si) for si in table["unit"].dropna().unique()}
     factors = table["unit"].map({si: unit[0] for si, unit in units.items()}).astype(float)
     scaled = {name: table[name] * factors for name in columns}
-    is_time = table["unit"] == "s"
-    for name in columns if is_time.any() else ():
-        scaled[name] = scaled[name].mask(is_time, milliseconds(table[name].to_numpy(float)))
     return table.assign(**scaled, unit=table["unit"].map({si: u[1] for si, u in units.items()}))
 
 
@@ -88,7 +86,10 @@ def study_tables(
 
     ``personal`` holds each person's own columns, and ``sentences`` the statement of each test.
     """
-    long = in_table_units(_plain(measures), ["estimate", "lower", "upper", "average", "sme"])
+    long = in_table_units(_plain(measures), _MEASURED)
+    for column in _MEASURED:  # a latency is the time of a sample, and should read so
+        times = milliseconds(measures[column].to_numpy(float))
+        long[column] = long[column].mask(measures["unit"] == "s", times)
     values, between = _design_values(designs)
     personal = personal.assign(**{name: between[name] for name in between if name not in personal})
     wide, wide_columns = wide_tables(long, personal, values)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import mne
@@ -15,11 +16,11 @@ from ..selection.bins import Bin
 from ..selection.cells import Weights, condition_weights
 from ..selection.components import Component
 from ..selection.entries import Entry
-from ..selection.notes import joined, some_text
+from ..selection.notes import joined
 from ..selection.selection import Selection
 from ..selection.times import Span, Timing
-from ..units import plot_unit
-from .panels import ByCondition, Site, largest_channel, site_wave
+from ..units import plot_unit, si_unit
+from .panels import ByCondition, Site, largest_channel, mean_name, site_wave
 
 _N_STRETCHES = 4  # that are mapped when there is no window
 _MAX_LISTED_SITES = 8  # that get their own means beside those of their mean
@@ -32,6 +33,12 @@ class Curve(NamedTuple):
     mean: np.ndarray
     error: np.ndarray  # its standard error
     n_people: int
+
+    @classmethod
+    def of(cls, times: np.ndarray, waves: np.ndarray) -> "Curve":
+        """Average (n_people, n_times)."""
+        error = waves.std(axis=0) / max(len(waves) - 1, 1) ** 0.5
+        return cls(times, waves.mean(axis=0), error, len(waves))
 
 
 class Maps(NamedTuple):
@@ -52,10 +59,11 @@ class Waves(NamedTuple):
 
 
 @dataclass
-class SiteAverages:
-    """One component at each site of a design, in the people whom that tested."""
+class DesignAverages:
+    """The cells of one component's design, in the people whom that tested."""
 
     component: str
+    contrast: str  # that each cell holds, if any
     factors: list[str]
     span: Span
     waves: list[Waves]
@@ -63,7 +71,8 @@ class SiteAverages:
     @property
     def title(self) -> str:
         """What they are called."""
-        return f"grand averages by {joined(self.factors)}"
+        what = f"grand averages of {self.contrast}" if self.contrast else "grand averages"
+        return f"{what} by {joined(self.factors)}"
 
 
 @dataclass
@@ -94,19 +103,12 @@ class Averages:
     groups: Mapping[str, list[str]]  # the names of each group's people
 
     def grand(
-        self,
-        ch_type: str,
-        conditions: Sequence[str],
-        contrasts: Mapping[str, Weights],
-        measures: pd.DataFrame,
+        self, ch_type: str, conditions: Sequence[str], contrasts: Mapping[str, Weights]
     ) -> GrandAverages:
-        """Average some cells, and some sums of cells, at the component's sites of one type.
-
-        ``measures`` holds the table's rows of this component.
-        """
+        """Average some cells, and some sums of cells, at the component's sites of one type."""
         selection = self.selection
         sites, chosen_by_size = self._shown_sites(ch_type)
-        waves = self.waves(sites, conditions, contrasts)
+        waves = self._waves(sites, conditions, contrasts)
         singles: dict[str, Weights] = {name: {name: 1.0} for name in conditions}
         has_window = selection.component.window is not None
         return GrandAverages(
@@ -116,11 +118,11 @@ class Averages:
             chosen_by_size,
             selection.span if has_window else None,
             self._maps(ch_type, singles | dict(contrasts)),
-            self._means(measures, sites, waves.site.name) if has_window else None,
+            self._means(sites, ch_type) if has_window else None,
             [note.fact for note in selection.notes.listed() if note.warns],
         )
 
-    def waves(
+    def _waves(
         self, sites: list[str], conditions: Sequence[str], contrasts: Mapping[str, Weights]
     ) -> Waves:
         """Return each group's curves at the mean of some sites of one type."""
@@ -137,9 +139,8 @@ class Averages:
             group: {name: curves[name][group] for name in singles if group in curves[name]}
             for group in self.groups
         }
-        name = sites[0] if len(sites) == 1 else f"the mean of {some_text(sites)}"
         return Waves(
-            Site(name, self.selection.sites.types[sites[0]]),
+            Site(mean_name(sites), self.selection.sites.types[sites[0]]),
             {group: lines for group, lines in by_group.items() if lines},
             {name: curves[name] for name in contrasts if curves[name]},
         )
@@ -172,21 +173,23 @@ class Averages:
             if (members is None or entry.name in members) and entry.has_together(places)
         ]
 
-    def _curve(self, people: list[tuple[Entry, Weights]], sites: list[str]) -> Curve | None:
-        waves, axes = [], []
+    def _each_wave(
+        self, people: list[tuple[Entry, Weights]], sites: list[str]
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return the times and the waveform of each person who has any of some sites."""
+        each = []
         for entry, weights in people:
             if channels := self.selection.sites.weights(entry.person, sites):
                 evokeds = self.evokeds[entry.name]
-                waves.append(
-                    sum(w * site_wave(evokeds[name], channels) for name, w in weights.items())
-                )
-                axes.append(evokeds[next(iter(weights))].times)
-        if not waves:
+                waves = [w * site_wave(evokeds[name], channels) for name, w in weights.items()]
+                each.append((evokeds[next(iter(weights))].times, np.sum(waves, axis=0)))
+        return each
+
+    def _curve(self, people: list[tuple[Entry, Weights]], sites: list[str]) -> Curve | None:
+        if not (each := self._each_wave(people, sites)):
             return None
-        times = shared_times(axes)
-        aligned = np.array([np.interp(times, *pair) for pair in zip(axes, waves, strict=True)])
-        error = aligned.std(axis=0) / max(len(aligned) - 1, 1) ** 0.5
-        return Curve(times, aligned.mean(axis=0), error, len(aligned))
+        shared = shared_times([times for times, _ in each])
+        return Curve.of(shared, np.array([np.interp(shared, *pair) for pair in each]))
 
     def _maps(self, ch_type: str, cells: Mapping[str, Weights]) -> Maps | None:
         having = {name: entries for name, w in cells.items() if (entries := self.having(w))}
@@ -237,24 +240,22 @@ class Averages:
                     values[row, good] += weight * data[:, inside].mean(axis=1)
         return values
 
-    def _means(self, measures: pd.DataFrame, sites: list[str], name: str) -> pd.DataFrame:
-        """Summarise the table's own mean amplitudes, at the shown site and at its parts."""
-        rows = measures[
-            (measures["measure"] == "mean_amplitude") & measures["channel"].isin(sites)
-        ]
-        parts = {name: rows}
+    def _means(self, sites: list[str], ch_type: str) -> pd.DataFrame:
+        """Summarise the mean amplitudes of what is drawn, at the shown site and at its parts."""
+        parts = {mean_name(sites): sites}
         if 1 < len(sites) <= _MAX_LISTED_SITES:
-            parts |= {site: rows[rows["channel"] == site] for site in sites}
+            parts |= {site: [site] for site in sites}
+        samples_of = self.selection.timing.samples
+        factor, _ = plot_unit(ch_type)
         summary = []
-        for site, part in parts.items():
-            for group, members in self.groups.items():
-                in_group = part[part["subject"].isin(members)]
-                for cell in self.selection.cells.names:
-                    in_cell = in_group[in_group["condition"] == cell]
-                    values = in_cell.groupby("subject")["average"].mean()
-                    if len(values):
-                        unit = rows["unit"].iloc[0]
-                        summary.append((site, group, cell, *_describe(values), unit))
+        for (name, part), (group, members) in product(parts.items(), self.groups.items()):
+            for cell in self.selection.cells.names:
+                each = self._each_wave(self.having({cell: 1.0}, members), part)
+                values = pd.Series([wave[samples_of(times)].mean() for times, wave in each])
+                if len(values):
+                    summary.append(
+                        (name, group, cell, *_describe(values / factor), si_unit(ch_type))
+                    )
         columns = ["site", "group", "cell", "n", "mean", "sd", "lower", "upper", "unit"]
         return pd.DataFrame(summary, columns=columns)
 

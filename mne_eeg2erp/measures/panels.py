@@ -7,6 +7,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
+from ..selection.notes import some_text
 from ..uncertainty import Z95
 from ..units import plot_unit
 
@@ -23,6 +24,11 @@ class Site(NamedTuple):
     def unit(self) -> str:
         """The unit that MNE plots it in."""
         return plot_unit(self.ch_type)[1]
+
+
+def mean_name(sites: list[str]) -> str:
+    """Name the mean of one or several sites."""
+    return sites[0] if len(sites) == 1 else f"the mean of {some_text(sites)}"
 
 
 class Panel(NamedTuple):

@@ -11,7 +11,7 @@ import mne
 import numpy as np
 
 from ..arrays import Trials
-from ..inputs.channels import DATA_TYPES, pick_channels
+from ..inputs.channels import DATA_TYPES, NoGoodChannel, pick_channels
 from ..inputs.fingerprints import find_twins, fingerprint
 from ..inputs.layout import common_layout
 from ..inputs.outlines import CERTAIN, Outlines
@@ -39,12 +39,16 @@ def refuse_twins(files: dict[Path, mne.BaseEpochs]) -> None:
     for path, epochs in files.items():
         try:
             channels = pick_channels(epochs.info, "all", None, "the file")
+        except NoGoodChannel:  # an analysis leaves that person out, and names them
+            continue
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
         usable = channels.good & (np.isin(channels.types, list(DATA_TYPES)))
         good[path] = {
             channels.names[i].casefold(): channels.rows[i] for i in np.flatnonzero(usable)
         }
+    if not (files := {path: files[path] for path in good}):
+        return
     counts = Counter(name for rows in good.values() for name in rows)
     names = sorted(counts, key=lambda name: (-counts[name], name))[:3]
     start = max(epochs.tmin for epochs in files.values())

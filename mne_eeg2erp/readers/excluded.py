@@ -3,11 +3,13 @@
 import difflib
 from collections.abc import Iterable, Mapping
 from numbers import Integral
+from pathlib import Path
 from typing import TypeAlias
 
 from ..inputs.settings import value_name
+from .folders import named_by, stem_of
 from .names import composed
-from .participants import Aliases, name_key
+from .participants import name_key
 
 ExcludeLike: TypeAlias = str | int | Iterable[str | int] | Mapping[str, str] | None
 
@@ -32,14 +34,18 @@ def exclusion_reasons(exclude: ExcludeLike) -> dict[str, str]:
     return {composed(value_name(name)): reason.strip().rstrip(".") for name, reason in pairs}
 
 
-def subject_called(name: str, subjects: Aliases) -> str:
+def _keys(file: Path) -> set[str]:
+    return set(map(name_key, (file.name, file.stem, stem_of(file), named_by(file))))
+
+
+def subject_called(name: str, subjects: Mapping[str, list[Path]]) -> str:
     """Look for the name itself, then for another spelling of it, then for a file's name."""
     if name in subjects:
         return name
     key = name_key(name)
     fitting = [subject for subject in subjects if name_key(subject) == key]
     if not fitting:  # the name of one file among several is not the person's
-        fitting = [s for s, aliases in subjects.items() if set(map(name_key, aliases)) == {key}]
+        fitting = [s for s, files in subjects.items() if all(key in _keys(f) for f in files)]
     if len(fitting) > 1:
         raise ValueError(
             f"exclude names {name!r}, which fits {' and '.join(fitting)}. Write one of those."

@@ -197,3 +197,8 @@ def distinct_names(files: list[Path]) -> dict[Path, str]:
 def bids_subject(file: Path) -> str | None:
     """Return the BIDS subject in a file's name, or else that of the BIDS folder it lies in."""
     return subject_in(stem_of(file)) or subject_of_folder(file)
+
+
+def named_by(file: Path) -> str:
+    """Return the subject that a file's name suggests."""
+    return bids_subject(file) or stem_of(file)

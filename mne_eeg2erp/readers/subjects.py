@@ -19,16 +19,15 @@ from .epochs_file import is_helper, read_epochs_file
 from .excluded import ExcludeLike, exclusion_reasons, subject_called
 from .folders import (
     Listing,
-    bids_subject,
     distinct_names,
     in_recorded_order,
     list_files,
-    stem_of,
+    named_by,
     unfinished,
 )
 from .identities import doubtful_identities
 from .joining import join_epochs, meg_differences
-from .participants import Aliases, read_participants
+from .participants import read_participants
 from .provenance import add_columns, by_person, file_labels
 from .trial_file import NotTrials, TrialFile
 
@@ -61,7 +60,7 @@ class Subjects(list):
     @property
     def aliases(self) -> dict[str, list[str]]:
         """The other names that a table may know each subject by."""
-        return {name: list(map(_named_by, files)) for name, files in self.files.items()}
+        return {name: list(map(named_by, files)) for name, files in self.files.items()}
 
     def __repr__(self) -> str:
         """List the people with their conditions and counts, then the notes."""
@@ -162,11 +161,6 @@ def _caution(result: Subjects, *messages: str) -> None:
         warn(message)
 
 
-def _named_by(file: Path) -> str:
-    """Return the subject that a file's name suggests."""
-    return bids_subject(file) or stem_of(file)
-
-
 def _read_files(
     listing: Listing, picks: Picks, at_once: bool
 ) -> tuple[dict[Path, TrialFile], dict[Path, str]]:
@@ -196,10 +190,11 @@ def _exclude(
     """Take the excluded out of the people, and their unreadable files out of the errors."""
     if not reasons or not (people or errors):
         return
-    aliases = {name: list(map(_named_by, by_path)) for name, by_path in people.items()}
-    owners = {alias: name for name in aliases for alias in aliases[name]}
-    unreadable = {path: owners.get(_named_by(path), _named_by(path)) for path in errors}
-    everybody: Aliases = {name: [] for name in unreadable.values()} | aliases
+    everybody = {name: list(by_path) for name, by_path in people.items()}
+    owners = {named_by(path): name for name, paths in everybody.items() for path in paths}
+    unreadable = {path: owners.get(named_by(path), named_by(path)) for path in errors}
+    for path, name in unreadable.items():
+        everybody.setdefault(name, []).append(path)
     for asked, reason in reasons.items():
         name = subject_called(asked, everybody)
         result.excluded[name] = result.excluded.get(name) or reason

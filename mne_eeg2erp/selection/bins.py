@@ -125,19 +125,22 @@ class Conditions:
             raise ValueError(f"There are no trials of {missing}. Choose from {self.names}.")
         names = sorted(set.intersection(*(set(self.meant(tag)) for tag in tags)))
         if not names:
-            raise ValueError(f"No event name has all of {tags}. The names are {self.names}.")
+            raise ValueError(
+                f"No event name has all of {tags}. The names are {self.names}. Factors and a "
+                "contrast are crossed, so a condition belongs in one of them alone."
+            )
         title = "/".join(tags)
         has = np.array([[name in had for name in names] for had in self._each])
         has = has[has.any(axis=1)]
         common = has.mean(axis=0) >= _COMMON
         if not has[:, common].any(axis=1).all() or has[:, common].all(axis=1).mean() < _COMPLETE:
-            notes.add(
+            notes.state(
                 f"People differ in which of {some_text(names)} they have, so {title} is the "
                 "average of all of a person's own trials of those."
             )
             return [Bin((Criterion(self.columns, title, tuple(names)),))]
         if strays := np.array(names)[~common].tolist():
-            notes.add(f"{title} leaves out {some_text(strays)}, which most people lack.")
+            notes.state(f"{title} leaves out {some_text(strays)}, which most people lack.")
         return [
             Bin((Criterion.of(self.columns, name),)) for name in np.array(names)[common].tolist()
         ]

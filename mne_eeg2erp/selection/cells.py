@@ -193,6 +193,8 @@ def factorial_cells(
             else:
                 event_tags.append(level)
         terms = {t: [bin_.narrowed(*criteria) for bin_ in bins_of(t, event_tags)] for t in weights}
+        if values is not None:  # a value of by may contradict a level, as pre/win does post
+            terms = {term: _possible(bins, people) for term, bins in terms.items()}
         for term, bins in terms.items():
             tags["/".join(filter(None, [term, *of_trials]))] = bins
         name = ", ".join(levels) or (contrast_name(contrast) if contrast else ALL_TRIALS)
@@ -207,6 +209,11 @@ def factorial_cells(
     )
 
 
+def _possible(bins: list[Bin], people: Sequence[Person]) -> list[Bin]:
+    """Return the bins in which anybody has a trial, or all of them if there is none."""
+    return [bin_ for bin_ in bins if any(len(bin_.candidates(p)) for p in people)] or bins
+
+
 def _levels(people: Sequence[Person], name: str, source: Factor, events: Conditions) -> list[str]:
     if isinstance(source, dict):
         return list(source)
@@ -214,7 +221,8 @@ def _levels(people: Sequence[Person], name: str, source: Factor, events: Conditi
         if missing := [tag for tag in source if not events.meant(tag)]:
             raise ValueError(
                 f"No event name has {missing} of the factor {name!r}. Choose from {events.names}. "
-                "For a factor of sites, give each level its channels."
+                "For a metadata column, give its name in place of the list. For a factor of "
+                "sites, give each level its channels."
             )
         if not source or len(set(source)) < len(source):
             raise ValueError(f"The factor {name!r} needs different levels, got {source}.")

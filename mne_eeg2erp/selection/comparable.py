@@ -80,7 +80,7 @@ def equalize_sites(
                 sites.averaged.remove(site)
     if given_up:
         lacking = [entry.name for entry in entries if not given_up <= entry.person.good]
-        notes.add(
+        notes.state(
             "People are compared on the same channels, so the mean leaves out for everybody "
             f"{len(given_up)} of {n_channels} ({some_text(sites.spelled(sorted(given_up)))}), "
             f"which are not all good in {some_text(lacking)}.",
@@ -115,7 +115,7 @@ def _drop_sites_that_a_group_lacks(
     ]
     lacked = [site for site in sites.names if site not in shared]
     if shared and lacked:
-        notes.add(
+        notes.state(
             "Not tested, since one side of the comparison has no good channel there: "
             f"{some_text(lacked)}."
         )
@@ -130,7 +130,7 @@ def _personal_regions(names: list[str], sites: Sites, notes: Notes) -> list[str]
             "like channels like names. If each person has their own, name all of them as one "
             "region, such as channels={'hippocampus': [...]}."
         )
-    notes.add(
+    notes.state(
         f"People share no channel of {some_text(names)}, so they are compared on their own ones. "
         "A difference in where those lie can pass for an effect."
     )

@@ -52,7 +52,7 @@ def equalize_events(
     without = ""
     if dropped:
         without = f" {some_text(sorted(dropped))} is left out, since too few people have it."
-    notes.add(
+    notes.state(
         f"{differs}. So each event name is averaged on its own, and those averages count equally, "
         f"unlike in the tables of measures and their figures.{without}",
         "Name the condition that you mean to choose otherwise.",

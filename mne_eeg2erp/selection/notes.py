@@ -12,11 +12,11 @@ _MAX_LISTED = 8  # names in a sentence; whoever is left out is always listed
 class Note(NamedTuple):
     """One thing that was dropped, pooled or assumed."""
 
-    fact: str  # fit for a paper's methods
+    fact: str
     advice: str = ""  # what the user can do about it
     warns: bool = False
     whose: str = ""  # the results that it holds for, where those are not all of a call's
-    for_paper: bool = True  # or else it goes without saying there
+    stated: str = ""  # how a paper says what was done; nothing for a doubt or a matter of course
 
     @property
     def text(self) -> str:
@@ -54,18 +54,18 @@ class Notes:
         """Record that a person is out."""
         self.absences.setdefault(name, Absence(reason, detail, warns))
 
-    def add(self, fact: str, advice: str = "", warns: bool = True) -> None:
+    def add(self, fact: str, advice: str = "", warns: bool = True, stated: str = "") -> None:
         """Record a decision. One that is already known stays as it is."""
         is_new = Note(fact, advice).text not in self.said
-        self.others.setdefault(fact, Note(fact, advice, warns and is_new))
+        self.others.setdefault(fact, Note(fact, advice, warns and is_new, stated=stated))
+
+    def state(self, fact: str, advice: str = "", warns: bool = True) -> None:
+        """Record a decision that a paper should state in these words."""
+        self.add(fact, advice, warns, stated=fact)
 
     def remark(self, fact: str) -> None:
         """Record a decision that is what a user expects, and so needs no warning."""
         self.add(fact, warns=False)
-
-    def aside(self, fact: str) -> None:
-        """Record what follows from the user's own choice, so that a paper need not say it."""
-        self.others.setdefault(fact, Note(fact, for_paper=False))
 
     @property
     def left_out(self) -> dict[str, str]:

@@ -12,15 +12,6 @@ from .selection import Selection
 from .times import span_text
 
 
-class TrialCounts(TypedDict):
-    """The trials of one condition, over people."""
-
-    mean: float
-    least: int
-    most: int
-    groups: dict[str, float]  # the mean in each
-
-
 class Record(TypedDict):
     """One selection. It holds only what JSON can, so that a table with it can still be saved."""
 
@@ -33,9 +24,9 @@ class Record(TypedDict):
     notes: list[str]
     methods: str
     groups: dict[str, int]  # the people who are in, if groups are compared
-    trials: dict[str, TrialCounts]
+    trials: dict[str, dict[str, int]]  # by condition, then by person
     tested: str  # the last cell, which is what a test of one contrast tests
-    measured: str  # a sentence on the window and every channel
+    measured: str  # the window and every channel; it continues the component's name
     absences: dict[str, str]  # continue "left out ..."
     facts: list[str]  # the other notes that a paper should state
     analysis: list[str]  # sentences on the test
@@ -50,6 +41,7 @@ def record_of(selection: Selection, averaged: bool, analysis: Sequence[str] = ()
         sentences.append(f"It leaves out {plural(n_out, 'subject')} of {n_in + n_out}.")
     elif n_in > 1:
         sentences.append("It leaves out nobody who was given.")
+    cells = selection.cells
     groups = group_members(selection.between)
     return Record(
         component=selection.component.name,
@@ -63,41 +55,34 @@ def record_of(selection: Selection, averaged: bool, analysis: Sequence[str] = ()
         notes=[note.text for note in notes],
         methods=" ".join([*analysis, *sentences, *(note.fact for note in notes)]),
         groups={group: len(names) for group, names in groups.items()},
-        trials=_trial_counts(selection, groups),
-        tested=selection.cells.names[-1],
-        measured=_measured_sentence(selection, averaged),
+        trials=_trial_counts(selection),
+        tested=cells.names[-1],
+        measured=_measured_text(selection, averaged),
         absences={name: absence.text for name, absence in selection.notes.absences.items()},
-        facts=[note.fact for note in selection.notes.others.values() if note.for_paper],
+        facts=[note.stated for note in notes if note.stated],
         analysis=list(analysis),
     )
 
 
-def _trial_counts(selection: Selection, groups: Mapping[str, list[str]]) -> dict[str, TrialCounts]:
-    each = [selection.cells.trial_counts(entry.person) for entry in selection.entries]
-    return {
-        condition: TrialCounts(
-            mean=float(counts.mean()),
-            least=int(counts.min()),
-            most=int(counts.max()),
-            groups={group: float(counts[names].mean()) for group, names in groups.items()},
-        )
-        for condition, counts in pd.DataFrame(each, selection.names).items()
-    }
+def _trial_counts(selection: Selection) -> dict[str, dict[str, int]]:
+    counts: dict[str, dict[str, int]] = {}
+    for entry in selection.entries:
+        for condition, count in selection.cells.trial_counts(entry.person).items():
+            counts.setdefault(condition, {})[entry.name] = count
+    return counts
 
 
-def _measured_sentence(selection: Selection, averaged: bool) -> str:
+def _measured_text(selection: Selection, averaged: bool) -> str:
     sites = selection.sites
-    name = selection.component.name or "The ERP"
-    where = f"from {span_text(*selection.span)} at {_channel_text(selection)}"
+    text = f"was measured from {span_text(*selection.span)} at {_channel_text(selection)}"
     if factors := selection.cells.site_factors:
-        return f"{name} was analysed by {joined(factors)} {where}."
+        return f"{text}, as the levels of {joined(factors)}"
     has_mean = averaged and selection.component.window is not None and len(sites.ch_types) == 1
-    if has_mean and len(sites.names) > 1 and not selection.cancelled:
-        which = "their mean"
-        if sites.averaged != sites.scanned:
-            which = f"the mean of {some_text(sites.averaged)}"
-        where += f", and its amplitude is {which}"
-    return f"{name} was measured {where}."
+    if not has_mean or len(sites.names) == 1 or selection.cancelled:
+        return text
+    if sites.averaged == sites.scanned:
+        return f"{text}, which were averaged"
+    return f"{text}, of which {some_text(sites.averaged)} were averaged"
 
 
 def _channel_text(selection: Selection) -> str:

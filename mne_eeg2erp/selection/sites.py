@@ -169,7 +169,7 @@ def limit_scan(entries: list[Entry], sites: Sites, notes: Notes) -> list[Entry]:
         )
     sites.unscanned = [site for site in sites.names if counts[site] < max(2, most / 2)]
     if sites.unscanned:
-        notes.add(f"Not scanned, since most people lack it: {some_text(sites.unscanned)}.")
+        notes.state(f"Not scanned, since most people lack it: {some_text(sites.unscanned)}.")
     kept = []
     for entry in entries:
         if set(entry.sites) <= set(sites.unscanned):
@@ -200,13 +200,13 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
             many_flat |= max(counts.values()) > _MANY_FLAT * len(entry.person.labels)
     advice = "Before you compare these people with others yourself, interpolate bad channels."
     if smaller:
-        notes.add(
+        notes.state(
             f"A region lacks a bad, flat or missing channel in {people_text(smaller)}. Those "
             "regions are smaller, and each is the mean of that person's other channels.",
             advice,
         )
     if missing:
-        notes.add(
+        notes.state(
             "A bad, flat or missing channel is measured in the other people alone: "
             f"{people_text(missing)}.",
             warns=sites.named,

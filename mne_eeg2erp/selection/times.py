@@ -138,7 +138,7 @@ def choose_timing(entries: list[Entry], window: Window, complete: bool, notes: N
             "Name conditions that are cut alike.",
         )
     if differ:
-        notes.add(
+        notes.state(
             "The epochs start or end at different times, so they were cropped to what all of "
             f"them hold, {span_text(*shared)}.",
             warns=is_open,
@@ -201,7 +201,7 @@ def take_baselines(entries: list[Entry], timing: Timing, notes: Notes) -> None:
     if rebased := {entry.name: "" for entry in entries if entry.rebased}:
         whose = "" if len(rebased) == len(entries) else f" of {people_text(rebased)}"
         until = "the window" if timing.window is not None and stop < -ZERO else "time zero"
-        notes.add(
+        notes.state(
             f"Trials{whose} were taken relative to their mean before {until}, since they had no "
             "baseline. Tables of measures keep them as recorded.",
             "" if stimulus_locked else "Subtract the baseline that you want.",

@@ -91,17 +91,14 @@ def note_unused_trials(entries: list[Entry], cells: Cells, notes: Notes) -> None
                 n_copies += len(bin_.candidates(person)) - len(trials)
     for columns, counts in without_level.items():
         if counts:
-            notes.add(without_level_text(columns, counts))
+            notes.state(without_level_text(columns, counts))
     if unused:
         listed = some_text(f"{name} ({plural(unused[name], 'trial')})" for name in sorted(unused))
         if cells.factors:
             fact = f"In no cell, and so left out: {listed}."
-            if _partly_tagged(unused, cells):
-                notes.add(fact)
-            else:
-                notes.aside(fact)
+            notes.add(fact, warns=_partly_tagged(unused, cells))
         else:
-            notes.aside(f"Other conditions have no part in it: {listed}.")
+            notes.remark(f"Other conditions have no part in it: {listed}.")
     if n_copies:
         notes.remark("A trial that stands under several event names counts once in a cell.")
 
@@ -132,14 +129,14 @@ def note_tags(entries: list[Entry], cells: Cells, notes: Notes) -> None:
             f"{tag} is the mean of {len(bins)} averages that count equally, whatever their mean "
             f"number of trials: {listed}."
         )
-        if max(counts) > _UNEQUAL * min(counts):
-            notes.add(
-                fact,
-                "That is not what epochs.average() gives. Name the events that you mean, or "
-                "merge them with mne.epochs.combine_event_ids to count each trial equally.",
-            )
-        else:
-            notes.remark(fact)
+        names = some_text(bin_.name for bin_ in bins)
+        stated = f"{tag} is the mean of the averages of {names}, which count equally."
+        is_unequal = max(counts) > _UNEQUAL * min(counts)
+        advice = (
+            "That is not what epochs.average() gives. Name the events that you mean, or "
+            "merge them with mne.epochs.combine_event_ids to count each trial equally."
+        )
+        notes.add(fact, advice if is_unequal else "", is_unequal, stated)
 
 
 def note_pooling(entries: list[Entry], cells: Cells, notes: Notes) -> None:
@@ -150,14 +147,15 @@ def note_pooling(entries: list[Entry], cells: Cells, notes: Notes) -> None:
             if bin_.may_pool and len(labels := set(entry.person.labels[trials])) > 1:
                 events |= labels
     if events:
-        notes.remark(
+        notes.state(
             f"Trials of {some_text(sorted(events))} {POOLED} as recorded, so each event name "
-            "counts by its number of trials."
+            "counts by its number of trials.",
+            warns=False,
         )
     for column in APART:
         pooled = [e.person.subject for e in entries if mixes(e.person.subject, column, e.bins)]
         if pooled:
-            notes.add(*pooling_words(column), warns=any(map(was_joined, pooled)))
+            notes.state(*pooling_words(column), warns=any(map(was_joined, pooled)))
 
 
 def refuse_shared_trials(entries: list[Entry]) -> None:

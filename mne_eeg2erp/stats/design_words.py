@@ -1,11 +1,18 @@
 """A factorial analysis in words, from the models that were fitted."""
 
+import numpy as np
+
 from ..selection.factors import level_label
 from ..selection.notes import joined
 from ..selection.selection import Selection
 from .design_spec import DesignSpec
 from .terms import BetweenModel, Term, WithinModel
 from .wording import SCAN
+
+_ROBUST_ERRORS = (
+    "heteroscedasticity-robust (HC2) standard errors with the degrees of freedom of Bell and "
+    "McCaffrey (2002)"
+)
 
 
 def estimate_text(
@@ -84,17 +91,18 @@ def _model_sentences(
     of = f" of {spec.dependent}" if spec.dependent else ""
     factors = _factor_text(within, between, selection)
     done = f"analysed by {factors}" if factors else "estimated"
+    only = [levels[0] for levels in within.levels.values() if len(levels) == 1]
+    if only:
+        done += f", in trials of {'/'.join(only)} alone"
     sentences = [
         f"The {what}{of} in plain averages of {len(selection.entries)} people was {done}."
     ]
-    for levels in within.levels.values():
-        if len(levels) == 1:
-            sentences.append(f"Only trials of {levels[0]} were used.")
     if spec.is_latency:
         area = {"pos": "positive", "neg": "negative", "abs": "rectified"}
+        whose = "each group's" if between.levels else "the"
         sentences.append(
             f"Latencies of the {area[selection.component.polarity]} area were taken by jackknife, "
-            "from each group's grand averages (Ulrich and Miller, 2001; Smulders, 2010)."
+            f"from {whose} grand averages (Ulrich and Miller, 2001; Smulders, 2010)."
         )
     return sentences
 
@@ -110,7 +118,10 @@ def _factor_text(within: WithinModel, between: BetweenModel, selection: Selectio
         listed = ", ".join(f"{level_label(name, level)}: {size}" for level, size in sizes.items())
         parts.append(f"{name} ({listed}; between people)")
     for name in between.covariates:
-        parts.append(f"a slope on {name} (centred at {selection.between[name].mean():.4g})")
+        mean = float(f"{selection.between[name].mean():.4g}")
+        parts.append(
+            f"a slope on {name} (centred at {np.format_float_positional(mean, trim='-')})"
+        )
     return joined(parts) if parts else ""
 
 
@@ -130,6 +141,10 @@ def _anova_sentences(within: WithinModel, between: BetweenModel, equal_var: bool
             f"Effects were tested by a repeated-measures ANOVA{correction}.",
             "Cells have Student's 95 % intervals.",
         ]
+    has_cells = bool(between.levels) or len(within.terms) > 1
+    if not has_cells:
+        errors = "" if equal_var else f", with {_ROBUST_ERRORS}"
+        return [f"Slopes were tested in a linear regression{errors}.", _correlation_text(between)]
     if equal_var:
         kind = "ANCOVA" if between.covariates else "ANOVA"
         mixed = "mixed " if len(within.terms) > 1 else ""
@@ -142,12 +157,14 @@ def _anova_sentences(within: WithinModel, between: BetweenModel, equal_var: bool
     if between.levels:
         sentences.append("Groups count equally in a mean, whatever their sizes.")
     if between.covariates:
-        kind = "partial correlation" if len(between.terms) > 2 else "Pearson correlation"
-        sentences += [
-            f"Cell means are adjusted to the mean of {joined(between.covariates)}.",
-            f"The r of a slope is the {kind}, with Fisher's 95 % interval.",
-        ]
+        sentences.append(f"Cell means are adjusted to the mean of {joined(between.covariates)}.")
+        sentences.append(_correlation_text(between))
     return [*sentences, "Cells have 95 % intervals from the same model."]
+
+
+def _correlation_text(between: BetweenModel) -> str:
+    kind = "partial correlation" if len(between.terms) > 2 else "Pearson correlation"
+    return f"The r of a slope is the {kind}, with Fisher's 95 % interval."
 
 
 def _robust_sentences(between: BetweenModel) -> list[str]:
@@ -161,8 +178,5 @@ def _robust_sentences(between: BetweenModel) -> list[str]:
             "smaller than a classical ANOVA's."
         )
     if between.covariates:
-        sentences.append(
-            "Slopes, and the other terms beside them, have heteroscedasticity-robust (HC2) "
-            "standard errors with the degrees of freedom of Bell and McCaffrey (2002)."
-        )
+        sentences.append(f"Slopes, and the other terms beside them, have {_ROBUST_ERRORS}.")
     return sentences

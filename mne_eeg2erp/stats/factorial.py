@@ -8,6 +8,7 @@ import pandas as pd
 from ..arrays import Seed, as_generator
 from ..inputs.settings import By, check_count
 from ..parallel import one_thread
+from ..selection.bins import as_columns
 from ..selection.cells import ContrastLike, WithinLike, factorial_cells, within_factors
 from ..selection.components import Component, as_components
 from ..selection.factors import between_table, group_members
@@ -168,6 +169,10 @@ def analysis_table(
         scatters=[row for analysis in analyses.values() for row in analysis.scatters()],
         groups=group_members(spec.between),
         equal_var=bool(spec.equal_var) and compared is not None,
-        site_factors=list(cells.site_factors),
+        spec={
+            "within": spec.within,
+            "contrast": spec.weights,
+            "by": list(as_columns(spec.by)) or None,
+        },
     )
     return table

@@ -126,6 +126,7 @@ class Anova(Analysis):
                     "effect": ":".join(inner + outer),
                     "covariate": outer[0],
                     "of": self._meaning(inner, ()),
+                    "measure": self.spec.measure,
                     "adjusted_for": [name for name in selection.between if name != outer[0]],
                     "subjects": selection.names,
                     "groups": [groups.get(name, "") for name in selection.names],

@@ -124,6 +124,8 @@ class EffectTest:
     by_type: pd.DataFrame | None = field(default=None, kw_only=True)
     amplitude_scope: str = field(default="", kw_only=True)  # where that is not ``scope``
     selection: Record | None = field(default=None, kw_only=True)
+    # Of a t-test: the name of the mean that it tested, and its waveform and error in SI units.
+    tested_wave: tuple[str, np.ndarray, np.ndarray] | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         """State the test."""
@@ -212,7 +214,8 @@ class EffectTest:
         Parameters
         ----------
         picks : str | list of str | None
-            Tested channels or regions, one panel each. None takes the strongest.
+            Tested channels or regions, one panel each. None takes the mean that a t-test
+            tested, and the strongest site of a scan.
         axes : Axes | list of Axes | None
             One for each panel.
         show : bool

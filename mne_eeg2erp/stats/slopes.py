@@ -26,6 +26,7 @@ class Scatter(TypedDict):
     effect: str
     covariate: str
     of: str  # what the measure subtracts from what
+    measure: str
     adjusted_for: list[str]
     subjects: list[str]
     groups: list[str]  # of each subject

@@ -9,6 +9,7 @@ import pandas as pd
 from ..arrays import as_generator, label_shares
 from ..inputs.conditions import cell_weights
 from ..inputs.settings import check_count, check_option
+from ..measures.panels import mean_name
 from ..selection.roster import Roster, SubjectsLike
 from . import filters, wording
 from .designs import Design, OnePerson
@@ -139,8 +140,17 @@ def _mean_test(design: Design, fields: dict[str, Any]) -> dict[str, Any]:
         n_permutations=0,
         exact=False,
         evidence=window_evidence(design.sample, each.mean, each.p_value),
+        tested_wave=_tested_wave(design),
         **wording.mean_test(design),
     )
+
+
+def _tested_wave(design: Design) -> tuple[str, np.ndarray, np.ndarray]:
+    """Return the name of the sites' mean, and the effect there with its standard error."""
+    sample = design.sample
+    at_sites = design.plain(sample.whole_epochs(person) for person in sample.people)
+    wave = at_sites.map(lambda units: sample.selection.site_mean(units * sample.scales[:, None]))
+    return mean_name(sample.sites.averaged), wave.mean, wave.error
 
 
 def window_evidence(sample: Sample, amplitudes: np.ndarray, each_p: np.ndarray) -> pd.DataFrame:

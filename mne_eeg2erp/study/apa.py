@@ -1,5 +1,6 @@
 """Results as sentences in APA style. Every number comes from the result that is stated."""
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -14,6 +15,9 @@ from ..stats.design_words import measure_text
 from ..stats.result import LEVEL, EffectTest
 from ..units import number_text
 
+Groups = Mapping[str, list[str]]  # the names of each one's people
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _P_DECIMALS = 3
 _MAX_P_DECIMALS = 6  # that it may take to show on which side of the level a p-value lies
 
@@ -70,47 +74,64 @@ def _verdict(p_value: float) -> str:
 
 def in_words(name: str) -> str:
     """Write a difference, or a product of differences, for a sentence."""
-    return name.replace(" - ", " minus ").replace(") in (", ") × (")
+    name = re.sub(r"(?:^|(?<=[ (]))- ", "minus ", name)
+    return name.replace(" + ", " plus ").replace(") in (", ") × (")
+
+
+def _signed(value: float) -> str:
+    """Write a statistic with two decimals, and no sign on a zero."""
+    return f"{round(value, 2) + 0.0:.2f}"
+
+
+def _amount(value: float) -> str:
+    digits, _, exponent = number_text(value).partition("e")
+    return f"{digits} × 10{str(int(exponent)).translate(_SUPERSCRIPTS)}" if exponent else digits
 
 
 def _size(value: float, lower: float, upper: float, unit: str) -> str:
-    text = f"{number_text(value)} {unit}"
-    if np.isnan(lower):
-        return text
-    return f"{text}, 95% CI [{number_text(lower)}, {number_text(upper)}]"
+    text = f"{_amount(value)} {unit}"
+    return text if np.isnan(lower) else f"{text}, 95% CI [{_amount(lower)}, {_amount(upper)}]"
 
 
-def design_statements(design: pd.DataFrame) -> list[Statement]:
+def design_statements(design: pd.DataFrame, groups: Groups) -> list[Statement]:
     """State each row of ``analyze_design`` or ``compare_levels``."""
     table = in_table_units(design, ["estimate", "lower", "upper"]) if "unit" in design else design
     statements = []
     for _, row in pd.DataFrame(table).iterrows():
         known = row.dropna()
         clause = _pair_clause(known) if "p_holm" in known else _effect_clause(known, design.attrs)
-        about = _about_row(known, design.attrs.get("selections", {}))
+        about = _about_row(known, design, groups)
         if design.attrs.get("equal_var"):
             about += ", with equal variances assumed"
         statements.append(Statement(about, clause))
     return statements
 
 
-def _about(component: str, what: str, scope: str, n_people: int) -> str:
-    where = scope.removeprefix(f"{component} at ")
-    who = f"n = {n_people}" if n_people > 1 else "one person's trials"
-    return f"the {f'{component} {what}'.strip()} ({where}; {who})"
+def _about(what: str, record: Record, groups: Groups) -> str:
+    """Say what was measured, where, and in whom. People who are all of one group get its name."""
+    component, people = record["component"], set(record["subjects"])
+    where = record["scope"].removeprefix(f"{component} at ")
+    who = f"n = {len(people)}" if len(people) > 1 else "one person's trials"
+    for group, members in groups.items() if len(groups) > 1 else ():
+        if people <= set(members):
+            who = f"{group} alone, {who}"
+    return f"the {f'{component} {what}'.strip()} (at {where}; {who})"
 
 
-def _about_row(row: pd.Series, records: Mapping[str, Record]) -> str:
+def _about_row(row: pd.Series, design: pd.DataFrame, groups: Groups) -> str:
+    attrs = design.attrs
     component = row.get("component", "")
     what = measure_text(row.get("measure")).replace(" %", "%")
     if "contrast" in row:
-        what += f" of {in_words(row['contrast'])}"
+        by = attrs["spec"]["by"] if "spec" in attrs else None
+        what += f" of {'/'.join(by)} " if by else " of "
+        what += in_words(row["contrast"])
     if "only" in row:
         what += f" in trials of {row['only']}"
-    scope = span_text(row["window_start"], row["window_stop"])
-    if component in records:
-        scope = records[component]["scope"]
-    return _about(component, what, scope, row["n_subjects"])
+    if record := attrs.get("selections", {}).get(component):
+        return _about(what, record, groups)
+    span = span_text(row["window_start"], row["window_stop"])
+    return f"the {f'{component} {what}'.strip()} ({span}; n = {row['n_subjects']})"
 
 
 def _pair_clause(row: pd.Series) -> str:
@@ -120,7 +141,7 @@ def _pair_clause(row: pd.Series) -> str:
         pair += f" ({row['at_factor']}: {row['at_level']})"
     size = _size(row["estimate"], row["lower"], row["upper"], row["unit"])
     return (
-        f"{pair} {_verdict(row['p_holm'])}, t({_df_text(row['df'])}) = {row['t']:.2f}, "
+        f"{pair} {_verdict(row['p_holm'])}, t({_df_text(row['df'])}) = {_signed(row['t'])}, "
         f"Holm-corrected {p_text(row['p_holm'])}; {first} minus {second} was {size}"
     )
 
@@ -154,6 +175,7 @@ def _effect_clause(row: pd.Series, attrs: Mapping[str, list[dict[str, object]]])
     unit = f"{row['unit']} per unit of {factors[-1]}" if is_slope else row["unit"]
     size = _size(row["estimate"], row["lower"], row["upper"], unit)
     meaning = _without_contrast(row["estimate_of"], row.get("contrast", ""))
+    meaning = _with_factors(meaning, factors)
     if meaning.startswith("slope on "):
         clause += f"; b = {size}"
     else:
@@ -163,6 +185,18 @@ def _effect_clause(row: pd.Series, attrs: Mapping[str, list[dict[str, object]]])
         interval = f"[{bounded(row['r_lower'])}, {bounded(row['r_upper'])}]"
         clause += f", and {name} = {bounded(row['r'])}, 95% CI {interval}"
     return clause
+
+
+def _with_factors(meaning: str, factors: list[str]) -> str:
+    """Name the factor of each difference, where the levels alone would not tell them apart."""
+    parts = meaning.split(" in ")
+    is_unclear = len(set(parts)) < len(parts) or "True" in meaning
+    if not is_unclear or len(parts) != len(factors):
+        return meaning
+    named = (
+        f"({factor}: {part.strip('()')})" for factor, part in zip(factors, parts, strict=True)
+    )
+    return " in ".join(named)
 
 
 def _without_contrast(meaning: str, contrast: str) -> str:
@@ -184,7 +218,7 @@ def _means_text(cells: list[dict[str, object]]) -> str:
     return "; ".join(means)
 
 
-def statement_of_test(test: EffectTest) -> Statement:
+def statement_of_test(test: EffectTest, groups: Groups) -> Statement:
     """State a test of conditions, groups or a response. Others keep their own statement."""
     record = test.selection
     if type(test) is not EffectTest or record is None or test.by_type is None:
@@ -200,18 +234,16 @@ def statement_of_test(test: EffectTest) -> Statement:
     else:
         clause = f"{tested} {differs} significantly from zero"
         size_of = "its mean amplitude" if test.n_permutations else "it"
-    if test.n_permutations or test.df is None:
+    if test.n_permutations or test.df is None or test.t is None or test.cohens_d is None:
         clause += f", {p_text(test.p_value)} ({test.method}, {test.n_permutations:,} permutations)"
     else:
         clause += (
-            f", t({_df_text(test.df)}) = {test.t:.2f}, {p_text(test.p_value)}, "
-            f"d = {test.cohens_d:.2f}"
+            f", t({_df_text(test.df)}) = {_signed(test.t)}, {p_text(test.p_value)}, "
+            f"d = {_signed(test.cohens_d)}"
         )
     sizes = in_table_units(test.by_type, ["amplitude", "lower", "upper"])
     for row in sizes.dropna(subset="amplitude").itertuples():
         where = test.amplitude_scope + (f" in {row.ch_type}" if len(sizes) > 1 else "")
         clause += f"; {size_of}{where} was {_size(row.amplitude, row.lower, row.upper, row.unit)}"
     what = measure_text(None if test.n_permutations else "mean_amplitude")
-    return Statement(
-        _about(test.component or "", what, test.scope, len(record["subjects"])), clause
-    )
+    return Statement(_about(what, record, groups), clause)

@@ -1,20 +1,45 @@
-"""The grand averages that a study saves, beside those of its components."""
+"""The grand averages that a study draws and saves."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import mne
 import pandas as pd
 
-from ..measures.grand import Averages, SiteAverages
+from ..inputs.settings import contrast_weights
+from ..measures.cell_waves import cell_waves
+from ..measures.grand import Averages, DesignAverages
 from ..measures.grand_evokeds import common_info, grand_evokeds
-from ..selection.cells import Weights
+from ..selection.cells import Weights, factorial_cells
 from ..selection.components import Component
 from ..selection.notes import Note, some_text
+from ..selection.records import Record
+from ..selection.rules import Needs, select
+from ..selection.selection import Selection
+from ..selection.sites import lacking_channels
+from .apa import Groups
 from .data import StudyData
 
 EVERYBODY = "Everybody"
 
-Groups = Mapping[str, list[str]]  # the names of each one's people
+_MAX_LINES = 12  # in one panel
+_AS_GROUPS_ARE_TESTED = Needs(
+    min_trials=0, names_gaps=False, separate_bins=False, equal_events=False
+)
+
+
+def on_like_channels(study: StudyData, selection: Selection, groups: pd.DataFrame) -> Selection:
+    """Select again as a test of groups does, if people differ in the channels that were named.
+
+    Each person's own channels could show a difference of the groups that is not there.
+    """
+    sites = selection.sites
+    differ = any(lacking_channels(entry, sites, sites.names) for entry in selection.entries)
+    if sites.named and differ and len(groups.columns):
+        with suppress(ValueError):  # then no test compares them either, and the notes say why
+            component, cells = selection.component, selection.cells
+            return select(study.roster, component, cells, _AS_GROUPS_ARE_TESTED, groups)
+    return selection
 
 
 def grand_average_files(
@@ -36,32 +61,42 @@ def grand_average_files(
     return {group: evokeds for group, evokeds in files.items() if evokeds}
 
 
-def site_averages(
-    study: StudyData,
-    designs: Sequence[pd.DataFrame],
-    cells: Sequence[Weights | str],
-    groups: Groups,
-    conditions: Sequence[str],
-    differences: Mapping[str, Weights],
-) -> list[SiteAverages]:
-    """Return the waveforms at the sites of each factor of sites, once for each component."""
-    by_component = {}
+def design_averages(
+    study: StudyData, designs: Sequence[pd.DataFrame], groups: Groups, drawn: Sequence[str]
+) -> list[DesignAverages]:
+    """Return the cells of each design that has sites, or other cells than those ``drawn``."""
+    averages: dict[tuple[str, str], DesignAverages] = {}
     for design in designs:
-        factors = design.attrs.get("site_factors")
-        for name, record in design.attrs["selections"].items() if factors else ():
-            tested = set(record["subjects"])
-            key = name, tuple(factors)
-            if key in by_component or not tested <= set(study.roster.names):
+        for name, record in design.attrs.get("selections", {}).items():
+            spec = design.attrs["spec"]
+            key = name, repr((spec, record["subjects"], record["span"]))
+            if key in averages or not spec["within"] or "evidence" in design:
                 continue
-            component = Component(name, record["span"], record["sites"])
-            try:
-                (selection,) = study.select([component], cells).values()
-            except ValueError:  # the design is of channels or times that were not estimated
-                continue
-            members = {group: [n for n in names if n in tested] for group, names in groups.items()}
-            averages = Averages(selection, study.averages, members)
-            waves = [
-                averages.waves([site], conditions, differences) for site in selection.sites.names
-            ]
-            by_component[key] = SiteAverages(name, factors, selection.span, waves)
-    return list(by_component.values())
+            with suppress(ValueError):  # the design is of other people or data than the study
+                selection = _select_again(study, record, **spec)
+                apart = any(isinstance(source, dict) for source in spec["within"].values())
+                names = selection.cells.names
+                if len(names) <= _MAX_LINES and (apart or not set(names) <= set(drawn)):
+                    waves = cell_waves(selection, groups, apart)
+                    of = design["contrast"].iloc[0] if "contrast" in design else ""
+                    factors = list(spec["within"])
+                    averages[key] = DesignAverages(name, of, factors, selection.span, waves)
+    return list(averages.values())
+
+
+def _select_again(
+    study: StudyData,
+    record: Record,
+    within: Mapping[str, str | list[str] | dict[str, list[str]]],
+    contrast: Weights | None,
+    by: list[str] | None,
+) -> Selection:
+    """Select a design's people, trials and channels in the study. Its sites are no factor here."""
+    roster = study.roster.only(record["subjects"])
+    if len(roster.people) < len(record["subjects"]):
+        raise ValueError("The design has people whom the study lacks.")
+    of_trials = {name: source for name, source in within.items() if not isinstance(source, dict)}
+    weights = None if contrast is None else contrast_weights(contrast)
+    cells = factorial_cells(roster.people, of_trials, weights, by)
+    component = Component(record["component"], record["span"], record["sites"])
+    return select(roster, component, cells, Needs())

@@ -78,7 +78,7 @@ class StudyData:
         for name, why in self.failed.items():
             roster.notes.leave_out(name, "of the study", why.rstrip("."), warns=False)
         for note in self.trial_notes:
-            roster.notes.add(note.fact, note.advice, warns=False)
+            roster.notes.add(note.fact, note.advice, warns=False, stated=note.stated)
         for member in self.members.values():
             layout = getattr(member.estimator, "layout_", None)
             roster.add(member.subject, member.estimates.windows, layout)

@@ -158,10 +158,12 @@ def _trial_notes(
     """Say which trials are not used, for lack of a value or for coming after the first ones."""
     notes = []
     if counts := _without_level(people, by):
-        notes.append(Note(without_level_text(as_columns(by), counts), warns=True))
+        fact = without_level_text(as_columns(by), counts)
+        notes.append(Note(fact, warns=True, stated=fact))
     if n_trials is None:
         return notes
-    notes.append(Note(f"Only the first {plural(n_trials, 'trial')} of each condition were used."))
+    fact = f"Only the first {plural(n_trials, 'trial')} of each condition were used."
+    notes.append(Note(fact, stated=fact))
     for column in APART:
         lost = {}
         for person in people:
@@ -200,10 +202,13 @@ def _estimate(
 
 def _merged(messages: dict[str, list[str]]) -> dict[str, list[str]]:
     """Return the people of each message. Those that differ in their numbers alone are one."""
-    wordings: dict[str, str] = {}
-    merged: dict[str, list[str]] = {}
-    for name, found in messages.items():
-        for message in dict.fromkeys(found):
-            first = wordings.setdefault(re.sub(r"\d[\d.]*", "", message), message)
-            merged.setdefault(first, []).append(name)
-    return {message: list(dict.fromkeys(names)) for message, names in merged.items()}
+    alike: dict[str, dict[str, str]] = {}
+    for name, of_person in messages.items():
+        for message in of_person:
+            alike.setdefault(re.sub(r"\d[\d.]*", "", message), {}).setdefault(name, message)
+    merged = {}
+    for by_name in alike.values():
+        name, message = next(iter(by_name.items()))
+        whose = f" These figures are those of {name}." if len(set(by_name.values())) > 1 else ""
+        merged[message + whose] = list(by_name)
+    return merged

@@ -12,14 +12,11 @@ import scipy
 from .. import __version__
 from ..messages import plural
 from ..selection.exclusions import ON_PURPOSE
-from ..selection.factors import level_label
 from ..selection.notes import Absence, joined, with_detail
-from ..selection.records import Record, TrialCounts
+from ..selection.records import Record
 from ..stats.result import LEVEL, EffectTest
-from ..viz.study_report import Paper
-from .apa import bounded, design_statements, in_words, paragraph, statement_of_test
+from .apa import Groups, bounded, design_statements, in_words, paragraph, statement_of_test
 from .data import StudyData
-from .methods import cited_in
 
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
@@ -32,24 +29,26 @@ class _Analysis(NamedTuple):
     sentences: list[str]  # on what was tested, and how
 
 
-def write_paper(
+def methods_paragraphs(
     study: StudyData,
-    groups: Mapping[str, list[str]],
+    groups: Groups,
     measures: pd.DataFrame,
     designs: Sequence[pd.DataFrame],
     tests: Mapping[str, EffectTest],
-) -> Paper:
-    """Describe a study's tests, or its measures if there are none. ``groups`` may be empty."""
-    analyses = [*_of_designs(designs), *_of_tests(tests)]
-    is_tested = bool(analyses)
-    if not is_tested:
-        analyses = [_Analysis("measures", r, []) for r in measures.attrs["selections"].values()]
-    records = [analysis.record for analysis in analyses]
-    sentences = [cohort_text(study, groups), *_trial_sentences(study, analyses)]
-    sentences += dict.fromkeys(record["measured"] for record in records)
-    sentences += _by_component(records, [analysis.sentences for analysis in analyses])
-    sentences += _by_component(records, [record["facts"] for record in records])
-    if is_tested:
+) -> list[str]:
+    """Describe a study's tests, or its measures if there are none. ``groups`` may be empty.
+
+    A second paragraph has what was pooled, weighted or left aside, if anything was.
+    """
+    tested = [*_of_designs(designs), *_of_tests(tests)]
+    analyses = tested or [
+        _Analysis("measures", record, []) for record in measures.attrs["selections"].values()
+    ]
+    sentences = [cohort_text(study, groups), *_further_absences(study, analyses)]
+    sentences.append(_trials_text(analyses, groups))
+    sentences += _measured(analyses)
+    sentences += _by_component(analyses)
+    if tested:
         sentences.append(
             f"The significance level was {bounded(LEVEL)}, and no correction for multiple tests "
             "was made beyond those named here."
@@ -58,8 +57,23 @@ def write_paper(
         f"Analyses used mne-eeg2erp {__version__}, MNE-Python {mne.__version__} (Gramfort et al., "
         f"2013), NumPy {np.__version__} and SciPy {scipy.__version__}."
     )
-    methods = " ".join(sentences).replace(" % ", "% ")
-    return Paper(methods, _results(designs, tests), cited_in(methods))
+    paragraphs = " ".join(sentences), " ".join(_details(study, analyses))
+    return [text.replace(" % ", "% ") for text in paragraphs if text]
+
+
+def results_paragraphs(
+    designs: Sequence[pd.DataFrame], tests: Mapping[str, EffectTest], groups: Groups
+) -> list[str]:
+    """Return a paragraph for each design and each test, sorted by their components."""
+    by_component: dict[str, list[str]] = {}
+    for design in designs:
+        for name, rows in design.groupby(design["component"].fillna(""), sort=False):
+            text = paragraph(design_statements(rows, groups))
+            by_component.setdefault(str(name), []).append(text)
+    for test in tests.values():
+        text = statement_of_test(test, groups).sentence
+        by_component.setdefault(test.component or "", []).append(text)
+    return [text for texts in by_component.values() for text in texts]
 
 
 def _of_designs(designs: Sequence[pd.DataFrame]) -> Iterator[_Analysis]:
@@ -76,32 +90,17 @@ def _of_tests(tests: Mapping[str, EffectTest]) -> Iterator[_Analysis]:
         sentences = _SENTENCE_END.split(" ".join(record["analysis"]))
         kind = "comparisons of groups" if record["groups"] else "tests against zero"
         if type(test) is EffectTest:
-            done = "tested against zero"
-            if record["groups"]:
-                done = (
-                    f"compared between {joined(level_label('group', g) for g in record['groups'])}"
-                )
+            done = "compared between groups" if record["groups"] else "tested against zero"
             what = f"The plain average of {in_words(record['tested'])}"
             sentences[0] = f"{what} was {done} by a {test.method}."
         yield _Analysis(kind, record, sentences)
 
 
-def _results(designs: Sequence[pd.DataFrame], tests: Mapping[str, EffectTest]) -> list[str]:
-    """Return a paragraph for each design and each test, sorted by their components."""
-    by_component: dict[str, list[str]] = {}
-    for design in designs:
-        for name, rows in design.groupby(design["component"].fillna(""), sort=False):
-            by_component.setdefault(str(name), []).append(paragraph(design_statements(rows)))
-    for test in tests.values():
-        by_component.setdefault(test.component or "", []).append(statement_of_test(test).sentence)
-    return [text for texts in by_component.values() for text in texts]
-
-
-def cohort_text(study: StudyData, groups: Mapping[str, list[str]]) -> str:
+def cohort_text(study: StudyData, groups: Groups) -> str:
     """Say who is out of the whole study and why, and how many remain in each group."""
     names = study.roster.names
-    sizes = {group: len(set(members) & set(names)) for group, members in groups.items()}
-    remaining = _counted(len(names), sizes)
+    sizes = (f"{group}: {len(set(members) & set(names))}" for group, members in groups.items())
+    remaining = with_detail(plural(len(names), "participant"), "; ".join(sizes))
     unusable = [name for name in study.roster.notes.absences if name not in study.excluded]
     sentences = [f"These recordings could not be used: {joined(unusable)}."] if unusable else []
     if not study.excluded:
@@ -116,83 +115,92 @@ def cohort_text(study: StudyData, groups: Mapping[str, list[str]]) -> str:
     return " ".join(sentences)
 
 
-def _counted(n_people: int, sizes: Mapping[str, int]) -> str:
-    each = "; ".join(f"{level_label('group', group)}: {size}" for group, size in sizes.items())
-    return with_detail(plural(n_people, "participant"), each)
-
-
 def _exclusion(name: str, absence: Absence) -> str:
     if absence.reason == ON_PURPOSE:
         return with_detail(name, absence.detail)
     return f"{name}, {absence.text}"
 
 
-def _trial_sentences(study: StudyData, analyses: Sequence[_Analysis]) -> list[str]:
-    """Count the trials in each set of people that was tested, and say whom a set lacks."""
-    everybody = frozenset(study.roster.names)
-    by_people: dict[frozenset[str], list[_Analysis]] = {everybody: []}
+def _further_absences(study: StudyData, analyses: Sequence[_Analysis]) -> list[str]:
+    """Say whom some analyses leave out. Each result then gives its own number of people."""
+    concerned: dict[str, list[_Analysis]] = {}
     for analysis in analyses:
-        by_people.setdefault(frozenset(analysis.record["subjects"]), []).append(analysis)
-    sentences = []
-    for people, sharing in by_people.items():
-        if not sharing:
-            continue
-        records = sorted((a.record for a in sharing), key=lambda record: -len(record["groups"]))
-        counts: dict[str, TrialCounts] = {}
-        for record in records:
-            counts |= {cell: n for cell, n in record["trials"].items() if cell not in counts}
-        trials = "; ".join(f"{cell}, {_count_text(each)}" for cell, each in counts.items())
-        if people == everybody:
-            sentences.append(f"The numbers of trials per participant and cell were: {trials}.")
-            continue
-        absent = {
-            name: why
-            for record in records
-            for name, why in record["absences"].items()
-            if name not in study.roster.notes.absences
-        }
-        who = _counted(len(people), records[0]["groups"])
-        if absent:
-            who += " and left out " + "; ".join(f"{n}, {absent[n]}" for n in sorted(absent))
-        sentences.append(
-            f"{_which(sharing, analyses)} had {who}. Their numbers of trials were: {trials}."
-        )
-    return sentences
+        for name, why in sorted(analysis.record["absences"].items()):
+            if name not in study.roster.notes.absences:
+                concerned.setdefault(f"{name}, {why}", []).append(analysis)
+    by_analyses: dict[str, list[str]] = {}
+    for whom, some in concerned.items():
+        by_analyses.setdefault(_which(some, analyses), []).append(whom)
+    return [
+        f"{which[0].upper()}{which[1:]} left out {'; '.join(people)}."
+        for which, people in by_analyses.items()
+    ]
+
+
+def _trials_text(analyses: Sequence[_Analysis], groups: Groups) -> str:
+    """Count each cell's trials, over everybody in whom any analysis had that cell."""
+    counts: dict[str, dict[str, int]] = {}
+    for analysis in analyses:
+        for cell, by_person in analysis.record["trials"].items():
+            counts[cell] = by_person | counts.get(cell, {})
+    cells = []
+    for cell, by_person in counts.items():
+        each = pd.Series(by_person)
+        details = [f"range {each.min()}–{each.max()}"]
+        for group, members in groups.items():
+            if len(in_group := each[each.index.isin(members)]):
+                details.append(f"{group}: {in_group.mean():.1f}")
+        cells.append(f"{cell}, M = {each.mean():.1f} ({'; '.join(details)})")
+    return f"The numbers of trials per analysed participant and cell were: {'; '.join(cells)}."
 
 
 def _which(some: Sequence[_Analysis], analyses: Sequence[_Analysis]) -> str:
     """Name some analyses by their kinds and components."""
     kinds = dict.fromkeys(analysis.kind for analysis in some)
-    names = {analysis.record["component"] for analysis in some}
+    names = dict.fromkeys(analysis.record["component"] for analysis in some)
     alike = [a for a in analyses if a.kind in kinds and a.record["component"] in names]
-    which = f"{'The' if len(alike) == len(some) else 'Some'} {joined(kinds)}"
-    components = _components([analysis.record for analysis in some])
-    return f"{which} of {components}" if components else which
+    of_components = [a for a in analyses if a.record["component"] in names]
+    what = "analyses" if len(some) == len(of_components) else joined(kinds)
+    which = f"{'the' if len(alike) == len(some) else 'some'} {what}"
+    return f"{which} of {joined(filter(None, names))}" if any(names) else which
 
 
-def _count_text(counts: TrialCounts) -> str:
-    details = [f"range {counts['least']}–{counts['most']}"]
-    details += [
-        f"{level_label('group', group)}: {mean:.1f}" for group, mean in counts["groups"].items()
-    ]
-    return f"M = {counts['mean']:.1f} ({'; '.join(details)})"
+def _sharing(
+    analyses: Sequence[_Analysis], texts: Sequence[Sequence[str]]
+) -> dict[str, list[_Analysis]]:
+    """Return each text once, with the analyses that have it."""
+    concerned: dict[str, list[_Analysis]] = {}
+    for analysis, of_analysis in zip(analyses, texts, strict=True):
+        for text in dict.fromkeys(of_analysis):
+            concerned.setdefault(text, []).append(analysis)
+    return concerned
 
 
-def _components(records: Sequence[Record]) -> str:
-    names = dict.fromkeys(record["component"] for record in records if record["component"])
-    return joined(names) if names else ""
+def _measured(analyses: Sequence[_Analysis]) -> Iterator[str]:
+    """Give each component's window and channels, and say for which analyses if they differ."""
+    for text, some in _sharing(analyses, [[a.record["measured"]] for a in analyses]).items():
+        name = some[0].record["component"]
+        is_general = len(some) == sum(a.record["component"] == name for a in analyses)
+        if is_general:
+            yield f"{name or 'The ERP'} {text}."
+        else:
+            yield f"In {_which(some, analyses)}, {'it' if name else 'the ERP'} {text}."
 
 
-def _by_component(records: Sequence[Record], sentences: Sequence[Sequence[str]]) -> list[str]:
-    """Give each sentence once. One that holds for some of the components alone names those."""
-    concerned: dict[str, list[Record]] = {}
-    for record, texts in zip(records, sentences, strict=True):
-        for text in texts:
-            concerned.setdefault(text, []).append(record)
-    everything = {record["component"] for record in records}
-    texts = []
-    for text, sharing in concerned.items():
-        is_general = {record["component"] for record in sharing} == everything
-        whose = "" if is_general else _components(sharing)
-        texts.append(f"For {whose}: {text}" if whose else text)
-    return texts
+def _by_component(analyses: Sequence[_Analysis]) -> Iterator[str]:
+    """Describe the tests. A sentence that holds for some of the components alone names those."""
+    everything = {analysis.record["component"] for analysis in analyses}
+    for text, some in _sharing(analyses, [analysis.sentences for analysis in analyses]).items():
+        names = dict.fromkeys(analysis.record["component"] for analysis in some)
+        is_general = set(names) == everything or not all(names)
+        yield text if is_general else f"For {joined(names)}: {text}"
+
+
+def _details(study: StudyData, analyses: Sequence[_Analysis]) -> Iterator[str]:
+    """State each decision of the selections, with the analyses that it holds for."""
+    facts = _sharing(analyses, [analysis.record["facts"] for analysis in analyses])
+    for text, some in sorted(facts.items(), key=lambda pair: len(pair[1]) < len(analyses)):
+        yield text if len(some) == len(analyses) else f"In {_which(some, analyses)}: {text}"
+    for note in study.trial_notes:
+        if note.stated and note.stated not in facts:
+            yield f"In the figures and the saved averages: {note.stated}"

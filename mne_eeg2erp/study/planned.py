@@ -89,7 +89,7 @@ def _factors_beside(
             levels = set(source)
         is_a_factor |= is_difference and levels == set(contrast)
         shares_tags = any(tags & set(level.split("/")) for level in levels)
-        if not (shares_tags or source in as_columns(by)):
+        if not (shares_tags or as_columns(by) == (source,)):
             others[name] = source
     return others, is_a_factor
 

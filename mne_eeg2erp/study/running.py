@@ -85,6 +85,7 @@ def run_plan(
             plan.equate,
             notes,
             text,
+            outcome.failures,
         )
         save_study(study, folder, request, overwrite)
     return outcome

@@ -34,13 +34,13 @@ from ..selection.factors import level_label, personal_columns
 from ..selection.notes import Note, announce, joined
 from ..selection.selection import NoMean, Selection
 from ..stats.result import EffectTest
-from ..viz.study_report import StudyReport, save_study_report
+from ..viz.study_report import Paper, StudyReport, save_study_report
 from .apa import design_statements, statement_of_test
-from .averaging import EVERYBODY, grand_average_files, site_averages
+from .averaging import EVERYBODY, design_averages, grand_average_files, on_like_channels
 from .data import StudyData
-from .methods import study_methods
+from .methods import cited_in, study_methods
 from .notes import foreign_results, gather_notes
-from .paper import cohort_text, write_paper
+from .paper import cohort_text, methods_paragraphs, results_paragraphs
 from .waveforms import waveform_table
 
 _MAX_SHOWN = 6  # conditions, and contrasts, in a figure
@@ -58,6 +58,7 @@ class Request:
     equate: bool
     notes: list[Note] = field(default_factory=list)
     plan: bytes | None = None  # the file that all this follows
+    failures: list[str] = field(default_factory=list)  # what it asked for in vain
 
 
 def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool) -> None:
@@ -75,17 +76,29 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
     announce(notes)
     shown, differences = _shown(study, request, selections)
     members = _members(study, groups)
+    tags = _tags(study, request.contrasts)
+    drawn = (
+        list(dict.fromkeys(name for each in request.contrasts for name in each)) if tags else shown
+    )
+    drawn = drawn[:_MAX_SHOWN]
+    if tags:
+        cells += tags
+        selections = study.select(request.components, cells)
     grand, people = [], {}
-    for name, selection in selections.items():
-        rows = measures[measures["component"] == name] if name else measures
-        averages = Averages(selection, study.averages, members)
-        for ch_type in selection.sites.ch_types:
-            grand.append(averages.grand(ch_type, shown, differences, rows))
+    for selection in selections.values():
+        alike = on_like_channels(study, selection, groups)
+        for ch_type in alike.sites.ch_types:
+            grand.append(
+                Averages(alike, study.averages, members).grand(ch_type, drawn, differences)
+            )
             if grand[-1].site not in people:
                 people[grand[-1].site] = _panels(study, selection, grand[-1], shown)
-    at_sites = site_averages(study, request.designs, cells, members, shown, differences)
+    of_designs = design_averages(study, request.designs, members, [*drawn, *differences])
     grand_files = grand_average_files(study, cells, members, notes)
     named_groups = members if "group" in groups else {}
+    tables = [table for _, table in designs]
+    methods = methods_paragraphs(study, named_groups, measures, tables, request.tests)
+    results = results_paragraphs(tables, request.tests, named_groups)
     quality = study.quality()
     titled = [("measures", measures), *designs]
     if reliability is not None:
@@ -94,16 +107,14 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
         summary=_summary(study, groups, shown, grand),
         notes=gather_notes(study, request.notes + notes, titled, request.tests),
         grand_averages=grand,
-        site_averages=at_sites,
+        design_averages=of_designs,
         designs=designs,
         tests=request.tests,
         reliability=reliability,
         quality=quality,
         people=people,
         methods=study_methods(study, [table for _, table in titled], request.tests),
-        paper=write_paper(
-            study, named_groups, measures, [table for _, table in designs], request.tests
-        ),
+        paper=Paper(methods, results, cited_in(" ".join(methods)), request.failures),
     )
     personal = personal_columns([member.subject for member in study.members.values()])
     files = study_tables(
@@ -111,11 +122,14 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
         personal,
         quality,
         request.tests,
-        [(label, _with_sentences(table)) for label, table in designs],
+        [(label, _with_sentences(table, named_groups)) for label, table in designs],
         reliability,
         report.notes,
-        waveform_table(grand, at_sites, request.tests),
-        {title: statement_of_test(test).sentence for title, test in request.tests.items()},
+        waveform_table(grand, of_designs, request.tests),
+        {
+            title: statement_of_test(test, named_groups).sentence
+            for title, test in request.tests.items()
+        },
     )
 
     with replace_analysis(folder, overwrite) as scratch:
@@ -124,7 +138,7 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
         _write_evokeds(scratch / GRAND_AVERAGES, grand_files)
         write_tables(scratch, files)
         save_study_report(report, scratch)
-        (scratch / PAPER).write_text(report.paper.text, "utf-8")
+        (scratch / PAPER).write_text(report.paper.text(report.notes), "utf-8")
         if request.plan is not None:
             (scratch / PLAN_COPY).write_bytes(request.plan)
 
@@ -136,8 +150,15 @@ def _write_evokeds(folder: Path, by_name: Mapping[str, Mapping[str, mne.Evoked]]
         write_evokeds(folder / file, list(by_name[name].values()), verbose="warning")
 
 
-def _with_sentences(design: pd.DataFrame) -> pd.DataFrame:
-    return design.assign(sentence=[statement.sentence for statement in design_statements(design)])
+def _with_sentences(design: pd.DataFrame, groups: Mapping[str, list[str]]) -> pd.DataFrame:
+    statements = design_statements(design, groups)
+    return design.assign(sentence=[statement.sentence for statement in statements])
+
+
+def _tags(study: StudyData, contrasts: Sequence[Weights]) -> list[Weights]:
+    """Return the terms of some contrasts that are means of several conditions."""
+    names = dict.fromkeys(name for contrast in contrasts for name in contrast)
+    return [{name: 1.0} for name in names if name not in study.conditions]
 
 
 def _lost_records(designs: Sequence[pd.DataFrame]) -> list[Note]:

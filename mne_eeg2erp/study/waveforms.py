@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from ..measures.grand import Curve, GrandAverages, SiteAverages, Waves
+from ..measures.grand import Curve, DesignAverages, GrandAverages, Waves
 from ..stats.result import EffectTest
 from ..units import milliseconds
 from ..viz.effects import effect_curves
@@ -12,16 +12,16 @@ from ..viz.effects import effect_curves
 
 def waveform_table(
     grand: Sequence[GrandAverages],
-    at_sites: Sequence[SiteAverages],
+    of_designs: Sequence[DesignAverages],
     tests: Mapping[str, EffectTest],
 ) -> pd.DataFrame:
     """Return a row for each sample of each line, in ms and the unit that is plotted."""
     tables: list[pd.DataFrame] = []
     for averages in grand:
         tables += _lines("grand averages", averages.component.name, averages.waves)
-    for sites in at_sites:
-        for waves in sites.waves:
-            tables += _lines(sites.title, sites.component, waves)
+    for design in of_designs:
+        for waves in design.waves:
+            tables += _lines(design.title, design.component, waves)
     for title, test in tests.items():
         for site, curve in effect_curves(test, None).items():
             labels = (title, test.component, site.name, None, test.effect.comment)

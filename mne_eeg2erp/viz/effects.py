@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from ..inputs.settings import channel_rows
 from ..measures.grand import Curve
 from ..measures.panels import Site
-from ..stats.result import EffectTest
+from ..stats.result import LEVEL, EffectTest
 from ..units import plot_unit
 from .canvas import at_site, band, colour, finish, get_axes, legend, text, zero_lines
 
@@ -16,11 +16,19 @@ _WINDOW_BESIDE_GREY = "#fdf3d0"
 
 
 def effect_curves(result: EffectTest, picks: str | list[str] | None) -> dict[Site, Curve]:
-    """Return a test's effect at the sites that were asked for, or else at the strongest."""
+    """Return a test's effect at the sites that were asked for, or else where it was tested.
+
+    That is the mean of its sites for a t-test, and the strongest one for a scan.
+    """
     effect = result.effect
+    n_people = len(result.selection["subjects"]) if result.selection else 0
+    if picks is None and result.tested_wave is not None:
+        name, mean, error = result.tested_wave
+        factor, _ = plot_unit(result.ch_type)
+        curve = Curve(effect.times, factor * mean, factor * error, n_people)
+        return {Site(name, result.ch_type): curve}
     at_sites = {site: at_site(effect, members) for site, members in result.sites.items()}
     waves = {site: wave for site, wave in at_sites.items() if wave is not None}
-    n_people = len(result.selection["subjects"]) if result.selection else 0
     curves = {}
     for site in _shown(result, waves, picks):
         # The mean of its channels' errors is the most that a region's can be.
@@ -45,6 +53,8 @@ def plot_test(result: Any, picks: Any, axes: Any, show: bool) -> Figure:
         handles = {"Effect ± standard error": line}
         _mark(ax, result, site.name, handles)
         title = f"{text(result.effect.comment)} at {text(site.name)}"
+        if picks is None and result.tested_wave is None and len(result.sites) > 1:
+            title += f", the strongest of {len(result.sites)} sites"
         title += f"\nWhole test: p = {result.p_value:.3g}"
         ax.set(xlabel="Time (s)", ylabel=site.unit, title=title)
         legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))
@@ -59,23 +69,25 @@ def _shown(result: Any, waves: dict[str, np.ndarray], picks: Any) -> list[str]:
     return listed[:1] or [max(waves, key=lambda site: np.sum(waves[site] ** 2))]
 
 
-def _mark(ax: Any, result: Any, site: str, handles: dict[str, Any]) -> tuple[float, str]:
-    """Draw the window and a site's evidence, and return the factor and name of its unit."""
+def _mark(ax: Any, result: Any, site: str, handles: dict[str, Any]) -> None:
+    """Draw the window, and the evidence of a site or of the mean that was tested."""
     if result.window is not None:
         handles["Window"] = ax.axvspan(*result.window, color="0.93", zorder=-1)
     of_mean = result.window is not None and not result.n_permutations
     label = "Window mean, p ≤ 0.05" if of_mean else "Corrected p ≤ 0.05"
     half_step = 0.5 / result.effect.info["sfreq"]  # so that one sample has a bar too
-    for row in result.evidence[result.evidence["channel"] == site].itertuples():
+    spans = result.evidence.loc[result.evidence["channel"] == site, ["start", "stop"]].to_numpy()
+    if site not in result.sites and result.p_value <= LEVEL:
+        spans = [result.window]
+    for start, stop in spans:
         mark = dict(color=colour(3), lw=5, solid_capstyle="butt")
         (handles[label],) = ax.plot(
-            [row.start - half_step, row.stop + half_step],
+            [start - half_step, stop + half_step],
             [0.02, 0.02],
             transform=ax.get_xaxis_transform(),
             **mark,
         )
     zero_lines(ax)
-    return plot_unit(_type_of(result, site))
 
 
 def plot_norms(result: Any, picks: Any, axes: Any, show: bool) -> Figure:
@@ -85,7 +97,8 @@ def plot_norms(result: Any, picks: Any, axes: Any, show: bool) -> Figure:
     figure, grid = get_axes(axes, len(shown), 1, (7, 3.6))
     for site, ax in zip(shown, grid[:, 0], strict=True):
         handles: dict[str, Any] = {}
-        factor, unit = _mark(ax, result, site, handles)
+        _mark(ax, result, site, handles)
+        factor, unit = plot_unit(_type_of(result, site))
         person, usual, half = factor * result.waves[site]
         handles["Controls' mean"] = band(ax, times, usual, half, "0.45")
         handles["95 % range at this noise"] = ax.collections[-1]

@@ -18,6 +18,7 @@ from .canvas import band, colour, get_axes, legend, text, zero_lines
 
 _MIN_SENSORS = 4
 _MAX_COLUMNS = 3
+_SHORT_NAME = 12  # letters; two such fit side by side in a legend
 
 
 def plot_grand_averages(
@@ -34,14 +35,15 @@ def plot_grand_averages(
     names = list(dict.fromkeys(name for _, _, lines in panels for name in lines))
     n_columns = min(len(curves) if len(curves) > 1 else len(panels), _MAX_COLUMNS)
     n_rows = -(-len(panels) // n_columns)
-    figure, grid = get_axes(None, n_rows, n_columns, (max(9 / n_columns, 4), 3.6))
+    figure, grid = get_axes(
+        None, n_rows, n_columns, (max(9 / n_columns, 4.5), 3.6 + 0.1 * len(names))
+    )
+    n_in_row = 2 if max(map(len, names)) <= _SHORT_NAME or n_columns == 1 else 1
     for ax, (title, site, lines) in zip(grid.flat, panels, strict=False):
         handles = {}
         for name, (times, mean, error, n_people) in lines.items():
             line = band(ax, times, mean, error, colour(names.index(name)))
             handles[f"{name} ({plural(n_people, 'subject')})"] = line
-        ends = [curve.times[[0, -1]] for curve in lines.values()]
-        ax.set_xlim(np.min(ends), np.max(ends))
         if window is not None:
             ax.axvspan(*window, color="0.93", zorder=-1)
         zero_lines(ax)
@@ -50,10 +52,12 @@ def plot_grand_averages(
             xlabel="Time (s)",
             ylabel=site.unit,
         )
-        legend(ax, handles)
+        legend(ax, handles, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=n_in_row)
     used = grid.flat[: len(panels)]
     limits = np.array([ax.get_ylim() for ax in used])
+    ends = [curve.times[[0, -1]] for _, _, lines in panels for curve in lines.values()]
     for ax in used:
+        ax.set_xlim(np.min(ends), np.max(ends))
         ax.set_ylim(limits.min(), limits.max())
     for ax in grid.flat[len(panels) :]:
         ax.set_axis_off()

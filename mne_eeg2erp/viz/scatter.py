@@ -27,7 +27,9 @@ def plot_scatter(scatter: Scatter, title: str) -> Figure:
     adjusted = (
         f", adjusted for {joined(scatter['adjusted_for'])}" if scatter["adjusted_for"] else ""
     )
-    what = scatter["of"] or "Mean of all cells"
+    what = "Latency" if scatter["measure"] == "area_latency" else "Amplitude"
+    if scatter["of"]:
+        what += f" of {scatter['of']}"
     ax.set(
         title=text(title),
         xlabel=fill(text(scatter["covariate"] + adjusted), 60),

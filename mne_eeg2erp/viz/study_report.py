@@ -1,5 +1,6 @@
 """A study as one HTML file. It lays out finished results, and computes and chooses nothing."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -7,10 +8,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..io.study_files import FIGURES, PAPER, REPORT, is_follow_up
-from ..measures.grand import GrandAverages, SiteAverages, Waves
+from ..measures.grand import DesignAverages, GrandAverages
 from ..measures.panels import Panel, Site
-from ..selection.notes import joined
-from ..selection.times import Span, span_text
+from ..selection.times import span_text
 from ..stats.design_words import measure_text
 from ..stats.result import EffectTest
 from ..stats.slopes import Scatter
@@ -22,6 +22,7 @@ from .scatter import plot_scatter
 
 _PEOPLE = 24  # to a figure
 _UNCORRECTED = "The rows are not corrected for one another."
+_UNDONE = "Planned, and missing from the results"
 _HOLM = "Holm's p is corrected for the rows of this table. The intervals are not."
 _PLAIN = "Means of plain averages ± their standard error across subjects. Nothing is shrunk."
 
@@ -29,17 +30,22 @@ _PLAIN = "Means of plain averages ± their standard error across subjects. Nothi
 class Paper(NamedTuple):
     """The text that goes into a paper."""
 
-    methods: str
-    results: list[str]  # paragraphs
+    methods: list[str]  # paragraphs
+    results: list[str]
     references: list[str]
+    undone: list[str]  # what was planned, and could not be tested
 
-    @property
-    def text(self) -> str:
-        """All of it, under headings."""
-        parts = {"Methods": [self.methods], "Results": self.results, "References": self.references}
-        return "\n".join(
-            f"{line}\n" for k, lines in parts.items() if lines for line in (k, *lines)
-        )
+    def text(self, notes: Iterable[str]) -> str:
+        """Return all of it under headings, and last the notes."""
+        parts = {
+            "Methods": self.methods,
+            "Results": self.results,
+            "References": self.references,
+            _UNDONE: self.undone,
+            "Notes, to read before you paste": [note for note in notes if note not in self.undone],
+        }
+        lines = [line for title, part in parts.items() if part for line in (title, *part)]
+        return "\n\n".join(lines) + "\n"
 
 
 @dataclass
@@ -49,7 +55,7 @@ class StudyReport:
     summary: str
     notes: dict[str, list[str]]  # with the results that each concerns
     grand_averages: list[GrandAverages]
-    site_averages: list[SiteAverages]
+    design_averages: list[DesignAverages]
     designs: list[tuple[str, pd.DataFrame]]  # with their labels
     tests: dict[str, EffectTest]
     reliability: pd.DataFrame | None
@@ -74,9 +80,9 @@ def save_study_report(report: StudyReport, folder: Path) -> None:
             each_type = [g for g in report.grand_averages if g.component.name == component]
             for grand in each_type:
                 _add_grand_averages(page, grand, with_type=len(each_type) > 1)
-            for sites in report.site_averages:
-                if sites.component == component:
-                    _add_site_averages(page, sites)
+            for averages in report.design_averages:
+                if averages.component == component:
+                    _add_design_averages(page, averages)
             for name, label, rows in designs:
                 if name == component:
                     _add_design(page, name, label, rows)
@@ -85,9 +91,9 @@ def save_study_report(report: StudyReport, folder: Path) -> None:
                     _add_test(page, title, test)
             if report.reliability is not None:
                 _add_reliability(page, component, report.reliability)
-        for sites in report.site_averages:
-            if sites.component not in components:
-                _add_site_averages(page, sites)
+        for averages in report.design_averages:
+            if averages.component not in components:
+                _add_design_averages(page, averages)
         for name, label, rows in designs:
             if name not in components:
                 _add_design(page, name, label, rows)
@@ -123,10 +129,12 @@ def _add_summary(page: Page, report: StudyReport) -> None:
 
 
 def _add_paper(page: Page, paper: Paper) -> None:
-    page.add_text("Methods, for the paper", "paper", Apa(paper.methods), *paper.references)
+    page.add_text("Methods, for the paper", "paper", *map(Apa, paper.methods), *paper.references)
     if paper.results:
         advice = f"Read the Notes before you paste. This text is also in {PAPER}."
         page.add_text("Results, for the paper", "paper", *map(Apa, paper.results), advice)
+    if paper.undone:
+        page.add_text(_UNDONE, "paper", *paper.undone)
 
 
 def _strongest(test: EffectTest) -> str:
@@ -137,24 +145,14 @@ def _strongest(test: EffectTest) -> str:
     return f" The strongest evidence is at {row['channel']}, {span} (p = {row['p_value']:.3g})."
 
 
-def _add_waves(
-    page: Page, titles: tuple[str, str], waves: list[Waves], span: Span | None, caption: str
-) -> None:
-    """Add a figure of the conditions, and one of the differences."""
-    conditions = {at_site.site: at_site.conditions for at_site in waves}
-    differences = {at_site.site: at_site.differences for at_site in waves}
-    for title, curves in zip(titles, (conditions, differences), strict=True):
-        if any(curves.values()):
-            page.add_figure(title, "averages", plot_grand_averages(curves, span), caption)
-
-
-def _add_site_averages(page: Page, sites: SiteAverages) -> None:
-    by = f"by {joined(sites.factors)}"
-    titles = (
-        _titled(sites.component, f"Grand averages {by}"),
-        _titled(sites.component, f"Difference wave {by}"),
+def _add_design_averages(page: Page, averages: DesignAverages) -> None:
+    curves = {waves.site: waves.conditions for waves in averages.waves}
+    page.add_figure(
+        _titled(averages.component, averages.title[0].upper() + averages.title[1:]),
+        "averages",
+        plot_grand_averages(curves, averages.span),
+        f"{_PLAIN} These are the people and channels of the design.",
     )
-    _add_waves(page, titles, sites.waves, sites.span, f"{_PLAIN} These are the design's people.")
 
 
 def _add_grand_averages(page: Page, grand: GrandAverages, with_type: bool) -> None:
@@ -163,22 +161,27 @@ def _add_grand_averages(page: Page, grand: GrandAverages, with_type: bool) -> No
             grand.component.name, f"{title} ({grand.site.ch_type})" if with_type else title
         )
 
-    caption = f"{_PLAIN} See Notes." if grand.cautions else _PLAIN
-    titles = titled("Grand averages"), titled("Difference wave")
-    _add_waves(page, titles, [grand.waves], grand.span, caption)
+    caption = " ".join([_PLAIN, *grand.cautions])
+    for title, curves in (
+        ("Grand averages", grand.waves.conditions),
+        ("Difference wave", grand.waves.differences),
+    ):
+        if curves:
+            figure = plot_grand_averages({grand.site: curves}, grand.span)
+            page.add_figure(titled(title), "averages", figure, caption)
     maps = None if grand.maps is None else plot_maps(grand.maps)
     if maps is None:
         why = "They need four or more placed channels, not all on one line."
         page.add_text(titled("Topographies"), "averages", why)
     else:
-        caption = "Grand averages of all subjects, on one scale."
+        caption = "Grand averages of all groups together, on one scale."
         page.add_figure(titled("Topographies"), "averages", maps, caption)
     if grand.means is not None and grand.span is not None and len(grand.means):
         page.add_text(
             titled("Condition means"),
             "averages",
             f"Mean amplitudes of plain averages at {grand.site.name}, {span_text(*grand.span)}, "
-            "in everybody who was measured. Each test stands with the means of those it tested.",
+            "in the people who are drawn. Each test stands with the means of those it tested.",
             *grand.cautions,
             study_tables.readable_means(grand.means),
         )
@@ -257,7 +260,8 @@ def _add_reliability(page: Page, component: str, reliability: pd.DataFrame) -> N
             _titled(component, "Reliability"),
             "quality",
             "Split-half reliability of the mean amplitude. Where it is low, the measure cannot "
-            "rank people or correlate with anything, though its mean may differ from zero.",
+            "rank people or correlate with anything, though its mean may differ from zero. "
+            "Trials are those of a row's rarest event name, also where a tag joins several.",
             table,
         )
 

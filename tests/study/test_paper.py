@@ -16,6 +16,7 @@ from mne_eeg2erp import (
     MeanEstimator,
     analyze_design,
     compare_conditions,
+    compare_groups,
     compare_levels,
     estimate_study,
 )
@@ -99,7 +100,11 @@ def test_the_text_states_what_was_tested(done):
     text = (out / "paper.txt").read_text("utf-8")
     counts = [len(people[index]["b"]) for index in KEPT]
     assert f"b, M = {np.mean(counts):.1f} (range {min(counts)}–{max(counts)};" in text
-    for words in ("200 to 400 ms at left (L) and right (R)", mne.__version__, "Holm, S. (1979)"):
+    for words in (
+        "200 to 400 ms at left (L) and right (R), as the levels of side",
+        mne.__version__,
+        "Holm, S. (1979)",
+    ):
         assert words in text
 
     def amplitude(epochs, name):
@@ -237,3 +242,75 @@ def test_p_values_in_apa_style(p_value, text):
 
 def test_bounded_numbers():
     assert list(map(bounded, [-0.004, -0.25, 0.999, 0.1])) == [".00", "-.25", "1.00", ".10"]
+
+
+def window_mean(folder, query):
+    lines = pd.read_csv(folder / "waveforms.csv").query(query)
+    return lines[lines["time_ms"].between(199, 401)]["mean"].mean()
+
+
+def test_each_figure_shows_what_was_tested(done):
+    _, out = done
+    for test in pd.read_csv(out / "tests.csv").itertuples():
+        assert window_mean(out, f"figure == {test.test!r}") == pytest.approx(test.amplitude)
+    values = pd.read_csv(out / "design_values.csv").query("group == 'patient'")
+    for (kind, side), rows in values.groupby(["kind", "side"]):
+        line = f"group == 'patient' and condition == {kind!r} and site == {side!r}"
+        assert window_mean(out, line) == pytest.approx(rows["value"].mean())
+    tag = "figure == 'grand averages' and group == 'patient' and condition == 'a'"
+    assert window_mean(out, tag) == pytest.approx(values.query("kind == 'a'")["value"].mean())
+
+
+def test_groups_are_drawn_on_the_channels_that_are_tested(tmp_path):
+    """The patients lack the weak channel, so their own mean is the larger with a smaller ERP."""
+    rng = np.random.default_rng(0)
+    people = [person(rng, {"a": (6, [0, size])}, ["L", "R"]) for size in [8] * 4 + [10] * 4]
+    for epochs in people[:4]:
+        epochs.info["bads"] = ["L"]
+    both = Component("C", WINDOW, {"both": ["L", "R"]})
+    with said():
+        test = compare_groups(people[:4], people[4:], "a", window=both, statistic="mean")
+        study = estimate_study(people, MeanEstimator(), groups=["p"] * 4 + ["c"] * 4)
+        study.save(tmp_path, window=both)
+    drawn = window_mean(tmp_path, "group == 'p'") - window_mean(tmp_path, "group == 'c'")
+    assert drawn == pytest.approx(1e6 * test.amplitude) and drawn < 0
+
+
+def test_by_keeps_a_factor_in_the_design_of_a_contrast(tmp_path):
+    for index, epochs in enumerate(write_study(tmp_path)):
+        order = pd.Series(epochs.events[:, 2]).groupby(epochs.events[:, 2]).cumcount()
+        epochs.metadata = pd.DataFrame({"visit": np.where(order % 2, "pre", "post")})
+        file = tmp_path / f"data/sub-{index:02}_epo.fif"
+        epochs.save(file, overwrite=True, verbose="error")
+    text = 'between = ["group"]\ncontrasts = [["a", "b"]]\n' + COMPONENT
+    text += '[within]\nvisit = "visit"\n'
+    tables = []
+    for by in ("", 'by = ["visit", "event_name"]\n'):
+        assert run(tmp_path, by + text) == 0
+        tables.append(pd.read_csv(tmp_path / "out/design.csv").dropna(subset="contrast"))
+    assert tables[1]["effect"].tolist() == ["group", "visit", "visit:group"]
+    np.testing.assert_allclose(tables[0]["F"], tables[1]["F"])
+
+
+def test_a_tiny_slope_of_a_latency_keeps_its_digits(tmp_path):
+    rng = np.random.default_rng(0)
+    people = [person(rng, {"a": (6, 5)}, volume=1e6 * rng.normal(9)) for _ in range(8)]
+    p3 = Component("P3", WINDOW, "Pz", "pos")
+    table = analyze_design(people, p3, between="volume", measure="area_latency")
+    with said():
+        estimate_study(people, MeanEstimator()).save(tmp_path, window=p3, design=table)
+    (row,) = pd.read_csv(tmp_path / "design.csv").itertuples()
+    assert row.estimate / table["estimate"].item() == pytest.approx(1e3)
+    assert "b = 0.00 ms" not in row.sentence
+    assert "linear regression" in (tmp_path / "paper.txt").read_text("utf-8")
+
+
+def test_the_text_names_what_failed_and_one_bad_person_stops_nothing(tmp_path):
+    epochs = write_study(tmp_path)[5]
+    epochs.info["bads"] = epochs.ch_names
+    epochs.save(tmp_path / "data/sub-05_epo.fif", overwrite=True, verbose="error")
+    text = 'exclude = ["sub-00_epo.fif", 1, 2]\nbetween = ["group"]\ncontrasts = [["a", "b"]]\n'
+    assert run(tmp_path, text + COMPONENT) == 1
+    text = (tmp_path / "out/paper.txt").read_text("utf-8")
+    assert "These recordings could not be used: sub-05. Of the other 11 participants, 3" in text
+    assert re.search("missing from the results\n\nN1: The design of a - b was not tested", text)
