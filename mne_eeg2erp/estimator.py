@@ -28,6 +28,11 @@ class Latents(NamedTuple):
     task: np.ndarray
 
 
+def no_network() -> dict[str, object]:
+    """Return the fitted attributes of an estimator that has its anchor alone."""
+    return {"network_share_": ByCount.constant(0), "network_gain_": 0.0}
+
+
 class ERPEstimator(Adaptable):
     """EEG2ERP (Nørskov, Jørgensen, Zahid and Mørup, TMLR 2025), anchored on a posterior.
 
@@ -172,7 +177,10 @@ class ERPEstimator(Adaptable):
         """
         trials = self._read(single_subject(epochs), unseen=False).trials
         if not hasattr(self, "_runner"):
-            raise ValueError("An adapted model has no network, and so no latents. Fit one.")
+            raise ValueError(
+                "A model that was adapted, or made by a study, has no network and so no latents. "
+                "Fit one."
+            )
         if check_count("n_trials", n_trials) > len(trials):
             raise ValueError(f"n_trials={n_trials} is more than the {len(trials)} trials given.")
         rows = []
@@ -300,7 +308,7 @@ class ERPEstimator(Adaptable):
     def _without_network(self, state: dict[str, Any]) -> dict[str, Any]:
         note = "The network cannot follow to another set-up, so it has no share of the estimate."
         (warn if self.network_share_.values.any() else logger.info)(note)
-        return state | {"network_share_": ByCount.constant(0), "network_gain_": 0.0}
+        return state | no_network()
 
     def _get_state(self) -> dict[str, Any]:
         state = super()._get_state()
@@ -309,8 +317,8 @@ class ERPEstimator(Adaptable):
         return state
 
     def _set_state(self, state: dict[str, Any]) -> None:
-        from .network.inference import Runner
-
         if "network_" in state:
+            from .network.inference import Runner
+
             self._runner = Runner.from_arrays(state.pop("network_"))
         super()._set_state(state)

@@ -71,7 +71,7 @@ class Hypotheses:
                 else _late(waves, times, cosines, stretch, delay)
             )
             bank.append(prior.basis.encode(moved).reshape(n, -1))
-            factors.append([prior.encode_leading(gain * moved) for gain in gains])
+            factors.append(prior.encode_leading(moved, gains))
         # (n_rows, n_coefficients): each condition's template, then each late form of them
         self.bank, self._prior = np.concatenate(bank), prior
         self._factors = np.concatenate(factors, axis=1)

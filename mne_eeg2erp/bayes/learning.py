@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import fft, linalg
 
-from ..arrays import fill_missing
+from ..arrays import fill_missing, weighted_sum
 from ..uncertainty import spatial_gram, temporal_gram
 from .moments import NoiseSums, SubjectMeans, coarse, frequency_bands, resampled
 from .prior import LEVEL_EXPONENT, Basis, Prior
@@ -75,12 +75,14 @@ def fit_prior(
     template_noise = np.mean(mixing**2 @ erp_noise) * unit_noise
     template_power = np.mean(templates**2, axis=0)
     assumed = _TEMPLATE_SHARE * _denoise(template_power, template_noise)
+    for deviation in deviations:  # in place, since many conditions take much memory
+        deviation[:] = basis.encode(deviation)
     variance, specific = _between_subjects(
-        basis, deviations, weights, freedom, owners, (weights @ erp_noise) * unit_noise, assumed
+        deviations, weights, freedom, owners, (weights @ erp_noise) * unit_noise, assumed
     )
     # Each condition's variance is a multiple of that of all, judged where the noise allows (8).
     telling = variance / (variance + (weights @ erp_noise) * unit_noise) ** 2
-    powers = np.array([np.vdot(basis.encode(erp) ** 2, telling) for erp in deviations])
+    powers = np.array([np.vdot(erp**2, telling) for erp in deviations])
     powers = (powers - freedom * erp_noise * np.vdot(unit_noise, telling)) / np.vdot(
         variance, telling
     )
@@ -129,7 +131,7 @@ def _smooth(covariance: np.ndarray, sfreq: float) -> np.ndarray:
     smooth, steps = covariance / 2, np.linspace(-2, 2, 9)  # a tenth stays as it was
     for step, weight in zip(steps, np.exp(-0.5 * steps**2), strict=True):
         index = np.clip(samples + round(step * _JITTER * sfreq), 0, len(samples) - 1)
-        smooth += weight * tapered[index][:, index]
+        smooth += weight * tapered.take(index, axis=0).take(index, axis=1)
     return smooth
 
 
@@ -197,7 +199,6 @@ def _denoise(observed: np.ndarray, noise: np.ndarray) -> np.ndarray:
 
 
 def _between_subjects(
-    basis: Basis,
     deviations: np.ndarray,
     weights: np.ndarray,
     freedom: np.ndarray,
@@ -210,9 +211,9 @@ def _between_subjects(
     for owner in range(owners[-1] + 1):
         cells = np.flatnonzero((owners == owner) & (freedom > 1e-6))
         if len(cells):
-            found = basis.encode(deviations[cells])
-            total += np.tensordot(weights[cells], found**2, 1)
-            within += np.tensordot(weights[cells], (found - found.mean(axis=0)) ** 2, 1)
+            of_owner = deviations[cells]
+            total += weighted_sum(weights[cells], of_owner**2)
+            within += weighted_sum(weights[cells], (of_owner - of_owner.mean(axis=0)) ** 2)
             within_weight += weights[cells] @ freedom[cells] * (1 - 1 / len(cells))
     if weights @ freedom < 1e-6:
         return assumed, assumed / 2

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import linalg, ndimage, special
 
 from ..arrays import View, white_noise
 from .belief import NEGLIGIBLE, Belief, site_noise
@@ -197,7 +197,7 @@ def _main_factors(prior: Prior, shrunk: _Shrunk) -> np.ndarray:
     factors = shrunk.size * shrunk.mixture.factors
     energy = prior.basis.energy.ravel()[prior.leading]
     strongest = factors @ (energy[:, None] * (factors.T @ factors[:, :_RANK]))
-    return np.linalg.qr(strongest)[0].T @ factors
+    return linalg.qr(strongest, mode="economic", check_finite=False)[0].T @ factors
 
 
 def _moments(

@@ -36,10 +36,13 @@ class Basis(_Cached):
     time_filters: np.ndarray  # (n_times, n_filters)
     time_patterns: np.ndarray  # (n_filters, n_times)
 
-    @property
-    def n_filters(self) -> int:
-        """The number of learned temporal filters."""
-        return len(self.time_patterns)
+    def filters_at(self, positions: np.ndarray) -> np.ndarray:
+        """Return the filters that give some temporal coefficients, shape (n, n_times)."""
+        n_times, n_filters = self.time_filters.shape
+        filters = fft.idct((positions[:, None] == np.arange(n_times)).astype("f4"), norm="ortho")
+        is_learned = positions < n_filters
+        filters[is_learned] = self.time_filters.T[positions[is_learned]]
+        return filters
 
     def encode_time(self, data: np.ndarray, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Turn (..., n_times) into temporal coefficients; ``stop`` lies within the filters."""
@@ -192,14 +195,14 @@ class Prior(_Cached):
         units = time[:, None] == np.arange(self.variance.shape[1])
         return self.basis.space_patterns[:, space], self.basis.decode_time(units), rows, columns
 
-    def encode_leading(self, waves: np.ndarray) -> np.ndarray:
-        """Turn (n, n_channels, n_times) into (n, n_leading)."""
+    def encode_leading(self, waves: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        """Encode (n, n_channels, n_times) under each of (n_gains, n_times) gains over time.
+
+        The result has the shape (n_gains, n, n_leading).
+        """
         space, time = np.unravel_index(self.leading, self.variance.shape)
-        stop = int(time.max()) + 1
-        coefficients = self.basis.encode(
-            waves, stop=stop if stop <= self.basis.n_filters else None
-        )
-        return coefficients[:, space, time]
+        terms = (self.basis.space_filters[space] @ waves) * self.basis.filters_at(time)
+        return np.moveaxis(terms.astype(np.float32) @ gains.T.astype(np.float32), -1, 0)
 
     def decode_leading(self, coefficients: np.ndarray, samples: slice = ALL_SAMPLES) -> np.ndarray:
         """Turn (n, n_leading) into signals, faster than through the whole basis."""

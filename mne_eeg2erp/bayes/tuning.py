@@ -18,7 +18,7 @@ from .posterior import infer_at
 from .prior import Prior
 
 _INFLATIONS = (0.45, 1.1)
-_PROBE_VALUES = 7.5e5  # channels x samples x rounds of probes that a fit may spend
+_PROBE_VALUES = 7e5  # channels x samples x rounds of probes that a fit may spend
 # Neighbouring samples say much the same, so a large array is scored on every second to fourth.
 _SCORED_VALUES = 3500
 _MAX_STEP = 4
@@ -68,7 +68,7 @@ def tune(
     rng = np.random.default_rng(0)
     budget = np.clip(_PROBE_VALUES / np.prod(study.shape), 12, 160)
     members = sorted(next(iter(priors.values())))
-    n_rounds = int(np.clip(budget / len(members), 1, 8))
+    n_rounds = int(np.clip(budget / len(study), 1, 8))
     for index in progress(members, desc="Calibrating", unit="subject", leave=False):
         names = [study.conditions[c] for c in rng.permutation(subjects[index].conditions)]
         for trials, probe, samples in _cases(study.read(index, names[:n_rounds]), n_rounds, rng):

@@ -1,6 +1,7 @@
 """Where electrodes lie, as directions from the centre of the head."""
 
 from functools import cache
+from itertools import compress
 
 import mne
 import numpy as np
@@ -13,9 +14,9 @@ _OLD_NAMES |= {"m1": "tp9", "m2": "tp10", "a1": "t9", "a2": "t10"}
 def recorded_places(info: mne.Info) -> dict[str, list[float]]:
     """Return the placed EEG channels by name in lower case; it takes four to find the centre."""
     eeg = [info["chs"][row] for row in mne.pick_types(info, eeg=True, exclude=())]
-    places = {
-        ch["ch_name"].casefold(): ch["loc"][:3] for ch in eeg if np.nan_to_num(ch["loc"][:3]).any()
-    }
+    points = np.array([channel["loc"][:3] for channel in eeg]).reshape(-1, 3)
+    placed = compress(zip(eeg, points, strict=True), np.nan_to_num(points).any(axis=1))
+    places = {channel["ch_name"].casefold(): point for channel, point in placed}
     return _directions(places)
 
 

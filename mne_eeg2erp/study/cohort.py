@@ -1,7 +1,7 @@
 """Sort out who in a study can be used, and give each a model that has not seen them."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from sklearn.base import clone
 from ..base import BaseERPEstimator, fit_on, restore
 from ..bayes.estimator import BayesEstimator
 from ..bayes.fitting import FEW_SUBJECTS, Cohort, leave_out
+from ..estimator import ERPEstimator, no_network
 from ..inputs.channels import check_same_unit
 from ..inputs.fingerprints import find_twins, fingerprint
 from ..inputs.layout import common_layout
@@ -118,29 +119,68 @@ def unseen_models(
     estimator: BaseERPEstimator,
     subjects: list[Subject],
     groups: dict[str, str],
+    is_alone: Callable[[Subject], bool],
     n_jobs: int | None,
 ) -> list[BaseERPEstimator]:
-    """Return an estimator for each subject, fitted on others with all groups counting alike."""
+    """Return an estimator for each subject, fitted on others with all groups counting alike.
+
+    ``is_alone`` tells who has a condition that is estimated on its own. Only there does a blended
+    network have a share, so nobody else waits for one.
+    """
     if len(subjects) < 2:
         raise ValueError(
             f"{type(estimator).__name__} needs other people to learn from. Pass a fitted one, or "
             "estimator=None."
         )
     labels = [groups.get(subject.name) for subject in subjects]
-    if type(estimator) is not BayesEstimator:
-        # Dealt by group, so that every fold takes as many from each.
-        order = sorted(range(len(subjects)), key=lambda index: labels[index] or "")
-        folds = np.argsort(order) % _MAX_FITS
-        trains = [_balanced(labels, np.flatnonzero(folds != fold)) for fold in np.unique(folds)]
-        tasks = [(estimator, [subjects[index] for index in train]) for train in trains]
-        done = {
-            i: (e, m) for i, e, m in run_tasks(fit_on, tasks, n_jobs, desc="Fitting", unit="fold")
-        }
-        for message in sorted(
-            {m for _, found in done.values() for m in found if "fitted on only" in m}
-        ):
-            warn(message)
-        return [done[fold][0] for fold in folds]
+    everybody = list(range(len(subjects)))
+    if type(estimator) is BayesEstimator:
+        states = _left_out(estimator, subjects, labels, n_jobs)
+        return [restore(clone(estimator), state) for state in states]
+    if type(estimator) is not ERPEstimator or not estimator.anchor:
+        return list(_by_folds(estimator, subjects, labels, everybody, n_jobs).values())
+    alone = list(map(is_alone, subjects))
+    refitted = _by_folds(estimator, subjects, labels, np.flatnonzero(alone).tolist(), n_jobs)
+    anchors = [] if all(alone) else _left_out(estimator, subjects, labels, n_jobs)
+    return [
+        refitted[index]
+        if alone[index]
+        else restore(clone(estimator), anchors[index] | no_network())
+        for index in everybody
+    ]
+
+
+def _by_folds(
+    estimator: BaseERPEstimator,
+    subjects: list[Subject],
+    labels: list[str | None],
+    wanted: list[int],
+    n_jobs: int | None,
+) -> dict[int, BaseERPEstimator]:
+    """Fit from the start without each fold that holds a wanted subject."""
+    # Dealt by group, so that every fold takes as many from each.
+    order = sorted(range(len(subjects)), key=lambda index: labels[index] or "")
+    folds = np.argsort(order) % _MAX_FITS
+    needed = np.unique(folds[wanted]).tolist()
+    trains = [_balanced(labels, np.flatnonzero(folds != fold)) for fold in needed]
+    tasks = [(estimator, [subjects[index] for index in train]) for train in trains]
+    fitted = {}
+    warnings: set[str] = set()
+    for position, model, messages in run_tasks(fit_on, tasks, n_jobs, desc="Fitting", unit="fold"):
+        fitted[needed[position]] = model
+        warnings.update(message for message in messages if "fitted on only" in message)
+    for message in sorted(warnings):
+        warn(message)
+    return {index: fitted[folds[index]] for index in wanted}
+
+
+def _left_out(
+    estimator: BayesEstimator | ERPEstimator,
+    subjects: list[Subject],
+    labels: list[str | None],
+    n_jobs: int | None,
+) -> list[dict[str, object]]:
+    """Return, for each subject, the fitted state of a Bayesian model that lacks them."""
     with collect_warnings():  # each person gets them again when estimated
         study = Study(subjects, estimator.picks)
     if len(subjects) <= FEW_SUBJECTS:
@@ -148,18 +188,18 @@ def unseen_models(
             f"Each model has only {len(subjects) - 1} people to learn from, so its std is not "
             "calibrated. Pass estimator=None."
         )
-    cohort = Cohort(study, _MAX_PARTS, labels if groups else None)
-    estimators = []
+    cohort = Cohort(study, _MAX_PARTS, labels if any(labels) else None)
+    states = []
     for index, model in enumerate(leave_out(study, cohort, estimator.use_labels, n_jobs)):
         seen = [other for other in range(len(study)) if (other - index) % cohort.n_parts]
-        state = {
+        state: dict[str, object] = {
             "layout_": study.layout,
             "subjects_": [study.names[other] for other in seen],
             "outlines_": study.outlines.of_subjects(seen),
             "model_": model,
         }
-        estimators.append(restore(clone(estimator), state))
-    return estimators
+        states.append(state)
+    return states
 
 
 def _balanced(labels: list[str | None], members: np.ndarray) -> list[int]:

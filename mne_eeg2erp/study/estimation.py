@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -21,7 +22,7 @@ from ..selection.trials import without_level_text
 from .cohort import subject_groups, unseen_models, unusable
 from .data import StudyData
 from .estimated import EstimatedStudy
-from .members import Estimates, Member, estimate_person
+from .members import Estimates, Member, estimate_person, has_lone_condition
 from .quality import rejected_percent
 
 _MIN_COHORT = 6  # people, so that four are left to calibrate each person's bands
@@ -49,7 +50,8 @@ def estimate_study(
     estimator : estimator | None
         None takes :class:`BayesEstimator`, or :class:`GPEstimator` for fewer than six people.
         One that is fitted, or needs no fit, is used as it is. ``BayesEstimator`` leaves out one
-        person at a time; other methods are fitted on ten folds.
+        person at a time; other methods are fitted on ten folds. Conditions that are estimated
+        together get nothing from a network, so for those ``ERPEstimator`` trains none.
     groups : dict | list | str | None
         Each person's group, such as patient or control: by name, in order, or as a metadata
         column. All groups then count alike in the model, whatever their sizes.
@@ -108,7 +110,8 @@ def estimate_people(
             estimator = BayesEstimator() if len(people) >= _MIN_COHORT else GPEstimator()
         models, shared = [estimator] * len(people), estimator.__sklearn_is_fitted__()
         if people and not shared:
-            models = unseen_models(estimator, people, grouping.to_dict(), n_jobs)
+            is_alone = partial(has_lone_condition, estimator, by=by)
+            models = unseen_models(estimator, people, grouping.to_dict(), is_alone, n_jobs)
         working = models if shared else [without_record(model) for model in models]
         tasks = [(m, person, by, n_trials) for m, person in zip(working, people, strict=True)]
         done = sorted(run_tasks(_estimate, tasks, n_jobs, desc="Estimating", unit="subject"))

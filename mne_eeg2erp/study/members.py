@@ -61,6 +61,22 @@ def predict_blocks(estimator: BaseERPEstimator, subject: Subject, by: By) -> lis
     return [_predict(estimator, subject, block, by) for block in _blocks(estimator, subject, by)]
 
 
+def has_lone_condition(estimator: BaseERPEstimator, subject: Subject, by: By) -> bool:
+    """Tell whether any of a person's conditions would be estimated on its own."""
+    try:
+        subject = subject.with_values(by, quiet=True)
+        blocks = [_with_parts(subject, block) for block in _blocks(estimator, subject, by)]
+        return any(len(block.groups(by)) == 1 or _has_copies(block) for block in blocks)
+    except ValueError:  # nothing of this person will be estimated
+        return False
+
+
+def _has_copies(subject: Subject) -> bool:
+    """Tell whether a trial stands under several names. Such conditions are not taken together."""
+    keys = [key for key in subject.trial_keys() if key is not None]
+    return len(set(keys)) < len(keys)
+
+
 def _predict(
     estimator: BaseERPEstimator, subject: Subject, block: list[int], by: By
 ) -> Prediction:
