@@ -6,7 +6,7 @@ ABLATIONS = ("no_variance", "no_count", "single_trial", "cslp_ae", "cslp_ae_aver
 PAPER = dict(width=256, n_stages=4, n_layers=4, n_epochs=200, learning_rate=4e-4, batch_size=784)
 
 _MAX_EPOCHS = 30
-TRIAL_STEPS = 120  # after which a network has to beat the anchor to go on
+TRIAL_STEPS = 120  # after which a network has to have earned a share to go on
 _TRIAL_WARM_UP = 10  # steps
 _THREADED_COST = 3e8  # near the published size; smaller networks train on one thread
 _DEEP_SAMPLES = 96  # the most that the default network's deep path works on

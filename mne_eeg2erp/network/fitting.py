@@ -112,7 +112,7 @@ def _train(
         if held_out:
             trainer = Trainer(network, batches, validation.score, validation.promising)
         else:  # nothing could show a gain
-            trainer = Trainer(network, batches, None, lambda: False)
+            trainer = Trainer(network, batches, None, lambda step: False)
         digest = hashlib.sha256(repr((architecture, schedule, use_labels, len(held_out))).encode())
         for cell in training + held_out if checkpoint is not None else ():
             digest.update(np.ascontiguousarray(cell.trials.data).data)

@@ -14,7 +14,6 @@ from ..io.records import read_record, write_record
 from ..messages import progress, warn
 from .autoencoder import Network, get_weights
 from .batches import Source
-from .config import TRIAL_STEPS
 from .losses import batch_losses
 
 _RESUMED = ("step", "history", "best_score", "best")
@@ -28,11 +27,11 @@ class Trainer:
         network: Network,
         batches: Source,
         validate: Callable[[], float] | None,
-        promising: Callable[[], bool] = lambda: True,
+        promising: Callable[[int], bool] = lambda step: True,
     ) -> None:
         self.network, self.batches, self.validate = network, batches, validate
         self.schedule, device = batches.schedule, network.log_floor.device
-        self.optimizer = torch.optim.Adam(network.parameters(), foreach=device.type != "mps")
+        self.optimizer = torch.optim.Adam(network.parameters(), fused=device.type != "mps")
         self.step, self.promising = 0, promising
         self.history: list[dict[str, float]] = []
         self.best_score, self.best = -np.inf, get_weights(network)
@@ -49,11 +48,7 @@ class Trainer:
         try:
             with progress(total=n_steps, initial=self.step, desc="Training", unit="step") as bar:
                 for stop in stops[stops > self.step]:
-                    if (
-                        self.schedule.on_trial
-                        and self.step >= TRIAL_STEPS
-                        and not self.promising()
-                    ):
+                    if self.schedule.on_trial and self.step and not self.promising(self.step):
                         break
                     self._train_until(int(stop), bar)
                     if checkpoint is not None:

@@ -8,6 +8,7 @@ from scipy import special
 from ..messages import collect_warnings
 from ..uncertainty import ByCount, Calibration, ErrorShape, Probe, probes
 from .cells import Cell
+from .config import TRIAL_STEPS
 from .examples import Query
 from .inference import Runner
 
@@ -18,6 +19,7 @@ _CONFIDENCE = 0.95
 # In R². Their anchors lack a quarter of the subjects, whom the network may know, so a smaller
 # gain need not carry over to the final model.
 _LEAST_GAIN = 0.015
+_CLEAR_LEAD = 2 * _LEAST_GAIN
 
 
 @dataclass
@@ -70,23 +72,38 @@ class Validation:
         steps = means - np.array([case.anchor for case in self.cases])
         return self._inner(errors + steps, steps), self._inner(steps, steps)
 
-    def promising(self) -> bool:
-        """Tell whether the network alone beats the anchor, from up to nine trials.
+    def _lead(self, wanted: np.ndarray, size: np.ndarray) -> float:
+        """Return the R² by which the network alone beats the anchor, from up to nine trials."""
+        return float(np.mean((2 * wanted - size)[self.counts < 10]))
 
-        One that does not adds a few tenths of a point to a blend on real recordings, which
-        a handful of held-out subjects cannot tell from a loss.
+    def promising(self, step: int) -> bool:
+        """Tell whether more training may earn the network a share.
+
+        What it gains on real recordings shows within the first steps. So it must soon be level
+        with the anchor, and then have a share, or a lead that lacks only certainty.
         """
         wanted, size = self._products()
-        return bool(np.mean((2 * wanted - size)[self.counts < 10]) >= _LEAST_GAIN)
+        lead = self._lead(wanted, size)
+        if step < TRIAL_STEPS:
+            return lead > 0
+        _, gain = self._shares(wanted, size)
+        can_be_certain = len({case.cell.subject for case in self.cases}) > 1
+        return gain > 0 or (can_be_certain and lead >= _CLEAR_LEAD)
 
     def shares(self) -> tuple[ByCount, float]:
         """Return the network's share of a blend with the anchor, and the most R² that it gains.
 
-        The share is a lower bound across subjects, and zero where it gains too little.
+        The share is a lower bound across subjects, and zero where it gains too little. A network
+        that does not beat the anchor alone adds a few tenths of a point to a blend on real
+        recordings, which a handful of held-out subjects cannot tell from a loss.
         """
-        wanted, size = self._products()
+        return self._shares(*self._products())
+
+    def _shares(self, wanted: np.ndarray, size: np.ndarray) -> tuple[ByCount, float]:
         subjects = np.array([case.cell.subject for case in self.cases])
-        counts, shares, gains = np.unique(self.counts), [float(self.promising())], [0.0]
+        counts = np.unique(self.counts)
+        shares = [float(self._lead(wanted, size) >= _LEAST_GAIN)]
+        gains = [0.0]
         for count in counts:
             at_count = self.counts == count
             members = at_count & (subjects == np.unique(subjects[at_count])[:, None])
