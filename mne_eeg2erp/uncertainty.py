@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 Z95 = 1.959964
+_COUNTS = (1, 3, 9, 27, 81)  # of the trials that a probe estimates from
 _OUTLIER = 6.0  # deviations
 _FADE = 100  # times the largest count probed; there a prior has dropped out, and its faults too
 
@@ -41,21 +42,32 @@ class Probe:
     noise: np.ndarray  # variance of the target, like it
 
 
+def probe_counts(n_trials: int) -> list[int]:
+    """Return those of 1, 3, 9, ... inputs that leave at least half of the trials as target."""
+    return [count for count in _COUNTS if n_trials - count >= max(count, 2)]
+
+
 def probes(data: np.ndarray, n_rounds: int, rng: np.random.Generator) -> Iterator[Probe]:
-    """Split one condition's trials at 1, 3, 9, ... inputs, leaving at least half as target."""
-    n_trials = len(data)
+    """Split one condition's trials at every such count, in each round."""
+    return probes_at(data, [probe_counts(len(data))] * n_rounds, rng)
+
+
+def probes_at(
+    data: np.ndarray, rounds: list[list[int]], rng: np.random.Generator
+) -> Iterator[Probe]:
+    """Split one condition's trials at some counts in each round, which shuffles them anew."""
     centre = data.mean(axis=0, dtype=np.float64)
-    squares = np.sum((data - centre.astype(data.dtype)) ** 2, axis=0, dtype=np.float64)
-    for _ in range(n_rounds):
-        order = rng.permutation(n_trials)
-        for count in (1, 3, 9, 27, 81):
-            n_target = n_trials - count
-            if n_target >= max(count, 2):
-                taken = data[order[:count]] - centre
-                offset = -taken.sum(axis=0) / n_target
-                scatter = squares - np.sum(taken**2, axis=0) - n_target * offset**2
-                noise = np.maximum(scatter, 0) / (n_target - 1) / n_target
-                yield Probe(order[:count], centre + offset, noise)
+    residuals = data - centre
+    squares = np.einsum("kct,kct->ct", residuals, residuals)
+    for counts in rounds:
+        order = rng.permutation(len(data))
+        for count in counts:
+            n_target = len(data) - count
+            taken = residuals[order[:count]]
+            offset = -taken.sum(axis=0) / n_target
+            scatter = squares - np.einsum("kct,kct->ct", taken, taken) - n_target * offset**2
+            noise = np.maximum(scatter, 0) / (n_target - 1) / n_target
+            yield Probe(order[:count], centre + offset, noise)
 
 
 class Calibration:

@@ -128,10 +128,13 @@ def _smooth(covariance: np.ndarray, sfreq: float) -> np.ndarray:
     """Forget chance correlations between distant times, and allow for shifts in latency."""
     samples = np.arange(len(covariance))
     tapered = covariance * linalg.toeplitz(np.exp(-0.5 * (samples / (_TAPER * sfreq)) ** 2))
-    smooth, steps = covariance / 2, np.linspace(-2, 2, 9)  # a tenth stays as it was
-    for step, weight in zip(steps, np.exp(-0.5 * steps**2), strict=True):
-        index = np.clip(samples + round(step * _JITTER * sfreq), 0, len(samples) - 1)
-        smooth += weight * tapered.take(index, axis=0).take(index, axis=1)
+    smooth = covariance / 2  # a tenth stays as it was
+    steps = np.linspace(-2, 2, 9)
+    lags = np.rint(steps * _JITTER * sfreq).astype(int)
+    padded = np.pad(tapered, lags.max(), mode="edge")
+    for lag, weight in zip(lags + lags.max(), np.exp(-0.5 * steps**2), strict=True):
+        moved = slice(lag, lag + len(samples))
+        smooth += weight * padded[moved, moved]
     return smooth
 
 
@@ -212,8 +215,9 @@ def _between_subjects(
         cells = np.flatnonzero((owners == owner) & (freedom > 1e-6))
         if len(cells):
             of_owner = deviations[cells]
-            total += weighted_sum(weights[cells], of_owner**2)
-            within += weighted_sum(weights[cells], (of_owner - of_owner.mean(axis=0)) ** 2)
+            shares = weights[cells].astype(np.float32)
+            total += weighted_sum(shares, of_owner**2)
+            within += weighted_sum(shares, (of_owner - of_owner.mean(axis=0)) ** 2)
             within_weight += weights[cells] @ freedom[cells] * (1 - 1 / len(cells))
     if weights @ freedom < 1e-6:
         return assumed, assumed / 2

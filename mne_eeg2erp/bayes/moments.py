@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..arrays import Trials
+from ..arrays import Trials, weighted_sum
 from ..spectrum import N_SMOOTH
 from ..uncertainty import spatial_gram, temporal_gram
 from ..weighting import robust_residuals, trial_precisions
@@ -74,10 +74,11 @@ def summarize_subject(trials: Trials, conditions: list[str]) -> tuple[SubjectMea
     quota = max(_MAX_NOISE_TRIALS // len(cells), 2)
     powers, kept, erps, mixings = {}, [], [], {}
     for name, index in cells.items():
-        data = trials.data[index] * live[:, None]
+        recorded = trials.data[index]
+        data = recorded if live.all() else recorded * live[:, None]
         weights = trial_precisions(robust_residuals(data))
         mixings[name] = weights / weights.sum()
-        erps.append(np.tensordot(mixings[name].astype(np.float32), trials.data[index], 1))
+        erps.append(weighted_sum(mixings[name].astype(np.float32), recorded))
         if len(index) > 1:  # a lone trial has to stand for its own noise
             data = (data - data.mean(axis=0)) * (len(index) / (len(index) - 1)) ** 0.5
         if len(index) > 1 or not repeated:

@@ -15,6 +15,10 @@ from .prior import ALL_SAMPLES, LEVEL_EXPONENT, Prior
 _MAX_OPTIONS = 5  # only the nearest templates are weighed
 _RANK = 3  # of the errors that the leading coefficients share
 _NOVEL_TRIALS = 12  # from which a wave that no training subject had can be told from noise
+# The columns of KINDS, each (n_kinds,). Looking them up in the table takes longer than using them.
+_AMPLITUDES, _SPREADS, _GENERIC_SHARES, _CHANCES = (
+    np.array(KINDS[name]) for name in ("amplitude", "spread", "generic", "chance")
+)
 
 
 class Mixture(NamedTuple):
@@ -58,7 +62,7 @@ def infer(
     level = float(observed.level / shrunk.size)
     odds = hypotheses.generic_evidence(strong, strong_noise, level, departure)
     p_generic = special.expit(odds - shrunk.mixture.evidence + special.logit(GENERIC_PRIOR))
-    p_unusual_kind = shrunk.mixture.chances[KINDS["amplitude"] <= 0].sum()
+    p_unusual_kind = shrunk.mixture.chances[_AMPLITUDES <= 0].sum()
     p_atypical = p_generic + (1 - p_generic) * p_unusual_kind
     return _at_sensors(prior, shrunk)._replace(
         gain=_gain(prior, shrunk), p_generic=float(p_generic), p_atypical=min(float(p_atypical), 1)
@@ -76,7 +80,21 @@ def infer_at(
     """Return the mean, variance and gain that ``infer`` gives one group, at some samples alone."""
     shrunk = _shrink(prior, hypotheses, observed, inflation, np.ones(1), False, shares)
     shapes = prior.decode_leading(_main_factors(prior, shrunk), samples)
-    return *_moments(prior, shrunk, shapes, samples), _gain(prior, shrunk)
+    variance = _variance(prior, shrunk, shapes, samples)
+    return _mean(prior, shrunk, samples), variance, _gain(prior, shrunk)
+
+
+def mean_at(
+    prior: Prior,
+    hypotheses: Hypotheses,
+    observed: Observation,
+    inflation: float,
+    shares: np.ndarray | None,
+    samples: slice,
+) -> np.ndarray:
+    """Return that mean alone."""
+    shrunk = _shrink(prior, hypotheses, observed, inflation, np.ones(1), False, shares)
+    return _mean(prior, shrunk, samples)
 
 
 def _shrink(
@@ -104,11 +122,11 @@ def _shrink(
     mixture = weigh(strong, strong_noise, learned[leading], generic[leading], options)
 
     # The weak coefficients take the expected template and variance (1).
-    chances, spreads = mixture.chances.astype(np.float32), KINDS["spread"] ** 2
-    weights = KINDS["amplitude"] @ chances @ options.mixing
+    chances, spreads = mixture.chances.astype(np.float32), _SPREADS**2
+    weights = _AMPLITUDES @ chances @ options.mixing
     template = weights @ hypotheses.bank[: len(weights)]
     sizes = spreads * (chances @ options.scales)
-    total = noise + sizes.sum() * learned + sizes @ KINDS["generic"] * generic
+    total = noise + sizes.sum() * learned + sizes @ _GENERIC_SHARES * generic
     pull = noise / total
     mean, variance = values - pull * (values - template), noise * (1 - pull)
     mean[leading], variance[leading] = mixture.mean, mixture.variance
@@ -125,7 +143,7 @@ def _nearest(options: Options, values: np.ndarray, total: np.ndarray) -> Options
     if len(options.scales) <= _MAX_OPTIONS:
         return options
     weighted = options.templates / total
-    fit = np.abs(weighted @ values) - np.sum(weighted * options.templates, axis=1) / 2
+    fit = np.abs(weighted @ values) - np.vecdot(weighted, options.templates) / 2
     kept = np.argsort(options.log_prior + fit)[-_MAX_OPTIONS:]
     return Options(*(field[kept] for field in options))
 
@@ -138,41 +156,54 @@ def weigh(
     options: Options,
 ) -> Mixture:
     """Condition on each hypothesis (9), and mix them (2). Arrays run over options, then kinds."""
-    spreads, factors = KINDS["spread"][:, None], options.factors
-    total = spreads**2 * (learned + KINDS["generic"][:, None] * generic)
+    spreads, factors = _SPREADS[:, None], options.factors
+    total = spreads**2 * (learned + _GENERIC_SHARES[:, None] * generic)
     total = options.scales[:, None, None] * total + noise
-    rest = values - KINDS["amplitude"][:, None] * options.templates[:, None]
+    rest = values - _AMPLITUDES[:, None] * options.templates[:, None]
 
     # The gains on the template are a few Gaussian factors, so Woodbury's identity applies (10).
     precision = spreads / total
     n_options, n_factors, _ = factors.shape
     pairs = (factors[:, :, None] * factors[:, None]).reshape(n_options, n_factors**2, -1)
-    information = ((spreads * precision) @ pairs.mT).astype(float)
+    information = (spreads * precision) @ pairs.mT
     information = information.reshape(n_options, -1, n_factors, n_factors)
-    root = np.linalg.cholesky(information + np.eye(n_factors))
-    whitening = np.linalg.inv(root).astype(np.float32)
-    gains = whitening @ ((precision * rest) @ factors.mT)[..., None]
-    misfit = np.sum(rest**2 / total + np.log(total), axis=2) - np.sum(gains**2, axis=(2, 3))
-    scores = options.log_prior[:, None] + np.log(KINDS["chance"]) - misfit / 2
+    root, gains = _whiten(information, (precision * rest) @ factors.mT)
+    misfit = np.vecdot(rest, rest / total) + np.log(total).sum(axis=2) - np.vecdot(gains, gains)
+    scores = options.log_prior[:, None] + np.log(_CHANCES) - misfit / 2
     scores -= np.log(root.diagonal(axis1=2, axis2=3)).sum(axis=2)
     chances = np.exp(scores - scores.max())
     evidence, chances = scores.max() + np.log(chances.sum()), chances / chances.sum()
 
     likely = chances >= NEGLIGIBLE * chances.max()
-    shares, pull = (
-        (chances[likely] / chances[likely].sum()).astype(np.float32),
-        noise / total[likely],
+    shares = (chances[likely] / chances[likely].sum()).astype(np.float32)
+    pull = noise / total[likely]
+    whitening = np.linalg.inv(root[likely]).astype(np.float32)
+    shared = whitening @ factors[likely.nonzero()[0]] * (precision[likely] * noise)[:, None]
+    means = (
+        values - pull * rest[likely] + (gains[likely][:, None].astype(np.float32) @ shared)[:, 0]
     )
-    shared = (
-        whitening[likely] @ factors[likely.nonzero()[0]] * (precision[likely] * noise)[:, None]
-    )
-    means = values - pull * rest[likely] + (gains[likely].mT @ shared)[:, 0]
     mean = shares @ means
     errors = (
         np.concatenate([(means - mean)[:, None], shared], axis=1) * np.sqrt(shares)[:, None, None]
     )
     variance = noise * (1 - shares @ pull)
     return Mixture(chances.T, float(evidence), mean, variance, errors.reshape(-1, len(values)))
+
+
+def _whiten(information: np.ndarray, projections: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the Cholesky root of one plus (..., n, n), and (..., n) solved by that root.
+
+    A matrix that is bordered by a vector has that solution as the last row of its root.
+    """
+    n = projections.shape[-1]
+    bordered = np.zeros((*projections.shape[:-1], n + 1, n + 1))
+    bordered[..., :n, :n] = information + np.eye(n)
+    bordered[..., n, :n] = projections
+    bordered[..., n, n] = np.finfo(
+        float
+    ).max  # so that it is positive definite, whatever the vector
+    root = np.linalg.cholesky(bordered)
+    return root[..., :n, :n], root[..., n, :n]
 
 
 def _novel_share(
@@ -197,17 +228,23 @@ def _main_factors(prior: Prior, shrunk: _Shrunk) -> np.ndarray:
     factors = shrunk.size * shrunk.mixture.factors
     energy = prior.basis.energy.ravel()[prior.leading]
     strongest = factors @ (energy[:, None] * (factors.T @ factors[:, :_RANK]))
-    return linalg.qr(strongest, mode="economic", check_finite=False)[0].T @ factors
+    # The checks of a QR decomposition take ten times as long as LAPACK does on three columns.
+    packed, scales, *_ = linalg.lapack.sgeqrf(strongest)
+    directions, *_ = linalg.lapack.sorgqr(packed, scales)
+    return directions.T @ factors
 
 
-def _moments(
-    prior: Prior, shrunk: _Shrunk, shapes: np.ndarray, samples: slice
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and variance at the sensors. ``shapes`` are the shared errors there."""
-    basis, shape = prior.basis, prior.variance.shape
-    mean = basis.space_patterns @ basis.decode_samples(shrunk.mean.reshape(shape), samples)
-    variance = shrunk.size**2 * basis.decode_variance(shrunk.variance.reshape(shape), samples)
-    return shrunk.size * mean, variance + np.einsum("fct,fct->ct", shapes, shapes)
+def _mean(prior: Prior, shrunk: _Shrunk, samples: slice) -> np.ndarray:
+    in_time = prior.basis.decode_samples(shrunk.mean.reshape(prior.variance.shape), samples)
+    return shrunk.size * (prior.basis.space_patterns @ in_time)
+
+
+def _variance(prior: Prior, shrunk: _Shrunk, shapes: np.ndarray, samples: slice) -> np.ndarray:
+    """Return the variance at the sensors. ``shapes`` are the shared errors there."""
+    independent = prior.basis.decode_variance(
+        shrunk.variance.reshape(prior.variance.shape), samples
+    )
+    return shrunk.size**2 * independent + np.einsum("fct,fct->ct", shapes, shapes)
 
 
 def _at_sensors(prior: Prior, shrunk: _Shrunk) -> Belief:
@@ -225,4 +262,5 @@ def _at_sensors(prior: Prior, shrunk: _Shrunk) -> Belief:
         errors = site_noise(view.sites @ basis.space_patterns, variance, n_draws, rng)
         return basis.decode_samples(errors, view.samples) + np.tensordot(sizes, view.of(shapes), 1)
 
-    return Belief(*_moments(prior, shrunk, shapes, ALL_SAMPLES), draw)
+    mean = _mean(prior, shrunk, ALL_SAMPLES)
+    return Belief(mean, _variance(prior, shrunk, shapes, ALL_SAMPLES), draw)

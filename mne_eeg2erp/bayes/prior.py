@@ -39,9 +39,11 @@ class Basis(_Cached):
     def filters_at(self, positions: np.ndarray) -> np.ndarray:
         """Return the filters that give some temporal coefficients, shape (n, n_times)."""
         n_times, n_filters = self.time_filters.shape
-        filters = fft.idct((positions[:, None] == np.arange(n_times)).astype("f4"), norm="ortho")
-        is_learned = positions < n_filters
-        filters[is_learned] = self.time_filters.T[positions[is_learned]]
+        is_cosine = positions >= n_filters
+        filters = self.time_filters.T[np.where(is_cosine, 0, positions)]
+        if is_cosine.any():
+            units = positions[is_cosine, None] == np.arange(n_times)
+            filters[is_cosine] = fft.idct(units.astype(np.float32), norm="ortho")
         return filters
 
     def encode_time(self, data: np.ndarray, start: int = 0, stop: int | None = None) -> np.ndarray:
@@ -77,23 +79,18 @@ class Basis(_Cached):
 
     def decode_variance(self, variance: np.ndarray, samples: slice = ALL_SAMPLES) -> np.ndarray:
         """Turn the variances of independent coefficients into those of the signal."""
-        space, time = self._squares
         n_times, n_filters = self.time_filters.shape
-        in_time = variance[:, :n_filters] @ np.ascontiguousarray(time[:, samples])
+        in_time = variance[:, :n_filters] @ self.time_patterns[:, samples] ** 2
         if n_filters < n_times:
             in_time += variance[:, n_filters:].sum(axis=1, keepdims=True) / n_times
-        return space @ in_time
-
-    @cached_property
-    def _squares(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.space_patterns**2, self.time_patterns**2
+        return self.space_patterns**2 @ in_time
 
     @cached_property
     def energy(self) -> np.ndarray:
         """The signal energy of a unit coefficient, shape (n_channels, n_times)."""
         time = np.ones(len(self.time_filters), np.float32)
-        time[: len(self.time_patterns)] = self._squares[1].sum(axis=1)
-        return np.outer(self._squares[0].sum(axis=0), time)
+        time[: len(self.time_patterns)] = np.sum(self.time_patterns**2, axis=1)
+        return np.outer(np.sum(self.space_patterns**2, axis=0), time)
 
 
 def _product(data: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -168,7 +165,7 @@ class Prior(_Cached):
         The many weak ones are nearly pure noise, and small errors in their noise model would
         add up to outvote the signal.
         """
-        return np.argsort(-self.importance)[:_N_LEADING]
+        return np.argsort(-self.importance)[:_N_LEADING].copy()  # or all would be kept
 
     @cached_property
     def by_window(self) -> dict[Any, Any]:
@@ -180,10 +177,11 @@ class Prior(_Cached):
 
         The weights sum to one, or to zero in a departure, where what is shared drops out.
         """
-        variance = np.float32((length - (not departure)) * inflation) * self.specific
-        variance += np.float32(length**2 if not departure else 1) * self.effect
-        if not departure:
-            variance += np.float32(inflation) * self.variance
+        if departure:
+            return (np.float32(length * inflation) * self.specific + self.effect).ravel()
+        variance = np.float32(inflation) * self.variance + np.float32(length**2) * self.effect
+        if length != 1:
+            variance += np.float32((length - 1) * inflation) * self.specific
         return variance.ravel()
 
     @cached_property
@@ -201,8 +199,10 @@ class Prior(_Cached):
         The result has the shape (n_gains, n, n_leading).
         """
         space, time = np.unravel_index(self.leading, self.variance.shape)
-        terms = (self.basis.space_filters[space] @ waves) * self.basis.filters_at(time)
-        return np.moveaxis(terms.astype(np.float32) @ gains.T.astype(np.float32), -1, 0)
+        patterns, rows = np.unique(space, return_inverse=True)
+        terms = (self.basis.space_filters[patterns] @ waves.astype(np.float32))[:, rows]
+        terms *= self.basis.filters_at(time)
+        return np.moveaxis(terms @ gains.T.astype(np.float32), -1, 0)
 
     def decode_leading(self, coefficients: np.ndarray, samples: slice = ALL_SAMPLES) -> np.ndarray:
         """Turn (n, n_leading) into signals, faster than through the whole basis."""

@@ -1,5 +1,6 @@
 """Choose the model's settings and the width of its bands on left-out subjects."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
@@ -9,16 +10,19 @@ import numpy as np
 
 from ..arrays import TrainingSet, Trials, label_shares
 from ..messages import progress
-from ..uncertainty import ByCount, Calibration, Probe, probes
+from ..uncertainty import ByCount, Calibration, Probe, probe_counts, probes_at
 from .hypotheses import Hypotheses
 from .learning import Shrinkage
 from .moments import SubjectMeans, canonical_order
-from .observation import observe
-from .posterior import infer_at
+from .observation import Observation, observe
+from .posterior import infer_at, mean_at
 from .prior import Prior
 
 _INFLATIONS = (0.45, 1.1)
-_PROBE_VALUES = 7e5  # channels x samples x rounds of probes that a fit may spend
+# Channels x samples x rounds of probes that a fit may spend. Settings are compared on the same
+# probes, whose noise then cancels; the width of a band has no such help, and needs more.
+_CHOOSING_VALUES = 7e5
+_CALIBRATING_VALUES = 1.5e6
 # Neighbouring samples say much the same, so a large array is scored on every second to fourth.
 _SCORED_VALUES = 3500
 _MAX_STEP = 4
@@ -41,19 +45,17 @@ class Tuning:
 class _Case(NamedTuple):
     """A few trials of a left-out subject, and what they should predict."""
 
+    subject: int
     trials: Trials
     probe: Probe
     samples: slice  # that the probe's target holds
+    shares: np.ndarray | None  # of the known conditions, if labels are used
 
-
-def _cases(trials: Trials, n_rounds: int, rng: np.random.Generator) -> Iterator[_Case]:
-    cells = trials.conditions()
-    step = int(np.clip(trials.data[0].size // _SCORED_VALUES, 1, _MAX_STEP))
-    for cell in cells.values() if trials.live.any() else ():
-        order = cell[canonical_order(trials.data[cell])]
-        samples = slice(len(order) % step, None, step)
-        for probe in probes(trials.data[order, :, samples], -(-n_rounds // len(cells)), rng):
-            yield _Case(trials[order[probe.inputs]], probe, samples)
+    def seen_by(self, prior: Prior) -> tuple[Prior, Hypotheses, Observation]:
+        """Return all that a posterior needs, whatever the inflation."""
+        everything = [np.arange(len(self.trials))]
+        observed = observe(prior, self.trials.data, self.trials.live, everything)
+        return prior, Hypotheses.of(prior, self.trials), observed
 
 
 def tune(
@@ -62,40 +64,82 @@ def tune(
     priors: dict[Shrinkage, dict[int, Prior]],
     use_labels: bool,
 ) -> tuple[Shrinkage, Tuning]:
-    """Try each shrinkage and inflation. ``priors`` has one that lacks each subject to try."""
-    errors = {setting: np.zeros(len(subjects)) for setting in product(priors, _INFLATIONS)}
-    calibrations = {setting: Calibration() for setting in errors}
-    rng = np.random.default_rng(0)
-    budget = np.clip(_PROBE_VALUES / np.prod(study.shape), 12, 160)
-    members = sorted(next(iter(priors.values())))
-    n_rounds = int(np.clip(budget / len(study), 1, 8))
-    for index in progress(members, desc="Calibrating", unit="subject", leave=False):
-        names = [study.conditions[c] for c in rng.permutation(subjects[index].conditions)]
-        for trials, probe, samples in _cases(study.read(index, names[:n_rounds]), n_rounds, rng):
-            shares = label_shares(trials.labels, study.conditions)[None] if use_labels else None
-            live = trials.live
-            energy = np.sum(probe.target[live] ** 2) + _NO_ENERGY
-            for shrinkage, by_subject in priors.items():
-                prior = by_subject[index]
-                observed = observe(prior, trials.data, live, [np.arange(len(trials))])
-                hypotheses = Hypotheses.of(prior, trials)
-                for inflation in _INFLATIONS:
-                    mean, variance, gain = infer_at(
-                        prior, hypotheses, observed, inflation, shares, samples
-                    )
-                    error = np.sum((mean - probe.target)[live] ** 2) / energy
-                    errors[shrinkage, inflation][index] += error
-                    # The posterior's own variance is accounted for, like the target's noise.
-                    rest = replace(probe, noise=probe.noise + variance)
-                    std = gain * np.sqrt(variance)
-                    calibrations[shrinkage, inflation].add(rest, mean, std, live)
+    """Choose a shrinkage and an inflation, and calibrate that setting alone.
+
+    For each shrinkage, ``priors`` has one that lacks each subject to try.
+    """
+    members = {index: subjects[index] for index in sorted(next(iter(priors.values())))}
+    errors = {setting: dict.fromkeys(members, 0.0) for setting in product(priors, _INFLATIONS)}
+    for case in _cases(study, members, use_labels, calibrating=False):
+        live = case.trials.live
+        target = case.probe.target[live]
+        energy = np.vdot(target, target) + _NO_ENERGY
+        for shrinkage, by_subject in priors.items():
+            seen = case.seen_by(by_subject[case.subject])
+            for inflation in _INFLATIONS:
+                gap = mean_at(*seen, inflation, case.shares, case.samples)[live] - target
+                errors[shrinkage, inflation][case.subject] += np.vdot(gap, gap) / energy
 
     # Light shrinkage can ruin a subject, so it has to beat the first by a standard error.
-    table = np.array([of_setting[members] for of_setting in errors.values()])
+    table = np.array([list(by_subject.values()) for by_subject in errors.values()])
     table = table.reshape(len(priors), -1, len(members))
     bounds = table.mean(axis=2) + np.std(table - table[0], axis=2) / len(members) ** 0.5
-    shrinkage, inflation = best = list(errors)[bounds.argmin()]
+    shrinkage, inflation = list(errors)[bounds.argmin()]
     if not table.any():  # no condition had three trials
         return shrinkage, Tuning.untuned()
-    factors = calibrations[best].factors(lowest=0.05, tails=1.08)
-    return shrinkage, Tuning(inflation, factors.fading())
+
+    calibration = Calibration()
+    for case in _cases(study, members, use_labels, calibrating=True):
+        seen = case.seen_by(priors[shrinkage][case.subject])
+        mean, variance, gain = infer_at(*seen, inflation, case.shares, case.samples)
+        # The posterior's own variance is accounted for, like the target's noise.
+        rest = replace(case.probe, noise=case.probe.noise + variance)
+        calibration.add(rest, mean, gain * np.sqrt(variance), case.trials.live)
+    return shrinkage, Tuning(inflation, calibration.factors(lowest=0.05, tails=1.08).fading())
+
+
+def _n_rounds(study: TrainingSet, n_values: float) -> int:
+    """Return how often each subject can be probed, on a budget for the whole study."""
+    total = np.clip(n_values / np.prod(study.shape), 12, 160)
+    return int(np.clip(total / len(study), 1, 8))
+
+
+def _rounds(study: TrainingSet, n_trials: int, n_cells: int, calibrating: bool) -> list[list[int]]:
+    """Return the trial counts of each round in one of a subject's conditions."""
+    counts = probe_counts(n_trials)
+    n_choosing, n_calibrating = (
+        math.ceil(_n_rounds(study, n_values) / n_cells)
+        for n_values in (_CHOOSING_VALUES, _CALIBRATING_VALUES)
+    )
+    if calibrating:  # the band depends on its factor most where the trials are believed most
+        return [counts] * n_choosing + [counts[-1:]] * (n_calibrating - n_choosing)
+    if _step(study) > 1:  # a round's probes share their trials, so the ends say nearly all
+        counts = sorted({*counts[:1], *counts[-1:]})
+    return [counts] * n_choosing
+
+
+def _step(study: TrainingSet) -> int:
+    """Return how far apart the scored samples are."""
+    return int(np.clip(np.prod(study.shape) // _SCORED_VALUES, 1, _MAX_STEP))
+
+
+def _cases(
+    study: TrainingSet, members: dict[int, SubjectMeans], use_labels: bool, calibrating: bool
+) -> Iterator[_Case]:
+    """Probe each member in some of their conditions, to choose a setting or to calibrate it."""
+    rng = np.random.default_rng(0)
+    n_conditions = _n_rounds(study, _CALIBRATING_VALUES if calibrating else _CHOOSING_VALUES)
+    step = _step(study)
+    title = "Calibrating" if calibrating else "Choosing"
+    for index, means in progress(members.items(), desc=title, unit="subject", leave=False):
+        names = [study.conditions[c] for c in rng.permutation(means.conditions)]
+        trials = study.read(index, names[:n_conditions])
+        cells = trials.conditions()
+        for cell in cells.values() if trials.live.any() else ():
+            order = cell[canonical_order(trials.data[cell])]
+            samples = slice(len(order) % step, None, step)
+            labels = trials.labels[cell]
+            shares = label_shares(labels, study.conditions)[None] if use_labels else None
+            rounds = _rounds(study, len(order), len(cells), calibrating)
+            for probe in probes_at(trials.data[order, :, samples], rounds, rng):
+                yield _Case(index, trials[order[probe.inputs]], probe, samples, shares)

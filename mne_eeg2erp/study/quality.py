@@ -86,7 +86,8 @@ def _far_from_mean(prediction: Prediction) -> str:
     edges = np.unique(np.linspace(0, n_times, _N_BOXES + 1).astype(int))
     boxes = (np.arange(n_times)[:, None] >= edges[:-1]) & (np.arange(n_times)[:, None] < edges[1:])
     boxes = boxes / boxes.sum(axis=0)
-    values, found = trials.data[:, trials.live] @ boxes, []
+    values = (trials.data @ boxes.astype(trials.data.dtype))[:, trials.live]
+    far = []
     for (name, index), mean in zip(groups.items(), prediction.estimate.mean, strict=True):
         if len(index) > 2 and trials.live.any():
             plain, variance = values[index].mean(axis=0), values[index].var(axis=0, ddof=1)
@@ -96,8 +97,9 @@ def _far_from_mean(prediction: Prediction) -> str:
             limit = stats.t.isf(_FALSE_FLAGS / 2 / plain.size / len(groups), 3 * (len(index) - 1))
             gap = np.abs(plain - mean[trials.live] @ boxes)
             clear = np.maximum(np.abs(plain), gap) > limit * error
-            found += [name] * bool((clear & (gap > np.abs(plain) / 2)).any())
-    return ", ".join(found)
+            if (clear & (gap > np.abs(plain) / 2)).any():
+                far.append(name)
+    return ", ".join(far)
 
 
 def quality_table(
