@@ -28,6 +28,7 @@ from validity import cluster_p, neighbours
 
 from mne_eeg2erp import (
     BayesEstimator,
+    Component,
     DTWEstimator,
     ERPEstimator,
     GPEstimator,
@@ -141,15 +142,43 @@ def fit_network(name: str, subjects: list, minutes: int) -> None:
     )
 
 
-def fit(data: Path | None) -> None:
-    """Time the network on the three small data sets."""
-    for name, minutes in {"erpcore_n400": 1, "erpcore_n170": 1, "uci_eeg": 3}.items():
-        fit_network(name, recordings(name, data), minutes)
-    subjects = recordings("uci_eeg", data)
-    ratio, seconds = race(
-        *(partial(e().fit, subjects) for e in (ERPEstimator, BayesEstimator)), 1, 2
+def cpu_seconds(function: Callable, rounds: int = 3) -> float:
+    """Return the median CPU time of a call."""
+    return float(
+        np.median(timeit.repeat(function, timer=time.process_time, number=1, repeat=rounds))
     )
-    line("ERPEstimator.fit / BayesEstimator.fit on uci_eeg", ratio, "<= 3", f"{seconds:.0f} s")
+
+
+def fit(data: Path | None) -> None:
+    """Time both fits on the four small data sets, and the network's share of the default one."""
+    ERPEstimator(n_epochs=0.1).fit(simulate_study(4, 10).epochs)  # imports are not work
+    for name in ("erpcore_n400", "erpcore_n170", "uci_eeg", "eegmmidb"):
+        subjects, estimator = recordings(name, data), ERPEstimator()
+        bayes = cpu_seconds(partial(BayesEstimator().fit, subjects))
+        whole = cpu_seconds(partial(estimator.fit, subjects), rounds=1)
+        steps = f"{estimator.history_[-1]['step']:.0f} steps"
+        line(f"BayesEstimator.fit on {name}, CPU seconds", bayes, "none")
+        line("ERPEstimator.fit", whole, "none", steps)
+        line("  the network's share of that time", 1 - bayes / whole, "none")
+
+
+def waiting(data: Path | None) -> None:
+    """Time what a user waits for in a study, of uci_eeg and of 200 simulated people."""
+    studies = {
+        "uci_eeg": [epochs.pick("eeg") for epochs in recordings("uci_eeg", data)],
+        "200 people": simulate_study(200, 20, n_channels=32).epochs,
+    }
+    for name, subjects in studies.items():
+        component = Component("P", (0.3, 0.5), subjects[0].ch_names[-1])
+        study = estimate_study(subjects)
+        with TemporaryDirectory() as folder:
+            calls = {
+                "estimate_study": partial(estimate_study, subjects),
+                "measure, one channel": partial(study.measure, component),
+                "save": partial(study.save, folder, window=component, overwrite=True),
+            }
+            for job, call in calls.items():
+                line(f"{name}: {job}, CPU seconds", cpu_seconds(call), "none")
 
 
 def study(data: Path | None) -> None:
@@ -301,7 +330,7 @@ def main() -> None:
     """Run the parts named on the command line."""
     parts = {
         part.__name__: part
-        for part in (predict, fit, study, scaling, sizes, analysis, reporting, busy)
+        for part in (predict, fit, waiting, study, scaling, sizes, analysis, reporting, busy)
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))

@@ -32,6 +32,7 @@ _NO_FONT = (
     "are right. Add a font that has them to matplotlib.rcParams['font.family']."
 )
 _SYMBOL = re.compile(r"(?<![\w/-])[FtprdnbM](?=\(\d| (=|&lt;|&gt;) )")
+_DPI = 100
 _MAX_STEM = 50  # letters of a title in the name of its file
 
 
@@ -53,22 +54,34 @@ class Page:
 
     def add_figure(self, title: str, tag: str, figure: Figure, caption: str | None = None) -> None:
         """Add a figure, and close it."""
-        if self._figures is not None:
-            self._n_figures += 1
-            stem = re.sub(r"\W+", "_", title)[:_MAX_STEM].strip("_")
-            name = f"{self._n_figures:02}_{stem}.svg"
-            self._figures.mkdir(exist_ok=True)
-            # Text stays text, and the same figure gives the same file.
-            with plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
-                _render(figure, self._figures / name, {"Date": None})
-            figure.set_layout_engine("none")  # it is laid out now, which takes most of the time
-            caption = f"{caption or ''} ({self._figures.name}/{name})".strip()
         # Rendered here, since MNE shears a figure whose width in pixels is not whole.
-        with TemporaryDirectory() as folder:
+        with TemporaryDirectory() as folder, _one_warning_of_letters():
+            _lay_out(figure)
+            if self._figures is not None:
+                name = self._save_svg(figure, title, self._figures)
+                caption = f"{caption or ''} ({self._figures.name}/{name})".strip()
             path = Path(folder) / "figure.png"
-            _render(figure, path)
+            figure.savefig(path, dpi=_DPI)
             self.report.add_image(path, title, caption=caption, tags=(tag,))
         plt.close(figure)
+
+    def _save_svg(self, figure: Figure, title: str, folder: Path) -> str:
+        """Write the next numbered file, and return its name."""
+        self._n_figures += 1
+        stem = re.sub(r"\W+", "_", title)[:_MAX_STEM].strip("_")
+        name = f"{self._n_figures:02}_{stem}.svg"
+        folder.mkdir(exist_ok=True)
+        # Text stays text, and the same figure gives the same file.
+        with plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
+            figure.savefig(folder / name, dpi=_DPI, metadata={"Date": None})
+        return name
+
+
+def _lay_out(figure: Figure) -> None:
+    """Arrange a figure once and for all. Otherwise each saving draws it twice."""
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
+        figure.set_layout_engine(None)
 
 
 def _as_html(block: str | pd.DataFrame) -> str:
@@ -86,11 +99,12 @@ def _font_families() -> list[str]:
     return [*plt.rcParams["font.family"], *(name for name in _FALLBACKS if name in installed)]
 
 
-def _render(figure: Figure, path: Path, metadata: dict[str, None] | None = None) -> None:
-    """Save a figure, with one warning for all the letters that no font has."""
+@contextmanager
+def _one_warning_of_letters() -> Iterator[None]:
+    """Give one warning for all the letters that no font has."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        figure.savefig(path, dpi=100, metadata=metadata)
+        yield
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         warn(_NO_FONT if _MISSING_LETTER.search(message) else message)
 
