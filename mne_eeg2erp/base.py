@@ -391,6 +391,11 @@ def restore(estimator: BaseERPEstimator, state: dict[str, Any]) -> BaseERPEstima
     return estimator
 
 
+def check_params(estimator: BaseERPEstimator) -> None:
+    """Refuse what ``fit`` would, for a state that is made elsewhere."""
+    estimator._check_params()
+
+
 def was_seen(estimator: BaseERPEstimator, recording: Recording, thorough: bool) -> Seen:
     """Look for some trials in whatever record an estimator keeps of its training set."""
     fingerprints = getattr(estimator, "fingerprints_", None)

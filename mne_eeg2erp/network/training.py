@@ -31,7 +31,7 @@ class Trainer:
     ) -> None:
         self.network, self.batches, self.validate = network, batches, validate
         self.schedule, device = batches.schedule, network.log_floor.device
-        self.optimizer = torch.optim.Adam(network.parameters(), fused=device.type != "mps")
+        self.optimizer = torch.optim.Adam(network.parameters(), foreach=device.type != "mps")
         self.step, self.promising = 0, promising
         self.history: list[dict[str, float]] = []
         self.best_score, self.best = -np.inf, get_weights(network)

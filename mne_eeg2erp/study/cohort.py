@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from ..base import BaseERPEstimator, fit_on, restore
+from ..base import BaseERPEstimator, check_params, fit_on, restore
 from ..bayes.estimator import BayesEstimator
 from ..bayes.fitting import FEW_SUBJECTS, Cohort, leave_out
 from ..estimator import ERPEstimator, no_network
@@ -181,6 +181,7 @@ def _left_out(
     n_jobs: int | None,
 ) -> list[dict[str, object]]:
     """Return, for each subject, the fitted state of a Bayesian model that lacks them."""
+    check_params(estimator)
     with collect_warnings():  # each person gets them again when estimated
         study = Study(subjects, estimator.picks)
     if len(subjects) <= FEW_SUBJECTS:

@@ -1,15 +1,25 @@
 """What is computed the quick way equals what is computed in full."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import TINY, allow_unusual, assert_close, assert_same_estimate, small_study
+from helpers import (
+    TINY,
+    allow_unusual,
+    assert_close,
+    assert_same_estimate,
+    small_study,
+)
 
 from mne_eeg2erp import BayesEstimator, ERPEstimator, GPEstimator, estimate_study, measure_erp
+from mne_eeg2erp.bayes import tuning
 from mne_eeg2erp.bayes.hypotheses import Hypotheses
 from mne_eeg2erp.bayes.observation import observe
 from mne_eeg2erp.bayes.posterior import infer, infer_at
 from mne_eeg2erp.network import fitting
+from mne_eeg2erp.network.validation import Validation
 
 pytestmark = allow_unusual
 
@@ -77,6 +87,38 @@ def test_a_study_trains_a_network_only_for_whom_it_can_help(train, monkeypatch):
     assert_same_estimate(study.evokeds["sub-02"]["target"], anchors.evokeds["sub-02"]["target"])
     assert isinstance(study.estimators["sub-02"], ERPEstimator)
     assert study.estimators["sub-02"].predict(train[1][:3]).nave == 3
+    with pytest.raises(ValueError, match="width"):
+        estimate_study(train, ERPEstimator(width=0))
     train[0] = train[0]["target"]
     study = estimate_study(train, ERPEstimator(**TINY))
     assert len(trained) == 1 and study.estimators["sub-01"].history_
+
+
+@pytest.mark.parametrize(
+    ("leads", "step", "goes_on"),
+    [
+        ([-0.01] * 3, 60, False),
+        ([0.005] * 3, 60, True),
+        ([0.005] * 3, 120, False),
+        ([0.02] * 3, 120, True),  # which earns a share
+        ([0.22, -0.08, -0.08], 120, False),  # as much on average, by one subject's luck
+        ([0.34, -0.08, -0.08], 120, True),
+        ([0.3], 120, False),  # one subject can never give a share
+    ],
+)
+def test_training_goes_on_only_for_a_share(leads, step, goes_on):
+    validation = Validation.__new__(Validation)
+    validation.cases = [
+        SimpleNamespace(cell=SimpleNamespace(subject=i)) for i in range(len(leads))
+    ]
+    validation.counts = np.ones(len(leads))
+    size = np.full(len(leads), 0.02)
+    validation._products = lambda: ((np.array(leads) + size) / 2, size)
+    assert validation.promising(step) == goes_on
+
+
+@pytest.mark.parametrize("inflations", [(1.0, 300.0), (300.0, 1.0)])
+def test_the_few_probes_of_a_large_array_find_a_setting_that_matters(monkeypatch, inflations):
+    monkeypatch.setattr(tuning, "_INFLATIONS", inflations)
+    people = small_study(6, 8, n_channels=64, sfreq=128).epochs
+    assert BayesEstimator().fit(people).model_.tuning.inflation == 1
