@@ -88,7 +88,8 @@ class ERPEstimator(Adaptable):
     Attributes
     ----------
     history_ : list of dict
-        The losses, validation R² and seconds of each stretch of training.
+        The losses, validation R² and seconds of each stretch of training. It is empty in a model
+        of a study that had no use for a network.
     validation_subjects_ : list of str
         The subjects held out from the network.
     network_share_ : callable

@@ -107,6 +107,8 @@ def interval(value: np.ndarray, draws: np.ndarray, tail: float) -> tuple[np.ndar
         np.take_along_axis(ordered, rank.astype(int)[None], 0)[0]
         for rank in (np.floor(tail * last), np.ceil((1 - tail) * last))
     )
+    too_few = np.isnan(value) & (last * tail < 1)  # to show where the tails are
+    low[too_few] = high[too_few] = np.nan
     low, high = np.where(value < low, value, low), np.where(value > high, value, high)
     # Noise only ever enlarges a peak, in the estimate and again in the draws. Mirroring the
     # draws about the value lets the interval reach down to a true peak that is smaller.

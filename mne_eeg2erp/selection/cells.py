@@ -126,7 +126,9 @@ def listed_cells(conditions: Conditions, contrasts: Iterable[Weights | str]) -> 
     tags: dict[str, list[Bin]] = {}
     for contrast in contrasts:
         if isinstance(contrast, str):
-            sums[contrast] = {Bin((Criterion.of(conditions.columns, contrast),)): 1.0}
+            bin_ = Bin((Criterion.of(conditions.columns, contrast),))
+            sums[contrast] = {bin_: 1.0}
+            tags.setdefault(contrast, [bin_])
         else:
             terms = {tag: conditions.bins([tag], notes) for tag in contrast}
             sums[contrast_name(contrast)] = spread_weights(contrast, terms)

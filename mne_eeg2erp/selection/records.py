@@ -1,5 +1,6 @@
 """What a result keeps of its selection: plain words and names, and no trials."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TypedDict
 
@@ -25,6 +26,7 @@ class Record(TypedDict):
     methods: str
     groups: dict[str, int]  # the people who are in, if groups are compared
     trials: dict[str, dict[str, int]]  # by condition, then by person
+    people_at: dict[str, int]  # each site
     tested: str  # the last cell, which is what a test of one contrast tests
     measured: str  # the window and every channel; it continues the component's name
     absences: dict[str, str]  # continue "left out ..."
@@ -56,6 +58,7 @@ def record_of(selection: Selection, averaged: bool, analysis: Sequence[str] = ()
         methods=" ".join([*analysis, *sentences, *(note.fact for note in notes)]),
         groups={group: len(names) for group, names in groups.items()},
         trials=_trial_counts(selection),
+        people_at=dict(Counter(site for entry in selection.entries for site in entry.sites)),
         tested=cells.names[-1],
         measured=_measured_text(selection, averaged),
         absences={name: absence.text for name, absence in selection.notes.absences.items()},
@@ -68,7 +71,8 @@ def _trial_counts(selection: Selection) -> dict[str, dict[str, int]]:
     counts: dict[str, dict[str, int]] = {}
     for entry in selection.entries:
         for condition, count in selection.cells.trial_counts(entry.person).items():
-            counts.setdefault(condition, {})[entry.name] = count
+            if count:
+                counts.setdefault(condition, {})[entry.name] = count
     return counts
 
 
@@ -81,8 +85,8 @@ def _measured_text(selection: Selection, averaged: bool) -> str:
     if not has_mean or len(sites.names) == 1 or selection.cancelled:
         return text
     if sites.averaged == sites.scanned:
-        return f"{text}, which were averaged"
-    return f"{text}, of which {some_text(sites.averaged)} were averaged"
+        return f"{text}, whose mean gave its amplitude"
+    return f"{text}, and its amplitude at the mean of {some_text(sites.averaged)}"
 
 
 def _channel_text(selection: Selection) -> str:

@@ -206,10 +206,11 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
             advice,
         )
     if missing:
-        notes.state(
+        notes.add(
             "A bad, flat or missing channel is measured in the other people alone: "
             f"{people_text(missing)}.",
             warns=sites.named,
+            stated=f"Whoever lacked a channel was measured at the rest: {people_text(missing)}.",
         )
     if flat:
         notes.add(

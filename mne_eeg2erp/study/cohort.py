@@ -19,7 +19,7 @@ from ..inputs.recording import Recording
 from ..inputs.settings import value_name
 from ..inputs.study import Study
 from ..inputs.subjects import Subject
-from ..messages import collect_warnings, warn
+from ..messages import collect_warnings, logger, warn
 from ..parallel import run_tasks
 from ..readers.names import composed
 from ..selection.factors import (
@@ -141,11 +141,12 @@ def unseen_models(
         return list(_by_folds(estimator, subjects, labels, everybody, n_jobs).values())
     alone = list(map(is_alone, subjects))
     refitted = _by_folds(estimator, subjects, labels, np.flatnonzero(alone).tolist(), n_jobs)
+    if not any(alone):
+        logger.info("Everybody's conditions are estimated together, so no network is trained.")
+    untrained = no_network() | {"history_": [], "validation_subjects_": []}
     anchors = [] if all(alone) else _left_out(estimator, subjects, labels, n_jobs)
     return [
-        refitted[index]
-        if alone[index]
-        else restore(clone(estimator), anchors[index] | no_network())
+        refitted[index] if alone[index] else restore(clone(estimator), anchors[index] | untrained)
         for index in everybody
     ]
 

@@ -92,7 +92,9 @@ def _of_tests(tests: Mapping[str, EffectTest]) -> Iterator[_Analysis]:
         if type(test) is EffectTest:
             done = "compared between groups" if record["groups"] else "tested against zero"
             what = f"The plain average of {in_words(record['tested'])}"
-            sentences[0] = f"{what} was {done} by a {test.method}."
+            # The first sentence of a permutation test also says what was permuted.
+            further = sentences if test.n_permutations else sentences[1:]
+            sentences = [f"{what} was {done} by a {test.method}.", *further]
         yield _Analysis(kind, record, sentences)
 
 
@@ -184,7 +186,8 @@ def _measured(analyses: Sequence[_Analysis]) -> Iterator[str]:
         if is_general:
             yield f"{name or 'The ERP'} {text}."
         else:
-            yield f"In {_which(some, analyses)}, {'it' if name else 'the ERP'} {text}."
+            which = _which(some, analyses).removesuffix(f" of {name}")
+            yield f"In {which}, {name or 'the ERP'} {text}."
 
 
 def _by_component(analyses: Sequence[_Analysis]) -> Iterator[str]:

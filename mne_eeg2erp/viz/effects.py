@@ -21,8 +21,8 @@ def effect_curves(result: EffectTest, picks: str | list[str] | None) -> dict[Sit
     That is the mean of its sites for a t-test, and the strongest one for a scan.
     """
     effect = result.effect
-    n_people = len(result.selection["subjects"]) if result.selection else 0
     if picks is None and result.tested_wave is not None:
+        n_people = len(result.selection["subjects"]) if result.selection else 0
         name, mean, error = result.tested_wave
         factor, _ = plot_unit(result.ch_type)
         curve = Curve(effect.times, factor * mean, factor * error, n_people)
@@ -33,7 +33,8 @@ def effect_curves(result: EffectTest, picks: str | list[str] | None) -> dict[Sit
     for site in _shown(result, waves, picks):
         # The mean of its channels' errors is the most that a region's can be.
         error = np.asarray(at_site(effect, result.sites[site], effect.std))
-        curve = Curve(effect.times, waves[site], error, n_people)
+        n_here = result.selection["people_at"].get(site, 0) if result.selection else 0
+        curve = Curve(effect.times, waves[site], error, n_here)
         curves[Site(site, _type_of(result, site))] = curve
     return curves
 

@@ -1,6 +1,6 @@
 """A study as one HTML file. It lays out finished results, and computes and chooses nothing."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -35,14 +35,18 @@ class Paper(NamedTuple):
     references: list[str]
     undone: list[str]  # what was planned, and could not be tested
 
-    def text(self, notes: Iterable[str]) -> str:
-        """Return all of it under headings, and last the notes."""
+    def text(self, notes: Mapping[str, list[str]]) -> str:
+        """Return all of it under headings, and last the notes with what each concerns."""
         parts = {
             "Methods": self.methods,
             "Results": self.results,
             "References": self.references,
             _UNDONE: self.undone,
-            "Notes, to read before you paste": [note for note in notes if note not in self.undone],
+            "Notes, to read before you paste": [
+                f"[{'; '.join(titles)}] {note}"
+                for note, titles in notes.items()
+                if note not in self.undone
+            ],
         }
         lines = [line for title, part in parts.items() if part for line in (title, *part)]
         return "\n\n".join(lines) + "\n"

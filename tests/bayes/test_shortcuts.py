@@ -86,6 +86,7 @@ def test_a_study_trains_a_network_only_for_whom_it_can_help(train, monkeypatch):
     assert not trained
     assert_same_estimate(study.evokeds["sub-02"]["target"], anchors.evokeds["sub-02"]["target"])
     assert isinstance(study.estimators["sub-02"], ERPEstimator)
+    assert study.estimators["sub-02"].history_ == []
     assert study.estimators["sub-02"].predict(train[1][:3]).nave == 3
     with pytest.raises(ValueError, match="width"):
         estimate_study(train, ERPEstimator(width=0))

@@ -21,6 +21,7 @@ from mne_eeg2erp import (
     estimate_study,
 )
 from mne_eeg2erp.cli import main
+from mne_eeg2erp.measures.waveforms import interval
 from mne_eeg2erp.study.apa import bounded, p_text
 
 HEAD = 'files = "data"\nparticipants = "p.csv"\nmodel = "mean.eeg2erp"\nstatistic = "mean"\n'
@@ -314,3 +315,22 @@ def test_the_text_names_what_failed_and_one_bad_person_stops_nothing(tmp_path):
     text = (tmp_path / "out/paper.txt").read_text("utf-8")
     assert "These recordings could not be used: sub-05. Of the other 11 participants, 3" in text
     assert re.search("missing from the results\n\nN1: The design of a - b was not tested", text)
+
+
+def test_without_a_test_the_text_counts_the_trials_and_notes_say_whose_they_are(tmp_path):
+    rng = np.random.default_rng(0)
+    people = [person(rng, {"a": (count, 3), "b": (4, 0)}) for count in (1, 3, 3, 3, 5)]
+    with said():
+        estimate_study(people, MeanEstimator()).save(tmp_path, window=Component("P", WINDOW, "Pz"))
+    text = (tmp_path / "paper.txt").read_text("utf-8")
+    assert "were: a, M = 3.0 (range 1–5); b, M = 4.0 (range 4–4)." in text
+    assert re.search(r"reliability\] Left out for having fewer than 2 trials", text)
+
+
+def test_a_latency_that_hardly_any_draw_has_gets_no_interval():
+    draws = np.full((1000, 5), np.nan)
+    draws[:3, 3] = 0.3
+    draws[:500, 4] = np.linspace(0.2, 0.4, 500)
+    lower, upper = interval(np.full(5, np.nan), draws, 0.025)
+    assert np.isnan([lower[3], upper[3]]).all()
+    assert [lower[4], upper[4]] == pytest.approx([0.205, 0.395], abs=0.001)
