@@ -11,6 +11,7 @@ from helpers import (
     assert_close,
     assert_same_estimate,
     small_study,
+    with_data,
 )
 
 from mne_eeg2erp import BayesEstimator, ERPEstimator, GPEstimator, estimate_study, measure_erp
@@ -56,7 +57,7 @@ def test_leading_coefficients_are_those_of_the_whole_basis(model):
 @pytest.mark.parametrize("kind", ["typical", "inverted", "generic"])
 def test_errors_at_a_site_are_those_of_joint_draws(model, kind):
     estimator, new = model
-    new = new.copy().apply_function(np.negative) if kind == "inverted" else new
+    new = with_data(new, -new.get_data()) if kind == "inverted" else new
     prediction = (GPEstimator() if kind == "generic" else estimator).estimate(new, True)
     sites = np.array([[0, 0, 1, 0, 0, 0], [0.5, 0, 0, 0.25, 0.25, 0]])
     window = (new.times > 0.2) & (new.times < 0.5)
