@@ -13,7 +13,7 @@ from .inputs.recording import Recording
 from .inputs.settings import contrast_weights
 
 _BLOCK_VALUES = 2**23  # draws are made in blocks of about 64 MB
-_MEASURED_VALUES = 2**23  # errors in a block of sites, in single precision
+_MEASURED_VALUES = 2**22  # errors in a block of sites, in single precision
 _CONTRAST_DRAWS = 400
 
 
@@ -104,12 +104,13 @@ class Prediction:
         step = max(_MEASURED_VALUES // (n_groups * n_draws * n_times), 1)
         errors = []
         for view in in_model:
-            parts = np.split(view.sites, range(step, len(view.sites), step))
-            blocks = [
-                draw_in_view(n_draws, np.random.default_rng(seed), View(sites, view.samples))
-                for sites in parts
-            ]
-            errors.append(np.concatenate(blocks, axis=2, dtype="f4"))
+            blocks = []
+            for sites in np.split(view.sites, range(step, len(view.sites), step)):
+                block = draw_in_view(
+                    n_draws, np.random.default_rng(seed), View(sites, view.samples)
+                )
+                blocks.append(block.astype("f4", copy=False))
+            errors.append(np.concatenate(blocks, axis=2))
         return errors
 
     def _errors_by_way_of_channels(
