@@ -79,7 +79,8 @@ class Outlines:
         """Return the outlines of a training subject, each channel type of a trial at size one."""
         names = [name.casefold() for name in trials.ch_names]
         rows = [names.index(name) for name in self.ch_names]
-        slopes = trials.data[:, rows] @ self._filters(trials.times - trials.times[0])
+        # Channels are picked last, or all trials would be copied.
+        slopes = (trials.data @ self._filters(trials.times - trials.times[0]))[:, rows]
         types = np.array(self.ch_types)
         for kind in set(self.ch_types):
             sizes = np.abs(slopes[:, types == kind]).max(axis=(1, 2), keepdims=True, initial=0)
