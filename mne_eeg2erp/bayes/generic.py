@@ -35,28 +35,29 @@ class Generic:
     """One subject's groups of trials, ready to be combined with the generic prior."""
 
     def __init__(self, trials: Trials, groups: list[np.ndarray]) -> None:
-        self._found = found = find_components(trials, groups)
-        self.precisions, self.weights = found.precisions, found.weights
-        families = make_families(found.cosines, float(trials.times[0]), trials.sfreq)
-        white = families.roots * (passband(found.deviation**2) / found.deviation)
+        self._components = components = find_components(trials, groups)
+        self.precisions, self.weights = components.precisions, components.weights
+        families = make_families(components.cosines, float(trials.times[0]), trials.sfreq)
+        white = families.roots * (passband(components.deviation**2) / components.deviation)
         strengths, rotations = np.linalg.eigh(white @ white.mT)
         strengths *= strengths > 1e-10 * strengths[:, -1:]  # the rest is rounding error
         lengths = np.sqrt(np.where(strengths > 0, strengths, np.inf))
         # (n_families, rank, n_times): directions in which a family and the noise are independent
         self._directions = ((rotations / lengths[:, None]).mT @ white).astype("f4")
-        n_times = found.noise.shape[1]
+        n_times = components.noise.shape[1]
         ranks = np.arange(1, n_times + 1, dtype=np.float32)
-        lowest = _BAND[0] if found.cosines.baseline else 1  # an offset then belongs to the ERP
+        # Without a baseline, an offset belongs to the ERP.
+        lowest = _BAND[0] if components.cosines.baseline else 1
         inside = 1 / (1 + (lowest / ranks) ** 2 + (ranks / _BAND[1]) ** 4)
-        band = found.noise @ (inside * found.deviation**2) / n_times
+        band = components.noise @ (inside * components.deviation**2) / n_times
         self._strengths = strengths.astype(np.float32)[:, None] * band[:, None]
         self._log_prior = families.log_prior.astype(np.float32)
-        self._noise = found.noise @ (self._directions**2).mT + 1e-9
+        self._noise = components.noise @ (self._directions**2).mT + 1e-9
 
     def solve(self, mixing: np.ndarray, departure: bool) -> Belief:
         """Return the posterior of a weighted sum of the groups' ERPs."""
-        found, level = self._found, float(mixing**2 @ (1 / self.precisions))
-        observed = weighted_sum(mixing.astype(np.float32), found.means)
+        components, level = self._components, float(mixing**2 @ (1 / self.precisions))
+        observed = weighted_sum(mixing.astype(np.float32), components.means)
         bumps = self._bumps(observed, level, departure)
         directions = self._directions[bumps.kept]
         by_family = bumps.means @ directions
@@ -64,15 +65,15 @@ class Generic:
         remainder, unexplained = self._remainder(observed - smooth, level)
 
         def decode(coefficients: np.ndarray) -> np.ndarray:
-            return found.cosines.decode(coefficients * found.deviation)
+            return components.cosines.decode(coefficients * components.deviation)
 
         shapes = decode(directions)
         offsets = bumps.means @ shapes - decode(smooth)
         variance = np.einsum("fc,fct->ct", bumps.chances, bumps.variances @ shapes**2 + offsets**2)
-        variance += found.cosines.decode_variance(unexplained * found.deviation**2)
+        variance += components.cosines.decode_variance(unexplained * components.deviation**2)
 
         # A peak that is large for its prior is shrunk by more than the posterior admits (6).
-        mean, plain = (found.patterns @ decode(v) for v in (smooth + remainder, observed))
+        mean, plain = (components.patterns @ decode(v) for v in (smooth + remainder, observed))
         kept = np.vecdot(mean, mean) / np.maximum(np.vecdot(mean, plain), 1e-30)
         lost = _LOST * np.maximum(1 - kept, 0)[:, None] * mean
 
@@ -92,12 +93,12 @@ class Generic:
             if view is None:
                 rest = decode(np.sqrt(unexplained) * white_noise(n_draws, unexplained.shape, rng))
                 errors = rest + draw_bumps(n_draws, rng, slice(None))
-                return found.patterns @ errors + sizes * lost
-            patterns = view.sites @ found.patterns
+                return components.patterns @ errors + sizes * lost
+            patterns = view.sites @ components.patterns
             rest = decode(site_noise(patterns, unexplained, n_draws, rng))[..., view.samples]
             return rest + patterns @ draw_bumps(n_draws, rng, view.samples) + sizes * view.of(lost)
 
-        return Belief(mean, found.patterns**2 @ variance + lost**2, draw)
+        return Belief(mean, components.patterns**2 @ variance + lost**2, draw)
 
     def _bumps(self, observed: np.ndarray, level: float, departure: bool) -> _Bumps:
         """Weigh sizes and families. Arrays run over those, then components and directions."""
@@ -125,7 +126,7 @@ class Generic:
 
     def _remainder(self, rest: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and variance of what the bumps missed (6), like ``rest``."""
-        found = self._found
+        components = self._components
         starts = np.arange(0, rest.shape[1], _BLOCK)
         counts = np.diff(starts, append=rest.shape[1])
 
@@ -142,13 +143,15 @@ class Generic:
         sizes, prior = np.array(list(_BLOCK_SIZES.items()), np.float32).T[..., None, None]
         ratios = sizes / level
         gains, penalties = ratios / (1 + ratios), width * np.log1p(ratios)
-        noise = found.noise * spread(np.maximum(sums(found.raw_noise / found.noise) / width, 1))
+        noise = components.noise * spread(
+            np.maximum(sums(components.raw_noise / components.noise) / width, 1)
+        )
         white = rest / np.sqrt(level * noise)
         # Cut off at the epoch's ends, a rhythm such as mains hum spreads over many cosines, and
         # each would count as evidence. So the evidence is taken from tapered waveforms.
-        tapered = taper(rest * found.deviation) ** 2 / (level * found.deviation**2)
-        tapered /= np.maximum(found.noise, spread(sums(found.tapered_noise) / width))
-        evidence = log_sum(scores(tapered / (1 + _REMAINDER_DOF / (found.dof + 0.1))), 0).sum(
+        tapered = taper(rest * components.deviation) ** 2 / (level * components.deviation**2)
+        tapered /= np.maximum(components.noise, spread(sums(components.tapered_noise) / width))
+        evidence = log_sum(scores(tapered / (1 + _REMAINDER_DOF / (components.dof + 0.1))), 0).sum(
             axis=1
         )
         odds = np.clip(evidence + np.log(_REMAINDER_PRIOR), -30, 30)

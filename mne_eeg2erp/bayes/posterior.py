@@ -122,10 +122,10 @@ def _shrink(
     mixture = weigh(strong, strong_noise, learned[leading], generic[leading], options)
 
     # The weak coefficients take the expected template and variance (1).
-    chances, spreads = mixture.chances.astype(np.float32), _SPREADS**2
+    chances = mixture.chances.astype(np.float32)
     weights = _AMPLITUDES @ chances @ options.mixing
     template = weights @ hypotheses.bank[: len(weights)]
-    sizes = spreads * (chances @ options.scales)
+    sizes = _SPREADS**2 * (chances @ options.scales)
     total = noise + sizes.sum() * learned + sizes @ _GENERIC_SHARES * generic
     pull = noise / total
     mean, variance = values - pull * (values - template), noise * (1 - pull)
@@ -156,7 +156,8 @@ def weigh(
     options: Options,
 ) -> Mixture:
     """Condition on each hypothesis (9), and mix them (2). Arrays run over options, then kinds."""
-    spreads, factors = _SPREADS[:, None], options.factors
+    spreads = _SPREADS[:, None]
+    factors = options.factors
     total = spreads**2 * (learned + _GENERIC_SHARES[:, None] * generic)
     total = options.scales[:, None, None] * total + noise
     rest = values - _AMPLITUDES[:, None] * options.templates[:, None]
@@ -179,9 +180,8 @@ def weigh(
     pull = noise / total[likely]
     whitening = np.linalg.inv(root[likely]).astype(np.float32)
     shared = whitening @ factors[likely.nonzero()[0]] * (precision[likely] * noise)[:, None]
-    means = (
-        values - pull * rest[likely] + (gains[likely][:, None].astype(np.float32) @ shared)[:, 0]
-    )
+    explained = gains[likely][:, None].astype(np.float32) @ shared
+    means = values - pull * rest[likely] + explained[:, 0]
     mean = shares @ means
     errors = (
         np.concatenate([(means - mean)[:, None], shared], axis=1) * np.sqrt(shares)[:, None, None]
@@ -199,9 +199,8 @@ def _whiten(information: np.ndarray, projections: np.ndarray) -> tuple[np.ndarra
     bordered = np.zeros((*projections.shape[:-1], n + 1, n + 1))
     bordered[..., :n, :n] = information + np.eye(n)
     bordered[..., n, :n] = projections
-    bordered[..., n, n] = np.finfo(
-        float
-    ).max  # so that it is positive definite, whatever the vector
+    # The corner keeps it positive definite, whatever the vector.
+    bordered[..., n, n] = np.finfo(float).max
     root = np.linalg.cholesky(bordered)
     return root[..., :n, :n], root[..., n, :n]
 
@@ -228,7 +227,7 @@ def _main_factors(prior: Prior, shrunk: _Shrunk) -> np.ndarray:
     factors = shrunk.size * shrunk.mixture.factors
     energy = prior.basis.energy.ravel()[prior.leading]
     strongest = factors @ (energy[:, None] * (factors.T @ factors[:, :_RANK]))
-    # The checks of a QR decomposition take ten times as long as LAPACK does on three columns.
+    # The checks of a QR decomposition take longer than LAPACK does on three columns.
     packed, scales, *_ = linalg.lapack.sgeqrf(strongest)
     directions, *_ = linalg.lapack.sorgqr(packed, scales)
     return directions.T @ factors

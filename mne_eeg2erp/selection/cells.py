@@ -184,7 +184,8 @@ def factorial_cells(
     site_positions = []
     for levels in product(*factors.values()):
         event_tags, criteria = [], []
-        of_trials, of_sites = [], []
+        of_trials = []
+        of_sites = []
         for source, level in zip(sources.values(), levels, strict=True):
             if isinstance(source, dict):
                 of_sites.append(level)

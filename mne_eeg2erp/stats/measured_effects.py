@@ -33,11 +33,13 @@ class Anova(Analysis):
             self.measured = selection.cell_amplitudes()  # (n_people, n_cells)
 
     def _latencies(self, roster: Roster) -> np.ndarray:
-        selection, strata = self.selection, self.between.strata
+        selection = self.selection
+        strata = self.between.strata
         sample, polarity = Sample(selection, roster.picks), selection.component.polarity
         waves = selection.in_cells(sample.bin_means())
         latencies = jackknifed_latencies(waves, strata, sample.times, polarity)
-        empty, unclear = [], []
+        empty = []
+        unclear = []
         for stratum in np.unique(strata):
             members = strata == stratum
             levels = selection.between[list(self.between.levels)].to_numpy()[members][0]
@@ -141,7 +143,8 @@ class Anova(Analysis):
 
     def cells(self) -> list[Row]:
         """Return the model's mean of each cell of each effect, with its interval."""
-        people, rows = self.selection.between, []
+        people = self.selection.between
+        rows = []
         for inner, outer in filter(any, self.effects):
             model, is_slope = self.between.regression(outer), self.between.is_slope(outer)
             margins = product(

@@ -27,12 +27,14 @@ class ScanOfEffects(Analysis):
         rng: np.random.Generator,
     ) -> None:
         super().__init__(selection, spec)
-        self.n_permutations, self.rng = n_permutations, rng
+        self.n_permutations = n_permutations
+        self.rng = rng
         self.sample = Sample(selection, roster.picks)
         self.means = self.sample.bin_means()
 
     def _test(self, inner: Term, outer: Term) -> Row:
-        sample, model = self.sample, self.between.regression(outer)
+        sample = self.sample
+        model = self.between.regression(outer)
         contrasts = self.within.contrasts(inner) @ self.selection.cells.mixing
         waves = np.einsum("db,pbst->dpst", contrasts, self.means)
         if model.matrix.shape[1] == 1:

@@ -109,7 +109,8 @@ def design_statements(design: pd.DataFrame, groups: Groups) -> list[Statement]:
 
 def _about(what: str, record: Record, groups: Groups) -> str:
     """Say what was measured, where, and in whom. People who are all of one group get its name."""
-    component, people = record["component"], set(record["subjects"])
+    component = record["component"]
+    people = set(record["subjects"])
     where = record["scope"].removeprefix(f"{component} at ")
     who = f"n = {len(people)}" if len(people) > 1 else "one person's trials"
     for group, members in groups.items() if len(groups) > 1 else ():

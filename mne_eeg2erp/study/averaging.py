@@ -6,7 +6,6 @@ from contextlib import suppress
 import mne
 import pandas as pd
 
-from ..inputs.settings import contrast_weights
 from ..measures.cell_waves import cell_waves
 from ..measures.grand import Averages, DesignAverages
 from ..measures.grand_evokeds import common_info, grand_evokeds
@@ -34,11 +33,12 @@ def on_like_channels(study: StudyData, selection: Selection, groups: pd.DataFram
     Each person's own channels could show a difference of the groups that is not there.
     """
     sites = selection.sites
-    differ = any(lacking_channels(entry, sites, sites.names) for entry in selection.entries)
-    if sites.named and differ and len(groups.columns):
+    lacking = (lacking_channels(entry, sites, sites.names) for entry in selection.entries)
+    if sites.named and len(groups.columns) and any(lacking):
         with suppress(ValueError):  # then no test compares them either, and the notes say why
-            component, cells = selection.component, selection.cells
-            return select(study.roster, component, cells, _AS_GROUPS_ARE_TESTED, groups)
+            return select(
+                study.roster, selection.component, selection.cells, _AS_GROUPS_ARE_TESTED, groups
+            )
     return selection
 
 
@@ -96,7 +96,6 @@ def _select_again(
     if len(roster.people) < len(record["subjects"]):
         raise ValueError("The design has people whom the study lacks.")
     of_trials = {name: source for name, source in within.items() if not isinstance(source, dict)}
-    weights = None if contrast is None else contrast_weights(contrast)
-    cells = factorial_cells(roster.people, of_trials, weights, by)
+    cells = factorial_cells(roster.people, of_trials, contrast, by)
     component = Component(record["component"], record["span"], record["sites"])
     return select(roster, component, cells, Needs())

@@ -76,12 +76,9 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
     announce(notes)
     shown, differences = _shown(study, request, selections)
     members = _members(study, groups)
-    tags = _tags(study, request.contrasts)
-    drawn = (
-        list(dict.fromkeys(name for each in request.contrasts for name in each)) if tags else shown
-    )
-    drawn = drawn[:_MAX_SHOWN]
-    if tags:
+    drawn = shown
+    if tags := _tags(study, request.contrasts):
+        drawn = _terms(request.contrasts)[:_MAX_SHOWN]
         cells += tags
         selections = study.select(request.components, cells)
     grand, people = [], {}
@@ -155,10 +152,13 @@ def _with_sentences(design: pd.DataFrame, groups: Mapping[str, list[str]]) -> pd
     return design.assign(sentence=[statement.sentence for statement in statements])
 
 
+def _terms(contrasts: Sequence[Weights]) -> list[str]:
+    return list(dict.fromkeys(name for contrast in contrasts for name in contrast))
+
+
 def _tags(study: StudyData, contrasts: Sequence[Weights]) -> list[Weights]:
     """Return the terms of some contrasts that are means of several conditions."""
-    names = dict.fromkeys(name for contrast in contrasts for name in contrast)
-    return [{name: 1.0} for name in names if name not in study.conditions]
+    return [{name: 1.0} for name in _terms(contrasts) if name not in study.conditions]
 
 
 def _lost_records(designs: Sequence[pd.DataFrame]) -> list[Note]:
