@@ -23,6 +23,7 @@ from .io.tables import write_csv as write_csv
 from .measures.estimates import measure_erp as measure_erp
 from .measures.trials import measure_trials as measure_trials
 from .messages import EstimateWarning as EstimateWarning
+from .readers.averages import read_averages as read_averages
 from .readers.subjects import read_subjects as read_subjects
 from .selection.components import Component as Component
 from .stats.comparisons import compare_conditions as compare_conditions

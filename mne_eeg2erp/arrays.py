@@ -80,6 +80,15 @@ class TrainingSet(Protocol):
         """Read one subject, or some of that subject's conditions."""
 
 
+class AverageSet(NamedTuple):
+    """People of whom only averages are known. Each average is held as one trial."""
+
+    people: list[Trials]
+    counts: list[np.ndarray]  # for each person, (n_averages,) the trials behind them
+    conditions: list[str]
+    referenced: np.ndarray | None  # (n_channels,) marks those that share a reference
+
+
 @dataclass
 class Estimate:
     """The ERPs of one or more groups of a subject's trials."""

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, ValuesView
 from typing import Any, ClassVar, Self, TypeAlias
 
 import mne
@@ -12,8 +12,9 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 
 from . import __version__
-from .arrays import Estimate, TrainingSet, Trials, as_generator
+from .arrays import AverageSet, Estimate, TrainingSet, Trials, as_generator
 from .evoked import EstimatedEvoked
+from .inputs.averages import AveragesLike, AverageStudy, holds_averages
 from .inputs.fingerprints import share_trials
 from .inputs.layout import MAX_CONDITIONS, Layout, common_layout, too_many_conditions
 from .inputs.outlines import Outlines
@@ -60,6 +61,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
     _requires_fit: ClassVar[bool] = True
     _dtype: ClassVar[type] = np.float64  # of the trials that _estimate gets
     layout_: Layout
+    subjects_: list[str]
     fingerprints_: np.ndarray
     outlines_: Outlines
 
@@ -75,6 +77,13 @@ class BaseERPEstimator(BaseEstimator, ABC):
     def _estimate(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
         """Estimate one ERP for each group of trial indices."""
 
+    def _fit_averages(self, averages: AverageSet) -> None:
+        """Learn from averages alone, if the method can."""
+        raise TypeError(
+            f"{type(self).__name__} learns from single trials. Pass the Epochs that these were "
+            "averaged from, or use BayesEstimator, which learns from averages too."
+        )
+
     def _check_params(self) -> None:
         """Refuse parameters that make no sense."""
 
@@ -82,13 +91,16 @@ class BaseERPEstimator(BaseEstimator, ABC):
         """Name the metadata columns that ``_estimate`` reads."""
         return ()
 
-    def fit(self, epochs: EpochsLike, y: None = None, groups: Any = None) -> Self:
+    def fit(self, epochs: EpochsLike | AveragesLike, y: None = None, groups: Any = None) -> Self:
         """Learn from training subjects.
 
         Parameters
         ----------
-        epochs : Epochs | list of Epochs
-            The training trials. Conditions are event names.
+        epochs : Epochs | list of Epochs | list of list of Evoked | dict
+            The training trials. Conditions are event names. :class:`BayesEstimator` and
+            :class:`ERPEstimator` also take averages: a list of Evoked for each person, in a list
+            or a dict, or one list of grand averages. Then a condition is a ``comment``, and its
+            number of trials is ``nave``.
         y : None
             Ignored.
         groups : array-like | None
@@ -101,14 +113,21 @@ class BaseERPEstimator(BaseEstimator, ABC):
             The fitted estimator. If fitting fails, an earlier fit is kept.
         """
         self._check_params()
+        if isinstance(epochs, Iterator | ValuesView) and not isinstance(epochs, mne.BaseEpochs):
+            epochs = list(epochs)
+        fresh = type(self)(**self.get_params(deep=False))
         with log_level(self.verbose), one_thread():
-            study = Study(split_subjects(epochs, groups), self.picks)
-            fresh = type(self)(**self.get_params(deep=False))
-            fresh.layout_, fresh.subjects_ = study.layout, study.names
-            if self._requires_fit:  # the others learn no ERP, so nothing can leak
-                fresh.fingerprints_ = study.fingerprints
-                fresh.outlines_ = study.outlines
-            fresh._fit(study)
+            if holds_averages(epochs):
+                people = AverageStudy(epochs, groups, self.picks)
+                fresh.layout_, fresh.subjects_ = people.layout, people.names
+                fresh._fit_averages(people.averages)
+            else:
+                study = Study(split_subjects(epochs, groups), self.picks)
+                fresh.layout_, fresh.subjects_ = study.layout, study.names
+                if self._requires_fit:  # the others learn no ERP, so nothing can leak
+                    fresh.fingerprints_ = study.fingerprints
+                    fresh.outlines_ = study.outlines
+                fresh._fit(study)
         for key in BaseERPEstimator._get_state(self):
             delattr(self, key)
         BaseERPEstimator._set_state(self, dict(vars(fresh)))
@@ -314,6 +333,12 @@ class BaseERPEstimator(BaseEstimator, ABC):
                 "seen in fit, so the estimate is pulled toward their own noise and its std is too "
                 "small. Fit on other people, or let estimate_study leave each person out."
             )
+        if unseen and learned_from_averages(self) and has_namesake(self, subject):
+            warn(
+                "The model was fitted on the averages of somebody with this subject's name. If "
+                "that is the same person, the estimate is pulled toward their own average and its "
+                "std is too small. Fit on other people."
+            )
         if not getattr(self, "obeys_baseline_", True):
             recording.trials.baseline = None
         return recording
@@ -406,6 +431,16 @@ def was_seen(estimator: BaseERPEstimator, recording: Recording, thorough: bool) 
 def has_record(estimator: BaseERPEstimator) -> bool:
     """Tell whether an estimator can recognise any training trial."""
     return any(hasattr(estimator, name) for name in _RECORDS)
+
+
+def has_namesake(estimator: BaseERPEstimator, subject: Subject) -> bool:
+    """Tell whether a training subject had this one's name. A mere number may be a position."""
+    return not subject.name.isdigit() and subject.name in estimator.subjects_
+
+
+def learned_from_averages(estimator: BaseERPEstimator) -> bool:
+    """Tell whether an estimator was fitted on averages, and so has never seen a trial."""
+    return getattr(getattr(estimator, "model_", None), "from_averages", False)
 
 
 def without_record(estimator: BaseERPEstimator) -> BaseERPEstimator:

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .adapting.estimator import Adaptable
-from .arrays import Estimate, TrainingSet, Trials, as_generator, equal_weights
+from .arrays import AverageSet, Estimate, TrainingSet, Trials, as_generator, equal_weights
 from .base import EpochsLike
+from .bayes.averages import fit_averages
 from .bayes.fitting import FEW_SUBJECTS, fit_model
 from .bayes.model import BayesModel
 from .inputs.settings import check_count, check_number, check_option
@@ -33,13 +34,18 @@ def no_network() -> dict[str, object]:
     return {"network_share_": ByCount.constant(0), "network_gain_": 0.0}
 
 
+def untrained_network() -> dict[str, object]:
+    """Return those of an estimator whose network was never trained."""
+    return no_network() | {"history_": [], "validation_subjects_": []}
+
+
 class ERPEstimator(Adaptable):
     """EEG2ERP (Nørskov, Jørgensen, Zahid and Mørup, TMLR 2025), anchored on a posterior.
 
     The network's estimate is blended with that of :class:`BayesEstimator`. Held-out subjects
     decide its share at each trial count, which is none where it does not help, so the estimate
     converges to the data. :meth:`from_paper` gives the published network alone. Ctrl-C during
-    training keeps the best model so far.
+    training keeps the best model so far. Fitted on averages, it is the anchor alone.
 
     Parameters
     ----------
@@ -89,7 +95,7 @@ class ERPEstimator(Adaptable):
     ----------
     history_ : list of dict
         The losses, validation R² and seconds of each stretch of training. It is empty in a model
-        of a study that had no use for a network.
+        that had no use for a network, or no trials to train one.
     validation_subjects_ : list of str
         The subjects held out from the network.
     network_share_ : callable
@@ -179,8 +185,8 @@ class ERPEstimator(Adaptable):
         trials = self._read(single_subject(epochs), unseen=False).trials
         if not hasattr(self, "_runner"):
             raise ValueError(
-                "A model that was adapted, or made by a study, has no network and so no latents. "
-                "Fit one."
+                "A model that was adapted, made by a study or fitted on averages has no network, "
+                "and so no latents. Fit one on trials."
             )
         if check_count("n_trials", n_trials) > len(trials):
             raise ValueError(f"n_trials={n_trials} is more than the {len(trials)} trials given.")
@@ -276,6 +282,19 @@ class ERPEstimator(Adaptable):
         else:
             self.network_share_ = ByCount.constant(1)
             self.widening_, self.error_shape_ = fitted.validation.bands()
+
+    def _fit_averages(self, averages: AverageSet) -> None:
+        if not self.anchor:
+            raise TypeError(
+                "The network needs single trials. Pass the Epochs that these were averaged from, "
+                "or anchor=True."
+            )
+        self.model_ = fit_averages(averages)
+        self._set_state(untrained_network())
+        warn(
+            "The network needs single trials, and these are averages. So it is not trained, and "
+            "the estimates are those of BayesEstimator."
+        )
 
     def _estimate(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
         if self.model_ is None:

@@ -12,6 +12,7 @@ SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 ESTIMATORS = [*estimator_classes(), "from_paper"]
 MODEL_FREE = [f"{name}Estimator" for name in ("Mean", "Tanh", "DTW", "Woody", "RIDE")]
 USES_LABELS = [f"{name}Estimator" for name in ("Xdawn", "Template", "NearestNeighbor")]
+TAKES_AVERAGES = ["BayesEstimator", "GPEstimator", "ERPEstimator"]
 TINY = dict(width=8, n_stages=2, n_layers=1, n_epochs=0.5, batch_size=8)
 
 # Models fitted on a handful of subjects find some others unusual; that has tests of its own.

@@ -13,8 +13,16 @@ from .time import Resampling
 _FLOOR = 1e-4  # of the mean variance, in directions that a reference or a filter took out
 
 
-def carry_prior(prior: Prior, carry: Callable[[np.ndarray], Carried], time: Resampling) -> Prior:
-    """Return the prior in a new basis. ``carry`` takes a covariance of the model's channels."""
+def carry_prior(
+    prior: Prior,
+    carry: Callable[[np.ndarray], Carried],
+    time: Resampling,
+    common: np.ndarray | None = None,
+) -> Prior:
+    """Return the prior in a new basis. ``carry`` takes a covariance of the model's channels.
+
+    ``common`` is as in ``spatial_filters``.
+    """
     old = prior.basis
     patterns, waves = (
         old.space_patterns.astype(float),
@@ -47,7 +55,9 @@ def carry_prior(prior: Prior, carry: Callable[[np.ndarray], Carried], time: Resa
         for variance, carried in ((whole, erp_time), (prior.noise, noise_time))
     )
     spatial = joined(by_channel(whole), erp_space)
-    basis = make_basis(erp_gram, lambda _: spatial, covariance, noise_gram, shrinkage, shape[1])
+    basis = make_basis(
+        erp_gram, lambda _: spatial, covariance, noise_gram, shrinkage, shape[1], common
+    )
 
     def carried_variance(
         variance: np.ndarray, unknown: np.ndarray, in_space: Carried, in_time: Carried
@@ -81,4 +91,5 @@ def carry_prior(prior: Prior, carry: Callable[[np.ndarray], Carried], time: Resa
         band_membership(basis, 1 / (time.new[1] - time.new[0])).astype(np.float32),
         covariance,
         prior.scales,
+        common is not None,
     )

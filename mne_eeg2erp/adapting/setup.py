@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from ..bayes.model import BayesModel
-from ..inputs.channels import pick_channels
+from ..inputs.channels import pick_channels, referenced_together
 from ..inputs.layout import Layout
 from ..inputs.positions import recorded_places, standard_places
 from ..inputs.preprocessing import ANY_REFERENCE, Preprocessing
@@ -64,10 +64,11 @@ def adapt_model(
     common = eeg[: len(names)] * (kind == ANY_REFERENCE)
     carry = partial(_carry, same, old, new, rereference, common)
 
+    referenced = referenced_together(types) if model.from_averages else None
     low, high = model.level_range
     adapted = replace(
         model,
-        prior=carry_prior(model.prior, carry, resampling),
+        prior=carry_prior(model.prior, carry, resampling, referenced),
         level_range=(low / _LEVEL_MARGIN, high * _LEVEL_MARGIN),
     )
     start = resampling.new[0]

@@ -29,6 +29,23 @@ class Belief(NamedTuple):
             draw=lambda n, rng, view: self.draw(n, rng, view) * factor,
         )
 
+    def on_all_channels(self, kept: np.ndarray) -> "Belief":
+        """Add zeros for the channels that a mask left out."""
+        if kept.all():
+            return self
+
+        def padded(waves: np.ndarray) -> np.ndarray:
+            full = np.zeros((*waves.shape[:-2], len(kept), waves.shape[-1]), waves.dtype)
+            full[..., kept, :] = waves
+            return full
+
+        def draw(n_draws: int, rng: np.random.Generator, view: View | None) -> np.ndarray:
+            if view is None:
+                return padded(self.draw(n_draws, rng, None))
+            return self.draw(n_draws, rng, view._replace(sites=view.sites[:, kept]))
+
+        return self._replace(mean=padded(self.mean), variance=padded(self.variance), draw=draw)
+
     def mixed(self, other: "Belief", share: float) -> "Belief":
         """Return the mixture in which ``other`` has the probability ``share``."""
         gap = other.mean - self.mean

@@ -17,6 +17,7 @@ class Components:
     """The groups' means in cosines, divided by the deviation of a typical trial's noise."""
 
     cosines: Cosines
+    channels: np.ndarray  # (n_channels,) marks those that were used
     patterns: np.ndarray  # (n_channels, n_components) at the size of each component's noise
     deviation: np.ndarray  # (n_times,) the root of the noise spectrum, of unit mean power
     means: np.ndarray  # (n_groups, n_components, n_times)
@@ -58,6 +59,7 @@ def find_components(trials: Trials, groups: list[np.ndarray]) -> Components:
     means = [weighted_sum(weights[i] / weights[i].sum(), coefficients[i]) for i in groups]
     return Components(
         cosines,
+        live,
         patterns,
         np.sqrt(spectrum),
         np.array(means) / unit,

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..adapting.estimator import Adaptable
-from ..arrays import Estimate, TrainingSet, Trials
+from ..arrays import AverageSet, Estimate, TrainingSet, Trials
 from ..base import BaseERPEstimator
 from ..inputs.settings import check_option
 from ..messages import Verbose
+from .averages import fit_averages
 from .fitting import fit_model
 from .model import estimate_alone
 
@@ -21,6 +22,9 @@ class BayesEstimator(Adaptable):
     outweigh it, so the estimate converges to the data as trials are added. Shrinkage and the
     width of the bands are chosen on left-out training subjects. With ``by_event_type=True``,
     a subject's conditions are estimated together.
+
+    ``fit`` also takes the averages of earlier studies, or one set of grand averages; see
+    :func:`read_averages`. The noise then comes from the new subject's trials alone.
 
     Parameters
     ----------
@@ -48,6 +52,9 @@ class BayesEstimator(Adaptable):
 
     def _fit(self, study: TrainingSet) -> None:
         self.model_, _ = fit_model(study, self.use_labels)
+
+    def _fit_averages(self, averages: AverageSet) -> None:
+        self.model_ = fit_averages(averages)
 
     def _templates(self) -> np.ndarray | None:
         return self.model_.templates()
@@ -80,6 +87,9 @@ class GPEstimator(BaseERPEstimator):
     _dtype = np.float32
 
     def _fit(self, study: TrainingSet) -> None:
+        pass
+
+    def _fit_averages(self, averages: AverageSet) -> None:
         pass
 
     def _estimate(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:

@@ -35,7 +35,7 @@ class Generic:
     """One subject's groups of trials, ready to be combined with the generic prior."""
 
     def __init__(self, trials: Trials, groups: list[np.ndarray]) -> None:
-        self._components = components = find_components(trials, groups)
+        self.components = components = find_components(trials, groups)
         self.precisions, self.weights = components.precisions, components.weights
         families = make_families(components.cosines, float(trials.times[0]), trials.sfreq)
         white = families.roots * (passband(components.deviation**2) / components.deviation)
@@ -56,7 +56,7 @@ class Generic:
 
     def solve(self, mixing: np.ndarray, departure: bool) -> Belief:
         """Return the posterior of a weighted sum of the groups' ERPs."""
-        components, level = self._components, float(mixing**2 @ (1 / self.precisions))
+        components, level = self.components, float(mixing**2 @ (1 / self.precisions))
         observed = weighted_sum(mixing.astype(np.float32), components.means)
         bumps = self._bumps(observed, level, departure)
         directions = self._directions[bumps.kept]
@@ -126,7 +126,7 @@ class Generic:
 
     def _remainder(self, rest: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and variance of what the bumps missed (6), like ``rest``."""
-        components = self._components
+        components = self.components
         starts = np.arange(0, rest.shape[1], _BLOCK)
         counts = np.diff(starts, append=rest.shape[1])
 

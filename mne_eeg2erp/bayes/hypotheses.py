@@ -3,6 +3,7 @@
 Numbers in brackets are the equations of docs/method.rst.
 """
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,6 @@ _TIMINGS = (
 )
 _GAIN = 0.2  # deviation of the gain on a whole template, and on each stretch of it
 _N_STRETCHES = 4
-GENERIC_PRIOR = 0.15  # that an ERP owes nothing to the training set
 _IN_BAND = 0.15  # the share of the noise's power that the generic sizes refer to
 _MIXED_PRIOR = 0.1  # that trials mix conditions, or are of none seen in training
 _NO_EFFECT_PRIOR = 0.3  # that a condition does not depart from the others
@@ -92,12 +92,22 @@ class Hypotheses:
         families = make_families(cosines, float(times[0]), sfreq)
         chances, filters = np.exp(families.log_prior), prior.basis.space_filters
         likely = families.roots[chances > chances.max() / 3]
-        temporal = np.sum(prior.basis.encode_time(cosines.decode(likely)) ** 2, axis=1)
+        self._temporal = np.sum(prior.basis.encode_time(cosines.decode(likely)) ** 2, axis=1)
         spatial = np.sum((filters @ prior.covariance) * filters, axis=1)
         spatial *= (
             _IN_BAND * prior.level**2 * len(filters) / max(np.trace(prior.covariance), 1e-30)
         )
-        space, time = np.unravel_index(prior.leading, prior.variance.shape)
+        self._size_generic(spatial)
+
+    def for_noise(self, power: np.ndarray) -> "Hypotheses":
+        """Return these hypotheses for a subject whose noise has this power in each pattern."""
+        resized = copy(self)
+        resized._size_generic(_IN_BAND * power)
+        return resized
+
+    def _size_generic(self, spatial: np.ndarray) -> None:
+        temporal = self._temporal
+        space, time = np.unravel_index(self._prior.leading, self._prior.variance.shape)
         self._families = (spatial[space] * temporal[:, time]).astype(np.float32)
         # The generic variance of each coefficient, at size one.
         self.generic = np.outer(spatial, temporal.mean(axis=0)).ravel().astype(np.float32)

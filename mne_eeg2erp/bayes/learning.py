@@ -1,6 +1,7 @@
 """Learn templates, and how people differ from them, in a basis that decouples both."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, linalg
@@ -19,6 +20,33 @@ _TEMPLATE_SHARE = 0.5  # variance of a deviation, relative to the template, unti
 _FLOOR = 0.02  # least variance, relative to the noise of a training ERP
 _EFFECT_SHARE = 1.0  # variance allowed to an effect, relative to the training set's
 
+# Of a person's mean, the share that is their own offset. The rest links conditions that nobody
+# has both of.
+_OFFSET_SHARE = 0.99
+_DOMINANT = 1e4  # times all other variance, which makes a pattern the first eigenvector
+
+
+class Cells(NamedTuple):
+    """The ERP of each subject in each condition, as a template and a deviation from it."""
+
+    templates: np.ndarray  # (n_conditions, n_channels, n_times)
+    deviations: np.ndarray  # (n_cells, n_channels, n_times)
+    noise: np.ndarray  # (n_cells,) the noise power left in each
+    weights: np.ndarray  # (n_cells,) summing to one
+    conditions: np.ndarray  # (n_cells,) indices
+    owners: np.ndarray  # (n_cells,) indices of subjects
+    mixing: np.ndarray  # (n_conditions, n_cells) the weights that give the templates
+    level: float  # the noise deviation of a typical subject, to whose size all are brought
+    covariance: np.ndarray  # (n_channels, n_channels) of the noise
+
+    def examples(self, template_weight: float) -> np.ndarray:
+        """Return deviations and templates, scaled so that their products sum to a covariance."""
+        n_conditions = len(self.templates)
+        weights = np.r_[self.weights, np.full(n_conditions, template_weight / n_conditions)]
+        examples = np.concatenate([self.deviations, self.templates])
+        examples *= np.sqrt(weights)[:, None, None]
+        return examples
+
 
 def fit_prior(
     subjects: list[SubjectMeans],
@@ -32,8 +60,21 @@ def fit_prior(
 
     If ``groups`` names each subject's group, all groups get the same total weight.
     """
-    by_band = sums.space / np.maximum(sums.pairs, 1)
-    power, vectors = np.linalg.eigh(by_band.sum(axis=0))
+    cells = split_erps(subjects, sums, n_conditions, groups)
+    basis = _fit_basis(
+        cells.examples(_TEMPLATE_SHARE), cells.covariance, sums.time, sfreq, shrinkage
+    )
+    return prior_in_basis(basis, cells, sums, sfreq)
+
+
+def split_erps(
+    subjects: list[SubjectMeans],
+    sums: NoiseSums,
+    n_conditions: int,
+    groups: list[str | None] | None = None,
+) -> Cells:
+    """Weigh the subjects' ERPs, and take each condition's template out of them."""
+    power, vectors = np.linalg.eigh(sums.by_band.sum(axis=0))
     space = (vectors * np.maximum(power, 0)) @ vectors.T  # pairwise estimates may be indefinite
     level = float(np.exp(np.mean(np.log([subject.level for subject in subjects]))))
 
@@ -56,20 +97,42 @@ def fit_prior(
     mixing = (conditions == np.arange(n_conditions)[:, None]) * weights
     mixing[~mixing.any(axis=1)] = weights  # a condition that these subjects lack
     mixing /= mixing.sum(axis=1, keepdims=True)
-    templates = np.tensordot(mixing.astype(np.float32), erps, 1)
+    within = _within_people(mixing, weights, conditions, owners)
+    templates = np.tensordot(within.astype(np.float32), erps, 1)
     for erp, condition in zip(erps, conditions, strict=True):
         erp -= templates[condition]
-    deviations = erps
-    # A deviation from a mean that it is part of is too small, and zero if it is the only part.
-    freedom = 1 - mixing[conditions, np.arange(len(erps))]
+    return Cells(templates, erps, erp_noise, weights, conditions, owners, mixing, level, space)
 
-    examples = np.concatenate([deviations, templates])
-    template_weights = np.full(n_conditions, _TEMPLATE_SHARE / n_conditions)
-    examples *= np.sqrt(np.r_[weights, template_weights])[:, None, None]
-    basis = _fit_basis(examples, space, sums.time, sfreq, shrinkage)
-    del examples
+
+def _within_people(
+    mixing: np.ndarray, weights: np.ndarray, conditions: np.ndarray, owners: np.ndarray
+) -> np.ndarray:
+    """Return ``mixing`` such that templates differ as conditions do within a person.
+
+    If some people lack a condition, plain means would differ by who is in them too. So this is
+    least squares with an offset for each person.
+    """
+    seen = np.unique(conditions)
+    design = (conditions[:, None] == seen).astype(float)
+    totals = np.zeros((owners[-1] + 1, len(seen)))
+    np.add.at(totals, owners, weights[:, None] * design)
+    if totals.all():
+        return mixing
+    person_means = totals / totals.sum(axis=1, keepdims=True)
+    weighted = (design - _OFFSET_SHARE * person_means[owners]).T * weights
+    within = mixing.copy()
+    within[seen] = np.linalg.solve(weighted @ design, weighted)
+    return within
+
+
+def prior_in_basis(basis: Basis, cells: Cells, sums: NoiseSums, sfreq: float) -> Prior:
+    """Learn each coefficient's template and variances. This overwrites the deviations."""
+    templates, deviations, erp_noise, weights, conditions, owners, mixing, level, space = cells
+    n_conditions = len(templates)
+    # A deviation from a mean that it is part of is too small, and zero if it is the only part.
+    freedom = 1 - mixing[conditions, np.arange(len(deviations))]
     bands = band_membership(basis, sfreq)
-    unit_noise = _unit_noise(basis, bands, by_band, sums)
+    unit_noise = _unit_noise(basis, bands, sums)
 
     templates = basis.encode(templates)
     template_noise = np.mean(mixing**2 @ erp_noise) * unit_noise
@@ -124,7 +187,7 @@ def _shrink(covariance: np.ndarray, shrinkage: float) -> np.ndarray:
     return (1 - shrinkage) * covariance / scale + shrinkage * np.eye(len(covariance))
 
 
-def _smooth(covariance: np.ndarray, sfreq: float) -> np.ndarray:
+def smooth_in_time(covariance: np.ndarray, sfreq: float) -> np.ndarray:
     """Forget chance correlations between distant times, and allow for shifts in latency."""
     samples = np.arange(len(covariance))
     tapered = covariance * linalg.toeplitz(np.exp(-0.5 * (samples / (_TAPER * sfreq)) ** 2))
@@ -144,7 +207,7 @@ def _fit_basis(
     """Whiten the noise and rotate to the eigenvectors of the ERPs, in time and then in space."""
     n_times, examples = examples.shape[-1], coarse(examples)
     sfreq *= len(time) / n_times
-    smooth = _smooth(temporal_gram(examples), sfreq)
+    smooth = smooth_in_time(temporal_gram(examples), sfreq)
     return make_basis(
         smooth, lambda f: spatial_gram(examples @ f), space, time, shrinkage, n_times
     )
@@ -157,15 +220,30 @@ def make_basis(
     time: np.ndarray,
     shrinkage: Sequence[float],
     n_times: int,
+    common: np.ndarray | None = None,
 ) -> Basis:
-    """Diagonalise the ERPs' covariances with the noise's. ``spatial`` takes temporal filters."""
+    """Diagonalise the ERPs' covariances with the noise's. ``spatial`` takes temporal filters.
+
+    ``common`` is as in ``spatial_filters``.
+    """
     time, space = _shrink(time, shrinkage[1]), _shrink(space, shrinkage[0])
     time_filters = linalg.eigh(temporal, time)[1][:, ::-1]
     strong = time_filters[:, : max(len(time) // 6, 1)].astype(np.float32)
-    space_filters = linalg.eigh(spatial(strong), space)[1][:, ::-1]
+    space_filters = spatial_filters(spatial(strong), space, common)
     filters, patterns = resampled(np.array([time_filters.T, time_filters.T @ time]), n_times)
-    matrices = space_filters.T, space @ space_filters, filters.T, patterns
+    matrices = space_filters, space @ space_filters.T, filters.T, patterns
     return Basis(*(np.ascontiguousarray(matrix, np.float32) for matrix in matrices))
+
+
+def spatial_filters(erps: np.ndarray, noise: np.ndarray, common: np.ndarray | None) -> np.ndarray:
+    """Return the rows that whiten one covariance and diagonalise the other, strongest first.
+
+    If ``common`` marks some channels, the first pattern is a wave that they all share. Their
+    reference then changes the first row of coefficients, and no other.
+    """
+    if common is not None:
+        erps = erps + _DOMINANT * np.trace(erps) * np.outer(common, common)
+    return linalg.eigh(erps, noise)[1][:, ::-1].T
 
 
 def band_membership(basis: Basis, sfreq: float) -> np.ndarray:
@@ -179,11 +257,9 @@ def band_membership(basis: Basis, sfreq: float) -> np.ndarray:
     return membership / membership.sum(axis=1, keepdims=True)
 
 
-def _unit_noise(
-    basis: Basis, bands: np.ndarray, by_band: np.ndarray, sums: NoiseSums
-) -> np.ndarray:
+def _unit_noise(basis: Basis, bands: np.ndarray, sums: NoiseSums) -> np.ndarray:
     """Return each coefficient's variance for noise of unit power."""
-    filters = basis.space_filters
+    filters, by_band = basis.space_filters, sums.by_band
     spatial = np.sum((filters @ by_band) * filters, axis=-1).clip(0)  # (n_bands, n_channels)
     spatial /= np.maximum(np.trace(by_band, axis1=1, axis2=2), 1e-30)[:, None] / len(filters)
     smooth = coarse(basis.time_filters.T)

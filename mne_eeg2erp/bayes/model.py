@@ -9,15 +9,16 @@ from ..arrays import Estimate, Trials, equal_weights, label_shares, weighted_sum
 from ..messages import warn
 from .belief import Belief
 from .conditions import estimate_together
+from .doubt import DOUBT_OF_TRIALS, doubt_of_averages
 from .generic import Generic
 from .hypotheses import Hypotheses
 from .observation import Observation, observe
+from .own_noise import observe_alone
 from .posterior import infer
 from .prior import Prior
 from .tuning import Tuning
 
 ATYPICAL = 0.9  # the probability of the generic hypothesis at which a subject is flagged
-_GENERIC_FROM = 0.05  # below this one, the generic posterior is not worth computing
 
 
 def estimate_alone(trials: Trials, groups: list[np.ndarray]) -> Estimate:
@@ -34,20 +35,35 @@ class BayesModel:
     conditions: list[str]
     tuning: Tuning
     level_range: tuple[float, float]  # of the training subjects' relative noise levels
+    # If so, the prior's noise is a guess, and each subject's trials replace it; from format 4.
+    from_averages: bool = False
 
     def estimate(self, trials: Trials, groups: list[np.ndarray], use_labels: bool) -> Estimate:
         """Estimate the groups together, and warn of what may make that wrong."""
         prior, shares = self.prior, None
         if use_labels:
             shares = np.array([label_shares(trials.labels[i], self.conditions) for i in groups])
-        observed = observe(prior, trials.data, trials.live, groups)
-        hypotheses, generic = Hypotheses.of(prior, trials), cache(lambda: Generic(trials, groups))
+        generic = cache(lambda: Generic(trials, groups))
+        if self.from_averages:
+            used = generic().components.channels
+            doubt = doubt_of_averages(used.sum())
+            prior, hypotheses, observed = observe_alone(
+                prior, self.tuning.inflation, trials, groups, generic().components
+            )
+        else:
+            used = np.ones_like(trials.live)  # the others are filled in from the known noise
+            doubt = DOUBT_OF_TRIALS
+            hypotheses = Hypotheses.of(prior, trials)
+            observed = observe(prior, trials.data, trials.live, groups)
 
         def solve(mixing: np.ndarray, departure: bool) -> Belief:
             inflation = self.tuning.inflation
-            belief = infer(prior, hypotheses, observed, inflation, mixing, departure, shares)
+            belief = infer(
+                prior, hypotheses, observed, inflation, mixing, departure, shares, doubt
+            )
             belief = belief.widened(self.tuning.factors(observed.count(mixing)))
-            if (share := (belief.p_generic - _GENERIC_FROM) / (1 - _GENERIC_FROM)) > 0:
+            belief = belief.on_all_channels(used)
+            if (share := doubt.share(belief.p_generic)) > 0:
                 belief = belief.mixed(generic().solve(mixing, departure), share)
             return belief
 

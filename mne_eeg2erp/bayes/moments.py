@@ -52,6 +52,11 @@ class NoiseSums:
     time: np.ndarray  # (n_smooth, n_smooth) of the ``coarse`` residuals
     high: np.ndarray  # (n_times - n_smooth,) the power of each higher cosine
 
+    @property
+    def by_band(self) -> np.ndarray:
+        """The covariance of the channels in each band, like ``space``."""
+        return self.space / np.maximum(self.pairs, 1)
+
     def __add__(self, other: "NoiseSums") -> "NoiseSums":
         """Pool two sets of subjects."""
         return NoiseSums(

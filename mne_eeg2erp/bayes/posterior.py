@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, ndimage, special
+from scipy import linalg, ndimage
 
 from ..arrays import View, white_noise
 from .belief import NEGLIGIBLE, Belief, site_noise
+from .doubt import DOUBT_OF_TRIALS, Doubt
 from .families import size_prior
-from .hypotheses import GENERIC_PRIOR, KINDS, Hypotheses, Options
+from .hypotheses import KINDS, Hypotheses, Options
 from .observation import Observation
 from .prior import ALL_SAMPLES, LEVEL_EXPONENT, Prior
 
@@ -50,6 +51,7 @@ def infer(
     mixing: np.ndarray,
     departure: bool = False,
     shares: np.ndarray | None = None,
+    doubt: Doubt = DOUBT_OF_TRIALS,
 ) -> Belief:
     """Return the posterior of a weighted sum of the groups' ERPs, if the training set applies.
 
@@ -61,11 +63,11 @@ def infer(
     strong_noise = shrunk.noise[prior.leading]
     level = float(observed.level / shrunk.size)
     odds = hypotheses.generic_evidence(strong, strong_noise, level, departure)
-    p_generic = special.expit(odds - shrunk.mixture.evidence + special.logit(GENERIC_PRIOR))
+    p_generic = doubt.p_generic(odds - shrunk.mixture.evidence)
     p_unusual_kind = shrunk.mixture.chances[_AMPLITUDES <= 0].sum()
     p_atypical = p_generic + (1 - p_generic) * p_unusual_kind
     return _at_sensors(prior, shrunk)._replace(
-        gain=_gain(prior, shrunk), p_generic=float(p_generic), p_atypical=min(float(p_atypical), 1)
+        gain=_gain(prior, shrunk), p_generic=p_generic, p_atypical=min(float(p_atypical), 1)
     )
 
 

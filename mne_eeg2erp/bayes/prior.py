@@ -1,6 +1,6 @@
 """What is known about an ERP before its trials are seen, and the basis it is held in."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -125,6 +125,17 @@ class Prior(_Cached):
     bands: np.ndarray  # (n_times, n_bands) how each temporal coefficient spreads over frequency
     covariance: np.ndarray  # (n_channels, n_channels) of the noise, to fill in missing channels
     scales: np.ndarray | None = None  # (n_conditions,) on the variance; None before format 3
+    # Whether the first pattern is the wave that all EEG channels share; from format 4.
+    common_first: bool = False
+
+    def with_variances(
+        self, variance: np.ndarray, specific: np.ndarray, noise: np.ndarray
+    ) -> "Prior":
+        """Return this prior for one subject. The same coefficients lead, as hypotheses need."""
+        changed = replace(self, variance=variance, specific=specific, noise=noise)
+        for name in ("importance", "leading", "centre", "_leading_patterns"):
+            setattr(changed, name, getattr(self, name))
+        return changed
 
     @cached_property
     def importance(self) -> np.ndarray:

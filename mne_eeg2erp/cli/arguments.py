@@ -103,10 +103,16 @@ def make_parser() -> argparse.ArgumentParser:
     add("--n-trials", type=_count, metavar="K", help="use the first K trials of each condition")
     add("--n-jobs", type=int, help="subjects to estimate at once; -1 uses all cores")
 
-    add = command("fit", "fit a model on training subjects", [writing])
+    add = command("fit", "fit a model on other people's trials or averages", [writing])
     add_files(add)
     add("--out", required=True, type=Path, help="the model file, such as model.eeg2erp")
-    add("--estimator", default="erp", help=f"{', '.join(ESTIMATORS)} (default: erp)", **names)
+    defaults = "default: erp, or bayes for averages"
+    add("--estimator", help=f"{', '.join(ESTIMATORS)} ({defaults})", **names)
+    add(
+        "--averages",
+        action="store_true",
+        help="read -ave.fif and .erp files; the default where there are no files of trials",
+    )
 
     add = command("predict", "estimate each condition's ERP in each file", [writing])
     add("model", type=Path, help="a model file from fit; with --norms it may be left out")

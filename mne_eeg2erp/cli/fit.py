@@ -4,17 +4,26 @@ from argparse import Namespace
 
 import mne_eeg2erp
 
+from ..readers.folders import only_averages
 from .common import check_outputs, make_estimator
+
+_TAKE_AVERAGES = ("bayes", "erp", "gp")
 
 
 def run(args: Namespace) -> int:
     """Fit and save a model."""
     check_outputs([args.out], args.overwrite)
-    subjects = mne_eeg2erp.read_subjects(args.files, picks=args.picks)
-    estimator = make_estimator(args.estimator, args.picks).fit(subjects)
+    is_averaged = args.averages or only_averages(path.expanduser() for path in args.files)
+    if is_averaged and args.estimator not in (None, *_TAKE_AVERAGES):
+        raise ValueError(
+            f"--estimator {args.estimator} learns from single trials, and these files are "
+            "averages. Use --estimator bayes."
+        )
+    read = mne_eeg2erp.read_averages if is_averaged else mne_eeg2erp.read_subjects
+    estimator = make_estimator(args.estimator or ("bayes" if is_averaged else "erp"), args.picks)
+    estimator.fit(read(args.files, picks=args.picks))
     args.out.parent.mkdir(parents=True, exist_ok=True)
     estimator.save(args.out, overwrite=args.overwrite)
-    print(
-        f"Wrote {args.out}: {type(estimator).__name__} on {len(estimator.subjects_)} subject(s)."
-    )
+    source = f"{'the averages of ' if is_averaged else ''}{len(estimator.subjects_)} subject(s)"
+    print(f"Wrote {args.out}: {type(estimator).__name__} on {source}.")
     return 0

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
+from ..base import learned_from_averages
 from ..inputs.preprocessing import NO_EEG, Preprocessing
 from ..io.model_file import read_estimator
 
@@ -18,8 +19,9 @@ def run(args: Namespace) -> int:
             f"{tmin:.3f} to {tmin + length:.3f} s" for tmin in sorted(set(layout.tmins.values()))
         ]
         steps = dict.fromkeys(map(_steps_text, layout.preprocessing.values()))
+        source = " (their averages)" if learned_from_averages(estimator) else ""
         lines |= {
-            "Subjects": str(len(estimator.subjects_)),
+            "Subjects": f"{len(estimator.subjects_)}{source}",
             "Conditions": ", ".join(estimator.conditions_),
             "Channels": f"{len(layout.ch_names)} ({', '.join(layout.ch_names)})",
             "Samples": f"{layout.n_times} at {layout.sfreq:g} Hz, {'; '.join(windows)}",
@@ -35,4 +37,6 @@ def run(args: Namespace) -> int:
 
 def _steps_text(steps: Preprocessing) -> str:
     text = f"{steps.band[0]:g} to {steps.band[1]:g} Hz, baseline {steps.baseline}"
+    if not steps.on_record:
+        text = "filters and baseline not on record"
     return text if steps.reference == NO_EEG else f"{text}, {steps.reference} reference"

@@ -89,6 +89,12 @@ def _picked_names(info: mne.Info, picks: Any, fitted: list[str] | None) -> set[s
     return {name.casefold() for name in probe.pick(picks, exclude=(), verbose="error").ch_names}
 
 
+def referenced_together(types: list[str]) -> np.ndarray | None:
+    """Mark the channels to which a change of reference adds one wave, if there are several."""
+    is_eeg = np.array(types) == "eeg"
+    return is_eeg if is_eeg.sum() > 1 else None
+
+
 def channel_spread(
     data: np.ndarray, names: list[str], trials: np.ndarray, title: str
 ) -> np.ndarray:
@@ -153,5 +159,6 @@ def check_same_unit(
             raise ValueError(
                 f"The {kind} channels of {title} are {ratio:.2g} times the size of {other}, "
                 f"so they are probably {likely}. Rescale them with "
-                f"epochs.apply_function(lambda x: x * 1e{-power}, picks={kind!r})."
+                f"epochs.apply_function(lambda x: x * 1e{-power}, picks={kind!r}). If their "
+                f"unit is right, it is that of {other} that needs correcting."
             )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-ANY_REFERENCE = "unknown"  # of a model that was adapted to say nothing of it
+ANY_REFERENCE = "unknown"  # of a model that was adapted to say nothing of it, or was not told
 NO_EEG = "none"
 _SAME_EDGE = 1e-3  # the relative difference of two edges of a filter that are the same
 _A_SAMPLE = 1.01  # with room for rounding
@@ -27,11 +27,21 @@ class Preprocessing:
     # average reference is that of other channels than it has now.
     moved_baseline: tuple[float, float] | None = None
     unseen_average: bool = False
+    # False for averages that do not say how they were filtered or baselined; from format 4.
+    on_record: bool = True
 
     def differences(self, fitted: "Preprocessing", sfreq: float, complete: bool) -> list[str]:
         """Describe each step that differs; ``complete`` says that no channel is missing."""
         if self == fitted:
             return []
+        texts = self._filter_and_baseline(fitted, sfreq) if fitted.on_record else []
+        if not self._same_reference(fitted, complete):
+            texts.append(f"EEG reference {self._reference()}, against {fitted._reference()}")
+        if len({self.compensation, fitted.compensation} - {None}) > 1:
+            texts.append(f"compensation grade {self.compensation}, against {fitted.compensation}")
+        return texts
+
+    def _filter_and_baseline(self, fitted: "Preprocessing", sfreq: float) -> list[str]:
         texts = []
         same_low, same_high = (
             math.isclose(*edges, rel_tol=_SAME_EDGE)
@@ -43,10 +53,6 @@ class Preprocessing:
             texts.append(f"filter band from {self.band[0]:g} Hz, against {fitted.band[0]:g} Hz")
         if not self._same_baseline(fitted, sfreq):
             texts.append(f"baseline {self.baseline}, against {fitted.baseline}")
-        if not self._same_reference(fitted, complete):
-            texts.append(f"EEG reference {self._reference()}, against {fitted._reference()}")
-        if len({self.compensation, fitted.compensation} - {None}) > 1:
-            texts.append(f"compensation grade {self.compensation}, against {fitted.compensation}")
         return texts
 
     def _same_baseline(self, fitted: "Preprocessing", sfreq: float) -> bool:
@@ -58,8 +64,14 @@ class Preprocessing:
         )
 
     def _same_reference(self, fitted: "Preprocessing", complete: bool) -> bool:
-        if NO_EEG in (self.reference, fitted.reference) or fitted.reference == ANY_REFERENCE:
+        if NO_EEG in (self.reference, fitted.reference):
             return True
+        if fitted.reference == ANY_REFERENCE:
+            # Averages with no record still show that theirs is not the average, nor at a channel
+            # that is not flat in them.
+            is_average = complete and self.reference == "average"
+            is_moved = not set(self.zero_channels) <= set(fitted.zero_channels)
+            return fitted.on_record or not (is_average or is_moved)
         if (self.reference, fitted.reference) == ("custom", "average"):
             # Without one of its channels, an average reference no longer sums to zero.
             return not complete or fitted.unseen_average

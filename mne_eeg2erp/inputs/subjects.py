@@ -317,12 +317,12 @@ def _given_names(items: list[mne.BaseEpochs], groups: Any) -> list[np.ndarray | 
     counts = [len(item.events) for item in items]
     if groups is None:
         return [
-            _as_names(item.metadata[SUBJECT_COLUMN].values, "The subject metadata column")
+            as_names(item.metadata[SUBJECT_COLUMN].values, "The subject metadata column")
             if item.metadata is not None and SUBJECT_COLUMN in item.metadata
             else None
             for item in items
         ]
-    names = _as_names(np.asarray(_listed(groups), dtype=object).ravel(), "groups")
+    names = as_names(np.asarray(_listed(groups), dtype=object).ravel(), "groups")
     if len(names) == len(items):
         names = np.repeat(names, counts)
     if len(names) != sum(counts):
@@ -337,7 +337,8 @@ def _listed(values: Any) -> Any:
     return values if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
 
 
-def _as_names(values: np.ndarray, source: str) -> np.ndarray:
+def as_names(values: np.ndarray, source: str) -> np.ndarray:
+    """Return the names of subjects as text; ``source`` says where they came from."""
     values = np.asarray(values)
     if pd.isna(values).any():
         raise ValueError(f"{source} has missing values. Name the subject of every trial.")

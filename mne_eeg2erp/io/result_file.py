@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -64,13 +64,34 @@ def write_evokeds(
                     "signature": _signature(evoked.data, std).tolist(),
                 }
             )
-    note = _MARKER + json.dumps({"format": _FORMAT, "estimates": details})
+    # An estimate is shrunk whether or not its std is saved.
+    shrunk = [position for position, evoked in enumerate(evokeds) if is_estimate(evoked)]
+    note = _MARKER + json.dumps({"format": _FORMAT, "estimates": details, "shrunk": shrunk})
     for entry in averages + errors:
         entry.info["description"] = (entry.info["description"] or "").split(_MARKER)[0] + note
         entry.nave = max(round(entry.nave), 1)  # FIF stores a whole number
         escape_channels(entry)
     with atomic_write(fname, overwrite) as scratch:
         mne.write_evokeds(scratch, averages + errors, verbose=verbose)
+
+
+def is_estimate(evoked: mne.Evoked) -> bool:
+    """Tell a result of ours from a plain average, also if plain MNE has read it from a file."""
+    saved = _split_description(evoked.info)[1]
+    return hasattr(evoked, "data_share") or bool(_estimate_positions(saved))
+
+
+def _estimate_positions(saved: dict[str, Any]) -> set[int]:
+    return {*saved.get("shrunk", ()), *(detail["position"] for detail in saved["estimates"])}
+
+
+def _split_description(info: mne.Info) -> tuple[str, dict[str, Any]]:
+    """Return the user's description of a file, and what we noted in it."""
+    description, marked, note = (info["description"] or "").partition(_MARKER)
+    if not marked:
+        return description, {"format": _FORMAT, "estimates": []}
+    saved, end = json.JSONDecoder().raw_decode(note)
+    return description + note[end:], saved  # other code may have added to it
 
 
 def _signature(data: np.ndarray, std: np.ndarray) -> np.ndarray:
@@ -93,19 +114,42 @@ def _belongs(evoked: mne.Evoked, error: mne.Evoked, detail: dict[str, Any]) -> b
     return untouched and evoked.comment == error.comment
 
 
-def read_entries(fname: PathLike, verbose: Verbose) -> list[tuple[mne.Evoked, dict[str, Any]]]:
-    """Return each saved estimate, with its ``std`` and other attributes if it has any."""
+def _read(fname: PathLike, verbose: Verbose) -> tuple[list[mne.Evoked], dict[str, Any]]:
+    """Return a file's entries with their text restored, and what we noted in it."""
     entries = mne.read_evokeds(fname, proj=False, allow_maxshield="yes", verbose=verbose)
-    description, marked, note = (entries[0].info["description"] or "").partition(_MARKER)
-    saved: dict[str, Any] = {"format": _FORMAT, "estimates": []}
-    if marked:  # other code may have added to the description
-        saved, end = json.JSONDecoder().raw_decode(note)
-        description += note[end:]
+    description, saved = _split_description(entries[0].info)
     if saved["format"] > _FORMAT:
         raise ValueError(f"{fname} was written by a newer mne_eeg2erp. Upgrade the package.")
     for entry in entries:
         entry.info["description"] = description or None
         restore_text(entry)
+    return entries, saved
+
+
+class SortedEntries(NamedTuple):
+    """What a file of averages holds."""
+
+    averages: list[mne.Evoked]  # plain ones
+    n_estimates: int
+    n_errors: int  # standard errors, beyond those of the estimates
+
+
+def sort_entries(fname: PathLike) -> SortedEntries:
+    """Read the plain averages in a file, and count what else is there."""
+    entries, saved = _read(fname, None)
+    evokeds = [entry for entry in entries if entry.kind == "average"]
+    n_errors = len(entries) - len(evokeds)
+    positions = _estimate_positions(saved)
+    is_as_written = n_errors == len(saved["estimates"]) and positions <= set(range(len(evokeds)))
+    if positions and not is_as_written:  # plain MNE wrote it again, in any order
+        positions = set(range(len(evokeds)))
+    averages = [evoked for position, evoked in enumerate(evokeds) if position not in positions]
+    return SortedEntries(averages, len(positions), max(n_errors - len(positions), 0))
+
+
+def read_entries(fname: PathLike, verbose: Verbose) -> list[tuple[mne.Evoked, dict[str, Any]]]:
+    """Return each saved estimate, with its ``std`` and other attributes if it has any."""
+    entries, saved = _read(fname, verbose)
     errors = [entry for entry in entries if entry.kind == "standard_error"]
     evokeds = [entry for entry in entries if entry.kind != "standard_error"]
     # A file that plain MNE wrote again may carry our note without the entries it describes.

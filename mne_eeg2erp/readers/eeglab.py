@@ -32,7 +32,7 @@ def read_eeglab(path: Path) -> Segments:
     named = ("subject", "group", "condition", "session", "task", "run")  # as a STUDY knows them
     return Segments(
         _data(eeg["data"], path, shape),
-        _info(eeg, channels, shape[0]),
+        eeglab_info(eeg, channels, shape[0]),
         eeg["xmin"],
         *translate_events(eeg, shape[2]),
         [str(scalar(channel.get("type")) or "") for channel in channels],
@@ -62,7 +62,7 @@ def _struct(table: list[dict[str, Any]], fields: tuple[str, ...]) -> np.ndarray:
     return struct
 
 
-def _info(eeg: dict[str, Any], channels: list[dict[str, Any]], n_channels: int) -> mne.Info:
+def eeglab_info(eeg: dict[str, Any], channels: list[dict[str, Any]], n_channels: int) -> mne.Info:
     """Let MNE turn the channels' names, types, positions and landmarks into an info.
 
     Its reader of epochs refuses many valid sets, so it is shown one without trials or events.

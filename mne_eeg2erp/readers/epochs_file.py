@@ -1,7 +1,6 @@
 """Read one file of trials, in any of the formats."""
 
 import re
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,10 +9,10 @@ import mne
 
 from ..inputs.channels import pick_channels
 from ..inputs.rejections import rejections
-from ..messages import warn
 from .brainvision import read_brainvision
 from .eeglab import read_eeglab
 from .folders import stem_of
+from .guarded import Explained, guarded
 from .names import require_file
 from .trial_file import NotTrials, TrialFile
 from .trials import make_trial_file
@@ -26,16 +25,6 @@ _NOT_EPOCHS = {
     "evoked": _AVERAGE,
     "raw": "it is a continuous recording. Cut it into epochs first.",
 }
-# What the libraries say of sound files: of names, of positions, and of MATLAB's own classes.
-_HARMLESS = re.compile(
-    "naming conventions|inplace keyword|[Nn]ot setting position|[Ff]iducial|head radius|montage"
-    "|pymatreader|[Cc]omplex objects|MATLAB|Duplicate variable|software filter|Channels contain"
-    " different|boundary' events|to avoid this warning"
-)
-
-
-class _Explained(ValueError):
-    """A reader failed for a known reason."""
 
 
 def _read_fif(path: Path) -> TrialFile:
@@ -43,7 +32,7 @@ def _read_fif(path: Path) -> TrialFile:
         epochs = mne.read_epochs(path)
     except ValueError as error:
         if "not enough values to unpack" in str(error):
-            raise _Explained(
+            raise Explained(
                 "MNE cannot read back event names that hold a semicolon or letters beyond "
                 "Latin-1. Save the epochs with plain event names, and keep the others in a "
                 "metadata column."
@@ -79,28 +68,13 @@ def read_epochs_file(path: Path, picks: Any = None) -> TrialFile:
         raise ValueError(
             "this is neither an MNE -epo.fif, an EEGLAB .set nor a BrainVision .vhdr file."
         )
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
-        warnings.simplefilter("always")
-        try:
-            file = reader(path)
-        except (NotTrials, _Explained):
-            raise
-        except Exception as error:  # a damaged file makes the readers fail in any way at all
-            said = "; ".join(
-                str(item).rstrip(".") for item in (*(w.message for w in caught), error)
-            )
-            raise ValueError(
-                f"it cannot be read as epochs: {said}. Check that the file is whole, and that it "
-                "holds trials."
-            ) from None
-        if not len(file.epochs):
-            raise ValueError("it has no trials left. Leave it out.")
-        if picks is not None:
+    with guarded(path, "epochs", "trials"):
+        file = reader(path)
+    if not len(file.epochs):
+        raise ValueError("it has no trials left. Leave it out.")
+    if picks is not None:
+        with mne.use_log_level("warning"):
             file.epochs.pick(pick_channels(file.epochs.info, picks, None, path.name).names)
-    about_data = (w for w in caught if issubclass(w.category, RuntimeWarning | UserWarning))
-    for message in dict.fromkeys(str(warning.message) for warning in about_data):
-        if not _HARMLESS.search(message):
-            warn(f"{path}: {message}")
     file.epochs.filename = path
     return file
 

@@ -6,19 +6,48 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from .bids import LABEL, PIPELINE_STAGES, entities, subject_in, subject_of_folder
 from .names import BROKEN_LINK, composed
 
 _EPOCHS = re.compile(r"(.*?)([-_]epo\.fif(\.gz)?|\.set|\.vhdr)", re.IGNORECASE)
-_MISNAMED = re.compile(r".*(?<![a-z])epo(chs?|ched)?\.fif(\.gz)?", re.IGNORECASE)
-_AVERAGES = re.compile(r".*([-_]ave\.fif(\.gz)?|\.erp)", re.IGNORECASE)
+_AVERAGES = re.compile(r"(.*?)([-_]ave\.fif(\.gz)?|\.erp)", re.IGNORECASE)
 _PROCESSING = re.compile(f"_proc-({LABEL})")
 _SPLIT = re.compile(r"_split-(\d+)")
 _LATER_PART = re.compile(r"(?<=[-_]epo)-\d+(?=\.fif)")
 _HELPER = re.compile(
     r"(^|_|(?<!task)(?<!sub)-)([hv]?eog|e[ck]g|heartbeats?|icafit)$|_proc-icafit(_|$)",
     re.IGNORECASE,
+)
+
+
+class FileKind(NamedTuple):
+    """How the files of trials, or those of averages, are named."""
+
+    content: str
+    names: re.Pattern[str]
+    misnamed: re.Pattern[str]  # what was probably meant to be one
+    fif_ending: str
+    endings: str
+    hint: str  # for a folder that holds the other kind
+
+
+TRIALS = FileKind(
+    "epochs",
+    _EPOCHS,
+    re.compile(r".*(?<![a-z])epo(chs?|ched)?\.fif(\.gz)?", re.IGNORECASE),
+    "-epo.fif",
+    "*-epo.fif, *.set or *.vhdr",
+    "It holds averages, and single trials are needed. To fit a model on them, use read_averages.",
+)
+AVERAGES = FileKind(
+    "averages",
+    _AVERAGES,
+    re.compile(r".*(?<![a-z])(ave(rages?)?|avg|evokeds?|erps?)\.fif(\.gz)?", re.IGNORECASE),
+    "-ave.fif",
+    "*-ave.fif or *.erp",
+    "It holds trials, which read_subjects reads.",
 )
 
 
@@ -32,7 +61,9 @@ class Listing:
     skipped: list[str] = field(default_factory=list)  # warnings of what may hold a recording
 
 
-def list_files(paths: Iterable[Path], each_named: bool = False) -> Listing:
+def list_files(
+    paths: Iterable[Path], each_named: bool = False, kind: FileKind = TRIALS
+) -> Listing:
     """Expand folders, and keep one file for each recording.
 
     With ``each_named``, a file that is given by name is kept whatever it is called.
@@ -41,7 +72,7 @@ def list_files(paths: Iterable[Path], each_named: bool = False) -> Listing:
     unique: dict[Path, Path] = {}
     for path in paths:
         if path.is_dir():
-            held = _in_folder(path, listing)
+            held = _in_folder(path, listing, kind)
         else:
             held = [_first_part(path)]
             listing.named.update(held)
@@ -50,7 +81,7 @@ def list_files(paths: Iterable[Path], each_named: bool = False) -> Listing:
             if os.path.abspath(first) != os.path.abspath(file):
                 listing.left_out[file] = f"the same file as {first}"
     if not unique:
-        raise ValueError("No file was given. Pass files of epochs, or folders of them.")
+        raise ValueError(f"No file was given. Pass files of {kind.content}, or folders of them.")
     files = list(unique.values())
     helpers = [file for file in files if _HELPER.search(stem_of(file))]
     if len(helpers) < len(files):
@@ -68,17 +99,18 @@ def _place(file: Path) -> Path:
     return file.parent.resolve() / file.name
 
 
-def _in_folder(folder: Path, listing: Listing) -> list[Path]:
+def _in_folder(folder: Path, listing: Listing, kind: FileKind) -> list[Path]:
     """Return the recordings at any depth, and last any that a linked folder shows again."""
     everything = _walk(folder, (), listing)
-    files = [_first_part(file) for file in everything if _EPOCHS.fullmatch(file.name)]
+    files = [_first_part(file) for file in everything if kind.names.fullmatch(file.name)]
     for file in everything:
-        if _MISNAMED.fullmatch(file.name) and not _EPOCHS.fullmatch(file.name):
-            listing.skipped.append(f"{file} is left out, since it does not end in -epo.fif.")
+        if kind.misnamed.fullmatch(file.name) and not kind.names.fullmatch(file.name):
+            listing.skipped.append(
+                f"{file} is left out, since it does not end in {kind.fif_ending}."
+            )
     if not files:
-        has_averages = any(_AVERAGES.fullmatch(file.name) for file in everything)
-        hint = " It holds averages, and single trials are needed." if has_averages else ""
-        message = f"{folder}: this folder holds no *-epo.fif, *.set or *.vhdr file.{hint}"
+        hint = f" {kind.hint}" if any(map(_ending, everything)) else ""
+        message = f"{folder}: this folder holds no {kind.endings} file.{hint}"
         raise ValueError(" ".join([message, *listing.skipped]))
     root = folder.resolve()
     direct = {file for file in files if _place(file) == root / file.relative_to(folder)}
@@ -158,9 +190,24 @@ def unfinished(files: list[Path]) -> list[Path]:
     return [file for file in pipeline if kind(file) in cleaned and "_proc-clean" not in file.name]
 
 
+def only_averages(paths: Iterable[Path]) -> bool:
+    """Tell whether some files and folders hold averages, and no file that is named like trials."""
+    names = [
+        file.name
+        for path in paths
+        for file in (_walk(path, (), Listing()) if path.is_dir() else [path])
+    ]
+    return any(map(_AVERAGES.fullmatch, names)) and not any(map(_EPOCHS.fullmatch, names))
+
+
+def _ending(file: Path) -> re.Match[str] | None:
+    """Split the name of a file of either kind into its stem and its ending."""
+    return _EPOCHS.fullmatch(file.name) or _AVERAGES.fullmatch(file.name)
+
+
 def stem_of(file: Path) -> str:
     """Return a file's name without its ending, and a FIF's without its split number."""
-    match = _EPOCHS.fullmatch(file.name)
+    match = _ending(file)
     stem = match[1] if match else file.stem
     return composed(_SPLIT.sub("", stem) if ".fif" in file.name else stem)
 

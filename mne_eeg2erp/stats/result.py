@@ -188,9 +188,10 @@ class EffectTest:
             side = "in" if self.share > 0 else "against"
             text += (
                 f"The plain means lie {side} the trained direction, with {self.share:.2f} times "
-                f"that effect{_limits(self.share_interval, 1)}. The p-value shows a difference, "
-                "not that the trained effect is there."
+                f"that effect{_limits(self.share_interval, 1)}."
             )
+            if self.p_value <= LEVEL:
+                text += " The p-value shows a difference, not that the trained effect is there."
         return text.strip()
 
     def _caution(self) -> str:

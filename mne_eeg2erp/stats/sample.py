@@ -7,7 +7,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..base import BaseERPEstimator, has_record, was_seen
+from ..base import BaseERPEstimator, has_namesake, has_record, learned_from_averages, was_seen
 from ..inputs.channels import Picks
 from ..inputs.layout import Layout, common_layout
 from ..inputs.recording import Recording
@@ -149,6 +149,8 @@ def _check_against_model(recordings: list[Recording], estimator: BaseERPEstimato
         layout.compare_preprocessing(recording.preprocessing, complete, subject.title)
     if has_record(estimator):
         _refuse_seen_trials(recordings, estimator)
+    elif learned_from_averages(estimator):
+        _warn_of_averages(recordings, estimator)
     elif estimator.templates() is not None:
         _refuse_seen_names(recordings, estimator)
 
@@ -183,10 +185,19 @@ def _refuse_seen_trials(recordings: list[Recording], estimator: BaseERPEstimator
 def _refuse_seen_names(recordings: list[Recording], estimator: BaseERPEstimator) -> None:
     """Go by names alone, for a model from an old file."""
     for recording in recordings:
-        name = recording.subject.name
-        if not name.isdigit() and name in estimator.subjects_:
+        if has_namesake(estimator, recording.subject):
             raise _seen_error(recording.subject)
     warn(
         f"This model keeps no record of the trials that it has seen. {_OTHER_PEOPLE} Fit it "
         "again to have that checked."
+    )
+
+
+def _warn_of_averages(recordings: list[Recording], estimator: BaseERPEstimator) -> None:
+    """Warn and do not refuse, since two studies may well number their people alike."""
+    names = [r.subject.name for r in recordings if has_namesake(estimator, r.subject)]
+    namesakes = f" It was fitted on subjects called {some_text(names)} too." if names else ""
+    warn(
+        "This model was fitted on averages, so it cannot recognise their trials. "
+        f"{_OTHER_PEOPLE}{namesakes}"
     )

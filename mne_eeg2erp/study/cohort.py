@@ -11,7 +11,7 @@ from sklearn.base import clone
 from ..base import BaseERPEstimator, check_params, fit_on, restore
 from ..bayes.estimator import BayesEstimator
 from ..bayes.fitting import FEW_SUBJECTS, Cohort, leave_out
-from ..estimator import ERPEstimator, no_network
+from ..estimator import ERPEstimator, untrained_network
 from ..inputs.channels import check_same_unit
 from ..inputs.fingerprints import find_twins, fingerprint
 from ..inputs.layout import common_layout
@@ -143,7 +143,7 @@ def unseen_models(
     refitted = _by_folds(estimator, subjects, labels, np.flatnonzero(alone).tolist(), n_jobs)
     if not any(alone):
         logger.info("Everybody's conditions are estimated together, so no network is trained.")
-    untrained = no_network() | {"history_": [], "validation_subjects_": []}
+    untrained = untrained_network()
     anchors = [] if all(alone) else _left_out(estimator, subjects, labels, n_jobs)
     return [
         refitted[index] if alone[index] else restore(clone(estimator), anchors[index] | untrained)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from ..base import learned_from_averages
 from ..messages import plural
 from ..stats.result import EffectTest
 from .data import StudyData
@@ -70,9 +71,10 @@ def _estimation_text(study: StudyData) -> str:
             f"study{balance}."
         )
     elif estimator.templates() is not None:
-        sentences.append(
-            f"The model had been fitted on {plural(len(estimator.subjects_), 'subject')}."
-        )
+        source = plural(len(estimator.subjects_), "subject")
+        if learned_from_averages(estimator):
+            source = f"{plural(len(estimator.subjects_), 'set')} of averaged waveforms"
+        sentences.append(f"The model had been fitted on {source}.")
     sentences += [note.fact for note in study.trial_notes]
     return " ".join(sentences)
 

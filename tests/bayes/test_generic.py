@@ -109,7 +109,7 @@ def test_one_family_and_size_is_dense_conditioning(monkeypatch):
         rng.standard_normal((4, 1, 20)), np.array(["a"] * 4), flags, ~flags, [], times, 100
     )
     model = Generic(trials, [np.arange(4)])
-    found, observed = model._components, model._components.means[0]
+    found, observed = model.components, model.components.means[0]
     white = roots[0] * generic.passband(found.deviation**2) / found.deviation
     prior = white.T @ white * model._strengths.sum() / np.sum(white**2)
     gain = prior @ np.linalg.inv(prior + np.eye(20) / 4)

@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pytest
 from helpers import (
+    TAKES_AVERAGES,
     USES_LABELS,
     allow_unusual,
     assert_close,
@@ -306,7 +307,8 @@ def test_wrong_types(name, fitted, new):
         "read_epochs": "sub-01-epo.fif",
     }
     for remedy, value in wrong.items():
-        for call in (fitted.predict, make(name).fit):
+        learns_from_it = isinstance(value, mne.Evoked) and name in TAKES_AVERAGES
+        for call in [fitted.predict] if learns_from_it else [fitted.predict, make(name).fit]:
             with pytest.raises(TypeError, match=remedy):
                 call(value)
 

@@ -1,0 +1,88 @@
+"""Turn the comments of averages into conditions, and say where they look mistaken."""
+
+import re
+from collections import Counter
+from typing import TypeAlias
+
+import mne
+
+from ..messages import plural, warn
+
+ByPerson: TypeAlias = dict[str, list[mne.Evoked]]
+
+_UNNAMED = "average"  # the condition of an Evoked without a comment
+_SHARE = re.compile(r"\b\d\.\d+ × ")  # which MNE puts before each condition of a pooled average
+_UNNAMED_GRAND = re.compile(r"Grand average \(n = \d+\)")
+_RARE = 0.25  # the share of the people below which a condition is learned from too few
+_N_NAMED = 4  # people in a warning
+
+
+def condition_of(evoked: mne.Evoked) -> str:
+    """Return the name of an average's condition."""
+    return _SHARE.sub("", str(evoked.comment or "")).strip() or _UNNAMED
+
+
+def is_unnamed_grand(evoked: mne.Evoked) -> bool:
+    """Tell a result of ``mne.grand_average`` whose comment does not name its condition yet."""
+    return bool(_UNNAMED_GRAND.fullmatch(condition_of(evoked)))
+
+
+def some_subjects(names: list[str]) -> str:
+    """Name a few people, or count many."""
+    return f"subject {', '.join(names)}" if len(names) <= _N_NAMED else f"{len(names)} subjects"
+
+
+def condition_labels(people: ByPerson) -> dict[str, list[str]]:
+    """Return the condition of each person's averages."""
+    labels = {name: list(map(condition_of, evokeds)) for name, evokeds in people.items()}
+    spellings = _usual_spellings(labels)
+    if spellings:
+        listed = ", ".join(f"{rare!r} as {usual!r}" for rare, usual in spellings.items())
+        warn(f"Comments that differ only in letter case are one condition. Taken: {listed}.")
+    labels = {
+        name: [spellings.get(text, text) for text in texts] for name, texts in labels.items()
+    }
+    _warn_of_repeats(labels)
+    _warn_of_rare(labels)
+    return labels
+
+
+def _usual_spellings(labels: dict[str, list[str]]) -> dict[str, str]:
+    """Map a spelling to the commonest in another case, unless a person has both."""
+    counts = Counter(text for texts in labels.values() for text in texts)
+    usual: dict[str, str] = {}
+    spellings = {}
+    for text, _ in counts.most_common():
+        commonest = usual.setdefault(text.casefold(), text)
+        if not any({text, commonest} <= set(texts) for texts in labels.values()):
+            spellings[text] = commonest
+    return spellings
+
+
+def _warn_of_repeats(labels: dict[str, list[str]]) -> None:
+    repeats = [
+        (name, condition, count)
+        for name, conditions in labels.items()
+        for condition, count in Counter(conditions).items()
+        if count > 1
+    ]
+    if repeats:
+        name, condition, count = repeats[0]
+        concerned = plural(len({name for name, *_ in repeats}), "subject")
+        warn(
+            f"Subject {name} has {count} averages whose comment is {condition!r} (this concerns "
+            f"{concerned}). They are taken as one person's sessions of one condition. If they are "
+            "different conditions, give each its own comment; if they are different people, pass "
+            "a list for each person."
+        )
+
+
+def _warn_of_rare(labels: dict[str, list[str]]) -> None:
+    counts = Counter(condition for texts in labels.values() for condition in dict.fromkeys(texts))
+    if rare := [name for name, count in counts.items() if count < _RARE * len(labels)]:
+        listed = ", ".join(f"{name!r} by {counts[name]}" for name in rare[:_N_NAMED])
+        warn(
+            f"{plural(len(rare), 'condition')} of {len(counts)} can be learned from only a few of "
+            f"the {len(labels)} subjects, such as {listed}. Check that everybody's comments are "
+            "spelled alike."
+        )

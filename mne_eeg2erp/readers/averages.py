@@ -1,0 +1,209 @@
+"""Read a lab's files of averages into a list of Evoked for each person."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+import mne
+
+from ..inputs.channels import Picks, pick_channels
+from ..inputs.comments import condition_of
+from ..inputs.screening import is_empty
+from ..inputs.settings import check_option
+from ..io.atomic import PathLike
+from ..io.result_file import sort_entries
+from ..messages import Verbose, log_level, logger, plural, progress, warn
+from .average_file import AverageFile
+from .erplab import read_erplab
+from .folders import AVERAGES, Listing, bids_subject, distinct_names, list_files, stem_of
+from .guarded import Explained, NotAverages, guarded
+from .identities import doubtful_identities
+from .names import require_file
+
+_GRAND = re.compile(r"grand[-_ ]?(av|mean)", re.IGNORECASE)
+_SHORT_GRAND = re.compile(r"(?<![^\W_])(ga|gavg?)(?![^\W_])", re.IGNORECASE)  # in a file's name
+
+
+class ReadAverages(dict[str, list[mne.Evoked]]):
+    """The dict that :func:`read_averages` returns. Print it to see what was read.
+
+    Attributes
+    ----------
+    files : dict
+        The files of each subject, by name.
+    notes : list of str
+        What was left out or changed, and why.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.files: dict[str, list[Path]] = {}
+        self.notes: list[str] = []
+
+    def __repr__(self) -> str:
+        """List the people with their conditions and counts, then the notes."""
+        lines = [f"Read the averages of {plural(len(self), 'subject')}:"]
+        for name, evokeds in self.items():
+            files = ", ".join(file.name for file in self.files.get(name, ()))
+            conditions = ", ".join(f"{condition_of(evoked)}: {evoked.nave}" for evoked in evokeds)
+            lines.append(f"  {name} ({files}): {conditions}")
+        return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+
+
+def read_averages(
+    path: PathLike | Iterable[PathLike],
+    *,
+    picks: Picks = None,
+    on_error: str = "raise",
+    verbose: Verbose = None,
+) -> ReadAverages:
+    """Read MNE's and ERPLAB's averages, and sort them into people, ready for ``fit``.
+
+    A file's subject is the ``sub-`` part of its name or of a folder's, else ``ERP.subject``,
+    else its name. Standard errors, this package's own estimates, bins without trials, and grand
+    averages that lie among people's own are left out. What was read is logged, and shown by
+    printing the result.
+
+    Parameters
+    ----------
+    path : path-like | list of path-like
+        ``-ave.fif`` or ``.erp`` files, or folders, which are searched at any depth and through
+        links.
+    picks : str | list | None
+        The channels to keep, by name in any letter case or by type. None keeps all.
+    on_error : "raise" | "warn"
+        What to do about a file that cannot be read.
+    verbose : bool | str | int | None
+        MNE's log level during the call.
+
+    Returns
+    -------
+    averages : dict
+        For each person's name, a list of :class:`mne.Evoked` in SI units. An Evoked's
+        ``comment`` is its condition, and ``nave`` its number of trials.
+
+    Examples
+    --------
+    >>> averages = read_averages("earlier_study")  # doctest: +SKIP
+    >>> evoked = BayesEstimator().fit(averages).predict(epochs[:5])  # doctest: +SKIP
+    """
+    check_option("on_error", on_error, ("raise", "warn"))
+    listed = [path] if isinstance(path, str | os.PathLike) else path
+    result = ReadAverages()
+    with log_level(verbose):
+        listing = list_files((Path(item).expanduser() for item in listed), kind=AVERAGES)
+        _caution(result, *listing.skipped)
+        result.notes += [f"left out {file}: {why}" for file, why in listing.left_out.items()]
+        read = _read_files(listing, picks, on_error, result)
+        if not read:
+            raise ValueError(f"No file holds usable averages: {'; '.join(result.notes)}")
+        _drop_grand_averages(read, listing, result)
+        for file, fallback in distinct_names(list(read)).items():
+            name = bids_subject(file) or read[file].subject or fallback
+            result.setdefault(name, []).extend(read[file].evokeds)
+            result.files.setdefault(name, []).append(file)
+        _caution(result, *doubtful_identities(result.files), *_later_stages(list(result)))
+        logger.info(repr(result))
+    return result
+
+
+def _caution(result: ReadAverages, *messages: str) -> None:
+    """Warn, and keep it among the notes."""
+    result.notes += messages
+    for message in messages:
+        warn(message)
+
+
+def _read_files(
+    listing: Listing, picks: Picks, on_error: str, result: ReadAverages
+) -> dict[Path, AverageFile]:
+    """Return the files that hold a plain average of some trials."""
+    read = {}
+    for path in progress(listing.files, desc="Reading", unit="file", leave=False):
+        try:
+            file = _read_file(path, picks)
+        except ValueError as error:
+            is_bystander = isinstance(error, NotAverages) and path not in listing.named
+            if on_error == "raise" and not is_bystander:
+                raise ValueError(f"{path}: {error}") from None
+            _caution(result, f"{path} is left out: {error}")
+            continue
+        result.notes += [f"{path}: {note}" for note in file.notes]
+        for evoked in filter(_has_no_trials, file.evokeds):
+            _caution(result, f"{path}: {condition_of(evoked)!r} has no trials, and is left out.")
+        file.evokeds = [evoked for evoked in file.evokeds if not _has_no_trials(evoked)]
+        if file.evokeds:
+            read[path] = file
+    return read
+
+
+def _has_no_trials(evoked: mne.Evoked) -> bool:
+    return evoked.nave < 1 or is_empty(evoked)
+
+
+def _read_file(path: Path, picks: Picks) -> AverageFile:
+    require_file(path)
+    suffix = path.suffix.lower()
+    if suffix not in (".erp", ".fif", ".gz"):
+        raise ValueError(
+            "this is neither an MNE -ave.fif nor an ERPLAB .erp file. Trials are read by "
+            "read_subjects."
+        )
+    with guarded(path, "averages", "averaged waveforms"):
+        file = read_erplab(path) if suffix == ".erp" else _read_fif(path)
+    for evoked in file.evokeds if picks is not None else ():
+        evoked.pick(pick_channels(evoked.info, picks, None, path.name).names)
+    return file
+
+
+def _read_fif(path: Path) -> AverageFile:
+    try:
+        with warnings.catch_warnings():  # MNE would return the entries before a cut
+            warnings.filterwarnings("error", "Invalid tag")
+            entries = sort_entries(path)
+    except (IndexError, ValueError):
+        if (kind := mne.what(path)) in ("epochs", "raw"):
+            raise NotAverages(
+                f"it holds {kind} data, not averages. Trials are read by read_subjects."
+            ) from None
+        raise
+    if not (entries.averages or entries.n_estimates or entries.n_errors):
+        raise Explained("it holds no average. Check that the file is whole.")
+    notes = []
+    if entries.n_estimates:
+        count = plural(entries.n_estimates, "estimate")
+        notes.append(f"skipped {count} made by this package, since estimates are shrunk")
+    if entries.n_errors:
+        notes.append(f"skipped {plural(entries.n_errors, 'standard error')}")
+    return AverageFile([evoked.apply_proj() for evoked in entries.averages], None, notes)
+
+
+def _later_stages(names: list[str]) -> list[str]:
+    """Warn of people who are named like a processed copy of another, as "s1_ar_lp" of "s1_ar"."""
+    pairs = [(name, other) for name in names for other in names if other.startswith(f"{name}_")]
+    if not pairs:
+        return []
+    name, other = pairs[0]
+    return [
+        f"{name} and {other} are read as different people, but are named like two stages of one "
+        f"person's processing ({plural(len(pairs), 'such pair')}). Pass the files of one stage, "
+        "as with Path(folder).glob(pattern)."
+    ]
+
+
+def _drop_grand_averages(
+    read: dict[Path, AverageFile], listing: Listing, result: ReadAverages
+) -> None:
+    """Take out those that a folder holds beside people's own, who would count twice."""
+
+    def is_grand(path: Path) -> bool:
+        comments = [condition_of(evoked) for evoked in read[path].evokeds]
+        texts = stem_of(path), path.parent.name, *comments
+        return bool(_SHORT_GRAND.search(stem_of(path))) or any(map(_GRAND.search, texts))
+
+    grand = [path for path in read if path not in listing.named and is_grand(path)]
+    for path in grand if len(grand) < len(read) else ():
+        result.notes.append(f"left out {path}: a grand average beside people's own averages")
+        del read[path]
