@@ -1,6 +1,8 @@
 """The contract that all estimators share."""
 
 import copy
+import os
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, ValuesView
 from typing import Any, ClassVar, Self, TypeAlias
@@ -333,7 +335,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
                 "seen in fit, so the estimate is pulled toward their own noise and its std is too "
                 "small. Fit on other people, or let estimate_study leave each person out."
             )
-        if unseen and learned_from_averages(self) and has_namesake(self, subject):
+        if unseen and learned_from_averages(self) and namesakes(self, subject):
             warn(
                 "The model was fitted on the averages of somebody with this subject's name. If "
                 "that is the same person, the estimate is pulled toward their own average and its "
@@ -433,9 +435,14 @@ def has_record(estimator: BaseERPEstimator) -> bool:
     return any(hasattr(estimator, name) for name in _RECORDS)
 
 
-def has_namesake(estimator: BaseERPEstimator, subject: Subject) -> bool:
-    """Tell whether a training subject had this one's name. A mere number may be a position."""
-    return not subject.name.isdigit() and subject.name in estimator.subjects_
+def namesakes(estimator: BaseERPEstimator, subject: Subject) -> list[str]:
+    """Return the training subjects that this one, or its file, is named after."""
+    names = {subject.name}
+    for part in subject.parts:
+        file_name = os.path.basename(getattr(part.epochs, "filename", None) or "")
+        names |= {file_name[: gap.start()] for gap in re.finditer(r"_|-epo\.", file_name)}
+    # A mere number may be a position in a list.
+    return [name for name in estimator.subjects_ if name in names and not name.isdigit()]
 
 
 def learned_from_averages(estimator: BaseERPEstimator) -> bool:

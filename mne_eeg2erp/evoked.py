@@ -199,11 +199,15 @@ def read_evokeds(
 
 
 def grand_average(evokeds: Iterable[mne.Evoked]) -> EstimatedEvoked:
-    """Average the estimates of different subjects, keeping a right ``std``.
+    """Average the estimates of different subjects, with a ``std``.
 
     The ``std`` is the error against the mean of these subjects' true ERPs, not against a
     population. What estimates borrow from one training set does not average out, so two
     subjects' errors are taken to correlate by the product of their ``1 - data_share``.
+
+    It does not allow for an effect that is shrunk toward zero in everybody. The grand average of
+    estimated difference waves is therefore too small, by much more than its ``std`` where the
+    effect is strong. Publish that of plain averages, which a study saves.
 
     Parameters
     ----------

@@ -88,9 +88,13 @@ def adapt_model(
             )
     tmins = dict.fromkeys(layout.tmins, float(start))
     scales = {k: scale for k, scale in layout.scales.items() if k in types}
-    return adapted, Layout(
+    carried = Layout(
         names, types, float(info["sfreq"]), len(resampling.new), tmins, scales, steps, own
     )
+    carried.trained_channels = layout.trained_channels or layout.ch_names
+    old_window = float(resampling.old[0]), float(resampling.old[-1])
+    carried.trained_window = layout.trained_window or old_window
+    return adapted, carried
 
 
 def same_samples(adapted: Layout, fitted: Layout) -> bool:

@@ -20,9 +20,7 @@ _TEMPLATE_SHARE = 0.5  # variance of a deviation, relative to the template, unti
 _FLOOR = 0.02  # least variance, relative to the noise of a training ERP
 _EFFECT_SHARE = 1.0  # variance allowed to an effect, relative to the training set's
 
-# Of a person's mean, the share that is their own offset. The rest links conditions that nobody
-# has both of.
-_OFFSET_SHARE = 0.99
+_SHARED_RATIO = 4.0  # the variance that a person's conditions share, over what is specific to one
 _DOMINANT = 1e4  # times all other variance, which makes a pattern the first eigenvector
 
 
@@ -107,10 +105,10 @@ def split_erps(
 def _within_people(
     mixing: np.ndarray, weights: np.ndarray, conditions: np.ndarray, owners: np.ndarray
 ) -> np.ndarray:
-    """Return ``mixing`` such that templates differ as conditions do within a person.
+    """Return ``mixing`` such that a difference within a person counts most.
 
     If some people lack a condition, plain means would differ by who is in them too. So this is
-    least squares with an offset for each person.
+    least squares with a random offset for each person.
     """
     seen = np.unique(conditions)
     design = (conditions[:, None] == seen).astype(float)
@@ -119,7 +117,9 @@ def _within_people(
     if totals.all():
         return mixing
     person_means = totals / totals.sum(axis=1, keepdims=True)
-    weighted = (design - _OFFSET_SHARE * person_means[owners]).T * weights
+    # The more ERPs a person has, the more of their mean is known to be their own offset.
+    offset_shares = 1 - 1 / (1 + _SHARED_RATIO * np.bincount(owners))
+    weighted = (design - (offset_shares[:, None] * person_means)[owners]).T * weights
     within = mixing.copy()
     within[seen] = np.linalg.solve(weighted @ design, weighted)
     return within

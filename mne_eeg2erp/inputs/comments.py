@@ -43,7 +43,7 @@ def condition_labels(people: ByPerson) -> dict[str, list[str]]:
         name: [spellings.get(text, text) for text in texts] for name, texts in labels.items()
     }
     _warn_of_repeats(labels)
-    _warn_of_rare(labels)
+    _warn_of_few(labels)
     return labels
 
 
@@ -77,7 +77,9 @@ def _warn_of_repeats(labels: dict[str, list[str]]) -> None:
         )
 
 
-def _warn_of_rare(labels: dict[str, list[str]]) -> None:
+def _warn_of_few(labels: dict[str, list[str]]) -> None:
+    """Say if few people have a condition, or if few show how conditions differ."""
+    n_linking = sum(len(set(texts)) > 1 for texts in labels.values())
     counts = Counter(condition for texts in labels.values() for condition in dict.fromkeys(texts))
     if rare := [name for name, count in counts.items() if count < _RARE * len(labels)]:
         listed = ", ".join(f"{name!r} by {counts[name]}" for name in rare[:_N_NAMED])
@@ -85,4 +87,10 @@ def _warn_of_rare(labels: dict[str, list[str]]) -> None:
             f"{plural(len(rare), 'condition')} of {len(counts)} can be learned from only a few of "
             f"the {len(labels)} subjects, such as {listed}. Check that everybody's comments are "
             "spelled alike."
+        )
+    elif len(counts) > 1 and n_linking < _RARE * len(labels):
+        warn(
+            f"Only {n_linking} of the {len(labels)} subjects have more than one condition. So how "
+            "conditions differ is learned mostly by comparing different people, which is less "
+            "sure. If a person's conditions lie in several files, give those one subject's name."
         )

@@ -16,6 +16,10 @@ MAX_TIMES = 4096
 MAX_CONDITIONS = 1000
 _SAME_RATE = 1e-5  # a file keeps the rate in single precision
 _ADAPT = " Or carry a Bayes or ERP model over, by adapt(epochs.info, epochs.times) or --adapt."
+_ADAPT_REFERENCE = (
+    " Or carry a Bayes or ERP model over, by adapt(epochs.info, epochs.times, reference=...) or "
+    "--adapt --reference, naming the new one. Mark a flat channel that is no reference as bad."
+)
 
 
 def same_rate(sfreq: float, other: float) -> bool:
@@ -43,6 +47,9 @@ class Layout:
     scales: dict[str, float] = field(default_factory=dict)  # typical deviation by channel type
     preprocessing: dict[str, Preprocessing] = field(default_factory=dict)  # by condition
     places: dict[str, list[float]] = field(default_factory=dict)  # of EEG channels, from format 3
+    # Of an adapted model, from format 4: the channels and the window that it was trained on.
+    trained_channels: list[str] | None = None
+    trained_window: tuple[float, float] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open a pickle from before there were places."""
@@ -126,7 +133,7 @@ class Layout:
         """Warn of those differences."""
         if differences := self.preprocessing_differences(by_condition, complete):
             by_reference = any(text.startswith("EEG reference") for text in differences)
-            remedy = _ADAPT if by_reference else ""
+            remedy = _ADAPT_REFERENCE if by_reference else ""
             warn(
                 f"The preprocessing of {title} differs from that of the training data: "
                 f"{'; '.join(differences)}. Preprocess all recordings alike.{remedy}"

@@ -281,7 +281,8 @@ def measure_erp(
     measures : DataFrame
         ``condition``, ``channel``, ``measure``, its ``value`` on the estimate, ``lower``,
         ``upper`` and ``unit`` (SI). The interval on a mean amplitude lies around the plain
-        average's, so that it holds whatever the prior; each includes the value. That on a peak's
+        average's, so that it holds whatever the prior (but a lone trial shows no scatter, so
+        its interval is the posterior's); each includes the value. That on a peak's
         amplitude is wider than the draws' quantiles, since noise enlarges a peak. A latency is NaN
         where the window holds nothing of that polarity. ``at_edge`` flags a peak or an onset on
         the window's first or last sample. Components add ``component``, ``window_start`` and

@@ -54,7 +54,8 @@ class EffectTest:
         (pooled) standard deviation of the people or trials.
     share, share_interval : float | None, tuple of float | None
         In a trained test, the multiple of the training set's effect that fits the plain means
-        best, with its 95 % interval. It is 1 for the whole effect, and negative if reversed.
+        best, with its 95 % interval. It is negative if reversed. That effect is the model's, which
+        is denoised and smoothed, so an exact replication can give more than 1.
     amplitudes : DataFrame | None
         The amplitude at each ``channel`` or region: ``amplitude``, ``lower``, ``upper``, ``unit``.
     cells : DataFrame | None

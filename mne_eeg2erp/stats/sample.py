@@ -1,5 +1,6 @@
 """A selection's trials as arrays on common channels and times, for tests of waveforms."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..base import BaseERPEstimator, has_namesake, has_record, learned_from_averages, was_seen
+from ..base import BaseERPEstimator, has_record, learned_from_averages, namesakes, was_seen
 from ..inputs.channels import Picks
 from ..inputs.layout import Layout, common_layout
 from ..inputs.recording import Recording
@@ -20,6 +21,7 @@ from ..selection.rows import SiteRows
 from ..selection.selection import Selection
 from ..selection.times import FIRST_TRIALS, Timing, has_baseline, is_locked
 
+_WHOLE_CAP = 16  # channels, from which the others can be interpolated
 _OTHER_PEOPLE = "The test is valid only if it was fitted on other people."
 
 
@@ -65,6 +67,10 @@ class Sample:
         based = self.locked and (self.rebased or has_baseline(entries[0]))
         self.n_before = int(self.samples.argmax()) if based else 0  # samples of a baseline
         self.rows = SiteRows.find(list(self.sites.channels.values()), self.layout.ch_names)
+        if estimator is not None and estimator.templates() is not None:
+            tested = np.array(self.layout.ch_names)[self.rows.members.any(axis=0)].tolist()
+            for message in _beyond_training(self.layout, tested, self.times):
+                selection.notes.add(message)
         self.types = np.array(list(self.sites.types.values()))
         self.scales = np.array([self.layout.scales.get(kind, 1.0) for kind in self.types])
         self.people = [self._person(*pair) for pair in zip(entries, recordings, strict=True)]
@@ -155,6 +161,26 @@ def _check_against_model(recordings: list[Recording], estimator: BaseERPEstimato
         _refuse_seen_names(recordings, estimator)
 
 
+def _beyond_training(layout: Layout, tested: list[str], times: np.ndarray) -> Iterator[str]:
+    """Say where a test lies mostly outside what an adapted model was trained on."""
+    if layout.trained_channels is None or layout.trained_window is None:
+        return
+    guess = "The trained effect is a guess there, and may have the wrong sign and size."
+    known = {name.casefold() for name in layout.trained_channels}
+    unseen = [name for name in tested if name.casefold() not in known]
+    if len(known) < _WHOLE_CAP and 2 * len(unseen) >= len(tested):
+        yield (
+            f"The model was trained on {some_text(layout.trained_channels)} alone, and the test "
+            f"is at {some_text(unseen)}. {guess} Test at its channels, or pass estimator=None."
+        )
+    start, stop = layout.trained_window
+    if np.mean((times < start) | (times > stop)) >= 0.5:
+        yield (
+            f"The model was trained on {start:.3g} to {stop:.3g} s, and the test lies mostly "
+            f"outside that. {guess} Test within it, or pass estimator=None."
+        )
+
+
 def _seen_error(subject: Subject) -> ValueError:
     return ValueError(
         f"The estimator has seen trials of {subject.title} in fit, so it would find their noise "
@@ -185,7 +211,8 @@ def _refuse_seen_trials(recordings: list[Recording], estimator: BaseERPEstimator
 def _refuse_seen_names(recordings: list[Recording], estimator: BaseERPEstimator) -> None:
     """Go by names alone, for a model from an old file."""
     for recording in recordings:
-        if has_namesake(estimator, recording.subject):
+        name = recording.subject.name
+        if not name.isdigit() and name in estimator.subjects_:
             raise _seen_error(recording.subject)
     warn(
         f"This model keeps no record of the trials that it has seen. {_OTHER_PEOPLE} Fit it "
@@ -195,9 +222,9 @@ def _refuse_seen_names(recordings: list[Recording], estimator: BaseERPEstimator)
 
 def _warn_of_averages(recordings: list[Recording], estimator: BaseERPEstimator) -> None:
     """Warn and do not refuse, since two studies may well number their people alike."""
-    names = [r.subject.name for r in recordings if has_namesake(estimator, r.subject)]
-    namesakes = f" It was fitted on subjects called {some_text(names)} too." if names else ""
+    names = [name for r in recordings for name in namesakes(estimator, r.subject)]
+    shared = f" It was fitted on subjects called {some_text(names)} too." if names else ""
     warn(
         "This model was fitted on averages, so it cannot recognise their trials. "
-        f"{_OTHER_PEOPLE}{namesakes}"
+        f"{_OTHER_PEOPLE}{shared}"
     )
