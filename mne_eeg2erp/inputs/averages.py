@@ -51,6 +51,9 @@ class AverageStudy:
         self.layout = layout = study.layout
         layout.scales = {kind: _TRIAL_SIZE * scale for kind, scale in layout.scales.items()}
         recorded = list(study)
+        for name, person in zip(self.names, recorded, strict=True):
+            if not person.live.any():
+                raise ValueError(f"All channels of subject {name} are flat. Drop this subject.")
         is_flat = ~np.any([person.live for person in recorded], axis=0)
         flat = [name.casefold() for name in compress(layout.ch_names, is_flat)]
         layout.preprocessing = {
