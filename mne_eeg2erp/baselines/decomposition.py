@@ -85,7 +85,7 @@ def estimate_latencies(data: np.ndarray, components: dict[str, Component], max_l
         waveforms = separate(data, components)
         residue = without(data, components, waveforms, "C")
         lags = best_lags(residue, aligned_mean(residue, central.lags), central.window, max_lag)
-        lags = np.clip(centre(lags), -max_lag, max_lag)
+        lags = centre(lags, max_lag)
         if np.array_equal(lags, central.lags):
             break
         central.lags = lags

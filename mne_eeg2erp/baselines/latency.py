@@ -41,7 +41,7 @@ class Matching:
         return min(int(self.max_shift * trials.sfreq + 1e-6), len(trials.times) // 2)
 
 
-def _blocks(data: np.ndarray) -> list[slice]:
+def blocks(data: np.ndarray) -> list[slice]:
     """Cut trials into blocks, since matching takes many times the memory of what it matches."""
     step = max(_BLOCK_VALUES // data[0].size, 1)
     return [slice(start, start + step) for start in range(0, len(data), step)]
@@ -50,22 +50,26 @@ def _blocks(data: np.ndarray) -> list[slice]:
 def aligned_mean(data: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """Average shifted trials, at each sample over the trials that reach it."""
     reach = shift(np.ones((1, data.shape[-1])), lags, 0).sum(axis=0)
-    return _shifted_sum(data, lags, 0) / np.maximum(reach, 1)
+    return shifted_sum(data, lags, 0) / np.maximum(reach, 1)
 
 
-def _shifted_sum(data: np.ndarray, lags: np.ndarray, fill: float | None = None) -> np.ndarray:
-    return np.sum([shift(data[part], lags[part], fill).sum(axis=0) for part in _blocks(data)], 0)
+def shifted_sum(data: np.ndarray, lags: np.ndarray, fill: float | None = None) -> np.ndarray:
+    """Add up shifted trials; ``fill`` is as in ``shift``."""
+    return np.sum([shift(data[part], lags[part], fill).sum(axis=0) for part in blocks(data)], 0)
 
 
-def centre(lags: np.ndarray) -> np.ndarray:
-    """Move lags so that their median is zero."""
-    return lags - int(np.round(np.median(lags)))
+def centre(lags: np.ndarray, max_lag: int) -> np.ndarray:
+    """Move lags so that their median is zero, and keep them within the largest."""
+    return np.clip(lags - int(np.round(np.median(lags))), -max_lag, max_lag)
 
 
-def best_lags(
+def lag_covariances(
     data: np.ndarray, templates: np.ndarray, window: np.ndarray, max_lag: int
 ) -> np.ndarray:
-    """Return the lag at which each trial covaries most with its template inside the window."""
+    """Return how each trial covaries with its template inside the window, at every lag.
+
+    The shape is (n_trials, 2 * max_lag + 1), from the earliest lag to the latest.
+    """
     start, stop = np.flatnonzero(window)[[0, -1]]
     kernels = templates[..., start : stop + 1]
     kernels = kernels - kernels.mean(axis=-1, keepdims=True)
@@ -74,10 +78,22 @@ def best_lags(
     padded = np.pad(centred, [(0, 0), (0, 0), (max_lag, max_lag)])
     padded = padded[..., start : stop + 2 * max_lag + 1]
     kernels = kernels.reshape(-1, *kernels.shape[-2:])
-    covariance = signal.fftconvolve(padded, kernels[..., ::-1], "valid", axes=-1).sum(axis=1)
+    return signal.fftconvolve(padded, kernels[..., ::-1], "valid", axes=-1).sum(axis=1)
+
+
+def peak_lags(scores: np.ndarray) -> np.ndarray:
+    """Return each trial's lag of the highest score, from scores like ``lag_covariances``."""
+    max_lag = scores.shape[1] // 2
     lags = np.arange(-max_lag, max_lag + 1)
     nearest_first = np.argsort(np.abs(lags), kind="stable")  # a tie moves nothing
-    return lags[nearest_first][covariance[:, nearest_first].argmax(axis=1)]
+    return lags[nearest_first][scores[:, nearest_first].argmax(axis=1)]
+
+
+def best_lags(
+    data: np.ndarray, templates: np.ndarray, window: np.ndarray, max_lag: int
+) -> np.ndarray:
+    """Return the lag at which each trial covaries most with its template inside the window."""
+    return peak_lags(lag_covariances(data, templates, window, max_lag))
 
 
 def woody_lags(data: np.ndarray, window: np.ndarray, max_lag: int) -> np.ndarray:
@@ -85,14 +101,14 @@ def woody_lags(data: np.ndarray, window: np.ndarray, max_lag: int) -> np.ndarray
     lags = np.zeros(len(data), int)
     seen = {lags.tobytes()}
     for iteration in range(_MAX_ITERATIONS if len(data) > 1 else 0):
-        total = _shifted_sum(data, lags)
+        total = shifted_sum(data, lags)
         # A trial's own noise in the template would hold it where it is, so the first passes
         # leave it out. Later ones keep it, or two trials would chase each other for ever.
         alone, found = iteration < 3 and len(data) > 2, []
-        for part in _blocks(data):
+        for part in blocks(data):
             templates = total - shift(data[part], lags[part]) if alone else total[None]
             found.append(best_lags(data[part], templates, window, max_lag))
-        lags = np.clip(centre(np.concatenate(found)), -max_lag, max_lag)
+        lags = centre(np.concatenate(found), max_lag)
         if iteration >= 3 and lags.tobytes() in seen:
             break
         seen.add(lags.tobytes())

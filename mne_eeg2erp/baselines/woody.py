@@ -9,6 +9,7 @@ from ..base import EpochsLike
 from ..inputs.settings import check_option, window_mask
 from ..inputs.subjects import single_subject
 from ..messages import Verbose
+from .lag_prior import probable_lags
 from .latency import Matching, aligned_mean, woody_lags
 from .model_free import AligningEstimator
 
@@ -27,6 +28,10 @@ class WoodyEstimator(AligningEstimator):
     """A mean of trials that are shifted to match their own average (Woody, 1967).
 
     Each trial gets one lag for all channels, and nothing wraps around. ``fit`` is optional.
+
+    Woody's own filter moves a trial to its best match, which in a noisy trial is noise. Here a
+    trial moves only as far as the evidence for it goes. Clear peaks get their full lags. In noisy
+    trials the lags are drawn toward zero, so their spread is no measure of the true jitter.
 
     Parameters
     ----------
@@ -91,7 +96,8 @@ class WoodyEstimator(AligningEstimator):
         Returns
         -------
         lags : ndarray, shape (n_trials,)
-            In seconds, relative to the median trial.
+            In seconds, relative to the median trial. They are drawn toward zero where the
+            trials are noisy, and may all be zero.
         """
         trials = self._read(single_subject(epochs)).trials
         return self._lags(trials) / trials.sfreq
@@ -103,7 +109,9 @@ class WoodyEstimator(AligningEstimator):
         matching = Matching(self.channel, self.max_shift, self.lowpass)
         preset = any(np.array_equal(np.array(self.window), known) for known in _PRESETS.values())
         window = window_mask("window", self.window, trials.times, clip=preset, nearest=False)
-        return woody_lags(matching.signals(trials), window, matching.max_lag(trials))
+        signals = matching.signals(trials)
+        max_lag = matching.max_lag(trials)
+        return probable_lags(signals, woody_lags(signals, window, max_lag), window, max_lag)
 
     def _waveform(self, trials: Trials) -> np.ndarray:
         return aligned_mean(trials.data, self._lags(trials))

@@ -8,6 +8,7 @@ import pytest
 import ride
 from dtaidistance import dtw
 from helpers import USES_LABELS, allow_seen, assert_close, from_array, make, small_study
+from scipy import ndimage
 
 from mne_eeg2erp import (
     DTWEstimator,
@@ -21,6 +22,7 @@ from mne_eeg2erp import (
     evaluate,
 )
 from mne_eeg2erp.baselines import warping
+from mne_eeg2erp.baselines.latency import aligned_mean, woody_lags
 from mne_eeg2erp.baselines.warping import warping_paths
 from mne_eeg2erp.compiled import compiled
 
@@ -90,6 +92,11 @@ def test_dtw_directions():
     assert_close(1e6 * DTWEstimator(band=0).predict(from_array(trials[:, None])).data[0], mean)
 
 
+def slow_noise(rng, n_trials, size):
+    noise = ndimage.gaussian_filter1d(rng.normal(size=(n_trials, len(TIMES))), 10, mode="wrap")
+    return size * noise / noise.std()
+
+
 def test_validation_of_the_paper():
     scores = {"Woody": [], "RIDE": []}
     for seed in range(15):
@@ -120,6 +127,49 @@ def test_woody_channel_limit_and_edges():
     assert_close(1e6 * estimator.predict(epochs).data[0, :400], peak(0.4, 0.03)[:400])
     assert WoodyEstimator().lags(epochs) == pytest.approx(-lags, abs=0.0021)
     assert np.abs(WoodyEstimator(max_shift=0.01).lags(epochs)).max() == pytest.approx(0.01)
+
+
+def test_woody_chases_noise_less_than_free_matching():
+    """Without jitter the plain mean is the best that Woody can do, and free matching loses."""
+    rng = np.random.default_rng(0)
+    erp = 2 * peak(0.35, 0.05)
+    errors = {"mean": 0.0, "woody": 0.0, "free": 0.0}
+    for _ in range(40):
+        trials = erp + slow_noise(rng, 5, 3)
+        free = aligned_mean(trials[:, None], woody_lags(trials[:, None], TIMES < 1, 75))[0]
+        woody = 1e6 * WoodyEstimator().predict(as_epochs(trials)).data[0]
+        for name, wave in dict(mean=trials.mean(axis=0), woody=woody, free=free).items():
+            errors[name] += np.mean((wave - erp) ** 2)
+    assert errors["woody"] - errors["mean"] < 0.7 * (errors["free"] - errors["mean"])
+
+
+@pytest.mark.parametrize(
+    ("n_trials", "largest"), [(2, 2), (2, 10), (3, 60), (5, 2), (5, 60), (41, 2), (41, 60)]
+)
+def test_woody_keeps_the_whole_lags_of_clean_trials(n_trials, largest):
+    lags = np.linspace(-largest, largest, n_trials).round() / 500
+    sizes = np.random.default_rng(0).uniform(0.5, 1.5, (n_trials, 1))
+    epochs = as_epochs(sizes * peak(0.4 + lags, 0.03))
+    assert WoodyEstimator(window=(0.1, 0.7)).lags(epochs) == pytest.approx(lags)
+
+
+def test_woody_moves_a_noisy_trial_less_and_the_others_no_less():
+    rng = np.random.default_rng(0)
+    lags = np.r_[0, np.linspace(-0.06, 0.06, 31)]
+    moved = []
+    for _ in range(10):
+        trials = 5 * peak(0.4 + lags, 0.03) + slow_noise(rng, len(lags), 0.3)
+        trials[0] += slow_noise(rng, 1, 15)[0]
+        estimated = WoodyEstimator().lags(as_epochs(trials))
+        assert np.std(estimated[1:] - lags[1:]) < 0.004
+        moved.append(abs(estimated[0]))
+    assert np.mean(moved) < 0.04  # a lag that noise chose would be 0.075 on average
+
+
+def test_woody_does_not_move_trials_that_share_nothing():
+    trials = np.zeros((3, len(TIMES)))
+    trials[0] = peak(0.3, 0.03)
+    assert not WoodyEstimator().lags(as_epochs(trials)).any()
 
 
 def test_ride_separates_fixed_from_jittered_and_woody_cannot():
@@ -270,6 +320,13 @@ def test_real_scores(n400):
     assert warped > mean + 20
     assert template == pytest.approx(35.4, abs=4)
     assert nearest > 15
+
+
+def test_woody_stays_near_the_mean_on_real_trials(n400):
+    methods = [MeanEstimator(), WoodyEstimator.from_preset("N400")]
+    scores = evaluate(methods, n400, n_trials=5, n_draws=5)
+    mean, woody = 100 * scores.groupby("estimator", sort=False)["r2"].mean()
+    assert mean - 28 < woody < mean
 
 
 def test_dtw_compiles_with_nowhere_to_cache(monkeypatch):
