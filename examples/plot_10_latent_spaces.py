@@ -2,7 +2,8 @@
 Do the latents separate subject from task?
 ==========================================
 
-Train the network alone on simulated subjects, and look at the latents of unseen ones.
+Train the default network alone on simulated subjects, and look at the latents of unseen ones. Its
+task latent is built to see only how the conditions differ; the published one has to learn that.
 """
 
 from mne_eeg2erp import ERPEstimator, viz

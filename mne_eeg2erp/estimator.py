@@ -1,4 +1,4 @@
-"""EEG2ERP, anchored on the Bayesian estimate or as published."""
+"""The Bayesian estimate blended with a network, or a network alone."""
 
 from dataclasses import replace
 from numbers import Integral
@@ -40,20 +40,25 @@ def untrained_network() -> dict[str, object]:
 
 
 class ERPEstimator(Adaptable):
-    """EEG2ERP (Nørskov, Jørgensen, Zahid and Mørup, TMLR 2025), anchored on a posterior.
+    """A Bayesian estimate, blended with a network adapted from EEG2ERP where that helps.
 
-    The network's estimate is blended with that of :class:`BayesEstimator`. Held-out subjects
-    decide its share at each trial count, which is none where it does not help, so the estimate
-    converges to the data. :meth:`from_paper` gives the published network alone. Ctrl-C during
+    The anchor is the estimate of :class:`BayesEstimator`, and on real recordings nearly all of
+    the accuracy comes from it. Held-out subjects decide the network's share at each trial count,
+    which is none where it does not help, so the estimate converges to the data. Ctrl-C during
     training keeps the best model so far. Fitted on averages, it is the anchor alone.
+
+    The anchor and the default network are not in the EEG2ERP paper (Nørskov, Jørgensen, Zahid
+    and Mørup, TMLR 2025). :meth:`from_paper` gives that paper's method.
 
     Parameters
     ----------
     anchor : bool
         If False, the network alone makes the estimate.
     published : bool
-        If True, the network and its training are the paper's. The default network adds a spatial
-        front end, a linear path and drawn subjects, without which it learns little on a CPU.
+        If True, the network and its training follow the paper's text, at the size that the other
+        parameters give. They differ from the authors' program in layers, examples and schedule;
+        the manual's page on the method lists how. The default network is our own: it starts as a
+        Wiener filter from the Bayesian model, and is trained on drawn subjects.
     use_labels : bool
         Whether event names choose the anchor's template; see :class:`BayesEstimator` for what
         that costs.
@@ -150,9 +155,11 @@ class ERPEstimator(Adaptable):
 
     @classmethod
     def from_paper(cls, **overrides: Any) -> Self:
-        """Return the published network alone, at its published size and schedule.
+        """Return the published network alone, at its published width, depth and epochs.
 
-        It needs a GPU, and it does not converge to the data as trials are added.
+        It follows the paper's text, and differs from the authors' program in ways that the
+        manual's page on the method lists. It needs a GPU, and it does not converge to the data
+        as trials are added.
 
         Parameters
         ----------

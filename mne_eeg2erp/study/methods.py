@@ -16,6 +16,7 @@ _BAYES = "the posterior mean of a hierarchical Gaussian model"
 _METHODS = {
     "BayesEstimator": _BAYES,
     "GPEstimator": "the posterior mean under a generic Gaussian-process prior",
+    "WoodyEstimator": "Woody's adaptive filter, with a prior that favours small shifts",
 }
 # By the words that cite them.
 _REFERENCES = {
@@ -85,9 +86,19 @@ def _method_text(study: StudyData) -> str:
     if name != "ERPEstimator":
         return f"{name} ({_METHODS[name]})" if name in _METHODS else name
     shares = [member.estimates.network_share for member in study.members.values()]
-    network = "the network of EEG2ERP (Nørskov et al., 2025)"
+    network = _network_text(study.estimator.get_params())
     if max(shares) == 0:
         return f"{name} ({_BAYES}; its network had no share in them)"
     if min(shares) == 1:
         return f"{name} ({network})"
     return f"{name} ({_BAYES}, blended with up to {100 * max(shares):.2g} % of {network})"
+
+
+def _network_text(params: Mapping[str, object]) -> str:
+    """Say how far a network is the published one."""
+    paper = "EEG2ERP (Nørskov et al., 2025)"
+    if params["ablations"]:
+        return f"an ablated reimplementation of the network of {paper}"
+    if params["published"]:
+        return f"a reimplementation of the network of {paper}"
+    return f"a network that is adapted from {paper} and starts as a Bayesian linear filter"

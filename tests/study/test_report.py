@@ -172,6 +172,21 @@ def test_a_network_is_credited_with_the_share_that_it_had(train, tmp_path, ancho
     assert ("had no share" in page, "Nørskov" in page) == (anchor, not anchor)
 
 
+@allow_unusual
+@pytest.mark.parametrize(
+    ("params", "words"),
+    [
+        ({}, "a network that is adapted from EEG2ERP"),
+        ({"published": True}, "a reimplementation of the network of EEG2ERP"),
+        ({"ablations": ("no_count",)}, "an ablated reimplementation"),
+    ],
+)
+def test_the_report_tells_our_network_from_the_published_one(train, tmp_path, params, words):
+    model = ERPEstimator(anchor=False, **TINY | params).fit(train[1:])
+    estimate_study(train[:1], model).save(tmp_path, window=(0.3, 0.5), channels="Pz")
+    assert words in report_text(tmp_path)
+
+
 def test_small_amplitudes_keep_their_digits(tmp_path):
     assert [number_text(v) for v in (12.345, 0.31, -0.00504, 0, 3e-9)] == [
         "12.35",
