@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import published
+from cleaning import cleaned_means
 from common import make, quiet, read_folder, show
 
 from mne_eeg2erp import ERPEstimator, datasets, evaluate, summarize
@@ -29,7 +30,9 @@ LOADERS = {
     "wakeman_henson_meg": partial(datasets.load_wakeman_henson, ch_type="mag"),
     "speller": datasets.load_speller,
 }
-METHODS = "ERP Bayes GP EEG2ERP Mean Tanh DTW Woody RIDE Xdawn Template NearestNeighbor".split()
+METHODS = (
+    "ERP Bayes GP EEG2ERP Mean Cleaned Tanh DTW Woody RIDE Xdawn Template NearestNeighbor".split()
+)
 
 
 @dataclass
@@ -80,6 +83,9 @@ def score_methods(run: Run, **options: Any) -> pd.DataFrame:
     """Evaluate all methods; on ERP CORE, Woody and RIDE take each component's windows."""
     tables = []
     for name in run.args.methods:
+        if name == "Cleaned":
+            tables.append(evaluate(cleaned_means(), run.subjects, **run.options | options))
+            continue
         pieces = {run.args.component: run.subjects}
         if run.args.dataset == "erp_core" and name in ("Woody", "RIDE"):
             pieces = {
