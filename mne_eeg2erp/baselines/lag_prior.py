@@ -51,7 +51,7 @@ def _log_likelihood(
 
     present = np.arange(len(data)), lags + max_lag
     matches = observed[present]
-    typical_match = np.median(matches)
+    typical_match = np.median(matches - _chance_matches(observed, lags))
     if typical_match <= 0:  # the trials have nothing in common
         return np.zeros_like(observed)
 
@@ -61,6 +61,16 @@ def _log_likelihood(
     # A trial that looks quieter than most is more likely lucky than clean.
     noise = np.maximum(noise, max(np.median(noise), _LEAST_NOISE * typical_match**2))
     return _EVIDENCE_WEIGHT * typical_match * observed / noise[:, None]
+
+
+def _chance_matches(covariances: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Return how well each trial would match if it were inverted, at lags as large as these.
+
+    Noise finds a match at some lag, and finds it as easily upside down. A response does not.
+    """
+    max_lag = covariances.shape[1] // 2
+    within_reach = np.abs(np.arange(-max_lag, max_lag + 1)) <= np.abs(lags).max()
+    return np.max(-covariances[:, within_reach], axis=1, initial=0)
 
 
 def _log_prior(log_likelihood: np.ndarray) -> np.ndarray:

@@ -7,9 +7,12 @@ from scipy import ndimage, signal
 
 from ..arrays import Trials, shift
 from ..inputs.settings import channel_rows, check_number
+from ..messages import warn
 
 _MAX_ITERATIONS = 30
 _BLOCK_VALUES = 2**19
+_ROUNDING = 1e-6  # of a sample
+_LONGEST_USUAL_SHIFT = 1.0  # seconds; a shorter one is not milliseconds by mistake
 
 
 @dataclass
@@ -29,6 +32,8 @@ class Matching:
     def signals(self, trials: Trials) -> np.ndarray:
         """Return the channels to match, through a Gaussian that halves power at ``lowpass``."""
         data = trials.data[:, channel_rows(self.channel, trials.ch_names, trials.present)]
+        if not np.ptp(data, axis=-1).any():
+            warn("The channels that are matched are flat, so no trial is moved. Check channel=.")
         if self.lowpass is None:
             return data
         width = 0.1325 * trials.sfreq / self.lowpass
@@ -38,7 +43,15 @@ class Matching:
 
     def max_lag(self, trials: Trials) -> int:
         """Return the largest lag in samples."""
-        return min(int(self.max_shift * trials.sfreq + 1e-6), len(trials.times) // 2)
+        n_samples = int(self.max_shift * trials.sfreq + _ROUNDING)
+        if n_samples == 0 < self.max_shift:
+            warn(f"max_shift={self.max_shift:g} s is less than one sample, so no trial is moved.")
+        if self.max_shift > max(np.ptp(trials.times), _LONGEST_USUAL_SHIFT):
+            warn(
+                f"max_shift={self.max_shift:g} s is longer than the epoch, so half the epoch is "
+                "used. It is in seconds, not milliseconds."
+            )
+        return min(n_samples, len(trials.times) // 2)
 
 
 def blocks(data: np.ndarray) -> list[slice]:
@@ -113,3 +126,21 @@ def woody_lags(data: np.ndarray, window: np.ndarray, max_lag: int) -> np.ndarray
             break
         seen.add(lags.tobytes())
     return lags
+
+
+def starting_lags(data: np.ndarray, window: np.ndarray, max_lag: int) -> np.ndarray:
+    """Align trials to their average or to one of them, whichever gives the stronger sum.
+
+    Peaks that do not overlap make an average with several, and each trial would stay at its own.
+    """
+    power = np.concatenate(
+        [data[part][..., window].var(axis=-1).sum(axis=1) for part in blocks(data)]
+    )
+    typical_trial = data[np.argsort(power)[len(data) // 2]]
+    # That trial may be the earliest, and another the latest.
+    to_trial = [
+        best_lags(data[part], typical_trial[None], window, 2 * max_lag) for part in blocks(data)
+    ]
+    candidates = [woody_lags(data, window, max_lag), centre(np.concatenate(to_trial), max_lag)]
+    strengths = [shifted_sum(data, lags)[:, window].var(axis=-1).sum() for lags in candidates]
+    return candidates[np.argmax(strengths)]

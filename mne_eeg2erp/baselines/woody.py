@@ -10,7 +10,7 @@ from ..inputs.settings import check_option, window_mask
 from ..inputs.subjects import single_subject
 from ..messages import Verbose
 from .lag_prior import probable_lags
-from .latency import Matching, aligned_mean, woody_lags
+from .latency import Matching, aligned_mean, starting_lags
 from .model_free import AligningEstimator
 
 _PRESETS = {
@@ -97,7 +97,8 @@ class WoodyEstimator(AligningEstimator):
         -------
         lags : ndarray, shape (n_trials,)
             In seconds, relative to the median trial. They are drawn toward zero where the
-            trials are noisy, and may all be zero.
+            trials are noisy. If all are zero, there was no evidence of jitter, which does not
+            show that there is none.
         """
         trials = self._read(single_subject(epochs)).trials
         return self._lags(trials) / trials.sfreq
@@ -111,7 +112,7 @@ class WoodyEstimator(AligningEstimator):
         window = window_mask("window", self.window, trials.times, clip=preset, nearest=False)
         signals = matching.signals(trials)
         max_lag = matching.max_lag(trials)
-        return probable_lags(signals, woody_lags(signals, window, max_lag), window, max_lag)
+        return probable_lags(signals, starting_lags(signals, window, max_lag), window, max_lag)
 
     def _waveform(self, trials: Trials) -> np.ndarray:
         return aligned_mean(trials.data, self._lags(trials))

@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from mne_eeg2erp import (
     DTWEstimator,
+    EstimateWarning,
     MeanEstimator,
     NearestNeighborEstimator,
     RIDEEstimator,
@@ -151,6 +152,51 @@ def test_woody_keeps_the_whole_lags_of_clean_trials(n_trials, largest):
     sizes = np.random.default_rng(0).uniform(0.5, 1.5, (n_trials, 1))
     epochs = as_epochs(sizes * peak(0.4 + lags, 0.03))
     assert WoodyEstimator(window=(0.1, 0.7)).lags(epochs) == pytest.approx(lags)
+
+
+@pytest.mark.parametrize(
+    "lags", [[-0.06, 0.06], [-0.06, 0.06] * 10, [-0.12, -0.1, 0.1, 0.12]], ids=["2", "20", "4"]
+)
+def test_woody_joins_peaks_that_do_not_overlap(lags):
+    epochs = as_epochs(peak(0.4 + np.array(lags), 0.015))
+    assert WoodyEstimator().lags(epochs) == pytest.approx(lags)
+
+
+@pytest.mark.parametrize("n_trials", [30, 100])
+def test_woody_builds_no_wave_from_many_trials_of_noise(n_trials):
+    for seed in range(5):
+        epochs = as_epochs(slow_noise(np.random.default_rng(seed), n_trials, 10))
+        estimate = WoodyEstimator(window=(0.3, 0.5)).predict(epochs)
+        assert np.ptp(estimate.data) < 1.2 * np.ptp(epochs.average().data)
+
+
+def test_woody_builds_no_wave_from_real_noise(n400):
+    rng = np.random.default_rng(0)
+    for epochs in n400:
+        trials = epochs["related"].get_data()
+        signs = rng.choice([-1, 1], (len(trials), 1, 1))
+        noise = mne.EpochsArray(
+            signs * (trials - trials.mean(axis=0)), epochs.info, tmin=epochs.tmin
+        )
+        assert WoodyEstimator.from_preset("N400").lags(noise).std() < 0.03
+
+
+@pytest.mark.parametrize(
+    ("max_shift", "words"), [(0.001, "less than one sample"), (150, "not milliseconds")]
+)
+@pytest.mark.parametrize("method", [WoodyEstimator, RIDEEstimator])
+def test_a_largest_shift_in_the_wrong_unit_is_named(method, max_shift, words):
+    epochs = as_epochs(peak(np.array([0.38, 0.4, 0.42]), 0.03))
+    with pytest.warns(EstimateWarning, match=words):
+        method(max_shift=max_shift).predict(epochs)
+
+
+def test_matching_on_a_flat_channel_is_named():
+    trials = np.zeros((3, 2, len(TIMES)))
+    trials[:, 0] = peak(np.array([0.38, 0.4, 0.42]), 0.03)
+    epochs = from_array(trials)
+    with pytest.warns(EstimateWarning, match="matched are flat"):
+        assert not WoodyEstimator(channel=epochs.ch_names[1]).lags(epochs).any()
 
 
 def test_woody_moves_a_noisy_trial_less_and_the_others_no_less():
