@@ -5,6 +5,9 @@
 With ``--dataset``, FOLDER is that public download: the paper's split, scoring channels and
 draws are used, and its figures are printed beside ours. Without it, FOLDER holds one
 ``-epo.fif`` file for each subject.
+
+The method EEG2ERP is the published network, at a laptop's size unless ``--paper-size`` is given.
+ERP, Bayes, GP and Network (our default network alone) are not the paper's.
 """
 
 import argparse
@@ -30,9 +33,9 @@ LOADERS = {
     "wakeman_henson_meg": partial(datasets.load_wakeman_henson, ch_type="mag"),
     "speller": datasets.load_speller,
 }
-METHODS = (
-    "ERP Bayes GP EEG2ERP Mean Cleaned Tanh DTW Woody RIDE Xdawn Template NearestNeighbor".split()
-)
+OURS = "ERP Bayes GP Network".split()
+BASELINES = "Mean Cleaned Tanh DTW Woody RIDE Xdawn Template NearestNeighbor".split()
+METHODS = [*OURS, "EEG2ERP", *BASELINES]
 
 
 @dataclass
@@ -46,10 +49,12 @@ class Run:
     network: dict[str, Any] = field(default_factory=dict)
 
     def estimator(self, name: str, component: str | None = None, **params: Any) -> Any:
-        """Return a method by its name in the tables; EEG2ERP is the network alone."""
+        """Return a method by its name in the tables."""
+        if name == "Network":
+            return ERPEstimator(anchor=False, **self.network)
         if name == "EEG2ERP":
             build = ERPEstimator.from_paper if self.args.paper_size else ERPEstimator
-            return build(anchor=False, **self.network, **params)
+            return build(anchor=False, published=True, **self.network, **params)
         estimator = make(f"{name}Estimator")
         if component is not None and name in ("Woody", "RIDE"):
             return estimator.from_preset(component, channel=COMPONENTS[component].sites)
@@ -126,7 +131,7 @@ def measures(run: Run) -> None:
     rows, rng = [], np.random.default_rng(0)
     for method in [
         "all trials",
-        *(m for m in ("ERP", "EEG2ERP", "Mean", "DTW") if m in run.args.methods),
+        *(m for m in ("ERP", "Network", "EEG2ERP", "Mean", "DTW") if m in run.args.methods),
     ]:
         estimator = run.estimator("Mean" if method == "all trials" else method).fit(train)
         for epochs in test:
@@ -171,7 +176,7 @@ def main() -> None:
     parser.add_argument("--component", choices=COMPONENTS, help="what a folder of epochs holds")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
     parser.add_argument(
-        "--paper-size", action="store_true", help="the published network; needs a GPU"
+        "--paper-size", action="store_true", help="EEG2ERP at its published size; needs a GPU"
     )
     parser.add_argument("--n-draws", type=int)
     parser.add_argument("--n-jobs", type=int)
@@ -192,7 +197,6 @@ def main() -> None:
         variants = {
             name: run.estimator(
                 "EEG2ERP",
-                published=True,
                 ablations=() if name == "EEG2ERP" else tuple(name.split(" + ")),
             )
             for name in published.ABLATIONS["erp_core"]
