@@ -9,6 +9,7 @@ import pandas as pd
 from .. import __version__
 from ..base import learned_from_averages
 from ..messages import plural
+from ..network.config import PAPER
 from ..stats.result import EffectTest
 from .data import StudyData
 
@@ -18,6 +19,7 @@ _METHODS = {
     "GPEstimator": "the posterior mean under a generic Gaussian-process prior",
     "WoodyEstimator": "Woody's adaptive filter, with a prior that favours small shifts",
 }
+_SIZE_PARAMETERS = ("width", "n_stages", "n_layers")
 # By the words that cite them.
 _REFERENCES = {
     "Bell and McCaffrey": "Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard "
@@ -62,7 +64,7 @@ def cited_in(text: str) -> list[str]:
 def _estimation_text(study: StudyData) -> str:
     estimator = study.estimator
     sentences = [
-        f"Individual ERPs were estimated with {_method_text(study)} of mne-eeg2erp {__version__}, "
+        f"Individual ERPs were estimated with {method_text(study)} of mne-eeg2erp {__version__}, "
         f"on MNE-Python {mne.__version__} (Gramfort et al., 2013) and NumPy {np.__version__}."
     ]
     if study.left_out:
@@ -80,7 +82,7 @@ def _estimation_text(study: StudyData) -> str:
     return " ".join(sentences)
 
 
-def _method_text(study: StudyData) -> str:
+def method_text(study: StudyData) -> str:
     """Name the estimator, and credit a network only with the share that it had."""
     name = type(study.estimator).__name__
     if name != "ERPEstimator":
@@ -100,5 +102,7 @@ def _network_text(params: Mapping[str, object]) -> str:
     if params["ablations"]:
         return f"an ablated reimplementation of the network of {paper}"
     if params["published"]:
-        return f"a reimplementation of the network of {paper}"
+        is_full_size = all(params[name] == PAPER[name] for name in _SIZE_PARAMETERS)
+        size = "" if is_full_size else ", not at its published size"
+        return f"a reimplementation of the network of {paper}{size}"
     return f"a network that is adapted from {paper} and starts as a Bayesian linear filter"

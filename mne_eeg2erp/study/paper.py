@@ -17,6 +17,7 @@ from ..selection.records import Record
 from ..stats.result import LEVEL, EffectTest
 from .apa import Groups, bounded, design_statements, in_words, paragraph, statement_of_test
 from .data import StudyData
+from .methods import method_text
 
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
@@ -53,6 +54,8 @@ def methods_paragraphs(
             f"The significance level was {bounded(LEVEL)}, and no correction for multiple tests "
             "was made beyond those named here."
         )
+    else:  # tests use the trials, but the table of measures holds estimates
+        sentences.append(f"Individual ERPs were estimated with {method_text(study)}.")
     sentences.append(
         f"Analyses used mne-eeg2erp {__version__}, MNE-Python {mne.__version__} (Gramfort et al., "
         f"2013), NumPy {np.__version__} and SciPy {scipy.__version__}."

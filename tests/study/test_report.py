@@ -177,7 +177,7 @@ def test_a_network_is_credited_with_the_share_that_it_had(train, tmp_path, ancho
     ("params", "words"),
     [
         ({}, "a network that is adapted from EEG2ERP"),
-        ({"published": True}, "a reimplementation of the network of EEG2ERP"),
+        ({"published": True}, "of EEG2ERP (Nørskov et al., 2025), not at its published size"),
         ({"ablations": ("no_count",)}, "an ablated reimplementation"),
     ],
 )
@@ -185,6 +185,9 @@ def test_the_report_tells_our_network_from_the_published_one(train, tmp_path, pa
     model = ERPEstimator(anchor=False, **TINY | params).fit(train[1:])
     estimate_study(train[:1], model).save(tmp_path, window=(0.3, 0.5), channels="Pz")
     assert words in report_text(tmp_path)
+    paper = (tmp_path / "paper.txt").read_text("utf-8")
+    assert words in paper
+    assert "Transactions on Machine Learning Research" in paper
 
 
 def test_small_amplitudes_keep_their_digits(tmp_path):
