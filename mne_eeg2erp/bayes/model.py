@@ -115,8 +115,9 @@ class BayesModel:
         elif p_atypical > ATYPICAL:
             warn(
                 "This subject's ERP looks unlike that of anyone in training (see p_atypical), so "
-                "it is estimated mostly from its own trials. If that is a surprise, check the "
-                "paradigm, the channel names and the preprocessing."
+                "it is estimated mostly from its own trials. That is common after training on few "
+                "people. If it is a surprise, check the paradigm, the channel names and the "
+                "preprocessing."
             )
         if use_labels:
             warn(
