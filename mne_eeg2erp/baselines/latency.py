@@ -32,7 +32,7 @@ class Matching:
     def signals(self, trials: Trials) -> np.ndarray:
         """Return the channels to match, through a Gaussian that halves power at ``lowpass``."""
         data = trials.data[:, channel_rows(self.channel, trials.ch_names, trials.present)]
-        if not np.ptp(data, axis=-1).any():
+        if len(trials.times) > 1 and not np.ptp(data, axis=-1).any():
             warn("The channels that are matched are flat, so no trial is moved. Check channel=.")
         if self.lowpass is None:
             return data

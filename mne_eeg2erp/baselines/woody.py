@@ -10,7 +10,7 @@ from ..inputs.settings import check_option, window_mask
 from ..inputs.subjects import single_subject
 from ..messages import Verbose
 from .lag_prior import probable_lags
-from .latency import Matching, aligned_mean, starting_lags
+from .latency import Matching, aligned_mean, starting_lags, woody_lags
 from .model_free import AligningEstimator
 
 _PRESETS = {
@@ -44,6 +44,9 @@ class WoodyEstimator(AligningEstimator):
         The largest lag in seconds.
     lowpass : float | None
         The cut-off in Hz used for matching only. The estimate is not filtered.
+    shrink_lags : bool
+        False moves each trial to its best match, as Woody's own filter does. That builds a wave
+        even out of pure noise.
     picks : str | list | slice | None
         The channels to estimate, as in MNE. None takes the data channels.
     verbose : bool | str | int | None
@@ -57,6 +60,7 @@ class WoodyEstimator(AligningEstimator):
         channel: str | list[str] | None = None,
         max_shift: float = 0.15,
         lowpass: float | None = 20.0,
+        shrink_lags: bool = True,
         picks: Any = None,
         verbose: Verbose = None,
     ) -> None:
@@ -65,6 +69,7 @@ class WoodyEstimator(AligningEstimator):
         self.channel = channel
         self.max_shift = max_shift
         self.lowpass = lowpass
+        self.shrink_lags = shrink_lags
 
     @classmethod
     def from_preset(cls, component: str, **overrides: Any) -> Self:
@@ -105,6 +110,7 @@ class WoodyEstimator(AligningEstimator):
 
     def _check_params(self) -> None:
         Matching(self.channel, self.max_shift, self.lowpass)
+        check_option("shrink_lags", self.shrink_lags, (False, True))
 
     def _lags(self, trials: Trials) -> np.ndarray:
         matching = Matching(self.channel, self.max_shift, self.lowpass)
@@ -112,6 +118,8 @@ class WoodyEstimator(AligningEstimator):
         window = window_mask("window", self.window, trials.times, clip=preset, nearest=False)
         signals = matching.signals(trials)
         max_lag = matching.max_lag(trials)
+        if not self.shrink_lags:
+            return woody_lags(signals, window, max_lag)
         return probable_lags(signals, starting_lags(signals, window, max_lag), window, max_lag)
 
     def _waveform(self, trials: Trials) -> np.ndarray:

@@ -34,9 +34,14 @@ def _migrated(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _params(content: dict[str, Any]) -> dict[str, Any]:
-    """Return the parameters. Before format 3, a network alone was the published one."""
+    """Return the parameters, and for those that a file lacks, the values it was made with."""
     params = content["params"]
-    return {"published": not params["anchor"]} | params if "anchor" in params else params
+    if content["estimator"] == "ERPEstimator":
+        # Before format 3, a network alone was the published one.
+        return {"published": not params["anchor"]} | params
+    if content["estimator"] == "WoodyEstimator":
+        return {"shrink_lags": False} | params
+    return params
 
 
 def read_estimator(fname: PathLike) -> BaseERPEstimator:

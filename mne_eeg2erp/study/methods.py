@@ -17,7 +17,6 @@ _BAYES = "the posterior mean of a hierarchical Gaussian model"
 _METHODS = {
     "BayesEstimator": _BAYES,
     "GPEstimator": "the posterior mean under a generic Gaussian-process prior",
-    "WoodyEstimator": "Woody's adaptive filter, with a prior that favours small shifts",
 }
 _SIZE_PARAMETERS = ("width", "n_stages", "n_layers")
 # By the words that cite them.
@@ -85,6 +84,10 @@ def _estimation_text(study: StudyData) -> str:
 def method_text(study: StudyData) -> str:
     """Name the estimator, and credit a network only with the share that it had."""
     name = type(study.estimator).__name__
+    if name == "WoodyEstimator":
+        is_shrunk = study.estimator.get_params()["shrink_lags"]
+        prior = ", with a prior that favours small shifts" if is_shrunk else ""
+        return f"{name} (Woody's adaptive filter{prior})"
     if name != "ERPEstimator":
         return f"{name} ({_METHODS[name]})" if name in _METHODS else name
     shares = [member.estimates.network_share for member in study.members.values()]

@@ -23,7 +23,6 @@ from mne_eeg2erp import (
     evaluate,
 )
 from mne_eeg2erp.baselines import warping
-from mne_eeg2erp.baselines.latency import aligned_mean, woody_lags
 from mne_eeg2erp.baselines.warping import warping_paths
 from mne_eeg2erp.compiled import compiled
 
@@ -137,7 +136,7 @@ def test_woody_chases_noise_less_than_free_matching():
     errors = {"mean": 0.0, "woody": 0.0, "free": 0.0}
     for _ in range(40):
         trials = erp + slow_noise(rng, 5, 3)
-        free = aligned_mean(trials[:, None], woody_lags(trials[:, None], TIMES < 1, 75))[0]
+        free = 1e6 * WoodyEstimator(shrink_lags=False).predict(as_epochs(trials)).data[0]
         woody = 1e6 * WoodyEstimator().predict(as_epochs(trials)).data[0]
         for name, wave in dict(mean=trials.mean(axis=0), woody=woody, free=free).items():
             errors[name] += np.mean((wave - erp) ** 2)

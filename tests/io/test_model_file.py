@@ -13,7 +13,7 @@ import pytest
 import safetensors.numpy
 from helpers import allow_unusual, assert_close, assert_same_estimate, make
 
-from mne_eeg2erp import MeanEstimator, TanhEstimator, read_estimator, read_evokeds
+from mne_eeg2erp import MeanEstimator, TanhEstimator, WoodyEstimator, read_estimator, read_evokeds
 from mne_eeg2erp.io.records import read_record, write_record
 
 pytestmark = allow_unusual
@@ -49,6 +49,12 @@ def test_every_format_still_opens(path, tmp_path):
         assert_close(evoked.trial_weights, expected.trial_weights, 1e-3)
     read_estimator(path).save(tmp_path / "again")
     assert_same_estimate(read_estimator(tmp_path / "again").predict(trials), evoked, 1e-6)
+
+
+def test_only_an_old_woody_filter_opens_with_free_lags(train, tmp_path):
+    WoodyEstimator().fit(train).save(tmp_path / "new")
+    assert read_estimator(tmp_path / "new").shrink_lags
+    assert not read_estimator(FORMAT_1 / "WoodyEstimator.eeg2erp").shrink_lags
 
 
 @pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.999])

@@ -12,6 +12,7 @@ from mne_eeg2erp import (
     ERPEstimator,
     EstimateWarning,
     MeanEstimator,
+    WoodyEstimator,
     analyze_design,
     compare_conditions,
     compare_groups,
@@ -188,6 +189,13 @@ def test_the_report_tells_our_network_from_the_published_one(train, tmp_path, pa
     paper = (tmp_path / "paper.txt").read_text("utf-8")
     assert words in paper
     assert "Transactions on Machine Learning Research" in paper
+
+
+@pytest.mark.parametrize("shrink_lags", [False, True])
+def test_the_report_says_whether_woody_had_a_prior(train, tmp_path, shrink_lags):
+    study = estimate_study(train[:1], WoodyEstimator(shrink_lags=shrink_lags))
+    study.save(tmp_path, window=(0.3, 0.5), channels="Pz")
+    assert ("favours small shifts" in report_text(tmp_path)) == shrink_lags
 
 
 def test_small_amplitudes_keep_their_digits(tmp_path):
