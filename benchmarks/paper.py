@@ -80,6 +80,7 @@ class Split:
         for cell in cells:
             for _ in range(N_DRAWS if len(cell) >= 4 else 0):
                 half, others = np.array_split(rng.permutation(len(cell)), 2)
+                # Drawn at every count, so that all counts get the same halves.
                 resampled = rng.choice(half, len(half))
                 if count == "100%":
                     chosen = resampled

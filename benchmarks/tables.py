@@ -147,11 +147,11 @@ def measures(run: Run) -> None:
                 # With two sites, this is the lateralised wave: contralateral minus ipsilateral.
                 waves.append(wave[0] if len(wave) == 1 else (wave[0] - wave[1]) / 2)
             window = (first.times >= component.window[0]) & (first.times <= component.window[1])
-            found = measure_waveforms(
+            means = measure_waveforms(
                 np.array(waves)[:, window], first.times[window], component.mode
             ).mean()
             rows.append(
-                {"component": name, "method": method, **(found * [1e6, 1e6, 1e3, 1e3, 1e3])}
+                {"component": name, "method": method, **(means * [1e6, 1e6, 1e3, 1e3, 1e3])}
             )
     table = (
         pd.DataFrame(rows)

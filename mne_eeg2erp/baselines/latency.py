@@ -44,7 +44,7 @@ class Matching:
     def max_lag(self, trials: Trials) -> int:
         """Return the largest lag in samples."""
         n_samples = int(self.max_shift * trials.sfreq + _ROUNDING)
-        if n_samples == 0 < self.max_shift:
+        if self.max_shift > 0 and n_samples == 0:
             warn(f"max_shift={self.max_shift:g} s is less than one sample, so no trial is moved.")
         if self.max_shift > max(np.ptp(trials.times), _LONGEST_USUAL_SHIFT):
             warn(
@@ -117,11 +117,12 @@ def woody_lags(data: np.ndarray, window: np.ndarray, max_lag: int) -> np.ndarray
         total = shifted_sum(data, lags)
         # A trial's own noise in the template would hold it where it is, so the first passes
         # leave it out. Later ones keep it, or two trials would chase each other for ever.
-        alone, found = iteration < 3 and len(data) > 2, []
+        alone = iteration < 3 and len(data) > 2
+        by_block = []
         for part in blocks(data):
             templates = total - shift(data[part], lags[part]) if alone else total[None]
-            found.append(best_lags(data[part], templates, window, max_lag))
-        lags = centre(np.concatenate(found), max_lag)
+            by_block.append(best_lags(data[part], templates, window, max_lag))
+        lags = centre(np.concatenate(by_block), max_lag)
         if iteration >= 3 and lags.tobytes() in seen:
             break
         seen.add(lags.tobytes())
@@ -133,14 +134,20 @@ def starting_lags(data: np.ndarray, window: np.ndarray, max_lag: int) -> np.ndar
 
     Peaks that do not overlap make an average with several, and each trial would stay at its own.
     """
-    power = np.concatenate(
-        [data[part][..., window].var(axis=-1).sum(axis=1) for part in blocks(data)]
-    )
-    typical_trial = data[np.argsort(power)[len(data) // 2]]
-    # That trial may be the earliest, and another the latest.
-    to_trial = [
-        best_lags(data[part], typical_trial[None], window, 2 * max_lag) for part in blocks(data)
-    ]
-    candidates = [woody_lags(data, window, max_lag), centre(np.concatenate(to_trial), max_lag)]
-    strengths = [shifted_sum(data, lags)[:, window].var(axis=-1).sum() for lags in candidates]
+    candidates = [woody_lags(data, window, max_lag), _lags_to_one_trial(data, window, max_lag)]
+    strengths = [_power(shifted_sum(data, lags), window) for lags in candidates]
     return candidates[np.argmax(strengths)]
+
+
+def _lags_to_one_trial(data: np.ndarray, window: np.ndarray, max_lag: int) -> np.ndarray:
+    """Align trials to the one of median power."""
+    powers = np.concatenate([_power(data[part], window) for part in blocks(data)])
+    template = data[np.argsort(powers)[len(data) // 2]]
+    reach = 2 * max_lag  # that trial may be the earliest, and another the latest
+    by_block = [best_lags(data[part], template[None], window, reach) for part in blocks(data)]
+    return centre(np.concatenate(by_block), max_lag)
+
+
+def _power(data: np.ndarray, window: np.ndarray) -> np.ndarray:
+    """Return the variance in the window, summed over channels, of (..., n_channels, n_times)."""
+    return data[..., window].var(axis=-1).sum(axis=-1)
