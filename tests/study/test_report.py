@@ -178,7 +178,11 @@ def test_a_network_is_credited_with_the_share_that_it_had(train, tmp_path, ancho
     ("params", "words"),
     [
         ({}, "a network that is adapted from EEG2ERP"),
-        ({"published": True}, "of EEG2ERP (Nørskov et al., 2025), not at its published size"),
+        (
+            {"published": True},
+            "a reimplementation of the network of EEG2ERP (Nørskov et al., 2025), not at its "
+            "published size",
+        ),
         ({"ablations": ("no_count",)}, "an ablated reimplementation"),
     ],
 )
