@@ -11,6 +11,7 @@ from .baselines.woody import WoodyEstimator as WoodyEstimator
 from .baselines.xdawn import XdawnEstimator as XdawnEstimator
 from .bayes.estimator import BayesEstimator as BayesEstimator
 from .bayes.estimator import GPEstimator as GPEstimator
+from .core.messages import EstimateWarning as EstimateWarning
 from .estimator import ERPEstimator as ERPEstimator
 from .evaluation.planning import trials_needed as trials_needed
 from .evaluation.protocol import evaluate as evaluate
@@ -22,7 +23,6 @@ from .io.result_file import write_evokeds as write_evokeds
 from .io.tables import write_csv as write_csv
 from .measures.estimates import measure_erp as measure_erp
 from .measures.trials import measure_trials as measure_trials
-from .messages import EstimateWarning as EstimateWarning
 from .readers.averages import read_averages as read_averages
 from .readers.subjects import read_subjects as read_subjects
 from .selection.components import Component as Component

@@ -14,7 +14,10 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 
 from . import __version__
-from .arrays import AverageSet, Estimate, TrainingSet, Trials, as_generator
+from .core.arrays import AverageSet, Estimate, TrainingSet, Trials, as_generator
+from .core.messages import Verbose, log_level, warn
+from .core.parallel import one_thread
+from .estimating.prediction import Prediction
 from .evoked import EstimatedEvoked
 from .inputs.averages import AveragesLike, AverageStudy, holds_averages
 from .inputs.fingerprints import share_trials
@@ -28,9 +31,6 @@ from .inputs.study import Study
 from .inputs.subjects import Subject, single_subject, split_subjects
 from .io.atomic import PathLike
 from .io.records import write_record
-from .messages import Verbose, log_level, warn
-from .parallel import one_thread
-from .prediction import Prediction
 
 EpochsLike: TypeAlias = mne.BaseEpochs | Iterable[mne.BaseEpochs]
 

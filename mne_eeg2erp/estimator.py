@@ -6,19 +6,19 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .adapting.estimator import Adaptable
-from .arrays import AverageSet, Estimate, TrainingSet, Trials, as_generator, equal_weights
 from .base import EpochsLike
+from .bayes.adapting.adaptable import Adaptable
 from .bayes.averages import fit_averages
 from .bayes.fitting import FEW_SUBJECTS, fit_model
 from .bayes.model import BayesModel
+from .core.arrays import AverageSet, Estimate, TrainingSet, Trials, as_generator, equal_weights
+from .core.messages import Verbose, collect_warnings, logger, warn
+from .core.spectrum import within_passband
 from .inputs.settings import check_count, check_number, check_option
 from .inputs.subjects import single_subject
 from .io.atomic import PathLike
-from .messages import Verbose, collect_warnings, logger, warn
 from .network import config
 from .network.cells import choose_held_out, front_prior, read_cells, split_cells
-from .spectrum import within_passband
 from .uncertainty import ByCount
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import mne
 import numpy as np
 
+from .core.messages import Verbose
 from .io.atomic import PathLike
 from .io.result_file import read_entries, write_evokeds
-from .messages import Verbose
 
 
 @dataclass

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from ..arrays import shift
+from ..core.arrays import shift
 from .latency import aligned_mean, best_lags, centre, woody_lags
 
 _N_INNER, _N_OUTER = 12, 4

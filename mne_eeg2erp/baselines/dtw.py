@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Trials
+from ..core.arrays import Trials
+from ..core.messages import Verbose
 from ..inputs.settings import check_number, check_option
-from ..messages import Verbose
 from .model_free import AligningEstimator
 
 

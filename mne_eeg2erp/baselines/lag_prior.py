@@ -6,7 +6,7 @@ Equation numbers are those of the manual's page on the method.
 import numpy as np
 from scipy import special
 
-from ..arrays import shift
+from ..core.arrays import shift
 from .latency import blocks, centre, lag_covariances, peak_lags, shifted_sum
 
 _MAX_PASSES = 10

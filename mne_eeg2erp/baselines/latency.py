@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
-from ..arrays import Trials, shift
+from ..core.arrays import Trials, shift
+from ..core.messages import warn
 from ..inputs.settings import channel_rows, check_number
-from ..messages import warn
 
 _MAX_ITERATIONS = 30
 _BLOCK_VALUES = 2**19

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import TrainingSet, Trials, label_shares
 from ..base import BaseERPEstimator
+from ..core.arrays import TrainingSet, Trials, label_shares
 from .model_free import TrialNoise
 
 

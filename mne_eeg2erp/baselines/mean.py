@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Trials
+from ..core.arrays import Trials
 from .model_free import ModelFreeEstimator
 
 

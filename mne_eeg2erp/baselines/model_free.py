@@ -6,8 +6,8 @@ from collections.abc import Callable
 import mne
 import numpy as np
 
-from ..arrays import Estimate, TrainingSet, Trials, equal_weights
 from ..base import BaseERPEstimator, EpochsLike
+from ..core.arrays import Estimate, TrainingSet, Trials, equal_weights
 from ..inputs.building import make_epochs
 from ..inputs.subjects import single_subject
 from ..uncertainty import ErrorShape

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import TrainingSet, Trials
+from ..core.arrays import TrainingSet, Trials
 from ..uncertainty import ByCount, Calibration, probes
 from .template import TemplateEstimator
 

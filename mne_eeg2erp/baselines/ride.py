@@ -5,11 +5,11 @@ from typing import Any, NamedTuple, Self
 import mne
 import numpy as np
 
-from ..arrays import Trials, shift
 from ..base import EpochsLike
+from ..core.arrays import Trials, shift
+from ..core.messages import Verbose, warn
 from ..inputs.settings import check_option, window_mask
 from ..inputs.subjects import single_subject
-from ..messages import Verbose, warn
 from .decomposition import Component, decompose, estimate_latencies, without
 from .latency import Matching
 from .model_free import AligningEstimator

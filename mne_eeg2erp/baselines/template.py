@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ..arrays import Estimate, Trials, equal_weights
+from ..core.arrays import Estimate, Trials, equal_weights
 from ..uncertainty import Z95
 from .library import LibraryEstimator
 from .model_free import around_mean

@@ -3,7 +3,7 @@
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
-from ..compiled import compiled
+from ..core.compiled import compiled
 
 _LANES = 32  # pairs solved side by side, so that the inner loop is vectorised
 _DIAGONAL, _UP, _LEFT = 0, 1, 2

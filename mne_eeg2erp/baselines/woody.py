@@ -4,11 +4,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Trials, shift
 from ..base import EpochsLike
+from ..core.arrays import Trials, shift
+from ..core.messages import Verbose
 from ..inputs.settings import check_option, window_mask
 from ..inputs.subjects import single_subject
-from ..messages import Verbose
 from .lag_prior import probable_lags
 from .latency import Matching, aligned_mean, starting_lags, woody_lags
 from .model_free import AligningEstimator

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Estimate, TrainingSet, Trials, equal_weights
+from ..core.arrays import Estimate, TrainingSet, Trials, equal_weights
+from ..core.messages import Verbose
 from ..inputs.settings import check_count
-from ..messages import Verbose
 from ..uncertainty import spatial_gram
 from .library import LibraryEstimator
 from .model_free import mean_error

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import AverageSet, Trials
-from ..spectrum import N_SMOOTH, Cosines, find_cosines, smooth_spectrum
+from ..core.arrays import AverageSet, Trials
+from ..core.spectrum import N_SMOOTH, Cosines, find_cosines, smooth_spectrum
 from ..uncertainty import ByCount, spatial_gram, temporal_gram
 from .families import make_families, size_prior
 from .learning import Cells, make_basis, prior_in_basis, smooth_in_time, split_erps

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import View
+from ..core.arrays import View
 
 NEGLIGIBLE = 1e-3  # the probability below which a hypothesis is not worth computing
 

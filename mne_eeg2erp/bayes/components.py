@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Trials, weighted_sum
-from ..spectrum import Cosines, find_cosines, relative_spectra, smooth_spectrum, taper
+from ..core.arrays import Trials, weighted_sum
+from ..core.spectrum import Cosines, find_cosines, relative_spectra, smooth_spectrum, taper
+from ..core.weighting import robust_residuals, trial_precisions
 from ..uncertainty import spatial_gram
-from ..weighting import robust_residuals, trial_precisions
 
 _NULL = 1e-8  # relative power of a direction that a reference or a projector removed
 

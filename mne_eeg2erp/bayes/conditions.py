@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Estimate, View, weighted_sum
+from ..core.arrays import Estimate, View, weighted_sum
 from .belief import Belief
 
 # Takes a weight for each group's mean, and whether they form a departure.

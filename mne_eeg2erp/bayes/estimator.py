@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..adapting.estimator import Adaptable
-from ..arrays import AverageSet, Estimate, TrainingSet, Trials
 from ..base import BaseERPEstimator
+from ..core.arrays import AverageSet, Estimate, TrainingSet, Trials
+from ..core.messages import Verbose
 from ..inputs.settings import check_option
-from ..messages import Verbose
+from .adapting.adaptable import Adaptable
 from .averages import fit_averages
 from .fitting import fit_model
 from .model import estimate_alone

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..spectrum import Cosines
+from ..core.spectrum import Cosines
 
 # Numbers in brackets are the equations of docs/method.rst.
 _BUMPS = {

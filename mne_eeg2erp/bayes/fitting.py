@@ -4,9 +4,9 @@ from collections.abc import Collection, Sequence
 from functools import reduce
 from operator import add
 
-from ..arrays import TrainingSet
-from ..messages import progress, warn
-from ..parallel import run_tasks
+from ..core.arrays import TrainingSet
+from ..core.messages import progress, warn
+from ..core.parallel import run_tasks
 from .learning import Shrinkage, fit_prior
 from .model import BayesModel
 from .moments import NoiseSums, SubjectMeans, summarize_subject

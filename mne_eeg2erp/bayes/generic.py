@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Trials, View, weighted_sum, white_noise
-from ..spectrum import passband, taper
+from ..core.arrays import Trials, View, weighted_sum, white_noise
+from ..core.spectrum import passband, taper
 from .belief import NEGLIGIBLE, Belief, log_sum, site_noise, softmax
 from .components import find_components
 from .families import make_families, size_prior

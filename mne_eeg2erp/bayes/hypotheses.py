@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Trials
-from ..spectrum import Cosines, find_cosines
+from ..core.arrays import Trials
+from ..core.spectrum import Cosines, find_cosines
 from .belief import log_sum
 from .families import make_families, size_prior
 from .prior import Prior

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, linalg
 
-from ..arrays import fill_missing, weighted_sum
+from ..core.arrays import fill_missing, weighted_sum
 from ..uncertainty import spatial_gram, temporal_gram
 from .moments import NoiseSums, SubjectMeans, coarse, frequency_bands, resampled
 from .prior import LEVEL_EXPONENT, Basis, Prior

@@ -5,8 +5,8 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..arrays import Estimate, Trials, equal_weights, label_shares, weighted_sum
-from ..messages import warn
+from ..core.arrays import Estimate, Trials, equal_weights, label_shares, weighted_sum
+from ..core.messages import warn
 from .belief import Belief
 from .conditions import estimate_together
 from .doubt import DOUBT_OF_TRIALS, doubt_of_averages

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..arrays import Trials, weighted_sum
-from ..spectrum import N_SMOOTH
+from ..core.arrays import Trials, weighted_sum
+from ..core.spectrum import N_SMOOTH
+from ..core.weighting import robust_residuals, trial_precisions
 from ..uncertainty import spatial_gram, temporal_gram
-from ..weighting import robust_residuals, trial_precisions
 
 _MAX_NOISE_TRIALS = 128  # for each subject; more would sharpen the covariances very little
 _BAND_WIDTH = 0.4  # in log frequency

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import fill_missing, weighted_sum
-from ..spectrum import PRIOR_OBSERVATIONS
+from ..core.arrays import fill_missing, weighted_sum
+from ..core.spectrum import PRIOR_OBSERVATIONS
 from .prior import Head, Prior
 
 _GROSS = 10.0  # times the median trial's power

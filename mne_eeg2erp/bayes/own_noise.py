@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from ..arrays import Trials
+from ..core.arrays import Trials
 from .components import Components
 from .families import size_prior
 from .hypotheses import Hypotheses

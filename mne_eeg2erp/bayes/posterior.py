@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, ndimage
 
-from ..arrays import View, white_noise
+from ..core.arrays import View, white_noise
 from .belief import NEGLIGIBLE, Belief, site_noise
 from .doubt import DOUBT_OF_TRIALS, Doubt
 from .families import size_prior

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import TrainingSet, Trials, label_shares
-from ..messages import progress
+from ..core.arrays import TrainingSet, Trials, label_shares
+from ..core.messages import progress
 from ..uncertainty import ByCount, Calibration, Probe, probe_counts, probes_at
 from .hypotheses import Hypotheses
 from .learning import Shrinkage

@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(args: Namespace) -> int:
     try:
-        from ..messages import EstimateWarning, log_level
+        from ..core.messages import EstimateWarning, log_level
 
         with (
             warnings.catch_warnings(),

@@ -3,10 +3,10 @@
 from argparse import Namespace
 from pathlib import Path
 
+from ..core.messages import collect_warnings, warn
 from ..inputs.conditions import contrast_name
 from ..inputs.settings import contrast_weights
 from ..inputs.subjects import Subject
-from ..messages import collect_warnings, warn
 from ..readers.subjects import Subjects
 from ..selection.notes import some_text
 from ..stats.norms import compare_to_norms

@@ -11,6 +11,8 @@ import pandas as pd
 
 from ..base import BaseERPEstimator
 from ..bayes.estimator import GPEstimator
+from ..core.messages import collect_warnings, logger, progress, warn
+from ..core.units import milliseconds
 from ..inputs.preprocessing import describe_preprocessing
 from ..inputs.subjects import single_subject
 from ..io.model_file import read_estimator
@@ -19,14 +21,12 @@ from ..io.results_folder import warn_if_analysed
 from ..io.tables import write_csv
 from ..io.together import write_together
 from ..measures.panels import ByCondition, Site, largest_channel, make_panels
-from ..messages import collect_warnings, logger, progress, warn
 from ..readers.epochs_file import has_reader, is_helper, read_epochs_file
 from ..readers.folders import bids_subject, distinct_names, list_files
 from ..readers.provenance import by_person
 from ..readers.subjects import Subjects, read_subjects
 from ..readers.trial_file import NotTrials
 from ..selection.notes import some_text
-from ..units import milliseconds
 from .common import check_outputs, save_figure
 from .console import tell
 from .norms import write_norms_page

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 
-from ..arrays import as_generator
+from ..core.arrays import as_generator
 from ..inputs.settings import check_count, check_number, check_option
 from .sensors import make_info, topographies
 

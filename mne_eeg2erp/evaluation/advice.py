@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..messages import plural
-from ..units import number_text, plot_unit
+from ..core.messages import plural
+from ..core.units import number_text, plot_unit
 from .summary import nearest_count, summarize
 
 _LEAST_COVERAGE = 0.92

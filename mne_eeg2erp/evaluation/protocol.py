@@ -12,14 +12,14 @@ from sklearn.base import clone
 
 import mne_eeg2erp
 
-from ..arrays import as_generator
 from ..base import EpochsLike, fit_on
+from ..core.arrays import as_generator
+from ..core.messages import Verbose, log_level, warn
+from ..core.parallel import run_tasks
 from ..inputs.settings import channel_rows, window_mask
 from ..inputs.subjects import Subject, split_subjects
 from ..io.atomic import PathLike
 from ..io.records import read_record, write_record
-from ..messages import Verbose, log_level, warn
-from ..parallel import run_tasks
 from .examples import choose_examples
 from .scoring import score_subject
 from .splits import Protocol, subject_folds

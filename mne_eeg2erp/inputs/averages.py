@@ -9,7 +9,7 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import AverageSet
+from ..core.arrays import AverageSet
 from .building import make_epochs
 from .channels import Picks, referenced_together
 from .comments import ByPerson, condition_labels, condition_of, is_unnamed_grand

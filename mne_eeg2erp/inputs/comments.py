@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import mne
 
-from ..messages import plural, warn
+from ..core.messages import plural, warn
 
 ByPerson: TypeAlias = dict[str, list[mne.Evoked]]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..messages import warn
+from ..core.messages import warn
 from .channels import Channels, pick_channels
 from .preprocessing import Preprocessing
 from .subjects import Part, Subject

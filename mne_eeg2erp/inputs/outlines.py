@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import special
 
-from ..arrays import Trials
+from ..core.arrays import Trials
 from .layout import Layout, same_rate
 
 CERTAIN = 1e-8  # the chance of a likeness below which it is no chance

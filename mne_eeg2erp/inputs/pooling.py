@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..messages import warn
+from ..core.messages import warn
 from .heads import head_movement_words
 from .subjects import Subject
 

@@ -9,8 +9,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..arrays import Trials
-from ..messages import warn
+from ..core.arrays import Trials
+from ..core.messages import warn
 from .channels import Channels, channel_spread, check_same_unit, pick_channels, type_scales
 from .layout import Layout
 from .preprocessing import Preprocessing, describe_preprocessing, find_baseline, removed_directions

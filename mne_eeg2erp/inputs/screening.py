@@ -6,8 +6,8 @@ from collections.abc import Callable
 import mne
 import numpy as np
 
+from ..core.messages import warn
 from ..io.result_file import is_estimate
-from ..messages import warn
 from .channels import Picks, pick_channels
 from .comments import ByPerson, condition_of, some_subjects
 

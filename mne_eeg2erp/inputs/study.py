@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Trials
+from ..core.arrays import Trials
 from .channels import check_same_unit
 from .fingerprints import fingerprint, index_fingerprints
 from .layout import MAX_CONDITIONS, common_layout, too_many_conditions

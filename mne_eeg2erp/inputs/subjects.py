@@ -10,7 +10,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..messages import warn
+from ..core.messages import warn
 from .fingerprints import trial_keys
 from .settings import By, column_names, value_name
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from ..messages import Verbose, warn
+from ..core.messages import Verbose, warn
 from .atomic import PathLike, atomic_write
 from .fif_text import escape_channels, restore_text
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..messages import warn
+from ..core.messages import warn
 from .study_files import CONTENTS, OUTPUTS, PLAN_COPY, SUBFOLDERS, file_names
 from .together import Exchange, write_together
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..units import milliseconds, table_unit
+from ..core.units import milliseconds, table_unit
 from .tables import write_csv, write_workbook
 from .wide import wide_tables
 

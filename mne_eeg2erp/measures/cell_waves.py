@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import interpolate
 
+from ..core.units import plot_unit
 from ..selection.entries import Entry
 from ..selection.selection import Selection
-from ..units import plot_unit
 from .grand import Curve, Waves, shared_times
 from .panels import Site, mean_name
 

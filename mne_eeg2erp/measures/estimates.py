@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..arrays import as_generator, weighted_sum
 from ..base import BaseERPEstimator, EpochsLike
+from ..core.arrays import as_generator, weighted_sum
+from ..core.messages import each_warning_once
+from ..core.parallel import one_thread
+from ..core.spectrum import find_cosines
+from ..core.units import si_unit
+from ..estimating.prediction import Prediction
 from ..inputs.settings import By, check_count, check_number, contrast_weights
-from ..messages import each_warning_once
-from ..parallel import one_thread
-from ..prediction import Prediction
 from ..selection.bins import Bin, Conditions
 from ..selection.cells import Weights, condition_weights, listed_cells
 from ..selection.components import Component, as_components, component_columns
@@ -25,8 +27,6 @@ from ..selection.roster import Roster
 from ..selection.rows import SiteRows
 from ..selection.rules import Needs, select
 from ..selection.selection import Selection
-from ..spectrum import find_cosines
-from ..units import si_unit
 from .averages import Strata, equated_measures
 from .intervals import fab_interval, mean_variance
 from .waveforms import MEASURES, at_edge, interval, measure_array

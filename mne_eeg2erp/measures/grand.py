@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..core.units import plot_unit, si_unit
 from ..inputs.settings import window_mask
 from ..selection.bins import Bin
 from ..selection.cells import Weights, condition_weights
@@ -19,7 +20,6 @@ from ..selection.entries import Entry
 from ..selection.notes import joined
 from ..selection.selection import Selection
 from ..selection.times import Span, Timing
-from ..units import plot_unit, si_unit
 from .panels import ByCondition, Site, largest_channel, mean_name, site_wave
 
 _N_STRETCHES = 4  # that are mapped when there is no window

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, special
 
-from ..spectrum import Cosines
+from ..core.spectrum import Cosines
 
 _SPECTRUM_DOF = 12.0  # at which the window means' own scatter counts as much as the spectrum's
 

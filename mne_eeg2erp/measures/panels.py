@@ -7,9 +7,9 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
+from ..core.units import plot_unit
 from ..selection.notes import some_text
 from ..uncertainty import Z95
-from ..units import plot_unit
 
 ByCondition = Mapping[str, mne.Evoked]
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..arrays import Seed, as_generator
+from ..core.arrays import Seed, as_generator
 from ..inputs.conditions import contrast_name
 from ..inputs.settings import By
 from ..selection.bins import Conditions

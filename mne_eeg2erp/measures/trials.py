@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..core.units import si_unit
 from ..selection.bins import Conditions
 from ..selection.cells import listed_cells
 from ..selection.components import ChannelsLike, WindowLike, as_components, component_columns
@@ -10,7 +11,6 @@ from ..selection.records import with_records
 from ..selection.roster import Roster, SubjectsLike
 from ..selection.rules import Needs, select
 from ..selection.selection import Selection
-from ..units import si_unit
 
 _EVERY_TRIAL = Needs(min_trials=0, names_gaps=False, separate_bins=False)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..compiled import compiled
+from ..core.compiled import compiled
 
 MEASURES = ("mean_amplitude", "peak_amplitude", "peak_latency", "area_latency", "onset_latency")
 SIGNS = {"abs": 0, "pos": 1, "neg": -1}

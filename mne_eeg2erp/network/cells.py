@@ -7,12 +7,12 @@ from operator import add
 
 import numpy as np
 
-from ..arrays import TrainingSet, Trials
 from ..bayes.fitting import FEW_SUBJECTS
 from ..bayes.learning import fit_prior
 from ..bayes.model import BayesModel
 from ..bayes.moments import NoiseSums, summarize_subject
 from ..bayes.prior import Prior
+from ..core.arrays import TrainingSet, Trials
 
 _SHRINKAGE = 0.7, 0.15  # between the two that the Bayesian model chooses from
 

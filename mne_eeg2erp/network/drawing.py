@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import shift
+from ..core.arrays import shift
 from .batches import Batch, Grid
 from .cells import Cell
 from .config import Schedule

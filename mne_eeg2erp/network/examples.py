@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Estimate, Trials, weighted_sum
+from ..core.arrays import Estimate, Trials, weighted_sum
 from .cells import Cell
 from .config import Architecture
 

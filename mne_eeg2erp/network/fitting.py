@@ -9,9 +9,9 @@ import numpy as np
 import torch
 
 from ..bayes.prior import Prior
+from ..core.messages import warn
 from ..io.atomic import PathLike
 from ..io.records import read_record
-from ..messages import warn
 from .autoencoder import build
 from .batches import Batches, Source
 from .cells import Cell

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Trials, fill_missing, weighted_sum
 from ..bayes.prior import LEVEL_EXPONENT, Prior
+from ..core.arrays import Trials, fill_missing, weighted_sum
 from .examples import Query
 
 _MAX_PATTERNS, _MAX_FILTERS = 32, 64

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..arrays import Estimate, Trials
+from ..core.arrays import Estimate, Trials
 from .autoencoder import Network, from_weights, get_weights
 from .examples import Query, Scaler, anchored_query, plain_query
 from .front import Front

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import torch
 
+from ..core.messages import progress, warn
 from ..io.atomic import PathLike
 from ..io.records import read_record, write_record
-from ..messages import progress, warn
 from .autoencoder import Network, get_weights
 from .batches import Source
 from .losses import batch_losses

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..messages import collect_warnings
+from ..core.messages import collect_warnings
 from ..uncertainty import ByCount, Calibration, ErrorShape, Probe, probes
 from .cells import Cell
 from .config import TRIAL_STEPS

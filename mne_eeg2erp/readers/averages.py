@@ -8,13 +8,13 @@ from pathlib import Path
 
 import mne
 
+from ..core.messages import Verbose, log_level, logger, plural, progress, warn
 from ..inputs.channels import Picks, pick_channels
 from ..inputs.comments import condition_of
 from ..inputs.screening import is_empty
 from ..inputs.settings import check_option
 from ..io.atomic import PathLike
 from ..io.result_file import sort_entries
-from ..messages import Verbose, log_level, logger, plural, progress, warn
 from .average_file import AverageFile
 from .erplab import read_erplab
 from .folders import AVERAGES, Listing, bids_subject, distinct_names, list_files, stem_of

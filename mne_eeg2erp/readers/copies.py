@@ -10,7 +10,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..arrays import Trials
+from ..core.arrays import Trials
 from ..inputs.channels import DATA_TYPES, NoGoodChannel, pick_channels
 from ..inputs.fingerprints import find_twins, fingerprint
 from ..inputs.layout import common_layout

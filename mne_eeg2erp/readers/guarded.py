@@ -8,7 +8,7 @@ from pathlib import Path
 
 import mne
 
-from ..messages import warn
+from ..core.messages import warn
 from .trial_file import NotTrials
 
 # What the libraries say of sound files: of names, of positions, and of MATLAB's own classes.

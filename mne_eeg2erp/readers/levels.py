@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..core.messages import warn
 from ..inputs.settings import value_name
-from ..messages import warn
 from .names import composed
 from .text import read_text
 

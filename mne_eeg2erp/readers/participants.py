@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from ..messages import warn
+from ..core.messages import warn
 from .delimited import ID_COLUMNS, Table, clean, read_table
 from .levels import Sidecar
 from .text import UNKNOWN_LETTER, read_text

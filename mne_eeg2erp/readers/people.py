@@ -4,8 +4,8 @@ import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from ..core.messages import collect_warnings
 from ..inputs.subjects import Subject, split_subjects
-from ..messages import collect_warnings
 from .subjects import EXCLUDED, Subjects, read_subjects
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..core.messages import Verbose, log_level, logger, plural, progress, warn
 from ..inputs.channels import Picks
 from ..inputs.settings import check_option
 from ..inputs.subjects import SUBJECT_COLUMN, Part
 from ..io.atomic import PathLike
-from ..messages import Verbose, log_level, logger, plural, progress, warn
 from .copies import processed_copies, refuse_twins
 from .epochs_file import is_helper, read_epochs_file
 from .excluded import ExcludeLike, exclusion_reasons, subject_called

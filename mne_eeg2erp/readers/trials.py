@@ -6,8 +6,8 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from ..core.messages import plural
 from ..inputs.building import make_epochs
-from ..messages import plural
 from .names import composed, real_types
 from .trial_file import Event, Mark, Segments, TrialFile
 

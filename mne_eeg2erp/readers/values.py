@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 from typing import TypeVar
 
-from ..messages import warn
+from ..core.messages import warn
 
 _MISSING = {"", "n/a", "nan", "#n/a"}
 _OFTEN_MISSING = {"na", "null", "-"}  # but each may also be a group

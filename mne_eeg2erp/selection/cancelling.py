@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..messages import plural
+from ..core.messages import plural
 from .entries import Entry
 from .notes import Notes, some_text
 from .people import example_trials

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..messages import warn
+from ..core.messages import warn
 
 _MAX_LISTED = 8  # names in a sentence; whoever is left out is always listed
 

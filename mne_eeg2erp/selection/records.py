@@ -6,7 +6,7 @@ from typing import TypedDict
 
 import pandas as pd
 
-from ..messages import plural
+from ..core.messages import plural
 from .factors import group_members
 from .notes import Note, announce, joined, merge_notes, some_text
 from .selection import Selection

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..messages import plural
+from ..core.messages import plural
 from .cancelling import ASK_FOR_CHANNELS, cancelling
 from .cells import Cells
 from .components import Component

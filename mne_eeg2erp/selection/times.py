@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.spectrum import find_cosines
 from ..inputs.preprocessing import find_baseline
 from ..inputs.settings import check_window, window_mask
-from ..spectrum import find_cosines
 from .cells import Cells
 from .components import Window
 from .entries import Entry

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..core.messages import plural
 from ..inputs.conditions import has_tags
 from ..inputs.pooling import APART, POOLED, mixes, pooling_words, was_joined
-from ..messages import plural
 from .cells import Cells
 from .entries import Entry
 from .factors import is_missing

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+from ..core.messages import each_warning_once
+from ..core.parallel import one_thread
 from ..inputs.conditions import sums_to_zero
 from ..inputs.settings import By, contrast_weights, value_name
-from ..messages import each_warning_once
-from ..parallel import one_thread
 from ..selection.bins import Conditions
 from ..selection.cells import Cells, all_trials, contrast_cells
 from ..selection.components import Component, as_components, is_declared

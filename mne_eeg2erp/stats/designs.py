@@ -10,9 +10,9 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from ..arrays import weighted_sum
+from ..core.arrays import weighted_sum
+from ..core.messages import plural
 from ..inputs.conditions import sums_to_zero
-from ..messages import plural
 from ..selection.factors import MIN_GROUP, level_label
 from .effects import Plain
 from .regression import Regression

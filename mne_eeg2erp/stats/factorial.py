@@ -5,9 +5,9 @@ from functools import partial
 
 import pandas as pd
 
-from ..arrays import Seed, as_generator
+from ..core.arrays import Seed, as_generator
+from ..core.parallel import one_thread
 from ..inputs.settings import By, check_count
-from ..parallel import one_thread
 from ..selection.bins import as_columns
 from ..selection.cells import ContrastLike, WithinLike, factorial_cells, within_factors
 from ..selection.components import Component, as_components

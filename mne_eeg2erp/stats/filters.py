@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ..spectrum import Cosines, passband, smooth_spectrum
+from ..core.spectrum import Cosines, passband, smooth_spectrum
 from ..uncertainty import spatial_gram
 
 # Bumps widen with latency, as the components of ERPs do. Times are shares of the searched span.

@@ -4,12 +4,12 @@ from itertools import product
 
 import numpy as np
 
+from ..core.units import si_unit
 from ..measures.reliability import reliability_of_sum
 from ..selection.factors import group_members, level_label
 from ..selection.notes import some_text
 from ..selection.roster import Roster
 from ..selection.selection import Selection
-from ..units import si_unit
 from .analyses import Analysis, Row
 from .anova import FTest, combination, f_test, uncorrected_p
 from .design_spec import DesignSpec

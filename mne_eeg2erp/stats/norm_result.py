@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.units import number_text, plot_unit
 from ..selection.times import span_text
-from ..units import number_text, plot_unit
 from .result import LEVEL, EffectTest, amount_text
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, stats
 
-from ..arrays import as_generator
+from ..core.arrays import as_generator
 from ..inputs.settings import By, contrast_weights
 from ..selection.components import Component
 from ..selection.notes import people_text

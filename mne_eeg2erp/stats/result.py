@@ -6,9 +6,9 @@ from typing import Any, TypeGuard, TypeVar
 import numpy as np
 import pandas as pd
 
+from ..core.units import number_text, plot_unit, si_unit
 from ..evoked import EstimatedEvoked
 from ..selection.records import Record
-from ..units import number_text, plot_unit, si_unit
 
 LEVEL = 0.05
 _Value = TypeVar("_Value")

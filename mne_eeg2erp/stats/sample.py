@@ -9,12 +9,12 @@ import mne
 import numpy as np
 
 from ..base import BaseERPEstimator, has_record, learned_from_averages, namesakes, was_seen
+from ..core.messages import collect_warnings, warn
 from ..inputs.channels import Picks
 from ..inputs.layout import Layout, common_layout
 from ..inputs.recording import Recording
 from ..inputs.seen import Seen
 from ..inputs.subjects import Subject
-from ..messages import collect_warnings, warn
 from ..selection.entries import Entry
 from ..selection.notes import some_text
 from ..selection.rows import SiteRows

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..arrays import fill_missing
+from ..core.arrays import fill_missing
 from ..uncertainty import spatial_gram
 from . import filters
 from .permutation import Scores, p_values

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..core.messages import plural
 from ..inputs.conditions import cell_weights, tagged
 from ..inputs.settings import By, check_count
-from ..messages import plural
 from ..selection.bins import ALL_TRIALS, Conditions
 from ..selection.cells import all_trials, contrast_cells
 from ..selection.components import Component

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.units import si_unit
 from ..evoked import EstimatedEvoked, make_evoked
 from ..selection.cancelling import ASK_FOR_CHANNELS
 from ..selection.notes import announce, some_text
 from ..selection.records import record_of
 from ..selection.selection import Selection
-from ..units import si_unit
 from . import wording
 from .designs import Design, Groups
 from .effects import Plain

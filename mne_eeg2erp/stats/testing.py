@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import as_generator, label_shares
+from ..core.arrays import as_generator, label_shares
 from ..inputs.conditions import cell_weights
 from ..inputs.settings import check_count, check_option
 from ..measures.panels import mean_name

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from ..core.spectrum import relative_spectra
+from ..core.weighting import robust_residuals, trial_precisions
 from ..inputs.conditions import sums_to_zero
-from ..spectrum import relative_spectra
-from ..weighting import robust_residuals, trial_precisions
 from .regression import Regression
 from .sample import PersonTrials
 from .shuffles import Flips, Relabelling, Shuffle

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..core.units import number_text
 from ..io.study_files import in_table_units
 from ..selection.factors import level_label
 from ..selection.records import Record
 from ..selection.times import span_text
 from ..stats.design_words import measure_text
 from ..stats.result import LEVEL, EffectTest
-from ..units import number_text
 
 Groups = Mapping[str, list[str]]  # the names of each one's people
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..core.messages import collect_warnings
 from ..inputs.settings import channel_rows, named_regions
 from ..inputs.subjects import Subject, split_subjects
-from ..messages import collect_warnings
 from ..readers.subjects import Subjects
 from ..selection.bins import Conditions
 from ..selection.cells import factorial_cells, listed_cells

@@ -11,6 +11,8 @@ from sklearn.base import clone
 from ..base import BaseERPEstimator, check_params, fit_on, restore
 from ..bayes.estimator import BayesEstimator
 from ..bayes.fitting import FEW_SUBJECTS, Cohort, leave_out
+from ..core.messages import collect_warnings, logger, warn
+from ..core.parallel import run_tasks
 from ..estimator import ERPEstimator, untrained_network
 from ..inputs.channels import check_same_unit
 from ..inputs.fingerprints import find_twins, fingerprint
@@ -19,8 +21,6 @@ from ..inputs.recording import Recording
 from ..inputs.settings import value_name
 from ..inputs.study import Study
 from ..inputs.subjects import Subject
-from ..messages import collect_warnings, logger, warn
-from ..parallel import run_tasks
 from ..readers.names import composed
 from ..selection.factors import (
     column_levels,

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..arrays import as_generator
+from ..core.arrays import as_generator
+from ..core.messages import each_warning_once, plural
 from ..inputs.settings import check_count, check_number, check_option, contrast_weights
 from ..io.atomic import PathLike
 from ..measures.estimates import Measuring, measured_components
 from ..measures.reliability import Splitting
-from ..messages import each_warning_once, plural
 from ..selection.cells import Weights
 from ..selection.components import as_components
 from ..selection.notes import Notes

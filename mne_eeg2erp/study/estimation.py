@@ -9,11 +9,11 @@ import pandas as pd
 
 from ..base import BaseERPEstimator, without_record
 from ..bayes.estimator import BayesEstimator, GPEstimator
+from ..core.messages import Verbose, collect_warnings, log_level, plural, warn
+from ..core.parallel import one_thread, run_tasks
 from ..inputs.pooling import APART
 from ..inputs.settings import By, check_count
 from ..inputs.subjects import NO_TRIALS, Subject
-from ..messages import Verbose, collect_warnings, log_level, plural, warn
-from ..parallel import one_thread, run_tasks
 from ..readers.people import read_people
 from ..selection.bins import as_columns
 from ..selection.exclusions import on_purpose

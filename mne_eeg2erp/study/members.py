@@ -7,11 +7,11 @@ import mne
 import numpy as np
 
 from ..base import BaseERPEstimator
+from ..estimating.prediction import Prediction
 from ..evoked import EstimatedEvoked
 from ..inputs.layout import common_layout
 from ..inputs.settings import By
 from ..inputs.subjects import Subject
-from ..prediction import Prediction
 from .quality import Figures, describe_person
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .. import __version__
 from ..base import learned_from_averages
-from ..messages import plural
+from ..core.messages import plural
 from ..network.config import PAPER
 from ..stats.result import EffectTest
 from .data import StudyData

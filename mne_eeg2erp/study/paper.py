@@ -10,7 +10,7 @@ import pandas as pd
 import scipy
 
 from .. import __version__
-from ..messages import plural
+from ..core.messages import plural
 from ..selection.exclusions import ON_PURPOSE
 from ..selection.notes import Absence, joined, with_detail
 from ..selection.records import Record

@@ -8,12 +8,12 @@ import pandas as pd
 from scipy import stats
 
 from ..bayes.model import ATYPICAL
+from ..core.messages import plural
+from ..core.units import si_unit
+from ..estimating.prediction import Prediction
 from ..inputs.pooling import POOLED
 from ..inputs.rejections import rejections
 from ..inputs.subjects import Subject
-from ..messages import plural
-from ..prediction import Prediction
-from ..units import si_unit
 
 _NOISY = 2.0  # times the study's median
 _NOISY_CHANNEL = 5.0  # times the person's median channel

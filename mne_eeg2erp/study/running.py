@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..core.messages import each_warning_once, warn
+from ..core.parallel import one_thread
 from ..inputs.conditions import contrast_name
 from ..io.model_file import read_estimator
-from ..messages import each_warning_once, warn
-from ..parallel import one_thread
 from ..readers.participants import read_groups
 from ..readers.people import read_quietly
 from ..selection.bins import Conditions, as_columns

@@ -8,7 +8,8 @@ from pathlib import Path
 import mne
 import pandas as pd
 
-from ..arrays import as_generator
+from ..core.arrays import as_generator
+from ..core.messages import plural
 from ..inputs.conditions import contrast_name
 from ..io.result_file import write_evokeds
 from ..io.results_folder import check_free, replace_analysis
@@ -26,7 +27,6 @@ from ..measures.estimates import Measuring
 from ..measures.grand import Averages, GrandAverages
 from ..measures.panels import Panel, make_panels
 from ..measures.reliability import Splitting
-from ..messages import plural
 from ..readers.levels import DECLARED
 from ..selection.cells import Weights
 from ..selection.components import Component

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..core.messages import collect_warnings, plural, progress
+from ..core.parallel import one_thread
 from ..inputs.settings import By, check_option
 from ..measures.estimates import Measuring, empty_values
-from ..messages import collect_warnings, plural, progress
-from ..parallel import one_thread
 from ..selection.components import COMPONENT_COLUMNS
 from ..selection.notes import Note, some_text
 from ..selection.records import with_records

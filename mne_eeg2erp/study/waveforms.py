@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
+from ..core.units import milliseconds
 from ..measures.grand import Curve, DesignAverages, GrandAverages, Waves
 from ..stats.result import EffectTest
-from ..units import milliseconds
 from ..viz.effects import effect_curves
 
 

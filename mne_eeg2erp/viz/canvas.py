@@ -7,8 +7,8 @@ import mne
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..core.units import plot_unit
 from ..inputs.channels import pick_channels
-from ..units import plot_unit
 
 _MAX_PANELS = 32
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..core.units import plot_unit
 from ..inputs.settings import channel_rows
 from ..measures.grand import Curve
 from ..measures.panels import Site
 from ..stats.result import LEVEL, EffectTest
-from ..units import plot_unit
 from .canvas import at_site, band, colour, finish, get_axes, legend, text, zero_lines
 
 _WINDOW_BESIDE_GREY = "#fdf3d0"

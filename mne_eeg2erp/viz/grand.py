@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.spatial import QhullError
 
+from ..core.messages import plural
+from ..core.units import plot_unit
 from ..inputs.positions import standard_montage
 from ..measures.grand import Curve, Maps
 from ..measures.panels import Site
-from ..messages import plural
 from ..selection.times import Span, span_text
-from ..units import plot_unit
 from .canvas import band, colour, get_axes, legend, text, zero_lines
 
 _MIN_SENSORS = 4

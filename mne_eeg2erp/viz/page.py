@@ -14,8 +14,8 @@ import pandas as pd
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
+from ..core.messages import warn
 from ..io.atomic import PathLike, atomic_write
-from ..messages import warn
 
 # Those that come with Windows, macOS and Linux for East Asian and Indic scripts.
 _FALLBACKS = (

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..core.messages import plural
+from ..core.units import plot_unit
 from ..evaluation.advice import best_method, count_text, readable_summary, recommendation
 from ..evaluation.examples import read_examples
 from ..evaluation.summary import nearest_count
 from ..io.atomic import PathLike
-from ..messages import plural
 from ..uncertainty import Z95
-from ..units import plot_unit
 from .canvas import band, colour, get_axes, legend, text, zero_lines
 from .page import open_page
 from .scores import plot_calibration, plot_condition_scores, plot_error_curves

@@ -5,9 +5,9 @@ from textwrap import fill
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..core.units import table_unit
 from ..selection.notes import joined
 from ..stats.slopes import Scatter
-from ..units import table_unit
 from .canvas import colour, get_axes, legend, text
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
+from ..core.units import plot_unit
 from ..evaluation.summary import check_scores, nearest_count, summarize
 from ..inputs.settings import check_option
-from ..units import plot_unit
 from .canvas import colour, finish, get_axes, legend, text
 
 _OUTSIDE: dict[str, Any] = dict(loc="upper left", bbox_to_anchor=(1, 1))

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ..core.units import number_text
 from ..io.study_files import in_table_units, is_follow_up
-from ..units import number_text
 
 _MAX_PLACES = 3  # of a scan's evidence, in one row
 

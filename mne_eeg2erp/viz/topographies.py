@@ -7,9 +7,9 @@ import mne
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..core.units import plot_unit
 from ..inputs.channels import pick_channels
 from ..inputs.settings import check_count
-from ..units import plot_unit
 from .canvas import finish, get_axes
 
 

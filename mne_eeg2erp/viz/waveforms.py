@@ -7,9 +7,9 @@ import mne
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..core.units import plot_unit
 from ..inputs.settings import channel_rows
 from ..uncertainty import Z95
-from ..units import plot_unit
 from .canvas import channels_to_plot, colour, finish, get_axes, legend, text, zero_lines
 
 

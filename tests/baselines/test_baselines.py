@@ -24,7 +24,7 @@ from mne_eeg2erp import (
 )
 from mne_eeg2erp.baselines import warping
 from mne_eeg2erp.baselines.warping import warping_paths
-from mne_eeg2erp.compiled import compiled
+from mne_eeg2erp.core.compiled import compiled
 
 TIMES = np.arange(-100, 401) / 500
 

@@ -6,12 +6,12 @@ from helpers import allow_unusual, assert_close, from_array, small_study, with_d
 from scipy import fft, signal
 
 from mne_eeg2erp import BayesEstimator, GPEstimator
-from mne_eeg2erp.arrays import Trials
 from mne_eeg2erp.bayes.belief import Belief
 from mne_eeg2erp.bayes.conditions import estimate_together
 from mne_eeg2erp.bayes.generic import Generic
+from mne_eeg2erp.core.arrays import Trials
+from mne_eeg2erp.core.spectrum import Cosines, taper
 from mne_eeg2erp.datasets import simulate_study
-from mne_eeg2erp.spectrum import Cosines, taper
 
 pytestmark = allow_unusual
 

@@ -19,7 +19,7 @@ from helpers import (
 from scipy import special, stats
 
 from mne_eeg2erp import BayesEstimator, ERPEstimator, EstimateWarning, MeanEstimator
-from mne_eeg2erp.arrays import Trials
+from mne_eeg2erp.core.arrays import Trials
 from mne_eeg2erp.network import config, fitting, losses, training
 from mne_eeg2erp.network.autoencoder import Autoencoder
 from mne_eeg2erp.network.batches import Batches

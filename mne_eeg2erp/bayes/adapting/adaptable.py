@@ -7,8 +7,8 @@ import mne
 import numpy as np
 from sklearn.base import clone
 
-from ..base import BaseERPEstimator
-from ..parallel import one_thread
+from ...base import BaseERPEstimator
+from ...core.parallel import one_thread
 from .setup import adapt_model, same_reference, same_samples
 
 

@@ -15,7 +15,7 @@ from tqdm.auto import tqdm
 Verbose = bool | str | int | None
 
 logger = logging.getLogger("mne")
-_PACKAGE = str(Path(__file__).parent)
+_PACKAGE = str(Path(__file__).parents[1])
 _given: ContextVar[set[str] | None] = ContextVar("given", default=None)
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 

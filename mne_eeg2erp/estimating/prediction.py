@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .arrays import Estimate, View
-from .evoked import EstimatedEvoked, make_evoked
-from .inputs.conditions import cell_weights, contrast_name
-from .inputs.recording import Recording
-from .inputs.settings import contrast_weights
+from ..core.arrays import Estimate, View
+from ..evoked import EstimatedEvoked, make_evoked
+from ..inputs.conditions import cell_weights, contrast_name
+from ..inputs.recording import Recording
+from ..inputs.settings import contrast_weights
 
 _BLOCK_VALUES = 2**23  # draws are made in blocks of about 64 MB
 _MEASURED_VALUES = 2**22  # errors in a block of sites, in single precision

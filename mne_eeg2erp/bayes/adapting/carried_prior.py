@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..bayes.learning import band_membership, make_basis
-from ..bayes.moments import coarse
-from ..bayes.prior import Prior
+from ..learning import band_membership, make_basis
+from ..moments import coarse
+from ..prior import Prior
 from .space import Carried
 from .time import Resampling
 

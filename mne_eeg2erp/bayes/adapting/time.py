@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, interpolate
 
-from ..bayes.families import make_families
-from ..spectrum import Cosines
+from ...core.spectrum import Cosines
+from ..families import make_families
 
 _FADE = 0.05  # of the model's window, over which its last sample is forgotten beyond it
 _ROLL_OFF = 0.8  # of a cutoff, below which a filter leaves signals whole

@@ -7,13 +7,13 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..bayes.model import BayesModel
-from ..inputs.channels import pick_channels, referenced_together
-from ..inputs.layout import Layout
-from ..inputs.positions import recorded_places, standard_places
-from ..inputs.preprocessing import ANY_REFERENCE, Preprocessing
-from ..messages import warn
-from .prior import carry_prior
+from ...core.messages import warn
+from ...inputs.channels import pick_channels, referenced_together
+from ...inputs.layout import Layout
+from ...inputs.positions import recorded_places, standard_places
+from ...inputs.preprocessing import ANY_REFERENCE, Preprocessing
+from ..model import BayesModel
+from .carried_prior import carry_prior
 from .space import Carried, carry_channels
 from .time import Resampling
 

@@ -1,0 +1,1 @@
+"""What all layers share: arrays, spectra, weights, units and messages."""

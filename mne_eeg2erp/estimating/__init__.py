@@ -1,0 +1,1 @@
+"""What the estimator contract is built from: its result on arrays, and its training record."""
