@@ -20,6 +20,7 @@ lint: $(READY)-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 docs: $(READY)-dev
 	$(BIN)/sphinx-build -q -W --keep-going -b html docs docs/_build/html

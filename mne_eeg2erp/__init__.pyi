@@ -17,8 +17,6 @@ from .evaluation.planning import trials_needed as trials_needed
 from .evaluation.protocol import evaluate as evaluate
 from .evaluation.summary import summarize as summarize
 from .evoked import grand_average as grand_average
-from .evoked import read_evokeds as read_evokeds
-from .io.model_file import read_estimator as read_estimator
 from .io.result_file import write_evokeds as write_evokeds
 from .io.tables import write_csv as write_csv
 from .measures.estimates import measure_erp as measure_erp
@@ -35,6 +33,8 @@ from .stats.norm_result import NormTest as NormTest
 from .stats.norms import compare_to_norms as compare_to_norms
 from .stats.result import EffectTest as EffectTest
 from .stats.sequential_result import SequentialTest as SequentialTest
+from .storage.model_file import read_estimator as read_estimator
+from .storage.saved_estimates import read_evokeds as read_evokeds
 from .study.estimated import EstimatedStudy as EstimatedStudy
 from .study.estimation import estimate_study as estimate_study
 

@@ -1,8 +1,5 @@
 """The contract that all estimators share."""
 
-import copy
-import os
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, ValuesView
 from typing import Any, ClassVar, Self, TypeAlias
@@ -13,11 +10,11 @@ from sklearn import config_context
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 
-from . import __version__
 from .core.arrays import AverageSet, Estimate, TrainingSet, Trials, as_generator
 from .core.messages import Verbose, log_level, warn
 from .core.parallel import one_thread
 from .estimating.prediction import Prediction
+from .estimating.training_record import learned_from_averages, namesakes, was_seen
 from .evoked import EstimatedEvoked
 from .inputs.averages import AveragesLike, AverageStudy, holds_averages
 from .inputs.fingerprints import share_trials
@@ -25,16 +22,13 @@ from .inputs.layout import MAX_CONDITIONS, Layout, common_layout, too_many_condi
 from .inputs.outlines import Outlines
 from .inputs.pooling import warn_if_pooled
 from .inputs.recording import Recording
-from .inputs.seen import Seen, recognise
+from .inputs.seen import Seen
 from .inputs.settings import By, check_count, check_grouping
 from .inputs.study import Study
 from .inputs.subjects import Subject, single_subject, split_subjects
 from .io.atomic import PathLike
-from .io.records import write_record
 
 EpochsLike: TypeAlias = mne.BaseEpochs | Iterable[mne.BaseEpochs]
-
-_RECORDS = ("fingerprints_", "outlines_")  # the attributes that recognise training trials
 
 
 class BaseERPEstimator(BaseEstimator, ABC):
@@ -269,20 +263,10 @@ class BaseERPEstimator(BaseEstimator, ABC):
         overwrite : bool
             Whether to replace an existing file. An interrupted write leaves the old one whole.
         """
+        from .storage.model_file import write_estimator
+
         self._check_fitted()
-        name = type(self).__name__
-        if not type(self).__module__.startswith(f"{__package__}."):
-            raise TypeError(f"Only mne_eeg2erp's own estimators can be saved. Pickle your {name}.")
-        state = self._get_state()
-        if "outlines_" in state:
-            state["outlines_"] = self.outlines_.anonymous()
-        content = {
-            "estimator": name,
-            "written_by": __version__,
-            "params": self.get_params(deep=False),
-            "state": state,
-        }
-        write_record(fname, content, overwrite)
+        write_estimator(self, fname, overwrite)
 
     @property
     def ch_names_(self) -> list[str]:
@@ -400,6 +384,13 @@ class BaseERPEstimator(BaseEstimator, ABC):
         for key, value in state.items():
             setattr(self, key, value)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open a pickle, also one of an earlier release."""
+        from .legacy.pickles import upgrade_pickled
+
+        super().__setstate__(state)
+        upgrade_pickled(self)
+
     def __sklearn_is_fitted__(self) -> bool:
         """Tell scikit-learn whether ``predict`` may be called."""
         return not self._requires_fit or hasattr(self, "layout_")
@@ -418,45 +409,14 @@ def restore(estimator: BaseERPEstimator, state: dict[str, Any]) -> BaseERPEstima
     return estimator
 
 
+def fitted_state(estimator: BaseERPEstimator) -> dict[str, Any]:
+    """Return what ``restore`` takes: all that a fit has learned, as a file can hold it."""
+    return estimator._get_state()
+
+
 def check_params(estimator: BaseERPEstimator) -> None:
     """Refuse what ``fit`` would, for a state that is made elsewhere."""
     estimator._check_params()
-
-
-def was_seen(estimator: BaseERPEstimator, recording: Recording, thorough: bool) -> Seen:
-    """Look for some trials in whatever record an estimator keeps of its training set."""
-    fingerprints = getattr(estimator, "fingerprints_", None)
-    outlines = getattr(estimator, "outlines_", None)
-    return recognise(recording, fingerprints, outlines, thorough)
-
-
-def has_record(estimator: BaseERPEstimator) -> bool:
-    """Tell whether an estimator can recognise any training trial."""
-    return any(hasattr(estimator, name) for name in _RECORDS)
-
-
-def namesakes(estimator: BaseERPEstimator, subject: Subject) -> list[str]:
-    """Return the training subjects that this one, or its file, is named after."""
-    names = {subject.name}
-    for part in subject.parts:
-        file_name = os.path.basename(getattr(part.epochs, "filename", None) or "")
-        names |= {file_name[: gap.start()] for gap in re.finditer(r"_|-epo\.", file_name)}
-    # A mere number may be a position in a list.
-    return [name for name in estimator.subjects_ if name in names and not name.isdigit()]
-
-
-def learned_from_averages(estimator: BaseERPEstimator) -> bool:
-    """Tell whether an estimator was fitted on averages, and so has never seen a trial."""
-    return getattr(getattr(estimator, "model_", None), "from_averages", False)
-
-
-def without_record(estimator: BaseERPEstimator) -> BaseERPEstimator:
-    """Return the same model for trials that are known to be new, so that it need not look."""
-    bare = copy.copy(estimator)
-    for name in _RECORDS:
-        if hasattr(bare, name):
-            delattr(bare, name)
-    return bare
 
 
 def fit_on(estimator: Any, subjects: list[Subject]) -> Any:

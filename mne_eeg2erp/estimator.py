@@ -8,11 +8,11 @@ import numpy as np
 
 from .base import EpochsLike
 from .bayes.adapting.adaptable import Adaptable
-from .bayes.averages import fit_averages
 from .bayes.fitting import FEW_SUBJECTS, fit_model
+from .bayes.from_averages import fit_averages
 from .bayes.model import BayesModel
 from .core.arrays import AverageSet, Estimate, TrainingSet, Trials, as_generator, equal_weights
-from .core.messages import Verbose, collect_warnings, logger, warn
+from .core.messages import Verbose, logger, warn
 from .core.spectrum import within_passband
 from .inputs.settings import check_count, check_number, check_option
 from .inputs.subjects import single_subject
@@ -110,7 +110,6 @@ class ERPEstimator(Adaptable):
     """
 
     _dtype = np.float32
-    published = False  # for pickles that are older than the parameter
 
     def __init__(
         self,
@@ -200,11 +199,7 @@ class ERPEstimator(Adaptable):
         rows = []
         for stop in range(n_trials, len(trials) + 1, n_trials):
             chosen = trials[np.arange(stop - n_trials, stop)]
-            anchor = None
-            if self.model_ is not None and self._runner.network.architecture.anchored:
-                with collect_warnings():
-                    anchor = self.model_.estimate(chosen, [np.arange(n_trials)], self.use_labels)
-            rows.append(self._runner.queries(chosen, anchor))
+            rows.append(self._runner.queries(chosen))
         latents = self._runner.latents([query for row in rows for query in row])
         return Latents(*latents.reshape(2, len(rows), -1, latents.shape[-1]).mean(axis=2))
 
@@ -312,7 +307,7 @@ class ERPEstimator(Adaptable):
         # It takes one condition at a time, which would invent effects at unequal counts.
         if len(groups) > 1 or share == 0:
             return estimate
-        own, _ = self._runner.run([self._runner.queries(trials, estimate)])
+        own, _ = self._runner.run([self._runner.queries(trials)])
         step = within_passband(own - estimate.mean, trials.data)
         return replace(estimate, mean=estimate.mean + share * step, network_share=float(share))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .core.messages import Verbose
 from .io.atomic import PathLike
-from .io.result_file import read_entries, write_evokeds
+from .io.result_file import write_evokeds
 
 
 @dataclass
@@ -166,36 +166,6 @@ def with_std(evoked: mne.Evoked, std: np.ndarray | None, **details: Any) -> Esti
     return make_evoked(
         evoked.data, std, *frame, comment=evoked.comment, nave=evoked.nave, **details
     )
-
-
-def read_evokeds(
-    fname: PathLike, condition: int | str | None = None, *, verbose: Verbose = None
-) -> Any:
-    """Read saved estimates with their ``std``.
-
-    Parameters
-    ----------
-    fname : path-like
-        A file from ``evoked.save`` or :func:`write_evokeds`.
-    condition : int | str | None
-        The position or comment of one estimate. None reads all.
-    verbose : bool | str | int | None
-        MNE's log level during the call.
-
-    Returns
-    -------
-    evokeds : list of Evoked | Evoked
-        A list, unless ``condition`` is given. Entries saved without ``std`` are plain Evoked.
-        If other code has changed an entry or its ``std``, reading ``std`` is an error.
-    """
-    entries = read_entries(fname, verbose)
-    evokeds = [with_std(evoked, **extras) if extras else evoked for evoked, extras in entries]
-    if condition is None:
-        return evokeds
-    comments = [evoked.comment for evoked in evokeds]
-    if condition not in (*comments, *range(-len(evokeds), len(evokeds))):
-        raise ValueError(f"{fname} has no estimate {condition!r}. It holds {comments}.")
-    return evokeds[comments.index(condition) if isinstance(condition, str) else condition]
 
 
 def grand_average(evokeds: Iterable[mne.Evoked]) -> EstimatedEvoked:

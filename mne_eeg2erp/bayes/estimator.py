@@ -9,8 +9,8 @@ from ..core.arrays import AverageSet, Estimate, TrainingSet, Trials
 from ..core.messages import Verbose
 from ..inputs.settings import check_option
 from .adapting.adaptable import Adaptable
-from .averages import fit_averages
 from .fitting import fit_model
+from .from_averages import fit_averages
 from .model import estimate_alone
 
 

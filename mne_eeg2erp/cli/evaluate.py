@@ -7,7 +7,7 @@ import mne_eeg2erp
 from ..evaluation.advice import readable_summary, recommendation
 from ..io.results_folder import warn_if_analysed
 from ..io.together import write_together
-from ..viz.report import save_report
+from ..viz.evaluation_report import save_report
 from .common import check_outputs, make_estimator
 
 

@@ -3,9 +3,9 @@
 from argparse import Namespace
 from typing import Any
 
-from ..base import learned_from_averages
+from ..estimating.training_record import learned_from_averages
 from ..inputs.preprocessing import NO_EEG, Preprocessing
-from ..io.model_file import read_estimator
+from ..storage.model_file import read_estimator
 
 
 def run(args: Namespace) -> int:

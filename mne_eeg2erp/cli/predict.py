@@ -15,7 +15,6 @@ from ..core.messages import collect_warnings, logger, progress, warn
 from ..core.units import milliseconds
 from ..inputs.preprocessing import describe_preprocessing
 from ..inputs.subjects import single_subject
-from ..io.model_file import read_estimator
 from ..io.result_file import write_evokeds
 from ..io.results_folder import warn_if_analysed
 from ..io.tables import write_csv
@@ -27,6 +26,7 @@ from ..readers.provenance import by_person
 from ..readers.subjects import Subjects, read_subjects
 from ..readers.trial_file import NotTrials
 from ..selection.notes import some_text
+from ..storage.model_file import read_estimator
 from .common import check_outputs, save_figure
 from .console import tell
 from .norms import write_norms_page
@@ -179,7 +179,7 @@ def _choose_site(people: list[ByCondition], channels: list[str] | None) -> tuple
 
 def _draw(results: dict[str, _Result], args: Namespace) -> None:
     """Draw everybody at the same site and on the same axes."""
-    from ..viz.people import common_limits, plot_panels
+    from ..viz.people_plots import common_limits, plot_panels
 
     site, keys = _choose_site([result.averages for result in results.values()], args.channels)
     panels = {}

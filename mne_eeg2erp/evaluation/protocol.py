@@ -19,7 +19,7 @@ from ..core.parallel import run_tasks
 from ..inputs.settings import channel_rows, window_mask
 from ..inputs.subjects import Subject, split_subjects
 from ..io.atomic import PathLike
-from ..io.records import read_record, write_record
+from ..io.container import read_container, write_container
 from .examples import choose_examples
 from .scoring import score_subject
 from .splits import Protocol, subject_folds
@@ -111,7 +111,7 @@ def evaluate(
                 paths[name, fold] = Path(cache).expanduser() / f"{key}.fold"
                 paths[name, fold].parent.mkdir(parents=True, exist_ok=True)
                 if paths[name, fold].exists():
-                    results[name, fold] = read_record(paths[name, fold])
+                    results[name, fold] = read_container(paths[name, fold])
                     continue
             sides = [people[i] for i in train], [people[i] for i in test]
             tasks.append(((name, fold), estimator, *sides, protocol))
@@ -123,7 +123,7 @@ def evaluate(
             kept = {text for text in messages if not re.search("looks unlike|use_labels=", text)}
             results[task] = {"rows": rows, "warnings": sorted(kept)}
             if cache is not None:
-                write_record(paths[task], results[task], overwrite=True)
+                write_container(paths[task], results[task], overwrite=True)
 
     for message in sorted({text for result in results.values() for text in result["warnings"]}):
         warn(message)

@@ -51,10 +51,6 @@ class Layout:
     trained_channels: list[str] | None = None
     trained_window: tuple[float, float] | None = None
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Open a pickle from before there were places."""
-        vars(self).update({"places": {}} | state)
-
     def __post_init__(self) -> None:
         """Refuse sizes that would exhaust a laptop."""
         if self.n_times > MAX_TIMES:

@@ -7,9 +7,9 @@ import mne
 import numpy as np
 
 from ..core.messages import warn
-from ..io.result_file import is_estimate
 from .channels import Picks, pick_channels
 from .comments import ByPerson, condition_of, some_subjects
+from .saved_note import is_estimate
 
 _DIFFERENCE = re.compile(r"^difference$|\bdiff(erence)?[-_ ]?wave", re.IGNORECASE)
 _MINUS_WORD = re.compile(r"\S\s+minus\s+\S", re.IGNORECASE)

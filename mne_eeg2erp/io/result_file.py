@@ -8,11 +8,15 @@ import mne
 import numpy as np
 
 from ..core.messages import Verbose, warn
+from ..inputs.saved_note import (
+    MARKER,
+    RESULT_FORMAT,
+    estimate_positions,
+    is_estimate,
+    split_description,
+)
 from .atomic import PathLike, atomic_write
 from .fif_text import escape_channels, restore_text
-
-_FORMAT = 2
-_MARKER = "\nmne_eeg2erp:"  # starts our last line of info["description"] in a file
 
 
 def write_evokeds(
@@ -61,40 +65,21 @@ def write_evokeds(
                     "data_share": getattr(evoked, "data_share", 1.0),
                     "p_atypical": getattr(evoked, "p_atypical", np.nan),
                     "trial_weights": None if weights is None else weights.tolist(),
-                    "signature": _signature(evoked.data, std).tolist(),
+                    "signature": signature(evoked.data, std).tolist(),
                 }
             )
     # An estimate is shrunk whether or not its std is saved.
     shrunk = [position for position, evoked in enumerate(evokeds) if is_estimate(evoked)]
-    note = _MARKER + json.dumps({"format": _FORMAT, "estimates": details, "shrunk": shrunk})
+    note = MARKER + json.dumps({"format": RESULT_FORMAT, "estimates": details, "shrunk": shrunk})
     for entry in averages + errors:
-        entry.info["description"] = (entry.info["description"] or "").split(_MARKER)[0] + note
+        entry.info["description"] = (entry.info["description"] or "").split(MARKER)[0] + note
         entry.nave = max(round(entry.nave), 1)  # FIF stores a whole number
         escape_channels(entry)
     with atomic_write(fname, overwrite) as scratch:
         mne.write_evokeds(scratch, averages + errors, verbose=verbose)
 
 
-def is_estimate(evoked: mne.Evoked) -> bool:
-    """Tell a result of ours from a plain average, also if plain MNE has read it from a file."""
-    saved = _split_description(evoked.info)[1]
-    return hasattr(evoked, "data_share") or bool(_estimate_positions(saved))
-
-
-def _estimate_positions(saved: dict[str, Any]) -> set[int]:
-    return {*saved.get("shrunk", ()), *(detail["position"] for detail in saved["estimates"])}
-
-
-def _split_description(info: mne.Info) -> tuple[str, dict[str, Any]]:
-    """Return the user's description of a file, and what we noted in it."""
-    description, marked, note = (info["description"] or "").partition(_MARKER)
-    if not marked:
-        return description, {"format": _FORMAT, "estimates": []}
-    saved, end = json.JSONDecoder().raw_decode(note)
-    return description + note[end:], saved  # other code may have added to it
-
-
-def _signature(data: np.ndarray, std: np.ndarray) -> np.ndarray:
+def signature(data: np.ndarray, std: np.ndarray) -> np.ndarray:
     """Return sums that any change to either array alters, but rounding to float32 hardly does."""
     values = np.nan_to_num([data, std])
     values /= np.abs(values).max(axis=(0, 2), keepdims=True) + 1e-300
@@ -102,23 +87,11 @@ def _signature(data: np.ndarray, std: np.ndarray) -> np.ndarray:
     return values.reshape(2, -1) @ np.sin(phases)
 
 
-def _belongs(evoked: mne.Evoked, error: mne.Evoked, detail: dict[str, Any]) -> bool:
-    """Tell whether an estimate and its ``std`` are as they were written."""
-    if evoked.data.shape != error.data.shape or evoked.nave != max(round(detail["nave"]), 1):
-        return False
-    if "signature" in detail:
-        gaps = _signature(evoked.data, error.data) - detail["signature"]
-        return bool(np.abs(gaps).max() < 1e-6 * evoked.data.size**0.5)
-    # Format 1 has no signature, but most changes to a whole file leave one of these traces.
-    untouched = error.baseline is None and not (error.data < 0).any()
-    return untouched and evoked.comment == error.comment
-
-
-def _read(fname: PathLike, verbose: Verbose) -> tuple[list[mne.Evoked], dict[str, Any]]:
+def read_entries(fname: PathLike, verbose: Verbose) -> tuple[list[mne.Evoked], dict[str, Any]]:
     """Return a file's entries with their text restored, and what we noted in it."""
     entries = mne.read_evokeds(fname, proj=False, allow_maxshield="yes", verbose=verbose)
-    description, saved = _split_description(entries[0].info)
-    if saved["format"] > _FORMAT:
+    description, saved = split_description(entries[0].info)
+    if saved["format"] > RESULT_FORMAT:
         raise ValueError(f"{fname} was written by a newer mne_eeg2erp. Upgrade the package.")
     for entry in entries:
         entry.info["description"] = description or None
@@ -136,38 +109,12 @@ class SortedEntries(NamedTuple):
 
 def sort_entries(fname: PathLike) -> SortedEntries:
     """Read the plain averages in a file, and count what else is there."""
-    entries, saved = _read(fname, None)
+    entries, saved = read_entries(fname, None)
     evokeds = [entry for entry in entries if entry.kind == "average"]
     n_errors = len(entries) - len(evokeds)
-    positions = _estimate_positions(saved)
+    positions = estimate_positions(saved)
     is_as_written = n_errors == len(saved["estimates"]) and positions <= set(range(len(evokeds)))
     if positions and not is_as_written:  # plain MNE wrote it again, in any order
         positions = set(range(len(evokeds)))
     averages = [evoked for position, evoked in enumerate(evokeds) if position not in positions]
     return SortedEntries(averages, len(positions), max(n_errors - len(positions), 0))
-
-
-def read_entries(fname: PathLike, verbose: Verbose) -> list[tuple[mne.Evoked, dict[str, Any]]]:
-    """Return each saved estimate, with its ``std`` and other attributes if it has any."""
-    entries, saved = _read(fname, verbose)
-    errors = [entry for entry in entries if entry.kind == "standard_error"]
-    evokeds = [entry for entry in entries if entry.kind != "standard_error"]
-    # A file that plain MNE wrote again may carry our note without the entries it describes.
-    if len(errors) != len(saved["estimates"]) or any(
-        detail["position"] >= len(evokeds) for detail in saved["estimates"]
-    ):
-        return [(entry, {}) for entry in entries]
-    extras: list[dict[str, Any]] = [{} for _ in evokeds]
-    for detail, error in zip(saved["estimates"], errors, strict=True):
-        evoked, weights = evokeds[detail["position"]], detail["trial_weights"]
-        if not _belongs(evoked, error, detail):
-            extras[detail["position"]] = dict(std=None, data_share=np.nan)
-            continue
-        evoked.nave = int(detail["nave"]) if detail["nave"] % 1 == 0 else detail["nave"]
-        extras[detail["position"]] = dict(
-            std=error.data,
-            data_share=detail["data_share"],
-            p_atypical=detail.get("p_atypical", np.nan),
-            trial_weights=None if weights is None else np.array(weights),
-        )
-    return list(zip(evokeds, extras, strict=True))

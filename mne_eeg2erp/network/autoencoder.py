@@ -1,6 +1,7 @@
 """The published split-latent autoencoder, and the saving of any network's weights."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import torch
@@ -33,7 +34,7 @@ class Autoencoder(nn.Module):
                 *(layer for pair in pairs for layer in pair[:: -1 if upsample else 1])
             )
 
-        self.input = Block(n_channels * (1 + a.anchored), width, width, plain)
+        self.input = Block(n_channels, width, width, plain)
         self.down = stages(upsample=False)
         self.input_count = CountEmbedding(width) if a.count_embedding else None
         self.encoder_attention = Transformer(width, a.n_heads, a.n_layers, a.n_positions)
@@ -46,8 +47,6 @@ class Autoencoder(nn.Module):
         self.output = Block(width, width, n_channels * (1 + a.variance), plain, signed=True)
         self.scale = Block(n_channels, width, n_channels, plain) if a.variance else None
         self.log_floor = nn.Parameter(torch.tensor(math.log(_INITIAL_FLOOR)))
-        # A correction starts at zero, so that an untrained network returns its anchor.
-        self.gain = nn.Parameter(torch.zeros(n_channels, 1)) if a.anchored else None
         self.log_temperatures = nn.Parameter(torch.full((2,), math.log(0.5)))  # subject, task
 
     def encode(self, inputs: Tensor, counts: Tensor) -> tuple[Tensor, Tensor]:
@@ -61,7 +60,7 @@ class Autoencoder(nn.Module):
         return subject, task
 
     def decode(
-        self, subject: Tensor, task: Tensor, target_counts: Tensor, with_scale: bool = True
+        self, subject: Tensor, task: Tensor, target_counts: Tensor
     ) -> tuple[Tensor, Tensor]:
         """Return the mean and deviation of a target average, each (batch, n_channels, n_times)."""
         a = self.architecture
@@ -70,9 +69,7 @@ class Autoencoder(nn.Module):
             features = features + self.target_count(target_counts)
         output = self.output(self.up(self.decoder_attention(features)))
         mean = output[:, : a.n_channels, : a.n_times]
-        if self.gain is not None:
-            mean = mean * self.gain
-        if self.scale is None or not with_scale:
+        if self.scale is None:
             return mean, torch.ones_like(mean)
         scale = functional.softplus(self.scale(output[:, a.n_channels :])) + self.log_floor.exp()
         return mean, scale[..., : a.n_times]
@@ -92,18 +89,20 @@ def get_weights(module: nn.Module) -> dict[str, np.ndarray]:
 
 
 def from_weights(
-    architecture: Architecture, weights: dict[str, np.ndarray], front: Front | None
+    make: Callable[[Architecture], Network],
+    architecture: Architecture,
+    weights: dict[str, np.ndarray],
 ) -> Network:
     """Build a network on saved weights, taking no memory for sizes that they do not have."""
     a = architecture
     if not (0 < a.n_stages <= 12 and 0 < a.n_layers <= len(weights) and a.n_times <= MAX_TIMES):
         raise ValueError("The network's stated size does not match its weights.")
     with torch.device("meta"):
-        network = build(architecture, front)
+        network = make(architecture)
     shapes = {key: tuple(value.shape) for key, value in network.state_dict().items()}
     if shapes != {key: value.shape for key, value in weights.items()}:
         raise ValueError("The network's stated size does not match its weights.")
     with torch.random.fork_rng([]):  # the weights that it starts with are replaced
-        network = build(architecture, front)
+        network = make(architecture)
     network.load_state_dict({key: torch.tensor(value) for key, value in weights.items()})
     return network.eval()

@@ -23,7 +23,7 @@ class Architecture:
     width: int
     n_stages: int  # each halves the time axis
     n_layers: int  # transformer layers on each side of the latents
-    anchored: bool = False  # corrects a given estimate; only in files of formats 1 and 2
+    anchored: bool = False  # only in old files; see legacy/anchored_network.py
     variance: bool = True
     count_embedding: bool = True
     single_trial: bool = False  # takes one trial at a time

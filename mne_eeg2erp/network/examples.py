@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Estimate, Trials, weighted_sum
 from .cells import Cell
 from .config import Architecture
 
@@ -61,17 +60,6 @@ def plain_query(scaler: Scaler, average: np.ndarray, count: int, live: np.ndarra
     return Query(
         (average - scaler.offset) / scaler.scale * live[:, None], count, scaler.offset, 1.0
     )
-
-
-def anchored_query(scaler: Scaler, trials: Trials, anchor: Estimate) -> Query:
-    """Show the network a posterior and what it left of the weighted average.
-
-    The anchored networks of formats 1 and 2 correct it, in units of its deviation.
-    """
-    data, mean, std, weights = trials.data, anchor.mean[0], anchor.std[0], anchor.weights[0]
-    rest = (weighted_sum(weights.astype(data.dtype), data) - mean) * trials.live[:, None]
-    inputs = np.concatenate([2 * (mean - scaler.offset) / scaler.scale, rest / scaler.scale])
-    return Query(inputs, len(data), mean, float(np.sqrt(np.mean((std / scaler.scale) ** 2))))
 
 
 def draw_count(n_available: int, rng: np.random.Generator) -> int:

@@ -11,7 +11,7 @@ import torch
 from ..bayes.prior import Prior
 from ..core.messages import warn
 from ..io.atomic import PathLike
-from ..io.records import read_record
+from ..io.container import read_container
 from .autoencoder import build
 from .batches import Batches, Source
 from .cells import Cell
@@ -55,7 +55,7 @@ def saved_seed(checkpoint: PathLike | None) -> int | None:
     """Return the seed of the fit that a checkpoint belongs to, if it exists."""
     if checkpoint is None or not Path(checkpoint).expanduser().exists():
         return None
-    return read_record(checkpoint).get("seed")
+    return read_container(checkpoint).get("seed")
 
 
 def fit_network(*arguments: Any, device: Any, checkpoint: PathLike | None) -> Fitted:

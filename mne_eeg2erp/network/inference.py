@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 
-from ..core.arrays import Estimate, Trials
-from .autoencoder import Network, from_weights, get_weights
-from .examples import Query, Scaler, anchored_query, plain_query
+from ..core.arrays import Trials
+from .autoencoder import Network, build, from_weights, get_weights
+from .examples import Query, Scaler, plain_query
 from .front import Front
 
 _BATCH_SIZE = 64
@@ -50,16 +51,16 @@ class Runner:
     def from_arrays(cls, saved: dict[str, Any]) -> "Runner":
         """Undo ``to_arrays``."""
         front = None if isinstance(saved["scaler"], tuple) else Front(saved["scaler"])
-        network = from_weights(saved["architecture"], saved["weights"], front)
+        network = from_weights(
+            partial(build, front=front), saved["architecture"], saved["weights"]
+        )
         return cls(network, front or Scaler(*saved["scaler"]), *saved["counts"])
 
-    def queries(self, trials: Trials, anchor: Estimate | None = None) -> list[Query]:
+    def queries(self, trials: Trials) -> list[Query]:
         """Return what the network should see of one group's trials."""
         if isinstance(self.scaler, Front):
             return self.scaler.queries(trials)
         data, live = trials.data, trials.live
-        if anchor is not None and self.network.architecture.anchored:
-            return [anchored_query(self.scaler, trials, anchor)]
         if self.network.architecture.single_trial:
             return [plain_query(self.scaler, trial, 1, live) for trial in data]
         return [plain_query(self.scaler, data.mean(axis=0), len(data), live)]
@@ -90,9 +91,7 @@ class Runner:
                 subject, task = self.network.encode(inputs, counts)
                 if self.target_count:
                     counts = torch.full_like(counts, self.target_count)
-                outputs = self.network.decode(
-                    subject, task, counts, not self.network.architecture.anchored
-                )
+                outputs = self.network.decode(subject, task, counts)
             for query, mean, scale in zip(block, *(o.cpu().numpy() for o in outputs), strict=True):
                 erp, deviation = self.scaler.restore(query, mean, scale)
                 means.append(erp)

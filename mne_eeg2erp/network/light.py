@@ -141,9 +141,7 @@ class LightAutoencoder(nn.Module):
             torch.cat([task.flatten(1), self.task_features(scores * kept)], dim=1),
         )
 
-    def decode(
-        self, subject: Tensor, task: Tensor, counts: Tensor, with_scale: bool = True
-    ) -> tuple[Tensor, Tensor]:
+    def decode(self, subject: Tensor, task: Tensor, counts: Tensor) -> tuple[Tensor, Tensor]:
         """Return the ERP's mean and deviation, each (batch, n_patterns, n_filters)."""
         a, n_linear = self.architecture, self.centre.numel()
         mean = self.centre + (subject[:, :n_linear] + task[:, :n_linear]).view(-1, *self._shape)

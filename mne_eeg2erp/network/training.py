@@ -11,7 +11,7 @@ import torch
 
 from ..core.messages import progress, warn
 from ..io.atomic import PathLike
-from ..io.records import read_record, write_record
+from ..io.container import read_container, write_container
 from .autoencoder import Network, get_weights
 from .batches import Source
 from .losses import batch_losses
@@ -111,10 +111,12 @@ class Trainer:
         content = dict(
             fingerprint=fingerprint, seed=self.schedule.seed, trainer=state, moments=moments
         )
-        write_record(checkpoint, content | {"weights": get_weights(self.network)}, overwrite=True)
+        write_container(
+            checkpoint, content | {"weights": get_weights(self.network)}, overwrite=True
+        )
 
     def _resume(self, checkpoint: PathLike, fingerprint: str) -> None:
-        saved = read_record(checkpoint)
+        saved = read_container(checkpoint)
         if saved.get("fingerprint") != fingerprint:
             raise ValueError(
                 f"{checkpoint} is not a checkpoint of a fit with these data and parameters. "

@@ -141,6 +141,6 @@ class NormTest(EffectTest):
         fig : Figure
             The figure.
         """
-        from ..viz.effects import plot_norms
+        from ..viz.effect_plots import plot_norms
 
         return plot_norms(self, picks, axes, show)

@@ -228,6 +228,6 @@ class EffectTest:
         fig : Figure
             The figure.
         """
-        from ..viz.effects import plot_test
+        from ..viz.effect_plots import plot_test
 
         return plot_test(self, picks, axes, show)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..base import BaseERPEstimator, has_record, learned_from_averages, namesakes, was_seen
+from ..base import BaseERPEstimator
 from ..core.messages import collect_warnings, warn
+from ..estimating.training_record import has_record, learned_from_averages, namesakes, was_seen
 from ..inputs.channels import Picks
 from ..inputs.layout import Layout, common_layout
 from ..inputs.recording import Recording

@@ -78,6 +78,6 @@ class SequentialTest(EffectTest):
         fig : Figure
             The figure.
         """
-        from ..viz.effects import plot_looks
+        from ..viz.effect_plots import plot_looks
 
         return plot_looks(self, axes, show)

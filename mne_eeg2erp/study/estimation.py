@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from ..base import BaseERPEstimator, without_record
+from ..base import BaseERPEstimator
 from ..bayes.estimator import BayesEstimator, GPEstimator
 from ..core.messages import Verbose, collect_warnings, log_level, plural, warn
 from ..core.parallel import one_thread, run_tasks
+from ..estimating.training_record import without_record
 from ..inputs.pooling import APART
 from ..inputs.settings import By, check_count
 from ..inputs.subjects import NO_TRIALS, Subject

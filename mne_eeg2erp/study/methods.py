@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from ..base import learned_from_averages
 from ..core.messages import plural
+from ..estimating.training_record import learned_from_averages
 from ..network.config import PAPER
 from ..stats.result import EffectTest
 from .data import StudyData

@@ -11,7 +11,6 @@ import pandas as pd
 from ..core.messages import each_warning_once, warn
 from ..core.parallel import one_thread
 from ..inputs.conditions import contrast_name
-from ..io.model_file import read_estimator
 from ..readers.participants import read_groups
 from ..readers.people import read_quietly
 from ..selection.bins import Conditions, as_columns
@@ -28,6 +27,7 @@ from ..stats.factorial import run_design
 from ..stats.follow_ups import run_follow_up
 from ..stats.result import EffectTest
 from ..stats.testing import N_PERMUTATIONS, Search
+from ..storage.model_file import read_estimator
 from .checking import check_plan
 from .data import StudyData
 from .estimation import estimate_people

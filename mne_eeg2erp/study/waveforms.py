@@ -7,7 +7,7 @@ import pandas as pd
 from ..core.units import milliseconds
 from ..measures.grand import Curve, DesignAverages, GrandAverages, Waves
 from ..stats.result import EffectTest
-from ..viz.effects import effect_curves
+from ..viz.effect_plots import effect_curves
 
 
 def waveform_table(

@@ -1,10 +1,10 @@
 """Figures and the HTML report. Each plotting function returns its figure."""
 
-from .network import classify_latents, plot_history, plot_latents
-from .report import save_report
-from .scores import plot_calibration, plot_condition_scores, plot_error_curves
+from .evaluation_report import save_report
+from .network_plots import classify_latents, plot_history, plot_latents
+from .score_plots import plot_calibration, plot_condition_scores, plot_error_curves
 from .topographies import plot_topographies
-from .waveforms import plot_alignment, plot_conditions, plot_estimate
+from .waveform_plots import plot_alignment, plot_conditions, plot_estimate
 
 __all__ = [
     "classify_latents",

@@ -15,9 +15,9 @@ from ..stats.design_words import measure_text
 from ..stats.result import EffectTest
 from ..stats.slopes import Scatter
 from . import study_tables
-from .grand import plot_grand_averages, plot_maps
+from .grand_plots import plot_grand_averages, plot_maps
 from .page import Apa, Page, open_page
-from .people import common_limits, plot_panels
+from .people_plots import common_limits, plot_panels
 from .scatter import plot_scatter
 
 _PEOPLE = 24  # to a figure

@@ -15,7 +15,7 @@ from ..io.atomic import PathLike
 from ..uncertainty import Z95
 from .canvas import band, colour, get_axes, legend, text, zero_lines
 from .page import open_page
-from .scores import plot_calibration, plot_condition_scores, plot_error_curves
+from .score_plots import plot_calibration, plot_condition_scores, plot_error_curves
 
 _MAX_CONDITIONS = 6  # that get a figure of their own
 

@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import json
 import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,27 +16,18 @@ from .atomic import PathLike, atomic_write
 
 FORMAT = 4
 _MAGIC = "mne_eeg2erp"
-_RETIRED = {"Tuning": ("surprise_limit", "relief")}  # fields of formats 1 and 2 that nothing reads
+
+Classes = Sequence[type]  # the data classes that a file may hold
+# Makes an object from the name of its class and its fields.
+Build = Callable[[str, dict[str, Any]], object]
 
 
-def _records() -> dict[str, type]:
-    """Return the only classes that a file may ask for. Their fields are part of the format."""
-    from ..bayes.model import BayesModel
-    from ..bayes.prior import Basis, Prior
-    from ..bayes.tuning import Tuning
-    from ..inputs.layout import Layout
-    from ..inputs.outlines import Outlines
-    from ..inputs.preprocessing import Preprocessing
-    from ..network.config import Architecture
-    from ..uncertainty import ByCount, ErrorShape
-
-    classes = [BayesModel, Basis, Prior, Tuning, ByCount, ErrorShape]
-    classes += [Layout, Preprocessing, Outlines, Architecture]
-    return {cls.__name__: cls for cls in classes}
-
-
-def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+def _encode(value: object, arrays: dict[str, np.ndarray], classes: Classes) -> object:
     """Turn a value into JSON, moving its numeric arrays into ``arrays``."""
+
+    def encoded(part: object) -> object:
+        return _encode(part, arrays, classes)
+
     if isinstance(value, np.generic):
         return value.item()
     if value is None or isinstance(value, bool | int | float | str):
@@ -45,40 +37,45 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     if isinstance(value, np.random.Generator | np.random.RandomState):
         return None  # a used generator cannot repeat the fit anyway
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        arrays[key := str(len(arrays))] = np.array(value, order="C", copy=None)
+        key = str(len(arrays))
+        arrays[key] = np.array(value, order="C", copy=None)
         return {"array": key}
     if isinstance(value, list | np.ndarray | range | set):
-        return [_encode(item, arrays) for item in value]
+        return [encoded(item) for item in value]
     if isinstance(value, tuple):
-        return {"tuple": _encode(list(value), arrays)}
+        return {"tuple": encoded(list(value))}
     if isinstance(value, slice):
-        return {"slice": _encode([value.start, value.stop, value.step], arrays)}
+        return {"slice": encoded([value.start, value.stop, value.step])}
     if isinstance(value, dict):
-        return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
-    if dataclasses.is_dataclass(value) and type(value) in _records().values():
+        return {"dict": {key: encoded(item) for key, item in value.items()}}
+    if dataclasses.is_dataclass(value) and type(value) in classes:
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {"record": [type(value).__name__, _encode(fields, arrays)]}
+        return {"record": [type(value).__name__, encoded(fields)]}
     raise TypeError(
         f"A {type(value).__name__} cannot be saved. Use plain numbers, text and lists."
     )
 
 
-def _decode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+def _decode(value: object, arrays: dict[str, np.ndarray], build: Build | None) -> Any:
+    """Undo ``_encode``."""
+
+    def decoded(part: object) -> Any:
+        return _decode(part, arrays, build)
+
     if isinstance(value, list):
-        return [_decode(item, arrays) for item in value]
+        return [decoded(item) for item in value]
     if not isinstance(value, dict):
         return value
     ((kind, content),) = value.items()
     if kind == "array":
         return arrays[content]
     if kind == "dict":
-        return {key: _decode(item, arrays) for key, item in content.items()}
+        return {key: decoded(item) for key, item in content.items()}
     if kind == "record":
-        fields = _decode(content[1], arrays)
-        for name in _RETIRED.get(content[0], ()):
-            fields.pop(name, None)
-        return _records()[content[0]](**fields)
-    items = _decode(content, arrays)
+        class_name, fields = content
+        # Where no objects are expected, the caller refuses the file for what it lacks.
+        return None if build is None else build(class_name, decoded(fields))
+    items = decoded(content)
     return slice(*items) if kind == "slice" else tuple(items)
 
 
@@ -90,17 +87,19 @@ def _checksum(manifest: str, arrays: dict[str, np.ndarray]) -> str:
     return digest.hexdigest()
 
 
-def write_record(fname: PathLike, content: dict[str, Any], overwrite: bool) -> None:
+def write_container(
+    fname: PathLike, content: dict[str, Any], overwrite: bool, classes: Classes = ()
+) -> None:
     """Write a tree of plain values and arrays atomically."""
     arrays: dict[str, np.ndarray] = {}
-    manifest = json.dumps(_encode(content, arrays))
+    manifest = json.dumps(_encode(content, arrays, classes))
     header = {_MAGIC: str(FORMAT), "manifest": manifest, "sha256": _checksum(manifest, arrays)}
     with atomic_write(fname, overwrite) as scratch:
         scratch.write_bytes(safetensors.numpy.save(arrays, header))
 
 
-def read_record(fname: PathLike) -> dict[str, Any]:
-    """Read what ``write_record`` wrote. It adds the file's ``format``.
+def read_container(fname: PathLike, build: Build | None = None) -> dict[str, Any]:
+    """Read what ``write_container`` wrote. It adds the file's ``format``.
 
     Arrays never take more memory than the file's size.
     """
@@ -125,7 +124,8 @@ def read_record(fname: PathLike) -> dict[str, Any]:
     try:
         if header["sha256"] != _checksum(header["manifest"], arrays):
             raise ValueError("Its checksum does not match.")
-        return _decode(json.loads(header["manifest"]), arrays) | {"format": version}
+        content = _decode(json.loads(header["manifest"]), arrays, build)
+        return content | {"format": version}
     except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
         raise damaged(fname, error) from None
 

@@ -14,7 +14,9 @@ import safetensors.numpy
 from helpers import allow_unusual, assert_close, assert_same_estimate, make
 
 from mne_eeg2erp import MeanEstimator, TanhEstimator, WoodyEstimator, read_estimator, read_evokeds
-from mne_eeg2erp.io.records import read_record, write_record
+from mne_eeg2erp.io.container import read_container, write_container
+from mne_eeg2erp.storage.model_file import SAVED_CLASSES, build_saved_class
+from mne_eeg2erp.uncertainty import ByCount
 
 pytestmark = allow_unusual
 FORMAT_1 = Path(__file__).parents[1] / "format1"
@@ -92,7 +94,8 @@ def test_newer_format(path):
 
 
 def test_only_known_classes_are_built(path):
-    write_record(path, read_record(path) | {"estimator": "write_csv"}, overwrite=True)
+    content = read_container(path, build_saved_class) | {"estimator": "write_csv"}
+    write_container(path, content, overwrite=True, classes=SAVED_CLASSES)
     with pytest.raises(ValueError, match="no write_csv"):
         read_estimator(path)
 
@@ -107,10 +110,10 @@ def test_absurd_array_size(path):
 
 @pytest.mark.parametrize("field", ["width", "n_layers", "n_stages", "n_times", "n_channels"])
 def test_absurd_network_size(tmp_path, field):
-    content = read_record(FORMAT_1 / "ERPEstimator.eeg2erp")
+    content = read_container(FORMAT_1 / "ERPEstimator.eeg2erp", build_saved_class)
     network = content["state"]["network_"]
     network["architecture"] = replace(network["architecture"], **{field: 10**7})
-    write_record(tmp_path / "model", content, overwrite=False)
+    write_container(tmp_path / "model", content, overwrite=False, classes=SAVED_CLASSES)
     with pytest.raises(ValueError, match="stated size"):
         read_estimator(tmp_path / "model")
 
@@ -145,3 +148,16 @@ def test_parameters_of_any_ordinary_kind(train, tmp_path):
     )
     estimator.fit(train).save(tmp_path / "m", overwrite=True)
     np.testing.assert_equal(read_estimator(tmp_path / "m").history_, estimator.history_)
+
+
+def test_an_old_network_corrects_its_anchor_as_in_the_release(tmp_path):
+    released = [-8.1088e-09, -4.5594e-07, -3.3828e-07]  # at every tenth sample of one channel
+    trials = mne.read_epochs(FORMAT_1 / "input-epo.fif")
+    estimator = read_estimator(FORMAT_1 / "ERPEstimator.eeg2erp")
+    estimator.save(tmp_path / "again")
+    twins = [read_estimator(tmp_path / "again"), pickle.loads(pickle.dumps(estimator))]
+    estimator.network_share_ = ByCount.constant(0)
+    anchor = estimator.predict(trials).data
+    for twin in twins:
+        correction = twin.predict(trials).data - anchor
+        assert_close(correction[0, ::10], released, 1e-2)

@@ -1,0 +1,1 @@
+"""Estimators to and from their files, and saved results back to estimates."""
