@@ -20,9 +20,9 @@ from .evoked import grand_average as grand_average
 from .io.result_file import write_evokeds as write_evokeds
 from .io.tables import write_csv as write_csv
 from .measures.estimates import measure_erp as measure_erp
-from .measures.trials import measure_trials as measure_trials
+from .measures.single_trials import measure_trials as measure_trials
 from .readers.averages import read_averages as read_averages
-from .readers.subjects import read_subjects as read_subjects
+from .readers.subject_files import read_subjects as read_subjects
 from .selection.components import Component as Component
 from .stats.comparisons import compare_conditions as compare_conditions
 from .stats.comparisons import compare_groups as compare_groups

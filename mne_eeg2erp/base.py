@@ -16,7 +16,7 @@ from .core.parallel import one_thread
 from .estimating.prediction import Prediction
 from .estimating.training_record import learned_from_averages, namesakes, was_seen
 from .evoked import EstimatedEvoked
-from .inputs.averages import AveragesLike, AverageStudy, holds_averages
+from .inputs.average_study import AveragesLike, AverageStudy, holds_averages
 from .inputs.fingerprints import share_trials
 from .inputs.layout import MAX_CONDITIONS, Layout, common_layout, too_many_conditions
 from .inputs.outlines import Outlines
@@ -24,8 +24,8 @@ from .inputs.pooling import warn_if_pooled
 from .inputs.recording import Recording
 from .inputs.seen import Seen
 from .inputs.settings import By, check_count, check_grouping
-from .inputs.study import Study
 from .inputs.subjects import Subject, single_subject, split_subjects
+from .inputs.training_set import Study
 from .io.atomic import PathLike
 
 EpochsLike: TypeAlias = mne.BaseEpochs | Iterable[mne.BaseEpochs]

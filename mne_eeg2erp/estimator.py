@@ -18,7 +18,7 @@ from .inputs.settings import check_count, check_number, check_option
 from .inputs.subjects import single_subject
 from .io.atomic import PathLike
 from .network import config
-from .network.cells import choose_held_out, front_prior, read_cells, split_cells
+from .network.training_cells import choose_held_out, front_prior, read_cells, split_cells
 from .uncertainty import ByCount
 
 
@@ -233,14 +233,14 @@ class ERPEstimator(Adaptable):
         return (self.ablations,) if isinstance(self.ablations, str) else tuple(self.ablations)
 
     def _fit(self, study: TrainingSet) -> None:
-        from .network import fitting
+        from .network import from_trials
 
         if self.device != "auto":  # a mistyped one is found before the work starts
-            fitting.choose_device(self.device)
+            from_trials.choose_device(self.device)
         seed = (
             None
             if isinstance(self.random_state, Integral)
-            else fitting.saved_seed(self.checkpoint)
+            else from_trials.saved_seed(self.checkpoint)
         )
         if seed is None:
             seed = int(as_generator(self.random_state).integers(2**31))
@@ -264,7 +264,7 @@ class ERPEstimator(Adaptable):
         on_trial = self.anchor and self.n_epochs is None
         schedule = config.Schedule(0, self.batch_size, self.learning_rate, 0, seed, on_trial)
         sizes = [len(cell.trials) for cell in training]
-        fitted = fitting.fit_network(
+        fitted = from_trials.fit_network(
             training,
             held_out,
             architecture,

@@ -11,8 +11,8 @@ import numpy as np
 from ..core.arrays import Trials, View, weighted_sum, white_noise
 from ..core.spectrum import passband, taper
 from .belief import NEGLIGIBLE, Belief, log_sum, site_noise, softmax
-from .components import find_components
 from .families import make_families, size_prior
+from .spatial_components import find_components
 
 _BAND = 6, 36  # the cosines whose noise sets an ERP's size; below is drift, and above is muscle
 _LOST = 3.0  # error, per unit of the estimate and of the share that shrinking took from it

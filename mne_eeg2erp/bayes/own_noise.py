@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from ..core.arrays import Trials
-from .components import Components
 from .families import size_prior
 from .hypotheses import Hypotheses
 from .observation import Observation, observe
 from .prior import Basis, Prior
+from .spatial_components import Components
 from .subset import on_channels
 
 _NOISE_FLOOR = 1e-5  # of the mean, for directions that a reference or a filter took out

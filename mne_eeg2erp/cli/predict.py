@@ -23,13 +23,13 @@ from ..measures.panels import ByCondition, Site, largest_channel, make_panels
 from ..readers.epochs_file import has_reader, is_helper, read_epochs_file
 from ..readers.folders import bids_subject, distinct_names, list_files
 from ..readers.provenance import by_person
-from ..readers.subjects import Subjects, read_subjects
+from ..readers.subject_files import Subjects, read_subjects
 from ..readers.trial_file import NotTrials
 from ..selection.notes import some_text
 from ..storage.model_file import read_estimator
 from .common import check_outputs, save_figure
 from .console import tell
-from .norms import write_norms_page
+from .norms_page import write_norms_page
 
 _MAX_PANELS = 24
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..inputs.settings import channel_rows, check_option
 from ..io.atomic import PathLike
-from .folders import find_files, read_bids, subject_name
+from .downloads import find_files, read_bids, subject_name
 
 _SFREQ = 256
 _SCREEN_DELAY = 0.026  # seconds

@@ -9,7 +9,7 @@ import numpy as np
 from pymatreader import read_mat
 
 from ..io.atomic import PathLike
-from .folders import find_files, join_runs
+from .downloads import find_files, join_runs
 
 _EVENT_ID = {"target": 1, "nontarget": 2}
 _SFREQ = 256

@@ -9,7 +9,7 @@ from scipy import signal
 
 from ..inputs.settings import check_option
 from ..io.atomic import PathLike
-from .folders import find_files, join_runs, read_bids
+from .downloads import find_files, join_runs, read_bids
 
 _CODES = {"famous": [5, 6, 7], "unfamiliar": [13, 14, 15], "scrambled": [17, 18, 19]}
 _EVENT_ID = {name: code for code, name in enumerate(_CODES, start=1)}

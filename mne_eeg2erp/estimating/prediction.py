@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Estimate, View
 from ..evoked import EstimatedEvoked, make_evoked
-from ..inputs.conditions import cell_weights, contrast_name
+from ..inputs.condition_names import cell_weights, contrast_name
 from ..inputs.recording import Recording
 from ..inputs.settings import contrast_weights
 

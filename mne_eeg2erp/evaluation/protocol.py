@@ -20,7 +20,7 @@ from ..inputs.settings import channel_rows, window_mask
 from ..inputs.subjects import Subject, split_subjects
 from ..io.atomic import PathLike
 from ..io.container import read_container, write_container
-from .examples import choose_examples
+from .example_waves import choose_examples
 from .scoring import score_subject
 from .splits import Protocol, subject_folds
 

@@ -21,14 +21,14 @@ from ..selection.cells import Weights, condition_weights, listed_cells
 from ..selection.components import Component, as_components, component_columns
 from ..selection.entries import Entry
 from ..selection.notes import Note
-from ..selection.people import Person
+from ..selection.person import Person
 from ..selection.records import with_records
 from ..selection.roster import Roster
 from ..selection.rows import SiteRows
 from ..selection.rules import Needs, select
 from ..selection.selection import Selection
-from .averages import Strata, equated_measures
 from .intervals import fab_interval, mean_variance
+from .plain_averages import Strata, equated_measures
 from .waveforms import MEASURES, at_edge, interval, measure_array
 
 _BLOCK = 16  # draws that stay in the CPU's cache

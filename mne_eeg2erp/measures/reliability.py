@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from ..core.arrays import Seed, as_generator
-from ..inputs.conditions import contrast_name
+from ..inputs.condition_names import contrast_name
 from ..inputs.settings import By
 from ..selection.bins import Conditions
 from ..selection.cells import Weights, listed_cells
@@ -21,7 +21,7 @@ from ..selection.records import with_records
 from ..selection.roster import Roster
 from ..selection.rules import Needs, Nobody, select
 from ..selection.selection import Selection
-from .averages import Strata
+from .plain_averages import Strata
 
 _MIN_PEOPLE = 4
 _NEEDS = Needs(

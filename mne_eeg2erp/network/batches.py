@@ -4,9 +4,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .cells import Cell
 from .config import Schedule
 from .examples import ExampleMaker
+from .training_cells import Cell
 
 
 class Batch(NamedTuple):

@@ -4,10 +4,10 @@ import numpy as np
 
 from ..core.arrays import shift
 from .batches import Batch, Grid
-from .cells import Cell
 from .config import Schedule
 from .examples import draw_count
 from .front import Front
+from .training_cells import Cell
 
 _MAX_TRIALS = 64  # of a cell, whose noise is drawn from
 _SIZE_SPREAD = 0.2  # in log amplitude

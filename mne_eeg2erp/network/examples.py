@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cells import Cell
 from .config import Architecture
+from .training_cells import Cell
 
 
 @dataclass

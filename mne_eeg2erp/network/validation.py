@@ -7,10 +7,10 @@ from scipy import special
 
 from ..core.messages import collect_warnings
 from ..uncertainty import ByCount, Calibration, ErrorShape, Probe, probes
-from .cells import Cell
 from .config import TRIAL_STEPS
 from .examples import Query
 from .inference import Runner
+from .training_cells import Cell
 
 _MAX_VALUES = 4e6  # channels x samples x probes
 # That the network helps, before it is given any share. It is high because the same subjects

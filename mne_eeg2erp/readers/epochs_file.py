@@ -15,7 +15,7 @@ from .folders import stem_of
 from .guarded import Explained, guarded
 from .names import require_file
 from .trial_file import NotTrials, TrialFile
-from .trials import make_trial_file
+from .trial_rules import make_trial_file
 
 # The names that MNE gives to the events of create_eog_epochs and create_ecg_epochs.
 _HELPER_EVENTS = {"998", "999"}

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..inputs.conditions import has_tags
+from ..inputs.condition_names import has_tags
 from ..inputs.settings import By, column_names
 from .notes import Notes, some_text
-from .people import Columns, Person
+from .person import Columns, Person
 
 EVENTS: Columns = ()
 ALL_TRIALS = "all trials"

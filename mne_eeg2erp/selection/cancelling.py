@@ -7,7 +7,7 @@ import numpy as np
 from ..core.messages import plural
 from .entries import Entry
 from .notes import Notes, some_text
-from .people import example_trials
+from .person import example_trials
 from .sites import Sites
 
 ASK_FOR_CHANNELS = "Pass the channels where the component is, such as channels='Pz'."

@@ -10,12 +10,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..inputs.conditions import contrast_name, spread_weights
+from ..inputs.condition_names import contrast_name, spread_weights
 from ..inputs.settings import By, value_name
 from .bins import ALL_TRIALS, EVENTS, Bin, Conditions, Criterion
 from .factors import column_levels, is_missing, refuse_measurement
 from .notes import Notes, some_text
-from .people import Columns, Person
+from .person import Columns, Person
 from .site_factors import SiteLevels, site_levels
 
 Weights: TypeAlias = Mapping[str, float]

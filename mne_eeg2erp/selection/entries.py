@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .people import Person, Piece
+from .person import Person, Piece
 
 
 @dataclass(eq=False)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from .cells import Cells
 from .notes import Absence, some_text
-from .people import Person
+from .person import Person
 
 ON_PURPOSE = "on purpose"
 

@@ -5,7 +5,7 @@ from collections import Counter
 from ..inputs.heads import head_movement_words
 from .entries import Entry
 from .notes import Notes, people_text, some_text
-from .people import Piece
+from .person import Piece
 from .roster import Roster
 
 

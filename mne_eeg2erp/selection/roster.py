@@ -16,10 +16,10 @@ from ..inputs.fingerprints import find_twins, fingerprint, index_fingerprints, w
 from ..inputs.layout import Layout
 from ..inputs.subjects import NO_TRIALS, Part, Subject
 from ..io.atomic import PathLike
-from ..readers.people import read_people
+from ..readers.given_people import read_people
 from .exclusions import on_purpose
 from .notes import Notes
-from .people import Person
+from .person import Person
 
 SubjectsLike: TypeAlias = (
     mne.BaseEpochs

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from . import cancelling, comparable, mixes, recordings, site_factors, sites, times, trials
+from . import binning, cancelling, comparable, mixes, recordings, site_factors, sites, times
 from .cells import Cells
 from .components import Component
 from .entries import Entry
 from .factors import MIN_GROUP, factor_names, note_covariates
 from .notes import Notes, some_text
-from .people import Person
+from .person import Person
 from .roster import Roster
 from .selection import NoMean, Selection
 
@@ -56,12 +56,12 @@ def select(
             raise _nobody(notes, cells)
         return entries
 
-    entries = trials.fill_bins(_with_values(roster.people, between, notes), cells, notes)
+    entries = binning.fill_bins(_with_values(roster.people, between, notes), cells, notes)
     if complete:
-        entries = trials.keep_complete(entries, cells, needs.min_trials, notes)
+        entries = binning.keep_complete(entries, cells, needs.min_trials, notes)
     else:
         if needs.names_gaps:
-            trials.note_empty_bins([e for e in entries if e.counts.any()], cells, notes)
+            binning.note_empty_bins([e for e in entries if e.counts.any()], cells, notes)
         entries = _with_any_trial(entries, cells, notes)
     entries = times.keep_covered(somebody(entries), cells, component.window, complete, notes)
 
@@ -80,14 +80,14 @@ def select(
         )
     elif needs.scan and len(entries) > 1:
         entries = sites.limit_scan(entries, chosen, notes)
-    trials.note_tags(somebody(entries), cells, notes)
+    binning.note_tags(somebody(entries), cells, notes)
     if between is not None and needs.equal_events:
         cells, entries = _with_equal_events(entries, cells, between, needs, notes)
 
     chosen.keep(chosen.names if needs.scan else chosen.averaged, somebody(entries))
 
     if needs.separate_bins:
-        trials.refuse_shared_trials(entries)
+        binning.refuse_shared_trials(entries)
     timing = times.choose_timing(entries, component.window, complete, notes)
     if needs.baseline:
         times.take_baselines(entries, timing, notes)
@@ -97,8 +97,8 @@ def select(
         times.note_cells_apart(entries, cells, notes)
     sites.note_own_sites(entries, chosen, notes)
     if needs.counts_unused:
-        trials.note_unused_trials(entries, cells, notes)
-    trials.note_pooling(entries, cells, notes)
+        binning.note_unused_trials(entries, cells, notes)
+    binning.note_pooling(entries, cells, notes)
     recordings.note_twins(roster, entries, notes)
     recordings.note_preprocessing(entries, complete, notes)
     recordings.note_head_movements(entries, notes)
@@ -150,7 +150,7 @@ def _with_equal_events(
         return cells, entries
     for entry in entries:
         entry.bins = [bin_.trials(entry.person) for bin_ in equalized.bins]
-    return equalized, trials.keep_complete(entries, equalized, needs.min_trials, notes)
+    return equalized, binning.keep_complete(entries, equalized, needs.min_trials, notes)
 
 
 def _table_of(entries: list[Entry], between: pd.DataFrame | None, notes: Notes) -> pd.DataFrame:

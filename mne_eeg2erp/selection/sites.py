@@ -8,7 +8,7 @@ from ..inputs.settings import channel_rows, named_regions
 from .components import ChannelsLike
 from .entries import Entry
 from .notes import Notes, people_text, some_text
-from .people import Person
+from .person import Person
 
 _MANY_FLAT = 0.1  # of a person's trials, from which flat ones are warned of in any channel
 

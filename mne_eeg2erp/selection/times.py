@@ -11,7 +11,7 @@ from .cells import Cells
 from .components import Window
 from .entries import Entry
 from .notes import Notes, people_text, some_text
-from .people import Piece
+from .person import Piece
 
 FIRST_TRIALS = 10  # show the units and the baseline, so that later trials cannot change them
 ZERO = 1e-6  # seconds; files keep times in single precision

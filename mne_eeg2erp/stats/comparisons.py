@@ -6,7 +6,7 @@ from typing import Any
 
 from ..core.messages import each_warning_once
 from ..core.parallel import one_thread
-from ..inputs.conditions import sums_to_zero
+from ..inputs.condition_names import sums_to_zero
 from ..inputs.settings import By, contrast_weights, value_name
 from ..selection.bins import Conditions
 from ..selection.cells import Cells, all_trials, contrast_cells

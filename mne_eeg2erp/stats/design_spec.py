@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..inputs.conditions import contrast_name
+from ..inputs.condition_names import contrast_name
 from ..inputs.settings import By, check_option, contrast_weights
 from ..selection.cells import ContrastLike, Factors, Weights
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from ..core.arrays import weighted_sum
 from ..core.messages import plural
-from ..inputs.conditions import sums_to_zero
+from ..inputs.condition_names import sums_to_zero
 from ..selection.factors import MIN_GROUP, level_label
 from .effects import Plain
+from .exchangeable import Units, between_people, over_people, over_trials
 from .regression import Regression
 from .sample import Sample
-from .units import Units, between_people, over_people, over_trials
 
 UNNAMED_GROUPS = ("the first group", "the second group")
 

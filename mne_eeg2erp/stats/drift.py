@@ -7,15 +7,15 @@ breaks the first if it changes during the recording, and the second if it keeps 
 import numpy as np
 from scipy import signal, special, stats
 
-from ..inputs.conditions import sums_to_zero
+from ..inputs.condition_names import sums_to_zero
 from . import filters
 from .cautions import are_added, excess_of_runs
 from .designs import OnePerson, person_sum
 from .effects import Plain
+from .exchangeable import over_trials
 from .permutation import p_values
 from .result import LEVEL
 from .scan import null_statistics
-from .units import over_trials
 
 _MIN_TRIALS = 6  # fewer cannot be found significant by their signs
 _LAG_WEIGHTS = np.array([1.0, 0.75, 0.5, 0.25])  # Bartlett's, from the next trial on

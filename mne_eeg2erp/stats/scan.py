@@ -6,10 +6,10 @@ import pandas as pd
 from ..core.arrays import fill_missing
 from ..uncertainty import spatial_gram
 from . import filters
+from .exchangeable import Units
 from .permutation import Scores, p_values
 from .result import LEVEL
 from .sample import Sample
-from .units import Units
 
 EVIDENCE = ["channel", "start", "stop", "amplitude", "p_value"]
 _BRIDGE = 1 / 3  # of its neighbours' effect, that a gap has to hold for them to be one stretch

@@ -7,12 +7,12 @@ from ..selection.selection import Selection
 from .analyses import Analysis, Row
 from .anova import FTest
 from .design_spec import DesignSpec
+from .exchangeable import between_people, over_people
 from .permutation import p_values
 from .regression import Regression
 from .sample import Sample
 from .scan import find_evidence, scan_null
 from .terms import Term
-from .units import between_people, over_people
 
 
 class ScanOfEffects(Analysis):

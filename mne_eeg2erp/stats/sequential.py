@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.messages import plural
-from ..inputs.conditions import cell_weights, tagged
+from ..inputs.condition_names import cell_weights, tagged
 from ..inputs.settings import By, check_count
 from ..selection.bins import ALL_TRIALS, Conditions
 from ..selection.cells import all_trials, contrast_cells
@@ -25,6 +25,7 @@ from . import wording
 from .cautions import come_in_blocks, note_order
 from .designs import OnePerson
 from .drift import note_drift
+from .exchangeable import over_trials
 from .permutation import p_values
 from .result import LEVEL
 from .sample import Sample
@@ -33,7 +34,6 @@ from .sequential_result import GO_ON, NO_VERDICT, NOT_FOUND, SequentialTest
 from .shuffles import Paths
 from .sizes import effect_sizes, selection_fields
 from .testing import Search
-from .units import over_trials
 
 _N_LOOKS, _LEAST_STEP = 10, 5
 _MAX_PATHS = 999  # more would not keep up with a recording

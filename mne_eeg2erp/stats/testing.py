@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import as_generator, label_shares
-from ..inputs.conditions import cell_weights
+from ..inputs.condition_names import cell_weights
 from ..inputs.settings import check_count, check_option
 from ..measures.panels import mean_name
 from ..selection.roster import Roster, SubjectsLike

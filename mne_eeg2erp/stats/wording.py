@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..inputs.conditions import sums_to_zero
+from ..inputs.condition_names import sums_to_zero
 from .designs import Design
 from .sample import Sample
 

@@ -7,13 +7,13 @@ import pandas as pd
 from ..core.messages import collect_warnings
 from ..inputs.settings import channel_rows, named_regions
 from ..inputs.subjects import Subject, split_subjects
-from ..readers.subjects import Subjects
+from ..readers.subject_files import Subjects
 from ..selection.bins import Conditions
 from ..selection.cells import factorial_cells, listed_cells
 from ..selection.exclusions import too_few_trials
 from ..selection.factors import between_table, covariate_names
 from ..selection.notes import Absence, Notes
-from ..selection.people import Person
+from ..selection.person import Person
 from ..selection.roster import Roster
 from ..selection.site_factors import crossed_sites
 from ..selection.times import window_error

@@ -19,8 +19,8 @@ from ..inputs.fingerprints import find_twins, fingerprint
 from ..inputs.layout import common_layout
 from ..inputs.recording import Recording
 from ..inputs.settings import value_name
-from ..inputs.study import Study
 from ..inputs.subjects import Subject
+from ..inputs.training_set import Study
 from ..readers.names import composed
 from ..selection.factors import (
     column_levels,

@@ -15,11 +15,11 @@ from ..estimating.training_record import without_record
 from ..inputs.pooling import APART
 from ..inputs.settings import By, check_count
 from ..inputs.subjects import NO_TRIALS, Subject
-from ..readers.people import read_people
+from ..readers.given_people import read_people
+from ..selection.binning import without_level_text
 from ..selection.bins import as_columns
 from ..selection.exclusions import on_purpose
 from ..selection.notes import Absence, Note, announce, people_text
-from ..selection.trials import without_level_text
 from .cohort import subject_groups, unseen_models, unusable
 from .data import StudyData
 from .estimated import EstimatedStudy

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from ..inputs.conditions import contrast_name
+from ..inputs.condition_names import contrast_name
 from ..inputs.settings import By, contrast_weights
 from ..selection.bins import Conditions, as_columns
 from ..selection.cells import (
@@ -15,7 +15,7 @@ from ..selection.cells import (
     factorial_cells,
     within_factors,
 )
-from ..selection.people import Person
+from ..selection.person import Person
 from .plan import Plan
 
 

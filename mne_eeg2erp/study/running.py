@@ -10,9 +10,9 @@ import pandas as pd
 
 from ..core.messages import each_warning_once, warn
 from ..core.parallel import one_thread
-from ..inputs.conditions import contrast_name
+from ..inputs.condition_names import contrast_name
+from ..readers.given_people import read_quietly
 from ..readers.participants import read_groups
-from ..readers.people import read_quietly
 from ..selection.bins import Conditions, as_columns
 from ..selection.cells import Weights
 from ..selection.components import Component

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..core.arrays import as_generator
 from ..core.messages import plural
-from ..inputs.conditions import contrast_name
+from ..inputs.condition_names import contrast_name
 from ..io.result_file import write_evokeds
 from ..io.results_folder import check_free, replace_analysis
 from ..io.study_files import (
@@ -38,10 +38,10 @@ from ..viz.study_report import Paper, StudyReport, save_study_report
 from .apa import design_statements, statement_of_test
 from .averaging import EVERYBODY, design_averages, grand_average_files, on_like_channels
 from .data import StudyData
+from .gathered_notes import foreign_results, gather_notes
 from .methods import cited_in, study_methods
-from .notes import foreign_results, gather_notes
-from .paper import cohort_text, methods_paragraphs, results_paragraphs
-from .waveforms import waveform_table
+from .paper_text import cohort_text, methods_paragraphs, results_paragraphs
+from .waveform_table import waveform_table
 
 _MAX_SHOWN = 6  # conditions, and contrasts, in a figure
 _NO_GROUP = "No group"

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ..core.messages import plural
 from ..core.units import plot_unit
 from ..evaluation.advice import best_method, count_text, readable_summary, recommendation
-from ..evaluation.examples import read_examples
+from ..evaluation.example_waves import read_examples
 from ..evaluation.summary import nearest_count
 from ..io.atomic import PathLike
 from ..uncertainty import Z95

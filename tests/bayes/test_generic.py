@@ -102,7 +102,7 @@ def test_one_family_and_size_is_dense_conditioning(monkeypatch):
         generic, "size_prior", lambda _: families.Sizes(1, np.ones(1), np.zeros(1))
     )
     monkeypatch.setattr(
-        "mne_eeg2erp.bayes.components.relative_spectra", lambda r, _: np.ones_like(r)
+        "mne_eeg2erp.bayes.spatial_components.relative_spectra", lambda r, _: np.ones_like(r)
     )
     flags = np.ones(1, bool)
     trials = Trials(

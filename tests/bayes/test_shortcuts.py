@@ -19,7 +19,7 @@ from mne_eeg2erp.bayes import tuning
 from mne_eeg2erp.bayes.hypotheses import Hypotheses
 from mne_eeg2erp.bayes.observation import observe
 from mne_eeg2erp.bayes.posterior import infer, infer_at
-from mne_eeg2erp.network import fitting
+from mne_eeg2erp.network import from_trials
 from mne_eeg2erp.network.validation import Validation
 
 pytestmark = allow_unusual
@@ -76,13 +76,13 @@ def test_a_sites_interval_does_not_depend_on_the_other_sites(bayes, new):
 
 
 def test_a_study_trains_a_network_only_for_whom_it_can_help(train, monkeypatch):
-    trained, fit_network = [], fitting.fit_network
+    trained, fit_network = [], from_trials.fit_network
 
     def counting(*arguments, **options):
         trained.append(True)
         return fit_network(*arguments, **options)
 
-    monkeypatch.setattr(fitting, "fit_network", counting)
+    monkeypatch.setattr(from_trials, "fit_network", counting)
     study, anchors = (estimate_study(train, e) for e in (ERPEstimator(**TINY), BayesEstimator()))
     assert not trained
     assert_same_estimate(study.evokeds["sub-02"]["target"], anchors.evokeds["sub-02"]["target"])

@@ -5,7 +5,7 @@ import pytest
 from helpers import from_array
 
 from mne_eeg2erp import Component, MeanEstimator, estimate_study
-from mne_eeg2erp.measures.averages import Strata
+from mne_eeg2erp.measures.plain_averages import Strata
 from mne_eeg2erp.measures.reliability import split_half
 
 

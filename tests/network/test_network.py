@@ -20,14 +20,14 @@ from scipy import special, stats
 
 from mne_eeg2erp import BayesEstimator, ERPEstimator, EstimateWarning, MeanEstimator
 from mne_eeg2erp.core.arrays import Trials
-from mne_eeg2erp.network import config, fitting, losses, training
+from mne_eeg2erp.network import config, from_trials, losses, training
 from mne_eeg2erp.network.autoencoder import Autoencoder
 from mne_eeg2erp.network.batches import Batches
-from mne_eeg2erp.network.cells import Cell
 from mne_eeg2erp.network.drawing import DrawnBatches
 from mne_eeg2erp.network.examples import ExampleMaker, Scaler, draw_count
 from mne_eeg2erp.network.inference import pool
 from mne_eeg2erp.network.layers import GatedUnit, Resample
+from mne_eeg2erp.network.training_cells import Cell
 from mne_eeg2erp.network.validation import lower_bound
 from mne_eeg2erp.uncertainty import ByCount
 from mne_eeg2erp.viz import classify_latents
@@ -224,7 +224,7 @@ def test_failing_gpu_falls_back(train, monkeypatch):
     monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
     with pytest.warns(EstimateWarning, match=r"GPU \(mps\) failed"):
         assert ERPEstimator(**TINY).fit(train).history_
-    monkeypatch.setattr(fitting, "choose_device", lambda device: torch.device("meta"))
+    monkeypatch.setattr(from_trials, "choose_device", lambda device: torch.device("meta"))
     with pytest.warns(EstimateWarning, match=r"GPU \(meta\) failed"):  # now in training
         assert ERPEstimator(**TINY).fit(train).history_
 

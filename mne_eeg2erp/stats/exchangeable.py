@@ -7,7 +7,7 @@ from scipy import fft
 
 from ..core.spectrum import relative_spectra
 from ..core.weighting import robust_residuals, trial_precisions
-from ..inputs.conditions import sums_to_zero
+from ..inputs.condition_names import sums_to_zero
 from .regression import Regression
 from .sample import PersonTrials
 from .shuffles import Flips, Relabelling, Shuffle

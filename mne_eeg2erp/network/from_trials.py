@@ -14,13 +14,13 @@ from ..io.atomic import PathLike
 from ..io.container import read_container
 from .autoencoder import build
 from .batches import Batches, Source
-from .cells import Cell
 from .config import Architecture, Schedule
 from .drawing import DrawnBatches
 from .examples import ExampleMaker, Scaler
 from .front import Front
 from .inference import Runner, torch_threads
 from .training import Trainer, seed_torch
+from .training_cells import Cell
 from .validation import Validation
 
 

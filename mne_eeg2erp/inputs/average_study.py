@@ -16,8 +16,8 @@ from .comments import ByPerson, condition_labels, condition_of, is_unnamed_grand
 from .layout import common_layout
 from .preprocessing import ANY_REFERENCE, NO_EEG, Preprocessing
 from .screening import usable_averages
-from .study import Study
 from .subjects import Part, Subject, as_names
+from .training_set import Study
 
 OnePerson: TypeAlias = mne.Evoked | Sequence[mne.Evoked] | Mapping[str, mne.Evoked]
 AveragesLike: TypeAlias = mne.Evoked | Iterable[OnePerson] | Mapping[str, OnePerson]

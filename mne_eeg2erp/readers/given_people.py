@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ..core.messages import collect_warnings
 from ..inputs.subjects import Subject, split_subjects
-from .subjects import EXCLUDED, Subjects, read_subjects
+from .subject_files import EXCLUDED, Subjects, read_subjects
 
 
 def is_path(subjects: Any) -> bool:

@@ -4,10 +4,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..core.messages import collect_warnings, warn
-from ..inputs.conditions import contrast_name
+from ..inputs.condition_names import contrast_name
 from ..inputs.settings import contrast_weights
 from ..inputs.subjects import Subject
-from ..readers.subjects import Subjects
+from ..readers.subject_files import Subjects
 from ..selection.notes import some_text
 from ..stats.norms import compare_to_norms
 

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from ..inputs.settings import check_option
+from .downloads import subject_name
 from .erp_core import COMPONENTS
-from .folders import subject_name
 
 _ERP_CORE_SITES = {
     f"{name}/{condition}": component.sites[min(position, len(component.sites) - 1)]
