@@ -52,7 +52,10 @@ def score_condition(
 ) -> tuple[float, float, float]:
     """Return R², the band's coverage, and the share of estimates that are all but flat."""
     data = epochs.get_data()
-    errors, energies, covered, flat = [], [], [], []
+    errors = []
+    energies = []
+    covered = []
+    flat = []
     for _ in range(N_SPLITS):
         inputs, others = np.split(rng.permutation(len(data)), [len(data) // 2])
         evoked = estimator.predict(epochs[np.sort(inputs[:count])])
@@ -100,7 +103,8 @@ def gain(args: argparse.Namespace) -> None:
 
 def paradigm(args: argparse.Namespace) -> None:
     """Train on another paradigm with the same sampling, and test people with an inverted ERP."""
-    subjects, others = read_eeg(args.folder), read_eeg(Path(args.more[0]))
+    subjects = read_eeg(args.folder)
+    others = read_eeg(Path(args.more[0]))
     for epochs in others:
         epochs.rename_channels(dict(zip(epochs.ch_names, subjects[0].ch_names, strict=True)))
     compare("Trained on the other paradigm", others, subjects, FITS, args.count)

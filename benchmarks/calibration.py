@@ -45,9 +45,12 @@ def bands(estimator, study) -> list[dict]:
 
 def intervals(estimator, study, count: int) -> pd.Series:
     """Return the coverage of measures at Pz, of difference waves and of grand averages."""
-    rows, waves, truths = [], [], []
+    rows = []
+    waves = []
+    truths = []
     for epochs, truth in zip(*study, strict=True):
-        trials, target = first(epochs, count), truth["target"]
+        trials = first(epochs, count)
+        target = truth["target"]
         difference = target.data - truth["standard"].data
         waves.append(
             (estimator.predict(trials["target"]), estimator.predict_contrast(trials, CONTRAST))
@@ -97,7 +100,8 @@ def main() -> None:
     names = parser.parse_args().estimators
     quiet()
     train = simulate_study(24, random_state=0).epochs
-    long, many = simulate_study(20, 200, random_state=1), simulate_study(200, 20, random_state=2)
+    long = simulate_study(20, 200, random_state=1)
+    many = simulate_study(200, 20, random_state=2)
     fitted = {name: make(name).fit(train) for name in names}
     table = pd.DataFrame(
         [row | {"estimator": name} for name, e in fitted.items() for row in bands(e, long)]

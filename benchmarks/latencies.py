@@ -15,7 +15,9 @@ from mne_eeg2erp import BayesEstimator, ERPEstimator
 
 def people(count: int, n_channels: int, seed: int) -> list[mne.BaseEpochs]:
     """Return sixty trials each of a biphasic complex, at a latency of the person's own."""
-    rng, times, found = np.random.default_rng(seed), np.arange(-16, 64) / 80, []
+    rng = np.random.default_rng(seed)
+    times = np.arange(-16, 64) / 80
+    found = []
     for _ in range(count):
         after = times - rng.uniform(0.1, 0.7)
         wave = 10 * np.exp(-0.5 * (after / 0.025) ** 2) - 6 * np.exp(
@@ -33,7 +35,8 @@ def main() -> None:
     quiet()
     table = {}
     for n_channels in parser.parse_args().n_channels:
-        train, new = people(40, n_channels, 0), people(30, n_channels, 1)
+        train = people(40, n_channels, 0)
+        new = people(30, n_channels, 1)
         methods = {
             "Bayes": BayesEstimator(),
             "ERP": ERPEstimator(),

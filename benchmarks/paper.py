@@ -122,7 +122,8 @@ def deviation(split: Split) -> Rows:
     table = {}
     for name, network in split.networks.items():
         for count in ("1", "5", "half"):
-            stated, errors = [], []
+            stated = []
+            errors = []
             for evoked, others in split.cases(network, count):
                 # The widening is our own calibration, which is not to be credited to the paper.
                 decoded = evoked.std / network.widening_(evoked.nave)

@@ -99,7 +99,8 @@ def survival(cases: list, rng, counts=(1, 5, 10, 20), n_draws: int = 20) -> pd.D
     for count in counts:
         found = np.zeros((len(cases), n_draws, 6))
         for subject, (estimator, _, epochs) in zip(found, cases, strict=True):
-            values, halved = amplitude(epochs), rescaled(epochs, 0.5)
+            values = amplitude(epochs)
+            halved = rescaled(epochs, 0.5)
             for row in subject:
                 orders = [rng.permutation(indices(epochs, name)) for name in CONDITIONS]
                 inputs = [order[:count] for order in orders]
@@ -163,7 +164,8 @@ def group_difference(subjects: list, rng, n_draws: int = 4) -> pd.DataFrame:
         means = np.array([np.mean([amplitude(e) for e in own.values()]) for own in found.values()])
         return np.array([means[~patient].mean(), means[patient].mean()])
 
-    true, table = by_group(estimate_study(people, MeanEstimator()).evokeds), {}
+    true = by_group(estimate_study(people, MeanEstimator()).evokeds)
+    table = {}
     for count in (5, 20):
         draws = []
         for _ in range(n_draws):
@@ -190,7 +192,8 @@ def main() -> None:
     parser.add_argument("--n-tests", type=int, default=100)
     args = parser.parse_args()
     quiet()
-    subjects, rng = read_folder(args.folder), np.random.default_rng(0)
+    subjects = read_folder(args.folder)
+    rng = np.random.default_rng(0)
     cases = list(held_out(make(args.estimator), subjects))
     effect = np.mean(
         [amplitude(e["unrelated"]).mean() - amplitude(e["related"]).mean() for e in subjects]

@@ -78,7 +78,8 @@ def race(first: Callable, second: Callable, number: int, rounds: int) -> tuple[f
 
 def watch(function: Callable) -> tuple[object, float, float]:
     """Return a call's result, its seconds, and the peak memory that it added in GB."""
-    process, started = psutil.Process(), time.perf_counter()
+    process = psutil.Process()
+    started = time.perf_counter()
     before = peak = process.memory_info().rss
     with ThreadPoolExecutor(1) as pool:
         future = pool.submit(function)
@@ -96,7 +97,8 @@ def predict(data: Path | None) -> None:
     five = new[:5]
     network = ERPEstimator(n_epochs=1).fit(train)
     skipped = copy.copy(network)
-    network.network_share_, skipped.network_share_ = ByCount.constant(1), ByCount.constant(0)
+    network.network_share_ = ByCount.constant(1)
+    skipped.network_share_ = ByCount.constant(0)
     bayes = BayesEstimator().fit(train)
     cases = {
         "BayesEstimator.predict / average": (bayes, five, 3),
@@ -153,7 +155,8 @@ def fit(data: Path | None) -> None:
     """Time both fits on the four small data sets, and the network's share of the default one."""
     ERPEstimator(n_epochs=0.1).fit(simulate_study(4, 10).epochs)  # imports are not work
     for name in ("erpcore_n400", "erpcore_n170", "uci_eeg", "eegmmidb"):
-        subjects, estimator = recordings(name, data), ERPEstimator()
+        subjects = recordings(name, data)
+        estimator = ERPEstimator()
         bayes = cpu_seconds(partial(BayesEstimator().fit, subjects))
         whole = cpu_seconds(partial(estimator.fit, subjects), rounds=1)
         steps = f"{estimator.history_[-1]['step']:.0f} steps"
@@ -277,7 +280,8 @@ def analysis(data: Path | None) -> None:
         partial(estimate_study, subjects), partial(BayesEstimator().fit, subjects), 1, 1
     )
     line("estimate_study / BayesEstimator.fit on eegmmidb", ratio, "<= 4", f"{seconds:.0f} s")
-    pair, adjacency = tuple(subjects[0].event_id), neighbours(subjects[0])
+    pair = tuple(subjects[0].event_id)
+    adjacency = neighbours(subjects[0])
     ours = partial(compare_conditions, subjects, pair, n_permutations=1024)
     ratio, seconds = race(ours, partial(cluster_p, subjects, pair, adjacency, 1024), 1, 5)
     line(
@@ -303,7 +307,8 @@ def reporting(data: Path | None) -> None:
 def busy(data: Path | None) -> None:
     """Time fits and predictions beside two busy processes for each core."""
     new, *train = recordings("uci_eeg", data)
-    bayes, five = BayesEstimator().fit(train), new[:5]
+    bayes = BayesEstimator().fit(train)
+    five = new[:5]
     calls = {
         "BayesEstimator.fit": lambda: BayesEstimator().fit(train),
         "ERPEstimator.fit": lambda: ERPEstimator().fit(train),

@@ -38,7 +38,8 @@ class Source:
         subjects = [
             epochs.copy().pick(CHANNELS).decimate(2, verbose="error") for epochs in subjects
         ]
-        self.info, self.times = subjects[0].info, subjects[0].times
+        self.info = subjects[0].info
+        self.times = subjects[0].times
         self.model = erp.BayesEstimator().fit([self.renamed(e) for e in subjects[-8:]])
         data = [epochs.get_data() for epochs in subjects[:-8] if len(epochs) >= 36]
         self.erps = [trials.mean(axis=0) for trials in data]
@@ -68,7 +69,9 @@ class Draw:
 
     def noise(self, index: int, count: int) -> np.ndarray:
         """Return a person's noise, with blinks at any time if they are a trouble."""
-        rng, times, own = self.rng, self.source.times, self.source.residuals[index]
+        rng = self.rng
+        times = self.source.times
+        own = self.source.residuals[index]
         data = own[np.resize(rng.permutation(len(own)), count)] * rng.choice(
             [-1, 1], (count, 1, 1)
         )
@@ -82,7 +85,9 @@ class Draw:
         self, names=PAIR, response=True, patient=None, may_lack=False, counts=None
     ) -> mne.BaseEpochs:
         """Return a new person. Troubles hit the first condition, or else the patients."""
-        rng, source, has = self.rng, self.source, self.troubles.__contains__
+        rng = self.rng
+        source = self.source
+        has = self.troubles.__contains__
         index = self.order.pop()
         if counts is None:
             counts = [min(12, 36 // len(names))] * len(names)
@@ -103,16 +108,20 @@ class Draw:
             data += 2e-5 * (
                 rng.normal(size=(len(CHANNELS), 1)) + rng.normal(size=(len(data), 1, 1))
             )
-        info, exposed = source.info.copy(), 0.1 if patient is False else 0.3
+        info = source.info.copy()
+        exposed = 0.1 if patient is False else 0.3
         if has("dead channel") and may_lack and rng.random() < exposed:
             data[:, CHANNELS.index("P3")] = 0
         if has("bad channels") and rng.random() < exposed:
             info["bads"] = ["Pz" if may_lack else "P4"]
             data[:, CHANNELS.index(info["bads"][0])] = 1e-3
-        kinds, event_id = np.array(names)[codes], {name: i + 1 for i, name in enumerate(names)}
+        kinds = np.array(names)[codes]
+        event_id = {name: i + 1 for i, name in enumerate(names)}
         if self.by:  # every trial also stands in a bin of all trials
-            data, kinds = np.repeat(data, 2, axis=0), np.repeat(kinds, 2)
-            codes, event_id["all"] = np.c_[codes, 0 * codes + len(names)].ravel(), len(names) + 1
+            data = np.repeat(data, 2, axis=0)
+            kinds = np.repeat(kinds, 2)
+            codes = np.c_[codes, 0 * codes + len(names)].ravel()
+            event_id["all"] = len(names) + 1
         events = np.c_[np.arange(len(codes)), 0 * codes, codes + 1]
         metadata = pd.DataFrame({"kind": kinds}) if self.by else None
         return mne.EpochsArray(
@@ -169,7 +178,8 @@ def lacking_region(draw: Draw) -> dict[str, float]:
 
 def error_rates(draw: Draw) -> dict[str, float]:
     """Compare all trials of groups that make errors, with their own ERP, at different rates."""
-    sides, rates = [], (draw.rng.uniform(0.2, 0.5), 0.2)
+    sides = []
+    rates = (draw.rng.uniform(0.2, 0.5), 0.2)
     draw.by = None
     for size, rate, patient in zip((12, 18), rates, (True, False), strict=True):
         counts = draw.rng.binomial(36, rate, size)
@@ -279,7 +289,8 @@ def classical(draw: Draw) -> dict[str, float]:
 
 def difference_latency(draw: Draw) -> dict[str, float]:
     """Compare groups in when an effect comes, which varies alike in all of them."""
-    people, times = three_groups(draw), draw.source.times
+    people = three_groups(draw)
+    times = draw.source.times
     for epochs in people:
         is_first = epochs.metadata["kind"] == "a" if draw.by else epochs.events[:, 2] == 1
         peak = 0.3 + 0.02 * draw.rng.normal()
@@ -307,11 +318,13 @@ def sequential(draw: Draw, test, *arguments, **person) -> dict[str, float]:
 
 def drifting(draw: Draw, test, condition, **options) -> dict[str, float]:
     """Test one person whose channels wander slowly. A finding that warns of it counts apart."""
-    rng, times = draw.rng, draw.source.times
+    rng = draw.rng
+    times = draw.source.times
     draw.by = None
     epochs = draw.person(response=test is erp.compare_conditions, counts=[6, 30])
     moments = 1.5 * np.arange(len(epochs))[:, None, None] + times  # a trial every 1.5 s
-    period, phase = rng.uniform(20, 200), rng.uniform(0, 2 * np.pi)
+    period = rng.uniform(20, 200)
+    phase = rng.uniform(0, 2 * np.pi)
     steepest = 1e-6 * rng.uniform(5, 30) * rng.uniform(0.5, 1, (len(CHANNELS), 1))  # in V/s
     wander = steepest * period / (2 * np.pi) * np.sin(2 * np.pi * moments / period + phase)
     epochs.get_data(copy=False)[:] += wander - wander[..., times <= 0].mean(-1, keepdims=True)
@@ -326,7 +339,8 @@ def drifting(draw: Draw, test, condition, **options) -> dict[str, float]:
 def norms(draw: Draw) -> dict[str, float]:
     """Compare a typical patient with twenty controls, in a condition or the contrast."""
     people = draw.person(patient=True), draw.people(20, patient=False)
-    condition, choice = ["a", PAIR][draw.rng.integers(2)], draw.choice(draw.rng.random() < 0.5)
+    condition = ["a", PAIR][draw.rng.integers(2)]
+    choice = draw.choice(draw.rng.random() < 0.5)
     result = erp.compare_to_norms(*people, condition, by=draw.by, **choice)
     return {"p_value": result.p_value <= 0.05, "evidence": len(result.evidence) > 0}
 
@@ -370,7 +384,8 @@ DESIGNS = {
 
 def sweep(subjects: list[mne.BaseEpochs], n_tests: int, only: str = "") -> pd.DataFrame:
     """Return a row for each test: its design, its troubles and its findings."""
-    source, rows = Source(subjects), []
+    source = Source(subjects)
+    rows = []
     for number, (name, design) in enumerate(DESIGNS.items()):
         for test in range(n_tests if only in name else 0):
             rng = np.random.default_rng([number, test])

@@ -128,7 +128,8 @@ def measures(run: Run) -> None:
     people = split_subjects(run.subjects)
     train = [part.get_epochs() for s in people if s.name in run.split[0] for part in s.parts]
     test = [part.get_epochs() for s in people if s.name in run.split[1] for part in s.parts]
-    rows, rng = [], np.random.default_rng(0)
+    rows = []
+    rng = np.random.default_rng(0)
     for method in [
         "all trials",
         *(m for m in ("ERP", "Network", "EEG2ERP", "Mean", "DTW") if m in run.args.methods),
@@ -136,7 +137,8 @@ def measures(run: Run) -> None:
         estimator = run.estimator("Mean" if method == "all trials" else method).fit(train)
         for epochs in test:
             name = run.args.component or next(iter(epochs.event_id)).split("/")[0]
-            component, waves = COMPONENTS[name], []
+            component = COMPONENTS[name]
+            waves = []
             for _ in range(1 if method == "all trials" else run.options["n_draws"]):
                 cells = [epochs[condition] for condition in component.codes]
                 chosen = [

@@ -43,7 +43,8 @@ def noise(rng, count: int) -> np.ndarray:
 def wrap(data: np.ndarray, second: np.ndarray | None = None) -> mne.BaseEpochs:
     """Make baselined trials of "a", and of "b" where ``second`` is True."""
     codes = np.ones(len(data), int) + (0 if second is None else second)
-    events, names = np.c_[np.arange(len(codes)), 0 * codes, codes], {"a": 1, "b": 2}
+    events = np.c_[np.arange(len(codes)), 0 * codes, codes]
+    names = {"a": 1, "b": 2}
     return mne.EpochsArray(
         1e-6 * data, INFO, events, TIMES[0], names, baseline=(None, 0), on_missing="ignore"
     )
@@ -53,7 +54,8 @@ def person(rng, counts=(10, 30), blocks=False, sizes=None, added=None) -> mne.Ba
     """Return two conditions with one ERP. ``sizes`` and ``added`` take labels and positions."""
     second = np.repeat([False, True], counts)
     second = second if blocks else rng.permutation(second)
-    place, data = np.linspace(0, 1, len(second)), noise(rng, len(second))
+    place = np.linspace(0, 1, len(second))
+    data = noise(rng, len(second))
     if sizes is not None:
         data *= sizes(second, place)[:, None, None]
     if added is not None:
@@ -142,7 +144,8 @@ def some(epochs, names: tuple[str, ...], count: int, rng) -> mne.BaseEpochs:
 
 def real(data: Path, n_tests: int) -> None:
     """Measure group tests, detection and the reported effect on the N400 recordings."""
-    subjects, pair = read_folder(data / "erpcore_n400"), ("unrelated", "related")
+    subjects = read_folder(data / "erpcore_n400")
+    pair = ("unrelated", "related")
     choice = dict(window=(0.3, 0.5), **QUICK)
 
     def groups(rng, what):
@@ -216,7 +219,8 @@ def montages(data: Path, n_tests: int) -> None:
         subjects = [epochs.pick("eeg") for epochs in read_folder(data / name)]
         adjacency = neighbours(subjects[0])
         for size, count in ((8, 10), (1, 20)):
-            rng, hits = np.random.default_rng(0), []
+            rng = np.random.default_rng(0)
+            hits = []
             for _ in range(n_tests // 4):
                 sample = [
                     some(subjects[i], pair, count, rng)
@@ -244,7 +248,8 @@ def factors(data: Path, n_tests: int) -> None:
     }.items():
         subjects = read_folder(data / name)
         adjacency = neighbours(subjects[0]) if len(subjects[0].ch_names) > 1 else None
-        rng, hits = np.random.default_rng(0), []
+        rng = np.random.default_rng(0)
+        hits = []
         for _ in range(n_tests // 4):
             sample = [
                 some(subjects[i], pair, 10, rng) for i in rng.permutation(len(subjects))[:10]

@@ -13,7 +13,8 @@ import pandas as pd
 
 import mne_eeg2erp as erp
 
-contrast, choice = ("target", "standard"), dict(window=(0.3, 0.5), channels="Pz")
+contrast = ("target", "standard")
+choice = dict(window=(0.3, 0.5), channels="Pz")
 with TemporaryDirectory() as name:
     folder = Path(name)
     for number, epochs in enumerate(erp.datasets.simulate_study(12, 10, n_channels=8).epochs, 1):

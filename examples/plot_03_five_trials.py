@@ -11,7 +11,8 @@ from mne_eeg2erp import ERPEstimator, viz
 from mne_eeg2erp.datasets import simulate_study
 
 subjects, truths = simulate_study(n_subjects=21, n_channels=8)
-five, truth = subjects[-1]["target"][:5], truths[-1]["target"]
+five = subjects[-1]["target"][:5]
+truth = truths[-1]["target"]
 
 estimator = ERPEstimator().fit(subjects[:-1])
 evoked = estimator.predict(five)

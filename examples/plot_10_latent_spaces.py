@@ -10,7 +10,8 @@ from mne_eeg2erp import ERPEstimator, viz
 from mne_eeg2erp.datasets import simulate_study
 
 subjects = simulate_study(26, 50, conditions=3, n_channels=8, sfreq=64).epochs
-train, unseen = subjects[:20], subjects[20:]
+train = subjects[:20]
+unseen = subjects[20:]
 estimator = ERPEstimator(anchor=False, n_epochs=8).fit(train)
 viz.plot_history(estimator)
 

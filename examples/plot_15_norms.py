@@ -9,7 +9,8 @@ have sixty. In the second, the conditions are swapped.
 import mne_eeg2erp as erp
 
 *controls, person = erp.datasets.simulate_study(21, 60, n_channels=4).epochs
-contrast, p3 = ("target", "standard"), erp.Component("P3", (0.3, 0.5), "Pz")
+contrast = ("target", "standard")
+p3 = erp.Component("P3", (0.3, 0.5), "Pz")
 typical = person[sorted(i for name in contrast for i in person[name].selection[:8])]
 
 result = erp.compare_to_norms(typical, controls, contrast, window=p3)

@@ -115,11 +115,13 @@ class BaseERPEstimator(BaseEstimator, ABC):
         with log_level(self.verbose), one_thread():
             if holds_averages(epochs):
                 people = AverageStudy(epochs, groups, self.picks)
-                fresh.layout_, fresh.subjects_ = people.layout, people.names
+                fresh.layout_ = people.layout
+                fresh.subjects_ = people.names
                 fresh._fit_averages(people.averages)
             else:
                 study = Study(split_subjects(epochs, groups), self.picks)
-                fresh.layout_, fresh.subjects_ = study.layout, study.names
+                fresh.layout_ = study.layout
+                fresh.subjects_ = study.names
                 if self._requires_fit:  # the others learn no ERP, so nothing can leak
                     fresh.fingerprints_ = study.fingerprints
                     fresh.outlines_ = study.outlines
@@ -242,7 +244,9 @@ class BaseERPEstimator(BaseEstimator, ABC):
         rng = np.random.default_rng(0)
         for name in subject.conditions:
             recording = self._read(subject.select([name]))
-            trials, error, energy = recording.trials, 0.0, 0.0
+            trials = recording.trials
+            error = 0.0
+            energy = 0.0
             for _ in range(10 if len(trials) > 1 else 0):
                 inputs, held_out = np.split(rng.permutation(len(trials)), [len(trials) // 2])
                 chosen = trials[inputs[:5]]

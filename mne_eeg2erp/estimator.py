@@ -274,7 +274,8 @@ class ERPEstimator(Adaptable):
             device=self.device,
             checkpoint=self.checkpoint,
         )
-        self._runner, self.history_ = fitted.runner, fitted.history
+        self._runner = fitted.runner
+        self.history_ = fitted.history
         if self.anchor:
             found = fitted.validation.shares() if held_out else (ByCount.constant(0), 0.0)
             self.network_share_, self.network_gain_ = found

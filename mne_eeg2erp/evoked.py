@@ -89,7 +89,8 @@ class EstimatedEvoked(mne.EvokedArray, metaclass=_AcceptsEvoked):
 
     def _current(self) -> _Snapshot | None:
         """Cut the snapshot down to today's channels and times; None if it no longer fits."""
-        old, names = getattr(self, "_snapshot", None), list(self.ch_names)
+        old = getattr(self, "_snapshot", None)
+        names = list(self.ch_names)
         if old is None or self.nave != old.nave:
             return None
         if names != old.ch_names or not np.array_equal(self.times, old.times):
@@ -153,8 +154,10 @@ def make_evoked(
     evoked.data = data
     if abs(evoked.times[0] - times[0]) > 1e-10:  # EvokedArray snaps to its sample grid
         evoked.shift_time(times[0], relative=False)
-    evoked.baseline, evoked.p_atypical = baseline, float(p_atypical)
-    evoked.data_share, evoked.trial_weights = float(data_share), trial_weights
+    evoked.baseline = baseline
+    evoked.p_atypical = float(p_atypical)
+    evoked.data_share = float(data_share)
+    evoked.trial_weights = trial_weights
     if std is not None:
         evoked.std = std
     return evoked
@@ -208,5 +211,6 @@ def grand_average(evokeds: Iterable[mne.Evoked]) -> EstimatedEvoked:
     common = borrowed[:, None, None] * stds
     variance = np.sum(stds**2 - common**2, axis=0) + common.sum(axis=0) ** 2
     average = mne.combine_evoked(evokeds, "equal")
-    average.nave, average.comment = len(evokeds), f"Grand average (n = {len(evokeds)})"
+    average.nave = len(evokeds)
+    average.comment = f"Grand average (n = {len(evokeds)})"
     return with_std(average, np.sqrt(variance) / len(evokeds), data_share=1 - borrowed.mean())

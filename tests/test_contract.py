@@ -23,7 +23,8 @@ pytestmark = allow_unusual
 
 def test_result_is_framed_like_average(fitted, new):
     for trials in (new[:5], new["target"][:3]):
-        evoked, average = fitted.predict(trials), trials.average()
+        evoked = fitted.predict(trials)
+        average = trials.average()
         assert isinstance(evoked, mne.Evoked)
         for attribute in ("ch_names", "nave", "comment", "baseline", "kind"):
             assert getattr(evoked, attribute) == getattr(average, attribute)
@@ -36,7 +37,8 @@ def test_result_is_framed_like_average(fitted, new):
 
 
 def test_by_event_type(fitted, new):
-    found, plain = fitted.predict(new, by_event_type=True), new.average(by_event_type=True)
+    found = fitted.predict(new, by_event_type=True)
+    plain = new.average(by_event_type=True)
     assert [(e.comment, e.nave) for e in found] == [(e.comment, e.nave) for e in plain]
 
 
@@ -78,7 +80,8 @@ def test_predict_stores_nothing(fitted, new):
 
 
 def test_draws_agree_with_the_estimate(fitted, new):
-    evoked, draws = fitted.predict(new[:5]), fitted.sample(new[:5], 3000, random_state=0)
+    evoked = fitted.predict(new[:5])
+    draws = fitted.sample(new[:5], 3000, random_state=0)
     assert np.abs((draws.mean(axis=0) - evoked.data) / evoked.std).max() < 0.1
     np.testing.assert_allclose(draws.std(axis=0), evoked.std, rtol=0.08)
 
@@ -102,7 +105,8 @@ def test_several_subjects_are_refused(fitted, train):
 
 def test_cross_validation_over_a_list_and_over_one_object(name, train):
     train = [epochs[:8] for epochs in train[:6]]
-    pooled, folds = mne.concatenate_epochs(train), GroupKFold(3)
+    pooled = mne.concatenate_epochs(train)
+    folds = GroupKFold(3)
     options = dict(cv=folds, error_score="raise")
     by_list = cross_val_score(make(name), train, groups=range(6), **options)
     by_trial = cross_val_score(make(name), pooled, groups=pooled.metadata["subject"], **options)
@@ -197,7 +201,8 @@ def test_trials_seen_in_fit_warn(name, fitted, train):
 
 def test_by_a_column(fitted, new):
     new.metadata = new.metadata.assign(kind=np.where(new.events[:, 2] == 1, "a", "b"))
-    found, expected = fitted.predict(new, by="kind"), fitted.predict(new, by_event_type=np.True_)
+    found = fitted.predict(new, by="kind")
+    expected = fitted.predict(new, by_event_type=np.True_)
     assert [evoked.comment for evoked in found] == ["a", "b"]
     assert_same_estimate(found[1], expected[1])
 
@@ -213,7 +218,8 @@ def test_thread_counts_are_one_inside_and_restored(new):
             inside.extend(pool["num_threads"] for pool in blas.info())
             return super()._waveform(trials)
 
-    inside, blas = [], ThreadpoolController().select(user_api="blas")
+    inside = []
+    blas = ThreadpoolController().select(user_api="blas")
     with blas.limit(limits=2):
         Spy().predict(new)
         assert {pool["num_threads"] for pool in blas.info()} == {2}

@@ -258,7 +258,8 @@ REWRITES = {
 
 @pytest.mark.parametrize("change", REWRITES)
 def test_changed_file_gives_no_std(bayes, new, tmp_path, change):
-    path, saved = tmp_path / "a-ave.fif", bayes.predict(new, by_event_type=True)
+    path = tmp_path / "a-ave.fif"
+    saved = bayes.predict(new, by_event_type=True)
     write_evokeds(path, saved)
     mne.write_evokeds(path, mne.read_evokeds(path), overwrite=True)
     assert_same_estimate(read_evokeds(path)[0], saved[0])  # writing it again changes nothing
@@ -288,7 +289,8 @@ def test_grand_average_ignores_letter_case(train):
 def test_names_in_any_script_survive_saving(new, name, tmp_path):
     epochs = new["target"].rename_channels({"Pz": name})
     epochs.event_id = {name: epochs.event_id["target"]}
-    epochs.info["description"], epochs.info["bads"] = name, [name]
+    epochs.info["description"] = name
+    epochs.info["bads"] = [name]
     evoked = MeanEstimator().predict(epochs)
     evoked.save(tmp_path / "one-ave.fif")
     again = read_evokeds(tmp_path / "one-ave.fif", name)

@@ -16,7 +16,8 @@ selections = st.lists(st.integers(0, 23), min_size=2, max_size=9, unique=True)
 def test_order_of_trials_and_channels_does_not_matter(fitted, study, index, channels):
     new = study.epochs[-1]
     shuffled = new[index].reorder_channels([new.ch_names[row] for row in channels])
-    evoked, expected = fitted.predict(shuffled), fitted.predict(new[sorted(index)])
+    evoked = fitted.predict(shuffled)
+    expected = fitted.predict(new[sorted(index)])
     assert_same_estimate(evoked.reorder_channels(new.ch_names), expected, 1e-4)
     assert_close(evoked.trial_weights[np.argsort(index)], expected.trial_weights, 1e-4)
 

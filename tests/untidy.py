@@ -14,9 +14,11 @@ from mne_eeg2erp import Component, EstimateWarning
 
 TIMES = np.arange(-5, 26) / 50
 WAVE = np.exp(-0.5 * ((TIMES - 0.3) / 0.08) ** 2)
-EEG, MAG = ["Fz", "Cz", "Pz", "Oz"], ["M1", "M2"]
+EEG = ["Fz", "Cz", "Pz", "Oz"]
+MAG = ["M1", "M2"]
 EVENTS = ["win/early", "win/late", "loss/early", "loss/late", "catch"]
-PAIR, WINDOW = ("win", "loss"), (0.2, 0.4)
+PAIR = ("win", "loss")
+WINDOW = (0.2, 0.4)
 GROUPS = ["patient", "control", "relative"]
 CHOICES = [
     "Pz",
@@ -67,7 +69,8 @@ class Untidy:
 
     def amplitude(self, name, tag):
         """The mean of a tag's averages at a person's good channels; NaN if anything lacks."""
-        epochs, events = self.people[name], [e for e in EVENTS if tag in e.split("/")]
+        epochs = self.people[name]
+        events = [e for e in EVENTS if tag in e.split("/")]
         good = [sorted(set(site) & self.good(name)) for site in self.sites()]
         sites = [channels for channels in good if channels]
         if not sites or not set(events) <= set(epochs.event_id):
@@ -88,7 +91,8 @@ def untidy_study(seed, n_people=21):
 
     The first twelve people lack nothing, so that every group can be tested.
     """
-    rng, people = np.random.default_rng(seed), {}
+    rng = np.random.default_rng(seed)
+    people = {}
     for index in range(n_people):
         unlucky = rng.random(7) < (0.25 if index >= 12 else 0)
         counts = rng.integers(2, 7, len(EVENTS))

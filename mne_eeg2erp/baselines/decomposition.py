@@ -8,7 +8,8 @@ from scipy import signal
 from ..core.arrays import shift
 from .latency import aligned_mean, best_lags, centre, woody_lags
 
-_N_INNER, _N_OUTER = 12, 4
+_N_INNER = 12
+_N_OUTER = 4
 _TOLERANCE = 1e-3
 
 

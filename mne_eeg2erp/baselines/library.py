@@ -20,7 +20,8 @@ class LibraryEstimator(BaseERPEstimator):
         for subject, trials in enumerate(study):
             noise.add(trials)
             for name, index in trials.conditions().items():
-                cell, data = (subject, study.conditions.index(name)), trials.data[index]
+                cell = (subject, study.conditions.index(name))
+                data = trials.data[index]
                 average = data.mean(axis=0, dtype=np.float64)
                 self.erps_[cell][trials.present] = average[trials.present]
                 self.counts_[cell] = len(index)

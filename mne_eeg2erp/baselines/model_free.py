@@ -19,7 +19,8 @@ class TrialNoise:
     """Gather the size and correlation of single-trial noise over training subjects."""
 
     def __init__(self, shape: tuple[int, int]) -> None:
-        self._variance, self._count = np.zeros(shape), np.zeros((shape[0], 1))
+        self._variance = np.zeros(shape)
+        self._count = np.zeros((shape[0], 1))
         self._examples: list[np.ndarray] = []
 
     def add(self, trials: Trials) -> None:

@@ -23,14 +23,16 @@ class NearestNeighborEstimator(TemplateEstimator):
 
     def _fit(self, study: TrainingSet) -> None:
         super()._fit(study)
-        calibration, rng = Calibration(), np.random.default_rng(0)
+        calibration = Calibration()
+        rng = np.random.default_rng(0)
         examples = [self._errors(shares) for shares in np.eye(len(study.conditions))]
         stds = [
             None if errors is None else np.sqrt(np.sum(errors**2, axis=0)) for errors in examples
         ]
         for subject, trials in enumerate(study):
             for name, index in trials.conditions().items():
-                condition, data = study.conditions.index(name), trials.data[index]
+                condition = study.conditions.index(name)
+                data = trials.data[index]
                 if (std := stds[condition]) is None:
                     continue
                 for probe in probes(data, 1, rng):

@@ -6,7 +6,9 @@ from joblib import Parallel, delayed, effective_n_jobs
 from ..core.compiled import compiled
 
 _LANES = 32  # pairs solved side by side, so that the inner loop is vectorised
-_DIAGONAL, _UP, _LEFT = 0, 1, 2
+_DIAGONAL = 0
+_UP = 1
+_LEFT = 2
 
 
 @compiled
@@ -18,14 +20,19 @@ def _best_steps(
     costs = np.full((2, n_times + 1, n_lanes), np.inf)
     costs[1, 0] = 0
     for i in range(n_times):
-        current, previous = costs[i % 2], costs[1 - i % 2]
-        start, stop = max(i - band, 0), min(i + band + 1, n_times)
+        current = costs[i % 2]
+        previous = costs[1 - i % 2]
+        start = max(i - band, 0)
+        stop = min(i + band + 1, n_times)
         current[start] = np.inf
         left = np.full(n_lanes, np.inf)
         row = first[i]
         for j in range(start, stop):
-            column, corner, above = second[j], previous[j], previous[j + 1]
-            out, step = current[j + 1], steps[i, j]
+            column = second[j]
+            corner = previous[j]
+            above = previous[j + 1]
+            out = current[j + 1]
+            step = steps[i, j]
             for lane in range(n_lanes):
                 gap = row[lane] - column[lane]
                 best = min(corner[lane], above[lane])
@@ -47,7 +54,8 @@ def _paths(first: np.ndarray, second: np.ndarray, band: int, squared: bool) -> n
         for pair in range(start, stop):
             i = j = n_times - 1
             for position in range(2 * n_times - 1):
-                paths[pair, position, 0], paths[pair, position, 1] = i, j
+                paths[pair, position, 0] = i
+                paths[pair, position, 1] = j
                 if i == 0 and j == 0:
                     break
                 step = _LEFT if i == 0 else _UP if j == 0 else steps[i, j, pair - start]
@@ -79,11 +87,13 @@ def follow_paths(paths: np.ndarray, source: np.ndarray, axis: int, average: bool
 
     Where several samples map to one, this takes their mean, or else the first.
     """
-    warped, counts = np.zeros(source.shape), np.zeros(source.shape[1])
+    warped = np.zeros(source.shape)
+    counts = np.zeros(source.shape[1])
     for pair in range(len(source)):
         counts[:] = 0
         for step in paths[pair]:
-            origin, place = step[axis], step[1 - axis]
+            origin = step[axis]
+            place = step[1 - axis]
             if origin < 0:
                 break
             counts[place] = counts[place] + 1 if average else 1

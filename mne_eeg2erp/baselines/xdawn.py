@@ -19,8 +19,10 @@ def xdawn_projector(evoked: np.ndarray, covariance: np.ndarray, n_components: in
     """
     power, vectors = np.linalg.eigh(covariance)
     keep = power > 1e-7 * power[-1]
-    vectors, sizes = vectors[:, keep], np.sqrt(power[keep])
-    whitener, colourer = vectors / sizes, vectors * sizes
+    vectors = vectors[:, keep]
+    sizes = np.sqrt(power[keep])
+    whitener = vectors / sizes
+    colourer = vectors * sizes
     white = whitener.T @ evoked
     best = np.linalg.eigh(white @ white.T)[1][:, -n_components:]
     return colourer @ best @ best.T @ whitener.T
@@ -66,11 +68,13 @@ class XdawnEstimator(LibraryEstimator):
         return Estimate.independent([self._filter(trials[index]) for index in groups])
 
     def _filter(self, trials: Trials) -> Estimate:
-        shares, live = self._shares(trials), trials.live
+        shares = self._shares(trials)
+        live = trials.live
         filtered = np.empty_like(trials.data)
         lost = np.zeros((len(self.erps_) + 1, *trials.data.shape[1:]))
         for name, index in trials.conditions().items():
-            condition, projector = self.conditions_.index(name), np.eye(len(live))
+            condition = self.conditions_.index(name)
+            projector = np.eye(len(live))
             if live.any():  # solved on the channels at hand, so that one may be missing
                 rows = np.ix_(live, live)
                 projector[rows] = xdawn_projector(

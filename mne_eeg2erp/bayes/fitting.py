@@ -27,8 +27,10 @@ class Cohort:
     def __init__(
         self, study: TrainingSet, n_parts: int, groups: list[str | None] | None = None
     ) -> None:
-        self.conditions, self.sfreq = study.conditions, study.sfreq
-        self.n_parts, self.groups = min(n_parts, len(study)), groups
+        self.conditions = study.conditions
+        self.sfreq = study.sfreq
+        self.n_parts = min(n_parts, len(study))
+        self.groups = groups
         self._means: list[SubjectMeans] = []
         self._sums: dict[int, NoiseSums] = {}
         for index in progress(range(len(study)), desc="Averaging", unit="subject", leave=False):
@@ -120,6 +122,7 @@ def leave_out(
     settings = {fold: result for fold, result, _ in done}
     models = []
     for part in progress(parts, desc="Leaving out", unit="subject", leave=False):
-        others, (shrinkage, tuning) = [p for p in parts if p != part], settings[fold_of[part]]
+        others = [p for p in parts if p != part]
+        (shrinkage, tuning) = settings[fold_of[part]]
         models.append(cohort.model(others, cohort.prior(others, shrinkage), tuning))
     return [models[index % len(parts)] for index in range(len(study))]

@@ -79,7 +79,8 @@ def _summarize(averages: AverageSet, cosines: Cosines) -> tuple[list[SubjectMean
     pink = 1 / np.arange(1, n_times + 1)
     space = np.zeros((n_channels, n_channels))
     pairs = np.zeros((n_channels, n_channels))
-    levels, spectra = [], []
+    levels = []
+    spectra = []
     for person in averages.people:
         flattened = cosines.encode(person.data * person.live[:, None]) / np.sqrt(pink)
         power = np.sum(flattened**2, axis=1) / person.live.sum()  # (n_averages, n_times)

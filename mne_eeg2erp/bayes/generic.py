@@ -36,7 +36,8 @@ class Generic:
 
     def __init__(self, trials: Trials, groups: list[np.ndarray]) -> None:
         self.components = components = find_components(trials, groups)
-        self.precisions, self.weights = components.precisions, components.weights
+        self.precisions = components.precisions
+        self.weights = components.weights
         families = make_families(components.cosines, float(trials.times[0]), trials.sfreq)
         white = families.roots * (passband(components.deviation**2) / components.deviation)
         strengths, rotations = np.linalg.eigh(white @ white.mT)
@@ -56,7 +57,8 @@ class Generic:
 
     def solve(self, mixing: np.ndarray, departure: bool) -> Belief:
         """Return the posterior of a weighted sum of the groups' ERPs."""
-        components, level = self.components, float(mixing**2 @ (1 / self.precisions))
+        components = self.components
+        level = float(mixing**2 @ (1 / self.precisions))
         observed = weighted_sum(mixing.astype(np.float32), components.means)
         bumps = self._bumps(observed, level, departure)
         directions = self._directions[bumps.kept]
@@ -103,7 +105,8 @@ class Generic:
     def _bumps(self, observed: np.ndarray, level: float, departure: bool) -> _Bumps:
         """Weigh sizes and families. Arrays run over those, then components and directions."""
         sizes = size_prior(departure)
-        values, noise = observed @ self._directions.mT, level * self._noise
+        values = observed @ self._directions.mT
+        noise = level * self._noise
         ratios = sizes.variances[:, None, None, None] * (self._strengths / noise)
         gains = ratios / (1 + ratios)
         scores = np.einsum("sfcr,fcr->sfc", gains, values**2 / noise)
@@ -118,7 +121,9 @@ class Generic:
 
         family = chances.sum(axis=0)
         kept = np.flatnonzero(family.max(axis=1) > NEGLIGIBLE)
-        given, gains, values = (chances / family)[:, kept], gains[:, kept], values[kept]
+        given = (chances / family)[:, kept]
+        gains = gains[:, kept]
+        values = values[kept]
         gain = np.einsum("sfc,sfcr->fcr", given, gains)
         scatter = np.maximum(np.einsum("sfc,sfcr,sfcr->fcr", given, gains, gains) - gain**2, 0)
         variances = gain * noise[kept] + scatter * values**2
@@ -142,7 +147,8 @@ class Generic:
         width = counts.astype(np.float32)
         sizes, prior = np.array(list(_BLOCK_SIZES.items()), np.float32).T[..., None, None]
         ratios = sizes / level
-        gains, penalties = ratios / (1 + ratios), width * np.log1p(ratios)
+        gains = ratios / (1 + ratios)
+        penalties = width * np.log1p(ratios)
         noise = components.noise * spread(
             np.maximum(sums(components.raw_noise / components.noise) / width, 1)
         )

@@ -61,9 +61,11 @@ class Hypotheses:
     """What a prior offers for epochs of one window. None of it depends on the subject."""
 
     def __init__(self, prior: Prior, cosines: Cosines, times: np.ndarray, sfreq: float) -> None:
-        waves, n = prior.basis.decode(prior.templates), len(prior.templates)
+        waves = prior.basis.decode(prior.templates)
+        n = len(prior.templates)
         gains = _GAIN * np.r_[np.ones((1, len(times))), _stretches(len(times))]
-        bank, factors = [], []
+        bank = []
+        factors = []
         for stretch, delay, _ in _TIMINGS:
             moved = (
                 waves
@@ -73,12 +75,14 @@ class Hypotheses:
             bank.append(prior.basis.encode(moved).reshape(n, -1))
             factors.append(prior.encode_leading(moved, gains))
         # (n_rows, n_coefficients): each condition's template, then each late form of them
-        self.bank, self._prior = np.concatenate(bank), prior
+        self.bank = np.concatenate(bank)
+        self._prior = prior
         self._factors = np.concatenate(factors, axis=1)
 
         mixing = np.r_[np.eye(n), np.full((1, n), 1 / n)]
         chances = np.r_[np.full(n, (1 - _MIXED_PRIOR) / n), _MIXED_PRIOR]
-        timed, timing = np.kron(np.eye(len(_TIMINGS)), mixing), np.array(_TIMINGS)[:, 2]
+        timed = np.kron(np.eye(len(_TIMINGS)), mixing)
+        timing = np.array(_TIMINGS)[:, 2]
         self.single = self.options(timed, np.kron(timing, chances))
         pooled = np.kron(timing, (chances + np.eye(n + 1)[-1]) / 2)
         self.pooled = self.single._replace(log_prior=np.log(pooled))
@@ -90,7 +94,8 @@ class Hypotheses:
         )
 
         families = make_families(cosines, float(times[0]), sfreq)
-        chances, filters = np.exp(families.log_prior), prior.basis.space_filters
+        chances = np.exp(families.log_prior)
+        filters = prior.basis.space_filters
         likely = families.roots[chances > chances.max() / 3]
         self._temporal = np.sum(prior.basis.encode_time(cosines.decode(likely)) ** 2, axis=1)
         spatial = np.sum((filters @ prior.covariance) * filters, axis=1)
@@ -123,8 +128,10 @@ class Hypotheses:
 
     def options(self, mixing: np.ndarray, chances: np.ndarray) -> Options:
         """Return weighted sums of the bank's first rows, with their prior probabilities."""
-        prior, mixing = self._prior, mixing.astype(np.float32)
-        rows, sizes = slice(mixing.shape[1]), np.abs(mixing) + 1e-6
+        prior = self._prior
+        mixing = mixing.astype(np.float32)
+        rows = slice(mixing.shape[1])
+        sizes = np.abs(mixing) + 1e-6
         scales = np.resize(1 if prior.scales is None else prior.scales, mixing.shape[1])
         return Options(
             mixing,
@@ -158,6 +165,7 @@ def _late(
     source = times / stretch - delay * (times[-1] - times[0])
     place = np.interp(source, times, np.arange(len(times)))
     left = place.astype(int)
-    right, weight = np.minimum(left + 1, len(times) - 1), (place - left).astype(np.float32)
+    right = np.minimum(left + 1, len(times) - 1)
+    weight = (place - left).astype(np.float32)
     moved = waves[..., left] * (1 - weight) + waves[..., right] * weight
     return cosines.decode(cosines.encode(moved))

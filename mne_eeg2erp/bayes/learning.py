@@ -205,7 +205,8 @@ def _fit_basis(
     examples: np.ndarray, space: np.ndarray, time: np.ndarray, sfreq: float, shrinkage: Shrinkage
 ) -> Basis:
     """Whiten the noise and rotate to the eigenvectors of the ERPs, in time and then in space."""
-    n_times, examples = examples.shape[-1], coarse(examples)
+    n_times = examples.shape[-1]
+    examples = coarse(examples)
     sfreq *= len(time) / n_times
     smooth = smooth_in_time(temporal_gram(examples), sfreq)
     return make_basis(
@@ -226,7 +227,8 @@ def make_basis(
 
     ``common`` is as in ``spatial_filters``.
     """
-    time, space = _shrink(time, shrinkage[1]), _shrink(space, shrinkage[0])
+    time = _shrink(time, shrinkage[1])
+    space = _shrink(space, shrinkage[0])
     time_filters = linalg.eigh(temporal, time)[1][:, ::-1]
     strong = time_filters[:, : max(len(time) // 6, 1)].astype(np.float32)
     space_filters = spatial_filters(spatial(strong), space, common)
@@ -259,7 +261,8 @@ def band_membership(basis: Basis, sfreq: float) -> np.ndarray:
 
 def _unit_noise(basis: Basis, bands: np.ndarray, sums: NoiseSums) -> np.ndarray:
     """Return each coefficient's variance for noise of unit power."""
-    filters, by_band = basis.space_filters, sums.by_band
+    filters = basis.space_filters
+    by_band = sums.by_band
     spatial = np.sum((filters @ by_band) * filters, axis=-1).clip(0)  # (n_bands, n_channels)
     spatial /= np.maximum(np.trace(by_band, axis1=1, axis2=2), 1e-30)[:, None] / len(filters)
     smooth = coarse(basis.time_filters.T)
@@ -286,7 +289,9 @@ def _between_subjects(
     assumed: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the variance between subjects, and the part specific to a condition."""
-    total, within, within_weight = np.zeros_like(noise), np.zeros_like(noise), 0.0
+    total = np.zeros_like(noise)
+    within = np.zeros_like(noise)
+    within_weight = 0.0
     for owner in range(owners[-1] + 1):
         cells = np.flatnonzero((owners == owner) & (freedom > 1e-6))
         if len(cells):

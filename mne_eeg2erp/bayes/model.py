@@ -40,7 +40,8 @@ class BayesModel:
 
     def estimate(self, trials: Trials, groups: list[np.ndarray], use_labels: bool) -> Estimate:
         """Estimate the groups together, and warn of what may make that wrong."""
-        prior, shares = self.prior, None
+        prior = self.prior
+        shares = None
         if use_labels:
             shares = np.array([label_shares(trials.labels[i], self.conditions) for i in groups])
         generic = cache(lambda: Generic(trials, groups))
@@ -89,7 +90,8 @@ class BayesModel:
         self, labels: list[np.ndarray], weights: np.ndarray, sites: np.ndarray, times: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the prior of an amplitude. Labels may choose it, as it only splits a level."""
-        prior, shares = self.prior, np.zeros(len(self.conditions))
+        prior = self.prior
+        shares = np.zeros(len(self.conditions))
         for weight, own in zip(weights, labels, strict=True):
             known = np.array([np.mean(own == name) for name in self.conditions])
             shares += weight * (known + (1 - known.sum()) / len(known))
@@ -105,7 +107,8 @@ class BayesModel:
         return self.prior.basis.decode(self.prior.templates)
 
     def _warn(self, p_atypical: float, observed: Observation, use_labels: bool) -> None:
-        (low, high), level = self.level_range, observed.level
+        (low, high) = self.level_range
+        level = observed.level
         if not low / 2 < level < high * 2:
             warn(
                 "This subject's noise looks unlike that of anyone in training, being much "

@@ -74,10 +74,14 @@ def canonical_order(data: np.ndarray) -> np.ndarray:
 
 def summarize_subject(trials: Trials, conditions: list[str]) -> tuple[SubjectMeans, NoiseSums]:
     """Average each condition with noisy trials down-weighted, and sum up the residuals."""
-    cells, live = trials.conditions(), trials.live
+    cells = trials.conditions()
+    live = trials.live
     repeated = any(len(index) > 1 for index in cells.values())
     quota = max(_MAX_NOISE_TRIALS // len(cells), 2)
-    powers, kept, erps, mixings = {}, [], [], {}
+    powers = {}
+    kept = []
+    erps = []
+    mixings = {}
     for name, index in cells.items():
         recorded = trials.data[index]
         data = recorded if live.all() else recorded * live[:, None]
@@ -98,7 +102,8 @@ def summarize_subject(trials: Trials, conditions: list[str]) -> tuple[SubjectMea
     means = SubjectMeans(indices, np.array(erps), np.array(noise), float(typical) ** 0.5, live)
 
     unit = np.concatenate(kept)
-    spectra, bands = fft.dct(unit, norm="ortho"), frequency_bands(unit.shape[2], trials.sfreq)
+    spectra = fft.dct(unit, norm="ortho")
+    bands = frequency_bands(unit.shape[2], trials.sfreq)
     in_bands = np.split(spectra, np.flatnonzero(np.diff(bands)) + 1, axis=2)
     space = np.array([spatial_gram(block) for block in in_bands])
     high = np.einsum("kcf,kcf->f", spectra[..., N_SMOOTH:], spectra[..., N_SMOOTH:])

@@ -43,7 +43,8 @@ def observe(
 ) -> Observation:
     """Average each group, with weights that vary by trial, spatial pattern and frequency."""
     data = np.asarray(fill_missing(data, live, prior.covariance), np.float32)
-    head, basis = prior.head, prior.basis
+    head = prior.head
+    basis = prior.basis
     width = head.noise.shape[1]
     trials = basis.encode(data, stop=width)
     # A slice copies nothing.

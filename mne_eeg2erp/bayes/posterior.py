@@ -108,9 +108,11 @@ def _shrink(
     departure: bool,
     shares: np.ndarray | None,
 ) -> _Shrunk:
-    size, leading = np.float32(observed.level**LEVEL_EXPONENT), prior.leading
+    size = np.float32(observed.level**LEVEL_EXPONENT)
+    leading = prior.leading
     values, noise = observed.combined(mixing)
-    values, noise = values / size, noise / size**2
+    values = values / size
+    noise = noise / size**2
     learned = prior.sum_variance(inflation, float(mixing @ mixing), departure)
     generic = size_prior(departure).usual * hypotheses.generic
     if shares is not None:
@@ -119,7 +121,8 @@ def _shrink(
         options = hypotheses.departure
     else:
         options = hypotheses.single if len(mixing) == 1 else hypotheses.pooled
-    strong, strong_noise = values[leading], noise[leading]
+    strong = values[leading]
+    strong_noise = noise[leading]
     options = _nearest(options, strong, learned[leading] + strong_noise)
     mixture = weigh(strong, strong_noise, learned[leading], generic[leading], options)
 
@@ -130,8 +133,10 @@ def _shrink(
     sizes = _SPREADS**2 * (chances @ options.scales)
     total = noise + sizes.sum() * learned + sizes @ _GENERIC_SHARES * generic
     pull = noise / total
-    mean, variance = values - pull * (values - template), noise * (1 - pull)
-    mean[leading], variance[leading] = mixture.mean, mixture.variance
+    mean = values - pull * (values - template)
+    variance = noise * (1 - pull)
+    mean[leading] = mixture.mean
+    variance[leading] = mixture.variance
     if (count := observed.count(mixing)) > _NOVEL_TRIALS:
         left = values - mean
         novel = _novel_share(left, pull * noise, observed.misfit(), count)
@@ -175,7 +180,8 @@ def weigh(
     scores = options.log_prior[:, None] + np.log(_CHANCES) - misfit / 2
     scores -= np.log(root.diagonal(axis1=2, axis2=3)).sum(axis=2)
     chances = np.exp(scores - scores.max())
-    evidence, chances = scores.max() + np.log(chances.sum()), chances / chances.sum()
+    evidence = scores.max() + np.log(chances.sum())
+    chances = chances / chances.sum()
 
     likely = chances >= NEGLIGIBLE * chances.max()
     shares = (chances[likely] / chances[likely].sum()).astype(np.float32)

@@ -48,7 +48,8 @@ class Basis(_Cached):
 
     def encode_time(self, data: np.ndarray, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Turn (..., n_times) into temporal coefficients; ``stop`` lies within the filters."""
-        data, (n_times, n_filters) = np.asarray(data, np.float32), self.time_filters.shape
+        data = np.asarray(data, np.float32)
+        (n_times, n_filters) = self.time_filters.shape
         found = _product(data, self.time_filters[:, start:stop])
         if stop is not None or n_filters == n_times:
             return found
@@ -60,7 +61,8 @@ class Basis(_Cached):
 
     def decode_time(self, coefficients: np.ndarray) -> np.ndarray:
         """Undo ``encode_time``."""
-        coefficients, n_filters = np.asarray(coefficients, np.float32), len(self.time_patterns)
+        coefficients = np.asarray(coefficients, np.float32)
+        n_filters = len(self.time_patterns)
         data = _product(coefficients[..., :n_filters], self.time_patterns)
         if n_filters < data.shape[-1]:
             high = np.arange(data.shape[-1]) >= n_filters
@@ -154,7 +156,8 @@ class Prior(_Cached):
         n_channels, n_times = self.noise.shape
         n_filters = len(self.basis.time_patterns)
         width = min(max(n_filters // 4, _HEAD_VALUES // n_channels, 32), n_filters)
-        noise, energy = self.noise[:, :width].copy(), self.basis.energy[:, :width]
+        noise = self.noise[:, :width].copy()
+        energy = self.basis.energy[:, :width]
         importance = self.importance.reshape(n_channels, n_times)[:, :width]
         importance = importance / importance.sum()
         return Head(

@@ -47,7 +47,8 @@ def find_components(trials: Trials, groups: list[np.ndarray]) -> Components:
     squares = np.einsum("kcf,kcf->cf", residuals, residuals) / len(residuals)
     # Trials without any noise get a little, so that they come back as they are.
     squares += 1e-8 * np.mean(coefficients**2) / len(squares) + 1e-20
-    power, dof = squares.mean(axis=1), len(data) - len(groups)
+    power = squares.mean(axis=1)
+    dof = len(data) - len(groups)
     shares = power / power.sum()
     spectrum = smooth_spectrum(
         squares.sum(axis=0) / power.sum(), (dof or len(data)) / (shares @ shares), cosines
@@ -79,7 +80,8 @@ def _residuals(
 
     If no group has two trials, the trials themselves stand in: most of one is noise.
     """
-    residuals, counted = data.copy(), np.zeros(len(data), bool)
+    residuals = data.copy()
+    counted = np.zeros(len(data), bool)
     for index in groups:
         if len(index) > 1:
             shares = weights[index] / weights[index].sum()

@@ -25,7 +25,8 @@ def run(args: Namespace) -> int:
     print("RMS error against the true ERP, from five trials of a new subject (µV):")
     print(f"{'subject':10s}{'estimate':>10s}{'plain mean':>12s}{'in 95 % band':>14s}")
     for epochs, truth in zip(subjects[n_train:], truths[n_train:], strict=True):
-        five, true = epochs["target"][:5], truth["target"]
+        five = epochs["target"][:5]
+        true = truth["target"]
         evoked = estimator.predict(five)
         ours, plain = (
             1e6 * np.sqrt(np.mean((e.data - true.data) ** 2)) for e in (evoked, five.average())

@@ -59,7 +59,8 @@ def run(args: Namespace) -> int:
     if args.reference and not args.adapt:
         raise ValueError("--reference tells --adapt what the files are referenced to. Pass both.")
     controls = None if args.norms is None else read_subjects(args.norms, picks=args.picks)
-    files, results = distinct_names(listing.files), {}
+    files = distinct_names(listing.files)
+    results = {}
     n_files = len(files)
     concerned: dict[str, dict[str, None]] = {}  # the files of each warning
     for path, name in progress(files.items(), desc="Predicting", unit="file", leave=False):

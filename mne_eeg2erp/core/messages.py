@@ -36,9 +36,11 @@ def warn(message: str, same_as: str | None = None) -> None:
         if (same_as or message) in given:
             return
         given.add(same_as or message)
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, EstimateWarning, stacklevel=level)
 
 

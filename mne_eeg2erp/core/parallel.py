@@ -27,7 +27,8 @@ class _OneThread:
     """
 
     def __init__(self) -> None:
-        self._lock, self._depth = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._depth = 0
         self._before: list[tuple[Any, int]] = []
 
     @contextmanager

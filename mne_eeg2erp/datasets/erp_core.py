@@ -108,9 +108,11 @@ def _select_trials(onsets: np.ndarray, codes: np.ndarray, name: str) -> pd.DataF
     """Return the onset, condition number and reaction time of each trial that counts."""
     component = COMPONENTS[name]
     condition = np.select([np.isin(codes, wanted) for wanted in component.codes.values()], [1, 2])
-    before, after = np.r_[0, codes[:-1]], np.r_[codes[1:], 0]
+    before = np.r_[0, codes[:-1]]
+    after = np.r_[codes[1:], 0]
     if name == "MMN":
-        rt, valid = np.full(len(codes), np.nan), (codes == 70) | (before == 80)
+        rt = np.full(len(codes), np.nan)
+        valid = (codes == 70) | (before == 80)
     elif component.response_locked:
         rt = np.diff(onsets, prepend=np.nan) - _SCREEN_DELAY
         valid = np.isin(before, _FLANKERS) & (rt >= 0.2) & (rt <= component.slowest_response)

@@ -26,8 +26,10 @@ _MOMENTS = np.array([[0.4, -1, 0.5], [0.4, -1, 0.2], [0.3, 0.6, 1], [0.4, -0.4, 
 _UNITS = {"eeg": 5e-6, "mag": 1e-13, "grad": 2.5e-12}  # size of a component across sensors
 _NOISE = 1.2  # in those units; set so that the mean of five trials scores as on real EEG
 _N_SOURCES = 40
-_N_OWN, _OWN_SIZE = 40, 0.7
-_BLINK_WIDTH, _BLINK_SIZE = 0.06, 7.0
+_N_OWN = 40
+_OWN_SIZE = 0.7
+_BLINK_WIDTH = 0.06
+_BLINK_SIZE = 7.0
 
 
 class SimulatedStudy(NamedTuple):
@@ -149,7 +151,8 @@ def _patterns(
     info: mne.Info, positions: np.ndarray, moments: np.ndarray, each: bool
 ) -> np.ndarray:
     """Return topographies of unit size within each channel type, one by one or together."""
-    patterns, kinds = topographies(info, positions, moments), np.array(info.get_channel_types())
+    patterns = topographies(info, positions, moments)
+    kinds = np.array(info.get_channel_types())
     for kind in set(kinds):
         power = np.mean(patterns[kinds == kind] ** 2, axis=0)
         patterns[kinds == kind] /= np.sqrt(power + 0.1 * power.mean() if each else power.sum())
@@ -213,7 +216,8 @@ def _noise(
     pink = (freqs + 0.7) ** -rng.uniform(0.5, 0.75) / np.sqrt(1 + (freqs / 40) ** 4)
     alpha = np.exp(-0.5 * ((freqs - rng.normal(10, 1)) / 1.2) ** 2) + 1e-3
     noise = activity(pink, _source_positions(_N_SOURCES, rng))
-    alpha_size, occipital = rng.lognormal(-0.8, 0.4), rng.normal([0, -0.04, 0.02], 0.012, (4, 3))
+    alpha_size = rng.lognormal(-0.8, 0.4)
+    occipital = rng.normal([0, -0.04, 0.02], 0.012, (4, 3))
     noise += alpha_size * activity(alpha, occipital)
     noise += 0.15 * rng.standard_normal(noise.shape)
     noise *= _NOISE * rng.lognormal(0, 0.2) * rng.lognormal(0, 0.15, (n_trials, 1, 1))
@@ -222,7 +226,8 @@ def _noise(
     kinds = np.array(info.get_channel_types())
     for kind in set(kinds):
         eyes[kinds == kind] *= 2 * _BLINK_SIZE / np.abs(eyes[kinds == kind]).max()
-    start, stop = times[0] - 4 * _BLINK_WIDTH, times[-1] + 4 * _BLINK_WIDTH
+    start = times[0] - 4 * _BLINK_WIDTH
+    stop = times[-1] + 4 * _BLINK_WIDTH
     blinks = rng.random(n_trials) < blink_rate
     moments = rng.uniform(start, stop, (blinks.sum(), 1))
     noise[blinks] += eyes * _peaks(times, moments, _BLINK_WIDTH)

@@ -15,8 +15,10 @@ _CODES = {"famous": [5, 6, 7], "unfamiliar": [13, 14, 15], "scrambled": [17, 18,
 _EVENT_ID = {name: code for code, name in enumerate(_CODES, start=1)}
 _NOT_EEG = {"EEG061": "eog", "EEG062": "eog", "EEG063": "ecg", "EEG064": "misc"}
 _SCREEN_DELAY = 0.0345  # seconds
-_LINE_FREQ, _MAX_LINE_SHARE = 50, 0.15
-_JUMP_Z, _EOG_Z = 20, 6
+_LINE_FREQ = 50
+_MAX_LINE_SHARE = 0.15
+_JUMP_Z = 20
+_EOG_Z = 6
 
 
 def load_wakeman_henson(
@@ -79,7 +81,8 @@ def _cut(path: Path, ch_type: str) -> mne.BaseEpochs:
     window = dict(
         event_id=_EVENT_ID, tmin=-0.2, tmax=0.9, baseline=None, preload=True, on_missing="ignore"
     )
-    epochs, eye_epochs = mne.Epochs(raw, events, **window), mne.Epochs(eyes, events, **window)
+    epochs = mne.Epochs(raw, events, **window)
+    eye_epochs = mne.Epochs(eyes, events, **window)
     inside = (epochs.times >= -0.1) & (epochs.times <= 0.8)
     jumps = _peak_z(np.diff(epochs.get_data()[..., inside])) > _JUMP_Z
     blinks = _peak_z(eye_epochs.get_data()[..., inside]) > _EOG_Z

@@ -27,14 +27,16 @@ class Prediction:
 
     def __post_init__(self) -> None:
         """Put the mean and std into the input's order and units."""
-        recording, bad = self.recording, ~self.recording.good
+        recording = self.recording
+        bad = ~self.recording.good
         self.estimate.mean = recording.trials.baselined(self.estimate.mean)
         self.mean = recording.to_input(recording.constrain(self.estimate.mean))
         self.std = recording.to_input(self.estimate.std)
         if bad.any():  # as in Epochs.average, a bad channel keeps its own mean
             recorded = recording.bad_trials()
             for mean, std, index in zip(self.mean, self.std, self.groups.values(), strict=True):
-                mean[bad], std[bad] = np.nan_to_num(recorded[index].mean(axis=0)), np.nan
+                mean[bad] = np.nan_to_num(recorded[index].mean(axis=0))
+                std[bad] = np.nan
                 if len(index) > 1:
                     std[bad] = recorded[index].std(axis=0, ddof=1) / np.sqrt(len(index))
 
@@ -61,7 +63,8 @@ class Prediction:
 
     def averages(self) -> dict[str, mne.Evoked]:
         """Return each group's plain mean, on the channels and times of the estimates."""
-        recording, found = self.recording, {}
+        recording = self.recording
+        found = {}
         for mean, (name, index) in zip(self.mean, self.groups.items(), strict=True):
             data = recording.to_input(recording.trials.data[index].mean(axis=0, dtype=float))
             data[~recording.good] = mean[~recording.good]
@@ -71,7 +74,8 @@ class Prediction:
 
     def draws(self, n_draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Yield joint draws in blocks of shape (n_groups, n_block, n_channels, n_times)."""
-        recording, bad = self.recording, ~self.recording.good
+        recording = self.recording
+        bad = ~self.recording.good
         step = max(_BLOCK_VALUES // self.estimate.mean.size, 1)
         for start in range(0, n_draws, step):
             errors = self.estimate.draw(min(step, n_draws - start), rng)
@@ -132,8 +136,10 @@ class Prediction:
         """Return a weighted sum of the groups."""
         coefficients = self.coefficients(weights)
         used = coefficients != 0
-        exact, everyone = self.estimate.sum_variance, coefficients
-        coefficients, mean = coefficients[used], self.mean[used]
+        exact = self.estimate.sum_variance
+        everyone = coefficients
+        coefficients = coefficients[used]
+        mean = self.mean[used]
         variance = np.tensordot(coefficients**2, self.std[used] ** 2, 1)
         if exact is not None:
             good = self.recording.good

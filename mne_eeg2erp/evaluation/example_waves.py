@@ -16,7 +16,8 @@ def choose_examples(scores: pd.DataFrame) -> str:
 
     They are JSON text, which pandas can copy, compare and save among a table's ``attrs``.
     """
-    chosen, first = [], scores["condition"].unique()[:_MAX_CONDITIONS]
+    chosen = []
+    first = scores["condition"].unique()[:_MAX_CONDITIONS]
     scores = scores[scores["condition"].isin(first) & (scores["k"] == nearest_count(scores, None))]
     for _, table in scores.sort_values("r2").groupby(_KEYS):
         ranks = {0: "Worst", len(table) // 2: "Median", len(table) - 1: "Best"}

@@ -73,7 +73,8 @@ def _needed(curve: pd.Series, for_mean: float, converges: str) -> float:
     """Return the count at which a squared error, relative to the accepted one, falls to one."""
     if converges == "mean" or (converges == "yes" and curve.empty):
         return for_mean
-    counts, errors = np.log(curve.index.to_numpy(float)), np.log(curve.to_numpy())
+    counts = np.log(curve.index.to_numpy(float))
+    errors = np.log(curve.to_numpy())
     if len(reached := np.flatnonzero(errors <= 0)):
         around = [reached[0], max(reached[0] - 1, 0)]
         needed = float(np.exp(np.interp(0, errors[around], counts[around])))

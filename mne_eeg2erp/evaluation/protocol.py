@@ -102,7 +102,9 @@ def evaluate(
     window_mask("window", window, people[0].parts[0].epochs.times)
     prints = [] if cache is None else [_fingerprint(subject) for subject in people]
 
-    tasks, paths, results = [], {}, {}
+    tasks = []
+    paths = {}
+    results = {}
     for fold, (train, test) in enumerate(folds):
         for name, estimator in named.items():
             if cache is not None:

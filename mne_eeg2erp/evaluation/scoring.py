@@ -72,7 +72,8 @@ def _score_cell(
     data = recording.to_input(recording.trials.data)[:, rows]
     kinds = np.array(recording.channels.types)[rows]
 
-    times, template = recording.trials.times, _template(estimator, recording, condition)
+    times = recording.trials.times
+    template = _template(estimator, recording, condition)
     inside = None if protocol.window is None else window_mask("window", protocol.window, times)
 
     draws: dict[tuple[str, str], list[dict[str, float]]] = defaultdict(list)
@@ -135,7 +136,8 @@ def _compare(
     estimate: np.ndarray, variance: np.ndarray, target: np.ndarray, noise: np.ndarray
 ) -> dict[str, float]:
     """Return the mean squares and the coverages of one draw."""
-    error, total = (estimate - target) ** 2, variance + noise
+    error = (estimate - target) ** 2
+    total = variance + noise
     squares = dict(error=error, energy=target**2, noise=noise, variance=variance)
     found = {name: values.mean() for name, values in squares.items()}
     for name, z in LEVELS.items():

@@ -51,7 +51,8 @@ class Protocol:
         rng = np.random.default_rng([self.seed, int.from_bytes(key[:8])])
         half = n_available // 2
         for _ in range(1 if self.draw == "recorded" else self.n_draws):
-            order, inputs = rng.permutation(n_available), {}
+            order = rng.permutation(n_available)
+            inputs = {}
             pool = np.sort(order[:half]) if self.draw == "recorded" else order[:half]
             for wanted in self.n_trials:
                 count = max(round(wanted * half), 1) if isinstance(wanted, float) else wanted

@@ -55,10 +55,12 @@ def summarize(scores: pd.DataFrame, *, by_condition: bool = False) -> pd.DataFra
     columns = ["n_trials", *_MEASURES, "excess", "one_trial", "error"]
     by_subject = table.groupby([*keys, "subject"], sort=False)[columns].mean()
     subjects = by_subject.groupby(keys, sort=False)
-    means, errors = subjects.mean(), subjects.sem()
+    means = subjects.mean()
+    errors = subjects.sem()
     summary = pd.DataFrame({"n_subjects": subjects.size(), "n_trials": means["n_trials"]})
     for name in _MEASURES:
-        summary[name], summary[f"{name}_sem"] = means[name], errors[name]
+        summary[name] = means[name]
+        summary[f"{name}_sem"] = errors[name]
     summary["error"] = np.sqrt(means["error"].where(means["error"] > 0))
     summary["trials_worth"] = means["one_trial"] / means["excess"].where(means["excess"] > 0)
     return summary.reset_index()

@@ -74,7 +74,8 @@ def _by_person(given: AveragesLike, groups: ArrayLike | None) -> ByPerson:
             raise ValueError("The keys of a dict name the people already. Leave groups out.")
         if _is_by_condition(given):
             return {"0": _listed(given, "the dict")}
-        names, items = [str(key) for key in given], list(given.values())
+        names = [str(key) for key in given]
+        items = list(given.values())
     else:
         items = [given] if isinstance(given, mne.Evoked) else list(given)
         names = _names_of(items, groups)
@@ -136,7 +137,8 @@ def _check_sampling(subjects: list[Subject], picks: Picks) -> None:
             try:
                 layout.match_window(part, part.labels, subject.title)
             except ValueError:
-                times, sfreq = part.epochs.times, part.epochs.info["sfreq"]
+                times = part.epochs.times
+                sfreq = part.epochs.info["sfreq"]
                 tmin = min(layout.tmins.values())
                 tmax = tmin + (layout.n_times - 1) / layout.sfreq
                 raise ValueError(

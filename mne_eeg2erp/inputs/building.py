@@ -21,7 +21,8 @@ def make_epochs(
     ``rejected`` gives the reasons of each trial that was left out, for the ``drop_log``.
     """
     event_id = {str(name): code for code, name in enumerate(names or dict.fromkeys(labels), 1)}
-    codes, sfreq = np.array([event_id[name] for name in labels]), info["sfreq"]
+    codes = np.array([event_id[name] for name in labels])
+    sfreq = info["sfreq"]
     events = np.c_[np.arange(len(codes)) * data.shape[2], 0 * codes, codes]
     # MNE rounds both ends to its sample grid, and loses a sample if they lie midway.
     snapped = round(tmin * sfreq) / sfreq

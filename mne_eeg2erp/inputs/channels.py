@@ -99,10 +99,12 @@ def channel_spread(
     data: np.ndarray, names: list[str], trials: np.ndarray, title: str
 ) -> np.ndarray:
     """Return each channel's deviation in time, averaged over trials; refuse NaN and infinity."""
-    n_times, spread = data.shape[-1], np.empty(data.shape[:2])
+    n_times = data.shape[-1]
+    spread = np.empty(data.shape[:2])
     with np.errstate(invalid="ignore", over="ignore"):
         for start in range(0, len(data), _BLOCK):
-            block, offset = data[start : start + _BLOCK], 0
+            block = data[start : start + _BLOCK]
+            offset = 0
             if n_times > 1:  # measured from the first sample, so that an offset costs no precision
                 block = block - block[..., :1]
                 offset = np.einsum("kct->kc", block) / n_times
@@ -126,7 +128,8 @@ def refuse_missing_values(
 
 def type_scales(spread: np.ndarray, types: list[str], title: str) -> dict[str, float]:
     """Return the typical deviation of each channel type, refusing an impossible one."""
-    kinds, scales = np.array(types), {}
+    kinds = np.array(types)
+    scales = {}
     for kind in dict.fromkeys(types):
         values = spread[(kinds == kind) & (spread > 0)]
         if not len(values):

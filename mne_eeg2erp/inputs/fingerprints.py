@@ -67,7 +67,8 @@ def find_twins(prints: list[np.ndarray]) -> tuple[int, int] | None:
     owners = np.repeat(np.arange(len(prints)), [own.shape[1] for own in prints])
     for values in np.concatenate(prints, axis=1):
         order = np.argsort(values[:, 0])
-        values, sorted_owners = values[order], owners[order]
+        values = values[order]
+        sorted_owners = owners[order]
         for step in range(1, len(values)):
             gaps = np.abs(values[step:] - values[:-step])
             if not (gaps[:, 0] < _TOLERANCE).any():

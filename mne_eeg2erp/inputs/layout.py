@@ -91,7 +91,8 @@ class Layout:
 
     def match_window(self, part: Part, labels: np.ndarray, title: str) -> slice:
         """Return the samples of the model's window in these epochs."""
-        sfreq, times = part.epochs.info["sfreq"], part.epochs.times
+        sfreq = part.epochs.info["sfreq"]
+        times = part.epochs.times
         if not same_rate(sfreq, self.sfreq):
             raise ValueError(
                 f"The sampling rate of {title} is {sfreq:g} Hz, but the model's is "
@@ -103,7 +104,8 @@ class Layout:
             start = round((tmin - times[0]) * sfreq)
             if start >= 0 and start + self.n_times <= len(times):
                 return slice(start, start + self.n_times)
-        tmin, tmax = tmins[0], tmins[0] + (self.n_times - 1) / self.sfreq
+        tmin = tmins[0]
+        tmax = tmins[0] + (self.n_times - 1) / self.sfreq
         raise ValueError(
             f"The window of {title}, {times[0]:.4g} to {times[-1]:.4g} s, is shorter than or "
             f"offset from the model's, {tmin:.4g} to {tmax:.4g} s. Cut the trials again with "

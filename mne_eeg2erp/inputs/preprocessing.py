@@ -91,7 +91,8 @@ def describe_preprocessing(
     epochs: mne.BaseEpochs, trial: np.ndarray, eeg: np.ndarray, flat_eeg: list[str]
 ) -> Preprocessing:
     """Read the steps from ``info``, and the reference also from one trial's EEG rows."""
-    info, values = epochs.info, trial[eeg]
+    info = epochs.info
+    values = trial[eeg]
     averaged = any(proj["active"] and "Average EEG" in proj["desc"] for proj in info["projs"])
     common = values.sum(axis=0) / max(len(values), 1)
     if not len(values):
@@ -118,7 +119,8 @@ def find_baseline(
     The record may be stale, after cropping or filtering, or lost, as in EEGLAB's files. So it is
     checked against the data, and so is the time before zero.
     """
-    zero, slices = int(np.abs(times).argmin()), []
+    zero = int(np.abs(times).argmin())
+    slices = []
     if recorded is not None:
         slack = 1e-3 * (times[-1] - times[0]) / len(times)
         slices.append(times.searchsorted([recorded[0] - slack, recorded[1] + slack]).tolist())
@@ -126,7 +128,8 @@ def find_baseline(
         slices += [(0, zero + 1), (0, zero)]
     for start, stop in slices:
         if stop > start:
-            sums, ends = data[..., start:stop].sum(axis=-1), data[..., [start, -1]]
+            sums = data[..., start:stop].sum(axis=-1)
+            ends = data[..., [start, -1]]
             if np.vdot(sums, sums) <= _NULL * np.vdot(ends, ends) * (stop - start) ** 2:
                 return start, stop
     return None

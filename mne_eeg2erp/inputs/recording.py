@@ -42,7 +42,8 @@ class Recording:
         columns: tuple[str, ...] = (),
         dtype: type = np.float64,
     ) -> None:
-        self.subject, self.layout = subject, layout
+        self.subject = subject
+        self.layout = layout
         self._matches = [self._match(part, picks) for part in subject.parts]
         present = np.ones(len(layout.ch_names), bool)
         for match in self._matches:
@@ -71,7 +72,8 @@ class Recording:
         self.epochs: mne.BaseEpochs = first.part.epochs
         self.channels = first.channels
         # For each channel of the input: its row in the layout, and whether it is estimated.
-        self.rows, self.good = first.rows, (first.rows >= 0) & present[first.rows]
+        self.rows = first.rows
+        self.good = (first.rows >= 0) & present[first.rows]
 
     @property
     def windows(self) -> list[slice]:
@@ -79,7 +81,8 @@ class Recording:
         return [match.window for match in self._matches]
 
     def _match(self, part: Part, picks: Any) -> _Match:
-        title, labels = self.subject.title, part.labels
+        title = self.subject.title
+        labels = part.labels
         window = self.layout.match_window(part, labels, title)
         channels = pick_channels(part.epochs.info, picks, self.layout.ch_names, title)
         return _Match(part, labels, channels, self.layout.match_channels(channels, title), window)
@@ -88,7 +91,8 @@ class Recording:
         n_trials = sum(len(match.labels) for match in self._matches)
         data: np.ndarray = np.empty((n_trials, len(present), self.layout.n_times), dtype)
         units = 1 / self.layout.channel_scales[:, None]
-        spread, start = np.zeros(len(present)), 0
+        spread = np.zeros(len(present))
+        start = 0
         for match in self._matches:
             source = np.zeros(len(present), int)
             source[match.rows[match.rows >= 0]] = match.channels.rows[match.rows >= 0]
@@ -99,7 +103,8 @@ class Recording:
                 raise ValueError(
                     f"The trials of {self.subject.title} are complex. Pass real data."
                 )
-            block, start = data[start : start + len(values)], start + len(values)
+            block = data[start : start + len(values)]
+            start = start + len(values)
             with np.errstate(over="ignore", invalid="ignore"):  # a bad channel may hold anything
                 for trial, out in zip(values, block, strict=True):  # one stays in the CPU's cache
                     trial[:, match.window].astype(dtype, copy=False).take(source, 0, out, "clip")
@@ -160,7 +165,8 @@ class Recording:
         """Return the trials of each ERP, under the comment that ``average`` would give it."""
         if grouped:
             return self.subject.groups(by)
-        labels, counts = self.trials.labels, Counter(self.trials.labels)
+        labels = self.trials.labels
+        counts = Counter(self.trials.labels)
         names = dict.fromkeys(name for part in self.subject.parts for name in part.epochs.event_id)
         shares = " + ".join(f"{counts[name] / len(labels):.2f} × {name}" for name in names)
         return {shares if len(names) > 1 else next(iter(names)): np.arange(len(labels))}
@@ -170,7 +176,9 @@ class Recording:
         live = np.flatnonzero(self.trials.live).tolist()
         if len(live) < 2:
             return None
-        data, names, types = self.trials.data, self.layout.ch_names, self.layout.ch_types
+        data = self.trials.data
+        names = self.layout.ch_names
+        types = self.layout.ch_types
         data = data if len(live) == len(names) else data[:, live]
         return removed_directions(
             data, self.epochs.info, [names[row] for row in live], [types[row] for row in live]

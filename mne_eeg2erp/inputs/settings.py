@@ -75,7 +75,8 @@ def window_mask(
         first, last = (
             np.round(np.array([start, stop]) * round(1 / step, 8) - offset) + offset
         ) * step
-        first, last = min(first, times[-1]), max(last, times[0])
+        first = min(first, times[-1])
+        last = max(last, times[0])
     mask = (times >= first - slack) & (times <= last + slack)
     ends = np.array([end for end in (start, stop) if np.isfinite(end)])
 

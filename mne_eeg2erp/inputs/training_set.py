@@ -33,7 +33,8 @@ class Study:
     """The subjects passed to ``fit``. Every fault in them is raised before any training."""
 
     def __init__(self, subjects: list[Subject], picks: Any) -> None:
-        self._subjects, self._picks = subjects, picks
+        self._subjects = subjects
+        self._picks = picks
         self.layout = layout = common_layout(subjects, picks)
         layout.places = max((recorded_places(s.parts[0].epochs.info) for s in subjects), key=len)
         self.names = [subject.name for subject in subjects]

@@ -45,7 +45,9 @@ def write_evokeds(
     evokeds = [evokeds] if isinstance(evokeds, mne.Evoked) else list(evokeds)
     if not evokeds:
         raise ValueError("There is nothing to write: the list of estimates is empty.")
-    averages, errors, details = [evoked.copy() for evoked in evokeds], [], []
+    averages = [evoked.copy() for evoked in evokeds]
+    errors = []
+    details = []
     for position, evoked in enumerate(evokeds):
         try:
             std = getattr(evoked, "std", None)

@@ -80,13 +80,15 @@ def wide_tables(
         which = label.removeprefix("design").strip().removeprefix("of ")
         name = cell if which in ("", cell) else f"{which}, {cell}"
         key = _Key("design", name, component, "", measure, unit)
-        columns[key], scopes[key] = rows.set_index("subject")["value"], scope
+        columns[key] = rows.set_index("subject")["value"]
+        scopes[key] = scope
     names = column_names(list(columns))
     personal = personal.reindex(groups.index)
     if "group" in personal:  # the study's groups, unless they were given in another way
         written = personal["group"].map(value_name, na_action="ignore")
         if groups.isna().all() or (written.fillna("") == groups.fillna("")).all():
-            groups, personal = written, personal.drop(columns="group")
+            groups = written
+            personal = personal.drop(columns="group")
     personal_names = _personal_names(list(personal.columns), ["subject", "group", *names])
     parts = [groups, *columns.values(), *(values for _, values in personal.items())]
     wide = pd.concat(parts, axis=1, keys=["group", *names, *personal_names])
@@ -98,7 +100,8 @@ def wide_tables(
 
 def _personal_names(columns: list[str], taken: list[str]) -> list[str]:
     """Keep the names of people's own columns, as far as the programs allow."""
-    used, names = {name.casefold() for name in taken}, []
+    used = {name.casefold() for name in taken}
+    names = []
     for column in map(str, columns):
         name = _word(column).strip("_")
         if not name[:1].isalpha() or name.casefold() in used:

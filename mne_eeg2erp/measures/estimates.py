@@ -70,7 +70,8 @@ class _View(NamedTuple):
         }
         if not contrasts:
             return None
-        ch_names, names = prediction.recording.channels.names, list(entry.sites)
+        ch_names = prediction.recording.channels.names
+        names = list(entry.sites)
         if not selection.sites.named:
             order = [name.casefold() for name in ch_names]
             names.sort(key=lambda site: order.index(site.casefold()))
@@ -115,9 +116,13 @@ class Measuring:
     def _tables(
         self, prediction: Prediction, view: _View, errors: np.ndarray
     ) -> Iterator[pd.DataFrame]:
-        component, sites, samples = view.component, view.rows, view.samples
-        recording, mode = prediction.recording, component.polarity
-        times, tail = recording.trials.times[samples], (1 - self.level) / 2
+        component = view.component
+        sites = view.rows
+        samples = view.samples
+        recording = prediction.recording
+        mode = component.polarity
+        times = recording.trials.times[samples]
+        tail = (1 - self.level) / 2
         mean = sites.of(prediction.mean[..., samples])
         # Where the spread comes from a few trials, it is uncertain too.
         widening = stats.t.ppf(tail, prediction.estimate.dof) / stats.norm.ppf(tail)
@@ -127,7 +132,8 @@ class Measuring:
             used = np.flatnonzero(weights)
             estimate = np.tensordot(weights[used], mean[used], 1)
             value = measure_array(estimate, times, mode)
-            draws, factors = [], (widening * weights[used]).astype(np.float32)
+            draws = []
+            factors = (widening * weights[used]).astype(np.float32)
             for start in range(0, errors.shape[1], _BLOCK):
                 error = weighted_sum(factors, errors[used, start : start + _BLOCK])
                 draws += [
@@ -146,10 +152,8 @@ class Measuring:
                 low, high = self._amplitude_interval(
                     amplitude, prediction, conditions, sites, samples, weights
                 )
-                lower[:, 0], upper[:, 0] = (
-                    np.minimum(low, value[:, 0]),
-                    np.maximum(high, value[:, 0]),
-                )
+                lower[:, 0] = np.minimum(low, value[:, 0])
+                upper[:, 0] = np.maximum(high, value[:, 0])
                 # A peak stands on the window's mean, so it may have been shrunk by as much.
                 shrunk = amplitude - value[:, 0]
                 lower[:, 1] += np.minimum(shrunk, 0)
@@ -179,10 +183,13 @@ class Measuring:
         weights: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the interval around each site's mean amplitude in the plain average."""
-        recording, strata = prediction.recording, Strata.of(conditions.trials, conditions.weights)
+        recording = prediction.recording
+        strata = Strata.of(conditions.trials, conditions.weights)
         if min(map(len, strata.trials)) < 2:
             strata = conditions
-        trials, parts, shares = recording.trials, [], []
+        trials = recording.trials
+        parts = []
+        shares = []
         cosines = find_cosines(trials.data, trials.times, trials.baseline)
         for weight, own in zip(strata.weights, strata.trials, strict=True):
             if np.isfinite(prediction.estimate.dof):  # a model-free method assumes no spectrum
@@ -192,7 +199,8 @@ class Measuring:
                 variance, dof = mean_variance(own, samples, cosines)
             parts.append(weight**2 * variance / len(own) + 1e-100)
             shares.append(parts[-1] ** 2 / dof)
-        total, prior = np.sum(parts, axis=0), None
+        total = np.sum(parts, axis=0)
+        prior = None
         if prediction.estimate.expected is not None:
             rows = sites.of(recording.to_input(np.eye(len(trials.present))))
             prior = prediction.estimate.expected(weights, rows, samples / samples.sum())
@@ -201,10 +209,8 @@ class Measuring:
         )
 
     def _averages(self, conditions: Strata, times: np.ndarray, mode: str) -> dict[str, np.ndarray]:
-        strata, drawing = (
-            Strata.of(conditions.trials, conditions.weights),
-            (self.n_draws, self.rng),
-        )
+        strata = Strata.of(conditions.trials, conditions.weights)
+        drawing = (self.n_draws, self.rng)
         average = measure_array(conditions.average, times, mode)
         found = {
             "average": average,

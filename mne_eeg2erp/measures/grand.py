@@ -272,6 +272,7 @@ def shared_times(axes: list[np.ndarray]) -> np.ndarray:
     counts = Counter(keys)
     usual = axes[keys.index(max(sorted(counts), key=counts.__getitem__))]
     slack = (usual[1] - usual[0]) / 2
-    start, stop = max(times[0] for times in axes), min(times[-1] for times in axes)
+    start = max(times[0] for times in axes)
+    stop = min(times[-1] for times in axes)
     shared = usual[(usual > start - slack) & (usual < stop + slack)]
     return shared if len(shared) > 1 else usual

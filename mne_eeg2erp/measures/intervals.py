@@ -16,7 +16,8 @@ def mean_variance(
     ``trials`` is (n_trials, n_sites, n_times) and ``window`` a mask of times. The mean is a sum
     of several cosines, whose noise is independent, so a few trials show each of them anew.
     """
-    dof, residuals = len(trials) - 1, trials - trials.mean(axis=0)
+    dof = len(trials) - 1
+    residuals = trials - trials.mean(axis=0)
     box = window / window.sum()
     if cosines.baseline is not None:
         box[slice(*cosines.baseline)] -= 1 / np.ptp(cosines.baseline)
@@ -25,10 +26,12 @@ def mean_variance(
         / dof
         * fft.dct(box, norm="ortho") ** 2
     )
-    spectral, squares = parts.sum(axis=1), np.sum(parts**2, axis=1) * dof / (dof + 2) + 1e-300
+    spectral = parts.sum(axis=1)
+    squares = np.sum(parts**2, axis=1) * dof / (dof + 2) + 1e-300
     n_cosines = np.clip(spectral**2 / squares, 1, None)
     # Noise is not quite stationary, so with many trials their own scatter is the better guide.
-    own, share = np.sum((residuals @ box) ** 2, axis=0) / dof, dof / (dof + _SPECTRUM_DOF)
+    own = np.sum((residuals @ box) ** 2, axis=0) / dof
+    share = dof / (dof + _SPECTRUM_DOF)
     shares = share**2 + (1 - share**2) / n_cosines
     # Where the two disagree the larger is the safer, so their squares are averaged.
     return np.hypot(share**0.5 * own, (1 - share) ** 0.5 * spectral), dof / shares
@@ -50,16 +53,19 @@ def fab_interval(
     if prior is None:
         return mean - quantile * error, mean + quantile * error
     error = error + 1e-300
-    centre, slope = (prior[0] - mean) / error, 2 * error**2 / (prior[1] + 1e-300)
+    centre = (prior[0] - mean) / error
+    slope = 2 * error**2 / (prior[1] + 1e-300)
     ends = []
     for side in (-1, 1):  # in standard errors from the mean, which is always inside
-        inside, outside = np.zeros(len(mean)), side * (np.abs(centre) + 2 * quantile)
+        inside = np.zeros(len(mean))
+        outside = side * (np.abs(centre) + 2 * quantile)
         for _ in range(24):
             value = (inside + outside) / 2
             tails = special.stdtr(dof, slope * (centre - value) - value) - special.stdtr(
                 dof, value
             )
             kept = np.abs(tails) < level
-            inside, outside = np.where(kept, value, inside), np.where(kept, outside, value)
+            inside = np.where(kept, value, inside)
+            outside = np.where(kept, outside, value)
         ends.append(mean + error * inside)
     return ends[0], ends[1]

@@ -73,7 +73,8 @@ def reliability_table(
     conditions = Conditions(roster.people, by)
     named = {c if isinstance(c, str) else contrast_name(c): c for c in contrasts}
     rows: list[dict[str, object]] = []
-    selections, unknown = {}, []
+    selections = {}
+    unknown = []
     for component in components:
         errors = []
         for name, contrast in named.items():
@@ -110,11 +111,13 @@ def _rows(selection: Selection, splitting: Splitting, by_group: bool) -> list[di
     order = np.argsort([bin_.name for bin_ in selection.cells.bins])
     people = []
     for entry in selection.entries:
-        amplitudes, places = selection.amplitudes(entry)[:, None, None], entry.places
+        amplitudes = selection.amplitudes(entry)[:, None, None]
+        places = entry.places
         bins = [amplitudes[places[index]] for index in order]
         keys = [entry.person.originals[entry.bins[index]].tolist() for index in order]
         people.append(Strata.of(bins, selection.cells.mixing[0, order], keys))
-    counts, strata = selection.counts.min(axis=1), strata_of(selection.between)
+    counts = selection.counts.min(axis=1)
+    strata = strata_of(selection.between)
     halvable = np.array([min(map(len, person.trials)) > 1 for person in people])
     for name in np.array(selection.names)[~halvable].tolist():
         selection.notes.leave_out(name, "for conditions that differ by one trial alone")
@@ -174,7 +177,8 @@ def split_half(
 ) -> np.ndarray:
     """Return the mean correlation of halves within groups at full length, and Feldt's interval."""
     halves = np.zeros((2, n_splits, len(people)))
-    errors, dofs = [], []
+    errors = []
+    dofs = []
     for column, strata in enumerate(people):
         for weight, trials in zip(strata.weights, strata.trials, strict=True):
             values = weight * trials.mean(axis=(1, 2))

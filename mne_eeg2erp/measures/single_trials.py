@@ -58,9 +58,11 @@ def measure_trials(
 
 def _person_tables(selection: Selection) -> list[pd.DataFrame]:
     unit = si_unit(selection.require_mean())
-    tables, repeated = [], []
+    tables = []
+    repeated = []
     for entry in selection.entries:
-        person, trials = entry.person, entry.trials
+        person = entry.person
+        trials = entry.trials
         spans = [
             piece.times[selection.timing.samples(piece.times)][[0, -1]]
             for piece, _ in entry.pieces()

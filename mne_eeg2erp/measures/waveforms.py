@@ -13,7 +13,8 @@ _LANES = 64  # waveforms measured side by side, so that the inner loops are vect
 @compiled
 def _measure(waves: np.ndarray, times: np.ndarray, sign: int) -> np.ndarray:
     """Measure each row. A whole study's draws are too many for array operations."""
-    found, n_times = np.full((len(waves), 5), np.nan), waves.shape[1]
+    found = np.full((len(waves), 5), np.nan)
+    n_times = waves.shape[1]
     signed = np.zeros((n_times, _LANES), waves.dtype)
     for start in range(0, len(waves), _LANES):
         rows = waves[start : start + _LANES]
@@ -39,15 +40,16 @@ def _measure(waves: np.ndarray, times: np.ndarray, sign: int) -> np.ndarray:
 @compiled
 def _peaks(signed: np.ndarray, prefer_local: bool) -> tuple[np.ndarray, ...]:
     """Return each column's peak, whether it is local, its height, and the area above zero."""
-    top, top_at, whole = (
-        signed[0].copy(),
-        np.zeros(_LANES, np.int32),
-        np.zeros(_LANES, signed.dtype),
-    )
-    best, best_at = np.full(_LANES, -np.inf, signed.dtype), np.zeros(_LANES, np.int32)
+    top = signed[0].copy()
+    top_at = np.zeros(_LANES, np.int32)
+    whole = np.zeros(_LANES, signed.dtype)
+    best = np.full(_LANES, -np.inf, signed.dtype)
+    best_at = np.zeros(_LANES, np.int32)
     zero = whole[0]
     for t in range(1, len(signed)):
-        before, here, after = signed[t - 1], signed[t], signed[min(t + 1, len(signed) - 1)]
+        before = signed[t - 1]
+        here = signed[t]
+        after = signed[min(t + 1, len(signed) - 1)]
         for i in range(_LANES):
             whole[i] += max(before[i], zero) + max(here[i], zero)
             top_at[i] = t if here[i] > top[i] else top_at[i]
@@ -63,11 +65,14 @@ def _peaks(signed: np.ndarray, prefer_local: bool) -> tuple[np.ndarray, ...]:
 @compiled
 def _crossings(signed: np.ndarray, height: np.ndarray, area: np.ndarray) -> tuple[np.ndarray, ...]:
     """Return the first sample at which each column has reached an area, and a height."""
-    middle, onset = np.ones(_LANES, np.int32), np.zeros(_LANES, np.int32)
-    passed, highest = np.zeros(_LANES, signed.dtype), signed[0].copy()
+    middle = np.ones(_LANES, np.int32)
+    onset = np.zeros(_LANES, np.int32)
+    passed = np.zeros(_LANES, signed.dtype)
+    highest = signed[0].copy()
     zero = passed[0]
     for t in range(1, len(signed)):
-        before, here = signed[t - 1], signed[t]
+        before = signed[t - 1]
+        here = signed[t]
         for i in range(_LANES):
             passed[i] += max(before[i], zero) + max(here[i], zero)
             middle[i] += passed[i] < area[i]
@@ -102,16 +107,19 @@ def at_edge(measured: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 def interval(value: np.ndarray, draws: np.ndarray, tail: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the lower and upper ends around measures, from those of (n_draws, ...) draws."""
-    ordered, last = np.sort(draws, axis=0), np.maximum(np.isfinite(draws).sum(axis=0) - 1, 0)
+    ordered = np.sort(draws, axis=0)
+    last = np.maximum(np.isfinite(draws).sum(axis=0) - 1, 0)
     low, high = (
         np.take_along_axis(ordered, rank.astype(int)[None], 0)[0]
         for rank in (np.floor(tail * last), np.ceil((1 - tail) * last))
     )
     too_few = np.isnan(value) & (last * tail < 1)  # to show where the tails are
     low[too_few] = high[too_few] = np.nan
-    low, high = np.where(value < low, value, low), np.where(value > high, value, high)
+    low = np.where(value < low, value, low)
+    high = np.where(value > high, value, high)
     # Noise only ever enlarges a peak, in the estimate and again in the draws. Mirroring the
     # draws about the value lets the interval reach down to a true peak that is smaller.
     reach = np.maximum(value - low, high - value)[..., 1]
-    low[..., 1], high[..., 1] = value[..., 1] - reach, value[..., 1] + reach
+    low[..., 1] = value[..., 1] - reach
+    high[..., 1] = value[..., 1] + reach
     return low, high

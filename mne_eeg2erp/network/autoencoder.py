@@ -23,7 +23,9 @@ class Autoencoder(nn.Module):
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
         self.architecture = a = architecture
-        width, n_channels, plain = a.width, a.n_channels, a.plain
+        width = a.width
+        n_channels = a.n_channels
+        plain = a.plain
 
         def stages(upsample: bool) -> nn.Sequential:
             pairs = [

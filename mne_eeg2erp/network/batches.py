@@ -40,7 +40,8 @@ class Grid:
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Choose tasks, then subjects who have any of them, and return the cells that exist."""
-        tasks, n_subjects = np.unique(self.tasks), len(np.unique(self.subjects))
+        tasks = np.unique(self.tasks)
+        n_subjects = len(np.unique(self.subjects))
         n_tasks = max(int(self._n_cells**0.5), self._n_cells // n_subjects)
         in_tasks = np.isin(self.tasks, tasks := rng.permutation(tasks)[:n_tasks])
         subjects = rng.permutation(np.unique(self.subjects[in_tasks]))
@@ -52,7 +53,8 @@ class Batches:
     """The paper's batches: bootstrapped averages of real subjects."""
 
     def __init__(self, maker: ExampleMaker, schedule: Schedule) -> None:
-        self.maker, self.schedule = maker, schedule
+        self.maker = maker
+        self.schedule = schedule
         self.grid = Grid(maker.cells, schedule.batch_size)
 
     def __getitem__(self, step: int) -> Batch:

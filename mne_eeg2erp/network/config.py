@@ -88,7 +88,8 @@ def design(
     n_layers: int,
 ) -> Architecture:
     """Size a network for (n_channels, n_times), where the user has not."""
-    n_channels, n_times = shape[0], shape[1] if published else min(shape[1], _DEEP_SAMPLES)
+    n_channels = shape[0]
+    n_times = shape[1] if published else min(shape[1], _DEEP_SAMPLES)
     plain = "cslp_ae" in ablations or "cslp_ae_averaged" in ablations
     return Architecture(
         n_channels,
@@ -115,7 +116,8 @@ def plan(
     Without ``n_epochs`` it is counted in operations rather than seconds, so that a seed gives
     one result on any machine.
     """
-    n_trials, batch_size = sum(cell_sizes), schedule.batch_size
+    n_trials = sum(cell_sizes)
+    batch_size = schedule.batch_size
     if n_epochs is not None:
         examples_per_step = min(batch_size, 2 * len(cell_sizes))  # a batch is at most the grid
         n_steps = max(round(n_epochs * n_trials / 2 / examples_per_step), 1)
@@ -127,6 +129,7 @@ def plan(
         n_steps = max(round(min(affordable, _MAX_EPOCHS * n_trials / 2 / batch_size)), 10)
         n_checks = min(12, n_steps // 5)
     else:
-        n_steps, n_checks = _STEPS, _STEPS // 60
+        n_steps = _STEPS
+        n_checks = _STEPS // 60
     schedule = replace(schedule, n_steps=n_steps, n_checks=n_checks)
     return schedule if published else replace(schedule, loss_weights=_LOSS_WEIGHTS, annealed=False)

@@ -24,8 +24,13 @@ class DrawnBatches:
     """
 
     def __init__(self, cells: list[Cell], front: Front, schedule: Schedule) -> None:
-        self.front, self.schedule, self.grid = front, schedule, Grid(cells, schedule.batch_size)
-        self._residuals, means, noise, units = [], [], [], []
+        self.front = front
+        self.schedule = schedule
+        self.grid = Grid(cells, schedule.batch_size)
+        self._residuals = []
+        means = []
+        noise = []
+        units = []
         for cell in cells:
             trials = front.encode(cell.trials)
             query = front.summarize(trials)
@@ -37,12 +42,14 @@ class DrawnBatches:
             units.append(query.unit)
         self._templates = front.templates[self.grid.tasks]
         gains = front.variance / (front.variance + np.array(noise)[:, None, None])
-        self._own, self._left = gains * (means - self._templates), np.sqrt(1 - gains)
+        self._own = gains * (means - self._templates)
+        self._left = np.sqrt(1 - gains)
         self._units = np.array(units)[:, None, None]
         specific = front.kept(front.prior.specific) / front.deviation**2
         self._spreads = np.sqrt([np.maximum(front.variance - specific, 0), specific])
 
-        basis, n_filters = front.prior.basis, front.shape[1]
+        basis = front.prior.basis
+        n_filters = front.shape[1]
         lags = np.rint(_LAGS * _LATENCY_SPREAD * basis.time_patterns.shape[1]).astype(int)
         self._shifts = (
             shift(basis.time_patterns[:n_filters], lags) @ basis.time_filters[:, :n_filters]
@@ -51,7 +58,9 @@ class DrawnBatches:
     def _erps(self, cells: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return an ERP for each cell. What is drawn for a subject holds in all their cells."""
         owners = np.unique(self.grid.subjects[cells], return_inverse=True)[1]
-        n_subjects, shape, unit = owners.max() + 1, self.front.shape, self.front.deviation
+        n_subjects = owners.max() + 1
+        shape = self.front.shape
+        unit = self.front.deviation
         shared = rng.standard_normal((n_subjects, *shape), np.float32)[owners]
         new = self._spreads[0] * shared
         new += self._spreads[1] * rng.standard_normal(new.shape, np.float32)
@@ -66,7 +75,8 @@ class DrawnBatches:
         """Draw the batch of one step."""
         rng = np.random.default_rng([self.schedule.seed, 0, step])
         cells = self.grid.draw(rng)
-        erps, queries = np.tile(self._erps(cells, rng), (2, 1, 1)), []
+        erps = np.tile(self._erps(cells, rng), (2, 1, 1))
+        queries = []
         for cell, erp in zip(np.tile(cells, 2), erps, strict=True):
             residuals = self._residuals[cell]
             count = draw_count(len(residuals), rng)

@@ -21,7 +21,8 @@ class Scaler:
         """Measure the channels where they carry a signal."""
         count, total, squares = np.zeros((3, len(cells[0].trials.live)))
         for cell in cells:
-            data, live = cell.trials.data, cell.trials.live
+            data = cell.trials.data
+            live = cell.trials.live
             count += live * data.shape[0] * data.shape[2]
             total += live * data.sum(axis=(0, 2), dtype=np.float64)
             squares += live * np.einsum("kct,kct->c", data, data, dtype=np.float64)
@@ -74,13 +75,16 @@ class ExampleMaker:
     def __init__(
         self, cells: list[Cell], scaler: Scaler, architecture: Architecture, seed: int
     ) -> None:
-        self.cells, self.scaler, self.architecture = cells, scaler, architecture
+        self.cells = cells
+        self.scaler = scaler
+        self.architecture = architecture
         rng = np.random.default_rng(seed)
         self._orders = [rng.permutation(len(cell.trials)) for cell in cells]
 
     def make(self, index: int, rng: np.random.Generator) -> Example:
         """Bootstrap an input from one fixed half of a cell, and its target from the other."""
-        trials, order = self.cells[index].trials, self._orders[index]
+        trials = self.cells[index].trials
+        order = self._orders[index]
         half = len(order) // 2
         count = 1 if self.architecture.single_trial else draw_count(half, rng)
         average = _average(trials.data, rng.choice(order[:half], count))

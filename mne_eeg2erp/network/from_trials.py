@@ -90,15 +90,19 @@ def _train(
 
     Without held-out cells, the last weights are kept.
     """
-    seed, front = schedule.seed, None if prior is None else Front(prior)
+    seed = schedule.seed
+    front = None if prior is None else Front(prior)
     scaler: Scaler | Front
     batches: Source
     if front is None:
-        scaler, sizes = Scaler.from_cells(training), [len(cell.trials) for cell in training]
+        scaler = Scaler.from_cells(training)
+        sizes = [len(cell.trials) for cell in training]
         batches = Batches(ExampleMaker(training, scaler, architecture, seed), schedule)
         counts = max(sizes) // 2, round(np.median(sizes) / 2)
     else:  # its gates are functions of the count, which hold beyond those that it has seen
-        scaler, batches, counts = front, DrawnBatches(training, front, schedule), (10**6, 0)
+        scaler = front
+        batches = DrawnBatches(training, front, schedule)
+        counts = (10**6, 0)
     devices = [] if device.type == "cpu" else [device]
     with (
         torch.random.fork_rng(devices, device_type=device.type if devices else "cuda"),

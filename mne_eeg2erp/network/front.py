@@ -9,7 +9,8 @@ from ..bayes.prior import LEVEL_EXPONENT, Prior
 from ..core.arrays import Trials, fill_missing, weighted_sum
 from .examples import Query
 
-_MAX_PATTERNS, _MAX_FILTERS = 32, 64
+_MAX_PATTERNS = 32
+_MAX_FILTERS = 64
 
 
 @dataclass
@@ -24,7 +25,8 @@ class Front:
     @cached_property
     def shape(self) -> tuple[int, int]:
         """How many patterns and filters are kept."""
-        n_channels, n_filters = len(self.prior.noise), len(self.prior.basis.time_patterns)
+        n_channels = len(self.prior.noise)
+        n_filters = len(self.prior.basis.time_patterns)
         return min(n_channels, _MAX_PATTERNS), min(n_filters, _MAX_FILTERS)
 
     def kept(self, values: np.ndarray) -> np.ndarray:
@@ -71,7 +73,8 @@ class Front:
         power = (rest * rest).reshape(len(rest), -1) @ self.energy.ravel() + 1e-12
         weights = 1 / np.maximum(power, np.sort(power)[(len(power) - 1) // 2])
         weights /= weights.sum()
-        count, mean = 1 / float(weights @ weights), weighted_sum(weights, rest)
+        count = 1 / float(weights @ weights)
+        mean = weighted_sum(weights, rest)
         # What the mean has beyond the template shows noise too, so even one trial has a level.
         noise = weighted_sum(weights, (rest - mean) ** 2) + mean**2 / (1 + count * self.variance)
         unit = float(np.vdot(noise, self.energy) + 1e-12) ** (LEVEL_EXPONENT / 2)
@@ -86,7 +89,8 @@ class Front:
         self, query: Query, mean: np.ndarray, scale: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Turn the network's output into an ERP and its deviation. The rest keeps its prior."""
-        erp, variance = self.prior.templates.mean(axis=0), self.prior.variance.copy()
+        erp = self.prior.templates.mean(axis=0)
+        variance = self.prior.variance.copy()
         self.kept(erp)[:] = mean * self.deviation
         self.kept(variance)[:] = (scale * self.deviation) ** 2
         basis = self.prior.basis

@@ -60,7 +60,8 @@ class Runner:
         """Return what the network should see of one group's trials."""
         if isinstance(self.scaler, Front):
             return self.scaler.queries(trials)
-        data, live = trials.data, trials.live
+        data = trials.data
+        live = trials.live
         if self.network.architecture.single_trial:
             return [plain_query(self.scaler, trial, 1, live) for trial in data]
         return [plain_query(self.scaler, data.mean(axis=0), len(data), live)]
@@ -84,7 +85,8 @@ class Runner:
     @torch.inference_mode()
     def run(self, groups: list[list[Query]]) -> tuple[np.ndarray, np.ndarray]:
         """Return the estimates and predicted deviations, (n_groups, n_channels, n_times)."""
-        means, scales = [], []
+        means = []
+        scales = []
         for block in _blocks([query for group in groups for query in group]):
             with torch_threads(self.network.architecture.threaded and len(block) > 1):
                 inputs, counts = self._tensors(block)

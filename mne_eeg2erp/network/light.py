@@ -50,8 +50,11 @@ class LightAutoencoder(nn.Module):
         super().__init__()
         self.architecture = a = architecture
         self._shape = n_patterns, n_filters = front.shape
-        self._n_deep, width, basis = min(n_patterns, _N_DEEP), a.width, front.prior.basis
-        n_samples, n_features = a.n_positions * 2**a.n_stages, a.n_latent * a.n_positions
+        self._n_deep = min(n_patterns, _N_DEEP)
+        width = a.width
+        basis = front.prior.basis
+        n_samples = a.n_positions * 2**a.n_stages
+        n_features = a.n_latent * a.n_positions
 
         importance = front.energy * front.variance
         patterns = (
@@ -102,8 +105,10 @@ class LightAutoencoder(nn.Module):
         """Return subject and task latents, each (batch, n_features)."""
         mean, noise = inputs.chunk(2, dim=1)
         noise = self.pool_patterns.softmax(1) @ noise @ self.pool_filters.softmax(1).T
-        noise, variance = noise / counts[:, None, None] + 1e-6, self.log_variance.exp()
-        rest, precision = mean - self.centre, 1 / (variance + noise)
+        noise = noise / counts[:, None, None] + 1e-6
+        variance = self.log_variance.exp()
+        rest = mean - self.centre
+        precision = 1 / (variance + noise)
 
         # Generalised least squares leaves a remainder that says nothing of the condition.
         weighted = precision.flatten(1)[:, None] * self.directions
@@ -143,7 +148,8 @@ class LightAutoencoder(nn.Module):
 
     def decode(self, subject: Tensor, task: Tensor, counts: Tensor) -> tuple[Tensor, Tensor]:
         """Return the ERP's mean and deviation, each (batch, n_patterns, n_filters)."""
-        a, n_linear = self.architecture, self.centre.numel()
+        a = self.architecture
+        n_linear = self.centre.numel()
         mean = self.centre + (subject[:, :n_linear] + task[:, :n_linear]).view(-1, *self._shape)
         deep = torch.cat([subject[:, n_linear:], task[:, n_linear:]], dim=1)
         features = self.up(deep.view(-1, 2 * a.n_latent, a.n_positions))

@@ -59,7 +59,8 @@ def batch_losses(network: Network, batch: Batch, annealing: float) -> dict[str, 
     # Labels stay on the CPU: sorting and counting 64-bit integers is not offered by every GPU.
     subjects, tasks = (torch.as_tensor(array, dtype=torch.int64) for array in batch[-2:])
     subject, task = network.encode(inputs, counts)
-    n_cells, temperatures = len(subjects), network.log_temperatures.exp().clamp(min=0.01)
+    n_cells = len(subjects)
+    temperatures = network.log_temperatures.exp().clamp(min=0.01)
     contrastive = contrastive_loss(
         subject[:n_cells], subject[n_cells:], subjects, tasks, temperatures[0]
     ) + contrastive_loss(task[:n_cells], task[n_cells:], tasks, subjects, temperatures[1])

@@ -29,12 +29,17 @@ class Trainer:
         validate: Callable[[], float] | None,
         promising: Callable[[int], bool] = lambda step: True,
     ) -> None:
-        self.network, self.batches, self.validate = network, batches, validate
-        self.schedule, device = batches.schedule, network.log_floor.device
+        self.network = network
+        self.batches = batches
+        self.validate = validate
+        self.schedule = batches.schedule
+        device = network.log_floor.device
         self.optimizer = torch.optim.Adam(network.parameters(), foreach=device.type != "mps")
-        self.step, self.promising = 0, promising
+        self.step = 0
+        self.promising = promising
         self.history: list[dict[str, float]] = []
-        self.best_score, self.best = -np.inf, get_weights(network)
+        self.best_score = -np.inf
+        self.best = get_weights(network)
 
     def run(self, checkpoint: PathLike | None, fingerprint: str) -> None:
         """Train to the end, to Ctrl-C or to a failed trial, and keep the best weights."""
@@ -63,7 +68,9 @@ class Trainer:
 
     def _train_until(self, stop: int, bar: Any) -> None:
         sums: dict[str, float] = defaultdict(float)
-        first, started, drawing = self.step, time.perf_counter(), 0.0
+        first = self.step
+        started = time.perf_counter()
+        drawing = 0.0
         self.network.train()
         while self.step < stop:
             before = time.perf_counter()
@@ -74,10 +81,8 @@ class Trainer:
             rate = self.schedule.learning_rate * one_cycle(fraction, self.schedule.warm_up)
             self.optimizer.param_groups[0]["lr"] = rate
             annealing = min(2 * fraction, 1) if self.schedule.annealed else 1
-            losses, weights = (
-                batch_losses(self.network, batch, annealing),
-                self.schedule.loss_weights,
-            )
+            losses = batch_losses(self.network, batch, annealing)
+            weights = self.schedule.loss_weights
             total = torch.stack([weights.get(k, 1) * loss for k, loss in losses.items()]).sum()
             if not total.isfinite():
                 raise RuntimeError(f"Training diverged at step {self.step}. Lower learning_rate.")
@@ -136,9 +141,11 @@ def one_cycle(fraction: float, warm_up: float = 0.3) -> float:
 
     This is the curve of ``torch.optim.lr_scheduler.OneCycleLR``, without its state.
     """
-    low, phase = 4e-6, (fraction - warm_up) / (1 - warm_up)
+    low = 4e-6
+    phase = (fraction - warm_up) / (1 - warm_up)
     if fraction < warm_up:
-        low, phase = 0.04, 1 - fraction / warm_up
+        low = 0.04
+        phase = 1 - fraction / warm_up
     return float(low + (1 - low) * (1 + np.cos(np.pi * phase)) / 2)
 
 

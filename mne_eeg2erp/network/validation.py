@@ -34,14 +34,16 @@ class Validation:
     """Fixed draws of 1, 3, 9, ... trials with the mean of the remaining trials as target."""
 
     def __init__(self, cells: list[Cell], runner: Runner, use_labels: bool, seed: int) -> None:
-        self.runner, self.cases = runner, []
+        self.runner = runner
+        self.cases = []
         rng = np.random.default_rng(seed)
         budget = int(np.clip(_MAX_VALUES / cells[0].trials.data[0].size / 3, 16, 100))
         for index in rng.permutation(len(cells))[:budget]:
             cell = cells[index]
             for probe in probes(cell.trials.data, min(max(budget // len(cells), 1), 10), rng):
                 trials = cell.trials[probe.inputs]
-                anchor, everything = None, [np.arange(len(trials))]
+                anchor = None
+                everything = [np.arange(len(trials))]
                 if cell.model is not None:
                     with collect_warnings():  # they would be about training subjects
                         anchor = cell.model.estimate(trials, everything, use_labels).mean[0]

@@ -57,7 +57,8 @@ def read_brainvision(path: Path) -> Segments:
     markers = [[*row, "", "", ""][:5] for row in _Header(source).rows("Marker Infos")]
     onsets = np.array([int(row[2]) - 1 for row in markers], int)
     kinds = np.array([row[0] for row in markers], str)
-    starts, zeros = np.unique(np.r_[0, onsets[kinds == "New Segment"]]), onsets[kinds == "Time 0"]
+    starts = np.unique(np.r_[0, onsets[kinds == "New Segment"]])
+    zeros = onsets[kinds == "Time 0"]
     if not (segmentation or len(zeros)):
         raise continuous
 
@@ -68,11 +69,14 @@ def read_brainvision(path: Path) -> Segments:
             "its segments do not all have one length and one 'Time 0' marker. Export it again "
             "with its markers, and copy all three files."
         )
-    zero, sfreq, found = zeros[0] % n_times, raw.info["sfreq"], []
+    zero = zeros[0] % n_times
+    sfreq = raw.info["sfreq"]
+    found = []
     for (kind, label, _, length, channel), onset in zip(markers, onsets.tolist(), strict=True):
         stop = onset + max(int(length or 1), 1) if kind == "Bad Interval" else onset + 1
         for trial in range(max(onset, 0) // n_times, -(-min(stop, raw.n_times) // n_times)):
-            time, text = (onset - trial * n_times - zero) / sfreq, label.replace(r"\1", ",")
+            time = (onset - trial * n_times - zero) / sfreq
+            text = label.replace(r"\1", ",")
             found.append(translate_marker(trial, time, kind, text, int(channel or 0)))
     return Segments(
         raw.get_data().reshape(len(raw.ch_names), -1, n_times).swapaxes(0, 1),
@@ -88,7 +92,8 @@ def _read_samples(path: Path, header: _Header) -> mne.io.BaseRaw:
 
     It refuses repeated names and vectorised text, and takes unplaced electrodes for no EEG.
     """
-    common, channels = header.entries("Common Infos"), header.rows("Channel Infos")
+    common = header.entries("Common Infos")
+    channels = header.rows("Channel Infos")
     stated = common.get("datafile", f"{path.stem}.eeg")
     source = companion(path, stated, path.stem + Path(stated).suffix)
     names = numbered([row[0] for row in channels])
@@ -114,7 +119,8 @@ def _read_samples(path: Path, header: _Header) -> mne.io.BaseRaw:
     for label, kind, row in zip(
         raw.ch_names, raw.get_channel_types(), header.rows("Coordinates"), strict=False
     ):
-        radius, (theta, phi) = float(row[0]), np.deg2rad([float(row[1]), float(row[2])])
+        radius = float(row[0])
+        (theta, phi) = np.deg2rad([float(row[1]), float(row[2])])
         if radius and kind == "eeg":
             direction = np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)
             places[label] = (_HEAD_RADIUS if radius == 1 else radius) / 1e3 * np.array(direction)

@@ -79,7 +79,8 @@ def _records(lines: list[str], delimiter: str) -> tuple[list[Row], list[int]]:
     """Return the rows, and the lines on which a quotation mark was taken for a letter."""
     counts = Counter(line.count(delimiter) for line in lines if line.strip())
     usual = counts.most_common(1)[0][0] if counts else 0
-    rows, open_quotes = [], []
+    rows = []
+    open_quotes = []
     start = 0
     while start < len(lines):
         remaining = (f"{lines[index]}\n" for index in range(start, len(lines)))

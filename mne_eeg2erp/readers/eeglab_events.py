@@ -80,7 +80,8 @@ def _label(row: Row) -> str | None:
 
 def _translate(row: Row, trial: int, bin_names: dict[int, str]) -> Event | Mark:
     fields = {k: scalar(v) for k, v in row.items() if k not in _BOOKKEEPING and k[0] != "_"}
-    label, channels = _label(row), _field([row], "channel")
+    label = _label(row)
+    channels = _field([row], "channel")
     kind = "Bad Interval" if _text(row, "type") == "Bad Interval" else _text(row, "code")
     found = translate_marker(trial, row["time"], kind, "", channels[0] if channels else 0, fields)
     if isinstance(found, Mark):
@@ -116,7 +117,8 @@ def _flagged_in_list(event_list: Row, locked: list[list[Row]]) -> Iterator[Mark]
     """
     listed = rows(event_list.get("eventinfo"), "bepoch")
     flagged = _field([e for e in listed if sum(_field([e], "flag")) & _ARTIFACT_FLAGS], "bepoch")
-    intact, last = max(_field(listed, "bepoch"), default=0) == len(locked), 0
+    intact = max(_field(listed, "bepoch"), default=0) == len(locked)
+    last = 0
     for trial, found in enumerate(locked):
         if number := max(_field(found, "bepoch"), default=(trial + 1) * intact):
             if number <= last:
@@ -129,7 +131,8 @@ def _event_marks(eeg: Row, trial: int, locked: list[Row], around: list[Row]) -> 
     """Yield what a trial's events say against it."""
     step = 1 / eeg["srate"]
     # Analyzer starts every segment with a boundary, which cuts nothing.
-    start, stop = eeg["xmin"] + step / 4, eeg["xmin"] + (eeg["pnts"] - 1) * step
+    start = eeg["xmin"] + step / 4
+    stop = eeg["xmin"] + (eeg["pnts"] - 1) * step
     cuts = [row["time"] for row in around if _text(row, "type").lower() in _BOUNDARIES]
     imported = [row for row in locked if "epochtype" in row or _text(row, "type") == "TLE"]
     checks = {
@@ -152,7 +155,9 @@ def translate_events(eeg: Row, n_trials: int) -> tuple[list[Event], list[Mark]]:
         zip(_from_event_table(eeg, n_trials), _from_epoch_table(eeg, n_trials), strict=True)
     )
     event_list = eeg["EVENTLIST"] if isinstance(eeg.get("EVENTLIST"), dict) else {}
-    bin_names, events, locked = _bin_names(event_list), [], []
+    bin_names = _bin_names(event_list)
+    events = []
+    locked = []
     marks = list(_rejected(eeg, n_trials))
     for trial, (one, other) in enumerate(tables):
         chosen = one if at_zero(one) or not other else other

@@ -14,7 +14,8 @@ from ..inputs.subjects import Part, Subject
 
 def _frame(epochs: mne.BaseEpochs) -> Any:
     """Return what must be equal for two files to become one Epochs object."""
-    info, baseline = epochs.info, epochs.baseline
+    info = epochs.info
+    baseline = epochs.baseline
     return (
         tuple(
             sorted(
@@ -64,7 +65,8 @@ def meg_differences(files: list[mne.BaseEpochs]) -> list[str]:
 
 def _stack(files: list[mne.BaseEpochs]) -> mne.BaseEpochs:
     """Match channels and conditions by name, which ``mne.concatenate_epochs`` does not."""
-    first, blocks = files[0], []
+    first = files[0]
+    blocks = []
     for epochs in files:
         rows = {name.casefold(): row for row, name in enumerate(epochs.ch_names)}
         blocks.append(epochs.get_data(copy=False)[:, [rows[n.casefold()] for n in first.ch_names]])
@@ -75,5 +77,6 @@ def _stack(files: list[mne.BaseEpochs]) -> mne.BaseEpochs:
     joined = make_epochs(data, first.info, first.tmin, labels, metadata, rejected=rejected)
     bads = {name.casefold() for epochs in files for name in epochs.info["bads"]}
     joined.info["bads"] = [name for name in first.ch_names if name.casefold() in bads]
-    joined.baseline, joined.filename = first.baseline, first.filename
+    joined.baseline = first.baseline
+    joined.filename = first.filename
     return joined

@@ -27,7 +27,8 @@ def composed(text: str) -> str:
 def numbered(names: list[str]) -> list[str]:
     """Add numbers to names that several channels have, in any letter case, as MNE does."""
     names = [composed(name) for name in names]
-    counts, found = Counter(name.casefold() for name in names), []
+    counts = Counter(name.casefold() for name in names)
+    found = []
     taken = set(counts)
     for name in names:
         if counts[name.casefold()] > 1:

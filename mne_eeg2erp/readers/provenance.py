@@ -37,7 +37,8 @@ def by_person(
 
     ``name`` is one that no other file has. A column that the file already has stays as it is.
     """
-    epochs, known = file.epochs, bids_subject(path) or file.subject
+    epochs = file.epochs
+    known = bids_subject(path) or file.subject
     table = (
         pd.DataFrame(index=range(len(epochs)))
         if epochs.metadata is None
@@ -62,7 +63,8 @@ def by_person(
 
 def add_columns(epochs: mne.BaseEpochs, participants: pd.DataFrame) -> list[str]:
     """Give a person's trials their row of a table, and note the columns that it replaces."""
-    table, notes = epochs.metadata.copy(), []
+    table = epochs.metadata.copy()
+    notes = []
     name = table[SUBJECT_COLUMN].iloc[0]
     for column, values in participants.items():
         value = values[name]

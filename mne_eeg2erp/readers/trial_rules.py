@@ -18,8 +18,10 @@ _SPARED = 0.1  # the share of trials that may go for the sake of single channels
 
 def make_trial_file(segments: Segments) -> TrialFile:
     """Build Epochs from a file's events and marks."""
-    n_trials, sfreq = len(segments.data), segments.info["sfreq"]
-    locked, notes = _locked_events(segments), []
+    n_trials = len(segments.data)
+    sfreq = segments.info["sfreq"]
+    locked = _locked_events(segments)
+    notes = []
     names = _trial_names(locked, sfreq)
     if names[0] == [UNKNOWN]:
         notes.append(f"no event at time zero names its trials, so they are called {UNKNOWN!r}")
@@ -29,7 +31,8 @@ def make_trial_file(segments: Segments) -> TrialFile:
         if not own:
             faults.setdefault(trial, _NO_TRIAL[bool(binned and locked[trial])])
 
-    kinds, ch_names = real_types(segments.info, segments.stated_types), segments.info["ch_names"]
+    kinds = real_types(segments.info, segments.stated_types)
+    ch_names = segments.info["ch_names"]
     is_eeg = [
         k == "eeg" and n not in kinds
         for n, k in zip(ch_names, segments.info.get_channel_types(), strict=True)
@@ -52,7 +55,8 @@ def make_trial_file(segments: Segments) -> TrialFile:
         notes.append("a trial that is in several bins stands once for each, as in ERPLAB")
 
     constants = dict(segments.constants)
-    subject, metadata = constants.pop("subject", None), _metadata(locked, names)
+    subject = constants.pop("subject", None)
+    metadata = _metadata(locked, names)
     metadata = metadata.assign(**{k: v for k, v in constants.items() if k not in metadata})
     metadata = metadata.iloc[index].reset_index(drop=True)
     epochs = make_epochs(
@@ -83,7 +87,8 @@ def _locked_events(segments: Segments) -> list[list[Event]]:
     if 2 * sum(map(bool, locked)) < n_trials:
         # Some exporters give one event to a trial, with the continuous recording's latency. In
         # epochs that were cropped to after zero, one inside each is only a response.
-        start, stop = segments.tmin - step, segments.tmin + n_times * step
+        start = segments.tmin - step
+        stop = segments.tmin + n_times * step
         inside = all(start <= event.time <= stop for event in segments.events)
         single = sorted(event.trial for event in segments.events) == list(range(n_trials))
         if single and (start <= 0 <= stop or not inside):
@@ -102,7 +107,8 @@ def _trial_names(locked: list[list[Event]], sfreq: float) -> list[list[str]]:
     placed = sum(map(bool, locked)) > sum(map(bool, labelled))
     if not any(labelled) or (placed and 2 * sum(map(bool, labelled)) < len(locked)):
         return [[UNKNOWN] for _ in locked]
-    naming, names = _naming_labels(labelled, sfreq), []
+    naming = _naming_labels(labelled, sfreq)
+    names = []
     for events in labelled:
         own = {event.label for event in events} & naming or {event.label for event in events[:1]}
         names.append([composed("/".join(sorted(map(str, own))))] if own else [])
@@ -123,7 +129,8 @@ def _naming_labels(labelled: list[list[Event]], sfreq: float) -> set[str | None]
     for first in order:
         if any(first in found for found in sets.values()):
             continue
-        chosen, covered = {first}, dict(having[first])
+        chosen = {first}
+        covered = dict(having[first])
         for label in order:
             if covered.keys().isdisjoint(having[label]):
                 chosen.add(label)

@@ -14,7 +14,8 @@ ASK_FOR_CHANNELS = "Pass the channels where the component is, such as channels='
 
 # The power of a mean of channels, over what it would be if they were independent. Under an
 # average reference it is rounding error, and after a few channels were dropped it is small.
-_CANCELLED, _MOSTLY_CANCELLED = 0.01, 0.5
+_CANCELLED = 0.01
+_MOSTLY_CANCELLED = 0.5
 
 
 def surviving_power(entry: Entry, keys: Sequence[str]) -> float:

@@ -85,7 +85,8 @@ class Cells:
 
     def split(self, events: Mapping[Bin, list[str]]) -> "Cells":
         """Turn bins into the mean of some of their event names."""
-        bins, columns = [], []
+        bins = []
+        columns = []
         parts_of = {}
         for bin_, column in zip(self.bins, self.mixing.T, strict=True):
             parts = [bin_.narrowed(Criterion.of(EVENTS, event)) for event in events.get(bin_, ())]
@@ -122,7 +123,8 @@ def all_trials(people: Sequence[Person]) -> Cells:
 
 def listed_cells(conditions: Conditions, contrasts: Iterable[Weights | str]) -> Cells:
     """Make a cell of each contrast. A name on its own is that very condition, and never a tag."""
-    sums, notes = {}, Notes()
+    sums = {}
+    notes = Notes()
     tags: dict[str, list[Bin]] = {}
     for contrast in contrasts:
         if isinstance(contrast, str):
@@ -138,7 +140,8 @@ def listed_cells(conditions: Conditions, contrasts: Iterable[Weights | str]) -> 
 
 def contrast_cells(conditions: Conditions, contrast: Weights) -> Cells:
     """Make the cells of a test: each name in a contrast, and last the contrast itself."""
-    notes, name = Notes(), contrast_name(contrast)
+    notes = Notes()
+    name = contrast_name(contrast)
     terms = {tag: conditions.bins([tag], notes) for tag in contrast}
     weights = spread_weights(contrast, terms)
     if not all(bin_ in weights for bins in terms.values() for bin_ in bins):
@@ -166,7 +169,9 @@ def factorial_cells(
     people: Sequence[Person], within: WithinLike, contrast: Weights | None = None, by: By = None
 ) -> Cells:
     """Make a cell of each combination of levels, which holds the contrast if there is one."""
-    sources, events, notes = within_factors(within), Conditions(people), Notes()
+    sources = within_factors(within)
+    events = Conditions(people)
+    notes = Notes()
     factors = {name: _levels(people, name, source, events) for name, source in sources.items()}
     values = None if by is None else Conditions(people, by)
 
@@ -180,10 +185,12 @@ def factorial_cells(
     weights = contrast or {"": 1.0}
     site_factors = {name: source for name, source in sources.items() if isinstance(source, dict)}
     sites = list(product(*site_factors.values()))
-    sums, tags = {}, {}
+    sums = {}
+    tags = {}
     site_positions = []
     for levels in product(*factors.values()):
-        event_tags, criteria = [], []
+        event_tags = []
+        criteria = []
         of_trials = []
         of_sites = []
         for source, level in zip(sources.values(), levels, strict=True):

@@ -21,7 +21,8 @@ _MAX_LEVELS = 12  # more numbers than these are a measurement, not the levels of
 _FEW_LEVELS = 4  # so many are believed to be groups, however few people there are
 _MAX_CODES = 8  # more whole numbers than these are hardly the codes of groups
 # In robust deviations from the median: any value, and one that often stands for "missing".
-_WILD, _WILD_CODE = 6.0, 3.0
+_WILD = 6.0
+_WILD_CODE = 3.0
 _MISSING_CODES = (-9, -1, 77, 88, 99, -99, 777, 888, 999, -999, 9999, -9999)
 
 

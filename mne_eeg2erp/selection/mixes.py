@@ -136,7 +136,8 @@ def _mix_differs(counts: list[pd.DataFrame], table: pd.DataFrame) -> bool:
     covariates = table[covariate_names(table)].to_numpy(float)
     matrix = np.c_[np.eye(strata.max() + 1)[strata], covariates]
     coefficients, _, rank, _ = np.linalg.lstsq(matrix, shares)
-    df1, df2 = rank - 1, len(matrix) - rank
+    df1 = rank - 1
+    df2 = len(matrix) - rank
     if df1 < 1 or df2 < 1:
         return False
     residual = np.sum((shares - matrix @ coefficients) ** 2, axis=0)

@@ -38,7 +38,8 @@ def record_of(selection: Selection, averaged: bool, analysis: Sequence[str] = ()
     """Describe a selection, once all its notes are made. Its sites may have been ``averaged``."""
     notes = selection.notes.listed()
     sentences = [f"It covered {selection.scope}.", *_site_sentences(selection, averaged)]
-    n_in, n_out = len(selection.entries), len(selection.notes.absences)
+    n_in = len(selection.entries)
+    n_out = len(selection.notes.absences)
     if n_out:
         sentences.append(f"It leaves out {plural(n_out, 'subject')} of {n_in + n_out}.")
     elif n_in > 1:

@@ -187,7 +187,9 @@ def lacking_channels(entry: Entry, sites: Sites, among: Sequence[str]) -> list[s
 
 def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
     """Say whose sites are smaller or missing, and where flat trials count as recorded."""
-    smaller, missing, flat = {}, {}, {}
+    smaller = {}
+    missing = {}
+    flat = {}
     many_flat = False
     scanned = sites.scanned
     for entry in entries:

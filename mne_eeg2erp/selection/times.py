@@ -77,7 +77,8 @@ def keep_covered(
                     short.setdefault(entry.name, {})[index] = piece
     if errors and all(errors.values()):
         raise errors[max(errors, key=np.ptp)]  # type: ignore[misc]
-    kept, details = [], {}
+    kept = []
+    details = {}
     for entry in entries:
         pieces = short.get(entry.name, {})
         for index in pieces:
@@ -180,7 +181,8 @@ def has_baseline(entry: Entry) -> bool:
 
 def take_baselines(entries: list[Entry], timing: Timing, notes: Notes) -> None:
     """Measure trials that have no baseline against their early samples, if there are any."""
-    stimulus_locked, stop = True, 0.0
+    stimulus_locked = True
+    stop = 0.0
     for entry in entries:
         axes = [piece.times for piece, _ in entry.pieces()]
         masks = [timing.baseline(times) for times in axes]

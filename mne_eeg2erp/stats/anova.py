@@ -48,7 +48,8 @@ def _spread(values: np.ndarray, model: Regression, weights: np.ndarray) -> _Spre
     residuals = maker @ values
     freedom = np.maximum(maker.diagonal(), _NO_FREEDOM)
     sizes = np.sum(weights**2, axis=1) + _NO_WEIGHT
-    parts, doubt = [], _TINY
+    parts = []
+    doubt = _TINY
     for stratum in np.unique(model.strata):
         members = model.strata == stratum
         shares = sizes[members] / freedom[members]

@@ -30,7 +30,8 @@ class Units:
 
 def _known(data: np.ndarray) -> np.ndarray:
     """Return (n, n_sites, n_times) in single precision, with zeros for the missing sites."""
-    missing, data = np.isnan(data[..., 0]), data.astype(np.float32, copy=False)
+    missing = np.isnan(data[..., 0])
+    data = data.astype(np.float32, copy=False)
     return np.where(missing[..., None], np.float32(0), data) if missing.any() else data
 
 
@@ -56,7 +57,8 @@ def over_trials(person: PersonTrials, contrast: np.ndarray) -> Units:
     shuffle: Shuffle = Flips(weights, contrast @ _cell_mixing(weights, person.bins))
     if relabelled:
         # In the order of their weights, so that the order of the names changes nothing.
-        order, cells = np.argsort(-contrast, kind="stable"), np.zeros(len(waves), int)
+        order = np.argsort(-contrast, kind="stable")
+        cells = np.zeros(len(waves), int)
         for code, index in enumerate(order):
             cells[person.bins[index]] = code
         shuffle = Relabelling(weights, cells, contrast[order])
@@ -66,7 +68,10 @@ def over_trials(person: PersonTrials, contrast: np.ndarray) -> Units:
 
 def over_people(people: list[PersonTrials], contrasts: np.ndarray) -> Units:
     """Flip each person's contrasts, shape (n_contrasts, n_cells), of weighted means."""
-    waves, precisions, levels, examples = [], [], [], []
+    waves = []
+    precisions = []
+    levels = []
+    examples = []
     quota = max(int(_NOISE_VALUES / len(people) / people[0].data[0].size), 2)
     present = np.array([np.isfinite(person.data[0, :, 0]) for person in people])
     for person, own in zip(people, present, strict=True):

@@ -73,7 +73,8 @@ def _covariance(noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def make_scan(noise: np.ndarray, n_before: int, locked: bool, windowed: bool, lean: bool) -> Scan:
     """Return bumps over the tested times, which start with the event if ``locked``."""
     n_channels, n_times = noise.shape[1:]
-    place, step = np.arange(n_times) / n_times, 1 / n_times
+    place = np.arange(n_times) / n_times
+    step = 1 / n_times
     centres, widths = np.broadcast_arrays(np.linspace(0, 1, 30), _EVEN_WIDTHS)
     weights = np.ones(centres.shape)
     if locked:
@@ -119,6 +120,7 @@ def intervals(n_times: int) -> tuple[np.ndarray, np.ndarray]:
     for count in _N_INTERVALS:
         edges = np.linspace(0, n_times, 2 * count + 1).round().astype(int).tolist()
         found |= {pair for pair in zip(edges, edges[2:], strict=False) if pair[1] > pair[0]}
-    slices, ranks = np.array(sorted(found)), np.arange(n_times)
+    slices = np.array(sorted(found))
+    ranks = np.arange(n_times)
     boxes = (ranks >= slices[:, :1]) & (ranks < slices[:, 1:])
     return slices, boxes / boxes.sum(axis=1, keepdims=True)

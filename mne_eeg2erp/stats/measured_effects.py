@@ -35,7 +35,8 @@ class Anova(Analysis):
     def _latencies(self, roster: Roster) -> np.ndarray:
         selection = self.selection
         strata = self.between.strata
-        sample, polarity = Sample(selection, roster.picks), selection.component.polarity
+        sample = Sample(selection, roster.picks)
+        polarity = selection.component.polarity
         waves = selection.in_cells(sample.bin_means())
         latencies = jackknifed_latencies(waves, strata, sample.times, polarity)
         empty = []
@@ -146,7 +147,8 @@ class Anova(Analysis):
         people = self.selection.between
         rows = []
         for inner, outer in filter(any, self.effects):
-            model, is_slope = self.between.regression(outer), self.between.is_slope(outer)
+            model = self.between.regression(outer)
+            is_slope = self.between.is_slope(outer)
             margins = product(
                 self.within.margins(inner).items(), self.between.margins(outer).items()
             )

@@ -32,7 +32,8 @@ from .sizes import (
 )
 from .testing import window_evidence
 
-_PERSON, _CONTROLS = "the person", "the controls"
+_PERSON = "the person"
+_CONTROLS = "the controls"
 _FEW_TRIALS = 3  # or fewer in a condition, and the test finds little
 _NOISY = 5.0  # times the median control's standard error
 _SMOOTHING = 0.03  # of the plotted range, as a share of the epoch

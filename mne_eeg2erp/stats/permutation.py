@@ -18,7 +18,8 @@ class Scores:
     """
 
     def __init__(self, shuffle: Shuffle, features: np.ndarray, present: np.ndarray) -> None:
-        self._shape, self._blocks = features.shape[2:], []
+        self._shape = features.shape[2:]
+        self._blocks = []
         patterns, which = np.unique(present.T, axis=0, return_inverse=True)
         for index, members in enumerate(patterns):
             if members.any():

@@ -43,11 +43,14 @@ class Regression:
         for index, members in enumerate(patterns):
             if self.can_test(members):
                 block = np.ix_(members, which == index)
-                values, matrix = waves[block].reshape(members.sum(), -1), self.matrix[members]
-                hat, strata = matrix @ np.linalg.pinv(matrix), self.strata[members]
+                values = waves[block].reshape(members.sum(), -1)
+                matrix = self.matrix[members]
+                hat = matrix @ np.linalg.pinv(matrix)
+                strata = self.strata[members]
                 squares = np.bincount(strata, np.mean((values - hat @ values) ** 2, axis=1))
                 spread = np.sqrt(squares / np.bincount(strata, 1 - hat.diagonal()) + 1e-20)
-                others, spread = matrix[:, ~self.tested], spread[strata, None]
+                others = matrix[:, ~self.tested]
+                spread = spread[strata, None]
                 fitted = others @ (np.linalg.pinv(others / spread) @ (values / spread))
                 found[block] = (values - fitted).reshape(waves[block].shape)
         return found
@@ -60,7 +63,8 @@ class Regression:
 
     def scorer(self, features: np.ndarray, members: np.ndarray) -> Scorer:
         """Score each degree of freedom by Welch's t, as the z-score of the same tail."""
-        matrix, strata = self.matrix[members], self.strata[members]
+        matrix = self.matrix[members]
+        strata = self.strata[members]
         basis = np.linalg.qr(matrix)[0].astype(np.float32)
         weights = loadings(matrix, self.tested)
         weights *= np.sign(np.sum(weights * matrix[:, self.tested], axis=0))

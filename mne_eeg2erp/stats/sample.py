@@ -78,7 +78,8 @@ class Sample:
         self.present = np.array([np.isfinite(person.data[0, :, 0]) for person in self.people])
 
     def _person(self, entry: Entry, recording: Recording) -> PersonTrials:
-        data, ch_names = recording.trials.data, self.layout.ch_names
+        data = recording.trials.data
+        ch_names = self.layout.ch_names
         keys = [name.casefold() for name in ch_names]
         good = np.array([key in entry.person.good for key in keys])
         if entry.rebased:
@@ -112,7 +113,8 @@ class Sample:
         """Return the most complete person's info, and its channels' rows in the layout."""
         recordings = [person.recording for person in self.people]
         recording = max(recordings, key=lambda candidate: int(candidate.good.sum()))
-        info, good = recording.info, recording.good
+        info = recording.info
+        good = recording.good
         if not good.all():
             info = mne.pick_info(info, np.flatnonzero(good))
         return info, recording.rows[good]
@@ -144,7 +146,8 @@ def _check_against_model(recordings: list[Recording], estimator: BaseERPEstimato
     """Refuse trials that the model has seen, and warn of how they differ from its own."""
     layout = estimator.layout_
     for recording in recordings:
-        trials, subject = recording.trials, recording.subject
+        trials = recording.trials
+        subject = recording.subject
         recording.check_one_window()
         recording.warn_if_cropped()
         if abs(trials.times[0] - recordings[0].trials.times[0]) * layout.sfreq > 1:

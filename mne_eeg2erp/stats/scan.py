@@ -19,7 +19,8 @@ def _filled(units: Units) -> np.ndarray:
     """Predict a unit's missing sites from its others, for the filters that mix sites."""
     if units.present.all():
         return units.filtered
-    filled, covariance = units.filtered.copy(), spatial_gram(units.noise)
+    filled = units.filtered.copy()
+    covariance = spatial_gram(units.noise)
     for unit in np.flatnonzero(~units.present.all(axis=1)):
         filled[:, unit] = fill_missing(filled[:, unit], units.present[unit], covariance)
     return filled
@@ -40,7 +41,8 @@ def scan_null(
     """Return the free statistic of each arrangement; ``lean`` leaves out half the filters."""
     windowed = sample.component.window is not None
     scan = filters.make_scan(units.noise, sample.n_before, sample.locked, windowed, lean)
-    right, left = scan.temporal.T.astype(np.float32), scan.mixtures.astype(np.float32)
+    right = scan.temporal.T.astype(np.float32)
+    left = scan.mixtures.astype(np.float32)
     features, noise = (
         np.concatenate([found, left @ found], axis=-2)
         for found in (_filled(units) @ right, units.noise @ right)
@@ -96,12 +98,14 @@ def list_evidence(
     of the intervals inside it.
     """
     rows = []
-    sizes, corrected = sizes.reshape(len(effect), -1), corrected.reshape(len(effect), -1)
+    sizes = sizes.reshape(len(effect), -1)
+    corrected = corrected.reshape(len(effect), -1)
     for site in np.flatnonzero(corrected.min(axis=1) <= LEVEL):
         order = np.lexsort((-sizes[site], np.ptp(edges, axis=1)))
         for low, high in _stretches(edges[order][corrected[site, order] <= LEVEL], effect[site]):
             inside = (edges[:, 0] >= low) & (edges[:, 1] <= high)
-            span, p_value = sample.times[[low, high - 1]], corrected[site, inside].min()
+            span = sample.times[[low, high - 1]]
+            p_value = corrected[site, inside].min()
             row = sample.sites.names[site], *span, effect[site, low:high].mean(), p_value
             rows.append((p_value, -sizes[site, inside].max(), row))
     return pd.DataFrame([row for *_, row in sorted(rows)], columns=EVIDENCE)

@@ -35,7 +35,8 @@ from .shuffles import Paths
 from .sizes import effect_sizes, selection_fields
 from .testing import Search
 
-_N_LOOKS, _LEAST_STEP = 10, 5
+_N_LOOKS = 10
+_LEAST_STEP = 5
 _MAX_PATHS = 999  # more would not keep up with a recording
 _ROUNDING = 1e-9  # of a count of paths
 
@@ -68,7 +69,8 @@ def look_counts(max_trials: int) -> list[int]:
 
 def _paths(counts: list[int], n_paths: int, seed: int) -> Paths:
     """Draw signs, and orders that move a trial only among those between the same two looks."""
-    signs, orders = [np.ones((n_paths + 1, 0), np.int8)], [np.ones((n_paths + 1, 0), int)]
+    signs = [np.ones((n_paths + 1, 0), np.int8)]
+    orders = [np.ones((n_paths + 1, 0), int)]
     for start, stop in zip([0, *counts], counts, strict=False):
         rng = np.random.default_rng([seed, start])
         signs.append(1 - 2 * rng.integers(2, size=(n_paths + 1, stop - start), dtype=np.int8))

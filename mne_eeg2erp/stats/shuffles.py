@@ -15,7 +15,8 @@ Scorer = Callable[[np.ndarray], list[np.ndarray]]
 # A cell's variance is its power about the common mean. That caps the score of any effect near the
 # root of the cell's count, so a share of its own mean is taken out; all of it would give Welch's
 # t, whose tails are too heavy in a small noisy cell. A share of all trials' power steadies it.
-_OWN_MEAN, _POOLED = 0.25, 0.1
+_OWN_MEAN = 0.25
+_POOLED = 0.1
 
 
 class Shuffle(Protocol):
@@ -126,7 +127,8 @@ class Relabelling:
             shares = [mask / mask.sum(axis=1, keepdims=True) for mask in masks]
             factors = self.contrast[used].tolist()
             mixing = sum(f * s for f, s in zip(factors, shares, strict=True))
-            variance, gap = mixing**2 @ squares, np.float32(0)
+            variance = mixing**2 @ squares
+            gap = np.float32(0)
             for factor, share in zip(factors, shares, strict=True):
                 mean = (factor * share) @ features
                 gap = gap + mean

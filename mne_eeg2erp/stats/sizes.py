@@ -89,11 +89,13 @@ def effect_evoked(
 ) -> EstimatedEvoked:
     """Wrap an effect on all channels and samples."""
     info, rows = sample.frame()
-    units, times = sample.layout.channel_scales[rows, None], sample.all_times
+    units = sample.layout.channel_scales[rows, None]
+    times = sample.all_times
     baseline = sample.people[0].recording.epochs.baseline
     if sample.rebased and sample.baseline.any():
         baseline = tuple(times[sample.baseline][[0, -1]].tolist())
-    data, std = np.nan_to_num(mean[rows]) * units, error[rows] * units
+    data = np.nan_to_num(mean[rows]) * units
+    std = error[rows] * units
     return make_evoked(data, std, info, times, baseline, comment=comment, nave=nave, data_share=1)
 
 
@@ -117,10 +119,12 @@ def effect_sizes(design: Design, plain: Plain, name: str) -> Fields:
 
 def _window_sizes(design: Design, by_type: pd.DataFrame) -> Fields:
     """Return the mean amplitudes, and fill in those of each channel type."""
-    sample, selection = design.sample, design.sample.selection
+    sample = design.sample
+    selection = design.sample.selection
     at_sites = site_amplitudes(sample)
     each = design.plain(at_sites)
-    sizes, cells = [], []
+    sizes = []
+    cells = []
     for ch_type in sample.sites.ch_types:
         mean = each.map(partial(selection.site_mean, ch_type=ch_type))
         sizes.append([mean.mean, *mean.interval(), mean.t, mean.dof, mean.cohens_d])

@@ -85,7 +85,9 @@ def _given_groups(groups: Any, subjects: list[Subject], names: list[str]) -> dic
 
 def unusable(subjects: list[Subject], picks: Any) -> dict[str, str]:
     """Return why each subject who would make a fit on all of them fail does so."""
-    failed, scales, prints = {}, {}, []
+    failed = {}
+    scales = {}
+    prints = []
 
     def attempt(subject: Subject, function: Any, *arguments: Any) -> Any:
         try:

@@ -42,10 +42,13 @@ class EstimatedStudy:
 
     def __init__(self, data: StudyData) -> None:
         self._data = data
-        self.evokeds, self.averages = data.evokeds, data.averages
+        self.evokeds = data.evokeds
+        self.averages = data.averages
         self.estimators = {name: member.estimator for name, member in data.members.items()}
-        self.groups, self.by = data.groups, data.by
-        self.failed, self.warnings = data.failed, data.warnings
+        self.groups = data.groups
+        self.by = data.by
+        self.failed = data.failed
+        self.warnings = data.warnings
         self.excluded = Notes(data.excluded).left_out
 
     @property
@@ -176,7 +179,8 @@ class EstimatedStudy:
         check_count("n_splits", n_splits)
         check_option("by_group", by_group, (False, True))
         splitting = Splitting.seeded(random_state, target, n_splits)
-        components, contrasts = as_components(window, channels), listed_contrasts(contrast)
+        components = as_components(window, channels)
+        contrasts = listed_contrasts(contrast)
         groups = self._data.group_table()
         return self._data.reliability(components, contrasts, groups, splitting, by_group)
 

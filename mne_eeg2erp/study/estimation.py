@@ -109,7 +109,8 @@ def estimate_people(
             people = [person for person in people if person.name not in failed]
         if estimator is None:
             estimator = BayesEstimator() if len(people) >= _MIN_COHORT else GPEstimator()
-        models, shared = [estimator] * len(people), estimator.__sklearn_is_fitted__()
+        models = [estimator] * len(people)
+        shared = estimator.__sklearn_is_fitted__()
         if people and not shared:
             is_alone = partial(has_lone_condition, estimator, by=by)
             models = unseen_models(estimator, people, grouping.to_dict(), is_alone, n_jobs)
@@ -117,7 +118,8 @@ def estimate_people(
         tasks = [(m, person, by, n_trials) for m, person in zip(working, people, strict=True)]
         done = sorted(run_tasks(_estimate, tasks, n_jobs, desc="Estimating", unit="subject"))
 
-    members, concerned = {}, {}
+    members = {}
+    concerned = {}
     for index, result, messages in done:
         person = people[index]
         if isinstance(result, str):

@@ -47,18 +47,18 @@ def describe_person(predictions: list[Prediction]) -> Figures:
 
 
 def _describe(prediction: Prediction) -> Figures:
-    recording, estimate = prediction.recording, prediction.estimate
-    trials, types = recording.trials, np.array(recording.layout.ch_types)
+    recording = prediction.recording
+    estimate = prediction.estimate
+    trials = recording.trials
+    types = np.array(recording.layout.ch_types)
     kind = str(types[trials.present][0])
     data = trials.data[:, trials.present & (types == kind)]
     groups = [index for index in prediction.groups.values() if len(index) > 1]
     power = sum(data[index].var(axis=0).mean() * len(index) for index in groups)
     dof = sum(len(index) - 1 for index in groups)
     scale = (recording.scales | recording.layout.scales).get(kind, 1.0)
-    spread, names = (
-        data.std(axis=2).mean(axis=0),
-        np.array(trials.ch_names)[trials.present & (types == kind)],
-    )
+    spread = data.std(axis=2).mean(axis=0)
+    names = np.array(trials.ch_names)[trials.present & (types == kind)]
     return {
         "noisy": ", ".join(names[spread > _NOISY_CHANNEL * np.median(spread)]),
         "n_trials": len(trials),
@@ -81,7 +81,8 @@ def rejected_percent(subject: Subject) -> float:
 
 def _far_from_mean(prediction: Prediction) -> str:
     """Name the conditions whose estimate misses over half of a clear wave, or invents one."""
-    trials, groups = prediction.recording.trials, prediction.groups
+    trials = prediction.recording.trials
+    groups = prediction.groups
     n_times = len(trials.times)
     edges = np.unique(np.linspace(0, n_times, _N_BOXES + 1).astype(int))
     boxes = (np.arange(n_times)[:, None] >= edges[:-1]) & (np.arange(n_times)[:, None] < edges[1:])
@@ -90,7 +91,8 @@ def _far_from_mean(prediction: Prediction) -> str:
     far = []
     for (name, index), mean in zip(groups.items(), prediction.estimate.mean, strict=True):
         if len(index) > 2 and trials.live.any():
-            plain, variance = values[index].mean(axis=0), values[index].var(axis=0, ddof=1)
+            plain = values[index].mean(axis=0)
+            variance = values[index].var(axis=0, ddof=1)
             error = np.sqrt(
                 np.maximum(variance, variance.mean(axis=1, keepdims=True)) / len(index)
             )
@@ -111,7 +113,9 @@ def quality_table(
     """Return a row for each subject: first those left out, then the most doubtful."""
     table = pd.DataFrame(list(figures.values()), list(figures))
     by_condition = pd.DataFrame(list(counts.values()), list(counts)).fillna(0)
-    usual, ratios, doubts = by_condition.median(), table["noise"] / table["noise"].median(), {}
+    usual = by_condition.median()
+    ratios = table["noise"] / table["noise"].median()
+    doubts = {}
     for name, row in table.iterrows():
         few = by_condition.loc[name][by_condition.loc[name] < _FEW * usual]
         found = [f"{plural(count, 'trial')} of {condition}" for condition, count in few.items()]

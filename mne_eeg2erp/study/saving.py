@@ -81,7 +81,8 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
         drawn = _terms(request.contrasts)[:_MAX_SHOWN]
         cells += tags
         selections = study.select(request.components, cells)
-    grand, people = [], {}
+    grand = []
+    people = {}
     for selection in selections.values():
         alike = on_like_channels(study, selection, groups)
         for ch_type in alike.sites.ch_types:
@@ -271,7 +272,8 @@ def _panels(
 ) -> list[list[Panel]]:
     people = []
     for person in study.roster.people:
-        name, evokeds = person.name, study.evokeds[person.name]
+        name = person.name
+        evokeds = study.evokeds[person.name]
         label = f"{name} ({study.groups[name]})" if name in study.groups else name
         chosen = {condition: evokeds[condition] for condition in shown if condition in evokeds}
         weights = selection.sites.weights(person, grand.sites)

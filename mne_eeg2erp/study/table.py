@@ -108,7 +108,8 @@ def _unequal_counts(counts: pd.DataFrame, groups: Mapping[str, str]) -> list[Not
         ("Conditions or groups typically", usual, _UNEQUAL),
         ("People", counts, _UNEQUAL_PEOPLE),
     ):
-        fewest, most = table.min(axis=None), table.max(axis=None)
+        fewest = table.min(axis=None)
+        most = table.max(axis=None)
         if most > ratio * fewest:
             fact = (
                 f"{who} have from {fewest:g} to {most:g} trials. Noise enlarges a peak, so peak "

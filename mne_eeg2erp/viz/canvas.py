@@ -42,7 +42,8 @@ def channels_to_plot(info: mne.Info, picks: Any, data: np.ndarray) -> list[str]:
     """Resolve ``picks``; None takes the good channel of each type where ``data`` is largest."""
     channels = pick_channels(info, picks, None, "the figure")
     if picks is None:
-        power, kinds = np.sum(data[channels.rows] ** 2, axis=-1), np.array(channels.types)
+        power = np.sum(data[channels.rows] ** 2, axis=-1)
+        kinds = np.array(channels.types)
         masks = [channels.good & (kinds == kind) for kind in dict.fromkeys(kinds)]
         return [
             channels.names[np.argmax(np.where(mask, power, -1))] for mask in masks if mask.any()

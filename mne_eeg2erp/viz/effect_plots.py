@@ -94,7 +94,8 @@ def _mark(ax: Any, result: Any, site: str, handles: dict[str, Any]) -> None:
 def plot_norms(result: Any, picks: Any, axes: Any, show: bool) -> Figure:
     """Draw a ``NormTest``; see its ``plot``."""
     gaps = {site: (own - usual) / half for site, (own, usual, half) in result.waves.items()}
-    shown, times = _shown(result, gaps, picks), result.effect.times
+    shown = _shown(result, gaps, picks)
+    times = result.effect.times
     figure, grid = get_axes(axes, len(shown), 1, (7, 3.6))
     for site, ax in zip(shown, grid[:, 0], strict=True):
         handles: dict[str, Any] = {}

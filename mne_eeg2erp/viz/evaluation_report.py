@@ -32,8 +32,10 @@ def save_report(scores: pd.DataFrame, fname: PathLike, *, overwrite: bool = Fals
     overwrite : bool
         Whether to replace an existing file.
     """
-    table, best = readable_summary(scores), best_method(scores)
-    conditions, kinds = scores["condition"].unique(), scores["ch_type"].unique()
+    table = readable_summary(scores)
+    best = best_method(scores)
+    conditions = scores["condition"].unique()
+    kinds = scores["ch_type"].unique()
     with open_page(fname, "ERP estimation on unseen subjects", overwrite) as page:
         page.add_text("Which method to use", "summary", *recommendation(scores))
         for kind in kinds:

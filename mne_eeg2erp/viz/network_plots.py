@@ -61,7 +61,8 @@ def _encode(
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Return the latents of each space, and each row's subject and condition."""
     _check_network(estimator)
-    latents, labels = [], []
+    latents = []
+    labels = []
     for subject in split_subjects(subjects):
         for condition in subject.conditions:
             for part in subject.select([condition]).parts:
@@ -82,7 +83,8 @@ def _classify(latents: dict[str, np.ndarray], labels: dict[str, np.ndarray]) -> 
         for space, features in latents.items():
             accuracy = np.nan
             if len(counts) > 1 and counts.min() > 1:
-                trees, n_folds = ExtraTreesClassifier(random_state=0), min(5, int(counts.min()))
+                trees = ExtraTreesClassifier(random_state=0)
+                n_folds = min(5, int(counts.min()))
                 accuracy = cross_val_score(
                     trees, features, classes, cv=n_folds, scoring="balanced_accuracy"
                 ).mean()

@@ -43,7 +43,8 @@ def plot_panels(
             if panel.waves is None:
                 ax.text(0.5, 0.5, "bad channel", ha="center", transform=ax.transAxes)
                 break
-            color, (wave, half, plain) = colour(conditions.index(panel.condition)), panel.waves
+            color = colour(conditions.index(panel.condition))
+            (wave, half, plain) = panel.waves
             ax.plot(panel.times, plain, color=color, lw=0.5, alpha=0.6)
             handles[text(panel.condition)] = band(ax, panel.times, wave, half, color)
         ax.set_xlim(

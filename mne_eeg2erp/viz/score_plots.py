@@ -71,7 +71,8 @@ def plot_error_curves(
     lines = {}
     for index, estimator in enumerate(scores["estimator"].unique()):
         table = summary[summary["estimator"] == estimator]
-        values, errors = factor * table[metric], factor * table[f"{metric}_sem"].fillna(0)
+        values = factor * table[metric]
+        errors = factor * table[f"{metric}_sem"].fillna(0)
         lines[estimator] = ax.errorbar(
             table["n_trials"], values, errors, color=colour(index), marker="o", ms=4
         )
@@ -116,11 +117,13 @@ def plot_condition_scores(
     scores, _ = _of_type(scores, picks)
     label = nearest_count(scores, k)
     scores = scores[scores["k"] == label]
-    conditions, estimators = list(scores["condition"].unique()), scores["estimator"].unique()
+    conditions = list(scores["condition"].unique())
+    estimators = scores["estimator"].unique()
     figure, ((ax,),) = get_axes(
         axes, 1, 1, (max(8, 3 + 0.15 * len(conditions) * len(estimators)), 4.2)
     )
-    width, boxes = 0.8 / len(estimators), {}
+    width = 0.8 / len(estimators)
+    boxes = {}
     for index, estimator in enumerate(estimators):
         table = scores[scores["estimator"] == estimator]
         boxes[estimator] = ax.boxplot(

@@ -63,7 +63,8 @@ def plot_topographies(
         raise ValueError(
             "A topography needs three or more placed sensors. Use epochs.set_montage."
         )
-    (factor, name), sample = plot_unit(kind), np.abs(first.times - time).argmin()
+    (factor, name) = plot_unit(kind)
+    sample = np.abs(first.times - time).argmin()
     at = np.abs(epochs.times - time).argmin()
     maps = {
         "Plain mean": [s.get_data(info["ch_names"])[..., at].mean(axis=0) for s in subsets],

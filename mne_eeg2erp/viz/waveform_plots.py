@@ -181,7 +181,8 @@ def plot_alignment(
                 interpolation="nearest",
             )
             ax.set(title=f"{stage} alignment", xlabel="Time (s)", ylabel="Trial")
-            mean, color = trials.average([channel]), ("0.5", colour(0))[index]
+            mean = trials.average([channel])
+            color = ("0.5", colour(0))[index]
             lines[stage] = _trace(curves, mean, channel, False, color=color)
         figure.colorbar(image, ax=images[1], label=name)
         legend(curves, lines)

@@ -50,7 +50,8 @@ def test_mean(train, new):
 
 def test_tanh_worked_case():
     epochs = from_array(np.array([10.0, 0, 1, 2])[:, None, None])
-    outer, inner = np.tanh(0.1), np.tanh(0.2)
+    outer = np.tanh(0.1)
+    inner = np.tanh(0.2)
     expected = (10 * outer + 3 * inner) / (2 * outer + 2 * inner)
     for params, value in [
         ({}, expected),
@@ -81,7 +82,9 @@ def test_dtw_paths_match_dtaidistance(band, squared):
 
 def test_dtw_directions():
     trials = np.random.default_rng(1).normal(size=(4, 30)).cumsum(axis=1)
-    mean, copies, warped = trials.mean(axis=0), [], []
+    mean = trials.mean(axis=0)
+    copies = []
+    warped = []
     for trial in trials:
         path = np.array(dtw.warping_path(mean, trial))
         copies.append([mean[path[path[:, 1] == j, 0]].mean() for j in range(30)])
@@ -220,7 +223,8 @@ def test_woody_does_not_move_trials_that_share_nothing():
 def test_ride_separates_fixed_from_jittered_and_woody_cannot():
     rng = np.random.default_rng(0)
     latencies = rng.uniform(0.35, 0.55, 60)
-    fixed, moving = -4 * peak(0.12, 0.02), 6 * peak(np.median(latencies), 0.04)
+    fixed = -4 * peak(0.12, 0.02)
+    moving = 6 * peak(np.median(latencies), 0.04)
     epochs = as_epochs(fixed + 6 * peak(latencies, 0.04) + rng.normal(0, 0.5, (60, len(TIMES))))
     estimator = RIDEEstimator(s_window=(0, 0.3), c_window=(0.2, 0.7))
     components, found = estimator.decompose(epochs)
@@ -323,7 +327,8 @@ def test_nearest_neighbour_finds_its_own_subject(train):
 
 @pytest.mark.parametrize("method", USES_LABELS)
 def test_mixed_conditions_are_weighted_by_share(method, train, new):
-    estimator, mixed = make(method).fit(train), new[:7]
+    estimator = make(method).fit(train)
+    mixed = new[:7]
     parts = [len(mixed[name]) / 7 * estimator.predict(mixed[name]).data for name in mixed.event_id]
     assert_close(estimator.predict(mixed).data, sum(parts))
 
@@ -341,7 +346,8 @@ def test_mixed_conditions_are_weighted_by_share(method, train, new):
 )
 def test_bands_cover_the_truth(method):
     study = small_study(36, 20)
-    estimator, covered = make(method).fit(study.epochs[:16]), []
+    estimator = make(method).fit(study.epochs[:16])
+    covered = []
     for epochs, truth in zip(study.epochs[16:], study.truth[16:], strict=True):
         evoked = estimator.predict(epochs["target"][:12])
         covered.append(np.abs(evoked.data - truth["target"].data) < 1.96 * evoked.std)

@@ -35,10 +35,13 @@ def test_it_beats_no_model_with_honest_bands(lab, model, reference, tmp_path):
             adapted = model.adapt(first.info, first.times)
     else:
         adapted = model.adapt(first.info, first.times, reference=reference)
-    errors, covered = np.zeros(2), []
+    errors = np.zeros(2)
+    covered = []
     for epochs, truth in zip(lab.epochs[16:], lab.truth[16:], strict=True):
-        five, true = prepared(epochs["target"][:5]), prepared(truth["target"]).data
-        ours, alone = adapted.predict(five), GPEstimator().predict(five)
+        five = prepared(epochs["target"][:5])
+        true = prepared(truth["target"]).data
+        ours = adapted.predict(five)
+        alone = GPEstimator().predict(five)
         errors += [np.sum((evoked.data - true) ** 2) for evoked in (ours, alone)]
         covered.append((np.abs(ours.data - true) <= 1.96 * ours.std)[true.any(axis=1)])
     assert errors[0] < errors[1]
@@ -50,7 +53,8 @@ def test_it_beats_no_model_with_honest_bands(lab, model, reference, tmp_path):
 def test_its_own_set_up_changes_little(bayes, new):
     adapted = bayes.adapt(new.info, new.times)
     assert_close(adapted.templates(), bayes.templates(), 1e-3)
-    before, after = bayes.predict(new[:5]), adapted.predict(new[:5])
+    before = bayes.predict(new[:5])
+    after = adapted.predict(new[:5])
     assert np.sqrt(np.mean((after.data - before.data) ** 2) / np.mean(before.std**2)) < 0.35
 
 
@@ -77,7 +81,8 @@ def test_errors(lab, model):
 
 def test_the_network_stays_behind(bayes, train, new, tmp_path):
     estimator = ERPEstimator(**TINY).fit(train)
-    estimator.network_share_, new = ByCount.constant(0.5), new.crop(None, 0.6)
+    estimator.network_share_ = ByCount.constant(0.5)
+    new = new.crop(None, 0.6)
     with pytest.warns(EstimateWarning, match="network cannot follow"):
         estimator.adapt(new.info, new.times).save(tmp_path / "model")
     found = read_estimator(tmp_path / "model").predict(new[:5])

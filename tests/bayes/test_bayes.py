@@ -36,23 +36,26 @@ def rescaled(epochs, factor):
 def test_the_mixture_is_dense_conditioning():
     rng = np.random.default_rng(0)
     values, noise, learned, generic = rng.normal(size=4), *rng.uniform(1, 2, (3, 4))
-    templates, factors = rng.normal(size=(3, 4)), rng.normal(size=(3, 2, 4))
-    scales, prior = np.array([0.3, 1, 2]), np.array([0.5, 0.3, 0.2])
+    templates = rng.normal(size=(3, 4))
+    factors = rng.normal(size=(3, 2, 4))
+    scales = np.array([0.3, 1, 2])
+    prior = np.array([0.5, 0.3, 0.2])
     options = hypotheses.Options(None, templates, factors, scales, np.log(prior))
-    joint, means, covariances = [], [], []
+    joint = []
+    means = []
+    covariances = []
     for kind in hypotheses.KINDS:
         for template, factor, scale, chance in zip(templates, factors, scales, prior, strict=True):
             own = scale * np.diag(learned + kind.generic * generic) + factor.T @ factor
-            own, centre = kind.spread**2 * own, kind.amplitude * template
+            own = kind.spread**2 * own
+            centre = kind.amplitude * template
             gain = own @ np.linalg.inv(own + np.diag(noise))
             density = stats.multivariate_normal(centre, own + np.diag(noise)).pdf(values)
             joint.append(chance * kind.chance * density)
             means.append(centre + gain @ (values - centre))
             covariances.append(own - gain @ own)
-    found, chances = (
-        posterior.weigh(values, noise, learned, generic, options),
-        joint / np.sum(joint),
-    )
+    found = posterior.weigh(values, noise, learned, generic, options)
+    chances = joint / np.sum(joint)
     assert_close(found.chances.ravel(), chances, 1e-4)
     assert found.evidence == pytest.approx(np.log(np.sum(joint) * (2 * np.pi) ** 2), abs=1e-4)
     assert_close(found.mean, chances @ means, 3e-3)
@@ -66,10 +69,8 @@ def test_the_mixture_is_dense_conditioning():
 def test_a_small_condition_gets_a_small_variance():
     subjects = small_study(16, 40, random_state=3).epochs
     for epochs in subjects:
-        data, small = (
-            epochs.get_data(copy=False),
-            epochs.events[:, 2] == epochs.event_id["standard"],
-        )
+        data = epochs.get_data(copy=False)
+        small = epochs.events[:, 2] == epochs.event_id["standard"]
         data[small] -= 0.8 * data[small].mean(axis=0)
     estimator = BayesEstimator().fit(subjects[:12])
     assert estimator.model_.prior.scales[0] < 0.3 * estimator.model_.prior.scales[1]
@@ -82,7 +83,8 @@ def test_a_small_condition_gets_a_small_variance():
 
 def test_data_share_says_how_much_of_a_wave_was_kept(model, unseen):
     trials = model._read(single_subject(unseen.epochs[0]["target"][:28])).trials
-    centre, plain = model.model_.prior.centre, trials.data.mean(axis=0)
+    centre = model.model_.prior.centre
+    plain = trials.data.mean(axis=0)
     estimate = centre + 4 / 11 * (plain - centre)
     assert model.model_._data_share(estimate, trials, np.arange(28)) == pytest.approx(
         4 / 11, rel=1e-3
@@ -92,7 +94,9 @@ def test_data_share_says_how_much_of_a_wave_was_kept(model, unseen):
 @allow_unusual
 @pytest.mark.parametrize("count", [1, 5, 30, 200])
 def test_bands_cover_the_truth_and_the_mean_is_beaten(model, unseen, count):
-    errors, plain, covered = [], [], []
+    errors = []
+    plain = []
+    covered = []
     for epochs, truth in zip(*unseen, strict=True):
         for name, true in truth.items():
             trials = epochs[name][:count]
@@ -136,7 +140,8 @@ def test_many_conditions():
 
 @allow_unusual
 def test_a_peak_that_no_training_subject_had_is_believed(model, unseen):
-    trials, true = unseen.epochs[0]["target"], unseen.truth[0]["target"].data
+    trials = unseen.epochs[0]["target"]
+    true = unseen.truth[0]["target"].data
     peak = np.zeros_like(true)
     peak[0, 57] = 1e-5
     evoked = model.predict(with_data(trials, trials.get_data() + peak))
@@ -184,7 +189,8 @@ def test_real_accuracy(n400, n400_cases):
 @allow_unusual
 @pytest.mark.parametrize(("count", "limit"), [(5, 0.25), (30, 0.05)])
 def test_no_invented_erp(n400, n400_cases, count, limit):
-    rng, projections = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    projections = []
     for name in ("related", "unrelated"):
         template = np.mean([epochs[name].get_data().mean(axis=0) for epochs in n400], axis=0)
         for estimator, epochs in n400_cases:
@@ -197,7 +203,8 @@ def test_no_invented_erp(n400, n400_cases, count, limit):
 
 @allow_unusual
 def test_real_effect_survives(n400_cases):
-    rng, amplitudes = np.random.default_rng(0), {"unrelated": [], "related": []}
+    rng = np.random.default_rng(0)
+    amplitudes = {"unrelated": [], "related": []}
     for estimator, epochs in n400_cases:
         for name, found in amplitudes.items():
             trials = epochs[name]
@@ -209,12 +216,14 @@ def test_real_effect_survives(n400_cases):
 
 @allow_unusual
 def test_no_invented_effect(model, unseen):
-    rng, differences = np.random.default_rng(0), np.zeros((12, 60))
+    rng = np.random.default_rng(0)
+    differences = np.zeros((12, 60))
     for row, epochs in zip(differences, unseen.epochs[:12], strict=True):
         pool = epochs["target"]
         for test in range(len(row)):
             trials = pool[rng.permutation(len(pool))[:10]]
-            trials.events[:5, 2], trials.event_id = 1, epochs.event_id
+            trials.events[:5, 2] = 1
+            trials.event_id = epochs.event_id
             first, second = model.predict(trials, by_event_type=True)
             row[test] = np.mean(
                 first.get_data("Pz", tmin=0.3, tmax=0.5)

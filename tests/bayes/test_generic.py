@@ -42,8 +42,10 @@ def pink(rng, shape):
 @pytest.mark.parametrize("count", [5, 200])
 @pytest.mark.parametrize("kind", RESPONSES)
 def test_any_response_beats_the_mean_with_honest_bands(kind, count):
-    (sfreq, tmin, tmax, wave), rng = RESPONSES[kind], np.random.default_rng(0)
-    times, found = np.arange(round(tmin * sfreq), round(tmax * sfreq)) / sfreq, []
+    (sfreq, tmin, tmax, wave) = RESPONSES[kind]
+    rng = np.random.default_rng(0)
+    times = np.arange(round(tmin * sfreq), round(tmax * sfreq)) / sfreq
+    found = []
     for _ in range(8):
         true = 0.4 * rng.standard_normal((3, 1)) * wave(times) / wave(times).std()
         data = true + pink(rng, (count, *true.shape))
@@ -58,7 +60,8 @@ def test_any_response_beats_the_mean_with_honest_bands(kind, count):
 
 def test_meg_of_both_types():
     (epochs,), (truth,) = small_study(1, 5, ch_type="meg")
-    five, true = epochs["target"], truth["target"].data
+    five = epochs["target"]
+    true = truth["target"].data
     for rows in (slice(6), slice(6, None)):
         ours, plain = (
             np.sum((e.data - true)[rows] ** 2)
@@ -88,14 +91,16 @@ def test_taper_is_a_hann_window():
 
 
 def test_baseline_coordinates_are_exact():
-    cosines, data = Cosines(30, (0, 6)), np.random.default_rng(0).standard_normal(30)
+    cosines = Cosines(30, (0, 6))
+    data = np.random.default_rng(0).standard_normal(30)
     assert_close(cosines.decode(cosines.encode(data)), data - data[:6].mean())
 
 
 def test_one_family_and_size_is_dense_conditioning(monkeypatch):
     from mne_eeg2erp.bayes import families, generic
 
-    rng, times = np.random.default_rng(0), np.arange(20) / 100
+    rng = np.random.default_rng(0)
+    times = np.arange(20) / 100
     roots = rng.standard_normal((1, 5, 20))
     monkeypatch.setattr(generic, "make_families", lambda *_: families.Families(roots, np.zeros(1)))
     monkeypatch.setattr(
@@ -109,20 +114,24 @@ def test_one_family_and_size_is_dense_conditioning(monkeypatch):
         rng.standard_normal((4, 1, 20)), np.array(["a"] * 4), flags, ~flags, [], times, 100
     )
     model = Generic(trials, [np.arange(4)])
-    found, observed = model.components, model.components.means[0]
+    found = model.components
+    observed = model.components.means[0]
     white = roots[0] * generic.passband(found.deviation**2) / found.deviation
     prior = white.T @ white * model._strengths.sum() / np.sum(white**2)
     gain = prior @ np.linalg.inv(prior + np.eye(20) / 4)
-    bumps, directions = model._bumps(observed, 1 / 4, False), model._directions[0]
+    bumps = model._bumps(observed, 1 / 4, False)
+    directions = model._directions[0]
     assert_close(bumps.means[0, 0] @ directions, gain @ observed[0], 1e-3)
     assert_close((directions.T * bumps.variances[0, 0]) @ directions, gain / 4, 1e-3)
 
 
 def test_two_conditions_are_a_pooled_mean_and_a_difference():
-    means, counts = np.array([3.0, 1.0]), np.array([5, 30])
+    means = np.array([3.0, 1.0])
+    counts = np.array([5, 30])
 
     def solve(mixing, departure):
-        gain, noise = 0.5 if departure else 0.9, mixing**2 @ (1 / counts)
+        gain = 0.5 if departure else 0.9
+        noise = mixing**2 @ (1 / counts)
         return Belief(np.full((1, 1), gain * mixing @ means), np.full((1, 1), gain * noise), None)
 
     found = estimate_together(solve, counts.astype(float), [])
@@ -163,7 +172,9 @@ def test_one_more_trial_changes_little(smooth, method, sign):
 
 
 def test_real_inverted_erps_are_kept_and_flagged(n400):
-    model, kept, flags = BayesEstimator().fit(n400[::2]), [], []
+    model = BayesEstimator().fit(n400[::2])
+    kept = []
+    flags = []
     for epochs in n400[1::2]:
         trials = epochs["related"]
         target = trials[10:].get_data().mean(axis=0)
@@ -178,15 +189,14 @@ def test_real_inverted_erps_are_kept_and_flagged(n400):
 
 @pytest.mark.parametrize("method", ["bayes", "gp"])
 def test_unequal_counts_invent_no_difference(bayes, method):
-    estimator, rng, found = (
-        bayes if method == "bayes" else GPEstimator(),
-        np.random.default_rng(0),
-        [],
-    )
+    estimator = bayes if method == "bayes" else GPEstimator()
+    rng = np.random.default_rng(0)
+    found = []
     for epochs in small_study(20, 35, random_state=3).epochs:
         for _ in range(8):
             trials = epochs["target"][rng.permutation(35)]
-            trials.events[:5, 2], trials.event_id = 1, epochs.event_id
+            trials.events[:5, 2] = 1
+            trials.event_id = epochs.event_id
             wave = estimator.predict_contrast(trials, {"standard": 1, "target": -1})
             found.append(wave.get_data("Pz", tmin=0.3, tmax=0.5).mean())
     assert abs(np.mean(found)) < 2.5 * np.std(found) / len(found) ** 0.5
@@ -194,7 +204,8 @@ def test_unequal_counts_invent_no_difference(bayes, method):
 
 def test_long_epochs_converge_also_at_high_frequencies():
     study = simulate_study(6, 8, 1, n_channels=2, sfreq=700)
-    model, times = BayesEstimator().fit(study.epochs), study.epochs[0].times
+    model = BayesEstimator().fit(study.epochs)
+    times = study.epochs[0].times
     assert model.model_.prior.basis.time_filters.shape == (701, 256)
     (epochs,), (truth,) = simulate_study(1, 300, 1, n_channels=2, sfreq=700, random_state=1)
     ripple = 2e-6 * np.sin(2 * np.pi * 250 * times) * (times > 0)

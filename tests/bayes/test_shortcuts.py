@@ -33,7 +33,8 @@ def model(request):
 
 def test_tuning_sees_the_posterior_of_predict(model):
     estimator, new = model
-    prior, trials = estimator.model_.prior, estimator.estimate(new[:5]).recording.trials
+    prior = estimator.model_.prior
+    trials = estimator.estimate(new[:5]).recording.trials
     observed = observe(prior, trials.data, trials.live, [np.arange(5)])
     arguments = prior, Hypotheses.of(prior, trials), observed, 0.45
     belief = infer(*arguments, np.ones(1))
@@ -76,7 +77,8 @@ def test_a_sites_interval_does_not_depend_on_the_other_sites(bayes, new):
 
 
 def test_a_study_trains_a_network_only_for_whom_it_can_help(train, monkeypatch):
-    trained, fit_network = [], from_trials.fit_network
+    trained = []
+    fit_network = from_trials.fit_network
 
     def counting(*arguments, **options):
         trained.append(True)

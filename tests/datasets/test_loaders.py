@@ -59,7 +59,8 @@ def write_sidecars(path, raw, suffix):
 
 @pytest.fixture(scope="module")
 def core(tmp_path_factory):
-    root, rng = tmp_path_factory.mktemp("core"), np.random.default_rng(0)
+    root = tmp_path_factory.mktemp("core")
+    rng = np.random.default_rng(0)
     for number in (1, 5):
         for task, trials in CORE_TRIALS.items():
             rows = [
@@ -142,16 +143,15 @@ def test_benchmarks_print_the_published_figures(core, table, figure):
 
 def test_lateralize(core):
     epochs = core[1][2]
-    wave, difference = (
-        lateralize(epochs, "PO7", "PO8"),
-        epochs.get_data("PO8") - epochs.get_data("PO7"),
-    )
+    wave = lateralize(epochs, "PO7", "PO8")
+    difference = epochs.get_data("PO8") - epochs.get_data("PO7")
     assert wave.ch_names == ["PO7/PO8"]
     assert_close(wave.get_data(), difference * np.array([1, -1] * 4)[:, None, None])
 
 
 def test_wakeman_henson(tmp_path):
-    rng, sfreq = np.random.default_rng(0), 1100
+    rng = np.random.default_rng(0)
+    sfreq = 1100
     info = make_info(("eeg", "mag"), 20, sfreq)
     info.rename_channels({name: f"EEG{65 + i:03d}" for i, name in enumerate(info.ch_names[:20])})
     extra = mne.create_info(
@@ -200,10 +200,12 @@ def test_wakeman_henson(tmp_path):
 
 
 def test_speller(tmp_path):
-    rng, onsets = np.random.default_rng(0), 512 + 600 * np.arange(6)
+    rng = np.random.default_rng(0)
+    onsets = 512 + 600 * np.arange(6)
 
     def run():
-        data, markers = rng.normal(0, 0.2, (32, 5000)), np.zeros((1, 5000))
+        data = rng.normal(0, 0.2, (32, 5000))
+        markers = np.zeros((1, 5000))
         markers[0, onsets] = 1, 2, 2, 1, 2, 2
         data[-1] += 8 * bump(5000, 512, onsets[::3] / 512 + 0.3)
         return {"data": data, "srate": 512.0, "markers_target": markers}

@@ -134,7 +134,9 @@ def test_bad_settings(train, options, message):
 
 
 def test_interrupted_run_resumes(train, tmp_path, monkeypatch):
-    expected, run, calls = evaluate(MeanEstimator(), train, **QUICK), protocol._run_fold, []
+    expected = evaluate(MeanEstimator(), train, **QUICK)
+    run = protocol._run_fold
+    calls = []
 
     def spy(task, *args):
         calls.append(task[1])
@@ -174,7 +176,8 @@ def test_cores_and_dask_give_the_same(train):
 @pytest.fixture(scope="module")
 def oddball_scores():
     """Six noisy trials with no ERP, and forty quiet ones with an ERP that differs by person."""
-    rng, codes = np.random.default_rng(0), np.repeat([1, 2], [6, 40])
+    rng = np.random.default_rng(0)
+    codes = np.repeat([1, 2], [6, 40])
     wave = np.exp(-0.5 * ((np.arange(50) - 25) / 5) ** 2)
     subjects = [
         from_array(
@@ -211,7 +214,8 @@ def test_threads_and_metadata_routing(train):
     def state():
         return logging.getLogger("mne").level, list(warnings.filters), warnings.showwarning
 
-    expected, before = evaluate(MeanEstimator(), train, **QUICK), state()
+    expected = evaluate(MeanEstimator(), train, **QUICK)
+    before = state()
     pipeline = make_pipeline(FunctionTransformer(), MeanEstimator(verbose="error"))
     with sklearn.config_context(enable_metadata_routing=True), joblib.parallel_config("threading"):
         found = evaluate(
@@ -226,7 +230,8 @@ def test_threads_and_metadata_routing(train):
 def test_parallel_tasks_share_no_epochs(train, tmp_path, backend):
     train[0].save(tmp_path / "a-epo.fif", fmt="double")
     subjects = [mne.read_epochs(tmp_path / "a-epo.fif", preload=False), *train[1:]]
-    methods, interval = {str(i): MeanEstimator() for i in range(3)}, sys.getswitchinterval()
+    methods = {str(i): MeanEstimator() for i in range(3)}
+    interval = sys.getswitchinterval()
     expected = evaluate(methods, subjects, **QUICK)
     sys.setswitchinterval(1e-5)
     try:

@@ -51,7 +51,8 @@ def spoiled(epochs, channel, value):
 
 def test_channel_order_and_case(fitted, new):
     other = new[:5].reorder_channels(new.ch_names[::-1]).rename_channels(str.upper)
-    evoked, expected = fitted.predict(other), fitted.predict(new[:5])
+    evoked = fitted.predict(other)
+    expected = fitted.predict(new[:5])
     assert evoked.ch_names == other.ch_names
     assert_close(evoked.data[::-1], expected.data)
     assert_close(evoked.std[::-1], expected.std)
@@ -145,7 +146,8 @@ def test_blink_weights(name, fitted, new):
     five = new["target"][:5]
     data = five.get_data()
     data[2] += 2e-4 * np.exp(-0.5 * ((five.times - 0.4) / 0.15) ** 2)
-    evoked, clean = fitted.predict(with_data(five, data)), fitted.predict(five)
+    evoked = fitted.predict(with_data(five, data))
+    clean = fitted.predict(five)
     if name in ("BayesEstimator", "ERPEstimator", "GPEstimator"):
         assert evoked.trial_weights[2] < 0.03
         assert np.abs(evoked.data - clean.data).max() < 4e-6  # the mean moves by 40

@@ -147,7 +147,8 @@ def test_meg_alone_has_no_eeg_reference(people):
     for epochs in mixed:
         epochs.set_channel_types({"Pz": "mag", "Oz": "mag"}, on_unit_change="ignore")
         epochs.apply_function(lambda x: x * 1e-7, picks="mag").set_eeg_reference("average")
-    model, meg = erp.BayesEstimator().fit(mixed[:5]), mixed[8].pick("mag")
+    model = erp.BayesEstimator().fit(mixed[:5])
+    meg = mixed[8].pick("mag")
     assert not said_by(model, meg)
     model.predict(meg[:5])
 

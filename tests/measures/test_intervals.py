@@ -12,7 +12,8 @@ from mne_eeg2erp.measures.intervals import fab_interval
 
 @pytest.mark.parametrize("truth", [0, 1, 8])
 def test_fab_covers_whatever_the_prior(truth):
-    rng, ones = np.random.default_rng(0), np.ones(4000)
+    rng = np.random.default_rng(0)
+    ones = np.ones(4000)
     low, high = fab_interval(
         truth + rng.normal(size=4000), ones, 1e6 * ones, (0 * ones, ones), 0.95
     )
@@ -38,7 +39,8 @@ def test_fab_is_yu_and_hoffs():
 @pytest.mark.parametrize("offsets", [0, 20])
 @pytest.mark.filterwarnings("ignore::mne_eeg2erp.EstimateWarning")
 def test_a_large_wave_is_covered_from_five_trials(offsets):
-    rng, wave = np.random.default_rng(0), 10 * np.exp(-0.5 * ((np.arange(60) - 30) / 6) ** 2)
+    rng = np.random.default_rng(0)
+    wave = 10 * np.exp(-0.5 * ((np.arange(60) - 30) / 6) ** 2)
     covered = []
     for _ in range(150):
         noise = 4 * signal.lfilter([1], [1, -0.9], rng.normal(size=(5, 1, 120)))[..., 60:]

@@ -113,10 +113,8 @@ def test_equated_peaks_are_unbiased_at_unequal_counts():
 
 def test_error_of_a_difference_between_overlapping_bins():
     data = np.random.default_rng(0).normal(size=(40, 1, 20))
-    study, means = (
-        estimate_study(two_bins(data, data[8:]), MeanEstimator()),
-        data.mean(axis=(1, 2)),
-    )
+    study = estimate_study(two_bins(data, data[8:]), MeanEstimator())
+    means = data.mean(axis=(1, 2))
     row = study.measure((0, 0.19), contrast=("a", "b"), n_draws=20).iloc[0]
     assert row["sme"] == pytest.approx(
         0.2e-6 * np.hypot(stats.sem(means[:8]), stats.sem(means[8:]))

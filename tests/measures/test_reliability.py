@@ -11,8 +11,10 @@ from mne_eeg2erp.measures.reliability import split_half
 
 def test_conditions_and_their_difference():
     """People's variance is 4 in common and 0.25 in each condition; that of a mean is 1."""
-    rng, codes = np.random.default_rng(0), np.tile([1, 2], 16)
-    events, people = np.c_[np.arange(32), 0 * codes, codes], []
+    rng = np.random.default_rng(0)
+    codes = np.tile([1, 2], 16)
+    events = np.c_[np.arange(32), 0 * codes, codes]
+    people = []
     for _ in range(250):
         values = rng.normal(0, 2) + rng.normal(0, 0.5, 2)[codes - 1] + rng.normal(0, 4, 32)
         data = values[:, None, None] + rng.normal(0, 0.01, (32, 1, 5))
@@ -27,7 +29,8 @@ def test_conditions_and_their_difference():
 
 
 def test_the_interval_covers():
-    rng, covered = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    covered = []
     for _ in range(200):
         noise = rng.uniform(1, 5, 20)  # a mean of ten trials has the variance 31 / 30 on average
         people = [

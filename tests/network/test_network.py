@@ -49,7 +49,8 @@ def make_batches(grid, batch_size=8):
 
 @pytest.mark.parametrize(("annealing", "scale"), [(0, [1, 1]), (0.5, [2, 0.75]), (1, [3, 0.5])])
 def test_likelihood_is_gaussian(annealing, scale):
-    mean, target = [1.0, -1.0], [2.0, 1.0]
+    mean = [1.0, -1.0]
+    target = [2.0, 1.0]
     found = losses.likelihood_loss(
         torch.tensor(mean), torch.tensor([3, 0.5]), torch.tensor(target), annealing
     )
@@ -62,7 +63,8 @@ def test_contrastive_loss_on_a_full_grid():
     first, second = np.random.default_rng(0).normal(size=(2, 3, 2, 5))  # 3 subjects, 2 tasks
     similarity = np.zeros((3, 3))
     for i, j, task in np.ndindex(3, 3, 2):
-        a, b = first[i, task], second[j, task]
+        a = first[i, task]
+        b = second[j, task]
         similarity[i, j] += a @ b / np.linalg.norm(a) / np.linalg.norm(b) / 0.5
     expected = -np.mean([np.diag(special.log_softmax(similarity, axis)) for axis in (0, 1)])
     cells = torch.tensor([[s, t] for s in (4, 7, 9) for t in (0, 3)])
@@ -74,7 +76,9 @@ def test_contrastive_loss_on_a_full_grid():
 
 def test_contrastive_loss_with_missing_cells_or_one_class():
     # Subjects 0 and 1 share task 0 and are orthogonal; subject 2 shares nothing with them.
-    latents, subjects, tasks = torch.eye(3), torch.tensor([0, 1, 2]), torch.tensor([0, 0, 1])
+    latents = torch.eye(3)
+    subjects = torch.tensor([0, 1, 2])
+    tasks = torch.tensor([0, 0, 1])
     found = losses.contrastive_loss(latents, latents, subjects, tasks, torch.tensor(1.0))
     assert found.item() == pytest.approx(2 / 3 * math.log(1 + math.exp(-2)))
     assert losses.contrastive_loss(latents, latents, 0 * tasks, subjects, torch.tensor(1.0)) == 0
@@ -84,7 +88,8 @@ def test_permutation_loss_swaps_within_subject_and_within_task():
     class Additive:
         """Its output is the subject latent plus the task latent."""
 
-        log_floor, log_temperatures = torch.zeros(()), torch.zeros(2)
+        log_floor = torch.zeros(())
+        log_temperatures = torch.zeros(2)
 
         def __init__(self, subject, task):
             self.latents = [
@@ -146,7 +151,8 @@ def test_large_grid_is_subsampled():
 
 
 def test_only_the_gate_is_normalised():
-    unit, signal = GatedUnit(2, 3), torch.randn(1, 2, 40)
+    unit = GatedUnit(2, 3)
+    signal = torch.randn(1, 2, 40)
     assert_close(unit(10 * signal).detach().numpy(), 10 * unit(signal).detach().numpy(), 1e-3)
 
 
@@ -196,7 +202,8 @@ def test_share_needs_agreement_between_subjects():
 
 
 def test_share_blends_the_network_into_the_anchor(bayes, train, new):
-    estimator, found = ERPEstimator(**TINY).fit(train), []
+    estimator = ERPEstimator(**TINY).fit(train)
+    found = []
     assert estimator.network_share_(200) == 0
     for share in (0, 0.5, 1):
         estimator.network_share_ = ByCount.constant(share)
@@ -242,7 +249,8 @@ def test_published_network_learns():
 def test_default_network_uses_its_input_on_many_channels():
     subjects = small_study(18, 20, n_channels=32, random_state=2).epochs
     estimator = ERPEstimator(anchor=False, n_epochs=3).fit(subjects[:12])
-    found, swapped = [], []
+    found = []
+    swapped = []
     for epochs, other in zip(subjects[12:], subjects[11:], strict=False):
         target = epochs["target"][5:].average().data
         found.append(np.sum((estimator.predict(epochs["target"][:5]).data - target) ** 2))
@@ -261,7 +269,9 @@ def test_default_network_uses_its_input_on_many_channels():
 def test_best_weights_are_kept():
     batches = make_batches([(0, 0), (1, 0)])
     batches.schedule.n_checks = 3
-    network, seen, scores = Autoencoder(batches.maker.architecture), [], iter([0.1, 0.7, 0.3])
+    network = Autoencoder(batches.maker.architecture)
+    seen = []
+    scores = iter([0.1, 0.7, 0.3])
 
     def validate():
         seen.append(network.log_floor.item())
@@ -299,7 +309,8 @@ def test_reproducible(train, new):
 @pytest.mark.parametrize("source", [Batches, DrawnBatches])
 def test_interrupt_and_resume(train, new, tmp_path, monkeypatch, source):
     options = TINY | dict(anchor=source is DrawnBatches, published=source is Batches, n_epochs=2)
-    whole, draw = ERPEstimator(**options).fit(train), source.__getitem__
+    whole = ERPEstimator(**options).fit(train)
+    draw = source.__getitem__
 
     def interrupt(self, step):
         if step == 7:

@@ -101,7 +101,8 @@ def test_other_content_is_explained(tmp_path, averages, new):
 
 
 def test_estimates_and_standard_errors_are_skipped(tmp_path, averages, new):
-    plain, estimate = new.average(), GPEstimator().predict(new)
+    plain = new.average()
+    estimate = GPEstimator().predict(new)
     mne.write_evokeds(tmp_path / "error-ave.fif", [plain, new.standard_error()])
     write_evokeds(tmp_path / "mixed-ave.fif", [estimate, plain])
     estimate.save(tmp_path / "estimate-ave.fif")

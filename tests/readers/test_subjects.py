@@ -36,7 +36,8 @@ def write_set(request, tmp_path):
 
     def write(events, data=DATA, name="a.set", xmin=-0.1, **fields):
         n_trials, n_channels, n_times = data.shape
-        table, epochs = [], []
+        table = []
+        epochs = []
         for trial, own in enumerate(events):
             listed = [
                 {"type": t, "latency": float(ms), **(more[0] if more else {})}
@@ -105,7 +106,8 @@ def test_marked_trials_are_left_out(write_set, field):
 
 
 def test_erplab_bins_and_flags(write_set):
-    bins, flags = [[1.0], [1.0], [2.0], [1.0, 2.0], [-1.0], [2.0]], [0, 3, 256, 0, 0, 0]
+    bins = [[1.0], [1.0], [2.0], [1.0, 2.0], [-1.0], [2.0]]
+    flags = [0, 3, 256, 0, 0, 0]
     events = [
         [
             (f"B(1{i})", 0, dict(bini=np.array([b]), flag=float(f))),
@@ -306,7 +308,8 @@ def test_brainvision_text_with_unplaced_channels_in_another_unicode_form(tmp_pat
     markers = [
         f"{kind},{50 * i + 11},1,0" for i in range(6) for kind in ("Time 0,", "Stimulus,S 1")
     ]
-    path, values = write_brainvision(tmp_path, markers), 1e6 * np.hstack(DATA)
+    path = write_brainvision(tmp_path, markers)
+    values = 1e6 * np.hstack(DATA)
     rows = [["Cz", "Pz", "EKG"], *values.T]
     rows = rows if orientation == "MULTIPLEXED" else zip(*rows, strict=True)
     text = "".join("  ".join(map(str, row)).replace(".", ",") + "\r\n" for row in rows)

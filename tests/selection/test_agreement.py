@@ -39,7 +39,9 @@ def sides(untidy):
 
 
 def test_tables_and_tests_give_one_effect(untidy):
-    people, component, effects = untidy.people, untidy.component, untidy.effects()
+    people = untidy.people
+    component = untidy.component
+    effects = untidy.effects()
     by_hand = stats.ttest_1samp(effects, 0)
 
     trials = measure_trials(people, component)
@@ -74,7 +76,8 @@ def test_tables_and_tests_give_one_effect(untidy):
 
 
 def test_groups_are_compared_on_those_who_have_every_channel(untidy):
-    effects, (first, second) = untidy.effects(), sides(untidy)
+    effects = untidy.effects()
+    (first, second) = sides(untidy)
     values = [
         [effects[n] for n in side if n in effects and untidy.is_whole(n)]
         for side in (first, second)
@@ -94,14 +97,17 @@ def test_groups_are_compared_on_those_who_have_every_channel(untidy):
 
 @pytest.mark.parametrize("seed", [1, 3, 4])
 def test_the_report_and_the_files_give_that_effect(seed, tmp_path, monkeypatch):
-    figures, draw = [], study_report.plot_grand_averages
+    figures = []
+    draw = study_report.plot_grand_averages
     monkeypatch.setattr(
         study_report,
         "plot_grand_averages",
         lambda *args: figures.append(draw(*args)) or figures[-1],
     )
     untidy = untidy_study(seed, 15)
-    people, component, effects = untidy.people, untidy.component, untidy.effects()
+    people = untidy.people
+    component = untidy.component
+    effects = untidy.effects()
     effects *= 1e15 if seed == 4 else 1e6
     test = compare_conditions(people, PAIR, window=component, statistic="mean")
     design = analyze_design(people, component, within=WITHIN, between=["age"])
@@ -129,7 +135,8 @@ def test_the_report_and_the_files_give_that_effect(seed, tmp_path, monkeypatch):
 
 def shuffled(untidy):
     """Reorder the people, their channels, their conditions, and the component's channels."""
-    rng, people = np.random.default_rng(0), {}
+    rng = np.random.default_rng(0)
+    people = {}
     for name in rng.permutation(list(untidy.people)).tolist():
         epochs = untidy.people[name].copy()
         epochs.reorder_channels(rng.permutation(epochs.ch_names).tolist())
@@ -143,7 +150,8 @@ def shuffled(untidy):
 
 
 def results(untidy):
-    people, component = untidy.people, untidy.component
+    people = untidy.people
+    component = untidy.component
     study = estimate_study(people, MeanEstimator(), groups="group")
     measures = study.measure(component, n_draws=20).query("measure == 'mean_amplitude'")
     quick = dict(n_permutations=99)
@@ -169,7 +177,8 @@ def test_order_changes_nothing(seed):
 
 
 def test_declared_codes_are_the_same_groups_as_text(untidy):
-    codes, coded = {"control": 30, "patient": 1, "relative": 2}, {}
+    codes = {"control": 30, "patient": 1, "relative": 2}
+    coded = {}
     for name, epochs in untidy.people.items():
         coded[name] = epochs.copy()
         values = pd.Categorical(epochs.metadata["group"].map(codes), list(codes.values()))
@@ -183,15 +192,14 @@ def test_declared_codes_are_the_same_groups_as_text(untidy):
 
 
 def test_everybody_is_in_the_result_or_in_its_notes(untidy):
-    everybody, component = (
-        untidy.people | {"sub-99": untidy.people["sub-00"][:0]},
-        untidy.component,
-    )
+    everybody = untidy.people | {"sub-99": untidy.people["sub-00"][:0]}
+    component = untidy.component
     with said() as warnings:
         design = analyze_design(everybody, component, within=WITHIN, between=["group", "age"])
     assert len(set(warnings)) == len(warnings) and set(warnings) <= set(design.attrs["notes"])
     assert json.loads(json.dumps(design.attrs)) == design.attrs  # or to_parquet would fail
-    out, effects = design.attrs["left_out"], untidy.effects()
+    out = design.attrs["left_out"]
+    effects = untidy.effects()
     assert design["n_subjects"][0] + len(out) == len(everybody)
     assert "no trials left" in out["sub-99"]
     for name, epochs in untidy.people.items():

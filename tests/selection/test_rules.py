@@ -27,7 +27,8 @@ from mne_eeg2erp import (
 from mne_eeg2erp.selection.comparable import common_ground
 
 P3 = Component("P3", WINDOW, "Pz", "pos")
-CAP, GRADIENT = ["Fz", "Cz", "Pz"], np.array([1.0, 4, 16])
+CAP = ["Fz", "Cz", "Pz"]
+GRADIENT = np.array([1.0, 4, 16])
 REGION = Component("P3", WINDOW, {"mid": CAP})
 TWO = {"a": (6, 2), "b": (6, 1)}
 MEAN = dict(statistic="mean")
@@ -454,7 +455,8 @@ def test_stimulus_locked_and_response_locked_conditions(rng, tmp_path):
     for name in "vwxyz":
         people.append(person(rng, TWO, subject=name))
         people.append(person(rng, {"error": (5, 3)}, tmin=-0.5, subject=name))
-    study, ern = estimate_study(people), Component("ERN", (-0.3, -0.15), "Pz")
+    study = estimate_study(people)
+    ern = Component("ERN", (-0.3, -0.15), "Pz")
     alone = GPEstimator().predict(people[1])
     np.testing.assert_allclose(study.evokeds["v"]["error"].data, alone.data)
     table = study.measure([P3, ern], n_draws=20).query(

@@ -166,10 +166,8 @@ def test_by_a_column_and_a_region(others):
     epochs = others[0].copy()
     epochs.metadata = pd.DataFrame({"load": np.where(epochs.events[:, 2] == 2, 4.0, 2.0)})
     choice = dict(window=(0.3, 0.5), channels={"midline": ["Pz", "Cz"]})
-    found, named = (
-        compare_conditions(epochs, (4, 2), by="load", **choice),
-        compare_conditions(epochs, PAIR, **choice),
-    )
+    found = compare_conditions(epochs, (4, 2), by="load", **choice)
+    named = compare_conditions(epochs, PAIR, **choice)
     assert found.p_value == named.p_value
     wave = mne.combine_evoked([epochs[name].average() for name in PAIR], [1, -1]).crop(0.3, 0.5)
     assert found.amplitudes["amplitude"].item() == pytest.approx(
@@ -220,12 +218,11 @@ def test_the_test_of_the_mean_is_scipys(others, design):
     choice = dict(window=(0.3, 0.5), channels="Pz", statistic="mean")
     means = [np.array([window_means(e, name).mean() for e in others]) for name in PAIR]
     if design == "people":
-        found, sets = compare_conditions(others, PAIR, **choice), [means[0] - means[1]]
+        found = compare_conditions(others, PAIR, **choice)
+        sets = [means[0] - means[1]]
     elif design == "response":
-        found, sets = (
-            detect_erp(others[0], "target", **choice),
-            [window_means(others[0], "target")],
-        )
+        found = detect_erp(others[0], "target", **choice)
+        sets = [window_means(others[0], "target")]
     elif design == "groups":
         found = compare_groups(others[:4], others[4:], "target", **choice)
         sets = [means[0][:4], means[0][4:]]
@@ -265,7 +262,8 @@ def test_a_missing_channel_is_missing_for_that_person_alone(how):
 
 
 def test_a_region_is_the_mean_of_each_persons_good_channels(others):
-    people, region = [epochs.copy() for epochs in others], {"mid": ["Pz", "Cz"]}
+    people = [epochs.copy() for epochs in others]
+    region = {"mid": ["Pz", "Cz"]}
     people[0].info["bads"] = ["Pz"]
     with pytest.warns(EstimateWarning, match="region lacks a bad.* channel in sub-01"):
         found = detect_erp(people, "target", window=(0.3, 0.5), channels=region)
@@ -277,7 +275,8 @@ def test_a_region_is_the_mean_of_each_persons_good_channels(others):
 
 def test_nothing_before_zero_is_tested_and_offsets_change_nothing():
     rng = np.random.default_rng(0)
-    data, before = noise(rng, 20), np.zeros(40)
+    data = noise(rng, 20)
+    before = np.zeros(40)
     data -= data[..., :11].mean(axis=-1, keepdims=True)
     before[:10] = 9 * np.sin(np.arange(10) * np.pi / 5)
     found = [detect_erp(from_array(data + more, tmin=-0.1)) for more in (0, before, 30)]
@@ -288,7 +287,8 @@ def test_nothing_before_zero_is_tested_and_offsets_change_nothing():
 
 def test_a_trial_in_two_bins_counts_once():
     data = noise(np.random.default_rng(0), 12)
-    once, twice = two(data[:6], data[6:]), two(data, data)
+    once = two(data[:6], data[6:])
+    twice = two(data, data)
     once.metadata = pd.DataFrame({"hand": ["left", "right"] * 6})
     twice.metadata = pd.concat([once.metadata] * 2, ignore_index=True)
     for call in (lambda e: compare_conditions(e, ("left", "right"), by="hand"), detect_erp):
@@ -296,7 +296,8 @@ def test_a_trial_in_two_bins_counts_once():
 
 
 def test_one_smooth_effect_is_one_interval():
-    rng, wave = np.random.default_rng(0), np.exp(-0.5 * ((np.arange(200) - 90) / 25) ** 2)
+    rng = np.random.default_rng(0)
+    wave = np.exp(-0.5 * ((np.arange(200) - 90) / 25) ** 2)
     data = rng.standard_normal((40, 1, 200)) + 3 * wave
     (row,) = detect_erp(from_array(data, 200)).evidence.itertuples()
     assert 0.05 < row.start < 0.3 and 0.6 < row.stop < 0.85
@@ -314,7 +315,8 @@ def test_bound_is_the_farthest_end_of_a_t_interval():
 def test_share_of_the_trained_effect(bayes, others):
     effect = np.subtract(*(bayes.templates()[bayes.conditions_.index(name)] for name in PAIR))
     effect = effect[[bayes.ch_names_.index(name) for name in others[0].ch_names]]
-    rng, target = np.random.default_rng(0), others[0].events[:, 2] == others[0].event_id["target"]
+    rng = np.random.default_rng(0)
+    target = others[0].events[:, 2] == others[0].event_id["target"]
     data = (
         1e-7 * rng.standard_normal(others[0].get_data().shape)
         - 0.5 * effect * target[:, None, None]

@@ -46,7 +46,8 @@ def values():
 @pytest.fixture(scope="module")
 def people(values):
     """The cells have unequal counts, and means over the window of exactly these values."""
-    rng, found = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    found = []
     for index, row in enumerate(values):
         noise = [rng.normal(size=(2 + cell, 1, 40)) for cell in range(6)]
         cells = [value + own - own.mean() for value, own in zip(row, noise, strict=True)]
@@ -74,7 +75,8 @@ def test_groups_are_welchs_and_slopes_are_robust(people, values):
     table = analyze_design(people, WHOLE, within=WITHIN, between=["group"]).set_index("effect")
     effects = values[:, :3].mean(axis=1) - values[:, 3:].mean(axis=1)
     for name, own in (("group", values.mean(axis=1)), ("a:group", effects)):
-        welch, row = stats.ttest_ind(own[4:], own[:4], equal_var=False), table.loc[name]
+        welch = stats.ttest_ind(own[4:], own[:4], equal_var=False)
+        row = table.loc[name]
         assert [row.F, row.df2, row.p_value] == pytest.approx(
             [welch.statistic**2, welch.df, welch.pvalue]
         )
@@ -109,7 +111,8 @@ def test_tags_weight_their_cells_equally(people, values):
 
 
 def test_jackknifed_latency_is_millers():
-    rng, times = np.random.default_rng(0), np.arange(40)
+    rng = np.random.default_rng(0)
+    times = np.arange(40)
     waves = np.exp(-0.5 * ((times - rng.normal([18, 20], 1.5, (10, 2))[..., None]) / 3) ** 2)
     people = [person(own[:, None, None] * [[[[1]], [[2]]]], ["a", "b"]) for own in waves]
     peak = Component("peak", (0, 0.39), "0", "pos")
@@ -127,7 +130,8 @@ def test_jackknifed_latency_is_millers():
 
 @pytest.mark.parametrize("between", [None, "group"])
 def test_a_scan_finds_the_one_effect_and_says_where(between):
-    rng, effect = np.random.default_rng(1), np.outer([0, 1.5], PEAK)
+    rng = np.random.default_rng(1)
+    effect = np.outer([0, 1.5], PEAK)
     people = [
         person(
             [rng.normal(size=(4, 2, 40)) + effect * (c % 3 == 1) for c in range(6)],
@@ -159,10 +163,8 @@ def test_people_and_columns_that_do_not_fit(people):
 
 
 def test_several_components(people, values, tmp_path):
-    both, named = (
-        [WHOLE, Component("late", (0.2, 0.3))],
-        dict(zip("abcdefghi", people, strict=True)),
-    )
+    both = [WHOLE, Component("late", (0.2, 0.3))]
+    named = dict(zip("abcdefghi", people, strict=True))
     trials = measure_trials(named, both)
     means = (
         trials.query("component == 'all'")

@@ -34,10 +34,12 @@ def test_well_measured_people_give_crawford_and_howells_t():
 
 
 def test_few_noisy_trials_are_not_abnormal():
-    rng, found = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    found = []
     pool = [person(rng, rng.normal(5, 1), 30) for _ in range(150)]
     for _ in range(120):
-        size, controls = rng.normal(5, 1), [pool[i] for i in rng.permutation(150)[:12]]
+        size = rng.normal(5, 1)
+        controls = [pool[i] for i in rng.permutation(150)[:12]]
         patient = person(rng, size, 5, 6)
         result, whole = (compare_to_norms(patient, controls, **choice) for choice in (WINDOW, {}))
         low, high = result.percentile_interval
@@ -86,7 +88,8 @@ def test_p_z_percentile_and_range_tell_one_story(count):
 @pytest.mark.parametrize("noise", [1, 2])
 def test_the_level_holds_from_two_trials_on(counts, noise):
     """Each column is a study of its own. The far tail is where a whole waveform is tested."""
-    rng, n_studies = np.random.default_rng(0), 8000
+    rng = np.random.default_rng(0)
+    n_studies = 8000
     weights = np.array([1.0, -1.0])[: len(counts)]
 
     def somebody(sizes, deviation):
@@ -141,7 +144,8 @@ def test_one_noisy_control_does_not_narrow_the_norms():
 
 
 def test_the_level_holds_where_controls_differ_much_in_noise():
-    rng, n_studies = np.random.default_rng(0), 8000
+    rng = np.random.default_rng(0)
+    n_studies = 8000
 
     def somebody(deviation):
         trials = deviation * rng.normal(size=(20, n_studies)) + rng.normal(size=n_studies)

@@ -12,7 +12,8 @@ from mne_eeg2erp.stats.shuffles import Flips, Relabelling
 
 
 def p_value(shuffle, values, n=9999):
-    features, present = values[None, :, None, None].astype("f4"), np.ones((len(values), 1), bool)
+    features = values[None, :, None, None].astype("f4")
+    present = np.ones((len(values), 1), bool)
     arrangements, _ = shuffle.arrange(n, False, np.random.default_rng(0))
     null = Scores(shuffle, features, present)(arrangements, signed=True)[:, 0]
     return p_values(null[:1], null)[0]
@@ -28,7 +29,8 @@ def test_flips_and_labels_are_scipys(count, tolerance):
     found = p_value(Flips(np.ones(count), np.ones(count)), values)
     assert found == pytest.approx(right.pvalue, rel=tolerance)
 
-    first, second = values[::2] + 4.2 / count**0.5, values[1::2]
+    first = values[::2] + 4.2 / count**0.5
+    second = values[1::2]
     right = stats.permutation_test([first, second], lambda a, b: a.mean() - b.mean(), **options)
     assert 0.01 < right.pvalue < 0.15
     labels = Relabelling(np.ones(count), np.repeat([0, 1], count // 2), np.array([1.0, -1.0]))
@@ -37,7 +39,8 @@ def test_flips_and_labels_are_scipys(count, tolerance):
 
 @allow_drift
 def test_sampled_p_values_agree_with_all_arrangements():
-    rng, pairs = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    pairs = []
     for _ in range(30):
         epochs = from_array(rng.standard_normal((13, 1, 20)) + 1.1 * (np.arange(20) == 6))
         exact, sampled = (detect_erp(epochs, n_permutations=n) for n in (4095, 1999))
@@ -50,7 +53,8 @@ def test_sampled_p_values_agree_with_all_arrangements():
 
 @allow_drift
 def test_whitening_finds_a_sharp_peak_under_slow_noise():
-    rng, peak = np.random.default_rng(0), np.exp(-0.5 * ((np.arange(100) - 20) / 2) ** 2)
+    rng = np.random.default_rng(0)
+    peak = np.exp(-0.5 * ((np.arange(100) - 20) / 2) ** 2)
     found = []
     for _ in range(10):
         noise = signal.lfilter([1], [1, -0.995], rng.standard_normal((15, 1, 600)))[..., 500:]
@@ -63,7 +67,8 @@ def test_group_scores_have_the_tails_of_welchs_t_among_those_who_have_the_site()
     values = np.random.default_rng(0).normal(first[:, None, None], 1, (13, 2, 9))
     values[[0, 7], 1] = np.nan
     model = Regression(np.c_[np.ones(13), first], np.array([False, True]), first.astype(int))
-    features, present = model.residuals(values), np.isfinite(values[..., 0])
+    features = model.residuals(values)
+    present = np.isfinite(values[..., 0])
     scores = Scores(model, features[None], present)(np.ones((1, 13), np.int8), signed=True)
     welch = stats.ttest_ind(
         values[:5], values[5:], equal_var=False, alternative="greater", nan_policy="omit"

@@ -280,7 +280,8 @@ def test_a_finding_that_needs_equal_variances_is_noted():
 def test_the_latency_of_a_difference_wave():
     """Both conditions share a large early wave, and the effect peaks at a known later time."""
     rng = np.random.default_rng(0)
-    people, differences = [], []
+    people = []
+    differences = []
     for group, peak in [("early", 0.28)] * 7 + [("late", 0.34)] * 9:
         epochs = person(rng, {"a": (8, 20), "b": (8, 20)}, noise=0.5, group=group)
         effect = 4e-6 * np.exp(-0.5 * ((TIMES - peak) / 0.03) ** 2)

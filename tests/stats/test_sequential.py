@@ -113,8 +113,11 @@ def test_shuffled_trials_are_pointed_out():
 @pytest.mark.parametrize("limit", [None, 40])
 @pytest.mark.parametrize("kind", ["steady", "wandering", "none"])
 def test_a_drift_that_passes_for_a_response_is_warned_of(kind, limit):
-    rng, is_significant, is_warned = np.random.default_rng(0), [], []
-    ramp, trials = np.linspace(0, 1, 30), np.arange(40)[:, None, None]
+    rng = np.random.default_rng(0)
+    is_significant = []
+    is_warned = []
+    ramp = np.linspace(0, 1, 30)
+    trials = np.arange(40)[:, None, None]
     for _ in range(40):
         signals = {
             "steady": 1.5 * ramp,
@@ -133,7 +136,8 @@ def test_a_drift_that_passes_for_a_response_is_warned_of(kind, limit):
 
 
 def test_a_drift_is_warned_of_where_conditions_come_in_short_runs():
-    rng, trials = np.random.default_rng(0), np.arange(60)
+    rng = np.random.default_rng(0)
+    trials = np.arange(60)
     events = np.c_[trials, 0 * trials, 1 + trials // 4 % 2]
     drift = trials / 6
     data = rng.normal(size=(60, 1, 30)) + (drift - 8 * events[:, 2])[:, None, None] * PEAK

@@ -31,7 +31,8 @@ def contents(folder):
 
 @pytest.fixture(scope="module")
 def first(study, tmp_path_factory):
-    folder, people = tmp_path_factory.mktemp("first"), study.epochs[:3]
+    folder = tmp_path_factory.mktemp("first")
+    people = study.epochs[:3]
     test = erp.compare_conditions(people, ("target", "standard"), window=P3, statistic="mean")
     estimated(people).save(folder, window=P3, tests=[test])
     return contents(folder)
@@ -66,7 +67,8 @@ def test_a_file_that_is_held_open_changes_nothing(first, folder, again, monkeypa
 
 
 def test_an_interruption_changes_nothing(first, folder, again, train, monkeypatch):
-    replace, interrupted = os.replace, []
+    replace = os.replace
+    interrupted = []
 
     def interrupt(source, target):
         if Path(target) == folder / "quality.csv" and not interrupted:

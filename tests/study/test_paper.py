@@ -41,7 +41,8 @@ def write_study(folder):
     """Twelve people. sub-02 has too few of a tested condition, and sub-03 of an untested one."""
     rng = np.random.default_rng(0)
     (folder / "data").mkdir()
-    people, rows = [], ["participant_id,group,score"]
+    people = []
+    rows = ["participant_id,group,score"]
     for index in range(12):
         score = rng.normal()
         cells = {
@@ -214,7 +215,8 @@ def test_mistakes_are_named_before_any_work(tmp_path, capsys, text, message):
 def test_results_from_python_are_stated_even_without_their_records(tmp_path):
     rng = np.random.default_rng(0)
     people = [person(rng, {"a": (4, 3), "b": (4, 0)}, age=rng.normal()) for _ in range(6)]
-    p3, within = Component("P3", WINDOW, "Pz"), {"kind": ["a", "b"]}
+    p3 = Component("P3", WINDOW, "Pz")
+    within = {"kind": ["a", "b"]}
     reread = pd.DataFrame(analyze_design(people, p3, within=within, between="age").to_dict())
     scan = analyze_design(people, within=within, n_permutations=99)
     pairs = compare_levels(people, p3, "kind", within=within)

@@ -64,7 +64,8 @@ def test_between_tests_the_contrast(run, within, capsys):
     row = pd.read_csv(out / "design.csv").query("contrast == 'a - b'").iloc[0]
     assert (status, row.estimate) == (0, pytest.approx(line.slope))
     assert row.estimate_of == "slope of a - b on score"
-    page, warnings = report_text(out), capsys.readouterr().err.splitlines()
+    page = report_text(out)
+    warnings = capsys.readouterr().err.splitlines()
     assert "Left out for lack of a value of score: sub-9" in page
     assert "conditions come in blocks" in page and "HC2" in page
     assert len(set(warnings)) == len(warnings)
@@ -134,7 +135,8 @@ def test_sessions_that_are_pooled_or_cut_off():
 def test_results_of_other_people_or_channels_are_told_apart(tmp_path):
     rng = np.random.default_rng(0)
     people = {name: person(rng, {"a": (6, [9, 5]), "b": (6, 6)}, ["Cz", "Pz"]) for name in "vwxyz"}
-    within, elsewhere = {"kind": ["a", "b"]}, Component("P3", WINDOW, "Cz")
+    within = {"kind": ["a", "b"]}
+    elsewhere = Component("P3", WINDOW, "Cz")
     designs = [analyze_design(people, component, within=within) for component in (P3, elsewhere)]
     with said() as warnings:
         tests = [compare_conditions(people, ("a", "b"), window=[P3])]

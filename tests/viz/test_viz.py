@@ -27,7 +27,8 @@ def scores():
 )
 def test_estimate(kind, factor, unit):
     epochs = small_study(1, ch_type=kind).epochs[0]
-    evoked, (figure, ax) = MeanEstimator().predict(epochs[:5]), plt.subplots()
+    evoked = MeanEstimator().predict(epochs[:5])
+    (figure, ax) = plt.subplots()
     assert viz.plot_estimate(evoked, epochs[:5], epochs.average(), picks=[2], axes=ax) is figure
     assert (ax.get_ylabel(), ax.get_title()) == (unit, evoked.ch_names[2])
     assert_close(ax.lines[-1].get_ydata(), factor * evoked.data[2])

@@ -24,10 +24,8 @@ def carry_prior(
     ``common`` is as in ``spatial_filters``.
     """
     old = prior.basis
-    patterns, waves = (
-        old.space_patterns.astype(float),
-        old.decode_time(np.eye(len(time.old))).astype(float),
-    )
+    patterns = old.space_patterns.astype(float)
+    waves = old.decode_time(np.eye(len(time.old))).astype(float)
 
     def by_channel(variance: np.ndarray) -> np.ndarray:
         return (patterns * (variance @ np.mean(waves**2, axis=1))) @ patterns.T
@@ -42,7 +40,8 @@ def carry_prior(
 
     # Where the model has no template, that is one more way in which people depart from zero.
     whole = prior.variance + np.mean(prior.templates**2, axis=0)
-    erp_space, noise_space = carry(by_channel(whole)), carry(prior.covariance)
+    erp_space = carry(by_channel(whole))
+    noise_space = carry(prior.covariance)
     erp_time = Carried(time.mapping, time.unseen_erp())
     noise_time = Carried(time.mapping, time.unseen_noise(by_time(prior.noise)))
     shape = len(erp_space.mapping), len(time.new)
@@ -64,10 +63,8 @@ def carry_prior(
     ) -> np.ndarray:
         """Map independent coefficients, and give what is unseen the size of ``unknown``."""
         filters = basis.space_filters
-        left, right = (
-            (filters @ in_space.mapping @ patterns) ** 2,
-            basis.encode_time(waves @ in_time.mapping.T) ** 2,
-        )
+        left = (filters @ in_space.mapping @ patterns) ** 2
+        right = basis.encode_time(waves @ in_time.mapping.T) ** 2
         fresh_channels = np.sum((filters @ in_space.unseen) * filters, axis=1)
         fresh_times = basis.encode_time(basis.encode_time(in_time.unseen).T).diagonal()
         typical = np.mean(patterns**2, axis=0) @ unknown  # of one channel, by old filter

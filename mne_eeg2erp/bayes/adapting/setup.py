@@ -33,7 +33,8 @@ def adapt_model(
     resampling = _resampling(layout, info, np.asarray(times, float))
     channels = pick_channels(info, picks, None, "the new set-up")
     # Channels that are bad in this person may be good in the next, if they can be carried.
-    own, known = recorded_places(info), standard_places()
+    own = recorded_places(info)
+    known = standard_places()
     fitted = [name.casefold() for name in layout.ch_names]
     chosen = sorted(
         (name.casefold(), name, kind)
@@ -207,15 +208,14 @@ def _places(
 
     def placed(names: list[str], kinds: list[str], recorded: dict[str, list[float]]) -> np.ndarray:
         # Standard names put two caps into one frame, which two digitisations need not do.
-        standard, eeg = (
-            standard_places(),
-            [n for n, k in zip(names, kinds, strict=True) if k == "eeg"],
-        )
+        standard = standard_places()
+        eeg = [n for n, k in zip(names, kinds, strict=True) if k == "eeg"]
         places = standard if set(eeg) <= set(standard) else standard | recorded
         return np.array([places.get(n, [np.nan] * 3) if n in eeg else [np.nan] * 3 for n in names])
 
     fitted = [name.casefold() for name in layout.ch_names]
-    old, new = placed(fitted, layout.ch_types, layout.places), placed(keys, types, own)
+    old = placed(fitted, layout.ch_types, layout.places)
+    new = placed(keys, types, own)
     rows = {pair: row for row, pair in enumerate(zip(fitted, layout.ch_types, strict=True))}
     same = np.array([rows.get(pair, -1) for pair in zip(keys, types, strict=True)])
     same[np.linalg.norm(old[same] - new, axis=1) > _SAME_PLACE] = -1

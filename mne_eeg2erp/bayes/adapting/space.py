@@ -49,14 +49,14 @@ def carry_channels(
     ``same`` is each new channel's row among the old ones, or -1. Places are unit vectors, and NaN
     for an old channel that says nothing of others.
     """
-    mapping, unseen = (
-        (same[:, None] == np.arange(len(old))).astype(float),
-        np.zeros((len(new),) * 2),
-    )
-    fresh, placed = np.flatnonzero(same < 0), np.flatnonzero(np.isfinite(old[:, 0]))
+    mapping = (same[:, None] == np.arange(len(old))).astype(float)
+    unseen = np.zeros((len(new),) * 2)
+    fresh = np.flatnonzero(same < 0)
+    placed = np.flatnonzero(np.isfinite(old[:, 0]))
     if len(fresh):
         option = _likeliest(old[placed], covariance[np.ix_(placed, placed)])
-        kernel, n = _kernel(np.r_[old[placed], new[fresh]], *option), len(placed)
+        kernel = _kernel(np.r_[old[placed], new[fresh]], *option)
+        n = len(placed)
         weights = np.linalg.solve(kernel[:n, :n] + 1e-6 * np.eye(n), kernel[:n, n:]).T
         mapping[np.ix_(fresh, placed)] = weights
         unseen[np.ix_(fresh, fresh)] = kernel[n:, n:] - weights @ kernel[:n, n:]

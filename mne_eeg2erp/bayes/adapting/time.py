@@ -62,8 +62,10 @@ class Resampling:
     def unseen_noise(self, covariance: np.ndarray) -> np.ndarray:
         """Return the same for noise of mean variance one, whose spectrum goes on as 1/f."""
         power = fft.dctn(covariance, norm="ortho").diagonal() / np.trace(covariance)
-        old, new = _frequencies(self.old), _frequencies(self.new)
-        spectrum, edge = np.interp(new, old, power), _ROLL_OFF * self.old_cutoff
+        old = _frequencies(self.old)
+        new = _frequencies(self.new)
+        spectrum = np.interp(new, old, power)
+        edge = _ROLL_OFF * self.old_cutoff
         level = power[(old >= edge / 2) & (old <= edge) | (old == 0) & (old[1] > edge)].mean()
         above = (new > edge) & (new < self.new_cutoff)
         spectrum[above] = np.maximum(spectrum[above], level * edge / 2 / new[above])
