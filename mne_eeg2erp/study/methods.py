@@ -8,6 +8,7 @@ import pandas as pd
 
 from .. import __version__
 from ..core.messages import plural
+from ..core.references import REFERENCES
 from ..estimating.training_record import learned_from_averages
 from ..network.config import PAPER
 from ..stats.result import EffectTest
@@ -21,23 +22,14 @@ _METHODS = {
 _SIZE_PARAMETERS = ("width", "n_stages", "n_layers")
 # By the words that cite them.
 _REFERENCES = {
-    "Bell and McCaffrey": "Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard "
-    "errors for linear regression with multi-stage samples. Survey Methodology 28, 169.",
-    "Brunner, Dette": "Brunner, E., Dette, H. and Munk, A. (1997). Box-type approximations in "
-    "nonparametric factorial designs. Journal of the American Statistical Association 92, 1494.",
-    "Gramfort et al.": "Gramfort, A. et al. (2013). MEG and EEG data analysis with MNE-Python. "
-    "Frontiers in Neuroscience 7, 267.",
-    "Holm, 1979": "Holm, S. (1979). A simple sequentially rejective multiple test procedure. "
-    "Scandinavian Journal of Statistics 6, 65.",
-    "Luck et al.": "Luck, S. J., Stewart, A. X., Simmons, A. M. and Rhemtulla, M. (2021). "
-    "Standardized measurement error: a universal metric of data quality for averaged "
-    "event-related potentials. Psychophysiology 58, e13793.",
-    "Nørskov et al.": "Nørskov, Jørgensen, Zahid and Mørup (2025). Estimating the event-related "
-    "potential from few EEG trials. Transactions on Machine Learning Research.",
-    "Smulders": "Smulders, F. T. Y. (2010). Simplifying jackknifing of ERPs and getting more out "
-    "of it. Psychophysiology 47, 387.",
-    "Ulrich and Miller": "Ulrich, R. and Miller, J. (2001). Using the jackknife-based scoring "
-    "method for measuring LRP onset effects in factorial designs. Psychophysiology 38, 816.",
+    "Bell and McCaffrey": REFERENCES["bell2002"],
+    "Brunner, Dette": REFERENCES["brunner1997"],
+    "Gramfort et al.": REFERENCES["gramfort2013"],
+    "Holm, 1979": REFERENCES["holm1979"],
+    "Luck et al.": REFERENCES["luck2021"],
+    "Nørskov et al.": REFERENCES["norskov2025"],
+    "Smulders": REFERENCES["smulders2010"],
+    "Ulrich and Miller": REFERENCES["ulrich2001"],
 }
 
 

@@ -1,0 +1,79 @@
+"""The works that docstrings and reports cite. Each ends in its volume and first page."""
+
+REFERENCES = {
+    "bell2002": (
+        "Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for linear "
+        "regression with multi-stage samples. Survey Methodology 28, 169."
+    ),
+    "brunner1997": (
+        "Brunner, E., Dette, H. and Munk, A. (1997). Box-type approximations in nonparametric "
+        "factorial designs. Journal of the American Statistical Association 92, 1494."
+    ),
+    "gramfort2013": (
+        "Gramfort, A. et al. (2013). MEG and EEG data analysis with MNE-Python. Frontiers in "
+        "Neuroscience 7, 267."
+    ),
+    "holm1979": (
+        "Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian "
+        "Journal of Statistics 6, 65."
+    ),
+    "kappenman2021": (
+        "Kappenman, E. S., Farrens, J. L., Zhang, W., Stewart, A. X. and Luck, S. J. (2021). ERP "
+        "CORE: an open resource for human event-related potential research. NeuroImage 225, "
+        "117465."
+    ),
+    "leonowicz2005": (
+        "Leonowicz, Z., Karvanen, J. and Shishkin, S. L. (2005). Trimmed estimators for robust "
+        "averaging of event-related potentials. Journal of Neuroscience Methods 142, 17."
+    ),
+    "luck2021": (
+        "Luck, S. J., Stewart, A. X., Simmons, A. M. and Rhemtulla, M. (2021). Standardized "
+        "measurement error: a universal metric of data quality for averaged event-related "
+        "potentials. Psychophysiology 58, e13793."
+    ),
+    "molina2024": (
+        "Molina, M. et al. (2024). Enhanced average for event-related potential analysis using "
+        "dynamic time warping. Biomedical Signal Processing and Control 87, 105531."
+    ),
+    "norskov2025": (
+        "Nørskov, Jørgensen, Zahid and Mørup (2025). Estimating the event-related potential from "
+        "few EEG trials. Transactions on Machine Learning Research."
+    ),
+    "ouyang2015": (
+        "Ouyang, G., Sommer, W. and Zhou, C. (2015). A toolbox for residue iteration "
+        "decomposition (RIDE). Journal of Neuroscience Methods 250, 7."
+    ),
+    "rasmussen2006": (
+        "Rasmussen, C. E. and Williams, C. K. I. (2006). Gaussian Processes for Machine Learning. "
+        "MIT Press."
+    ),
+    "rivet2009": (
+        "Rivet, B., Souloumiac, A., Attina, V. and Gibert, G. (2009). xDAWN algorithm to enhance "
+        "evoked potentials: application to brain-computer interface. IEEE Transactions on "
+        "Biomedical Engineering 56, 2035."
+    ),
+    "smulders2010": (
+        "Smulders, F. T. Y. (2010). Simplifying jackknifing of ERPs and getting more out of it. "
+        "Psychophysiology 47, 387."
+    ),
+    "ulrich2001": (
+        "Ulrich, R. and Miller, J. (2001). Using the jackknife-based scoring method for measuring "
+        "LRP onset effects in factorial designs. Psychophysiology 38, 816."
+    ),
+    "wakeman2015": (
+        "Wakeman, D. G. and Henson, R. N. (2015). A multi-subject, multi-modal human neuroimaging "
+        "dataset. Scientific Data 2, 150001."
+    ),
+    "won2022": (
+        "Won, K., Kwon, M., Ahn, M. and Jun, S. C. (2022). EEG dataset for RSVP and P300 speller "
+        "brain-computer interfaces. Scientific Data 9, 388."
+    ),
+    "woody1967": (
+        "Woody, C. D. (1967). Characterization of an adaptive filter for the analysis of variable "
+        "latency neuroelectric signals. Medical and Biological Engineering 5, 539."
+    ),
+    "yu2018": (
+        "Yu, C. and Hoff, P. D. (2018). Adaptive multigroup confidence intervals with constant "
+        "coverage. Biometrika 105, 319."
+    ),
+}
