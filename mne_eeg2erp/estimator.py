@@ -10,7 +10,6 @@ from .base import EpochsLike
 from .bayes.adapting.adaptable import Adaptable
 from .bayes.fitting import FEW_SUBJECTS, fit_model
 from .bayes.from_averages import fit_averages
-from .bayes.model import BayesModel
 from .core.arrays import AverageSet, Estimate, TrainingSet, Trials, as_generator, equal_weights
 from .core.messages import Verbose, logger, warn
 from .core.spectrum import within_passband
@@ -245,7 +244,7 @@ class ERPEstimator(Adaptable):
         if seed is None:
             seed = int(as_generator(self.random_state).integers(2**31))
         chosen = choose_held_out(self.validation, study.names, seed)
-        self.model_: BayesModel | None = None
+        self.model_ = None
         by_subject = None
         if self.anchor:
             self.model_, by_subject = fit_model(study, self.use_labels)

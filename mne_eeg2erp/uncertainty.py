@@ -1,4 +1,7 @@
-"""Learn the size and the correlation of errors from left-out trials."""
+"""Learn the size and the correlation of errors from left-out trials.
+
+This belongs with ``core/``. It lies here because pickled estimators name it.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -6,10 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-Z95 = 1.959964
+from .core.floors import POWER_FLOOR
+
+Z95 = 1.959964  # standard deviations on either side that hold 95 % of a Gaussian
 _COUNTS = (1, 3, 9, 27, 81)  # of the trials that a probe estimates from
 _OUTLIER = 6.0  # deviations
 _FADE = 100  # times the largest count probed; there a prior has dropped out, and its faults too
+_N_MATCHING_STEPS = 30  # of the fixed-point iteration for a band's factor
 
 
 @dataclass
@@ -63,9 +69,10 @@ def probes_at(
         order = rng.permutation(len(data))
         for count in counts:
             n_target = len(data) - count
-            taken = residuals[order[:count]]
-            offset = -taken.sum(axis=0) / n_target
-            scatter = squares - np.einsum("kct,kct->ct", taken, taken) - n_target * offset**2
+            inputs = residuals[order[:count]]
+            # The target's mean and scatter follow from those of all trials, without the inputs'.
+            offset = -inputs.sum(axis=0) / n_target
+            scatter = squares - np.einsum("kct,kct->ct", inputs, inputs) - n_target * offset**2
             noise = np.maximum(scatter, 0) / (n_target - 1) / n_target
             yield Probe(order[:count], centre + offset, noise)
 
@@ -82,13 +89,14 @@ class Calibration:
     def add(self, probe: Probe, mean: np.ndarray, std: np.ndarray, rows: np.ndarray) -> None:
         """Record how far an estimate lay from a probe's target on the given channels."""
         channels = np.flatnonzero(rows)
-        at = (
-            channels[self._rng.integers(len(channels), size=self._N_POINTS)],
-            self._rng.integers(mean.shape[1], size=self._N_POINTS),
-        )
-        points = [(mean[at] - probe.target[at]) ** 2, std[at] ** 2 + 1e-20, probe.noise[at]]
-        points.append(probe.noise.mean(axis=1)[at[0]])
-        self._points[len(probe.inputs)].append(np.array(points))
+        channel = channels[self._rng.integers(len(channels), size=self._N_POINTS)]
+        sample = self._rng.integers(mean.shape[1], size=self._N_POINTS)
+        squared_error = (mean[channel, sample] - probe.target[channel, sample]) ** 2
+        variance = std[channel, sample] ** 2 + POWER_FLOOR
+        noise = probe.noise[channel, sample]
+        typical_noise = probe.noise.mean(axis=1)[channel]
+        points = np.array([squared_error, variance, noise, typical_noise])
+        self._points[len(probe.inputs)].append(points)
 
     def factors(self, lowest: float, tails: float = 1.02) -> ByCount:
         """Return the factors. ``lowest`` bounds them where the target's noise hides all error.
@@ -100,21 +108,26 @@ class Calibration:
             return ByCount.constant(1.0)
         factors = []
         for count in counts:
-            error, variance, noise, typical = np.hstack(self._points[count])
-            factors.append(tails * _matching_factor(error, variance, noise, typical, lowest))
+            squared_error, variance, noise, typical_noise = np.hstack(self._points[count])
+            factor = _matching_factor(squared_error, variance, noise, typical_noise, lowest)
+            factors.append(tails * factor)
         return ByCount(np.array(counts, float), np.array(factors))
 
 
 def _matching_factor(
-    error: np.ndarray, variance: np.ndarray, noise: np.ndarray, typical: np.ndarray, lowest: float
+    squared_error: np.ndarray,
+    variance: np.ndarray,
+    noise: np.ndarray,
+    typical_noise: np.ndarray,
+    lowest: float,
 ) -> float:
     """Match the variance to squared errors from which the target's noise is taken out."""
     factor = 1.0
-    for _ in range(30):
+    for _ in range(_N_MATCHING_STEPS):
         # Weighting by each point's own noise estimate would favour those that are too low.
-        weights = 1 / (factor**2 * variance + typical)
+        weights = 1 / (factor**2 * variance + typical_noise)
         # An artifact in a target should not widen everybody's bands.
-        excess = np.minimum(error, _OUTLIER**2 * (factor**2 * variance + noise)) - noise
+        excess = np.minimum(squared_error, _OUTLIER**2 * (factor**2 * variance + noise)) - noise
         factor = np.sqrt(max(weights @ excess / (weights @ variance), lowest**2))
     return float(factor)
 
@@ -138,6 +151,7 @@ class ErrorShape:
 
 
 def _unit_root(gram: np.ndarray, max_rank: int = 128) -> np.ndarray:
+    """Return rows of unit length whose products are the correlations of a Gram matrix."""
     power, vectors = np.linalg.eigh(gram)
     root = (vectors * np.sqrt(np.maximum(power, 0)))[:, -max_rank:]
     root[np.linalg.norm(root, axis=1) == 0, -1] = 1

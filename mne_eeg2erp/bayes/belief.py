@@ -8,6 +8,7 @@ import numpy as np
 from ..core.arrays import View
 
 NEGLIGIBLE = 1e-3  # the probability below which a hypothesis is not worth computing
+_LEAST_LOG = -60  # below the best score; smaller exponentials are slow, and count for nothing
 
 
 class Belief(NamedTuple):
@@ -26,23 +27,23 @@ class Belief(NamedTuple):
         factor = np.hypot(1, extra * self.gain).item()
         return self._replace(
             variance=self.variance * factor**2,
-            draw=lambda n, rng, view: self.draw(n, rng, view) * factor,
+            draw=lambda n_draws, rng, view: self.draw(n_draws, rng, view) * factor,
         )
 
-    def on_all_channels(self, kept: np.ndarray) -> "Belief":
+    def on_all_channels(self, is_kept: np.ndarray) -> "Belief":
         """Add zeros for the channels that a mask left out."""
-        if kept.all():
+        if is_kept.all():
             return self
 
         def padded(waves: np.ndarray) -> np.ndarray:
-            full = np.zeros((*waves.shape[:-2], len(kept), waves.shape[-1]), waves.dtype)
-            full[..., kept, :] = waves
+            full = np.zeros((*waves.shape[:-2], len(is_kept), waves.shape[-1]), waves.dtype)
+            full[..., is_kept, :] = waves
             return full
 
         def draw(n_draws: int, rng: np.random.Generator, view: View | None) -> np.ndarray:
             if view is None:
                 return padded(self.draw(n_draws, rng, None))
-            return self.draw(n_draws, rng, view._replace(sites=view.sites[:, kept]))
+            return self.draw(n_draws, rng, view._replace(sites=view.sites[:, is_kept]))
 
         return self._replace(mean=padded(self.mean), variance=padded(self.variance), draw=draw)
 
@@ -52,10 +53,11 @@ class Belief(NamedTuple):
 
         def draw(n_draws: int, rng: np.random.Generator, view: View | None) -> np.ndarray:
             shift = gap if view is None else view.of(gap)
-            second = rng.random(n_draws) < share
+            is_other = rng.random(n_draws) < share
+            n_other = int(is_other.sum())
             errors = np.empty((n_draws, *shift.shape), np.float32)
-            errors[second] = other.draw(int(second.sum()), rng, view) + (1 - share) * shift
-            errors[~second] = self.draw(int((~second).sum()), rng, view) - share * shift
+            errors[is_other] = other.draw(n_other, rng, view) + (1 - share) * shift
+            errors[~is_other] = self.draw(n_draws - n_other, rng, view) - share * shift
             return errors
 
         variance = (1 - share) * (self.variance + share * gap**2) + share * other.variance
@@ -76,11 +78,11 @@ def site_noise(
 
 def softmax(scores: np.ndarray, axis: int | tuple[int, ...] | None = None) -> np.ndarray:
     """Normalise log scores; SciPy's version costs more than the sums at these sizes."""
-    weights = np.exp(np.maximum(scores - scores.max(axis, keepdims=True), -60))
+    weights = np.exp(np.maximum(scores - scores.max(axis, keepdims=True), _LEAST_LOG))
     return weights / weights.sum(axis, keepdims=True)
 
 
 def log_sum(scores: np.ndarray, axis: int | None = None) -> np.ndarray:
     """Return the log of the summed exponentials."""
     top = scores.max(axis, keepdims=True)
-    return top.squeeze(axis) + np.log(np.exp(np.maximum(scores - top, -60)).sum(axis))
+    return top.squeeze(axis) + np.log(np.exp(np.maximum(scores - top, _LEAST_LOG)).sum(axis))

@@ -40,7 +40,9 @@ def estimate_together(solve: Solve, precisions: np.ndarray, weights: list[np.nda
     # At unit length, every departure has the prior variance of what is specific to a condition.
     lengths = np.linalg.norm(centring, axis=1)
     parts = [solve(row / length, True) for row, length in zip(centring, lengths, strict=True)]
-    departures = np.array([length * p.mean for length, p in zip(lengths, parts, strict=True)])
+    departures = np.array(
+        [length * part.mean for length, part in zip(lengths, parts, strict=True)]
+    )
     variances = np.array([part.variance for part in parts])
 
     def sum_variance(factors: np.ndarray) -> np.ndarray:

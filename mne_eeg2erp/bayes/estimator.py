@@ -1,19 +1,20 @@
 """The estimators around the hierarchical model."""
 
-from typing import Any
-
 import numpy as np
 
 from ..base import BaseERPEstimator
 from ..core.arrays import AverageSet, Estimate, TrainingSet, Trials
+from ..core.docstrings import fill_doc
 from ..core.messages import Verbose
+from ..inputs.channels import Picks
 from ..inputs.settings import check_option
 from .adapting.adaptable import Adaptable
 from .fitting import fit_model
 from .from_averages import fit_averages
-from .model import estimate_alone
+from .model import BayesModel, estimate_alone
 
 
+@fill_doc
 class BayesEstimator(Adaptable):
     """The posterior mean of a hierarchical Gaussian model. It fits in seconds, without torch.
 
@@ -32,17 +33,42 @@ class BayesEstimator(Adaptable):
         If False, the condition is inferred from the signal. If True, the event name chooses
         the template. That lowers the error, but writes the training set's effects into every
         subject, so differences between conditions can no longer be tested.
-    picks : str | list | slice | None
-        The channels to estimate, as in MNE. None takes the data channels.
-    verbose : bool | str | int | None
-        MNE's log level during calls.
+    %(picks_estimate)s
+    %(verbose)s
+
+    Notes
+    -----
+    The manual's page on :doc:`the method </method>` gives the equations. The posterior is that of
+    Gaussian process regression [1]_, mixed over a few hypotheses on the ERP's size and timing.
+
+    References
+    ----------
+    .. [1] %(rasmussen2006)s
+
+    Examples
+    --------
+    Fit on eleven simulated subjects, and estimate the twelfth one's ERP from five trials:
+
+    >>> import mne_eeg2erp as erp
+    >>> *train, new = erp.datasets.simulate_study(12, 20, n_channels=4).epochs
+    >>> estimator = erp.BayesEstimator().fit(train)
+    >>> evoked = estimator.predict(new["target"][:5])
+    >>> evoked.nave, evoked.std.shape
+    (5, (4, 128))
+
+    Averages are enough to learn from:
+
+    >>> averages = [epochs.average(by_event_type=True) for epochs in train]
+    >>> erp.BayesEstimator().fit(averages).conditions_
+    ['standard', 'target']
     """
 
     converges = True
     _dtype = np.float32
+    model_: BayesModel
 
     def __init__(
-        self, *, use_labels: bool = False, picks: Any = None, verbose: Verbose = None
+        self, *, use_labels: bool = False, picks: Picks = None, verbose: Verbose = None
     ) -> None:
         super().__init__(picks=picks, verbose=verbose)
         self.use_labels = use_labels
@@ -63,6 +89,7 @@ class BayesEstimator(Adaptable):
         return self.model_.estimate(trials, groups, self.use_labels)
 
 
+@fill_doc
 class GPEstimator(BaseERPEstimator):
     """The model of :class:`BayesEstimator` with no training set: a generic prior alone.
 
@@ -76,10 +103,29 @@ class GPEstimator(BaseERPEstimator):
 
     Parameters
     ----------
-    picks : str | list | slice | None
-        The channels to estimate, as in MNE. None takes the data channels.
-    verbose : bool | str | int | None
-        MNE's log level during calls.
+    %(picks_estimate)s
+    %(verbose)s
+
+    Notes
+    -----
+    Each family of bumps is the covariance of a Gaussian process [1]_. The manual's page on
+    :doc:`the method </method>` gives the equations.
+
+    References
+    ----------
+    .. [1] %(rasmussen2006)s
+
+    Examples
+    --------
+    Five simulated trials give an estimate that is closer to the truth than their plain average:
+
+    >>> import mne_eeg2erp as erp
+    >>> study = erp.datasets.simulate_study(1, 20, n_channels=4)
+    >>> trials = study.epochs[0]["target"][:5]
+    >>> truth = study.truth[0]["target"].data
+    >>> estimate = erp.GPEstimator().predict(trials)
+    >>> print((estimate.data - truth).std() < (trials.average().data - truth).std())
+    True
     """
 
     _requires_fit = False

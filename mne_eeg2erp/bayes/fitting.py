@@ -14,7 +14,8 @@ from .prior import Prior
 from .tuning import Tuning, tune
 
 FEW_SUBJECTS = 4  # the fewest that settings can be chosen on, one to a fold
-_SHRINKAGES = ((0.9, 0.7), (0.4, 0.05))
+_SHRINKAGES = ((0.9, 0.7), (0.4, 0.05))  # the safe one, and a light one that has to earn its place
+_ASSUMED_LEVELS = (0.5, 2.0)  # the range of noise levels, where one subject cannot show it
 
 
 class Cohort:
@@ -62,10 +63,11 @@ class Cohort:
         if len(parts) == 1:
             return _SHRINKAGES[0], Tuning.untuned(), {}
         priors: dict[Shrinkage, dict[int, Prior]] = {shrinkage: {} for shrinkage in _SHRINKAGES}
-        for fold in (parts[start::FEW_SUBJECTS] for start in range(min(FEW_SUBJECTS, len(parts)))):
+        for start in range(min(FEW_SUBJECTS, len(parts))):
+            fold = parts[start::FEW_SUBJECTS]
+            others = [part for part in parts if part not in fold]
             for shrinkage, by_subject in priors.items():
-                prior = self.prior([part for part in parts if part not in fold], shrinkage)
-                by_subject |= dict.fromkeys(self.members(fold), prior)
+                by_subject |= dict.fromkeys(self.members(fold), self.prior(others, shrinkage))
         shrinkage, tuning = tune(study, self._means, priors, use_labels)
         return shrinkage, tuning, priors[shrinkage]
 
@@ -73,12 +75,13 @@ class Cohort:
         self, study: TrainingSet, parts: Sequence[int], use_labels: bool
     ) -> tuple[Shrinkage, Tuning]:
         """Return the settings alone, which are small enough to send between processes."""
-        return self.tune(study, parts, use_labels)[:2]
+        shrinkage, tuning, _ = self.tune(study, parts, use_labels)
+        return shrinkage, tuning
 
     def model(self, parts: Collection[int], prior: Prior, tuning: Tuning) -> BayesModel:
         """Return the model of a prior, which expects the noise levels of some parts."""
         levels = [self._means[index].level / prior.level for index in self.members(parts)]
-        usual = (min(levels), max(levels)) if len(levels) > 1 else (0.5, 2.0)
+        usual = (min(levels), max(levels)) if len(levels) > 1 else _ASSUMED_LEVELS
         return BayesModel(prior, self.conditions, tuning, usual)
 
 
@@ -97,9 +100,12 @@ def fit_model(study: TrainingSet, use_labels: bool) -> tuple[BayesModel, list[Ba
         )
     cohort = Cohort(study, FEW_SUBJECTS)
     parts = range(cohort.n_parts)
-    shrinkage, tuning, without = cohort.tune(study, parts, use_labels)
+    shrinkage, tuning, priors_without = cohort.tune(study, parts, use_labels)
     prior = cohort.prior(parts, shrinkage)
-    by_subject = [cohort.model(parts, without.get(i, prior), tuning) for i in range(len(study))]
+    by_subject = [
+        cohort.model(parts, priors_without.get(index, prior), tuning)
+        for index in range(len(study))
+    ]
     return cohort.model(parts, prior, tuning), by_subject
 
 
@@ -115,14 +121,15 @@ def leave_out(
     n_folds = 2 if len(parts) >= 4 * FEW_SUBJECTS else min(FEW_SUBJECTS, len(parts))
     # Neighbours stay together, so that groups which alternate in the list reach every fold.
     fold_of = [part // 2 % 2 if n_folds == 2 else part % n_folds for part in parts]
-    tasks = [
-        (study, [p for p in parts if fold_of[p] != fold], use_labels) for fold in range(n_folds)
-    ]
+    tasks = []
+    for fold in range(n_folds):
+        outside_fold = [part for part in parts if fold_of[part] != fold]
+        tasks.append((study, outside_fold, use_labels))
     done = run_tasks(cohort.settings, tasks, n_jobs, desc="Calibrating", unit="fold")
     settings = {fold: result for fold, result, _ in done}
     models = []
     for part in progress(parts, desc="Leaving out", unit="subject", leave=False):
-        others = [p for p in parts if p != part]
-        (shrinkage, tuning) = settings[fold_of[part]]
+        others = [other for other in parts if other != part]
+        shrinkage, tuning = settings[fold_of[part]]
         models.append(cohort.model(others, cohort.prior(others, shrinkage), tuning))
     return [models[index % len(parts)] for index in range(len(study))]

@@ -12,7 +12,7 @@ from ..core.arrays import AverageSet, Trials
 from ..core.spectrum import N_SMOOTH, Cosines, find_cosines, smooth_spectrum
 from ..uncertainty import ByCount, spatial_gram, temporal_gram
 from .families import make_families, size_prior
-from .learning import Cells, make_basis, prior_in_basis, smooth_in_time, split_erps
+from .learning import TrainingCells, make_basis, prior_in_basis, smooth_in_time, split_erps
 from .model import BayesModel
 from .moments import NoiseSums, SubjectMeans, coarse, frequency_bands
 from .prior import Basis
@@ -34,7 +34,7 @@ _OUTLYING = 2.2  # times the median size of a coefficient's deviations
 _MIN_TO_CLIP = 4  # people, since with fewer a median says little
 
 
-class _Spread(NamedTuple):
+class _SeparableCovariance(NamedTuple):
     """A separable covariance of ERPs."""
 
     space: np.ndarray  # (n_channels, n_channels)
@@ -84,11 +84,11 @@ def _summarize(averages: AverageSet, cosines: Cosines) -> tuple[list[SubjectMean
     for person in averages.people:
         flattened = cosines.encode(person.data * person.live[:, None]) / np.sqrt(pink)
         power = np.sum(flattened**2, axis=1) / person.live.sum()  # (n_averages, n_times)
-        level = power[:, _within(_LEVEL_BAND, n_times)].mean(axis=1)
+        level = power[:, _cosines_of(_LEVEL_BAND, n_times)].mean(axis=1)
         level += _LEAST_NOISE * power.mean(axis=1)
         levels.append(level)
         spectra.append(power * pink / level[:, None])
-        fast = flattened[..., _within(_SPACE_BAND, n_times)]
+        fast = flattened[..., _cosines_of(_SPACE_BAND, n_times)]
         space += spatial_gram(fast / np.sqrt(level)[:, None, None])
         pairs += len(person) * np.outer(person.live, person.live)
 
@@ -111,12 +111,14 @@ def _summarize(averages: AverageSet, cosines: Cosines) -> tuple[list[SubjectMean
     return subjects, NoiseSums(np.array([space] * n_bands), pairs, time, spectrum[N_SMOOTH:])
 
 
-def _within(band: tuple[int, int], n_times: int) -> slice:
+def _cosines_of(band: tuple[int, int], n_times: int) -> slice:
     """Return a band of cosines, or the upper half of those of a short epoch."""
     return slice(min(band[0], n_times // 2), band[1])
 
 
-def _generic_spread(cells: Cells, cosines: Cosines, person: Trials) -> _Spread:
+def _generic_spread(
+    cells: TrainingCells, cosines: Cosines, person: Trials
+) -> _SeparableCovariance:
     """Return how any people differ: by generic ERPs, spread like templates and noise (22)."""
     families = make_families(cosines, float(person.times[0]), person.sfreq)
     roots = families.roots * np.exp(families.log_prior / 2)[:, None, None]
@@ -126,10 +128,10 @@ def _generic_spread(cells: Cells, cosines: Cosines, person: Trials) -> _Spread:
     of_templates = spatial_gram(cells.templates)
     shape = of_templates / np.trace(of_templates) + cells.covariance / np.trace(cells.covariance)
     power = np.mean(cells.templates**2)
-    return _Spread(power * shape / shape.diagonal().mean(), waves)
+    return _SeparableCovariance(power * shape / shape.diagonal().mean(), waves)
 
 
-def _without_outliers(cells: Cells, basis: Basis) -> Cells:
+def _without_outliers(cells: TrainingCells, basis: Basis) -> TrainingCells:
     """Clip the deviations. Without trials, one person's blinks or alpha would pass for an ERP."""
     deviations = basis.encode(cells.deviations)
     has_others = cells.mixing.max(axis=1)[cells.conditions] < 1
@@ -140,7 +142,11 @@ def _without_outliers(cells: Cells, basis: Basis) -> Cells:
 
 
 def _fit_basis(
-    cells: Cells, generic: _Spread, sums: NoiseSums, sfreq: float, referenced: np.ndarray | None
+    cells: TrainingCells,
+    generic: _SeparableCovariance,
+    sums: NoiseSums,
+    sfreq: float,
+    referenced: np.ndarray | None,
 ) -> Basis:
     """Find the basis of the averages and of generic ERPs together."""
     n_times = cells.templates.shape[-1]

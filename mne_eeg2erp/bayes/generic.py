@@ -9,17 +9,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Trials, View, weighted_sum, white_noise
+from ..core.floors import DIVISOR_FLOOR
 from ..core.spectrum import passband, taper
 from .belief import NEGLIGIBLE, Belief, log_sum, site_noise, softmax
 from .families import make_families, size_prior
 from .spatial_components import find_components
 
-_BAND = 6, 36  # the cosines whose noise sets an ERP's size; below is drift, and above is muscle
+# The cosines whose noise sets an ERP's size; below is drift, and above is muscle.
+_LOWEST_COSINE = 6
+_HIGHEST_COSINE = 36
 _LOST = 3.0  # error, per unit of the estimate and of the share that shrinking took from it
-_REMAINDER_PRIOR = 0.05
+_REMAINDER_PRIOR = 0.05  # the odds that there is any remainder
 _BLOCK = 3  # cosines that share a variance in the remainder
+# A block's variance relative to one trial's noise, and its prior probability.
 _BLOCK_SIZES = {0: 0.8} | dict.fromkeys([0.01, 0.04, 0.15, 0.6, 2.5, 10, 100, 1e4, 1e7], 0.2 / 9)
 _REMAINDER_DOF = 6.0  # at which a remainder must be twice what the noise explains
+_LEAST_DOF = 0.1  # is added, so that a lone trial needs very strong evidence rather than endless
+_MAX_LOG_ODDS = 30  # which is certainty, and keeps the exponential from overflowing
+_ROUNDING = 1e-10  # of a family's strongest direction; anything weaker is rounding error
+_LEAST_NOISE = 1e-9  # along a direction that was dropped as such
 
 
 class _Bumps(NamedTuple):
@@ -28,32 +36,33 @@ class _Bumps(NamedTuple):
     chances: np.ndarray  # (n_families, n_components)
     means: np.ndarray  # (n_families, n_components, rank) along the family's directions
     variances: np.ndarray  # like means
-    kept: np.ndarray  # (n_families,) indices
+    families: np.ndarray  # (n_families,) their indices among all
 
 
 class Generic:
     """One subject's groups of trials, ready to be combined with the generic prior."""
 
     def __init__(self, trials: Trials, groups: list[np.ndarray]) -> None:
-        self.components = components = find_components(trials, groups)
+        components = find_components(trials, groups)
+        self.components = components
         self.precisions = components.precisions
         self.weights = components.weights
         families = make_families(components.cosines, float(trials.times[0]), trials.sfreq)
         white = families.roots * (passband(components.deviation**2) / components.deviation)
         strengths, rotations = np.linalg.eigh(white @ white.mT)
-        strengths *= strengths > 1e-10 * strengths[:, -1:]  # the rest is rounding error
+        strengths *= strengths > _ROUNDING * strengths[:, -1:]
         lengths = np.sqrt(np.where(strengths > 0, strengths, np.inf))
         # (n_families, rank, n_times): directions in which a family and the noise are independent
         self._directions = ((rotations / lengths[:, None]).mT @ white).astype("f4")
         n_times = components.noise.shape[1]
         ranks = np.arange(1, n_times + 1, dtype=np.float32)
         # Without a baseline, an offset belongs to the ERP.
-        lowest = _BAND[0] if components.cosines.baseline else 1
-        inside = 1 / (1 + (lowest / ranks) ** 2 + (ranks / _BAND[1]) ** 4)
-        band = components.noise @ (inside * components.deviation**2) / n_times
-        self._strengths = strengths.astype(np.float32)[:, None] * band[:, None]
+        lowest = _LOWEST_COSINE if components.cosines.baseline else 1
+        band_gain = 1 / (1 + (lowest / ranks) ** 2 + (ranks / _HIGHEST_COSINE) ** 4)
+        band_noise = components.noise @ (band_gain * components.deviation**2) / n_times
+        self._strengths = strengths.astype(np.float32)[:, None] * band_noise[:, None]
         self._log_prior = families.log_prior.astype(np.float32)
-        self._noise = components.noise @ (self._directions**2).mT + 1e-9
+        self._noise = components.noise @ (self._directions**2).mT + _LEAST_NOISE
 
     def solve(self, mixing: np.ndarray, departure: bool) -> Belief:
         """Return the posterior of a weighted sum of the groups' ERPs."""
@@ -61,7 +70,7 @@ class Generic:
         level = float(mixing**2 @ (1 / self.precisions))
         observed = weighted_sum(mixing.astype(np.float32), components.means)
         bumps = self._bumps(observed, level, departure)
-        directions = self._directions[bumps.kept]
+        directions = self._directions[bumps.families]
         by_family = bumps.means @ directions
         smooth = np.einsum("fc,fct->ct", bumps.chances, by_family)
         remainder, unexplained = self._remainder(observed - smooth, level)
@@ -75,9 +84,10 @@ class Generic:
         variance += components.cosines.decode_variance(unexplained * components.deviation**2)
 
         # A peak that is large for its prior is shrunk by more than the posterior admits (6).
-        mean, plain = (components.patterns @ decode(v) for v in (smooth + remainder, observed))
-        kept = np.vecdot(mean, mean) / np.maximum(np.vecdot(mean, plain), 1e-30)
-        lost = _LOST * np.maximum(1 - kept, 0)[:, None] * mean
+        mean = components.patterns @ decode(smooth + remainder)
+        plain = components.patterns @ decode(observed)
+        share_kept = np.vecdot(mean, mean) / np.maximum(np.vecdot(mean, plain), DIVISOR_FLOOR)
+        lost = _LOST * np.maximum(1 - share_kept, 0)[:, None] * mean
 
         def draw_bumps(n_draws: int, rng: np.random.Generator, samples: slice) -> np.ndarray:
             """Return the errors of each component's smooth part."""
@@ -119,55 +129,64 @@ class Generic:
             by_family = _learned_prior(self._log_prior, chances.sum(axis=0))
             chances = softmax(scores + by_size[:, None] + by_family, (0, 1))
 
-        family = chances.sum(axis=0)
-        kept = np.flatnonzero(family.max(axis=1) > NEGLIGIBLE)
-        given = (chances / family)[:, kept]
-        gains = gains[:, kept]
-        values = values[kept]
-        gain = np.einsum("sfc,sfcr->fcr", given, gains)
-        scatter = np.maximum(np.einsum("sfc,sfcr,sfcr->fcr", given, gains, gains) - gain**2, 0)
-        variances = gain * noise[kept] + scatter * values**2
-        return _Bumps(family[kept] / family[kept].sum(axis=0), gain * values, variances, kept)
+        family_chances = chances.sum(axis=0)
+        likely = np.flatnonzero(family_chances.max(axis=1) > NEGLIGIBLE)
+        size_chances = (chances / family_chances)[:, likely]  # given the family
+        gains = gains[:, likely]
+        values = values[likely]
+        gain = np.einsum("sfc,sfcr->fcr", size_chances, gains)
+        squared_gain = np.einsum("sfc,sfcr,sfcr->fcr", size_chances, gains, gains)
+        gain_variance = np.maximum(squared_gain - gain**2, 0)
+        variances = gain * noise[likely] + gain_variance * values**2
+        likely_chances = family_chances[likely] / family_chances[likely].sum(axis=0)
+        return _Bumps(likely_chances, gain * values, variances, likely)
 
     def _remainder(self, rest: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the mean and variance of what the bumps missed (6), like ``rest``."""
+        """Return the mean and variance of what the bumps missed (6), like ``rest``.
+
+        Scores and chances have the shape (n_sizes, n_components, n_blocks).
+        """
         components = self.components
         starts = np.arange(0, rest.shape[1], _BLOCK)
         counts = np.diff(starts, append=rest.shape[1])
-
-        def sums(values: np.ndarray) -> np.ndarray:
-            return np.add.reduceat(values, starts, axis=-1)
-
-        def spread(values: np.ndarray) -> np.ndarray:
-            return np.repeat(values, counts, axis=-1)
-
-        def scores(squares: np.ndarray) -> np.ndarray:
-            return (gains * sums(squares) - penalties) / 2 + np.log(prior)
-
-        width = counts.astype(np.float32)
+        widths = counts.astype(np.float32)
         sizes, prior = np.array(list(_BLOCK_SIZES.items()), np.float32).T[..., None, None]
         ratios = sizes / level
         gains = ratios / (1 + ratios)
-        penalties = width * np.log1p(ratios)
-        noise = components.noise * spread(
-            np.maximum(sums(components.raw_noise / components.noise) / width, 1)
-        )
-        white = rest / np.sqrt(level * noise)
-        # Cut off at the epoch's ends, a rhythm such as mains hum spreads over many cosines, and
-        # each would count as evidence. So the evidence is taken from tapered waveforms.
+        penalties = widths * np.log1p(ratios)
+
+        def block_sums(values: np.ndarray) -> np.ndarray:
+            return np.add.reduceat(values, starts, axis=-1)
+
+        def by_cosine(by_block: np.ndarray) -> np.ndarray:
+            return np.repeat(by_block, counts, axis=-1)
+
+        def scores(squares: np.ndarray) -> np.ndarray:
+            return (gains * block_sums(squares) - penalties) / 2 + np.log(prior)
+
+        # Is there a remainder? Cut off at the epoch's ends, a rhythm such as mains hum spreads
+        # over many cosines, each of which would count as evidence. So waveforms are tapered first.
         tapered = taper(rest * components.deviation) ** 2 / (level * components.deviation**2)
-        tapered /= np.maximum(components.noise, spread(sums(components.tapered_noise) / width))
-        evidence = log_sum(scores(tapered / (1 + _REMAINDER_DOF / (components.dof + 0.1))), 0).sum(
-            axis=1
-        )
-        odds = np.clip(evidence + np.log(_REMAINDER_PRIOR), -30, 30)
-        present = (1 / (1 + np.exp(-odds))).astype(np.float32)[:, None]
+        tapered_noise = by_cosine(block_sums(components.tapered_noise) / widths)
+        tapered /= np.maximum(components.noise, tapered_noise)
+        margin = 1 + _REMAINDER_DOF / (components.dof + _LEAST_DOF)
+        evidence = log_sum(scores(tapered / margin), axis=0).sum(axis=1)
+        log_odds = np.clip(evidence + np.log(_REMAINDER_PRIOR), -_MAX_LOG_ODDS, _MAX_LOG_ODDS)
+        p_remainder = (1 / (1 + np.exp(-log_odds))).astype(np.float32)[:, None]
+
+        # If so, how large is it in each block? Noise counts as no less than the block's own.
+        excess_noise = block_sums(components.raw_noise / components.noise) / widths
+        noise = components.noise * by_cosine(np.maximum(excess_noise, 1))
+        white = rest / np.sqrt(level * noise)
         fits = scores(white**2)
         # Blocks tell each other what sizes to expect, so a weak but broad remainder is kept too.
-        learned = softmax(fits, 0).mean(axis=2, keepdims=True) + prior / 10
-        chances = softmax(fits + np.log(learned / prior), 0) * present
-        gain, second = (spread(np.sum(chances * gains**power, axis=0)) for power in (1, 2))
-        return gain * rest, gain * level * noise + np.maximum(second - gain**2, 0) * rest**2
+        learned_prior = softmax(fits, axis=0).mean(axis=2, keepdims=True) + prior / 10
+        chances = softmax(fits + np.log(learned_prior / prior), axis=0) * p_remainder
+
+        gain = by_cosine(np.sum(chances * gains, axis=0))
+        squared_gain = by_cosine(np.sum(chances * gains**2, axis=0))
+        gain_variance = np.maximum(squared_gain - gain**2, 0)
+        return gain * rest, gain * level * noise + gain_variance * rest**2
 
 
 def _learned_prior(log_prior: np.ndarray, chances: np.ndarray) -> np.ndarray:

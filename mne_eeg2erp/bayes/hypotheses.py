@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Trials
+from ..core.floors import DIVISOR_FLOOR
 from ..core.spectrum import Cosines, find_cosines
 from .belief import log_sum
 from .families import make_families, size_prior
@@ -45,6 +46,8 @@ _N_STRETCHES = 4
 _IN_BAND = 0.15  # the share of the noise's power that the generic sizes refer to
 _MIXED_PRIOR = 0.1  # that trials mix conditions, or are of none seen in training
 _NO_EFFECT_PRIOR = 0.3  # that a condition does not depart from the others
+_LEAST_WEIGHT = 1e-6  # of a row, so that the option of no effect has the rows' mean scale
+_LIKELY_FAMILY = 3  # times less likely than the best, at most, to count in the generic evidence
 
 
 class Options(NamedTuple):
@@ -61,48 +64,36 @@ class Hypotheses:
     """What a prior offers for epochs of one window. None of it depends on the subject."""
 
     def __init__(self, prior: Prior, cosines: Cosines, times: np.ndarray, sfreq: float) -> None:
-        waves = prior.basis.decode(prior.templates)
-        n = len(prior.templates)
-        gains = _GAIN * np.r_[np.ones((1, len(times))), _stretches(len(times))]
-        bank = []
-        factors = []
-        for stretch, delay, _ in _TIMINGS:
-            moved = (
-                waves
-                if (stretch, delay) == (1, 0)
-                else _late(waves, times, cosines, stretch, delay)
-            )
-            bank.append(prior.basis.encode(moved).reshape(n, -1))
-            factors.append(prior.encode_leading(moved, gains))
-        # (n_rows, n_coefficients): each condition's template, then each late form of them
-        self.bank = np.concatenate(bank)
         self._prior = prior
-        self._factors = np.concatenate(factors, axis=1)
+        # (n_rows, n_coefficients): each condition's template, then each late form of them
+        self.bank, self._factors = _timed_templates(prior, cosines, times)
 
-        mixing = np.r_[np.eye(n), np.full((1, n), 1 / n)]
-        chances = np.r_[np.full(n, (1 - _MIXED_PRIOR) / n), _MIXED_PRIOR]
-        timed = np.kron(np.eye(len(_TIMINGS)), mixing)
-        timing = np.array(_TIMINGS)[:, 2]
-        self.single = self.options(timed, np.kron(timing, chances))
-        pooled = np.kron(timing, (chances + np.eye(n + 1)[-1]) / 2)
-        self.pooled = self.single._replace(log_prior=np.log(pooled))
+        # One group follows one template, or their mean, at one of the timings.
+        n_conditions = len(prior.templates)
+        each_template = np.eye(n_conditions)
+        mean_template = np.full((1, n_conditions), 1 / n_conditions)
+        mixing = np.kron(np.eye(len(_TIMINGS)), np.r_[each_template, mean_template])
+        chances = np.r_[np.full(n_conditions, (1 - _MIXED_PRIOR) / n_conditions), _MIXED_PRIOR]
+        timing_chances = np.array([chance for _, _, chance in _TIMINGS])
+        self.single = self.options(mixing, np.kron(timing_chances, chances))
+
+        # Several groups together are far more likely to follow the mean.
+        only_the_mean = np.r_[np.zeros(n_conditions), 1]
+        pooled_chances = np.kron(timing_chances, (chances + only_the_mean) / 2)
+        self.pooled = self.single._replace(log_prior=np.log(pooled_chances))
+
         # A departure may be any condition's, with either sign: labels never choose the sign.
-        effects = (np.eye(n) - 1 / n) * np.sqrt(n / max(n - 1, 1))
+        unit_length = np.sqrt(n_conditions / max(n_conditions - 1, 1))
+        effects = (each_template - 1 / n_conditions) * unit_length
+        no_effect = np.zeros((1, n_conditions))
+        n_effects = 2 * n_conditions
         self.departure = self.options(
-            np.concatenate([effects, -effects, np.zeros((1, n))]),
-            np.r_[np.full(2 * n, (1 - _NO_EFFECT_PRIOR) / (2 * n)), _NO_EFFECT_PRIOR],
+            np.concatenate([effects, -effects, no_effect]),
+            np.r_[np.full(n_effects, (1 - _NO_EFFECT_PRIOR) / n_effects), _NO_EFFECT_PRIOR],
         )
 
-        families = make_families(cosines, float(times[0]), sfreq)
-        chances = np.exp(families.log_prior)
-        filters = prior.basis.space_filters
-        likely = families.roots[chances > chances.max() / 3]
-        self._temporal = np.sum(prior.basis.encode_time(cosines.decode(likely)) ** 2, axis=1)
-        spatial = np.sum((filters @ prior.covariance) * filters, axis=1)
-        spatial *= (
-            _IN_BAND * prior.level**2 * len(filters) / max(np.trace(prior.covariance), 1e-30)
-        )
-        self._size_generic(spatial)
+        self._temporal = _generic_in_time(prior, cosines, float(times[0]), sfreq)
+        self._size_generic(_generic_in_space(prior))
 
     def for_noise(self, power: np.ndarray) -> "Hypotheses":
         """Return these hypotheses for a subject whose noise has this power in each pattern."""
@@ -131,14 +122,14 @@ class Hypotheses:
         prior = self._prior
         mixing = mixing.astype(np.float32)
         rows = slice(mixing.shape[1])
-        sizes = np.abs(mixing) + 1e-6
-        scales = np.resize(1 if prior.scales is None else prior.scales, mixing.shape[1])
+        sizes = np.abs(mixing) + _LEAST_WEIGHT
+        row_scales = np.resize(1 if prior.scales is None else prior.scales, mixing.shape[1])
         return Options(
-            mixing,
-            mixing @ self.bank[rows, prior.leading],
-            np.ascontiguousarray((mixing @ self._factors[:, rows]).swapaxes(0, 1)),
-            (sizes @ scales / sizes.sum(axis=1)).astype(np.float32),
-            np.log(chances),
+            mixing=mixing,
+            templates=mixing @ self.bank[rows, prior.leading],
+            factors=np.ascontiguousarray((mixing @ self._factors[:, rows]).swapaxes(0, 1)),
+            scales=(sizes @ row_scales / sizes.sum(axis=1)).astype(np.float32),
+            log_prior=np.log(chances),
         )
 
     def generic_evidence(
@@ -149,6 +140,43 @@ class Hypotheses:
         total = (level**2 * sizes.variances)[:, None, None] * self._families + noise
         scores = sizes.log_prior[:, None] - np.sum(values**2 / total + np.log(total), axis=2) / 2
         return float(log_sum(scores) - np.log(len(self._families)))
+
+
+def _timed_templates(
+    prior: Prior, cosines: Cosines, times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the templates at each timing, and what a unit of each gain adds to them.
+
+    The shapes are (n_rows, n_coefficients) and (n_gains, n_rows, n_leading).
+    """
+    waves = prior.basis.decode(prior.templates)
+    whole_epoch = np.ones((1, len(times)))
+    gains = _GAIN * np.r_[whole_epoch, _stretches(len(times))]
+    bank = []
+    factors = []
+    for stretch, delay, _ in _TIMINGS:
+        is_on_time = (stretch, delay) == (1, 0)
+        moved = waves if is_on_time else _late(waves, times, cosines, stretch, delay)
+        bank.append(prior.basis.encode(moved).reshape(len(waves), -1))
+        factors.append(prior.encode_leading(moved, gains))
+    return np.concatenate(bank), np.concatenate(factors, axis=1)
+
+
+def _generic_in_time(prior: Prior, cosines: Cosines, tmin: float, sfreq: float) -> np.ndarray:
+    """Return the likely families' variance by temporal coefficient, (n_families, n_times)."""
+    families = make_families(cosines, tmin, sfreq)
+    chances = np.exp(families.log_prior)
+    likely = families.roots[chances > chances.max() / _LIKELY_FAMILY]
+    return np.sum(prior.basis.encode_time(cosines.decode(likely)) ** 2, axis=1)
+
+
+def _generic_in_space(prior: Prior) -> np.ndarray:
+    """Return a typical subject's noise power in the band of ERPs, by spatial pattern."""
+    filters = prior.basis.space_filters
+    spatial = np.sum((filters @ prior.covariance) * filters, axis=1)
+    total_power = max(np.trace(prior.covariance), DIVISOR_FLOOR)
+    spatial *= _IN_BAND * prior.level**2 * len(filters) / total_power
+    return spatial
 
 
 def _stretches(n_times: int) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from ..core.arrays import fill_missing, weighted_sum
+from ..core.floors import DIVISOR_FLOOR, POWER_FLOOR
 from ..uncertainty import spatial_gram, temporal_gram
 from .moments import NoiseSums, SubjectMeans, coarse, frequency_bands, resampled
 from .prior import LEVEL_EXPONENT, Basis, Prior
@@ -22,9 +23,13 @@ _EFFECT_SHARE = 1.0  # variance allowed to an effect, relative to the training s
 
 _SHARED_RATIO = 4.0  # the variance that a person's conditions share, over what is specific to one
 _DOMINANT = 1e4  # times all other variance, which makes a pattern the first eigenvector
+_FLAT_POWER = 1e-12  # stands in for that of a flat ERP
+_NOISE_FLOOR = 1e-5  # of the mean, for directions that a reference or a filter took out
+_LEAST_EXCESS = 1e-9  # over the noise, so that a separable fit exists even if all is noise
+_NO_FREEDOM = 1e-6  # below this, an ERP is its condition's template, and shows no deviation
 
 
-class Cells(NamedTuple):
+class TrainingCells(NamedTuple):
     """The ERP of each subject in each condition, as a template and a deviation from it."""
 
     templates: np.ndarray  # (n_conditions, n_channels, n_times)
@@ -70,27 +75,26 @@ def split_erps(
     sums: NoiseSums,
     n_conditions: int,
     groups: list[str | None] | None = None,
-) -> Cells:
+) -> TrainingCells:
     """Weigh the subjects' ERPs, and take each condition's template out of them."""
     power, vectors = np.linalg.eigh(sums.by_band.sum(axis=0))
     space = (vectors * np.maximum(power, 0)) @ vectors.T  # pairwise estimates may be indefinite
     level = float(np.exp(np.mean(np.log([subject.level for subject in subjects]))))
 
-    sizes = np.concatenate([np.full(len(s.noise), s.level / level) for s in subjects])
+    sizes = np.concatenate(
+        [np.full(len(subject.noise), subject.level / level) for subject in subjects]
+    )
     sizes **= LEVEL_EXPONENT
-    erps = np.concatenate([fill_missing(s.erps, s.live, space) for s in subjects])
+    erps = np.concatenate(
+        [fill_missing(subject.erps, subject.live, space) for subject in subjects]
+    )
     erps /= sizes[:, None, None]
     erp_noise = np.concatenate([subject.noise for subject in subjects]) / sizes**2
     conditions = np.concatenate([subject.conditions for subject in subjects])
     owners = np.repeat(np.arange(len(subjects)), [len(subject.noise) for subject in subjects])
     weights = _cell_weights(erps, erp_noise, owners)
     if groups is not None:
-        codes = np.unique([group or "" for group in groups], return_inverse=True)[1][owners]
-        grouped = np.array([group is not None for group in groups])[owners]
-        totals = np.bincount(codes, weights)[codes]
-        weights[grouped] *= (
-            weights[grouped].sum() / max(len(set(codes[grouped])), 1) / totals[grouped]
-        )
+        weights = _balanced(weights, groups, owners)
 
     mixing = (conditions == np.arange(n_conditions)[:, None]) * weights
     mixing[~mixing.any(axis=1)] = weights  # a condition that these subjects lack
@@ -99,7 +103,21 @@ def split_erps(
     templates = np.tensordot(within.astype(np.float32), erps, 1)
     for erp, condition in zip(erps, conditions, strict=True):
         erp -= templates[condition]
-    return Cells(templates, erps, erp_noise, weights, conditions, owners, mixing, level, space)
+    return TrainingCells(
+        templates, erps, erp_noise, weights, conditions, owners, mixing, level, space
+    )
+
+
+def _balanced(weights: np.ndarray, groups: list[str | None], owners: np.ndarray) -> np.ndarray:
+    """Share out the weight of the subjects who have a group equally among the groups."""
+    _, codes = np.unique([group or "" for group in groups], return_inverse=True)
+    codes = codes[owners]
+    has_group = np.array([group is not None for group in groups])[owners]
+    group_totals = np.bincount(codes, weights)[codes]
+    fair_total = weights[has_group].sum() / max(len(set(codes[has_group])), 1)
+    balanced = weights.copy()
+    balanced[has_group] *= fair_total / group_totals[has_group]
+    return balanced
 
 
 def _within_people(
@@ -125,65 +143,78 @@ def _within_people(
     return within
 
 
-def prior_in_basis(basis: Basis, cells: Cells, sums: NoiseSums, sfreq: float) -> Prior:
+def prior_in_basis(basis: Basis, cells: TrainingCells, sums: NoiseSums, sfreq: float) -> Prior:
     """Learn each coefficient's template and variances. This overwrites the deviations."""
-    templates, deviations, erp_noise, weights, conditions, owners, mixing, level, space = cells
-    n_conditions = len(templates)
+    deviations = cells.deviations
+    mixing = cells.mixing
     # A deviation from a mean that it is part of is too small, and zero if it is the only part.
-    freedom = 1 - mixing[conditions, np.arange(len(deviations))]
+    freedom = 1 - mixing[cells.conditions, np.arange(len(deviations))]
     bands = band_membership(basis, sfreq)
     unit_noise = _unit_noise(basis, bands, sums)
 
-    templates = basis.encode(templates)
-    template_noise = np.mean(mixing**2 @ erp_noise) * unit_noise
+    templates = basis.encode(cells.templates)
+    template_noise = np.mean(mixing**2 @ cells.noise) * unit_noise
     template_power = np.mean(templates**2, axis=0)
     assumed = _TEMPLATE_SHARE * _denoise(template_power, template_noise)
+    templates *= np.maximum(1 - template_noise / np.maximum(template_power, DIVISOR_FLOOR), 0)
+
     for deviation in deviations:  # in place, since many conditions take much memory
         deviation[:] = basis.encode(deviation)
+    erp_noise = (cells.weights @ cells.noise) * unit_noise
     variance, specific = _between_subjects(
-        deviations, weights, freedom, owners, (weights @ erp_noise) * unit_noise, assumed
+        deviations, cells.weights, freedom, cells.owners, erp_noise, assumed
     )
-    # Each condition's variance is a multiple of that of all, judged where the noise allows (8).
-    telling = variance / (variance + (weights @ erp_noise) * unit_noise) ** 2
-    powers = np.array([np.vdot(erp**2, telling) for erp in deviations])
-    powers = (powers - freedom * erp_noise * np.vdot(unit_noise, telling)) / np.vdot(
-        variance, telling
-    )
-    scales = np.maximum(mixing @ powers, 0) + np.sum(mixing**2, axis=1) / 2
-    scales /= scales.mean()
-    templates *= np.maximum(1 - template_noise / np.maximum(template_power, 1e-30), 0)
+
     # An effect may be absent or doubled in any subject. Allowing for that, beyond what the
     # training set shows, keeps differences between conditions from being shrunk away.
     between_conditions = np.maximum(templates.var(axis=0) - template_noise, 0)
-    effect = _EFFECT_SHARE * between_conditions / max(n_conditions - 1, 1)
+    effect = _EFFECT_SHARE * between_conditions / max(len(templates) - 1, 1)
+
     # The templates are estimates too.
     signal = assumed / _TEMPLATE_SHARE
     error = np.mean(np.sum(mixing**2, axis=1)) * variance / 2
     error = error + template_noise * signal / (template_noise + signal)
     return Prior(
-        basis,
-        templates,
-        (variance + error).astype(np.float32),
-        (specific + error * specific / variance).astype(np.float32),
-        effect.astype(np.float32),
-        (level**2 * unit_noise).astype(np.float32),
-        level,
-        bands.astype(np.float32),
-        space,
-        scales,
+        basis=basis,
+        templates=templates,
+        variance=(variance + error).astype(np.float32),
+        specific=(specific + error * specific / variance).astype(np.float32),
+        effect=effect.astype(np.float32),
+        noise=(cells.level**2 * unit_noise).astype(np.float32),
+        level=cells.level,
+        bands=bands.astype(np.float32),
+        covariance=cells.covariance,
+        scales=_condition_scales(cells, freedom, variance, unit_noise),
     )
+
+
+def _condition_scales(
+    cells: TrainingCells, freedom: np.ndarray, variance: np.ndarray, unit_noise: np.ndarray
+) -> np.ndarray:
+    """Return each condition's variance as a multiple of that of all (8).
+
+    The deviations are coefficients by now. Each counts as far as its noise lets it tell.
+    """
+    erp_noise = (cells.weights @ cells.noise) * unit_noise
+    telling = variance / (variance + erp_noise) ** 2
+    powers = np.array([np.vdot(deviation**2, telling) for deviation in cells.deviations])
+    noise_powers = freedom * cells.noise * np.vdot(unit_noise, telling)
+    relative_powers = (powers - noise_powers) / np.vdot(variance, telling)
+    # A condition of few subjects is pulled toward the others.
+    scales = np.maximum(cells.mixing @ relative_powers, 0) + np.sum(cells.mixing**2, axis=1) / 2
+    return scales / scales.mean()
 
 
 def _cell_weights(erps: np.ndarray, erp_noise: np.ndarray, owners: np.ndarray) -> np.ndarray:
     """Keep very large ERPs, and those from few trials, from dominating."""
-    power = np.einsum("kct,kct->k", erps, erps) / erps[0].size + 1e-12
+    power = np.einsum("kct,kct->k", erps, erps) / erps[0].size + _FLAT_POWER
     subject_power = np.bincount(owners, power) / np.bincount(owners)
     weights = subject_power[owners] ** -0.5 / (1 + erp_noise / np.median(power))
     return weights / weights.sum()
 
 
 def _shrink(covariance: np.ndarray, shrinkage: float) -> np.ndarray:
-    scale = max(np.trace(covariance) / len(covariance), 1e-30)
+    scale = max(np.trace(covariance) / len(covariance), DIVISOR_FLOOR)
     return (1 - shrinkage) * covariance / scale + shrinkage * np.eye(len(covariance))
 
 
@@ -209,9 +240,11 @@ def _fit_basis(
     examples = coarse(examples)
     sfreq *= len(time) / n_times
     smooth = smooth_in_time(temporal_gram(examples), sfreq)
-    return make_basis(
-        smooth, lambda f: spatial_gram(examples @ f), space, time, shrinkage, n_times
-    )
+
+    def spatial(filters: np.ndarray) -> np.ndarray:
+        return spatial_gram(examples @ filters)
+
+    return make_basis(smooth, spatial, space, time, shrinkage, n_times)
 
 
 def make_basis(
@@ -227,14 +260,20 @@ def make_basis(
 
     ``common`` is as in ``spatial_filters``.
     """
-    time = _shrink(time, shrinkage[1])
-    space = _shrink(space, shrinkage[0])
-    time_filters = linalg.eigh(temporal, time)[1][:, ::-1]
-    strong = time_filters[:, : max(len(time) // 6, 1)].astype(np.float32)
-    space_filters = spatial_filters(spatial(strong), space, common)
+    space_shrinkage, time_shrinkage = shrinkage
+    time = _shrink(time, time_shrinkage)
+    space = _shrink(space, space_shrinkage)
+    time_filters = _strongest_first(temporal, time)
+    n_strong = max(len(time) // 6, 1)  # the rest would add only noise to the spatial covariance
+    strong_filters = time_filters[:, :n_strong].astype(np.float32)
+    space_filters = spatial_filters(spatial(strong_filters), space, common)
     filters, patterns = resampled(np.array([time_filters.T, time_filters.T @ time]), n_times)
-    matrices = space_filters, space @ space_filters.T, filters.T, patterns
-    return Basis(*(np.ascontiguousarray(matrix, np.float32) for matrix in matrices))
+    return Basis(
+        space_filters=np.ascontiguousarray(space_filters, np.float32),
+        space_patterns=np.ascontiguousarray(space @ space_filters.T, np.float32),
+        time_filters=np.ascontiguousarray(filters.T, np.float32),
+        time_patterns=np.ascontiguousarray(patterns, np.float32),
+    )
 
 
 def spatial_filters(erps: np.ndarray, noise: np.ndarray, common: np.ndarray | None) -> np.ndarray:
@@ -245,17 +284,23 @@ def spatial_filters(erps: np.ndarray, noise: np.ndarray, common: np.ndarray | No
     """
     if common is not None:
         erps = erps + _DOMINANT * np.trace(erps) * np.outer(common, common)
-    return linalg.eigh(erps, noise)[1][:, ::-1].T
+    return _strongest_first(erps, noise).T
+
+
+def _strongest_first(signal: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Return the generalised eigenvectors as columns, by falling ratio of signal to noise."""
+    _, vectors = linalg.eigh(signal, noise)
+    return vectors[:, ::-1]
 
 
 def band_membership(basis: Basis, sfreq: float) -> np.ndarray:
     """Return how each temporal filter spreads over the bands, shape (n_times, n_bands)."""
-    spectra = np.abs(
-        fft.dct(basis.time_patterns, norm="ortho") * fft.dct(basis.time_filters.T, norm="ortho")
-    )
+    pattern_spectra = fft.dct(basis.time_patterns, norm="ortho")
+    filter_spectra = fft.dct(basis.time_filters.T, norm="ortho")
+    spectra = np.abs(pattern_spectra * filter_spectra)
     bands = frequency_bands(spectra.shape[1], sfreq)
-    cosines = bands[:, None] == np.unique(bands)
-    membership = np.concatenate([spectra @ cosines, cosines[len(spectra) :]])
+    in_band = bands[:, None] == np.unique(bands)
+    membership = np.concatenate([spectra @ in_band, in_band[len(spectra) :]])
     return membership / membership.sum(axis=1, keepdims=True)
 
 
@@ -264,18 +309,20 @@ def _unit_noise(basis: Basis, bands: np.ndarray, sums: NoiseSums) -> np.ndarray:
     filters = basis.space_filters
     by_band = sums.by_band
     spatial = np.sum((filters @ by_band) * filters, axis=-1).clip(0)  # (n_bands, n_channels)
-    spatial /= np.maximum(np.trace(by_band, axis1=1, axis2=2), 1e-30)[:, None] / len(filters)
+    spatial /= np.maximum(np.trace(by_band, axis1=1, axis2=2), DIVISOR_FLOOR)[:, None] / len(
+        filters
+    )
     smooth = coarse(basis.time_filters.T)
     temporal = np.r_[np.sum((smooth @ sums.time) * smooth, axis=1), sums.high]
-    temporal /= max((np.trace(sums.time) + sums.high.sum()) / len(temporal), 1e-30)
+    temporal /= max((np.trace(sums.time) + sums.high.sum()) / len(temporal), DIVISOR_FLOOR)
     noise = (bands @ spatial).T * np.maximum(temporal, 0)
-    return noise + 1e-5 * noise.mean() + 1e-20
+    return noise + _NOISE_FLOOR * noise.mean() + POWER_FLOOR
 
 
 def _denoise(observed: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Take the noise's share out of observed variances, steadied by a separable fit."""
     ratio = observed / noise - 1
-    excess = np.maximum(ratio, 0) + 1e-9
+    excess = np.maximum(ratio, 0) + _LEAST_EXCESS
     separable = np.outer(excess.mean(axis=1), np.maximum(ratio.mean(axis=0), 0)) / excess.mean()
     return np.maximum((ratio + separable) / 2, _FLOOR) * noise
 
@@ -293,16 +340,17 @@ def _between_subjects(
     within = np.zeros_like(noise)
     within_weight = 0.0
     for owner in range(owners[-1] + 1):
-        cells = np.flatnonzero((owners == owner) & (freedom > 1e-6))
+        cells = np.flatnonzero((owners == owner) & (freedom > _NO_FREEDOM))
         if len(cells):
             of_owner = deviations[cells]
             shares = weights[cells].astype(np.float32)
             total += weighted_sum(shares, of_owner**2)
             within += weighted_sum(shares, (of_owner - of_owner.mean(axis=0)) ** 2)
             within_weight += weights[cells] @ freedom[cells] * (1 - 1 / len(cells))
-    if weights @ freedom < 1e-6:
+    if weights @ freedom < _NO_FREEDOM:
         return assumed, assumed / 2
-    trust = owners[-1] / (owners[-1] + 0.5)
+    between_dof = owners[-1]  # one less than there are subjects
+    trust = between_dof / (between_dof + 0.5)
     variance = trust * _denoise(total / (weights @ freedom), noise) + (1 - trust) * assumed
     if within_weight == 0:
         return variance, variance / 2

@@ -43,7 +43,9 @@ class BayesModel:
         prior = self.prior
         shares = None
         if use_labels:
-            shares = np.array([label_shares(trials.labels[i], self.conditions) for i in groups])
+            shares = np.array(
+                [label_shares(trials.labels[index], self.conditions) for index in groups]
+            )
         generic = cache(lambda: Generic(trials, groups))
         if self.from_averages:
             used = generic().components.channels
@@ -64,16 +66,20 @@ class BayesModel:
             )
             belief = belief.widened(self.tuning.factors(observed.count(mixing)))
             belief = belief.on_all_channels(used)
-            if (share := doubt.share(belief.p_generic)) > 0:
-                belief = belief.mixed(generic().solve(mixing, departure), share)
+            generic_share = doubt.share(belief.p_generic)
+            if generic_share > 0:
+                belief = belief.mixed(generic().solve(mixing, departure), generic_share)
             return belief
 
         precisions = np.ones(1)
         if len(groups) > 1:
             precisions = 1 / (observed.noise @ (prior.importance / prior.noise.ravel()))
         estimate = estimate_together(solve, precisions.astype(float), observed.weights)
-        pairs = zip(estimate.mean, groups, strict=True)
-        estimate.data_share = np.array([self._data_share(m, trials, index) for m, index in pairs])
+        data_shares = [
+            self._data_share(mean, trials, index)
+            for mean, index in zip(estimate.mean, groups, strict=True)
+        ]
+        estimate.data_share = np.array(data_shares)
         estimate.expected = partial(self._expected, [trials.labels[index] for index in groups])
         self._warn(estimate.p_atypical, observed, use_labels)
         return estimate
@@ -92,9 +98,9 @@ class BayesModel:
         """Return the prior of an amplitude. Labels may choose it, as it only splits a level."""
         prior = self.prior
         shares = np.zeros(len(self.conditions))
-        for weight, own in zip(weights, labels, strict=True):
-            known = np.array([np.mean(own == name) for name in self.conditions])
-            shares += weight * (known + (1 - known.sum()) / len(known))
+        for weight, of_group in zip(weights, labels, strict=True):
+            known_shares = np.array([np.mean(of_group == name) for name in self.conditions])
+            shares += weight * (known_shares + (1 - known_shares.sum()) / len(known_shares))
         space = sites @ prior.basis.space_patterns
         time = prior.basis.decode_time(np.eye(len(times))) @ times
         mean = space @ np.tensordot(shares, prior.templates, 1) @ time
@@ -107,7 +113,7 @@ class BayesModel:
         return self.prior.basis.decode(self.prior.templates)
 
     def _warn(self, p_atypical: float, observed: Observation, use_labels: bool) -> None:
-        (low, high) = self.level_range
+        low, high = self.level_range
         level = observed.level
         if not low / 2 < level < high * 2:
             warn(

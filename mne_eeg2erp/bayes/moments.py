@@ -1,5 +1,6 @@
 """Reduce each training subject to means and noise covariances, in one pass."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +13,15 @@ from ..uncertainty import spatial_gram, temporal_gram
 
 _MAX_NOISE_TRIALS = 128  # for each subject; more would sharpen the covariances very little
 _BAND_WIDTH = 0.4  # in log frequency
+_FLAT_POWER = 1e-10  # stands in for that of a flat trial
 
 
 def frequency_bands(n_times: int, sfreq: float) -> np.ndarray:
     """Return the band of each cosine-transform coefficient, shape (n_times,)."""
     freqs = np.arange(n_times) * sfreq / (2 * n_times)
-    return np.unique((np.log1p(freqs / 2) / _BAND_WIDTH).astype(int), return_inverse=True)[1]
+    steps = (np.log1p(freqs / 2) / _BAND_WIDTH).astype(int)
+    _, bands = np.unique(steps, return_inverse=True)  # numbered without gaps
+    return bands
 
 
 def resampled(data: np.ndarray, n_times: int) -> np.ndarray:
@@ -76,36 +80,56 @@ def summarize_subject(trials: Trials, conditions: list[str]) -> tuple[SubjectMea
     """Average each condition with noisy trials down-weighted, and sum up the residuals."""
     cells = trials.conditions()
     live = trials.live
-    repeated = any(len(index) > 1 for index in cells.values())
+    has_repeats = any(len(index) > 1 for index in cells.values())
     quota = max(_MAX_NOISE_TRIALS // len(cells), 2)
-    powers = {}
-    kept = []
     erps = []
-    mixings = {}
+    trial_weights = {}
+    noise_powers = {}
+    unit_residuals = []
     for name, index in cells.items():
+        n_trials = len(index)
         recorded = trials.data[index]
         data = recorded if live.all() else recorded * live[:, None]
-        weights = trial_precisions(robust_residuals(data))
-        mixings[name] = weights / weights.sum()
-        erps.append(weighted_sum(mixings[name].astype(np.float32), recorded))
-        if len(index) > 1:  # a lone trial has to stand for its own noise
-            data = (data - data.mean(axis=0)) * (len(index) / (len(index) - 1)) ** 0.5
-        if len(index) > 1 or not repeated:
-            power = np.einsum("kct,kct->k", data, data) / (max(live.sum(), 1) * data.shape[2])
-            powers[name] = np.maximum(power, 1e-10)
-            chosen = canonical_order(data)[:: -(-len(index) // quota)]
-            deviations = np.sqrt(powers[name][chosen]).astype(data.dtype)
-            kept.append(data[chosen] / deviations[:, None, None])
-    typical = np.median(np.concatenate(list(powers.values())))
-    noise = [mixings[name] ** 2 @ powers.get(name, [typical]) for name in cells]
-    indices = np.array([conditions.index(name) for name in cells])
-    means = SubjectMeans(indices, np.array(erps), np.array(noise), float(typical) ** 0.5, live)
+        precisions = trial_precisions(robust_residuals(data))
+        trial_weights[name] = precisions / precisions.sum()
+        erps.append(weighted_sum(trial_weights[name].astype(np.float32), recorded))
+        if n_trials > 1:
+            residuals = (data - data.mean(axis=0)) * (n_trials / (n_trials - 1)) ** 0.5
+        elif has_repeats:
+            continue  # other conditions show the noise better
+        else:
+            residuals = data  # a lone trial has to stand for its own noise
+        n_values = max(live.sum(), 1) * data.shape[2]
+        power = np.einsum("kct,kct->k", residuals, residuals) / n_values
+        noise_powers[name] = np.maximum(power, _FLAT_POWER)
+        chosen = canonical_order(residuals)[:: math.ceil(n_trials / quota)]
+        deviations = np.sqrt(noise_powers[name][chosen]).astype(residuals.dtype)
+        unit_residuals.append(residuals[chosen] / deviations[:, None, None])
 
-    unit = np.concatenate(kept)
-    spectra = fft.dct(unit, norm="ortho")
-    bands = frequency_bands(unit.shape[2], trials.sfreq)
-    in_bands = np.split(spectra, np.flatnonzero(np.diff(bands)) + 1, axis=2)
-    space = np.array([spatial_gram(block) for block in in_bands])
-    high = np.einsum("kcf,kcf->f", spectra[..., N_SMOOTH:], spectra[..., N_SMOOTH:])
-    pairs = len(unit) * np.outer(live, live)
-    return means, NoiseSums(space, pairs, temporal_gram(coarse(unit)), high.astype(float))
+    typical_power = np.median(np.concatenate(list(noise_powers.values())))
+    erp_noise = [
+        trial_weights[name] ** 2 @ noise_powers.get(name, [typical_power]) for name in cells
+    ]
+    means = SubjectMeans(
+        conditions=np.array([conditions.index(name) for name in cells]),
+        erps=np.array(erps),
+        noise=np.array(erp_noise),
+        level=float(typical_power) ** 0.5,
+        live=live,
+    )
+    return means, _noise_sums(np.concatenate(unit_residuals), live, trials.sfreq)
+
+
+def _noise_sums(residuals: np.ndarray, live: np.ndarray, sfreq: float) -> NoiseSums:
+    """Sum the products of (n_trials, n_channels, n_times) residuals of unit power."""
+    spectra = fft.dct(residuals, norm="ortho")
+    bands = frequency_bands(residuals.shape[2], sfreq)
+    band_starts = np.flatnonzero(np.diff(bands)) + 1
+    in_bands = np.split(spectra, band_starts, axis=2)
+    high_cosines = spectra[..., N_SMOOTH:]
+    return NoiseSums(
+        space=np.array([spatial_gram(block) for block in in_bands]),
+        pairs=len(residuals) * np.outer(live, live),
+        time=temporal_gram(coarse(residuals)),
+        high=np.einsum("kcf,kcf->f", high_cosines, high_cosines).astype(float),
+    )

@@ -1,18 +1,20 @@
 """Weight a new subject's trials by their own noise."""
 
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from ..core.arrays import fill_missing, weighted_sum
+from ..core.floors import POWER_FLOOR
 from ..core.spectrum import PRIOR_OBSERVATIONS
 from .prior import Head, Prior
 
 _GROSS = 10.0  # times the median trial's power
+
+_Members = np.ndarray | slice  # the trials of a group
 
 
 @dataclass
@@ -28,7 +30,8 @@ class Observation:
 
     def count(self, mixing: np.ndarray) -> float:
         """Return the number of trials whose mean is as noisy as a weighted sum of the groups'."""
-        return 1 / sum(m * m / len(w) for m, w in zip(mixing.tolist(), self.weights, strict=True))
+        pairs = zip(mixing.tolist(), self.weights, strict=True)
+        return 1 / sum(share * share / len(trial_weights) for share, trial_weights in pairs)
 
     def combined(self, mixing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return a weighted sum of the groups' means, and its noise."""
@@ -48,43 +51,51 @@ def observe(
     width = head.noise.shape[1]
     trials = basis.encode(data, stop=width)
     # A slice copies nothing.
-    members: list[Any] = [slice(None)] if len(groups) == 1 else groups
+    members: Sequence[_Members] = [slice(None)] if len(groups) == 1 else groups
 
     squares = _squared_noise(head, prior.specific[:, :width], trials, members)
     power, typical = _trial_power(head, squares)
     by_band = _noise_by_band(head, squares / head.noise, np.maximum(power / typical, 1))
-    precision = 1 / (by_band.reshape(-1, by_band.shape[-1]) @ head.bands.T).reshape(trials.shape)
+    by_filter = by_band.reshape(-1, by_band.shape[-1]) @ head.bands.T
+    precision = 1 / by_filter.reshape(trials.shape)
 
     means, variances = np.empty((2, len(groups), *prior.noise.shape), np.float32)
     weights = []
     for mean, variance, index in zip(means, variances, members, strict=True):
-        own = precision[index]
-        inverse = 1 / own.sum(axis=0)
-        mean[:, :width] = np.einsum("kct,kct->ct", own, trials[index]) * inverse
+        of_group = precision[index]
+        inverse = 1 / of_group.sum(axis=0)
+        mean[:, :width] = np.einsum("kct,kct->ct", of_group, trials[index]) * inverse
         variance[:, :width] = head.noise * inverse
-        overall = (own.reshape(len(own), -1) @ (head.importance * inverse).ravel()).astype(float)
+        importance = (head.importance * inverse).ravel()
+        overall = (of_group.reshape(len(of_group), -1) @ importance).astype(float)
         weights.append(overall / overall.sum())
         if width < data.shape[2]:  # the weak rest takes each trial's overall weight
             average = weighted_sum(weights[-1].astype(np.float32), data[index])
             mean[:, width:] = basis.encode(average, width)
             levels = weights[-1] ** 2 @ (by_band[index] @ head.rest_bands)
             variance[:, width:] = prior.noise[:, width:] * levels[:, None]
-    flat = len(groups), -1
+    flat_shape = len(groups), -1
 
     @cache
     def misfit() -> np.ndarray:
         row = max(range(len(groups)), key=lambda row: len(groups[row]))
-        some = data[groups[row]]
-        if len(some) < 2:
+        largest_group = data[groups[row]]
+        if len(largest_group) < 2:
             return np.full(data.shape[2], np.inf)
-        scatter = basis.encode(some).var(axis=0, ddof=1) / len(groups[row])
+        scatter = basis.encode(largest_group).var(axis=0, ddof=1) / len(groups[row])
         return np.mean(scatter / variances[row], axis=0)
 
-    return Observation(means.reshape(flat), variances.reshape(flat), weights, typical**0.5, misfit)
+    return Observation(
+        means=means.reshape(flat_shape),
+        noise=variances.reshape(flat_shape),
+        weights=weights,
+        level=typical**0.5,
+        misfit=misfit,
+    )
 
 
 def _squared_noise(
-    head: Head, specific: np.ndarray, trials: np.ndarray, members: list[Any]
+    head: Head, specific: np.ndarray, trials: np.ndarray, members: Sequence[_Members]
 ) -> np.ndarray:
     """Return each trial's expected squared noise. A first guess at the ERP lets even one show it.
 
@@ -94,7 +105,8 @@ def _squared_noise(
     residuals = trials - head.template
     trust = _trust(head, residuals)
 
-    def explain(index: Any, variance: np.ndarray) -> np.ndarray:
+    def explain(index: _Members, variance: np.ndarray) -> np.ndarray:
+        """Take a guess at their ERP out of some residuals, and return that guess's variance."""
         count = trust[index].sum()
         noise = head.noise / count
         gain = variance / (variance + noise)
@@ -104,15 +116,15 @@ def _squared_noise(
     uncertain = explain(slice(None), head.variance)
     if len(members) > 1:
         for index in members:
-            own = explain(index, specific)
-            residuals[index] = np.sqrt(residuals[index] ** 2 + own * (1 - 1 / len(members)))
+            uncertain_in_group = explain(index, specific) * (1 - 1 / len(members))
+            residuals[index] = np.sqrt(residuals[index] ** 2 + uncertain_in_group)
     return residuals * residuals + uncertain
 
 
 def _trial_power(head: Head, squares: np.ndarray) -> tuple[np.ndarray, float]:
     """Return each trial's power relative to a typical subject's noise, and the median."""
     power = squares.reshape(len(squares), -1) @ head.power.ravel()
-    return power, statistics.median(power.tolist()) + 1e-20
+    return power, statistics.median(power.tolist()) + POWER_FLOOR
 
 
 def _trust(head: Head, deviations: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from .families import size_prior
 from .hypotheses import Hypotheses
 from .observation import Observation, observe
 from .prior import Basis, Prior
-from .spatial_components import Components
+from .spatial_components import SpatialComponents
 from .subset import on_channels
 
 _NOISE_FLOOR = 1e-5  # of the mean, for directions that a reference or a filter took out
@@ -28,7 +28,7 @@ def observe_alone(
     inflation: float,
     trials: Trials,
     groups: list[np.ndarray],
-    components: Components,
+    components: SpatialComponents,
 ) -> tuple[Prior, Hypotheses, Observation]:
     """Return all that a posterior needs, on the channels of the same trials' components (23)."""
     used = components.channels
@@ -39,7 +39,8 @@ def observe_alone(
     hypotheses = Hypotheses.of(prior, trials).for_noise(_with_floor(loadings.sum(axis=1)))
 
     prior = prior.with_variances(prior.variance, prior.specific, noise)
-    observed = observe(prior, trials.data[:, used], used[used], groups)
+    all_live = np.ones(used.sum(), bool)
+    observed = observe(prior, trials.data[:, used], all_live, groups)
     margin = _margin(components.dof, len(components.noise))
     # Averages do not say how noisy their trials were, so noise says nothing of an ERP's size.
     observed = replace(observed, noise=margin * observed.noise, level=1.0)
@@ -48,7 +49,7 @@ def observe_alone(
     return prior, hypotheses, observed
 
 
-def _spectra_in(basis: Basis, components: Components) -> np.ndarray:
+def _spectra_in(basis: Basis, components: SpatialComponents) -> np.ndarray:
     """Return each component's noise by temporal coefficient, shape (n_components, n_times)."""
     spectra = components.noise * components.deviation**2
     n_filters = len(basis.time_patterns)  # each higher cosine is a coefficient already
@@ -73,16 +74,25 @@ def _allow_other_reference(
     prior: Prior, inflation: float, hypotheses: Hypotheses, observed: Observation
 ) -> Prior:
     """Widen the prior of the wave that all channels share, as far as the trials ask (24)."""
-    first = slice(prior.variance.shape[1])
-    precision = np.sum(1 / observed.noise[:, first], axis=0)
-    pooled = np.sum(observed.means[:, first] / observed.noise[:, first], axis=0) / precision
+    first_pattern = slice(prior.variance.shape[1])
+    precision = np.sum(1 / observed.noise[:, first_pattern], axis=0)
+    pooled = (
+        np.sum(observed.means[:, first_pattern] / observed.noise[:, first_pattern], axis=0)
+        / precision
+    )
     template = prior.templates[:, 0].mean(axis=0)
-    added = _OTHER_REFERENCE * size_prior(departure=False).usual * hypotheses.generic[first]
+    added = (
+        _OTHER_REFERENCE * size_prior(departure=False).usual * hypotheses.generic[first_pattern]
+    )
 
-    same = inflation * prior.variance[0] + prior.effect[0] + _TEMPLATE_DOUBT * template**2
-    same += 1 / precision
-    other = same + added
-    log_odds = np.sum((pooled - template) ** 2 * (1 / same - 1 / other) + np.log(same / other)) / 2
+    variance_if_same = (
+        inflation * prior.variance[0] + prior.effect[0] + _TEMPLATE_DOUBT * template**2
+    )
+    variance_if_same += 1 / precision
+    variance_if_other = variance_if_same + added
+    precision_gap = 1 / variance_if_same - 1 / variance_if_other
+    log_ratio = np.log(variance_if_same / variance_if_other)
+    log_odds = np.sum((pooled - template) ** 2 * precision_gap + log_ratio) / 2
     added *= special.expit(log_odds) / inflation
 
     variance = prior.variance.copy()

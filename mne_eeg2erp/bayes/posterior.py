@@ -20,6 +20,7 @@ _NOVEL_TRIALS = 12  # from which a wave that no training subject had can be told
 _AMPLITUDES, _SPREADS, _GENERIC_SHARES, _CHANCES = (
     np.array(KINDS[name]) for name in ("amplitude", "spread", "generic", "chance")
 )
+_NOVEL_NEIGHBOURS = 5  # temporal filters that are judged together
 
 
 class Mixture(NamedTuple):
@@ -62,8 +63,8 @@ def infer(
     strong = shrunk.values[prior.leading]
     strong_noise = shrunk.noise[prior.leading]
     level = float(observed.level / shrunk.size)
-    odds = hypotheses.generic_evidence(strong, strong_noise, level, departure)
-    p_generic = doubt.p_generic(odds - shrunk.mixture.evidence)
+    generic_evidence = hypotheses.generic_evidence(strong, strong_noise, level, departure)
+    p_generic = doubt.p_generic(generic_evidence - shrunk.mixture.evidence)
     p_unusual_kind = shrunk.mixture.chances[_AMPLITUDES <= 0].sum()
     p_atypical = p_generic + (1 - p_generic) * p_unusual_kind
     return _at_sensors(prior, shrunk)._replace(
@@ -137,11 +138,12 @@ def _shrink(
     variance = noise * (1 - pull)
     mean[leading] = mixture.mean
     variance[leading] = mixture.variance
-    if (count := observed.count(mixing)) > _NOVEL_TRIALS:
-        left = values - mean
-        novel = _novel_share(left, pull * noise, observed.misfit(), count)
-        mean += novel * left
-        variance += novel * (noise - variance + (1 - novel) * left**2)
+    count = observed.count(mixing)
+    if count > _NOVEL_TRIALS:
+        leftover = values - mean
+        novel = _novel_share(leftover, pull * noise, observed.misfit(), count)
+        mean += novel * leftover
+        variance += novel * (noise - variance + (1 - novel) * leftover**2)
     return _Shrunk(size, values, noise, mean, variance, mixture)
 
 
@@ -151,8 +153,8 @@ def _nearest(options: Options, values: np.ndarray, total: np.ndarray) -> Options
         return options
     weighted = options.templates / total
     fit = np.abs(weighted @ values) - np.vecdot(weighted, options.templates) / 2
-    kept = np.argsort(options.log_prior + fit)[-_MAX_OPTIONS:]
-    return Options(*(field[kept] for field in options))
+    best = np.argsort(options.log_prior + fit)[-_MAX_OPTIONS:]
+    return Options(*(field[best] for field in options))
 
 
 def weigh(
@@ -187,13 +189,13 @@ def weigh(
     shares = (chances[likely] / chances[likely].sum()).astype(np.float32)
     pull = noise / total[likely]
     whitening = np.linalg.inv(root[likely]).astype(np.float32)
-    shared = whitening @ factors[likely.nonzero()[0]] * (precision[likely] * noise)[:, None]
+    likely_options, _ = likely.nonzero()
+    shared = whitening @ factors[likely_options] * (precision[likely] * noise)[:, None]
     explained = gains[likely][:, None].astype(np.float32) @ shared
     means = values - pull * rest[likely] + explained[:, 0]
     mean = shares @ means
-    errors = (
-        np.concatenate([(means - mean)[:, None], shared], axis=1) * np.sqrt(shares)[:, None, None]
-    )
+    scatter = (means - mean)[:, None]  # between the hypotheses
+    errors = np.concatenate([scatter, shared], axis=1) * np.sqrt(shares)[:, None, None]
     variance = noise * (1 - shares @ pull)
     return Mixture(chances.T, float(evidence), mean, variance, errors.reshape(-1, len(values)))
 
@@ -203,25 +205,26 @@ def _whiten(information: np.ndarray, projections: np.ndarray) -> tuple[np.ndarra
 
     A matrix that is bordered by a vector has that solution as the last row of its root.
     """
-    n = projections.shape[-1]
-    bordered = np.zeros((*projections.shape[:-1], n + 1, n + 1))
-    bordered[..., :n, :n] = information + np.eye(n)
-    bordered[..., n, :n] = projections
+    size = projections.shape[-1]
+    bordered = np.zeros((*projections.shape[:-1], size + 1, size + 1))
+    bordered[..., :size, :size] = information + np.eye(size)
+    bordered[..., size, :size] = projections
     # The corner keeps it positive definite, whatever the vector.
-    bordered[..., n, n] = np.finfo(float).max
+    bordered[..., size, size] = np.finfo(float).max
     root = np.linalg.cholesky(bordered)
-    return root[..., :n, :n], root[..., n, :n]
+    return root[..., :size, :size], root[..., size, :size]
 
 
 def _novel_share(
-    left: np.ndarray, expected: np.ndarray, misfit: np.ndarray, count: float
+    leftover: np.ndarray, expected: np.ndarray, misfit: np.ndarray, count: float
 ) -> np.ndarray:
     """Return the share of what shrinking left that is a wave which no training subject had (11).
 
     Neighbouring temporal filters are judged together, against the trials' own scatter.
     """
-    squares = (left**2 / expected).reshape(-1, len(misfit))
-    pooled = ndimage.uniform_filter1d(squares.mean(axis=0), 5) / np.maximum(misfit - 0.5, 1)
+    squares = (leftover**2 / expected).reshape(-1, len(misfit))
+    pooled = ndimage.uniform_filter1d(squares.mean(axis=0), _NOVEL_NEIGHBOURS)
+    pooled = pooled / np.maximum(misfit - 0.5, 1)
     share = (1 - 1 / np.maximum(pooled - 1, 1)) * (1 - (_NOVEL_TRIALS / count) ** 2)
     return np.tile(share.astype(np.float32), len(squares))
 

@@ -10,7 +10,7 @@ from scipy import fft
 # A subject's ERP is expected to grow with this power of the subject's noise level.
 LEVEL_EXPONENT = 0.5
 ALL_SAMPLES = slice(None)
-_N_LEADING = 150
+_N_LEADING = 150  # coefficients that hypotheses are judged on
 _HEAD_VALUES = 3000  # below this many coefficients, the head is the whole
 
 
@@ -18,7 +18,7 @@ _HEAD_VALUES = 3000  # below this many coefficients, the head is the whole
 class _Cached:
     """A record that keeps what it derives from its fields."""
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Leave what is derived out of a pickle."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
@@ -49,11 +49,13 @@ class Basis(_Cached):
     def encode_time(self, data: np.ndarray, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Turn (..., n_times) into temporal coefficients; ``stop`` lies within the filters."""
         data = np.asarray(data, np.float32)
-        (n_times, n_filters) = self.time_filters.shape
-        found = _product(data, self.time_filters[:, start:stop])
+        n_times, n_filters = self.time_filters.shape
+        coefficients = _product(data, self.time_filters[:, start:stop])
         if stop is not None or n_filters == n_times:
-            return found
-        return np.concatenate([found, fft.dct(data, norm="ortho")[..., n_filters:]], axis=-1)
+            return coefficients
+        return np.concatenate(
+            [coefficients, fft.dct(data, norm="ortho")[..., n_filters:]], axis=-1
+        )
 
     def encode(self, data: np.ndarray, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Turn (..., n_channels, n_times) into coefficients, for some or all temporal filters."""

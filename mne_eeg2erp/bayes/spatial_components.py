@@ -5,15 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Trials, weighted_sum
+from ..core.floors import POWER_FLOOR
 from ..core.spectrum import Cosines, find_cosines, relative_spectra, smooth_spectrum, taper
 from ..core.weighting import robust_residuals, trial_precisions
 from ..uncertainty import spatial_gram
 
 _NULL = 1e-8  # relative power of a direction that a reference or a projector removed
+_LEAST_NOISE = 1e-8  # of the trials' power
+_LEAST_FREEDOM = 1e-6  # of a trial that all but makes its group's mean
 
 
 @dataclass
-class Components:
+class SpatialComponents:
     """The groups' means in cosines, divided by the deviation of a typical trial's noise."""
 
     cosines: Cosines
@@ -29,7 +32,7 @@ class Components:
     weights: list[np.ndarray]  # per group, (n_trials,) summing to one
 
 
-def find_components(trials: Trials, groups: list[np.ndarray]) -> Components:
+def find_components(trials: Trials, groups: list[np.ndarray]) -> SpatialComponents:
     """Weight trials by their noise, rotate channels to principal components, and whiten."""
     live = trials.live if trials.live.any() else trials.present
     data = np.asarray(trials.data[:, live], np.float32)
@@ -42,34 +45,38 @@ def find_components(trials: Trials, groups: list[np.ndarray]) -> Components:
     power, vectors = np.linalg.eigh(spatial_gram(roots * coefficients))
     vectors = vectors[:, power >= _NULL * power[-1]].astype(np.float32)
     coefficients = vectors.T @ coefficients
-    residuals, counted = _residuals(coefficients, groups, weights)
-    residuals = (roots * residuals)[counted]
+    residuals, shows_noise = _residuals(coefficients, groups, weights)
+    residuals = (roots * residuals)[shows_noise]
     squares = np.einsum("kcf,kcf->cf", residuals, residuals) / len(residuals)
     # Trials without any noise get a little, so that they come back as they are.
-    squares += 1e-8 * np.mean(coefficients**2) / len(squares) + 1e-20
+    squares += _LEAST_NOISE * np.mean(coefficients**2) / len(squares) + POWER_FLOOR
     power = squares.mean(axis=1)
     dof = len(data) - len(groups)
+    n_observations = dof or len(data)  # lone trials stand for their own noise
     shares = power / power.sum()
-    spectrum = smooth_spectrum(
-        squares.sum(axis=0) / power.sum(), (dof or len(data)) / (shares @ shares), cosines
-    )
+    spectrum_dof = n_observations / (shares @ shares)  # components of like power count most
+    spectrum = smooth_spectrum(squares.sum(axis=0) / power.sum(), spectrum_dof, cosines)
     unit = np.sqrt(power[:, None] * spectrum)
     patterns = np.zeros((len(live), len(power)), np.float32)
     patterns[live] = vectors * np.sqrt(power)
-    own = [weights[index].astype(float) for index in groups]
-    means = [weighted_sum(weights[i] / weights[i].sum(), coefficients[i]) for i in groups]
-    return Components(
-        cosines,
-        live,
-        patterns,
-        np.sqrt(spectrum),
-        np.array(means) / unit,
-        relative_spectra(squares / unit**2, dof or len(data)),
-        squares / unit**2,
-        np.mean(taper(residuals) ** 2, axis=0) / unit**2,
-        dof,
-        np.array([values.sum() for values in own]),
-        [values / values.sum() for values in own],
+    weights_by_group = [weights[index].astype(float) for index in groups]
+    means = [
+        weighted_sum(weights[index] / weights[index].sum(), coefficients[index])
+        for index in groups
+    ]
+    raw_noise = squares / unit**2
+    return SpatialComponents(
+        cosines=cosines,
+        channels=live,
+        patterns=patterns,
+        deviation=np.sqrt(spectrum),
+        means=np.array(means) / unit,
+        noise=relative_spectra(raw_noise, n_observations),
+        raw_noise=raw_noise,
+        tapered_noise=np.mean(taper(residuals) ** 2, axis=0) / unit**2,
+        dof=dof,
+        precisions=np.array([of_group.sum() for of_group in weights_by_group]),
+        weights=[of_group / of_group.sum() for of_group in weights_by_group],
     )
 
 
@@ -81,11 +88,13 @@ def _residuals(
     If no group has two trials, the trials themselves stand in: most of one is noise.
     """
     residuals = data.copy()
-    counted = np.zeros(len(data), bool)
+    shows_noise = np.zeros(len(data), bool)
     for index in groups:
         if len(index) > 1:
             shares = weights[index] / weights[index].sum()
-            lost = np.sqrt(np.maximum(1 - shares, 1e-6))[:, None, None]
-            residuals[index] = (data[index] - weighted_sum(shares, data[index])) / lost
-            counted[index] = True
-    return residuals, counted | ~counted.any()
+            shrinkage = np.sqrt(np.maximum(1 - shares, _LEAST_FREEDOM))[:, None, None]
+            residuals[index] = (data[index] - weighted_sum(shares, data[index])) / shrinkage
+            shows_noise[index] = True
+    if not shows_noise.any():
+        shows_noise[:] = True
+    return residuals, shows_noise

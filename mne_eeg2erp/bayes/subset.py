@@ -11,28 +11,29 @@ _FLOOR = 1e-7  # of the mean variance, so that no coefficient is taken as known
 _LAST_SUBSET = "channels"  # its key in a prior's cache
 
 
-def on_channels(prior: Prior, kept: np.ndarray) -> Prior:
+def on_channels(prior: Prior, is_kept: np.ndarray) -> Prior:
     """Return the prior of the channels that a mask marks, in a spatial basis of their own."""
-    if kept.all():
+    if is_kept.all():
         return prior
     mask, subset = prior.by_window.get(_LAST_SUBSET, (None, None))
-    if not np.array_equal(mask, kept):
-        subset = _marginal(prior, kept)
-        prior.by_window[_LAST_SUBSET] = kept, subset
+    if not np.array_equal(mask, is_kept):
+        subset = _marginal(prior, is_kept)
+        prior.by_window[_LAST_SUBSET] = is_kept, subset
     return subset
 
 
-def _marginal(prior: Prior, kept: np.ndarray) -> Prior:
-    old_patterns = prior.basis.space_patterns[kept].astype(float)
+def _marginal(prior: Prior, is_kept: np.ndarray) -> Prior:
+    old_patterns = prior.basis.space_patterns[is_kept].astype(float)
     whole = prior.variance + np.mean(prior.templates**2, axis=0)
     power = whole @ prior.basis.energy[0]  # of each pattern, up to a factor
     whitened = old_patterns @ old_patterns.T  # the patterns hold the noise's shrunk covariance
-    common = _common_channels(prior, kept)
+    common = _common_channels(prior, is_kept)
     filters = spatial_filters((old_patterns * power) @ old_patterns.T, whitened, common)
     mapping = (filters @ old_patterns).astype(np.float32)
 
     def mapped(variance: np.ndarray) -> np.ndarray:
-        return mapping**2 @ variance + np.float32(_FLOOR) * variance.mean()
+        floor = np.float32(_FLOOR) * variance.mean()
+        return mapping**2 @ variance + floor
 
     basis = replace(
         prior.basis,
@@ -47,13 +48,13 @@ def _marginal(prior: Prior, kept: np.ndarray) -> Prior:
         specific=mapped(prior.specific),
         effect=mapped(prior.effect),
         noise=mapped(prior.noise),
-        covariance=prior.covariance[np.ix_(kept, kept)],
+        covariance=prior.covariance[np.ix_(is_kept, is_kept)],
         common_first=common is not None,
     )
 
 
-def _common_channels(prior: Prior, kept: np.ndarray) -> np.ndarray | None:
+def _common_channels(prior: Prior, is_kept: np.ndarray) -> np.ndarray | None:
     """Mark the kept channels that share the first pattern, if there are several."""
     sizes = np.abs(prior.basis.space_patterns[:, 0])
-    common = (sizes > sizes.max() / 2)[kept]
+    common = (sizes > sizes.max() / 2)[is_kept]
     return common if prior.common_first and common.sum() > 1 else None

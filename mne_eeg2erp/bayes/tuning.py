@@ -18,7 +18,7 @@ from .observation import Observation, observe
 from .posterior import infer_at, mean_at
 from .prior import Prior
 
-_INFLATIONS = (0.45, 1.1)
+_INFLATIONS = (0.45, 1.1)  # on the variance between subjects
 # Channels x samples x rounds of probes that a fit may spend. Settings are compared on the same
 # probes, whose noise then cancels; the width of a band has no such help, and needs more.
 _CHOOSING_VALUES = 7e5
@@ -27,6 +27,8 @@ _CALIBRATING_VALUES = 1.5e6
 _SCORED_VALUES = 3500
 _MAX_STEP = 4
 _NO_ENERGY = 1e-12  # stands in for that of a flat target
+_LEAST_FACTOR = 0.05  # on the added error, where the targets' noise hides all of it
+_TAILS = 1.08  # the room that 95 % of this model's errors need, beyond a Gaussian's
 
 
 @dataclass
@@ -42,7 +44,7 @@ class Tuning:
         return cls(1.0, ByCount.constant(0))
 
 
-class _Case(NamedTuple):
+class _TuningCase(NamedTuple):
     """A few trials of a left-out subject, and what they should predict."""
 
     subject: int
@@ -68,7 +70,8 @@ def tune(
 
     For each shrinkage, ``priors`` has one that lacks each subject to try.
     """
-    members = {index: subjects[index] for index in sorted(next(iter(priors.values())))}
+    left_out = sorted(next(iter(priors.values())))
+    members = {index: subjects[index] for index in left_out}
     errors = {setting: dict.fromkeys(members, 0.0) for setting in product(priors, _INFLATIONS)}
     for case in _cases(study, members, use_labels, calibrating=False):
         live = case.trials.live
@@ -93,9 +96,10 @@ def tune(
         seen = case.seen_by(priors[shrinkage][case.subject])
         mean, variance, gain = infer_at(*seen, inflation, case.shares, case.samples)
         # The posterior's own variance is accounted for, like the target's noise.
-        rest = replace(case.probe, noise=case.probe.noise + variance)
-        calibration.add(rest, mean, gain * np.sqrt(variance), case.trials.live)
-    return shrinkage, Tuning(inflation, calibration.factors(lowest=0.05, tails=1.08).fading())
+        probe = replace(case.probe, noise=case.probe.noise + variance)
+        calibration.add(probe, mean, gain * np.sqrt(variance), case.trials.live)
+    factors = calibration.factors(lowest=_LEAST_FACTOR, tails=_TAILS)
+    return shrinkage, Tuning(inflation, factors.fading())
 
 
 def _n_rounds(study: TrainingSet, n_values: float) -> int:
@@ -107,10 +111,8 @@ def _n_rounds(study: TrainingSet, n_values: float) -> int:
 def _rounds(study: TrainingSet, n_trials: int, n_cells: int, calibrating: bool) -> list[list[int]]:
     """Return the trial counts of each round in one of a subject's conditions."""
     counts = probe_counts(n_trials)
-    n_choosing, n_calibrating = (
-        math.ceil(_n_rounds(study, n_values) / n_cells)
-        for n_values in (_CHOOSING_VALUES, _CALIBRATING_VALUES)
-    )
+    n_choosing = math.ceil(_n_rounds(study, _CHOOSING_VALUES) / n_cells)
+    n_calibrating = math.ceil(_n_rounds(study, _CALIBRATING_VALUES) / n_cells)
     if calibrating:  # the band depends on its factor most where the trials are believed most
         return [counts] * n_choosing + [counts[-1:]] * (n_calibrating - n_choosing)
     if _step(study) > 1:  # a round's probes share their trials, so the ends say nearly all
@@ -125,21 +127,23 @@ def _step(study: TrainingSet) -> int:
 
 def _cases(
     study: TrainingSet, members: dict[int, SubjectMeans], use_labels: bool, calibrating: bool
-) -> Iterator[_Case]:
+) -> Iterator[_TuningCase]:
     """Probe each member in some of their conditions, to choose a setting or to calibrate it."""
     rng = np.random.default_rng(0)
     n_conditions = _n_rounds(study, _CALIBRATING_VALUES if calibrating else _CHOOSING_VALUES)
     step = _step(study)
     title = "Calibrating" if calibrating else "Choosing"
     for index, means in progress(members.items(), desc=title, unit="subject", leave=False):
-        names = [study.conditions[c] for c in rng.permutation(means.conditions)]
+        names = [study.conditions[position] for position in rng.permutation(means.conditions)]
         trials = study.read(index, names[:n_conditions])
+        if not trials.live.any():
+            continue
         cells = trials.conditions()
-        for cell in cells.values() if trials.live.any() else ():
+        for cell in cells.values():
             order = cell[canonical_order(trials.data[cell])]
             samples = slice(len(order) % step, None, step)
             labels = trials.labels[cell]
             shares = label_shares(labels, study.conditions)[None] if use_labels else None
             rounds = _rounds(study, len(order), len(cells), calibrating)
             for probe in probes_at(trials.data[order, :, samples], rounds, rng):
-                yield _Case(index, trials[order[probe.inputs]], probe, samples, shares)
+                yield _TuningCase(index, trials[order[probe.inputs]], probe, samples, shares)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -10,6 +10,12 @@ Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
 # (n_draws, generator) to errors of shape (n_groups, n_draws, n_channels, n_times)
 Draw = Callable[[int, np.random.Generator], np.ndarray]
+
+_SMALL_DRAW = 2048  # values, below which each draw gets numbers of its own
+_DRAWS_PER_VALUE = 8  # the most overlapping draws that share a value
+# On the channels that predict others: relative to their mean variance, and for flat ones.
+_RIDGE = 1e-3
+_LEAST_RIDGE = 1e-12
 
 
 class View(NamedTuple):
@@ -55,7 +61,8 @@ class Trials:
         """Give (..., n_times) the baseline that the trials have, if any."""
         if self.baseline is None:
             return values
-        return values - values[..., slice(*self.baseline)].mean(-1, float, keepdims=True)
+        offset = values[..., slice(*self.baseline)].mean(axis=-1, dtype=float, keepdims=True)
+        return values - offset
 
     def conditions(self) -> dict[str, np.ndarray]:
         """Return the indices of each condition's trials, by sorted name."""
@@ -114,13 +121,17 @@ class Estimate:
     @classmethod
     def independent(cls, parts: list["Estimate"]) -> "Estimate":
         """Join estimates whose errors do not depend on one another."""
+
+        def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
+            return np.concatenate([part.draw(n_draws, rng) for part in parts])
+
         return cls(
-            np.concatenate([part.mean for part in parts]),
-            np.concatenate([part.std for part in parts]),
-            [weights for part in parts for weights in part.weights],
-            np.concatenate([part.data_share for part in parts]),
-            lambda n, rng: np.concatenate([part.draw(n, rng) for part in parts]),
-            min(part.dof for part in parts),
+            mean=np.concatenate([part.mean for part in parts]),
+            std=np.concatenate([part.std for part in parts]),
+            weights=[weights for part in parts for weights in part.weights],
+            data_share=np.concatenate([part.data_share for part in parts]),
+            draw=draw,
+            dof=min(part.dof for part in parts),
             independent_groups=True,
             p_atypical=max(part.p_atypical for part in parts),
             network_share=max(part.network_share for part in parts),
@@ -134,7 +145,8 @@ def equal_weights(n_trials: int) -> np.ndarray:
 
 def weighted_sum(weights: np.ndarray, arrays: np.ndarray) -> np.ndarray:
     """Sum over the first axis. On a few trials, ``np.tensordot`` spends longer on its checks."""
-    return (weights @ arrays.reshape(len(arrays), -1)).reshape(arrays.shape[1:])
+    rows = arrays.reshape(len(arrays), -1)
+    return (weights @ rows).reshape(arrays.shape[1:])
 
 
 def label_shares(labels: np.ndarray, known: list[str]) -> np.ndarray:
@@ -148,7 +160,7 @@ def label_shares(labels: np.ndarray, known: list[str]) -> np.ndarray:
     return np.array([np.mean(labels == name) for name in known])
 
 
-def as_generator(random_state: Any) -> np.random.Generator:
+def as_generator(random_state: Seed) -> np.random.Generator:
     """Turn any ``random_state`` into a generator without touching NumPy's global one."""
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31 - 1)
@@ -164,12 +176,13 @@ def shift(data: np.ndarray, lags: np.ndarray, fill: float | None = None) -> np.n
     n_times = data.shape[-1]
     data = np.broadcast_to(data, (len(lags), *data.shape[-2:]))
     shifted = np.empty(data.shape, data.dtype)
-    for out, trial, lag in zip(shifted, data, np.clip(lags, -n_times, n_times), strict=True):
+    lags = np.clip(lags, -n_times, n_times)
+    for moved, trial, lag in zip(shifted, data, lags, strict=True):
         start = max(-lag, 0)
         stop = min(n_times - lag, n_times)
-        out[:, start:stop] = trial[:, start + lag : stop + lag]
-        out[:, :start] = trial[:, :1] if fill is None else fill
-        out[:, stop:] = trial[:, -1:] if fill is None else fill
+        moved[:, start:stop] = trial[:, start + lag : stop + lag]
+        moved[:, :start] = trial[:, :1] if fill is None else fill
+        moved[:, stop:] = trial[:, -1:] if fill is None else fill
     return shifted
 
 
@@ -180,7 +193,7 @@ def white_noise(n_draws: int, shape: tuple[int, ...], rng: np.random.Generator) 
     one sequence: each is exact, and two share a value only in places that lie far apart.
     """
     size = int(np.prod(shape))
-    step = size if size < 2048 else size // 8 + 1
+    step = size if size < _SMALL_DRAW else size // _DRAWS_PER_VALUE + 1
     sequence = rng.standard_normal(size + step * n_draws, np.float32)
     stretches = np.lib.stride_tricks.sliding_window_view(sequence, size)[::step]
     return stretches[:n_draws].reshape(n_draws, *shape)
@@ -191,7 +204,7 @@ def fill_missing(data: np.ndarray, live: np.ndarray, covariance: np.ndarray) -> 
     if live.all() or not live.any():
         return data
     known = covariance[np.ix_(live, live)]
-    ridge = (1e-3 * np.trace(known) / len(known) + 1e-12) * np.eye(len(known))
+    ridge = (_RIDGE * np.trace(known) / len(known) + _LEAST_RIDGE) * np.eye(len(known))
     regression = np.linalg.solve(known + ridge, covariance[np.ix_(live, ~live)]).T
     filled = data.copy()
     filled[..., ~live, :] = regression @ data[..., live, :]

@@ -4,7 +4,7 @@ import inspect
 import logging
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -21,7 +21,23 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class EstimateWarning(UserWarning, RuntimeWarning):
-    """An estimate was made, but there is a reason to look at it twice."""
+    """An estimate was made, but there is a reason to look at it twice.
+
+    Examples
+    --------
+    Every warning of this package has this class, so that a script can stop at the first:
+
+    >>> import warnings
+    >>> import mne_eeg2erp as erp
+    >>> epochs = erp.datasets.simulate_study(1, 10, n_channels=4).epochs[0]
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", erp.EstimateWarning)
+    ...     try:
+    ...         evoked = erp.MeanEstimator().predict(epochs[0])
+    ...     except erp.EstimateWarning as warning:
+    ...         print(warning)
+    std is NaN: the error of one trial cannot be known from that trial alone. ...
+    """
 
 
 def warn(message: str, same_as: str | None = None) -> None:
@@ -29,19 +45,27 @@ def warn(message: str, same_as: str | None = None) -> None:
 
     Where each warning is given once, this one counts as ``same_as``.
     """
-    if (collected := _collected.get()) is not None:
+    collected = _collected.get()
+    if collected is not None:
         collected.append(message)
         return
-    if (given := _given.get()) is not None:
-        if (same_as or message) in given:
+    already_given = _given.get()
+    if already_given is not None:
+        key = same_as or message
+        if key in already_given:
             return
-        given.add(same_as or message)
+        already_given.add(key)
+    warnings.warn(message, EstimateWarning, stacklevel=_level_of_caller())
+
+
+def _level_of_caller() -> int:
+    """Return the ``stacklevel`` at which ``warn`` leaves this package's own code."""
     frame = inspect.currentframe()
-    level = 1
+    level = 0
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame = frame.f_back
-        level = level + 1
-    warnings.warn(message, EstimateWarning, stacklevel=level)
+        level += 1
+    return level
 
 
 @contextmanager
@@ -50,10 +74,10 @@ def collect_warnings() -> Iterator[list[str]]:
 
     Unlike ``warnings.catch_warnings``, it concerns the current thread alone.
     """
-    found: list[str] = []
-    token = _collected.set(found)
+    messages: list[str] = []
+    token = _collected.set(messages)
     try:
-        yield found
+        yield messages
     finally:
         _collected.reset(token)
 
@@ -81,13 +105,16 @@ def log_level(verbose: Verbose) -> Iterator[None]:
             yield
 
 
-def progress(iterable: Any = None, **options: Any) -> tqdm:
+def progress(iterable: Iterable[object] | None = None, **options: Any) -> tqdm:
     """Return a progress bar that is silent in a log, and when MNE's log level is above INFO."""
-    is_watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", lambda: False)()
-    shown = is_watched and logger.isEnabledFor(logging.INFO) and _collected.get() is None
-    return tqdm(iterable, disable=not shown, **options)
+    is_notebook = "ipykernel" in sys.modules
+    is_terminal = hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+    is_wanted = logger.isEnabledFor(logging.INFO) and _collected.get() is None
+    is_shown = (is_notebook or is_terminal) and is_wanted
+    return tqdm(iterable, disable=not is_shown, **options)
 
 
 def plural(count: float, noun: str) -> str:
     """Write a count with its noun, such as "1 trial" or "5 trials"."""
-    return f"{round(count)} {noun}{'' if round(count) == 1 else 's'}"
+    whole = round(count)
+    return f"1 {noun}" if whole == 1 else f"{whole} {noun}s"

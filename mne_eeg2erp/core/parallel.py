@@ -5,17 +5,19 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import TypeVar
 
 import joblib
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found below)
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 from .messages import collect_warnings, log_level, logger, progress
 
+Result = TypeVar("Result")
+
 
 @cache
-def _blas() -> list[Any]:
+def _blas() -> list[LibController]:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
@@ -29,7 +31,7 @@ class _OneThread:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._depth = 0
-        self._before: list[tuple[Any, int]] = []
+        self._before: list[tuple[LibController, int]] = []
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
@@ -53,12 +55,14 @@ class _OneThread:
 one_thread = _OneThread()
 
 
-def _run(index: int, function: Callable[..., Any], arguments: list) -> tuple[int, Any, list[str]]:
+def _run(
+    index: int, function: Callable[..., Result], arguments: list
+) -> tuple[int, Result, list[str]]:
     with log_level("warning"), collect_warnings() as messages, one_thread():
         return index, function(*arguments), messages
 
 
-def _isolated(argument: Any) -> Any:
+def _isolated(argument: object) -> object:
     """Give a task its own copy of whatever holds Epochs."""
     if isinstance(argument, list):
         return [_isolated(item) for item in argument]
@@ -66,19 +70,23 @@ def _isolated(argument: Any) -> Any:
 
 
 def run_tasks(
-    function: Callable[..., Any], tasks: Sequence[tuple], n_jobs: int | None, **bar: str
-) -> Iterator[tuple[int, Any, list[str]]]:
+    function: Callable[..., Result], tasks: Sequence[tuple], n_jobs: int | None, **bar: str
+) -> Iterator[tuple[int, Result, list[str]]]:
     """Yield each task's position, result and warnings as it ends, through joblib."""
     # MNE and scikit-learn set and reset the log level and the warning filters as they go. On
     # threads those steps interleave, so both are put back here.
-    shown = progress(total=len(tasks), **bar)
-    with shown, log_level(logger.level), warnings.catch_warnings():
+    progress_bar = progress(total=len(tasks), **bar)
+    with progress_bar, log_level(logger.level), warnings.catch_warnings():
         try:
             parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", max_nbytes=None)
         except ValueError:  # the multiprocessing backend gives all results at the end
             parallel = joblib.Parallel(n_jobs, max_nbytes=None)
-        own = _isolated if joblib.effective_n_jobs(n_jobs) > 1 else list
-        calls = (joblib.delayed(_run)(i, function, own(list(t))) for i, t in enumerate(tasks))
+        is_parallel = joblib.effective_n_jobs(n_jobs) > 1
+        prepare = _isolated if is_parallel else list
+        calls = (
+            joblib.delayed(_run)(index, function, prepare(list(arguments)))
+            for index, arguments in enumerate(tasks)
+        )
         for result in parallel(calls):
-            shown.update()
+            progress_bar.update()
             yield result

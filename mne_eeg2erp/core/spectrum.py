@@ -1,10 +1,14 @@
 """The noise of trials in a cosine basis, learned from those trials alone."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
+
+from .floors import DIVISOR_FLOOR, POWER_FLOOR
 
 _SMOOTHING = 0.55  # in log frequency
 PRIOR_OBSERVATIONS = 8.0  # that it takes to outweigh what is expected of any noise spectrum
@@ -12,6 +16,11 @@ _PEAK_PRIOR = 100.0  # and to outweigh a smooth spectrum, as at the alpha or mai
 _STOPBAND = 0.03  # of the power that 1/f would leave; less than that was filtered out
 _BASELINED = 0.03  # of the variance of a whole trial's mean
 N_SMOOTH = 256  # cosines that are rotated, or placed in time; each higher one is taken alone
+_TIME_ZERO = 1e-9  # seconds; a sample that rounding has put just after zero still counts as zero
+_SPECTRUM_FLOOR = 1e-9  # of the mean power, so that no cosine is taken to be free of noise
+_PASSBAND_CHANNELS = 8  # that suffice to show a filter, since all channels went through it
+_PASSBAND_DOF = 100.0  # so many that the smoothed spectrum keeps the filter's edge
+_HANN_POWER = 1.5  # of the window that ``taper`` applies before it rescales
 
 
 @dataclass(frozen=True)
@@ -54,27 +63,36 @@ _cosines = lru_cache(8)(Cosines)
 
 def find_cosines(data: np.ndarray, times: np.ndarray, baseline: tuple[int, int] | None) -> Cosines:
     """Return the basis for (..., n_times). Files often lose the record of their baseline."""
-    n_before = int(np.searchsorted(times, 1e-9))
+    n_before = int(np.searchsorted(times, _TIME_ZERO))
     if baseline is None and 1 < n_before < len(times):
-        before, whole = (data[..., :stop].sum(axis=-1) / stop for stop in (n_before, len(times)))
-        if np.vdot(before, before) < _BASELINED * np.vdot(whole, whole):
+        mean_before = data[..., :n_before].sum(axis=-1) / n_before
+        mean_of_all = data.sum(axis=-1) / len(times)
+        if np.vdot(mean_before, mean_before) < _BASELINED * np.vdot(mean_of_all, mean_of_all):
             baseline = 0, n_before
     return _cosines(len(times), baseline)
 
 
+class _Bins(NamedTuple):
+    """Narrow bins of neighbouring cosines, in which spectra are smoothed."""
+
+    starts: np.ndarray  # (n_bins,) the first cosine of each
+    sizes: np.ndarray  # (n_bins,) how many cosines each holds
+    pink: np.ndarray  # (n_bins,) the power of 1/f noise in each
+    kernel: np.ndarray  # (n_bins, n_bins) weights that smooth over them
+
+
 @lru_cache(8)
-def _bins(n_times: int) -> tuple[np.ndarray, ...]:
-    """Return narrow bins' starts and sizes, 1/f in each, and a kernel that smooths over them."""
+def _bins(n_times: int) -> _Bins:
+    """Return bins that hold one cosine each at first, and widen with frequency."""
     ranks = np.arange(n_times)
-    step = max(2 / n_times, 1 / 128)  # bins widen with frequency, up to this share of all
-    index = np.maximum.accumulate(
-        np.minimum(ranks, (12 * np.log1p(ranks / 12) + ranks / n_times / step / 2).astype(int))
-    )
-    _, starts, sizes = np.unique(index, return_index=True, return_counts=True)
+    widest = max(2 / n_times, 1 / 128)  # as a share of all cosines
+    widening = 12 * np.log1p(ranks / 12) + ranks / n_times / widest / 2
+    bin_of_cosine = np.maximum.accumulate(np.minimum(ranks, widening.astype(int)))
+    _, starts, sizes = np.unique(bin_of_cosine, return_index=True, return_counts=True)
     centres = starts + (sizes - 1) / 2 + 1.0
     place = np.log(centres + 1) + 3 * centres / n_times  # a low-pass falls within an octave
     kernel = np.exp(-0.5 * ((place[:, None] - place) / _SMOOTHING) ** 2) * sizes
-    return starts, sizes, 1 / centres, kernel
+    return _Bins(starts, sizes, 1 / centres, kernel)
 
 
 def smooth_spectrum(power: np.ndarray, dof: float, cosines: Cosines) -> np.ndarray:
@@ -87,12 +105,15 @@ def smooth_spectrum(power: np.ndarray, dof: float, cosines: Cosines) -> np.ndarr
     smooth = kernel @ raw / mass
     # Few observations fall at the lowest frequencies, so those lean on the ones above them.
     level = np.average(smooth, weights=sizes * pink)
-    lean = PRIOR_OBSERVATIONS / (PRIOR_OBSERVATIONS + dof * mass) * (smooth > _STOPBAND * level)
+    is_passed = smooth > _STOPBAND * level
+    lean = PRIOR_OBSERVATIONS / (PRIOR_OBSERVATIONS + dof * mass) * is_passed
     smooth += lean * (level - smooth)
+    # Given enough observations, a bin's own power is believed, so that a narrow peak survives.
     trust = dof * sizes / (dof * sizes + _PEAK_PRIOR)
-    trust[0] *= cosines.baseline is None
+    if cosines.baseline is not None:
+        trust[0] = 0  # the baseline has taken that term's place
     spectrum = np.repeat((smooth + trust * (raw - smooth)) * pink, sizes)
-    return (spectrum + 1e-9 * spectrum.mean() + 1e-30).astype(np.float32)
+    return (spectrum + _SPECTRUM_FLOOR * spectrum.mean() + DIVISOR_FLOOR).astype(np.float32)
 
 
 def relative_spectra(ratios: np.ndarray, dof: float) -> np.ndarray:
@@ -100,9 +121,8 @@ def relative_spectra(ratios: np.ndarray, dof: float) -> np.ndarray:
     starts, sizes, pink, kernel = _bins(ratios.shape[1])
     raw = np.add.reduceat(ratios, starts, axis=1) / sizes
     level = raw @ (sizes * pink)[:, None] / (sizes @ pink)
-    smooth = (dof * raw @ kernel.T + PRIOR_OBSERVATIONS * level) / (
-        dof * kernel.sum(axis=1) + PRIOR_OBSERVATIONS
-    )
+    total = dof * raw @ kernel.T + PRIOR_OBSERVATIONS * level
+    smooth = total / (dof * kernel.sum(axis=1) + PRIOR_OBSERVATIONS)
     return np.repeat(smooth.astype(np.float32), sizes, axis=1)
 
 
@@ -119,12 +139,14 @@ def taper(coefficients: np.ndarray) -> np.ndarray:
     tapered = coefficients.copy()
     tapered[..., 2:] -= coefficients[..., :-2] / 2
     tapered[..., :-2] -= coefficients[..., 2:] / 2
-    return tapered / 1.5**0.5
+    return tapered / _HANN_POWER**0.5
 
 
 def within_passband(waves: np.ndarray, data: np.ndarray) -> np.ndarray:
     """Put (..., n_times) through the low-pass that some trials went through."""
     cosines = _cosines(data.shape[-1], None)
-    power = np.mean(cosines.encode(data[:, :: -(-data.shape[1] // 8)]) ** 2, axis=(0, 1)) + 1e-20
-    gain = passband(smooth_spectrum(power, 100.0, cosines))
+    channel_step = math.ceil(data.shape[1] / _PASSBAND_CHANNELS)
+    coefficients = cosines.encode(data[:, ::channel_step])
+    power = np.mean(coefficients**2, axis=(0, 1)) + POWER_FLOOR
+    gain = passband(smooth_spectrum(power, _PASSBAND_DOF, cosines))
     return cosines.decode(cosines.encode(waves) * gain)

@@ -18,14 +18,16 @@ def table_unit(si: str) -> tuple[float, str]:
     """Return the factor from an SI unit to the one that files are in, and its name."""
     if si == "s":
         return 1e3, "ms"
-    return plot_unit(next((kind for kind, unit in DEFAULTS["si_units"].items() if unit == si), ""))
+    ch_types = (ch_type for ch_type, unit in DEFAULTS["si_units"].items() if unit == si)
+    return plot_unit(next(ch_types, ""))
 
 
 def milliseconds(seconds: np.ndarray) -> np.ndarray:
     """Convert times for a file, in which 240 ms should not read 239.99999."""
     exact = 1e3 * seconds
     short = np.round(exact, 2)
-    return np.where(np.abs(exact - short) < _TIME_ROUNDING, short, np.round(exact, 4)) + 0.0
+    is_short = np.abs(exact - short) < _TIME_ROUNDING
+    return np.where(is_short, short, np.round(exact, 4)) + 0.0  # the sum turns -0.0 into 0.0
 
 
 def plot_unit(ch_type: str) -> tuple[float, str]:

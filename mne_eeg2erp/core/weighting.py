@@ -1,15 +1,18 @@
 """The weight of a whole trial, for every method and test that gives trials one."""
 
+import math
+
 import numpy as np
 
 from .arrays import weighted_sum
+from .floors import POWER_FLOOR
 
 _MAX_CHANNELS = 16  # more would tell little more about a trial's fast waves
 
 
 def _power(data: np.ndarray) -> np.ndarray:
     rows = data.reshape(len(data), -1)
-    return np.vecdot(rows, rows).astype(float) / max(rows.shape[1], 1) + 1e-20
+    return np.vecdot(rows, rows).astype(float) / max(rows.shape[1], 1) + POWER_FLOOR
 
 
 def robust_residuals(data: np.ndarray) -> np.ndarray:
@@ -19,8 +22,10 @@ def robust_residuals(data: np.ndarray) -> np.ndarray:
     """
     if len(data) <= 2:
         return data
-    trust = 1 / np.maximum(power := _power(data), np.median(power))
-    return data - weighted_sum((trust / trust.sum()).astype(data.dtype), data)
+    power = _power(data)
+    trust = 1 / np.maximum(power, np.median(power))
+    weights = (trust / trust.sum()).astype(data.dtype)
+    return data - weighted_sum(weights, data)
 
 
 def trial_precisions(noise: np.ndarray) -> np.ndarray:
@@ -29,7 +34,9 @@ def trial_precisions(noise: np.ndarray) -> np.ndarray:
     This is equation 3 of docs/method.rst. The power of slow waves is itself noisy, so that of
     fast ones counts as much.
     """
-    whole = _power(noise)
-    fast = _power(np.diff(noise[:, :: -(-noise.shape[1] // _MAX_CHANNELS)], axis=2))
-    typical = np.median(whole)
-    return 2 / typical / (np.sqrt(whole / typical * fast / np.median(fast)) + 1)
+    whole_power = _power(noise)
+    channel_step = math.ceil(noise.shape[1] / _MAX_CHANNELS)
+    fast_power = _power(np.diff(noise[:, ::channel_step], axis=2))
+    typical = np.median(whole_power)
+    relative_power = np.sqrt(whole_power / typical * fast_power / np.median(fast_power))
+    return 2 / typical / (relative_power + 1)

@@ -1,5 +1,6 @@
 """The method that ``BayesEstimator`` and ``ERPEstimator`` share."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -9,15 +10,18 @@ from sklearn.base import clone
 
 from ...base import BaseERPEstimator
 from ...core.parallel import one_thread
+from ..model import BayesModel
 from .setup import adapt_model, same_reference, same_samples
 
 
 class Adaptable(BaseERPEstimator):
     """An estimator whose Bayesian model can be carried to another set-up."""
 
-    model_: Any
+    model_: BayesModel | None  # None in a network without its anchor
 
-    def adapt(self, info: mne.Info, times: np.ndarray, *, reference: Any = None) -> Self:
+    def adapt(
+        self, info: mne.Info, times: np.ndarray, *, reference: str | Sequence[str] | None = None
+    ) -> Self:
         """Return this model for another cap, sampling rate, window or reference.
 
         The prior is resampled and cropped, and carried to other electrodes by their standard
@@ -39,6 +43,19 @@ class Adaptable(BaseERPEstimator):
         -------
         estimator : estimator
             A new, fitted estimator, which can be saved. This one is unchanged.
+
+        Examples
+        --------
+        A model of eight channels at 128 Hz, for a lab that records twelve at 100 Hz:
+
+        >>> import mne_eeg2erp as erp
+        >>> their_subjects = erp.datasets.simulate_study(10, 20, n_channels=8).epochs
+        >>> model = erp.BayesEstimator().fit(their_subjects)
+        >>> ours = erp.datasets.simulate_study(1, 20, n_channels=12, sfreq=100, random_state=1)
+        >>> epochs = ours.epochs[0]
+        >>> evoked = model.adapt(epochs.info, epochs.times).predict(epochs[:5])
+        >>> evoked.data.shape
+        (12, 100)
         """
         self._check_fitted()
         if self.model_ is None:

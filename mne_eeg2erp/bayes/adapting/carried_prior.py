@@ -1,16 +1,74 @@
 """Carry a prior to new channels and samples, with room for what it never saw."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from ...core.floors import POWER_FLOOR
 from ..learning import band_membership, make_basis
 from ..moments import coarse
-from ..prior import Prior
+from ..prior import Basis, Prior
 from .space import Carried
 from .time import Resampling
 
 _FLOOR = 1e-4  # of the mean variance, in directions that a reference or a filter took out
+_LEAST_VARIANCE = 1e-7  # of the mean, in a pattern that has no variance at all
+
+
+class _Route(NamedTuple):
+    """How one kind of signal, ERPs or noise, goes to the new channels and samples."""
+
+    space: Carried
+    time: Carried
+
+
+class _OldBasis:
+    """The model's basis, in which its variances are given by coefficient."""
+
+    def __init__(self, basis: Basis) -> None:
+        n_times = len(basis.time_filters)
+        self.patterns = basis.space_patterns.astype(float)  # (n_channels, n_patterns)
+        self.waves = basis.decode_time(np.eye(n_times)).astype(float)  # (n_filters, n_times)
+        self.shrinkage = [_shrinkage_of(self.patterns), _shrinkage_of(basis.time_patterns)]
+
+    def by_channel(self, variance: np.ndarray) -> np.ndarray:
+        """Return the covariance of the channels, averaged over time."""
+        pattern_power = variance @ np.mean(self.waves**2, axis=1)
+        return (self.patterns * pattern_power) @ self.patterns.T
+
+    def by_time(self, variance: np.ndarray) -> np.ndarray:
+        """Return the covariance of the samples, averaged over channels."""
+        wave_power = np.mean(self.patterns**2, axis=0) @ variance
+        return (self.waves.T * wave_power) @ self.waves
+
+    def carried_variance(
+        self, new: Basis, variance: np.ndarray, unknown: np.ndarray, route: _Route
+    ) -> np.ndarray:
+        """Map independent coefficients, and give what is unseen the size of ``unknown``."""
+        filters = new.space_filters
+        in_space = (filters @ route.space.mapping @ self.patterns) ** 2
+        in_time = new.encode_time(self.waves @ route.time.mapping.T) ** 2
+        seen = in_space @ variance @ in_time
+
+        fresh_channels = np.sum((filters @ route.space.unseen) * filters, axis=1)
+        typical = np.mean(self.patterns**2, axis=0) @ unknown  # of one channel, by old filter
+        at_new_channels = np.outer(fresh_channels, typical @ in_time)
+
+        fresh_times = new.encode_time(new.encode_time(route.time.unseen).T).diagonal()
+        unknown_by_pattern = in_space @ unknown + np.outer(fresh_channels, typical)
+        levels = unknown_by_pattern @ np.mean(self.waves**2, axis=1)
+        at_new_times = np.outer(levels, fresh_times)
+
+        total = np.maximum(seen + at_new_channels + at_new_times, 0)
+        pattern_floor = _FLOOR * total.mean(axis=1, keepdims=True) / total.shape[1]
+        return (total + pattern_floor + _LEAST_VARIANCE * total.mean()).astype(np.float32)
+
+
+def _shrinkage_of(patterns: np.ndarray) -> float:
+    """Return how far the noise's covariance was shrunk, which is its least eigenvalue."""
+    _, singular_values, _ = np.linalg.svd(patterns)
+    return min(singular_values[-1] ** 2, 1)
 
 
 def carry_prior(
@@ -23,70 +81,52 @@ def carry_prior(
 
     ``common`` is as in ``spatial_filters``.
     """
-    old = prior.basis
-    patterns = old.space_patterns.astype(float)
-    waves = old.decode_time(np.eye(len(time.old))).astype(float)
-
-    def by_channel(variance: np.ndarray) -> np.ndarray:
-        return (patterns * (variance @ np.mean(waves**2, axis=1))) @ patterns.T
-
-    def by_time(variance: np.ndarray) -> np.ndarray:
-        return (waves.T * (np.mean(patterns**2, axis=0) @ variance)) @ waves
-
-    def joined(known: np.ndarray, carried: Carried) -> np.ndarray:
-        return (
-            carried.mapping @ known @ carried.mapping.T + known.diagonal().mean() * carried.unseen
-        )
-
+    old = _OldBasis(prior.basis)
     # Where the model has no template, that is one more way in which people depart from zero.
     whole = prior.variance + np.mean(prior.templates**2, axis=0)
-    erp_space = carry(by_channel(whole))
-    noise_space = carry(prior.covariance)
-    erp_time = Carried(time.mapping, time.unseen_erp())
-    noise_time = Carried(time.mapping, time.unseen_noise(by_time(prior.noise)))
-    shape = len(erp_space.mapping), len(time.new)
-
-    # The patterns hold the shrunk covariances of the noise, and so how far those were shrunk.
-    shrinkage = [min(np.linalg.svd(m)[1][-1] ** 2, 1) for m in (patterns, old.time_patterns)]
-    covariance = joined(prior.covariance, noise_space)
-    erp_gram, noise_gram = (
-        coarse(coarse(joined(by_time(variance), carried)).T)
-        for variance, carried in ((whole, erp_time), (prior.noise, noise_time))
+    of_erps = _Route(
+        space=carry(old.by_channel(whole)),
+        time=Carried(time.mapping, time.unseen_erp()),
     )
-    spatial = joined(by_channel(whole), erp_space)
+    of_noise = _Route(
+        space=carry(prior.covariance),
+        time=Carried(time.mapping, time.unseen_noise(old.by_time(prior.noise))),
+    )
+
+    covariance = _carried_covariance(prior.covariance, of_noise.space)
+    erp_space = _carried_covariance(old.by_channel(whole), of_erps.space)
+    erp_time = _carried_covariance(old.by_time(whole), of_erps.time)
+    noise_time = _carried_covariance(old.by_time(prior.noise), of_noise.time)
     basis = make_basis(
-        erp_gram, lambda _: spatial, covariance, noise_gram, shrinkage, shape[1], common
+        temporal=coarse(coarse(erp_time).T),
+        spatial=lambda _: erp_space,
+        space=covariance,
+        time=coarse(coarse(noise_time).T),
+        shrinkage=old.shrinkage,
+        n_times=len(time.new),
+        common=common,
     )
 
-    def carried_variance(
-        variance: np.ndarray, unknown: np.ndarray, in_space: Carried, in_time: Carried
-    ) -> np.ndarray:
-        """Map independent coefficients, and give what is unseen the size of ``unknown``."""
-        filters = basis.space_filters
-        left = (filters @ in_space.mapping @ patterns) ** 2
-        right = basis.encode_time(waves @ in_time.mapping.T) ** 2
-        fresh_channels = np.sum((filters @ in_space.unseen) * filters, axis=1)
-        fresh_times = basis.encode_time(basis.encode_time(in_time.unseen).T).diagonal()
-        typical = np.mean(patterns**2, axis=0) @ unknown  # of one channel, by old filter
-        found = left @ variance @ right + np.outer(fresh_channels, typical @ right)
-        levels = (left @ unknown + np.outer(fresh_channels, typical)) @ np.mean(waves**2, axis=1)
-        found = np.maximum(found + np.outer(levels, fresh_times), 0)
-        return (
-            found + _FLOOR * found.mean(axis=1, keepdims=True) / shape[1] + 1e-7 * found.mean()
-        ).astype("f4")
-
-    templates = erp_space.mapping @ old.decode(prior.templates) @ time.mapping.T
-    differences = prior.templates.var(axis=0)
+    templates = of_erps.space.mapping @ prior.basis.decode(prior.templates) @ time.mapping.T
+    specific_unknown = prior.specific + prior.templates.var(axis=0)
+    effect = old.carried_variance(basis, prior.effect, np.zeros_like(whole), of_erps)
+    sfreq = 1 / (time.new[1] - time.new[0])
     return Prior(
-        basis,
-        basis.encode(templates),
-        carried_variance(prior.variance, whole, erp_space, erp_time),
-        carried_variance(prior.specific, prior.specific + differences, erp_space, erp_time),
-        carried_variance(prior.effect, 0 * whole, erp_space, erp_time) + np.float32(1e-20),
-        carried_variance(prior.noise, prior.noise, noise_space, noise_time),
-        prior.level,
-        band_membership(basis, 1 / (time.new[1] - time.new[0])).astype(np.float32),
-        covariance,
-        prior.scales,
-        common is not None,
+        basis=basis,
+        templates=basis.encode(templates),
+        variance=old.carried_variance(basis, prior.variance, whole, of_erps),
+        specific=old.carried_variance(basis, prior.specific, specific_unknown, of_erps),
+        effect=effect + np.float32(POWER_FLOOR),
+        noise=old.carried_variance(basis, prior.noise, prior.noise, of_noise),
+        level=prior.level,
+        bands=band_membership(basis, sfreq).astype(np.float32),
+        covariance=covariance,
+        scales=prior.scales,
+        common_first=common is not None,
     )
+
+
+def _carried_covariance(known: np.ndarray, carried: Carried) -> np.ndarray:
+    """Map a covariance, and give what is unseen its mean variance."""
+    seen = carried.mapping @ known @ carried.mapping.T
+    return seen + known.diagonal().mean() * carried.unseen

@@ -1,14 +1,16 @@
 """Check a new set-up against a model's, and give the model a layout for it."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from itertools import compress
+from typing import NamedTuple
 
 import mne
 import numpy as np
 
 from ...core.messages import warn
-from ...inputs.channels import pick_channels, referenced_together
+from ...inputs.channels import Picks, pick_channels, referenced_together
 from ...inputs.layout import Layout
 from ...inputs.positions import recorded_places, standard_places
 from ...inputs.preprocessing import ANY_REFERENCE, Preprocessing
@@ -20,10 +22,35 @@ from .time import Resampling
 _SAME_PLACE = 0.5  # the chord beyond which two electrodes of one name are different ones
 _COMMON = 0.25  # the variance of what an unknown reference adds, relative to a channel's
 _LEVEL_MARGIN = 1.5  # by which a carried model may misjudge the usual noise
+_RATE_TOLERANCE = 1e-3  # of a sample, since files keep times in single precision
+_NOWHERE = [np.nan] * 3  # the place of a channel that is no EEG electrode, or is not known
+
+Reference = str | Sequence[str] | None
+Places = dict[str, list[float]]  # unit vectors, by the electrode's name in lower case
+
+
+class _NewChannels(NamedTuple):
+    """The channels of the adapted model, sorted as in any layout."""
+
+    keys: list[str]  # their names in lower case
+    names: list[str]
+    types: list[str]
+
+
+class _NewReference(NamedTuple):
+    """The EEG reference of the new recordings."""
+
+    kind: str | None  # None if it is the model's
+    electrodes: list[str]  # in lower case, if it is named by them
 
 
 def adapt_model(
-    model: BayesModel, layout: Layout, info: mne.Info, times: Any, reference: Any, picks: Any
+    model: BayesModel,
+    layout: Layout,
+    info: mne.Info,
+    times: np.ndarray,
+    reference: Reference,
+    picks: Picks,
 ) -> tuple[BayesModel, Layout]:
     """Return a model and its layout for another set-up; see ``BayesEstimator.adapt``."""
     if not isinstance(info, mne.Info):
@@ -31,78 +58,118 @@ def adapt_model(
             "Pass the new recording's info and times: adapt(epochs.info, epochs.times)."
         )
     resampling = _resampling(layout, info, np.asarray(times, float))
-    channels = pick_channels(info, picks, None, "the new set-up")
-    # Channels that are bad in this person may be good in the next, if they can be carried.
-    own = recorded_places(info)
-    known = standard_places()
-    fitted = [name.casefold() for name in layout.ch_names]
-    chosen = sorted(
-        (name.casefold(), name, kind)
-        for name, kind, good in zip(channels.names, channels.types, channels.good, strict=True)
-        if good or name.casefold() in fitted or (kind == "eeg" and name.casefold() in known | own)
+    places = recorded_places(info)
+    channels = _new_channels(layout, info, picks, places)
+    new_reference = _reference(layout, info, reference, channels.types)
+    carry = _channel_carrier(layout, channels, places, new_reference)
+
+    referenced = referenced_together(channels.types) if model.from_averages else None
+    low, high = model.level_range
+    adapted_model = replace(
+        model,
+        prior=carry_prior(model.prior, carry, resampling, referenced),
+        level_range=(low / _LEVEL_MARGIN, high * _LEVEL_MARGIN),
     )
-    keys, names, types = map(list, zip(*chosen, strict=True))
-    kind, electrodes = _reference(layout, info, reference, types)
-    extra = [name for name in electrodes if name not in keys]
-    same, old, new = _places(layout, own, keys + extra, types + ["eeg"] * len(extra))
-    if lost := [
-        n
-        for n, row, at in zip(names + extra, same, new, strict=True)
-        if row < 0 and np.isnan(at[0])
-    ]:
+    old_window = float(resampling.old[0]), float(resampling.old[-1])
+    adapted_layout = Layout(
+        ch_names=channels.names,
+        ch_types=channels.types,
+        sfreq=float(info["sfreq"]),
+        n_times=len(resampling.new),
+        tmins=dict.fromkeys(layout.tmins, float(resampling.new[0])),
+        scales={kind: scale for kind, scale in layout.scales.items() if kind in channels.types},
+        preprocessing=_new_preprocessing(layout, info, resampling, channels, new_reference),
+        places=places,
+        trained_channels=layout.trained_channels or layout.ch_names,
+        trained_window=layout.trained_window or old_window,
+    )
+    return adapted_model, adapted_layout
+
+
+def _keys(layout: Layout) -> list[str]:
+    return [name.casefold() for name in layout.ch_names]
+
+
+def _new_channels(layout: Layout, info: mne.Info, picks: Picks, places: Places) -> _NewChannels:
+    """Take the good channels, and bad ones that can be carried: the next person may have them."""
+    picked = pick_channels(info, picks, None, "the new set-up")
+    fitted = _keys(layout)
+    placed = standard_places() | places
+    chosen = []
+    for name, kind, is_good in zip(picked.names, picked.types, picked.good, strict=True):
+        key = name.casefold()
+        if is_good or key in fitted or (kind == "eeg" and key in placed):
+            chosen.append((key, name, kind))
+    keys, names, types = zip(*sorted(chosen), strict=True)
+    return _NewChannels(list(keys), list(names), list(types))
+
+
+def _channel_carrier(
+    layout: Layout, channels: _NewChannels, places: Places, reference: _NewReference
+) -> Callable[[np.ndarray], Carried]:
+    """Return what carries a field of some covariance to the new channels and their reference."""
+    # Reference electrodes that were not recorded are carried too, and then subtracted.
+    unrecorded = [key for key in reference.electrodes if key not in channels.keys]
+    keys = channels.keys + unrecorded
+    types = channels.types + ["eeg"] * len(unrecorded)
+    same, old, new = _places(layout, places, keys, types)
+    is_lost = (same < 0) & np.isnan(new[:, 0])
+    if is_lost.any():
+        lost = list(compress(channels.names + unrecorded, is_lost))
         raise ValueError(
             f"The model does not have {lost}, and can be carried only to EEG channels whose "
             "places are known, from channels whose places it knows. Use set_montage or standard "
             "names, or drop them."
         )
-    eeg = np.array(types + ["eeg"] * len(extra)) == "eeg"
-    shares = (
-        np.isin(keys + extra, electrodes)
-        if electrodes
-        else eeg * (kind in ("average", ANY_REFERENCE))
-    )
-    rereference = (np.eye(len(eeg)) - np.outer(eeg, shares) / max(shares.sum(), 1))[: len(names)]
-    common = eeg[: len(names)] * (kind == ANY_REFERENCE)
-    carry = partial(_carry, same, old, new, rereference, common)
+    is_eeg = np.array(types) == "eeg"
+    if reference.electrodes:
+        in_reference = np.isin(keys, reference.electrodes)
+    elif reference.kind in ("average", ANY_REFERENCE):
+        in_reference = is_eeg
+    else:
+        in_reference = np.zeros(len(keys), bool)
+    subtracted = np.outer(is_eeg, in_reference) / max(in_reference.sum(), 1)
+    n_channels = len(channels.keys)
+    rereference = (np.eye(len(keys)) - subtracted)[:n_channels]
+    shares_unknown = is_eeg[:n_channels] & (reference.kind == ANY_REFERENCE)
+    return partial(_carry, same, old, new, rereference, shares_unknown)
 
-    referenced = referenced_together(types) if model.from_averages else None
-    low, high = model.level_range
-    adapted = replace(
-        model,
-        prior=carry_prior(model.prior, carry, resampling, referenced),
-        level_range=(low / _LEVEL_MARGIN, high * _LEVEL_MARGIN),
-    )
-    start = resampling.new[0]
-    steps = {}
+
+def _new_preprocessing(
+    layout: Layout,
+    info: mne.Info,
+    resampling: Resampling,
+    channels: _NewChannels,
+    reference: _NewReference,
+) -> dict[str, Preprocessing]:
+    """Return what the adapted model expects of each condition's trials."""
+    by_condition = {}
     for name, trained in layout.preprocessing.items():
-        steps[name] = replace(
+        highpass, _ = trained.band
+        steps = replace(
             trained,
-            band=(trained.band[0], float(info["lowpass"])),
+            band=(highpass, float(info["lowpass"])),
             moved_baseline=_moved_baseline(trained, resampling, layout.sfreq),
-            zero_channels=[channel for channel in trained.zero_channels if channel in keys],
-            unseen_average=trained.unseen_average or keys != fitted,
+            zero_channels=[key for key in trained.zero_channels if key in channels.keys],
+            unseen_average=trained.unseen_average or channels.keys != _keys(layout),
         )
-        if kind is not None:
-            zero = electrodes if len(electrodes) == 1 and not extra else []
-            steps[name] = replace(
-                steps[name], reference=kind, zero_channels=zero, unseen_average=False
+        if reference.kind is not None:
+            electrodes = reference.electrodes
+            is_one_recorded = len(electrodes) == 1 and electrodes[0] in channels.keys
+            steps = replace(
+                steps,
+                reference=reference.kind,
+                zero_channels=electrodes if is_one_recorded else [],
+                unseen_average=False,
             )
-    tmins = dict.fromkeys(layout.tmins, float(start))
-    scales = {k: scale for k, scale in layout.scales.items() if k in types}
-    carried = Layout(
-        names, types, float(info["sfreq"]), len(resampling.new), tmins, scales, steps, own
-    )
-    carried.trained_channels = layout.trained_channels or layout.ch_names
-    old_window = float(resampling.old[0]), float(resampling.old[-1])
-    carried.trained_window = layout.trained_window or old_window
-    return adapted, carried
+        by_condition[name] = steps
+    return by_condition
 
 
 def same_samples(adapted: Layout, fitted: Layout) -> bool:
     """Tell whether a trial is the same array in two layouts."""
-    names = [[name.casefold() for name in layout.ch_names] for layout in (adapted, fitted)]
     return (
-        names[0] == names[1]
+        _keys(adapted) == _keys(fitted)
         and adapted.n_times == fitted.n_times
         and adapted.tmins == fitted.tmins
         and adapted.sfreq == fitted.sfreq
@@ -110,7 +177,7 @@ def same_samples(adapted: Layout, fitted: Layout) -> bool:
     )
 
 
-def same_reference(adapted: Layout, fitted: Layout, named: str | list[str] | None) -> bool:
+def same_reference(adapted: Layout, fitted: Layout, named: Reference) -> bool:
     """Tell whether adapting, with the reference that was ``named``, has kept the model's."""
     both = [*adapted.preprocessing.values(), *fitted.preprocessing.values()]
     is_unnamed = named is None or np.array_equal(np.ravel(named), ["same"])
@@ -148,11 +215,8 @@ def _carry(
 
 
 def _resampling(layout: Layout, info: mne.Info, times: np.ndarray) -> Resampling:
-    if (
-        times.ndim != 1
-        or len(times) < 2
-        or not np.allclose(np.diff(times) * info["sfreq"], 1, 1e-3)
-    ):
+    is_axis = times.ndim == 1 and len(times) >= 2
+    if not is_axis or not np.allclose(np.diff(times) * info["sfreq"], 1, rtol=_RATE_TOLERANCE):
         raise ValueError(
             f"times must be in seconds at info's {info['sfreq']:g} Hz. Pass epochs.times."
         )
@@ -172,9 +236,9 @@ def _resampling(layout: Layout, info: mne.Info, times: np.ndarray) -> Resampling
 
 
 def _reference(
-    layout: Layout, info: mne.Info, reference: Any, types: list[str]
-) -> tuple[str | None, list[str]]:
-    """Return the kind of the new reference, None for the model's, and its electrodes."""
+    layout: Layout, info: mne.Info, reference: Reference, types: list[str]
+) -> _NewReference:
+    """Return the reference that was named, or else the one that ``info`` shows."""
     fitted = next(iter(layout.preprocessing.values())).reference
     if reference is None:
         if any(proj["active"] and "Average EEG" in proj["desc"] for proj in info["projs"]):
@@ -185,7 +249,7 @@ def _reference(
                 "say nothing of what all channels share. Pass reference='average', the names of "
                 "the electrodes, or 'same'."
             )
-            return ANY_REFERENCE, []
+            return _NewReference(ANY_REFERENCE, [])
         elif info["custom_ref_applied"] and fitted == "recorded" and "eeg" in types:
             raise ValueError(
                 "The channel was re-referenced, and info does not say to what. Pass "
@@ -196,27 +260,33 @@ def _reference(
     listed = [reference] if isinstance(reference, str) else list(reference)
     if listed == ["average"] and types.count("eeg") < 2:
         raise ValueError("An average reference needs the channels that it is the average of.")
-    if listed in (["same"], ["average"]):
-        return None if listed == ["same"] else "average", []
-    return "custom", [str(name).casefold() for name in listed]
+    if listed == ["same"]:
+        return _NewReference(None, [])
+    if listed == ["average"]:
+        return _NewReference("average", [])
+    return _NewReference("custom", [str(name).casefold() for name in listed])
 
 
 def _places(
-    layout: Layout, own: dict[str, list[float]], keys: list[str], types: list[str]
+    layout: Layout, recorded: Places, keys: list[str], types: list[str]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each new channel's row in the model, or -1, and the old and the new places."""
+    fitted = _keys(layout)
+    old = _place_all(fitted, layout.ch_types, layout.places)
+    new = _place_all(keys, types, recorded)
+    rows = {channel: row for row, channel in enumerate(zip(fitted, layout.ch_types, strict=True))}
+    same = np.array([rows.get(channel, -1) for channel in zip(keys, types, strict=True)])
+    has_moved = np.linalg.norm(old[same] - new, axis=1) > _SAME_PLACE
+    same[has_moved] = -1
+    if not np.isfinite(old).any():  # nothing can be carried from nowhere
+        new = np.full_like(new, np.nan)
+    return same, old, new
 
-    def placed(names: list[str], kinds: list[str], recorded: dict[str, list[float]]) -> np.ndarray:
-        # Standard names put two caps into one frame, which two digitisations need not do.
-        standard = standard_places()
-        eeg = [n for n, k in zip(names, kinds, strict=True) if k == "eeg"]
-        places = standard if set(eeg) <= set(standard) else standard | recorded
-        return np.array([places.get(n, [np.nan] * 3) if n in eeg else [np.nan] * 3 for n in names])
 
-    fitted = [name.casefold() for name in layout.ch_names]
-    old = placed(fitted, layout.ch_types, layout.places)
-    new = placed(keys, types, own)
-    rows = {pair: row for row, pair in enumerate(zip(fitted, layout.ch_types, strict=True))}
-    same = np.array([rows.get(pair, -1) for pair in zip(keys, types, strict=True)])
-    same[np.linalg.norm(old[same] - new, axis=1) > _SAME_PLACE] = -1
-    return same, old, new if np.isfinite(old).any() else new * np.nan
+def _place_all(keys: list[str], types: list[str], recorded: Places) -> np.ndarray:
+    """Return the places of a cap's channels, shape (n_channels, 3)."""
+    # Standard names put two caps into one frame, which two digitisations need not do.
+    standard = standard_places()
+    electrodes = {key for key, kind in zip(keys, types, strict=True) if kind == "eeg"}
+    places = standard if electrodes <= set(standard) else standard | recorded
+    return np.array([places.get(key, _NOWHERE) if key in electrodes else _NOWHERE for key in keys])

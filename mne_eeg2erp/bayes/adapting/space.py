@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.floors import DIVISOR_FLOOR
+
 # A field over the scalp is smooth waves of some width, a rough part, and one of each electrode.
 _WIDTHS = (0.5, 0.8, 1.2)  # chords on the unit sphere
-_ROUGH = (0.03, 0.1, 0.3, 0.6)
-_ELECTRODE = 0.01
+_ROUGH = (0.03, 0.1, 0.3, 0.6)  # shares of the variance
+_ELECTRODE = 0.01  # likewise
 _MIN_FIT = 6  # electrodes from which the model's own covariance chooses among those
+_JITTER = 1e-6  # on a kernel's diagonal, so that two electrodes in one place can be solved for
 
 
 class Carried(NamedTuple):
@@ -22,21 +25,22 @@ class Carried(NamedTuple):
 def _kernel(places: np.ndarray, width: float, rough: float) -> np.ndarray:
     distances = np.linalg.norm(places[:, None] - places, axis=2)
     smooth = np.exp(-0.5 * (distances / width) ** 2)
-    return (
-        (1 - rough) * smooth + rough * np.exp(-distances / width) + _ELECTRODE * (distances == 0)
-    )
+    uneven = np.exp(-distances / width)
+    of_electrode = np.where(distances == 0, _ELECTRODE, 0)
+    return (1 - rough) * smooth + rough * uneven + of_electrode
 
 
 def _likeliest(places: np.ndarray, covariance: np.ndarray) -> tuple[float, float]:
     """Choose the kernel on differences between electrodes, which no reference changes."""
     if len(places) < _MIN_FIT:
         return _WIDTHS[1], _ROUGH[2]
-    basis = np.linalg.svd(np.ones((1, len(places))))[2][1:]
+    _, _, directions = np.linalg.svd(np.ones((1, len(places))))
+    basis = directions[1:]  # all but the one that the electrodes share
 
     def misfit(option: tuple[float, float]) -> float:
-        kernel = basis @ _kernel(places, *option) @ basis.T + 1e-6 * np.eye(len(basis))
-        scale = np.trace(np.linalg.solve(kernel, basis @ covariance @ basis.T)) + 1e-30
-        return len(basis) * np.log(scale) + np.linalg.slogdet(kernel)[1]
+        kernel = basis @ _kernel(places, *option) @ basis.T + _JITTER * np.eye(len(basis))
+        scale = np.trace(np.linalg.solve(kernel, basis @ covariance @ basis.T)) + DIVISOR_FLOOR
+        return len(basis) * np.log(scale) + np.linalg.slogdet(kernel).logabsdet
 
     return min(product(_WIDTHS, _ROUGH), key=misfit)
 
@@ -50,14 +54,18 @@ def carry_channels(
     for an old channel that says nothing of others.
     """
     mapping = (same[:, None] == np.arange(len(old))).astype(float)
-    unseen = np.zeros((len(new),) * 2)
+    unseen = np.zeros((len(new), len(new)))
     fresh = np.flatnonzero(same < 0)
     placed = np.flatnonzero(np.isfinite(old[:, 0]))
     if len(fresh):
         option = _likeliest(old[placed], covariance[np.ix_(placed, placed)])
         kernel = _kernel(np.r_[old[placed], new[fresh]], *option)
-        n = len(placed)
-        weights = np.linalg.solve(kernel[:n, :n] + 1e-6 * np.eye(n), kernel[:n, n:]).T
+        n_placed = len(placed)
+        weights = np.linalg.solve(
+            kernel[:n_placed, :n_placed] + _JITTER * np.eye(n_placed), kernel[:n_placed, n_placed:]
+        ).T
         mapping[np.ix_(fresh, placed)] = weights
-        unseen[np.ix_(fresh, fresh)] = kernel[n:, n:] - weights @ kernel[:n, n:]
+        unseen[np.ix_(fresh, fresh)] = (
+            kernel[n_placed:, n_placed:] - weights @ kernel[:n_placed, n_placed:]
+        )
     return Carried(mapping, unseen)

@@ -48,7 +48,8 @@ class Resampling:
         """Return a covariance's part at new times and frequencies, from rows of cosines."""
         fresh = np.sqrt(1 - self._seen**2) * fft.idct(roots, norm="ortho")
         high = _frequencies(self.new) > _ROLL_OFF * self.old_cutoff
-        high &= self.new_cutoff > self.old_cutoff / _ROLL_OFF
+        has_higher_cutoff = self.new_cutoff > self.old_cutoff / _ROLL_OFF
+        high &= has_higher_cutoff
         fast = self._seen * fft.idct(roots * high, norm="ortho")
         return fresh.T @ fresh + fast.T @ fast
 
@@ -66,7 +67,10 @@ class Resampling:
         new = _frequencies(self.new)
         spectrum = np.interp(new, old, power)
         edge = _ROLL_OFF * self.old_cutoff
-        level = power[(old >= edge / 2) & (old <= edge) | (old == 0) & (old[1] > edge)].mean()
+        last_octave = (old >= edge / 2) & (old <= edge)
+        if old[1] > edge:  # the filter passes nothing but the constant
+            last_octave[0] = True
+        level = power[last_octave].mean()
         above = (new > edge) & (new < self.new_cutoff)
         spectrum[above] = np.maximum(spectrum[above], level * edge / 2 / new[above])
         density = new[1] / old[1] * len(self.new)
