@@ -54,7 +54,7 @@ class BayesEstimator(Adaptable):
     >>> estimator = erp.BayesEstimator().fit(train)
     >>> evoked = estimator.predict(new["target"][:5])
     >>> evoked.nave, evoked.std.shape
-    (5, (4, 128))
+    (5, (4, 129))
 
     Averages are enough to learn from:
 

@@ -7,7 +7,6 @@ from typing import TypeAlias
 
 import mne
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..core.arrays import AverageSet
 from .building import make_epochs
@@ -16,7 +15,7 @@ from .comments import ByPerson, condition_labels, condition_of, is_unnamed_grand
 from .layout import common_layout
 from .preprocessing import ANY_REFERENCE, NO_EEG, Preprocessing
 from .screening import usable_averages
-from .subjects import Part, Subject, as_names
+from .subjects import GroupsLike, Part, Subject, as_names
 from .training_set import Study
 
 OnePerson: TypeAlias = mne.Evoked | Sequence[mne.Evoked] | Mapping[str, mne.Evoked]
@@ -37,7 +36,7 @@ def holds_averages(given: object) -> bool:
 class AverageStudy:
     """The averages passed to ``fit``. Every fault in them is raised before any training."""
 
-    def __init__(self, given: AveragesLike, groups: ArrayLike | None, picks: Picks) -> None:
+    def __init__(self, given: AveragesLike, groups: GroupsLike, picks: Picks) -> None:
         people = usable_averages(_by_person(given, groups), picks)
         labels = condition_labels(people)
         subjects = [_as_subject(name, people[name], labels[name]) for name in people]
@@ -48,7 +47,8 @@ class AverageStudy:
             raise type(error)(str(error).replace("epochs.", "evoked.")) from None
 
         self.names = study.names
-        self.layout = layout = study.layout
+        layout = study.layout
+        self.layout = layout
         layout.scales = {kind: _TRIAL_SIZE * scale for kind, scale in layout.scales.items()}
         recorded = list(study)
         for name, person in zip(self.names, recorded, strict=True):
@@ -60,15 +60,15 @@ class AverageStudy:
             name: _as_far_as_known(steps, layout.sfreq, flat)
             for name, steps in layout.preprocessing.items()
         }
-        self.averages = AverageSet(
-            recorded,
-            [np.array([max(e.nave, 1) for e in evokeds], float) for evokeds in people.values()],
-            study.conditions,
-            referenced_together(layout.ch_types),
-        )
+        counts = [
+            np.array([max(evoked.nave, 1) for evoked in evokeds], float)
+            for evokeds in people.values()
+        ]
+        referenced = referenced_together(layout.ch_types)
+        self.averages = AverageSet(recorded, counts, study.conditions, referenced)
 
 
-def _by_person(given: AveragesLike, groups: ArrayLike | None) -> ByPerson:
+def _by_person(given: AveragesLike, groups: GroupsLike) -> ByPerson:
     if isinstance(given, Mapping):
         if groups is not None:
             raise ValueError("The keys of a dict name the people already. Leave groups out.")
@@ -93,7 +93,7 @@ def _is_by_condition(given: Mapping[str, OnePerson]) -> bool:
     )
 
 
-def _names_of(items: list[OnePerson], groups: ArrayLike | None) -> list[str]:
+def _names_of(items: list[OnePerson], groups: GroupsLike) -> list[str]:
     """Return whose each item is. Lone Evokeds are one person's, if their conditions differ."""
     if groups is not None:
         names = as_names(np.asarray(groups, dtype=object).ravel(), "groups").tolist()
@@ -162,8 +162,9 @@ def _as_subject(name: str, evokeds: list[mne.Evoked], labels: list[str]) -> Subj
 
 def _as_far_as_known(steps: Preprocessing, sfreq: float, flat: list[str]) -> Preprocessing:
     """Mark averages that name no filter, as ERPLAB's never do, as having no record at all."""
-    low, high = steps.band
-    if low > 0 or not np.isclose(high, sfreq / 2) or steps.reference == "custom":
+    highpass, lowpass = steps.band
+    is_filtered = highpass > 0 or not np.isclose(lowpass, sfreq / 2)
+    if is_filtered or steps.reference == "custom":
         return steps
     if steps.reference in ("average", NO_EEG):  # which the data themselves show
         return replace(steps, on_record=False)

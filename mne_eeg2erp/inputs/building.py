@@ -6,6 +6,8 @@ import mne
 import numpy as np
 import pandas as pd
 
+_ON_THE_GRID = 0.01  # of a sample; a start that lies this close to MNE's grid is left there
+
 
 def make_epochs(
     data: np.ndarray,
@@ -20,10 +22,12 @@ def make_epochs(
 
     ``rejected`` gives the reasons of each trial that was left out, for the ``drop_log``.
     """
-    event_id = {str(name): code for code, name in enumerate(names or dict.fromkeys(labels), 1)}
+    ordered_names = names or dict.fromkeys(labels)
+    event_id = {str(name): code for code, name in enumerate(ordered_names, start=1)}
     codes = np.array([event_id[name] for name in labels])
     sfreq = info["sfreq"]
-    events = np.c_[np.arange(len(codes)) * data.shape[2], 0 * codes, codes]
+    onsets = np.arange(len(codes)) * data.shape[2]
+    events = np.c_[onsets, np.zeros_like(codes), codes]
     # MNE rounds both ends to its sample grid, and loses a sample if they lie midway.
     snapped = round(tmin * sfreq) / sfreq
     epochs = mne.EpochsArray(
@@ -37,6 +41,6 @@ def make_epochs(
         drop_log=((),) * len(codes) + tuple(rejected),
         verbose="warning",
     )
-    return (
-        epochs.shift_time(tmin, relative=False) if abs(snapped - tmin) * sfreq > 0.01 else epochs
-    )
+    if abs(snapped - tmin) * sfreq > _ON_THE_GRID:
+        epochs.shift_time(tmin, relative=False)
+    return epochs

@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import mne
 import numpy as np
@@ -15,14 +15,25 @@ DATA_TYPES = frozenset(
     "fnirs_td_moments_mean fnirs_td_moments_variance".split()
 )
 
-# Per type: a deviation that no recording reaches, the unit it suggests, MNE's unit, the factor.
-_IMPOSSIBLE = {
-    **dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), (0.1, "microvolts", "volts", 1e-6)),
-    **dict.fromkeys(("hbo", "hbr"), (0.01, "micromolar", "molar", 1e-6)),
-    "mag": (1e-6, "femtotesla", "tesla", 1e-15),
-    "grad": (1e-4, "femtotesla per centimetre", "tesla per metre", 1e-13),
+
+class _WrongUnit(NamedTuple):
+    """How to tell that a channel type was stored in the wrong unit."""
+
+    limit: float  # a deviation that no recording reaches
+    likely: str  # the unit that so large a value suggests
+    unit: str  # the one that MNE expects
+    factor: float  # from the first to the second
+
+
+_MICROVOLTS = _WrongUnit(0.1, "microvolts", "volts", 1e-6)
+_MICROMOLAR = _WrongUnit(0.01, "micromolar", "molar", 1e-6)
+_WRONG_UNITS = {
+    **dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), _MICROVOLTS),
+    **dict.fromkeys(("hbo", "hbr"), _MICROMOLAR),
+    "mag": _WrongUnit(1e-6, "femtotesla", "tesla", 1e-15),
+    "grad": _WrongUnit(1e-4, "femtotesla per centimetre", "tesla per metre", 1e-13),
 }
-_ANY_SIZE = (np.inf, "", "", 1)
+_ANY_SIZE = _WrongUnit(np.inf, "", "", 1)
 _BLOCK = 32  # trials that stay in the CPU's cache
 _UNIT_RATIO = 200  # no amplifier or head differs from another by this much
 
@@ -44,7 +55,7 @@ class Channels:
     good: np.ndarray
 
 
-def pick_channels(info: mne.Info, picks: Any, fitted: list[str] | None, title: str) -> Channels:
+def pick_channels(info: mne.Info, picks: Picks, fitted: list[str] | None, title: str) -> Channels:
     """Resolve ``picks``. After a fit, picks by name or position mean the fitted names."""
     names = info["ch_names"]
     types = [mne.channel_type(info, row) for row in range(len(names))]
@@ -52,8 +63,8 @@ def pick_channels(info: mne.Info, picks: Any, fitted: list[str] | None, title: s
         rows = [row for row, kind in enumerate(types) if kind in DATA_TYPES]
         rows = rows or [row for row, name in enumerate(names) if name.startswith("ICA")]
     else:
-        keep = _picked_names(info, picks, fitted)
-        rows = [row for row, name in enumerate(names) if name.casefold() in keep]
+        picked = _picked_names(info, picks, fitted)
+        rows = [row for row, name in enumerate(names) if name.casefold() in picked]
     bads = set(info["bads"])
     chosen = [names[row] for row in rows]
     good = np.array([name not in bads for name in chosen], bool)
@@ -72,19 +83,20 @@ def pick_channels(info: mne.Info, picks: Any, fitted: list[str] | None, title: s
     return Channels(np.array(rows), chosen, [types[row] for row in rows], good)
 
 
-def _picked_names(info: mne.Info, picks: Any, fitted: list[str] | None) -> set[str]:
-    entries = [] if isinstance(picks, slice) else np.atleast_1d(picks).tolist()
+def _picked_names(info: mne.Info, picks: Picks, fitted: list[str] | None) -> set[str]:
+    """Return the names, in lower case, that some picks mean."""
+    entries = [] if isinstance(picks, slice) else np.atleast_1d(np.asarray(picks)).tolist()
     kinds = {*mne.io.get_channel_type_constants(), "meg", "fnirs", "data", "all"}
-    if not (entries and all(entry in kinds for entry in entries)):
-        if fitted is not None:
-            return {name.casefold() for name in fitted}
-        if entries and all(isinstance(entry, str) for entry in entries):
-            known = {name.casefold() for name in info["ch_names"]}
-            if any(entry.casefold() in known for entry in entries):
-                missing = [entry for entry in entries if entry.casefold() not in known]
-                if missing:
-                    raise ValueError(f"picks names channels that are not there: {missing}.")
-                return {entry.casefold() for entry in entries}
+    is_by_type = bool(entries) and all(entry in kinds for entry in entries)
+    if not is_by_type and fitted is not None:
+        return {name.casefold() for name in fitted}
+    if not is_by_type and all(isinstance(entry, str) for entry in entries):
+        known = {name.casefold() for name in info["ch_names"]}
+        if any(entry.casefold() in known for entry in entries):
+            if missing := [entry for entry in entries if entry.casefold() not in known]:
+                raise ValueError(f"picks names channels that are not there: {missing}.")
+            return {entry.casefold() for entry in entries}
+    # MNE resolves everything else, and has the right error for what it cannot.
     probe = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")
     return {name.casefold() for name in probe.pick(picks, exclude=(), verbose="error").ch_names}
 
@@ -135,7 +147,7 @@ def type_scales(spread: np.ndarray, types: list[str], title: str) -> dict[str, f
         if not len(values):
             continue
         scales[kind] = statistics.median(values.tolist())
-        limit, likely, unit, factor = _IMPOSSIBLE.get(kind, _ANY_SIZE)
+        limit, likely, unit, factor = _WRONG_UNITS.get(kind, _ANY_SIZE)
         if scales[kind] > limit:
             raise ValueError(
                 f"The {kind} channels of {title} vary by {scales[kind]:.3g} {unit}, so they are "
@@ -157,8 +169,9 @@ def check_same_unit(
         if not 1 / _UNIT_RATIO < ratio < _UNIT_RATIO:
             power = 3 * round(np.log10(ratio) / 3)
             likely = "in another unit"
-            if _IMPOSSIBLE.get(kind, _ANY_SIZE)[2] == "volts" and power in (3, 6):
-                likely = f"{'milli' if power == 3 else 'micro'}volts stored as volts"
+            if _WRONG_UNITS.get(kind, _ANY_SIZE).unit == "volts" and power in (3, 6):
+                prefix = "milli" if power == 3 else "micro"
+                likely = f"{prefix}volts stored as volts"
             raise ValueError(
                 f"The {kind} channels of {title} are {ratio:.2g} times the size of {other}, "
                 f"so they are probably {likely}. Rescale them with "

@@ -49,9 +49,10 @@ def sums_to_zero(weights: Iterable[float]) -> bool:
 
 def contrast_name(weights: Mapping[str, float]) -> str:
     """Spell out a contrast, such as "rare - frequent"."""
-    terms = [
-        ("- " if weight < 0 else "+ ") + ("" if abs(weight) == 1 else f"{abs(weight):g} × ") + name
-        for name, weight in weights.items()
-        if weight
-    ]
+    terms = []
+    for name, weight in weights.items():
+        if weight:
+            sign = "-" if weight < 0 else "+"
+            factor = "" if abs(weight) == 1 else f"{abs(weight):g} × "
+            terms.append(f"{sign} {factor}{name}")
     return " ".join(terms).removeprefix("+ ")

@@ -1,11 +1,13 @@
 """Recognise trials that were seen before, from twelve numbers for each."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
 _TOLERANCE = 5e-5  # allows for a file that kept the trials in single precision
 _REACH = np.array([[-_TOLERANCE], [_TOLERANCE]], np.float32)
+_N_KEY_CHANNELS = 8  # that are enough to tell trials apart
 
 
 @lru_cache(8)
@@ -36,21 +38,24 @@ def index_fingerprints(prints: list[np.ndarray]) -> np.ndarray:
 def were_seen(prints: np.ndarray, index: np.ndarray) -> np.ndarray:
     """Return which trials, shape (n_trials,), are in an index."""
     seen = np.zeros(prints.shape[1], bool)
-    for own, known in zip(prints, index, strict=True):
-        starts, stops = known[:, 0].searchsorted(own[:, 0] + _REACH)
+    for asked, known in zip(prints, index, strict=True):
+        starts, stops = known[:, 0].searchsorted(asked[:, 0] + _REACH)
         for trial in np.flatnonzero(stops > starts):
-            gaps = np.abs(known[starts[trial] : stops[trial]] - own[trial]).max(axis=1)
+            gaps = np.abs(known[starts[trial] : stops[trial]] - asked[trial]).max(axis=1)
             seen[trial] |= (gaps < _TOLERANCE).any()
     return seen
 
 
 def trial_keys(data: np.ndarray) -> list[bytes | None]:
     """Return what is equal for exact copies of a trial alone; None for a trial that is flat."""
-    rows = data[:, :: -(-data.shape[1] // 8)]
+    channel_step = math.ceil(data.shape[1] / _N_KEY_CHANNELS)
+    rows = data[:, ::channel_step]
     if np.isnan(rows).any():  # a bad channel may hold anything
         rows = np.nan_to_num(rows)
     varies = (rows != rows[..., :1]).any(axis=(1, 2)).tolist()
-    return [row.tobytes() if own else None for row, own in zip(rows, varies, strict=True)]
+    return [
+        row.tobytes() if is_varying else None for row, is_varying in zip(rows, varies, strict=True)
+    ]
 
 
 def share_trials(data: np.ndarray, groups: list[np.ndarray]) -> bool:
@@ -58,13 +63,14 @@ def share_trials(data: np.ndarray, groups: list[np.ndarray]) -> bool:
     if len(groups) < 2:
         return False
     keys = trial_keys(data)
-    sets = [{keys[i] for i in index.tolist()} - {None} for index in groups]
-    return sum(map(len, sets)) > len(set().union(*sets))
+    keys_by_group = [{keys[trial] for trial in index.tolist()} - {None} for index in groups]
+    all_keys = set().union(*keys_by_group)
+    return sum(map(len, keys_by_group)) > len(all_keys)
 
 
 def find_twins(prints: list[np.ndarray]) -> tuple[int, int] | None:
     """Return the positions of two sets of trials that have one in common, if any do."""
-    owners = np.repeat(np.arange(len(prints)), [own.shape[1] for own in prints])
+    owners = np.repeat(np.arange(len(prints)), [of_set.shape[1] for of_set in prints])
     for values in np.concatenate(prints, axis=1):
         order = np.argsort(values[:, 0])
         values = values[order]
@@ -73,10 +79,10 @@ def find_twins(prints: list[np.ndarray]) -> tuple[int, int] | None:
             gaps = np.abs(values[step:] - values[:-step])
             if not (gaps[:, 0] < _TOLERANCE).any():
                 break
-            same = (gaps.max(axis=1) < _TOLERANCE) & (
-                sorted_owners[step:] != sorted_owners[:-step]
-            )
-            if same.any():
-                one, other = sorted(sorted_owners[[same.argmax(), same.argmax() + step]].tolist())
+            has_other_owner = sorted_owners[step:] != sorted_owners[:-step]
+            is_twin = (gaps.max(axis=1) < _TOLERANCE) & has_other_owner
+            if is_twin.any():
+                first = is_twin.argmax()
+                one, other = sorted(sorted_owners[[first, first + step]].tolist())
                 return one, other
     return None

@@ -1,13 +1,15 @@
 """The channels and time window that a model is fitted on."""
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from ..core.messages import warn
-from .channels import Channels, pick_channels
+from .channels import Channels, Picks, pick_channels
 from .preprocessing import Preprocessing
 from .subjects import Part, Subject
 
@@ -20,6 +22,8 @@ _ADAPT_REFERENCE = (
     " Or carry a Bayes or ERP model over, by adapt(epochs.info, epochs.times, reference=...) or "
     "--adapt --reference, naming the new one. Mark a flat channel that is no reference as bad."
 )
+
+Value = TypeVar("Value")
 
 
 def same_rate(sfreq: float, other: float) -> bool:
@@ -56,7 +60,7 @@ class Layout:
         if self.n_times > MAX_TIMES:
             raise ValueError(
                 f"The epochs have {self.n_times} samples; the limit is {MAX_TIMES}. Low-pass "
-                f"filter, then use epochs.decimate({-(-self.n_times // MAX_TIMES)}) or crop."
+                f"filter, then use epochs.decimate({math.ceil(self.n_times / MAX_TIMES)}) or crop."
             )
         if len(self.ch_names) > MAX_CHANNELS:
             raise ValueError(
@@ -73,7 +77,7 @@ class Layout:
         """Return the model's row for each channel, or -1 for a bad one."""
         known = {name.casefold(): row for row, name in enumerate(self.ch_names)}
         rows = np.array([known.get(name.casefold(), -1) for name in channels.names])
-        unseen = [channels.names[i] for i in np.flatnonzero(channels.good & (rows < 0))]
+        unseen = [channels.names[index] for index in np.flatnonzero(channels.good & (rows < 0))]
         if unseen:
             raise ValueError(
                 f"Channel(s) {unseen} of {title} were missing or bad in all data seen in fit. "
@@ -121,7 +125,8 @@ class Layout:
         differences: dict[str, None] = {}
         for name, steps in by_condition.items():
             options = [fitted[name]] if name in fitted else fitted.values()
-            nearest = min((steps.differences(o, self.sfreq, complete) for o in options), key=len)
+            by_option = [steps.differences(option, self.sfreq, complete) for option in options]
+            nearest = min(by_option, key=len)
             differences |= dict.fromkeys(nearest)
         return list(differences)
 
@@ -138,32 +143,43 @@ class Layout:
             )
 
 
-def common_layout(subjects: list[Subject], picks: Any) -> Layout:
+def common_layout(subjects: list[Subject], picks: Picks) -> Layout:
     """Take every good channel and the commonest rate and window. No data is read."""
-    found: dict[str, tuple[str, str]] = {}
-    fixed = None
-    parts = [(subject, part) for subject in subjects for part in subject.parts]
-    for subject, part in parts:
-        channels = pick_channels(part.epochs.info, picks, fixed, subject.title)
-        fixed = fixed or channels.names
-        for index in np.flatnonzero(channels.good):
-            name = channels.names[index]
-            found.setdefault(name.casefold(), (name, channels.types[index]))
-    names, types = zip(*(found[key] for key in sorted(found)), strict=True)
+    names, types = _good_channels(subjects, picks)
+    parts = [part for subject in subjects for part in subject.parts]
+    sfreq = _commonest(float(part.epochs.info["sfreq"]) for part in parts)
 
-    rates = Counter(float(part.epochs.info["sfreq"]) for _, part in parts)
-    sfreq = rates.most_common(1)[0][0]
-    overall: Counter[tuple[float, int]] = Counter()
-    by_condition: dict[str, Counter[tuple[float, int]]] = {}
-    for _, part in parts:
+    windows = []  # each the first time and the number of samples
+    windows_by_condition = defaultdict(list)
+    for part in parts:
         if same_rate(part.epochs.info["sfreq"], sfreq):
             window = float(part.epochs.times[0]), len(part.epochs.times)
-            overall[window] += 1
-            for name in sorted(set(part.labels)):
-                by_condition.setdefault(name, Counter())[window] += 1
-    tmin, n_times = overall.most_common(1)[0][0]
+            windows.append(window)
+            for name in set(part.labels):
+                windows_by_condition[name].append(window)
+    tmin, n_times = _commonest(windows)
     tmins = {}
-    for name in sorted(by_condition):
-        own_tmin, own_length = by_condition[name].most_common(1)[0][0]
-        tmins[name] = own_tmin if own_length == n_times else tmin
-    return Layout(list(names), list(types), sfreq, n_times, tmins)
+    for name in sorted(windows_by_condition):
+        condition_tmin, condition_length = _commonest(windows_by_condition[name])
+        tmins[name] = condition_tmin if condition_length == n_times else tmin
+    return Layout(names, types, sfreq, n_times, tmins)
+
+
+def _good_channels(subjects: list[Subject], picks: Picks) -> tuple[list[str], list[str]]:
+    """Return the names and types of the channels that are good in anybody, sorted."""
+    by_key: dict[str, tuple[str, str]] = {}
+    first_names = None  # picks by position mean these in all later recordings
+    for subject in subjects:
+        for part in subject.parts:
+            channels = pick_channels(part.epochs.info, picks, first_names, subject.title)
+            first_names = first_names or channels.names
+            for index in np.flatnonzero(channels.good):
+                name = channels.names[index]
+                by_key.setdefault(name.casefold(), (name, channels.types[index]))
+    names, types = zip(*(by_key[key] for key in sorted(by_key)), strict=True)
+    return list(names), list(types)
+
+
+def _commonest(values: Iterable[Value]) -> Value:
+    ((commonest, _),) = Counter(values).most_common(1)
+    return commonest

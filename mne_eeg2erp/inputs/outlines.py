@@ -66,12 +66,12 @@ class Outlines:
         span = duration - 2 * _REACH * width
         n_slopes = int(np.clip(span / width / 2 + 1, 0, _N_SLOPES)) if span > 0 else 0
         return cls(
-            [layout.ch_names[row].casefold() for row in rows],
-            [layout.ch_types[row] for row in rows],
-            sorted(set(layout.tmins.values())),
-            _REACH * width + np.linspace(0, span, n_slopes),
-            width,
-            layout.sfreq,
+            ch_names=[layout.ch_names[row].casefold() for row in rows],
+            ch_types=[layout.ch_types[row] for row in rows],
+            starts=sorted(set(layout.tmins.values())),
+            centres=_REACH * width + np.linspace(0, span, n_slopes),
+            width=width,
+            sfreq=layout.sfreq,
             blocks=[],
         )
 
@@ -102,20 +102,20 @@ class Outlines:
         rows, kept_rows = self._shared_rows(trials, ch_types)
         if not rows:
             return Likeness(1.0, conclusive=False)
-        data = trials.data[_spread(len(trials), _N_COMPARED_TRIALS)[:, None], rows]
+        data = trials.data[_evenly_apart(len(trials), _N_COMPARED_TRIALS)[:, None], rows]
         # The trials' own start is tried too: times may have been shifted, as for a screen's delay.
         starts = dict.fromkeys([*self.starts, float(trials.times[0])])
         chances = [self._chance(data, trials.times - start, kept_rows) for start in starts]
 
         n_slopes = max(int(self._inside(trials.times - start).sum()) for start in self.starts)
         n_values = max(len(rows) - 1, 1) * n_slopes
-        resampled = not same_rate(trials.sfreq, self.sfreq)
-        of_one, of_all = _ENOUGH_RESAMPLED if resampled else _ENOUGH
+        is_resampled = not same_rate(trials.sfreq, self.sfreq)
+        needed_of_one, needed_of_all = _ENOUGH_RESAMPLED if is_resampled else _ENOUGH
         n_trials = min(len(data), sum(map(len, self.blocks)))
-        enough = n_values >= of_one and n_values * n_trials >= of_all
+        is_enough = n_values >= needed_of_one and n_values * n_trials >= needed_of_all
         # It takes two channels to cancel a reference.
         rereferenced = ch_types[rows[0]] == "eeg" and (self.rereferenced or not same_reference)
-        conclusive = enough and not (rereferenced and len(rows) == 1)
+        conclusive = is_enough and not (rereferenced and len(rows) == 1)
         return Likeness(min(len(chances) * min(chances), 1.0), conclusive)
 
     def _inside(self, times: np.ndarray) -> np.ndarray:
@@ -134,13 +134,13 @@ class Outlines:
     def _known(self, kept_rows: list[int], inside: np.ndarray) -> np.ndarray:
         """Return these trials as directions. The last answer is kept, as calls often repeat."""
         key = kept_rows, inside.tolist()
-        last = _last_known.get(self)
-        if last is None or last[0] != key:
+        last_key, directions = _last_known.get(self, (None, None))
+        if last_key != key or directions is None:
             slopes = np.concatenate([block[:, kept_rows][..., inside] for block in self.blocks])
-            last = key, _directions(slopes)
+            directions = _directions(slopes)
             _last_known.clear()
-            _last_known[self] = last
-        return last[1]
+            _last_known[self] = key, directions
+        return directions
 
     def _filters(self, times: np.ndarray) -> np.ndarray:
         """Return the weights of each slope, (n_times, n_slopes). They ignore an offset."""
@@ -152,20 +152,19 @@ class Outlines:
 
     def _shared_rows(self, trials: Trials, ch_types: list[str]) -> tuple[list[int], list[int]]:
         """Return some channels of one type that both have: as rows of the trials, and of these."""
-        kept = {
-            pair: row for row, pair in enumerate(zip(self.ch_names, self.ch_types, strict=True))
-        }
+        kept_channels = zip(self.ch_names, self.ch_types, strict=True)
+        kept_rows = {channel: row for row, channel in enumerate(kept_channels)}
         by_type: dict[str, list[tuple[int, int]]] = {}
         for row in np.flatnonzero(trials.live).tolist():
-            pair = trials.ch_names[row].casefold(), ch_types[row]
-            if pair in kept:
-                by_type.setdefault(ch_types[row], []).append((row, kept[pair]))
+            channel = trials.ch_names[row].casefold(), ch_types[row]
+            if channel in kept_rows:
+                by_type.setdefault(ch_types[row], []).append((row, kept_rows[channel]))
         shared = max(by_type.values(), key=len, default=[])
-        chosen = [shared[index] for index in _spread(len(shared), _N_COMPARED_CHANNELS)]
+        chosen = [shared[index] for index in _evenly_apart(len(shared), _N_COMPARED_CHANNELS)]
         return [row for row, _ in chosen], [row for _, row in chosen]
 
 
-def _spread(count: int, most: int) -> np.ndarray:
+def _evenly_apart(count: int, most: int) -> np.ndarray:
     """Return up to ``most`` of ``count`` positions, evenly apart."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
@@ -177,7 +176,9 @@ def _kept_rows(layout: Layout) -> list[int]:
         usual = [row for row in of_type if layout.ch_names[row].casefold() in _TEN_TWENTY]
         others = [row for row in of_type if row not in usual]
         rows += usual
-        rows += [others[index] for index in _spread(len(others), _N_KEPT_CHANNELS - len(usual))]
+        rows += [
+            others[index] for index in _evenly_apart(len(others), _N_KEPT_CHANNELS - len(usual))
+        ]
     return rows
 
 

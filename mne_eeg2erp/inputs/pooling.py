@@ -27,7 +27,7 @@ def mixes(subject: Subject, column: str, groups: Iterable[np.ndarray] | None = N
     parts = [part.column(column) for part in subject.parts]
     if all(values is None for values in parts):
         return False
-    codes = pd.factorize(subject.metadata()[column])[0]
+    codes, _ = pd.factorize(subject.metadata()[column])
     chosen = subject.groups().values() if groups is None else groups
     return any(len(set(codes[index])) > 1 for index in chosen)
 
@@ -51,6 +51,8 @@ def warn_if_pooled(subject: Subject, groups: Iterable[np.ndarray]) -> None:
     groups = list(groups)
     if words := head_movement_words(part.epochs.info for part in subject.parts):
         warn(" ".join(words))
-    for column in APART if was_joined(subject) else ():
+    if not was_joined(subject):
+        return
+    for column in APART:
         if mixes(subject, column, groups):
             warn(" ".join(pooling_words(column)))

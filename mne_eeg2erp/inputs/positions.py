@@ -1,7 +1,6 @@
 """Where electrodes lie, as directions from the centre of the head."""
 
 from functools import cache
-from itertools import compress
 
 import mne
 import numpy as np
@@ -9,14 +8,17 @@ import numpy as np
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 # Below the ring that the 10-05 system ends on, so its nearest places stand in.
 _OLD_NAMES |= {"m1": "tp9", "m2": "tp10", "a1": "t9", "a2": "t10"}
+_FLAT = 1e-4  # relative depth below which electrodes lie in one plane, and fix no sphere
 
 
 def recorded_places(info: mne.Info) -> dict[str, list[float]]:
     """Return the placed EEG channels by name in lower case; it takes four to find the centre."""
-    eeg = [info["chs"][row] for row in mne.pick_types(info, eeg=True, exclude=())]
-    points = np.array([channel["loc"][:3] for channel in eeg]).reshape(-1, 3)
-    placed = compress(zip(eeg, points, strict=True), np.nan_to_num(points).any(axis=1))
-    places = {channel["ch_name"].casefold(): point for channel, point in placed}
+    places = {}
+    for row in mne.pick_types(info, eeg=True, exclude=()):
+        channel = info["chs"][row]
+        point = channel["loc"][:3]
+        if np.nan_to_num(point).any():
+            places[channel["ch_name"].casefold()] = point
     return _directions(places)
 
 
@@ -24,9 +26,10 @@ def _directions(places: dict[str, np.ndarray]) -> dict[str, list[float]]:
     """Return unit vectors from the centre of the sphere that fits best; none if it is unclear."""
     points = np.array(list(places.values())).reshape(-1, 3)
     system = np.c_[2 * points, np.ones(len(points))]
-    if len(points) < 4 or np.linalg.matrix_rank(system, rtol=1e-4) < 4:
+    if len(points) < 4 or np.linalg.matrix_rank(system, rtol=_FLAT) < 4:
         return {}
-    points = points - np.linalg.lstsq(system, np.sum(points**2, axis=1))[0][:3]
+    sphere, *_ = np.linalg.lstsq(system, np.sum(points**2, axis=1))
+    points = points - sphere[:3]  # its centre
     points /= np.linalg.norm(points, axis=1, keepdims=True)
     return dict(zip(places, points.tolist(), strict=True))
 

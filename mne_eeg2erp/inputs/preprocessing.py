@@ -12,6 +12,9 @@ _SAME_EDGE = 1e-3  # the relative difference of two edges of a filter that are t
 _A_SAMPLE = 1.01  # with room for rounding
 _NULL = 1e-10  # relative power below which a direction is rounding error, also in float32
 _GAP = 1e4  # a removed direction lies this far below the rest; a low-pass fades gradually
+_SAME_TIME = 1e-3  # of a sample, since files keep times in single precision
+_CLEARLY_FULL_RANK = 1e-4  # the share of each channel's power that the others do not explain
+_SAMPLES_PER_CHANNEL = 3  # that suffice to show that
 
 
 @dataclass
@@ -43,14 +46,12 @@ class Preprocessing:
 
     def _filter_and_baseline(self, fitted: "Preprocessing", sfreq: float) -> list[str]:
         texts = []
-        same_low, same_high = (
-            math.isclose(*edges, rel_tol=_SAME_EDGE)
-            for edges in zip(self.band, fitted.band, strict=True)
-        )
-        if not same_high:
+        highpass, lowpass = self.band
+        fitted_highpass, fitted_lowpass = fitted.band
+        if not math.isclose(lowpass, fitted_lowpass, rel_tol=_SAME_EDGE):
             texts.append(f"filter band {self._band()}, against {fitted._band()}")
-        elif not same_low:
-            texts.append(f"filter band from {self.band[0]:g} Hz, against {fitted.band[0]:g} Hz")
+        elif not math.isclose(highpass, fitted_highpass, rel_tol=_SAME_EDGE):
+            texts.append(f"filter band from {highpass:g} Hz, against {fitted_highpass:g} Hz")
         if not self._same_baseline(fitted, sfreq):
             texts.append(f"baseline {self.baseline}, against {fitted.baseline}")
         return texts
@@ -84,7 +85,13 @@ class Preprocessing:
         return "{:g} to {:g} Hz".format(*self.band)
 
     def _reference(self) -> str:
-        return f"'{self.reference}'" + (f" at {self.zero_channels}" if self.zero_channels else "")
+        place = f" at {self.zero_channels}" if self.zero_channels else ""
+        return f"'{self.reference}'{place}"
+
+
+def has_average_projector(info: mne.Info) -> bool:
+    """Tell whether an average reference has been applied as a projector."""
+    return any(proj["active"] and "Average EEG" in proj["desc"] for proj in info["projs"])
 
 
 def describe_preprocessing(
@@ -93,21 +100,26 @@ def describe_preprocessing(
     """Read the steps from ``info``, and the reference also from one trial's EEG rows."""
     info = epochs.info
     values = trial[eeg]
-    averaged = any(proj["active"] and "Average EEG" in proj["desc"] for proj in info["projs"])
     common = values.sum(axis=0) / max(len(values), 1)
     if not len(values):
         reference = NO_EEG
     elif len(values) > 1 and common @ common < _NULL * np.vdot(values, values):
         reference = "average"
     else:
-        reference = "custom" if info["custom_ref_applied"] or averaged else "recorded"
-    baseline = epochs.baseline
+        reference = (
+            "custom" if info["custom_ref_applied"] or has_average_projector(info) else "recorded"
+        )
+    baseline = None
+    if epochs.baseline is not None:
+        start, stop = epochs.baseline
+        baseline = round(float(start), 6), round(float(stop), 6)  # to the microsecond
+    zero_channels = sorted(name.casefold() for name in flat_eeg) if reference == "custom" else []
     return Preprocessing(
-        (float(info["highpass"]), float(info["lowpass"])),
-        None if baseline is None else (round(float(baseline[0]), 6), round(float(baseline[1]), 6)),
-        reference,
-        sorted(name.casefold() for name in flat_eeg) if reference == "custom" else [],
-        info.compensation_grade,
+        band=(float(info["highpass"]), float(info["lowpass"])),
+        baseline=baseline,
+        reference=reference,
+        zero_channels=zero_channels,
+        compensation=info.compensation_grade,
     )
 
 
@@ -122,7 +134,7 @@ def find_baseline(
     zero = int(np.abs(times).argmin())
     slices = []
     if recorded is not None:
-        slack = 1e-3 * (times[-1] - times[0]) / len(times)
+        slack = _SAME_TIME * (times[-1] - times[0]) / len(times)
         slices.append(times.searchsorted([recorded[0] - slack, recorded[1] + slack]).tolist())
     if 0 < zero < len(times) - 1 and data[..., 0].any():  # silence before zero is no baseline
         slices += [(0, zero + 1), (0, zero)]
@@ -143,13 +155,8 @@ def removed_directions(
     ``data`` is (n_trials, n_channels, n_times). The result is an orthonormal basis of shape
     (n_channels, n_removed), or None for data of full rank.
     """
-    some = data[: -(-3 * data.shape[1] // data.shape[2])]
-    gram = (some @ some.transpose(0, 2, 1)).sum(axis=0)
-    try:  # a quick test on a few trials, which most data pass
-        if (np.linalg.cholesky(gram).diagonal() ** 2 > 1e-4 * gram.diagonal()).all():
-            return None
-    except np.linalg.LinAlgError:
-        pass
+    if _is_clearly_full_rank(data):
+        return None
     precise = data.astype(np.float64)
     gram = (precise @ precise.transpose(0, 2, 1)).sum(axis=0)
     power, vectors = np.linalg.eigh(gram)
@@ -157,8 +164,8 @@ def removed_directions(
     n_null = int(np.sum(power <= floor))
     if n_null in (0, len(gram)):
         return None
-    enough = 2 * (len(gram) - n_null) <= data.shape[0] * data.shape[2]
-    if enough and power[n_null] > _GAP * power[n_null - 1]:
+    has_enough_samples = 2 * (len(gram) - n_null) <= data.shape[0] * data.shape[2]
+    if has_enough_samples and power[n_null] > _GAP * power[n_null - 1]:
         return vectors[:, :n_null]
     # Too few samples to read the rank from: test the patterns that info suggests.
     candidates = [np.array(types) == "eeg"]
@@ -166,5 +173,21 @@ def removed_directions(
         for row in proj["data"]["data"]:
             by_name = dict(zip(map(str.casefold, proj["data"]["col_names"]), row, strict=True))
             candidates.append(np.array([by_name.get(name.casefold(), 0) for name in names]))
-    held = [v for v in np.array(candidates, float) if v @ gram @ v < floor * (v @ v)]
-    return np.linalg.qr(np.transpose(held))[0] if held else None
+    removed = [
+        pattern
+        for pattern in np.array(candidates, float)
+        if pattern @ gram @ pattern < floor * (pattern @ pattern)
+    ]
+    return np.linalg.qr(np.transpose(removed)).Q if removed else None
+
+
+def _is_clearly_full_rank(data: np.ndarray) -> bool:
+    """Make a quick test on a few trials, which most data pass."""
+    _, n_channels, n_times = data.shape
+    few = data[: math.ceil(_SAMPLES_PER_CHANNEL * n_channels / n_times)]
+    gram = (few @ few.transpose(0, 2, 1)).sum(axis=0)
+    try:
+        unexplained = np.linalg.cholesky(gram).diagonal() ** 2
+    except np.linalg.LinAlgError:
+        return False
+    return bool((unexplained > _CLEARLY_FULL_RANK * gram.diagonal()).all())

@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import mne
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 
 from ..core.arrays import Trials
 from ..core.messages import warn
-from .channels import Channels, channel_spread, check_same_unit, pick_channels, type_scales
+from .channels import Channels, Picks, channel_spread, check_same_unit, pick_channels, type_scales
 from .layout import Layout
 from .preprocessing import Preprocessing, describe_preprocessing, find_baseline, removed_directions
 from .settings import By
@@ -38,7 +37,7 @@ class Recording:
         self,
         subject: Subject,
         layout: Layout,
-        picks: Any = None,
+        picks: Picks = None,
         columns: tuple[str, ...] = (),
         dtype: type = np.float64,
     ) -> None:
@@ -47,7 +46,8 @@ class Recording:
         self._matches = [self._match(part, picks) for part in subject.parts]
         present = np.ones(len(layout.ch_names), bool)
         for match in self._matches:
-            present &= np.bincount(match.rows[match.rows >= 0], minlength=len(present)) > 0
+            good_rows = match.rows[match.rows >= 0]
+            present &= np.bincount(good_rows, minlength=len(present)) > 0
         if not present.any():
             raise ValueError(f"No channel is good in all Epochs of {subject.title}. Check bads.")
         data, spread = self._read(present, dtype)
@@ -59,14 +59,14 @@ class Recording:
             data *= (layout.channel_scales / self._scales).astype(dtype)[:, None]
         first = self._matches[0]
         self.trials = Trials(
-            data,
-            np.concatenate([match.labels for match in self._matches]),
-            present,
-            present & (spread <= FLAT * self._scales),
-            layout.ch_names,
-            first.part.epochs.times[first.window],
-            layout.sfreq,
-            self._columns(columns),
+            data=data,
+            labels=np.concatenate([match.labels for match in self._matches]),
+            present=present,
+            flat=present & (spread <= FLAT * self._scales),
+            ch_names=layout.ch_names,
+            times=first.part.epochs.times[first.window],
+            sfreq=layout.sfreq,
+            columns=self._columns(columns),
         )
         self.trials.baseline = find_baseline(data, self.trials.times, first.part.epochs.baseline)
         self.epochs: mne.BaseEpochs = first.part.epochs
@@ -80,7 +80,7 @@ class Recording:
         """The samples that were read, of each of the subject's parts."""
         return [match.window for match in self._matches]
 
-    def _match(self, part: Part, picks: Any) -> _Match:
+    def _match(self, part: Part, picks: Picks) -> _Match:
         title = self.subject.title
         labels = part.labels
         window = self.layout.match_window(part, labels, title)
@@ -95,7 +95,8 @@ class Recording:
         start = 0
         for match in self._matches:
             source = np.zeros(len(present), int)
-            source[match.rows[match.rows >= 0]] = match.channels.rows[match.rows >= 0]
+            is_good = match.rows >= 0
+            source[match.rows[is_good]] = match.channels.rows[is_good]  # the input's row for each
             ch_names = match.part.epochs.ch_names
             names = [ch_names[row] for row in source.tolist()]
             values = match.part.get_data()
@@ -107,12 +108,12 @@ class Recording:
             start = start + len(values)
             with np.errstate(over="ignore", invalid="ignore"):  # a bad channel may hold anything
                 for trial, out in zip(values, block, strict=True):  # one stays in the CPU's cache
-                    trial[:, match.window].astype(dtype, copy=False).take(source, 0, out, "clip")
+                    in_window = trial[:, match.window].astype(dtype, copy=False)
+                    in_window.take(source, axis=0, out=out, mode="clip")  # any other mode buffers
                 block *= units.astype(dtype)
             block[:, ~present] = 0
-            spread += len(block) * channel_spread(
-                block, names, match.part.index, self.subject.title
-            )
+            of_part = channel_spread(block, names, match.part.index, self.subject.title)
+            spread += len(block) * of_part
         return data, spread / n_trials / units[:, 0]
 
     def _columns(self, names: tuple[str, ...]) -> dict[str, np.ndarray]:
@@ -121,7 +122,8 @@ class Recording:
         for name in names:
             tables = [(part.epochs.metadata, part.index) for part in self.subject.parts]
             if any(table is not None and name in table for table, _ in tables):
-                columns[name] = np.concatenate([_numbers(t, name, index) for t, index in tables])
+                by_part = [_numbers(table, name, index) for table, index in tables]
+                columns[name] = np.concatenate(by_part)
         return columns
 
     @cached_property
@@ -168,8 +170,11 @@ class Recording:
         labels = self.trials.labels
         counts = Counter(self.trials.labels)
         names = dict.fromkeys(name for part in self.subject.parts for name in part.epochs.event_id)
-        shares = " + ".join(f"{counts[name] / len(labels):.2f} × {name}" for name in names)
-        return {shares if len(names) > 1 else next(iter(names)): np.arange(len(labels))}
+        if len(names) == 1:
+            (comment,) = names
+        else:
+            comment = " + ".join(f"{counts[name] / len(labels):.2f} × {name}" for name in names)
+        return {comment: np.arange(len(labels))}
 
     @cached_property
     def _removed(self) -> np.ndarray | None:

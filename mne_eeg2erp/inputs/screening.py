@@ -88,7 +88,8 @@ def _differences(evokeds: list[mne.Evoked]) -> set[str]:
     ordered = sorted(evokeds, key=lambda evoked: _looks_derived(evoked, evokeds))
     earlier: dict[tuple[int, ...], list[np.ndarray]] = {}
     for evoked in ordered:
-        values = np.nan_to_num(evoked.data).ravel()[:: evoked.data.size // _N_COMPARED + 1]
+        step = evoked.data.size // _N_COMPARED + 1
+        values = np.nan_to_num(evoked.data).ravel()[::step]
         parents = earlier.setdefault(evoked.data.shape, [])
         if _is_difference(values, parents):
             names.add(condition_of(evoked))
@@ -120,7 +121,7 @@ def _is_difference(values: np.ndarray, parents: list[np.ndarray]) -> bool:
     if not values.any() or not 2 <= len(parents) < len(values) / 2:
         return False
     matrix = np.transpose(parents)
-    weights = np.linalg.lstsq(matrix, values, rcond=_EXACT**2)[0]
+    weights, *_ = np.linalg.lstsq(matrix, values, rcond=_EXACT**2)
     if np.linalg.norm(values - matrix @ weights) > _EXACT * np.linalg.norm(values):
         return False
     has_empty_parent = not matrix.any(axis=0).all()  # whose weight may be anything

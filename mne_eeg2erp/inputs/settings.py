@@ -1,24 +1,28 @@
 """Checks of arguments, with errors that say what is allowed."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 
 By = str | Sequence[str] | None  # metadata columns, whose values take the place of event names
+Window = Sequence[float | None] | None  # (start, stop) in seconds; None is an open end
+
+# Files keep times in single precision. The first is a share of a sample, the second in seconds.
+_SAMPLE_SLACK = 1e-3
+_TIME_SLACK = 1e-9
+_MILLISECONDS_RATIO = 10  # a window this far beyond the epoch is probably in milliseconds
 
 
-def check_option(name: str, value: Any, options: Collection[Any]) -> None:
+def check_option(name: str, value: object, options: Collection[object]) -> None:
     """Require one of a few values."""
     value = value.item() if isinstance(value, np.generic) else value
-    if not any(
-        value is option or (isinstance(value, str) and value == option) for option in options
-    ):
+    is_text = isinstance(value, str)
+    if not any(value is option or (is_text and value == option) for option in options):
         raise ValueError(f"{name} must be one of {list(options)}, got {value!r}.")
 
 
-def check_grouping(by_event_type: Any, by: Any) -> bool:
+def check_grouping(by_event_type: object, by: By) -> bool:
     """Return whether trials are grouped, refusing a column's name where a truth value belongs."""
     if not isinstance(by_event_type, bool | np.bool_ | Integral | None):
         raise ValueError(
@@ -30,14 +34,14 @@ def check_grouping(by_event_type: Any, by: Any) -> bool:
     return bool(by_event_type) or by is not None
 
 
-def check_count(name: str, value: Any, minimum: int = 1) -> int:
+def check_count(name: str, value: object, minimum: int = 1) -> int:
     """Require a whole number."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}.")
     return int(value)
 
 
-def check_number(name: str, value: Any, *, zero: bool = False, below: float = np.inf) -> float:
+def check_number(name: str, value: object, *, zero: bool = False, below: float = np.inf) -> float:
     """Require a finite positive number, or zero if that is allowed."""
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
     if not (0 < number < below or (zero and number == 0)):
@@ -47,36 +51,36 @@ def check_number(name: str, value: Any, *, zero: bool = False, below: float = np
     return number
 
 
-def check_window(name: str, window: Any) -> tuple[float, float]:
+def check_window(name: str, window: Window) -> tuple[float, float]:
     """Return a (start, stop) in seconds, with infinity for an open end."""
     try:
         start, stop = (None, None) if window is None else window
-        ends = -np.inf if start is None else float(start), np.inf if stop is None else float(stop)
+        first = -np.inf if start is None else float(start)
+        last = np.inf if stop is None else float(stop)
     except (TypeError, ValueError):
-        ends = np.nan, np.nan
-    if not ends[0] <= ends[1]:
+        first = np.nan
+        last = np.nan
+    if not first <= last:
         raise ValueError(f"{name} must be (start, stop) in seconds, got {window!r}.")
-    return ends
+    return first, last
 
 
 def window_mask(
-    name: str, window: Any, times: np.ndarray, *, clip: bool = False, nearest: bool = True
+    name: str, window: Window, times: np.ndarray, *, clip: bool = False, nearest: bool = True
 ) -> np.ndarray:
     """Return the samples of a (start, stop) window in seconds; None is an open end.
 
     Each end goes to the nearest sample, as in MNE and ERPLAB, or else inward. Unless the window
     may be clipped, it must lie within the epoch, give or take one sample.
     """
-    start, stop = first, last = check_window(name, window)
+    start, stop = check_window(name, window)
     step = (times[-1] - times[0]) / max(len(times) - 1, 1)
-    slack = 1e-3 * step + 1e-9  # files keep times in single precision
+    slack = _SAMPLE_SLACK * step + _TIME_SLACK
     if nearest and step:
-        offset = np.round(times[0] / step - np.round(times[0] / step), 3)
-        first, last = (
-            np.round(np.array([start, stop]) * round(1 / step, 8) - offset) + offset
-        ) * step
-        first = min(first, times[-1])
-        last = max(last, times[0])
+        first, last = _nearest_samples(start, stop, times, step)
+    else:
+        first = start
+        last = stop
     mask = (times >= first - slack) & (times <= last + slack)
     ends = np.array([end for end in (start, stop) if np.isfinite(end)])
 
@@ -86,7 +90,7 @@ def window_mask(
     if not mask.any() or not (clip or inside(ends)):
         fault = "holds no sample of" if inside(ends) else "reaches beyond"
         remedy = "Give (start, stop) in seconds within that range."
-        if np.abs(ends).max(initial=0) > 10 * np.abs(times).max():
+        if np.abs(ends).max(initial=0) > _MILLISECONDS_RATIO * np.abs(times).max():
             seconds = tuple(None if np.isinf(end) else end / 1e3 for end in (start, stop))
             remedy = f"Give seconds, not milliseconds, as in {name}={seconds}."
         raise ValueError(
@@ -96,8 +100,19 @@ def window_mask(
     return mask
 
 
+def _nearest_samples(
+    start: float, stop: float, times: np.ndarray, step: float
+) -> tuple[float, float]:
+    """Return the times of the samples that lie nearest to a window's ends."""
+    # In samples: an epoch need not have one at time zero. Both roundings remove a file's error.
+    offset = np.round(times[0] / step - np.round(times[0] / step), 3)
+    sfreq = round(1 / step, 8)
+    first, last = (np.round(np.array([start, stop]) * sfreq - offset) + offset) * step
+    return min(first, times[-1]), max(last, times[0])
+
+
 def channel_rows(
-    channels: Any, ch_names: list[str], usable: np.ndarray | None = None
+    channels: str | Iterable[str] | None, ch_names: list[str], usable: np.ndarray | None = None
 ) -> np.ndarray:
     """Find channels by name in any letter case; None gives all usable ones."""
     if usable is None:
@@ -113,15 +128,18 @@ def channel_rows(
     return np.array([rows[str(name).casefold()] for name in wanted])
 
 
-def named_regions(channels: Any) -> dict[str, list[str]] | None:
+def named_regions(channels: object) -> dict[str, list[str]] | None:
     """Return the channels that are averaged under each name; a lone channel goes by its own."""
     if channels is None:
         return None
     regions: dict[str, list[str]] = {}
-    listed = np.iterable(channels) and not isinstance(channels, str | Mapping)
-    for entry in channels if listed else [channels]:
+    entries = [channels]
+    if isinstance(channels, Iterable) and not isinstance(channels, str | Mapping):
+        entries = list(channels)
+    for entry in entries:
         if isinstance(entry, Mapping):
-            regions |= {str(k): [v] if isinstance(v, str) else list(v) for k, v in entry.items()}
+            for name, members in entry.items():
+                regions[str(name)] = [members] if isinstance(members, str) else list(members)
         elif isinstance(entry, str):
             regions[entry] = [entry]
         else:
@@ -134,7 +152,7 @@ def named_regions(channels: Any) -> dict[str, list[str]] | None:
     return regions
 
 
-def contrast_weights(contrast: Any) -> dict[str, float]:
+def contrast_weights(contrast: str | Iterable[object] | Mapping[str, float]) -> dict[str, float]:
     """Turn a name, a pair (the first minus the second) or a dict into weights by condition."""
     if isinstance(contrast, str):
         return {contrast: 1.0}
@@ -160,7 +178,8 @@ def column_names(by: str | Sequence[str]) -> tuple[str, ...]:
     return columns  # type: ignore[return-value]
 
 
-def value_name(value: Any) -> str:
+def value_name(value: object) -> str:
     """Write a code or a metadata value as a name, so that 4.0 is "4"."""
-    whole = isinstance(value, float | np.floating) and float(value).is_integer()
-    return str(int(value) if whole else value)
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)

@@ -4,7 +4,7 @@ import copy
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -19,6 +19,10 @@ NO_TRIALS = (
     "has no trials left: all were rejected or none was selected. See epochs.drop_log, and loosen "
     "reject or leave this recording out."
 )
+
+EpochsLike: TypeAlias = mne.BaseEpochs | Iterable[mne.BaseEpochs]
+# The subject of each Epochs object, or of each trial.
+GroupsLike: TypeAlias = Iterable[object] | None
 
 
 @dataclass
@@ -74,8 +78,8 @@ class Part:
 
     def get_epochs(self) -> mne.BaseEpochs:
         """Return the trials as Epochs."""
-        whole = len(self.index) == len(self.epochs.events)
-        return self.epochs if whole else self.epochs[self.index]
+        is_whole = len(self.index) == len(self.epochs.events)
+        return self.epochs if is_whole else self.epochs[self.index]
 
 
 @dataclass
@@ -113,7 +117,10 @@ class Subject:
     def keep(self, mask: np.ndarray) -> "Subject":
         """Keep the trials that a mask over all parts marks."""
         masks = np.split(mask, np.cumsum([len(part.index) for part in self.parts])[:-1])
-        parts = [Part(p.epochs, p.index[m]) for p, m in zip(self.parts, masks, strict=True)]
+        parts = [
+            Part(part.epochs, part.index[of_part])
+            for part, of_part in zip(self.parts, masks, strict=True)
+        ]
         return replace(self, parts=[part for part in parts if len(part.index)])
 
     def keep_at(self, positions: list[np.ndarray]) -> "Subject":
@@ -133,17 +140,21 @@ class Subject:
             names = dict.fromkeys(name for part in self.parts for name in part.epochs.event_id)
             groups = {name: np.flatnonzero(labels == name) for name in names}
             return {name: index for name, index in groups.items() if len(index)}
-        codes, values = zip(*(pd.factorize(v, sort=True) for v in self._columns(by)), strict=True)
-        cells, which = np.unique(np.transpose(codes), axis=0, return_inverse=True)
-        groups = {
-            "/".join(
-                value_name(v[code]) for v, code in zip(values, cell, strict=True)
-            ): np.flatnonzero(which == i)
-            for i, cell in enumerate(cells)
-            if cell.min() >= 0
-        }
-        if len(groups) < np.sum(cells.min(axis=1) >= 0):
-            raise ValueError(f"Two values of by={by!r} are written alike. Rename one of them.")
+        codes, values = zip(
+            *(pd.factorize(column, sort=True) for column in self._columns(by)), strict=True
+        )
+        cells, cell_of_trial = np.unique(np.transpose(codes), axis=0, return_inverse=True)
+        groups = {}
+        for number, cell in enumerate(cells):
+            if cell.min() < 0:  # the code of a missing value
+                continue
+            tags = [
+                value_name(of_column[code]) for of_column, code in zip(values, cell, strict=True)
+            ]
+            name = "/".join(tags)
+            if name in groups:
+                raise ValueError(f"Two values of by={by!r} are written alike. Rename one of them.")
+            groups[name] = np.flatnonzero(cell_of_trial == number)
         return groups
 
     def with_values(self, by: By, quiet: bool = False) -> "Subject":
@@ -165,13 +176,13 @@ class Subject:
         if all(len(set(labels[index])) == 1 for index in groups):
             return self
         keys = self.trial_keys()
-        kept = np.zeros(len(labels), bool)
+        is_kept = np.zeros(len(labels), bool)
         for index in groups:
-            first: dict[bytes | None, str] = {}
-            kept[index] = [
-                first.setdefault(keys[i], labels[i]) == labels[i] or keys[i] is None for i in index
-            ]
-        return self.keep(kept)
+            first_labels: dict[bytes | None, str] = {}
+            for trial in index:
+                first_label = first_labels.setdefault(keys[trial], labels[trial])
+                is_kept[trial] = labels[trial] == first_label or keys[trial] is None
+        return self.keep(is_kept)
 
     def trial_keys(self) -> list[bytes | None]:
         """Return what is equal for exact copies of a trial alone; None for a flat one."""
@@ -179,12 +190,12 @@ class Subject:
 
     def metadata(self) -> pd.DataFrame:
         """Return a row for each trial."""
-        tables = [
-            pd.DataFrame(index=part.index)
-            if (table := part.epochs.metadata) is None
-            else table.iloc[part.index]
-            for part in self.parts
-        ]
+        tables = []
+        for part in self.parts:
+            table = part.epochs.metadata
+            tables.append(
+                pd.DataFrame(index=part.index) if table is None else table.iloc[part.index]
+            )
         return pd.concat(tables, ignore_index=True)
 
     def first_trials(self, count: int | None, by: By = None) -> "Subject":
@@ -201,7 +212,7 @@ class Subject:
         names = [by] if isinstance(by, str) else by or ()
         return all(part.column(name) is not None for part in self.parts for name in names)
 
-    def column(self, by: Any, keyword: str = "by") -> np.ndarray:
+    def column(self, by: str, keyword: str = "by") -> np.ndarray:
         """Return each trial's value in a metadata column."""
         columns = []
         for part in self.parts:
@@ -216,19 +227,22 @@ class Subject:
 
 
 def split_subjects(
-    epochs: Any, groups: Any = None, empty: dict[str, int] | None = None
+    epochs: EpochsLike | list[Subject],
+    groups: GroupsLike = None,
+    empty: dict[str, int] | None = None,
 ) -> list[Subject]:
     """Tell subjects apart by ``groups``, else by metadata, else by list item.
 
     An item without trials is an error, unless ``empty`` is there to take its name and position.
     """
-    if isinstance(epochs, list) and epochs and all(isinstance(e, Subject) for e in epochs):
+    if isinstance(epochs, list) and epochs and all(isinstance(item, Subject) for item in epochs):
         return epochs  # sorted already, by a study
     items = _as_list(epochs)
-    given = _given_names(items, groups)
-    taken_apart = all(len(item.events) == 1 for item in items)
+    given_names = _given_names(items, groups)
+    is_taken_apart = all(len(item.events) == 1 for item in items)
+    # By whether the name is a mere position, and the name, since a named subject may be "0" too.
     subjects: dict[tuple[bool, str], Subject] = {}
-    for position, (item, names) in enumerate(zip(items, given, strict=True)):
+    for position, (item, names) in enumerate(zip(items, given_names, strict=True)):
         file = _file_note(item)
         settled = _settle(item)
         if not len(settled.events):
@@ -238,44 +252,45 @@ def split_subjects(
             empty[f"item {position}{file}"] = position
             continue
         if names is None:
-            name = "0" if taken_apart else str(position)
+            name = "0" if is_taken_apart else str(position)
             indices = {name: np.arange(len(settled.events))}
         else:
             if len(names) != len(settled.events):
                 names = names[np.isin(item.selection, settled.selection)]
             indices = {name: np.flatnonzero(names == name) for name in dict.fromkeys(names)}
         for name, index in indices.items():
-            alone = names is None and (taken_apart or len(items) == 1)
-            title = f"the subject{file}" if alone else f"subject {name}{file}"
+            is_alone = names is None and (is_taken_apart or len(items) == 1)
+            title = f"the subject{file}" if is_alone else f"subject {name}{file}"
             fresh = Subject(name, [], title, named=names is not None)
             subject = subjects.setdefault((names is None, name), fresh)
             subject.parts.append(Part(settled, index))
-    for (unnamed, name), subject in subjects.items():
-        if unnamed and (False, name) in subjects:
+    for (is_unnamed, name), subject in subjects.items():
+        if is_unnamed and (False, name) in subjects:
             subject.name = f"item {name}"
     return list(subjects.values())
 
 
-def single_subject(epochs: Any) -> Subject:
+def single_subject(epochs: EpochsLike | Subject) -> Subject:
     """Return the one subject whose trials these are."""
     subjects = [epochs] if isinstance(epochs, Subject) else split_subjects(epochs)
     if len(subjects) > 1:
+        names = [subject.name for subject in subjects]
         raise ValueError(
-            f"These trials come from {len(subjects)} subjects ({[s.name for s in subjects]}), but "
-            "an ERP is estimated for one subject at a time. Make one call for each subject."
+            f"These trials come from {len(subjects)} subjects ({names}), but an ERP is "
+            "estimated for one subject at a time. Make one call for each subject."
         )
     return subjects[0]
 
 
-def _as_list(epochs: Any) -> list[mne.BaseEpochs]:
+def _as_list(epochs: EpochsLike) -> list[mne.BaseEpochs]:
     if isinstance(epochs, Mapping):
         raise TypeError(
             "Expected mne.Epochs or a list of them, got a dict. Pass its values(), and name the "
             "subjects with groups or a subject metadata column."
         )
-    numbers = isinstance(epochs, np.ndarray) and epochs.dtype != object
-    single = numbers or isinstance(epochs, mne.BaseEpochs | mne.io.BaseRaw | str | bytes)
-    items = [epochs] if single or not isinstance(epochs, Iterable) else list(epochs)
+    is_numbers = isinstance(epochs, np.ndarray) and epochs.dtype != object
+    is_single = is_numbers or isinstance(epochs, mne.BaseEpochs | mne.io.BaseRaw | str | bytes)
+    items = [epochs] if is_single or not isinstance(epochs, Iterable) else list(epochs)
     if not items:
         raise ValueError("The list of Epochs is empty. Pass at least one subject's trials.")
     for item in items:
@@ -287,7 +302,7 @@ def _as_list(epochs: Any) -> list[mne.BaseEpochs]:
     return items
 
 
-def _remedy(item: Any) -> str:
+def _remedy(item: object) -> str:
     if isinstance(item, mne.io.BaseRaw):
         return "Cut it into trials first, with mne.Epochs(raw, events)."
     if isinstance(item, mne.Evoked):
@@ -312,17 +327,14 @@ def _settle(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     return epochs
 
 
-def _given_names(items: list[mne.BaseEpochs], groups: Any) -> list[np.ndarray | None]:
+def _given_names(items: list[mne.BaseEpochs], groups: GroupsLike) -> list[np.ndarray | None]:
     """Return each trial's subject name, for the items that have any."""
     counts = [len(item.events) for item in items]
     if groups is None:
-        return [
-            as_names(item.metadata[SUBJECT_COLUMN].values, "The subject metadata column")
-            if item.metadata is not None and SUBJECT_COLUMN in item.metadata
-            else None
-            for item in items
-        ]
-    names = as_names(np.asarray(_listed(groups), dtype=object).ravel(), "groups")
+        return [_names_in_metadata(item) for item in items]
+    if isinstance(groups, Iterable) and not isinstance(groups, str):
+        groups = list(groups)
+    names = as_names(np.asarray(groups, dtype=object).ravel(), "groups")
     if len(names) == len(items):
         names = np.repeat(names, counts)
     if len(names) != sum(counts):
@@ -333,8 +345,10 @@ def _given_names(items: list[mne.BaseEpochs], groups: Any) -> list[np.ndarray | 
     return list(np.split(names, np.cumsum(counts)[:-1]))
 
 
-def _listed(values: Any) -> Any:
-    return values if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
+def _names_in_metadata(epochs: mne.BaseEpochs) -> np.ndarray | None:
+    if epochs.metadata is None or SUBJECT_COLUMN not in epochs.metadata:
+        return None
+    return as_names(epochs.metadata[SUBJECT_COLUMN].values, "The subject metadata column")
 
 
 def as_names(values: np.ndarray, source: str) -> np.ndarray:

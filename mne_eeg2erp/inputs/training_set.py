@@ -3,13 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator
 from copy import copy
-from itertools import compress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Trials
-from .channels import check_same_unit
+from .channels import Picks, check_same_unit
 from .fingerprints import fingerprint, index_fingerprints
 from .layout import MAX_CONDITIONS, common_layout, too_many_conditions
 from .outlines import Outlines
@@ -29,14 +28,26 @@ class _Survey(NamedTuple):
     outlines: np.ndarray
 
 
+def _usual_preprocessing(surveys: list[_Survey], condition: str) -> Preprocessing:
+    """Return how most subjects' trials of a condition were preprocessed."""
+    with_condition = [survey for survey in surveys if condition in survey.steps]
+    # Only a subject with all channels shows an average reference for certain.
+    voters = [survey for survey in with_condition if survey.complete] or with_condition
+    votes = [survey.steps[condition] for survey in voters]
+    ((commonest, _),) = Counter(map(repr, votes)).most_common(1)
+    return next(steps for steps in votes if repr(steps) == commonest)
+
+
 class Study:
     """The subjects passed to ``fit``. Every fault in them is raised before any training."""
 
-    def __init__(self, subjects: list[Subject], picks: Any) -> None:
+    def __init__(self, subjects: list[Subject], picks: Picks) -> None:
         self._subjects = subjects
         self._picks = picks
-        self.layout = layout = common_layout(subjects, picks)
-        layout.places = max((recorded_places(s.parts[0].epochs.info) for s in subjects), key=len)
+        layout = common_layout(subjects, picks)
+        caps = [recorded_places(subject.parts[0].epochs.info) for subject in subjects]
+        layout.places = max(caps, key=len)
+        self.layout = layout
         self.names = [subject.name for subject in subjects]
         self.conditions = list(layout.tmins)
         if len(self.conditions) > MAX_CONDITIONS:
@@ -45,27 +56,19 @@ class Study:
         self.sfreq = layout.sfreq
 
         self.outlines = Outlines.for_layout(layout)
-        scales, steps, complete, prints, outlines = zip(*map(self._survey, subjects), strict=True)
-        self.fingerprints = index_fingerprints(list(prints))
-        self.outlines.blocks = list(outlines)
+        surveys = [self._survey(subject) for subject in subjects]
+        self.fingerprints = index_fingerprints([survey.fingerprints for survey in surveys])
+        self.outlines.blocks = [survey.outlines for survey in surveys]
         for kind in dict.fromkeys(layout.ch_types):
-            if values := [sizes[kind] for sizes in scales if kind in sizes]:
-                layout.scales[kind] = float(np.median(values))
+            if scales := [survey.scales[kind] for survey in surveys if kind in survey.scales]:
+                layout.scales[kind] = float(np.median(scales))
         if not layout.scales:
             raise ValueError("All channels of the training data are flat. Check the recordings.")
         for name in self.conditions:
-            # Only a subject with all channels shows an average reference for certain.
-            seen = [
-                of_subject[name] for of_subject in compress(steps, complete) if name in of_subject
-            ]
-            seen = seen or [of_subject[name] for of_subject in steps if name in of_subject]
-            commonest = Counter(map(repr, seen)).most_common(1)[0][0]
-            layout.preprocessing[name] = next(s for s in seen if repr(s) == commonest)
-        for subject, scale, of_subject, whole in zip(
-            subjects, scales, steps, complete, strict=True
-        ):
-            check_same_unit(scale, layout.scales, subject.title)
-            layout.compare_preprocessing(of_subject, whole, subject.title)
+            layout.preprocessing[name] = _usual_preprocessing(surveys, name)
+        for subject, survey in zip(subjects, surveys, strict=True):
+            check_same_unit(survey.scales, layout.scales, subject.title)
+            layout.compare_preprocessing(survey.steps, survey.complete, subject.title)
 
     def _survey(self, subject: Subject) -> _Survey:
         recording = Recording(subject, self.layout, self._picks)  # float32 cannot square a tesla

@@ -55,7 +55,7 @@ class Adaptable(BaseERPEstimator):
         >>> epochs = ours.epochs[0]
         >>> evoked = model.adapt(epochs.info, epochs.times).predict(epochs[:5])
         >>> evoked.data.shape
-        (12, 100)
+        (12, 101)
         """
         self._check_fitted()
         if self.model_ is None:

@@ -13,7 +13,7 @@ from ...core.messages import warn
 from ...inputs.channels import Picks, pick_channels, referenced_together
 from ...inputs.layout import Layout
 from ...inputs.positions import recorded_places, standard_places
-from ...inputs.preprocessing import ANY_REFERENCE, Preprocessing
+from ...inputs.preprocessing import ANY_REFERENCE, Preprocessing, has_average_projector
 from ..model import BayesModel
 from .carried_prior import carry_prior
 from .space import Carried, carry_channels
@@ -241,7 +241,7 @@ def _reference(
     """Return the reference that was named, or else the one that ``info`` shows."""
     fitted = next(iter(layout.preprocessing.values())).reference
     if reference is None:
-        if any(proj["active"] and "Average EEG" in proj["desc"] for proj in info["projs"]):
+        if has_average_projector(info):
             reference = "average"
         elif info["custom_ref_applied"] and fitted == "recorded" and types.count("eeg") > 1:
             warn(
