@@ -1,45 +1,45 @@
 """The contract that all estimators share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, ValuesView
-from typing import Any, ClassVar, Self, TypeAlias
+from collections.abc import Iterator, Mapping, Sequence, ValuesView
+from typing import Any, ClassVar, Literal, Self, overload
 
 import mne
 import numpy as np
 from sklearn import config_context
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags
 
-from .core.arrays import AverageSet, Estimate, TrainingSet, Trials, as_generator
+from .core.arrays import AverageSet, Estimate, Seed, TrainingSet, Trials, as_generator
+from .core.docstrings import fill_doc
 from .core.messages import Verbose, log_level, warn
 from .core.parallel import one_thread
 from .estimating.prediction import Prediction
-from .estimating.training_record import learned_from_averages, namesakes, was_seen
+from .estimating.split_halves import split_half_scores
+from .estimating.training_record import warn_if_seen
 from .evoked import EstimatedEvoked
 from .inputs.average_study import AveragesLike, AverageStudy, holds_averages
+from .inputs.channels import Picks
 from .inputs.fingerprints import share_trials
 from .inputs.layout import MAX_CONDITIONS, Layout, common_layout, too_many_conditions
 from .inputs.outlines import Outlines
 from .inputs.pooling import warn_if_pooled
 from .inputs.recording import Recording
-from .inputs.seen import Seen
 from .inputs.settings import By, check_count, check_grouping
-from .inputs.subjects import Subject, single_subject, split_subjects
+from .inputs.subjects import EpochsLike, GroupsLike, Subject, single_subject, split_subjects
 from .inputs.training_set import Study
 from .io.atomic import PathLike
 
-EpochsLike: TypeAlias = mne.BaseEpochs | Iterable[mne.BaseEpochs]
 
-
+@fill_doc
 class BaseERPEstimator(BaseEstimator, ABC):
     """What every estimator can do.
 
     Parameters
     ----------
-    picks : str | list | slice | None
-        The channels to estimate, as in MNE. None takes the data channels.
-    verbose : bool | str | int | None
-        MNE's log level during calls. Above INFO, no progress is shown.
+    %(picks_estimate)s
+    %(verbose)s
 
     Attributes
     ----------
@@ -51,17 +51,29 @@ class BaseERPEstimator(BaseEstimator, ABC):
         The subjects seen in ``fit``.
     converges : bool
         Whether the estimate tends to the plain mean as trials are added.
+
+    Examples
+    --------
+    All estimators are used in the same way, so one loop compares them:
+
+    >>> import mne_eeg2erp as erp
+    >>> *train, new = erp.datasets.simulate_study(12, 20, n_channels=4).epochs
+    >>> estimators = {"mean": erp.MeanEstimator(), "bayes": erp.BayesEstimator()}
+    >>> scores = {name: model.fit(train).score(new) for name, model in estimators.items()}
+    >>> max(scores, key=scores.get)
+    'bayes'
     """
 
     converges: bool = False
     _requires_fit: ClassVar[bool] = True
     _dtype: ClassVar[type] = np.float64  # of the trials that _estimate gets
+    obeys_baseline_ = True  # only an old file says otherwise; see legacy/model_files.py
     layout_: Layout
     subjects_: list[str]
     fingerprints_: np.ndarray
     outlines_: Outlines
 
-    def __init__(self, *, picks: Any = None, verbose: Verbose = None) -> None:
+    def __init__(self, *, picks: Picks = None, verbose: Verbose = None) -> None:
         self.picks = picks
         self.verbose = verbose
 
@@ -87,7 +99,9 @@ class BaseERPEstimator(BaseEstimator, ABC):
         """Name the metadata columns that ``_estimate`` reads."""
         return ()
 
-    def fit(self, epochs: EpochsLike | AveragesLike, y: None = None, groups: Any = None) -> Self:
+    def fit(
+        self, epochs: EpochsLike | AveragesLike, y: None = None, groups: GroupsLike = None
+    ) -> Self:
         """Learn from training subjects.
 
         Parameters
@@ -107,6 +121,14 @@ class BaseERPEstimator(BaseEstimator, ABC):
         -------
         self : estimator
             The fitted estimator. If fitting fails, an earlier fit is kept.
+
+        Examples
+        --------
+        >>> import mne_eeg2erp as erp
+        >>> train = erp.datasets.simulate_study(8, 20, n_channels=4).epochs
+        >>> estimator = erp.BayesEstimator().fit(train)
+        >>> len(estimator.subjects_), estimator.conditions_
+        (8, ['standard', 'target'])
         """
         self._check_params()
         if isinstance(epochs, Iterator | ValuesView) and not isinstance(epochs, mne.BaseEpochs):
@@ -114,10 +136,10 @@ class BaseERPEstimator(BaseEstimator, ABC):
         fresh = type(self)(**self.get_params(deep=False))
         with log_level(self.verbose), one_thread():
             if holds_averages(epochs):
-                people = AverageStudy(epochs, groups, self.picks)
-                fresh.layout_ = people.layout
-                fresh.subjects_ = people.names
-                fresh._fit_averages(people.averages)
+                average_study = AverageStudy(epochs, groups, self.picks)
+                fresh.layout_ = average_study.layout
+                fresh.subjects_ = average_study.names
+                fresh._fit_averages(average_study.averages)
             else:
                 study = Study(split_subjects(epochs, groups), self.picks)
                 fresh.layout_ = study.layout
@@ -131,13 +153,34 @@ class BaseERPEstimator(BaseEstimator, ABC):
         BaseERPEstimator._set_state(self, dict(vars(fresh)))
         return self
 
-    def predict(self, epochs: EpochsLike, by_event_type: bool = False, *, by: By = None) -> Any:
+    @overload
+    def predict(
+        self, epochs: EpochsLike, by_event_type: Literal[False] = False, *, by: None = None
+    ) -> EstimatedEvoked: ...
+
+    @overload
+    def predict(
+        self, epochs: EpochsLike, by_event_type: Literal[True], *, by: None = None
+    ) -> list[EstimatedEvoked]: ...
+
+    @overload
+    def predict(
+        self, epochs: EpochsLike, by_event_type: Literal[False] = False, *, by: str | Sequence[str]
+    ) -> list[EstimatedEvoked]: ...
+
+    @overload
+    def predict(
+        self, epochs: EpochsLike, by_event_type: bool = False, *, by: By = None
+    ) -> EstimatedEvoked | list[EstimatedEvoked]: ...
+    @fill_doc
+    def predict(
+        self, epochs: EpochsLike, by_event_type: bool = False, *, by: By = None
+    ) -> EstimatedEvoked | list[EstimatedEvoked]:
         """Estimate what ``epochs.average()`` would converge to with endless trials.
 
         Parameters
         ----------
-        epochs : Epochs
-            One subject's trials.
+        %(epochs_one_subject)s
         by_event_type : bool
             If True, estimate each event name's ERP. A name takes only its own event code.
         by : str | list of str | None
@@ -148,10 +191,22 @@ class BaseERPEstimator(BaseEstimator, ABC):
         evoked : Evoked | list of Evoked
             The estimate in SI units, with ``std`` and the other attributes of
             :class:`~mne_eeg2erp.evoked.EstimatedEvoked`. Bad channels hold the plain mean.
+
+        Examples
+        --------
+        >>> import mne_eeg2erp as erp
+        >>> epochs = erp.datasets.simulate_study(1, 10, n_channels=4).epochs[0]
+        >>> evoked = erp.GPEstimator().predict(epochs["target"])
+        >>> evoked.data.shape, evoked.std.shape
+        ((4, 129), (4, 129))
+        >>> evokeds = erp.GPEstimator().predict(epochs, by_event_type=True)
+        >>> [evoked.comment for evoked in evokeds]
+        ['standard', 'target']
         """
         evokeds = self.estimate(epochs, by_event_type, by=by).evokeds()
         return evokeds if by_event_type or by is not None else evokeds[0]
 
+    @fill_doc
     def predict_contrast(
         self, epochs: EpochsLike, weights: Mapping[str, float], *, by: By = None
     ) -> EstimatedEvoked:
@@ -159,29 +214,57 @@ class BaseERPEstimator(BaseEstimator, ABC):
 
         Parameters
         ----------
-        epochs : Epochs
-            One subject's trials.
+        %(epochs_one_subject)s
         weights : dict
             A weight for each event name, such as ``{"unrelated": 1, "related": -1}``.
-        by : str | list of str | None
-            Metadata columns, whose values take the place of event names.
+        %(by)s
 
         Returns
         -------
         evoked : Evoked
             The weighted sum. Its ``std`` allows for errors that the conditions share.
+
+        Examples
+        --------
+        >>> import mne_eeg2erp as erp
+        >>> epochs = erp.datasets.simulate_study(1, 10, n_channels=4).epochs[0]
+        >>> wave = erp.GPEstimator().predict_contrast(epochs, {"target": 1, "standard": -1})
+        >>> wave.comment
+        'target - standard'
         """
         return self.estimate(epochs, by is None, by=by).contrast(weights)
 
+    @overload
+    def sample(
+        self,
+        epochs: EpochsLike,
+        n_draws: int = 1000,
+        by_event_type: Literal[False] = False,
+        random_state: Seed = None,
+        *,
+        by: None = None,
+    ) -> np.ndarray: ...
+
+    @overload
     def sample(
         self,
         epochs: EpochsLike,
         n_draws: int = 1000,
         by_event_type: bool = False,
-        random_state: Any = None,
+        random_state: Seed = None,
         *,
         by: By = None,
-    ) -> Any:
+    ) -> np.ndarray | dict[str, np.ndarray]: ...
+    @fill_doc
+    def sample(
+        self,
+        epochs: EpochsLike,
+        n_draws: int = 1000,
+        by_event_type: bool = False,
+        random_state: Seed = None,
+        *,
+        by: By = None,
+    ) -> np.ndarray | dict[str, np.ndarray]:
         """Draw whole ERPs that are plausible given the trials.
 
         The draws have the mean and ``std`` of ``predict``, and keep the correlation between
@@ -189,14 +272,12 @@ class BaseERPEstimator(BaseEstimator, ABC):
 
         Parameters
         ----------
-        epochs : Epochs
-            One subject's trials.
+        %(epochs_one_subject)s
         n_draws : int
             The number of draws.
         by_event_type : bool
             If True, draw all conditions together.
-        random_state : int | Generator | RandomState | None
-            The seed.
+        %(random_state)s
         by : str | list of str | None
             Metadata columns. If given, draw together an ERP for each of their values.
 
@@ -204,15 +285,29 @@ class BaseERPEstimator(BaseEstimator, ABC):
         -------
         draws : ndarray, shape (n_draws, n_channels, n_times) | dict of ndarray
             In the channel order and units of ``predict``; by name if trials are grouped.
+
+        Examples
+        --------
+        A 95 % interval, in volts, for the distance from the lowest to the highest value at Pz:
+
+        >>> import numpy as np
+        >>> import mne_eeg2erp as erp
+        >>> trials = erp.datasets.simulate_study(1, 10, n_channels=4).epochs[0]["target"]
+        >>> draws = erp.GPEstimator().sample(trials, n_draws=200, random_state=0)
+        >>> draws.shape
+        (200, 4, 129)
+        >>> peak_to_peak = np.ptp(draws[:, trials.ch_names.index("Pz")], axis=1)
+        >>> lower, upper = np.percentile(peak_to_peak, [2.5, 97.5])
         """
         check_count("n_draws", n_draws)
         prediction = self.estimate(epochs, by_event_type, by=by)
         blocks = prediction.draws(n_draws, as_generator(random_state))
         draws = np.concatenate(list(blocks), axis=1)
-        grouped = by_event_type or by is not None
-        return dict(zip(prediction.groups, draws, strict=True)) if grouped else draws[0]
+        if by_event_type or by is not None:
+            return dict(zip(prediction.groups, draws, strict=True))
+        return draws[0]
 
-    def score(self, epochs: EpochsLike, y: None = None, groups: Any = None) -> float:
+    def score(self, epochs: EpochsLike, y: None = None, groups: GroupsLike = None) -> float:
         """Return the split-half R² of estimates from five trials; higher is better.
 
         Each condition's trials are halved at random ten times, in the same way for every
@@ -241,22 +336,10 @@ class BaseERPEstimator(BaseEstimator, ABC):
         return float(np.mean(scores))
 
     def _split_half_scores(self, subject: Subject) -> Iterator[float]:
-        rng = np.random.default_rng(0)
-        for name in subject.conditions:
-            recording = self._read(subject.select([name]))
-            trials = recording.trials
-            error = 0.0
-            energy = 0.0
-            for _ in range(10 if len(trials) > 1 else 0):
-                inputs, held_out = np.split(rng.permutation(len(trials)), [len(trials) // 2])
-                chosen = trials[inputs[:5]]
-                mean = trials.baselined(self._estimate(chosen, [np.arange(len(chosen))]).mean[0])
-                target = trials.data[held_out].mean(axis=0)
-                error += np.sum((recording.constrain(mean) - target)[trials.present] ** 2)
-                energy += np.sum(target**2)
-            if energy > 0:
-                yield 1 - error / energy
+        recordings = (self._read(subject.select([name])) for name in subject.conditions)
+        return split_half_scores(self._estimate, recordings)
 
+    @fill_doc
     def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
         """Write the estimator to one file, for :func:`~mne_eeg2erp.read_estimator`.
 
@@ -264,8 +347,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
         ----------
         fname : path-like
             The file, by convention ending in ``.eeg2erp``.
-        overwrite : bool
-            Whether to replace an existing file. An interrupted write leaves the old one whole.
+        %(overwrite)s
         """
         from .storage.model_file import write_estimator
 
@@ -292,8 +374,10 @@ class BaseERPEstimator(BaseEstimator, ABC):
             that keeps none.
         """
         self._check_fitted()
-        found = self._templates()
-        return None if found is None else found * self.layout_.channel_scales[:, None]
+        at_unit_scale = self._templates()
+        return (
+            None if at_unit_scale is None else at_unit_scale * self.layout_.channel_scales[:, None]
+        )
 
     def _templates(self) -> np.ndarray | None:
         return None
@@ -305,34 +389,24 @@ class BaseERPEstimator(BaseEstimator, ABC):
         """
         self._check_fitted()
         self._check_params()
-        fitted = hasattr(self, "layout_")
-        layout = self.layout_ if fitted else common_layout([subject], self.picks)
+        is_fitted = hasattr(self, "layout_")
+        layout = self.layout_ if is_fitted else common_layout([subject], self.picks)
         with log_level(self.verbose):
             recording = Recording(
                 subject, layout, self.picks, self._metadata_columns(), self._dtype
             )
         recording.check_one_window()
         recording.warn_if_cropped()
-        if fitted:
-            complete = bool(recording.trials.present.all())
-            layout.compare_preprocessing(recording.preprocessing, complete, subject.title)
-        verdict = was_seen(self, recording, thorough=False) if unseen else Seen.NO
-        if verdict in (Seen.YES, Seen.PERHAPS):
-            warn(
-                f"Some of these trials {'were' if verdict is Seen.YES else 'seem to have been'} "
-                "seen in fit, so the estimate is pulled toward their own noise and its std is too "
-                "small. Fit on other people, or let estimate_study leave each person out."
-            )
-        if unseen and learned_from_averages(self) and namesakes(self, subject):
-            warn(
-                "The model was fitted on the averages of somebody with this subject's name. If "
-                "that is the same person, the estimate is pulled toward their own average and its "
-                "std is too small. Fit on other people."
-            )
-        if not getattr(self, "obeys_baseline_", True):
+        if is_fitted:
+            has_all_channels = bool(recording.trials.present.all())
+            layout.compare_preprocessing(recording.preprocessing, has_all_channels, subject.title)
+        if unseen:
+            warn_if_seen(self, recording)
+        if not self.obeys_baseline_:
             recording.trials.baseline = None
         return recording
 
+    @fill_doc
     def estimate(
         self, epochs: EpochsLike, by_event_type: bool = False, *, by: By = None
     ) -> Prediction:
@@ -340,8 +414,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
 
         Parameters
         ----------
-        epochs : Epochs
-            One subject's trials.
+        %(epochs_one_subject)s
         by_event_type : bool
             As in ``predict``.
         by : str | list of str | None
@@ -382,7 +455,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
             )
 
     def _get_state(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k.endswith("_") and not k.startswith("_")}
+        return {name: value for name, value in vars(self).items() if is_fitted_name(name)}
 
     def _set_state(self, state: dict[str, Any]) -> None:
         for key, value in state.items():
@@ -399,12 +472,17 @@ class BaseERPEstimator(BaseEstimator, ABC):
         """Tell scikit-learn whether ``predict`` may be called."""
         return not self._requires_fit or hasattr(self, "layout_")
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         """Tell scikit-learn that the input is not a table."""
         tags = super().__sklearn_tags__()
         tags.requires_fit = self._requires_fit
         tags.input_tags.two_d_array = False
         return tags
+
+
+def is_fitted_name(name: str) -> bool:
+    """Tell whether an attribute is one that a fit learns, by scikit-learn's convention."""
+    return name.endswith("_") and not name.startswith("_")
 
 
 def restore(estimator: BaseERPEstimator, state: dict[str, Any]) -> BaseERPEstimator:
@@ -423,10 +501,13 @@ def check_params(estimator: BaseERPEstimator) -> None:
     estimator._check_params()
 
 
-def fit_on(estimator: Any, subjects: list[Subject]) -> Any:
+def fit_on(estimator: BaseEstimator, subjects: list[Subject]) -> BaseEstimator:
     """Fit a clone of an estimator, or of a Pipeline that ends in one."""
-    parts = [(part.get_epochs(), subject.name) for subject in subjects for part in subject.parts]
-    epochs, names = map(list, zip(*parts, strict=True))
-    keyword = f"{estimator.steps[-1][0]}__groups" if hasattr(estimator, "steps") else "groups"
+    epochs = [part.get_epochs() for subject in subjects for part in subject.parts]
+    names = [subject.name for subject in subjects for _ in subject.parts]
+    keyword = "groups"
+    if hasattr(estimator, "steps"):
+        last_step, _ = estimator.steps[-1]
+        keyword = f"{last_step}__groups"
     with config_context(enable_metadata_routing=False):  # with it, that keyword is refused
         return clone(estimator).fit(epochs, **{keyword: names})

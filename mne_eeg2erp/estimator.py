@@ -10,9 +10,19 @@ from .base import EpochsLike
 from .bayes.adapting.adaptable import Adaptable
 from .bayes.fitting import FEW_SUBJECTS, fit_model
 from .bayes.from_averages import fit_averages
-from .core.arrays import AverageSet, Estimate, TrainingSet, Trials, as_generator, equal_weights
+from .core.arrays import (
+    AverageSet,
+    Estimate,
+    Seed,
+    TrainingSet,
+    Trials,
+    as_generator,
+    equal_weights,
+)
+from .core.docstrings import fill_doc
 from .core.messages import Verbose, logger, warn
 from .core.spectrum import within_passband
+from .inputs.channels import Picks
 from .inputs.settings import check_count, check_number, check_option
 from .inputs.subjects import single_subject
 from .io.atomic import PathLike
@@ -38,6 +48,7 @@ def untrained_network() -> dict[str, object]:
     return no_network() | {"history_": [], "validation_subjects_": []}
 
 
+@fill_doc
 class ERPEstimator(Adaptable):
     """A Bayesian estimate, blended with a network adapted from EEG2ERP where that helps.
 
@@ -46,8 +57,8 @@ class ERPEstimator(Adaptable):
     which is none where it does not help, so the estimate converges to the data. Ctrl-C during
     training keeps the best model so far. Fitted on averages, it is the anchor alone.
 
-    The anchor and the default network are not in the EEG2ERP paper (Nørskov, Jørgensen, Zahid
-    and Mørup, TMLR 2025). :meth:`from_paper` gives that paper's method.
+    The anchor and the default network are not in the EEG2ERP paper [1]_. :meth:`from_paper`
+    gives that paper's method.
 
     Parameters
     ----------
@@ -90,10 +101,8 @@ class ERPEstimator(Adaptable):
         that fails. Prediction runs on the CPU.
     random_state : int | Generator | RandomState | None
         The seed of training.
-    picks : str | list | slice | None
-        The channels to estimate, as in MNE. None takes the data channels.
-    verbose : bool | str | int | None
-        MNE's log level during calls. Above INFO, no progress is shown.
+    %(picks_estimate)s
+    %(verbose)s
 
     Attributes
     ----------
@@ -106,6 +115,22 @@ class ERPEstimator(Adaptable):
         Gives the network's share of the estimate at a trial count.
     network_gain_ : float
         The most R² that this adds on the held-out subjects, at any trial count.
+
+    References
+    ----------
+    .. [1] %(norskov2025)s
+
+    Examples
+    --------
+    Fit on eleven simulated subjects, and estimate the twelfth one's ERP from five trials.
+    ``n_epochs=1`` keeps this example quick; leave it out for real work.
+
+    >>> import mne_eeg2erp as erp
+    >>> *train, new = erp.datasets.simulate_study(12, 20, n_channels=4).epochs
+    >>> estimator = erp.ERPEstimator(n_epochs=1).fit(train)
+    >>> evoked = estimator.predict(new["target"][:5])
+    >>> evoked.nave, evoked.std.shape
+    (5, (4, 129))
     """
 
     _dtype = np.float32
@@ -126,8 +151,8 @@ class ERPEstimator(Adaptable):
         validation: float | list[str] = 0.2,
         checkpoint: PathLike | None = None,
         device: str = "auto",
-        random_state: Any = 0,
-        picks: Any = None,
+        random_state: Seed = 0,
+        picks: Picks = None,
         verbose: Verbose = None,
     ) -> None:
         super().__init__(picks=picks, verbose=verbose)
@@ -168,17 +193,26 @@ class ERPEstimator(Adaptable):
         -------
         estimator : ERPEstimator
             An unfitted estimator.
+
+        Examples
+        --------
+        The published network at a width that a laptop can train:
+
+        >>> import mne_eeg2erp as erp
+        >>> estimator = erp.ERPEstimator.from_paper(width=32, n_layers=1, batch_size=32)
+        >>> estimator.anchor, estimator.published, estimator.n_epochs
+        (False, True, 200)
         """
         params: dict[str, Any] = {"anchor": False, "published": True, **config.PAPER, **overrides}
         return cls(**params)
 
+    @fill_doc
     def transform(self, epochs: EpochsLike, n_trials: int = 1) -> Latents:
         """Return the subject and task latents of one subject's trials.
 
         Parameters
         ----------
-        epochs : Epochs
-            One subject's trials.
+        %(epochs_one_subject)s
         n_trials : int
             How many consecutive trials are averaged for each row. A remainder is left out.
 
@@ -200,7 +234,9 @@ class ERPEstimator(Adaptable):
             chosen = trials[np.arange(stop - n_trials, stop)]
             rows.append(self._runner.queries(chosen))
         latents = self._runner.latents([query for row in rows for query in row])
-        return Latents(*latents.reshape(2, len(rows), -1, latents.shape[-1]).mean(axis=2))
+        # A network that takes single trials has several latents for each row.
+        subject, task = latents.reshape(2, len(rows), -1, latents.shape[-1]).mean(axis=2)
+        return Latents(subject, task)
 
     def _check_params(self) -> None:
         check_option("anchor", self.anchor, (True, False))
@@ -236,38 +272,43 @@ class ERPEstimator(Adaptable):
 
         if self.device != "auto":  # a mistyped one is found before the work starts
             from_trials.choose_device(self.device)
-        seed = (
-            None
-            if isinstance(self.random_state, Integral)
-            else from_trials.saved_seed(self.checkpoint)
-        )
+        seed = None
+        if not isinstance(self.random_state, Integral):  # only the checkpoint can repeat that
+            seed = from_trials.saved_seed(self.checkpoint)
         if seed is None:
             seed = int(as_generator(self.random_state).integers(2**31))
-        chosen = choose_held_out(self.validation, study.names, seed)
+        held_out_subjects = choose_held_out(self.validation, study.names, seed)
         self.model_ = None
-        by_subject = None
+        models_without = None
         if self.anchor:
-            self.model_, by_subject = fit_model(study, self.use_labels)
+            self.model_, models_without = fit_model(study, self.use_labels)
         elif len(study) < FEW_SUBJECTS:
             warn(
                 f"The network is fitted on only {len(study)} subject(s), so it can only recall "
                 "their ERPs. It cannot be used for new people, and its std is not calibrated."
             )
-        training, held_out = split_cells(read_cells(study, by_subject), chosen)
-        self.validation_subjects_ = [study.names[i] for i in sorted({c.subject for c in held_out})]
+        training, held_out = split_cells(read_cells(study, models_without), held_out_subjects)
+        validated = sorted({cell.subject for cell in held_out})
+        self.validation_subjects_ = [study.names[index] for index in validated]
 
         published = self.published or bool(self._ablations)
         architecture = config.design(
             study.shape, published, self._ablations, self.width, self.n_stages, self.n_layers
         )
-        on_trial = self.anchor and self.n_epochs is None
-        schedule = config.Schedule(0, self.batch_size, self.learning_rate, 0, seed, on_trial)
-        sizes = [len(cell.trials) for cell in training]
+        schedule = config.Schedule(
+            n_steps=0,  # the plan sets both counts
+            n_checks=0,
+            batch_size=self.batch_size,
+            learning_rate=self.learning_rate,
+            seed=seed,
+            on_trial=self.anchor and self.n_epochs is None,
+        )
+        cell_sizes = [len(cell.trials) for cell in training]
         fitted = from_trials.fit_network(
             training,
             held_out,
             architecture,
-            config.plan(architecture, published, sizes, self.n_epochs, schedule),
+            config.plan(architecture, published, cell_sizes, self.n_epochs, schedule),
             None if published else front_prior(study, training),
             self.use_labels,
             device=self.device,
@@ -276,14 +317,19 @@ class ERPEstimator(Adaptable):
         self._runner = fitted.runner
         self.history_ = fitted.history
         if self.anchor:
-            found = fitted.validation.shares() if held_out else (ByCount.constant(0), 0.0)
-            self.network_share_, self.network_gain_ = found
-            added = f"up to {100 * self.network_gain_:.1f} points of R2" if found[1] else "nothing"
-            steps = int(self.history_[-1]["step"]) if self.history_ else 0
-            logger.info(f"The network added {added} on held-out subjects, after {steps} steps.")
+            self._set_state(no_network())
+            if held_out:
+                self.network_share_, self.network_gain_ = fitted.validation.shares()
+            self._log_gain()
         else:
             self.network_share_ = ByCount.constant(1)
             self.widening_, self.error_shape_ = fitted.validation.bands()
+
+    def _log_gain(self) -> None:
+        gain = self.network_gain_
+        added = f"up to {100 * gain:.1f} points of R2" if gain else "nothing"
+        n_steps = int(self.history_[-1]["step"]) if self.history_ else 0
+        logger.info(f"The network added {added} on held-out subjects, after {n_steps} steps.")
 
     def _fit_averages(self, averages: AverageSet) -> None:
         if not self.anchor:
@@ -307,29 +353,38 @@ class ERPEstimator(Adaptable):
         # It takes one condition at a time, which would invent effects at unequal counts.
         if len(groups) > 1 or share == 0:
             return estimate
-        own, _ = self._runner.run([self._runner.queries(trials)])
-        step = within_passband(own - estimate.mean, trials.data)
+        of_network, _ = self._runner.run([self._runner.queries(trials)])
+        step = within_passband(of_network - estimate.mean, trials.data)
         return replace(estimate, mean=estimate.mean + share * step, network_share=float(share))
 
     def _templates(self) -> np.ndarray | None:
         return None if self.model_ is None else self.model_.templates()
 
     def _network_alone(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
-        mean, scale = self._runner.run([self._runner.queries(trials[i]) for i in groups])
-        std = scale * np.array([self.widening_(len(index)) for index in groups])[:, None, None]
+        queries = [self._runner.queries(trials[index]) for index in groups]
+        mean, scale = self._runner.run(queries)
+        widenings = np.array([self.widening_(len(index)) for index in groups])
+        std = scale * widenings[:, None, None]
+
+        def draw(n_draws: int, rng: np.random.Generator) -> np.ndarray:
+            return np.array([of_group * self.error_shape_.draw(n_draws, rng) for of_group in std])
+
         return Estimate(
-            mean,
-            std,
-            [equal_weights(len(index)) for index in groups],
-            np.zeros(len(groups)),  # the trials only steer a waveform that was learned
-            lambda n_draws, rng: np.array([s * self.error_shape_.draw(n_draws, rng) for s in std]),
+            mean=mean,
+            std=std,
+            weights=[equal_weights(len(index)) for index in groups],
+            data_share=np.zeros(len(groups)),  # the trials only steer a waveform that was learned
+            draw=draw,
             independent_groups=True,
             network_share=1.0,
         )
 
     def _without_network(self, state: dict[str, Any]) -> dict[str, Any]:
         note = "The network cannot follow to another set-up, so it has no share of the estimate."
-        (warn if self.network_share_.values.any() else logger.info)(note)
+        if self.network_share_.values.any():
+            warn(note)
+        else:
+            logger.info(note)
         return state | no_network()
 
     def _get_state(self) -> dict[str, Any]:

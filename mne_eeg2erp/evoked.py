@@ -7,9 +7,13 @@ from typing import Any
 import mne
 import numpy as np
 
+from .core.docstrings import fill_doc
 from .core.messages import Verbose
 from .io.atomic import PathLike
 from .io.result_file import write_evokeds
+
+_ROUNDING = 1e-9  # of a channel's largest value, by which data may move and count as unchanged
+_SAME_TIME = 1e-10  # seconds
 
 
 @dataclass
@@ -33,10 +37,10 @@ class _AcceptsEvoked(type):
 
     __hash__ = type.__hash__
 
-    def __eq__(cls, other: Any) -> bool:
+    def __eq__(cls, other: object) -> bool:
         return other is cls or other is mne.EvokedArray
 
-    def __instancecheck__(cls, instance: Any) -> bool:
+    def __instancecheck__(cls, instance: object) -> bool:
         return isinstance(instance, mne.Evoked)
 
 
@@ -58,6 +62,18 @@ class EstimatedEvoked(mne.EvokedArray, metaclass=_AcceptsEvoked):
         The probability that the ERP is unlike those of the training set, and so follows the
         generic prior. It looks at the conditions' pooled ERP, so it cannot see a reversed
         effect. NaN for methods that do not ask.
+
+    Examples
+    --------
+    The 95 % band at Pz from 300 to 500 ms. The ``std`` follows the picking and the cropping:
+
+    >>> import mne_eeg2erp as erp
+    >>> trials = erp.datasets.simulate_study(1, 10, n_channels=4).epochs[0]["target"]
+    >>> evoked = erp.GPEstimator().predict(trials).pick("Pz").crop(0.3, 0.5)
+    >>> lower = evoked.data - 1.96 * evoked.std
+    >>> upper = evoked.data + 1.96 * evoked.std
+    >>> upper.shape
+    (1, 27)
     """
 
     trial_weights: np.ndarray | None = None
@@ -72,9 +88,8 @@ class EstimatedEvoked(mne.EvokedArray, metaclass=_AcceptsEvoked):
             raise RuntimeError(
                 "std is stale: the data or its file changed after the estimate was made (by "
                 "filtering, re-referencing, a baseline, scaling, combining or the like). Apply "
-                "that step to the "
-                "Epochs before fit and predict, or to the draws of estimator.sample. For "
-                "differences use estimator.predict_contrast, and for groups "
+                "that step to the Epochs before fit and predict, or to the draws of "
+                "estimator.sample. For differences use estimator.predict_contrast, and for groups "
                 "mne_eeg2erp.grand_average."
             )
         return snapshot.std
@@ -89,26 +104,33 @@ class EstimatedEvoked(mne.EvokedArray, metaclass=_AcceptsEvoked):
 
     def _current(self) -> _Snapshot | None:
         """Cut the snapshot down to today's channels and times; None if it no longer fits."""
-        old = getattr(self, "_snapshot", None)
+        snapshot = getattr(self, "_snapshot", None)
         names = list(self.ch_names)
-        if old is None or self.nave != old.nave:
+        if snapshot is None or self.nave != snapshot.nave:
             return None
-        if names != old.ch_names or not np.array_equal(self.times, old.times):
-            rows = {name: row for row, name in enumerate(old.ch_names)}
+        if names != snapshot.ch_names or not np.array_equal(self.times, snapshot.times):
+            rows = {name: row for row, name in enumerate(snapshot.ch_names)}
             if not rows.keys() >= set(names):
                 return None
-            columns = np.rint(np.interp(self.times, old.times, np.arange(len(old.times))))
+            columns = np.rint(
+                np.interp(self.times, snapshot.times, np.arange(len(snapshot.times)))
+            )
             cut = np.ix_([rows[name] for name in names], columns.astype(int))
-            old = _Snapshot(old.data[cut], old.std[cut], names, self.times, old.nave)
-        if old.data.shape != self.data.shape:
+            snapshot = _Snapshot(
+                snapshot.data[cut], snapshot.std[cut], names, self.times, snapshot.nave
+            )
+        if snapshot.data.shape != self.data.shape:
             return None
-        if np.array_equal(self.data, old.data):
-            return old
-        tolerance = 1e-9 * np.abs(old.data).max(axis=1, keepdims=True)
-        same = any(np.all(np.abs(self.data - sign * old.data) <= tolerance) for sign in (1, -1))
-        return old if same else None
+        if np.array_equal(self.data, snapshot.data):
+            return snapshot
+        tolerance = _ROUNDING * np.abs(snapshot.data).max(axis=1, keepdims=True)
+        is_same = np.all(np.abs(self.data - snapshot.data) <= tolerance)
+        is_negated = np.all(np.abs(self.data + snapshot.data) <= tolerance)
+        return snapshot if is_same or is_negated else None
 
-    def _relabel(self, method: Any, *args: Any, **kwargs: Any) -> "EstimatedEvoked":
+    def _relabel(
+        self, method: Callable[..., object], *args: Any, **kwargs: Any
+    ) -> "EstimatedEvoked":
         snapshot = self._current()
         method(*args, **kwargs)
         if snapshot is not None:
@@ -123,8 +145,17 @@ class EstimatedEvoked(mne.EvokedArray, metaclass=_AcceptsEvoked):
         """Shift the time axis, as :meth:`mne.Evoked.shift_time` does."""
         return self._relabel(super().shift_time, *args, **kwargs)
 
+    @fill_doc
     def save(self, fname: PathLike, *, overwrite: bool = False, verbose: Verbose = None) -> None:
-        """Write the estimate and its ``std``; see :func:`mne_eeg2erp.write_evokeds`."""
+        """Write the estimate and its ``std``; see :func:`mne_eeg2erp.write_evokeds`.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file, ending in ``-ave.fif``.
+        %(overwrite)s
+        %(verbose)s
+        """
         write_evokeds(fname, self, overwrite=overwrite, verbose=verbose)
 
 
@@ -140,7 +171,7 @@ def make_evoked(
     data_share: float,
     p_atypical: float = np.nan,
     trial_weights: np.ndarray | None = None,
-    narrow: Callable[[mne.Info], Any] | None = None,
+    narrow: Callable[[mne.Info], object] | None = None,
 ) -> EstimatedEvoked:
     """Build a result on exactly the given times; with ``std`` None, that is stale.
 
@@ -152,7 +183,7 @@ def make_evoked(
     if narrow is not None:
         narrow(evoked.info)
     evoked.data = data
-    if abs(evoked.times[0] - times[0]) > 1e-10:  # EvokedArray snaps to its sample grid
+    if abs(evoked.times[0] - times[0]) > _SAME_TIME:  # EvokedArray snaps to its sample grid
         evoked.shift_time(times[0], relative=False)
     evoked.baseline = baseline
     evoked.p_atypical = float(p_atypical)
@@ -165,9 +196,15 @@ def make_evoked(
 
 def with_std(evoked: mne.Evoked, std: np.ndarray | None, **details: Any) -> EstimatedEvoked:
     """Turn a plain Evoked into a result."""
-    frame = evoked.info, evoked.times, evoked.baseline
     return make_evoked(
-        evoked.data, std, *frame, comment=evoked.comment, nave=evoked.nave, **details
+        evoked.data,
+        std,
+        evoked.info,
+        evoked.times,
+        evoked.baseline,
+        comment=evoked.comment,
+        nave=evoked.nave,
+        **details,
     )
 
 
@@ -191,21 +228,22 @@ def grand_average(evokeds: Iterable[mne.Evoked]) -> EstimatedEvoked:
     -------
     evoked : Evoked
         The average on the channels that all have. A channel bad in any subject is marked bad.
+
+    Examples
+    --------
+    >>> import mne_eeg2erp as erp
+    >>> subjects = erp.datasets.simulate_study(6, 10, n_channels=4).epochs
+    >>> estimates = [erp.GPEstimator().predict(epochs["target"]) for epochs in subjects]
+    >>> average = erp.grand_average(estimates)
+    >>> average.comment, average.std.shape
+    ('Grand average (n = 6)', (4, 129))
     """
     evokeds = list(evokeds)
     if not evokeds or not all(hasattr(evoked, "std") for evoked in evokeds):
         raise ValueError(
             "grand_average needs results of predict. Use mne.grand_average otherwise."
         )
-    spellings = [{name.casefold(): name for name in evoked.ch_names} for evoked in evokeds]
-    names = {k: name for k, name in spellings[0].items() if all(k in own for own in spellings)}
-    if not names:
-        raise ValueError("The estimates have no channel in common. Rename them to agree.")
-    renames = [{own[key]: name for key, name in names.items()} for own in spellings]
-    evokeds = [
-        evoked.copy().pick(list(rename)).rename_channels(rename)
-        for evoked, rename in zip(evokeds, renames, strict=True)
-    ]
+    evokeds = _on_common_channels(evokeds)
     stds = np.array([evoked.std for evoked in evokeds])
     borrowed = 1 - np.array([getattr(evoked, "data_share", 1.0) for evoked in evokeds])
     common = borrowed[:, None, None] * stds
@@ -214,3 +252,17 @@ def grand_average(evokeds: Iterable[mne.Evoked]) -> EstimatedEvoked:
     average.nave = len(evokeds)
     average.comment = f"Grand average (n = {len(evokeds)})"
     return with_std(average, np.sqrt(variance) / len(evokeds), data_share=1 - borrowed.mean())
+
+
+def _on_common_channels(evokeds: list[mne.Evoked]) -> list[mne.Evoked]:
+    """Return copies on the channels that all have in any letter case, spelled as in the first."""
+    spellings = [{name.casefold(): name for name in evoked.ch_names} for evoked in evokeds]
+    first = spellings[0]
+    common = [key for key in first if all(key in spelling for spelling in spellings)]
+    if not common:
+        raise ValueError("The estimates have no channel in common. Rename them to agree.")
+    copies = []
+    for evoked, spelling in zip(evokeds, spellings, strict=True):
+        new_names = {spelling[key]: first[key] for key in common}
+        copies.append(evoked.copy().pick(list(new_names)).rename_channels(new_names))
+    return copies

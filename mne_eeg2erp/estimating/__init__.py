@@ -1,1 +1,1 @@
-"""What the estimator contract is built from: its result on arrays, and its training record."""
+"""What the estimator contract is built from: its result, its score and its training record."""

@@ -14,7 +14,7 @@ from ..inputs.settings import contrast_weights
 
 _BLOCK_VALUES = 2**23  # draws are made in blocks of about 64 MB
 _MEASURED_VALUES = 2**22  # errors in a block of sites, in single precision
-_CONTRAST_DRAWS = 400
+_CONTRAST_DRAWS = 400  # for the correlation between conditions, where no formula gives it
 
 
 @dataclass
@@ -36,19 +36,20 @@ class Prediction:
             recorded = recording.bad_trials()
             for mean, std, index in zip(self.mean, self.std, self.groups.values(), strict=True):
                 mean[bad] = np.nan_to_num(recorded[index].mean(axis=0))
-                std[bad] = np.nan
                 if len(index) > 1:
                     std[bad] = recorded[index].std(axis=0, ddof=1) / np.sqrt(len(index))
+                else:
+                    std[bad] = np.nan
 
     def evokeds(self) -> list[EstimatedEvoked]:
         """Return one result for each group."""
         # Picking channels costs more than copying info, so several results share one picking.
-        alone = len(self.groups) == 1
+        is_single = len(self.groups) == 1
         return [
             make_evoked(
                 self.mean[row],
                 self.std[row],
-                self.recording.epochs.info if alone else self.recording.info,
+                self.recording.epochs.info if is_single else self.recording.info,
                 self.recording.trials.times,
                 self.recording.epochs.baseline,
                 comment=comment,
@@ -56,7 +57,7 @@ class Prediction:
                 data_share=self.estimate.data_share[row],
                 p_atypical=self.estimate.p_atypical,
                 trial_weights=np.asarray(self.estimate.weights[row], float),
-                narrow=self.recording.narrow if alone else None,
+                narrow=self.recording.narrow if is_single else None,
             )
             for row, (comment, index) in enumerate(self.groups.items())
         ]
@@ -64,13 +65,13 @@ class Prediction:
     def averages(self) -> dict[str, mne.Evoked]:
         """Return each group's plain mean, on the channels and times of the estimates."""
         recording = self.recording
-        found = {}
+        averages = {}
         for mean, (name, index) in zip(self.mean, self.groups.items(), strict=True):
             data = recording.to_input(recording.trials.data[index].mean(axis=0, dtype=float))
             data[~recording.good] = mean[~recording.good]
             average = mne.EvokedArray(data, recording.info, comment=name, nave=len(index))
-            found[name] = average.shift_time(recording.trials.times[0], relative=False)
-        return found
+            averages[name] = average.shift_time(recording.trials.times[0], relative=False)
+        return averages
 
     def draws(self, n_draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Yield joint draws in blocks of shape (n_groups, n_block, n_channels, n_times)."""
@@ -93,12 +94,11 @@ class Prediction:
         The errors are joint over groups and times, but need not be over sites.
         """
         spatial = self.recording.to_input(self.recording.projector())
-        in_model = [
-            View(
-                (weights @ spatial).astype("f4"), slice(mask.argmax(), mask.argmax() + mask.sum())
-            )
-            for weights, mask in views
-        ]
+        in_model = []
+        for weights, mask in views:
+            first = mask.argmax()
+            samples = slice(first, first + mask.sum())
+            in_model.append(View((weights @ spatial).astype(np.float32), samples))
         draw_in_view = self.estimate.draw_in_view
         if draw_in_view is None:
             return self._errors_by_way_of_channels(n_draws, rng, in_model)
@@ -135,24 +135,27 @@ class Prediction:
     def contrast(self, weights: Mapping[str, float]) -> EstimatedEvoked:
         """Return a weighted sum of the groups."""
         coefficients = self.coefficients(weights)
-        used = coefficients != 0
-        exact = self.estimate.sum_variance
-        everyone = coefficients
-        coefficients = coefficients[used]
-        mean = self.mean[used]
-        variance = np.tensordot(coefficients**2, self.std[used] ** 2, 1)
-        if exact is not None:
+        is_used = coefficients != 0
+        exact_variance = self.estimate.sum_variance
+        of_all_groups = coefficients
+        coefficients = coefficients[is_used]
+        mean = self.mean[is_used]
+        variance = np.tensordot(coefficients**2, self.std[is_used] ** 2, 1)
+        if exact_variance is not None:
             good = self.recording.good
-            variance[good] = self.recording.to_input(np.sqrt(exact(everyone)))[good] ** 2
+            variance[good] = (
+                self.recording.to_input(np.sqrt(exact_variance(of_all_groups)))[good] ** 2
+            )
         elif not self.estimate.independent_groups:
             # Draws give only the ratio to the independent case, which is far less noisy.
-            joint, separate = np.zeros((2, *variance.shape))
+            joint = np.zeros(variance.shape)
+            separate = np.zeros(variance.shape)
             for block in self.draws(_CONTRAST_DRAWS, np.random.default_rng(0)):
-                errors = coefficients[:, None, None, None] * (block[used] - mean[:, None])
+                errors = coefficients[:, None, None, None] * (block[is_used] - mean[:, None])
                 joint += np.sum(errors.sum(axis=0) ** 2, axis=0)
                 separate += np.sum(errors**2, axis=(0, 1))
             variance *= np.divide(joint, separate, out=np.ones_like(joint), where=separate > 0)
-        counts = np.array([len(index) for index in self.groups.values()])[used]
+        counts = np.array([len(index) for index in self.groups.values()])[is_used]
         return make_evoked(
             np.tensordot(coefficients, mean, 1),
             np.sqrt(variance),
@@ -161,6 +164,6 @@ class Prediction:
             self.recording.epochs.baseline,
             comment=contrast_name(contrast_weights(weights)),
             nave=float(1 / np.sum(coefficients**2 / counts)),  # as mne.combine_evoked counts
-            data_share=np.average(self.estimate.data_share[used], weights=np.abs(coefficients)),
+            data_share=np.average(self.estimate.data_share[is_used], weights=np.abs(coefficients)),
             p_atypical=self.estimate.p_atypical,
         )

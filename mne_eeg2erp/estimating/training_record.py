@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from sklearn.base import BaseEstimator
 
+from ..core.messages import warn
 from ..inputs.recording import Recording
 from ..inputs.seen import Seen, recognise
 from ..inputs.subjects import Subject
@@ -21,6 +22,24 @@ def was_seen(estimator: BaseEstimator, recording: Recording, thorough: bool) -> 
     fingerprints = getattr(estimator, "fingerprints_", None)
     outlines = getattr(estimator, "outlines_", None)
     return recognise(recording, fingerprints, outlines, thorough)
+
+
+def warn_if_seen(estimator: BaseEstimator, recording: Recording) -> None:
+    """Warn if an estimator has, or may have, been fitted on the trials that it is to estimate."""
+    verdict = was_seen(estimator, recording, thorough=False)
+    if verdict in (Seen.YES, Seen.PERHAPS):
+        verb = "were" if verdict is Seen.YES else "seem to have been"
+        warn(
+            f"Some of these trials {verb} seen in fit, so the estimate is pulled toward their own "
+            "noise and its std is too small. Fit on other people, or let estimate_study leave "
+            "each person out."
+        )
+    if learned_from_averages(estimator) and namesakes(estimator, recording.subject):
+        warn(
+            "The model was fitted on the averages of somebody with this subject's name. If "
+            "that is the same person, the estimate is pulled toward their own average and its "
+            "std is too small. Fit on other people."
+        )
 
 
 def has_record(estimator: BaseEstimator) -> bool:
@@ -40,7 +59,8 @@ def namesakes(estimator: BaseEstimator, subject: Subject) -> list[str]:
 
 def learned_from_averages(estimator: BaseEstimator) -> bool:
     """Tell whether an estimator was fitted on averages, and so has never seen a trial."""
-    return getattr(getattr(estimator, "model_", None), "from_averages", False)
+    model = getattr(estimator, "model_", None)
+    return getattr(model, "from_averages", False)
 
 
 def without_record(estimator: Estimator) -> Estimator:

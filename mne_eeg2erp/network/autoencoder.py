@@ -11,10 +11,17 @@ from torch.nn import functional
 from ..inputs.layout import MAX_TIMES
 from .config import Architecture
 from .front import Front
-from .layers import Block, CountEmbedding, Resample, Transformer
+from .layers import (
+    INITIAL_FLOOR,
+    INITIAL_TEMPERATURE,
+    Block,
+    CountEmbedding,
+    Resample,
+    Transformer,
+)
 from .light import LightAutoencoder
 
-_INITIAL_FLOOR = 0.03
+_MAX_STAGES = 12  # which halve the longest epoch down to one sample
 
 
 class Autoencoder(nn.Module):
@@ -22,39 +29,46 @@ class Autoencoder(nn.Module):
 
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
-        self.architecture = a = architecture
-        width = a.width
-        n_channels = a.n_channels
-        plain = a.plain
+        self.architecture = architecture
+        width = architecture.width
+        n_channels = architecture.n_channels
+        plain = architecture.plain
 
         def stages(upsample: bool) -> nn.Sequential:
-            pairs = [
-                (Block(width, width, width, plain), Resample(width, upsample, plain))
-                for _ in range(a.n_stages)
-            ]
-            return nn.Sequential(
-                *(layer for pair in pairs for layer in pair[:: -1 if upsample else 1])
+            layers: list[nn.Module] = []
+            for _ in range(architecture.n_stages):
+                block = Block(width, width, width, plain)
+                resample = Resample(width, upsample, plain)
+                layers += [resample, block] if upsample else [block, resample]
+            return nn.Sequential(*layers)
+
+        def attention() -> Transformer:
+            return Transformer(
+                width, architecture.n_heads, architecture.n_layers, architecture.n_positions
             )
 
         self.input = Block(n_channels, width, width, plain)
         self.down = stages(upsample=False)
-        self.input_count = CountEmbedding(width) if a.count_embedding else None
-        self.encoder_attention = Transformer(width, a.n_heads, a.n_layers, a.n_positions)
-        self.to_latents = Block(width, width, 2 * a.n_latent, plain, signed=True)
+        self.input_count = CountEmbedding(width) if architecture.count_embedding else None
+        self.encoder_attention = attention()
+        self.to_latents = Block(width, width, 2 * architecture.n_latent, plain, signed=True)
 
-        self.from_latents = Block(2 * a.n_latent, width, width, plain)
-        self.target_count = CountEmbedding(width) if a.count_embedding else None
-        self.decoder_attention = Transformer(width, a.n_heads, a.n_layers, a.n_positions)
+        self.from_latents = Block(2 * architecture.n_latent, width, width, plain)
+        self.target_count = CountEmbedding(width) if architecture.count_embedding else None
+        self.decoder_attention = attention()
         self.up = stages(upsample=True)
-        self.output = Block(width, width, n_channels * (1 + a.variance), plain, signed=True)
-        self.scale = Block(n_channels, width, n_channels, plain) if a.variance else None
-        self.log_floor = nn.Parameter(torch.tensor(math.log(_INITIAL_FLOOR)))
-        self.log_temperatures = nn.Parameter(torch.full((2,), math.log(0.5)))  # subject, task
+        n_outputs = 2 * n_channels if architecture.variance else n_channels
+        self.output = Block(width, width, n_outputs, plain, signed=True)
+        self.scale = Block(n_channels, width, n_channels, plain) if architecture.variance else None
+        self.log_floor = nn.Parameter(torch.tensor(math.log(INITIAL_FLOOR)))
+        self.log_temperatures = nn.Parameter(
+            torch.full((2,), math.log(INITIAL_TEMPERATURE))
+        )  # subject, task
 
     def encode(self, inputs: Tensor, counts: Tensor) -> tuple[Tensor, Tensor]:
         """Return subject and task latents, each (batch, n_latent, n_positions)."""
-        a = self.architecture
-        padded = functional.pad(inputs, (0, a.n_positions * 2**a.n_stages - a.n_times))
+        architecture = self.architecture
+        padded = functional.pad(inputs, (0, architecture.n_padded - architecture.n_times))
         features = self.down(self.input(padded))
         if self.input_count is not None:
             features = features + self.input_count(counts)
@@ -65,16 +79,19 @@ class Autoencoder(nn.Module):
         self, subject: Tensor, task: Tensor, target_counts: Tensor
     ) -> tuple[Tensor, Tensor]:
         """Return the mean and deviation of a target average, each (batch, n_channels, n_times)."""
-        a = self.architecture
+        architecture = self.architecture
         features = self.from_latents(torch.cat([subject, task], dim=1))
         if self.target_count is not None:
             features = features + self.target_count(target_counts)
         output = self.output(self.up(self.decoder_attention(features)))
-        mean = output[:, : a.n_channels, : a.n_times]
+        mean = output[:, : architecture.n_channels, : architecture.n_times]
         if self.scale is None:
             return mean, torch.ones_like(mean)
-        scale = functional.softplus(self.scale(output[:, a.n_channels :])) + self.log_floor.exp()
-        return mean, scale[..., : a.n_times]
+        scale = (
+            functional.softplus(self.scale(output[:, architecture.n_channels :]))
+            + self.log_floor.exp()
+        )
+        return mean, scale[..., : architecture.n_times]
 
 
 Network = Autoencoder | LightAutoencoder
@@ -96,8 +113,12 @@ def from_weights(
     weights: dict[str, np.ndarray],
 ) -> Network:
     """Build a network on saved weights, taking no memory for sizes that they do not have."""
-    a = architecture
-    if not (0 < a.n_stages <= 12 and 0 < a.n_layers <= len(weights) and a.n_times <= MAX_TIMES):
+    is_plausible = (
+        0 < architecture.n_stages <= _MAX_STAGES
+        and 0 < architecture.n_layers <= len(weights)
+        and architecture.n_times <= MAX_TIMES
+    )
+    if not is_plausible:
         raise ValueError("The network's stated size does not match its weights.")
     with torch.device("meta"):
         network = make(architecture)

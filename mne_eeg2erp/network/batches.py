@@ -43,7 +43,8 @@ class Grid:
         tasks = np.unique(self.tasks)
         n_subjects = len(np.unique(self.subjects))
         n_tasks = max(int(self._n_cells**0.5), self._n_cells // n_subjects)
-        in_tasks = np.isin(self.tasks, tasks := rng.permutation(tasks)[:n_tasks])
+        tasks = rng.permutation(tasks)[:n_tasks]
+        in_tasks = np.isin(self.tasks, tasks)
         subjects = rng.permutation(np.unique(self.subjects[in_tasks]))
         chosen = np.isin(self.subjects, subjects[: self._n_cells // len(tasks)])
         return np.flatnonzero(in_tasks & chosen)
@@ -63,11 +64,16 @@ class Batches:
         cells = self.grid.draw(rng)
         pairs = [[self.maker.make(int(cell), rng) for _ in range(2)] for cell in cells]
         examples = [pair[draw] for draw in (0, 1) for pair in pairs]
-        inputs, counts, targets, target_counts = (
-            np.array(values, np.float32) for values in zip(*examples, strict=True)
+        inputs, counts, targets, target_counts = zip(*examples, strict=True)
+        live = np.array(
+            [self.maker.cells[cell].trials.live for cell in np.tile(cells, 2)], np.float32
         )
-        live = np.array([self.maker.cells[cell].trials.live for cell in cells] * 2, np.float32)
-        labels = self.grid.subjects[cells], self.grid.tasks[cells]
         return Batch(
-            inputs, counts, targets, target_counts, live[..., None] / live.mean(), *labels
+            inputs=np.array(inputs, np.float32),
+            counts=np.array(counts, np.float32),
+            targets=np.array(targets, np.float32),
+            target_counts=np.array(target_counts, np.float32),
+            weights=live[..., None] / live.mean(),
+            subjects=self.grid.subjects[cells],
+            tasks=self.grid.tasks[cells],
         )

@@ -1,5 +1,6 @@
 """The network's size and training schedule, and how they follow from the data."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 ABLATIONS = ("no_variance", "no_count", "single_trial", "cslp_ae", "cslp_ae_averaged")
@@ -12,6 +13,7 @@ _THREADED_COST = 3e8  # near the published size; smaller networks train on one t
 _DEEP_SAMPLES = 96  # the most that the default network's deep path works on
 _STEPS = 840  # of the default network; its step costs about the same on any data
 _LOSS_WEIGHTS = {"likelihood": 1.0, "permutation": 0.3, "contrastive": 0.03}
+_WARM_UP = 0.3  # the share of training in which the rate rises
 
 
 @dataclass
@@ -37,21 +39,26 @@ class Architecture:
     @property
     def n_heads(self) -> int:
         """Attention heads: 8 at the published width."""
-        return next(
-            n for n in (8, 4, 2, 1) if self.width % n == 0 and (n == 1 or 16 * n <= self.width)
-        )
+        for n_heads in (8, 4, 2):
+            if self.width % n_heads == 0 and self.width // n_heads >= 16:
+                return n_heads
+        return 1
 
     @property
     def n_positions(self) -> int:
         """Time steps of the latents."""
-        return max(-(-self.n_times // 2**self.n_stages), 2)
+        return max(math.ceil(self.n_times / 2**self.n_stages), 2)
+
+    @property
+    def n_padded(self) -> int:
+        """Samples of the input, once it is padded so that each stage can halve it."""
+        return self.n_positions * 2**self.n_stages
 
     @property
     def cost(self) -> float:
         """Rough multiply-adds to encode one example, counting what small layers waste."""
-        samples = self.n_positions * 2**self.n_stages
         width = self.width + 24
-        convolutions = samples * (54 * width**2 + 12 * self.n_channels * width)
+        convolutions = self.n_padded * (54 * width**2 + 12 * self.n_channels * width)
         return convolutions + self.n_layers * self.n_positions * 12 * width**2
 
     @property
@@ -76,7 +83,7 @@ class Schedule:
     @property
     def warm_up(self) -> float:
         """The share of training in which the rate rises; short if it has to show results soon."""
-        return min(_TRIAL_WARM_UP / self.n_steps, 0.3) if self.on_trial else 0.3
+        return min(_TRIAL_WARM_UP / self.n_steps, _WARM_UP) if self.on_trial else _WARM_UP
 
 
 def design(
@@ -88,14 +95,20 @@ def design(
     n_layers: int,
 ) -> Architecture:
     """Size a network for (n_channels, n_times), where the user has not."""
-    n_channels = shape[0]
-    n_times = shape[1] if published else min(shape[1], _DEEP_SAMPLES)
+    n_channels, n_times = shape
+    if not published:
+        n_times = min(n_times, _DEEP_SAMPLES)
+    if width is None:
+        width = 32 if published and n_channels > 8 else 16
+    if n_stages is None:
+        n_halvings = (n_times // 12).bit_length() - 1  # that leave 12 to 24 positions
+        n_stages = min(max(n_halvings, 1), 6)
     plain = "cslp_ae" in ablations or "cslp_ae_averaged" in ablations
     return Architecture(
         n_channels,
         n_times,
-        width or (32 if published and n_channels > 8 else 16),
-        n_stages or min(max((n_times // 12).bit_length() - 1, 1), 6),  # 12 to 24 positions
+        width,
+        n_stages,
         n_layers,
         variance=not plain and "no_variance" not in ablations,
         count_embedding=not plain and "no_count" not in ablations,

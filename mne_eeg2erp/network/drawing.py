@@ -42,32 +42,35 @@ class DrawnBatches:
             units.append(query.unit)
         self._templates = front.templates[self.grid.tasks]
         gains = front.variance / (front.variance + np.array(noise)[:, None, None])
-        self._own = gains * (means - self._templates)
-        self._left = np.sqrt(1 - gains)
+        self._posterior_means = gains * (means - self._templates)
+        self._posterior_spreads = np.sqrt(1 - gains)
         self._units = np.array(units)[:, None, None]
         specific = front.kept(front.prior.specific) / front.deviation**2
-        self._spreads = np.sqrt([np.maximum(front.variance - specific, 0), specific])
+        self._shared_spread = np.sqrt(np.maximum(front.variance - specific, 0))
+        self._specific_spread = np.sqrt(specific)
 
         basis = front.prior.basis
         n_filters = front.shape[1]
         lags = np.rint(_LAGS * _LATENCY_SPREAD * basis.time_patterns.shape[1]).astype(int)
-        self._shifts = (
-            shift(basis.time_patterns[:n_filters], lags) @ basis.time_filters[:, :n_filters]
-        )
+        shifted_patterns = shift(basis.time_patterns[:n_filters], lags)
+        self._shifts = shifted_patterns @ basis.time_filters[:, :n_filters]
 
     def _erps(self, cells: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return an ERP for each cell. What is drawn for a subject holds in all their cells."""
-        owners = np.unique(self.grid.subjects[cells], return_inverse=True)[1]
+        _, owners = np.unique(self.grid.subjects[cells], return_inverse=True)
         n_subjects = owners.max() + 1
         shape = self.front.shape
         unit = self.front.deviation
         shared = rng.standard_normal((n_subjects, *shape), np.float32)[owners]
-        new = self._spreads[0] * shared
-        new += self._spreads[1] * rng.standard_normal(new.shape, np.float32)
-        real = (rng.random(n_subjects) < _REAL)[owners, None, None]
-        sizes = rng.lognormal(0, _SIZE_SPREAD, (2, n_subjects))[:, owners, None, None]
-        deviations = np.where(real, self._own[cells] + self._left[cells] * new, new)
-        erps = (sizes[0] * self._templates[cells] + sizes[1] * deviations) * self._units[cells]
+        from_prior = self._shared_spread * shared
+        from_prior += self._specific_spread * rng.standard_normal(from_prior.shape, np.float32)
+        is_real = (rng.random(n_subjects) < _REAL)[owners, None, None]
+        sizes = rng.lognormal(0, _SIZE_SPREAD, (2, n_subjects))
+        template_sizes, deviation_sizes = sizes[:, owners, None, None]
+        from_posterior = self._posterior_means[cells] + self._posterior_spreads[cells] * from_prior
+        deviations = np.where(is_real, from_posterior, from_prior)
+        erps = template_sizes * self._templates[cells] + deviation_sizes * deviations
+        erps = erps * self._units[cells]
         lags = rng.binomial(len(_LAGS) - 1, 0.5, n_subjects)[owners]
         return ((erps * unit) @ self._shifts[lags] / unit).astype(np.float32)
 
@@ -83,8 +86,15 @@ class DrawnBatches:
             signs = 2 * rng.integers(2, size=(count, 1, 1)).astype(np.float32) - 1
             noise = signs * residuals[rng.permutation(len(residuals))[:count]]
             queries.append(self.front.summarize(erp + noise))
-        inputs, counts, _, units = (np.array(v, np.float32) for v in zip(*queries, strict=True))
+        counts = np.array([query.n_trials for query in queries], np.float32)
+        units = np.array([query.unit for query in queries], np.float32)
         importance = self.front.energy * self.front.variance
-        weights = np.tile(importance / importance.mean(), (len(erps), 1, 1))
-        labels = self.grid.subjects[cells], self.grid.tasks[cells]
-        return Batch(inputs, counts, erps / units[:, None, None], counts, weights, *labels)
+        return Batch(
+            inputs=np.array([query.inputs for query in queries], np.float32),
+            counts=counts,
+            targets=erps / units[:, None, None],
+            target_counts=counts,
+            weights=np.tile(importance / importance.mean(), (len(erps), 1, 1)),
+            subjects=self.grid.subjects[cells],
+            tasks=self.grid.tasks[cells],
+        )

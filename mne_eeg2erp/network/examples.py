@@ -8,6 +8,8 @@ import numpy as np
 from .config import Architecture
 from .training_cells import Cell
 
+_FLAT_VARIANCE = 1e-12  # below which a channel is left at its scale
+
 
 @dataclass
 class Scaler:
@@ -19,7 +21,10 @@ class Scaler:
     @classmethod
     def from_cells(cls, cells: list[Cell]) -> "Scaler":
         """Measure the channels where they carry a signal."""
-        count, total, squares = np.zeros((3, len(cells[0].trials.live)))
+        n_channels = len(cells[0].trials.live)
+        count = np.zeros(n_channels)
+        total = np.zeros(n_channels)
+        squares = np.zeros(n_channels)
         for cell in cells:
             data = cell.trials.data
             live = cell.trials.live
@@ -28,7 +33,7 @@ class Scaler:
             squares += live * np.einsum("kct,kct->c", data, data, dtype=np.float64)
         mean = total / np.maximum(count, 1)
         variance = squares / np.maximum(count, 1) - mean**2
-        scale = np.sqrt(np.where(variance > 1e-12, variance, 1))
+        scale = np.sqrt(np.where(variance > _FLAT_VARIANCE, variance, 1))
         return cls(mean[:, None].astype(np.float32), scale[:, None].astype(np.float32))
 
     def restore(
@@ -58,9 +63,8 @@ class Example(NamedTuple):
 
 def plain_query(scaler: Scaler, average: np.ndarray, count: int, live: np.ndarray) -> Query:
     """Show the network an average. A channel without a signal sits at its mean."""
-    return Query(
-        (average - scaler.offset) / scaler.scale * live[:, None], count, scaler.offset, 1.0
-    )
+    inputs = (average - scaler.offset) / scaler.scale * live[:, None]
+    return Query(inputs, count, base=scaler.offset, unit=1.0)
 
 
 def draw_count(n_available: int, rng: np.random.Generator) -> int:
@@ -90,13 +94,15 @@ class ExampleMaker:
         average = _average(trials.data, rng.choice(order[:half], count))
         target = _average(trials.data, rng.choice(order[half:], len(order) - half))
         query = plain_query(self.scaler, average, count, trials.live)
-        target = (
-            (average if self.architecture.plain else target) - query.base
-        ) / self.scaler.scale
-        return Example(query.inputs, count, target, len(order) - half)
+        if self.architecture.plain:  # a plain autoencoder reconstructs its input
+            target = average
+        return Example(
+            query.inputs, count, (target - query.base) / self.scaler.scale, len(order) - half
+        )
 
 
 def _average(data: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """Average a bootstrap sample. A large one is weighted instead, which copies no trial."""
     if 4 * len(index) < len(data):
         return data[index].mean(axis=0)
     weights = (np.bincount(index, minlength=len(data)) / len(index)).astype(data.dtype)

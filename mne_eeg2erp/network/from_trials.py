@@ -2,8 +2,8 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -23,6 +23,8 @@ from .training import Trainer, seed_torch
 from .training_cells import Cell
 from .validation import Validation
 
+_ANY_COUNT = 10**6  # of trials
+
 
 @dataclass
 class Fitted:
@@ -33,12 +35,15 @@ class Fitted:
     validation: Validation
 
 
-def choose_device(device: Any) -> torch.device:
+def choose_device(device: str) -> torch.device:
     """Resolve ``"auto"`` to a GPU if there is one, and check that a named device works."""
     name = device
     if device == "auto":
-        found = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
-        name = next((kind for kind, available in found.items() if available), "cpu")
+        is_available = {
+            "cuda": torch.cuda.is_available(),
+            "mps": torch.backends.mps.is_available(),
+        }
+        name = next((kind for kind in is_available if is_available[kind]), "cpu")
     try:
         return torch.zeros(1, device=name).device
     except (AssertionError, RuntimeError, TypeError) as error:
@@ -58,16 +63,36 @@ def saved_seed(checkpoint: PathLike | None) -> int | None:
     return read_container(checkpoint).get("seed")
 
 
-def fit_network(*arguments: Any, device: Any, checkpoint: PathLike | None) -> Fitted:
+def fit_network(
+    training: list[Cell],
+    held_out: list[Cell],
+    architecture: Architecture,
+    schedule: Schedule,
+    prior: Prior | None,
+    use_labels: bool,
+    *,
+    device: str,
+    checkpoint: PathLike | None,
+) -> Fitted:
     """Train on a device; with ``"auto"``, on the CPU if the GPU fails. See ``_train``."""
+    train = partial(
+        _train,
+        training,
+        held_out,
+        architecture,
+        schedule,
+        prior,
+        use_labels,
+        checkpoint=checkpoint,
+    )
     chosen = choose_device(device)
     try:
-        return _train(*arguments, device=chosen, checkpoint=checkpoint)
+        return train(device=chosen)
     except (AssertionError, RuntimeError, TypeError) as error:
         if device != "auto" or chosen.type == "cpu":
             raise
         _warn_of_fallback(chosen.type, error)
-    return _train(*arguments, device=torch.device("cpu"), checkpoint=checkpoint)
+    return train(device=torch.device("cpu"))
 
 
 def _warn_of_fallback(name: str, error: Exception) -> None:
@@ -102,7 +127,7 @@ def _train(
     else:  # its gates are functions of the count, which hold beyond those that it has seen
         scaler = front
         batches = DrawnBatches(training, front, schedule)
-        counts = (10**6, 0)
+        counts = _ANY_COUNT, 0
     devices = [] if device.type == "cpu" else [device]
     with (
         torch.random.fork_rng(devices, device_type=device.type if devices else "cuda"),
@@ -117,9 +142,12 @@ def _train(
             trainer = Trainer(network, batches, validation.score, validation.promising)
         else:  # nothing could show a gain
             trainer = Trainer(network, batches, None, lambda step: False)
-        digest = hashlib.sha256(repr((architecture, schedule, use_labels, len(held_out))).encode())
-        for cell in training + held_out if checkpoint is not None else ():
-            digest.update(np.ascontiguousarray(cell.trials.data).data)
+        # A checkpoint is resumed only by a fit with the same settings and the same trials.
+        settings = architecture, schedule, use_labels, len(held_out)
+        digest = hashlib.sha256(repr(settings).encode())
+        if checkpoint is not None:
+            for cell in training + held_out:
+                digest.update(np.ascontiguousarray(cell.trials.data).data)
         trainer.run(checkpoint, digest.hexdigest())
     network.cpu().zero_grad()
     return Fitted(runner, trainer.history, validation)

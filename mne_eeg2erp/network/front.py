@@ -11,6 +11,7 @@ from .examples import Query
 
 _MAX_PATTERNS = 32
 _MAX_FILTERS = 64
+_FLAT_POWER = 1e-12  # stands in for that of trials that are the template, without noise
 
 
 @dataclass
@@ -70,14 +71,15 @@ class Front:
         Both are scaled to the size that this much noise lets one expect of the ERP.
         """
         rest = trials - self.centre
-        power = (rest * rest).reshape(len(rest), -1) @ self.energy.ravel() + 1e-12
-        weights = 1 / np.maximum(power, np.sort(power)[(len(power) - 1) // 2])
+        power = (rest * rest).reshape(len(rest), -1) @ self.energy.ravel() + _FLAT_POWER
+        median_power = np.sort(power)[(len(power) - 1) // 2]  # the lower one, of an even count
+        weights = 1 / np.maximum(power, median_power)
         weights /= weights.sum()
         count = 1 / float(weights @ weights)
         mean = weighted_sum(weights, rest)
         # What the mean has beyond the template shows noise too, so even one trial has a level.
         noise = weighted_sum(weights, (rest - mean) ** 2) + mean**2 / (1 + count * self.variance)
-        unit = float(np.vdot(noise, self.energy) + 1e-12) ** (LEVEL_EXPONENT / 2)
+        unit = float(np.vdot(noise, self.energy) + _FLAT_POWER) ** (LEVEL_EXPONENT / 2)
         inputs = np.concatenate([(mean + self.centre) / unit, noise / unit**2])
         return Query(inputs, count, self.centre, unit)
 

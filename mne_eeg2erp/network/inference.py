@@ -87,19 +87,24 @@ class Runner:
         """Return the estimates and predicted deviations, (n_groups, n_channels, n_times)."""
         means = []
         scales = []
-        for block in _blocks([query for group in groups for query in group]):
+        queries = [query for group in groups for query in group]
+        for block in _blocks(queries):
             with torch_threads(self.network.architecture.threaded and len(block) > 1):
                 inputs, counts = self._tensors(block)
                 subject, task = self.network.encode(inputs, counts)
                 if self.target_count:
                     counts = torch.full_like(counts, self.target_count)
-                outputs = self.network.decode(subject, task, counts)
-            for query, mean, scale in zip(block, *(o.cpu().numpy() for o in outputs), strict=True):
+                mean_tensor, scale_tensor = self.network.decode(subject, task, counts)
+            outputs = zip(
+                block, mean_tensor.cpu().numpy(), scale_tensor.cpu().numpy(), strict=True
+            )
+            for query, mean, scale in outputs:
                 erp, deviation = self.scaler.restore(query, mean, scale)
                 means.append(erp)
                 scales.append(deviation)
         if len(means) == len(groups):
             return np.array(means), np.array(scales)
+        # A network that takes single trials has given an estimate for each.
         edges = np.cumsum([len(group) for group in groups])[:-1]
         by_group = np.split(np.array([means, scales]), edges, axis=1)
         pooled = np.array([pool(*part) for part in by_group])

@@ -7,6 +7,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 _EMBEDDING_SIZE = 256
+# Where both networks start: the least deviation, and the contrastive losses' temperature.
+INITIAL_FLOOR = 0.03
+INITIAL_TEMPERATURE = 0.5
 
 
 def _instance_norm(width: int) -> nn.Module:
@@ -55,11 +58,10 @@ class Block(nn.Module):
     ) -> None:
         super().__init__()
         # A ReLU could not give a signed output, so a plain block then ends in a convolution.
-        last = (
-            _convolution(width, n_out, 1, False)
-            if plain and signed
-            else _unit(width, n_out, plain)
-        )
+        if plain and signed:
+            last: nn.Module = _convolution(width, n_out, stride=1, upsample=False)
+        else:
+            last = _unit(width, n_out, plain)
         self.units = nn.Sequential(_unit(n_in, width, plain), _unit(width, width, plain), last)
         self.residual = n_in == n_out
 
@@ -82,11 +84,9 @@ class Resample(nn.Module):
         if self.shortcut is not None:
             return features + self.shortcut(signal)
         if signal.device.type == "mps":  # older releases of torch interpolate only images there
-            size = 1, features.shape[-1]
-            return (
-                features
-                + functional.interpolate(signal[:, :, None], size, mode="bilinear")[:, :, 0]
-            )
+            image = signal[:, :, None]
+            resized = functional.interpolate(image, (1, features.shape[-1]), mode="bilinear")
+            return features + resized[:, :, 0]
         return features + functional.interpolate(signal, features.shape[-1], mode="linear")
 
 
@@ -98,14 +98,13 @@ class Transformer(nn.Module):
     ) -> None:
         super().__init__()
         self.positions = nn.Parameter(0.02 * torch.randn(n_positions, width))
-        self.layers = nn.Sequential(
-            *(
-                nn.TransformerEncoderLayer(
-                    width, n_heads, 4 * width, dropout, "gelu", batch_first=True, norm_first=True
-                )
-                for _ in range(n_layers)
+        layers = [
+            nn.TransformerEncoderLayer(
+                width, n_heads, 4 * width, dropout, "gelu", batch_first=True, norm_first=True
             )
-        )
+            for _ in range(n_layers)
+        ]
+        self.layers = nn.Sequential(*layers)
 
     def forward(self, signal: Tensor) -> Tensor:
         """Return features of the same shape."""

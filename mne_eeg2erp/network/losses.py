@@ -1,11 +1,16 @@
 """The likelihood, contrastive and latent-permutation losses."""
 
+from functools import partial
+
 import torch
 from torch import Tensor
 from torch.nn import functional
 
 from .autoencoder import Network
 from .batches import Batch
+
+_IMPOSSIBLE = -1e9  # the logit of two classes that have nothing to be compared in
+_LEAST_TEMPERATURE = 0.01
 
 
 def likelihood_loss(
@@ -28,18 +33,20 @@ def contrastive_loss(
     as subjects, are compared in the ``others``, such as tasks, that both have. The mean over
     those is scaled up to the sum that a full grid would give.
     """
-    members = functional.one_hot(classes.unique(return_inverse=True)[1]).to(first)
+    _, codes = classes.unique(return_inverse=True)
+    members = functional.one_hot(codes).to(first)
     if members.shape[1] < 2:
         return first.new_zeros(())
     cosines = functional.normalize(first.flatten(1)) @ functional.normalize(second.flatten(1)).T
     comparable = (others[:, None] == others).to(first)
     n_shared = members.T @ comparable @ members
     similarity = members.T @ (cosines * comparable) @ members / n_shared.clamp(min=1)
-    logits = (similarity * len(others.unique()) / temperature).masked_fill(n_shared == 0, -1e9)
+    logits = similarity * len(others.unique()) / temperature
+    logits = logits.masked_fill(n_shared == 0, _IMPOSSIBLE)
     truth = torch.arange(len(logits), device=logits.device)
-    return (
-        functional.cross_entropy(logits, truth) + functional.cross_entropy(logits.T, truth)
-    ) / 2
+    by_row = functional.cross_entropy(logits, truth)
+    by_column = functional.cross_entropy(logits.T, truth)
+    return (by_row + by_column) / 2
 
 
 def permute_within(classes: Tensor) -> Tensor:
@@ -52,18 +59,19 @@ def permute_within(classes: Tensor) -> Tensor:
 
 def batch_losses(network: Network, batch: Batch, annealing: float) -> dict[str, Tensor]:
     """Return the three losses of a batch that holds two draws of each of its cells."""
-    device = network.log_floor.device
-    inputs, counts, targets, target_counts, weights = (
-        torch.as_tensor(array, device=device) for array in batch[:-2]
-    )
+    on_device = partial(torch.as_tensor, device=network.log_floor.device)
     # Labels stay on the CPU: sorting and counting 64-bit integers is not offered by every GPU.
-    subjects, tasks = (torch.as_tensor(array, dtype=torch.int64) for array in batch[-2:])
-    subject, task = network.encode(inputs, counts)
+    subjects = torch.as_tensor(batch.subjects, dtype=torch.int64)
+    tasks = torch.as_tensor(batch.tasks, dtype=torch.int64)
+    subject, task = network.encode(on_device(batch.inputs), on_device(batch.counts))
+
     n_cells = len(subjects)
-    temperatures = network.log_temperatures.exp().clamp(min=0.01)
-    contrastive = contrastive_loss(
+    temperatures = network.log_temperatures.exp().clamp(min=_LEAST_TEMPERATURE)
+    of_subjects = contrastive_loss(
         subject[:n_cells], subject[n_cells:], subjects, tasks, temperatures[0]
-    ) + contrastive_loss(task[:n_cells], task[n_cells:], tasks, subjects, temperatures[1])
+    )
+    of_tasks = contrastive_loss(task[:n_cells], task[n_cells:], tasks, subjects, temperatures[1])
+    contrastive = of_subjects + of_tasks
 
     # A cell takes its subject latent from another task, and its task latent from another subject.
     by_subject = torch.cat([permute_within(subjects), n_cells + permute_within(subjects)])
@@ -71,11 +79,14 @@ def batch_losses(network: Network, batch: Batch, annealing: float) -> dict[str, 
     means, scales = network.decode(
         torch.cat([subject, subject[by_subject]]),
         torch.cat([task, task[by_task]]),
-        target_counts.repeat(2),
+        on_device(batch.target_counts).repeat(2),
     )
-    losses = {"contrastive": contrastive}
-    for name, mean, scale in zip(
-        ("likelihood", "permutation"), means.chunk(2), scales.chunk(2), strict=True
-    ):
-        losses[name] = likelihood_loss(mean, scale, targets, annealing, weights)
-    return losses
+    mean, permuted_mean = means.chunk(2)
+    scale, permuted_scale = scales.chunk(2)
+    targets = on_device(batch.targets)
+    weights = on_device(batch.weights)
+    return {
+        "contrastive": contrastive,
+        "likelihood": likelihood_loss(mean, scale, targets, annealing, weights),
+        "permutation": likelihood_loss(permuted_mean, permuted_scale, targets, annealing, weights),
+    }

@@ -4,19 +4,23 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
+from tqdm.auto import tqdm
 
 from ..core.messages import progress, warn
 from ..io.atomic import PathLike
 from ..io.container import read_container, write_container
 from .autoencoder import Network, get_weights
-from .batches import Source
+from .batches import Batch, Source
 from .losses import batch_losses
 
 _RESUMED = ("step", "history", "best_score", "best")
+# The learning rate at the first and the last step, as shares of its peak. These are torch's.
+_FIRST_RATE = 0.04
+_LAST_RATE = 4e-6
+_MAX_GRADIENT_NORM = 1.0
 
 
 class Trainer:
@@ -66,43 +70,56 @@ class Trainer:
         self._load(self.best)
         self.network.eval()
 
-    def _train_until(self, stop: int, bar: Any) -> None:
-        sums: dict[str, float] = defaultdict(float)
-        first = self.step
+    def _train_until(self, stop: int, bar: tqdm) -> None:
+        mean_losses: dict[str, float] = defaultdict(float)
+        first_step = self.step
         started = time.perf_counter()
-        drawing = 0.0
+        drawing_seconds = 0.0
         self.network.train()
         while self.step < stop:
             before = time.perf_counter()
             batch = self.batches[self.step]
-            drawing += time.perf_counter() - before
-            fraction = (self.step + 0.5) / self.schedule.n_steps
-            seed_torch(self.schedule.seed + 1 + self.step, self.network.log_floor.device)
-            rate = self.schedule.learning_rate * one_cycle(fraction, self.schedule.warm_up)
-            self.optimizer.param_groups[0]["lr"] = rate
-            annealing = min(2 * fraction, 1) if self.schedule.annealed else 1
-            losses = batch_losses(self.network, batch, annealing)
-            weights = self.schedule.loss_weights
-            total = torch.stack([weights.get(k, 1) * loss for k, loss in losses.items()]).sum()
-            if not total.isfinite():
-                raise RuntimeError(f"Training diverged at step {self.step}. Lower learning_rate.")
-            self.optimizer.zero_grad()
-            total.backward()
-            torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
-            self.optimizer.step()
+            drawing_seconds += time.perf_counter() - before
+            losses = self._take_step(batch)
             for name, loss in losses.items():
-                sums[name] += loss.item() / (stop - first)
+                mean_losses[name] += loss.item() / (stop - first_step)
             self.step += 1
             bar.update()
         self.network.eval()
         score = np.nan if self.validate is None else self.validate()
         seconds = time.perf_counter() - started
         self.history.append(
-            dict(step=stop, **sums, validation_r2=score, seconds=seconds, drawing_seconds=drawing)
+            dict(
+                step=stop,
+                **mean_losses,
+                validation_r2=score,
+                seconds=seconds,
+                drawing_seconds=drawing_seconds,
+            )
         )
         if self.validate is None or score > self.best_score:
-            self.best_score, self.best = score, get_weights(self.network)
+            self.best_score = score
+            self.best = get_weights(self.network)
         bar.set_postfix(validation_r2=f"{score:.3f}")
+
+    def _take_step(self, batch: Batch) -> dict[str, torch.Tensor]:
+        """Change the weights by one batch, and return its losses."""
+        schedule = self.schedule
+        fraction = (self.step + 0.5) / schedule.n_steps
+        seed_torch(schedule.seed + 1 + self.step, self.network.log_floor.device)
+        rate = schedule.learning_rate * one_cycle(fraction, schedule.warm_up)
+        self.optimizer.param_groups[0]["lr"] = rate
+        annealing = min(2 * fraction, 1) if schedule.annealed else 1
+        losses = batch_losses(self.network, batch, annealing)
+        weighted = [schedule.loss_weights.get(name, 1) * loss for name, loss in losses.items()]
+        total = torch.stack(weighted).sum()
+        if not total.isfinite():
+            raise RuntimeError(f"Training diverged at step {self.step}. Lower learning_rate.")
+        self.optimizer.zero_grad()
+        total.backward()
+        torch.nn.utils.clip_grad_norm_(self.network.parameters(), _MAX_GRADIENT_NORM)
+        self.optimizer.step()
+        return losses
 
     def _load(self, weights: dict[str, np.ndarray]) -> None:
         self.network.load_state_dict({key: torch.tensor(value) for key, value in weights.items()})
@@ -112,13 +129,14 @@ class Trainer:
             str(index): {key: value.cpu().numpy() for key, value in state.items()}
             for index, state in self.optimizer.state_dict()["state"].items()
         }
-        state = {key: getattr(self, key) for key in _RESUMED}
-        content = dict(
-            fingerprint=fingerprint, seed=self.schedule.seed, trainer=state, moments=moments
-        )
-        write_container(
-            checkpoint, content | {"weights": get_weights(self.network)}, overwrite=True
-        )
+        content = {
+            "fingerprint": fingerprint,
+            "seed": self.schedule.seed,
+            "trainer": {key: getattr(self, key) for key in _RESUMED},
+            "moments": moments,
+            "weights": get_weights(self.network),
+        }
+        write_container(checkpoint, content, overwrite=True)
 
     def _resume(self, checkpoint: PathLike, fingerprint: str) -> None:
         saved = read_container(checkpoint)
@@ -141,11 +159,12 @@ def one_cycle(fraction: float, warm_up: float = 0.3) -> float:
 
     This is the curve of ``torch.optim.lr_scheduler.OneCycleLR``, without its state.
     """
-    low = 4e-6
-    phase = (fraction - warm_up) / (1 - warm_up)
     if fraction < warm_up:
-        low = 0.04
+        low = _FIRST_RATE
         phase = 1 - fraction / warm_up
+    else:
+        low = _LAST_RATE
+        phase = (fraction - warm_up) / (1 - warm_up)
     return float(low + (1 - low) * (1 + np.cos(np.pi * phase)) / 2)
 
 

@@ -71,7 +71,7 @@ def front_prior(study: TrainingSet, cells: list[Cell]) -> Prior:
     means = []
     sums: list[NoiseSums] = []
     for subject in sorted({cell.subject for cell in cells}):
-        own, noise = summarize_subject(study.read(subject), study.conditions)
-        means.append(own)
+        subject_means, noise = summarize_subject(study.read(subject), study.conditions)
+        means.append(subject_means)
         sums = [reduce(add, sums, noise)]  # one total, since each is large
     return fit_prior(means, sums[0], len(study.conditions), study.sfreq, _SHRINKAGE)

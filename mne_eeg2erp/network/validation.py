@@ -20,10 +20,13 @@ _CONFIDENCE = 0.95
 # gain need not carry over to the final model.
 _LEAST_GAIN = 0.015
 _CLEAR_LEAD = 2 * _LEAST_GAIN
+_FEW_TRIALS = 9  # the most at which the network is judged as a whole
+_NO_ENERGY = 1e-12  # stands in for that of a flat target
+_LEAST_WIDENING = 0.1  # on the predicted deviation, where the targets' noise hides all error
 
 
 @dataclass
-class _Case:
+class _ValidationCase:
     cell: Cell
     probe: Probe
     queries: list[Query]
@@ -38,26 +41,26 @@ class Validation:
         self.cases = []
         rng = np.random.default_rng(seed)
         budget = int(np.clip(_MAX_VALUES / cells[0].trials.data[0].size / 3, 16, 100))
+        n_rounds = min(max(budget // len(cells), 1), 10)
         for index in rng.permutation(len(cells))[:budget]:
             cell = cells[index]
-            for probe in probes(cell.trials.data, min(max(budget // len(cells), 1), 10), rng):
+            for probe in probes(cell.trials.data, n_rounds, rng):
                 trials = cell.trials[probe.inputs]
                 anchor = None
                 everything = [np.arange(len(trials))]
                 if cell.model is not None:
                     with collect_warnings():  # they would be about training subjects
                         anchor = cell.model.estimate(trials, everything, use_labels).mean[0]
-                self.cases.append(_Case(cell, probe, runner.queries(trials), anchor))
+                self.cases.append(_ValidationCase(cell, probe, runner.queries(trials), anchor))
         self.counts = np.array([len(case.probe.inputs) for case in self.cases])
 
     def _inner(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Return each case's inner product on live channels, relative to its target's energy."""
-        return np.array(
-            [
-                np.sum((a * b)[case.cell.trials.live]) / (np.sum(case.probe.target**2) + 1e-12)
-                for a, b, case in zip(first, second, self.cases, strict=True)
-            ]
-        )
+        products = []
+        for one, other, case in zip(first, second, self.cases, strict=True):
+            energy = np.sum(case.probe.target**2) + _NO_ENERGY
+            products.append(np.sum((one * other)[case.cell.trials.live]) / energy)
+        return np.array(products)
 
     def _run(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         means, scales = self.runner.run([case.queries for case in self.cases])
@@ -65,8 +68,8 @@ class Validation:
 
     def score(self) -> float:
         """Return the mean R² from up to nine trials."""
-        errors = self._run()[2]
-        return float(1 - self._inner(errors, errors)[self.counts < 10].mean())
+        _, _, errors = self._run()
+        return float(1 - self._inner(errors, errors)[self.counts <= _FEW_TRIALS].mean())
 
     def _products(self) -> tuple[np.ndarray, np.ndarray]:
         """Return how far each case's network estimate points from its anchor to its target."""
@@ -76,7 +79,7 @@ class Validation:
 
     def _lead(self, wanted: np.ndarray, size: np.ndarray) -> float:
         """Return the R² by which the network alone beats the anchor, from up to nine trials."""
-        return float(np.mean((2 * wanted - size)[self.counts < 10]))
+        return float(np.mean((2 * wanted - size)[self.counts <= _FEW_TRIALS]))
 
     def promising(self, step: int) -> bool:
         """Tell whether more training may earn the network a share.
@@ -112,8 +115,9 @@ class Validation:
             # What does not help with few trials cannot be trusted to help with more.
             share = min(lower_bound(members @ wanted, members @ size), shares[-1])
             gain = float(np.mean((2 * share * wanted - share**2 * size)[at_count]))
-            shares.append(share * (gain >= _LEAST_GAIN))
-            gains.append(gain * (gain >= _LEAST_GAIN))
+            is_enough = gain >= _LEAST_GAIN
+            shares.append(share if is_enough else 0.0)
+            gains.append(gain if is_enough else 0.0)
         return ByCount(np.r_[counts, 3.0 * counts[-1]], np.r_[shares[1:], 0]), max(gains)
 
     def bands(self) -> tuple[ByCount, ErrorShape]:
@@ -123,7 +127,9 @@ class Validation:
         for case, mean, scale in zip(self.cases, means, scales, strict=True):
             calibration.add(case.probe, mean, scale, case.cell.trials.live)
         live = np.array([case.cell.trials.live for case in self.cases])[..., None]
-        return calibration.factors(lowest=0.1), ErrorShape.from_examples(errors / scales * live)
+        return calibration.factors(lowest=_LEAST_WIDENING), ErrorShape.from_examples(
+            errors / scales * live
+        )
 
 
 def lower_bound(products: np.ndarray, sizes: np.ndarray) -> float:

@@ -4,7 +4,7 @@ from typing import Any
 
 import mne_eeg2erp
 
-from ..base import BaseERPEstimator, fitted_state, restore
+from ..base import BaseERPEstimator, fitted_state, is_fitted_name, restore
 from ..bayes.model import BayesModel
 from ..bayes.prior import Basis, Prior
 from ..bayes.tuning import Tuning
@@ -76,6 +76,15 @@ def read_estimator(fname: PathLike) -> BaseERPEstimator:
     -------
     estimator : BaseERPEstimator
         The estimator, ready to predict.
+
+    Examples
+    --------
+    >>> import mne_eeg2erp as erp
+    >>> *train, new = erp.datasets.simulate_study(12, 20, n_channels=4).epochs
+    >>> erp.BayesEstimator().fit(train).save("model.eeg2erp")
+    >>> estimator = erp.read_estimator("model.eeg2erp")
+    >>> estimator.predict(new["target"][:5]).nave
+    5
     """
     content = read_container(fname, build_saved_class)
     try:
@@ -91,6 +100,6 @@ def _build_estimator(content: dict[str, Any]) -> BaseERPEstimator:
         raise ValueError(f"This version has no {class_name}; upgrading may help.")
     estimator = classes[class_name](**with_later_parameters(class_name, content["params"]))
     state = content["state"]
-    if not all(key.endswith("_") and not key.startswith("_") for key in state):
+    if not all(map(is_fitted_name, state)):
         raise ValueError("It holds attributes that no fit makes.")
     return restore(estimator, upgrade_state(estimator, state, content["format"]))

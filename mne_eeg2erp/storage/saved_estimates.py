@@ -1,10 +1,11 @@
 """Put saved estimates together again with their ``std``."""
 
-from typing import Any
+from typing import Any, overload
 
 import mne
 import numpy as np
 
+from ..core.docstrings import fill_doc
 from ..core.messages import Verbose
 from ..evoked import with_std
 from ..io.atomic import PathLike
@@ -15,9 +16,20 @@ from ..legacy.result_files import looks_untouched
 _SIGNATURE_TOLERANCE = 1e-6
 
 
+@overload
+def read_evokeds(
+    fname: PathLike, condition: None = None, *, verbose: Verbose = None
+) -> list[mne.Evoked]: ...
+
+
+@overload
+def read_evokeds(
+    fname: PathLike, condition: int | str, *, verbose: Verbose = None
+) -> mne.Evoked: ...
+@fill_doc
 def read_evokeds(
     fname: PathLike, condition: int | str | None = None, *, verbose: Verbose = None
-) -> Any:
+) -> mne.Evoked | list[mne.Evoked]:
     """Read saved estimates with their ``std``.
 
     Parameters
@@ -26,14 +38,22 @@ def read_evokeds(
         A file from ``evoked.save`` or :func:`write_evokeds`.
     condition : int | str | None
         The position or comment of one estimate. None reads all.
-    verbose : bool | str | int | None
-        MNE's log level during the call.
+    %(verbose)s
 
     Returns
     -------
     evokeds : list of Evoked | Evoked
         A list, unless ``condition`` is given. Entries saved without ``std`` are plain Evoked.
         If other code has changed an entry or its ``std``, reading ``std`` is an error.
+
+    Examples
+    --------
+    >>> import mne_eeg2erp as erp
+    >>> epochs = erp.datasets.simulate_study(1, 10, n_channels=4).epochs[0]
+    >>> erp.write_evokeds("sub-01-ave.fif", erp.GPEstimator().predict(epochs, by_event_type=True))
+    >>> target = erp.read_evokeds("sub-01-ave.fif", "target")
+    >>> target.nave, target.std.shape
+    (10, (4, 129))
     """
     evokeds = _with_their_std(*read_entries(fname, verbose))
     if condition is None:
