@@ -1,17 +1,18 @@
 """Averaging with dynamic time warping."""
 
-from typing import Any
-
 import numpy as np
 
 from ..core.arrays import Trials
+from ..core.docstrings import fill_doc
 from ..core.messages import Verbose
+from ..inputs.channels import Picks
 from ..inputs.settings import check_number, check_option
 from .model_free import AligningEstimator
 
 
+@fill_doc
 class DTWEstimator(AligningEstimator):
-    """A mean of time-warped waveforms, each channel on its own (Molina et al., 2024).
+    """A mean of time-warped waveforms, each channel on its own [1]_.
 
     ``fit`` is optional.
 
@@ -27,10 +28,24 @@ class DTWEstimator(AligningEstimator):
         The farthest that a sample may move, in seconds. None sets no limit.
     n_jobs : int | None
         The number of threads; -1 uses all cores.
-    picks : str | list | slice | None
-        The channels to estimate, as in MNE. None takes the data channels.
-    verbose : bool | str | int | None
-        MNE's log level during calls.
+    %(picks_estimate)s
+    %(verbose)s
+
+    References
+    ----------
+    .. [1] %(molina2024)s
+
+    Examples
+    --------
+    Let no sample move by more than 50 ms:
+
+    >>> import mne_eeg2erp as erp
+    >>> trials = erp.datasets.simulate_study(1, 20, n_channels=4).epochs[0]["target"]
+    >>> estimator = erp.DTWEstimator(band=0.05)
+    >>> estimator.predict(trials).data.shape
+    (4, 129)
+    >>> len(estimator.align(trials))
+    20
     """
 
     def __init__(
@@ -40,7 +55,7 @@ class DTWEstimator(AligningEstimator):
         distance: str = "squared",
         band: float | None = None,
         n_jobs: int | None = None,
-        picks: Any = None,
+        picks: Picks = None,
         verbose: Verbose = None,
     ) -> None:
         super().__init__(picks=picks, verbose=verbose)
@@ -64,8 +79,8 @@ class DTWEstimator(AligningEstimator):
         band = n_times if self.band is None else round(self.band * trials.sfreq)
         paths = warping_paths(means, rows, band, self.distance == "squared", self.n_jobs)
         if direction == "mean_to_trial":
-            return follow_paths(paths, means, 0, True).reshape(trials.data.shape)
-        return follow_paths(paths, rows, 1, False).reshape(trials.data.shape)
+            return follow_paths(paths, means, axis=0, average=True).reshape(trials.data.shape)
+        return follow_paths(paths, rows, axis=1, average=False).reshape(trials.data.shape)
 
     def _waveform(self, trials: Trials) -> np.ndarray:
         return self._warp(trials, self.direction).mean(axis=0)

@@ -13,6 +13,8 @@ _MAX_ITERATIONS = 30
 _BLOCK_VALUES = 2**19
 _ROUNDING = 1e-6  # of a sample
 _LONGEST_USUAL_SHIFT = 1.0  # seconds; a shorter one is not milliseconds by mistake
+_HALF_POWER_WIDTH = 0.1325  # a Gaussian's deviation, in periods of the frequency that it halves
+_FIRST_PASSES = 3  # of Woody's filter, in which no trial is part of its own template
 
 
 @dataclass
@@ -36,10 +38,9 @@ class Matching:
             warn("The channels that are matched are flat, so no trial is moved. Check channel=.")
         if self.lowpass is None:
             return data
-        width = 0.1325 * trials.sfreq / self.lowpass
-        return ndimage.gaussian_filter1d(
-            data, width, mode="nearest", output=data
-        )  # data is a copy
+        width = _HALF_POWER_WIDTH * trials.sfreq / self.lowpass
+        # Picking the channels has made a copy, which may be overwritten.
+        return ndimage.gaussian_filter1d(data, width, mode="nearest", output=data)
 
     def max_lag(self, trials: Trials) -> int:
         """Return the largest lag in samples."""
@@ -68,7 +69,8 @@ def aligned_mean(data: np.ndarray, lags: np.ndarray) -> np.ndarray:
 
 def shifted_sum(data: np.ndarray, lags: np.ndarray, fill: float | None = None) -> np.ndarray:
     """Add up shifted trials; ``fill`` is as in ``shift``."""
-    return np.sum([shift(data[part], lags[part], fill).sum(axis=0) for part in blocks(data)], 0)
+    by_block = [shift(data[part], lags[part], fill).sum(axis=0) for part in blocks(data)]
+    return np.sum(by_block, axis=0)
 
 
 def centre(lags: np.ndarray, max_lag: int) -> np.ndarray:
@@ -112,20 +114,22 @@ def best_lags(
 def woody_lags(data: np.ndarray, window: np.ndarray, max_lag: int) -> np.ndarray:
     """Align trials to their evolving average; a positive lag is a late trial."""
     lags = np.zeros(len(data), int)
-    seen = {lags.tobytes()}
-    for iteration in range(_MAX_ITERATIONS if len(data) > 1 else 0):
+    if len(data) == 1:
+        return lags
+    visited = {lags.tobytes()}
+    for iteration in range(_MAX_ITERATIONS):
         total = shifted_sum(data, lags)
         # A trial's own noise in the template would hold it where it is, so the first passes
         # leave it out. Later ones keep it, or two trials would chase each other for ever.
-        alone = iteration < 3 and len(data) > 2
+        leaves_itself_out = iteration < _FIRST_PASSES and len(data) > 2
         by_block = []
         for part in blocks(data):
-            templates = total - shift(data[part], lags[part]) if alone else total[None]
+            templates = total - shift(data[part], lags[part]) if leaves_itself_out else total[None]
             by_block.append(best_lags(data[part], templates, window, max_lag))
         lags = centre(np.concatenate(by_block), max_lag)
-        if iteration >= 3 and lags.tobytes() in seen:
+        if iteration >= _FIRST_PASSES and lags.tobytes() in visited:
             break
-        seen.add(lags.tobytes())
+        visited.add(lags.tobytes())
     return lags
 
 

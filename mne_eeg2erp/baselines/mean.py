@@ -3,9 +3,11 @@
 import numpy as np
 
 from ..core.arrays import Trials
+from ..core.docstrings import fill_doc
 from .model_free import ModelFreeEstimator
 
 
+@fill_doc
 class MeanEstimator(ModelFreeEstimator):
     """The same as ``epochs.average()``, with the standard error (ddof=1) as ``std``.
 
@@ -13,10 +15,20 @@ class MeanEstimator(ModelFreeEstimator):
 
     Parameters
     ----------
-    picks : str | list | slice | None
-        The channels to estimate, as in MNE. None takes the data channels.
-    verbose : bool | str | int | None
-        MNE's log level during calls.
+    %(picks_estimate)s
+    %(verbose)s
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mne_eeg2erp as erp
+    >>> trials = erp.datasets.simulate_study(1, 20, n_channels=4).epochs[0]["target"]
+    >>> evoked = erp.MeanEstimator().predict(trials)
+    >>> np.allclose(evoked.data, trials.average().data, atol=1e-12)
+    True
+    >>> standard_error = trials.get_data().std(axis=0, ddof=1) / np.sqrt(20)
+    >>> np.allclose(evoked.std, standard_error, atol=1e-12)
+    True
     """
 
     converges = True

@@ -1,5 +1,6 @@
 """What the methods that need no training share: their standard deviation."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ..base import BaseERPEstimator, EpochsLike
 from ..core.arrays import Estimate, TrainingSet, Trials, equal_weights
+from ..core.docstrings import fill_doc
 from ..inputs.building import make_epochs
 from ..inputs.subjects import single_subject
 from ..uncertainty import ErrorShape
@@ -30,7 +32,8 @@ class TrialNoise:
             residuals = trials.data[index] - trials.data[index].mean(axis=0)
             self._variance += np.einsum("kct,kct->ct", residuals, residuals)
             self._count[trials.present] += len(index) - 1
-            self._examples.append(residuals[: -(-_N_EXAMPLES // len(cells))].copy())
+            n_examples = math.ceil(_N_EXAMPLES / len(cells))
+            self._examples.append(residuals[:n_examples].copy())
 
     def result(self) -> tuple[np.ndarray, ErrorShape] | None:
         """Return the deviation of one trial and its correlation, if any trial was repeated."""
@@ -48,9 +51,9 @@ def mean_error(
     if n_trials == 1:
         if noise is None:
             unknown = np.full(data.shape[1:], np.nan)
-            return unknown, lambda n, rng: np.repeat(unknown[None], n, axis=0), np.inf
+            return unknown, lambda n_draws, rng: np.repeat(unknown[None], n_draws, axis=0), np.inf
         std, shape = noise
-        return std, lambda n, rng: std * shape.draw(n, rng), np.inf
+        return std, lambda n_draws, rng: std * shape.draw(n_draws, rng), np.inf
     residuals = data - data.mean(axis=0)
     residuals /= np.sqrt(n_trials * (n_trials - 1))
 
@@ -58,7 +61,8 @@ def mean_error(
         # Gaussian weights on the trials: a plain bootstrap of three trials has only ten outcomes.
         return np.tensordot(rng.standard_normal((n_draws, n_trials)), residuals, 1)
 
-    return np.sqrt(np.einsum("kct,kct->ct", residuals, residuals)), resample, n_trials - 1
+    standard_error = np.sqrt(np.einsum("kct,kct->ct", residuals, residuals))
+    return standard_error, resample, n_trials - 1
 
 
 def around_mean(
@@ -82,7 +86,12 @@ def around_mean(
     if weights is None:
         weights = equal_weights(len(data))
     return Estimate(
-        waveform[None], np.hypot(error, offset)[None], [weights], np.array([data_share]), draw, dof
+        mean=waveform[None],
+        std=np.hypot(error, offset)[None],
+        weights=[weights],
+        data_share=np.array([data_share]),
+        draw=draw,
+        dof=dof,
     )
 
 
@@ -125,13 +134,13 @@ class AligningEstimator(ModelFreeEstimator):
     def _align(self, trials: Trials) -> np.ndarray:
         """Return the aligned trials, shape (n_trials, n_channels, n_times)."""
 
+    @fill_doc
     def align(self, epochs: EpochsLike) -> mne.BaseEpochs:
         """Return the trials as this method aligns them.
 
         Parameters
         ----------
-        epochs : Epochs
-            One subject's trials.
+        %(epochs_one_subject)s
 
         Returns
         -------

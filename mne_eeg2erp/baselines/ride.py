@@ -7,15 +7,18 @@ import numpy as np
 
 from ..base import EpochsLike
 from ..core.arrays import Trials, shift
+from ..core.docstrings import fill_doc
 from ..core.messages import Verbose, warn
+from ..inputs.channels import Picks
 from ..inputs.settings import check_option, window_mask
 from ..inputs.subjects import single_subject
-from .decomposition import Component, decompose, estimate_latencies, without
+from .decomposition import LatentComponent, decompose, estimate_latencies, without
 from .latency import Matching
 from .model_free import AligningEstimator
 
 Window = tuple[float, float] | None
 
+_LONGEST_RT = 30  # seconds; a longer median is in milliseconds
 _RT_COLUMNS = ("rt", "RT", "reaction_time", "response_time")
 _PRESETS: dict[str, tuple[Window, Window, Window]] = {
     "N170": ((0.11, 0.15), (0.1, 0.9), (-0.3, 0.3)),
@@ -28,9 +31,14 @@ _PRESETS: dict[str, tuple[Window, Window, Window]] = {
 }
 
 
-def _is_own(window: Any) -> bool:
+def _is_preset(window: Window) -> bool:
     """Tell a default or preset window, which is cut to the epoch, from a user's."""
-    return any(tuple(np.atleast_1d(window)) in windows for windows in _PRESETS.values())
+    ends = tuple(np.atleast_1d(np.asarray(window)))
+    return any(ends in windows for windows in _PRESETS.values())
+
+
+def _mask(name: str, window: Window, times: np.ndarray) -> np.ndarray:
+    return window_mask(name, window, times, clip=_is_preset(window), nearest=False)
 
 
 class Decomposition(NamedTuple):
@@ -40,8 +48,9 @@ class Decomposition(NamedTuple):
     latencies: dict[str, np.ndarray]
 
 
+@fill_doc
 class RIDEEstimator(AligningEstimator):
-    """An ERP rebuilt from components at their median latencies (Ouyang, Sommer and Zhou, 2015).
+    """An ERP rebuilt from components at their median latencies [1]_.
 
     S is locked to the stimulus, R to the response, and the latency of C is estimated in each
     trial. The first component also holds whatever lies outside all windows. With only
@@ -66,10 +75,25 @@ class RIDEEstimator(AligningEstimator):
         The largest lag of C in seconds.
     lowpass : float | None
         The cut-off in Hz used for estimating latencies only.
-    picks : str | list | slice | None
-        The channels to estimate, as in MNE. None takes the data channels.
-    verbose : bool | str | int | None
-        MNE's log level during calls.
+    %(picks_estimate)s
+    %(verbose)s
+
+    References
+    ----------
+    .. [1] %(ouyang2015)s
+
+    Examples
+    --------
+    The simulated trials have reaction times in their metadata, so there are three components:
+
+    >>> import mne_eeg2erp as erp
+    >>> trials = erp.datasets.simulate_study(1, 20, n_channels=4).epochs[0]["target"]
+    >>> estimator = erp.RIDEEstimator.from_preset("P3")
+    >>> components, latencies = estimator.decompose(trials)
+    >>> list(components), latencies["C"].shape
+    (['S', 'C', 'R'], (20,))
+    >>> estimator.predict(trials).nave
+    20
     """
 
     def __init__(
@@ -82,7 +106,7 @@ class RIDEEstimator(AligningEstimator):
         channel: str | list[str] | None = None,
         max_shift: float = 0.15,
         lowpass: float | None = 20.0,
-        picks: Any = None,
+        picks: Picks = None,
         verbose: Verbose = None,
     ) -> None:
         super().__init__(picks=picks, verbose=verbose)
@@ -115,13 +139,13 @@ class RIDEEstimator(AligningEstimator):
         params: dict[str, Any] = windows | overrides
         return cls(**params)
 
+    @fill_doc
     def decompose(self, epochs: EpochsLike) -> Decomposition:
         """Return the components that the estimate is the sum of, and their latencies.
 
         Parameters
         ----------
-        epochs : Epochs
-            One subject's trials.
+        %(epochs_one_subject)s
 
         Returns
         -------
@@ -134,15 +158,14 @@ class RIDEEstimator(AligningEstimator):
         recording = self._read(single_subject(epochs))
         trials = recording.trials
         components = self._components(trials)
-        evokeds = {
-            name: mne.EvokedArray(
-                recording.to_input(waveform), recording.info, comment=name, nave=len(trials)
-            ).shift_time(trials.times[0], relative=False)
-            for name, waveform in decompose(trials.data, components).items()
-        }
+        evokeds = {}
+        for name, waveform in decompose(trials.data, components).items():
+            data = recording.to_input(waveform)
+            evoked = mne.EvokedArray(data, recording.info, comment=name, nave=len(trials))
+            evokeds[name] = evoked.shift_time(trials.times[0], relative=False)
         latencies = {
-            name: np.where(c.known, c.lags / trials.sfreq, np.nan)
-            for name, c in components.items()
+            name: np.where(component.known, component.lags / trials.sfreq, np.nan)
+            for name, component in components.items()
         }
         return Decomposition(evokeds, latencies)
 
@@ -156,25 +179,16 @@ class RIDEEstimator(AligningEstimator):
             return ()
         return _RT_COLUMNS if self.rt_column is None else (self.rt_column,)
 
-    def _components(self, trials: Trials) -> dict[str, Component]:
+    def _components(self, trials: Trials) -> dict[str, LatentComponent]:
         windows = {"S": self.s_window, "C": self.c_window}
         if self.s_window is None and self.c_window is None:
             windows = {"R": self.r_window}
-        components = {
-            name: Component(
-                window_mask(
-                    f"{name.lower()}_window",
-                    window,
-                    trials.times,
-                    clip=_is_own(window),
-                    nearest=False,
-                ),
-                np.zeros(len(trials), int),
-                np.ones(len(trials), bool),
-            )
-            for name, window in windows.items()
-            if window is not None
-        }
+        components = {}
+        for name, window in windows.items():
+            if window is not None:
+                mask = _mask(f"{name.lower()}_window", window, trials.times)
+                no_lags = np.zeros(len(trials), int)
+                components[name] = LatentComponent(mask, no_lags, known=np.ones(len(trials), bool))
         if self._metadata_columns() and (response := self._response(trials)) is not None:
             components["R"] = response
         if "C" in components:
@@ -182,7 +196,7 @@ class RIDEEstimator(AligningEstimator):
             estimate_latencies(matching.signals(trials), components, matching.max_lag(trials))
         return components
 
-    def _response(self, trials: Trials) -> Component | None:
+    def _response(self, trials: Trials) -> LatentComponent | None:
         """Place R by the reaction times, if there are any and it falls inside the epoch."""
         if not trials.columns:
             if self.rt_column is not None:
@@ -191,31 +205,31 @@ class RIDEEstimator(AligningEstimator):
                     "seconds, or pass r_window=None."
                 )
             return None
-        column, times = next(iter(trials.columns.items()))
-        known = np.isfinite(times) & (times > 0)  # labs code a miss as NaN, 0 or -1
+        column, reaction_times = next(iter(trials.columns.items()))
+        known = np.isfinite(reaction_times) & (
+            reaction_times > 0
+        )  # labs code a miss as NaN, 0 or -1
         if not known.any():
             return None
-        median = np.median(times[known])
-        if median > 30:
+        median = np.median(reaction_times[known])
+        if median > _LONGEST_RT:
             raise ValueError(
                 f"The reaction times in {column!r} have a median of {median:g}, so they are "
                 "probably milliseconds. Divide them by 1000."
             )
-        around = np.arange(-30 * trials.sfreq, 30 * trials.sfreq) / trials.sfreq
-        start, stop = (
-            around[
-                window_mask(
-                    "r_window", self.r_window, around, clip=_is_own(self.r_window), nearest=False
-                )
-            ][[0, -1]]
-            + median
-        )
+        n_samples = _LONGEST_RT * trials.sfreq
+        from_response = np.arange(-n_samples, n_samples) / trials.sfreq
+        in_window = from_response[_mask("r_window", self.r_window, from_response)]
+        start = in_window[0] + median
+        stop = in_window[-1] + median
         window = (trials.times >= start) & (trials.times <= stop)
         if not window.any():
             warn(f"The median response, at {median:.3g} s, is outside the epoch; R is left out.")
             return None
-        lags = np.round((np.where(known, times, median) - median) * trials.sfreq).astype(int)
-        return Component(window, lags, known)
+        lags = np.round((np.where(known, reaction_times, median) - median) * trials.sfreq).astype(
+            int
+        )
+        return LatentComponent(window, lags, known)
 
     def _waveform(self, trials: Trials) -> np.ndarray:
         return np.sum(list(decompose(trials.data, self._components(trials)).values()), axis=0)

@@ -1,11 +1,11 @@
 """Robust averaging by rank."""
 
-from typing import Any
-
 import numpy as np
 
 from ..core.arrays import Trials
+from ..core.docstrings import fill_doc
 from ..core.messages import Verbose
+from ..inputs.channels import Picks
 from ..inputs.settings import check_number
 from .model_free import ModelFreeEstimator
 
@@ -20,8 +20,9 @@ def rank_weights(n_trials: int, slope: float, offset: float) -> np.ndarray:
     return weights / weights.sum()
 
 
+@fill_doc
 class TanhEstimator(ModelFreeEstimator):
-    """A mean that down-weights extreme values (Leonowicz, Karvanen and Shishkin, 2005).
+    """A mean that down-weights extreme values [1]_.
 
     At each channel and sample, rank i of K gets the weight
     ``max(tanh(slope * min(i, K + 1 - i)) - offset, 0)``. ``fit`` is optional.
@@ -32,10 +33,23 @@ class TanhEstimator(ModelFreeEstimator):
         Large values approach the plain mean; small ones weight by distance from the extremes.
     offset : float
         From 0 to 1. Above 0, the most extreme values are trimmed.
-    picks : str | list | slice | None
-        The channels to estimate, as in MNE. None takes the data channels.
-    verbose : bool | str | int | None
-        MNE's log level during calls.
+    %(picks_estimate)s
+    %(verbose)s
+
+    References
+    ----------
+    .. [1] %(leonowicz2005)s
+
+    Examples
+    --------
+    A trial with a large artifact gets the least weight:
+
+    >>> import mne_eeg2erp as erp
+    >>> trials = erp.datasets.simulate_study(1, 20, n_channels=4).epochs[0]["target"]
+    >>> trials.get_data(copy=False)[3] *= 20
+    >>> evoked = erp.TanhEstimator().predict(trials)
+    >>> int(evoked.trial_weights.argmin())
+    3
     """
 
     def __init__(
@@ -43,7 +57,7 @@ class TanhEstimator(ModelFreeEstimator):
         *,
         slope: float = 0.1,
         offset: float = 0.0,
-        picks: Any = None,
+        picks: Picks = None,
         verbose: Verbose = None,
     ) -> None:
         super().__init__(picks=picks, verbose=verbose)

@@ -1,11 +1,14 @@
 """Dynamic time warping of many pairs at once, compiled with numba."""
 
+import math
+
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
 from ..core.compiled import compiled
 
 _LANES = 32  # pairs solved side by side, so that the inner loop is vectorised
+# The steps into cell (i, j), where i is a sample of the first row and j one of the second.
 _DIAGONAL = 0
 _UP = 1
 _LEFT = 2
@@ -31,7 +34,7 @@ def _best_steps(
             column = second[j]
             corner = previous[j]
             above = previous[j + 1]
-            out = current[j + 1]
+            cell = current[j + 1]
             step = steps[i, j]
             for lane in range(n_lanes):
                 gap = row[lane] - column[lane]
@@ -40,7 +43,7 @@ def _best_steps(
                 step[lane] = _LEFT if left[lane] < best else choice
                 cost = min(best, left[lane]) + (gap * gap if squared else abs(gap))
                 left[lane] = cost
-                out[lane] = cost
+                cell[lane] = cost
 
 
 @compiled
@@ -52,15 +55,23 @@ def _paths(first: np.ndarray, second: np.ndarray, band: int, squared: bool) -> n
         stop = min(start + _LANES, n_pairs)
         _best_steps(first[start:stop].T.copy(), second[start:stop].T.copy(), band, squared, steps)
         for pair in range(start, stop):
-            i = j = n_times - 1
+            i = n_times - 1
+            j = n_times - 1
             for position in range(2 * n_times - 1):
                 paths[pair, position, 0] = i
                 paths[pair, position, 1] = j
                 if i == 0 and j == 0:
                     break
-                step = _LEFT if i == 0 else _UP if j == 0 else steps[i, j, pair - start]
-                i -= step != _LEFT
-                j -= step != _UP
+                if i == 0:
+                    step = _LEFT
+                elif j == 0:
+                    step = _UP
+                else:
+                    step = steps[i, j, pair - start]
+                if step != _LEFT:
+                    i -= 1
+                if step != _UP:
+                    j -= 1
     return paths
 
 
@@ -72,8 +83,9 @@ def warping_paths(
     The result is (n_pairs, 2 * n_times - 1, 2): index pairs from the end back to (0, 0),
     padded with -1.
     """
-    first, second = (np.ascontiguousarray(rows, np.float64) for rows in (first, second))
-    n_threads = min(effective_n_jobs(n_jobs), -(-len(first) // _LANES))
+    first = np.ascontiguousarray(first, np.float64)
+    second = np.ascontiguousarray(second, np.float64)
+    n_threads = min(effective_n_jobs(n_jobs), math.ceil(len(first) / _LANES))
     if n_threads == 1:
         return _paths(first, second, band, squared)
     chunks = zip(np.array_split(first, n_threads), np.array_split(second, n_threads), strict=True)

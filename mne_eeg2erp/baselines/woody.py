@@ -6,7 +6,9 @@ import numpy as np
 
 from ..base import EpochsLike
 from ..core.arrays import Trials, shift
+from ..core.docstrings import fill_doc
 from ..core.messages import Verbose
+from ..inputs.channels import Picks
 from ..inputs.settings import check_option, window_mask
 from ..inputs.subjects import single_subject
 from .lag_prior import probable_lags
@@ -24,8 +26,9 @@ _PRESETS = {
 }
 
 
+@fill_doc
 class WoodyEstimator(AligningEstimator):
-    """A mean of trials that are shifted to match their own average (Woody, 1967).
+    """A mean of trials that are shifted to match their own average [1]_.
 
     Each trial gets one lag for all channels, and nothing wraps around. ``fit`` is optional.
 
@@ -47,10 +50,25 @@ class WoodyEstimator(AligningEstimator):
     shrink_lags : bool
         False moves each trial to its best match, as Woody's own filter does. That builds a wave
         even out of pure noise.
-    picks : str | list | slice | None
-        The channels to estimate, as in MNE. None takes the data channels.
-    verbose : bool | str | int | None
-        MNE's log level during calls.
+    %(picks_estimate)s
+    %(verbose)s
+
+    References
+    ----------
+    .. [1] %(woody1967)s
+
+    Examples
+    --------
+    In clean trials whose latencies vary much, the lags are found, in seconds:
+
+    >>> import mne_eeg2erp as erp
+    >>> study = erp.datasets.simulate_study(1, 20, n_channels=4, noise=0.1, jitter=2)
+    >>> trials = study.epochs[0]["target"]
+    >>> estimator = erp.WoodyEstimator(window=(0.25, 0.6), channel="Pz")
+    >>> lags = estimator.lags(trials)
+    >>> print(lags.shape, lags.std() > 0.01)
+    (20,) True
+    >>> evoked = estimator.predict(trials)
     """
 
     def __init__(
@@ -61,7 +79,7 @@ class WoodyEstimator(AligningEstimator):
         max_shift: float = 0.15,
         lowpass: float | None = 20.0,
         shrink_lags: bool = True,
-        picks: Any = None,
+        picks: Picks = None,
         verbose: Verbose = None,
     ) -> None:
         super().__init__(picks=picks, verbose=verbose)
@@ -90,13 +108,13 @@ class WoodyEstimator(AligningEstimator):
         check_option("component", component, _PRESETS)
         return cls(**{"window": _PRESETS[component], **overrides})
 
+    @fill_doc
     def lags(self, epochs: EpochsLike) -> np.ndarray:
         """Return how late each trial is.
 
         Parameters
         ----------
-        epochs : Epochs
-            One subject's trials.
+        %(epochs_one_subject)s
 
         Returns
         -------
@@ -114,8 +132,10 @@ class WoodyEstimator(AligningEstimator):
 
     def _lags(self, trials: Trials) -> np.ndarray:
         matching = Matching(self.channel, self.max_shift, self.lowpass)
-        preset = any(np.array_equal(np.array(self.window), known) for known in _PRESETS.values())
-        window = window_mask("window", self.window, trials.times, clip=preset, nearest=False)
+        is_preset = any(
+            np.array_equal(np.array(self.window), known) for known in _PRESETS.values()
+        )
+        window = window_mask("window", self.window, trials.times, clip=is_preset, nearest=False)
         signals = matching.signals(trials)
         max_lag = matching.max_lag(trials)
         if not self.shrink_lags:

@@ -1,15 +1,18 @@
 """xDAWN spatial filtering."""
 
-from typing import Any
-
 import numpy as np
 
 from ..core.arrays import Estimate, TrainingSet, Trials, equal_weights
+from ..core.docstrings import fill_doc
+from ..core.floors import DIVISOR_FLOOR
 from ..core.messages import Verbose
+from ..inputs.channels import Picks
 from ..inputs.settings import check_count
 from ..uncertainty import spatial_gram
 from .library import LibraryEstimator
 from .model_free import mean_error
+
+_NULL = 1e-7  # relative power of a direction that a reference or a projector removed
 
 
 def xdawn_projector(evoked: np.ndarray, covariance: np.ndarray, n_components: int) -> np.ndarray:
@@ -18,18 +21,20 @@ def xdawn_projector(evoked: np.ndarray, covariance: np.ndarray, n_components: in
     It is solved within the span of the covariance, so rank-deficient data need no regularising.
     """
     power, vectors = np.linalg.eigh(covariance)
-    keep = power > 1e-7 * power[-1]
-    vectors = vectors[:, keep]
-    sizes = np.sqrt(power[keep])
+    in_span = power > _NULL * power[-1]
+    vectors = vectors[:, in_span]
+    sizes = np.sqrt(power[in_span])
     whitener = vectors / sizes
     colourer = vectors * sizes
     white = whitener.T @ evoked
-    best = np.linalg.eigh(white @ white.T)[1][:, -n_components:]
+    _, directions = np.linalg.eigh(white @ white.T)
+    best = directions[:, -n_components:]
     return colourer @ best @ best.T @ whitener.T
 
 
+@fill_doc
 class XdawnEstimator(LibraryEstimator):
-    """The mean, projected through spatial filters that favour the ERP (Rivet et al., 2009).
+    """The mean, projected through spatial filters that favour the ERP [1]_.
 
     Each condition's filters are learned from the pooled training subjects. Mixed conditions are
     weighted by their share of the trials. ``std`` joins the standard error of the filtered
@@ -39,14 +44,27 @@ class XdawnEstimator(LibraryEstimator):
     ----------
     n_components : int
         The number of filters. With no more channels than that, the result is the plain mean.
-    picks : str | list | slice | None
-        The channels to estimate, as in MNE. None takes the data channels.
-    verbose : bool | str | int | None
-        MNE's log level during calls.
+    %(picks_estimate)s
+    %(verbose)s
+
+    References
+    ----------
+    .. [1] %(rivet2009)s
+
+    Examples
+    --------
+    Two filters leave an estimate of rank two:
+
+    >>> import numpy as np
+    >>> import mne_eeg2erp as erp
+    >>> *train, new = erp.datasets.simulate_study(8, 20, n_channels=8).epochs
+    >>> evoked = erp.XdawnEstimator(n_components=2).fit(train).predict(new["target"][:5])
+    >>> int(np.linalg.matrix_rank(evoked.data, tol=1e-10))
+    2
     """
 
     def __init__(
-        self, *, n_components: int = 2, picks: Any = None, verbose: Verbose = None
+        self, *, n_components: int = 2, picks: Picks = None, verbose: Verbose = None
     ) -> None:
         super().__init__(picks=picks, verbose=verbose)
         self.n_components = n_components
@@ -56,7 +74,9 @@ class XdawnEstimator(LibraryEstimator):
 
     def _fit(self, study: TrainingSet) -> None:
         super()._fit(study)
-        products, pairs = np.zeros((2, study.shape[0], study.shape[0]))
+        n_channels, _ = study.shape
+        products = np.zeros((n_channels, n_channels))
+        pairs = np.zeros((n_channels, n_channels))
         for trials in study:
             products += sum(spatial_gram(trial[None].astype(np.float64)) for trial in trials.data)
             pairs += len(trials) * np.outer(trials.present, trials.present)
@@ -81,7 +101,8 @@ class XdawnEstimator(LibraryEstimator):
                     self.pooled_[condition, live], self.covariance_[rows], self.n_components
                 )
             filtered[index] = projector @ trials.data[index]
-            erps = np.concatenate([self.templates_[[condition]], self._deviations(condition)[0]])
+            deviations, _ = self._deviations(condition)
+            erps = np.concatenate([self.templates_[[condition]], deviations])
             lost += shares[condition] * (erps - projector @ erps)
         # One trial's filtered noise is bounded by its unfiltered noise.
         error, resample, dof = mean_error(filtered, self.noise_)
@@ -93,6 +114,12 @@ class XdawnEstimator(LibraryEstimator):
         std = np.sqrt(error**2 + np.sum(lost**2, axis=0))
         weights = equal_weights(len(trials))
         # What the training set's filters take away is the same in everybody.
-        borrowed = np.sqrt(np.sum(lost**2) / (np.nansum(std**2) + 1e-30))
-        share = np.array([max(1 - borrowed, 0)])
-        return Estimate(filtered.mean(axis=0)[None], std[None], [weights], share, draw, dof)
+        borrowed = np.sqrt(np.sum(lost**2) / (np.nansum(std**2) + DIVISOR_FLOOR))
+        return Estimate(
+            mean=filtered.mean(axis=0)[None],
+            std=std[None],
+            weights=[weights],
+            data_share=np.array([max(1 - borrowed, 0)]),
+            draw=draw,
+            dof=dof,
+        )
