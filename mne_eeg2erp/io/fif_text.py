@@ -27,9 +27,11 @@ def restore_text(evoked: mne.Evoked) -> None:
 
 
 def _unescaped(text: str) -> str:
-    return _REFERENCE.sub(
-        lambda match: chr(int(match[1])) if int(match[1]) in _CODES else match[0], text
-    )
+    def letter(reference: re.Match[str]) -> str:
+        code = int(reference[1])
+        return chr(code) if code in _CODES else reference[0]
+
+    return _REFERENCE.sub(letter, text)
 
 
 def _rename(evoked: mne.Evoked, names: dict[str, str]) -> None:

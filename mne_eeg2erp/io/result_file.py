@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
+from ..core.docstrings import fill_doc
 from ..core.messages import Verbose, warn
 from ..inputs.saved_note import (
     MARKER,
@@ -18,7 +19,14 @@ from ..inputs.saved_note import (
 from .atomic import PathLike, atomic_write
 from .fif_text import escape_channels, restore_text
 
+# The phases of a signature's weights, which saved files depend on: squares modulo this prime, at
+# three rates that have no common period.
+_PRIME = 1009
+_RATES = np.sqrt([2, 3, 5])
+_ALL_ZERO = 1e-300  # stands in for the size of a channel that is zero throughout
 
+
+@fill_doc
 def write_evokeds(
     fname: PathLike,
     evokeds: mne.Evoked | Sequence[mne.Evoked],
@@ -37,10 +45,19 @@ def write_evokeds(
         The file, ending in ``-ave.fif``.
     evokeds : Evoked | list of Evoked
         Results of ``predict``, on the same channels.
-    overwrite : bool
-        Whether to replace an existing file.
-    verbose : bool | str | int | None
-        MNE's log level during the call.
+    %(overwrite)s
+    %(verbose)s
+
+    Examples
+    --------
+    Plain MNE finds the estimates, and then their ``std``:
+
+    >>> import mne
+    >>> import mne_eeg2erp as erp
+    >>> epochs = erp.datasets.simulate_study(1, 10, n_channels=4).epochs[0]
+    >>> erp.write_evokeds("sub-01-ave.fif", erp.GPEstimator().predict(epochs, by_event_type=True))
+    >>> [evoked.kind for evoked in mne.read_evokeds("sub-01-ave.fif")]
+    ['average', 'average', 'standard_error', 'standard_error']
     """
     evokeds = [evokeds] if isinstance(evokeds, mne.Evoked) else list(evokeds)
     if not evokeds:
@@ -55,37 +72,46 @@ def write_evokeds(
             warn(f"The std of {evoked.comment!r} is stale, so only its data is saved.")
             continue
         if std is not None:
-            error = mne.EvokedArray(
-                std, evoked.info, comment=evoked.comment, nave=evoked.nave, kind="standard_error"
-            )
-            errors.append(error.shift_time(evoked.times[0], relative=False))
-            weights = getattr(evoked, "trial_weights", None)
-            details.append(
-                {
-                    "position": position,
-                    "nave": float(evoked.nave),
-                    "data_share": getattr(evoked, "data_share", 1.0),
-                    "p_atypical": getattr(evoked, "p_atypical", np.nan),
-                    "trial_weights": None if weights is None else weights.tolist(),
-                    "signature": signature(evoked.data, std).tolist(),
-                }
-            )
+            errors.append(_as_standard_error(evoked, std))
+            details.append(_details(position, evoked, std))
     # An estimate is shrunk whether or not its std is saved.
     shrunk = [position for position, evoked in enumerate(evokeds) if is_estimate(evoked)]
     note = MARKER + json.dumps({"format": RESULT_FORMAT, "estimates": details, "shrunk": shrunk})
     for entry in averages + errors:
-        entry.info["description"] = (entry.info["description"] or "").split(MARKER)[0] + note
+        description, _, _ = (entry.info["description"] or "").partition(MARKER)
+        entry.info["description"] = description + note
         entry.nave = max(round(entry.nave), 1)  # FIF stores a whole number
         escape_channels(entry)
     with atomic_write(fname, overwrite) as scratch:
         mne.write_evokeds(scratch, averages + errors, verbose=verbose)
 
 
+def _as_standard_error(evoked: mne.Evoked, std: np.ndarray) -> mne.Evoked:
+    error = mne.EvokedArray(
+        std, evoked.info, comment=evoked.comment, nave=evoked.nave, kind="standard_error"
+    )
+    return error.shift_time(evoked.times[0], relative=False)
+
+
+def _details(position: int, evoked: mne.Evoked, std: np.ndarray) -> dict[str, object]:
+    """Return what the file's note says of one estimate."""
+    weights = getattr(evoked, "trial_weights", None)
+    return {
+        "position": position,
+        "nave": float(evoked.nave),
+        "data_share": getattr(evoked, "data_share", 1.0),
+        "p_atypical": getattr(evoked, "p_atypical", np.nan),
+        "trial_weights": None if weights is None else weights.tolist(),
+        "signature": signature(evoked.data, std).tolist(),
+    }
+
+
 def signature(data: np.ndarray, std: np.ndarray) -> np.ndarray:
     """Return sums that any change to either array alters, but rounding to float32 hardly does."""
     values = np.nan_to_num([data, std])
-    values /= np.abs(values).max(axis=(0, 2), keepdims=True) + 1e-300
-    phases = np.arange(1, data.size + 1, dtype=float)[:, None] ** 2 % 1009 * np.sqrt([2, 3, 5])
+    values /= np.abs(values).max(axis=(0, 2), keepdims=True) + _ALL_ZERO
+    positions = np.arange(1, data.size + 1, dtype=float)
+    phases = positions[:, None] ** 2 % _PRIME * _RATES
     return values.reshape(2, -1) @ np.sin(phases)
 
 

@@ -6,7 +6,6 @@ import os
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
 
 import pandas as pd
@@ -21,7 +20,9 @@ _KEPT = "kept"
 
 def check_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:
     """Find out before anything is written that a file is in the way."""
-    for name in () if overwrite else (*OUTPUTS, *names):
+    if overwrite:
+        return
+    for name in (*OUTPUTS, *names):
         if (folder / name).exists():
             raise FileExistsError(
                 f"{folder / name} exists. Pass overwrite=True (--overwrite) to replace it."
@@ -39,15 +40,15 @@ def replace_analysis(folder: Path, overwrite: bool) -> Iterator[Path]:
             if _digest(folder / name) == digest:
                 exchange.retire(name)
         shelter = _free_shelter(folder)
-        kept = _keep_foreign_files(exchange, shelter)
+        sheltered = _keep_foreign_files(exchange, shelter)
         stale = [name for name in written if (folder / name).exists()]
         digests = {name: _digest(exchange.new / name) for name in exchange.names}
         text = json.dumps({_KEY: digests}, indent=1, ensure_ascii=False)
         (exchange.new / CONTENTS).write_text(text, "utf-8")
-    if kept:
+    if sheltered:
         warn(
             f"Files that were changed by hand, or that no study wrote, were in the way. They are "
-            f"now in {shelter}: {', '.join(kept)}."
+            f"now in {shelter}: {', '.join(sheltered)}."
         )
     if stale := [name for name in stale if name not in digests]:
         warn(
@@ -76,14 +77,18 @@ def _digest(path: Path) -> str | None:
 
 
 def _free_shelter(folder: Path) -> Path:
-    options = (folder / (f"{_KEPT}-{number}" if number > 1 else _KEPT) for number in count(1))
-    return next(option for option in options if not os.path.lexists(option))
+    shelter = folder / _KEPT
+    number = 1
+    while os.path.lexists(shelter):
+        number += 1
+        shelter = folder / f"{_KEPT}-{number}"
+    return shelter
 
 
 def _keep_foreign_files(exchange: Exchange, shelter: Path) -> list[str]:
     """Move what is still in the way into a folder of its own. An identical file just stays."""
     folder = exchange.folder
-    kept = []
+    sheltered = []
     for name in (*exchange.names, CONTENTS):
         if not (folder / name).is_file():
             continue
@@ -91,8 +96,8 @@ def _keep_foreign_files(exchange: Exchange, shelter: Path) -> list[str]:
             (exchange.new / name).unlink()
         else:
             exchange.move(folder / name, shelter / name)
-            kept.append(name)
-    return kept
+            sheltered.append(name)
+    return sheltered
 
 
 def _last_analysis(folder: Path) -> dict[str, str | None]:

@@ -55,20 +55,23 @@ def file_names(subjects: list[str]) -> dict[str, str]:
 
 
 def _distinct(names: list[str]) -> list[str]:
-    found: dict[str, str] = {}
+    by_key: dict[str, str] = {}
     for name in names:
-        while name.casefold() in found:
+        while name.casefold() in by_key:
             name += "_"
-        found[name.casefold()] = name
-    return list(found.values())
+        by_key[name.casefold()] = name
+    return list(by_key.values())
 
 
 def in_table_units(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """Turn columns from the SI unit of each row into µV, ms and the like."""
-    units = {si: table_unit(si) for si in table["unit"].dropna().unique()}
-    factors = table["unit"].map({si: unit[0] for si, unit in units.items()}).astype(float)
-    scaled = {name: table[name] * factors for name in columns}
-    return table.assign(**scaled, unit=table["unit"].map({si: u[1] for si, u in units.items()}))
+    factors = {}
+    new_units = {}
+    for si_unit in table["unit"].dropna().unique():
+        factors[si_unit], new_units[si_unit] = table_unit(si_unit)
+    row_factors = table["unit"].map(factors).astype(float)
+    scaled = {name: table[name] * row_factors for name in columns}
+    return table.assign(**scaled, unit=table["unit"].map(new_units))
 
 
 def study_tables(
@@ -93,14 +96,16 @@ def study_tables(
     values, between = _design_values(designs)
     personal = personal.assign(**{name: between[name] for name in between if name not in personal})
     wide, wide_columns = wide_tables(long, personal, values)
+    anovas = [(label, design) for label, design in designs if not is_follow_up(design)]
+    follow_ups = [(label, design) for label, design in designs if is_follow_up(design)]
     tables = {
         "measures": long,
         "measures_wide": wide,
         "wide_columns": wide_columns,
         "quality": in_table_units(quality, ["noise"]),
         "tests": _test_table(tests, sentences),
-        "design": _design_table([pair for pair in designs if not is_follow_up(pair[1])]),
-        "follow_ups": _design_table([pair for pair in designs if is_follow_up(pair[1])]),
+        "design": _design_table(anovas),
+        "follow_ups": _design_table(follow_ups),
         "reliability": pd.DataFrame() if reliability is None else _plain(reliability),
         "cell_means": _cell_table(tests, designs),
         "design_values": values,
@@ -128,7 +133,8 @@ def _plain(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _joined(tables: Sequence[pd.DataFrame], sizes: list[str]) -> pd.DataFrame:
-    if not (tables := [table for table in tables if len(table)]):
+    tables = [table for table in tables if len(table)]
+    if not tables:
         return pd.DataFrame()
     table = pd.concat(tables, ignore_index=True)
     if "unit" not in table:
@@ -163,7 +169,8 @@ def _design_values(designs: Designs) -> tuple[pd.DataFrame, pd.DataFrame]:
     )
     if not len(rows):
         return rows, pd.DataFrame()
-    within, between = (pd.DataFrame(rows.pop(name).tolist()) for name in ("within", "between"))
+    within = pd.DataFrame(rows.pop("within").tolist())
+    between = pd.DataFrame(rows.pop("between").tolist())
     factors = pd.concat([within, between], axis=1)
     factors.columns = [f"factor_{name}" if name in rows else name for name in factors.columns]
     return pd.concat([rows, factors], axis=1), between.groupby(rows["subject"]).first()
@@ -195,11 +202,19 @@ def _test_table(tests: Mapping[str, Any], sentences: Mapping[str, str]) -> pd.Da
         start, stop = test.window or (None, None)
         for sizes in in_table_units(test.by_type, _TEST_SIZES).to_dict("records"):
             rows.append(
-                {"test": title, "p_value": test.p_value, "statistic": test.statistic}
-                | {name: sizes[name] for name in (*_TEST_SIZES, "unit")}
-                | {"n_permutations": test.n_permutations, "statement": repr(test)}
-                | {name: sizes[name] for name in ("t", "df", "cohens_d")}
-                | {"component": test.component, "window_start": start, "window_stop": stop}
-                | {"ch_type": sizes["ch_type"], "sentence": sentences[title]}
+                {
+                    "test": title,
+                    "p_value": test.p_value,
+                    "statistic": test.statistic,
+                    **{name: sizes[name] for name in (*_TEST_SIZES, "unit")},
+                    "n_permutations": test.n_permutations,
+                    "statement": repr(test),
+                    **{name: sizes[name] for name in ("t", "df", "cohens_d")},
+                    "component": test.component,
+                    "window_start": start,
+                    "window_stop": stop,
+                    "ch_type": sizes["ch_type"],
+                    "sentence": sentences[title],
+                }
             )
     return pd.DataFrame(rows)

@@ -3,11 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..core.docstrings import fill_doc
 from ..core.messages import warn
 from .atomic import PathLike, atomic_write
 
@@ -32,15 +32,16 @@ _MAX_TEXT_WIDTH = 100
 _MAX_WIDTH = 255
 
 
-def _for_csv(value: Any) -> Any:
+def _for_csv(value: object) -> object:
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
     if not isinstance(value, str):
         return value
-    risky = value == _MISSING or (_NOT_TEXT.match(value) and not _NUMBER.fullmatch(value))
-    return f"'{value}" if risky else value
+    is_risky = value == _MISSING or (_NOT_TEXT.match(value) and not _NUMBER.fullmatch(value))
+    return f"'{value}" if is_risky else value
 
 
+@fill_doc
 def write_csv(table: pd.DataFrame, fname: PathLike, *, overwrite: bool = False) -> None:
     """Write a table that R's ``read.csv``, pandas and spreadsheets read as it is.
 
@@ -54,8 +55,19 @@ def write_csv(table: pd.DataFrame, fname: PathLike, *, overwrite: bool = False) 
         The table, such as :func:`evaluate` or :func:`measure_erp` returns.
     fname : path-like
         The file.
-    overwrite : bool
-        Whether to replace an existing file.
+    %(overwrite)s
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import pandas as pd
+    >>> import mne_eeg2erp as erp
+    >>> table = pd.DataFrame({"condition": ["1/2", "target"], "amplitude": [1.5, None]})
+    >>> erp.write_csv(table, "amplitudes.csv")
+    >>> print(Path("amplitudes.csv").read_text("utf-8-sig"))
+    condition,amplitude
+    '1/2,1.5
+    target,NA
     """
     safe = table.rename(columns=_for_csv)
     for column in safe.select_dtypes(exclude="number"):
@@ -70,7 +82,8 @@ def _width(title: str, values: pd.Series) -> int:
         widest = _NUMBER_WIDTH
     else:
         widest = max((_letters(str(value)) for value in values.dropna().unique()), default=0)
-    return min(max(_letters(title), min(widest, _MAX_TEXT_WIDTH)) + _MARGIN, _MAX_WIDTH)
+    content_width = max(_letters(title), min(widest, _MAX_TEXT_WIDTH))
+    return min(content_width + _MARGIN, _MAX_WIDTH)
 
 
 def _letters(text: str) -> int:
@@ -84,15 +97,17 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], fname: PathLike) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         if not isinstance(value, str):
-            return None if pd.isna(value) else str(value) if value in (np.inf, -np.inf) else value
+            if pd.isna(value):
+                return None
+            return str(value) if value in (np.inf, -np.inf) else value
         text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", value)  # which XML cannot hold
         if not text.startswith(("=", "#")):
             return text
-        found = WriteOnlyCell(sheet, text)
-        found.data_type = "s"
-        return found
+        text_cell = WriteOnlyCell(sheet, text)
+        text_cell.data_type = "s"
+        return text_cell
 
     book = Workbook(write_only=True)
     for name, table in tables.items():

@@ -3,13 +3,14 @@
 import hashlib
 import re
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import pandas as pd
 
 from ..inputs.settings import value_name
 
-_MAX_BYTES = 64
+_MAX_BYTES = 64  # of a column's name in SPSS
 _SYMBOLS = {"+": "plus", "-": "minus", "<": "lt", ">": "gt", "=": "eq", "%": "pct", "*": "star"}
 
 
@@ -37,11 +38,16 @@ def _spelled(key: _Key) -> str:
 
 def _coded(key: _Key) -> str:
     """Cut the user's names to fit, and add a code that depends on them alone."""
-    code = hashlib.sha256(repr(key[1:4]).encode()).hexdigest()[:6]
+    users_names = key.condition, key.component, key.channel
+    code = hashlib.sha256(repr(users_names).encode()).hexdigest()[:6]
     room = _MAX_BYTES - len(_word(key.value, code, key.measure, key.unit).encode()) - 1
-    site = _word(key.component, key.channel).encode()[: room // 2].decode(errors="ignore")
-    name = _word(key.condition).encode()[: room - len(site.encode()) - 1].decode(errors="ignore")
+    site = _cut(_word(key.component, key.channel), room // 2)
+    name = _cut(_word(key.condition), room - len(site.encode()) - 1)
     return _word(key.value, name, site, code, key.measure, key.unit)
+
+
+def _cut(text: str, n_bytes: int) -> str:
+    return text.encode()[:n_bytes].decode(errors="ignore")
 
 
 def column_names(keys: list[_Key]) -> list[str]:
@@ -65,22 +71,10 @@ def wide_tables(
     """
     groups = long.drop_duplicates("subject").set_index("subject")["group"]
     long = long.assign(component=long.get("component", "")).set_index("subject")
-    columns = {}
-    for condition, rows in long.groupby("condition", sort=False):
-        counts = rows.groupby("subject")["n_trials"].first().astype("Int64")
-        columns[_Key("n_trials", condition)] = counts
-        for site, cell in rows.groupby(["component", "channel", "measure", "unit"], sort=False):
-            for value in ("average", "sme", "estimate"):
-                columns[_Key(value, condition, *site)] = cell[value]
+    columns = _measure_columns(long)
     scopes = {}
-    keys = ["design", "cell", "component", "measure", "unit", "scope"]
-    for (label, cell, component, measure, unit, scope), rows in (
-        tested.groupby(keys, sort=False) if len(tested) else ()
-    ):
-        which = label.removeprefix("design").strip().removeprefix("of ")
-        name = cell if which in ("", cell) else f"{which}, {cell}"
-        key = _Key("design", name, component, "", measure, unit)
-        columns[key] = rows.set_index("subject")["value"]
+    for key, scope, values in _design_columns(tested):
+        columns[key] = values
         scopes[key] = scope
     names = column_names(list(columns))
     personal = personal.reindex(groups.index)
@@ -96,6 +90,30 @@ def wide_tables(
     legend = pd.DataFrame(described, pd.Index(names + personal_names, name="column")).reset_index()
     legend["scope"] = [scopes.get(key, "") for key in described]
     return wide.reindex(groups.index).copy().reset_index(), legend.mask(legend == "")
+
+
+def _measure_columns(long: pd.DataFrame) -> dict[_Key, pd.Series]:
+    """Return each condition's trial counts and measures, by subject."""
+    columns = {}
+    for condition, rows in long.groupby("condition", sort=False):
+        counts = rows.groupby("subject")["n_trials"].first().astype("Int64")
+        columns[_Key("n_trials", condition)] = counts
+        for site, cell in rows.groupby(["component", "channel", "measure", "unit"], sort=False):
+            for value in ("average", "sme", "estimate"):
+                columns[_Key(value, condition, *site)] = cell[value]
+    return columns
+
+
+def _design_columns(tested: pd.DataFrame) -> Iterator[tuple[_Key, str, pd.Series]]:
+    """Yield each cell of each design, with its scope in words and its values by subject."""
+    if not len(tested):
+        return
+    cells = tested.groupby(["design", "cell", "component", "measure", "unit", "scope"], sort=False)
+    for (label, cell, component, measure, unit, scope), rows in cells:
+        design = label.removeprefix("design").strip().removeprefix("of ")
+        name = cell if design in ("", cell) else f"{design}, {cell}"
+        key = _Key("design", name, component, "", measure, unit)
+        yield key, scope, rows.set_index("subject")["value"]
 
 
 def _personal_names(columns: list[str], taken: list[str]) -> list[str]:
