@@ -4,7 +4,7 @@ import importlib
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 import mne
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 from ..io.atomic import PathLike
 
 
-def require(module: str) -> Any:
+def require(module: str) -> ModuleType:
     """Import a reader from the ``datasets`` extra."""
     try:
         return importlib.import_module(module)
@@ -28,27 +28,28 @@ def find_files(
 ) -> dict[int, list[Path]]:
     """Return each subject's files below ``root``; the pattern's one group is the number."""
     root = Path(root).expanduser()
-    found: dict[int, list[Path]] = {}
+    by_subject: dict[int, list[Path]] = {}
     for path in sorted(root.rglob("*")):
         match = re.fullmatch(pattern, path.name)
         if match and not {"derivatives", "sourcedata"} & set(path.relative_to(root).parts):
-            found.setdefault(int(match[1]), []).append(path)
-    if not found:
+            by_subject.setdefault(int(match[1]), []).append(path)
+    if not by_subject:
         raise FileNotFoundError(
             f"{root} holds no file like {pattern}. Pass the folder of the download."
         )
-    if missing := sorted(set(subjects or ()) - set(found)):
-        raise FileNotFoundError(f"{root} has no subject(s) {missing}; it has {sorted(found)}.")
-    return {number: found[number] for number in subjects or sorted(found)}
+    if missing := sorted(set(subjects or ()) - set(by_subject)):
+        raise FileNotFoundError(
+            f"{root} has no subject(s) {missing}; it has {sorted(by_subject)}."
+        )
+    return {number: by_subject[number] for number in subjects or sorted(by_subject)}
 
 
-def read_bids(path: Path, **extra_params: Any) -> mne.io.BaseRaw:
+def read_bids(path: Path, **extra_params: object) -> mne.io.BaseRaw:
     """Read a recording with its sidecar files."""
     mne_bids = require("mne_bids")
     bids_path = mne_bids.get_bids_path_from_fname(path, check=False)
-    return mne_bids.read_raw_bids(bids_path, extra_params, verbose="error").load_data(
-        verbose="error"
-    )
+    raw = mne_bids.read_raw_bids(bids_path, extra_params, verbose="error")
+    return raw.load_data(verbose="error")
 
 
 def subject_name(number: int) -> str:

@@ -1,26 +1,30 @@
 """ERP CORE (Kappenman, Farrens, Zhang, Stewart and Luck, 2021)."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import permutations
 from pathlib import Path
 
 import mne
 import numpy as np
 import pandas as pd
 
+from ..core.docstrings import fill_doc
 from ..inputs.settings import channel_rows, check_option
 from ..io.atomic import PathLike
 from .downloads import find_files, read_bids, subject_name
 
 _SFREQ = 256
 _SCREEN_DELAY = 0.026  # seconds
-_CORRECT = 201
+_FASTEST_RESPONSE = 0.2  # seconds
+_CORRECT = 201  # the code of a correct response
 _FLANKERS = (11, 12, 21, 22)
 _EOG = ("HEOG_left", "HEOG_right", "VEOG_lower")
 
 
 @dataclass
-class Component:
+class Recipe:
     """How a component is cut and measured. Its effect is the first condition minus the second."""
 
     codes: dict[str, Sequence[int]]
@@ -34,20 +38,21 @@ class Component:
 
 
 _RARE = (11, 22, 33, 44, 55)
-_FREQUENT = [10 * a + b for a in range(1, 6) for b in range(1, 6) if a != b]
+# A P3 code is the block's target letter, then the letter that was shown.
+_FREQUENT = [10 * target + shown for target, shown in permutations(range(1, 6), 2)]
 COMPONENTS = {
-    "N170": Component({"face": range(1, 41), "car": range(41, 81)}, ["PO8"], (0.11, 0.15), "neg"),
-    "MMN": Component({"deviant": [70], "standard": [80]}, ["FCz"], (0.125, 0.225)),
-    "N2pc": Component(
+    "N170": Recipe({"face": range(1, 41), "car": range(41, 81)}, ["PO8"], (0.11, 0.15), "neg"),
+    "MMN": Recipe({"deviant": [70], "standard": [80]}, ["FCz"], (0.125, 0.225)),
+    "N2pc": Recipe(
         {"left": [111, 112, 211, 212], "right": [121, 122, 221, 222]},
         ["PO8", "PO7"],
         (0.2, 0.275),
     ),
-    "N400": Component(
+    "N400": Recipe(
         {"unrelated": [221, 222], "related": [211, 212]}, ["CPz"], (0.3, 0.5), "neg", 1.5
     ),
-    "P3": Component({"rare": _RARE, "frequent": _FREQUENT}, ["Pz"], (0.3, 0.6), "pos"),
-    "LRP": Component(
+    "P3": Recipe({"rare": _RARE, "frequent": _FREQUENT}, ["Pz"], (0.3, 0.6), "pos"),
+    "LRP": Recipe(
         {"left": [111, 121], "right": [212, 222]},
         ["C4", "C3"],
         (-0.1, 0),
@@ -55,7 +60,7 @@ COMPONENTS = {
         baseline=(None, -0.6),
         response_locked=True,
     ),
-    "ERN": Component(
+    "ERN": Recipe(
         {"error": [112, 122, 211, 221], "correct": [111, 121, 212, 222]},
         ["FCz"],
         (0, 0.1),
@@ -66,12 +71,15 @@ COMPONENTS = {
 }
 
 
+@fill_doc
 def load_erp_core(
     root: PathLike,
     components: str | Sequence[str] | None = None,
     subjects: Sequence[int] | None = None,
 ) -> list[mne.BaseEpochs]:
     """Cut the BIDS download of ERP CORE into trials, as the EEG2ERP paper does.
+
+    The data set is described in [1]_.
 
     The recordings are resampled to 256 Hz, high-passed at 0.1 Hz and 12 dB per octave, and
     referenced to the mean of P9 and P10 (N170: of all 33 electrodes, the three at the eyes
@@ -93,39 +101,57 @@ def load_erp_core(
         One for each subject and component: 30 channels by 256 samples in volts, with
         conditions such as ``"N400/related"`` and metadata ``subject`` and ``rt`` (seconds).
         ``fit`` joins a subject's components by that column, although their ``tmin`` differ.
+
+    References
+    ----------
+    .. [1] %(kappenman2021)s
+
+    Examples
+    --------
+    With the download in the folder ``erp_core``:
+
+    >>> from mne_eeg2erp import datasets
+    >>> subjects = datasets.load_erp_core("erp_core", "N400", subjects=[1, 2])  # doctest: +SKIP
     """
     names = [components] if isinstance(components, str) else list(components or COMPONENTS)
-    found = []
+    by_subject = defaultdict(list)
     for name in names:
         check_option("components", name, COMPONENTS)
         task = f"(?:{name}|flankers)" if COMPONENTS[name].response_locked else name
         files = find_files(root, rf"sub-(\d+)_.*task-{task}_eeg\.set", subjects)
-        found += [(number, _cut(paths[0], name, number)) for number, paths in files.items()]
-    return [epochs for _, epochs in sorted(found, key=lambda item: item[0])]
+        for number, paths in files.items():
+            by_subject[number].append(_cut(paths[0], name, number))
+    return [epochs for number in sorted(by_subject) for epochs in by_subject[number]]
 
 
 def _select_trials(onsets: np.ndarray, codes: np.ndarray, name: str) -> pd.DataFrame:
     """Return the onset, condition number and reaction time of each trial that counts."""
-    component = COMPONENTS[name]
-    condition = np.select([np.isin(codes, wanted) for wanted in component.codes.values()], [1, 2])
+    recipe = COMPONENTS[name]
+    condition = np.select([np.isin(codes, wanted) for wanted in recipe.codes.values()], [1, 2])
     before = np.r_[0, codes[:-1]]
     after = np.r_[codes[1:], 0]
     if name == "MMN":
         rt = np.full(len(codes), np.nan)
-        valid = (codes == 70) | (before == 80)
-    elif component.response_locked:
+        is_valid = (codes == 70) | (before == 80)
+    elif recipe.response_locked:
         rt = np.diff(onsets, prepend=np.nan) - _SCREEN_DELAY
-        valid = np.isin(before, _FLANKERS) & (rt >= 0.2) & (rt <= component.slowest_response)
+        is_valid = (
+            np.isin(before, _FLANKERS)
+            & (rt >= _FASTEST_RESPONSE)
+            & (rt <= recipe.slowest_response)
+        )
     else:
-        onsets, rt = onsets + _SCREEN_DELAY, np.diff(onsets, append=np.nan) - _SCREEN_DELAY
-        valid = (after == _CORRECT) & (rt >= 0.2) & (rt <= component.slowest_response)
-    return pd.DataFrame({"onset": onsets, "condition": condition, "rt": rt})[
-        valid & (condition > 0)
-    ]
+        rt = np.diff(onsets, append=np.nan) - _SCREEN_DELAY
+        onsets = onsets + _SCREEN_DELAY
+        is_valid = (
+            (after == _CORRECT) & (rt >= _FASTEST_RESPONSE) & (rt <= recipe.slowest_response)
+        )
+    events = pd.DataFrame({"onset": onsets, "condition": condition, "rt": rt})
+    return events[is_valid & (condition > 0)]
 
 
 def _cut(path: Path, name: str, number: int) -> mne.BaseEpochs:
-    component = COMPONENTS[name]
+    recipe = COMPONENTS[name]
     events = path.with_name(path.name.replace("_eeg.set", "_events.tsv"))
     try:
         table = pd.read_csv(events, sep="\t", usecols=["onset", "value"])
@@ -134,14 +160,13 @@ def _cut(path: Path, name: str, number: int) -> mne.BaseEpochs:
             f"{events.name} is not a UTF-8 table with the columns onset and value, as BIDS "
             f"requires. Download it again. ({error})"
         ) from None
-    table = table.assign(value=pd.to_numeric(table["value"], errors="coerce")).dropna(
-        subset="value"
-    )
+    table["value"] = pd.to_numeric(table["value"], errors="coerce")
+    table = table.dropna(subset="value")
     trials = _select_trials(table["onset"].to_numpy(float), table["value"].to_numpy(int), name)
     if trials.empty:
         raise ValueError(f"{path.name} has no usable {name} trial. Leave it out with subjects=.")
     samples = np.round(trials["onset"] * _SFREQ).astype(int)
-    tmin = round(component.tmin * _SFREQ) / _SFREQ
+    tmin = round(recipe.tmin * _SFREQ) / _SFREQ
     with mne.use_log_level("error"):
         raw = read_bids(path).set_annotations(None)
         eyes = [channel for channel in raw.ch_names if channel in _EOG]
@@ -155,10 +180,10 @@ def _cut(path: Path, name: str, number: int) -> mne.BaseEpochs:
         return mne.Epochs(
             raw,
             np.c_[samples, np.zeros_like(samples), trials["condition"]],
-            {f"{name}/{label}": code for code, label in enumerate(component.codes, start=1)},
+            {f"{name}/{label}": code for code, label in enumerate(recipe.codes, start=1)},
             tmin,
             tmin + (_SFREQ - 1) / _SFREQ,
-            baseline=component.baseline,
+            baseline=recipe.baseline,
             metadata=pd.DataFrame(
                 {"subject": subject_name(number), "rt": trials["rt"].to_numpy()}
             ),
@@ -181,6 +206,13 @@ def lateralize(epochs: mne.BaseEpochs, left: str, right: str) -> mne.BaseEpochs:
     -------
     lateralized : Epochs
         The same trials and conditions on one channel, such as ``"PO7/PO8"``.
+
+    Examples
+    --------
+    >>> from mne_eeg2erp import datasets
+    >>> epochs = datasets.simulate_study(1, 5, ["left", "right"], n_channels=64).epochs[0]
+    >>> datasets.lateralize(epochs, "PO7", "PO8").ch_names
+    ['PO7/PO8']
     """
     signs = {}
     for name, code in epochs.event_id.items():

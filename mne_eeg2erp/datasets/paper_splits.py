@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ..core.docstrings import fill_doc
 from ..inputs.settings import check_option
 from .downloads import subject_name
 from .erp_core import COMPONENTS
@@ -30,8 +31,9 @@ class PaperProtocol(NamedTuple):
     channels: str | dict[str, str]
 
 
+@fill_doc
 def paper_protocol(dataset: str) -> PaperProtocol:
-    """Return the paper's split and scoring channels, in the loaders' names.
+    """Return the split and the scoring channels of the paper [1]_, in the loaders' names.
 
     Parameters
     ----------
@@ -47,16 +49,26 @@ def paper_protocol(dataset: str) -> PaperProtocol:
         contralateral site. The paper's "MEG098" is taken as magnetometer 98, from zero. For the
         Wakeman-Henson EEG this gives the paper's "EEG065". The authors' program scores row 65,
         from zero, of the 70 EEG channels, which is ``"EEG070"``; pass that to follow it.
+
+    References
+    ----------
+    .. [1] %(norskov2025)s
+
+    Examples
+    --------
+    >>> from mne_eeg2erp import datasets
+    >>> protocol = datasets.paper_protocol("erp_core")
+    >>> protocol.validation
+    ['sub-04', 'sub-07', 'sub-27', 'sub-33']
+    >>> protocol.channels["N400/related"]
+    'CPz'
     """
     check_option("dataset", dataset, _SPLITS)
     n_subjects, validation, test, channels = _SPLITS[dataset]
     train = [number for number in range(1, n_subjects + 1) if number not in validation + test]
-    train_names, validation_names, test_names = (
-        [subject_name(n) for n in side] for side in (train, validation, test)
-    )
     return PaperProtocol(
-        train_names,
-        validation_names,
-        test_names,
-        channels if isinstance(channels, str) else dict(channels),
+        train=list(map(subject_name, train)),
+        validation=list(map(subject_name, validation)),
+        test=list(map(subject_name, test)),
+        channels=channels if isinstance(channels, str) else dict(channels),
     )

@@ -6,6 +6,8 @@ import numpy as np
 _HEAD_RADIUS = 0.095  # metres
 _HELMET_RADIUS = 0.12
 _GRADIOMETER_BASE = 0.0168
+_HEAD_CENTRE = 0.04  # above the origin of the head frame
+_SKULL_BLUR = 0.03  # as if no source were nearer to a sensor than this
 
 
 def make_info(ch_types: tuple[str, ...], n_channels: int, sfreq: float) -> mne.Info:
@@ -62,20 +64,21 @@ def topographies(info: mne.Info, positions: np.ndarray, moments: np.ndarray) -> 
     locs = np.array([channel["loc"] for channel in info["chs"]])
     kinds = np.array(info.get_channel_types())[:, None]
     sensors = locs[:, :3].copy()
-    sensors[kinds[:, 0] == "eeg", 2] -= 0.04  # the head frame's origin lies below the centre
+    sensors[kinds[:, 0] == "eeg", 2] -= _HEAD_CENTRE
 
     def dipole_field(points: np.ndarray, magnetic: bool) -> np.ndarray:
         offset = points[:, None] - positions
-        falloff = (np.sum(offset**2, axis=-1) + 0.03**2) ** 1.5  # the skull blurs near sources
+        falloff = (np.sum(offset**2, axis=-1) + _SKULL_BLUR**2) ** 1.5
         if not magnetic:
             return np.sum(offset * moments, axis=-1) / falloff
         radial = points / np.linalg.norm(points, axis=1, keepdims=True)
         return np.sum(np.cross(moments, offset) * radial[:, None], axis=-1) / falloff
 
     step = np.nan_to_num(locs[:, 3:6]) * _GRADIOMETER_BASE / 2
-    gradient = dipole_field(sensors + step, True) - dipole_field(sensors - step, True)
+    at_one_coil = dipole_field(sensors + step, magnetic=True)
+    at_other_coil = dipole_field(sensors - step, magnetic=True)
     return np.select(
         [kinds == "eeg", kinds == "mag"],
-        [dipole_field(sensors, False), dipole_field(sensors, True)],
-        gradient,
+        [dipole_field(sensors, magnetic=False), dipole_field(sensors, magnetic=True)],
+        default=at_one_coil - at_other_coil,
     )

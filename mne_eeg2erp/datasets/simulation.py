@@ -1,14 +1,15 @@
 """A study whose true ERPs are known."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mne
 import numpy as np
 import pandas as pd
 from scipy import fft
 
-from ..core.arrays import as_generator
+from ..core.arrays import Seed, as_generator
+from ..core.docstrings import fill_doc
 from ..inputs.settings import check_count, check_number, check_option
 from .sensors import make_info, topographies
 
@@ -26,10 +27,11 @@ _MOMENTS = np.array([[0.4, -1, 0.5], [0.4, -1, 0.2], [0.3, 0.6, 1], [0.4, -0.4, 
 _UNITS = {"eeg": 5e-6, "mag": 1e-13, "grad": 2.5e-12}  # size of a component across sensors
 _NOISE = 1.2  # in those units; set so that the mean of five trials scores as on real EEG
 _N_SOURCES = 40
-_N_OWN = 40
-_OWN_SIZE = 0.7
+_N_PERSONAL_WAVES = 40
+_PERSONAL_SIZE = 0.7
 _BLINK_WIDTH = 0.06
 _BLINK_SIZE = 7.0
+_ALPHA_FLOOR = 1e-3  # of its peak, so that a rate too low for alpha still has a spectrum
 
 
 class SimulatedStudy(NamedTuple):
@@ -39,6 +41,7 @@ class SimulatedStudy(NamedTuple):
     truth: list[dict[str, mne.Evoked]]
 
 
+@fill_doc
 def simulate_study(
     n_subjects: int = 20,
     n_trials: int = 60,
@@ -52,7 +55,7 @@ def simulate_study(
     noise: float = 1.0,
     jitter: float = 1.0,
     blink_rate: float = 0.03,
-    random_state: Any = 0,
+    random_state: Seed = 0,
 ) -> SimulatedStudy:
     """Simulate the trials of many subjects, with known true ERPs.
 
@@ -84,8 +87,7 @@ def simulate_study(
         A factor on the latency jitter between trials.
     blink_rate : float
         The share of trials with a blink.
-    random_state : int | Generator | RandomState | None
-        The seed.
+    %(random_state)s
 
     Returns
     -------
@@ -94,18 +96,27 @@ def simulate_study(
         (the reaction time in seconds).
     truth : list of dict
         For each subject, the true ERP of each condition as an Evoked.
+
+    Examples
+    --------
+    >>> from mne_eeg2erp import datasets
+    >>> study = datasets.simulate_study(n_subjects=3, n_trials=10, n_channels=4)
+    >>> study.epochs[0].get_data().shape  # trials of both conditions, channels, samples
+    (20, 4, 129)
+    >>> list(study.truth[0])
+    ['standard', 'target']
     """
-    for name, count in dict(
-        n_subjects=n_subjects, n_trials=n_trials, n_channels=n_channels
-    ).items():
-        check_count(name, count)
+    check_count("n_subjects", n_subjects)
+    check_count("n_trials", n_trials)
+    check_count("n_channels", n_channels)
     check_number("sfreq", sfreq)
     check_number("tmax - tmin", tmax - tmin)
     check_number("noise", noise, zero=True)
     check_number("jitter", jitter, zero=True)
     check_number("blink_rate", blink_rate, zero=True, below=1)
     if isinstance(conditions, int):
-        conditions = [f"condition {i + 1}" for i in range(check_count("conditions", conditions))]
+        n_conditions = check_count("conditions", conditions)
+        conditions = [f"condition {number}" for number in range(1, n_conditions + 1)]
     names = [conditions] if isinstance(conditions, str) else list(conditions)
     if isinstance(ch_type, str):
         ch_type = ("mag", "grad") if ch_type == "meg" else (ch_type,)
@@ -116,8 +127,7 @@ def simulate_study(
     times = np.arange(round(tmin * sfreq), round(tmax * sfreq) + 1) / sfreq
     baseline = (None, 0) if times[0] < 0 <= times[-1] else None
     units = np.array([_UNITS[kind] for kind in info.get_channel_types()])[:, None]
-    effects = 1 + 0.5 * np.random.default_rng(0).standard_normal((len(names), len(_AMPLITUDES)))
-    effects[:2] = np.array([[1, 1, 1, 0.6, 1], [1, 1.2, 1, 1.4, 1]])[: len(names)]
+    effects = _condition_effects(len(names))
 
     study = SimulatedStudy([], [])
     for number, rng in enumerate(as_generator(random_state).spawn(n_subjects), start=1):
@@ -136,30 +146,39 @@ def simulate_study(
             verbose="error",
         )
         study.epochs.append(epochs)
-        study.truth.append(
-            {
-                name: mne.EvokedArray(
-                    erp, info, times[0], name, baseline=baseline, verbose="error"
-                )
-                for name, erp in zip(names, (truth + noise * offset) * units, strict=True)
-            }
-        )
+        true_erps = (truth + noise * offset) * units
+        evokeds = {
+            name: mne.EvokedArray(erp, info, times[0], name, baseline=baseline, verbose="error")
+            for name, erp in zip(names, true_erps, strict=True)
+        }
+        study.truth.append(evokeds)
     return study
 
 
+def _condition_effects(n_conditions: int) -> np.ndarray:
+    """Return each condition's factor on each peak. They are the same for any seed."""
+    rng = np.random.default_rng(0)
+    effects = 1 + 0.5 * rng.standard_normal((n_conditions, len(_AMPLITUDES)))
+    standard_and_target = np.array([[1, 1, 1, 0.6, 1], [1, 1.2, 1, 1.4, 1]])
+    effects[:2] = standard_and_target[:n_conditions]
+    return effects
+
+
 def _patterns(
-    info: mne.Info, positions: np.ndarray, moments: np.ndarray, each: bool
+    info: mne.Info, positions: np.ndarray, moments: np.ndarray, one_by_one: bool
 ) -> np.ndarray:
     """Return topographies of unit size within each channel type, one by one or together."""
     patterns = topographies(info, positions, moments)
     kinds = np.array(info.get_channel_types())
     for kind in set(kinds):
         power = np.mean(patterns[kinds == kind] ** 2, axis=0)
-        patterns[kinds == kind] /= np.sqrt(power + 0.1 * power.mean() if each else power.sum())
+        # The added tenth keeps a source that these sensors hardly see from being blown up.
+        size = np.sqrt(power + 0.1 * power.mean() if one_by_one else power.sum())
+        patterns[kinds == kind] /= size
     return patterns
 
 
-def _peaks(times: np.ndarray, latencies: np.ndarray, widths: Any) -> np.ndarray:
+def _peaks(times: np.ndarray, latencies: np.ndarray, widths: np.ndarray | float) -> np.ndarray:
     return np.exp(-0.5 * ((times - latencies[..., None]) / np.asarray(widths)[..., None]) ** 2)
 
 
@@ -174,7 +193,8 @@ def _signal(
     """Return one subject's noise-free trials, their expectation by condition, and the RTs."""
     n_peaks = len(_AMPLITUDES)
     positions = _POSITIONS + rng.normal(0, 0.006, _POSITIONS.shape)
-    patterns = _patterns(info, positions, _MOMENTS + rng.normal(0, 0.25, _MOMENTS.shape), True)
+    moments = _MOMENTS + rng.normal(0, 0.25, _MOMENTS.shape)
+    patterns = _patterns(info, positions, moments, one_by_one=True)
     latencies = rng.normal(_LATENCIES, _SUBJECT_JITTER)
     widths = _WIDTHS * rng.lognormal(0, 0.15, n_peaks)
     sizes = _AMPLITUDES * rng.lognormal(0, 0.2) * rng.normal(1, 0.3, n_peaks)
@@ -184,16 +204,25 @@ def _signal(
     trial_latencies = rng.normal(latencies, jitter * _TRIAL_JITTER, shape)
     waves = _peaks(times, trial_latencies, widths)
     waves *= (amplitudes[labels] * rng.normal(1, 0.25, shape))[..., None]
-    trials = (patterns + rng.normal(0, 0.1, (len(labels), 1, n_peaks)) * patterns[:, ::-1]) @ waves
+    mixed_in = rng.normal(0, 0.1, (len(labels), 1, n_peaks)) * patterns[:, ::-1]
+    trials = (patterns + mixed_in) @ waves
 
     smeared = np.hypot(widths, jitter * _TRIAL_JITTER)  # a jittered Gaussian is a wider one
     expected = (amplitudes * widths / smeared)[..., None] * _peaks(times, latencies, smeared)
-    # Real ERPs are not five peaks: each person also has waves of their own, and some overlap
-    # from the trial before.
-    sources = _source_positions(_N_OWN, rng), rng.standard_normal((_N_OWN, 3))
-    own_waves = _peaks(times, rng.uniform(-0.3, 1, _N_OWN), rng.uniform(0.02, 0.1, _N_OWN))
-    own = _patterns(info, *sources, False) @ (own_waves * rng.normal(0, _OWN_SIZE, (_N_OWN, 1)))
-    return trials + own, patterns @ expected + own, trial_latencies[:, -1]
+    personal = _personal_waves(info, times, rng)
+    return trials + personal, patterns @ expected + personal, trial_latencies[:, -1]
+
+
+def _personal_waves(info: mne.Info, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return what a real ERP has beyond five peaks: a subject's own waves, and some overlap."""
+    count = _N_PERSONAL_WAVES
+    positions = _source_positions(count, rng)
+    moments = rng.standard_normal((count, 3))
+    latencies = rng.uniform(-0.3, 1, count)
+    widths = rng.uniform(0.02, 0.1, count)
+    sizes = rng.normal(0, _PERSONAL_SIZE, (count, 1))
+    patterns = _patterns(info, positions, moments, one_by_one=False)
+    return patterns @ (_peaks(times, latencies, widths) * sizes)
 
 
 def _source_positions(count: int, rng: np.random.Generator) -> np.ndarray:
@@ -208,13 +237,15 @@ def _noise(
     freqs = fft.rfftfreq(n_fft, 1 / info["sfreq"])
 
     def activity(spectrum: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        patterns = _patterns(info, positions, rng.standard_normal(positions.shape), False)
+        patterns = _patterns(
+            info, positions, rng.standard_normal(positions.shape), one_by_one=False
+        )
         white = rng.standard_normal((n_trials, len(positions), n_fft), dtype=np.float32)
         gain = (spectrum / np.sqrt(np.mean(spectrum**2))).astype(np.float32)
         return patterns @ fft.irfft(fft.rfft(white) * gain, n_fft)[..., : len(times)]
 
     pink = (freqs + 0.7) ** -rng.uniform(0.5, 0.75) / np.sqrt(1 + (freqs / 40) ** 4)
-    alpha = np.exp(-0.5 * ((freqs - rng.normal(10, 1)) / 1.2) ** 2) + 1e-3
+    alpha = np.exp(-0.5 * ((freqs - rng.normal(10, 1)) / 1.2) ** 2) + _ALPHA_FLOOR
     noise = activity(pink, _source_positions(_N_SOURCES, rng))
     alpha_size = rng.lognormal(-0.8, 0.4)
     occipital = rng.normal([0, -0.04, 0.02], 0.012, (4, 3))
@@ -229,6 +260,6 @@ def _noise(
     start = times[0] - 4 * _BLINK_WIDTH
     stop = times[-1] + 4 * _BLINK_WIDTH
     blinks = rng.random(n_trials) < blink_rate
-    moments = rng.uniform(start, stop, (blinks.sum(), 1))
-    noise[blinks] += eyes * _peaks(times, moments, _BLINK_WIDTH)
+    blink_times = rng.uniform(start, stop, (blinks.sum(), 1))
+    noise[blinks] += eyes * _peaks(times, blink_times, _BLINK_WIDTH)
     return noise, eyes * blink_rate * _BLINK_WIDTH * np.sqrt(2 * np.pi) / (stop - start)

@@ -8,15 +8,20 @@ import mne
 import numpy as np
 from pymatreader import read_mat
 
+from ..core.docstrings import fill_doc
 from ..io.atomic import PathLike
 from .downloads import find_files, join_runs
 
 _EVENT_ID = {"target": 1, "nontarget": 2}
 _SFREQ = 256
+_MICROVOLT = 1e-6
 
 
+@fill_doc
 def load_speller(root: PathLike, subjects: Sequence[int] | None = None) -> list[mne.BaseEpochs]:
     """Cut the ``train`` runs of the download into trials, as the EEG2ERP paper does.
+
+    The data set is described in [1]_.
 
     Unlike the paper's program, this keeps the unit instead of standardising each trial. It
     has not met the full download.
@@ -33,6 +38,17 @@ def load_speller(root: PathLike, subjects: Sequence[int] | None = None) -> list[
     epochs : list of Epochs
         One for each subject: 32 channels by 256 samples from -0.2 s, baselined, in volts. The
         conditions are ``target`` and ``nontarget``.
+
+    References
+    ----------
+    .. [1] %(won2022)s
+
+    Examples
+    --------
+    With the download in the folder ``speller``:
+
+    >>> from mne_eeg2erp import datasets
+    >>> subjects = datasets.load_speller("speller", subjects=[1, 2])  # doctest: +SKIP
     """
     files = find_files(root, r"s(\d+)\.mat", subjects)
     with mne.use_log_level("error"):
@@ -59,7 +75,7 @@ def _runs(path: Path) -> list[dict[str, Any]]:
 def _cut(run: dict[str, Any]) -> mne.BaseEpochs:
     montage = mne.channels.make_standard_montage("biosemi32")
     info = mne.create_info(montage.ch_names, float(run["srate"]), "eeg")
-    raw = mne.io.RawArray(np.asarray(run["data"], float) * 1e-6, info).set_montage(montage)
+    raw = mne.io.RawArray(np.asarray(run["data"], float) * _MICROVOLT, info).set_montage(montage)
     markers = np.ravel(run["markers_target"]).astype(int)
     onsets = np.flatnonzero(np.isin(markers, (1, 2)) & (np.diff(markers, prepend=0) != 0))
     raw, events = raw.resample(

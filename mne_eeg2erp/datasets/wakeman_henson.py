@@ -7,6 +7,8 @@ import mne
 import numpy as np
 from scipy import signal
 
+from ..core.docstrings import fill_doc
+from ..core.floors import DIVISOR_FLOOR
 from ..inputs.settings import check_option
 from ..io.atomic import PathLike
 from .downloads import find_files, join_runs, read_bids
@@ -21,10 +23,13 @@ _JUMP_Z = 20
 _EOG_Z = 6
 
 
+@fill_doc
 def load_wakeman_henson(
     root: PathLike, ch_type: str = "eeg", subjects: Sequence[int] | None = None
 ) -> list[mne.BaseEpochs]:
     """Cut the BIDS download into trials, with the steps that the EEG2ERP paper lists.
+
+    The data set is described in [1]_.
 
     Channels with over 15 % of their power at 50 Hz are interpolated. After a 1 Hz high-pass
     and a notch, trials with jumps (z > 20) or eye movements (z > 6) are rejected. EEG gets the
@@ -44,6 +49,17 @@ def load_wakeman_henson(
     epochs : list of Epochs
         One for each subject, from -0.1 to 0.8 s at 200 Hz, in volts or tesla. The conditions
         are ``famous``, ``unfamiliar`` and ``scrambled``.
+
+    References
+    ----------
+    .. [1] %(wakeman2015)s
+
+    Examples
+    --------
+    With the download in the folder ``ds000117``:
+
+    >>> from mne_eeg2erp import datasets
+    >>> subjects = datasets.load_wakeman_henson("ds000117", "mag", [1, 2])  # doctest: +SKIP
     """
     check_option("ch_type", ch_type, ("eeg", "mag"))
     files = find_files(root, r"sub-(\d+)_ses-meg_task-facerecognition_run-\d+_meg\.fif", subjects)
@@ -102,4 +118,5 @@ def _line_noise_channels(raw: mne.io.BaseRaw) -> list[str]:
 def _peak_z(data: np.ndarray) -> np.ndarray:
     """Return each trial's largest z-score, with every channel standardised over all trials."""
     deviation = np.abs(data - data.mean(axis=(0, 2), keepdims=True))
-    return np.max(deviation / (data.std(axis=(0, 2), keepdims=True) + 1e-30), axis=(1, 2))
+    spread = data.std(axis=(0, 2), keepdims=True) + DIVISOR_FLOOR
+    return np.max(deviation / spread, axis=(1, 2))
