@@ -22,9 +22,9 @@ viz.plot_estimate(evoked, five, reference=truth, picks="Pz")
 # The dashed line is the true ERP, which only a simulation has. The result also says where it
 # came from.
 
-for name, found in {"estimate": evoked, "plain mean": five.average()}.items():
+for name, wave in {"estimate": evoked, "plain mean": five.average()}.items():
     print(
-        f"RMS error of the {name}: {1e6 * np.sqrt(np.mean((found.data - truth.data) ** 2)):.2f} µV"
+        f"RMS error of the {name}: {1e6 * np.sqrt(np.mean((wave.data - truth.data) ** 2)):.2f} µV"
     )
 print(f"Share from the subject's own trials: {evoked.data_share:.0%}")
 print(f"Probability of being unlike the training set: {evoked.p_atypical:.2f}")

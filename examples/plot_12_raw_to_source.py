@@ -45,13 +45,13 @@ inverse = mne.minimum_norm.make_inverse_operator(new.info, forward, noise)
 
 truth = study.truth[-1]["target"].crop(new.tmin, new.tmax).set_eeg_reference(projection=True)
 waves = {"Plain mean of five": new[:5].average(), "Estimate from five": evoked, "True ERP": truth}
-found = {
+sources = {
     name: mne.minimum_norm.apply_inverse(wave, inverse, method="MNE")
     for name, wave in waves.items()
 }
 
 _, ax = plt.subplots(figsize=(7, 3.2), layout="constrained")
-for (name, stc), style in zip(found.items(), ("0.6", "C0", "k--"), strict=True):
+for (name, stc), style in zip(sources.items(), ("0.6", "C0", "k--"), strict=True):
     ax.plot(stc.times, 1e9 * np.sqrt(np.mean(stc.data**2, axis=0)), style, label=name)
 ax.set(xlabel="Time (s)", ylabel="RMS over sources (nAm)")
 _ = ax.legend(frameon=False)

@@ -37,9 +37,9 @@ def test_result_is_framed_like_average(fitted, new):
 
 
 def test_by_event_type(fitted, new):
-    found = fitted.predict(new, by_event_type=True)
+    evokeds = fitted.predict(new, by_event_type=True)
     plain = new.average(by_event_type=True)
-    assert [(e.comment, e.nave) for e in found] == [(e.comment, e.nave) for e in plain]
+    assert [(e.comment, e.nave) for e in evokeds] == [(e.comment, e.nave) for e in plain]
 
 
 def test_clone_pickle_and_save(fitted, new, tmp_path):
@@ -201,10 +201,10 @@ def test_trials_seen_in_fit_warn(name, fitted, train):
 
 def test_by_a_column(fitted, new):
     new.metadata = new.metadata.assign(kind=np.where(new.events[:, 2] == 1, "a", "b"))
-    found = fitted.predict(new, by="kind")
+    by_kind = fitted.predict(new, by="kind")
     expected = fitted.predict(new, by_event_type=np.True_)
-    assert [evoked.comment for evoked in found] == ["a", "b"]
-    assert_same_estimate(found[1], expected[1])
+    assert [evoked.comment for evoked in by_kind] == ["a", "b"]
+    assert_same_estimate(by_kind[1], expected[1])
 
 
 def test_any_iterable_of_subjects(train):

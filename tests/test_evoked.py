@@ -97,17 +97,17 @@ def test_file_round_trip(bayes, new, tmp_path):
         bayes.predict_contrast(new[:7], {"target": 1, "standard": -1}),
     ]
     write_evokeds(tmp_path / "all-ave.fif", saved)
-    for found, evoked in zip(read_evokeds(tmp_path / "all-ave.fif"), saved, strict=True):
-        assert_same_estimate(found, evoked)
-        np.testing.assert_allclose(found.times, evoked.times, atol=1e-6)
-        np.testing.assert_array_equal(found.trial_weights, evoked.trial_weights)
-        assert (found.comment, found.nave, found.data_share) == (
+    for reopened, evoked in zip(read_evokeds(tmp_path / "all-ave.fif"), saved, strict=True):
+        assert_same_estimate(reopened, evoked)
+        np.testing.assert_allclose(reopened.times, evoked.times, atol=1e-6)
+        np.testing.assert_array_equal(reopened.trial_weights, evoked.trial_weights)
+        assert (reopened.comment, reopened.nave, reopened.data_share) == (
             evoked.comment,
             evoked.nave,
             evoked.data_share,
         )
-        assert found.baseline == pytest.approx(evoked.baseline)
-        assert found.info["description"] == "pilot"
+        assert reopened.baseline == pytest.approx(evoked.baseline)
+        assert reopened.info["description"] == "pilot"
     assert read_evokeds(tmp_path / "all-ave.fif", "target").comment == "target"
 
     saved[0].save(tmp_path / "one-ave.fif")
@@ -121,9 +121,9 @@ def test_file_round_trip(bayes, new, tmp_path):
 def test_stale_std_is_not_saved(evoked, tmp_path):
     with pytest.warns(EstimateWarning, match="only its data"):
         scaled(evoked).save(tmp_path / "x-ave.fif")
-    (found,) = read_evokeds(tmp_path / "x-ave.fif")
-    assert_close(found.data, evoked.data)
-    assert not hasattr(found, "std")
+    (reopened,) = read_evokeds(tmp_path / "x-ave.fif")
+    assert_close(reopened.data, evoked.data)
+    assert not hasattr(reopened, "std")
 
 
 def test_grand_average_of_means_has_the_textbook_error(train):
@@ -248,11 +248,11 @@ def test_functions_that_take_an_evoked(evoked, function):
 
 
 REWRITES = {
-    "baseline": lambda found: [e.apply_baseline((0.2, 0.4)) for e in found],
-    "filter": lambda found: [e.filter(None, 10, method="iir") for e in found],
-    "one scaled": lambda found: [scaled(found[0]), *found[1:]],
-    "swapped": lambda found: [found[1], found[0], *found[2:]],
-    "errors swapped": lambda found: [*found[:2], found[3], found[2]],
+    "baseline": lambda entries: [e.apply_baseline((0.2, 0.4)) for e in entries],
+    "filter": lambda entries: [e.filter(None, 10, method="iir") for e in entries],
+    "one scaled": lambda entries: [scaled(entries[0]), *entries[1:]],
+    "swapped": lambda entries: [entries[1], entries[0], *entries[2:]],
+    "errors swapped": lambda entries: [*entries[:2], entries[3], entries[2]],
 }
 
 

@@ -85,6 +85,6 @@ def test_the_network_stays_behind(bayes, train, new, tmp_path):
     new = new.crop(None, 0.6)
     with pytest.warns(EstimateWarning, match="network cannot follow"):
         estimator.adapt(new.info, new.times).save(tmp_path / "model")
-    found = read_estimator(tmp_path / "model").predict(new[:5])
-    assert_same_estimate(found, bayes.adapt(new.info, new.times).predict(new[:5]))
+    reopened = read_estimator(tmp_path / "model").predict(new[:5])
+    assert_same_estimate(reopened, bayes.adapt(new.info, new.times).predict(new[:5]))
     assert estimator.network_share_(1) == 0.5

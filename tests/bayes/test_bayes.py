@@ -35,7 +35,8 @@ def rescaled(epochs, factor):
 
 def test_the_mixture_is_dense_conditioning():
     rng = np.random.default_rng(0)
-    values, noise, learned, generic = rng.normal(size=4), *rng.uniform(1, 2, (3, 4))
+    values = rng.normal(size=4)
+    noise, learned, generic = rng.uniform(1, 2, (3, 4))
     templates = rng.normal(size=(3, 4))
     factors = rng.normal(size=(3, 2, 4))
     scales = np.array([0.3, 1, 2])
@@ -46,23 +47,23 @@ def test_the_mixture_is_dense_conditioning():
     covariances = []
     for kind in hypotheses.KINDS:
         for template, factor, scale, chance in zip(templates, factors, scales, prior, strict=True):
-            own = scale * np.diag(learned + kind.generic * generic) + factor.T @ factor
-            own = kind.spread**2 * own
+            of_kind = scale * np.diag(learned + kind.generic * generic) + factor.T @ factor
+            of_kind = kind.spread**2 * of_kind
             centre = kind.amplitude * template
-            gain = own @ np.linalg.inv(own + np.diag(noise))
-            density = stats.multivariate_normal(centre, own + np.diag(noise)).pdf(values)
+            gain = of_kind @ np.linalg.inv(of_kind + np.diag(noise))
+            density = stats.multivariate_normal(centre, of_kind + np.diag(noise)).pdf(values)
             joint.append(chance * kind.chance * density)
             means.append(centre + gain @ (values - centre))
-            covariances.append(own - gain @ own)
-    found = posterior.weigh(values, noise, learned, generic, options)
+            covariances.append(of_kind - gain @ of_kind)
+    mixture = posterior.weigh(values, noise, learned, generic, options)
     chances = joint / np.sum(joint)
-    assert_close(found.chances.ravel(), chances, 1e-4)
-    assert found.evidence == pytest.approx(np.log(np.sum(joint) * (2 * np.pi) ** 2), abs=1e-4)
-    assert_close(found.mean, chances @ means, 3e-3)
+    assert_close(mixture.chances.ravel(), chances, 1e-4)
+    assert mixture.evidence == pytest.approx(np.log(np.sum(joint) * (2 * np.pi) ** 2), abs=1e-4)
+    assert_close(mixture.mean, chances @ means, 3e-3)
     covariance = np.tensordot(chances, covariances, 1) + np.cov(
         np.transpose(means), aweights=chances, ddof=0
     )
-    assert_close(np.diag(found.variance) + found.factors.T @ found.factors, covariance, 5e-3)
+    assert_close(np.diag(mixture.variance) + mixture.factors.T @ mixture.factors, covariance, 5e-3)
 
 
 @allow_unusual
@@ -118,7 +119,8 @@ def test_data_share_grows_with_trials(model, unseen):
 
 @allow_unusual
 def test_conditions_gain_from_being_estimated_together(model, unseen):
-    apart = together = 0
+    apart = 0
+    together = 0
     for epochs, truth in zip(*unseen, strict=True):
         for evoked in model.predict(epochs[:10], by_event_type=True):
             true = truth[evoked.comment].data
@@ -132,8 +134,8 @@ def test_many_conditions():
     study = small_study(9, 6, conditions=8)
     evokeds = BayesEstimator().fit(study.epochs[:8]).predict(study.epochs[8], by_event_type=True)
     ours, plain = (
-        sum(np.sum((e.data - study.truth[8][e.comment].data) ** 2) for e in found)
-        for found in (evokeds, study.epochs[8].average(by_event_type=True))
+        sum(np.sum((e.data - study.truth[8][e.comment].data) ** 2) for e in pair)
+        for pair in (evokeds, study.epochs[8].average(by_event_type=True))
     )
     assert ours < 0.5 * plain
 
@@ -206,11 +208,11 @@ def test_real_effect_survives(n400_cases):
     rng = np.random.default_rng(0)
     amplitudes = {"unrelated": [], "related": []}
     for estimator, epochs in n400_cases:
-        for name, found in amplitudes.items():
+        for name, measured in amplitudes.items():
             trials = epochs[name]
             for _ in range(10):
                 evoked = estimator.predict(trials[rng.permutation(len(trials))[:5]])
-                found.append(evoked.get_data(tmin=0.3, tmax=0.5).mean())
+                measured.append(evoked.get_data(tmin=0.3, tmax=0.5).mean())
     assert np.mean(amplitudes["unrelated"]) - np.mean(amplitudes["related"]) < -4.9e-6
 
 

@@ -42,18 +42,18 @@ def pink(rng, shape):
 @pytest.mark.parametrize("count", [5, 200])
 @pytest.mark.parametrize("kind", RESPONSES)
 def test_any_response_beats_the_mean_with_honest_bands(kind, count):
-    (sfreq, tmin, tmax, wave) = RESPONSES[kind]
+    sfreq, tmin, tmax, wave = RESPONSES[kind]
     rng = np.random.default_rng(0)
     times = np.arange(round(tmin * sfreq), round(tmax * sfreq)) / sfreq
-    found = []
+    outcomes = []
     for _ in range(8):
         true = 0.4 * rng.standard_normal((3, 1)) * wave(times) / wave(times).std()
         data = true + pink(rng, (count, *true.shape))
         evoked = GPEstimator().predict(from_array(data, sfreq, times[0]))
         error = 1e6 * evoked.data - true
         plain = np.mean((data.mean(axis=0) - true) ** 2)
-        found.append([np.mean(error**2), plain, np.mean(np.abs(error) < 1.96e6 * evoked.std)])
-    ours, plain, covered = np.mean(found, axis=0)
+        outcomes.append([np.mean(error**2), plain, np.mean(np.abs(error) < 1.96e6 * evoked.std)])
+    ours, plain, covered = np.mean(outcomes, axis=0)
     assert ours < plain
     assert covered > 0.9
 
@@ -114,9 +114,9 @@ def test_one_family_and_size_is_dense_conditioning(monkeypatch):
         rng.standard_normal((4, 1, 20)), np.array(["a"] * 4), flags, ~flags, [], times, 100
     )
     model = Generic(trials, [np.arange(4)])
-    found = model.components
+    components = model.components
     observed = model.components.means[0]
-    white = roots[0] * generic.passband(found.deviation**2) / found.deviation
+    white = roots[0] * generic.passband(components.deviation**2) / components.deviation
     prior = white.T @ white * model._strengths.sum() / np.sum(white**2)
     gain = prior @ np.linalg.inv(prior + np.eye(20) / 4)
     bumps = model._bumps(observed, 1 / 4, False)
@@ -134,10 +134,10 @@ def test_two_conditions_are_a_pooled_mean_and_a_difference():
         noise = mixing**2 @ (1 / counts)
         return Belief(np.full((1, 1), gain * mixing @ means), np.full((1, 1), gain * noise), None)
 
-    found = estimate_together(solve, counts.astype(float), [])
-    assert found.mean[0] - found.mean[1] == pytest.approx(0.5 * 2)
-    assert counts @ found.mean.ravel() / 35 == pytest.approx(0.9 * 45 / 35)
-    assert found.sum_variance(np.array([1, -1])) == pytest.approx(0.5 * (1 / 5 + 1 / 30))
+    estimate = estimate_together(solve, counts.astype(float), [])
+    assert estimate.mean[0] - estimate.mean[1] == pytest.approx(0.5 * 2)
+    assert counts @ estimate.mean.ravel() / 35 == pytest.approx(0.9 * 45 / 35)
+    assert estimate.sum_variance(np.array([1, -1])) == pytest.approx(0.5 * (1 / 5 + 1 / 30))
 
 
 @pytest.fixture(scope="module")
@@ -191,15 +191,15 @@ def test_real_inverted_erps_are_kept_and_flagged(n400):
 def test_unequal_counts_invent_no_difference(bayes, method):
     estimator = bayes if method == "bayes" else GPEstimator()
     rng = np.random.default_rng(0)
-    found = []
+    outcomes = []
     for epochs in small_study(20, 35, random_state=3).epochs:
         for _ in range(8):
             trials = epochs["target"][rng.permutation(35)]
             trials.events[:5, 2] = 1
             trials.event_id = epochs.event_id
             wave = estimator.predict_contrast(trials, {"standard": 1, "target": -1})
-            found.append(wave.get_data("Pz", tmin=0.3, tmax=0.5).mean())
-    assert abs(np.mean(found)) < 2.5 * np.std(found) / len(found) ** 0.5
+            outcomes.append(wave.get_data("Pz", tmin=0.3, tmax=0.5).mean())
+    assert abs(np.mean(outcomes)) < 2.5 * np.std(outcomes) / len(outcomes) ** 0.5
 
 
 def test_long_epochs_converge_also_at_high_frequencies():

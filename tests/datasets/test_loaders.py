@@ -89,9 +89,9 @@ def core(tmp_path_factory):
 
 
 def test_erp_core(core):
-    root, found = core
-    assert len(found) == 14
-    by_task = dict(zip(CORE_TRIALS, found, strict=False))
+    root, loaded = core
+    assert len(loaded) == 14
+    by_task = dict(zip(CORE_TRIALS, loaded, strict=False))
     for task, epochs in by_task.items():
         assert epochs.get_data().shape == (8, 30, 256)
         assert [len(epochs[name]) for name in epochs.event_id] == [4, 4]

@@ -23,7 +23,7 @@ pytestmark = allow_unusual
 
 
 def rebuilt(epochs, info=None, tmin=None, data=None, events=None, event_id=None):
-    found = mne.EpochsArray(
+    rebuilt_epochs = mne.EpochsArray(
         epochs.get_data() if data is None else data,
         info or epochs.info,
         epochs.events if events is None else events,
@@ -31,8 +31,8 @@ def rebuilt(epochs, info=None, tmin=None, data=None, events=None, event_id=None)
         event_id or epochs.event_id,
         metadata=epochs.metadata,
     )
-    found.baseline = epochs.baseline
-    return found if tmin is None else found.shift_time(tmin, relative=False)
+    rebuilt_epochs.baseline = epochs.baseline
+    return rebuilt_epochs if tmin is None else rebuilt_epochs.shift_time(tmin, relative=False)
 
 
 def with_extra(epochs, types):
@@ -73,12 +73,12 @@ def test_bad_channel_has_no_effect(fitted, new, garbage):
 
 
 def test_bad_channels_differ_between_training_subjects(name, train, new):
-    found = []
+    estimates = []
     for garbage in (np.nan, 5.0):
         subjects = [spoiled(e, e.ch_names[i], garbage) for i, e in enumerate(train)]
-        found.append(make(name).fit(subjects).predict(new[:5]))
-    assert_finite(found[0])
-    assert_same_estimate(*found)
+        estimates.append(make(name).fit(subjects).predict(new[:5]))
+    assert_finite(estimates[0])
+    assert_same_estimate(*estimates)
 
 
 def test_missing_channel(fitted, new):
@@ -216,9 +216,9 @@ def test_types_are_scaled_on_their_own(name):
         return epochs.copy().apply_function(lambda x: 64 * x, picks="mag")
 
     expected = make(name).fit(train).predict(new[:5])
-    found = make(name).fit([louder(e) for e in train]).predict(louder(new)[:5])
+    of_louder = make(name).fit([louder(e) for e in train]).predict(louder(new)[:5])
     for kind, factor in dict(eeg=1, mag=64, grad=1).items():
-        assert_close(found.get_data(kind), factor * expected.get_data(kind), 1e-4)
+        assert_close(of_louder.get_data(kind), factor * expected.get_data(kind), 1e-4)
 
 
 def test_all_data_channel_types(name):

@@ -49,7 +49,8 @@ def carried(model, epochs, change=None):
 @pytest.mark.parametrize("change", CHANGES)
 def test_an_adapted_model_tells_its_own_trials_from_new_ones(model, people, change, tmp_path):
     seen, new = (CHANGES[change](people[index].copy()) for index in (2, 8))
-    seen.metadata, new.metadata = None, people[2].metadata  # names are no guide
+    seen.metadata = None
+    new.metadata = people[2].metadata  # names are no guide
     adapted = carried(carried(model, seen, change), seen, change)
     adapted.save(tmp_path / "model")
     for each in (

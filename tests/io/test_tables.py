@@ -51,8 +51,8 @@ def test_wide_names_are_short_and_do_not_depend_on_order():
         estimate=1,
     )
     nothing = pd.DataFrame(), pd.DataFrame()
-    (one, key) = wide_tables(long, *nothing)
-    (other, _) = wide_tables(long[::-1], *nothing)
+    one, key = wide_tables(long, *nothing)
+    other, _ = wide_tables(long[::-1], *nothing)
     pd.testing.assert_frame_equal(one, other, check_like=True)
     assert one["average_rare_Pz_mean_amplitude_uV"].item() == 0
     assert one["average_CSminus_Pz_mean_amplitude_uV"].item() == 2

@@ -51,10 +51,10 @@ def make_batches(grid, batch_size=8):
 def test_likelihood_is_gaussian(annealing, scale):
     mean = [1.0, -1.0]
     target = [2.0, 1.0]
-    found = losses.likelihood_loss(
+    loss = losses.likelihood_loss(
         torch.tensor(mean), torch.tensor([3, 0.5]), torch.tensor(target), annealing
     )
-    assert found.item() == pytest.approx(
+    assert loss.item() == pytest.approx(
         -stats.norm.logpdf(target, mean, scale).mean() - 0.5 * math.log(2 * math.pi)
     )
 
@@ -79,8 +79,8 @@ def test_contrastive_loss_with_missing_cells_or_one_class():
     latents = torch.eye(3)
     subjects = torch.tensor([0, 1, 2])
     tasks = torch.tensor([0, 0, 1])
-    found = losses.contrastive_loss(latents, latents, subjects, tasks, torch.tensor(1.0))
-    assert found.item() == pytest.approx(2 / 3 * math.log(1 + math.exp(-2)))
+    loss = losses.contrastive_loss(latents, latents, subjects, tasks, torch.tensor(1.0))
+    assert loss.item() == pytest.approx(2 / 3 * math.log(1 + math.exp(-2)))
     assert losses.contrastive_loss(latents, latents, 0 * tasks, subjects, torch.tensor(1.0)) == 0
 
 
@@ -114,10 +114,10 @@ def test_permutation_loss_swaps_within_subject_and_within_task():
                 Additive([11, 12, 21, 22], [0] * 4),
             )
         )
-    assert all(found["permutation"] == 0 for found in split)
-    assert all(found["likelihood"] == 0 for found in split + mixed)
+    assert all(of_batch["permutation"] == 0 for of_batch in split)
+    assert all(of_batch["likelihood"] == 0 for of_batch in split + mixed)
     # Half the time a subject's two latents swap, which misses by 1 and costs 0.5.
-    assert np.mean([found["permutation"].item() for found in mixed]) == pytest.approx(
+    assert np.mean([of_batch["permutation"].item() for of_batch in mixed]) == pytest.approx(
         0.25, abs=0.03
     )
 
@@ -203,18 +203,19 @@ def test_share_needs_agreement_between_subjects():
 
 def test_share_blends_the_network_into_the_anchor(bayes, train, new):
     estimator = ERPEstimator(**TINY).fit(train)
-    found = []
+    estimates = []
     assert estimator.network_share_(200) == 0
     for share in (0, 0.5, 1):
         estimator.network_share_ = ByCount.constant(share)
-        found.append(estimator.predict(new[:2]))
-    assert_same_estimate(found[0], bayes.predict(new[:2]), 0)
-    assert np.abs(found[2].data - found[0].data).max() > 0
-    assert_close(found[1].data, (found[0].data + found[2].data) / 2)
+        estimates.append(estimator.predict(new[:2]))
+    assert_same_estimate(estimates[0], bayes.predict(new[:2]), 0)
+    assert np.abs(estimates[2].data - estimates[0].data).max() > 0
+    assert_close(estimates[1].data, (estimates[0].data + estimates[2].data) / 2)
 
 
 def test_training_stops_when_it_earns_nothing():
-    rng, wave = np.random.default_rng(0), np.hanning(40)  # people differ in size alone
+    rng = np.random.default_rng(0)
+    wave = np.hanning(40)  # people differ in size alone
     subjects = [
         from_array(rng.normal(rng.normal(1, 0.3) * wave, 1, (40, 2, 40))) for _ in range(16)
     ]
@@ -249,20 +250,20 @@ def test_published_network_learns():
 def test_default_network_uses_its_input_on_many_channels():
     subjects = small_study(18, 20, n_channels=32, random_state=2).epochs
     estimator = ERPEstimator(anchor=False, n_epochs=3).fit(subjects[:12])
-    found = []
+    errors = []
     swapped = []
     for epochs, other in zip(subjects[12:], subjects[11:], strict=False):
         target = epochs["target"][5:].average().data
-        found.append(np.sum((estimator.predict(epochs["target"][:5]).data - target) ** 2))
+        errors.append(np.sum((estimator.predict(epochs["target"][:5]).data - target) ** 2))
         if other is not subjects[11]:
             swapped.append(np.sum((estimator.predict(other["target"][:5]).data - target) ** 2))
-    assert np.mean(found[1:]) < 0.7 * np.mean(swapped)
+    assert np.mean(errors[1:]) < 0.7 * np.mean(swapped)
     assert (
         estimator.score(subjects[12:])
         > BayesEstimator().fit(subjects[:12]).score(subjects[12:]) - 0.08
     )
-    found = classify_latents(estimator, subjects[12:])
-    accuracy = found.set_index(["label", "latent"])["accuracy"]
+    errors = classify_latents(estimator, subjects[12:])
+    accuracy = errors.set_index(["label", "latent"])["accuracy"]
     assert accuracy["subject", "subject"] > accuracy["subject", "task"] + 0.2
 
 

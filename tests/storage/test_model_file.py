@@ -141,8 +141,8 @@ def test_death_during_save_leaves_the_old_file(path):
 def test_parameters_of_any_ordinary_kind(train, tmp_path):
     for picks in (slice(1, 3), ["Pz"], ("Pz", "Cz"), np.array([0, 2]), np.array(["Pz"])):
         TanhEstimator(slope=np.float32(0.5), picks=picks).save(tmp_path / "m", overwrite=True)
-        found = read_estimator(tmp_path / "m")
-        assert found.predict(train[0]).ch_names == train[0].copy().pick(picks).ch_names
+        reopened = read_estimator(tmp_path / "m")
+        assert reopened.predict(train[0]).ch_names == train[0].copy().pick(picks).ch_names
     estimator = make("ERPEstimator").set_params(
         random_state=np.random.default_rng(0), checkpoint=tmp_path / "c"
     )
