@@ -63,7 +63,7 @@ def intervals(estimator, study, count: int) -> pd.Series:
             ("standard: ", truth["standard"].data, {"standard": 1}),
             ("difference: ", difference, CONTRAST),
         ):
-            found = measure_erp(
+            measured = measure_erp(
                 estimator,
                 trials,
                 WINDOW,
@@ -75,9 +75,11 @@ def intervals(estimator, study, count: int) -> pd.Series:
             waveform = true[[target.ch_names.index("Pz")]][:, samples]
             value = measure_waveforms(waveform, target.times[samples], "pos").iloc[0].to_numpy()
             inside = np.where(
-                np.isnan(value), np.nan, (found["lower"] <= value) & (value <= found["upper"])
+                np.isnan(value),
+                np.nan,
+                (measured["lower"] <= value) & (value <= measured["upper"]),
             )
-            row |= dict(zip(label + found["measure"], 100 * inside, strict=True))
+            row |= dict(zip(label + measured["measure"], 100 * inside, strict=True))
         rows.append(row)
     result = pd.DataFrame(rows).mean()
     for column, label in enumerate(("grand average", "grand average of differences")):
@@ -109,10 +111,10 @@ def main() -> None:
     show("Coverage of 95 % bands (%)", table.pivot_table("coverage", "estimator", "K", sort=False))
     show("RMS error (uV)", table.pivot_table("error", "estimator", "K", sort=False) ** 0.5, 2)
     for count in (5, 20):
-        found = {
+        coverages = {
             name.removesuffix("Estimator"): intervals(e, many, count) for name, e in fitted.items()
         }
-        show(f"Coverage of 95 % intervals at K={count} (%)", pd.DataFrame(found), 0)
+        show(f"Coverage of 95 % intervals at K={count} (%)", pd.DataFrame(coverages), 0)
 
 
 if __name__ == "__main__":

@@ -3,14 +3,13 @@
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import mne
 import pandas as pd
 from sklearn.base import clone
 
 import mne_eeg2erp
-from mne_eeg2erp import EstimateWarning
+from mne_eeg2erp import BaseERPEstimator, EstimateWarning
 
 
 def quiet() -> None:
@@ -19,7 +18,7 @@ def quiet() -> None:
     warnings.simplefilter("ignore", EstimateWarning)
 
 
-def make(name: str) -> Any:
+def make(name: str) -> BaseERPEstimator:
     """Return a default estimator from its class name."""
     return getattr(mne_eeg2erp, name)()
 
@@ -32,7 +31,9 @@ def read_folder(folder: Path) -> list[mne.BaseEpochs]:
     return [mne.read_epochs(file) for file in files]
 
 
-def held_out(estimator: Any, subjects: list, n_folds: int = 4) -> Iterator[tuple[Any, list, Any]]:
+def held_out(
+    estimator: BaseERPEstimator, subjects: list, n_folds: int = 4
+) -> Iterator[tuple[BaseERPEstimator, list, mne.BaseEpochs]]:
     """Yield each subject with an estimator fitted on the other folds, and those subjects."""
     for fold in range(n_folds):
         train = [subject for i, subject in enumerate(subjects) if i % n_folds != fold]

@@ -17,15 +17,17 @@ def people(count: int, n_channels: int, seed: int) -> list[mne.BaseEpochs]:
     """Return sixty trials each of a biphasic complex, at a latency of the person's own."""
     rng = np.random.default_rng(seed)
     times = np.arange(-16, 64) / 80
-    found = []
+    subjects = []
     for _ in range(count):
         after = times - rng.uniform(0.1, 0.7)
         wave = 10 * np.exp(-0.5 * (after / 0.025) ** 2) - 6 * np.exp(
             -0.5 * ((after - 0.07) / 0.03) ** 2
         )
         data = 1e-6 * (wave + 7 * rng.standard_normal((60, n_channels, len(times))))
-        found.append(mne.EpochsArray(data, mne.create_info(n_channels, 80, "eeg"), tmin=times[0]))
-    return found
+        subjects.append(
+            mne.EpochsArray(data, mne.create_info(n_channels, 80, "eeg"), tmin=times[0])
+        )
+    return subjects
 
 
 def main() -> None:

@@ -97,8 +97,8 @@ def survival(cases: list, rng, counts=(1, 5, 10, 20), n_draws: int = 20) -> pd.D
     """Return what is left of an effect, of individual differences and of a group difference."""
     table = {}
     for count in counts:
-        found = np.zeros((len(cases), n_draws, 6))
-        for subject, (estimator, _, epochs) in zip(found, cases, strict=True):
+        outcomes = np.zeros((len(cases), n_draws, 6))
+        for subject, (estimator, _, epochs) in zip(outcomes, cases, strict=True):
             values = amplitude(epochs)
             halved = rescaled(epochs, 0.5)
             for row in subject:
@@ -111,7 +111,7 @@ def survival(cases: list, rng, counts=(1, 5, 10, 20), n_draws: int = 20) -> pd.D
                 row[:3] = apart[0] - apart[1], amplitude(joint), apart[1]
                 row[3:5] = values[inputs[1]].mean(), values[orders[1][count:]].mean()
                 row[5] = amplitude(estimator.predict(halved[inputs[1]]))
-        effect, joint, estimate, mean, rest, patients = found.transpose(2, 1, 0)
+        effect, joint, estimate, mean, rest, patients = outcomes.transpose(2, 1, 0)
 
         def slope(values: np.ndarray, rest: np.ndarray = rest) -> float:
             return np.mean([np.polyfit(b, a, 1)[0] for a, b in zip(values, rest, strict=True)])
@@ -143,8 +143,8 @@ def alarms(cases: list, rng, counts=(5, 30)) -> pd.DataFrame:
 
 def oddball(cases: list, rng, n_draws: int = 10) -> pd.Series:
     """Return the R² of five targets, estimated alone and together with the other condition."""
-    found = np.zeros((len(cases), 3))
-    for sums, (estimator, _, epochs) in zip(found, cases, strict=True):
+    outcomes = np.zeros((len(cases), 3))
+    for sums, (estimator, _, epochs) in zip(outcomes, cases, strict=True):
         for _ in range(n_draws):
             rare, frequent = (rng.permutation(indices(epochs, name)) for name in CONDITIONS)
             target = epochs.get_data()[rare[len(rare) // 2 :]].mean(axis=0)
@@ -152,7 +152,9 @@ def oddball(cases: list, rng, n_draws: int = 10) -> pd.Series:
             joint = next(evoked for evoked in both if evoked.comment == CONDITIONS[0])
             waves = estimator.predict(epochs[rare[:5]]).data, joint.data, 0
             sums += [np.sum((wave - target) ** 2) for wave in waves]
-    return pd.Series(100 * np.mean(1 - found[:, :2] / found[:, 2:], axis=0), ["alone", "together"])
+    return pd.Series(
+        100 * np.mean(1 - outcomes[:, :2] / outcomes[:, 2:], axis=0), ["alone", "together"]
+    )
 
 
 def group_difference(subjects: list, rng, n_draws: int = 4) -> pd.DataFrame:
@@ -160,8 +162,13 @@ def group_difference(subjects: list, rng, n_draws: int = 4) -> pd.DataFrame:
     patient = np.arange(len(subjects)) % 3 == 0
     people = [rescaled(e, 0.5 if flag else 1) for e, flag in zip(subjects, patient, strict=True)]
 
-    def by_group(found: dict) -> np.ndarray:
-        means = np.array([np.mean([amplitude(e) for e in own.values()]) for own in found.values()])
+    def by_group(by_subject: dict) -> np.ndarray:
+        means = np.array(
+            [
+                np.mean([amplitude(e) for e in by_condition.values()])
+                for by_condition in by_subject.values()
+            ]
+        )
         return np.array([means[~patient].mean(), means[patient].mean()])
 
     true = by_group(estimate_study(people, MeanEstimator()).evokeds)

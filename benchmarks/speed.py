@@ -72,15 +72,16 @@ def race(first: Callable, second: Callable, number: int, rounds: int) -> tuple[f
     """
     first(), second()
     times = [[timeit.timeit(f, number=number) for f in (first, second)] for _ in range(rounds)]
-    own, other = np.transpose(times) / number
-    return np.median(own / other), np.median(own)
+    measured, reference = np.transpose(times) / number
+    return np.median(measured / reference), np.median(measured)
 
 
 def watch(function: Callable) -> tuple[object, float, float]:
     """Return a call's result, its seconds, and the peak memory that it added in GB."""
     process = psutil.Process()
     started = time.perf_counter()
-    before = peak = process.memory_info().rss
+    before = process.memory_info().rss
+    peak = before
     with ThreadPoolExecutor(1) as pool:
         future = pool.submit(function)
         while not future.done():

@@ -71,8 +71,8 @@ class Draw:
         """Return a person's noise, with blinks at any time if they are a trouble."""
         rng = self.rng
         times = self.source.times
-        own = self.source.residuals[index]
-        data = own[np.resize(rng.permutation(len(own)), count)] * rng.choice(
+        recorded = self.source.residuals[index]
+        data = recorded[np.resize(rng.permutation(len(recorded)), count)] * rng.choice(
             [-1, 1], (count, 1, 1)
         )
         if "blinks" in self.troubles:
@@ -143,18 +143,18 @@ class Draw:
         """Return the keywords of a scan, a trained test or a test of the mean."""
         kind = self.rng.choice(["scan", "scan", "window", "trained", "mean"])
         more = {"mean": dict(statistic="mean"), "trained": dict(estimator=self.source.model)}
-        found = self.choice(kind in ("window", "mean")) | more.get(kind, {})
-        return found | dict(
+        keywords = self.choice(kind in ("window", "mean")) | more.get(kind, {})
+        return keywords | dict(
             by=self.by, n_permutations=199, random_state=int(self.rng.integers(2**30))
         )
 
 
 def findings(result) -> dict[str, float]:
     """Return which parts of a result claim an effect."""
-    found = {"p_value": result.p_value <= 0.05, "evidence": len(result.evidence) > 0}
+    findings = {"p_value": result.p_value <= 0.05, "evidence": len(result.evidence) > 0}
     if result.interval is not None:
-        found["interval"] = not result.interval[0] <= 0 <= result.interval[1]
-    return found
+        findings["interval"] = not result.interval[0] <= 0 <= result.interval[1]
+    return findings
 
 
 def groups(draw: Draw, condition) -> dict[str, float]:
@@ -210,8 +210,8 @@ def factorial(draw: Draw, mixed: bool) -> dict[str, float]:
     table = erp.analyze_design(
         people, component, within=within, between=["group", "age"] * mixed, n_permutations=199
     )
-    found = {"p_value": np.mean(table["p_value"] <= 0.05)}
-    return found | (
+    findings = {"p_value": np.mean(table["p_value"] <= 0.05)}
+    return findings | (
         {"evidence": np.mean(table["evidence"].map(len) > 0)} if "evidence" in table else {}
     )
 
@@ -390,8 +390,8 @@ def sweep(subjects: list[mne.BaseEpochs], n_tests: int, only: str = "") -> pd.Da
         for test in range(n_tests if only in name else 0):
             rng = np.random.default_rng([number, test])
             troubles = {trouble for trouble in TROUBLES if rng.random() < 0.3}
-            found = design(Draw(source, rng, troubles))
-            rows.append({"design": name, **{t: t in troubles for t in TROUBLES}, **found})
+            findings = design(Draw(source, rng, troubles))
+            rows.append({"design": name, **{t: t in troubles for t in TROUBLES}, **findings})
     return pd.DataFrame(rows)
 
 

@@ -138,8 +138,8 @@ def levels(data: Path | None, n_tests: int) -> None:
 
 def some(epochs, names: tuple[str, ...], count: int, rng) -> mne.BaseEpochs:
     """Draw trials of each condition."""
-    found = [np.flatnonzero(epochs.events[:, 2] == epochs.event_id[name]) for name in names]
-    return epochs[np.concatenate([rng.permutation(index)[:count] for index in found])]
+    positions = [np.flatnonzero(epochs.events[:, 2] == epochs.event_id[name]) for name in names]
+    return epochs[np.concatenate([rng.permutation(index)[:count] for index in positions])]
 
 
 def real(data: Path, n_tests: int) -> None:
@@ -183,7 +183,7 @@ def real(data: Path, n_tests: int) -> None:
         "false: 8 noisy and 20, the contrast (%)": rate(lambda r: groups(r, pair), n_tests),
         **{f"detected at K={k} (%)": rate(lambda r, k=k: detect(r, k), n_tests) for k in (10, 20)},
         "effect in all trials (uV)": 1e6 * whole,
-        "mean effect at K=5 (uV)": 1e6 * np.mean([found.amplitude for found in effects]),
+        "mean effect at K=5 (uV)": 1e6 * np.mean([result.amplitude for result in effects]),
     }
     show("erpcore_n400", pd.Series(rows), 2)
 
