@@ -31,10 +31,10 @@ CHOICES = [
 
 def person(rng, cells, channels=("Pz",), types="eeg", noise=1.0, tmin=TIMES[0], **metadata):
     """Interleave trials of {event: (count, size)}. A size is in µV, for each channel or all."""
-    blocks = [
-        np.reshape(size, (-1, 1)) * WAVE + noise * rng.normal(size=(n, len(channels), len(TIMES)))
-        for n, size in cells.values()
-    ]
+    blocks = []
+    for count, size in cells.values():
+        response = np.reshape(size, (-1, 1)) * WAVE
+        blocks.append(response + noise * rng.normal(size=(count, len(channels), len(TIMES))))
     codes = np.repeat(np.arange(len(cells)) + 1, [len(block) for block in blocks])
     order = rng.permutation(len(codes))
     info = mne.create_info(list(channels), 50, types)
@@ -60,9 +60,15 @@ class Untidy:
         return set(np.array(epochs.ch_names)[varies]) - set(epochs.info["bads"])
 
     def sites(self):
-        listed = self.component.channels
-        entries = listed if isinstance(listed, list) else [listed]
-        return [list(*e.values()) if isinstance(e, dict) else [e] for e in entries]
+        """The channels of each of the component's sites."""
+        channels = self.component.channels
+        sites = []
+        for site in channels if isinstance(channels, list) else [channels]:
+            if isinstance(site, dict):
+                sites.extend(site.values())
+            else:
+                sites.append([site])
+        return sites
 
     def is_whole(self, name):
         return all(set(site) <= self.good(name) for site in self.sites())
@@ -70,20 +76,24 @@ class Untidy:
     def amplitude(self, name, tag):
         """The mean of a tag's averages at a person's good channels; NaN if anything lacks."""
         epochs = self.people[name]
-        events = [e for e in EVENTS if tag in e.split("/")]
-        good = [sorted(set(site) & self.good(name)) for site in self.sites()]
-        sites = [channels for channels in good if channels]
+        events = [event for event in EVENTS if tag in event.split("/")]
+        good_by_site = [sorted(set(site) & self.good(name)) for site in self.sites()]
+        sites = [channels for channels in good_by_site if channels]
         if not sites or not set(events) <= set(epochs.event_id):
             return np.nan
         averages = [epochs[event].average().crop(*WINDOW) for event in events]
         return np.mean([[evoked.get_data(site).mean() for site in sites] for evoked in averages])
 
     def effects(self):
-        values = {n: self.amplitude(n, "win") - self.amplitude(n, "loss") for n in self.people}
+        values = {
+            name: self.amplitude(name, "win") - self.amplitude(name, "loss")
+            for name in self.people
+        }
         return pd.Series(values).dropna()
 
-    def column(self, name):
-        return pd.Series({n: epochs.metadata[name].iloc[0] for n, epochs in self.people.items()})
+    def column(self, column):
+        values = {name: epochs.metadata[column].iloc[0] for name, epochs in self.people.items()}
+        return pd.Series(values)
 
 
 def untidy_study(seed, n_people=21):
@@ -94,27 +104,33 @@ def untidy_study(seed, n_people=21):
     rng = np.random.default_rng(seed)
     people = {}
     for index in range(n_people):
-        unlucky = rng.random(7) < (0.25 if index >= 12 else 0)
+        mishaps = rng.random(7) < (0.25 if index >= 12 else 0)
+        lacks_cell, lacks_group, lacks_age, has_bad, has_dead, lacks_channel, _ = mishaps
         counts = rng.integers(2, 7, len(EVENTS))
-        counts[rng.integers(len(EVENTS))] *= not unlucky[0]
+        unlucky_cell = rng.integers(len(EVENTS))
+        if lacks_cell:
+            counts[unlucky_cell] = 0
         gains = np.arange(1, 7) * rng.normal(1, 0.2)
-        cells = {e: (n, gains * (1 + ("win" in e))) for e, n in zip(EVENTS, counts, strict=True)}
+        cells = {
+            event: (count, 2 * gains if "win" in event else gains)
+            for event, count in zip(EVENTS, counts, strict=True)
+        }
         epochs = person(
             rng,
             cells,
             EEG + MAG,
             ["eeg"] * 4 + ["mag"] * 2,
             tmin=TIMES[0] - 0.02 * rng.integers(3),
-            group=None if unlucky[1] else GROUPS[index % 3],
-            age=np.nan if unlucky[2] else rng.uniform(20, 60),
+            group=None if lacks_group else GROUPS[index % 3],
+            age=np.nan if lacks_age else rng.uniform(20, 60),
         )
         victims = rng.permutation(EEG + MAG[:1]).tolist()
-        if unlucky[3]:
+        if has_bad:
             epochs.info["bads"] = victims[:2]
             epochs.get_data(copy=False)[:, epochs.ch_names.index(victims[0])] = 1e-3
-        if unlucky[4]:
+        if has_dead:
             epochs.get_data(copy=False)[:, epochs.ch_names.index(victims[2])] = 0
-        if unlucky[5]:
+        if lacks_channel:
             epochs.drop_channels(victims[3])
         people[f"sub-{index:02}"] = epochs
     return Untidy(people, Component("P", WINDOW, CHOICES[seed % len(CHOICES)], "pos"))

@@ -34,21 +34,20 @@ def keep_complete(entries: list[Entry], cells: Cells, fewest: int, notes: Notes)
     reason = "for an empty cell" if cells.factors else "for lack of trials"
     if fewest > 1:
         reason = f"for having fewer than {fewest} trials"
-    kept = []
+    complete = []
     for entry in entries:
-        if short := [cells.bins[index].name for index in np.flatnonzero(entry.counts < fewest)]:
-            notes.leave_out(entry.name, reason, some_text(short))
+        short_bins = np.flatnonzero(entry.counts < fewest)
+        if len(short_bins):
+            notes.leave_out(entry.name, reason, cells.bins_text(short_bins))
         else:
-            kept.append(entry)
-    return kept
+            complete.append(entry)
+    return complete
 
 
 def note_empty_bins(entries: list[Entry], cells: Cells, notes: Notes) -> None:
     """Name the people who stay in, though they lack a bin."""
     lacking = {
-        entry.name: some_text(
-            cells.bins[index].name for index in np.flatnonzero(entry.counts == 0)
-        )
+        entry.name: cells.bins_text(np.flatnonzero(entry.counts == 0))
         for entry in entries
         if not entry.counts.all()
     }
@@ -58,37 +57,27 @@ def note_empty_bins(entries: list[Entry], cells: Cells, notes: Notes) -> None:
 
 def without_level_text(columns: Columns, counts: Mapping[str, int]) -> str:
     """Say how many trials of each person have no value in some columns."""
-    name = repr(columns[0]) if len(columns) == 1 else " or ".join(map(repr, columns))
-    each = people_text({person: str(count) for person, count in counts.items()})
-    return f"Trials with no {name} are left out, {sum(counts.values())} in all: {each}."
+    name = " or ".join(map(repr, columns))
+    by_person = people_text({person: str(count) for person, count in counts.items()})
+    return f"Trials with no {name} are left out, {sum(counts.values())} in all: {by_person}."
 
 
 def note_unused_trials(entries: list[Entry], cells: Cells, notes: Notes) -> None:
     """Count the trials that are in no bin, by their reason."""
-    any_event = any(bin_.events is None for bin_ in cells.bins)
+    takes_any_event = any(bin_.events is None for bin_ in cells.bins)
     events = [event for bin_ in cells.bins for event in bin_.events or ()]
     without_level: dict[Columns, dict[str, int]] = {columns: {} for columns in cells.columns}
-    unused: Counter[str] = Counter()
-    n_copies = 0
+    unused: Counter[str] = Counter()  # trials, by the event name or the level that no bin takes
     for entry in entries:
         person = entry.person
-        wanted = np.isin(person.labels, events) | any_event
-        unused.update(person.labels[~wanted])
+        is_wanted = np.isin(person.labels, events) | takes_any_event
+        unused.update(person.labels[~is_wanted])
         for columns, counts in without_level.items():
-            has_level = np.zeros(len(wanted), bool)
-            criteria = [c for bin_ in cells.bins for c in bin_.criteria if c.columns == columns]
-            levels = {value for criterion in criteria for value in criterion.values}
-            for level, trials in person.groups(columns).items():
-                if is_missing(level) and level not in levels:
-                    continue
-                has_level[trials] = True
-                if level not in levels and wanted[trials].any():
-                    unused[level] += int(wanted[trials].sum())
-            if count := int(np.sum(wanted & ~has_level)):
-                counts[entry.name] = count
-        for bin_, trials in zip(cells.bins, entry.bins, strict=True):
-            if bin_.may_pool and len(trials):
-                n_copies += len(bin_.candidates(person)) - len(trials)
+            at_other_levels, n_without = _outside_levels(person, is_wanted, columns, cells)
+            unused.update(at_other_levels)
+            if n_without:
+                counts[entry.name] = n_without
+
     for columns, counts in without_level.items():
         if counts:
             notes.state(without_level_text(columns, counts))
@@ -99,16 +88,47 @@ def note_unused_trials(entries: list[Entry], cells: Cells, notes: Notes) -> None
             notes.add(fact, warns=_partly_tagged(unused, cells))
         else:
             notes.remark(f"Other conditions have no part in it: {listed}.")
-    if n_copies:
+    if any(_has_copies(entry, cells) for entry in entries):
         notes.remark("A trial that stands under several event names counts once in a cell.")
+
+
+def _outside_levels(
+    person: Person, is_wanted: np.ndarray, columns: Columns, cells: Cells
+) -> tuple[dict[str, int], int]:
+    """Count the wanted trials at each level that no bin takes, and those that have no level."""
+    criteria = [criterion for bin_ in cells.bins for criterion in bin_.criteria]
+    used_levels: set[str] = set()
+    for criterion in criteria:
+        if criterion.columns == columns:
+            used_levels.update(criterion.values)
+
+    at_other_levels = {}
+    has_level = np.zeros(len(is_wanted), bool)
+    for level, trials in person.groups(columns).items():
+        if is_missing(level) and level not in used_levels:
+            continue
+        has_level[trials] = True
+        if level not in used_levels and is_wanted[trials].any():
+            at_other_levels[level] = int(is_wanted[trials].sum())
+    return at_other_levels, int(np.sum(is_wanted & ~has_level))
+
+
+def _has_copies(entry: Entry, cells: Cells) -> bool:
+    """Tell whether a bin met one of a person's trials under several event names."""
+    return any(
+        len(bin_.candidates(entry.person)) > len(trials)
+        for bin_, trials in zip(cells.bins, entry.bins, strict=True)
+        if bin_.may_pool and len(trials)
+    )
 
 
 def _partly_tagged(unused: Mapping[str, int], cells: Cells) -> bool:
     """Tell whether an event has a level of one factor and none of another, as by a typing slip."""
+    not_of_events = {*cells.by_column, *cells.site_factors}
     factors = [
         levels
         for name, levels in cells.factors.items()
-        if name not in {*cells.by_column, *cells.site_factors} and len(levels) > 1
+        if name not in not_of_events and len(levels) > 1
     ]
     for name in unused:
         has_level = [any(has_tags(name, level) for level in levels) for levels in factors]
@@ -119,9 +139,9 @@ def _partly_tagged(unused: Mapping[str, int], cells: Cells) -> bool:
 
 def note_tags(entries: list[Entry], cells: Cells, notes: Notes) -> None:
     """Say how a tag weights its event names, and warn if that is far from their trial counts."""
-    everybody = np.array([entry.counts for entry in entries])
-    means = everybody.sum(axis=0) / np.maximum(np.count_nonzero(everybody, axis=0), 1)
-    mean_counts = dict(zip(cells.bins, means, strict=True))  # in those who have any
+    all_counts = np.array([entry.counts for entry in entries])  # (n_people, n_bins)
+    n_with_trials = np.maximum(np.count_nonzero(all_counts, axis=0), 1)
+    mean_counts = dict(zip(cells.bins, all_counts.sum(axis=0) / n_with_trials, strict=True))
     for tag, bins in cells.tags.items():
         counts = [mean_counts[bin_] for bin_ in bins]
         listed = some_text(f"{bin_.name} ({mean_counts[bin_]:.3g})" for bin_ in bins)
@@ -136,7 +156,7 @@ def note_tags(entries: list[Entry], cells: Cells, notes: Notes) -> None:
             "That is not what epochs.average() gives. Name the events that you mean, or "
             "merge them with mne.epochs.combine_event_ids to count each trial equally."
         )
-        notes.add(fact, advice if is_unequal else "", is_unequal, stated)
+        notes.add(fact, advice if is_unequal else "", warns=is_unequal, stated=stated)
 
 
 def note_pooling(entries: list[Entry], cells: Cells, notes: Notes) -> None:
@@ -144,8 +164,10 @@ def note_pooling(entries: list[Entry], cells: Cells, notes: Notes) -> None:
     events: set[str] = set()
     for entry in entries:
         for bin_, trials in zip(cells.bins, entry.bins, strict=True):
-            if bin_.may_pool and len(labels := set(entry.person.labels[trials])) > 1:
-                events |= labels
+            if bin_.may_pool:
+                labels = set(entry.person.labels[trials])
+                if len(labels) > 1:
+                    events |= labels
     if events:
         notes.state(
             f"Trials of {some_text(sorted(events))} {POOLED} as recorded, so each event name "
@@ -153,7 +175,11 @@ def note_pooling(entries: list[Entry], cells: Cells, notes: Notes) -> None:
             warns=False,
         )
     for column in APART:
-        pooled = [e.person.subject for e in entries if mixes(e.person.subject, column, e.bins)]
+        pooled = [
+            entry.person.subject
+            for entry in entries
+            if mixes(entry.person.subject, column, entry.bins)
+        ]
         if pooled:
             notes.state(*pooling_words(column), warns=any(map(was_joined, pooled)))
 
@@ -162,8 +188,9 @@ def refuse_shared_trials(entries: list[Entry]) -> None:
     """Refuse bins that overlap, since a test would count a trial twice."""
     for entry in entries:
         if len(entry.bins) > 1:
-            each = [np.unique(entry.person.originals[trials]) for trials in entry.bins]
-            if sum(map(len, each)) > len(np.unique(np.concatenate(each))):
+            by_bin = [np.unique(entry.person.originals[trials]) for trials in entry.bins]
+            n_distinct = len(np.unique(np.concatenate(by_bin)))
+            if sum(map(len, by_bin)) > n_distinct:
                 raise ValueError(
                     f"The same trials of {entry.person.subject.title} are in two of the "
                     "conditions. A test needs conditions that do not overlap."

@@ -33,8 +33,8 @@ class Criterion(NamedTuple):
     def trials(self, person: Person) -> np.ndarray:
         """Return the positions of a person's trials that meet it."""
         groups = person.groups(self.columns)
-        each = [groups[value] for value in self.values if value in groups]
-        return np.sort(np.concatenate(each)) if each else np.zeros(0, int)
+        by_value = [groups[value] for value in self.values if value in groups]
+        return np.sort(np.concatenate(by_value)) if by_value else np.zeros(0, int)
 
 
 class Bin(NamedTuple):
@@ -50,7 +50,10 @@ class Bin(NamedTuple):
     @property
     def events(self) -> tuple[str, ...] | None:
         """The event names that these trials may have, or None for any."""
-        return next((c.values for c in reversed(self.criteria) if c.columns == EVENTS), None)
+        for criterion in reversed(self.criteria):  # a later one narrows an earlier one
+            if criterion.columns == EVENTS:
+                return criterion.values
+        return None
 
     @property
     def may_pool(self) -> bool:
@@ -63,8 +66,10 @@ class Bin(NamedTuple):
 
     def candidates(self, person: Person) -> np.ndarray:
         """Return a person's trials, with one copy for each event name that a trial has."""
-        each = [criterion.trials(person) for criterion in self.criteria]
-        return reduce(np.intersect1d, each) if each else np.arange(len(person.labels))
+        by_criterion = [criterion.trials(person) for criterion in self.criteria]
+        return (
+            reduce(np.intersect1d, by_criterion) if by_criterion else np.arange(len(person.labels))
+        )
 
     def trials(self, person: Person) -> np.ndarray:
         """Return a person's trials, each once."""
@@ -72,17 +77,19 @@ class Bin(NamedTuple):
         labels = person.labels[trials]
         if len(set(labels)) < 2:
             return trials
-        _, first, which = np.unique(
-            person.originals[trials], return_index=True, return_inverse=True
-        )
-        return trials[labels == labels[first][which]]
+        # Of a trial's copies, keep those under the event name that it has first.
+        originals = person.originals[trials]
+        _, first_copies, original_of = np.unique(originals, return_index=True, return_inverse=True)
+        first_labels = labels[first_copies][original_of]
+        return trials[labels == first_labels]
 
     def shares(self, person: Person) -> dict[str, float]:
         """Return each condition's share of a person's trials, in a bin of one criterion."""
-        ((columns, _, values),) = self.criteria
-        groups = person.groups(columns)
-        counts = {value: len(groups[value]) for value in values if value in groups}
-        return {value: count / sum(counts.values()) for value, count in counts.items()}
+        (criterion,) = self.criteria
+        groups = person.groups(criterion.columns)
+        counts = {value: len(groups[value]) for value in criterion.values if value in groups}
+        total = sum(counts.values())
+        return {value: count / total for value, count in counts.items()}
 
 
 def as_columns(by: By) -> Columns:
@@ -98,22 +105,27 @@ class Conditions:
         if not any(person.subject.has_columns(self.columns) for person in people):
             for column in self.columns:
                 people[0].subject.column(column, keyword)  # raises, with the columns there are
-        self._each = [set(person.groups(self.columns)) for person in people]
-        self.names = list(dict.fromkeys(n for p in people for n in p.groups(self.columns)))
+        groups = [person.groups(self.columns) for person in people]
+        self._names_by_person = [set(names) for names in groups]
+        self.names = list(dict.fromkeys(name for names in groups for name in names))
         if not self.names:
             raise ValueError(f"The column {by!r} is empty. Fill it in.")
 
     def expect(self, names: Sequence[str]) -> None:
         """Count conditions in that have not been recorded yet."""
         self.names += names
-        for had in self._each:
-            had.update(names)
+        for person_names in self._names_by_person:
+            person_names.update(names)
 
     def meant(self, tag: str) -> list[str]:
         """Return a name itself if most who have its tags use it, or else all with those tags."""
         tagged = [name for name in self.names if has_tags(name, tag)]
-        exact = [tag in had for had in self._each if not had.isdisjoint(tagged)]
-        return [tag] if exact and np.mean(exact) >= _COMMON else sorted(tagged)
+        is_used_exactly = [
+            tag in names for names in self._names_by_person if not names.isdisjoint(tagged)
+        ]
+        if is_used_exactly and np.mean(is_used_exactly) >= _COMMON:
+            return [tag]
+        return sorted(tagged)
 
     def bins(self, tags: Sequence[str], notes: Notes) -> list[Bin]:
         """Return the bins that count equally in the mean of the trials with all of some tags.
@@ -123,24 +135,29 @@ class Conditions:
         """
         if missing := [tag for tag in tags if not self.meant(tag)]:
             raise ValueError(f"There are no trials of {missing}. Choose from {self.names}.")
-        names = sorted(set.intersection(*(set(self.meant(tag)) for tag in tags)))
+        names_by_tag = [set(self.meant(tag)) for tag in tags]
+        names = sorted(set.intersection(*names_by_tag))
         if not names:
             raise ValueError(
                 f"No event name has all of {tags}. The names are {self.names}. Factors and a "
                 "contrast are crossed, so a condition belongs in one of them alone."
             )
         title = "/".join(tags)
-        has = np.array([[name in had for name in names] for had in self._each])
-        has = has[has.any(axis=1)]
-        common = has.mean(axis=0) >= _COMMON
-        if not has[:, common].any(axis=1).all() or has[:, common].all(axis=1).mean() < _COMPLETE:
+        has_name = np.array(
+            [[name in person_names for name in names] for person_names in self._names_by_person]
+        )
+        has_name = has_name[has_name.any(axis=1)]  # (n_people with the tags, n_names)
+        is_common = has_name.mean(axis=0) >= _COMMON
+        has_common = has_name[:, is_common]
+        everybody_has_one = has_common.any(axis=1).all()
+        share_with_all = has_common.all(axis=1).mean()
+        if not everybody_has_one or share_with_all < _COMPLETE:
             notes.state(
                 f"People differ in which of {some_text(names)} they have, so {title} is the "
                 "average of all of a person's own trials of those."
             )
             return [Bin((Criterion(self.columns, title, tuple(names)),))]
-        if strays := np.array(names)[~common].tolist():
+        if strays := np.array(names)[~is_common].tolist():
             notes.state(f"{title} leaves out {some_text(strays)}, which most people lack.")
-        return [
-            Bin((Criterion.of(self.columns, name),)) for name in np.array(names)[common].tolist()
-        ]
+        common_names = np.array(names)[is_common].tolist()
+        return [Bin((Criterion.of(self.columns, name),)) for name in common_names]

@@ -25,8 +25,11 @@ def surviving_power(entry: Entry, keys: Sequence[str]) -> float:
         return 1.0
     piece, trials = next(entry.pieces())
     data = entry.person.read(piece, example_trials(trials), keys)
-    each = data.var(axis=2).mean()
-    return float(len(keys) * data.mean(axis=1).var(axis=1).mean() / each) if each else 1.0
+    channel_power = data.var(axis=2).mean()
+    if not channel_power:
+        return 1.0
+    power_of_mean = data.mean(axis=1).var(axis=1).mean()
+    return float(len(keys) * power_of_mean / channel_power)
 
 
 def cancelling(entries: list[Entry], keys: Sequence[str], title: str, notes: Notes) -> str | None:
@@ -50,5 +53,7 @@ def cancelling(entries: list[Entry], keys: Sequence[str], title: str, notes: Not
 def refuse_cancelling_regions(entries: list[Entry], sites: Sites, notes: Notes) -> None:
     """Refuse a region whose channels sum to zero."""
     for site, keys in sites.channels.items():
-        if len(keys) > 1 and (why := cancelling(entries, keys, f"the region {site}", notes)):
-            raise ValueError(f"{why} {ASK_FOR_CHANNELS}")
+        if len(keys) < 2:
+            continue
+        if reason := cancelling(entries, keys, f"the region {site}", notes):
+            raise ValueError(f"{reason} {ASK_FOR_CHANNELS}")

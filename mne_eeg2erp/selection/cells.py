@@ -6,7 +6,7 @@ A tag is the mean of its bins, and a contrast is a difference of such means.
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -26,6 +26,7 @@ Factor: TypeAlias = str | list[str] | SiteLevels  # a metadata column, tags, or 
 Factors: TypeAlias = dict[str, Factor]
 
 _MAX_JOINED = 8  # event names in the name of a cell
+_NO_TERM = ""  # the one term of a design without a contrast
 
 
 @dataclass(frozen=True)
@@ -53,23 +54,26 @@ class Cells:
         """Gather each cell's weights."""
         bins = list(dict.fromkeys(bin_ for weights in sums.values() for bin_ in weights))
         mixing = np.array([[weights.get(bin_, 0.0) for bin_ in bins] for weights in sums.values()])
-        several = {
+        tags_of_several = {
             name: members
             for name, members in tags.items()
             if len(members) > 1 and set(members) <= set(bins)
         }
-        conditions = {
-            name or ALL_TRIALS: used
-            for name, members in tags.items()
-            if (used := [bin_ for bin_ in members if bin_ in bins])
-        }
-        return cls(list(sums), bins, mixing, several, conditions, notes)
+        conditions = {}
+        for name, members in tags.items():
+            if used_bins := [bin_ for bin_ in members if bin_ in bins]:
+                conditions[name or ALL_TRIALS] = used_bins
+        return cls(list(sums), bins, mixing, tags_of_several, conditions, notes)
 
     @property
     def columns(self) -> list[Columns]:
         """The sets of metadata columns that the bins depend on."""
         used = (criterion.columns for bin_ in self.bins for criterion in bin_.criteria)
         return [columns for columns in dict.fromkeys(used) if columns != EVENTS]
+
+    def bins_text(self, indices: Iterable[int]) -> str:
+        """Name the bins at some positions, for a note."""
+        return some_text(self.bins[index].name for index in indices)
 
     def weights(self, cell: str) -> dict[Bin, float]:
         """Return a cell's weight on each of its bins."""
@@ -78,10 +82,11 @@ class Cells:
 
     def trial_counts(self, person: Person) -> dict[str, int]:
         """Count a person's trials in each condition."""
-        return {
-            name: len(np.unique(np.concatenate([bin_.trials(person) for bin_ in bins])))
-            for name, bins in self.conditions.items()
-        }
+        counts = {}
+        for name, bins in self.conditions.items():
+            trials = np.concatenate([bin_.trials(person) for bin_ in bins])
+            counts[name] = len(np.unique(trials))
+        return counts
 
     def split(self, events: Mapping[Bin, list[str]]) -> "Cells":
         """Turn bins into the mean of some of their event names."""
@@ -173,43 +178,29 @@ def factorial_cells(
     events = Conditions(people)
     notes = Notes()
     factors = {name: _levels(people, name, source, events) for name, source in sources.items()}
-    values = None if by is None else Conditions(people, by)
-
-    def bins_of(term: str, event_tags: list[str]) -> list[Bin]:
-        if term and values is None:
-            return events.bins([*event_tags, term], notes)
-        bins = events.bins(event_tags, notes) if event_tags else [Bin()]
-        choices = values.bins([term], notes) if term and values is not None else [Bin()]
-        return [bin_.narrowed(*choice.criteria) for bin_ in bins for choice in choices]
-
-    weights = contrast or {"": 1.0}
+    by_values = None if by is None else Conditions(people, by)
+    weights = contrast or {_NO_TERM: 1.0}
     site_factors = {name: source for name, source in sources.items() if isinstance(source, dict)}
-    sites = list(product(*site_factors.values()))
+    site_combinations = list(product(*site_factors.values()))
     sums = {}
     tags = {}
     site_positions = []
     for levels in product(*factors.values()):
-        event_tags = []
-        criteria = []
-        of_trials = []
-        of_sites = []
-        for source, level in zip(sources.values(), levels, strict=True):
-            if isinstance(source, dict):
-                of_sites.append(level)
-                continue
-            of_trials.append(level)
-            if isinstance(source, str):
-                criteria.append(Criterion.of((source,), level))
-            else:
-                event_tags.append(level)
-        terms = {t: [bin_.narrowed(*criteria) for bin_ in bins_of(t, event_tags)] for t in weights}
-        if values is not None:  # a value of by may contradict a level, as pre/win does post
-            terms = {term: _possible(bins, people) for term, bins in terms.items()}
-        for term, bins in terms.items():
-            tags["/".join(filter(None, [term, *of_trials]))] = bins
-        name = ", ".join(levels) or (contrast_name(contrast) if contrast else ALL_TRIALS)
+        cell = _CellLevels.of(sources.values(), levels)
+        terms = {}
+        for term in weights:
+            bins = _term_bins(term, cell.event_tags, events, by_values, notes)
+            bins = [bin_.narrowed(*cell.criteria) for bin_ in bins]
+            if by_values is not None:  # a value of by may contradict a level, as pre/win does post
+                bins = _possible(bins, people)
+            terms[term] = bins
+            condition = "/".join(filter(None, [term, *cell.of_trials]))
+            tags[condition] = bins
+        name = ", ".join(levels)
+        if not name:
+            name = contrast_name(contrast) if contrast else ALL_TRIALS
         sums[name] = spread_weights(weights, terms)
-        site_positions.append(sites.index(tuple(of_sites)))
+        site_positions.append(site_combinations.index(tuple(cell.of_sites)))
     return replace(
         Cells.of(sums, tags, notes),
         factors=factors,
@@ -219,12 +210,58 @@ def factorial_cells(
     )
 
 
+class _CellLevels(NamedTuple):
+    """One level of each factor, sorted by what it chooses."""
+
+    of_sites: list[str]
+    of_trials: list[str]  # each of which is also in one of the next two
+    event_tags: list[str]
+    criteria: list[Criterion]  # on metadata columns
+
+    @classmethod
+    def of(cls, sources: Iterable[Factor], levels: Iterable[str]) -> "_CellLevels":
+        """Sort levels by the kind of their factors."""
+        cell = cls([], [], [], [])
+        for source, level in zip(sources, levels, strict=True):
+            if isinstance(source, dict):
+                cell.of_sites.append(level)
+            elif isinstance(source, str):
+                cell.of_trials.append(level)
+                cell.criteria.append(Criterion.of((source,), level))
+            else:
+                cell.of_trials.append(level)
+                cell.event_tags.append(level)
+        return cell
+
+
+def _term_bins(
+    term: str,
+    event_tags: list[str],
+    events: Conditions,
+    by_values: Conditions | None,
+    notes: Notes,
+) -> list[Bin]:
+    """Return the bins of a contrast's term among the events with some tags.
+
+    The term is a further tag, or one of ``by_values`` if there are any.
+    """
+    if term != _NO_TERM and by_values is None:
+        return events.bins([*event_tags, term], notes)
+    event_bins = events.bins(event_tags, notes) if event_tags else [Bin()]
+    if term == _NO_TERM or by_values is None:
+        return event_bins
+    value_bins = by_values.bins([term], notes)
+    return [bin_.narrowed(*value.criteria) for bin_, value in product(event_bins, value_bins)]
+
+
 def _possible(bins: list[Bin], people: Sequence[Person]) -> list[Bin]:
     """Return the bins in which anybody has a trial, or all of them if there is none."""
-    return [bin_ for bin_ in bins if any(len(bin_.candidates(p)) for p in people)] or bins
+    filled = [bin_ for bin_ in bins if any(len(bin_.candidates(person)) for person in people)]
+    return filled or bins
 
 
 def _levels(people: Sequence[Person], name: str, source: Factor, events: Conditions) -> list[str]:
+    """Return a factor's levels in order, and refuse one that has no usable levels."""
     if isinstance(source, dict):
         return list(source)
     if not isinstance(source, str):
@@ -237,9 +274,8 @@ def _levels(people: Sequence[Person], name: str, source: Factor, events: Conditi
         if not source or len(set(source)) < len(source):
             raise ValueError(f"The factor {name!r} needs different levels, got {source}.")
         return source
-    present = [
-        level for level in Conditions(people, source, "within").names if not is_missing(level)
-    ]
+    values = Conditions(people, source, "within").names
+    present = [value for value in values if not is_missing(value)]
     levels = column_levels([person.subject for person in people], source, present)
     refuse_measurement(
         levels,

@@ -15,32 +15,35 @@ from .sites import Sites, lacking_channels
 KEPT_PEOPLE = 0.5  # of a group; what more than the rest lack is given up for everybody instead
 
 
-def common_ground(has: np.ndarray, strata: np.ndarray, share: float, fewest: int) -> np.ndarray:
+def common_ground(
+    has_column: np.ndarray, strata: np.ndarray, share: float, fewest: int
+) -> np.ndarray:
     """Choose the columns of (n_people, n_columns) that people are required to have.
 
     The column that is lacked most is given up, until in every group a ``share`` of the people,
     and ``fewest`` of them, have all that remain.
     """
-    groups = [has[strata == stratum] for stratum in np.unique(strata)]
-    required = np.ones(has.shape[1], bool)
-    while required.sum() > 1:
-        short = [
-            group
-            for group in groups
-            if group[:, required].all(axis=1).sum()
-            < max(share * len(group), min(fewest, len(group)))
-        ]
-        if not short:
+    groups = [has_column[strata == stratum] for stratum in np.unique(strata)]
+    is_required = np.ones(has_column.shape[1], bool)
+    while is_required.sum() > 1:
+        short_groups = []
+        for group in groups:
+            n_complete = group[:, is_required].all(axis=1).sum()
+            n_needed = max(share * len(group), min(fewest, len(group)))
+            if n_complete < n_needed:
+                short_groups.append(group)
+        if not short_groups:
             break
-        lacked = np.max([1 - group.mean(axis=0) for group in short], axis=0)
-        required[np.where(required, lacked, -1).argmax()] = False
-    return required
+        share_lacking = np.max([1 - group.mean(axis=0) for group in short_groups], axis=0)
+        most_lacked = np.where(is_required, share_lacking, -1).argmax()
+        is_required[most_lacked] = False
+    return is_required
 
 
-def leaves_enough(complete: np.ndarray, strata: np.ndarray, fewest: int) -> bool:
+def leaves_enough(is_kept: np.ndarray, strata: np.ndarray, fewest: int) -> bool:
     """Tell whether a mask of people keeps ``fewest`` of each group, or all of a smaller one."""
-    needed = np.minimum(np.bincount(strata), fewest)
-    return bool((np.bincount(strata, complete) >= needed).all())
+    n_needed = np.minimum(np.bincount(strata), fewest)
+    return bool((np.bincount(strata, is_kept) >= n_needed).all())
 
 
 def equalize_sites(
@@ -59,25 +62,8 @@ def equalize_sites(
     strata = strata_of(between.loc[[entry.name for entry in entries]])
     if sites.named and not averaged:
         _drop_sites_that_a_group_lacks(entries, sites, strata, notes)
-    share = KEPT_PEOPLE if sites.named else 1.0
     n_channels = len({key for keys in sites.channels.values() for key in keys})
-    given_up: set[str] = set()
-    personal: list[str] = []  # regions in which people have no channel in common
-    for together in [sites.names] if averaged else [[site] for site in sites.names]:
-        keys = sorted({key for site in together for key in sites.channels[site]})
-        has = np.array([[key in entry.person.good for key in keys] for entry in entries])
-        required = common_ground(has, strata, share, fewest)
-        complete = np.asarray(has[:, required].all(axis=1))
-        if len(keys) > 1 and not leaves_enough(complete, strata, fewest):
-            personal += _personal_regions(together, sites, notes)
-            continue
-        lost = set(np.array(keys)[~required].tolist())
-        given_up |= lost
-        for site in together:
-            if remaining := [key for key in sites.channels[site] if key not in lost]:
-                sites.channels[site] = remaining
-            else:  # a scan can still look at it, in those who have it
-                sites.averaged.remove(site)
+    given_up, personal_sites = _give_up_channels(entries, sites, strata, averaged, fewest, notes)
     if given_up:
         lacking = [entry.name for entry in entries if not given_up <= entry.person.good]
         notes.state(
@@ -87,32 +73,75 @@ def equalize_sites(
             "Leaving those people out would cost too many. Interpolate bad channels to keep them.",
             warns=sites.named or 2 * len(given_up) > n_channels,
         )
-    kept = []
+    return _keep_people_with_all(entries, sites, personal_sites, averaged, notes)
+
+
+def _give_up_channels(
+    entries: list[Entry],
+    sites: Sites,
+    strata: np.ndarray,
+    averaged: bool,
+    fewest: int,
+    notes: Notes,
+) -> tuple[set[str], list[str]]:
+    """Take the channels that too many lack out of ``sites``.
+
+    Return those channels, and the regions in which people have no channel in common.
+    """
+    share = KEPT_PEOPLE if sites.named else 1.0
+    given_up: set[str] = set()
+    personal_sites: list[str] = []
+    site_sets = [sites.names] if averaged else [[site] for site in sites.names]
+    for site_set in site_sets:
+        keys = sorted({key for site in site_set for key in sites.channels[site]})
+        is_good = np.array([[key in entry.person.good for key in keys] for entry in entries])
+        is_required = common_ground(is_good, strata, share, fewest)
+        is_complete = np.asarray(is_good[:, is_required].all(axis=1))
+        if len(keys) > 1 and not leaves_enough(is_complete, strata, fewest):
+            personal_sites += _personal_regions(site_set, sites, notes)
+            continue
+        lost_keys = set(np.array(keys)[~is_required].tolist())
+        given_up |= lost_keys
+        for site in site_set:
+            if remaining := [key for key in sites.channels[site] if key not in lost_keys]:
+                sites.channels[site] = remaining
+            else:  # a scan can still look at it, in those who have it
+                sites.averaged.remove(site)
+    return given_up, personal_sites
+
+
+def _keep_people_with_all(
+    entries: list[Entry], sites: Sites, personal_sites: list[str], averaged: bool, notes: Notes
+) -> list[Entry]:
+    """Give people the sites that they have in full, and leave out whoever then lacks too much."""
+    staying = []
     for entry in entries:
         entry.sites = {
             site: keys
             for site, keys in sites.of_person(entry.person).items()
-            if keys == sites.channels[site] or site in personal
+            if keys == sites.channels[site] or site in personal_sites
         }
-        if entry.sites and (not averaged or set(sites.averaged) <= set(entry.sites)):
-            kept.append(entry)
+        lacks_part_of_mean = averaged and not set(sites.averaged) <= set(entry.sites)
+        if entry.sites and not lacks_part_of_mean:
+            staying.append(entry)
         else:
             notes.leave_out(
                 entry.name,
                 "for a bad, flat or missing channel, since people are compared on the same ones",
                 some_text(lacking_channels(entry, sites, sites.averaged)),
             )
-    return kept
+    return staying
 
 
 def _drop_sites_that_a_group_lacks(
     entries: list[Entry], sites: Sites, strata: np.ndarray, notes: Notes
 ) -> None:
-    shared = [
-        site
-        for site in sites.names
-        if leaves_enough(np.array([site in entry.sites for entry in entries]), strata, fewest=1)
-    ]
+    """Keep the sites that somebody in every group has, unless there is none."""
+    shared = []
+    for site in sites.names:
+        has_site = np.array([site in entry.sites for entry in entries])
+        if leaves_enough(has_site, strata, fewest=1):
+            shared.append(site)
     lacked = [site for site in sites.names if site not in shared]
     if shared and lacked:
         notes.state(

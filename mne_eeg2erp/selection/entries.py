@@ -53,5 +53,7 @@ class Entry:
             return False
         if len(self.person.pieces) == 1:
             return True
-        pieces = self.person.pieces_with(np.concatenate([self.bins[index] for index in bins]))
-        return bool(np.ptp([piece.times[0] for piece in pieces]) * pieces[0].sfreq <= 1)
+        trials = np.concatenate([self.bins[index] for index in bins])
+        pieces = self.person.pieces_with(trials)
+        starts = [piece.times[0] for piece in pieces]
+        return bool(np.ptp(starts) * pieces[0].sfreq <= 1)

@@ -21,7 +21,9 @@ def too_few_trials(
     reason = f"for having fewer than {fewest} trials in a tested cell"
     absences = {}
     for person in people:
-        counts = {name: n for cells in tested for name, n in cells.trial_counts(person).items()}
+        counts: dict[str, int] = {}
+        for cells in tested:
+            counts |= cells.trial_counts(person)
         if short := [f"{name}: {count}" for name, count in counts.items() if count < fewest]:
             absences[person.name] = Absence(reason, some_text(short))
     return absences

@@ -35,18 +35,19 @@ def is_missing(value: object) -> bool:
 
 def level_label(factor: str, level: str) -> str:
     """Name a level so that a code does not read as a count."""
-    return f"{factor} {level}" if _numbers([level]).notna().all() else level
+    return f"{factor} {level}" if _are_numbers([level]) else level
 
 
 def person_value(subject: Subject, column: str) -> object:
     """Return a person's one value in a metadata column, or None."""
-    columns = [values for part in subject.parts if (values := part.column(column)) is not None]
-    distinct = {
-        value_name(value): value
-        for values in columns
-        for value in pd.unique(values)
-        if not is_missing(value)
-    }
+    distinct = {}
+    for part in subject.parts:
+        values = part.column(column)
+        if values is None:
+            continue
+        for value in pd.unique(values):
+            if not is_missing(value):
+                distinct[value_name(value)] = value
     if len(distinct) > 1:
         raise ValueError(
             f"The column {column!r} has several values for {subject.title}, and a person is in "
@@ -56,16 +57,21 @@ def person_value(subject: Subject, column: str) -> object:
 
 
 def _numbers(names: Iterable[str]) -> pd.Series:
+    """Read texts as numbers, also with a decimal comma; NaN where one is none."""
     texts = pd.Series(list(names), dtype=object).str.replace(",", ".")
     return pd.to_numeric(texts, errors="coerce")
 
 
+def _are_numbers(names: Iterable[str]) -> bool:
+    return bool(_numbers(names).notna().all())
+
+
 def refuse_measurement(levels: Collection[str], n_people: int | None, remedy: str) -> None:
     """Refuse to make levels of many different numbers, or of more than the people can fill."""
-    most = _MAX_LEVELS
+    max_levels = _MAX_LEVELS
     if n_people is not None:
-        most = min(max(_FEW_LEVELS, n_people // MIN_GROUP), _MAX_LEVELS)
-    if len(levels) > most and _numbers(levels).notna().all():
+        max_levels = min(max(_FEW_LEVELS, n_people // MIN_GROUP), _MAX_LEVELS)
+    if len(levels) > max_levels and _are_numbers(levels):
         raise ValueError(f"There are {len(levels)} different numbers, {remedy}")
 
 
@@ -83,17 +89,18 @@ def ordered_levels(present: Iterable[str], declared: Sequence[str] = ()) -> list
 def _categories(subjects: Sequence[Subject], column: str) -> list[list[str]]:
     """Return the categories of a column, in each table of metadata that declares any."""
     tables = [part.epochs.metadata for subject in subjects for part in subject.parts]
-    kinds = [table[column].dtype for table in tables if table is not None and column in table]
+    dtypes = [table[column].dtype for table in tables if table is not None and column in table]
     return [
-        [value_name(category) for category in kind.categories]
-        for kind in kinds
-        if isinstance(kind, pd.CategoricalDtype)
+        [value_name(category) for category in dtype.categories]
+        for dtype in dtypes
+        if isinstance(dtype, pd.CategoricalDtype)
     ]
 
 
 def column_levels(subjects: Sequence[Subject], column: str, present: Iterable[str]) -> list[str]:
     """Put the values of a metadata column in order."""
-    declared = max(sorted(_categories(subjects, column)), key=len, default=[])
+    declarations = sorted(_categories(subjects, column))  # so that a tie ignores people's order
+    declared = max(declarations, key=len, default=[])
     return ordered_levels(present, declared)
 
 
@@ -102,27 +109,36 @@ def between_table(
 ) -> pd.DataFrame:
     """Return the table of some metadata columns. Those in ``groups`` are factors in any case."""
     table = pd.DataFrame(index=[subject.name for subject in subjects])
-    for column in [between] if isinstance(between, str) else between or ():
-        values = [person_value(subject, column) for subject in subjects]
-        known = [value for value in values if value is not None]
-        if not known:
-            subjects[0].column(column, "between")  # raises if there is no such column
-            raise ValueError(f"The column {column!r} is empty. Fill it in.")
-        numeric = all(isinstance(value, Real) and not isinstance(value, bool) for value in known)
-        if numeric and column not in groups and not _categories(subjects, column):
-            numbers = np.array(values, float)
-            table[column] = np.where(np.isfinite(numbers), numbers, np.nan)
-            continue
-        levels = column_levels(subjects, column, map(value_name, known))
-        refuse_measurement(
-            levels,
-            len(subjects),
-            f"stored as text or categories in {column!r}, which would each be a group. Make "
-            "them plain numbers for a slope.",
-        )
-        names = [None if value is None else value_name(value) for value in values]
-        table[column] = pd.Categorical(names, levels)
+    columns = [between] if isinstance(between, str) else between
+    for column in columns or ():
+        table[column] = _between_column(subjects, column, is_factor=column in groups)
     return table
+
+
+def _between_column(
+    subjects: Sequence[Subject], column: str, is_factor: bool
+) -> np.ndarray | pd.Categorical:
+    """Return each person's value: floats for a covariate, and categories for a factor."""
+    values = [person_value(subject, column) for subject in subjects]
+    known_values = [value for value in values if value is not None]
+    if not known_values:
+        subjects[0].column(column, "between")  # raises if there is no such column
+        raise ValueError(f"The column {column!r} is empty. Fill it in.")
+    is_numeric = all(
+        isinstance(value, Real) and not isinstance(value, bool) for value in known_values
+    )
+    if is_numeric and not is_factor and not _categories(subjects, column):
+        numbers = np.array(values, float)
+        return np.where(np.isfinite(numbers), numbers, np.nan)
+    levels = column_levels(subjects, column, map(value_name, known_values))
+    refuse_measurement(
+        levels,
+        len(subjects),
+        f"stored as text or categories in {column!r}, which would each be a group. Make "
+        "them plain numbers for a slope.",
+    )
+    names = [None if value is None else value_name(value) for value in values]
+    return pd.Categorical(names, levels)
 
 
 def personal_columns(subjects: Sequence[Subject]) -> pd.DataFrame:
@@ -132,13 +148,16 @@ def personal_columns(subjects: Sequence[Subject]) -> pd.DataFrame:
     for subject in subjects:
         rows[subject.name] = {}
         for column, values in subject.metadata().items():
-            known = values.dropna()
-            known = known[~known.astype(str).map(is_missing).astype(bool)]
-            if column in varying or known.empty:
+            known_values = values.dropna()
+            is_blank = known_values.astype(str).map(is_missing).astype(bool)
+            known_values = known_values[~is_blank]
+            if column in varying or known_values.empty:
                 continue
-            if known.astype(str).nunique() > 1 or not pd.api.types.is_scalar(known.iloc[0]):
+            if known_values.astype(str).nunique() > 1 or not pd.api.types.is_scalar(
+                known_values.iloc[0]
+            ):
                 varying.add(column)
-            rows[subject.name][column] = known.iloc[0]
+            rows[subject.name][column] = known_values.iloc[0]
     table = pd.DataFrame(list(rows.values()), list(rows))
     return table.drop(columns=list(varying), errors="ignore")
 
@@ -157,7 +176,8 @@ def strata_of(table: pd.DataFrame) -> np.ndarray:
     """Give each person the number of their combination of levels, shape (n_people,)."""
     codes = np.zeros(len(table), int)
     for name in factor_names(table):
-        codes = codes * len(table[name].cat.categories) + table[name].cat.codes.to_numpy()
+        factor = table[name].cat
+        codes = codes * len(factor.categories) + factor.codes.to_numpy()
     return np.unique(codes, return_inverse=True)[1]
 
 
@@ -174,18 +194,20 @@ def note_covariates(table: pd.DataFrame, notes: Notes) -> None:
     for name in covariate_names(table):
         values = table[name]
         distinct = np.unique(values)
-        few = 1 < len(distinct) <= min(_MAX_CODES, len(values) / 2)
-        if few and (distinct == distinct.round()).all():
+        are_few = 1 < len(distinct) <= min(_MAX_CODES, len(values) / 2)
+        if are_few and (distinct == distinct.round()).all():
             notes.add(
                 f"{name!r} is fitted as a slope, though it holds only the whole numbers "
                 f"{', '.join(map(value_name, distinct))}.",
                 f'If they are the codes of groups, write groups = "{name}" in the plan, give '
                 "the column Levels in participants.json, or make it a pandas category.",
             )
-        if len(wild := values[_is_wild(values.to_numpy())]):
+        wild = values[_is_wild(values.to_numpy())]
+        if len(wild):
+            wild_by_person = {person: f"{value:g}" for person, value in wild.items()}
             notes.add(
                 f"{name!r} is far from the others' (median {values.median():g}) in "
-                f"{people_text(wild.map('{:g}'.format).to_dict())}, and was used as it is.",
+                f"{people_text(wild_by_person)}, and was used as it is.",
                 "Such a value decides a slope. If it stands for a missing one, write n/a.",
             )
 

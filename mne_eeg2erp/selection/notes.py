@@ -57,7 +57,8 @@ class Notes:
     def add(self, fact: str, advice: str = "", warns: bool = True, stated: str = "") -> None:
         """Record a decision. One that is already known stays as it is."""
         is_new = Note(fact, advice).text not in self.said
-        self.others.setdefault(fact, Note(fact, advice, warns and is_new, stated=stated))
+        note = Note(fact, advice, warns=warns and is_new, stated=stated)
+        self.others.setdefault(fact, note)
 
     def state(self, fact: str, advice: str = "", warns: bool = True) -> None:
         """Record a decision that a paper should state in these words."""
@@ -80,12 +81,13 @@ class Notes:
         """Return a note for each reason to be out, and then the others."""
         by_reason: dict[tuple[str, bool], dict[str, str]] = {}
         for name, absence in self.absences.items():
-            by_reason.setdefault((absence.reason, absence.warns), {})[name] = absence.detail
-        people = [
+            details = by_reason.setdefault((absence.reason, absence.warns), {})
+            details[name] = absence.detail
+        on_people = [
             Note(f"Left out {reason}: {people_text(details)}.", warns=warns)
             for (reason, warns), details in by_reason.items()
         ]
-        return people + list(self.others.values())
+        return on_people + list(self.others.values())
 
 
 def with_detail(text: str, detail: str) -> str:

@@ -1,5 +1,6 @@
 """One person, with what their own recording says: good channels, times and conditions."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -58,9 +59,9 @@ class Person:
         types: dict[str, str] = {}
         for part, picked, window in zip(subject.parts, channels, windows, strict=True):
             pieces.append(_survey_part(part, picked, window, subject.title))
-            for name, kind in zip(picked.names, picked.types, strict=True):
+            for name, ch_type in zip(picked.names, picked.types, strict=True):
                 spellings.setdefault(name.casefold(), name)
-                types.setdefault(name.casefold(), kind)
+                types.setdefault(name.casefold(), ch_type)
         return cls(subject.name, subject, pieces, spellings, types)
 
     @cached_property
@@ -88,20 +89,18 @@ class Person:
     @cached_property
     def originals(self) -> np.ndarray:
         """The position of each trial's first copy, as one in several bins has several."""
-        first: dict[bytes, int] = {}
-        keys = self.subject.trial_keys()
-        return np.array(
-            [
-                index if key is None else first.setdefault(key, index)
-                for index, key in enumerate(keys)
-            ]
-        )
+        first_with_key: dict[bytes, int] = {}
+        originals = []
+        for index, key in enumerate(self.subject.trial_keys()):
+            original = index if key is None else first_with_key.setdefault(key, index)
+            originals.append(original)
+        return np.array(originals)
 
     def groups(self, columns: Columns) -> dict[str, np.ndarray]:
         """Return the trials of each condition; none if this person lacks the columns."""
         if columns not in self._groups:
-            known = self.subject.has_columns(columns)
-            self._groups[columns] = self.subject.groups(columns or None) if known else {}
+            has_columns = self.subject.has_columns(columns)
+            self._groups[columns] = self.subject.groups(columns or None) if has_columns else {}
         return self._groups[columns]
 
     def pieces_with(self, trials: np.ndarray) -> list[Piece]:
@@ -112,7 +111,8 @@ class Person:
         """Yield each piece that holds some sorted trials, with their positions in it."""
         owners = self.piece_of[trials]
         for index in np.unique(owners):
-            yield self.pieces[index], trials[owners == index] - self.piece_of.searchsorted(index)
+            first_of_piece = self.piece_of.searchsorted(index)
+            yield self.pieces[index], trials[owners == index] - first_of_piece
 
     def read(
         self, piece: Piece, trials: np.ndarray, keys: list[str], samples: np.ndarray | None = None
@@ -124,36 +124,41 @@ class Person:
         rows = [piece.rows[key] for key in keys]
         data = piece.part.read(rows, slice(positions[0], positions[-1] + 1), trials)
         names = [self.spellings[key] for key in keys]
-        refuse_missing_values(
-            data.sum(axis=2), names, piece.part.index[trials], self.subject.title
-        )
+        epoch_numbers = piece.part.index[trials]
+        refuse_missing_values(data.sum(axis=2), names, epoch_numbers, self.subject.title)
         return data
 
 
 def example_trials(trials: np.ndarray) -> np.ndarray:
     """Return a few of some trials, spread over the recording."""
-    return trials[:: -(-len(trials) // _N_EXAMPLES)]
+    step = math.ceil(len(trials) / _N_EXAMPLES)
+    return trials[::step]
 
 
 def _survey_part(part: Part, channels: Channels, window: slice, title: str) -> Piece:
+    """Find the size of one Epochs object's data, its flat trials and its preprocessing."""
     rows = channels.rows[channels.good]
-    keys = [name.casefold() for name in np.array(channels.names)[channels.good].tolist()]
+    names = np.array(channels.names)[channels.good].tolist()
+    keys = [name.casefold() for name in names]
     types = np.array(channels.types)[channels.good]
     data = part.get_data()[..., window]
     if np.iscomplexobj(data):
         raise ValueError(f"The trials of {title} are complex. Pass real data.")
-    examples = data[np.ix_(example_trials(np.arange(len(data))), rows)]
+
+    trials = example_trials(np.arange(len(data)))
+    examples = data[np.ix_(trials, rows)]
     examples = np.nan_to_num(examples, posinf=0, neginf=0)  # reading them names the trial
     scales = type_scales(examples.std(axis=2).mean(axis=0), types.tolist(), title)
-    tolerances = FLAT * np.array([scales.get(kind, 0.0) for kind in types])
+
+    tolerances = FLAT * np.array([scales.get(ch_type, 0.0) for ch_type in types])
     is_flat = _flat_trials(data, rows, tolerances)
     flat = {keys[column]: is_flat[:, column] for column in np.flatnonzero(is_flat.any(axis=0))}
+
     is_eeg = types == "eeg"
     flat_eeg = [keys[column] for column in np.flatnonzero(is_flat.all(axis=0) & is_eeg)]
     preprocessing = describe_preprocessing(part.epochs, examples[0], is_eeg, flat_eeg)
-    return Piece(
-        part, window, dict(zip(keys, rows.tolist(), strict=True)), flat, scales, preprocessing
-    )
+    rows_by_key = dict(zip(keys, rows.tolist(), strict=True))
+    return Piece(part, window, rows_by_key, flat, scales, preprocessing)
 
 
 def _flat_trials(data: np.ndarray, rows: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
@@ -161,8 +166,9 @@ def _flat_trials(data: np.ndarray, rows: np.ndarray, tolerances: np.ndarray) -> 
 
     Three samples acquit nearly all of them, so only the rest are read in full.
     """
+    three_samples = data[..., [0, data.shape[2] // 2, -1]][:, rows]
     with np.errstate(invalid="ignore"):
-        is_flat = np.ptp(data[..., [0, data.shape[2] // 2, -1]][:, rows], axis=2) <= tolerances
+        is_flat = np.ptp(three_samples, axis=2) <= tolerances
         trials, columns = np.nonzero(is_flat)
         ranges = np.ptp(data[trials, rows[columns]], axis=1)
     is_flat[trials, columns] = ranges <= tolerances[columns]

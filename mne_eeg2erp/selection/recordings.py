@@ -3,6 +3,7 @@
 from collections import Counter
 
 from ..inputs.heads import head_movement_words
+from ..inputs.preprocessing import Preprocessing
 from .entries import Entry
 from .notes import Notes, people_text, some_text
 from .person import Piece
@@ -14,12 +15,11 @@ def note_twins(roster: Roster, entries: list[Entry], notes: Notes) -> None:
     if len(entries) < 2 or not roster.has_twins:
         return
     people = [entry.person for entry in entries]
-    pairs = [
-        f"{person.name} and in {copy.name}"
-        for position, person in enumerate(people)
-        for copy in roster.copies_of(person)
-        if copy in people[position:]
-    ]
+    pairs = []
+    for position, person in enumerate(people):
+        for copy in roster.copies_of(person):
+            if copy in people[position:]:  # so that each pair is named once
+                pairs.append(f"{person.name} and in {copy.name}")
     if pairs:
         notes.add(
             f"The same trials are in {'; in '.join(pairs)}. A test takes people "
@@ -31,34 +31,40 @@ def note_twins(roster: Roster, entries: list[Entry], notes: Notes) -> None:
 def note_preprocessing(entries: list[Entry], across_bins: bool, notes: Notes) -> None:
     """Name whoever was filtered, baselined or referenced unlike most, in each bin or in all."""
     channels = {key for entry in entries for key in entry.person.unmarked}
-    compared: dict[int, list[tuple[Entry, Piece]]] = {}
+    compared: dict[int, list[tuple[Entry, Piece]]] = {}  # by bin
     for entry in entries:
-        for index, trials in enumerate([entry.trials] if across_bins else entry.bins):
+        trial_sets = [entry.trials] if across_bins else entry.bins
+        for index, trials in enumerate(trial_sets):
             pieces = entry.person.pieces_with(trials)
             compared.setdefault(index, []).extend((entry, piece) for piece in pieces)
-    people: dict[str, dict[str, str]] = {}
-    for named_pieces in filter(None, compared.values()):
-        pieces = [piece for _, piece in named_pieces]
-        # Only a recording with all channels shows an average reference for certain.
-        whole = [piece for piece in pieces if channels <= piece.rows.keys()] or pieces
-        counts = Counter(repr(piece.preprocessing) for piece in whole)
-        usual = max(whole, key=lambda p: (counts[repr(p.preprocessing)], repr(p.preprocessing)))
-        for entry, piece in named_pieces:
-            if piece.preprocessing == usual.preprocessing:
+
+    people_by_difference: dict[str, dict[str, str]] = {}
+    for owned_pieces in filter(None, compared.values()):
+        usual = _usual_preprocessing([piece for _, piece in owned_pieces], channels)
+        for entry, piece in owned_pieces:
+            if piece.preprocessing == usual:
                 continue
-            complete = channels <= piece.rows.keys()
-            for text in piece.preprocessing.differences(
-                usual.preprocessing, piece.sfreq, complete
-            ):
-                several = len(entry.person.pieces) > 1
-                events = some_text(sorted(set(piece.part.labels))) if several else ""
-                people.setdefault(text, {})[entry.name] = events
-    for text, names in people.items():
+            is_complete = channels <= piece.rows.keys()
+            has_several_files = len(entry.person.pieces) > 1
+            for text in piece.preprocessing.differences(usual, piece.sfreq, is_complete):
+                events = some_text(sorted(set(piece.part.labels))) if has_several_files else ""
+                people_by_difference.setdefault(text, {})[entry.name] = events
+
+    for text, names in people_by_difference.items():
         notes.add(
             f"The preprocessing of {people_text(names)} differs from that of the other "
             f"recordings: {text}.",
             "Preprocess all recordings alike.",
         )
+
+
+def _usual_preprocessing(pieces: list[Piece], channels: set[str]) -> Preprocessing:
+    """Return the commonest preprocessing. A tie does not go by the order of the people."""
+    # Only a recording with all channels shows an average reference for certain.
+    complete = [piece for piece in pieces if channels <= piece.rows.keys()]
+    candidates = [piece.preprocessing for piece in complete or pieces]
+    counts = Counter(map(repr, candidates))
+    return max(candidates, key=lambda candidate: (counts[repr(candidate)], repr(candidate)))
 
 
 def note_head_movements(entries: list[Entry], notes: Notes) -> None:

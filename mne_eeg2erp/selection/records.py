@@ -44,14 +44,12 @@ def record_of(selection: Selection, averaged: bool, analysis: Sequence[str] = ()
         sentences.append(f"It leaves out {plural(n_out, 'subject')} of {n_in + n_out}.")
     elif n_in > 1:
         sentences.append("It leaves out nobody who was given.")
-    cells = selection.cells
+    sites = selection.sites
     groups = group_members(selection.between)
     return Record(
         component=selection.component.name,
         scope=selection.scope,
-        sites={
-            site: selection.sites.spelled(keys) for site, keys in selection.sites.channels.items()
-        },
+        sites={site: sites.spelled(keys) for site, keys in sites.channels.items()},
         span=list(selection.span),
         subjects=selection.names,
         left_out=selection.notes.left_out,
@@ -60,7 +58,7 @@ def record_of(selection: Selection, averaged: bool, analysis: Sequence[str] = ()
         groups={group: len(names) for group, names in groups.items()},
         trials=_trial_counts(selection),
         people_at=dict(Counter(site for entry in selection.entries for site in entry.sites)),
-        tested=cells.names[-1],
+        tested=selection.cells.names[-1],
         measured=_measured_text(selection, averaged),
         absences={name: absence.text for name, absence in selection.notes.absences.items()},
         facts=[note.stated for note in notes if note.stated],
@@ -78,6 +76,7 @@ def _trial_counts(selection: Selection) -> dict[str, dict[str, int]]:
 
 
 def _measured_text(selection: Selection, averaged: bool) -> str:
+    """Say when and where a component was measured, to follow its name."""
     sites = selection.sites
     text = f"was measured from {span_text(*selection.span)} at {_channel_text(selection)}"
     if factors := selection.cells.site_factors:
@@ -104,6 +103,7 @@ def _channel_text(selection: Selection) -> str:
 
 
 def _site_sentences(selection: Selection, averaged: bool) -> list[str]:
+    """Say what each region is the mean of, and what each amplitude is."""
     sites = selection.sites
     sentences = [
         f"The region {site} is the mean of {', '.join(sites.spelled(keys))}."
@@ -114,9 +114,10 @@ def _site_sentences(selection: Selection, averaged: bool) -> list[str]:
         return sentences
     if averaged and selection.component.window is not None and len(sites.names) > 1:
         for ch_type in sites.ch_types:
-            if (names := sites.averaged_of(ch_type)) and ch_type not in selection.cancelled:
-                which = f" of type {ch_type}" if len(sites.ch_types) > 1 else ""
-                sentences.append(f"The amplitude{which} is the mean of {some_text(names)}.")
+            names = sites.averaged_of(ch_type)
+            if names and ch_type not in selection.cancelled:
+                of_type = f" of type {ch_type}" if len(sites.ch_types) > 1 else ""
+                sentences.append(f"The amplitude{of_type} is the mean of {some_text(names)}.")
     return sentences
 
 
@@ -129,16 +130,17 @@ def with_records(
     analyses: Mapping[str, Sequence[str]] | None = None,
 ) -> pd.DataFrame:
     """Keep a table's selections and any further notes in its ``attrs``, and give the warnings."""
+    analyses = analyses or {}
     records = {
-        title: record_of(selection, averaged, (analyses or {}).get(title, ()))
+        title: record_of(selection, averaged, analyses.get(title, ()))
         for title, selection in selections.items()
     }
     by_title = {title: selection.notes.listed() for title, selection in selections.items()}
     notes = merge_notes(by_title)
     notes += further
-    left_out = {
-        name: why for record in records.values() for name, why in record["left_out"].items()
-    }
+    left_out: dict[str, str] = {}
+    for record in records.values():
+        left_out |= record["left_out"]
     table.attrs.update(
         notes=[note.text for note in notes], left_out=left_out, methods=methods, selections=records
     )

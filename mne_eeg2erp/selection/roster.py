@@ -19,7 +19,7 @@ from ..io.atomic import PathLike
 from ..readers.given_people import read_people
 from .exclusions import on_purpose
 from .notes import Notes
-from .person import Person
+from .person import Person, Piece
 
 SubjectsLike: TypeAlias = (
     mne.BaseEpochs
@@ -30,7 +30,7 @@ SubjectsLike: TypeAlias = (
 )
 
 _MIN_SHARED_SAMPLES = 8  # fewer cannot tell a copy of a trial from a chance likeness
-_N_PRINTED_CHANNELS = 3
+_N_FINGERPRINT_CHANNELS = 3
 
 
 @dataclass
@@ -46,22 +46,22 @@ class Roster:
         cls, subjects: SubjectsLike, picks: Picks = None, layout: Layout | None = None
     ) -> "Roster":
         """Survey what a user passes, on a model's channels and samples if there is a layout."""
-        given = read_people(subjects)
-        if not given.subjects:
+        given_people = read_people(subjects)
+        if not given_people.subjects:
             raise ValueError(f"The input {NO_TRIALS}")
-        roster = cls([], Notes(on_purpose(given.excluded)), picks)
-        for name, why in given.unreadable.items():
-            roster.notes.leave_out(name, "for a file that cannot be read", why.rstrip("."))
-        for name in given.empty:
+        roster = cls([], Notes(on_purpose(given_people.excluded)), picks)
+        for name, reason in given_people.unreadable.items():
+            roster.notes.leave_out(name, "for a file that cannot be read", reason.rstrip("."))
+        for name in given_people.empty:
             roster.notes.leave_out(name, "for having no trials left")
-        for message in given.warnings:
+        for message in given_people.warnings:
             roster.notes.add(message)
-        for subject in given.subjects:
+        for subject in given_people.subjects:
             windows = [_model_window(part, layout, subject.title) for part in subject.parts]
             try:
                 roster.add(subject, windows, layout)
             except NoGoodChannel:
-                if len(given.subjects) == 1:
+                if len(given_people.subjects) == 1:
                     raise
                 roster.notes.leave_out(subject.name, "with every channel bad")
         if not roster.people:
@@ -78,9 +78,9 @@ class Roster:
 
     def add(self, subject: Subject, windows: list[slice], layout: Layout | None) -> None:
         """Survey one more person."""
-        fitted = None if layout is None else layout.ch_names
+        model_channels = None if layout is None else layout.ch_names
         channels = [
-            pick_channels(part.epochs.info, self.picks, fitted, subject.title)
+            pick_channels(part.epochs.info, self.picks, model_channels, subject.title)
             for part in subject.parts
         ]
         self.people.append(Person.survey(subject, channels, windows))
@@ -97,17 +97,19 @@ class Roster:
 
     def wrong_units(self) -> dict[str, str]:
         """Say whose data are so far from the others' in size that the unit must differ."""
-        sizes: dict[str, list[float]] = {}
+        scales_by_type: dict[str, list[float]] = {}
         for person in self.people:
             for piece in person.pieces:
-                for kind, scale in piece.scales.items():
-                    sizes.setdefault(kind, []).append(scale)
-        usual = {kind: statistics.median_low(scales) for kind, scales in sizes.items()}
+                for ch_type, scale in piece.scales.items():
+                    scales_by_type.setdefault(ch_type, []).append(scale)
+        usual_scales = {
+            ch_type: statistics.median_low(scales) for ch_type, scales in scales_by_type.items()
+        }
         messages = {}
         for person in self.people:
             try:
                 for piece in person.pieces:
-                    check_same_unit(piece.scales, usual, person.subject.title, "the others")
+                    check_same_unit(piece.scales, usual_scales, person.subject.title, "the others")
             except ValueError as error:
                 messages[person.name] = str(error)
         return messages
@@ -125,9 +127,11 @@ class Roster:
 
     def only(self, names: Iterable[str]) -> "Roster":
         """Return the roster of some people, whether they are in or out."""
-        kept = set(names)
-        absences = {name: why for name, why in self.notes.absences.items() if name in kept}
-        people = [person for person in self.people if person.name in kept]
+        wanted_names = set(names)
+        absences = {
+            name: absence for name, absence in self.notes.absences.items() if name in wanted_names
+        }
+        people = [person for person in self.people if person.name in wanted_names]
         return Roster(people, replace(self.notes.copy(), absences=absences), self.picks)
 
     @cached_property
@@ -149,28 +153,33 @@ class Roster:
     @cached_property
     def _fingerprints(self) -> list[np.ndarray]:
         """Each person's, on channels and times that people share; none if those are too few."""
-        pieces = [piece for person in self.people for piece in person.pieces]
         counts = Counter(key for person in self.people for key in person.unmarked)
-        keys = sorted(counts, key=lambda key: (-counts[key], key))[:_N_PRINTED_CHANNELS]
+        commonest_first = sorted(counts, key=lambda key: (-counts[key], key))
+        keys = commonest_first[:_N_FINGERPRINT_CHANNELS]
+        pieces = [piece for person in self.people for piece in person.pieces]
         start = max(piece.times[0] for piece in pieces)
-        firsts = [int(np.abs(piece.times - start).argmin()) for piece in pieces]
-        n_times = min(
-            len(piece.times) - first for piece, first in zip(pieces, firsts, strict=True)
-        )
+        n_times = min(len(piece.times) - _nearest_sample(piece, start) for piece in pieces)
         if len(self.people) < 2 or not keys or n_times < _MIN_SHARED_SAMPLES:
             return []
-        prints = []
-        for piece, first in zip(pieces, firsts, strict=True):
-            first += piece.window.start or 0
-            rows = [piece.rows.get(key, 0) for key in keys]
-            data = piece.part.read(rows, slice(first, first + n_times))
-            data[:, [key not in piece.rows for key in keys]] = 0
-            prints.append(fingerprint(np.nan_to_num(data, posinf=0, neginf=0)))
-        remaining = iter(prints)
-        return [
-            np.concatenate([next(remaining) for _ in person.pieces], axis=1)
-            for person in self.people
-        ]
+        by_person = []
+        for person in self.people:
+            by_piece = [_piece_fingerprint(piece, keys, start, n_times) for piece in person.pieces]
+            by_person.append(np.concatenate(by_piece, axis=1))
+        return by_person
+
+
+def _nearest_sample(piece: Piece, time: float) -> int:
+    return int(np.abs(piece.times - time).argmin())
+
+
+def _piece_fingerprint(piece: Piece, keys: list[str], start: float, n_times: int) -> np.ndarray:
+    """Fingerprint trials from ``start`` seconds on. A channel that they lack counts as zeros."""
+    first = _nearest_sample(piece, start) + (piece.window.start or 0)
+    rows = [piece.rows.get(key, 0) for key in keys]
+    data = piece.part.read(rows, slice(first, first + n_times))
+    is_lacking = [key not in piece.rows for key in keys]
+    data[:, is_lacking] = 0
+    return fingerprint(np.nan_to_num(data, posinf=0, neginf=0))
 
 
 def join_sides(sides: Mapping[str, Roster]) -> tuple[Roster, pd.DataFrame]:
@@ -178,21 +187,23 @@ def join_sides(sides: Mapping[str, Roster]) -> tuple[Roster, pd.DataFrame]:
 
     Names that do not tell the groups apart, such as positions in two lists, get the group's.
     """
-    everybody = Counter(
+    name_counts = Counter(
         name for side in sides.values() for name in (*side.names, *side.notes.absences)
     )
-    joined = Roster([], picks=next(iter(sides.values())).picks)
+    first_side = next(iter(sides.values()))
+    joined = Roster([], picks=first_side.picks)
     groups = {}
     for group, side in sides.items():
         for person in side.people:
-            if everybody[person.name] > 1 or not person.subject.named:
+            if name_counts[person.name] > 1 or not person.subject.named:
                 whose = person.name if person.subject.named else f"item {person.name}"
                 name = group if side.n_given == 1 else f"{whose} of {group}"
                 person = replace(person, name=name)
             joined.people.append(person)
             groups[person.name] = group
         for name, absence in side.notes.absences.items():
-            joined.notes.absences[f"{name} of {group}" if everybody[name] > 1 else name] = absence
+            unique_name = f"{name} of {group}" if name_counts[name] > 1 else name
+            joined.notes.absences[unique_name] = absence
         joined.notes.others |= side.notes.others
         joined.notes.said |= side.notes.said
     joined.refuse_wrong_units()
@@ -201,6 +212,7 @@ def join_sides(sides: Mapping[str, Roster]) -> tuple[Roster, pd.DataFrame]:
 
 
 def _model_window(part: Part, layout: Layout | None, title: str) -> slice:
+    """Return the samples that a model covers, or all of them."""
     if layout is None:
         return slice(None)
     try:

@@ -29,7 +29,8 @@ class SiteRows:
     def of(self, values: np.ndarray) -> np.ndarray:
         """Turn (..., n_channels, n_times) into sites. One without a channel is NaN."""
         sizes = self.members.sum(axis=1)
-        at_sites = values.take(self.members.argmax(axis=1), axis=-2)
+        first_channels = self.members.argmax(axis=1)
+        at_sites = values.take(first_channels, axis=-2)  # which is all that a lone channel needs
         for site in np.flatnonzero(sizes > 1):
             at_sites[..., site, :] = values[..., self.members[site], :].mean(axis=-2)
         at_sites[..., sizes == 0, :] = np.nan

@@ -34,6 +34,11 @@ class Needs:
     min_group: int = MIN_GROUP
     equal_events: bool = True  # pooled event names may be weighted anew, to compare people
 
+    @property
+    def every_bin(self) -> bool:
+        """Whether a person who lacks a bin is left out."""
+        return self.min_trials > 0
+
 
 def select(
     roster: Roster,
@@ -49,64 +54,102 @@ def select(
     """
     notes = roster.notes.copy()
     notes.others |= cells.notes.others
-    complete = needs.min_trials > 0
 
-    def somebody(entries: list[Entry]) -> list[Entry]:
-        if not entries:
-            raise _nobody(notes, cells)
-        return entries
+    entries = _choose_people(roster, component, cells, needs, between, notes)
+    entries, chosen_sites = _choose_sites(entries, roster, component, cells, needs, between, notes)
+    _require_somebody(entries, cells, notes)
 
-    entries = binning.fill_bins(_with_values(roster.people, between, notes), cells, notes)
-    if complete:
-        entries = binning.keep_complete(entries, cells, needs.min_trials, notes)
-    else:
-        if needs.names_gaps:
-            binning.note_empty_bins([e for e in entries if e.counts.any()], cells, notes)
-        entries = _with_any_trial(entries, cells, notes)
-    entries = times.keep_covered(somebody(entries), cells, component.window, complete, notes)
-
-    channels = component.channels
-    if cells.site_factors:
-        channels = site_factors.crossed_sites(cells.site_factors, component, notes)
-        sites.refuse_unknown(channels, roster.people)
-        entries = site_factors.keep_whole_sites(somebody(entries), channels, notes)
-    chosen = sites.choose_sites(channels, somebody(entries), roster.people, notes)
-    entries = sites.give_own_sites(entries, chosen, notes)
-    cancelling.refuse_cancelling_regions(entries, chosen, notes)
-    if between is not None:
-        averaged = component.window is not None
-        entries = comparable.equalize_sites(
-            entries, chosen, between, averaged, needs.min_group, notes
-        )
-    elif needs.scan and len(entries) > 1:
-        entries = sites.limit_scan(entries, chosen, notes)
-    binning.note_tags(somebody(entries), cells, notes)
+    binning.note_tags(entries, cells, notes)
     if between is not None and needs.equal_events:
         cells, entries = _with_equal_events(entries, cells, between, needs, notes)
-
-    chosen.keep(chosen.names if needs.scan else chosen.averaged, somebody(entries))
-
+        _require_somebody(entries, cells, notes)
+    chosen_sites.keep(chosen_sites.names if needs.scan else chosen_sites.averaged, entries)
     if needs.separate_bins:
         binning.refuse_shared_trials(entries)
-    timing = times.choose_timing(entries, component.window, complete, notes)
+
+    timing = times.choose_timing(entries, component.window, needs.every_bin, notes)
     if needs.baseline:
         times.take_baselines(entries, timing, notes)
-    if complete and len(cells.bins) > 1:
-        mixes.note_mix_of_cells(entries, cells, notes)
-    if not complete and needs.names_gaps:
-        times.note_cells_apart(entries, cells, notes)
-    sites.note_own_sites(entries, chosen, notes)
-    if needs.counts_unused:
-        binning.note_unused_trials(entries, cells, notes)
-    binning.note_pooling(entries, cells, notes)
-    recordings.note_twins(roster, entries, notes)
-    recordings.note_preprocessing(entries, complete, notes)
-    recordings.note_head_movements(entries, notes)
+
+    _note_trials(entries, roster, cells, chosen_sites, needs, notes)
     table = _table_of(entries, between, notes)
     note_covariates(table, notes)
     if len(table.columns) and needs.equal_events:
         mixes.note_mix_of_sessions(entries, table, notes)
-    return Selection(component, cells, entries, chosen, timing, table, notes)
+    return Selection(component, cells, entries, chosen_sites, timing, table, notes)
+
+
+def _choose_people(
+    roster: Roster,
+    component: Component,
+    cells: Cells,
+    needs: Needs,
+    between: pd.DataFrame | None,
+    notes: Notes,
+) -> list[Entry]:
+    """Keep those who have the metadata, the trials and the times that are asked for."""
+    people = _with_values(roster.people, between, notes)
+    entries = binning.fill_bins(people, cells, notes)
+    if needs.every_bin:
+        entries = binning.keep_complete(entries, cells, needs.min_trials, notes)
+    else:
+        entries = _with_any_trial(entries, cells, notes)
+        if needs.names_gaps:
+            binning.note_empty_bins(entries, cells, notes)
+    _require_somebody(entries, cells, notes)
+    return times.keep_covered(entries, cells, component.window, needs.every_bin, notes)
+
+
+def _choose_sites(
+    entries: list[Entry],
+    roster: Roster,
+    component: Component,
+    cells: Cells,
+    needs: Needs,
+    between: pd.DataFrame | None,
+    notes: Notes,
+) -> tuple[list[Entry], sites.Sites]:
+    """Return the people who have the channels that are asked for, and the sites those make."""
+    channels = component.channels
+    if cells.site_factors:
+        channels = site_factors.crossed_sites(cells.site_factors, component, notes)
+        sites.refuse_unknown(channels, roster.people)
+        _require_somebody(entries, cells, notes)
+        entries = site_factors.keep_whole_sites(entries, channels, notes)
+    _require_somebody(entries, cells, notes)
+    chosen_sites = sites.choose_sites(channels, entries, roster.people, notes)
+    entries = sites.give_own_sites(entries, chosen_sites, notes)
+    cancelling.refuse_cancelling_regions(entries, chosen_sites, notes)
+    if between is not None:
+        averaged = component.window is not None
+        entries = comparable.equalize_sites(
+            entries, chosen_sites, between, averaged, needs.min_group, notes
+        )
+    elif needs.scan and len(entries) > 1:
+        entries = sites.limit_scan(entries, chosen_sites, notes)
+    return entries, chosen_sites
+
+
+def _note_trials(
+    entries: list[Entry],
+    roster: Roster,
+    cells: Cells,
+    chosen_sites: sites.Sites,
+    needs: Needs,
+    notes: Notes,
+) -> None:
+    """Say what a reader should know of the selected trials. This changes no choice."""
+    if needs.every_bin and len(cells.bins) > 1:
+        mixes.note_mix_of_cells(entries, cells, notes)
+    if not needs.every_bin and needs.names_gaps:
+        times.note_cells_apart(entries, cells, notes)
+    sites.note_own_sites(entries, chosen_sites, notes)
+    if needs.counts_unused:
+        binning.note_unused_trials(entries, cells, notes)
+    binning.note_pooling(entries, cells, notes)
+    recordings.note_twins(roster, entries, notes)
+    recordings.note_preprocessing(entries, needs.every_bin, notes)
+    recordings.note_head_movements(entries, notes)
 
 
 @contextmanager
@@ -124,17 +167,19 @@ def _with_values(people: list[Person], between: pd.DataFrame | None, notes: Note
     """Leave out whoever lacks a factor or a covariate."""
     if between is None:
         return people
-    kept = []
+    staying = []
     is_missing = between.isna()
     for person in people:
-        if lacking := between.columns[is_missing.loc[person.name].to_numpy(bool)].tolist():
+        person_lacks = is_missing.loc[person.name].to_numpy(bool)
+        if lacking := between.columns[person_lacks].tolist():
             notes.leave_out(person.name, f"for lack of a value of {' and '.join(lacking)}")
         else:
-            kept.append(person)
-    return kept
+            staying.append(person)
+    return staying
 
 
 def _with_any_trial(entries: list[Entry], cells: Cells, notes: Notes) -> list[Entry]:
+    """Leave out whoever has no trial in any bin."""
     for entry in entries:
         if not entry.counts.any():
             lacking = some_text(bin_.name for bin_ in cells.bins)
@@ -145,6 +190,7 @@ def _with_any_trial(entries: list[Entry], cells: Cells, notes: Notes) -> list[En
 def _with_equal_events(
     entries: list[Entry], cells: Cells, between: pd.DataFrame, needs: Needs, notes: Notes
 ) -> tuple[Cells, list[Entry]]:
+    """Split pooled bins by event name if their mix differs, and keep those who have each."""
     equalized = mixes.equalize_events(entries, cells, between, needs.min_group, notes)
     if equalized is cells:
         return cells, entries
@@ -160,17 +206,20 @@ def _table_of(entries: list[Entry], between: pd.DataFrame | None, notes: Notes) 
         return pd.DataFrame(index=names)
     table = between.loc[names].copy()
     for factor in factor_names(table):
-        lost = set(between[factor].dropna()) - set(table[factor])
-        if lost:
-            notes.add(f"Nobody is left whose {factor} is {' or '.join(sorted(lost))}.")
+        lost_levels = set(between[factor].dropna()) - set(table[factor])
+        if lost_levels:
+            notes.add(f"Nobody is left whose {factor} is {' or '.join(sorted(lost_levels))}.")
         table[factor] = table[factor].cat.remove_unused_categories()
     return table
 
 
-def _nobody(notes: Notes, cells: Cells) -> Nobody:
+def _require_somebody(entries: list[Entry], cells: Cells, notes: Notes) -> None:
+    """Raise if everybody is out, with their reasons and a remedy."""
+    if entries:
+        return
     remedy = "Choose other conditions, channels or times."
     if any(bin_.events is None for bin_ in cells.bins):
         remedy += " Where no event is named, all events are taken."
     if cells.factors:
         remedy += " A factor on which people differ goes in between."
-    return Nobody(f"Nobody can be measured. {notes.absences_text()} {remedy}")
+    raise Nobody(f"Nobody can be measured. {notes.absences_text()} {remedy}")

@@ -61,9 +61,9 @@ class Selection:
     def scope(self) -> str:
         """Where and when it is measured, in words."""
         sites = self.sites.scanned
-        where = (
-            ", ".join(sites) if len(sites) <= _MAX_NAMED_SITES else plural(len(sites), "channel")
-        )
+        where = ", ".join(sites)
+        if len(sites) > _MAX_NAMED_SITES:
+            where = plural(len(sites), "channel")
         what = f"{self.component.name} at " if self.component.name else ""
         return f"{what}{where}, {span_text(*self.span)}"
 
@@ -83,7 +83,8 @@ class Selection:
 
     def rows(self, entry: Entry, ch_names: list[str]) -> SiteRows:
         """Return a person's sites in an array of channels; those they lack are empty."""
-        return SiteRows.find([entry.sites.get(site, []) for site in self.sites.names], ch_names)
+        keys_by_site = [entry.sites.get(site, []) for site in self.sites.names]
+        return SiteRows.find(keys_by_site, ch_names)
 
     def baselines(self, entry: Entry, keys: list[str]) -> np.ndarray:
         """Return what is subtracted from a person's trials, shape (n_trials, n_keys)."""
@@ -95,7 +96,8 @@ class Selection:
         """Return window means in SI units, shape (n_trials, n_sites); NaN for a missing site."""
         keys = entry.keys
         amplitudes = _time_means(entry, keys, self.timing.samples) - self.baselines(entry, keys)
-        return self.rows(entry, keys).of(amplitudes[..., None])[..., 0]
+        as_one_sample = amplitudes[..., None]
+        return self.rows(entry, keys).of(as_one_sample)[..., 0]
 
     def site_mean(self, values: np.ndarray, ch_type: str | None = None) -> np.ndarray:
         """Average (n_units, n_sites, ...) over the sites that each unit has.
@@ -117,9 +119,12 @@ class Selection:
         """Turn (n_people, n_bins, n_sites, ...) into cells, each at its site or their mean."""
         ch_type = self.require_mean()
         mixing = self.cells.mixing
+        # The letters are for cells, bins and people.
         if self.cells.site_factors:
-            return np.einsum("cb,pbc...->pc...", mixing, means[:, :, self.cells.site_positions])
-        return np.einsum("cb,pb...->pc...", mixing, self.site_mean(means.swapaxes(1, 2), ch_type))
+            at_cells_sites = means[:, :, self.cells.site_positions]
+            return np.einsum("cb,pbc...->pc...", mixing, at_cells_sites)
+        over_sites = self.site_mean(means.swapaxes(1, 2), ch_type)
+        return np.einsum("cb,pb...->pc...", mixing, over_sites)
 
     def cell_amplitudes(self) -> np.ndarray:
         """Return the amplitudes of plain averages in SI units, shape (n_people, n_cells)."""
@@ -134,9 +139,11 @@ class Selection:
         amplitudes = self.site_amplitudes(entry)
         parts = []
         for index, places in enumerate(entry.places):
-            alone = np.zeros((len(places), len(entry.bins), amplitudes.shape[1]))
-            alone[:, index] = 1
-            parts.append(self.in_cells(alone * amplitudes[places, None]) @ on_cells)
+            # Each trial passes for a person who has nothing in the other bins.
+            in_this_bin = np.zeros((len(places), len(entry.bins), amplitudes.shape[1]))
+            in_this_bin[:, index] = 1
+            by_cell = self.in_cells(in_this_bin * amplitudes[places, None])
+            parts.append(by_cell @ on_cells)
         return parts
 
     @cached_property
@@ -147,14 +154,14 @@ class Selection:
         reasons = {}
         for ch_type in self.sites.ch_types:
             keys = self.sites.asked[ch_type]
-            if why := cancelling(self.entries, keys, f"type {ch_type}", self.notes):
-                reasons[ch_type] = why
+            if reason := cancelling(self.entries, keys, f"type {ch_type}", self.notes):
+                reasons[ch_type] = reason
         return reasons
 
     def require_mean(self) -> str:
         """Refuse channels that make no one amplitude, and return their type."""
-        ch_type, *others = self.sites.ch_types
-        if others:
+        ch_type, *other_types = self.sites.ch_types
+        if other_types:
             raise NoMean(
                 f"The channels are of several types ({some_text(self.sites.ch_types)}), which "
                 "cannot be averaged into one amplitude. Pass channels of one type, or make a "

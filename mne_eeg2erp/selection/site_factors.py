@@ -1,5 +1,6 @@
 """Factors whose levels are places on the head, for laterality and distribution."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations, product
 from typing import TypeAlias
@@ -11,7 +12,7 @@ from .factors import MIN_GROUP
 from .notes import Notes, some_text
 
 SiteLevels: TypeAlias = dict[str, list[str]]  # the channels, or a component's regions, of each
-Regions: TypeAlias = dict[str, list[str]]
+ChannelsBySite: TypeAlias = dict[str, list[str]]  # of each combination of levels
 
 
 def site_levels(factor: str, source: Mapping[str, str | Sequence[str]]) -> SiteLevels:
@@ -36,33 +37,30 @@ def site_levels(factor: str, source: Mapping[str, str | Sequence[str]]) -> SiteL
 
 def crossed_sites(
     factors: Mapping[str, SiteLevels], component: Component, notes: Notes
-) -> Regions:
+) -> ChannelsBySite:
     """Return the channels that each combination of levels shares; the last varies fastest."""
     declared = named_regions(component.channels) or {}
     spellings: dict[str, str] = {}
-    keys: dict[str, dict[str, list[str]]] = {factor: {} for factor in factors}
+    keys_by_factor = []
     for factor, levels in factors.items():
+        keys_by_level = {}
         for level, names in levels.items():
             channels = [channel for name in names for channel in declared.get(name, [name])]
             spellings |= {channel.casefold(): channel for channel in channels}
-            keys[factor][level] = list(dict.fromkeys(map(str.casefold, channels)))
-        _note_overlap(factor, keys[factor], spellings, notes)
+            keys_by_level[level] = list(dict.fromkeys(map(str.casefold, channels)))
+        _note_overlap(factor, keys_by_level, spellings, notes)
+        keys_by_factor.append(keys_by_level)
+
     regions = {}
-    for combination in product(*(levels.items() for levels in keys.values())):
-        name = " ".join(level for level, _ in combination)
-        first, *others = (members for _, members in combination)
-        regions[name] = [spellings[k] for k in first if all(k in other for other in others)]
-        if not regions[name]:
-            raise ValueError(
-                f"No channel is in all of {[level for level, _ in combination]}. Factors of sites "
-                "are crossed, so list each channel under one level of each."
-            )
+    for combination in product(*keys_by_factor):
+        shared_keys = _shared_keys(combination, keys_by_factor)
+        regions[" ".join(combination)] = [spellings[key] for key in shared_keys]
+
     used = {channel.casefold() for channels in regions.values() for channel in channels}
     if unused := [spellings[key] for key in spellings if key not in used]:
         notes.add(f"In no level of one factor of sites, and so not measured: {some_text(unused)}.")
-    replaced = [
-        name for names in declared.values() for name in names if name.casefold() not in used
-    ]
+    declared_channels = [name for names in declared.values() for name in names]
+    replaced = [name for name in declared_channels if name.casefold() not in used]
     if replaced:
         notes.add(
             f"{component.name or 'The window'} is analysed at the sites of "
@@ -73,9 +71,22 @@ def crossed_sites(
     return regions
 
 
+def _shared_keys(levels: Sequence[str], keys_by_factor: list[dict[str, list[str]]]) -> list[str]:
+    """Return the channels that are in one level of each factor, and refuse if there is none."""
+    first, *others = (keys[level] for keys, level in zip(keys_by_factor, levels, strict=True))
+    shared = [key for key in first if all(key in other for other in others)]
+    if not shared:
+        raise ValueError(
+            f"No channel is in all of {list(levels)}. Factors of sites are crossed, so list each "
+            "channel under one level of each."
+        )
+    return shared
+
+
 def _note_overlap(
     factor: str, levels: Mapping[str, list[str]], spellings: Mapping[str, str], notes: Notes
 ) -> None:
+    """Warn of a channel in two levels of a factor, and refuse two levels that are the same."""
     for one, other in combinations(levels, 2):
         if set(levels[one]) == set(levels[other]):
             raise ValueError(f"{one} and {other} of {factor!r} are the same channels. Change one.")
@@ -86,7 +97,7 @@ def _note_overlap(
             )
 
 
-def keep_whole_sites(entries: list[Entry], regions: Regions, notes: Notes) -> list[Entry]:
+def keep_whole_sites(entries: list[Entry], regions: ChannelsBySite, notes: Notes) -> list[Entry]:
     """Leave out whoever lacks a channel of any site.
 
     No channel is given up instead, since one side without it would differ from the other by that.
@@ -96,15 +107,16 @@ def keep_whole_sites(entries: list[Entry], regions: Regions, notes: Notes) -> li
         entry.name: [name for name in channels if name.casefold() not in entry.person.good]
         for entry in entries
     }
-    kept = [entry for entry in entries if not lacking[entry.name]]
-    if len(kept) < min(MIN_GROUP, len(entries)):
-        worst = max(channels, key=lambda name: sum(name in names for names in lacking.values()))
+    staying = [entry for entry in entries if not lacking[entry.name]]
+    if len(staying) < min(MIN_GROUP, len(entries)):
+        n_lacking = Counter(name for names in lacking.values() for name in names)
+        worst = max(channels, key=n_lacking.__getitem__)
         raise ValueError(
-            f"Sites are compared in people who have all their channels, and {len(kept)} have. "
+            f"Sites are compared in people who have all their channels, and {len(staying)} have. "
             f"{worst} is most often bad, flat or missing. Interpolate it, or take it and its "
             "counterparts out of the factor."
         )
     for name, names in lacking.items():
         if names:
             notes.leave_out(name, "for a bad, flat or missing channel of a site", some_text(names))
-    return kept
+    return staying

@@ -47,31 +47,27 @@ class Sites:
 
     def of_person(self, person: Person) -> dict[str, list[str]]:
         """Return a person's good channels in each site that they have any of."""
-        good = {
-            site: [k for k in keys if k in person.good] for site, keys in self.channels.items()
-        }
-        return {site: keys for site, keys in good.items() if keys}
+        return _narrowed(self.channels, person.good)
 
     def weights(self, person: Person, among: Sequence[str]) -> dict[str, float]:
         """Return each channel's weight in a person's mean of some sites."""
-        present = [keys for site, keys in self.of_person(person).items() if site in among]
+        keys_by_site = [keys for site, keys in self.of_person(person).items() if site in among]
         weights: dict[str, float] = {}
-        for keys in present:
+        for keys in keys_by_site:
             for key in keys:
-                weights[key] = weights.get(key, 0) + 1 / len(keys) / len(present)
+                weights[key] = weights.get(key, 0) + 1 / len(keys) / len(keys_by_site)
         return weights
 
     def keep(self, names: Collection[str], entries: list[Entry]) -> None:
         """Drop all other sites, and the channels that none of these people is measured on."""
         for entry in entries:
             entry.sites = {site: keys for site, keys in entry.sites.items() if site in names}
-        used = {
-            (site, key) for entry in entries for site in entry.sites for key in entry.sites[site]
-        }
-        left = {
-            site: [k for k in keys if (site, k) in used] for site, keys in self.channels.items()
-        }
-        self.channels = {site: keys for site, keys in left.items() if keys}
+        remaining = {}
+        for site, keys in self.channels.items():
+            measured = {key for entry in entries for key in entry.sites.get(site, ())}
+            if measured_keys := [key for key in keys if key in measured]:
+                remaining[site] = measured_keys
+        self.channels = remaining
         self.types = {site: self.types[site] for site in self.channels}
         self.averaged = [site for site in self.averaged if site in self.channels]
 
@@ -85,38 +81,72 @@ def choose_sites(
 ) -> Sites:
     """Resolve ``channels``, and drop those that are good in nobody who is in."""
     spellings = _spellings(everybody)
-    good = {key for entry in entries for key in entry.person.good}
+    good_keys = {key for entry in entries for key in entry.person.good}
     regions = named_regions(channels)
     if regions is None:
         wanted = {spellings[key]: [key] for key in sorted(spellings)}
     else:
         refuse_unknown(regions, everybody)
-        wanted = {}
-        for name, listed in regions.items():
-            keys = list(dict.fromkeys(channel.casefold() for channel in listed))
-            wanted[spellings[keys[0]] if listed == [name] else name] = keys
-    lost = sorted({spellings[key] for keys in wanted.values() for key in keys if key not in good})
-    usable = {site: [key for key in keys if key in good] for site, keys in wanted.items()}
-    usable = {site: keys for site, keys in usable.items() if keys}
+        wanted = _keys_by_site(regions, spellings)
+
+    wanted_keys = {key for keys in wanted.values() for key in keys}
+    lost_names = sorted(spellings[key] for key in wanted_keys - good_keys)
+    usable = _narrowed(wanted, good_keys)
     if not usable:
-        choices = [spellings[key] for key in sorted(good)]
+        choices = [spellings[key] for key in sorted(good_keys)]
         raise ValueError(
-            f"Channel(s) {lost} are flat, missing or marked bad. Choose from {choices}."
+            f"Channel(s) {lost_names} are flat, missing or marked bad. Choose from {choices}."
         )
-    if lost:
+    if lost_names:
         who = " in everybody" if len(entries) > 1 else ""
-        notes.add(f"Bad or flat{who}, and not measured: {some_text(lost)}.", warns=bool(regions))
-    types = {}
+        notes.add(
+            f"Bad or flat{who}, and not measured: {some_text(lost_names)}.", warns=bool(regions)
+        )
+
+    types = {site: _site_type(site, keys, entries) for site, keys in usable.items()}
+    keys_by_type: dict[str, set[str]] = {}
     for site, keys in usable.items():
-        kinds = {e.person.types[key] for e in entries for key in keys if key in e.person.good}
-        if len(kinds) > 1:
-            raise ValueError(f"The region {site!r} mixes channel types. Keep to one type.")
-        types[site] = kinds.pop()
-    asked = {
-        kind: sorted({key for site in usable if types[site] == kind for key in usable[site]})
-        for kind in set(types.values())
-    }
-    return Sites(usable, types, spellings, regions is not None, list(usable), asked)
+        keys_by_type.setdefault(types[site], set()).update(keys)
+    return Sites(
+        channels=usable,
+        types=types,
+        spellings=spellings,
+        named=regions is not None,
+        averaged=list(usable),
+        asked={ch_type: sorted(keys) for ch_type, keys in keys_by_type.items()},
+    )
+
+
+def _keys_by_site(
+    regions: Mapping[str, list[str]], spellings: Mapping[str, str]
+) -> dict[str, list[str]]:
+    """Return each region's channels once. A lone channel is spelled as the recordings have it."""
+    keys_by_site = {}
+    for name, channels in regions.items():
+        keys = list(dict.fromkeys(channel.casefold() for channel in channels))
+        site = spellings[keys[0]] if channels == [name] else name
+        keys_by_site[site] = keys
+    return keys_by_site
+
+
+def _narrowed(keys_by_site: Mapping[str, list[str]], good: set[str]) -> dict[str, list[str]]:
+    """Return the good channels of each site that has any."""
+    narrowed = {}
+    for site, keys in keys_by_site.items():
+        if good_keys := [key for key in keys if key in good]:
+            narrowed[site] = good_keys
+    return narrowed
+
+
+def _site_type(site: str, keys: list[str], entries: list[Entry]) -> str:
+    """Return the one channel type of a site."""
+    ch_types: set[str] = set()
+    for entry in entries:
+        person = entry.person
+        ch_types.update(person.types[key] for key in keys if key in person.good)
+    if len(ch_types) > 1:
+        raise ValueError(f"The region {site!r} mixes channel types. Keep to one type.")
+    return ch_types.pop()
 
 
 def _spellings(people: Sequence[Person]) -> dict[str, str]:
@@ -144,14 +174,14 @@ def refuse_unknown(regions: Mapping[str, list[str]], people: Sequence[Person]) -
 
 def give_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> list[Entry]:
     """Give each person their good channels of each site, and leave out whoever has none."""
-    kept = []
+    staying = []
     for entry in entries:
         entry.sites = sites.of_person(entry.person)
         if entry.sites:
-            kept.append(entry)
+            staying.append(entry)
         else:
             notes.leave_out(entry.name, "with every tested channel bad, flat or missing")
-    return kept
+    return staying
 
 
 def limit_scan(entries: list[Entry], sites: Sites, notes: Notes) -> list[Entry]:
@@ -161,22 +191,23 @@ def limit_scan(entries: list[Entry], sites: Sites, notes: Notes) -> list[Entry]:
     would stand in every arrangement and hide all other effects.
     """
     counts = Counter(site for entry in entries for site in entry.sites)
-    most = max(counts.values())
-    if most < 2:
+    largest_count = max(counts.values())
+    if largest_count < 2:
         raise ValueError(
             "No two people share a good channel, so there is nothing to scan. Give like channels "
             "like names, or name all of them as one region, such as {'hippocampus': [...]}."
         )
-    sites.unscanned = [site for site in sites.names if counts[site] < max(2, most / 2)]
+    n_needed = max(2, largest_count / 2)
+    sites.unscanned = [site for site in sites.names if counts[site] < n_needed]
     if sites.unscanned:
         notes.state(f"Not scanned, since most people lack it: {some_text(sites.unscanned)}.")
-    kept = []
+    staying = []
     for entry in entries:
         if set(entry.sites) <= set(sites.unscanned):
             notes.leave_out(entry.name, "with every scanned channel bad, flat or missing")
         else:
-            kept.append(entry)
-    return kept
+            staying.append(entry)
+    return staying
 
 
 def lacking_channels(entry: Entry, sites: Sites, among: Sequence[str]) -> list[str]:
@@ -190,7 +221,7 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
     smaller = {}
     missing = {}
     flat = {}
-    many_flat = False
+    has_many_flat = False
     scanned = sites.scanned
     for entry in entries:
         if channels := lacking_channels(entry, sites, list(entry.sites)):
@@ -198,8 +229,10 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
         if absent := [site for site in scanned if site not in entry.sites]:
             missing[entry.name] = some_text(absent)
         if counts := _flat_counts(entry):
-            flat[entry.name] = some_text(f"{sites.spellings[k]}: {n}" for k, n in counts.items())
-            many_flat |= max(counts.values()) > _MANY_FLAT * len(entry.person.labels)
+            flat[entry.name] = some_text(
+                f"{sites.spellings[key]}: {count}" for key, count in counts.items()
+            )
+            has_many_flat |= max(counts.values()) > _MANY_FLAT * len(entry.person.labels)
     advice = "Before you compare these people with others yourself, interpolate bad channels."
     if smaller:
         notes.state(
@@ -218,7 +251,7 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
         notes.add(
             f"A channel is flat in some trials, which count as recorded: {people_text(flat)}.",
             "Drop those trials, or mark the channel bad.",
-            warns=sites.named or many_flat,
+            warns=sites.named or has_many_flat,
         )
 
 

@@ -15,6 +15,9 @@ from .person import Piece
 
 FIRST_TRIALS = 10  # show the units and the baseline, so that later trials cannot change them
 ZERO = 1e-6  # seconds; files keep times in single precision
+_BRIEF = (
+    0.03  # seconds; a stretch this short, as of a brainstem response, is written with decimals
+)
 
 Span = tuple[float, float]
 
@@ -31,9 +34,12 @@ def _is_open(window: Window) -> bool:
 
 def span_text(start: float, stop: float) -> str:
     """Write a stretch of time in milliseconds."""
-    pattern = ".0f" if stop - start > 0.03 else ".3g"  # a brainstem response needs decimals
-    start, stop = (round(1e3 * end, 3) + 0.0 for end in (start, stop))  # and no "-0"
-    return f"{start:{pattern}} to {stop:{pattern}} ms"
+    pattern = ".0f" if stop - start > _BRIEF else ".3g"
+    return f"{_milliseconds(start):{pattern}} to {_milliseconds(stop):{pattern}} ms"
+
+
+def _milliseconds(seconds: float) -> float:
+    return round(1e3 * seconds, 3) + 0.0  # adding zero turns -0 into 0
 
 
 @dataclass(frozen=True)
@@ -45,59 +51,71 @@ class Timing:
 
     def samples(self, times: np.ndarray) -> np.ndarray:
         """Return the mask of the measured samples. Without a window, those from time zero on."""
-        inside = np.ones(len(times), bool)
+        is_inside = np.ones(len(times), bool)
         if self.shared is not None and _is_open(self.window):
-            inside = window_mask("window", self.shared, times, clip=True)
-        samples = inside.copy()
-        samples[inside] = window_mask("window", self.window, times[inside])
-        if self.window is None and is_locked(times[inside]):
+            is_inside = window_mask("window", self.shared, times, clip=True)
+        samples = is_inside.copy()
+        samples[is_inside] = window_mask("window", self.window, times[is_inside])
+        if self.window is None and is_locked(times[is_inside]):
             samples &= times > -ZERO
         return samples
 
     def baseline(self, times: np.ndarray) -> np.ndarray:
         """Return the mask of the samples before zero, and before a window that starts earlier."""
-        before = times <= ZERO
-        if self.window is not None and (start := times[self.samples(times)][0]) < -ZERO:
-            before &= times < start
-        return before
+        is_before = times <= ZERO
+        if self.window is not None:
+            start = times[self.samples(times)][0]
+            if start < -ZERO:
+                is_before &= times < start
+        return is_before
 
 
 def keep_covered(
     entries: list[Entry], cells: Cells, window: Window, complete: bool, notes: Notes
 ) -> list[Entry]:
     """Empty the bins whose epochs do not hold the window; with ``complete``, leave people out."""
+    uncovered = _uncovered_bins(entries, window)
+    staying = []
+    details = {}
+    for entry in entries:
+        pieces = uncovered.get(entry.name)
+        if pieces is None:
+            staying.append(entry)
+            continue
+        for index in pieces:
+            entry.bins[index] = np.zeros(0, int)
+        first_piece = next(iter(pieces.values()))
+        detail = f"{cells.bins_text(pieces)}: {span_text(*_span(first_piece))}"
+        if complete or not entry.counts.any():
+            notes.leave_out(entry.name, "for epochs that do not hold the window", detail)
+        else:
+            staying.append(entry)
+            details[entry.name] = detail
+    if details:
+        emptied = sorted({index for name in details for index in uncovered[name]})
+        somebody_has_them = any(entry.counts[emptied].any() for entry in staying)
+        whose = people_text(details) if somebody_has_them else cells.bins_text(emptied)
+        notes.add(f"Not measured, since their epochs do not hold the window: {whose}.")
+    return staying
+
+
+def _uncovered_bins(entries: list[Entry], window: Window) -> dict[str, dict[int, Piece]]:
+    """Return, by person and bin, a piece that does not hold the window. Raise if none holds it."""
     errors: dict[Span, ValueError | None] = {}
-    short: dict[str, dict[int, Piece]] = {}
+    uncovered: dict[str, dict[int, Piece]] = {}
     for entry in entries:
         for index, trials in enumerate(entry.bins):
             for piece in entry.person.pieces_with(trials):
-                if _span(piece) not in errors:
-                    errors[_span(piece)] = window_error(window, piece.times)
-                if errors[_span(piece)] is not None:
-                    short.setdefault(entry.name, {})[index] = piece
-    if errors and all(errors.values()):
-        raise errors[max(errors, key=np.ptp)]  # type: ignore[misc]
-    kept = []
-    details = {}
-    for entry in entries:
-        pieces = short.get(entry.name, {})
-        for index in pieces:
-            entry.bins[index] = np.zeros(0, int)
-        names = some_text(cells.bins[index].name for index in pieces)
-        detail = f"{names}: {span_text(*_span(next(iter(pieces.values()))))}" if pieces else ""
-        if pieces and (complete or not entry.counts.any()):
-            notes.leave_out(entry.name, "for epochs that do not hold the window", detail)
-            continue
-        kept.append(entry)
-        if pieces:
-            details[entry.name] = detail
-    if details:
-        emptied = sorted({index for name in details for index in short[name]})
-        whose = people_text(details)
-        if not any(entry.counts[emptied].any() for entry in kept):  # so it concerns everybody
-            whose = some_text(cells.bins[index].name for index in emptied)
-        notes.add(f"Not measured, since their epochs do not hold the window: {whose}.")
-    return kept
+                span = _span(piece)
+                if span not in errors:
+                    errors[span] = window_error(window, piece.times)
+                if errors[span] is not None:
+                    uncovered.setdefault(entry.name, {})[index] = piece
+    failures = {span: error for span, error in errors.items() if error is not None}
+    if failures and len(failures) == len(errors):
+        longest = max(failures, key=np.ptp)
+        raise failures[longest]
+    return uncovered
 
 
 def _span(piece: Piece) -> Span:
@@ -120,10 +138,10 @@ def choose_timing(entries: list[Entry], window: Window, complete: bool, notes: N
     pieces = [piece for entry in entries for piece, _ in entry.pieces()]
     starts, stops = np.transpose([_span(piece) for piece in pieces])
     step = 1 / min(piece.sfreq for piece in pieces)
-    differ = max(np.ptp(starts), np.ptp(stops)) > step - ZERO
+    ends_differ = max(np.ptp(starts), np.ptp(stops)) > step - ZERO
     is_open = _is_open(window)
     if not complete:
-        if differ and is_open:
+        if ends_differ and is_open:
             notes.add(
                 "The epochs start or end at different times, and each is measured to its ends.",
                 "Give a window with two ends before you compare them.",
@@ -132,13 +150,16 @@ def choose_timing(entries: list[Entry], window: Window, complete: bool, notes: N
     shared = float(starts.max()), float(stops.min())
     if shared[1] - shared[0] < step - ZERO:
         raise ValueError("These epochs have no stretch of time in common. Cut all epochs alike.")
-    if joined := [e.name for e in entries if not e.has_together(np.flatnonzero(e.counts))]:
+    misaligned = [
+        entry.name for entry in entries if not entry.has_together(np.flatnonzero(entry.counts))
+    ]
+    if misaligned:
         notes.add(
             "Trials whose epochs start at different times, and may be locked to different events, "
-            f"are pooled or compared in {some_text(joined)}.",
+            f"are pooled or compared in {some_text(misaligned)}.",
             "Name conditions that are cut alike.",
         )
-    if differ:
+    if ends_differ:
         notes.state(
             "The epochs start or end at different times, so they were cropped to what all of "
             f"them hold, {span_text(*shared)}.",
@@ -151,14 +172,15 @@ def note_cells_apart(entries: list[Entry], cells: Cells, notes: Notes) -> None:
     """Name the sums that are not measured, since their bins are on different time axes."""
     apart = {}
     for entry in entries:
-        if len(entry.person.pieces) > 1:
-            names = [
-                name
-                for name, bins in zip(cells.names, map(np.flatnonzero, cells.mixing), strict=True)
-                if entry.counts[bins].all() and not entry.has_together(bins)
-            ]
-            if names:
-                apart[entry.name] = some_text(names)
+        if len(entry.person.pieces) < 2:
+            continue
+        names = []
+        for name, weights in zip(cells.names, cells.mixing, strict=True):
+            bins = np.flatnonzero(weights)
+            if entry.counts[bins].all() and not entry.has_together(bins):
+                names.append(name)
+        if names:
+            apart[entry.name] = some_text(names)
     if apart:
         notes.add(
             "Not measured, since it joins conditions whose epochs start at different times: "
@@ -172,7 +194,8 @@ def has_baseline(entry: Entry) -> bool:
     person = entry.person
     piece, trials = next(entry.pieces())
     keys = sorted(person.good)
-    data = piece.part.read([piece.rows[key] for key in keys], piece.window, trials[:FIRST_TRIALS])
+    rows = [piece.rows[key] for key in keys]
+    data = piece.part.read(rows, piece.window, trials[:FIRST_TRIALS])
     scales = np.array([piece.scales.get(person.types[key], 1.0) for key in keys])
     data = np.nan_to_num(data, posinf=0, neginf=0) / scales[:, None]
     recorded = find_baseline(data, piece.times, piece.part.epochs.baseline)
@@ -181,20 +204,22 @@ def has_baseline(entry: Entry) -> bool:
 
 def take_baselines(entries: list[Entry], timing: Timing, notes: Notes) -> None:
     """Measure trials that have no baseline against their early samples, if there are any."""
-    stimulus_locked = True
-    stop = 0.0
+    is_stimulus_locked = True
+    baseline_end = 0.0
     for entry in entries:
-        axes = [piece.times for piece, _ in entry.pieces()]
-        masks = [timing.baseline(times) for times in axes]
+        time_axes = [piece.times for piece, _ in entry.pieces()]
+        masks = [timing.baseline(times) for times in time_axes]
         can_rebase = all(1 < mask.sum() < len(mask) for mask in masks)
-        window_too_early = any(
-            times[0] < -ZERO and mask.sum() < 2 for times, mask in zip(axes, masks, strict=True)
+        is_window_too_early = any(
+            times[0] < -ZERO and mask.sum() < 2
+            for times, mask in zip(time_axes, masks, strict=True)
         )
         entry.rebased = can_rebase and not has_baseline(entry)
         if entry.rebased:
-            stimulus_locked &= all(map(is_locked, axes))
-            stop = min(stop, float(axes[0][timing.samples(axes[0])][0]))
-        elif window_too_early and not has_baseline(entry):
+            is_stimulus_locked &= all(map(is_locked, time_axes))
+            measured_times = time_axes[0][timing.samples(time_axes[0])]
+            baseline_end = min(baseline_end, float(measured_times[0]))
+        elif is_window_too_early and not has_baseline(entry):
             notes.add(
                 "Trials have no baseline, and no time before the window to take one from, so "
                 "an offset passes for a response.",
@@ -202,10 +227,10 @@ def take_baselines(entries: list[Entry], timing: Timing, notes: Notes) -> None:
             )
     if rebased := {entry.name: "" for entry in entries if entry.rebased}:
         whose = "" if len(rebased) == len(entries) else f" of {people_text(rebased)}"
-        until = "the window" if timing.window is not None and stop < -ZERO else "time zero"
+        until = "the window" if timing.window is not None and baseline_end < -ZERO else "time zero"
         notes.state(
             f"Trials{whose} were taken relative to their mean before {until}, since they had no "
             "baseline. Tables of measures keep them as recorded.",
-            "" if stimulus_locked else "Subtract the baseline that you want.",
-            warns=not stimulus_locked,  # the time before a response is seldom at rest
+            "" if is_stimulus_locked else "Subtract the baseline that you want.",
+            warns=not is_stimulus_locked,  # the time before a response is seldom at rest
         )

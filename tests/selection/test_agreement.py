@@ -35,7 +35,8 @@ def untidy(request):
 
 def sides(untidy):
     groups = untidy.column("group")
-    return [{n: untidy.people[n] for n in groups.index[groups == name]} for name in GROUPS[:2]]
+    members = [groups.index[groups == group] for group in GROUPS[:2]]
+    return [{name: untidy.people[name] for name in names} for names in members]
 
 
 def test_tables_and_tests_give_one_effect(untidy):
@@ -46,12 +47,8 @@ def test_tables_and_tests_give_one_effect(untidy):
 
     trials = measure_trials(people, component)
     means = trials.pivot_table("mean_amplitude", "subject", "condition")
-    from_trials = means[["win/early", "win/late", "loss/early", "loss/late"]] @ [
-        0.5,
-        0.5,
-        -0.5,
-        -0.5,
-    ]
+    cell_means = means[["win/early", "win/late", "loss/early", "loss/late"]]
+    from_trials = cell_means @ [0.5, 0.5, -0.5, -0.5]
     assert from_trials.dropna().to_dict() == close(effects.to_dict())
 
     table = estimate_study(people, MeanEstimator()).measure(component, contrast=PAIR, n_draws=20)
@@ -70,19 +67,18 @@ def test_tables_and_tests_give_one_effect(untidy):
     cells = pd.DataFrame(design.attrs["cells"]).query("effect == 'outcome'")
     sizes = ["n", "mean", "lower", "upper"]
     np.testing.assert_allclose(cells[sizes], test.cells[sizes][:2])
-    assert cells["mean"].iloc[0] == close(
-        np.mean([untidy.amplitude(n, "win") for n in effects.index])
-    )
+    wins = [untidy.amplitude(name, "win") for name in effects.index]
+    assert cells["mean"].iloc[0] == close(np.mean(wins))
 
 
 def test_groups_are_compared_on_those_who_have_every_channel(untidy):
     effects = untidy.effects()
-    (first, second) = sides(untidy)
-    values = [
-        [effects[n] for n in side if n in effects and untidy.is_whole(n)]
-        for side in (first, second)
-    ]
-    welch = stats.ttest_ind(*values, equal_var=False)
+    first, second = sides(untidy)
+
+    def whole_effects(side):
+        return [effects[name] for name in side if name in effects and untidy.is_whole(name)]
+
+    welch = stats.ttest_ind(whole_effects(first), whole_effects(second), equal_var=False)
     test = compare_groups(first, second, PAIR, window=untidy.component, statistic="mean")
     assert (test.p_value, *test.interval) == close((welch.pvalue, *welch.confidence_interval()))
     for options, effect in (
@@ -99,11 +95,13 @@ def test_groups_are_compared_on_those_who_have_every_channel(untidy):
 def test_the_report_and_the_files_give_that_effect(seed, tmp_path, monkeypatch):
     figures = []
     draw = study_report.plot_grand_averages
-    monkeypatch.setattr(
-        study_report,
-        "plot_grand_averages",
-        lambda *args: figures.append(draw(*args)) or figures[-1],
-    )
+
+    def draw_and_keep(*args):
+        figure = draw(*args)
+        figures.append(figure)
+        return figure
+
+    monkeypatch.setattr(study_report, "plot_grand_averages", draw_and_keep)
     untidy = untidy_study(seed, 15)
     people = untidy.people
     component = untidy.component
@@ -125,9 +123,8 @@ def test_the_report_and_the_files_give_that_effect(seed, tmp_path, monkeypatch):
     assert pd.read_csv(tmp_path / "tests.csv")["amplitude"].item() == close(effects.mean())
 
     wide = pd.read_csv(tmp_path / "measures_wide.csv", index_col="subject")
-    assert wide["age"].to_dict() == pytest.approx(
-        untidy.column("age")[wide.index].to_dict(), nan_ok=True
-    )
+    ages = untidy.column("age")[wide.index]
+    assert wide["age"].to_dict() == pytest.approx(ages.to_dict(), nan_ok=True)
     tested = wide.filter(regex="^design_").dropna()
     assert len(tested) == design["n_subjects"][0]
     np.testing.assert_allclose(tested @ [0.5, 0.5, -0.5, -0.5], effects[tested.index])
@@ -140,9 +137,8 @@ def shuffled(untidy):
     for name in rng.permutation(list(untidy.people)).tolist():
         epochs = untidy.people[name].copy()
         epochs.reorder_channels(rng.permutation(epochs.ch_names).tolist())
-        epochs.event_id = {
-            e: epochs.event_id[e] for e in rng.permutation(list(epochs.event_id)).tolist()
-        }
+        events = rng.permutation(list(epochs.event_id)).tolist()
+        epochs.event_id = {event: epochs.event_id[event] for event in events}
         people[name] = epochs
     channels = untidy.component.channels
     channels = channels[::-1] if isinstance(channels, list) else channels
@@ -164,7 +160,9 @@ def results(untidy):
     return (
         measures.set_index(["subject", "condition", "channel"])[["average", "sme"]].sort_index(),
         analyze_design(people, component, within=WITHIN, between=["group", "age"])[FIGURES],
-        pd.DataFrame([(t.p_value, t.amplitude, t.bound, len(t.left_out)) for t in tests]),
+        pd.DataFrame(
+            [(test.p_value, test.amplitude, test.bound, len(test.left_out)) for test in tests]
+        ),
         reliability.set_index("condition").sort_index(),
     )
 
@@ -184,9 +182,8 @@ def test_declared_codes_are_the_same_groups_as_text(untidy):
         values = pd.Categorical(epochs.metadata["group"].map(codes), list(codes.values()))
         coded[name].metadata = epochs.metadata.assign(group=values)
     options = dict(within=WITHIN, between=["group", "age"])
-    as_text, as_codes = (
-        analyze_design(p, untidy.component, **options) for p in (untidy.people, coded)
-    )
+    as_text = analyze_design(untidy.people, untidy.component, **options)
+    as_codes = analyze_design(coded, untidy.component, **options)
     pd.testing.assert_frame_equal(as_text, as_codes, atol=0)
     assert as_text.set_index("effect")["df1"]["group"] > 1
 
@@ -198,10 +195,10 @@ def test_everybody_is_in_the_result_or_in_its_notes(untidy):
         design = analyze_design(everybody, component, within=WITHIN, between=["group", "age"])
     assert len(set(warnings)) == len(warnings) and set(warnings) <= set(design.attrs["notes"])
     assert json.loads(json.dumps(design.attrs)) == design.attrs  # or to_parquet would fail
-    out = design.attrs["left_out"]
+    left_out = design.attrs["left_out"]
     effects = untidy.effects()
-    assert design["n_subjects"][0] + len(out) == len(everybody)
-    assert "no trials left" in out["sub-99"]
+    assert design["n_subjects"][0] + len(left_out) == len(everybody)
+    assert "no trials left" in left_out["sub-99"]
     for name, epochs in untidy.people.items():
         faults = {
             "value of group": pd.isna(untidy.column("group")[name]),
@@ -209,10 +206,10 @@ def test_everybody_is_in_the_result_or_in_its_notes(untidy):
             "empty cell": len(set(epochs.event_id) - {"catch"}) < 4,
             "channel": not untidy.is_whole(name),
         }
-        assert (name in out) == any(faults.values())
-        if name in out:
-            given = [fault for fault in faults if fault in out[name]]
-            assert given and all(faults[fault] for fault in given)
+        assert (name in left_out) == any(faults.values())
+        if name in left_out:
+            stated_faults = [fault for fault in faults if fault in left_out[name]]
+            assert stated_faults and all(faults[fault] for fault in stated_faults)
             assert any(name in text and "Left out" in text for text in warnings)
 
     test = compare_conditions(everybody, PAIR, window=component, statistic="mean")
@@ -221,7 +218,6 @@ def test_everybody_is_in_the_result_or_in_its_notes(untidy):
     for table in (measure_trials(everybody, component), study.measure(component, n_draws=20)):
         assert sorted([*table["subject"].unique(), *table.attrs["left_out"]]) == sorted(everybody)
     reliability = study.reliability(component, n_splits=5)
-    for row, record in zip(
-        reliability.itertuples(), reliability.attrs["selections"].values(), strict=True
-    ):
+    records = reliability.attrs["selections"].values()
+    for row, record in zip(reliability.itertuples(), records, strict=True):
         assert row.n_subjects + len(record["left_out"]) == len(everybody)

@@ -65,10 +65,9 @@ def test_trials_without_a_level_are_counted(rng):
 
 def test_an_event_with_half_its_tags_is_warned_of(rng):
     cells = dict.fromkeys(["a/x", "a/y", "b/x", "b/y", "b/typo"], (3, 1))
+    people = [person(rng, cells) for _ in range(3)]
     with pytest.warns(EstimateWarning, match=r"In no cell.*b/typo \(9 trials\)"):
-        analyze_design(
-            [person(rng, cells) for _ in range(3)], P3, within=dict(f=["a", "b"], g=["x", "y"])
-        )
+        analyze_design(people, P3, within=dict(f=["a", "b"], g=["x", "y"]))
 
 
 def test_too_few_people_is_explained(rng):
@@ -118,16 +117,20 @@ def test_a_channel_that_is_bad_in_one_group_is_no_difference(rng, channels, n_ba
     ]
     for epochs in people[:n_bad]:
         epochs.info["bads"] = ["Pz"]
-    leaves_people_out = n_bad == 4 and channels is not None
-    kept, used = (people[n_bad:10], CAP) if leaves_people_out else (people[:10], ["Fz", "Cz"])
-    welch = stats.ttest_ind(
-        *([mean_of(e, used) for e in side] for side in (kept, people[10:])), equal_var=False
-    )
+    if n_bad == 4 and channels is not None:  # few enough for the people to be left out
+        first_group = people[n_bad:10]
+        used_channels = CAP
+    else:
+        first_group = people[:10]
+        used_channels = ["Fz", "Cz"]
+    first_means = [mean_of(epochs, used_channels) for epochs in first_group]
+    second_means = [mean_of(epochs, used_channels) for epochs in people[10:]]
+    welch = stats.ttest_ind(first_means, second_means, equal_var=False)
     component = Component("P3", WINDOW, channels)
     test = compare_groups(people[:10], people[10:], window=component, **MEAN)
     design = analyze_design(people, component, between="group")
     assert test.p_value == close(welch.pvalue) == design["p_value"].item()
-    assert len(test.left_out) == 10 - len(kept)
+    assert len(test.left_out) == 10 - len(first_group)
     assert "compared on the same" in test.methods and "Pz" in " ".join(test.notes)
 
 
@@ -140,11 +143,11 @@ def test_norms_use_the_persons_channels(rng):
 
 
 def test_the_channel_that_is_lacked_most_is_given_up_first():
-    has = np.array([[1, 0, 1], [1, 0, 1], [1, 0, 0], [1, 1, 1]] + [[1, 1, 1]] * 4, bool)
+    has_channel = np.array([[1, 0, 1], [1, 0, 1], [1, 0, 0], [1, 1, 1]] + [[1, 1, 1]] * 4, bool)
     strata = np.repeat([0, 1], 4)
-    assert common_ground(has, strata, 0.25, 1).tolist() == [True, True, True]
-    assert common_ground(has, strata, 0.5, 3).tolist() == [True, False, True]
-    assert common_ground(has, strata, 1.0, 3).tolist() == [True, False, False]
+    assert common_ground(has_channel, strata, 0.25, 1).tolist() == [True, True, True]
+    assert common_ground(has_channel, strata, 0.5, 3).tolist() == [True, False, True]
+    assert common_ground(has_channel, strata, 1.0, 3).tolist() == [True, False, False]
 
 
 @pytest.mark.parametrize("window", [None, WINDOW])
@@ -163,9 +166,8 @@ def test_the_sentence_names_the_channels_that_are_in_the_mean(rng):
     for epochs in people[:4]:
         epochs.info["bads"] = ["Pz"]
     choice = dict(condition="a", window=WINDOW, channels=CAP)
-    assert (
-        compare_groups(people[:5], people[5:], **choice, **MEAN).scope == "Fz, Cz, 200 to 400 ms"
-    )
+    t_test = compare_groups(people[:5], people[5:], **choice, **MEAN)
+    assert t_test.scope == "Fz, Cz, 200 to 400 ms"
     assert "Mean amplitude at Fz, Cz " in repr(compare_groups(people[:5], people[5:], **choice))
 
 
@@ -191,11 +193,13 @@ def test_flat_trials_are_counted(rng):
 
 
 NEED_A_MEAN = {
-    "t-test": lambda people, c: compare_conditions(people, ("a", "b"), window=c, **MEAN),
-    "design": lambda people, c: analyze_design(people, c, within={"kind": ["a", "b"]}),
+    "t-test": lambda people, window: compare_conditions(people, ("a", "b"), window=window, **MEAN),
+    "design": lambda people, window: analyze_design(people, window, within={"kind": ["a", "b"]}),
     "trials": measure_trials,
-    "norms": lambda people, c: compare_to_norms(people[0], people[1:], "a", window=c),
-    "reliability": lambda people, c: estimate_study(people, MeanEstimator()).reliability(c),
+    "norms": lambda people, window: compare_to_norms(people[0], people[1:], "a", window=window),
+    "reliability": lambda people, window: estimate_study(people, MeanEstimator()).reliability(
+        window
+    ),
 }
 
 
@@ -223,9 +227,8 @@ def test_a_scan_and_a_report_give_each_type(rng, tmp_path):
     test = compare_conditions(people, ("a", "b"), window=WINDOW)
     for row, channels in zip(test.by_type.itertuples(), ("Cz", ["Fz", "Pz"]), strict=True):
         effects = [mean_of(e["a"], channels) - mean_of(e["b"], channels) for e in people]
-        assert (row.lower, row.upper) == close(
-            tuple(stats.ttest_1samp(effects, 0).confidence_interval())
-        )
+        student = stats.ttest_1samp(effects, 0).confidence_interval()
+        assert (row.lower, row.upper) == close(tuple(student))
     assert " fT" in repr(test) and " µV" in repr(test)
     estimate_study(people, MeanEstimator()).save(
         tmp_path, window=Component("c", WINDOW), tests=test
@@ -258,11 +261,8 @@ def test_groups_do_not_differ_by_their_errors(rng, within):
         for offset in np.linspace(-1, 1, 8)
     ]
     with pytest.warns(EstimateWarning, match="mix of correct, error differs.*count equally"):
-        row = (
-            analyze_design(people, P3, within=within, between="group")
-            .set_index("effect")
-            .loc["group"]
-        )
+        table = analyze_design(people, P3, within=within, between="group")
+    row = table.set_index("effect").loc["group"]
     assert abs(row.estimate) < 5e-8 and row.p_value > 0.8
 
 
@@ -271,9 +271,8 @@ def test_errors_that_a_group_does_not_make_are_dropped_for_all(rng):
     controls = [makes_errors(rng, 0, rng.normal()) for _ in range(5)]
     patients = [makes_errors(rng, 10, rng.normal()) for _ in range(5)]
     test = compare_groups(patients, controls, window=P3, **MEAN)
-    assert test.p_value == close(
-        compare_groups(patients, controls, "correct", window=P3, **MEAN).p_value
-    )
+    correct_alone = compare_groups(patients, controls, "correct", window=P3, **MEAN)
+    assert test.p_value == close(correct_alone.p_value)
     assert "error is left out" in test.methods
 
 
@@ -307,9 +306,8 @@ def test_a_tag_whose_event_names_differ_between_people(rng, kind, tmp_path):
             names = [["a/x", "a/z"], ["a/y", "a/w"]][index % 2]
         elif index == 0:
             names = ["a"] if kind == "bare" else [*names, "a/practice"]
-        people.append(
-            person(rng, {name: (4 + i, 3 + i) for i, name in enumerate(names)} | {"b": (5, 0)})
-        )
+        cells = {name: (4 + i, 3 + i) for i, name in enumerate(names)}
+        people.append(person(rng, cells | {"b": (5, 0)}))
     means = [mean_of(epochs["a"]) for epochs in people]
     if kind == "stray":
         means = [(mean_of(epochs["a/x"]) + mean_of(epochs["a/y"])) / 2 for epochs in people]
@@ -332,9 +330,8 @@ def test_a_mix_that_goes_with_a_session_or_a_group_is_warned_of(rng):
         estimate_study(people, MeanEstimator(), groups="group", by="half").measure(P3, n_draws=20)
     for epochs in people:
         is_error = epochs.events[:, 2] == epochs.event_id["error"]
-        epochs.metadata = epochs.metadata.assign(
-            half=np.where(rng.random(40) < 0.3 + 0.5 * is_error, "p", "q")
-        )
+        is_first_half = rng.random(40) < np.where(is_error, 0.8, 0.3)
+        epochs.metadata = epochs.metadata.assign(half=np.where(is_first_half, "p", "q"))
     with pytest.warns(EstimateWarning, match="mix of correct, error differs between p, q"):
         analyze_design(people, P3, within=["half"])
 
@@ -381,10 +378,8 @@ def test_levels_in_a_sidecar_make_a_factor(rng, tmp_path):
     for index in range(9):
         person(rng, {"a": (4, [5, 10, 5][index % 3])}).save(tmp_path / f"sub-{index}_epo.fif")
     table = tmp_path / "participants.tsv"
-    table.write_text(
-        "participant_id\tdx\tage\n"
-        + "".join(f"sub-{i}\t{i % 3 + 1}\t{20 + i}\n" for i in range(9))
-    )
+    rows = [f"sub-{i}\t{i % 3 + 1}\t{20 + i}\n" for i in range(9)]
+    table.write_text("participant_id\tdx\tage\n" + "".join(rows))
     levels = {
         "dx": {"Levels": {"3": "c", "1": "a", "2": "b"}},
         "age": {"Levels": {"89": "or older"}},
@@ -402,9 +397,11 @@ def test_cells_are_the_models_adjusted_means(rng):
 
     frame = pd.DataFrame({"group": list("xxxxyyyyyyy"), "age": rng.uniform(20, 60, 11)})
     people = [
-        person(rng, {"a": (3, r.age / 9)}, group=r.group, age=r.age) for r in frame.itertuples()
+        person(rng, {"a": (3, row.age / 9)}, group=row.group, age=row.age)
+        for row in frame.itertuples()
     ]
-    fit = smf.ols("uV ~ group + age", frame.assign(uV=[1e6 * mean_of(e) for e in people])).fit()
+    frame["uV"] = [1e6 * mean_of(epochs) for epochs in people]
+    fit = smf.ols("uV ~ group + age", frame).fit()
     adjusted = fit.predict(pd.DataFrame({"group": ["x", "y"], "age": frame["age"].mean()}))
     design = analyze_design(people, P3, between=["group", "age"])
     means = [1e6 * cell["mean"] for cell in design.attrs["cells"]]
@@ -439,7 +436,11 @@ def test_equating_names_who_sets_the_count(rng):
 def test_reliability_is_within_groups(rng):
     """In one group people differ, with a reliability near 0.9; in the other they do not."""
     sizes = {"child": 30 + 2 * rng.normal(size=30), "adult": np.zeros(30)}
-    people = [person(rng, {"a": (10, s)}, noise=5, group=g) for g in sizes for s in sizes[g]]
+    people = [
+        person(rng, {"a": (10, size)}, noise=5, group=group)
+        for group in sizes
+        for size in sizes[group]
+    ]
     study = estimate_study(people, MeanEstimator(), groups="group")
     within, adult, child = study.reliability(P3, n_splits=50, by_group=True)["reliability"]
     assert adult < 0.4 < within < child < 0.97
@@ -459,17 +460,15 @@ def test_stimulus_locked_and_response_locked_conditions(rng, tmp_path):
     ern = Component("ERN", (-0.3, -0.15), "Pz")
     alone = GPEstimator().predict(people[1])
     np.testing.assert_allclose(study.evokeds["v"]["error"].data, alone.data)
-    table = study.measure([P3, ern], n_draws=20).query(
-        "measure == 'mean_amplitude' and subject == 'v'"
-    )
+    measures = study.measure([P3, ern], n_draws=20)
+    table = measures.query("measure == 'mean_amplitude' and subject == 'v'")
     assert table[["component", "condition"]].to_numpy().tolist() == [
         ["P3", "a"],
         ["P3", "b"],
         ["ERN", "error"],
     ]
-    assert table["average"].iloc[2] == pytest.approx(
-        mean_of(people[1], window=ern.window), rel=1e-5, abs=0
-    )
+    by_hand = mean_of(people[1], window=ern.window)
+    assert table["average"].iloc[2] == pytest.approx(by_hand, rel=1e-5, abs=0)
     assert set(measure_trials(people, ern)["condition"]) == {"error"}
     for window in (None, [P3, ern]):
         study.save(tmp_path, window=window, overwrite=True)
@@ -480,7 +479,8 @@ def test_stimulus_locked_and_response_locked_conditions(rng, tmp_path):
 @quiet
 def test_epochs_that_start_at_different_times(rng, tmp_path):
     people = [person(rng, TWO, tmin=tmin) for tmin in (-0.1, -0.14, -0.06, -0.093, -0.4)]
-    test = detect_erp([e.copy().apply_baseline((None, 0)) for e in people], "a", window=P3, **MEAN)
+    baselined = [epochs.copy().apply_baseline((None, 0)) for epochs in people]
+    test = detect_erp(baselined, "a", window=P3, **MEAN)
     assert list(test.left_out) == ["4"] and "do not hold the window" in test.left_out["4"]
     assert detect_erp(people, "a", window=P3, **MEAN).amplitude == close(test.amplitude)
     assert "0 to 200 ms" in compare_conditions(people, ("a", "b")).scope
@@ -495,8 +495,8 @@ def test_a_window_before_zero_is_not_its_own_baseline(rng):
     with pytest.warns(EstimateWarning, match="their mean before the window"):
         test = detect_erp(people, window=window, **MEAN)
     by_hand = [mean_of(e, window=window) - mean_of(e, window=(-0.6, -0.32)) for e in people]
-    assert (
-        test.amplitude == close(np.mean(by_hand)) == test.effect.copy().crop(*window).data.mean()
-    )
+    expected = close(np.mean(by_hand))
+    assert test.amplitude == expected
+    assert test.effect.copy().crop(*window).data.mean() == expected
     with pytest.warns(EstimateWarning, match="no time before the window"):
         detect_erp(people, window=(-0.6, 0), **MEAN)
