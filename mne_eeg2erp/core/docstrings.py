@@ -43,6 +43,53 @@ _SHARED = {
         subjects : list of Epochs | dict | path-like
             Everybody, as :func:`read_subjects` gives them or by name, or a folder for it to read.
         """,
+    "window_test": """
+        window : tuple of float | Component | list of Component | None
+            The (start, stop) in seconds that is searched and measured. Choose it before you see
+            the data. None searches from time zero on, or all of an epoch that lies mostly before
+            zero.
+        """,
+    "channels_test": """
+        channels : str | list of str | dict | None
+            The channels that are searched. A dict such as ``{"parietal": ["P3", "P4"]}`` averages
+            them into regions. None takes all good data channels.
+        """,
+    "condition_test": """
+        condition : str | tuple of str | dict | None
+            A name or tag, two for their difference, or a contrast's weights. None takes all
+            trials.
+        """,
+    "estimator_test": """
+        estimator : estimator | None
+            A model fitted on other people, which says what the effect looks like. The test is then
+            one-sided: is that effect here? None searches for any effect, two-sided.
+        """,
+    "statistic": """
+        statistic : "scan" | "mean"
+            A permutation test for a deflection of any shape, or the t-test of the window's mean.
+        """,
+    "n_permutations": """
+        n_permutations : int
+            The number of random arrangements in a scan. If there are no more than that, all are
+            taken.
+        """,
+    "result_test": """
+        result : EffectTest | dict
+            With ``p_value``, the unshrunk ``effect``, and ``plot()``. A list of components gives a
+            dict of them by name.
+        """,
+    "contrast_design": """
+        contrast : str | tuple of str | dict | None
+            Analyse this condition, difference or weighted sum, such as ``("win", "loss")``.
+        """,
+    "by_design": """
+        by : str | list of str | None
+            Metadata columns, whose values take the place of event names in ``contrast``.
+        """,
+    "axes_panels": """
+        axes : Axes | list of Axes | None
+            One for each panel. None makes a new figure.
+        """,
     # Readers, evaluation and figures
     "show": """
         show : bool

@@ -9,9 +9,21 @@ REFERENCES = {
         "Brunner, E., Dette, H. and Munk, A. (1997). Box-type approximations in nonparametric "
         "factorial designs. Journal of the American Statistical Association 92, 1494."
     ),
+    "crawford1998": (
+        "Crawford, J. R. and Howell, D. C. (1998). Comparing an individual's test score against "
+        "norms derived from small samples. The Clinical Neuropsychologist 12, 482."
+    ),
+    "dersimonian2007": (
+        "DerSimonian, R. and Kacker, R. (2007). Random-effects model for meta-analysis of "
+        "clinical trials: an update. Contemporary Clinical Trials 28, 105."
+    ),
     "gramfort2013": (
         "Gramfort, A. et al. (2013). MEG and EEG data analysis with MNE-Python. Frontiers in "
         "Neuroscience 7, 267."
+    ),
+    "greenhouse1959": (
+        "Greenhouse, S. W. and Geisser, S. (1959). On methods in the analysis of profile data. "
+        "Psychometrika 24, 95."
     ),
     "holm1979": (
         "Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian "
@@ -21,6 +33,10 @@ REFERENCES = {
         "Kappenman, E. S., Farrens, J. L., Zhang, W., Stewart, A. X. and Luck, S. J. (2021). ERP "
         "CORE: an open resource for human event-related potential research. NeuroImage 225, "
         "117465."
+    ),
+    "lan1983": (
+        "Lan, K. K. G. and DeMets, D. L. (1983). Discrete sequential boundaries for clinical "
+        "trials. Biometrika 70, 659."
     ),
     "leonowicz2005": (
         "Leonowicz, Z., Karvanen, J. and Shishkin, S. L. (2005). Trimmed estimators for robust "
@@ -63,6 +79,10 @@ REFERENCES = {
     "wakeman2015": (
         "Wakeman, D. G. and Henson, R. N. (2015). A multi-subject, multi-modal human neuroimaging "
         "dataset. Scientific Data 2, 150001."
+    ),
+    "welch1947": (
+        "Welch, B. L. (1947). The generalization of 'Student's' problem when several different "
+        "population variances are involved. Biometrika 34, 28."
     ),
     "won2022": (
         "Won, K., Kwon, M., Ahn, M. and Jun, S. C. (2022). EEG dataset for RSVP and P300 speller "

@@ -15,23 +15,26 @@ from .panels import Site, mean_name
 def cell_waves(selection: Selection, groups: Mapping[str, list[str]], apart: bool) -> list[Waves]:
     """Return each group's curve of each cell: at each site ``apart``, or else at their mean."""
     ch_type = selection.require_mean()
-    times = shared_times([piece.times for e in selection.entries for piece, _ in e.pieces()])
-    means = np.array([_bin_means(selection, entry, times) for entry in selection.entries])
-    cells = plot_unit(ch_type)[0] * np.einsum("cb,pbst->psct", selection.cells.mixing, means)
-    at_sites = {mean_name(selection.sites.names): selection.site_mean(cells)}
+    entries = selection.entries
+    times = shared_times([piece.times for entry in entries for piece, _ in entry.pieces()])
+    means = np.array([_bin_means(selection, entry, times) for entry in entries])
+    to_plot_unit, _ = plot_unit(ch_type)
+    # (n_people, n_sites, n_cells, n_times)
+    cells = to_plot_unit * np.einsum("cb,pbst->psct", selection.cells.mixing, means)
     if apart:
         at_sites = dict(zip(selection.sites.names, cells.swapaxes(0, 1), strict=True))
+    else:
+        at_sites = {mean_name(selection.sites.names): selection.site_mean(cells)}
     masks = {group: np.isin(selection.names, names) for group, names in groups.items()}
     waves = []
     for site, values in at_sites.items():
-        by_group = {
-            group: {
-                cell: Curve.of(times, values[members, column])
-                for column, cell in enumerate(selection.cells.names)
-            }
-            for group, members in masks.items()
-            if members.any()
-        }
+        by_group = {}
+        for group, members in masks.items():
+            if members.any():
+                by_group[group] = {
+                    cell: Curve.of(times, values[members, column])
+                    for column, cell in enumerate(selection.cells.names)
+                }
         waves.append(Waves(Site(site, ch_type), by_group, {}))
     return waves
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import mne
@@ -20,6 +20,7 @@ from ..selection.entries import Entry
 from ..selection.notes import joined
 from ..selection.selection import Selection
 from ..selection.times import Span, Timing
+from .intervals import UPPER_QUANTILE
 from .panels import ByCondition, Site, largest_channel, mean_name, site_wave
 
 _N_STRETCHES = 4  # that are mapped when there is no window
@@ -109,39 +110,32 @@ class Averages:
         selection = self.selection
         sites, chosen_by_size = self._shown_sites(ch_type)
         waves = self._waves(sites, conditions, contrasts)
-        singles: dict[str, Weights] = {name: {name: 1.0} for name in conditions}
         has_window = selection.component.window is not None
         return GrandAverages(
-            selection.component,
-            waves,
-            sites,
-            chosen_by_size,
-            selection.span if has_window else None,
-            self._maps(ch_type, singles | dict(contrasts)),
-            self._means(sites, ch_type) if has_window else None,
-            [note.fact for note in selection.notes.listed() if note.warns],
+            component=selection.component,
+            waves=waves,
+            sites=sites,
+            chosen_by_size=chosen_by_size,
+            span=selection.span if has_window else None,
+            maps=self._maps(ch_type, _each_alone(conditions) | dict(contrasts)),
+            means=self._means(sites, ch_type) if has_window else None,
+            cautions=[note.fact for note in selection.notes.listed() if note.warns],
         )
 
     def _waves(
         self, sites: list[str], conditions: Sequence[str], contrasts: Mapping[str, Weights]
     ) -> Waves:
         """Return each group's curves at the mean of some sites of one type."""
-        singles = {name: {name: 1.0} for name in conditions}
-        curves = {
-            name: {
-                group: curve
-                for group, members in self.groups.items()
-                if (curve := self._curve(self.having(weights, members), sites))
-            }
-            for name, weights in (singles | dict(contrasts)).items()
-        }
-        by_group = {
-            group: {name: curves[name][group] for name in singles if group in curves[name]}
-            for group in self.groups
-        }
+        cells = _each_alone(conditions) | dict(contrasts)
+        curves = {name: self._group_curves(weights, sites) for name, weights in cells.items()}
+        by_group = {}
+        for group in self.groups:
+            lines = {name: curves[name][group] for name in conditions if group in curves[name]}
+            if lines:
+                by_group[group] = lines
         return Waves(
             Site(mean_name(sites), self.selection.sites.types[sites[0]]),
-            {group: lines for group, lines in by_group.items() if lines},
+            by_group,
             {name: curves[name] for name in contrasts if curves[name]},
         )
 
@@ -167,77 +161,102 @@ class Averages:
         """Return those who were measured in a sum of cells, with its weights on their averages."""
         on_bins = self._on_bins(weights)
         places = [self.selection.cells.bins.index(bin_) for bin_ in on_bins]
-        return [
-            (entry, condition_weights(on_bins, entry.person))
-            for entry in self.selection.entries
-            if (members is None or entry.name in members) and entry.has_together(places)
-        ]
+        people: list[tuple[Entry, Weights]] = []
+        for entry in self.selection.entries:
+            is_member = members is None or entry.name in members
+            if is_member and entry.has_together(places):
+                people.append((entry, condition_weights(on_bins, entry.person)))
+        return people
 
-    def _each_wave(
+    def first_average(self, entry: Entry, weights: Weights) -> mne.Evoked:
+        """Return one of the averages in a person's sum, which shows its channels and times."""
+        first_condition = next(iter(weights))
+        return self.evokeds[entry.name][first_condition]
+
+    def _person_waves(
         self, people: list[tuple[Entry, Weights]], sites: list[str]
     ) -> list[tuple[np.ndarray, np.ndarray]]:
         """Return the times and the waveform of each person who has any of some sites."""
-        each = []
+        waves = []
         for entry, weights in people:
             if channels := self.selection.sites.weights(entry.person, sites):
                 evokeds = self.evokeds[entry.name]
-                waves = [w * site_wave(evokeds[name], channels) for name, w in weights.items()]
-                each.append((evokeds[next(iter(weights))].times, np.sum(waves, axis=0)))
-        return each
+                terms = [
+                    weight * site_wave(evokeds[name], channels) for name, weight in weights.items()
+                ]
+                times = self.first_average(entry, weights).times
+                waves.append((times, np.sum(terms, axis=0)))
+        return waves
 
-    def _curve(self, people: list[tuple[Entry, Weights]], sites: list[str]) -> Curve | None:
-        if not (each := self._each_wave(people, sites)):
-            return None
-        shared = shared_times([times for times, _ in each])
-        return Curve.of(shared, np.array([np.interp(shared, *pair) for pair in each]))
+    def _group_curves(self, weights: Weights, sites: list[str]) -> dict[str, Curve]:
+        """Return the curve of a sum of cells in each group in which anybody has it."""
+        curves = {}
+        for group, members in self.groups.items():
+            if waves := self._person_waves(self.having(weights, members), sites):
+                common_times = shared_times([times for times, _ in waves])
+                aligned = [np.interp(common_times, times, wave) for times, wave in waves]
+                curves[group] = Curve.of(common_times, np.array(aligned))
+        return curves
 
     def _maps(self, ch_type: str, cells: Mapping[str, Weights]) -> Maps | None:
-        having = {name: entries for name, w in cells.items() if (entries := self.having(w))}
-        if not having:
+        """Return a map of each sum of cells, on the channels of the person who has most."""
+        people_by_cell = {}
+        for name, weights in cells.items():
+            if people := self.having(weights):
+                people_by_cell[name] = people
+        if not people_by_cell:
             return None
-        fullest, weights = max(
-            next(iter(having.values())), key=lambda pair: len(pair[0].person.good)
-        )
-        example = self.evokeds[fullest.name][next(iter(weights))]
+        first_people = next(iter(people_by_cell.values()))
+        fullest, weights = max(first_people, key=lambda pair: len(pair[0].person.good))
+        example = self.first_average(fullest, weights)
         rows = np.flatnonzero(np.array(example.get_channel_types()) == ch_type)
         if not len(rows):
             return None
         info = mne.pick_info(example.info, rows)
         info["bads"] = []
+
         keys = [channel.casefold() for channel in info["ch_names"]]
-        spans = [self.selection.span]
-        if self.selection.component.window is None:
-            times = example.times[Timing(None).samples(example.times)]
-            edges = np.linspace(times[0], times[-1], _N_STRETCHES + 1).tolist()
-            spans = list(zip(edges, edges[1:], strict=False))
+        spans = self._map_spans(example.times)
+        to_plot_unit, _ = plot_unit(ch_type)
         maps = {}
-        for name, people in having.items():
-            each = np.array([self._person_maps(*pair, keys, spans) for pair in people])
+        for name, people in people_by_cell.items():
+            by_person = np.array(
+                [self._person_maps(entry, weights, keys, spans) for entry, weights in people]
+            )
             with np.errstate(invalid="ignore"):
-                mean = np.nansum(each, axis=0) / np.isfinite(each).sum(axis=0)
-            if np.isfinite(mean).any(axis=1).all():
-                maps[name] = plot_unit(ch_type)[0] * mean
-        return (
-            Maps(info, list(maps), spans, np.stack(list(maps.values()), axis=1)) if maps else None
-        )
+                mean = np.nansum(by_person, axis=0) / np.isfinite(by_person).sum(axis=0)
+            has_every_span = np.isfinite(mean).any(axis=1).all()
+            if has_every_span:
+                maps[name] = to_plot_unit * mean
+        if not maps:
+            return None
+        return Maps(info, list(maps), spans, np.stack(list(maps.values()), axis=1))
+
+    def _map_spans(self, epoch_times: np.ndarray) -> list[Span]:
+        """Return the window, or without one, equal stretches of what a scan searches."""
+        if self.selection.component.window is not None:
+            return [self.selection.span]
+        times = epoch_times[Timing(None).samples(epoch_times)]
+        edges = np.linspace(times[0], times[-1], _N_STRETCHES + 1).tolist()
+        return list(pairwise(edges))
 
     def _person_maps(
         self, entry: Entry, weights: Weights, keys: list[str], spans: list[Span]
     ) -> np.ndarray:
         """Return (n_spans, n_keys), with NaN for what a person lacks."""
-        good = [column for column, key in enumerate(keys) if key in entry.person.good]
+        good_columns = [column for column, key in enumerate(keys) if key in entry.person.good]
         values = np.full((len(spans), len(keys)), np.nan)
-        values[:, good] = 0
+        values[:, good_columns] = 0
         for name, weight in weights.items():
             evoked = self.evokeds[entry.name][name]
             rows = {channel.casefold(): row for row, channel in enumerate(evoked.ch_names)}
-            data = evoked.data[[rows[keys[column]] for column in good]]
+            data = evoked.data[[rows[keys[column]] for column in good_columns]]
             for row, (start, stop) in enumerate(spans):
                 if start > evoked.tmax or stop < evoked.tmin:
                     values[row] = np.nan
                 else:
                     inside = window_mask("window", (start, stop), evoked.times, clip=True)
-                    values[row, good] += weight * data[:, inside].mean(axis=1)
+                    values[row, good_columns] += weight * data[:, inside].mean(axis=1)
         return values
 
     def _means(self, sites: list[str], ch_type: str) -> pd.DataFrame:
@@ -246,31 +265,38 @@ class Averages:
         if 1 < len(sites) <= _MAX_LISTED_SITES:
             parts |= {site: [site] for site in sites}
         samples_of = self.selection.timing.samples
-        factor, _ = plot_unit(ch_type)
+        to_plot_unit, _ = plot_unit(ch_type)
         summary = []
-        for (name, part), (group, members) in product(parts.items(), self.groups.items()):
-            for cell in self.selection.cells.names:
-                each = self._each_wave(self.having({cell: 1.0}, members), part)
-                values = pd.Series([wave[samples_of(times)].mean() for times, wave in each])
-                if len(values):
-                    summary.append(
-                        (name, group, cell, *_describe(values / factor), si_unit(ch_type))
-                    )
+        for name, part_sites in parts.items():
+            for group, cell in product(self.groups, self.selection.cells.names):
+                people = self.having({cell: 1.0}, self.groups[group])
+                waves = self._person_waves(people, part_sites)
+                if waves:
+                    values = pd.Series([wave[samples_of(times)].mean() for times, wave in waves])
+                    figures = _describe(values / to_plot_unit)
+                    summary.append((name, group, cell, *figures, si_unit(ch_type)))
         columns = ["site", "group", "cell", "n", "mean", "sd", "lower", "upper", "unit"]
         return pd.DataFrame(summary, columns=columns)
 
 
+def _each_alone(conditions: Sequence[str]) -> dict[str, Weights]:
+    """Write each condition as a sum of itself alone."""
+    return {name: {name: 1.0} for name in conditions}
+
+
 def _describe(values: pd.Series) -> tuple[int, float, float, float, float]:
     """Return the count, the mean, the deviation, and Student's 95 % interval."""
-    margin = stats.t.ppf(0.975, len(values) - 1) * values.sem()
-    return len(values), values.mean(), values.std(), values.mean() - margin, values.mean() + margin
+    margin = stats.t.ppf(UPPER_QUANTILE, len(values) - 1) * values.sem()
+    mean = values.mean()
+    return len(values), mean, values.std(), mean - margin, mean + margin
 
 
 def shared_times(axes: list[np.ndarray]) -> np.ndarray:
     """Return the commonest time axis, cut to what all cover."""
     keys = [(len(times), times[0], times[-1]) for times in axes]
     counts = Counter(keys)
-    usual = axes[keys.index(max(sorted(counts), key=counts.__getitem__))]
+    commonest = max(sorted(counts), key=counts.__getitem__)
+    usual = axes[keys.index(commonest)]
     slack = (usual[1] - usual[0]) / 2
     start = max(times[0] for times in axes)
     stop = min(times[-1] for times in axes)

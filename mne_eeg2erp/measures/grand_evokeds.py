@@ -18,12 +18,17 @@ _DESCRIPTION = (
 
 def common_info(averages: Averages) -> mne.Info:
     """Return the fullest set of channels at the commonest rate, with nothing of its owner's."""
-    infos = [next(iter(averages.evokeds[name].values())).info for name in averages.selection.names]
+    people = [averages.evokeds[name] for name in averages.selection.names]
+    infos = [next(iter(evokeds.values())).info for evokeds in people]
     rates = Counter(info["sfreq"] for info in infos)
     fullest = max(infos, key=lambda info: (rates[info["sfreq"]], info["nchan"]))
     carrier = mne.EvokedArray(np.zeros((fullest["nchan"], 1)), fullest).anonymize(verbose="error")
-    unused = [index for index, proj in enumerate(fullest["projs"]) if not proj["active"]]
-    info = (carrier.del_proj(unused) if unused else carrier).info
+    unused_projectors = [
+        index for index, proj in enumerate(fullest["projs"]) if not proj["active"]
+    ]
+    if unused_projectors:
+        carrier.del_proj(unused_projectors)
+    info = carrier.info
     info["subject_info"] = None
     info["description"] = _DESCRIPTION
     return info
@@ -34,12 +39,12 @@ def grand_evokeds(
 ) -> dict[str, mne.Evoked]:
     """Average some people in each cell that any of them has."""
     evokeds = {}
-    empty = np.zeros(info["nchan"], bool)
+    is_empty = np.zeros(info["nchan"], bool)
     for cell in cells:
         if not (people := averages.having({cell: 1.0}, members)):
             continue
-        firsts = [averages.evokeds[entry.name][next(iter(weights))] for entry, weights in people]
-        times = shared_times([evoked.times for evoked in firsts])
+        examples = [averages.first_average(entry, weights) for entry, weights in people]
+        times = shared_times([evoked.times for evoked in examples])
         n_times = round((times[-1] - times[0]) * info["sfreq"]) + 1
         if n_times != len(times):  # a file has one rate
             times = times[0] + np.arange(n_times) / info["sfreq"]
@@ -49,12 +54,12 @@ def grand_evokeds(
             rows, data = _person_sum(averages, entry, weights, info, times)
             total[rows] += data
             counts[rows] += 1
-        empty |= counts == 0
+        is_empty |= counts == 0
         mean = total / np.maximum(counts, 1)[:, None]
         evoked = mne.EvokedArray(mean, info, comment=cell, nave=len(people))
         evokeds[cell] = evoked.shift_time(times[0], relative=False)
     for evoked in evokeds.values():  # a file also has one list of bad channels
-        evoked.info["bads"] = [info["ch_names"][row] for row in np.flatnonzero(empty)]
+        evoked.info["bads"] = [info["ch_names"][row] for row in np.flatnonzero(is_empty)]
     return evokeds
 
 

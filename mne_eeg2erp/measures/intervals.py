@@ -5,7 +5,12 @@ from scipy import fft, special
 
 from ..core.spectrum import Cosines
 
+UPPER_QUANTILE = 0.975  # of a two-sided 95 % interval
+LOWER_QUANTILE = 0.025
+
 _SPECTRUM_DOF = 12.0  # at which the window means' own scatter counts as much as the spectrum's
+_TINY = 1e-300  # keeps a denominator above zero, and is below any variance in SI units
+_N_BISECTIONS = 24  # each halves the doubt about an interval's end
 
 
 def mean_variance(
@@ -21,20 +26,20 @@ def mean_variance(
     box = window / window.sum()
     if cosines.baseline is not None:
         box[slice(*cosines.baseline)] -= 1 / np.ptp(cosines.baseline)
-    parts = (
-        np.sum(fft.dct(residuals, norm="ortho") ** 2, axis=0)
-        / dof
-        * fft.dct(box, norm="ortho") ** 2
-    )
-    spectral = parts.sum(axis=1)
-    squares = np.sum(parts**2, axis=1) * dof / (dof + 2) + 1e-300
-    n_cosines = np.clip(spectral**2 / squares, 1, None)
+
+    power = np.sum(fft.dct(residuals, norm="ortho") ** 2, axis=0) / dof
+    by_cosine = power * fft.dct(box, norm="ortho") ** 2  # (n_sites, n_times)
+    from_spectrum = by_cosine.sum(axis=1)
+    squares = np.sum(by_cosine**2, axis=1) * dof / (dof + 2) + _TINY
+    n_cosines = np.clip(from_spectrum**2 / squares, 1, None)  # that count, in effect
+
     # Noise is not quite stationary, so with many trials their own scatter is the better guide.
-    own = np.sum((residuals @ box) ** 2, axis=0) / dof
+    from_scatter = np.sum((residuals @ box) ** 2, axis=0) / dof
     share = dof / (dof + _SPECTRUM_DOF)
-    shares = share**2 + (1 - share**2) / n_cosines
     # Where the two disagree the larger is the safer, so their squares are averaged.
-    return np.hypot(share**0.5 * own, (1 - share) ** 0.5 * spectral), dof / shares
+    variance = np.hypot(share**0.5 * from_scatter, (1 - share) ** 0.5 * from_spectrum)
+    relative_doubt = share**2 + (1 - share**2) / n_cosines  # one for the scatter alone
+    return variance, dof / relative_doubt
 
 
 def fab_interval(
@@ -52,20 +57,23 @@ def fab_interval(
     quantile = special.stdtrit(dof, (1 + level) / 2)
     if prior is None:
         return mean - quantile * error, mean + quantile * error
-    error = error + 1e-300
-    centre = (prior[0] - mean) / error
-    slope = 2 * error**2 / (prior[1] + 1e-300)
-    ends = []
-    for side in (-1, 1):  # in standard errors from the mean, which is always inside
+    prior_mean, prior_variance = prior
+    error = error + _TINY
+    # From here on, positions are in standard errors from the mean, which is always inside.
+    centre = (prior_mean - mean) / error
+    slope = 2 * error**2 / (prior_variance + _TINY)
+
+    def end(side: int) -> np.ndarray:
+        """Bisect for the last value that is not rejected, below (-1) or above (1) the mean."""
         inside = np.zeros(len(mean))
         outside = side * (np.abs(centre) + 2 * quantile)
-        for _ in range(24):
+        for _ in range(_N_BISECTIONS):
             value = (inside + outside) / 2
-            tails = special.stdtr(dof, slope * (centre - value) - value) - special.stdtr(
-                dof, value
-            )
-            kept = np.abs(tails) < level
-            inside = np.where(kept, value, inside)
-            outside = np.where(kept, outside, value)
-        ends.append(mean + error * inside)
-    return ends[0], ends[1]
+            mirrored = slope * (centre - value) - value  # is as extreme under the prior
+            mass_between = np.abs(special.stdtr(dof, mirrored) - special.stdtr(dof, value))
+            is_accepted = mass_between < level
+            inside = np.where(is_accepted, value, inside)
+            outside = np.where(is_accepted, outside, value)
+        return mean + error * inside
+
+    return end(-1), end(1)

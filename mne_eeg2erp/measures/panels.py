@@ -46,26 +46,28 @@ def site_wave(
 ) -> np.ndarray:
     """Return a weighted sum of channels, by their casefolded names, in the unit of plots."""
     rows = {name.casefold(): row for row, name in enumerate(evoked.ch_names)}
-    used = [rows[key] for key in weights]
-    factor, _ = plot_unit(mne.channel_type(evoked.info, used[0]))
-    scaled = factor * np.array(list(weights.values()))
+    used_rows = [rows[key] for key in weights]
+    to_plot_unit, _ = plot_unit(mne.channel_type(evoked.info, used_rows[0]))
+    scaled_weights = to_plot_unit * np.array(list(weights.values()))
     data = evoked.data if values is None else values
-    return scaled @ data[used]
+    return scaled_weights @ data[used_rows]
 
 
 def largest_channel(people: Iterable[ByCondition], among: Collection[str]) -> str:
     """Return the one of some casefolded names that most people have, with the largest ERP."""
     waves = defaultdict(list)
-    for evoked in (evoked for evokeds in people for evoked in evokeds.values()):
-        for name, wave in zip(evoked.ch_names, evoked.data, strict=True):
-            if name.casefold() in among and name not in evoked.info["bads"]:
-                waves[name.casefold()].append(wave)
+    for evokeds in people:
+        for evoked in evokeds.values():
+            for name, wave in zip(evoked.ch_names, evoked.data, strict=True):
+                if name.casefold() in among and name not in evoked.info["bads"]:
+                    waves[name.casefold()].append(wave)
 
-    def size(key: str) -> tuple[int, float]:
-        length = min(map(len, waves[key]))
-        return len(waves[key]), float(np.var(np.median([wave[:length] for wave in waves[key]], 0)))
+    def count_and_size(key: str) -> tuple[int, float]:
+        n_times = min(map(len, waves[key]))
+        median_wave = np.median([wave[:n_times] for wave in waves[key]], axis=0)
+        return len(waves[key]), float(np.var(median_wave))
 
-    return max(waves, key=size)
+    return max(waves, key=count_and_size)
 
 
 def make_panels(

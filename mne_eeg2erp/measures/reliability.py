@@ -15,12 +15,14 @@ from ..inputs.settings import By
 from ..selection.bins import Conditions
 from ..selection.cells import Weights, listed_cells
 from ..selection.components import COMPONENT_COLUMNS, Component, component_columns
+from ..selection.entries import Entry
 from ..selection.factors import strata_of
 from ..selection.notes import Note
 from ..selection.records import with_records
 from ..selection.roster import Roster
 from ..selection.rules import Needs, Nobody, select
 from ..selection.selection import Selection
+from .intervals import LOWER_QUANTILE, UPPER_QUANTILE
 from .plain_averages import Strata
 
 _MIN_PEOPLE = 4
@@ -71,26 +73,30 @@ def reliability_table(
     """Return a row for each component and contrast; see ``EstimatedStudy.reliability``."""
     roster = roster.in_name_order()
     conditions = Conditions(roster.people, by)
-    named = {c if isinstance(c, str) else contrast_name(c): c for c in contrasts}
+    by_name = {}
+    for contrast in contrasts:
+        name = contrast if isinstance(contrast, str) else contrast_name(contrast)
+        by_name[name] = contrast
     rows: list[dict[str, object]] = []
     selections = {}
-    unknown = []
+    failure_notes = []
     for component in components:
         errors = []
-        for name, contrast in named.items():
+        for name, contrast in by_name.items():
             title = f"{component.name}, {name}" if component.name else name
             cells = listed_cells(conditions, [contrast])
             try:
                 selections[title] = select(roster, component, cells, _NEEDS, groups)
             except ValueError as error:  # as for a condition whose epochs lack the window
                 errors.append(error)
-                unknown.append(Note(f"{title} has no reliability.", str(error)))
+                failure_notes.append(Note(f"{title} has no reliability.", str(error)))
                 rows.append(
                     {"component": component.name or None, "condition": name, "n_subjects": 0}
                 )
             else:
                 rows += _rows(selections[title], splitting, by_group)
-        if len(errors) == len(named) and not any(isinstance(error, Nobody) for error in errors):
+        all_failed = len(errors) == len(by_name)
+        if all_failed and not any(isinstance(error, Nobody) for error in errors):
             raise errors[0]
     columns = [*COMPONENT_COLUMNS, "condition", "n_subjects", *_FIGURES]
     if by_group:
@@ -103,62 +109,71 @@ def reliability_table(
     if len(groups.columns):
         methods += " It is within groups: each group's mean was subtracted first."
     table = pd.DataFrame(rows).reindex(columns=columns)
-    return with_records(table, selections, averaged=True, methods=methods, further=unknown)
+    return with_records(table, selections, averaged=True, methods=methods, further=failure_notes)
 
 
 def _rows(selection: Selection, splitting: Splitting, by_group: bool) -> list[dict[str, object]]:
     """Return the row of all people within their groups, and if asked one of each group."""
-    order = np.argsort([bin_.name for bin_ in selection.cells.bins])
-    people = []
-    for entry in selection.entries:
-        amplitudes = selection.amplitudes(entry)[:, None, None]
-        places = entry.places
-        bins = [amplitudes[places[index]] for index in order]
-        keys = [entry.person.originals[entry.bins[index]].tolist() for index in order]
-        people.append(Strata.of(bins, selection.cells.mixing[0, order], keys))
+    people = [_person_strata(selection, entry) for entry in selection.entries]
     counts = selection.counts.min(axis=1)
     strata = strata_of(selection.between)
-    halvable = np.array([min(map(len, person.trials)) > 1 for person in people])
-    for name in np.array(selection.names)[~halvable].tolist():
+    is_halvable = np.array([person.fewest_trials > 1 for person in people])
+    for name in np.array(selection.names)[~is_halvable].tolist():
         selection.notes.leave_out(name, "for conditions that differ by one trial alone")
-    subsets: dict[str | None, np.ndarray] = {None: halvable}
+    subsets: dict[str | None, np.ndarray] = {None: is_halvable}
     if by_group and len(selection.between.columns):
         labels = selection.between.iloc[:, 0]
-        subsets |= {
-            level: halvable & (labels == level).to_numpy() for level in labels.cat.categories
-        }
+        for level in labels.cat.categories:
+            subsets[level] = is_halvable & (labels == level).to_numpy()
     rows = []
     for group, members in subsets.items():
         row = component_columns(selection.component, selection.span)
         row |= {"group": group, "condition": selection.cells.names[0], "n_subjects": members.sum()}
         if _are_enough(strata[members]):
-            chosen = [people[index] for index in np.flatnonzero(members)]
+            group_people = [people[index] for index in np.flatnonzero(members)]
             rng = np.random.default_rng(splitting.seed)
-            value, lower, upper = split_half(chosen, strata[members], splitting.n_splits, rng)
+            value, lower, upper = split_half(
+                group_people, strata[members], splitting.n_splits, rng
+            )
             count = float(stats.hmean(counts[members]))
-            needed = _trials_needed(count, value, splitting.target)
-            row |= dict(zip(_FIGURES, (count, value, lower, upper, needed), strict=True))
+            n_needed = _trials_needed(count, value, splitting.target)
+            row |= dict(zip(_FIGURES, (count, value, lower, upper, n_needed), strict=True))
         rows.append(row)
     return rows
 
 
+def _bins_by_name(selection: Selection) -> np.ndarray:
+    """Order the bins, so that the random splits do not depend on how a contrast was written."""
+    return np.argsort([bin_.name for bin_ in selection.cells.bins])
+
+
+def _person_strata(selection: Selection, entry: Entry) -> Strata:
+    """Return a person's amplitudes in the one cell, as trials of one site and one sample."""
+    order = _bins_by_name(selection)
+    amplitudes = selection.amplitudes(entry)[:, None, None]
+    places = entry.places
+    bins = [amplitudes[places[index]] for index in order]
+    keys = [entry.person.originals[entry.bins[index]].tolist() for index in order]
+    return Strata.of(bins, selection.cells.mixing[0, order], keys)
+
+
 def _are_enough(strata: np.ndarray) -> bool:
+    """Tell whether enough people remain for a correlation, once each group's mean is taken out."""
     return len(strata) - len(np.unique(strata)) >= _MIN_PEOPLE - 1
 
 
 def reliability_of_sum(selection: Selection, on_cells: np.ndarray) -> Reliability | None:
     """Return the reliability within groups of what a design tests, if enough can be split."""
-    halvable = selection.counts.min(axis=1) > 1
-    strata = strata_of(selection.between)[halvable]
+    is_halvable = selection.counts.min(axis=1) > 1
+    strata = strata_of(selection.between)[is_halvable]
     if not _are_enough(strata):
         return None
-    order = np.argsort([bin_.name for bin_ in selection.cells.bins])
+    order = _bins_by_name(selection)
     people = []
-    for entry in compress(selection.entries, halvable):
+    for entry in compress(selection.entries, is_halvable):
         parts = selection.trial_parts(entry, on_cells)
-        people.append(
-            Strata([parts[index][:, None, None] for index in order], np.ones(len(order)))
-        )
+        bins = [parts[index][:, None, None] for index in order]
+        people.append(Strata(bins, np.ones(len(bins))))
     splitting = Splitting.seeded()
     rng = np.random.default_rng(splitting.seed)
     value, lower, upper = split_half(people, strata, splitting.n_splits, rng).tolist()
@@ -169,7 +184,8 @@ def _trials_needed(count: float, reliability: float, target: float) -> float:
     """Solve Spearman and Brown's formula for the count."""
     if not reliability > 0:
         return np.inf
-    return max(np.ceil(count * target / (1 - target) * (1 - reliability) / reliability), 1)
+    needed = count * target / (1 - target) * (1 - reliability) / reliability
+    return max(np.ceil(needed), 1)
 
 
 def split_half(
@@ -183,14 +199,18 @@ def split_half(
         for weight, trials in zip(strata.weights, strata.trials, strict=True):
             values = weight * trials.mean(axis=(1, 2))
             shuffled = rng.permuted(np.tile(values, (n_splits, 1)), axis=1)
-            halves[..., column] += [half.mean(axis=1) for half in np.array_split(shuffled, 2, 1)]
+            two_halves = np.array_split(shuffled, 2, axis=1)
+            halves[..., column] += [half.mean(axis=1) for half in two_halves]
             errors.append(values.var(ddof=1) / len(values))
             dofs.append(len(values) - 1)
     for group in np.unique(groups):
-        halves[..., groups == group] -= halves[..., groups == group].mean(axis=2, keepdims=True)
-    correlation = np.mean(stats.pearsonr(*halves, axis=1).statistic)
+        members = groups == group
+        halves[..., members] -= halves[..., members].mean(axis=2, keepdims=True)
+    correlation = np.mean(stats.pearsonr(halves[0], halves[1], axis=1).statistic)
+
     shares = np.array(errors) / sum(errors) if any(errors) else np.ones(1)
     error_dof = 1 / np.sum(shares**2 / dofs)  # Satterthwaite's
-    ratios = stats.f.ppf([0.975, 0.025], len(people) - len(np.unique(groups)), error_dof)
-    # The share of error is (1 - r) / (1 + r), by Spearman and Brown. No reliability is negative.
-    return np.clip(1 - (1 - correlation) / (1 + correlation) * np.r_[1, ratios], 0, 1)
+    people_dof = len(people) - len(np.unique(groups))
+    ratios = stats.f.ppf([UPPER_QUANTILE, LOWER_QUANTILE], people_dof, error_dof)
+    error_share = (1 - correlation) / (1 + correlation)  # at full length, by Spearman and Brown
+    return np.clip(1 - error_share * np.r_[1, ratios], 0, 1)  # no reliability is negative

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from ..core.docstrings import fill_doc
 from ..core.units import si_unit
 from ..selection.bins import Conditions
 from ..selection.cells import listed_cells
 from ..selection.components import ChannelsLike, WindowLike, as_components, component_columns
+from ..selection.entries import Entry
 from ..selection.records import with_records
 from ..selection.roster import Roster, SubjectsLike
 from ..selection.rules import Needs, select
@@ -15,6 +17,7 @@ from ..selection.selection import Selection
 _EVERY_TRIAL = Needs(min_trials=0, names_gaps=False, separate_bins=False)
 
 
+@fill_doc
 def measure_trials(
     subjects: SubjectsLike, components: WindowLike, channels: ChannelsLike = None
 ) -> pd.DataFrame:
@@ -22,8 +25,8 @@ def measure_trials(
 
     Parameters
     ----------
-    subjects : Epochs | list of Epochs | dict | path-like
-        Everybody, as :func:`read_subjects` gives them or by name, or a folder for it to read.
+    %(subjects)s
+        One person's Epochs will do too.
     components : Component | list of Component | tuple of float
         What is measured, or a (start, stop) in seconds. The amplitude is the mean of a person's
         own good channels in it, which must be of one type.
@@ -40,10 +43,17 @@ def measure_trials(
 
     Examples
     --------
-    >>> from mne_eeg2erp import datasets, measure_trials
-    >>> subjects = datasets.simulate_study(3, 10, n_channels=4).epochs
-    >>> len(measure_trials(subjects, (0.3, 0.5), "Pz"))
+    Three people with ten trials of each of two conditions give sixty rows. The reaction time
+    ``rt`` comes from the metadata.
+
+    >>> import mne_eeg2erp as erp
+    >>> subjects = erp.datasets.simulate_study(3, 10, n_channels=4).epochs
+    >>> table = erp.measure_trials(subjects, erp.Component("P3", (0.3, 0.5), "Pz"))
+    >>> len(table)
     60
+    >>> table.columns.tolist()
+    ['subject', 'trial', 'condition', 'component', 'window_start', 'window_stop',
+     'mean_amplitude', 'unit', 'rt']
     """
     roster = Roster.gather(subjects)
     events = Conditions(roster.people)
@@ -57,18 +67,14 @@ def measure_trials(
 
 
 def _person_tables(selection: Selection) -> list[pd.DataFrame]:
+    """Return a table of each person's trials, and note those that have several rows."""
     unit = si_unit(selection.require_mean())
     tables = []
-    repeated = []
+    people_with_copies = []
     for entry in selection.entries:
         person = entry.person
         trials = entry.trials
-        spans = [
-            piece.times[selection.timing.samples(piece.times)][[0, -1]]
-            for piece, _ in entry.pieces()
-        ]
-        sizes = [len(positions) for _, positions in entry.pieces()]
-        starts, stops = np.repeat(spans, sizes, axis=0).T
+        starts, stops = _trial_windows(selection, entry)
         columns = {
             "subject": entry.name,
             "trial": trials,
@@ -82,10 +88,23 @@ def _person_tables(selection: Selection) -> list[pd.DataFrame]:
         metadata = metadata.rename(columns={name: f"metadata_{name}" for name in columns})
         tables.append(pd.concat([pd.DataFrame(columns), metadata], axis=1))
         if (person.labels[person.originals] != person.labels).any():
-            repeated.append(entry.name)
-    if repeated:
+            people_with_copies.append(entry.name)
+    if people_with_copies:
+        names = ", ".join(people_with_copies)
         selection.notes.add(
-            f"A trial that is in several bins has a row for each ({', '.join(repeated)}).",
+            f"A trial that is in several bins has a row for each ({names}).",
             "Keep bins that do not overlap before you fit a model.",
         )
     return tables
+
+
+def _trial_windows(selection: Selection, entry: Entry) -> tuple[np.ndarray, np.ndarray]:
+    """Return each trial's first and last measured time, which may differ between files."""
+    spans = []
+    sizes = []
+    for piece, trials in entry.pieces():
+        times = piece.times[selection.timing.samples(piece.times)]
+        spans.append((times[0], times[-1]))
+        sizes.append(len(trials))
+    starts, stops = np.repeat(spans, sizes, axis=0).T
+    return starts, stops

@@ -14,9 +14,9 @@ from mne_eeg2erp.measures.intervals import fab_interval
 def test_fab_covers_whatever_the_prior(truth):
     rng = np.random.default_rng(0)
     ones = np.ones(4000)
-    low, high = fab_interval(
-        truth + rng.normal(size=4000), ones, 1e6 * ones, (0 * ones, ones), 0.95
-    )
+    means = truth + rng.normal(size=4000)
+    prior = np.zeros(4000), ones
+    low, high = fab_interval(means, error=ones, dof=1e6 * ones, prior=prior, level=0.95)
     assert np.mean((low < truth) & (truth < high)) == pytest.approx(0.95, abs=0.012)
     assert (np.mean(high - low) < 3.92) == (truth < 2)
 
@@ -32,8 +32,9 @@ def test_fab_is_yu_and_hoffs():
 
     upper = optimize.brentq(lambda v: 1.5 + stats.norm.isf(0.05 * spending(v)) - v, 1.5, 3.2)
     lower = optimize.brentq(lambda v: 1.5 + stats.norm.ppf(0.05 * (1 - spending(v))) - v, -2, 1.5)
-    found = fab_interval(*np.array([[1.5], [1], [1e9]]), (np.zeros(1), np.ones(1)), 0.95)
-    assert np.ravel(found) == pytest.approx([lower, upper], abs=1e-4)
+    one = np.ones(1)
+    ends = fab_interval(1.5 * one, error=one, dof=1e9 * one, prior=(0 * one, one), level=0.95)
+    assert np.ravel(ends) == pytest.approx([lower, upper], abs=1e-4)
 
 
 @pytest.mark.parametrize("offsets", [0, 20])
@@ -55,9 +56,9 @@ def test_a_large_peak_is_covered_although_it_is_shrunk():
     covered = []
     for epochs, truth in zip(*simulate_study(100, 5, random_state=2), strict=True):
         wave = truth["target"].get_data("Pz", tmin=0.28, tmax=0.55)
-        found = measure_erp(
+        table = measure_erp(
             model, epochs["target"], (0.28, 0.55), channels="Pz", mode="pos", n_draws=200
         )
-        peak = found.set_index("measure").loc["peak_amplitude"]
+        peak = table.set_index("measure").loc["peak_amplitude"]
         covered.append(peak["lower"] <= wave.max() <= peak["upper"])
     assert np.mean(covered) >= 0.92

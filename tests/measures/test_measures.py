@@ -21,9 +21,8 @@ def test_measures_of_a_triangle():
     )
     assert table["unit"].tolist() == ["V", "V", "s", "s", "s"]
     half_width = 4.303 * 0.1e-6 / np.sqrt(3)  # Student's interval for three trials
-    assert table.loc["mean_amplitude", "upper"] - table.loc[
-        "mean_amplitude", "lower"
-    ] == pytest.approx(2 * half_width, rel=0.1)
+    amplitude = table.loc["mean_amplitude"]
+    assert amplitude["upper"] - amplitude["lower"] == pytest.approx(2 * half_width, rel=0.1)
     with pytest.warns(EstimateWarning, match="empty.*1 of peak_latency"):
         absent = measure_erp(MeanEstimator(), epochs, (0.3, 0.5), mode="pos").set_index("measure")
     assert np.isnan(absent.loc["peak_latency", "value"])
@@ -39,8 +38,9 @@ def test_intervals_cover_the_truth(estimator):
         row = measure_erp(
             estimator, epochs, (0.29, 0.51), channels="Pz", contrast=contrast, n_draws=200
         ).iloc[0]
-        true = (truth["target"].get_data("Pz") - truth["standard"].get_data("Pz"))[0, 25:36].mean()
-        covered.append(row["lower"] <= true <= row["upper"])
+        true_wave = truth["target"].get_data("Pz") - truth["standard"].get_data("Pz")
+        true_amplitude = true_wave[0, 25:36].mean()
+        covered.append(row["lower"] <= true_amplitude <= row["upper"])
     assert np.mean(covered) >= 0.9
 
 
@@ -51,14 +51,14 @@ def test_measures_are_mnes(mode):
     data = np.random.default_rng(0).normal(size=(1, 50, 30))
     data[..., [0, -1]] = 0  # MNE would take an edge for a peak
     evoked = from_array(data).average()
-    found = measure_waveforms(evoked.data, evoked.times, mode)
+    measured = measure_waveforms(evoked.data, evoked.times, mode)
     peak = erp.compute_peak(evoked, mode=mode)
-    assert found["peak_amplitude"].tolist() == peak["amplitude"].tolist()
-    assert found["peak_latency"].tolist() == peak["latency"].tolist()
+    assert measured["peak_amplitude"].tolist() == peak["amplitude"].tolist()
+    assert measured["peak_latency"].tolist() == peak["latency"].tolist()
     area = erp.compute_frac_area_latency(evoked, mode=mode)
-    assert found["area_latency"].tolist() == area["fractional_area_latency"].tolist()
+    assert measured["area_latency"].tolist() == area["fractional_area_latency"].tolist()
     onset = erp.compute_frac_peak_latency(evoked, mode=mode)
-    assert found["onset_latency"].tolist() == onset["fractional_peak_onset"].tolist()
+    assert measured["onset_latency"].tolist() == onset["fractional_peak_onset"].tolist()
 
 
 @pytest.mark.parametrize(("window", "hint"), [((0, 200), r"\(0.0, 0.2\)"), ((0.6, 1.0), "within")])
@@ -74,19 +74,19 @@ def test_units_of_other_channel_types(new, kind, unit):
 
 
 def test_a_local_peak_counts_on_either_side_of_zero():
-    found = measure_waveforms(
-        np.array([[-2.0, 5, 3, 4, 6], [-9, -5, -7, -1, 0]]), np.arange(5.0), "neg"
-    )
-    assert found[["peak_amplitude", "peak_latency"]].to_numpy().tolist() == [[3, 2], [-7, 2]]
+    waves = np.array([[-2.0, 5, 3, 4, 6], [-9, -5, -7, -1, 0]])
+    measured = measure_waveforms(waves, np.arange(5.0), "neg")
+    assert measured[["peak_amplitude", "peak_latency"]].to_numpy().tolist() == [[3, 2], [-7, 2]]
 
 
 @pytest.mark.parametrize("sfreq", [50, 100, 256])
 def test_window_ends_are_those_of_mnes_crop(sfreq):
     rng = np.random.default_rng(0)
     epochs = from_array(rng.normal(size=(3, 1, sfreq)), sfreq, tmin=-0.2)
-    for window in [(0.11, 0.15), (0.25, 0.45), *np.sort(rng.uniform(0, 0.3, (5, 2))) + [0, 0.1]]:
-        found = measure_erp(MeanEstimator(), epochs, window, n_draws=20)["value"][0]
-        assert found == pytest.approx(epochs.average().crop(*window).data.mean())
+    random_windows = np.sort(rng.uniform(0, 0.3, (5, 2))) + [0, 0.1]
+    for window in [(0.11, 0.15), (0.25, 0.45), *random_windows]:
+        amplitude = measure_erp(MeanEstimator(), epochs, window, n_draws=20)["value"][0]
+        assert amplitude == pytest.approx(epochs.average().crop(*window).data.mean())
 
 
 def two_bins(first, second):
@@ -97,14 +97,14 @@ def two_bins(first, second):
 
 def test_equated_peaks_are_unbiased_at_unequal_counts():
     rng = np.random.default_rng(0)
-    people = [two_bins(*np.split(rng.normal(1, 1, (35, 1, 20)), [5])) for _ in range(25)]
+    recordings = [rng.normal(1, 1, (35, 1, 20)) for _ in range(25)]
+    people = [two_bins(trials[:5], trials[5:]) for trials in recordings]
     study = estimate_study(people, MeanEstimator())
 
     def gap(**options):
         table = study.measure((0, 0.19), mode="pos", n_draws=40, **options)
-        return np.subtract(
-            *table.query("measure == 'peak_amplitude'").groupby("condition")["average"].mean()
-        )
+        peaks = table.query("measure == 'peak_amplitude'").groupby("condition")["average"].mean()
+        return peaks["a"] - peaks["b"]
 
     with pytest.warns(EstimateWarning, match="from 5 to 30 trials.*equate=True"):
         assert gap() > 4e-7
@@ -116,6 +116,5 @@ def test_error_of_a_difference_between_overlapping_bins():
     study = estimate_study(two_bins(data, data[8:]), MeanEstimator())
     means = data.mean(axis=(1, 2))
     row = study.measure((0, 0.19), contrast=("a", "b"), n_draws=20).iloc[0]
-    assert row["sme"] == pytest.approx(
-        0.2e-6 * np.hypot(stats.sem(means[:8]), stats.sem(means[8:]))
-    )
+    error = np.hypot(stats.sem(means[:8]), stats.sem(means[8:]))
+    assert row["sme"] == pytest.approx(0.2e-6 * error)

@@ -19,9 +19,8 @@ def test_conditions_and_their_difference():
         values = rng.normal(0, 2) + rng.normal(0, 0.5, 2)[codes - 1] + rng.normal(0, 4, 32)
         data = values[:, None, None] + rng.normal(0, 0.01, (32, 1, 5))
         people.append(from_array(data, events=events, event_id=dict(a=1, b=2)))
-    table = estimate_study(people, MeanEstimator()).reliability(
-        Component("c", (0, 0.04)), n_splits=100
-    )
+    study = estimate_study(people, MeanEstimator())
+    table = study.reliability(Component("c", (0, 0.04)), n_splits=100)
     truth = np.array([4.25 / 5.25, 4.25 / 5.25, 0.5 / 2.5])
     assert table["condition"].tolist() == ["a", "b", "a - b"]
     assert ((table["lower"] < truth) & (truth < table["upper"])).all()
