@@ -16,6 +16,11 @@ Row = dict[str, object]
 NO_FACTOR = "latency"  # the one row of a design that only estimates it
 
 
+def effect_name(inner: Term, outer: Term) -> str:
+    """Name the effect of some factors within people, and some between them."""
+    return ":".join(inner + outer)
+
+
 class Analysis(ABC):
     """The effects of one component."""
 
@@ -29,36 +34,42 @@ class Analysis(ABC):
         self.spec = spec
         self.within = WithinModel(selection.cells.factors)
         self.between = BetweenModel(selection.between)
+        # An effect is a term within people with a term between them. Main effects come first.
         pairs = product(self.within.terms, self.between.terms)
         grand_mean, *effects = sorted(pairs, key=lambda pair: len(pair[0] + pair[1]))
         self.effects = effects or [grand_mean]
         self._note_blocks()
 
     def _note_blocks(self) -> None:
+        """Note the conditions, or the levels of a factor, whose trials come in blocks."""
         cells = self.selection.cells
         if self.spec.dependent:  # its weights would hide the factors' own order
             note_blocks(self.selection, cells.mixing.mean(axis=0))
             return
         for term in self.within.terms:
-            of_trials = len(term) == 1 and term[0] not in cells.site_factors
-            for contrast in self.within.contrasts(term) if of_trials else ():
-                # Sessions and the like cannot be interleaved, so they get no warning.
-                warns = term[0] not in cells.by_column
-                note_blocks(self.selection, contrast @ cells.mixing, f"levels of {term[0]}", warns)
+            if len(term) != 1 or term[0] in cells.site_factors:
+                continue
+            (factor,) = term
+            # Sessions and the like cannot be interleaved, so they get no warning.
+            warns = factor not in cells.by_column
+            for contrast in self.within.contrasts(term):
+                note_blocks(self.selection, contrast @ cells.mixing, f"levels of {factor}", warns)
 
     def rows(self) -> list[Row]:
         """Return a row for each effect."""
-        shared = {"n_subjects": len(self.selection.entries)}
-        named = component_columns(self.selection.component, self.selection.span)
-        return [{**row, **shared, **named} for row in self._rows()]
+        selection = self.selection
+        shared_columns: Row = {"n_subjects": len(selection.entries)}
+        shared_columns |= component_columns(selection.component, selection.span)
+        return [row | shared_columns for row in self._rows()]
 
     def _rows(self) -> list[Row]:
         return [
-            {"effect": ":".join(inner + outer) or NO_FACTOR, **self._test(inner, outer)}
+            {"effect": effect_name(inner, outer) or NO_FACTOR, **self._test(inner, outer)}
             for inner, outer in self.effects
         ]
 
     def _meaning(self, inner: Term, outer: Term) -> str:
+        """Say what an effect's estimate subtracts from what."""
         return estimate_text(self.within, inner, self.between, outer, self.spec.dependent)
 
     def sentences(self) -> list[str]:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from ..measures.intervals import UPPER_QUANTILE
 from .regression import Regression, loadings
 
-_TINY = np.finfo(float).tiny
+_TINY = np.finfo(float).tiny  # keeps a denominator above zero
 _NO_FREEDOM = 1e-12  # of a person whom the model fits exactly, whatever their value
 _NO_WEIGHT = 1e-30  # stands in for zero, in a group that has no part in an estimate
 
@@ -34,7 +35,7 @@ class Combination(NamedTuple):
     p_value: float
 
 
-class _Spread(NamedTuple):
+class _Uncertainty(NamedTuple):
     """The uncertainty of weighted sums of people."""
 
     covariance: np.ndarray
@@ -42,26 +43,33 @@ class _Spread(NamedTuple):
     residual_squares: float
 
 
-def _spread(values: np.ndarray, model: Regression, weights: np.ndarray) -> _Spread:
+def _robust_uncertainty(
+    values: np.ndarray, model: Regression, weights: np.ndarray
+) -> _Uncertainty:
     """Return the HC2 covariance of ``weights.T @ values``, for values near one in size."""
-    maker = np.eye(len(values)) - model.matrix @ np.linalg.pinv(model.matrix)
-    residuals = maker @ values
-    freedom = np.maximum(maker.diagonal(), _NO_FREEDOM)
-    sizes = np.sum(weights**2, axis=1) + _NO_WEIGHT
+    residual_maker = np.eye(len(values)) - model.matrix @ np.linalg.pinv(model.matrix)
+    residuals = residual_maker @ values
+    freedom = np.maximum(residual_maker.diagonal(), _NO_FREEDOM)  # one less each person's leverage
+    influences = np.sum(weights**2, axis=1) + _NO_WEIGHT
     parts = []
-    doubt = _TINY
+    doubt = _TINY  # the denominator of the degrees of freedom
     for stratum in np.unique(model.strata):
         members = model.strata == stratum
-        shares = sizes[members] / freedom[members]
-        covariance = (residuals[members].T * shares) @ residuals[members] / sizes[members].sum()
+        shares = influences[members] / freedom[members]
+        squares = (residuals[members].T * shares) @ residuals[members]
+        covariance = squares / influences[members].sum()
         parts.append(np.kron(weights[members].T @ weights[members], covariance))
         # Bell and McCaffrey's degrees of freedom; without slopes, the group's size less one.
-        doubt += np.sum(covariance**2) * (shares @ maker[np.ix_(members, members)] ** 2 @ shares)
+        group_maker = residual_maker[np.ix_(members, members)]
+        doubt += np.sum(covariance**2) * (shares @ group_maker**2 @ shares)
     total = np.sum(parts, axis=0)
-    return _Spread(total, float(np.trace(total) ** 2 / doubt), float(np.sum(residuals**2)))
+    dof = float(np.trace(total) ** 2 / doubt)
+    return _Uncertainty(total, dof, float(np.sum(residuals**2)))
 
 
-def _pooled_spread(values: np.ndarray, model: Regression, weights: np.ndarray) -> _Spread:
+def _pooled_uncertainty(
+    values: np.ndarray, model: Regression, weights: np.ndarray
+) -> _Uncertainty:
     """Return the same under one covariance for everybody."""
     residuals = values - model.matrix @ np.linalg.pinv(model.matrix) @ values
     n_free = len(values) - model.matrix.shape[1]
@@ -69,7 +77,7 @@ def _pooled_spread(values: np.ndarray, model: Regression, weights: np.ndarray) -
     # Greenhouse and Geisser's epsilon times the number of contrasts.
     n_effective = np.trace(squares) ** 2 / (np.sum(squares**2) + _TINY)
     covariance = np.kron(weights.T @ weights, squares / n_free)
-    return _Spread(covariance, float(n_free * n_effective), float(np.trace(squares)))
+    return _Uncertainty(covariance, float(n_free * n_effective), float(np.trace(squares)))
 
 
 def f_test(values: np.ndarray, model: Regression, equal_var: bool = False) -> FTest:
@@ -81,17 +89,24 @@ def f_test(values: np.ndarray, model: Regression, equal_var: bool = False) -> FT
     """
     values = values / (np.abs(values).max() or 1)
     weights = loadings(model.matrix, model.tested)
-    spread_of = _pooled_spread if equal_var else _spread
-    covariance, df2, residual_squares = spread_of(values, model, weights)
-    total = np.trace(covariance)
-    if not total > 0:
+    uncertainty_of = _pooled_uncertainty if equal_var else _robust_uncertainty
+    covariance, df2, residual_squares = uncertainty_of(values, model, weights)
+    error_variance = np.trace(covariance)
+    if not error_variance > 0:
         raise ValueError("Everybody has the same value, so there is no error to test against.")
-    effect = np.sum((weights.T @ values) ** 2)
-    ratio = effect / total
-    df1 = total**2 / np.sum(covariance**2)
-    p_value = stats.f.sf(ratio, df1, df2)
-    size = effect / (effect + residual_squares)
-    return FTest(*map(float, (ratio, df1, df2, p_value, size, df1 / len(covariance))))
+    effect_squares = np.sum((weights.T @ values) ** 2)
+    f_ratio = effect_squares / error_variance
+    df1 = error_variance**2 / np.sum(covariance**2)
+    p_value = stats.f.sf(f_ratio, df1, df2)
+    eta_squared = effect_squares / (effect_squares + residual_squares)
+    return FTest(
+        F=float(f_ratio),
+        df1=float(df1),
+        df2=float(df2),
+        p_value=float(p_value),
+        effect_size=float(eta_squared),
+        epsilon=float(df1 / len(covariance)),
+    )
 
 
 def uncorrected_p(test: FTest) -> float:
@@ -107,12 +122,12 @@ def combination(
     estimate = float(weights @ values)
     scale = np.abs(values).max() or 1
     length = np.linalg.norm(weights)
-    spread_of = _pooled_spread if equal_var else _spread
-    spread = spread_of(values[:, None] / scale, model, weights[:, None] / length)
-    error = float(scale * length * np.sqrt(spread.covariance.item()))
+    uncertainty_of = _pooled_uncertainty if equal_var else _robust_uncertainty
+    uncertainty = uncertainty_of(values[:, None] / scale, model, weights[:, None] / length)
+    error = float(scale * length * np.sqrt(uncertainty.covariance.item()))
     if not error:
         return Combination(estimate, estimate, estimate, np.nan, np.nan, np.nan)
-    margin = float(stats.t.ppf(0.975, spread.dof) * error)
+    margin = float(stats.t.ppf(UPPER_QUANTILE, uncertainty.dof) * error)
     t = estimate / error
-    p_value = float(2 * stats.t.sf(abs(t), spread.dof))
-    return Combination(estimate, estimate - margin, estimate + margin, t, spread.dof, p_value)
+    p_value = float(2 * stats.t.sf(abs(t), uncertainty.dof))
+    return Combination(estimate, estimate - margin, estimate + margin, t, uncertainty.dof, p_value)

@@ -11,23 +11,23 @@ from .result import LEVEL
 _BLOCKED = 3.0  # labels in blocks change this many times, and deviations, less than by chance
 
 
-def _changes(first: np.ndarray) -> tuple[int, float, float]:
+def _changes(is_first: np.ndarray) -> tuple[int, float, float]:
     """Count how often two labels change; also its mean and deviation in a random order."""
-    n_trials = max(len(first), 1)
-    expected = 2 * int(first.sum()) * int((~first).sum()) / n_trials
+    n_trials = max(len(is_first), 1)
+    expected = 2 * int(is_first.sum()) * int((~is_first).sum()) / n_trials
     variance = max(expected * (expected - 1), 0) / max(n_trials - 1, 1)
-    return int(np.sum(first[1:] != first[:-1])), expected, variance**0.5
+    return int(np.sum(is_first[1:] != is_first[:-1])), expected, variance**0.5
 
 
-def excess_of_runs(first: np.ndarray) -> float:
+def excess_of_runs(is_first: np.ndarray) -> float:
     """Return by how many deviations two labels change too seldom: the z of a runs test."""
-    changes, expected, deviation = _changes(first)
+    changes, expected, deviation = _changes(is_first)
     return (expected - changes) / deviation if deviation else 0.0
 
 
-def _in_blocks(first: np.ndarray) -> bool:
-    changes, expected, _ = _changes(first)
-    return changes < expected / _BLOCKED and excess_of_runs(first) > _BLOCKED
+def _in_blocks(is_first: np.ndarray) -> bool:
+    changes, expected, _ = _changes(is_first)
+    return changes < expected / _BLOCKED and excess_of_runs(is_first) > _BLOCKED
 
 
 def are_added(entry: Entry, weights: np.ndarray) -> np.ndarray:
@@ -42,8 +42,8 @@ def come_in_blocks(selection: Selection, weights: np.ndarray) -> bool:
     """Tell whether the bins that a contrast adds and subtracts do so, in most people."""
     if weights.min() >= 0 or weights.max() <= 0:
         return False
-    blocked = [_in_blocks(are_added(entry, weights)) for entry in selection.entries]
-    return bool(np.mean(blocked) > 0.5)
+    is_blocked = [_in_blocks(are_added(entry, weights)) for entry in selection.entries]
+    return bool(np.mean(is_blocked) > 0.5)
 
 
 def note_blocks(
@@ -80,10 +80,8 @@ def note_order(selection: Selection, weights: np.ndarray) -> None:
 
 def shared_people(first: Roster, second: Roster) -> list[Note]:
     """Note if both groups hold people of the same name."""
-    one, other = (
-        {person.name for person in side.people if person.subject.named} for side in (first, second)
-    )
-    if not (shared := sorted(one & other)):
+    shared = sorted(_given_names(first) & _given_names(second))
+    if not shared:
         return []
     fact = f"Both groups hold {', '.join(shared)}, whom the test takes as different people."
     advice = (
@@ -91,6 +89,11 @@ def shared_people(first: Roster, second: Roster) -> list[Note]:
         "compare_conditions with by='session'."
     )
     return [Note(fact, advice, warns=True)]
+
+
+def _given_names(roster: Roster) -> set[str]:
+    """Return the names that are more than a position in a list."""
+    return {person.name for person in roster.people if person.subject.named}
 
 
 def several_tests(n_tests: int) -> list[Note]:

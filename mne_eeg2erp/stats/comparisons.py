@@ -1,40 +1,118 @@
 """The tests: of two conditions, of two groups, and of a response against none."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import TypeVar, overload
 
+from ..base import BaseERPEstimator
+from ..core.arrays import Seed
+from ..core.docstrings import fill_doc
 from ..core.messages import each_warning_once
 from ..core.parallel import one_thread
 from ..inputs.condition_names import sums_to_zero
 from ..inputs.settings import By, contrast_weights, value_name
 from ..selection.bins import Conditions
-from ..selection.cells import Cells, all_trials, contrast_cells
-from ..selection.components import Component, as_components, is_declared
+from ..selection.cells import Cells, ContrastLike, all_trials, contrast_cells
+from ..selection.components import (
+    ChannelsLike,
+    Component,
+    Window,
+    WindowLike,
+    as_components,
+    is_declared,
+)
 from ..selection.notes import announce
-from ..selection.roster import Roster, join_sides
+from ..selection.roster import Roster, SubjectsLike, join_sides
 from ..selection.rules import Needs, explained, select
 from .cautions import note_blocks, several_tests, shared_people
-from .designs import UNNAMED_GROUPS, Design, Groups, OnePerson, People
+from .designs import UNNAMED_GROUPS, Design, Groups, OnePerson, SeveralPeople
 from .result import EffectTest
 from .sample import Sample
 from .sequential import run_sequential
-from .testing import Search, run_test
+from .sequential_result import SequentialTest
+from .testing import Search, is_one_condition, run_test
+
+Result = TypeVar("Result", bound=EffectTest)
 
 
+@overload
 def compare_conditions(
-    epochs: Any,
-    conditions: Any,
+    epochs: SubjectsLike,
+    conditions: ContrastLike,
     *,
-    estimator: Any = None,
-    window: Any = None,
-    channels: Any = None,
+    estimator: BaseERPEstimator | None = ...,
+    window: Window | Component = ...,
+    channels: ChannelsLike = ...,
+    by: By = ...,
+    statistic: str = ...,
+    n_permutations: int = ...,
+    random_state: Seed = ...,
+    max_trials: None = ...,
+) -> EffectTest: ...
+
+
+@overload
+def compare_conditions(
+    epochs: SubjectsLike,
+    conditions: ContrastLike,
+    *,
+    estimator: BaseERPEstimator | None = ...,
+    window: Sequence[Component],
+    channels: ChannelsLike = ...,
+    by: By = ...,
+    statistic: str = ...,
+    n_permutations: int = ...,
+    random_state: Seed = ...,
+    max_trials: None = ...,
+) -> dict[str, EffectTest]: ...
+
+
+@overload
+def compare_conditions(
+    epochs: SubjectsLike,
+    conditions: ContrastLike,
+    *,
+    estimator: BaseERPEstimator | None = ...,
+    window: Window | Component = ...,
+    channels: ChannelsLike = ...,
+    by: By = ...,
+    statistic: str = ...,
+    n_permutations: int = ...,
+    random_state: Seed = ...,
+    max_trials: int,
+) -> SequentialTest: ...
+
+
+@overload
+def compare_conditions(
+    epochs: SubjectsLike,
+    conditions: ContrastLike,
+    *,
+    estimator: BaseERPEstimator | None = ...,
+    window: Sequence[Component],
+    channels: ChannelsLike = ...,
+    by: By = ...,
+    statistic: str = ...,
+    n_permutations: int = ...,
+    random_state: Seed = ...,
+    max_trials: int,
+) -> dict[str, SequentialTest]: ...
+
+
+@fill_doc
+def compare_conditions(
+    epochs: SubjectsLike,
+    conditions: ContrastLike,
+    *,
+    estimator: BaseERPEstimator | None = None,
+    window: WindowLike = None,
+    channels: ChannelsLike = None,
     by: By = None,
     statistic: str = "scan",
     n_permutations: int = 9999,
-    random_state: Any = 0,
+    random_state: Seed = 0,
     max_trials: int | None = None,
-) -> Any:
+) -> EffectTest | Mapping[str, EffectTest]:
     """Test whether two conditions differ, at any trial counts.
 
     For one person, labels are permuted over trials. That assumes that under no effect the
@@ -49,23 +127,13 @@ def compare_conditions(
     conditions : tuple of str | dict
         Two names or tags, of which the second is subtracted, or a contrast's weights. For one
         person those sum to zero. A tag weights its conditions equally.
-    estimator : estimator | None
-        A model fitted on other people, which says what the effect looks like. The test is then
-        one-sided: is that effect here? None searches for any effect, two-sided.
-    window : tuple of float | Component | list of Component | None
-        The (start, stop) in seconds that is searched and measured. Choose it before you see the
-        data. None searches from time zero on, or all of an epoch that lies mostly before zero.
-    channels : str | list of str | dict | None
-        The channels that are searched. A dict such as ``{"parietal": ["P3", "P4"]}`` averages
-        them into regions. None takes all good data channels.
-    by : str | list of str | None
-        Metadata columns, whose values take the place of event names.
-    statistic : "scan" | "mean"
-        A permutation test for a deflection of any shape, or the t-test of the window's mean.
-    n_permutations : int
-        The number of random arrangements. If there are no more than that, all are taken.
-    random_state : int | Generator | RandomState | None
-        The seed.
+    %(estimator_test)s
+    %(window_test)s
+    %(channels_test)s
+    %(by)s
+    %(statistic)s
+    %(n_permutations)s
+    %(random_state)s
     max_trials : int | None
         For one person, the most trials that will be recorded, **of both conditions together**:
         for 20 of each, pass 40. The test may then be called on the trials so far, in recorded
@@ -74,9 +142,34 @@ def compare_conditions(
 
     Returns
     -------
-    result : EffectTest | dict
-        With ``p_value``, the unshrunk ``effect``, and ``plot()``. A list of components gives a
-        dict of them by name.
+    %(result_test)s
+
+    Notes
+    -----
+    With ``max_trials``, the 5 % level is spent over the looks as in [1]_.
+
+    References
+    ----------
+    .. [1] %(lan1983)s
+
+    Examples
+    --------
+    Search one person's whole epoch for any difference.
+
+    >>> import mne_eeg2erp as erp
+    >>> subjects = erp.datasets.simulate_study(8, 30, n_channels=4, noise=0.5).epochs
+    >>> result = erp.compare_conditions(subjects[0], ("target", "standard"), n_permutations=999)
+    >>> result.p_value < 0.05
+    True
+
+    Test everybody's mean amplitude in a window, by the paired t-test.
+
+    >>> p3 = erp.Component("P3", (0.3, 0.5), "Pz")
+    >>> result = erp.compare_conditions(
+    ...     subjects, ("target", "standard"), window=p3, statistic="mean"
+    ... )
+    >>> print(f"t({result.df:.0f}) = {result.t:.1f}, {1e6 * result.amplitude:.1f} µV")
+    t(7) = 2.6, 3.3 µV
     """
     contrast = contrast_weights(conditions)
     if len(contrast) < 2:
@@ -86,61 +179,101 @@ def compare_conditions(
     return _test_within(roster, contrast, by, window, channels, search, max_trials)
 
 
+@overload
 def compare_groups(
-    first: Any,
-    second: Any,
-    condition: Any = None,
+    first: SubjectsLike,
+    second: SubjectsLike,
+    condition: ContrastLike | None = ...,
     *,
-    estimator: Any = None,
-    window: Any = None,
-    channels: Any = None,
+    estimator: BaseERPEstimator | None = ...,
+    window: Window | Component = ...,
+    channels: ChannelsLike = ...,
+    by: By = ...,
+    statistic: str = ...,
+    n_permutations: int = ...,
+    random_state: Seed = ...,
+) -> EffectTest: ...
+
+
+@overload
+def compare_groups(
+    first: SubjectsLike,
+    second: SubjectsLike,
+    condition: ContrastLike | None = ...,
+    *,
+    estimator: BaseERPEstimator | None = ...,
+    window: Sequence[Component],
+    channels: ChannelsLike = ...,
+    by: By = ...,
+    statistic: str = ...,
+    n_permutations: int = ...,
+    random_state: Seed = ...,
+) -> dict[str, EffectTest]: ...
+
+
+@fill_doc
+def compare_groups(
+    first: SubjectsLike,
+    second: SubjectsLike,
+    condition: ContrastLike | None = None,
+    *,
+    estimator: BaseERPEstimator | None = None,
+    window: WindowLike = None,
+    channels: ChannelsLike = None,
     by: By = None,
     statistic: str = "scan",
     n_permutations: int = 9999,
-    random_state: Any = 0,
-) -> Any:
+    random_state: Seed = 0,
+) -> EffectTest | Mapping[str, EffectTest]:
     """Test whether two groups of people differ in a condition or a contrast.
 
     Each person gives plain means. Their deviations from the common mean get random signs and are
-    scored by Welch's t, so the groups may differ in size, noise and trial counts. It assumes that
-    people are independent, and spread about symmetrically. Its level is approximate.
+    scored by Welch's t [1]_, so the groups may differ in size, noise and trial counts. It assumes
+    that people are independent, and spread about symmetrically. Its level is approximate.
 
     Parameters
     ----------
     first, second : list of Epochs | dict | path-like
         The two groups, of at least three people each. The second is subtracted.
-    condition : str | tuple of str | dict | None
-        A name, two names for their difference, or a contrast's weights. None takes all trials.
+    %(condition_test)s
     estimator : estimator | None
         A model fitted on other people, which says what the effect looks like. The groups are
         compared in its size. None searches for any difference. Both are two-sided.
-    window : tuple of float | Component | list of Component | None
-        The (start, stop) in seconds that is searched and measured. Choose it before you see the
-        data. None searches from time zero on, or all of an epoch that lies mostly before zero.
-    channels : str | list of str | dict | None
-        The channels that are searched. A dict such as ``{"parietal": ["P3", "P4"]}`` averages
-        them into regions. None takes all good data channels.
-    by : str | list of str | None
-        Metadata columns, whose values take the place of event names.
-    statistic : "scan" | "mean"
-        A permutation test for a deflection of any shape, or the t-test of the window's mean.
-    n_permutations : int
-        The number of random arrangements. If there are no more than that, all are taken.
-    random_state : int | Generator | RandomState | None
-        The seed.
+    %(window_test)s
+    %(channels_test)s
+    %(by)s
+    %(statistic)s
+    %(n_permutations)s
+    %(random_state)s
 
     Returns
     -------
-    result : EffectTest | dict
-        With ``p_value``, the unshrunk ``effect``, and ``plot()``. A list of components gives a
-        dict of them by name.
+    %(result_test)s
+
+    References
+    ----------
+    .. [1] %(welch1947)s
+
+    Examples
+    --------
+    Ask whether the difference of two conditions is larger in one group. Here it is not, and the
+    interval says how large a difference the data still allow.
+
+    >>> import mne_eeg2erp as erp
+    >>> subjects = erp.datasets.simulate_study(12, 20, n_channels=4).epochs
+    >>> p3 = erp.Component("P3", (0.3, 0.5), "Pz")
+    >>> result = erp.compare_groups(subjects[:6], subjects[6:], ("target", "standard"), window=p3)
+    >>> result.p_value < 0.05
+    False
+    >>> [round(1e6 * end, 1) for end in result.interval]  # in µV
+    [-4.5, 2.2]
     """
     contrast = None if condition is None else contrast_weights(condition)
     search = Search(estimator, statistic, n_permutations, random_state)
-    sides = dict(zip(UNNAMED_GROUPS, map(search.gather, (first, second)), strict=True))
-    return for_components(
-        partial(between_groups, sides, UNNAMED_GROUPS, contrast, by, search), window, channels
-    )
+    first_name, second_name = UNNAMED_GROUPS
+    sides = {first_name: search.gather(first), second_name: search.gather(second)}
+    test = partial(between_groups, sides, UNNAMED_GROUPS, contrast, by, search)
+    return for_components(test, window, channels)
 
 
 def between_groups(
@@ -156,7 +289,8 @@ def between_groups(
     for note in shared_people(sides[pair[0]], sides[pair[1]]):
         roster.notes.add(note.fact, note.advice)
     cells = tested_cells(roster, contrast, by)
-    selection = select(roster, component, cells, Needs(scan=search.statistic == "scan"), groups)
+    needs = Needs(scan=search.statistic == "scan")
+    selection = select(roster, component, cells, needs, groups)
     for group in sides.keys() - set(pair):
         selection.drop_group([*sides[group].names, *sides[group].notes.absences])
     with explained(selection):
@@ -167,19 +301,84 @@ def between_groups(
         return run_test(design, selection.cells.names[-1], contrast, search)
 
 
+@overload
 def detect_erp(
-    epochs: Any,
-    condition: Any = None,
+    epochs: SubjectsLike,
+    condition: str | None = ...,
     *,
-    estimator: Any = None,
-    window: Any = None,
-    channels: Any = None,
+    estimator: BaseERPEstimator | None = ...,
+    window: Window | Component = ...,
+    channels: ChannelsLike = ...,
+    by: By = ...,
+    statistic: str = ...,
+    n_permutations: int = ...,
+    random_state: Seed = ...,
+    max_trials: None = ...,
+) -> EffectTest: ...
+
+
+@overload
+def detect_erp(
+    epochs: SubjectsLike,
+    condition: str | None = ...,
+    *,
+    estimator: BaseERPEstimator | None = ...,
+    window: Sequence[Component],
+    channels: ChannelsLike = ...,
+    by: By = ...,
+    statistic: str = ...,
+    n_permutations: int = ...,
+    random_state: Seed = ...,
+    max_trials: None = ...,
+) -> dict[str, EffectTest]: ...
+
+
+@overload
+def detect_erp(
+    epochs: SubjectsLike,
+    condition: str | None = ...,
+    *,
+    estimator: BaseERPEstimator | None = ...,
+    window: Window | Component = ...,
+    channels: ChannelsLike = ...,
+    by: By = ...,
+    statistic: str = ...,
+    n_permutations: int = ...,
+    random_state: Seed = ...,
+    max_trials: int,
+) -> SequentialTest: ...
+
+
+@overload
+def detect_erp(
+    epochs: SubjectsLike,
+    condition: str | None = ...,
+    *,
+    estimator: BaseERPEstimator | None = ...,
+    window: Sequence[Component],
+    channels: ChannelsLike = ...,
+    by: By = ...,
+    statistic: str = ...,
+    n_permutations: int = ...,
+    random_state: Seed = ...,
+    max_trials: int,
+) -> dict[str, SequentialTest]: ...
+
+
+@fill_doc
+def detect_erp(
+    epochs: SubjectsLike,
+    condition: str | None = None,
+    *,
+    estimator: BaseERPEstimator | None = None,
+    window: WindowLike = None,
+    channels: ChannelsLike = None,
     by: By = None,
     statistic: str = "scan",
     n_permutations: int = 9999,
-    random_state: Any = 0,
+    random_state: Seed = 0,
     max_trials: int | None = None,
-) -> Any:
+) -> EffectTest | Mapping[str, EffectTest]:
     """Test one person's trials against no response.
 
     The sign of each trial is flipped. That assumes that without a response trials are
@@ -194,23 +393,13 @@ def detect_erp(
         One person's trials. Several people are tested together, by flipping people.
     condition : str | None
         The trials to test. None takes all.
-    estimator : estimator | None
-        A model fitted on other people, which says what the effect looks like. The test is then
-        one-sided: is that effect here? None searches for any effect, two-sided.
-    window : tuple of float | Component | list of Component | None
-        The (start, stop) in seconds that is searched and measured. Choose it before you see the
-        data. None searches from time zero on, or all of an epoch that lies mostly before zero.
-    channels : str | list of str | dict | None
-        The channels that are searched. A dict such as ``{"parietal": ["P3", "P4"]}`` averages
-        them into regions. None takes all good data channels.
-    by : str | list of str | None
-        Metadata columns, whose values take the place of event names.
-    statistic : "scan" | "mean"
-        A permutation test for a deflection of any shape, or the t-test of the window's mean.
-    n_permutations : int
-        The number of random arrangements. If there are no more than that, all are taken.
-    random_state : int | Generator | RandomState | None
-        The seed.
+    %(estimator_test)s
+    %(window_test)s
+    %(channels_test)s
+    %(by)s
+    %(statistic)s
+    %(n_permutations)s
+    %(random_state)s
     max_trials : int | None
         For one person, the most tested trials that will be recorded. The test may then be called
         on the trials so far as often as you like, with all else unchanged, and returns a
@@ -218,26 +407,46 @@ def detect_erp(
 
     Returns
     -------
-    result : EffectTest | dict
-        With ``p_value``, the unshrunk ``effect``, and ``plot()``. A list of components gives a
-        dict of them by name.
+    %(result_test)s
+
+    Notes
+    -----
+    With ``max_trials``, the 5 % level is spent over the looks as in [1]_.
+
+    References
+    ----------
+    .. [1] %(lan1983)s
+
+    Examples
+    --------
+    Ask whether one person responds to the targets at all, and where the evidence lies.
+
+    >>> import mne_eeg2erp as erp
+    >>> (epochs,) = erp.datasets.simulate_study(1, 30, n_channels=4).epochs
+    >>> result = erp.detect_erp(epochs, "target", n_permutations=999)
+    >>> result.p_value < 0.05
+    True
+    >>> result.evidence.columns.tolist()
+    ['channel', 'start', 'stop', 'amplitude', 'p_value']
     """
     if by is not None and condition is None:
         raise ValueError(f"With by={by!r}, pass the value to test as condition.")
     contrast = None if condition is None else {value_name(condition): 1.0}
     search = Search(estimator, statistic, n_permutations, random_state)
-    return _test_within(search.gather(epochs), contrast, by, window, channels, search, max_trials)
+    roster = search.gather(epochs)
+    return _test_within(roster, contrast, by, window, channels, search, max_trials)
 
 
 def _test_within(
     roster: Roster,
     contrast: dict[str, float] | None,
     by: By,
-    window: Any,
-    channels: Any,
+    window: WindowLike,
+    channels: ChannelsLike,
     search: Search,
     max_trials: int | None,
-) -> Any:
+) -> EffectTest | dict[str, EffectTest]:
+    """Test a contrast against zero in each component: once, or as trials arrive."""
     test: Callable[[Component], EffectTest]
     if max_trials is None:
         test = partial(against_zero, roster, contrast, by, search)
@@ -267,18 +476,22 @@ def against_zero(
     """Test a contrast against zero: over one person's trials, or over several people."""
     _check_one_person(roster, contrast)
     cells = tested_cells(roster, contrast, by)
-    needs = Needs(baseline=len(contrast or ()) < 2, scan=search.statistic == "scan")
+    needs = Needs(baseline=is_one_condition(contrast), scan=search.statistic == "scan")
     selection = select(roster, component, cells, needs)
     weights = selection.cells.mixing[-1]
     note_blocks(selection, weights)
     with explained(selection):
-        if roster.n_given > len(selection.entries) == 1:
+        if roster.n_given > 1 and len(selection.entries) == 1:
             raise ValueError(
                 f"Only {selection.entries[0].person.subject.title} has these conditions and "
                 "channels. Pass that person alone."
             )
         sample = Sample(selection, roster.picks, search.estimator)
-        design: Design = (People if roster.n_given > 1 else OnePerson)(sample, weights)
+        design: Design
+        if roster.n_given > 1:
+            design = SeveralPeople(sample, weights)
+        else:
+            design = OnePerson(sample, weights)
         return run_test(design, selection.cells.names[-1], contrast, search)
 
 
@@ -289,7 +502,9 @@ def tested_cells(roster: Roster, contrast: dict[str, float] | None, by: By) -> C
     return contrast_cells(Conditions(roster.people, by), contrast)
 
 
-def for_components(test: Callable[[Component], EffectTest], window: Any, channels: Any) -> Any:
+def for_components(
+    test: Callable[[Component], Result], window: WindowLike, channels: ChannelsLike
+) -> Result | dict[str, Result]:
     """Return the test of a window or a component, or those of a list of components by name."""
     with one_thread(), each_warning_once():
         results = {
@@ -298,4 +513,5 @@ def for_components(test: Callable[[Component], EffectTest], window: Any, channel
     if is_declared(window) and not isinstance(window, Component):
         announce(several_tests(len(results)))
         return results
-    return results.popitem()[1]
+    (result,) = results.values()
+    return result

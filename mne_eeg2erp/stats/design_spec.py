@@ -32,8 +32,8 @@ class DesignSpec:
             raise ValueError(
                 f"by={self.by!r} names the conditions of a contrast. Pass it as within."
             )
-        if both := [name for name in self.within if name in self.between]:
-            raise ValueError(f"{both[0]!r} is both within and between. Keep it in one of them.")
+        if in_both := [name for name in self.within if name in self.between]:
+            raise ValueError(f"{in_both[0]!r} is both within and between. Keep it in one of them.")
 
     @property
     def weights(self) -> Weights | None:
@@ -60,7 +60,9 @@ class FollowUp(NamedTuple):
     @classmethod
     def of(cls, factor: str, at: str | Sequence[str] | None = None) -> "FollowUp":
         """Take ``at`` as one name or several."""
-        return cls(factor, (at,) if isinstance(at, str) else tuple(at or ()))
+        if isinstance(at, str):
+            return cls(factor, (at,))
+        return cls(factor, tuple(at or ()))
 
     @property
     def factors(self) -> tuple[str, ...]:

@@ -1,5 +1,7 @@
 """A factorial analysis in words, from the models that were fitted."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..selection.factors import level_label
@@ -22,7 +24,7 @@ def estimate_text(
     levels = {name: within.levels[name] for name in inner}
     if not between.is_slope(outer):
         levels |= {name: between.levels[name] for name in outer}
-    parts = [" - ".join(level_label(name, level) for level in levels[name]) for name in levels]
+    parts = [_difference_text(factor, factor_levels) for factor, factor_levels in levels.items()]
     if len(parts) > 1 or (parts and dependent):
         parts = [f"({part})" for part in parts]
     if dependent:
@@ -33,9 +35,13 @@ def estimate_text(
     return text
 
 
+def _difference_text(factor: str, levels: Sequence[str]) -> str:
+    return " - ".join(level_label(factor, level) for level in levels)
+
+
 def pair_text(factor: str, pair: tuple[str, str], where: str, dependent: str) -> str:
     """Say the same of two levels, which may be compared at levels of other factors."""
-    text = " - ".join(level_label(factor, level) for level in pair)
+    text = _difference_text(factor, pair)
     if dependent:
         text = f"({dependent}) in ({text})" if " " in dependent else f"{dependent} in ({text})"
     return f"{text} at {where}" if where else text
@@ -54,7 +60,7 @@ def design_sentences(
     sentences = _model_sentences(within, between, selection, spec)
     if selection.component.window is None:
         return sentences + _scan_sentences(between)
-    if len(within.terms) == len(between.terms) == 1:
+    if not within.has_effects and not between.has_effects:
         return [*sentences, "That latency has Student's 95 % interval."]
     return sentences + _anova_sentences(within, between, spec.equal_var)
 
@@ -69,15 +75,16 @@ def follow_up_sentences(
 ) -> list[str]:
     """Say the same of the pairs of a factor's levels."""
     where = f" at each level of {joined(at)}" if at else ""
-    of = f", in {spec.dependent}" if spec.dependent else ""
-    test = "paired t-tests"
-    if len(between.terms) > 1 and spec.equal_var:
+    in_contrast = f", in {spec.dependent}" if spec.dependent else ""
+    if not between.has_effects:
+        test = "paired t-tests"
+    elif spec.equal_var:
         test = "t-tests of the model's marginal means, with the variance pooled over groups"
-    elif len(between.terms) > 1:
+    else:
         test = "t-tests of the model's marginal means, which do not assume equal variances"
     return [
         *_model_sentences(within, between, selection, spec),
-        f"The levels of {factor} were compared in pairs{where}{of}.",
+        f"The levels of {factor} were compared in pairs{where}{in_contrast}.",
         f"Pairs were compared by two-sided {test}.",
         "Their p-values were corrected within each such family of comparisons (Holm, 1979), and "
         "their 95 % intervals were not.",
@@ -87,16 +94,15 @@ def follow_up_sentences(
 def _model_sentences(
     within: WithinModel, between: BetweenModel, selection: Selection, spec: DesignSpec
 ) -> list[str]:
-    what = measure_text(None if selection.component.window is None else spec.measure)
-    of = f" of {spec.dependent}" if spec.dependent else ""
+    measure = measure_text(None if selection.component.window is None else spec.measure)
+    of_contrast = f" of {spec.dependent}" if spec.dependent else ""
     factors = _factor_text(within, between, selection)
     done = f"analysed by {factors}" if factors else "estimated"
-    only = [levels[0] for levels in within.levels.values() if len(levels) == 1]
-    if only:
-        done += f", in trials of {'/'.join(only)} alone"
-    sentences = [
-        f"The {what}{of} in plain averages of {len(selection.entries)} people was {done}."
-    ]
+    lone_levels = [levels[0] for levels in within.levels.values() if len(levels) == 1]
+    if lone_levels:
+        done += f", in trials of {'/'.join(lone_levels)} alone"
+    n_people = len(selection.entries)
+    sentences = [f"The {measure}{of_contrast} in plain averages of {n_people} people was {done}."]
     if spec.is_latency:
         area = {"pos": "positive", "neg": "negative", "abs": "rectified"}
         whose = "each group's" if between.levels else "the"
@@ -118,16 +124,16 @@ def _factor_text(within: WithinModel, between: BetweenModel, selection: Selectio
         listed = ", ".join(f"{level_label(name, level)}: {size}" for level, size in sizes.items())
         parts.append(f"{name} ({listed}; between people)")
     for name in between.covariates:
-        mean = float(f"{selection.between[name].mean():.4g}")
-        parts.append(
-            f"a slope on {name} (centred at {np.format_float_positional(mean, trim='-')})"
-        )
+        mean = selection.between[name].mean()
+        rounded = float(f"{mean:.4g}")
+        without_exponent = np.format_float_positional(rounded, trim="-")
+        parts.append(f"a slope on {name} (centred at {without_exponent})")
     return joined(parts) if parts else ""
 
 
 def _scan_sentences(between: BetweenModel) -> list[str]:
     flipped = "each person's contrast of cells"
-    if len(between.terms) > 1:
+    if between.has_effects:
         flipped = "each person's deviation from the other terms (a wild bootstrap)"
     return [f"Each effect had a two-sided permutation test, flipping the sign of {flipped}.", SCAN]
 
@@ -136,18 +142,18 @@ def _anova_sentences(within: WithinModel, between: BetweenModel, equal_var: bool
     correction = ""
     if any(len(levels) > 2 for levels in within.levels.values()):
         correction = ", with the Greenhouse-Geisser correction where a factor has over two levels"
-    if len(between.terms) == 1:
+    if not between.has_effects:
         return [
             f"Effects were tested by a repeated-measures ANOVA{correction}.",
             "Cells have Student's 95 % intervals.",
         ]
-    has_cells = bool(between.levels) or len(within.terms) > 1
+    has_cells = bool(between.levels) or within.has_effects
     if not has_cells:
         errors = "" if equal_var else f", with {_ROBUST_ERRORS}"
         return [f"Slopes were tested in a linear regression{errors}.", _correlation_text(between)]
     if equal_var:
         kind = "ANCOVA" if between.covariates else "ANOVA"
-        mixed = "mixed " if len(within.terms) > 1 else ""
+        mixed = "mixed " if within.has_effects else ""
         sentences = [
             f"Type III terms were tested by a classical {mixed}{kind}, which assumes equal "
             f"variances{correction}."

@@ -6,7 +6,7 @@ both in words. The steps in ``testing.py`` are the same for all.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,6 +20,13 @@ from .regression import Regression
 from .sample import Sample
 
 UNNAMED_GROUPS = ("the first group", "the second group")
+
+
+class Procedure(NamedTuple):
+    """How a design is tested, in words."""
+
+    permutation: str  # what is done to the units
+    mean_test: str
 
 
 class Design(Protocol):
@@ -41,23 +48,28 @@ class Design(Protocol):
     def who(self) -> str:
         """Say whose trials these are, and how many."""
 
-    def how(self) -> tuple[str, str]:
+    def how(self) -> Procedure:
         """Say what a permutation does, and what the test of a mean is called."""
 
 
 def counted(counts: np.ndarray) -> str:
     """Write the range of (n_people, n_bins) trial counts."""
-    ranges = [dict.fromkeys((column.min(), column.max())) for column in counts.T]
-    text = " and ".join("–".join(map(str, ends)) for ends in ranges)
+    ranges = []
+    for column in counts.T:
+        fewest = column.min()
+        most = column.max()
+        ranges.append(str(fewest) if fewest == most else f"{fewest}–{most}")
+    text = " and ".join(ranges)
     return text + (" trial" if text == "1" else " trials")
 
 
 def head_count(present: np.ndarray) -> str:
     """Count people from their (n_people, n_sites) sites."""
-    fewest = present[:, present.any(axis=0)].sum(axis=0).min()
-    return f"{len(present)} people" + f", {fewest} at the worst channel" * int(
-        fewest < len(present)
-    )
+    people_at_site = present.sum(axis=0)
+    fewest = people_at_site[people_at_site > 0].min()
+    if fewest < len(present):
+        return f"{len(present)} people, {fewest} at the worst channel"
+    return f"{len(present)} people"
 
 
 def person_sum(data: np.ndarray, bins: list[np.ndarray], weights: np.ndarray) -> Plain:
@@ -68,10 +80,13 @@ def person_sum(data: np.ndarray, bins: list[np.ndarray], weights: np.ndarray) ->
 
 @dataclass
 class _Contrast:
+    """What the designs share."""
+
     sample: Sample
     contrast: np.ndarray
 
     def _by_person(self, trials: Iterable[np.ndarray], weights: np.ndarray) -> np.ndarray:
+        """Return each person's weighted sum of the means of their bins, shape (n_people, ...)."""
         sums = []
         for person, data in zip(self.sample.people, trials, strict=True):
             mixing = np.zeros(len(data), data.dtype)
@@ -111,14 +126,14 @@ class OnePerson(_Contrast):
         """Count the trials."""
         return f"one person ({counted(self.sample.counts)})"
 
-    def how(self) -> tuple[str, str]:
+    def how(self) -> Procedure:
         """Name the tests over trials."""
         if sums_to_zero(self.contrast):
-            return "shuffling the trials' labels", "Welch's t-test over trials"
-        return "flipping the sign of each trial", "one-sample t-test over trials"
+            return Procedure("shuffling the trials' labels", "Welch's t-test over trials")
+        return Procedure("flipping the sign of each trial", "one-sample t-test over trials")
 
 
-class People(_Contrast):
+class SeveralPeople(_Contrast):
     """Each person's contrast is a unit."""
 
     directed: ClassVar[bool] = True
@@ -142,11 +157,13 @@ class People(_Contrast):
         """Count the people and their trials."""
         return f"{head_count(self.sample.present)} ({counted(self.sample.counts)} each)"
 
-    def how(self) -> tuple[str, str]:
+    def how(self) -> Procedure:
         """Name the tests over people."""
         if sums_to_zero(self.contrast):
-            return "flipping the sign of each person's difference", "paired t-test"
-        return "flipping the sign of each person's mean", "one-sample t-test over people"
+            return Procedure("flipping the sign of each person's difference", "paired t-test")
+        return Procedure(
+            "flipping the sign of each person's mean", "one-sample t-test over people"
+        )
 
 
 @dataclass
@@ -158,13 +175,15 @@ class Groups(_Contrast):
 
     def __post_init__(self) -> None:
         """Refuse groups too small to show their spread."""
-        self.first = (self.sample.selection.between["group"] == self.names[0]).to_numpy()
-        matrix = np.c_[np.ones(len(self.first)), self.first]
-        self.model = Regression(matrix, np.array([False, True]), self.first.astype(int))
-        sizes = int(self.first.sum()), int((~self.first).sum())
-        if min(sizes) < MIN_GROUP:
+        groups = self.sample.selection.between["group"]
+        self.is_first = (groups == self.names[0]).to_numpy()
+        matrix = np.c_[np.ones(len(groups)), self.is_first]  # the mean, and the tested difference
+        self.model = Regression(matrix, np.array([False, True]), self.is_first.astype(int))
+        n_first = int(self.is_first.sum())
+        n_second = len(groups) - n_first
+        if min(n_first, n_second) < MIN_GROUP:
             raise ValueError(
-                f"The groups have {plural(sizes[0], 'member')} and {sizes[1]} that can be tested, "
+                f"The groups have {plural(n_first, 'member')} and {n_second} that can be tested, "
                 "and each needs three to show its spread. Add people, each as an Epochs object of "
                 "their own, or merge groups."
             )
@@ -177,12 +196,12 @@ class Groups(_Contrast):
     def plain(self, trials: Iterable[np.ndarray]) -> Plain:
         """Return each group's contrasts."""
         values = self._by_person(trials, self.contrast)
-        return Plain([values[self.first], values[~self.first]], np.array([1.0, -1.0]))
+        return Plain([values[self.is_first], values[~self.is_first]], np.array([1.0, -1.0]))
 
     def cells(self, trials: list[np.ndarray]) -> dict[str, Plain]:
         """Return each group's values in each cell, and the difference of the groups."""
         cells = {}
-        for group, members in zip(self.names, (self.first, ~self.first), strict=True):
+        for group, members in zip(self.names, (self.is_first, ~self.is_first), strict=True):
             for name, weights in self._cell_weights().items():
                 values = self._by_person(trials, weights)[members]
                 cells[f"{level_label('group', group)}: {name}"] = Plain([values], np.ones(1))
@@ -198,15 +217,16 @@ class Groups(_Contrast):
     def who(self) -> str:
         """Count each group."""
         sides = []
-        for group, members in zip(self.names, (self.first, ~self.first), strict=True):
+        for members in (self.is_first, ~self.is_first):
             trials = counted(self.sample.counts[members])
-            people = f"{head_count(self.sample.present[members])} ({trials})"
-            sides.append(people if self.names == UNNAMED_GROUPS else f"group {group}, {people}")
-        return (" minus " if self.names == UNNAMED_GROUPS else ", minus ").join(sides)
+            sides.append(f"{head_count(self.sample.present[members])} ({trials})")
+        if self.names == UNNAMED_GROUPS:
+            return f"{sides[0]} minus {sides[1]}"
+        return f"group {self.names[0]}, {sides[0]}, minus group {self.names[1]}, {sides[1]}"
 
-    def how(self) -> tuple[str, str]:
+    def how(self) -> Procedure:
         """Name the tests of groups."""
-        return (
+        return Procedure(
             "flipping the sign of each person's deviation from the common mean",
             "Welch's t-test",
         )

@@ -13,7 +13,7 @@ from .cautions import are_added, excess_of_runs
 from .designs import OnePerson, person_sum
 from .effects import Plain
 from .exchangeable import over_trials
-from .permutation import p_values
+from .permutation import observed_p_value
 from .result import LEVEL
 from .scan import null_statistics
 
@@ -22,7 +22,7 @@ _LAG_WEIGHTS = np.array([1.0, 0.75, 0.5, 0.25])  # Bartlett's, from the next tri
 _ALIKE = 1.65  # deviations of the serial correlation; one random order in twenty has as many
 _IN_RUNS = 1.5  # deviations by which labels change too seldom for a drift to cancel
 _SHARPNESS = 0.3  # the weight on z² in an interval's part in the finding
-_N_PERMUTATIONS = 199
+_N_PERMUTATIONS = 199  # of the test without a line, which only has to be placed against 5 %
 
 
 def note_drift(design: OnePerson, trained: np.ndarray | None, n_tested: int) -> None:
@@ -32,11 +32,14 @@ def note_drift(design: OnePerson, trained: np.ndarray | None, n_tested: int) -> 
     """
     (person,) = design.sample.people
     notes = design.sample.selection.notes
-    if len(person.data) < _MIN_TRIALS or not np.nan_to_num(person.data).std(axis=0).any():
+    if len(person.data) < _MIN_TRIALS:
+        return
+    trials_differ = np.nan_to_num(person.data).std(axis=0).any()
+    if not trials_differ:
         return
     if sums_to_zero(design.contrast):
-        added = are_added(person.entry, design.contrast)
-        if excess_of_runs(added) > _IN_RUNS and _serial_z(design, n_tested) > _ALIKE:
+        is_added = are_added(person.entry, design.contrast)
+        if excess_of_runs(is_added) > _IN_RUNS and _serial_z(design, n_tested) > _ALIKE:
             notes.add(
                 "Neighbouring trials are alike, as in a slow drift, and the conditions come in "
                 "runs. That can pass for an effect, so the p-value is too small.",
@@ -60,14 +63,18 @@ def _shares(design: OnePerson, n_tested: int) -> np.ndarray:
     """Return how much of the finding each trial holds, by its means where that is strongest."""
     (person,) = design.sample.people
     _, boxes = filters.intervals(person.data.shape[2])
-    means = (np.nan_to_num(person.data) @ boxes.T).reshape(len(person.data), -1)
+    means = np.nan_to_num(person.data) @ boxes.T  # (n_trials, n_sites, n_intervals)
+    means = means.reshape(len(person.data), -1)
     spread = means.std(axis=0)
     means = means[:, spread > 0] / spread[spread > 0]
+
     bins = [trials[trials < n_tested] for trials in person.bins]
-    weights = design.contrast * [len(trials) > 0 for trials in bins]
-    counts = np.array([max(len(trials), 1) for trials in bins])
-    z_scores = person_sum(means, bins, weights).mean / np.sqrt(np.sum(weights**2 / counts))
-    return means @ (np.sign(z_scores) * special.softmax(_SHARPNESS * z_scores**2))
+    counts = np.array([len(trials) for trials in bins])
+    weights = design.contrast * (counts > 0)
+    error = np.sqrt(np.sum(weights**2 / np.maximum(counts, 1)))
+    z_scores = person_sum(means, bins, weights).mean / error
+    finding = np.sign(z_scores) * special.softmax(_SHARPNESS * z_scores**2)
+    return means @ finding
 
 
 def _serial_z(design: OnePerson, n_tested: int) -> float:
@@ -91,16 +98,18 @@ def _is_a_line(design: OnePerson, trained: np.ndarray | None) -> bool:
     """Tell whether a slope through the whole epoch is all the evidence that there is."""
     sample = design.sample
     (person,) = sample.people
-    (tested,) = sample.present
-    whole = sample.whole_epochs(person)[:, tested]
-    slopes = Plain([whole @ (sample.all_times - sample.all_times.mean())], np.ones(1))
-    p_of_slope = np.nan_to_num(slopes.p_value, nan=1).min() * tested.sum()
+    (is_tested,) = sample.present
+    whole_epochs = sample.whole_epochs(person)[:, is_tested]
+    centred_times = sample.all_times - sample.all_times.mean()
+    slopes = Plain([whole_epochs @ centred_times], np.ones(1))
+    p_of_slope = np.nan_to_num(slopes.p_value, nan=1).min() * is_tested.sum()  # Bonferroni's
 
     levelled = person.data.copy()
-    levelled[:, tested] = signal.detrend(whole)[..., sample.samples]
+    levelled[:, is_tested] = signal.detrend(whole_epochs)[..., sample.samples]
     units = over_trials(person._replace(data=levelled), design.contrast)
     rng = np.random.default_rng(0)
-    arrangements, _ = units.shuffle.arrange(_N_PERMUTATIONS, trained is None, rng)
+    two_sided = trained is None
+    arrangements, _ = units.shuffle.arrange(_N_PERMUTATIONS, two_sided, rng)
     null = null_statistics(units, arrangements, sample, trained, lean=True)
-    p_of_rest = p_values(null[:1], null)[0]
+    p_of_rest = observed_p_value(null)
     return bool(p_of_rest > max(LEVEL, p_of_slope))

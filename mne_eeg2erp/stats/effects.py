@@ -3,9 +3,23 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
+
+from ..measures.intervals import UPPER_QUANTILE
+
+_TINY_ERROR = 1e-300  # gives units that are all zero a t of zero, in any unit
+_DOF_DECIMALS = 9  # degrees of freedom that agree to these differ by rounding alone
+
+
+class _Moments(NamedTuple):
+    """Of each sample, along the first axis."""
+
+    counts: np.ndarray  # NaN for none
+    means: np.ndarray
+    variances: np.ndarray
 
 
 @dataclass
@@ -18,24 +32,25 @@ class Plain:
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "Plain":
         """Apply a function to the units of all samples together."""
         edges = np.cumsum([len(values) for values in self.samples])[:-1]
-        return Plain(np.split(function(np.concatenate(self.samples)), edges), self.factors)
+        mapped = function(np.concatenate(self.samples))
+        return Plain(np.split(mapped, edges), self.factors)
 
     @cached_property
-    def _moments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each sample's count, mean and variance, along the first axis."""
-        found = []
+    def _moments(self) -> _Moments:
+        by_sample = []
         with np.errstate(invalid="ignore", divide="ignore"):
             for values in self.samples:
                 count = np.isfinite(values).sum(axis=0)
                 mean = np.nansum(values, axis=0, dtype=float) / count
-                found.append((count, mean, np.nansum((values - mean) ** 2, axis=0) / (count - 1)))
-        counts, means, variances = np.array(found, float).swapaxes(0, 1)
-        return np.where(counts > 0, counts, np.nan), means, variances
+                variance = np.nansum((values - mean) ** 2, axis=0) / (count - 1)
+                by_sample.append((count, mean, variance))
+        counts, means, variances = np.array(by_sample, float).swapaxes(0, 1)
+        return _Moments(np.where(counts > 0, counts, np.nan), means, variances)
 
     @property
     def counts(self) -> np.ndarray:
         """The units of each sample, along the first axis; NaN for none."""
-        return self._moments[0]
+        return self._moments.counts
 
     @cached_property
     def parts(self) -> np.ndarray:
@@ -46,7 +61,7 @@ class Plain:
     @property
     def mean(self) -> np.ndarray:
         """The weighted sum."""
-        return np.tensordot(self.factors, self._moments[1], 1)
+        return np.tensordot(self.factors, self._moments.means, 1)
 
     @property
     def error(self) -> np.ndarray:
@@ -58,13 +73,13 @@ class Plain:
         """Welch and Satterthwaite's degrees of freedom."""
         with np.errstate(invalid="ignore", divide="ignore"):
             shares = self.parts / self.parts.sum(axis=0)
-            dof = 1 / np.sum(shares**2 / (self._moments[0] - 1), axis=0)
+            dof = 1 / np.sum(shares**2 / (self.counts - 1), axis=0)
         return np.where(self.error == 0, 1, dof)
 
     @property
     def t(self) -> np.ndarray:
         """Student's or Welch's t."""
-        return self.mean / (self.error + 1e-300)
+        return self.mean / (self.error + _TINY_ERROR)
 
     @property
     def p_value(self) -> np.ndarray:
@@ -82,8 +97,10 @@ class Plain:
     def margin(self) -> np.ndarray:
         """Return half the width of the 95 % interval."""
         # The quantile is slow, and most points share their degrees of freedom.
-        values, places = np.unique(np.round(self.dof, 9), return_inverse=True)
-        return stats.t.ppf(0.975, values)[places].reshape(np.shape(self.dof)) * self.error
+        dof = self.dof
+        distinct_dofs, places = np.unique(np.round(dof, _DOF_DECIMALS), return_inverse=True)
+        quantiles = stats.t.ppf(UPPER_QUANTILE, distinct_dofs)
+        return quantiles[places].reshape(np.shape(dof)) * self.error
 
     def interval(self) -> tuple[float, float]:
         """Return the 95 % interval of a single value."""

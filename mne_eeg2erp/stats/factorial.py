@@ -1,11 +1,11 @@
 """Designs of several factors, within and between people."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
 
 import pandas as pd
 
 from ..core.arrays import Seed, as_generator
+from ..core.docstrings import fill_doc
 from ..core.parallel import one_thread
 from ..inputs.settings import By, check_count
 from ..selection.bins import as_columns
@@ -23,6 +23,7 @@ from .scanned_effects import ScanOfEffects
 from .testing import N_PERMUTATIONS
 
 
+@fill_doc
 def analyze_design(
     subjects: SubjectsLike,
     component: Component | Sequence[Component] | None = None,
@@ -39,14 +40,14 @@ def analyze_design(
     """Test each main effect and interaction of a design, on plain means.
 
     With a component and no ``between``, effects get the usual F with Greenhouse and Geisser's
-    correction. With ``between``, each group of people has its own variance, as in Welch's test.
-    Without a component, each effect gets a permutation test over all times and channels. Rows
-    are not corrected for one another. Whoever cannot be tested is named and left out.
+    correction [1]_. With ``between``, each group of people has its own variance, as in Welch's
+    test: the statistic is that of [2]_, with the degrees of freedom of [3]_. Without a component,
+    each effect gets a permutation test over all times and channels. Rows are not corrected for
+    one another. Whoever cannot be tested is named and left out.
 
     Parameters
     ----------
-    subjects : list of Epochs | dict | path-like
-        Everybody, as :func:`read_subjects` gives them or by name, or a folder for it to read.
+    %(subjects)s
     component : Component | list of Component | None
         What is measured; its channels are averaged. None scans from time zero on.
     within : dict | None
@@ -58,19 +59,16 @@ def analyze_design(
         Metadata columns with one value for each person. Text and pandas categories give groups,
         which are crossed. Plain numbers give a slope, which is centred, and interacts with the
         factors within people.
-    contrast : str | tuple of str | dict | None
-        Analyse this condition, difference or weighted sum, such as ``("win", "loss")``.
-    by : str | list of str | None
-        Metadata columns, whose values take the place of event names in ``contrast``.
+    %(contrast_design)s
+    %(by_design)s
     measure : "mean_amplitude" | "area_latency"
-        What is tested of a component. The 50 % area latency is taken by jackknife. With a
-        ``contrast`` it is that of the difference wave, and with no factor it is only estimated.
+        What is tested of a component. The 50 % area latency is taken by jackknife [4]_ [5]_.
+        With a ``contrast`` it is that of the difference wave, and with no factor it is only
+        estimated.
     equal_var : bool
         If True, the groups share one variance: the classical mixed ANOVA of SPSS, JASP and afex.
-    n_permutations : int
-        The number of random arrangements in a scan.
-    random_state : int | Generator | RandomState | None
-        Their seed.
+    %(n_permutations)s
+    %(random_state)s
 
     Returns
     -------
@@ -88,14 +86,30 @@ def analyze_design(
         ``table.attrs`` holds the ``notes``, who was ``left_out``, a ``methods`` paragraph, and
         as ``cells`` the mean and interval of each effect's cells.
 
+    References
+    ----------
+    .. [1] %(greenhouse1959)s
+    .. [2] %(brunner1997)s
+    .. [3] %(bell2002)s
+    .. [4] %(ulrich2001)s
+    .. [5] %(smulders2010)s
+
     Examples
     --------
-    >>> from mne_eeg2erp import Component, analyze_design, datasets
-    >>> subjects = datasets.simulate_study(8, 10, n_channels=4).epochs
-    >>> p3 = Component("P3", (0.3, 0.5), "Pz")
-    >>> table = analyze_design(subjects, p3, within={"stimulus": ["target", "standard"]})
-    >>> table["estimate_of"].item()
-    'target - standard'
+    Cross a factor within people with groups, which are a column of each person's metadata.
+
+    >>> import mne_eeg2erp as erp
+    >>> subjects = erp.datasets.simulate_study(8, 10, n_channels=4).epochs
+    >>> for epochs, group in zip(subjects, 4 * ["control", "patient"]):
+    ...     epochs.metadata["group"] = group
+    >>> p3 = erp.Component("P3", (0.3, 0.5), "Pz")
+    >>> within = {"stimulus": ["target", "standard"]}
+    >>> table = erp.analyze_design(subjects, p3, within=within, between=["group"])
+    >>> table[["effect", "estimate_of", "F"]].round(1)
+               effect                                 estimate_of     F
+    0           group                           control - patient   0.5
+    1        stimulus                           target - standard  28.4
+    2  stimulus:group  (target - standard) in (control - patient)   0.8
     """
     roster = Roster.gather(subjects).in_name_order()
     people = between_table([person.subject for person in roster.people], between)
@@ -114,16 +128,18 @@ def run_design(
     check_count("n_permutations", n_permutations)
     if any(component.window is None for component in components):
         _check_scan(spec)
-    scan = partial(ScanOfEffects, n_permutations=n_permutations, rng=as_generator(random_state))
+    rng = as_generator(random_state)
 
     def analyse(selection: Selection, roster: Roster, spec: DesignSpec) -> Analysis:
-        kind = scan if selection.component.window is None else Anova
-        return kind(selection, roster, spec)
+        if selection.component.window is None:
+            return ScanOfEffects(selection, roster, spec, n_permutations, rng)
+        return Anova(selection, roster, spec)
 
     return analysis_table(roster, components, spec, analyse)
 
 
 def _check_scan(spec: DesignSpec) -> None:
+    """Refuse the settings that need a window."""
     if spec.is_latency:
         raise ValueError("A latency needs a window and a polarity. Pass a Component.")
     if spec.equal_var:
@@ -157,8 +173,16 @@ def analysis_table(
     table = pd.DataFrame(rows)
     if spec.dependent:
         table["contrast"] = spec.dependent
-    if only := [levels[0] for levels in cells.factors.values() if len(levels) == 1]:
-        table["only"] = "/".join(only)
+    if lone_levels := [levels[0] for levels in cells.factors.values() if len(levels) == 1]:
+        table["only"] = "/".join(lone_levels)
+    _keep_for_report(table, analyses, spec)
+    return table
+
+
+def _keep_for_report(
+    table: pd.DataFrame, analyses: Mapping[str, Analysis], spec: DesignSpec
+) -> None:
+    """Fill the ``attrs`` of a table from each component's analysis, and give the warnings."""
     selections = {name: analysis.selection for name, analysis in analyses.items()}
     sentences = {name: analysis.sentences() for name, analysis in analyses.items()}
     with_records(table, selections, averaged=True, analyses=sentences)
@@ -168,11 +192,10 @@ def analysis_table(
         values=[row for analysis in analyses.values() for row in analysis.values()],
         scatters=[row for analysis in analyses.values() for row in analysis.scatters()],
         groups=group_members(spec.between),
-        equal_var=bool(spec.equal_var) and compared is not None,
+        equal_var=bool(spec.equal_var) and len(spec.between.columns) > 0,
         spec={
             "within": spec.within,
             "contrast": spec.weights,
             "by": list(as_columns(spec.by)) or None,
         },
     )
-    return table

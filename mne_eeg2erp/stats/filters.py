@@ -13,19 +13,28 @@ from ..core.spectrum import Cosines, passband, smooth_spectrum
 from ..uncertainty import spatial_gram
 
 # Bumps widen with latency, as the components of ERPs do. Times are shares of the searched span.
-_LATENCIES = np.geomspace(0.1, 0.8, 30)
+# They stand in rows of one width each.
+_N_CENTRES = 30
+_LATENCIES = np.geomspace(0.1, 0.8, _N_CENTRES)
 _WIDTHS = np.array([[0.1], [0.17], [0.3]])  # as shares of latency
-_USUAL = np.array([[0.2], [0.3], [0.55]])  # the likeliest latency of each width
-_USUAL_SPREAD, _UNUSUAL = 0.45, 0.05  # in log latency; the weight that any bump keeps
+_USUAL_LATENCIES = np.array([[0.2], [0.3], [0.55]])  # the likeliest latency of each width
+_USUAL_SPREAD = 0.45  # around it, in log latency
+_LEAST_WEIGHT = 0.05  # that a bump keeps, however unusual its latency
 _EVEN_WIDTHS = np.array([[0.03], [0.08], [0.25]])  # where latency says nothing of width
+# Wide bumps overlap so much that every second or third one of a row can stand for its neighbours.
 _STEPS = np.array([[1], [2], [3], [2]])
+_MAX_SQUARED_DISTANCE = 60  # in widths; a bump's tail stays there, so that it does not underflow
+_MAX_SQUARE = 150  # the largest z² whose term in the sum over bumps fits a float32 with room
 _SHARPNESS = 0.45  # the weight on z² in the sum over bumps: an effect of three deviations
 _WHITENING = 0.9  # short of one, since the spectrum is estimated
-_MANY_CHANNELS = 4
-_N_PATTERNS = 8
+_DOF_PER_EXAMPLE = 10.0  # the periodograms that a trial's channels count as together
+_TINY_POWER = 1e-20  # keeps the whitening finite at a frequency without noise
+_TINY_VARIANCE = 1e-30  # and so where no channel has any
+_MANY_CHANNELS = 4  # from which mixtures of channels are searched too
+_N_PATTERNS = 8  # the principal patterns among those mixtures
 _RIDGE = 0.1  # of the mean power, added before the covariance of channels is inverted
 _EFFECT_SMOOTHING = 0.007  # as a share of the epoch
-_N_INTERVALS = (24, 8, 3, 1)
+_N_INTERVALS = (24, 8, 3, 1)  # that fit end to end into the tested times, for each length
 _WINDOW_MEAN = 2.0  # the weight of a chosen window's plain mean, against all bumps together
 
 
@@ -38,12 +47,14 @@ class Scan(NamedTuple):
 
     def statistic(self, squares: np.ndarray) -> np.ndarray:
         """Return the log of the weighted sum of exp(0.45 z²) over each row of z²."""
-        top = np.maximum(squares.max(axis=1) - 150, 0)  # so that the largest term fits a float32
-        if top.any():
-            squares = np.maximum(squares - top[:, None], 0)
+        excess = np.maximum(squares.max(axis=1) - _MAX_SQUARE, 0)
+        if excess.any():
+            squares = np.maximum(squares - excess[:, None], 0)
         squares *= _SHARPNESS
-        total = np.exp(squares, out=squares) @ np.tile(self.weights, sum(self.mixtures.shape))
-        return _SHARPNESS * top + np.log(total)
+        n_mixtures, n_sites = self.mixtures.shape
+        weights = np.tile(self.weights, n_sites + n_mixtures)
+        total = np.exp(squares, out=squares) @ weights
+        return _SHARPNESS * excess + np.log(total)
 
 
 def _matched(waves: np.ndarray, noise: np.ndarray, n_before: int) -> np.ndarray:
@@ -52,55 +63,76 @@ def _matched(waves: np.ndarray, noise: np.ndarray, n_before: int) -> np.ndarray:
     A baseline of ``n_before`` samples is known to average zero, which says where slow noise
     starts from. So the filters are made on the whole epoch, and their part before zero dropped.
     """
-    power = np.mean(fft.dct(noise, norm="ortho") ** 2, axis=(0, 1)) + 1e-20
+    power = np.mean(fft.dct(noise, norm="ortho") ** 2, axis=(0, 1)) + _TINY_POWER
     n_times = len(power)
     cosines = Cosines(n_times, (0, n_before) if n_before else None)
-    spectrum = smooth_spectrum(power, 10.0 * len(noise), cosines)
+    spectrum = smooth_spectrum(power, _DOF_PER_EXAMPLE * len(noise), cosines)
     weights = passband(spectrum) ** 2 / spectrum**_WHITENING
-    ranks = np.arange(n_times + n_before) * n_times / (n_times + n_before)
-    weights = np.interp(ranks, np.arange(n_times), weights)
-    weights[0] *= not n_before  # the other cosines then fix the constant one
+    # The frequencies of the whole epoch's cosines, counted in those of the tested times.
+    frequencies = np.arange(n_times + n_before) * n_times / (n_times + n_before)
+    weights = np.interp(frequencies, np.arange(n_times), weights)
+    if n_before:
+        weights[0] = 0  # the other cosines then fix the constant one
     padded = np.pad(waves, [(0, 0), (n_before, 0)])
-    return fft.idct(fft.dct(padded, norm="ortho") * weights, norm="ortho")[:, n_before:]
+    matched = fft.idct(fft.dct(padded, norm="ortho") * weights, norm="ortho")
+    return matched[:, n_before:]
 
 
 def _covariance(noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the eigenvalues, of mean one, and eigenvectors of the channels' covariance."""
     power, vectors = np.linalg.eigh(spatial_gram(noise))
-    return np.maximum(power, 0) / (power.mean() + 1e-30), vectors
+    return np.maximum(power, 0) / (power.mean() + _TINY_VARIANCE), vectors
 
 
 def make_scan(noise: np.ndarray, n_before: int, locked: bool, windowed: bool, lean: bool) -> Scan:
     """Return bumps over the tested times, which start with the event if ``locked``."""
-    n_channels, n_times = noise.shape[1:]
-    place = np.arange(n_times) / n_times
-    step = 1 / n_times
-    centres, widths = np.broadcast_arrays(np.linspace(0, 1, 30), _EVEN_WIDTHS)
+    n_times = noise.shape[2]
+    bumps, weights = _bumps(n_times, locked)
+    temporal = _matched(bumps, noise, n_before)
+    if windowed:  # whoever chose it expects its mean to differ
+        box = np.full((1, n_times), np.abs(temporal).mean())
+        temporal = np.r_[temporal, box]
+        weights = np.r_[weights, _WINDOW_MEAN * weights.sum()]
+    return Scan(_mixtures(noise, lean), temporal, weights.astype(np.float32))
+
+
+def _bumps(n_times: int, locked: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return Gaussian bumps, (n_bumps, n_times), and the weight of each in the statistic."""
+    centres, widths = np.broadcast_arrays(np.linspace(0, 1, _N_CENTRES), _EVEN_WIDTHS)
     weights = np.ones(centres.shape)
     if locked:
-        distance = np.log(_LATENCIES / _USUAL) / _USUAL_SPREAD
-        # The narrowest even bumps cover the very early and the very late.
-        centres = np.r_[np.broadcast_to(_LATENCIES, distance.shape), centres[:1]]
+        oddness = np.log(_LATENCIES / _USUAL_LATENCIES) / _USUAL_SPREAD
+        latency_weights = _LEAST_WEIGHT + np.exp(-0.5 * oddness**2)
+        # The narrowest even bumps stay, to cover the very early and the very late.
+        centres = np.r_[np.broadcast_to(_LATENCIES, oddness.shape), centres[:1]]
         widths = np.r_[_WIDTHS * _LATENCIES, widths[:1]]
-        weights = np.r_[_UNUSUAL + np.exp(-0.5 * distance**2), _UNUSUAL / 3 * weights[:1]]
-    # Wide bumps overlap so much that every second or third one can stand for its neighbours.
-    kept = np.arange(30) % _STEPS[: len(centres)] == 0
-    centres, widths, weights = (
-        centres[kept],
-        widths[kept],
-        (weights * _STEPS[: len(centres)])[kept],
-    )
-    distances = (place - centres.reshape(-1, 1)) / np.maximum(widths.reshape(-1, 1), step / 2)
-    mixtures = np.zeros((0, n_channels))
-    if n_channels >= _MANY_CHANNELS:
-        power, vectors = _covariance(noise)
-        sharpened = vectors / np.sqrt(power + _RIDGE) @ vectors.T
-        mixtures = np.concatenate([sharpened[: 0 if lean else None], vectors.T[-_N_PATTERNS:]])
-    temporal = _matched(np.exp(-0.5 * np.minimum(distances**2, 60)), noise, n_before)
-    if windowed:  # whoever chose it expects its mean to differ
-        temporal = np.r_[temporal, np.full((1, n_times), np.abs(temporal).mean())]
-        weights = np.r_[weights, _WINDOW_MEAN * weights.sum()]
-    return Scan(mixtures, temporal, weights.astype(np.float32))
+        weights = np.r_[latency_weights, _LEAST_WEIGHT / 3 * weights[:1]]
+
+    steps = _STEPS[: len(centres)]
+    is_kept = np.arange(_N_CENTRES) % steps == 0
+    centres = centres[is_kept]
+    weights = (weights * steps)[is_kept]
+    half_a_sample = 1 / n_times / 2
+    widths = np.maximum(widths[is_kept], half_a_sample)
+
+    times = np.arange(n_times) / n_times
+    distances = (times - centres[:, None]) / widths[:, None]
+    return np.exp(-0.5 * np.minimum(distances**2, _MAX_SQUARED_DISTANCE)), weights
+
+
+def _mixtures(noise: np.ndarray, lean: bool) -> np.ndarray:
+    """Return rows of weights on channels: each channel whitened, and the principal patterns.
+
+    With ``lean``, there are only the patterns.
+    """
+    n_channels = noise.shape[1]
+    if n_channels < _MANY_CHANNELS:
+        return np.zeros((0, n_channels))
+    power, vectors = _covariance(noise)
+    whitened = np.zeros((0, n_channels))
+    if not lean:
+        whitened = vectors / np.sqrt(power + _RIDGE) @ vectors.T
+    return np.concatenate([whitened, vectors.T[-_N_PATTERNS:]])
 
 
 def smoothed(effect: np.ndarray) -> np.ndarray:
@@ -111,16 +143,19 @@ def smoothed(effect: np.ndarray) -> np.ndarray:
 def trained_filter(noise: np.ndarray, effect: np.ndarray, n_before: int) -> np.ndarray:
     """Return the matched filter of an effect, like it."""
     power, vectors = _covariance(noise)
-    return vectors / (power + 1) @ vectors.T @ _matched(effect, noise, n_before)
+    precision = vectors / (power + 1) @ vectors.T  # of channels, with their mean power as a ridge
+    return precision @ _matched(effect, noise, n_before)
 
 
 def intervals(n_times: int) -> tuple[np.ndarray, np.ndarray]:
     """Return half-overlapping slices, (n_intervals, 2), and the rows that average each."""
-    found = set()
+    distinct = set()
     for count in _N_INTERVALS:
         edges = np.linspace(0, n_times, 2 * count + 1).round().astype(int).tolist()
-        found |= {pair for pair in zip(edges, edges[2:], strict=False) if pair[1] > pair[0]}
-    slices = np.array(sorted(found))
-    ranks = np.arange(n_times)
-    boxes = (ranks >= slices[:, :1]) & (ranks < slices[:, 1:])
+        for start, stop in zip(edges, edges[2:], strict=False):
+            if stop > start:
+                distinct.add((start, stop))
+    slices = np.array(sorted(distinct))
+    samples = np.arange(n_times)
+    boxes = (samples >= slices[:, :1]) & (samples < slices[:, 1:])
     return slices, boxes / boxes.sum(axis=1, keepdims=True)

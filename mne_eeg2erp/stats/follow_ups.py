@@ -7,6 +7,7 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 
+from ..core.docstrings import fill_doc
 from ..inputs.settings import By
 from ..selection.cells import ContrastLike, WithinLike, within_factors
 from ..selection.components import Component, as_components
@@ -21,6 +22,7 @@ from .factorial import analysis_table
 from .measured_effects import Anova
 
 
+@fill_doc
 def compare_levels(
     subjects: SubjectsLike,
     component: Component | Sequence[Component],
@@ -38,12 +40,11 @@ def compare_levels(
 
     Give it the same design, and it tests the same people. Levels of the other factors count
     equally, and covariates are held at their means. Two conditions in one group get the paired
-    t-test, and two groups get Welch's.
+    t-test, and two groups get Welch's [1]_. The p-values are corrected by Holm's method [2]_.
 
     Parameters
     ----------
-    subjects : list of Epochs | dict | path-like
-        Everybody, as :func:`read_subjects` gives them or by name, or a folder for it to read.
+    %(subjects)s
     component : Component | list of Component
         What is measured.
     factor : str
@@ -54,10 +55,8 @@ def compare_levels(
         The factors within people, as in :func:`analyze_design`.
     between : list of str | None
         The groups and covariates, as there.
-    contrast : str | tuple of str | dict | None
-        Analyse this condition, difference or weighted sum, such as ``("win", "loss")``.
-    by : str | list of str | None
-        Metadata columns, whose values take the place of event names in ``contrast``.
+    %(contrast_design)s
+    %(by_design)s
     measure : "mean_amplitude" | "area_latency"
         What is tested of a component.
     equal_var : bool
@@ -72,13 +71,20 @@ def compare_levels(
         component by Holm's method; the intervals are not. ``table.attrs`` is as in
         :func:`analyze_design`, and ``study.save`` takes the table as a ``design``.
 
+    References
+    ----------
+    .. [1] %(welch1947)s
+    .. [2] %(holm1979)s
+
     Examples
     --------
-    >>> from mne_eeg2erp import Component, compare_levels, datasets
-    >>> subjects = datasets.simulate_study(8, 10, n_channels=4).epochs
-    >>> p3 = Component("P3", (0.3, 0.5), ["Fz", "Pz"])
+    Follow an interaction of stimulus and site with the effect of the stimulus at each site.
+
+    >>> import mne_eeg2erp as erp
+    >>> subjects = erp.datasets.simulate_study(8, 10, n_channels=4).epochs
+    >>> p3 = erp.Component("P3", (0.3, 0.5), ["Fz", "Pz"])
     >>> within = {"stimulus": ["target", "standard"], "site": {"front": "Fz", "back": "Pz"}}
-    >>> table = compare_levels(subjects, p3, "stimulus", at="site", within=within)
+    >>> table = erp.compare_levels(subjects, p3, "stimulus", at="site", within=within)
     >>> table["estimate_of"].tolist()
     ['target - standard at front', 'target - standard at back']
     """
@@ -101,7 +107,8 @@ def run_follow_up(
 def holm(p_values: np.ndarray) -> np.ndarray:
     """Return p-values that hold the chance of any false finding among them (Holm, 1979)."""
     order = np.argsort(p_values)
-    stepped = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    n_remaining = np.arange(len(order), 0, -1)
+    stepped = np.maximum.accumulate(p_values[order] * n_remaining)
     return np.minimum(stepped, 1)[np.argsort(order)]
 
 
@@ -120,10 +127,12 @@ class Pairs(Anova):
         self.inner = tuple(name for name in self.within.levels if name in follow_up.factors)
         self.outer = tuple(name for name in self.between.levels if name in follow_up.factors)
         self.effects = [(self.inner, self.outer)]
+        self._cell_margins = self.within.margins(self.inner)
+        self._group_margins = self.between.margins(self.outer)
 
     def _rows(self) -> list[Row]:
         rows: list[Row] = []
-        robust = []
+        robust_p_values = []
         for at_levels in product(*(self.levels[name] for name in self.at)):
             fixed = dict(zip(self.at, at_levels, strict=True))
             where = ", ".join(map(level_label, self.at, at_levels))
@@ -134,7 +143,7 @@ class Pairs(Anova):
                         f"Everybody has the same {' - '.join(pair)}, so there is no error to test "
                         "against."
                     )
-                robust.append(self._difference(pair, fixed, equal_var=False).p_value)
+                robust_p_values.append(self._difference(pair, fixed, equal_var=False).p_value)
                 rows.append(
                     {
                         "factor": self.factor,
@@ -150,7 +159,8 @@ class Pairs(Anova):
                     }
                 )
         corrected = holm(np.array([row["p_value"] for row in rows]))
-        for row, p_holm, p_robust in zip(rows, corrected, holm(np.array(robust)), strict=True):
+        robust_corrected = holm(np.array(robust_p_values))
+        for row, p_holm, p_robust in zip(rows, corrected, robust_corrected, strict=True):
             row["p_holm"] = float(p_holm)
             self._note_if_assumed(str(row["estimate_of"]), p_holm, p_robust)
         return rows
@@ -158,17 +168,21 @@ class Pairs(Anova):
     def _difference(
         self, pair: tuple[str, str], fixed: dict[str, str], equal_var: bool
     ) -> Combination:
-        sides = [fixed | {self.factor: level} for level in pair]
-        cell_margins = self.within.margins(self.inner)
-        group_margins = self.between.margins(self.outer)
-        on_cells = [cell_margins[tuple(side[name] for name in self.inner)] for side in sides]
-        on_groups = [group_margins[tuple(side[name] for name in self.outer)] for side in sides]
+        """Estimate the first level minus the second, at fixed levels of other factors."""
+        first_cells, first_groups = self._margin(fixed | {self.factor: pair[0]})
+        second_cells, second_groups = self._margin(fixed | {self.factor: pair[1]})
         model = self.between.regression(self.outer)
         if self.factor in self.inner:
-            values = self.measured @ (on_cells[0] - on_cells[1])
-            return combination(values, model, on_groups[0], equal_var)
-        values = self.measured @ on_cells[0]
-        return combination(values, model, on_groups[0] - on_groups[1], equal_var)
+            values = self.measured @ (first_cells - second_cells)
+            return combination(values, model, first_groups, equal_var)
+        values = self.measured @ first_cells
+        return combination(values, model, first_groups - second_groups, equal_var)
+
+    def _margin(self, levels: dict[str, str]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the weights on cells and on coefficients that give the mean at some levels."""
+        inner_levels = tuple(levels[name] for name in self.inner)
+        outer_levels = tuple(levels[name] for name in self.outer)
+        return self._cell_margins[inner_levels], self._group_margins[outer_levels]
 
     def sentences(self) -> list[str]:
         """Say what was compared, and how."""

@@ -7,6 +7,7 @@ from .result import LEVEL
 
 
 def _heights(waves: np.ndarray, polarity: str) -> np.ndarray:
+    """Return how far waveforms reach to the side of a polarity."""
     if polarity == "abs":
         return np.abs(waves)
     return np.maximum(waves if polarity == "pos" else -waves, 0)
@@ -15,11 +16,13 @@ def _heights(waves: np.ndarray, polarity: str) -> np.ndarray:
 def area_latency(waves: np.ndarray, times: np.ndarray, polarity: str) -> np.ndarray:
     """Return when half the area of (..., n_times) has passed, between samples; NaN if none."""
     heights = _heights(waves, polarity)
-    areas = heights[..., 1:] + heights[..., :-1]
-    before = np.cumsum(areas, axis=-1) - areas
-    half = areas.sum(axis=-1, keepdims=True) / 2
-    passed = np.clip((half - before) / (areas + np.finfo(float).tiny), 0, 1).sum(axis=-1)
-    return np.where(half[..., 0] > 0, times[0] + passed * (times[1] - times[0]), np.nan)
+    areas = heights[..., 1:] + heights[..., :-1]  # of each step from one sample to the next
+    area_before = np.cumsum(areas, axis=-1) - areas
+    half_area = areas.sum(axis=-1, keepdims=True) / 2
+    share_passed = (half_area - area_before) / (areas + np.finfo(float).tiny)
+    n_steps = np.clip(share_passed, 0, 1).sum(axis=-1)
+    latencies = times[0] + n_steps * (times[1] - times[0])
+    return np.where(half_area[..., 0] > 0, latencies, np.nan)
 
 
 def jackknifed_latencies(
@@ -32,9 +35,12 @@ def jackknifed_latencies(
     where such an average has no area.
     """
     latencies = np.empty(waves.shape[:2])
-    for members in (strata == stratum for stratum in np.unique(strata)):
-        others = area_latency(waves[members].sum(axis=0) - waves[members], times, polarity)
-        latencies[members] = members.sum() * others.mean(axis=0) - (members.sum() - 1) * others
+    for stratum in np.unique(strata):
+        members = strata == stratum
+        n_members = members.sum()
+        sums_of_others = waves[members].sum(axis=0) - waves[members]
+        left_out = area_latency(sums_of_others, times, polarity)
+        latencies[members] = n_members * left_out.mean(axis=0) - (n_members - 1) * left_out
     return latencies
 
 

@@ -10,7 +10,7 @@ from ..selection.factors import group_members, level_label
 from ..selection.notes import some_text
 from ..selection.roster import Roster
 from ..selection.selection import Selection
-from .analyses import Analysis, Row
+from .analyses import Analysis, Row, effect_name
 from .anova import FTest, combination, f_test, uncorrected_p
 from .design_spec import DesignSpec
 from .latencies import has_component, jackknifed_latencies
@@ -18,6 +18,11 @@ from .result import LEVEL
 from .sample import Sample
 from .slopes import Correlation, Scatter, partial_correlation
 from .terms import Term
+
+
+def _cells_text(names: list[str]) -> str:
+    """List cells in brackets, since their names hold commas."""
+    return some_text(f"({name})" for name in names)
 
 
 class Anova(Analysis):
@@ -33,29 +38,31 @@ class Anova(Analysis):
             self.measured = selection.cell_amplitudes()  # (n_people, n_cells)
 
     def _latencies(self, roster: Roster) -> np.ndarray:
+        """Return jackknifed latencies, (n_people, n_cells), and note those of mere noise."""
         selection = self.selection
         strata = self.between.strata
         sample = Sample(selection, roster.picks)
         polarity = selection.component.polarity
         waves = selection.in_cells(sample.bin_means())
         latencies = jackknifed_latencies(waves, strata, sample.times, polarity)
-        empty = []
-        unclear = []
+        levels_by_person = selection.between[list(self.between.levels)].to_numpy()
+        empty_cells = []
+        unclear_cells = []
         for stratum in np.unique(strata):
             members = strata == stratum
-            levels = selection.between[list(self.between.levels)].to_numpy()[members][0]
+            levels = levels_by_person[members][0]
             names = np.array([", ".join([cell, *levels]) for cell in selection.cells.names])
-            empty += names[np.isnan(latencies[members]).any(axis=0)].tolist()
-            unclear += names[~has_component(waves[members], polarity)].tolist()
-        if empty:
+            empty_cells += names[np.isnan(latencies[members]).any(axis=0)].tolist()
+            unclear_cells += names[~has_component(waves[members], polarity)].tolist()
+        if empty_cells:
             raise ValueError(
                 f"A grand average has no area of polarity {polarity!r} in the window, and so no "
-                f"latency: {some_text(f'({name})' for name in empty)}. Check the component."
+                f"latency: {_cells_text(empty_cells)}. Check the component."
             )
-        if unclear:
+        if unclear_cells:
             selection.notes.add(
                 "A grand average shows no component that stands out of its noise, so its latency "
-                f"is that of noise: {some_text(f'({name})' for name in unclear)}.",
+                f"is that of noise: {_cells_text(unclear_cells)}.",
                 "A difference in amplitude then passes for one in latency. Test the amplitude.",
             )
         return latencies
@@ -63,7 +70,7 @@ class Anova(Analysis):
     def _test(self, inner: Term, outer: Term) -> Row:
         values = self.measured @ self.within.contrasts(inner).T
         model = self.between.regression(outer)
-        effect = ":".join(inner + outer)
+        effect = effect_name(inner, outer)
         row: Row = dict.fromkeys(FTest._fields, np.nan)
         p_value = np.nan
         if effect:  # a latency is not tested against zero
@@ -73,25 +80,43 @@ class Anova(Analysis):
             if self.spec.equal_var:
                 row["p_sphericity"] = uncorrected_p(test)
                 self._note_if_assumed(effect, p_value, f_test(values, model).p_value)
-        row |= {"measure": self.spec.measure, "estimate": np.nan, "unit": self.unit}
-        row |= {"lower": np.nan, "upper": np.nan, "estimate_of": None}
-        if values.shape[1] == model.tested.sum() == 1:
-            size = combination(
-                values[:, 0], model, model.tested.astype(float), self.spec.equal_var
-            )
-            row |= {"estimate": size.estimate, "lower": size.lower, "upper": size.upper}
-            row["estimate_of"] = self._meaning(inner, outer) or None
-        row |= {"r": np.nan, "r_lower": np.nan, "r_upper": np.nan}
-        if correlation := self._correlation(inner, outer):
-            row |= {"r": correlation.r, "r_lower": correlation.lower, "r_upper": correlation.upper}
-            if correlation.lower * correlation.upper > 0 and p_value > LEVEL:
-                self.selection.notes.add(
-                    f"The interval of r excludes zero for {effect}, but the test of its slope is "
-                    "not significant. That interval assumes a like, normal spread in everybody.",
-                    "Go by the test, and look at the scatter for people who decide it alone.",
-                    warns=False,
-                )
+        row |= self._estimate_columns(values, inner, outer)
+        row |= self._correlation_columns(inner, outer, p_value)
         return row
+
+    def _estimate_columns(self, values: np.ndarray, inner: Term, outer: Term) -> Row:
+        """Return an effect's size, which is empty unless it has one degree of freedom."""
+        model = self.between.regression(outer)
+        columns: Row = {
+            "measure": self.spec.measure,
+            "estimate": np.nan,
+            "unit": self.unit,
+            "lower": np.nan,
+            "upper": np.nan,
+            "estimate_of": None,
+        }
+        if values.shape[1] == 1 and model.tested.sum() == 1:
+            on_coefficients = model.tested.astype(float)
+            size = combination(values[:, 0], model, on_coefficients, self.spec.equal_var)
+            columns |= {"estimate": size.estimate, "lower": size.lower, "upper": size.upper}
+            columns["estimate_of"] = self._meaning(inner, outer) or None
+        return columns
+
+    def _correlation_columns(self, inner: Term, outer: Term, p_value: float) -> Row:
+        """Return a slope as a correlation, and note if that disagrees with its test."""
+        correlation = self._correlation(inner, outer)
+        if correlation is None:
+            return {"r": np.nan, "r_lower": np.nan, "r_upper": np.nan}
+        excludes_zero = correlation.lower * correlation.upper > 0
+        if excludes_zero and p_value > LEVEL:
+            self.selection.notes.add(
+                f"The interval of r excludes zero for {effect_name(inner, outer)}, but the test "
+                "of its slope is not significant. That interval assumes a like, normal spread in "
+                "everybody.",
+                "Go by the test, and look at the scatter for people who decide it alone.",
+                warns=False,
+            )
+        return {"r": correlation.r, "r_lower": correlation.lower, "r_upper": correlation.upper}
 
     def _note_if_assumed(self, what: str, p_value: float, p_robust: float) -> None:
         """Note a finding that needs the variances to be equal."""
@@ -119,22 +144,24 @@ class Anova(Analysis):
         groups = {name: group for group, names in members.items() for name in names}
         rows: list[Scatter] = []
         for inner, outer in self.effects:
-            if (correlation := self._correlation(inner, outer)) is None:
+            correlation = self._correlation(inner, outer)
+            if correlation is None:
                 continue
+            (covariate,) = outer
             (on_cells,) = self.within.contrasts(inner)
             reliability = None if self.spec.is_latency else reliability_of_sum(selection, on_cells)
             rows.append(
                 {
                     "component": selection.component.name,
-                    "effect": ":".join(inner + outer),
-                    "covariate": outer[0],
+                    "effect": effect_name(inner, outer),
+                    "covariate": covariate,
                     "of": self._meaning(inner, ()),
                     "measure": self.spec.measure,
-                    "adjusted_for": [name for name in selection.between if name != outer[0]],
+                    "adjusted_for": [name for name in selection.between if name != covariate],
                     "subjects": selection.names,
                     "groups": [groups.get(name, "") for name in selection.names],
                     "levels": list(members),
-                    "x": (correlation.covariate + selection.between[outer[0]].mean()).tolist(),
+                    "x": (correlation.covariate + selection.between[covariate].mean()).tolist(),
                     "y": (correlation.measure + np.mean(self.measured @ on_cells)).tolist(),
                     "unit": self.unit,
                     "reliability": None if reliability is None else reliability._asdict(),
@@ -144,28 +171,30 @@ class Anova(Analysis):
 
     def cells(self) -> list[Row]:
         """Return the model's mean of each cell of each effect, with its interval."""
-        people = self.selection.between
         rows = []
-        for inner, outer in filter(any, self.effects):
-            model = self.between.regression(outer)
-            is_slope = self.between.is_slope(outer)
-            margins = product(
-                self.within.margins(inner).items(), self.between.margins(outer).items()
-            )
-            for (inner_levels, on_cells), (outer_levels, on_coefficients) in margins:
-                values = self.measured @ on_cells
+        for inner, outer in self.effects:
+            if inner or outer:  # the grand mean has no cells
+                rows += self._effect_cells(inner, outer)
+        return rows
+
+    def _effect_cells(self, inner: Term, outer: Term) -> list[Row]:
+        """Return a row for each combination of the levels of one effect's factors."""
+        model = self.between.regression(outer)
+        group_margins = self.between.margins(outer)
+        rows = []
+        for inner_levels, on_cells in self.within.margins(inner).items():
+            values = self.measured @ on_cells
+            for outer_levels, on_coefficients in group_margins.items():
                 mean = combination(values, model, on_coefficients, self.spec.equal_var)
-                in_cell = np.ones(len(people), bool)
-                for factor, level in zip(outer, outer_levels, strict=False):
-                    in_cell &= (people[factor] == level).to_numpy()
-                labels = map(level_label, inner + outer, inner_levels + outer_levels)
-                slope = (f"slope on {outer[0]}",) if is_slope else ()
+                labels = list(map(level_label, inner + outer, inner_levels + outer_levels))
+                if self.between.is_slope(outer):
+                    labels.append(f"slope on {outer[0]}")
                 rows.append(
                     {
                         "component": self.selection.component.name,
-                        "effect": ":".join(inner + outer),
-                        "cell": ", ".join([*labels, *slope]),
-                        "n": int(in_cell.sum()),
+                        "effect": effect_name(inner, outer),
+                        "cell": ", ".join(labels),
+                        "n": self._count_people(outer, outer_levels),
                         "measure": self.spec.measure,
                         "mean": mean.estimate,
                         "lower": mean.lower,
@@ -174,6 +203,14 @@ class Anova(Analysis):
                     }
                 )
         return rows
+
+    def _count_people(self, factors: Term, levels: Term) -> int:
+        """Count the people at some levels. A slope has no level, and so it has everybody."""
+        people = self.selection.between
+        in_cell = np.ones(len(people), bool)
+        for factor, level in zip(factors, levels, strict=False):
+            in_cell &= (people[factor] == level).to_numpy()
+        return int(in_cell.sum())
 
     def values(self) -> list[Row]:
         """Return what was tested of each person in each cell."""

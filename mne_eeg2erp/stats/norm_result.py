@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.docstrings import fill_doc
 from ..core.units import number_text, plot_unit
 from ..selection.times import span_text
 from .result import LEVEL, EffectTest, amount_text
@@ -58,6 +59,19 @@ class NormTest(EffectTest):
     waves : dict
         For each tested channel or region: the person's plain mean, the controls' mean, and half
         the width of their 95 % range at this person's noise; shape (3, n_times), in SI units.
+
+    Examples
+    --------
+    In a window, the result places the person among the controls.
+
+    >>> import mne_eeg2erp as erp
+    >>> person, *controls = erp.datasets.simulate_study(11, 20, n_channels=4).epochs
+    >>> result = erp.compare_to_norms(person, controls, "target", window=(0.3, 0.5), channels="Pz")
+    >>> round(result.z_score, 1), round(result.percentile)
+    (0.1, 54)
+    >>> low, high = result.typical_range
+    >>> low < result.person_amplitude < high
+    True
     """
 
     z_score: float | None = None
@@ -114,10 +128,14 @@ class NormTest(EffectTest):
         return f"It departs at {'; '.join(places)}." if places else ""
 
     def _type_of(self, site: str) -> str:
-        names = [name.casefold() for name in self.effect.ch_names]
-        rows = [names.index(key) for key in map(str.casefold, self.sites[site]) if key in names]
-        return self.effect.get_channel_types(rows[0])[0] if rows else self.ch_type
+        """Return the channel type of a tested channel or region."""
+        keys = [name.casefold() for name in self.effect.ch_names]
+        for channel in self.sites[site]:
+            if channel.casefold() in keys:
+                return self.effect.get_channel_types(keys.index(channel.casefold()))[0]
+        return self.ch_type
 
+    @fill_doc
     def plot(
         self,
         *,
@@ -131,15 +149,22 @@ class NormTest(EffectTest):
         ----------
         picks : str | list of str | None
             Tested channels or regions, one panel each. None takes the strongest.
-        axes : Axes | list of Axes | None
-            One for each panel.
-        show : bool
-            Whether to show the figure.
+        %(axes_panels)s
+        %(show)s
 
         Returns
         -------
-        fig : Figure
-            The figure.
+        %(fig)s
+
+        Examples
+        --------
+        Draw one panel for each of two channels.
+
+        >>> import mne_eeg2erp as erp
+        >>> person, *controls = erp.datasets.simulate_study(8, 10, n_channels=4).epochs
+        >>> result = erp.compare_to_norms(person, controls, "target")
+        >>> fig = result.plot(picks=["Cz", "Pz"], show=False)
+        >>> fig.savefig("norms.png")
         """
         from ..viz.effect_plots import plot_norms
 

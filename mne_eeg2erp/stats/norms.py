@@ -1,27 +1,32 @@
 """Compare one person with controls, who may have been measured far better."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import overload
 
 import numpy as np
 from scipy import ndimage, stats
 
-from ..core.arrays import as_generator
+from ..core.arrays import Seed, as_generator
+from ..core.docstrings import fill_doc
 from ..inputs.settings import By, contrast_weights
-from ..selection.components import Component
+from ..measures.intervals import UPPER_QUANTILE
+from ..selection.cells import ContrastLike
+from ..selection.components import ChannelsLike, Component, Window, WindowLike
 from ..selection.notes import people_text
-from ..selection.roster import Roster, join_sides
+from ..selection.person import Person
+from ..selection.roster import Roster, SubjectsLike, join_sides
 from ..selection.rules import Needs, explained, select
+from ..selection.selection import Selection
 from . import filters, wording
 from .comparisons import for_components, tested_cells
 from .departure import MIN_CONTROLS, Departure
 from .designs import counted, person_sum
 from .effects import Plain
 from .norm_result import NormTest
-from .result import EffectTest
 from .sample import Sample
 from .scan import list_evidence
 from .sizes import (
+    Fields,
     cell_table,
     describe,
     effect_evoked,
@@ -30,7 +35,7 @@ from .sizes import (
     site_table,
     type_table,
 )
-from .testing import window_evidence
+from .testing import is_one_condition, window_evidence
 
 _PERSON = "the person"
 _CONTROLS = "the controls"
@@ -39,21 +44,48 @@ _NOISY = 5.0  # times the median control's standard error
 _SMOOTHING = 0.03  # of the plotted range, as a share of the epoch
 
 
+@overload
 def compare_to_norms(
-    person: Any,
-    controls: Any,
-    condition: Any = None,
+    person: SubjectsLike,
+    controls: SubjectsLike,
+    condition: ContrastLike | None = ...,
     *,
-    window: Any = None,
-    channels: Any = None,
+    window: Window | Component = ...,
+    channels: ChannelsLike = ...,
+    by: By = ...,
+    random_state: Seed = ...,
+) -> NormTest: ...
+
+
+@overload
+def compare_to_norms(
+    person: SubjectsLike,
+    controls: SubjectsLike,
+    condition: ContrastLike | None = ...,
+    *,
+    window: Sequence[Component],
+    channels: ChannelsLike = ...,
+    by: By = ...,
+    random_state: Seed = ...,
+) -> dict[str, NormTest]: ...
+
+
+@fill_doc
+def compare_to_norms(
+    person: SubjectsLike,
+    controls: SubjectsLike,
+    condition: ContrastLike | None = None,
+    *,
+    window: WindowLike = None,
+    channels: ChannelsLike = None,
     by: By = None,
-    random_state: Any = 0,
-) -> Any:
+    random_state: Seed = 0,
+) -> NormTest | Mapping[str, NormTest]:
     """Test whether one person's ERP is unlike those of controls, at any trial counts.
 
-    Crawford and Howell's t assumes that the person was measured as well as the controls. Here
-    the controls' measurement error is taken out of their spread, and the person's own is added.
-    It assumes that true amplitudes are about normal between people. It is no diagnosis.
+    Crawford and Howell's t [1]_ assumes that the person was measured as well as the controls.
+    Here the controls' measurement error is taken out of their spread [2]_, and the person's own
+    is added. It assumes that true amplitudes are about normal between people. It is no diagnosis.
 
     Parameters
     ----------
@@ -62,15 +94,13 @@ def compare_to_norms(
     controls : list of Epochs | dict | path-like
         At least five other people, recorded and preprocessed alike; twenty or more are better.
         Whoever has any of the person's trials is the person, and is left out.
-    condition : str | tuple of str | dict | None
-        A name or tag, two for their difference, or a contrast's weights. None takes all trials.
+    %(condition_test)s
     window : tuple of float | Component | list of Component | None
         The (start, stop) in seconds whose mean amplitude is compared. None compares means over
         intervals of several lengths from time zero on, with Bonferroni's correction.
     channels : str | list of str | dict | None
         The channels or regions. In a window they are averaged. None takes all good ones.
-    by : str | list of str | None
-        Metadata columns, whose values take the place of event names.
+    %(by)s
     random_state : int | Generator | RandomState | None
         The seed of the percentile's interval.
 
@@ -79,49 +109,79 @@ def compare_to_norms(
     result : NormTest | dict
         With ``p_value``, ``evidence``, ``plot()``, and in a window ``z_score`` and
         ``percentile``. A list of components gives a dict of them by name.
+
+    References
+    ----------
+    .. [1] %(crawford1998)s
+    .. [2] %(dersimonian2007)s
+
+    Examples
+    --------
+    A person with few trials is compared with controls who have more. This one is typical.
+
+    >>> import mne_eeg2erp as erp
+    >>> person, *controls = erp.datasets.simulate_study(11, 30, n_channels=4).epochs
+    >>> p3 = erp.Component("P3", (0.3, 0.5), "Pz")
+    >>> result = erp.compare_to_norms(person[:20], controls, ("target", "standard"), window=p3)
+    >>> result.p_value < 0.05
+    False
+    >>> round(result.percentile)
+    77
     """
     contrast = None if condition is None else contrast_weights(condition)
-    alone = Roster.gather(person)
-    if alone.n_given > 1:
+    person_roster = Roster.gather(person)
+    if person_roster.n_given > 1:
         raise ValueError(
-            f"The first argument holds {alone.n_given} people. Pass one, then the controls."
+            f"The first argument holds {person_roster.n_given} people. Pass one, then the "
+            "controls."
         )
-    roster, groups = join_sides({_PERSON: alone, _CONTROLS: Roster.gather(controls)})
+    roster, groups = join_sides({_PERSON: person_roster, _CONTROLS: Roster.gather(controls)})
     roster = _without_person(roster)
     cells = tested_cells(roster, contrast, by)
-    needs = Needs(baseline=len(contrast or ()) < 2, min_group=MIN_CONTROLS)
+    needs = Needs(baseline=is_one_condition(contrast), min_group=MIN_CONTROLS)
 
-    def test(component: Component) -> EffectTest:
+    def test(component: Component) -> NormTest:
         selection = select(roster, component, cells, needs, groups)
         with explained(selection):
-            first = selection.entries[0]
-            if first.person is not roster.people[0] or first.counts.min() < 2:
-                raise ValueError(
-                    f"To show their own noise, {alone.people[0].subject.title} needs a good "
-                    "tested channel and two trials of each condition. Pass more trials, or "
-                    "choose other channels."
-                )
-            sample = Sample(selection)
-            if not (sample.present[0] & (sample.present[1:].sum(axis=0) >= MIN_CONTROLS)).any():
-                raise ValueError(
-                    "Norms need five controls with these conditions and channels. Pass more."
-                )
-        if first.counts.min() <= _FEW_TRIALS:
-            selection.notes.add(
-                f"The person has only {first.counts.min()} trials of a condition, which say "
-                "little of their noise, so only an extreme departure can be found.",
-                "A typical result is then no sign of a typical response. Record more trials.",
-            )
-        if np.median(selection.counts[1:].min(axis=1)) <= _FEW_TRIALS:
-            selection.notes.add(
-                f"Most controls have {_FEW_TRIALS} trials of a condition or fewer, so the norms "
-                "are wide, and only an extreme departure can be found.",
-                "Use all of their trials.",
-            )
+            sample = _checked_sample(selection, roster.people[0])
+        _note_few_trials(selection)
         weights = selection.cells.mixing[-1]
         return _compare(sample, weights, selection.cells.names[-1], as_generator(random_state))
 
     return for_components(test, window, channels)
+
+
+def _checked_sample(selection: Selection, person: Person) -> Sample:
+    """Return the trials, if the person is still first among them and has enough controls."""
+    first = selection.entries[0]
+    if first.person is not person or first.counts.min() < 2:
+        raise ValueError(
+            f"To show their own noise, {person.subject.title} needs a good tested channel and "
+            "two trials of each condition. Pass more trials, or choose other channels."
+        )
+    sample = Sample(selection)
+    person_has_site = sample.present[0]
+    site_has_norms = sample.present[1:].sum(axis=0) >= MIN_CONTROLS
+    if not (person_has_site & site_has_norms).any():
+        raise ValueError("Norms need five controls with these conditions and channels. Pass more.")
+    return sample
+
+
+def _note_few_trials(selection: Selection) -> None:
+    """Warn if the person, or most controls, have too few trials for much to be found."""
+    fewest_by_person = selection.counts.min(axis=1)
+    if fewest_by_person[0] <= _FEW_TRIALS:
+        selection.notes.add(
+            f"The person has only {fewest_by_person[0]} trials of a condition, which say "
+            "little of their noise, so only an extreme departure can be found.",
+            "A typical result is then no sign of a typical response. Record more trials.",
+        )
+    if np.median(fewest_by_person[1:]) <= _FEW_TRIALS:
+        selection.notes.add(
+            f"Most controls have {_FEW_TRIALS} trials of a condition or fewer, so the norms "
+            "are wide, and only an extreme departure can be found.",
+            "Use all of their trials.",
+        )
 
 
 def _without_person(roster: Roster) -> Roster:
@@ -155,33 +215,28 @@ def _departure(sample: Sample, weights: np.ndarray, values: Iterable[np.ndarray]
 
 
 def _compare(sample: Sample, weights: np.ndarray, name: str, rng: np.random.Generator) -> NormTest:
+    """Compare a weighted sum of bins, which is called ``name``, and make the result."""
     trials = [person.data * sample.scales[:, None] for person in sample.people]
-    points = _departure(sample, weights, trials)
+    points = _departure(sample, weights, trials)  # at each tested site and time
     whole = _departure(sample, weights, (person.recording.trials.data for person in sample.people))
     _note_noisy_controls(sample, points)
-    comment = f"{name}, the person minus controls"
-    nave = float(1 / np.sum(weights**2 / sample.counts[0]))
-    if sample.component.window is None:
-        edges, boxes = filters.intervals(len(sample.times))
-        over_intervals = _departure(sample, weights, (data @ boxes.T for data in trials))
-        # An interval's share of the level goes with its length, so that each length gets as much.
-        lengths = np.ptp(edges, axis=1)
-        n_sites = np.isfinite(over_intervals.t[:, 0]).sum()
-        shares = lengths / lengths.sum() / n_sites
-        corrected = np.minimum(over_intervals.p_value / shares, 1)
-        sizes = np.nan_to_num(np.abs(over_intervals.t))
-        fields: dict[str, Any] = dict(p_value=float(corrected.min()), statistic=float(sizes.max()))
-        fields["evidence"] = list_evidence(sample, points.gap, edges, sizes, corrected)
-    else:
-        fields = _in_window(sample, weights, rng)
+
     by_type = type_table(sample, np.abs(points.gap) + points.margin)
-    if sample.component.window is not None:
-        sizes = fields["amplitude"], *fields["interval"], fields["t"], fields["df"]
+    fields: Fields = describe(sample) | wording.norm_test(sample)
+    if sample.component.window is None:
+        fields |= _over_intervals(sample, weights, trials, points.gap)
+    else:
+        fields |= _in_window(sample, weights, rng)
+        lower, upper = fields["interval"]
+        sizes = fields["amplitude"], lower, upper, fields["t"], fields["df"]
         by_type[["amplitude", "lower", "upper", "t", "df"]] = [sizes]
-    fields = describe(sample) | fields | wording.norm_test(sample)
+    fields |= selection_fields(sample.selection, fields["methods"])
+
+    comment = f"{name}, the person minus controls"
     counts = sample.counts
+    nave = float(1 / np.sum(weights**2 / counts[0]))
     return NormTest(
-        **fields | selection_fields(sample.selection, fields["methods"]),
+        **fields,
         by_type=by_type,
         effect=effect_evoked(sample, whole.gap, np.sqrt(whole.variance), comment, nave),
         bound=float(by_type["bound"][0]),
@@ -191,6 +246,25 @@ def _compare(sample: Sample, weights: np.ndarray, name: str, rng: np.random.Gene
         f"({counted(counts[1:])})",
         waves=_waves(sample, weights),
     )
+
+
+def _over_intervals(
+    sample: Sample, weights: np.ndarray, trials: list[np.ndarray], gap: np.ndarray
+) -> Fields:
+    """Compare means over intervals of several lengths, with Bonferroni's correction."""
+    edges, boxes = filters.intervals(len(sample.times))
+    departure = _departure(sample, weights, (data @ boxes.T for data in trials))
+    # An interval's share of the level goes with its length, so that each length gets as much.
+    lengths = np.ptp(edges, axis=1)
+    n_sites = np.isfinite(departure.t[:, 0]).sum()
+    shares = lengths / lengths.sum() / n_sites
+    corrected = np.minimum(departure.p_value / shares, 1)
+    sizes = np.nan_to_num(np.abs(departure.t))
+    return {
+        "p_value": float(corrected.min()),
+        "statistic": float(sizes.max()),
+        "evidence": list_evidence(sample, gap, edges, sizes, corrected),
+    }
 
 
 def _note_noisy_controls(sample: Sample, points: Departure) -> None:
@@ -206,11 +280,11 @@ def _note_noisy_controls(sample: Sample, points: Departure) -> None:
         )
 
 
-def _in_window(sample: Sample, weights: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
+def _in_window(sample: Sample, weights: np.ndarray, rng: np.random.Generator) -> Fields:
     """Compare window means."""
     at_sites = site_amplitudes(sample)
     amplitudes = [sample.selection.site_mean(values) for values in at_sites]
-    each = _departure(sample, weights, at_sites)
+    by_site = _departure(sample, weights, at_sites)
     departure = _departure(sample, weights, amplitudes)
     controls = departure.means.compressed()
     cells = {_PERSON: departure.person, _CONTROLS: Plain([controls], np.ones(1))}
@@ -221,9 +295,9 @@ def _in_window(sample: Sample, weights: np.ndarray, rng: np.random.Generator) ->
             float(departure.gap - departure.margin),
             float(departure.gap + departure.margin),
         ),
-        amplitudes=site_table(sample, each.gap, each.margin),
+        amplitudes=site_table(sample, by_site.gap, by_site.margin),
         cells=cell_table(cells, sample.sites.ch_types[0]),
-        evidence=window_evidence(sample, each.gap, each.p_value),
+        evidence=window_evidence(sample, by_site.gap, by_site.p_value),
         df=float(departure.dof),
         t=float(departure.t),
         statistic=float(departure.t),
@@ -247,7 +321,7 @@ def _waves(sample: Sample, weights: np.ndarray) -> dict[str, np.ndarray]:
     width = _SMOOTHING * len(sample.all_times)
     variance = ndimage.gaussian_filter1d(departure.variance, width)
     dof = ndimage.gaussian_filter1d(departure.dof, width)
-    half_range = stats.t.ppf(0.975, dof) * np.sqrt(variance)
+    half_range = stats.t.ppf(UPPER_QUANTILE, dof) * np.sqrt(variance)
     waves = np.stack([departure.person.mean, departure.centre, half_range], axis=1)
     return {
         name: at_site

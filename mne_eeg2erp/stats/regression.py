@@ -1,12 +1,18 @@
 """Test terms of a linear model between people, whose groups may differ in spread."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ..selection.factors import MIN_GROUP
 from .shuffles import Scorer, as_normal, random_signs
+
+_TINY_VARIANCE = 1e-20  # keeps the weight finite of a group that the model fits exactly
+_RANK_TOLERANCE = 1e-4  # singular values below this are rounding error, in single precision
+# Residual squares come from a difference. Below this share of all squares it is rounding error.
+_LEAST_RESIDUAL_SHARE = 1e-6
+_TINY_SQUARES = 1e-15  # keeps t finite for a feature that is zero in a whole group
 
 
 def loadings(matrix: np.ndarray, tested: np.ndarray) -> np.ndarray:
@@ -38,28 +44,35 @@ class Regression:
 
     def residuals(self, waves: np.ndarray) -> np.ndarray:
         """Take the other terms out of (n_people, n_sites, n_times), each site from who has it."""
-        found = np.full(waves.shape, np.nan, np.float32)
-        patterns, which = np.unique(np.isfinite(waves[..., 0]).T, axis=0, return_inverse=True)
+        residuals = np.full(waves.shape, np.nan, np.float32)
+        present = np.isfinite(waves[..., 0])
+        patterns, pattern_of_site = np.unique(present.T, axis=0, return_inverse=True)
         for index, members in enumerate(patterns):
             if self.can_test(members):
-                block = np.ix_(members, which == index)
+                block = np.ix_(members, pattern_of_site == index)
                 values = waves[block].reshape(members.sum(), -1)
-                matrix = self.matrix[members]
-                hat = matrix @ np.linalg.pinv(matrix)
-                strata = self.strata[members]
-                squares = np.bincount(strata, np.mean((values - hat @ values) ** 2, axis=1))
-                spread = np.sqrt(squares / np.bincount(strata, 1 - hat.diagonal()) + 1e-20)
-                others = matrix[:, ~self.tested]
-                spread = spread[strata, None]
-                fitted = others @ (np.linalg.pinv(others / spread) @ (values / spread))
-                found[block] = (values - fitted).reshape(waves[block].shape)
-        return found
+                fitted = self._fit_other_terms(values, members)
+                residuals[block] = (values - fitted).reshape(waves[block].shape)
+        return residuals
+
+    def _fit_other_terms(self, values: np.ndarray, members: np.ndarray) -> np.ndarray:
+        """Fit the untested columns to (n_members, n_values), weighting groups by their spread."""
+        matrix = self.matrix[members]
+        strata = self.strata[members]
+        hat = matrix @ np.linalg.pinv(matrix)
+        squares = np.mean((values - hat @ values) ** 2, axis=1)
+        group_dofs = np.bincount(strata, 1 - hat.diagonal())
+        group_spreads = np.sqrt(np.bincount(strata, squares) / group_dofs + _TINY_VARIANCE)
+        spreads = group_spreads[strata, None]
+        others = matrix[:, ~self.tested]
+        coefficients = np.linalg.pinv(others / spreads) @ (values / spreads)
+        return others @ coefficients
 
     def arrange(
-        self, n: int, two_sided: bool, rng: np.random.Generator
+        self, n_permutations: int, two_sided: bool, rng: np.random.Generator
     ) -> tuple[np.ndarray, bool]:
         """Return signs."""
-        return random_signs(len(self.matrix), n, two_sided, rng)
+        return random_signs(len(self.matrix), n_permutations, two_sided, rng)
 
     def scorer(self, features: np.ndarray, members: np.ndarray) -> Scorer:
         """Score each degree of freedom by Welch's t, as the z-score of the same tail."""
@@ -67,38 +80,84 @@ class Regression:
         strata = self.strata[members]
         basis = np.linalg.qr(matrix)[0].astype(np.float32)
         weights = loadings(matrix, self.tested)
+        # A QR decomposition leaves the signs open. Give each estimate that of its column.
         weights *= np.sign(np.sum(weights * matrix[:, self.tested], axis=0))
-        masks = [strata == stratum for stratum in np.unique(strata)]
-        squares = [np.sum(features[mask] ** 2, axis=0) for mask in masks]
-        dofs = [float(np.sum(1 - np.sum(basis[mask] ** 2, axis=1))) for mask in masks]
-        sizes = np.array([np.sum(weights[mask] ** 2, axis=0) for mask in masks]).T.tolist()
-        rotation = (weights.T @ basis).astype(np.float32)
-        # Each group's own basis, so that a group without slopes costs one product.
-        factors = [np.linalg.svd(basis[mask], full_matrices=False) for mask in masks]
-        own = [(u[:, s > 1e-4], (s[:, None] * v)[s > 1e-4]) for u, s, v in factors]
+        to_estimates = (weights.T @ basis).astype(np.float32)  # from coordinates in the basis
+        groups = [
+            _ScoredGroup.of(strata == stratum, features, basis, weights)
+            for stratum in np.unique(strata)
+        ]
 
         def scores(signs: np.ndarray) -> list[np.ndarray]:
             signs = signs[:, members]
-            parts = [
-                (signs[:, mask] * left.T[:, None]) @ features[mask]
-                for mask, (left, _) in zip(masks, own, strict=True)
+            projections = [group.project(signs) for group in groups]
+            pairs = list(zip(groups, projections, strict=True))
+            # The whole model's fit, as coordinates: (n_columns, n_arrangements, n_features).
+            by_group = (np.tensordot(group.to_basis.T, projected, 1) for group, projected in pairs)
+            fit = np.asarray(sum(by_group))
+            variances = [group.variance(projected, fit) for group, projected in pairs]
+            estimates = np.tensordot(to_estimates, fit, 1)
+            return [
+                _welch_z(estimate, index, groups, variances)
+                for index, estimate in enumerate(estimates)
             ]
-            fit: Any = sum(
-                np.tensordot(r.T, part, 1) for part, (_, r) in zip(parts, own, strict=True)
-            )
-            variances = []
-            for part, (_, right), total, dof in zip(parts, own, squares, dofs, strict=True):
-                fitted = np.tensordot(right, fit, 1)
-                left = total + np.sum(fitted * (fitted - 2 * part), axis=0)
-                variances.append(np.maximum(left, 1e-6 * total + 1e-15) / dof)
-            found = []
-            for gap, shares in zip(np.tensordot(rotation, fit, 1), sizes, strict=True):
-                errors = [
-                    share * variance for share, variance in zip(shares, variances, strict=True)
-                ]
-                variance = sum(errors)
-                dof = 1 / sum((e / variance) ** 2 / d for e, d in zip(errors, dofs, strict=True))
-                found.append(np.copysign(as_normal(gap**2 / variance, dof), gap))
-            return found
 
         return scores
+
+
+class _ScoredGroup(NamedTuple):
+    """What no arrangement of signs changes about one group.
+
+    Its rows of the model's basis are ``basis @ to_basis``. Its own basis is as small as can be, so
+    that a group without slopes costs one product.
+    """
+
+    mask: np.ndarray  # (n_members,) who is in it
+    features: np.ndarray  # (n_in_group, n_features)
+    squares: np.ndarray  # (n_features,) their sum over people
+    dof: float  # of its residuals
+    influences: list[float]  # for each estimate, the sum of its people's squared weights
+    basis: np.ndarray  # (n_in_group, rank) orthonormal
+    to_basis: np.ndarray  # (rank, n_columns)
+
+    @classmethod
+    def of(
+        cls, mask: np.ndarray, features: np.ndarray, basis: np.ndarray, weights: np.ndarray
+    ) -> "_ScoredGroup":
+        """Take a group's rows of everybody's features, basis and weights."""
+        leverages = np.sum(basis[mask] ** 2, axis=1)
+        left, singular_values, right = np.linalg.svd(basis[mask], full_matrices=False)
+        is_used = singular_values > _RANK_TOLERANCE
+        return cls(
+            mask=mask,
+            features=features[mask],
+            squares=np.sum(features[mask] ** 2, axis=0),
+            dof=float(np.sum(1 - leverages)),
+            influences=np.sum(weights[mask] ** 2, axis=0).tolist(),
+            basis=left[:, is_used],
+            to_basis=(singular_values[:, None] * right)[is_used],
+        )
+
+    def project(self, signs: np.ndarray) -> np.ndarray:
+        """Return the flipped features in its own basis, (rank, n_arrangements, n_features)."""
+        return (signs[:, self.mask] * self.basis.T[:, None]) @ self.features
+
+    def variance(self, projected: np.ndarray, fit: np.ndarray) -> np.ndarray:
+        """Return its residual variance, (n_arrangements, n_features), without any residuals."""
+        fitted = np.tensordot(self.to_basis, fit, 1)
+        residual_squares = self.squares + np.sum(fitted * (fitted - 2 * projected), axis=0)
+        floor = _LEAST_RESIDUAL_SHARE * self.squares + _TINY_SQUARES
+        return np.maximum(residual_squares, floor) / self.dof
+
+
+def _welch_z(
+    estimate: np.ndarray, index: int, groups: list[_ScoredGroup], variances: list[np.ndarray]
+) -> np.ndarray:
+    """Return the z-score of Welch's t for the term's estimate at ``index``."""
+    parts = [
+        group.influences[index] * variance
+        for group, variance in zip(groups, variances, strict=True)
+    ]
+    total = sum(parts)
+    doubt = sum((part / total) ** 2 / group.dof for part, group in zip(parts, groups, strict=True))
+    return np.copysign(as_normal(estimate**2 / total, 1 / doubt), estimate)

@@ -1,27 +1,43 @@
 """The result of a test."""
 
 from dataclasses import dataclass, field
-from typing import Any, TypeGuard, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeGuard, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from ..core.docstrings import fill_doc
 from ..core.units import number_text, plot_unit, si_unit
 from ..evoked import EstimatedEvoked
 from ..selection.records import Record
 
-LEVEL = 0.05
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+LEVEL = 0.05  # of significance
 _Value = TypeVar("_Value")
 
 
-def _known(value: _Value | None) -> TypeGuard[_Value]:
+class _TypeSizes(NamedTuple):
+    """The size of an effect in one channel type."""
+
+    ch_type: str
+    label: str  # names the type in a sentence, if there are several
+    amplitude: float | None
+    interval: tuple[float, float] | None
+    bound: float
+
+
+def _is_known(value: _Value | None) -> TypeGuard[_Value]:
     return value is not None and bool(np.isfinite(np.asarray(value)).all())
 
 
-def _limits(interval: tuple[float, float] | None, factor: float) -> str:
-    if not _known(interval):
+def _interval_text(interval: tuple[float, float] | None, factor: float) -> str:
+    if not _is_known(interval):
         return " (one trial gives no interval)"
-    return f", 95 % CI [{number_text(factor * interval[0])}, {number_text(factor * interval[1])}]"
+    low, high = interval
+    return f", 95 % CI [{number_text(factor * low)}, {number_text(factor * high)}]"
 
 
 def amount_text(value: float, ch_type: str) -> str:
@@ -95,6 +111,20 @@ class EffectTest:
         The window that was given, on the samples that were tested.
     component : str | None
         The name of the :class:`Component` that was given.
+
+    Examples
+    --------
+    Print the result for a statement, and read its fields for the numbers.
+
+    >>> import mne_eeg2erp as erp
+    >>> subjects = erp.datasets.simulate_study(8, 20, n_channels=4).epochs
+    >>> result = erp.compare_conditions(
+    ...     subjects, ("target", "standard"), window=(0.3, 0.5), channels="Pz", statistic="mean"
+    ... )
+    >>> print(result)
+    target - standard, 8 people (20 and 20 trials each): t(7) = ... Mean amplitude ...
+    >>> result.cells["cell"].tolist()
+    ['target', 'standard', 'target - standard']
     """
 
     p_value: float
@@ -134,20 +164,22 @@ class EffectTest:
             sentences = [
                 f"{self.design}: t({self.df:.4g}) = {self.t:.2f}, p = {self.p_value:.3g}, Cohen's "
                 f"d = {self.cohens_d:.2f} ({self.method}; {self.scope}).",
-                self._sizes(),
+                self._sizes_text(),
             ]
         else:
-            count = f"{'all ' * self.exact}{self.n_permutations:,} permutations"
+            count = f"{self.n_permutations:,} permutations"
+            if self.exact:
+                count = f"all {count}"
             sentences = [
                 f"{self.design}: p = {self.p_value:.3g} ({self.method}; {self.scope}; {count}).",
-                self._sizes(),
+                self._sizes_text(),
             ]
-            if _known(self.interval):
+            if _is_known(self.interval):
                 sentences.append(
                     "The p-value is for a difference of any shape in the window and the interval "
                     "for its mean alone, so they can disagree."
                 )
-        return " ".join(filter(None, [*sentences, self._caution()]))
+        return " ".join(filter(None, [*sentences, self._caution_text()]))
 
     def __post_init__(self) -> None:
         """Give a result of one channel type its row, if it was made without."""
@@ -168,49 +200,63 @@ class EffectTest:
         """The reason of each person who was given and not tested."""
         return {} if self.selection is None else self.selection["left_out"]
 
-    def _each_type(self) -> list[tuple[str, str, float | None, tuple[float, float] | None, float]]:
-        """Return each channel type with its label, amplitude, interval and bound."""
+    def _each_type(self) -> list[_TypeSizes]:
+        """Return the sizes in each channel type."""
         if self.by_type is None or len(self.by_type) == 1:
-            return [(self.ch_type, "", self.amplitude, self.interval, self.bound)]
-        return [
-            (row.ch_type, f" of {row.ch_type}", row.amplitude, (row.lower, row.upper), row.bound)
-            for row in self.by_type.itertuples()
-        ]
+            return [_TypeSizes(self.ch_type, "", self.amplitude, self.interval, self.bound)]
+        each_type = []
+        for row in self.by_type.itertuples():
+            label = f" of {row.ch_type}"
+            interval = row.lower, row.upper
+            each_type.append(_TypeSizes(row.ch_type, label, row.amplitude, interval, row.bound))
+        return each_type
 
-    def _sizes(self) -> str:
+    def _sizes_text(self) -> str:
         """Write the sentences on the effect's size."""
         text = ""
-        for ch_type, label, amplitude, interval, _ in self._each_type():
-            if _known(amplitude):
-                limits = _limits(interval, plot_unit(ch_type)[0])
-                where = label + self.amplitude_scope
-                text += f"Mean amplitude{where} {amount_text(amplitude, ch_type)}{limits}. "
-        if _known(self.share):
+        for sizes in self._each_type():
+            if _is_known(sizes.amplitude):
+                to_plot_unit, _ = plot_unit(sizes.ch_type)
+                where = sizes.label + self.amplitude_scope
+                amount = amount_text(sizes.amplitude, sizes.ch_type)
+                limits = _interval_text(sizes.interval, to_plot_unit)
+                text += f"Mean amplitude{where} {amount}{limits}. "
+        if _is_known(self.share):
             side = "in" if self.share > 0 else "against"
             text += (
                 f"The plain means lie {side} the trained direction, with {self.share:.2f} times "
-                f"that effect{_limits(self.share_interval, 1)}."
+                f"that effect{_interval_text(self.share_interval, 1)}."
             )
             if self.p_value <= LEVEL:
                 text += " The p-value shows a difference, not that the trained effect is there."
         return text.strip()
 
-    def _caution(self) -> str:
+    def _caution_text(self) -> str:
+        """Say what a result that is not significant leaves open."""
         if self.p_value <= LEVEL:
             return ""
         text = "Not significant does not mean absent"
-        if _known(self.interval):
+        if _is_known(self.interval):
             text += ": the data allow any mean in that interval"
-        elif _known(self.bound):
+        elif _is_known(self.bound):
             bounds = [
-                amount_text(bound, ch_type) + label
-                for ch_type, label, _, _, bound in self._each_type()
+                amount_text(sizes.bound, sizes.ch_type) + sizes.label
+                for sizes in self._each_type()
             ]
             text += f": the data allow an effect of up to {' and '.join(bounds)} (95 % bound)"
-        too_few = 0 < self.n_permutations * LEVEL < 1
-        return text + "." + " So few permutations cannot reach p = 0.05." * too_few
+        text += "."
+        if 0 < self.n_permutations * LEVEL < 1:
+            text += " So few permutations cannot reach p = 0.05."
+        return text
 
-    def plot(self, *, picks: Any = None, axes: Any = None, show: bool = True) -> Any:
+    @fill_doc
+    def plot(
+        self,
+        *,
+        picks: str | list[str] | None = None,
+        axes: "Axes | list[Axes] | None" = None,
+        show: bool = True,
+    ) -> "Figure":
         """Plot the effect with its standard error, the window, and where the evidence lies.
 
         Parameters
@@ -218,15 +264,22 @@ class EffectTest:
         picks : str | list of str | None
             Tested channels or regions, one panel each. None takes the mean that a t-test
             tested, and the strongest site of a scan.
-        axes : Axes | list of Axes | None
-            One for each panel.
-        show : bool
-            Whether to show the figure.
+        %(axes_panels)s
+        %(show)s
 
         Returns
         -------
-        fig : Figure
-            The figure.
+        %(fig)s
+
+        Examples
+        --------
+        Draw one panel for each of two channels.
+
+        >>> import mne_eeg2erp as erp
+        >>> subjects = erp.datasets.simulate_study(8, 10, n_channels=4).epochs
+        >>> result = erp.compare_conditions(subjects, ("target", "standard"))
+        >>> fig = result.plot(picks=["Cz", "Pz"], show=False)
+        >>> fig.savefig("effect.png")
         """
         from ..viz.effect_plots import plot_test
 

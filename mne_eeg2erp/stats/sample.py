@@ -36,7 +36,27 @@ class PersonTrials(NamedTuple):
 
 
 class Sample:
-    """The selected trials, with each channel type at unit scale; ``scales`` gives SI units."""
+    """The selected trials, with each channel type at unit scale.
+
+    Attributes
+    ----------
+    people : list of PersonTrials
+        Each person's trials.
+    present : array, shape (n_people, n_sites)
+        Who has which site.
+    types, scales : array, shape (n_sites,)
+        Each site's channel type, and the factor that gives SI units.
+    all_times, times : array
+        The times of the epoch, and the tested ones.
+    samples, baseline : array
+        Masks of ``all_times``: the tested samples, and those that a baseline is taken from.
+    rebased : bool
+        Whether such a baseline was subtracted from anybody's trials.
+    locked : bool
+        Whether the tested times start with the event.
+    n_before : int
+        The samples before those, if they are a baseline.
+    """
 
     def __init__(
         self, selection: Selection, picks: Picks = None, estimator: BaseERPEstimator | None = None
@@ -46,9 +66,8 @@ class Sample:
         self.sites = selection.sites
         entries = selection.entries
         subjects = [entry.person.subject.keep_at(entry.bins) for entry in entries]
-        self.layout = getattr(estimator, "layout_", None) or _shared_layout(
-            entries, subjects, picks
-        )
+        model_layout: Layout | None = getattr(estimator, "layout_", None)
+        self.layout = model_layout or _shared_layout(entries, subjects, picks)
         # A window's mean may be compared with another program's, to the last digit.
         dtype = np.float32 if self.component.window is None else np.float64
         recordings = [Recording(subject, self.layout, picks, (), dtype) for subject in subjects]
@@ -65,8 +84,9 @@ class Sample:
         self.baseline = timing.baseline(self.all_times)
         self.rebased = any(entry.rebased for entry in entries)
         self.locked = self.component.window is None and is_locked(self.all_times)
-        based = self.locked and (self.rebased or has_baseline(entries[0]))
-        self.n_before = int(self.samples.argmax()) if based else 0  # samples of a baseline
+        follows_baseline = self.locked and (self.rebased or has_baseline(entries[0]))
+        self.n_before = int(self.samples.argmax()) if follows_baseline else 0
+
         self.rows = SiteRows.find(list(self.sites.channels.values()), self.layout.ch_names)
         if estimator is not None and estimator.templates() is not None:
             tested = np.array(self.layout.ch_names)[self.rows.members.any(axis=0)].tolist()
@@ -74,21 +94,26 @@ class Sample:
                 selection.notes.add(message)
         self.types = np.array(list(self.sites.types.values()))
         self.scales = np.array([self.layout.scales.get(kind, 1.0) for kind in self.types])
-        self.people = [self._person(*pair) for pair in zip(entries, recordings, strict=True)]
+        self.people = [
+            self._person(entry, recording)
+            for entry, recording in zip(entries, recordings, strict=True)
+        ]
         self.present = np.array([np.isfinite(person.data[0, :, 0]) for person in self.people])
 
     def _person(self, entry: Entry, recording: Recording) -> PersonTrials:
+        """Rebase a recording and blank its bad channels, in place, and take the tested part."""
         data = recording.trials.data
         ch_names = self.layout.ch_names
         keys = [name.casefold() for name in ch_names]
-        good = np.array([key in entry.person.good for key in keys])
+        is_good = np.array([key in entry.person.good for key in keys])
         if entry.rebased:
-            baselines = self.selection.baselines(entry, list(compress(keys, good)))
-            data[:, good] -= (baselines / self.layout.channel_scales[good])[..., None]
-        data[:, ~good] = np.nan
+            baselines = self.selection.baselines(entry, list(compress(keys, is_good)))
+            data[:, is_good] -= (baselines / self.layout.channel_scales[is_good])[..., None]
+        data[:, ~is_good] = np.nan
         start, stop = np.flatnonzero(self.samples)[[0, -1]]
         at_sites = self.selection.rows(entry, ch_names).of(data[..., start : stop + 1])
-        at_sites[:, [site in self.sites.unscanned for site in self.sites.names]] = np.nan
+        is_unscanned = [site in self.sites.unscanned for site in self.sites.names]
+        at_sites[:, is_unscanned] = np.nan
         return PersonTrials(at_sites, entry.places, entry, recording)
 
     @property
@@ -114,10 +139,10 @@ class Sample:
         recordings = [person.recording for person in self.people]
         recording = max(recordings, key=lambda candidate: int(candidate.good.sum()))
         info = recording.info
-        good = recording.good
-        if not good.all():
-            info = mne.pick_info(info, np.flatnonzero(good))
-        return info, recording.rows[good]
+        is_good = recording.good
+        if not is_good.all():
+            info = mne.pick_info(info, np.flatnonzero(is_good))
+        return info, recording.rows[is_good]
 
 
 def _shared_layout(entries: list[Entry], subjects: list[Subject], picks: Picks) -> Layout:
@@ -136,9 +161,12 @@ def _shared_layout(entries: list[Entry], subjects: list[Subject], picks: Picks) 
     start = max(float(piece.times[0]) for piece in pieces)
     n_times = min(int(np.sum(piece.times > start - 0.5 / piece.sfreq)) for piece in pieces)
     layout = replace(layout, n_times=n_times, tmins=dict.fromkeys(layout.tmins, start))
-    first = subjects[0].keep(np.arange(subjects[0].n_trials) < FIRST_TRIALS)
-    others = {kind: scale for piece in pieces for kind, scale in piece.scales.items()}
-    layout.scales = others | Recording(first, layout, picks).scales
+    first_trials = subjects[0].keep(np.arange(subjects[0].n_trials) < FIRST_TRIALS)
+    # Those set the scales. A channel type that they lack takes its scale from another person.
+    scales: dict[str, float] = {}
+    for piece in pieces:
+        scales |= piece.scales
+    layout.scales = scales | Recording(first_trials, layout, picks).scales
     return layout
 
 
@@ -155,8 +183,8 @@ def _check_against_model(recordings: list[Recording], estimator: BaseERPEstimato
                 f"The trials of {subject.title} start at another time than those of "
                 f"{recordings[0].subject.title}. Cut all epochs alike."
             )
-        complete = bool(trials.present.all())
-        layout.compare_preprocessing(recording.preprocessing, complete, subject.title)
+        is_complete = bool(trials.present.all())
+        layout.compare_preprocessing(recording.preprocessing, is_complete, subject.title)
     if has_record(estimator):
         _refuse_seen_trials(recordings, estimator)
     elif learned_from_averages(estimator):
@@ -170,9 +198,9 @@ def _beyond_training(layout: Layout, tested: list[str], times: np.ndarray) -> It
     if layout.trained_channels is None or layout.trained_window is None:
         return
     guess = "The trained effect is a guess there, and may have the wrong sign and size."
-    known = {name.casefold() for name in layout.trained_channels}
-    unseen = [name for name in tested if name.casefold() not in known]
-    if len(known) < _WHOLE_CAP and 2 * len(unseen) >= len(tested):
+    trained_keys = {name.casefold() for name in layout.trained_channels}
+    unseen = [name for name in tested if name.casefold() not in trained_keys]
+    if len(trained_keys) < _WHOLE_CAP and 2 * len(unseen) >= len(tested):
         yield (
             f"The model was trained on {some_text(layout.trained_channels)} alone, and the test "
             f"is at {some_text(unseen)}. {guess} Test at its channels, or pass estimator=None."
@@ -226,7 +254,7 @@ def _refuse_seen_names(recordings: list[Recording], estimator: BaseERPEstimator)
 
 def _warn_of_averages(recordings: list[Recording], estimator: BaseERPEstimator) -> None:
     """Warn and do not refuse, since two studies may well number their people alike."""
-    names = [name for r in recordings for name in namesakes(estimator, r.subject)]
+    names = [name for recording in recordings for name in namesakes(estimator, recording.subject)]
     shared = f" It was fitted on subjects called {some_text(names)} too." if names else ""
     warn(
         "This model was fitted on averages, so it cannot recognise their trials. "

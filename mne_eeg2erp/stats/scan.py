@@ -13,6 +13,9 @@ from .sample import Sample
 
 EVIDENCE = ["channel", "start", "stop", "amplitude", "p_value"]
 _BRIDGE = 1 / 3  # of its neighbours' effect, that a gap has to hold for them to be one stretch
+# A feature without noise gets this share of the largest variance, and this much in any case.
+_LEAST_VARIANCE_SHARE = 1e-9
+_TINY_VARIANCE = 1e-30
 
 
 def _filled(units: Units) -> np.ndarray:
@@ -29,10 +32,12 @@ def _filled(units: Units) -> np.ndarray:
 def _scores(units: Units, features: np.ndarray, noise: np.ndarray, n_sites: int) -> Scores:
     """Give features variance one at weight one. The first ``n_sites`` rows are single sites."""
     variance = np.mean(noise**2, axis=0)
-    variance += 1e-9 * variance.max() + 1e-30
+    variance += _LEAST_VARIANCE_SHARE * variance.max() + _TINY_VARIANCE
+    standardised = (features / np.sqrt(variance)).astype(np.float32)
+    # Whoever has any site has every mixture of sites.
     present = np.tile(units.present.any(axis=1, keepdims=True), len(variance))
     present[:, :n_sites] = units.present[:, :n_sites]
-    return Scores(units.shuffle, (features / np.sqrt(variance)).astype(np.float32), present)
+    return Scores(units.shuffle, standardised, present)
 
 
 def scan_null(
@@ -41,13 +46,17 @@ def scan_null(
     """Return the free statistic of each arrangement; ``lean`` leaves out half the filters."""
     windowed = sample.component.window is not None
     scan = filters.make_scan(units.noise, sample.n_before, sample.locked, windowed, lean)
-    right = scan.temporal.T.astype(np.float32)
-    left = scan.mixtures.astype(np.float32)
-    features, noise = (
-        np.concatenate([found, left @ found], axis=-2)
-        for found in (_filled(units) @ right, units.noise @ right)
-    )
-    return _scores(units, features, noise, left.shape[1]).null(arrangements, scan.statistic)
+    temporal = scan.temporal.T.astype(np.float32)
+    mixtures = scan.mixtures.astype(np.float32)
+
+    def features_of(waves: np.ndarray) -> np.ndarray:
+        """Turn (..., n_sites, n_times) into (..., n_sites + n_mixtures, n_bumps)."""
+        at_sites = waves @ temporal
+        return np.concatenate([at_sites, mixtures @ at_sites], axis=-2)
+
+    n_sites = mixtures.shape[1]
+    scores = _scores(units, features_of(_filled(units)), features_of(units.noise), n_sites)
+    return scores.null(arrangements, scan.statistic)
 
 
 def trained_null(
@@ -55,10 +64,11 @@ def trained_null(
 ) -> np.ndarray:
     """Return each arrangement's z-score along an effect of shape (n_sites, n_times)."""
     matched = filters.trained_filter(units.noise, effect, sample.n_before)
-    features, noise = (
-        np.tensordot(waves, matched)[..., None, None] for waves in (_filled(units), units.noise)
-    )
-    return _scores(units, features, noise, 0)(arrangements, signed=True)[:, 0]
+    # There is one feature, in one row that is no single site.
+    features = np.tensordot(_filled(units), matched)[..., None, None]
+    noise = np.tensordot(units.noise, matched)[..., None, None]
+    scores = _scores(units, features, noise, n_sites=0)
+    return scores(arrangements, signed=True)[:, 0]
 
 
 def null_statistics(
@@ -85,7 +95,8 @@ def find_evidence(
     boxes = boxes.T.astype(np.float32)
     scores = _scores(units, units.waves @ boxes, units.noise @ boxes, len(effect))
     observed = scores(arrangements[:1])[0]
-    corrected = p_values(observed, scores.null(arrangements, lambda z: z.max(axis=1)))
+    maxima = scores.null(arrangements, lambda squares: squares.max(axis=1))
+    corrected = p_values(observed, maxima)
     return list_evidence(sample, effect, edges, observed, corrected)
 
 
@@ -97,18 +108,22 @@ def list_evidence(
     ``sizes`` and ``corrected`` run over sites, then intervals. A row has the smallest p-value
     of the intervals inside it.
     """
-    rows = []
+    ranked_rows = []
     sizes = sizes.reshape(len(effect), -1)
     corrected = corrected.reshape(len(effect), -1)
+    lengths = np.ptp(edges, axis=1)
     for site in np.flatnonzero(corrected.min(axis=1) <= LEVEL):
-        order = np.lexsort((-sizes[site], np.ptp(edges, axis=1)))
-        for low, high in _stretches(edges[order][corrected[site, order] <= LEVEL], effect[site]):
-            inside = (edges[:, 0] >= low) & (edges[:, 1] <= high)
-            span = sample.times[[low, high - 1]]
-            p_value = corrected[site, inside].min()
-            row = sample.sites.names[site], *span, effect[site, low:high].mean(), p_value
-            rows.append((p_value, -sizes[site, inside].max(), row))
-    return pd.DataFrame([row for *_, row in sorted(rows)], columns=EVIDENCE)
+        order = np.lexsort((-sizes[site], lengths))  # the shortest first, and then the strongest
+        significant = edges[order][corrected[site, order] <= LEVEL]
+        for low, high in _stretches(significant, effect[site]):
+            is_inside = (edges[:, 0] >= low) & (edges[:, 1] <= high)
+            p_value = corrected[site, is_inside].min()
+            start, stop = sample.times[[low, high - 1]]
+            amplitude = effect[site, low:high].mean()
+            rank = p_value, -sizes[site, is_inside].max()
+            row = sample.sites.names[site], start, stop, amplitude, p_value
+            ranked_rows.append((rank, row))
+    return pd.DataFrame([row for _, row in sorted(ranked_rows)], columns=EVIDENCE)
 
 
 def _stretches(significant: np.ndarray, wave: np.ndarray) -> list[tuple[int, int]]:
@@ -121,13 +136,16 @@ def _stretches(significant: np.ndarray, wave: np.ndarray) -> list[tuple[int, int
         if all(high <= start or stop <= low for start, stop in pieces):
             pieces.append((low, high))
     joined: list[tuple[int, int]] = []
-    before = 0.0
+    previous_mean = 0.0
     for low, high in sorted(pieces):
-        own = wave[low:high].mean()
-        if before * own > 0:
-            gap = wave[joined[-1][1] : low] * np.sign(own)
-            if not len(gap) or gap.mean() > _BRIDGE * min(abs(before), abs(own)):
-                low = joined.pop()[0]
+        mean = wave[low:high].mean()
+        has_same_sign = previous_mean * mean > 0
+        if has_same_sign:
+            previous_low, previous_high = joined[-1]
+            gap = wave[previous_high:low] * np.sign(mean)
+            if not len(gap) or gap.mean() > _BRIDGE * min(abs(previous_mean), abs(mean)):
+                joined.pop()
+                low = previous_low
         joined.append((low, high))
-        before = own
+        previous_mean = mean
     return joined

@@ -7,8 +7,8 @@ from ..selection.selection import Selection
 from .analyses import Analysis, Row
 from .anova import FTest
 from .design_spec import DesignSpec
-from .exchangeable import between_people, over_people
-from .permutation import p_values
+from .exchangeable import Units, between_people, over_people
+from .permutation import observed_p_value
 from .regression import Regression
 from .sample import Sample
 from .scan import find_evidence, scan_null
@@ -36,30 +36,32 @@ class ScanOfEffects(Analysis):
         sample = self.sample
         model = self.between.regression(outer)
         contrasts = self.within.contrasts(inner) @ self.selection.cells.mixing
+        # (n_contrasts, n_people, n_sites, n_times)
         waves = np.einsum("db,pbst->dpst", contrasts, self.means)
-        if model.matrix.shape[1] == 1:
+        units: Units
+        if not self.between.has_effects:
             units = over_people(sample.people, contrasts)
         else:
             units = between_people(waves / sample.scales[:, None], model)
-        arrangements, _ = units.shuffle.arrange(self.n_permutations, True, self.rng)
+        arrangements, _ = units.shuffle.arrange(self.n_permutations, two_sided=True, rng=self.rng)
         null = scan_null(units, arrangements, sample)
         by_site = [_coefficients(site, model) for site in waves.transpose(2, 1, 0, 3)]
-        parts = np.reshape(by_site, (len(by_site), -1, len(sample.times)))
+        coefficients = np.reshape(by_site, (len(by_site), -1, len(sample.times)))
         # With several degrees of freedom an effect has a size, but no sign.
-        signed = parts.shape[1] == 1
-        effect = parts[:, 0] if signed else np.sqrt(np.mean(parts**2, axis=1))
+        is_signed = coefficients.shape[1] == 1
+        effect = coefficients[:, 0] if is_signed else np.sqrt(np.mean(coefficients**2, axis=1))
         meaning = self._meaning(inner, outer)
         return {
             **dict.fromkeys(FTest._fields, np.nan),
-            "p_value": float(p_values(null[:1], null)[0]),
+            "p_value": observed_p_value(null),
             "evidence": find_evidence(units, arrangements, sample, effect),
-            "estimate_of": meaning if signed else None,
+            "estimate_of": meaning if is_signed else None,
         }
 
 
 def _coefficients(values: np.ndarray, model: Regression) -> np.ndarray:
     """Return a term's coefficients, (n_columns, ...), from the people who have a value."""
     flat = values.reshape(len(values), -1)
-    known = np.isfinite(flat[:, 0])
-    coefficients = np.linalg.pinv(model.matrix[known])[model.tested] @ flat[known]
+    has_value = np.isfinite(flat[:, 0])
+    coefficients = np.linalg.pinv(model.matrix[has_value])[model.tested] @ flat[has_value]
     return coefficients.reshape(-1, *values.shape[1:])

@@ -6,6 +6,7 @@ and nothing but their size sets them apart, so the level is exact.
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from numbers import Integral
 from typing import NamedTuple
 
@@ -16,8 +17,10 @@ from ..core.messages import plural
 from ..inputs.condition_names import cell_weights, tagged
 from ..inputs.settings import By, check_count
 from ..selection.bins import ALL_TRIALS, Conditions
-from ..selection.cells import all_trials, contrast_cells
+from ..selection.cells import Cells, all_trials, contrast_cells
 from ..selection.components import Component
+from ..selection.notes import Notes, joined
+from ..selection.person import Person
 from ..selection.roster import Roster
 from ..selection.rules import Needs, select
 from ..selection.times import FIRST_TRIALS
@@ -33,15 +36,18 @@ from .scan import EVIDENCE, null_statistics
 from .sequential_result import GO_ON, NO_VERDICT, NOT_FOUND, SequentialTest
 from .shuffles import Paths
 from .sizes import effect_sizes, selection_fields
-from .testing import Search
+from .testing import Search, is_one_condition
 
-_N_LOOKS = 10
-_LEAST_STEP = 5
+_N_LOOKS = 10  # at most
+_LEAST_STEP = 5  # trials between two looks
+_OVERDUE = 3 * FIRST_TRIALS  # trials, after which a condition that has not come may be misspelt
 _MAX_PATHS = 999  # more would not keep up with a recording
 _ROUNDING = 1e-9  # of a count of paths
 
 
 class _Look(NamedTuple):
+    """One test of the trials so far."""
+
     n_trials: int
     statistic: float
     threshold: float
@@ -61,23 +67,40 @@ class _Course:
 def look_counts(max_trials: int) -> list[int]:
     """Return the trial counts of the looks. They thin out, as later trials each add less."""
     counts = [FIRST_TRIALS]
-    for left in range(_N_LOOKS - 1, 0, -1):
-        step = round(counts[-1] * ((max_trials / counts[-1]) ** (1 / left) - 1))
+    for n_looks_left in range(_N_LOOKS - 1, 0, -1):
+        growth = (max_trials / counts[-1]) ** (1 / n_looks_left)
+        step = round(counts[-1] * (growth - 1))
         counts.append(counts[-1] + max(step, _LEAST_STEP))
     return [count for count in counts if count < max_trials] + [max_trials]
 
 
 def _paths(counts: list[int], n_paths: int, seed: int) -> Paths:
     """Draw signs, and orders that move a trial only among those between the same two looks."""
-    signs = [np.ones((n_paths + 1, 0), np.int8)]
-    orders = [np.ones((n_paths + 1, 0), int)]
-    for start, stop in zip([0, *counts], counts, strict=False):
+    n_rows = n_paths + 1
+    signs = [np.ones((n_rows, 0), np.int8)]
+    orders = [np.ones((n_rows, 0), int)]
+    for start, stop in pairwise([0, *counts]):
         rng = np.random.default_rng([seed, start])
-        signs.append(1 - 2 * rng.integers(2, size=(n_paths + 1, stop - start), dtype=np.int8))
-        orders.append(rng.permuted(np.tile(np.arange(start, stop), (n_paths + 1, 1)), axis=1))
+        is_flipped = rng.integers(2, size=(n_rows, stop - start), dtype=np.int8)
+        signs.append(1 - 2 * is_flipped)
+        in_order = np.tile(np.arange(start, stop), (n_rows, 1))
+        orders.append(rng.permuted(in_order, axis=1))
     paths = Paths(np.hstack(signs), np.hstack(orders))
-    paths.signs[0], paths.orders[0] = 1, np.arange(paths.orders.shape[1])
+    # The first path is the recording itself.
+    paths.signs[0] = 1
+    paths.orders[0] = np.arange(paths.orders.shape[1])
     return paths
+
+
+def _expected_cells(person: Person, contrast: dict[str, float], by: By, notes: Notes) -> Cells:
+    """Make the cells of a contrast, some of whose conditions may not have come yet."""
+    conditions = Conditions([person], by)
+    recorded = list(conditions.names)
+    missing = [name for name in contrast if not tagged(name, recorded)]
+    if missing and person.subject.n_trials >= _OVERDUE:
+        notes.add(f"There are no trials of {missing} yet, only of {recorded}.", "Check the names.")
+    conditions.expect(missing)
+    return contrast_cells(conditions, contrast)
 
 
 def _trials_so_far(
@@ -90,37 +113,29 @@ def _trials_so_far(
 ) -> OnePerson:
     """Select the first trials of a contrast. A condition that has not come yet is empty."""
     (person,) = roster.people
-    everything = cells = all_trials([person])
     notes = roster.notes.copy()
-    if contrast is not None:
-        conditions = Conditions([person], by)
-        known = list(conditions.names)
-        missing = [name for name in contrast if not tagged(name, known)]
-        if missing and person.subject.n_trials >= 3 * FIRST_TRIALS:
-            notes.add(
-                f"There are no trials of {missing} yet, only of {known}.", "Check the names."
-            )
-        conditions.expect(missing)
-        cells = contrast_cells(conditions, contrast)
-    given = np.unique(np.concatenate([bin_.trials(person) for bin_ in cells.bins]))
-    first = given[:max_trials]
-    if len(given) > max_trials:
+    everything = all_trials([person])
+    cells = everything if contrast is None else _expected_cells(person, contrast, by, notes)
+    given_trials = np.unique(np.concatenate([bin_.trials(person) for bin_ in cells.bins]))
+    used_trials = given_trials[:max_trials]
+    if len(given_trials) > max_trials:
         notes.remark(
-            f"Only the first {max_trials} of {len(given)} trials are used, since max_trials "
-            "counts those of all tested conditions together."
+            f"Only the first {max_trials} of {len(given_trials)} trials are used, since "
+            "max_trials counts those of all tested conditions together."
         )
-    needs = Needs(min_trials=0, names_gaps=False, baseline=len(contrast or ()) < 2)
-    if len(first):
+    needs = Needs(min_trials=0, names_gaps=False, baseline=is_one_condition(contrast))
+    if len(used_trials):
         # What comes after the limit must not change a channel's standing either.
-        until_limit = np.arange(person.subject.n_trials) <= first[-1]
-        roster = replace(search.gather([person.subject.keep(until_limit)]), notes=notes)
-        sample = Sample(select(roster, component, cells, needs), roster.picks, search.estimator)
+        until_limit = np.arange(person.subject.n_trials) <= used_trials[-1]
+        roster = search.gather([person.subject.keep(until_limit)])
+        selection = select(replace(roster, notes=notes), component, cells, needs)
+        sample = Sample(selection, roster.picks, search.estimator)
         note_order(sample.selection, cells.mixing[-1])
     else:  # other trials show the channels and times of the empty result
         selection = select(replace(roster, notes=notes), component, everything, needs)
         sample = Sample(selection, roster.picks, search.estimator)
         selection.cells = cells
-        sample.people[0] = sample.people[0]._replace(bins=[first] * len(cells.bins))
+        sample.people[0] = sample.people[0]._replace(bins=[used_trials for _ in cells.bins])
     return OnePerson(sample, cells.mixing[-1])
 
 
@@ -144,7 +159,7 @@ def run_sequential(
         )
     design = _trials_so_far(roster, contrast, by, component, search, max_trials)
     selection = design.sample.selection
-    course = _look(design, contrast, search, max_trials)
+    course = _look(design, contrast, search, max_trials, seed=int(search.random_state))
     decision, basis = _decide(design, course, max_trials)
     if decision == NO_VERDICT:
         selection.notes.add(f"There is no verdict. {basis}")
@@ -153,7 +168,7 @@ def run_sequential(
         note_drift(design, trained, course.stopped_at)
 
     is_trained = search.templates is not None
-    words = wording.permutation_test(design, is_trained, not is_trained)
+    words = wording.permutation_test(design, is_trained, two_sided=not is_trained)
     limit = _limit_text(max_trials, n_conditions=len(contrast or ()))
     words["method"] = f"sequential {words['method']}, with {limit}"
     words["methods"] += (
@@ -162,6 +177,7 @@ def run_sequential(
     )
     plain = design.plain([design.sample.people[0].data])
     fields = effect_sizes(design, plain, selection.cells.names[-1]) | words
+    fields |= selection_fields(selection, words["methods"])
     return SequentialTest(
         p_value=1.0 if decision == NO_VERDICT else course.p_value,
         statistic=course.looks[-1].statistic if course.looks else np.nan,
@@ -173,43 +189,50 @@ def run_sequential(
         basis=basis,
         max_trials=max_trials,
         looks=pd.DataFrame(course.looks, columns=_Look._fields),
-        **fields | selection_fields(selection, words["methods"]),
+        **fields,
     )
 
 
 def _look(
-    design: OnePerson, contrast: dict[str, float] | None, search: Search, max_trials: int
+    design: OnePerson,
+    contrast: dict[str, float] | None,
+    search: Search,
+    max_trials: int,
+    seed: int,
 ) -> _Course:
     """Look at each planned count at which every condition has a trial."""
     sample = design.sample
     (person,) = sample.people
     names = [bin_.name for bin_ in sample.selection.cells.bins]
     counts = [count for count in look_counts(max_trials) if count <= sample.counts.sum()]
-    paths = _paths(counts, min(search.n_permutations, _MAX_PATHS), int(search.random_state))
+    paths = _paths(counts, min(search.n_permutations, _MAX_PATHS), seed)
     course = _Course([], len(paths.signs))
-    left = np.ones(course.n_paths, bool)
+    is_running = np.ones(course.n_paths, bool)
     for count in counts:
-        reached = [trials[trials < count] for trials in person.bins]
-        cells = {name: trials for name, trials in zip(names, reached, strict=True) if len(trials)}
+        bins_so_far = [trials[trials < count] for trials in person.bins]
+        cells = {
+            name: trials for name, trials in zip(names, bins_so_far, strict=True) if len(trials)
+        }
         if not all(tagged(name, cells) for name in contrast or ()):
             continue
         so_far = person._replace(data=person.data[:count], bins=list(cells.values()))
         shares = cell_weights(contrast or {ALL_TRIALS: 1.0}, cells)
         units = over_trials(so_far, np.array([shares.get(name, 0) for name in cells]))
-        arrangements = units.shuffle.follow(paths)[left]  # type: ignore[attr-defined]
+        arrangements = units.shuffle.follow(paths)[is_running]
         trained = search.trained_effect(sample, contrast, count)
         null = null_statistics(units, arrangements, sample, trained, lean=True)
         # Paths that stopped before count as more extreme than any that are left.
-        ranks = np.rint(p_values(null, null) * len(null)) + np.sum(~left)
-        spent = LEVEL * np.log1p((np.e - 1) * count / max_trials)
-        stops = ranks <= spent * course.n_paths + _ROUNDING
-        course.looks.append(_Look(count, float(null[0]), float(null[~stops].max())))
-        course.could_stop |= bool(stops.any())
-        if stops[0] or count == max_trials:
+        ranks = np.rint(p_values(null, null) * len(null)) + np.sum(~is_running)
+        level_spent = LEVEL * np.log1p((np.e - 1) * count / max_trials)
+        is_stopped = ranks <= level_spent * course.n_paths + _ROUNDING
+        threshold = float(null[~is_stopped].max())
+        course.looks.append(_Look(count, float(null[0]), threshold))
+        course.could_stop |= bool(is_stopped.any())
+        if is_stopped[0] or count == max_trials:
             course.p_value = float(ranks[0] / course.n_paths)
-            course.stopped_at = count if stops[0] else None
+            course.stopped_at = count if is_stopped[0] else None
             break
-        left[left] = ~stops
+        is_running[is_running] = ~is_stopped
     return course
 
 
@@ -252,6 +275,5 @@ def _limit_text(max_trials: int, n_conditions: int) -> str:
 def _looks_text(looks: list[_Look]) -> str:
     if not looks:
         return "No look was made."
-    *earlier, last = (str(look.n_trials) for look in looks)
-    counts = f"{', '.join(earlier)} and {last}" if earlier else last
+    counts = joined(str(look.n_trials) for look in looks)
     return f"The data had {plural(len(looks), 'look')}, after {counts} trials."

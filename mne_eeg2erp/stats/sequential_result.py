@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ..core.docstrings import fill_doc
 from .result import EffectTest
 
 if TYPE_CHECKING:
@@ -16,12 +17,14 @@ NOT_FOUND = "not found by the limit"
 NO_VERDICT = "no verdict"
 
 
+@fill_doc
 @dataclass(repr=False, eq=False)
 class SequentialTest(EffectTest):
     """What a test with ``max_trials`` returns: an :class:`EffectTest` with a decision.
 
     Its ``p_value`` is 1 until there is one. Its ``evidence`` is empty, and its sizes are not
-    corrected for having stopped when they were large.
+    corrected for having stopped when they were large. The 5 % level is spent over the looks by a
+    function of the Pocock type [1]_.
 
     Attributes
     ----------
@@ -36,6 +39,22 @@ class SequentialTest(EffectTest):
         The trials at the last look, which are all that the decision rests on.
     looks : DataFrame
         The ``statistic`` at each look so far, by ``n_trials``, and the ``threshold`` to pass.
+
+    References
+    ----------
+    .. [1] %(lan1983)s
+
+    Examples
+    --------
+    Test the trials so far, as often as you like, until there is a decision.
+
+    >>> import mne_eeg2erp as erp
+    >>> (epochs,) = erp.datasets.simulate_study(1, 40, n_channels=4).epochs
+    >>> targets = epochs["target"]
+    >>> erp.detect_erp(targets[:5], max_trials=40).decision
+    'go on'
+    >>> erp.detect_erp(targets[:30], max_trials=40).decision
+    'found at trial 10'
     """
 
     decision: str = ""
@@ -53,30 +72,43 @@ class SequentialTest(EffectTest):
         level = "" if self.decision in (GO_ON, NO_VERDICT) else f", p = {self.p_value:.3g}"
         sentences = [f"{self.design}: {self.decision}{level} ({self.method}; {self.scope})."]
         sentences.append(self.basis)
-        if sizes := self._sizes():
+        if sizes := self._sizes_text():
             sentences.append(f"{sizes} That is not corrected for the repeated looks.")
         if self.decision == NOT_FOUND:
             sentences.append("Not found does not mean absent.")
         return " ".join(filter(None, sentences))
 
+    @fill_doc
     def plot(
-        self, *, picks: None = None, axes: "Axes | None" = None, show: bool = True
+        self,
+        *,
+        picks: str | list[str] | None = None,
+        axes: "Axes | list[Axes] | None" = None,
+        show: bool = True,
     ) -> "Figure":
         """Plot the evidence against trials, with the threshold of each look.
 
         Parameters
         ----------
-        picks : None
+        picks : str | list of str | None
             Ignored; the evidence is that of all tested channels.
         axes : Axes | None
             Where to draw.
-        show : bool
-            Whether to show the figure.
+        %(show)s
 
         Returns
         -------
-        fig : Figure
-            The figure.
+        %(fig)s
+
+        Examples
+        --------
+        See how close a recording is to a decision.
+
+        >>> import mne_eeg2erp as erp
+        >>> (epochs,) = erp.datasets.simulate_study(1, 20, n_channels=4).epochs
+        >>> result = erp.detect_erp(epochs["target"], max_trials=40)
+        >>> fig = result.plot(show=False)
+        >>> fig.savefig("looks.png")
         """
         from ..viz.effect_plots import plot_looks
 

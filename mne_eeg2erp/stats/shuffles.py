@@ -17,13 +17,18 @@ Scorer = Callable[[np.ndarray], list[np.ndarray]]
 # t, whose tails are too heavy in a small noisy cell. A share of all trials' power steadies it.
 _OWN_MEAN = 0.25
 _POOLED = 0.1
+# These keep a score finite where a feature is the same in all trials.
+_TINY_SQUARE = 1e-12
+_TINY_VARIANCE = 1e-20
+# With fewer arrangements than this many for each draw, repeats would be common, and cost power.
+_RARE_REPEATS = 100
 
 
 class Shuffle(Protocol):
     """What may be done to units, which are trials or people, under no effect."""
 
     def arrange(
-        self, n: int, two_sided: bool, rng: np.random.Generator
+        self, n_permutations: int, two_sided: bool, rng: np.random.Generator
     ) -> tuple[np.ndarray, bool]:
         """Return (n_arrangements, n_units) with the observed one first, and if that is all."""
 
@@ -39,19 +44,26 @@ class Paths(NamedTuple):
 
 
 def random_signs(
-    n_units: int, n: int, two_sided: bool, rng: np.random.Generator
+    n_units: int, n_permutations: int, two_sided: bool, rng: np.random.Generator
 ) -> tuple[np.ndarray, bool]:
-    """Return all arrangements of signs, or ``n`` random ones after the observed one."""
-    total = 2 ** (n_units - two_sided)  # two-sided, flipping everybody changes nothing
-    if total <= n + 1:
-        flipped = np.arange(total)[:, None] >> np.arange(n_units) & 1
-    elif total <= 100 * n:  # repeats would be common, and cost power
-        codes = np.r_[0, 1 + rng.choice(total - 1, n, replace=False)]
-        flipped = codes[:, None] >> np.arange(n_units) & 1
+    """Return the observed signs and then all others or random ones, and whether that is all."""
+    n_free = n_units - 1 if two_sided else n_units  # two-sided, flipping everybody changes nothing
+    total = 2**n_free
+    is_exact = total <= n_permutations + 1
+    if is_exact:
+        flipped = _binary_digits(np.arange(total), n_units)
+    elif total <= _RARE_REPEATS * n_permutations:
+        codes = np.r_[0, 1 + rng.choice(total - 1, n_permutations, replace=False)]
+        flipped = _binary_digits(codes, n_units)
     else:
-        flipped = rng.integers(2, size=(n + 1, n_units), dtype=np.int8)
+        flipped = rng.integers(2, size=(n_permutations + 1, n_units), dtype=np.int8)
         flipped[0] = 0
-    return (1 - 2 * flipped).astype(np.int8), total <= n + 1
+    return (1 - 2 * flipped).astype(np.int8), is_exact
+
+
+def _binary_digits(codes: np.ndarray, n_digits: int) -> np.ndarray:
+    """Write whole numbers as rows of zeros and ones."""
+    return (codes[:, None] >> np.arange(n_digits)) & 1
 
 
 def as_normal(squared_t: np.ndarray, dof: np.ndarray | float) -> np.ndarray:
@@ -67,10 +79,10 @@ class Flips:
     shares: np.ndarray  # (n_units,) of the mean that is tested
 
     def arrange(
-        self, n: int, two_sided: bool, rng: np.random.Generator
+        self, n_permutations: int, two_sided: bool, rng: np.random.Generator
     ) -> tuple[np.ndarray, bool]:
         """Return signs."""
-        return random_signs(len(self.weights), n, two_sided, rng)
+        return random_signs(len(self.weights), n_permutations, two_sided, rng)
 
     def follow(self, paths: Paths) -> np.ndarray:
         """Return the paths' arrangements of the trials so far."""
@@ -79,7 +91,8 @@ class Flips:
     def scorer(self, features: np.ndarray, members: np.ndarray) -> Scorer:
         """Score the weighted mean."""
         shares = self.shares[members]
-        shares = (shares / np.sqrt(shares**2 @ (1 / self.weights[members]))).astype(np.float32)
+        error = np.sqrt(shares**2 @ (1 / self.weights[members]))
+        shares = (shares / error).astype(np.float32)
         return lambda signs: [(signs[:, members] * shares) @ features]
 
 
@@ -92,18 +105,21 @@ class Relabelling:
     contrast: np.ndarray  # (n_cells,) summing to zero
 
     def arrange(
-        self, n: int, two_sided: bool, rng: np.random.Generator
+        self, n_permutations: int, two_sided: bool, rng: np.random.Generator
     ) -> tuple[np.ndarray, bool]:
         """Return each trial's cell."""
-        first = self.cells == 0
-        total = math.comb(len(first), int(first.sum()))
-        if len(self.contrast) > 2 or total > n + 1:
-            cells = np.tile(self.cells.astype(np.int16), (n + 1, 1))
+        is_first = self.cells == 0
+        n_first = int(is_first.sum())
+        total = math.comb(len(is_first), n_first)
+        if len(self.contrast) > 2 or total > n_permutations + 1:
+            cells = np.tile(self.cells.astype(np.int16), (n_permutations + 1, 1))
             cells[1:] = rng.permuted(cells[1:], axis=1)
             return cells, False
-        cells = np.ones((total, len(first)), np.int16)
-        chosen = combinations(np.argsort(~first, kind="stable"), int(first.sum()))
-        np.put_along_axis(cells, np.array(list(chosen)), 0, axis=1)
+        cells = np.ones((total, len(is_first)), np.int16)
+        # With the first cell's trials in front, the first combination is the observed one.
+        trials = np.argsort(~is_first, kind="stable")
+        in_first_cell = np.array(list(combinations(trials, n_first)))
+        np.put_along_axis(cells, in_first_cell, 0, axis=1)
         return cells, True
 
     def follow(self, paths: Paths) -> np.ndarray:
@@ -118,23 +134,26 @@ class Relabelling:
         """
         weights = self.weights.astype(np.float32)
         features = features - weights @ features / weights.sum()
-        squares = features**2 + 1e-12
-        squares += _POOLED * (weights @ squares / len(weights) / weights[:, None] - squares)
-        used = [cell for cell in np.unique(self.cells) if self.contrast[cell]]
+        squares = features**2 + _TINY_SQUARE
+        pooled_squares = weights @ squares / len(weights) / weights[:, None]
+        squares += _POOLED * (pooled_squares - squares)
+        used_cells = [cell for cell in np.unique(self.cells) if self.contrast[cell]]
+        factors = self.contrast[used_cells].tolist()
 
         def scores(cells: np.ndarray) -> list[np.ndarray]:
-            masks = [weights * (cells == cell) for cell in used]
+            masks = [weights * (cells == cell) for cell in used_cells]
+            # Of each cell's mean, shape (n_arrangements, n_trials).
             shares = [mask / mask.sum(axis=1, keepdims=True) for mask in masks]
-            factors = self.contrast[used].tolist()
-            mixing = sum(f * s for f, s in zip(factors, shares, strict=True))
+            mixing = sum(factor * share for factor, share in zip(factors, shares, strict=True))
             variance = mixing**2 @ squares
             gap = np.float32(0)
             for factor, share in zip(factors, shares, strict=True):
                 mean = (factor * share) @ features
                 gap = gap + mean
-                variance -= (
-                    _OWN_MEAN * np.vecdot(share, share)[:, None] * np.square(mean, out=mean)
-                )
-            return [gap / np.sqrt(np.maximum(variance, 1e-20, out=variance), out=variance)]
+                discount = _OWN_MEAN * np.vecdot(share, share)[:, None]
+                variance -= discount * np.square(mean, out=mean)
+            np.maximum(variance, _TINY_VARIANCE, out=variance)
+            error = np.sqrt(variance, out=variance)
+            return [gap / error]
 
         return scores

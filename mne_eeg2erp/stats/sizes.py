@@ -18,7 +18,7 @@ from .designs import Design, Groups
 from .effects import Plain
 from .sample import Sample
 
-Fields = dict[str, Any]  # keywords of an EffectTest
+Fields = dict[str, Any]  # keywords of an EffectTest, which are passed on to it
 
 _TYPE_SIZES = ["amplitude", "lower", "upper", "t", "df", "cohens_d"]
 
@@ -66,7 +66,7 @@ def type_table(sample: Sample, reach: np.ndarray) -> pd.DataFrame:
         {
             "ch_type": ch_type,
             **dict.fromkeys(_TYPE_SIZES, np.nan),
-            "bound": float(np.fmax.reduce(reach[sample.types == ch_type], None)),
+            "bound": float(np.fmax.reduce(reach[sample.types == ch_type], axis=None)),
             "unit": si_unit(ch_type),
         }
         for ch_type in sample.sites.ch_types
@@ -76,10 +76,11 @@ def type_table(sample: Sample, reach: np.ndarray) -> pd.DataFrame:
 
 def cell_table(cells: Mapping[str, Plain], ch_type: str) -> pd.DataFrame:
     """Return each cell's mean with its interval."""
-    rows = [
-        (name, sum(map(len, plain.samples)), float(plain.mean), *plain.interval())
-        for name, plain in cells.items()
-    ]
+    rows = []
+    for name, plain in cells.items():
+        n_units = sum(map(len, plain.samples))
+        lower, upper = plain.interval()
+        rows.append((name, n_units, float(plain.mean), lower, upper))
     table = pd.DataFrame(rows, columns=["cell", "n", "mean", "lower", "upper"])
     return table.assign(unit=si_unit(ch_type), ch_type=ch_type)
 
@@ -104,8 +105,10 @@ def effect_sizes(design: Design, plain: Plain, name: str) -> Fields:
     sample = design.sample
     comment = f"{name}, {design.direction}" if isinstance(design, Groups) else name
     whole = design.plain(person.recording.trials.data for person in sample.people)
-    nave = float(1 / np.sum(whole.factors**2 / [max(len(values), 1) for values in whole.samples]))
-    by_type = type_table(sample, (np.abs(plain.mean) + plain.margin()) * sample.scales[:, None])
+    counts = [max(len(values), 1) for values in whole.samples]
+    nave = float(1 / np.sum(whole.factors**2 / counts))
+    reach = np.abs(plain.mean) + plain.margin()
+    by_type = type_table(sample, reach * sample.scales[:, None])
     fields = describe(sample) | {
         "effect": effect_evoked(sample, whole.mean, whole.error, comment, nave),
         "bound": float(by_type["bound"][0]),
@@ -122,12 +125,13 @@ def _window_sizes(design: Design, by_type: pd.DataFrame) -> Fields:
     sample = design.sample
     selection = design.sample.selection
     at_sites = site_amplitudes(sample)
-    each = design.plain(at_sites)
+    by_site = design.plain(at_sites)
     sizes = []
     cells = []
     for ch_type in sample.sites.ch_types:
-        mean = each.map(partial(selection.site_mean, ch_type=ch_type))
-        sizes.append([mean.mean, *mean.interval(), mean.t, mean.dof, mean.cohens_d])
+        effect = by_site.map(partial(selection.site_mean, ch_type=ch_type))
+        lower, upper = effect.interval()
+        sizes.append([effect.mean, lower, upper, effect.t, effect.dof, effect.cohens_d])
         if ch_type in selection.cancelled:
             selection.notes.add(selection.cancelled[ch_type], ASK_FOR_CHANNELS)
         amplitudes = [selection.site_mean(values, ch_type) for values in at_sites]
@@ -141,14 +145,14 @@ def _window_sizes(design: Design, by_type: pd.DataFrame) -> Fields:
         )
     amplitude, lower, upper, t, df, cohens_d = by_type[_TYPE_SIZES].iloc[0].tolist()
     sites = sample.sites
-    as_scanned = sites.averaged == sites.scanned
+    averages_all_scanned = sites.averaged == sites.scanned
     return {
-        "amplitude_scope": "" if as_scanned else f" at {some_text(sites.averaged)}",
+        "amplitude_scope": "" if averages_all_scanned else f" at {some_text(sites.averaged)}",
         "amplitude": amplitude,
         "interval": (lower, upper),
         "t": t,
         "df": df,
         "cohens_d": cohens_d,
-        "amplitudes": site_table(sample, each.mean, each.margin()),
+        "amplitudes": site_table(sample, by_site.mean, by_site.margin()),
         "cells": pd.concat(cells, ignore_index=True),
     }

@@ -43,8 +43,8 @@ def partial_correlation(values: np.ndarray, model: Regression) -> Correlation:
     Without other terms than the mean, it is Pearson's r.
     """
     others = model.matrix[:, ~model.tested]
-    both = np.c_[model.matrix[:, model.tested], values]
-    covariate, measure = (both - others @ np.linalg.pinv(others) @ both).T
+    columns = np.c_[model.matrix[:, model.tested], values]
+    covariate, measure = (columns - others @ np.linalg.pinv(others) @ columns).T
     r = float(stats.pearsonr(covariate, measure).statistic)
     n_people, n_columns = model.matrix.shape
     margin = Z95 / np.sqrt(n_people - n_columns - 1)

@@ -11,7 +11,7 @@ from scipy import linalg
 from ..selection.factors import MIN_GROUP, covariate_names, factor_names, strata_of
 from .regression import Regression
 
-Term = tuple[str, ...]
+Term = tuple[str, ...]  # the factors that interact in it; none for the grand mean
 
 
 def _subsets(names: list[str]) -> Iterator[Term]:
@@ -24,24 +24,32 @@ class WithinModel:
 
     def __init__(self, levels: Mapping[str, list[str]]) -> None:
         self.levels = levels
-        self.terms = list(_subsets([name for name in levels if len(levels[name]) > 1]))
+        varying = [name for name in levels if len(levels[name]) > 1]
+        self.terms = list(_subsets(varying))
+
+    @property
+    def has_effects(self) -> bool:
+        """Whether there is any term besides the grand mean."""
+        return len(self.terms) > 1
 
     def _weights(self, rows: Mapping[str, np.ndarray]) -> np.ndarray:
         """Cross weights on the levels of some factors, and average over the other factors."""
-        each = [
-            rows.get(name, np.full((1, len(levels)), 1 / len(levels)))
-            for name, levels in self.levels.items()
-        ]
-        return np.asarray(reduce(np.kron, [np.ones((1, 1)), *each]))
+        weights = np.ones((1, 1))
+        for name, levels in self.levels.items():
+            average = np.full((1, len(levels)), 1 / len(levels))
+            weights = np.kron(weights, rows.get(name, average))
+        return weights
 
     def contrasts(self, term: Term) -> np.ndarray:
         """Return orthogonal contrasts, (df, n_cells). Two levels give first minus second."""
-        return self._weights({n: 2**0.5 * linalg.helmert(len(self.levels[n])) for n in term})
+        by_factor = {name: 2**0.5 * linalg.helmert(len(self.levels[name])) for name in term}
+        return self._weights(by_factor)
 
     def margins(self, term: Term) -> dict[Term, np.ndarray]:
         """Return the weights on cells that give the mean at each combination of levels."""
         weights = self._weights({name: np.eye(len(self.levels[name])) for name in term})
-        return dict(zip(product(*(self.levels[name] for name in term)), weights, strict=True))
+        combinations_of_levels = product(*(self.levels[name] for name in term))
+        return dict(zip(combinations_of_levels, weights, strict=True))
 
 
 class BetweenModel:
@@ -58,7 +66,8 @@ class BetweenModel:
         centred = table[self.covariates] - table[self.covariates].mean()
         blocks = self._blocks(codes, centred.to_numpy(float))
         self.matrix = np.hstack(blocks)
-        self._owners = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+        widths = [block.shape[1] for block in blocks]
+        self._term_of_column = np.repeat(np.arange(len(blocks)), widths)
         n_people, n_columns = self.matrix.shape
         if np.linalg.matrix_rank(self.matrix) < n_columns or n_people < n_columns + 2:
             raise ValueError(
@@ -66,7 +75,13 @@ class BetweenModel:
                 "more people, or leave out a column that is constant or follows from the others."
             )
 
+    @property
+    def has_effects(self) -> bool:
+        """Whether there is any term besides the grand mean."""
+        return len(self.terms) > 1
+
     def _check_groups(self, table: pd.DataFrame) -> None:
+        """Refuse a factor of one level, and a group that is too small."""
         for name, levels in self.levels.items():
             if len(levels) < 2:
                 raise ValueError(f"Everybody tested has {name} {levels[0]!r}. Leave it out.")
@@ -94,7 +109,8 @@ class BetweenModel:
 
     def regression(self, term: Term) -> Regression:
         """Return the model, with a term's columns as the tested ones."""
-        return Regression(self.matrix, self._owners == self.terms.index(term), self.strata)
+        is_tested = self._term_of_column == self.terms.index(term)
+        return Regression(self.matrix, is_tested, self.strata)
 
     def is_slope(self, term: Term) -> bool:
         """Tell a covariate's term from one of groups."""
@@ -113,6 +129,7 @@ class BetweenModel:
         for levels in product(*(self.levels[name] for name in term)):
             codes = {name: np.zeros((1, len(self.levels[name]) - 1)) for name in self.levels}
             for name, level in zip(term, levels, strict=True):
-                codes[name] = self._codes(name)[[self.levels[name].index(level)]]
+                row = self.levels[name].index(level)
+                codes[name] = self._codes(name)[[row]]
             margins[levels] = np.hstack(self._blocks(codes, at_means))[0]
         return margins

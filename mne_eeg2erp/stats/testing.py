@@ -1,12 +1,12 @@
 """The steps that all designs share: the p-value, the evidence and the result."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import as_generator, label_shares
+from ..base import BaseERPEstimator
+from ..core.arrays import Seed, as_generator, label_shares
 from ..inputs.condition_names import cell_weights
 from ..inputs.settings import check_count, check_option
 from ..measures.panels import mean_name
@@ -15,23 +15,29 @@ from . import filters, wording
 from .designs import Design, OnePerson
 from .drift import note_drift
 from .effects import Plain
-from .permutation import p_values
+from .permutation import observed_p_value
 from .result import LEVEL, EffectTest
 from .sample import Sample
 from .scan import EVIDENCE, find_evidence, null_statistics
-from .sizes import effect_sizes, selection_fields, site_amplitudes
+from .sizes import Fields, effect_sizes, selection_fields, site_amplitudes
 
 N_PERMUTATIONS = 9999
+_TINY_ENERGY = 1e-30  # gives a share of zero where the trained effect is nothing
+
+
+def is_one_condition(contrast: dict[str, float] | None) -> bool:
+    """Tell a response from a difference of conditions, in which an offset would cancel."""
+    return contrast is None or len(contrast) < 2
 
 
 @dataclass
 class Search:
     """The keywords of a test, checked."""
 
-    estimator: Any
+    estimator: BaseERPEstimator | None
     statistic: str
     n_permutations: int
-    random_state: Any
+    random_state: Seed
 
     def __post_init__(self) -> None:
         """Refuse an estimator that cannot say what an effect looks like."""
@@ -51,22 +57,27 @@ class Search:
 
     def trained_effect(
         self, sample: Sample, contrast: dict[str, float] | None, count: int | None = None
-    ) -> Any:
-        """Return the training set's effect at the tested sites and times, or None."""
-        if self.templates is None:
+    ) -> np.ndarray | None:
+        """Return the training set's effect at the tested sites and times, or None.
+
+        Without a contrast, its conditions are mixed as they are in the first ``count`` trials.
+        """
+        if self.estimator is None or self.templates is None:
             return None
-        known = self.estimator.conditions_
+        trained_conditions = self.estimator.conditions_
         if contrast is None:
-            shares = label_shares(sample.people[0].recording.trials.labels[:count], known)
+            shares = label_shares(
+                sample.people[0].recording.trials.labels[:count], trained_conditions
+            )
         else:
             try:
-                weights = cell_weights(contrast, known)
+                weights = cell_weights(contrast, trained_conditions)
             except ValueError:
                 raise ValueError(
-                    f"The estimator does not know all of {list(contrast)}, only {known}. Rename "
-                    "the conditions, or pass estimator=None."
+                    f"The estimator does not know all of {list(contrast)}, only "
+                    f"{trained_conditions}. Rename the conditions, or pass estimator=None."
                 ) from None
-            shares = np.array([weights.get(name, 0) for name in known])
+            shares = np.array([weights.get(name, 0) for name in trained_conditions])
         effect = np.tensordot(shares, self.templates, 1) / sample.layout.channel_scales[:, None]
         if sample.rebased:
             effect -= effect[:, sample.baseline].mean(axis=1, keepdims=True)
@@ -93,53 +104,57 @@ def run_test(
         fields |= _permutation_test(design, plain, trained, search)
     if isinstance(design, OnePerson) and fields["p_value"] <= LEVEL:
         note_drift(design, trained, int(sample.counts.sum()))
-    return EffectTest(**fields | selection_fields(sample.selection, fields["methods"]))
+    fields |= selection_fields(sample.selection, fields["methods"])
+    return EffectTest(**fields)
 
 
 def _permutation_test(
     design: Design, plain: Plain, trained: np.ndarray | None, search: Search
-) -> dict[str, Any]:
+) -> Fields:
+    """Place the observed statistic among those of rearranged units."""
     sample = design.sample
     units = design.units()
     two_sided = trained is None or not design.directed
     rng = as_generator(search.random_state)
     arrangements, exact = units.shuffle.arrange(search.n_permutations, two_sided, rng)
     null = null_statistics(units, arrangements, sample, trained)
-    fields = wording.permutation_test(design, trained is not None, two_sided)
+    fields: Fields = wording.permutation_test(design, trained is not None, two_sided)
     if trained is not None:
-        null = np.abs(null) if two_sided else null
+        if two_sided:
+            null = np.abs(null)
         fields |= trained_share(plain, trained)
+    effect = plain.mean * sample.scales[:, None]
     return fields | dict(
-        p_value=float(p_values(null[:1], null)[0]),
+        p_value=observed_p_value(null),
         statistic=float(null[0]),
-        n_permutations=len(null) - (not exact),
+        n_permutations=len(null) if exact else len(null) - 1,  # the observed one was not drawn
         exact=exact,
-        evidence=find_evidence(units, arrangements, sample, plain.mean * sample.scales[:, None]),
+        evidence=find_evidence(units, arrangements, sample, effect),
     )
 
 
-def trained_share(plain: Plain, trained: np.ndarray) -> dict[str, Any]:
+def trained_share(plain: Plain, trained: np.ndarray) -> Fields:
     """Return the least-squares multiple of the trained effect that the plain means hold."""
 
     def project(waves: np.ndarray) -> np.ndarray:
         energy = np.isfinite(waves[..., 0]) @ np.sum(trained**2, axis=1)
-        return np.nansum(waves * trained, axis=(1, 2)) / (energy + 1e-30)
+        return np.nansum(waves * trained, axis=(1, 2)) / (energy + _TINY_ENERGY)
 
     share = plain.map(project)
     return {"share": float(share.mean), "share_interval": share.interval()}
 
 
-def _mean_test(design: Design, fields: dict[str, Any]) -> dict[str, Any]:
+def _mean_test(design: Design, fields: Fields) -> Fields:
     """Test the window mean."""
     if np.isnan(fields["t"]):
         raise ValueError("A t-test needs two trials of each condition. Pass more.")
-    each = design.plain(site_amplitudes(design.sample))
+    by_site = design.plain(site_amplitudes(design.sample))
     return dict(
-        p_value=float(each.map(design.sample.selection.site_mean).p_value),
+        p_value=float(by_site.map(design.sample.selection.site_mean).p_value),
         statistic=fields["t"],
         n_permutations=0,
         exact=False,
-        evidence=window_evidence(design.sample, each.mean, each.p_value),
+        evidence=window_evidence(design.sample, by_site.mean, by_site.p_value),
         tested_wave=_tested_wave(design),
         **wording.mean_test(design),
     )
@@ -153,8 +168,10 @@ def _tested_wave(design: Design) -> tuple[str, np.ndarray, np.ndarray]:
     return mean_name(sample.sites.averaged), wave.mean, wave.error
 
 
-def window_evidence(sample: Sample, amplitudes: np.ndarray, each_p: np.ndarray) -> pd.DataFrame:
+def window_evidence(sample: Sample, amplitudes: np.ndarray, p_values: np.ndarray) -> pd.DataFrame:
     """List the sites whose window mean is significant, by Bonferroni's rule."""
-    columns = sample.sites.names, *sample.selection.span, amplitudes, each_p * len(each_p)
+    start, stop = sample.selection.span
+    corrected = p_values * len(p_values)
+    columns = sample.sites.names, start, stop, amplitudes, corrected
     table = pd.DataFrame(dict(zip(EVIDENCE, columns, strict=True)))
     return table[table["p_value"] <= LEVEL].sort_values("p_value", ignore_index=True)

@@ -1,7 +1,5 @@
 """A test in words, for a paper's results and for its methods."""
 
-from typing import Any
-
 from ..inputs.condition_names import sums_to_zero
 from .designs import Design
 from .sample import Sample
@@ -21,26 +19,29 @@ _TRAINED = (
 
 def design_text(design: Design, name: str) -> str:
     """Say what was compared, with the counts of the people and trials that were tested."""
-    alone = design.directed and not sums_to_zero(design.contrast) and min(design.contrast) > 0
-    return f"{name}{' against no response' * int(alone)}, {design.who()}"
+    is_response = not sums_to_zero(design.contrast) and min(design.contrast) > 0
+    if design.directed and is_response:
+        return f"{name} against no response, {design.who()}"
+    return f"{name}, {design.who()}"
 
 
-def permutation_test(design: Design, trained: bool, two_sided: bool) -> dict[str, Any]:
+def permutation_test(design: Design, trained: bool, two_sided: bool) -> dict[str, str]:
     """Return the ``method`` and the ``methods`` of a permutation test."""
     test = f"{'two' if two_sided else 'one'}-sided permutation test"
     sought = "along a training set's effect" if trained else "for a deflection at any latency"
     paragraph = [
-        f"The p-value is from a {test} on the recorded trials, {design.how()[0]}.",
+        f"The p-value is from a {test} on the recorded trials, {design.how().permutation}.",
         _TRAINED if trained else SCAN,
-        "Noisy trials counted less, by weights that use no label." * design.directed,
-        "Amplitudes and their intervals are from plain, unweighted means.",
     ]
-    return {"method": f"{test} {sought}", "methods": " ".join(filter(None, paragraph))}
+    if design.directed:
+        paragraph.append("Noisy trials counted less, by weights that use no label.")
+    paragraph.append("Amplitudes and their intervals are from plain, unweighted means.")
+    return {"method": f"{test} {sought}", "methods": " ".join(paragraph)}
 
 
-def mean_test(design: Design) -> dict[str, Any]:
+def mean_test(design: Design) -> dict[str, str]:
     """Return the same for the test of a window mean."""
-    method = f"two-sided {design.how()[1]} of the mean amplitude"
+    method = f"two-sided {design.how().mean_test} of the mean amplitude"
     paragraph = (
         f"The p-value and the interval are from a {method} in plain averages. Cohen's d is the "
         "effect over the standard deviation of the tested values, pooled if there are two sets."
@@ -48,7 +49,7 @@ def mean_test(design: Design) -> dict[str, Any]:
     return {"method": method, "methods": paragraph}
 
 
-def norm_test(sample: Sample) -> dict[str, Any]:
+def norm_test(sample: Sample) -> dict[str, str]:
     """Return the same for a comparison with norms."""
     what = "the waveform" if sample.component.window is None else "the mean amplitude"
     paragraph = (

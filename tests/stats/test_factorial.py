@@ -28,13 +28,12 @@ def person(cells, names=NAMES, **columns):
     order = np.random.default_rng(0).permutation(len(codes))
     events = np.c_[np.arange(len(codes)), 0 * codes, codes[order]]
     labels = np.array(names)[codes[order] - 1]
-    metadata = (
-        pd.DataFrame([n.partition("/")[::2] for n in labels]).add_prefix("tag").assign(**columns)
-    )
+    tags = [label.partition("/") for label in labels]
+    metadata = pd.DataFrame([{"tag0": first, "tag1": second} for first, _, second in tags])
+    metadata = metadata.assign(**columns)
     event_id = dict(zip(names, range(1, len(cells) + 1), strict=False))
-    return from_array(
-        np.concatenate(cells)[order], events=events, event_id=event_id, metadata=metadata
-    )
+    data = np.concatenate(cells)[order]
+    return from_array(data, events=events, event_id=event_id, metadata=metadata)
 
 
 @pytest.fixture(scope="module")
@@ -47,12 +46,12 @@ def values():
 def people(values):
     """The cells have unequal counts, and means over the window of exactly these values."""
     rng = np.random.default_rng(0)
-    found = []
+    everybody = []
     for index, row in enumerate(values):
         noise = [rng.normal(size=(2 + cell, 1, 40)) for cell in range(6)]
-        cells = [value + own - own.mean() for value, own in zip(row, noise, strict=True)]
-        found.append(person(cells, group="xy"[index < 4], age=float(index**2 % 7)))
-    return found
+        cells = [value + trials - trials.mean() for value, trials in zip(row, noise, strict=True)]
+        everybody.append(person(cells, group="y" if index < 4 else "x", age=float(index**2 % 7)))
+    return everybody
 
 
 @pytest.mark.parametrize("within", [WITHIN, {"a": "tag0", "b": "tag1"}])
@@ -74,57 +73,56 @@ def test_within_people_equals_afex(people, within):
 def test_groups_are_welchs_and_slopes_are_robust(people, values):
     table = analyze_design(people, WHOLE, within=WITHIN, between=["group"]).set_index("effect")
     effects = values[:, :3].mean(axis=1) - values[:, 3:].mean(axis=1)
-    for name, own in (("group", values.mean(axis=1)), ("a:group", effects)):
-        welch = stats.ttest_ind(own[4:], own[:4], equal_var=False)
+    for name, by_person in (("group", values.mean(axis=1)), ("a:group", effects)):
+        welch = stats.ttest_ind(by_person[4:], by_person[:4], equal_var=False)
         row = table.loc[name]
         assert [row.F, row.df2, row.p_value] == pytest.approx(
             [welch.statistic**2, welch.df, welch.pvalue]
         )
-        assert 1e6 * row.estimate == pytest.approx(own[4:].mean() - own[:4].mean())
+        assert 1e6 * row.estimate == pytest.approx(by_person[4:].mean() - by_person[:4].mean())
 
     import statsmodels.api as sm
 
-    row = (
-        analyze_design(people, WHOLE, within=WITHIN, between="age")
-        .set_index("effect")
-        .loc["a:age"]
-    )
+    table = analyze_design(people, WHOLE, within=WITHIN, between="age")
+    row = table.set_index("effect").loc["a:age"]
     fit = sm.OLS(effects, sm.add_constant(np.arange(9) ** 2 % 7)).fit(cov_type="HC2")
     assert [1e6 * row.estimate, row.F] == pytest.approx([fit.params[1], fit.tvalues[1] ** 2])
 
 
 def test_tags_weight_their_cells_equally(people, values):
     effects = 1e-6 * (values[:, :3].mean(axis=1) - values[:, 3:].mean(axis=1))
-    for more in ({}, dict(by=["tag0", "tag1"])):
-        found = compare_conditions(people, ("win", "loss"), window=WHOLE, statistic="mean", **more)
-        assert (found.amplitude, found.component) == (pytest.approx(effects.mean()), "all")
+    for options in ({}, dict(by=["tag0", "tag1"])):
+        result = compare_conditions(
+            people, ("win", "loss"), window=WHOLE, statistic="mean", **options
+        )
+        assert (result.amplitude, result.component) == (pytest.approx(effects.mean()), "all")
     one = compare_conditions(people[0], ("win", "loss"), window=WHOLE)
     wave = MeanEstimator().predict_contrast(people[0], ("win", "loss"))
     assert one.amplitude == pytest.approx(effects[0]) == wave.data.mean()
-    exact = person(
-        [np.random.default_rng(n).normal(n, 1, (2, 1, 40)) for n in range(3)], ["a", "a/b", "c"]
-    )
-    assert_close(
-        MeanEstimator().predict_contrast(exact, "a").data,
-        exact[exact.events[:, 2] == 1].average().data,
-    )
+    cells = [np.random.default_rng(seed).normal(seed, 1, (2, 1, 40)) for seed in range(3)]
+    epochs = person(cells, ["a", "a/b", "c"])
+    exactly_a = epochs[epochs.events[:, 2] == 1]
+    assert_close(MeanEstimator().predict_contrast(epochs, "a").data, exactly_a.average().data)
 
 
 def test_jackknifed_latency_is_millers():
     rng = np.random.default_rng(0)
     times = np.arange(40)
-    waves = np.exp(-0.5 * ((times - rng.normal([18, 20], 1.5, (10, 2))[..., None]) / 3) ** 2)
-    people = [person(own[:, None, None] * [[[[1]], [[2]]]], ["a", "b"]) for own in waves]
+    peaks = rng.normal([18, 20], 1.5, (10, 2))  # of each person and cell
+    waves = np.exp(-0.5 * ((times - peaks[..., None]) / 3) ** 2)
+    trial_gains = np.array([1, 2])[:, None, None]
+    people = [person([trial_gains * wave for wave in cells], ["a", "b"]) for cells in waves]
     peak = Component("peak", (0, 0.39), "0", "pos")
     row = analyze_design(people, peak, within={"c": ["a", "b"]}, measure="area_latency").iloc[0]
 
     def latency(wave):
-        return np.interp(
-            0.5, np.cumsum(np.r_[0, wave[1:] + wave[:-1]]) / np.sum(wave[1:] + wave[:-1]), times
-        )
+        areas = wave[1:] + wave[:-1]
+        return np.interp(0.5, np.cumsum(np.r_[0, areas]) / np.sum(areas), times)
 
-    left_out = [[latency(wave) for wave in waves.sum(axis=0) - own] for own in waves]
-    assert row.F == pytest.approx((stats.ttest_rel(*np.transpose(left_out)).statistic / 9) ** 2)
+    sums_of_others = waves.sum(axis=0) - waves
+    left_out = np.apply_along_axis(latency, -1, sums_of_others)
+    paired = stats.ttest_rel(left_out[:, 0], left_out[:, 1])
+    assert row.F == pytest.approx((paired.statistic / 9) ** 2)
     assert (row.unit, row.estimate) == ("s", pytest.approx(-0.02, abs=0.012))
 
 
@@ -132,16 +130,14 @@ def test_jackknifed_latency_is_millers():
 def test_a_scan_finds_the_one_effect_and_says_where(between):
     rng = np.random.default_rng(1)
     effect = np.outer([0, 1.5], PEAK)
-    people = [
-        person(
-            [rng.normal(size=(4, 2, 40)) + effect * (c % 3 == 1) for c in range(6)],
-            group="xy"[i % 2],
-        )
-        for i in range(14)
-    ]
-    table = analyze_design(people, within=WITHIN, between=between, n_permutations=499).set_index(
-        "effect"
-    )
+    people = []
+    for index in range(14):
+        cells = [rng.normal(size=(4, 2, 40)) for _ in NAMES]
+        cells[NAMES.index("win/s2")] += effect
+        cells[NAMES.index("loss/s2")] += effect
+        people.append(person(cells, group="xy"[index % 2]))
+    table = analyze_design(people, within=WITHIN, between=between, n_permutations=499)
+    table = table.set_index("effect")
     assert table["p_value"]["b"] <= 0.01 < table["p_value"].drop("b").min()
     (row,) = table["evidence"]["b"].itertuples()
     assert (row.channel, row.start < 0.2 < row.stop) == ("1", True)
@@ -166,11 +162,8 @@ def test_several_components(people, values, tmp_path):
     both = [WHOLE, Component("late", (0.2, 0.3))]
     named = dict(zip("abcdefghi", people, strict=True))
     trials = measure_trials(named, both)
-    means = (
-        trials.query("component == 'all'")
-        .groupby(["subject", "condition"])["mean_amplitude"]
-        .mean()
-    )
+    in_whole = trials.query("component == 'all'")
+    means = in_whole.groupby(["subject", "condition"])["mean_amplitude"].mean()
     assert_close(means.unstack()[NAMES].to_numpy(), 1e-6 * values)
     assert len(trials) == 2 * 9 * 27 and {"age", "tag1", "window_stop"} <= set(trials)
     with pytest.warns(EstimateWarning, match="2 tests are not corrected"):
@@ -178,5 +171,5 @@ def test_several_components(people, values, tmp_path):
     assert [test.window for test in tests.values()] == [(0, 0.39), (0.2, 0.3)]
     for name, epochs in named.items():
         epochs.save(tmp_path / f"{name}-epo.fif")
-    found = compare_conditions(tmp_path, ("win", "loss"), window=WHOLE, n_permutations=99)
-    assert found.p_value == tests["all"].p_value
+    result = compare_conditions(tmp_path, ("win", "loss"), window=WHOLE, n_permutations=99)
+    assert result.p_value == tests["all"].p_value

@@ -21,43 +21,47 @@ def person(rng, size, count, noise=3.0):
 def test_well_measured_people_give_crawford_and_howells_t():
     rng = np.random.default_rng(0)
     sizes = rng.normal(5, 1, 12)
-    found = compare_to_norms(
-        person(rng, 2, 4, 0.02), [person(rng, s, 4, 0.02) for s in sizes], **WINDOW
-    )
+    patient = person(rng, 2, 4, noise=0.02)
+    controls = [person(rng, size, 4, noise=0.02) for size in sizes]
+    result = compare_to_norms(patient, controls, **WINDOW)
     t = (2 - sizes.mean()) / sizes.std(ddof=1) / np.sqrt(1 + 1 / 12)
-    assert (found.t, found.p_value) == pytest.approx((t, 2 * stats.t.cdf(t, 11)), rel=0.04)
-    assert found.percentile == pytest.approx(100 * stats.t.cdf(t, 11), rel=0.1)
+    assert (result.t, result.p_value) == pytest.approx((t, 2 * stats.t.cdf(t, 11)), rel=0.04)
+    assert result.percentile == pytest.approx(100 * stats.t.cdf(t, 11), rel=0.1)
     # Crawford and Garthwaite's interval, from the noncentral t distribution.
-    ends = stats.norm.ppf(np.array(found.percentile_interval) / 100) * 12**0.5
+    ends = stats.norm.ppf(np.array(result.percentile_interval) / 100) * 12**0.5
     assert stats.nct.cdf(t * 13**0.5, 11, ends) == pytest.approx([0.975, 0.025], abs=0.005)
-    assert "no diagnosis" in repr(found)
+    assert "no diagnosis" in repr(result)
 
 
 def test_few_noisy_trials_are_not_abnormal():
     rng = np.random.default_rng(0)
-    found = []
+    window_p_values = []
+    whole_p_values = []
+    covered = []
     pool = [person(rng, rng.normal(5, 1), 30) for _ in range(150)]
     for _ in range(120):
         size = rng.normal(5, 1)
         controls = [pool[i] for i in rng.permutation(150)[:12]]
         patient = person(rng, size, 5, 6)
-        result, whole = (compare_to_norms(patient, controls, **choice) for choice in (WINDOW, {}))
+        result = compare_to_norms(patient, controls, **WINDOW)
+        window_p_values.append(result.p_value)
+        whole_p_values.append(compare_to_norms(patient, controls).p_value)
         low, high = result.percentile_interval
-        found.append(
-            (result.p_value, whole.p_value, low <= 100 * stats.norm.cdf(size - 5) <= high)
-        )
-    assert (np.mean(np.array(found)[:, :2] <= 0.05, axis=0) <= 0.085).all()
-    assert np.mean(found, axis=0)[0] < 0.6 and np.mean(found, axis=0)[2] >= 0.9
+        covered.append(low <= 100 * stats.norm.cdf(size - 5) <= high)
+    assert np.mean(np.array(window_p_values) <= 0.05) <= 0.085
+    assert np.mean(np.array(whole_p_values) <= 0.05) <= 0.085
+    assert np.mean(window_p_values) < 0.6
+    assert np.mean(covered) >= 0.9
 
 
 def test_the_whole_waveform_says_where_it_departs():
     rng = np.random.default_rng(0)
     controls = [person(rng, rng.normal(5, 1), 30) for _ in range(20)]
-    found = compare_to_norms(person(rng, -5, 20), controls)
-    (row,) = found.evidence.itertuples()
-    assert found.p_value < 0.01 and row.start <= 0.1 <= row.stop and row.amplitude < 0
+    result = compare_to_norms(person(rng, -5, 20), controls)
+    (row,) = result.evidence.itertuples()
+    assert result.p_value < 0.01 and row.start <= 0.1 <= row.stop and row.amplitude < 0
     few = compare_to_norms(person(rng, 5, 4), controls)
-    assert few.waves["0"][2].mean() > 1.5 * found.waves["0"][2].mean()
+    assert few.waves["0"][2].mean() > 1.5 * result.waves["0"][2].mean()
     assert len(few.plot().axes) == 1
     with pytest.raises(ValueError, match="two trials"):
         compare_to_norms(person(rng, 5, 1), controls)
@@ -78,8 +82,8 @@ def test_p_z_percentile_and_range_tell_one_story(count):
         assert result.percentile == pytest.approx(100 * stats.t.cdf(result.t, result.df))
         assert result.percentile_interval[0] <= result.percentile <= result.percentile_interval[1]
         assert result.person_amplitude == pytest.approx(patient.get_data()[..., 8:13].mean())
-        inside = result.typical_range[0] < result.person_amplitude < result.typical_range[1]
-        assert inside == (result.p_value > 0.05) == ("lies within" in repr(result))
+        is_inside = result.typical_range[0] < result.person_amplitude < result.typical_range[1]
+        assert is_inside == (result.p_value > 0.05) == ("lies within" in repr(result))
     assert result.control_mean == pytest.approx(np.mean(means))
     assert result.control_range == pytest.approx((min(means), max(means)))
 
@@ -128,8 +132,9 @@ def test_a_control_of_the_same_name_is_pointed_out():
     rng = np.random.default_rng(0)
     patient, *controls = (person(rng, 5, 12) for _ in range(7))
     patient.metadata = pd.DataFrame({"subject": ["s0"] * 12})
+    by_name = {f"s{index}": control for index, control in enumerate(controls)}
     with pytest.warns(EstimateWarning, match="also called s0"):
-        result = compare_to_norms(patient, {f"s{i}": c for i, c in enumerate(controls)}, **WINDOW)
+        result = compare_to_norms(patient, by_name, **WINDOW)
     assert not result.left_out
 
 

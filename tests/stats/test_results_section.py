@@ -33,20 +33,12 @@ GAIN = WAVE[(TIMES > 0.19) & (TIMES < 0.41)].mean()
 @pytest.fixture(scope="module")
 def people():
     rng = np.random.default_rng(0)
-    return [
-        person(
-            rng,
-            {
-                kind: (2 + n, sides / GAIN)
-                for n, kind, sides in zip(range(3), "abc", row, strict=True)
-            },
-            ["L", "R"],
-            noise=0,
-            group=group,
-            age=age,
-        )
-        for row, group, age in zip(VALUES, GROUPS, AGES, strict=True)
-    ]
+    everybody = []
+    for by_kind, group, age in zip(VALUES, GROUPS, AGES, strict=True):
+        a_sides, b_sides, c_sides = by_kind / GAIN
+        cells = {"a": (2, a_sides), "b": (3, b_sides), "c": (4, c_sides)}
+        everybody.append(person(rng, cells, ["L", "R"], noise=0, group=group, age=age))
+    return everybody
 
 
 @pytest.fixture(autouse=True)
@@ -115,21 +107,21 @@ def test_simple_effects_are_paired_and_welchs_tests(people):
         if row.factor == "kind":
             side, group = row.at_level.split(", ")
             values = VALUES[GROUPS == group][..., list(SIDE).index(side)]
-            test = stats.ttest_rel(
-                *(values[:, "abc".index(k)] for k in (row.level_1, row.level_2))
-            )
+            first = values[:, "abc".index(row.level_1)]
+            second = values[:, "abc".index(row.level_2)]
+            test = stats.ttest_rel(first, second)
         else:
             values = VALUES[:, "abc".index(row.at_level)].mean(axis=1)
-            sides = (values[GROUPS == group] for group in (row.level_1, row.level_2))
-            test = stats.ttest_ind(*sides, equal_var=False)
+            first = values[GROUPS == row.level_1]
+            second = values[GROUPS == row.level_2]
+            test = stats.ttest_ind(first, second, equal_var=False)
         assert [row.t, row.df, row.p_value] == pytest.approx(
             [test.statistic, test.df, test.pvalue]
         )
         assert [1e6 * row.lower, 1e6 * row.upper] == pytest.approx(test.confidence_interval())
     for table in (kinds, groups):
-        np.testing.assert_allclose(
-            table["p_holm"], multipletests(table["p_value"], method="holm")[1]
-        )
+        _, corrected, _, _ = multipletests(table["p_value"], method="holm")
+        np.testing.assert_allclose(table["p_holm"], corrected)
 
 
 @pytest.mark.parametrize("equal_var", [False, True])
@@ -155,10 +147,9 @@ def test_a_pair_of_two_levels_is_the_main_effect(people, equal_var):
     ],
 )
 def test_follow_ups_that_make_no_sense(people, factor, options, message):
+    design = dict(within=WITHIN, between=["group", "age"]) | options
     with pytest.raises(ValueError, match=message):
-        compare_levels(
-            people, N1, factor, **dict(within=WITHIN, between=["group", "age"]) | options
-        )
+        compare_levels(people, N1, factor, **design)
 
 
 def test_r_is_pearsons_or_partial(people):
@@ -188,8 +179,9 @@ def test_the_reliability_beside_a_slope_is_the_tables():
     table = estimate_study(people, MeanEstimator()).reliability(N1).set_index("condition")
     for design in (dict(contrast=("a", "b")), dict(within={"kind": ["a", "b"], "side": SIDE})):
         scatters = analyze_design(people, N1, between="score", **design).attrs["scatters"]
-        (beside,) = (each["reliability"] for each in scatters if each["of"] == "a - b")
-        assert 0.2 < beside["value"] == pytest.approx(table["reliability"]["a - b"])
+        (beside,) = (scatter["reliability"] for scatter in scatters if scatter["of"] == "a - b")
+        assert beside["value"] > 0.2
+        assert beside["value"] == pytest.approx(table["reliability"]["a - b"])
 
 
 @pytest.fixture
@@ -234,9 +226,8 @@ def test_a_side_never_loses_a_channel_alone(grid):
         epochs.info["bads"] = ["P3"]
     table = analyze_design(people, Component("C", WINDOW), within=within)
     assert len(table.attrs["left_out"]) == 5
-    assert 1e6 * table["estimate"].item() == pytest.approx(
-        np.mean(sizes[5:] @ [0.5, -0.5, 0.5, -0.5, 0])
-    )
+    left_minus_right = sizes[5:] @ [0.5, -0.5, 0.5, -0.5, 0]
+    assert 1e6 * table["estimate"].item() == pytest.approx(np.mean(left_minus_right))
     people[5].drop_channels("P3")
     with pytest.raises(ValueError, match="and 2 have. P3 is most often bad"):
         analyze_design(people, Component("C", WINDOW), within=within)
@@ -267,14 +258,16 @@ def test_what_a_scan_cannot_do(people, options):
 def test_a_finding_that_needs_equal_variances_is_noted():
     rng = np.random.default_rng(0)
     sizes = {"few": [-2, 6, 14], "many": rng.normal(0, 0.5, 12)}
-    people = [person(rng, {"a": (4, s)}, group=group) for group in sizes for s in sizes[group]]
+    people = [
+        person(rng, {"a": (4, size)}, group=group) for group in sizes for size in sizes[group]
+    ]
     pz = Component("P", WINDOW, "Pz")
     for table in (
         analyze_design(people, pz, between="group", equal_var=True),
         compare_levels(people, pz, "group", between="group", equal_var=True),
     ):
         assert table["p_value"].item() < 0.05
-        assert any("only if variances are taken as equal" in n for n in table.attrs["notes"])
+        assert any("only if variances are taken as equal" in note for note in table.attrs["notes"])
 
 
 def test_the_latency_of_a_difference_wave():

@@ -11,16 +11,16 @@ PEAK = np.exp(-0.5 * ((np.arange(30) - 12) / 3) ** 2)
 
 def recording(rng, size, count=40):
     """A quarter of the trials are rare, and respond more. All have an offset."""
-    rare = rng.random(count) < 0.25
-    events = np.c_[np.arange(count), 0 * rare, 1 + rare]
-    data = rng.normal(size=(count, 2, 30)) + size * (0.4 + rare[:, None, None]) * PEAK + 3
+    is_rare = rng.random(count) < 0.25
+    events = np.c_[np.arange(count), 0 * is_rare, 1 + is_rare]
+    data = rng.normal(size=(count, 2, 30)) + size * (0.4 + is_rare[:, None, None]) * PEAK + 3
     return from_array(data, tmin=-0.05, events=events, event_id=dict(usual=1, rare=2))
 
 
 TESTS = {
-    "response": lambda epochs, **more: detect_erp(epochs, max_trials=40, **more),
-    "conditions": lambda epochs, **more: compare_conditions(
-        epochs, ("rare", "usual"), max_trials=40, **more
+    "response": lambda epochs, **options: detect_erp(epochs, max_trials=40, **options),
+    "conditions": lambda epochs, **options: compare_conditions(
+        epochs, ("rare", "usual"), max_trials=40, **options
     ),
 }
 
@@ -29,13 +29,14 @@ TESTS = {
 @pytest.mark.parametrize("test", TESTS)
 def test_level_over_all_looks(test):
     rng = np.random.default_rng(0)
-    found = [
-        TESTS[test](recording(rng, 0), n_permutations=199, random_state=i) for i in range(200)
+    results = [
+        TESTS[test](recording(rng, 0), n_permutations=199, random_state=seed)
+        for seed in range(200)
     ]
-    assert all((result.p_value <= 0.05) == (result.stopped_at is not None) for result in found)
-    assert 0.01 <= np.mean([result.p_value <= 0.05 for result in found]) <= 0.085
-    assert np.mean([result.p_value for result in found]) == pytest.approx(0.5, abs=0.06)
-    assert {result.decision[:9] for result in found} == {"found at ", "not found"}
+    assert all((result.p_value <= 0.05) == (result.stopped_at is not None) for result in results)
+    assert 0.01 <= np.mean([result.p_value <= 0.05 for result in results]) <= 0.085
+    assert np.mean([result.p_value for result in results]) == pytest.approx(0.5, abs=0.06)
+    assert {result.decision[:9] for result in results} == {"found at ", "not found"}
 
 
 @allow_drift
@@ -47,13 +48,13 @@ def test_more_trials_never_take_a_decision_back(test):
     assert 10 <= final.stopped_at <= 35
     for count in (1, 2, 9, *range(final.stopped_at - 1, final.stopped_at + 2), 40):
         result = TESTS[test](epochs[:count])
-        reached = count >= final.stopped_at
-        assert result.decision == (f"found at trial {final.stopped_at}" if reached else "go on")
-        assert result.p_value == (final.p_value if reached else 1)
-        assert (
-            result.looks.to_numpy().tolist()
-            == final.looks.to_numpy()[: len(result.looks)].tolist()
+        has_stopped = count >= final.stopped_at
+        assert result.decision == (
+            f"found at trial {final.stopped_at}" if has_stopped else "go on"
         )
+        assert result.p_value == (final.p_value if has_stopped else 1)
+        looks_so_far = final.looks[: len(result.looks)]
+        assert result.looks.to_numpy().tolist() == looks_so_far.to_numpy().tolist()
         assert "nan" not in repr(result)
     assert final.plot().axes[0].lines[0].get_xdata()[-1] == final.stopped_at
 
