@@ -10,13 +10,11 @@ from ..core.arrays import Trials, shift
 from ..core.docstrings import fill_doc
 from ..core.messages import Verbose, warn
 from ..inputs.channels import Picks
-from ..inputs.settings import check_option, window_mask
+from ..inputs.settings import Window, check_option, window_mask
 from ..inputs.subjects import single_subject
 from .decomposition import LatentComponent, decompose, estimate_latencies, without
 from .latency import Matching
 from .model_free import AligningEstimator
-
-Window = tuple[float, float] | None
 
 _LONGEST_RT = 30  # seconds; a longer median is in milliseconds
 _RT_COLUMNS = ("rt", "RT", "reaction_time", "response_time")

@@ -9,7 +9,7 @@ from ..core.arrays import Trials, shift
 from ..core.docstrings import fill_doc
 from ..core.messages import Verbose
 from ..inputs.channels import Picks
-from ..inputs.settings import check_option, window_mask
+from ..inputs.settings import Window, check_option, window_mask
 from ..inputs.subjects import single_subject
 from .lag_prior import probable_lags
 from .latency import Matching, aligned_mean, starting_lags, woody_lags
@@ -74,7 +74,7 @@ class WoodyEstimator(AligningEstimator):
     def __init__(
         self,
         *,
-        window: tuple[float, float] | None = None,
+        window: Window = None,
         channel: str | list[str] | None = None,
         max_shift: float = 0.15,
         lowpass: float | None = 20.0,

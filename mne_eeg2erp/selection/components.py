@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias, cast
 
-from ..inputs.settings import check_option, check_window, named_regions
+from ..inputs.settings import Window, check_option, check_window, named_regions
 
-Window: TypeAlias = Sequence[float | None] | None
 RegionsLike: TypeAlias = Mapping[str, str | Sequence[str]]
 ChannelsLike: TypeAlias = str | RegionsLike | Sequence[str | RegionsLike] | None
 
