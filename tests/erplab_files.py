@@ -8,9 +8,8 @@ def write_erp(path, evokeds, **changes):
     """Save Evokeds as bins. ``changes`` replace fields of the structure."""
     first = evokeds[0]
     bindata = 1e6 * np.stack([evoked.data for evoked in evokeds], axis=-1)
-    chanlocs = np.zeros(
-        (1, len(first.ch_names)), [(field, object) for field in ("labels", *"XYZ")]
-    )
+    fields = [(field, object) for field in ("labels", "X", "Y", "Z")]
+    chanlocs = np.zeros((1, len(first.ch_names)), fields)
     for row, name in enumerate(first.ch_names):
         chanlocs[0, row] = name, np.zeros(0), np.zeros(0), np.zeros(0)
     erp = dict(

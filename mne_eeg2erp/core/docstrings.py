@@ -91,6 +91,46 @@ _SHARED = {
             One for each panel. None makes a new figure.
         """,
     # Readers, evaluation and figures
+    "picks_read": """
+        picks : str | list | None
+            The channels to keep, by name in any letter case or by type. None keeps all.
+        """,
+    "scores": """
+        scores : DataFrame
+            From :func:`~mne_eeg2erp.evaluate`.
+        """,
+    "estimator_network": """
+        estimator : ERPEstimator
+            A fitted estimator.
+        """,
+    "subjects_unseen": """
+        subjects : Epochs | list of Epochs
+            Subjects that were not used in ``fit``.
+        """,
+    "n_trials_latent": """
+        n_trials : int
+            How many trials of one condition are averaged for each latent. No trial is used twice.
+        """,
+    "picks_ch_type": """
+        picks : str | None
+            The channel type. None takes the first.
+        """,
+    "picks_panels": """
+        picks : str | list | None
+            The channels, one panel each. None takes the largest channel of each type.
+        """,
+    "axes_panels": """
+        axes : Axes | list of Axes | None
+            One for each channel. None makes a new figure.
+        """,
+    "axes_one": """
+        axes : Axes | None
+            Where to draw. None makes a new figure.
+        """,
+    "axes_two": """
+        axes : list of Axes | None
+            Two axes. None makes a new figure.
+        """,
     "show": """
         show : bool
             Whether to show the figure.

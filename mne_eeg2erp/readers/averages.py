@@ -8,7 +8,8 @@ from pathlib import Path
 
 import mne
 
-from ..core.messages import Verbose, log_level, logger, plural, progress, warn
+from ..core.docstrings import fill_doc
+from ..core.messages import Verbose, log_level, logger, plural, progress
 from ..inputs.channels import Picks, pick_channels
 from ..inputs.comments import condition_of
 from ..inputs.screening import is_empty
@@ -21,6 +22,7 @@ from .folders import AVERAGES, Listing, bids_subject, distinct_names, list_files
 from .guarded import Explained, NotAverages, guarded
 from .identities import doubtful_identities
 from .names import require_file
+from .reading_notes import caution
 
 _GRAND = re.compile(r"grand[-_ ]?(av|mean)", re.IGNORECASE)
 _SHORT_GRAND = re.compile(r"(?<![^\W_])(ga|gavg?)(?![^\W_])", re.IGNORECASE)  # in a file's name
@@ -52,6 +54,7 @@ class ReadAverages(dict[str, list[mne.Evoked]]):
         return "\n".join(lines + [f"Note: {note}" for note in self.notes])
 
 
+@fill_doc
 def read_averages(
     path: PathLike | Iterable[PathLike],
     *,
@@ -71,12 +74,10 @@ def read_averages(
     path : path-like | list of path-like
         ``-ave.fif`` or ``.erp`` files, or folders, which are searched at any depth and through
         links.
-    picks : str | list | None
-        The channels to keep, by name in any letter case or by type. None keeps all.
+    %(picks_read)s
     on_error : "raise" | "warn"
         What to do about a file that cannot be read.
-    verbose : bool | str | int | None
-        MNE's log level during the call.
+    %(verbose)s
 
     Returns
     -------
@@ -86,41 +87,50 @@ def read_averages(
 
     Examples
     --------
-    >>> averages = read_averages("earlier_study")  # doctest: +SKIP
-    >>> evoked = BayesEstimator().fit(averages).predict(epochs[:5])  # doctest: +SKIP
+    Suppose that only the averages are left of an earlier study, here a simulated one:
+
+    >>> from pathlib import Path
+    >>> import mne
+    >>> import mne_eeg2erp as erp
+    >>> *earlier, new = erp.datasets.simulate_study(12, 20, n_channels=4).epochs
+    >>> Path("earlier").mkdir()
+    >>> for number, epochs in enumerate(earlier, 1):
+    ...     evokeds = epochs.average(by_event_type=True)
+    ...     mne.write_evokeds(f"earlier/sub-{number:02}_ave.fif", evokeds)
+
+    Read them, and let a model learn from them:
+
+    >>> averages = erp.read_averages("earlier", verbose=False)
+    >>> [(evoked.comment, evoked.nave) for evoked in averages["sub-01"]]
+    [('standard', 20), ('target', 20)]
+    >>> erp.BayesEstimator().fit(averages).predict(new["target"][:5]).nave
+    5
     """
     check_option("on_error", on_error, ("raise", "warn"))
-    listed = [path] if isinstance(path, str | os.PathLike) else path
+    paths = [path] if isinstance(path, str | os.PathLike) else path
     result = ReadAverages()
     with log_level(verbose):
-        listing = list_files((Path(item).expanduser() for item in listed), kind=AVERAGES)
-        _caution(result, *listing.skipped)
+        listing = list_files((Path(item).expanduser() for item in paths), kind=AVERAGES)
+        caution(result.notes, *listing.skipped)
         result.notes += [f"left out {file}: {why}" for file, why in listing.left_out.items()]
-        read = _read_files(listing, picks, on_error, result)
-        if not read:
+        files = _read_files(listing, picks, on_error, result)
+        if not files:
             raise ValueError(f"No file holds usable averages: {'; '.join(result.notes)}")
-        _drop_grand_averages(read, listing, result)
-        for file, fallback in distinct_names(list(read)).items():
-            name = bids_subject(file) or read[file].subject or fallback
-            result.setdefault(name, []).extend(read[file].evokeds)
+        _drop_grand_averages(files, listing, result)
+        for file, fallback in distinct_names(list(files)).items():
+            name = bids_subject(file) or files[file].subject or fallback
+            result.setdefault(name, []).extend(files[file].evokeds)
             result.files.setdefault(name, []).append(file)
-        _caution(result, *doubtful_identities(result.files), *_later_stages(list(result)))
+        caution(result.notes, *doubtful_identities(result.files), *_later_stages(list(result)))
         logger.info(repr(result))
     return result
-
-
-def _caution(result: ReadAverages, *messages: str) -> None:
-    """Warn, and keep it among the notes."""
-    result.notes += messages
-    for message in messages:
-        warn(message)
 
 
 def _read_files(
     listing: Listing, picks: Picks, on_error: str, result: ReadAverages
 ) -> dict[Path, AverageFile]:
     """Return the files that hold a plain average of some trials."""
-    read = {}
+    files = {}
     for path in progress(listing.files, desc="Reading", unit="file", leave=False):
         try:
             file = _read_file(path, picks)
@@ -128,15 +138,17 @@ def _read_files(
             is_bystander = isinstance(error, NotAverages) and path not in listing.named
             if on_error == "raise" and not is_bystander:
                 raise ValueError(f"{path}: {error}") from None
-            _caution(result, f"{path} is left out: {error}")
+            caution(result.notes, f"{path} is left out: {error}")
             continue
         result.notes += [f"{path}: {note}" for note in file.notes]
         for evoked in filter(_has_no_trials, file.evokeds):
-            _caution(result, f"{path}: {condition_of(evoked)!r} has no trials, and is left out.")
+            caution(
+                result.notes, f"{path}: {condition_of(evoked)!r} has no trials, and is left out."
+            )
         file.evokeds = [evoked for evoked in file.evokeds if not _has_no_trials(evoked)]
         if file.evokeds:
-            read[path] = file
-    return read
+            files[path] = file
+    return files
 
 
 def _has_no_trials(evoked: mne.Evoked) -> bool:
@@ -153,8 +165,9 @@ def _read_file(path: Path, picks: Picks) -> AverageFile:
         )
     with guarded(path, "averages", "averaged waveforms"):
         file = read_erplab(path) if suffix == ".erp" else _read_fif(path)
-    for evoked in file.evokeds if picks is not None else ():
-        evoked.pick(pick_channels(evoked.info, picks, None, path.name).names)
+    if picks is not None:
+        for evoked in file.evokeds:
+            evoked.pick(pick_channels(evoked.info, picks, None, path.name).names)
     return file
 
 
@@ -194,16 +207,18 @@ def _later_stages(names: list[str]) -> list[str]:
 
 
 def _drop_grand_averages(
-    read: dict[Path, AverageFile], listing: Listing, result: ReadAverages
+    files: dict[Path, AverageFile], listing: Listing, result: ReadAverages
 ) -> None:
     """Take out those that a folder holds beside people's own, who would count twice."""
 
     def is_grand(path: Path) -> bool:
-        comments = [condition_of(evoked) for evoked in read[path].evokeds]
-        texts = stem_of(path), path.parent.name, *comments
+        comments = [condition_of(evoked) for evoked in files[path].evokeds]
+        texts = [stem_of(path), path.parent.name, *comments]
         return bool(_SHORT_GRAND.search(stem_of(path))) or any(map(_GRAND.search, texts))
 
-    grand = [path for path in read if path not in listing.named and is_grand(path)]
-    for path in grand if len(grand) < len(read) else ():
+    grand = [path for path in files if path not in listing.named and is_grand(path)]
+    if len(grand) == len(files):
+        return
+    for path in grand:
         result.notes.append(f"left out {path}: a grand average beside people's own averages")
-        del read[path]
+        del files[path]

@@ -25,8 +25,10 @@ def subject_in(name: str) -> str | None:
 
 def any_subject_folder(file: Path) -> Path | None:
     """Return the nearest folder above a file that is named like a subject."""
-    above = file.absolute().parents
-    return next((f for f in above if re.fullmatch(f"sub-{LABEL}", composed(f.name))), None)
+    for folder in file.absolute().parents:
+        if re.fullmatch(f"sub-{LABEL}", composed(folder.name)):
+            return folder
+    return None
 
 
 def subject_of_folder(file: Path) -> str | None:
@@ -44,10 +46,10 @@ def subject_of_folder(file: Path) -> str | None:
 
 def entities(file: Path) -> dict[str, str]:
     """Return what a file's name says, by metadata column, or else what its folders say."""
-    above = file.absolute().parents
-    folders = [folder.name for folder in above[:2] if folder.name.startswith("ses-")]
-    if (subject := any_subject_folder(file)) and subject_of_folder(file):
-        folders += above[0].relative_to(subject).parts
+    parents = file.absolute().parents
+    folders = [folder.name for folder in parents[:2] if folder.name.startswith("ses-")]
+    if (subject_folder := any_subject_folder(file)) and subject_of_folder(file):
+        folders += parents[0].relative_to(subject_folder).parts
     text = composed("_".join([file.name, *folders]))
     matches = {
         column: re.search(rf"(?:^|_){key}-({LABEL})", text) for column, key in _COLUMNS.items()

@@ -1,5 +1,6 @@
 """Find trials that two files both hold, and that would count twice."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
@@ -21,8 +22,11 @@ from .bids import entities
 from .folders import bids_subject, stem_of
 
 _RECORDING = ("session", "task", "run")  # entities that two copies cannot differ in
-_N_EXAMPLES = 32
+_N_EXAMPLES = 32  # trials of one file that are looked for in another
 _N_REMEMBERED = 32  # files; one person has fewer
+_N_PRINTED_CHANNELS = 3  # as many as a fingerprint is taken of
+_MIN_SHARED_SAMPLES = 8  # so few cannot tell a copy of a trial from a chance likeness
+_SAME_TIME = 1e-6  # seconds; times that differ by less differ by rounding
 
 
 class _Outlined(NamedTuple):
@@ -35,35 +39,44 @@ class _Outlined(NamedTuple):
 
 def refuse_twins(files: dict[Path, mne.BaseEpochs]) -> None:
     """Raise if two files hold the same trial, in the channels and times that they share."""
-    good = {}
+    good_rows = {}
     for path, epochs in files.items():
         try:
-            channels = pick_channels(epochs.info, "all", None, "the file")
+            good_rows[path] = _good_data_rows(epochs.info)
         except NoGoodChannel:  # an analysis leaves that person out, and names them
             continue
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
-        usable = channels.good & (np.isin(channels.types, list(DATA_TYPES)))
-        good[path] = {
-            channels.names[i].casefold(): channels.rows[i] for i in np.flatnonzero(usable)
-        }
-    if not (files := {path: files[path] for path in good}):
+    files = {path: files[path] for path in good_rows}
+    n_files_having = Counter(name for rows in good_rows.values() for name in rows)
+    if not n_files_having:
         return
-    counts = Counter(name for rows in good.values() for name in rows)
-    names = sorted(counts, key=lambda name: (-counts[name], name))[:3]
-    start = max(epochs.tmin for epochs in files.values())
-    n_times = min(int(np.sum(e.times >= start - 1e-6)) for e in files.values())
-    prints = []
-    for path, epochs in files.items() if names else ():
-        data = epochs.get_data(copy=False)[:, [good[path].get(name, 0) for name in names]]
-        if n_times > 8:
-            data = data[..., epochs.times >= start - 1e-6][..., :n_times]
-        prints.append(fingerprint(data * np.array([[name in good[path]] for name in names])))
-    if prints and (pair := find_twins(prints)) is not None:
-        one, other = (list(files)[index] for index in pair)
+    commonest_first = sorted(n_files_having, key=lambda name: (-n_files_having[name], name))
+    names = commonest_first[:_N_PRINTED_CHANNELS]
+    start = max(epochs.tmin for epochs in files.values()) - _SAME_TIME
+    n_times = min(int(np.sum(epochs.times >= start)) for epochs in files.values())
+
+    fingerprints = []
+    for path, epochs in files.items():
+        rows = good_rows[path]
+        data = epochs.get_data(copy=False)[:, [rows.get(name, 0) for name in names]]
+        if n_times > _MIN_SHARED_SAMPLES:
+            data = data[..., epochs.times >= start][..., :n_times]
+        has_channel = np.array([name in rows for name in names])
+        fingerprints.append(fingerprint(data * has_channel[:, None]))
+    if (pair := find_twins(fingerprints)) is not None:
+        paths = list(files)
         raise ValueError(
-            f"{one} and {other} hold the same trials, which would count twice. Pass only one."
+            f"{paths[pair[0]]} and {paths[pair[1]]} hold the same trials, which would count "
+            "twice. Pass only one."
         )
+
+
+def _good_data_rows(info: mne.Info) -> dict[str, int]:
+    """Return the row of each good data channel, by its casefolded name."""
+    channels = pick_channels(info, "all", None, "the file")
+    usable = channels.good & np.isin(channels.types, list(DATA_TYPES))
+    return {channels.names[i].casefold(): channels.rows[i] for i in np.flatnonzero(usable)}
 
 
 def processed_copies(files: Mapping[Path, mne.BaseEpochs]) -> list[str]:
@@ -71,13 +84,16 @@ def processed_copies(files: Mapping[Path, mne.BaseEpochs]) -> list[str]:
     stems = {path: stem_of(path).casefold() for path in files}
     subjects = {path: bids_subject(path) for path in files}
     recordings = {path: entities(path) for path in files}
-    outlined = lru_cache(_N_REMEMBERED)(lambda path: _outlined(files[path]))
+
+    @lru_cache(_N_REMEMBERED)
+    def outlined(path: Path) -> _Outlined | None:
+        return _outlined(files[path])
+
     messages = []
     for one, other in combinations(files, 2):
         if subjects[one] or subjects[other]:
-            is_related = subjects[one] == subjects[other] and not _other_recordings(
-                recordings[one], recordings[other]
-            )
+            is_one_person = subjects[one] == subjects[other]
+            is_related = is_one_person and not _differ(recordings[one], recordings[other])
         else:
             is_related = _extends(stems[one], stems[other]) or _extends(stems[other], stems[one])
         if is_related and _same_trials(outlined(one), outlined(other)):
@@ -88,7 +104,8 @@ def processed_copies(files: Mapping[Path, mne.BaseEpochs]) -> list[str]:
     return messages
 
 
-def _other_recordings(one: Mapping[str, str], other: Mapping[str, str]) -> bool:
+def _differ(one: Mapping[str, str], other: Mapping[str, str]) -> bool:
+    """Tell whether two files' BIDS entities show that they are different recordings."""
     return any(one[key] != other[key] for key in _RECORDING if key in one and key in other)
 
 
@@ -114,5 +131,6 @@ def _outlined(epochs: mne.BaseEpochs) -> _Outlined | None:
     trials = recording.trials
     outlines = Outlines.for_layout(recording.layout)
     outlines.blocks.append(outlines.draw(trials))
-    examples = trials[np.arange(0, len(trials), -(-len(trials) // _N_EXAMPLES))]
+    step = math.ceil(len(trials) / _N_EXAMPLES)
+    examples = trials[np.arange(0, len(trials), step)]
     return _Outlined(outlines, examples, recording.layout.ch_types)

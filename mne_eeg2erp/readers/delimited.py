@@ -12,7 +12,7 @@ ID_COLUMNS = re.compile(
     r"(participant|subject|subj|sub|person)s?[ _.-]?(id|code|name|number)?|id", re.IGNORECASE
 )
 _DELIMITERS = "\t,;| "
-_MAX_TITLE_ROWS = 20
+_MAX_TITLE_ROWS = 20  # that are searched for the header
 
 
 class Row(NamedTuple):
@@ -42,7 +42,7 @@ def read_table(text: str, column: str | None) -> Table:
     """Return the likeliest table. Its header has ``column``, casefolded, if that is given."""
     lines = re.split(r"\r\n|\r|\n", text)
     widest: list[str] = []
-    options = []
+    candidates = []
     for delimiter in _DELIMITERS:
         rows, open_quotes = _records(lines, delimiter)
         for position, row in enumerate(rows[:_MAX_TITLE_ROWS]):
@@ -52,11 +52,12 @@ def read_table(text: str, column: str | None) -> Table:
             header = _folded(row)
             if rank is not None and column in (None, *header):
                 below = [other for other in rows[position + 1 :] if _folded(other) != header]
-                options.append((rank, Table(row.cells, below, open_quotes)))
-    if not options:
+                candidates.append((rank, Table(row.cells, below, open_quotes)))
+    if not candidates:
         wanted = f"no column {column!r} beside one of names" if column else "no participant_id"
         raise ValueError(f"it has {wanted}. Its columns seem to be {widest}.")
-    return min(options, key=lambda option: option[0])[1]
+    _, table = min(candidates, key=lambda candidate: candidate[0])
+    return table
 
 
 def _folded(row: Row) -> list[str]:
@@ -66,19 +67,22 @@ def _folded(row: Row) -> list[str]:
 def _header_rank(cells: list[str], delimiter: str) -> tuple[int, ...] | None:
     """Rank a row as a header, lowest first. A single cell is more often a title."""
     filled = [cell for cell in cells if cell]
-    is_named = any(map(ID_COLUMNS.fullmatch, filled))
+    has_id_column = any(map(ID_COLUMNS.fullmatch, filled))
     by_spaces = delimiter == " "
-    if by_spaces and (not is_named or ID_COLUMNS.fullmatch(" ".join(filled).rstrip(_DELIMITERS))):
-        return None
+    if by_spaces:
+        is_one_heading = ID_COLUMNS.fullmatch(" ".join(filled).rstrip(_DELIMITERS))
+        if is_one_heading or not has_id_column:  # "Subject ID" is one column, not two
+            return None
     if len(filled) < 2:
-        return (1, -len(cells)) if is_named else None  # empty cells show the delimiter
-    return 0, not is_named, by_spaces
+        return (1, -len(cells)) if has_id_column else None  # empty cells show the delimiter
+    return 0, not has_id_column, by_spaces
 
 
 def _records(lines: list[str], delimiter: str) -> tuple[list[Row], list[int]]:
     """Return the rows, and the lines on which a quotation mark was taken for a letter."""
+    # A whole row is known by how many delimiters most lines have.
     counts = Counter(line.count(delimiter) for line in lines if line.strip())
-    usual = counts.most_common(1)[0][0] if counts else 0
+    usual_count = counts.most_common(1)[0][0] if counts else 0
     rows = []
     open_quotes = []
     start = 0
@@ -87,7 +91,7 @@ def _records(lines: list[str], delimiter: str) -> tuple[list[Row], list[int]]:
         reader = csv.reader(remaining, delimiter=delimiter, skipinitialspace=True)
         cells = next(reader)
         record = lines[start : start + reader.line_num]
-        if any("\n" in cell for cell in cells) and _swallows_rows(record, delimiter, usual):
+        if any("\n" in cell for cell in cells) and _swallows_rows(record, delimiter, usual_count):
             record = record[:1]
             cells = next(csv.reader(record, delimiter=delimiter, quoting=csv.QUOTE_NONE))
             open_quotes.append(start + 1)
@@ -96,11 +100,11 @@ def _records(lines: list[str], delimiter: str) -> tuple[list[Row], list[int]]:
     return rows, open_quotes
 
 
-def _swallows_rows(record: list[str], delimiter: str, usual: int) -> bool:
+def _swallows_rows(record: list[str], delimiter: str, usual_count: int) -> bool:
     """Tell a stray quotation mark from a cell with line breaks, whose lines are no whole rows."""
     try:
         next(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
     except csv.Error:  # it is never closed, or in the middle of a cell
         return True
-    first, *others = (line.count(delimiter) for line in record)
-    return first >= usual and usual in others
+    first_count, *later_counts = (line.count(delimiter) for line in record)
+    return first_count >= usual_count and usual_count in later_counts

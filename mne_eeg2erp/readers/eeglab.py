@@ -2,7 +2,6 @@
 
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
@@ -11,9 +10,12 @@ import scipy.io
 from ..inputs.layout import MAX_TIMES
 from ..inputs.settings import value_name
 from .eeglab_events import translate_events
-from .matlab import read_matlab, rows, scalar
+from .matlab import Struct, read_matlab, rows, scalar
 from .names import companion, numbered
 from .trial_file import NotTrials, Segments
+
+MICROVOLT = 1e-6  # in volts; EEGLAB and ERPLAB keep their data in it
+_STUDY_FIELDS = ("subject", "group", "condition", "session", "task", "run")  # as a STUDY has them
 
 
 def read_eeglab(path: Path) -> Segments:
@@ -24,24 +26,32 @@ def read_eeglab(path: Path) -> Segments:
     if "ALLEEG" in eeg and "data" not in eeg:
         raise NotTrials("it holds several data sets. Save each on its own with pop_saveset.")
     eeg |= {name: float(scalar(eeg[name])) for name in ("pnts", "srate", "xmin")}
-    shape = int(scalar(eeg["nbchan"])), int(eeg["pnts"]), int(scalar(eeg.get("trials")) or 1)
-    epoched = shape[2] > 1 or rows(eeg.get("epoch"), "eventtype", 1)
-    if not epoched and (eeg["xmin"] >= 0 or shape[1] > MAX_TIMES):
+    n_channels = int(scalar(eeg["nbchan"]))
+    n_times = int(eeg["pnts"])
+    n_trials = int(scalar(eeg.get("trials")) or 1)
+    is_epoched = n_trials > 1 or rows(eeg.get("epoch"), "eventtype", 1)
+    if not is_epoched and (eeg["xmin"] >= 0 or n_times > MAX_TIMES):
         raise NotTrials("it is a continuous recording. Cut it into epochs first.")
-    channels = rows(eeg.get("chanlocs"), "labels", shape[0])
-    named = ("subject", "group", "condition", "session", "task", "run")  # as a STUDY knows them
-    return Segments(
-        _data(eeg["data"], path, shape),
-        eeglab_info(eeg, channels, shape[0]),
-        eeg["xmin"],
-        *translate_events(eeg, shape[2]),
-        [str(scalar(channel.get("type")) or "") for channel in channels],
-        {name: value_name(v) for name in named if (v := scalar(eeg.get(name))) is not None},
-    )
+    channels = rows(eeg.get("chanlocs"), "labels", n_channels)
+    data = _trials_in_volts(eeg["data"], path, (n_channels, n_times, n_trials))
+    info = eeglab_info(eeg, channels, n_channels)
+    events, marks = translate_events(eeg, n_trials)
+    study_fields = {name: scalar(eeg.get(name)) for name in _STUDY_FIELDS}
+    constants = {
+        name: value_name(value) for name, value in study_fields.items() if value is not None
+    }
+    return Segments(data, info, eeg["xmin"], events, marks, stated_types(channels), constants)
 
 
-def _data(data: Any, path: Path, shape: tuple[int, int, int]) -> np.ndarray:
-    """Return (n_trials, n_channels, n_times) in volts."""
+def stated_types(channels: list[Struct]) -> list[str]:
+    """Return each channel's type in the file's own words, which may be none."""
+    return [str(scalar(channel.get("type")) or "") for channel in channels]
+
+
+def _trials_in_volts(
+    data: str | np.ndarray, path: Path, shape: tuple[int, int, int]
+) -> np.ndarray:
+    """Return (n_trials, n_channels, n_times), from the set's values or the name of their file."""
     if isinstance(data, str):
         # A renamed or copied set still names its old data file, so its own name comes first.
         stated = [data] if data.lower().endswith(".fdt") else []
@@ -51,10 +61,11 @@ def _data(data: Any, path: Path, shape: tuple[int, int, int]) -> np.ndarray:
             f"it holds {np.size(data)} values, where {shape[0]} channels, {shape[1]} samples and "
             f"{shape[2]} trials need {np.prod(shape)}. Copy the set and its .fdt again."
         )
-    return np.reshape(data, shape, order="F").transpose(2, 0, 1).astype(float) * 1e-6
+    return np.reshape(data, shape, order="F").transpose(2, 0, 1).astype(float) * MICROVOLT
 
 
-def _struct(table: list[dict[str, Any]], fields: tuple[str, ...]) -> np.ndarray:
+def _struct_array(table: list[Struct], fields: tuple[str, ...]) -> np.ndarray:
+    """Return some fields in the form that SciPy saves as a struct array."""
     struct = np.zeros((1, len(table)), [(name, object) for name in fields])
     for name in fields:
         values = [scalar(row.get(name)) for row in table]
@@ -62,29 +73,38 @@ def _struct(table: list[dict[str, Any]], fields: tuple[str, ...]) -> np.ndarray:
     return struct
 
 
-def eeglab_info(eeg: dict[str, Any], channels: list[dict[str, Any]], n_channels: int) -> mne.Info:
+def eeglab_info(eeg: Struct, channels: list[Struct], n_channels: int) -> mne.Info:
     """Let MNE turn the channels' names, types, positions and landmarks into an info.
 
     Its reader of epochs refuses many valid sets, so it is shown one without trials or events.
     """
-    stub: dict[str, Any] = dict(nbchan=n_channels, pnts=2, trials=1, srate=eeg["srate"], xmin=0.0)
+    stub: Struct = dict(nbchan=n_channels, pnts=2, trials=1, srate=eeg["srate"], xmin=0.0)
     stub |= dict(data=np.zeros((n_channels, 2)), event=np.zeros(0), chanlocs=np.zeros(0))
-    labels = [
-        value_name(scalar(c.get("labels")) or f"EEG {n:03d}") for n, c in enumerate(channels)
-    ]
-    known = mne.io.get_channel_type_constants()
-    kinds = [str(scalar(channel.get("type"))).lower() for channel in channels]
-    channels = [
-        channel | {"labels": label, "type": kind if kind in known else "eeg"}
-        for channel, label, kind in zip(channels, numbered(labels), kinds, strict=True)
-    ]
     if channels:
-        placed = any(scalar(channel.get("X")) is not None for channel in channels)
-        stub["chanlocs"] = _struct(channels, ("labels", "type", *("XYZ" if placed else "")))
+        is_placed = any(scalar(channel.get("X")) is not None for channel in channels)
+        fields = ("labels", "type", "X", "Y", "Z") if is_placed else ("labels", "type")
+        stub["chanlocs"] = _struct_array(_as_mne_accepts(channels), fields)
     details = eeg.get("chaninfo")
     landmarks = rows(details.get("nodatchans"), "X") if isinstance(details, dict) else []
     if len(landmarks) > 1:
-        stub["chaninfo"] = {"nodatchans": _struct(landmarks, ("type", "description", *"XYZ"))}
+        fields = ("type", "description", "X", "Y", "Z")
+        stub["chaninfo"] = {"nodatchans": _struct_array(landmarks, fields)}
     with tempfile.TemporaryDirectory() as folder:
         scipy.io.savemat(Path(folder) / "channels.set", stub, appendmat=False)
         return mne.io.read_raw_eeglab(Path(folder) / "channels.set", preload=True).info
+
+
+def _as_mne_accepts(channels: list[Struct]) -> list[Struct]:
+    """Give each channel a label of its own, and a type that MNE knows."""
+    labels = [
+        value_name(scalar(channel.get("labels")) or f"EEG {row:03d}")
+        for row, channel in enumerate(channels)
+    ]
+    known_types = mne.io.get_channel_type_constants()
+    accepted = []
+    for channel, label in zip(channels, numbered(labels), strict=True):
+        kind = str(scalar(channel.get("type"))).lower()
+        accepted.append(
+            channel | {"labels": label, "type": kind if kind in known_types else "eeg"}
+        )
+    return accepted

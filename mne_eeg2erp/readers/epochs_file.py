@@ -3,11 +3,10 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import mne
 
-from ..inputs.channels import pick_channels
+from ..inputs.channels import Picks, pick_channels
 from ..inputs.rejections import rejections
 from .brainvision import read_brainvision
 from .eeglab import read_eeglab
@@ -40,10 +39,9 @@ def _read_fif(path: Path) -> TrialFile:
         if (kind := mne.what(path)) in _NOT_EPOCHS:
             raise NotTrials(_NOT_EPOCHS[kind]) from None
         raise
-    dropped = sum(rejections(epochs.drop_log))
-    return TrialFile(
-        epochs, None, [f"{dropped} had been dropped before saving"] if dropped else []
-    )
+    n_dropped = sum(rejections(epochs.drop_log))
+    notes = [f"{n_dropped} had been dropped before saving"] if n_dropped else []
+    return TrialFile(epochs, None, notes)
 
 
 _READERS: dict[str, Callable[[Path], TrialFile]] = {
@@ -59,7 +57,7 @@ def has_reader(path: Path) -> bool:
     return path.suffix.lower() in _READERS
 
 
-def read_epochs_file(path: Path, picks: Any = None) -> TrialFile:
+def read_epochs_file(path: Path, picks: Picks = None) -> TrialFile:
     """Read trials, and pass the reader's warnings on. Any failure becomes a ValueError."""
     require_file(path)
     if path.suffix.lower() == ".erp":
@@ -81,5 +79,5 @@ def read_epochs_file(path: Path, picks: Any = None) -> TrialFile:
 
 def is_helper(path: Path, epochs: mne.BaseEpochs) -> bool:
     """Tell epochs that were cut around blinks or heartbeats. A study has several conditions."""
-    named = len(epochs.event_id) == 1 and _BLINKS.search(stem_of(path))
-    return bool(named) or set(epochs.event_id) <= _HELPER_EVENTS
+    is_named_so = len(epochs.event_id) == 1 and _BLINKS.search(stem_of(path))
+    return bool(is_named_so) or set(epochs.event_id) <= _HELPER_EVENTS

@@ -8,12 +8,11 @@ import numpy as np
 
 from ..inputs.settings import value_name
 from .average_file import AverageFile
-from .eeglab import eeglab_info
+from .eeglab import MICROVOLT, eeglab_info, stated_types
 from .guarded import Explained, NotAverages
 from .matlab import items, numbers, read_matlab, rows, scalar
-from .names import composed, real_types
+from .names import composed, real_types, retyping_note
 
-_MICROVOLT = 1e-6
 _SAME_STEP = 0.01  # the relative error of a sampling interval, from times that were rounded
 
 
@@ -30,30 +29,34 @@ def read_erplab(path: Path) -> AverageFile:
             f"its times are not milliseconds at its rate of {sfreq:g} Hz. It may be a spectrum; "
             "if not, correct ERP.times or ERP.srate."
         )
-    accepted = numbers(erp["ntrials"].get("accepted")) if "ntrials" in erp else []
+    trial_counts = numbers(erp["ntrials"].get("accepted")) if "ntrials" in erp else []
     descriptions = items(erp.get("bindescr"))
-    n_bins = int(scalar(erp.get("nbin")) or len(descriptions) or len(accepted) or 1)
+    n_bins = int(scalar(erp.get("nbin")) or len(descriptions) or len(trial_counts) or 1)
     data = _bins(erp["bindata"], len(times), n_bins)
 
-    channels = rows(erp.get("chanlocs"), "labels", data.shape[1])
-    if channels and len(channels) != data.shape[1]:
-        raise ValueError(f"it names {len(channels)} channels, and holds {data.shape[1]}")
-    info = eeglab_info(erp | {"srate": sfreq}, channels, data.shape[1])
-    kinds = real_types(info, [str(scalar(channel.get("type")) or "") for channel in channels])
+    n_channels = data.shape[1]
+    channels = rows(erp.get("chanlocs"), "labels", n_channels)
+    if channels and len(channels) != n_channels:
+        raise ValueError(f"it names {len(channels)} channels, and holds {n_channels}")
+    info = eeglab_info(erp | {"srate": sfreq}, channels, n_channels)
+    kinds = real_types(info, stated_types(channels))
     info.set_channel_types(kinds, on_unit_change="ignore")
     notes = []
     if kinds:
-        notes.append("typed " + ", ".join(f"{name} as {kind}" for name, kind in kinds.items()))
-    if len(accepted) != n_bins or not any(accepted):
+        notes.append(retyping_note(kinds))
+    if len(trial_counts) != n_bins or not any(trial_counts):
         notes.append("it lacks trial counts for its bins, so each bin's nave is 1")
-        accepted = [1] * n_bins
+        trial_counts = [1] * n_bins
 
+    names = _bin_names(descriptions, n_bins)
+    tmin = _first_time(times[0], sfreq)
     evokeds = []
-    for values, name, count in zip(data, _names(descriptions, n_bins), accepted, strict=True):
+    for values, name, count in zip(data, names, trial_counts, strict=True):
         evoked = mne.EvokedArray(values, info, comment=name, nave=round(count))
-        evokeds.append(evoked.shift_time(_first_time(times[0], sfreq), relative=False))
+        evokeds.append(evoked.shift_time(tmin, relative=False))
     subject = scalar(erp.get("subject"))
-    return AverageFile(evokeds, None if subject is None else composed(value_name(subject)), notes)
+    subject_name = None if subject is None else composed(value_name(subject))
+    return AverageFile(evokeds, subject_name, notes)
 
 
 def _check_datatype(datatype: str) -> None:
@@ -71,15 +74,17 @@ def _check_datatype(datatype: str) -> None:
 def _bins(bindata: np.ndarray, n_times: int, n_bins: int) -> np.ndarray:
     """Return (n_bins, n_channels, n_times) in volts. The file drops each axis of length one."""
     values = np.asarray(bindata, float)
-    shape = values.size // max(n_times * n_bins, 1), n_times, n_bins
-    if not values.size or values.squeeze().shape != tuple(n for n in shape if n != 1):
+    n_channels = values.size // max(n_times * n_bins, 1)
+    shape = n_channels, n_times, n_bins
+    squeezed_shape = tuple(length for length in shape if length != 1)
+    if not values.size or values.squeeze().shape != squeezed_shape:
         raise ValueError(
             f"its data have the shape {values.shape}, for {n_times} times and {n_bins} bins"
         )
-    return values.reshape(shape).transpose(2, 0, 1) * _MICROVOLT
+    return values.reshape(shape).transpose(2, 0, 1) * MICROVOLT
 
 
-def _names(descriptions: list[object], n_bins: int) -> list[str]:
+def _bin_names(descriptions: list[object], n_bins: int) -> list[str]:
     """Name the bins. One whose description is empty or shared goes by its number too."""
     texts = [scalar(description) for description in descriptions[:n_bins]]
     names = ["" if text is None else composed(value_name(text)) for text in texts]

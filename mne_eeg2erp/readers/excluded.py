@@ -35,6 +35,7 @@ def exclusion_reasons(exclude: ExcludeLike) -> dict[str, str]:
 
 
 def _keys(file: Path) -> set[str]:
+    """Return the keys of all the names by which a user may mean a file."""
     return set(map(name_key, (file.name, file.stem, stem_of(file), named_by(file))))
 
 
@@ -45,7 +46,11 @@ def subject_called(name: str, subjects: Mapping[str, list[Path]]) -> str:
     key = name_key(name)
     fitting = [subject for subject in subjects if name_key(subject) == key]
     if not fitting:  # the name of one file among several is not the person's
-        fitting = [s for s, files in subjects.items() if all(key in _keys(f) for f in files)]
+        fitting = [
+            subject
+            for subject, files in subjects.items()
+            if all(key in _keys(file) for file in files)
+        ]
     if len(fitting) > 1:
         raise ValueError(
             f"exclude names {name!r}, which fits {' and '.join(fitting)}. Write one of those."

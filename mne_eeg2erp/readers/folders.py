@@ -69,28 +69,33 @@ def list_files(
     With ``each_named``, a file that is given by name is kept whatever it is called.
     """
     listing = Listing()
-    unique: dict[Path, Path] = {}
+    by_place: dict[Path, Path] = {}
     for path in paths:
         if path.is_dir():
-            held = _in_folder(path, listing, kind)
+            held_files = _in_folder(path, listing, kind)
         else:
-            held = [_first_part(path)]
-            listing.named.update(held)
-        for file in held:
-            first = unique.setdefault(_place(file), file)
+            held_files = [_first_part(path)]
+            listing.named.update(held_files)
+        for file in held_files:
+            first = by_place.setdefault(_place(file), file)
             if os.path.abspath(first) != os.path.abspath(file):
                 listing.left_out[file] = f"the same file as {first}"
-    if not unique:
+    if not by_place:
         raise ValueError(f"No file was given. Pass files of {kind.content}, or folders of them.")
-    files = list(unique.values())
+    files = list(by_place.values())
     helpers = [file for file in files if _HELPER.search(stem_of(file))]
     if len(helpers) < len(files):
         listing.left_out |= dict.fromkeys(helpers, "helper epochs for artifact correction")
-    listing.left_out |= _earlier_stages([file for file in files if file not in listing.left_out])
-    for file in listing.named.intersection(files) if each_named else ():
-        listing.left_out.pop(file, None)
-    listing.left_out |= _second_links([file for file in files if file not in listing.left_out])
-    listing.files = [file for file in files if file not in listing.left_out]
+
+    def remaining() -> list[Path]:
+        return [file for file in files if file not in listing.left_out]
+
+    listing.left_out |= _earlier_stages(remaining())
+    if each_named:
+        for file in listing.named.intersection(files):
+            listing.left_out.pop(file, None)
+    listing.left_out |= _second_links(remaining())
+    listing.files = remaining()
     return listing
 
 
@@ -101,21 +106,25 @@ def _place(file: Path) -> Path:
 
 def _in_folder(folder: Path, listing: Listing, kind: FileKind) -> list[Path]:
     """Return the recordings at any depth, and last any that a linked folder shows again."""
-    everything = _walk(folder, (), listing)
-    files = [_first_part(file) for file in everything if kind.names.fullmatch(file.name)]
-    for file in everything:
+    all_files = _walk(folder, (), listing)
+    files = [_first_part(file) for file in all_files if kind.names.fullmatch(file.name)]
+    for file in all_files:
         if kind.misnamed.fullmatch(file.name) and not kind.names.fullmatch(file.name):
             listing.skipped.append(
                 f"{file} is left out, since it does not end in {kind.fif_ending}."
             )
     if not files:
-        hint = f" {kind.hint}" if any(map(_ending, everything)) else ""
+        hint = f" {kind.hint}" if any(map(_ending, all_files)) else ""
         message = f"{folder}: this folder holds no {kind.endings} file.{hint}"
         raise ValueError(" ".join([message, *listing.skipped]))
     root = folder.resolve()
     direct = {file for file in files if _place(file) == root / file.relative_to(folder)}
-    places = set(map(_place, direct))
-    return sorted(files, key=lambda file: file not in direct and _place(file) in places)
+    direct_places = set(map(_place, direct))
+
+    def is_shown_again(file: Path) -> bool:
+        return file not in direct and _place(file) in direct_places
+
+    return sorted(files, key=is_shown_again)
 
 
 def _walk(folder: Path, above: tuple[Path, ...], listing: Listing) -> list[Path]:
@@ -145,22 +154,21 @@ def _second_links(files: list[Path]) -> dict[Path, str]:
     One that claims another person or session is kept, and is refused later for its trials.
     """
     by_place = {_place(file): file for file in files}
-    further = {}
+    reasons = {}
     for link in filter(Path.is_symlink, files):
         original = by_place.get(_place(link.parent / link.readlink()))
         if original is None or original == link:
             continue
-        same_person = bids_subject(link) in (None, bids_subject(original))
-        if same_person and entities(link).items() <= entities(original).items():
-            further[link] = f"a link to {original}"
-    return further
+        is_same_person = bids_subject(link) in (None, bids_subject(original))
+        if is_same_person and entities(link).items() <= entities(original).items():
+            reasons[link] = f"a link to {original}"
+    return reasons
 
 
 def _first_part(file: Path) -> Path:
     """Return the file that a split FIF starts with. Reading it reads the other parts too."""
-    name = _SPLIT.sub(
-        lambda found: f"_split-{1:0{len(found[1])}d}", _LATER_PART.sub("", file.name)
-    )
+    name = _LATER_PART.sub("", file.name)
+    name = _SPLIT.sub(lambda split: "_split-" + "1".zfill(len(split[1])), name)
     return file.with_name(name) if ".fif" in name and file.with_name(name).exists() else file
 
 
@@ -173,7 +181,9 @@ def _earlier_stages(files: list[Path]) -> dict[Path, str]:
         stages.setdefault(recording, {})[stage[1] if stage else ""] = file
     earlier: dict[Path, str] = {}
     for by_stage in stages.values():
-        if last := next((by_stage[s] for s in PIPELINE_STAGES if s in by_stage), None):
+        last_first = [by_stage[name] for name in PIPELINE_STAGES if name in by_stage]
+        if last_first:
+            last = last_first[0]
             others = [file for file in by_stage.values() if file != last]
             earlier |= dict.fromkeys(others, f"an earlier stage of {last.name}")
     return earlier
@@ -182,21 +192,24 @@ def _earlier_stages(files: list[Path]) -> dict[Path, str]:
 def unfinished(files: list[Path]) -> list[Path]:
     """Find the recordings that MNE-BIDS-Pipeline did not clean, although it cleaned their like."""
 
-    def kind(file: Path) -> str:
+    def kind_of(file: Path) -> str:
         return re.sub(f"(^|_)(sub|ses|run|proc)-{LABEL}", "", stem_of(file))
 
-    cleaned = {kind(file) for file in files if "_proc-clean" in file.name}
-    pipeline = [file for file in files if ".fif" in file.name and subject_in(stem_of(file))]
-    return [file for file in pipeline if kind(file) in cleaned and "_proc-clean" not in file.name]
+    cleaned_kinds = {kind_of(file) for file in files if "_proc-clean" in file.name}
+    of_pipeline = [file for file in files if ".fif" in file.name and subject_in(stem_of(file))]
+    return [
+        file
+        for file in of_pipeline
+        if kind_of(file) in cleaned_kinds and "_proc-clean" not in file.name
+    ]
 
 
 def only_averages(paths: Iterable[Path]) -> bool:
     """Tell whether some files and folders hold averages, and no file that is named like trials."""
-    names = [
-        file.name
-        for path in paths
-        for file in (_walk(path, (), Listing()) if path.is_dir() else [path])
-    ]
+    names = []
+    for path in paths:
+        files = _walk(path, (), Listing()) if path.is_dir() else [path]
+        names += [file.name for file in files]
     return any(map(_AVERAGES.fullmatch, names)) and not any(map(_EPOCHS.fullmatch, names))
 
 
@@ -226,19 +239,19 @@ def in_recorded_order(files: list[Path]) -> list[Path]:
 def distinct_names(files: list[Path]) -> dict[Path, str]:
     """Give each file a name that no other has, from its folders where that is needed."""
     counts = Counter(stem_of(file).casefold() for file in files)
-    twins = [file.absolute().parent for file in files if counts[stem_of(file).casefold()] > 1]
-    root = os.path.commonpath([file.absolute().parent for file in files]) if twins else ""
-    named: dict[str, Path] = {}
+    has_namesakes = any(count > 1 for count in counts.values())
+    root = os.path.commonpath([file.absolute().parent for file in files]) if has_namesakes else ""
+    by_name: dict[str, Path] = {}
     for file in files:
         name = stem_of(file)
         if counts[name.casefold()] > 1:
             name = "_".join([*file.absolute().parent.relative_to(root).parts, name])
-        if name in named:
+        if name in by_name:
             raise ValueError(
-                f"{file}: it has the same name as {named[name]}. Pass only one of them."
+                f"{file}: it has the same name as {by_name[name]}. Pass only one of them."
             )
-        named[name] = file
-    return {file: name for name, file in named.items()}
+        by_name[name] = file
+    return {file: name for name, file in by_name.items()}
 
 
 def bids_subject(file: Path) -> str | None:

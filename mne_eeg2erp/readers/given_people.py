@@ -1,15 +1,18 @@
 """Take people in any of the forms that a study may come in."""
 
 import os
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeGuard
 
 from ..core.messages import collect_warnings
+from ..inputs.channels import Picks
 from ..inputs.subjects import Subject, split_subjects
+from ..io.atomic import PathLike
+from .excluded import ExcludeLike
 from .subject_files import EXCLUDED, Subjects, read_subjects
 
 
-def is_path(subjects: Any) -> bool:
+def is_path(subjects: object) -> TypeGuard[PathLike | Sequence[PathLike]]:
     """Tell a path, or a list of paths, from trials."""
     listed = subjects if isinstance(subjects, list | tuple) else [subjects]
     return len(listed) > 0 and all(isinstance(item, str | os.PathLike) for item in listed)
@@ -26,7 +29,7 @@ class People(NamedTuple):
     excluded: dict[str, str]  # with the user's reasons
 
 
-def read_people(subjects: Any) -> People:
+def read_people(subjects: object) -> People:
     """Sort Epochs, a dict of them by name, or the files at a path into people."""
     messages: list[str] = []
     if is_path(subjects):
@@ -46,9 +49,16 @@ def read_people(subjects: Any) -> People:
     return People(people, empty, unreadable, messages, notes, excluded)
 
 
-def read_quietly(paths: Any, **options: Any) -> tuple[Subjects, list[str]]:
+def read_quietly(
+    paths: PathLike | Iterable[PathLike],
+    picks: Picks = None,
+    participants: PathLike | None = None,
+    exclude: ExcludeLike = None,
+) -> tuple[Subjects, list[str]]:
     """Read every file that can be read, and return the warnings that ``failed`` does not hold."""
     with collect_warnings() as messages:
-        subjects = read_subjects(paths, on_error="warn", **options)
+        subjects = read_subjects(
+            paths, picks=picks, participants=participants, exclude=exclude, on_error="warn"
+        )
     failures = tuple(f"{path} is left out" for path in subjects.failed)
     return subjects, [message for message in messages if not message.startswith(failures)]

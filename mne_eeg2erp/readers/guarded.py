@@ -37,14 +37,15 @@ def guarded(path: Path, read_as: str, content: str) -> Iterator[None]:
         except (NotTrials, Explained):
             raise
         except Exception as error:  # a damaged file makes the readers fail in any way at all
-            said = "; ".join(
-                str(item).rstrip(".") for item in (*(w.message for w in caught), error)
-            )
+            complaints = [*(warning.message for warning in caught), error]
+            said = "; ".join(str(complaint).rstrip(".") for complaint in complaints)
             raise ValueError(
                 f"it cannot be read as {read_as}: {said}. Check that the file is whole, and that "
                 f"it holds {content}."
             ) from None
-    about_data = (w for w in caught if issubclass(w.category, RuntimeWarning | UserWarning))
+    about_data = [
+        warning for warning in caught if issubclass(warning.category, RuntimeWarning | UserWarning)
+    ]
     for message in dict.fromkeys(str(warning.message) for warning in about_data):
         if not _HARMLESS.search(message):
             warn(f"{path}: {message}")

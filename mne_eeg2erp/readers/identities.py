@@ -17,12 +17,14 @@ def doubtful_identities(files: Files) -> list[str]:
 
 
 def _merged(files: Files) -> Iterator[str]:
+    """Find a person whose files are named like several."""
     for name, paths in files.items():
         subjects = set(map(bids_subject, paths)) - {None}
         # As S01.set and S02.set, if both still call their subject S01.
         pattern = re.sub(r"\d+", r"\\d+", re.escape(name))
-        namesakes = {match[0] for path in paths if (match := re.match(pattern, stem_of(path)))}
-        if len(subjects) > 1 or len({name_key(namesake) for namesake in namesakes}) > 1:
+        matches = [re.match(pattern, stem_of(path)) for path in paths]
+        namesakes = {name_key(match[0]) for match in matches if match}
+        if len(subjects) > 1 or len(namesakes) > 1:
             yield (
                 f"{', '.join(path.name for path in paths)} are named like different people, but "
                 f"are read as one, since each says inside that its subject is {name}. Correct "
@@ -41,13 +43,13 @@ def _spelled_twice(files: Files) -> Iterator[str]:
 
 def _split(files: Files) -> Iterator[str]:
     """Find several people in each of several sub- folders. One such folder may be a study's."""
-    within: dict[Path, set[str]] = {}
+    people_in: dict[Path, set[str]] = {}
     for name, paths in files.items():
         for path in paths:
             if folder := any_subject_folder(path):
-                within.setdefault(folder, set()).add(name)
-    crowded = [folder.name for folder, names in within.items() if len(names) > 1]
-    if crowded and len(within) > 1:
+                people_in.setdefault(folder, set()).add(name)
+    crowded = [folder.name for folder, names in people_in.items() if len(names) > 1]
+    if crowded and len(people_in) > 1:
         yield (
             f"The files in {', '.join(crowded)} are read as several people. If a folder is one "
             "person, start each file's name with the folder's."

@@ -1,6 +1,6 @@
 """Join the files of one person, where that loses nothing."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import mne
 import numpy as np
@@ -11,20 +11,19 @@ from ..inputs.heads import head_movement_words
 from ..inputs.pooling import APART, mixes
 from ..inputs.subjects import Part, Subject
 
+_DECIMALS = 4  # of times and frequencies; beyond these, files differ by how they were saved
 
-def _frame(epochs: mne.BaseEpochs) -> Any:
+
+def _frame(epochs: mne.BaseEpochs) -> Hashable:
     """Return what must be equal for two files to become one Epochs object."""
     info = epochs.info
-    baseline = epochs.baseline
+    channels = zip(map(str.casefold, epochs.ch_names), epochs.get_channel_types(), strict=True)
+    rates_and_start = [info["sfreq"], info["highpass"], info["lowpass"], epochs.tmin]
     return (
-        tuple(
-            sorted(
-                zip(map(str.casefold, epochs.ch_names), epochs.get_channel_types(), strict=True)
-            )
-        ),
-        tuple(np.round([info["sfreq"], info["highpass"], info["lowpass"], epochs.tmin], 4)),
+        tuple(sorted(channels)),
+        tuple(np.round(rates_and_start, _DECIMALS)),
         len(epochs.times),
-        None if baseline is None else tuple(np.round(baseline, 4)),
+        None if epochs.baseline is None else tuple(np.round(epochs.baseline, _DECIMALS)),
         bool(info["custom_ref_applied"]),
         epochs.compensation_grade,
         tuple((proj["active"], proj["data"]["data"].tobytes()) for proj in info["projs"]),
@@ -33,7 +32,7 @@ def _frame(epochs: mne.BaseEpochs) -> Any:
 
 def join_epochs(files: list[mne.BaseEpochs]) -> tuple[list[mne.BaseEpochs], list[str]]:
     """Return as few Epochs as can hold these, and notes on what that involved."""
-    alike: dict[Any, list[mne.BaseEpochs]] = {}
+    alike: dict[Hashable, list[mne.BaseEpochs]] = {}
     for epochs in files:
         alike.setdefault(_frame(epochs), []).append(epochs)
     joined = [same[0] if len(same) == 1 else _stack(same) for same in alike.values()]
@@ -43,9 +42,11 @@ def join_epochs(files: list[mne.BaseEpochs]) -> tuple[list[mne.BaseEpochs], list
             "its files differ in channels, window or preprocessing, and stay apart in this list; "
             "estimates and tests still pool them"
         )
-    for column in ("condition", *APART) if len(files) > 1 else ():
-        if any(mixes(Subject("", [Part(e, np.arange(len(e)))], ""), column) for e in joined):
-            notes.append(f"its files share event names; by={column!r} tells them apart")
+    if len(files) > 1:
+        subjects = [Subject("", [Part(epochs, np.arange(len(epochs)))], "") for epochs in joined]
+        for column in ("condition", *APART):
+            if any(mixes(subject, column) for subject in subjects):
+                notes.append(f"its files share event names; by={column!r} tells them apart")
     return joined, notes
 
 
@@ -69,7 +70,8 @@ def _stack(files: list[mne.BaseEpochs]) -> mne.BaseEpochs:
     blocks = []
     for epochs in files:
         rows = {name.casefold(): row for row, name in enumerate(epochs.ch_names)}
-        blocks.append(epochs.get_data(copy=False)[:, [rows[n.casefold()] for n in first.ch_names]])
+        order = [rows[name.casefold()] for name in first.ch_names]
+        blocks.append(epochs.get_data(copy=False)[:, order])
     labels = np.concatenate([Part(epochs, np.arange(len(epochs))).labels for epochs in files])
     metadata = pd.concat([epochs.metadata for epochs in files], ignore_index=True)
     rejected = [reasons for epochs in files for reasons in epochs.drop_log if reasons]

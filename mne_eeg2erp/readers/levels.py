@@ -26,7 +26,8 @@ class Sidecar:
     def beside(cls, table: Path) -> "Sidecar":
         """Read the file of the same name that ends in .json, if there is one."""
         path = table.with_suffix(".json")
-        return cls(table, _read_levels(path) if path.is_file() or path.is_symlink() else {})
+        is_there = path.is_file() or path.is_symlink()
+        return cls(table, _read_levels(path) if is_there else {})
 
     @property
     def name(self) -> str:
@@ -62,20 +63,21 @@ class Sidecar:
             return []
         ranks = {value: _rank(value, levels) for value in values.unique()}
         undeclared = sorted(value for value, rank in ranks.items() if rank is None)
-        listed = ", ".join(map(value_name, undeclared[:5]))
-        if 1 - values.isin(undeclared).mean() < _DECLARED_SHARE:
+        examples = ", ".join(map(value_name, undeclared[:5]))
+        declared_share = 1 - values.isin(undeclared).mean()
+        if declared_share < _DECLARED_SHARE:
             warn(
                 f"The Levels of {column!r} in {self.name} are ignored, since most of its "
-                f"values, such as {listed}, are not among them."
+                f"values, such as {examples}, are not among them."
             )
             return []
         if undeclared:
             warn(
-                f"The column {column!r} of {self.table.name} holds {listed}, which {self.name} "
+                f"The column {column!r} of {self.table.name} holds {examples}, which {self.name} "
                 "does not list. Each counts as a level. Write n/a for a missing value."
             )
-        known = sorted(ranks.keys() - set(undeclared), key=lambda value: (ranks[value], value))
-        return known + undeclared
+        declared = sorted(ranks.keys() - set(undeclared), key=lambda value: (ranks[value], value))
+        return declared + undeclared
 
 
 def _key(value: object) -> str:
@@ -88,6 +90,7 @@ def _key(value: object) -> str:
 
 
 def _rank(value: object, levels: list[str]) -> int | None:
+    """Return a value's position among the levels, as it is written or else in any spelling."""
     if value in levels:
         return levels.index(str(value))
     keys = [_key(level) for level in levels]
@@ -108,7 +111,9 @@ def _read_levels(sidecar: Path) -> dict[str, dict[str, str]]:
         return {}
     declared = {}
     for column, description in content.items():
-        for field, levels in description.items() if isinstance(description, dict) else ():
+        if not isinstance(description, dict):
+            continue
+        for field, levels in description.items():
             if field.casefold() == "levels" and isinstance(levels, dict | list):
                 declared[_key(column)] = _described(levels)
     return declared

@@ -38,21 +38,25 @@ def _read(path: Path, column: str | None) -> Table:
 
 
 def _name_column(header: list[str], wanted: str | None) -> int:
+    """Return the position of the participants' names, which are not the ``wanted`` column."""
     folded = [name.casefold() for name in header]
-    named = [i for i, name in enumerate(folded) if ID_COLUMNS.fullmatch(name)]
-    others = [i for i, name in enumerate(folded) if name and name != wanted]
-    return folded.index("participant_id") if "participant_id" in folded else (named or others)[0]
+    if "participant_id" in folded:
+        return folded.index("participant_id")
+    like_ids = [position for position, name in enumerate(folded) if ID_COLUMNS.fullmatch(name)]
+    others = [position for position, name in enumerate(folded) if name and name != wanted]
+    return (like_ids or others)[0]
 
 
-def _read_column(table: Table, first: int, column: str) -> dict[_Place, str]:
-    """Return a column's cells as they are written. Participants are in the ``first`` one."""
+def _read_column(table: Table, name_column: int, column: str) -> dict[_Place, str]:
+    """Return a column's cells as they are written."""
     folded = [name.casefold() for name in table.header]
     if folded.count(column.casefold()) > 1:
         raise ValueError(f"it has two columns {column!r}. Rename one.")
     position = folded.index(column.casefold())
     values: dict[_Place, str] = {}
     for line, cells in table.rows:
-        name, value = (cells[i] if i < len(cells) else "" for i in (first, position))
+        name = cells[name_column] if name_column < len(cells) else ""
+        value = cells[position] if position < len(cells) else ""
         if not name or name.startswith("#") or is_empty(value):
             continue
         if any(cells[len(folded) :]):
@@ -122,15 +126,16 @@ def read_participants(path: Path, subjects: Aliases) -> pd.DataFrame:
     sidecar = Sidecar.beside(path)
     try:
         table = _read(path, None)
-        first = _name_column(table.header, None)
-        names = [row.cells[first] for row in table.rows if len(row.cells) > first]
-        listed = _matched(dict.fromkeys(map(name_key, names)), subjects)
-        if not listed:
+        name_column = _name_column(table.header, None)
+        names = [row.cells[name_column] for row in table.rows if len(row.cells) > name_column]
+        with_a_row = _matched(dict.fromkeys(map(name_key, names)), subjects)
+        if not with_a_row:
             raise _nobody(subjects, "row")
-        for column in filter(None, table.header[:first] + table.header[first + 1 :]):
+        other_columns = table.header[:name_column] + table.header[name_column + 1 :]
+        for column in filter(None, other_columns):
             title = f"The column {column!r} of {path.name}"
             try:
-                cells = _read_column(table, first, column)
+                cells = _read_column(table, name_column, column)
             except UnicodeError as error:
                 warn(f"{title} is left out: {error}")
                 continue
@@ -138,7 +143,7 @@ def read_participants(path: Path, subjects: Aliases) -> pd.DataFrame:
             columns[column] = as_numbers(_matched(texts, subjects), title)
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path}: {error}") from None
-    if missing := [name for name in subjects if name not in listed]:
+    if missing := [name for name in subjects if name not in with_a_row]:
         warn(f"{path.name} has no row for {', '.join(missing)}, so its columns are empty there.")
     filled = {
         column: [values.get(name, np.nan) for name in subjects]

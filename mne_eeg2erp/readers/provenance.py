@@ -38,22 +38,28 @@ def by_person(
     ``name`` is one that no other file has. A column that the file already has stays as it is.
     """
     epochs = file.epochs
-    known = bids_subject(path) or file.subject
-    table = (
-        pd.DataFrame(index=range(len(epochs)))
-        if epochs.metadata is None
-        else epochs.metadata.copy()
-    )
-    if not file.own_subjects and known and SUBJECT_COLUMN in table:
+    file_subject = bids_subject(path) or file.subject
+    if epochs.metadata is None:
+        table = pd.DataFrame(index=range(len(epochs)))
+    else:
+        table = epochs.metadata.copy()
+    if not file.metadata_is_users and file_subject and SUBJECT_COLUMN in table:
         if table[SUBJECT_COLUMN].nunique() == 1:  # often a number that the experiment asked for
             table = table.rename(columns={SUBJECT_COLUMN: f"event_{SUBJECT_COLUMN}"})
-    origin = {"file": name} | entities(path) | ({"file_label": label} if label else {})
+
+    origin = {"file": name} | entities(path)
+    if label:
+        origin["file_label"] = label
     for column, value in origin.items():
-        differs = column in table and (table[column].map(value_name) != value).any()
-        if column not in table or differs:
-            table[f"file_{column}" if differs else column] = value
-    values = table[SUBJECT_COLUMN] if SUBJECT_COLUMN in table else [None] * len(table)
-    names = np.array([composed(known or name if pd.isna(v) else value_name(v)) for v in values])
+        if column not in table:
+            table[column] = value
+        elif (table[column].map(value_name) != value).any():
+            table[f"file_{column}"] = value
+
+    fallback = file_subject or name
+    stated = table[SUBJECT_COLUMN] if SUBJECT_COLUMN in table else [None] * len(table)
+    owners = [fallback if pd.isna(value) else value_name(value) for value in stated]
+    names = np.array([composed(owner) for owner in owners])
     with mne.use_log_level("warning"):
         epochs.metadata = table.assign(**{SUBJECT_COLUMN: names})
     if len(set(names)) == 1:
@@ -75,7 +81,7 @@ def add_columns(epochs: mne.BaseEpochs, participants: pd.DataFrame) -> list[str]
         if column in table and (table[column].map(value_name) != value_name(value)).any():
             table[f"file_{column}"] = table[column]
             notes.append(f"the table's {column} is used; the files' own is kept as file_{column}")
-        table[column] = values[[name] * len(table)].array
+        table[column] = values[[name] * len(table)].array  # which keeps any categories
     with mne.use_log_level("warning"):
         epochs.metadata = table
     return notes

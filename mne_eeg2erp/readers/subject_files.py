@@ -4,11 +4,11 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 
+from ..core.docstrings import fill_doc
 from ..core.messages import Verbose, log_level, logger, plural, progress, warn
 from ..inputs.channels import Picks
 from ..inputs.settings import check_option
@@ -29,13 +29,14 @@ from .identities import doubtful_identities
 from .joining import join_epochs, meg_differences
 from .participants import read_participants
 from .provenance import add_columns, by_person, file_labels
+from .reading_notes import caution
 from .trial_file import NotTrials, TrialFile
 
 EXCLUDED = "excluded "  # starts the note on such a person
 _ByPerson = dict[str, dict[Path, mne.BaseEpochs]]  # each person's trials in each file
 
 
-class Subjects(list):
+class Subjects(list[mne.BaseEpochs]):
     """The list of Epochs that :func:`read_subjects` returns. Print it to see what was read.
 
     Attributes
@@ -67,19 +68,23 @@ class Subjects(list):
         counts: dict[str, Counter] = {}
         for epochs in self:
             labels = Part(epochs, np.arange(len(epochs))).labels
-            counts.setdefault(epochs.metadata[SUBJECT_COLUMN].iloc[0], Counter()).update(labels)
+            name = epochs.metadata[SUBJECT_COLUMN].iloc[0]
+            counts.setdefault(name, Counter()).update(labels)
         lines = [f"Read {plural(len(counts), 'subject')}:"]
-        for name, found in counts.items():
+        for name, by_label in counts.items():
             files = ", ".join(file.name for file in self.files.get(name, ()))
-            conditions = ", ".join(f"{label}: {count}" for label, count in sorted(found.items()))
+            conditions = ", ".join(
+                f"{label}: {count}" for label, count in sorted(by_label.items())
+            )
             lines.append(f"  {name} ({files}): {conditions}")
         return "\n".join(lines + [f"Note: {note}" for note in self.notes])
 
 
+@fill_doc
 def read_subjects(
     paths: PathLike | Iterable[PathLike],
     *,
-    picks: Any = None,
+    picks: Picks = None,
     participants: PathLike | None = None,
     exclude: ExcludeLike = None,
     on_error: str = "raise",
@@ -96,8 +101,7 @@ def read_subjects(
     paths : path-like | list of path-like
         ``-epo.fif``, ``.set`` or ``.vhdr`` files, or folders, which are searched at any depth
         and through links.
-    picks : str | list | None
-        The channels to keep, by name in any letter case or by type. None keeps all.
+    %(picks_read)s
     participants : path-like | None
         A table with a row for each person, such as ``participants.tsv``. Its columns become
         metadata; those that hold numbers, also with decimal commas, become numbers.
@@ -107,8 +111,7 @@ def read_subjects(
         fits nobody is an error. Their files need not be readable.
     on_error : "raise" | "warn"
         What to do about a file that cannot be read. The same trials in two files always raise.
-    verbose : bool | str | int | None
-        MNE's log level during the call.
+    %(verbose)s
 
     Returns
     -------
@@ -116,6 +119,29 @@ def read_subjects(
         One for each person, in SI units, with the metadata columns ``subject`` and ``file``, and
         ``session``, ``task``, ``acquisition`` and ``run`` where known. Files of one person that
         differ in channels, window or preprocessing stay apart, under the same name.
+
+    Examples
+    --------
+    Save three simulated people as a lab would, and read their folder without one of them:
+
+    >>> from pathlib import Path
+    >>> import mne_eeg2erp as erp
+    >>> Path("study").mkdir()
+    >>> people = erp.datasets.simulate_study(3, 10, n_channels=4).epochs
+    >>> for number, epochs in enumerate(people, 1):
+    ...     epochs.metadata = None
+    ...     written = epochs.save(f"study/sub-{number:02}_epo.fif")
+    >>> subjects = erp.read_subjects("study", exclude={"sub-02": "fell asleep"}, verbose=False)
+    >>> subjects
+    Read 2 subjects:
+      sub-01 (sub-01_epo.fif): standard: 10, target: 10
+      sub-03 (sub-03_epo.fif): standard: 10, target: 10
+    Note: excluded sub-02: fell asleep
+
+    It is a list of Epochs, whose trials know where they came from:
+
+    >>> list(subjects[0].metadata)
+    ['file', 'subject']
     """
     check_option("on_error", on_error, ("raise", "warn"))
     listed = [paths] if isinstance(paths, str | os.PathLike) else paths
@@ -123,53 +149,37 @@ def read_subjects(
     result = Subjects()
     with log_level(verbose):
         listing = list_files(Path(path).expanduser() for path in listed)
-        _caution(result, *listing.skipped)
+        caution(result.notes, *listing.skipped)
         # Whose a file is can be told only once all are read, so an error may have to wait.
-        read, errors = _read_files(listing, picks, at_once=on_error == "raise" and not reasons)
+        files, errors = _read_files(listing, picks, at_once=on_error == "raise" and not reasons)
         result.notes += [f"left out {path}: {why}" for path, why in listing.left_out.items()]
-        people = _sort_into_people(read, result)
+        people = _sort_into_people(files, result)
         _exclude(reasons, people, errors, result)
         _report_errors(errors, on_error, result)
         if not people:
             raise ValueError(f"No file holds usable trials: {' '.join(result.notes)}")
-        used = {path for by_path in people.values() for path in by_path}
-        read = {path: file for path, file in read.items() if path in used}
-        for path in unfinished(list(read)):
-            _caution(
-                result,
-                f"{path} has no proc-clean file as the others do, so the pipeline did not finish "
-                "it and its artifacts are still in. See the pipeline's log, or leave it out.",
-            )
-        _check_for_copies(read, result)
-        read.clear()  # so that joining frees each file's trials
+        used_paths = {path for by_path in people.values() for path in by_path}
+        files = {path: file for path, file in files.items() if path in used_paths}
+        _caution_of_unfinished(list(files), result)
+        _check_for_copies(files, result)
+        files.clear()  # so that joining frees each file's trials
         _join(people, result)
-        _caution(result, *doubtful_identities(result.files))
+        caution(result.notes, *doubtful_identities(result.files))
         if participants is not None:
-            table = read_participants(Path(participants).expanduser(), result.aliases)
-            result.notes += table.attrs.pop("notes")
-            result.notes += sorted(
-                {note for epochs in result for note in add_columns(epochs, table)}
-            )
+            _add_participants(Path(participants).expanduser(), result)
         logger.info(repr(result))
     return result
-
-
-def _caution(result: Subjects, *messages: str) -> None:
-    """Warn, and keep it among the notes."""
-    for message in messages:
-        result.notes.append(message)
-        warn(message)
 
 
 def _read_files(
     listing: Listing, picks: Picks, at_once: bool
 ) -> tuple[dict[Path, TrialFile], dict[Path, str]]:
     """Return the files that hold trials, and the errors of others, unless raised ``at_once``."""
-    read = {}
+    files = {}
     errors = {}
     for path in progress(listing.files, desc="Reading", unit="file", leave=False):
         try:
-            read[path] = read_epochs_file(path, picks)
+            files[path] = read_epochs_file(path, picks)
         except ValueError as error:
             if isinstance(error, NotTrials) and path not in listing.named:
                 listing.left_out[path] = str(error)
@@ -177,11 +187,12 @@ def _read_files(
                 raise ValueError(f"{path}: {error}") from None
             else:
                 errors[path] = str(error)
-    helpers = [path for path, file in read.items() if is_helper(path, file.epochs)]
-    for path in helpers if len(helpers) < len(read) else ():
-        listing.left_out[path] = "helper epochs around blinks or heartbeats"
-        del read[path]
-    return read, errors
+    helpers = [path for path, file in files.items() if is_helper(path, file.epochs)]
+    if len(helpers) < len(files):
+        for path in helpers:
+            listing.left_out[path] = "helper epochs around blinks or heartbeats"
+            del files[path]
+    return files, errors
 
 
 def _exclude(
@@ -195,11 +206,11 @@ def _exclude(
     unreadable = {path: owners.get(named_by(path), named_by(path)) for path in errors}
     for path, name in unreadable.items():
         everybody.setdefault(name, []).append(path)
-    for asked, reason in reasons.items():
-        name = subject_called(asked, everybody)
+    for written_name, reason in reasons.items():
+        name = subject_called(written_name, everybody)
         result.excluded[name] = result.excluded.get(name) or reason
-        if name != asked:
-            result.notes.append(f"{asked}, which exclude names, is the subject {name}")
+        if name != written_name:
+            result.notes.append(f"{written_name}, which exclude names, is the subject {name}")
     for name, reason in result.excluded.items():
         people.pop(name, None)
         result.notes.append(f"{EXCLUDED}{name}: {reason or 'no reason given'}")
@@ -219,19 +230,28 @@ def _report_errors(errors: Mapping[Path, str], on_error: str, result: Subjects) 
         warn(f"{path} is left out: {error}")
 
 
-def _check_for_copies(read: dict[Path, TrialFile], result: Subjects) -> None:
-    trials = {path: file.epochs for path, file in read.items()}
+def _caution_of_unfinished(paths: list[Path], result: Subjects) -> None:
+    for path in unfinished(paths):
+        caution(
+            result.notes,
+            f"{path} has no proc-clean file as the others do, so the pipeline did not finish "
+            "it and its artifacts are still in. See the pipeline's log, or leave it out.",
+        )
+
+
+def _check_for_copies(files: dict[Path, TrialFile], result: Subjects) -> None:
+    trials = {path: file.epochs for path, file in files.items()}
     refuse_twins(trials)
-    _caution(result, *processed_copies(trials))
+    caution(result.notes, *processed_copies(trials))
 
 
-def _sort_into_people(read: dict[Path, TrialFile], result: Subjects) -> _ByPerson:
+def _sort_into_people(files: dict[Path, TrialFile], result: Subjects) -> _ByPerson:
     people: _ByPerson = {}
-    names = distinct_names(list(read))
+    names = distinct_names(list(files))
     labels = file_labels(names)
     for path, fallback in names.items():
-        result.notes += [f"{path}: {note}" for note in read[path].notes]
-        for name, epochs in by_person(read[path], path, fallback, labels.get(path)).items():
+        result.notes += [f"{path}: {note}" for note in files[path].notes]
+        for name, epochs in by_person(files[path], path, fallback, labels.get(path)).items():
             people.setdefault(name, {})[path] = epochs
     return people
 
@@ -242,7 +262,17 @@ def _join(people: _ByPerson, result: Subjects) -> None:
         by_path = people.pop(name)
         result.files[name] = in_recorded_order(list(by_path))
         runs = [by_path[path] for path in result.files[name]]
-        _caution(result, *(f"{name}: {text}" for text in meg_differences(runs)))
+        caution(result.notes, *(f"{name}: {text}" for text in meg_differences(runs)))
         joined, notes = join_epochs(runs)
         result += joined
         result.notes += [f"{name}: {note}" for note in notes]
+
+
+def _add_participants(path: Path, result: Subjects) -> None:
+    """Make metadata of the columns of a table of participants."""
+    table = read_participants(path, result.aliases)
+    result.notes += table.attrs.pop("notes")
+    notes: set[str] = set()
+    for epochs in result:
+        notes.update(add_columns(epochs, table))
+    result.notes += sorted(notes)

@@ -1,10 +1,12 @@
 """What each reader translates its format into, and what comes of it."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mne
 import numpy as np
+
+AT_ZERO = 1.01  # samples; resampling may move an event by up to one from time zero
 
 
 class NotTrials(ValueError):
@@ -17,8 +19,8 @@ class Event(NamedTuple):
     trial: int
     time: float  # in seconds from the trial's zero
     label: str | None  # None for a placeholder, which only says where zero is
-    fields: dict[str, Any] = {}  # what else the file says of it
-    stimulus: bool = False  # the format calls it one
+    fields: dict[str, object] = {}  # what else the file says of it
+    is_stimulus: bool = False  # the format calls it one
     bins: tuple[str, ...] | None = None  # ERPLAB's conditions, in a file that has them
 
 
@@ -50,4 +52,4 @@ class TrialFile:
     epochs: mne.BaseEpochs
     subject: str | None = None
     notes: list[str] = field(default_factory=list)
-    own_subjects: bool = True  # its subject column is the user's, not a field of its events
+    metadata_is_users: bool = True  # and not made of the fields of the file's events

@@ -9,6 +9,7 @@ from ..core.messages import warn
 _MISSING = {"", "n/a", "nan", "#n/a"}
 _OFTEN_MISSING = {"na", "null", "-"}  # but each may also be a group
 _NUMBER = re.compile(r"[+-]?((0|[1-9]\d{0,14})([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
+# Its groups are the separator, any further thousands, and any decimals.
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([ .,'])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _GENOTYPE = re.compile(r"(([a-z])/?\2 ?)+")  # in lower case: pairs of one letter
 _Key = TypeVar("_Key")
@@ -43,24 +44,24 @@ def _without_missing(
 def _one_spelling(
     cells: Mapping[_Key, str], title: str, declared: Collection[str]
 ) -> dict[_Key, str]:
-    alike: dict[str, dict[str, None]] = {}
+    spellings_of: dict[str, dict[str, None]] = {}
     for cell in cells.values():
-        alike.setdefault(cell.casefold().rstrip("."), {})[cell] = None
-    joined: dict[str, str] = {}
-    for folded, spellings in alike.items():
-        known = [spelling for spelling in spellings if spelling in declared]
-        if len(spellings) == 1 or len(known) > 1 or _GENOTYPE.fullmatch(folded):
+        spellings_of.setdefault(cell.casefold().rstrip("."), {})[cell] = None
+    chosen_for: dict[str, str] = {}
+    for folded, spellings in spellings_of.items():
+        declared_spellings = [spelling for spelling in spellings if spelling in declared]
+        if len(spellings) == 1 or len(declared_spellings) > 1 or _GENOTYPE.fullmatch(folded):
             continue
         if all(map(_is_plainly_cased, spellings)):
-            chosen = (known or list(spellings))[0]
-            joined |= dict.fromkeys(spellings, chosen)
+            chosen = (declared_spellings or list(spellings))[0]
+            chosen_for |= dict.fromkeys(spellings, chosen)
             warn(
                 f"{title}: {_listed(spellings)} are all read as {chosen!r}. If they differ, "
                 "rename them, or list each under Levels in a .json file beside the table."
             )
         else:
             warn(f"{title}: {_listed(spellings)} stay apart. If they are one, spell them alike.")
-    return {name: joined.get(cell, cell) for name, cell in cells.items()}
+    return {name: chosen_for.get(cell, cell) for name, cell in cells.items()}
 
 
 def _is_plainly_cased(text: str) -> bool:
@@ -74,18 +75,26 @@ def _listed(cells: Collection[str]) -> str:
 def _without_thousands(cell: str) -> str:
     """Take out the separator of thousands, where it cannot be a decimal one."""
     grouped = _THOUSANDS.fullmatch(cell)
-    if grouped and (grouped[1] in " '" or grouped[2] or grouped[3]):
-        return cell.replace(grouped[1], "")
+    if not grouped:
+        return cell
+    separator, further_thousands, decimals = grouped.groups()
+    if separator in " '" or further_thousands or decimals:
+        return cell.replace(separator, "")
     return cell
 
 
 def as_numbers(cells: Mapping[str, str], title: str) -> Mapping[str, str | float]:
     """Turn a column of numbers into numbers. Codes such as 01 stay text."""
     texts = {name: _without_thousands(cell) for name, cell in cells.items()}
-    odd = [text for text in texts.values() if not _NUMBER.fullmatch(text)]
-    if odd:
-        if 2 * len(odd) < len(texts) and not all(text.isdecimal() for text in odd):
-            warn(f"{title} stays text, since {odd[0]!r} is no number. Write n/a if it is missing.")
+    non_numbers = [text for text in texts.values() if not _NUMBER.fullmatch(text)]
+    if non_numbers:
+        is_mostly_numbers = 2 * len(non_numbers) < len(texts)
+        are_codes = all(text.isdecimal() for text in non_numbers)
+        if is_mostly_numbers and not are_codes:
+            example = non_numbers[0]
+            warn(
+                f"{title} stays text, since {example!r} is no number. Write n/a if it is missing."
+            )
         return cells
     numbers = {name: float(text.replace(",", ".")) for name, text in texts.items()}
     _warn_of_separators(texts.values(), title)

@@ -11,13 +11,15 @@ from mne_eeg2erp import EstimateWarning, MeanEstimator, detect_erp, estimate_stu
 
 
 def trials(seed, kind="eeg"):
-    data = np.random.default_rng(seed).normal(size=(6, 3, 30)) * (1e-5 if kind == "eeg" else 1e-13)
+    scale = 1e-5 if kind == "eeg" else 1e-13
+    data = np.random.default_rng(seed).normal(size=(6, 3, 30)) * scale
     return mne.EpochsArray(data, mne.create_info(3, 100.0, kind), tmin=-0.1)
 
 
 def write(folder, *names, first_seed=0):
     for seed, name in enumerate(names, first_seed):
-        (path := folder / f"{name}_epo.fif").parent.mkdir(parents=True, exist_ok=True)
+        path = folder / f"{name}_epo.fif"
+        path.parent.mkdir(parents=True, exist_ok=True)
         trials(seed).save(path)
 
 
@@ -25,7 +27,8 @@ def annex(folder):
     """Move every file into a hidden store, and leave a link, as DataLad does."""
     for file in [file for file in folder.rglob("*") if file.is_file()]:
         key = hashlib.sha256(file.read_bytes()).hexdigest() + file.suffix
-        (stored := folder / ".git" / key / key).parent.mkdir(parents=True, exist_ok=True)
+        stored = folder / ".git" / key / key
+        stored.parent.mkdir(parents=True, exist_ok=True)
         file.replace(stored)
         file.symlink_to(stored)
 
@@ -130,13 +133,13 @@ def test_a_head_that_moved_between_runs(tmp_path, move, size):
     runs = [placed(0), placed(1, **move)]
     for number, epochs in enumerate(runs):
         epochs.save(tmp_path / f"run-{number}_epo.fif")
-    for call, given in (
+    for call, source in (
         (read_subjects, tmp_path),
         (MeanEstimator().predict, runs),
         (detect_erp, runs),
     ):
         with pytest.warns(EstimateWarning, match=f"head positions differ by up to {size} mm"):
-            call(given)
+            call(source)
 
 
 def test_runs_of_two_compensation_grades_stay_apart(tmp_path):
@@ -187,8 +190,8 @@ def test_event_names_that_mne_cannot_read_back(tmp_path):
 def test_runs_are_joined_by_their_numbers(tmp_path, name):
     write(tmp_path, *(name.format(run) for run in range(1, 12)))
     expected = np.concatenate([trials(seed).get_data() for seed in range(11)])
-    for given in (tmp_path, sorted(map(str, tmp_path.rglob("*.fif")))):
-        (epochs,) = read_subjects(given)
+    for source in (tmp_path, sorted(map(str, tmp_path.rglob("*.fif")))):
+        (epochs,) = read_subjects(source)
         np.testing.assert_allclose(epochs.get_data(), expected, rtol=1e-6)
 
 
@@ -223,11 +226,11 @@ def test_a_stale_subject_column_that_makes_people_one(tmp_path, prefix):
 @pytest.mark.parametrize("names", [("P1", "P1_filt"), ("a/sub-1", "b/sub-1_desc-low")])
 def test_a_processed_copy_is_pointed_out(train, tmp_path, names):
     copy = train[0][2:].filter(None, 15, method="iir").set_eeg_reference("average")
-    for name, epochs in zip(
-        (*names, "P1_other", "P10"), (train[0], copy, *train[1:3]), strict=True
-    ):
+    files = {names[0]: train[0], names[1]: copy, "P1_other": train[1], "P10": train[2]}
+    for name, epochs in files.items():
         epochs.metadata = None
-        (path := tmp_path / f"{name}_epo.fif").parent.mkdir(exist_ok=True)
+        path = tmp_path / f"{name}_epo.fif"
+        path.parent.mkdir(exist_ok=True)
         epochs.save(path)
     with pytest.warns(EstimateWarning, match="same trials at two stages") as said:
         read_subjects(tmp_path)

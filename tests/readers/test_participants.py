@@ -24,7 +24,8 @@ TABLE = "participant_id\tage\tgroup\nsub-01\t7,5\tKontrolle\nsub-02\t8\tgeübt\n
     ],
 )
 def test_ways_of_saving(tmp_path, content):
-    (path := tmp_path / "p.tsv").write_bytes(content)
+    path = tmp_path / "p.tsv"
+    path.write_bytes(content)
     assert read_groups(path, "group", SUBJECTS).to_dict() == {"sub-01": "Kontrolle", "x7": "geübt"}
     table = read_participants(path, SUBJECTS)
     assert table["age"].tolist() == [7.5, 8, 9]
@@ -42,7 +43,8 @@ def test_ways_of_saving(tmp_path, content):
     ],
 )
 def test_what_cannot_be_known(tmp_path, content, message):
-    (path := tmp_path / "p.tsv").write_bytes(content)
+    path = tmp_path / "p.tsv"
+    path.write_bytes(content)
     with pytest.raises(ValueError, match=f"p.tsv: .*{message}"):
         read_groups(path, "group", SUBJECTS)
 
@@ -50,23 +52,24 @@ def test_what_cannot_be_known(tmp_path, content, message):
 def test_columns_become_metadata(train, tmp_path):
     for epochs in train[:3]:
         epochs.save(tmp_path / f"{epochs.metadata['subject'].iloc[0]}-epo.fif")
-    (path := tmp_path / "p.csv").write_text("ID;site;income\n1;01;1.234,5\n2;02;\u22127\n")
+    path = tmp_path / "p.csv"
+    path.write_text("ID;site;income\n1;01;1.234,5\n2;02;\u22127\n")
     with pytest.warns(EstimateWarning, match="no row for sub-03"):
         subjects = read_subjects(tmp_path, participants=path)
-    assert [e.metadata[["site", "income"]].iloc[0].tolist() for e in subjects[:2]] == [
-        ["01", 1234.5],
-        ["02", -7],
-    ]
+    rows = [epochs.metadata[["site", "income"]].iloc[0].tolist() for epochs in subjects[:2]]
+    assert rows == [["01", 1234.5], ["02", -7]]
     assert subjects[2].metadata["income"].isna().all()
 
 
 def status(tmp_path, values, levels=None):
     rows = [f"sub-{number},{value}\n" for number, value in enumerate(values)]
-    (path := tmp_path / "p.csv").write_text("id,status\n" + "".join(rows), "utf-8")
+    path = tmp_path / "p.csv"
+    path.write_text("id,status\n" + "".join(rows), "utf-8")
     if levels:
         (tmp_path / "p.json").write_text(json.dumps({"status": {"Levels": levels}}))
     subjects = {f"sub-{number}": [] for number in range(len(values))}
-    return [None if pd.isna(v) else v for v in read_participants(path, subjects)["status"]]
+    column = read_participants(path, subjects)["status"]
+    return [None if pd.isna(value) else value for value in column]
 
 
 @pytest.mark.parametrize(
@@ -120,14 +123,16 @@ def test_among_numbers_a_dash_is_missing(tmp_path):
 def test_a_stray_quotation_mark_swallows_no_row(tmp_path, delimiter, later, order):
     rows = [("id", "note", "age"), ("1", '"tired', "7"), ("2", "ok", "8"), ("3", later, "9")]
     lines = [delimiter.join(row[index] for index in order) for row in rows]
-    (path := tmp_path / "p.txt").write_text("\n".join(lines))
+    path = tmp_path / "p.txt"
+    path.write_text("\n".join(lines))
     with pytest.warns(EstimateWarning, match="opens a quotation mark") as said:
         assert read_participants(path, SUBJECTS)["age"].tolist() == [7, 8, 9]
     assert "Line 2 " in str(said[0].message)
 
 
 def test_a_cell_may_hold_line_breaks(tmp_path):
-    (path := tmp_path / "p.csv").write_text('id,note,age\n1,"a,\nb\nc",7\n2,,8\n3,"d\ne",9\n')
+    path = tmp_path / "p.csv"
+    path.write_text('id,note,age\n1,"a,\nb\nc",7\n2,,8\n3,"d\ne",9\n')
     table = read_participants(path, SUBJECTS)
     assert table["age"].tolist() == [7, 8, 9] and table["note"].iloc[0] == "a, b c"
 
@@ -135,7 +140,8 @@ def test_a_cell_may_hold_line_breaks(tmp_path):
 @pytest.mark.parametrize("line", ["{}\n", "{},,\n", '"{}"\r\n'])
 @pytest.mark.parametrize("header", ["participant_id", "Subject ID"])
 def test_one_column(tmp_path, header, line):
-    (path := tmp_path / "p.csv").write_text("".join(map(line.format, [header, "1", "2"])))
+    path = tmp_path / "p.csv"
+    path.write_text("".join(map(line.format, [header, "1", "2"])))
     with pytest.warns(EstimateWarning, match="no row for sub-03"):
         assert read_participants(path, SUBJECTS).shape == (3, 0)
 
@@ -145,5 +151,6 @@ def test_one_column(tmp_path, header, line):
     ("rows", "value"), [("1,NA\n1,7\n", 7.0), ("1,Control\n1,control\n", "Control")]
 )
 def test_two_rows_of_a_person_that_agree_once_read(tmp_path, rows, value):
-    (path := tmp_path / "p.csv").write_text("id,x\n" + rows)
+    path = tmp_path / "p.csv"
+    path.write_text("id,x\n" + rows)
     assert read_participants(path, {"1": []})["x"].tolist() == [value]

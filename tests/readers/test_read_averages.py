@@ -75,12 +75,13 @@ def test_a_spectrum_is_refused_by_name_and_passed_over_in_a_folder(tmp_path, ave
 
 
 @pytest.mark.parametrize("name", ["b.erp", "b-ave.fif"])
-@pytest.mark.parametrize("kept", [0, 0.3, 0.8, 0.995])
-def test_a_damaged_file_is_named(tmp_path, averages, name, kept):
+@pytest.mark.parametrize("kept_share", [0, 0.3, 0.8, 0.995])
+def test_a_damaged_file_is_named(tmp_path, averages, name, kept_share):
     write_erp(tmp_path / "a.erp", averages[0])
     file = tmp_path / name
-    (write_erp if name.endswith("erp") else mne.write_evokeds)(file, averages[1])
-    file.write_bytes(file.read_bytes()[: int(kept * file.stat().st_size)])
+    write = write_erp if name.endswith("erp") else mne.write_evokeds
+    write(file, averages[1])
+    file.write_bytes(file.read_bytes()[: int(kept_share * file.stat().st_size)])
     with pytest.raises(ValueError, match=f"{name}: .*whole"):
         read_averages(tmp_path)
     with pytest.warns(EstimateWarning, match=f"{name} is left out"):
@@ -106,9 +107,8 @@ def test_estimates_and_standard_errors_are_skipped(tmp_path, averages, new):
     mne.write_evokeds(tmp_path / "error-ave.fif", [plain, new.standard_error()])
     write_evokeds(tmp_path / "mixed-ave.fif", [estimate, plain])
     estimate.save(tmp_path / "estimate-ave.fif")
-    mne.write_evokeds(
-        tmp_path / "again-ave.fif", mne.read_evokeds(tmp_path / "estimate-ave.fif", 0)
-    )
+    reread = mne.read_evokeds(tmp_path / "estimate-ave.fif", 0)
+    mne.write_evokeds(tmp_path / "again-ave.fif", reread)
     estimate.data *= 2
     with pytest.warns(EstimateWarning, match="stale"):
         estimate.save(tmp_path / "stale-ave.fif")

@@ -24,10 +24,14 @@ def struct(rows):
 
 
 def cell(values):
-    found = np.empty((1, len(values)), object)
+    array = np.empty((1, len(values)), object)
     for index, value in enumerate(values):
-        found[0, index] = value
-    return found
+        array[0, index] = value
+    return array
+
+
+def event_fields(kind, milliseconds, further=None):
+    return {"type": kind, "latency": float(milliseconds)} | (further or {})
 
 
 @pytest.fixture(params=["5", "7.3", "fdt", "events only", "epochs only"])
@@ -38,20 +42,18 @@ def write_set(request, tmp_path):
         n_trials, n_channels, n_times = data.shape
         table = []
         epochs = []
-        for trial, own in enumerate(events):
-            listed = [
-                {"type": t, "latency": float(ms), **(more[0] if more else {})}
-                for t, ms, *more in own
-            ]
-            epochs.append({f"event{key}": cell([e[key] for e in listed]) for key in listed[0]})
+        for trial, of_trial in enumerate(events):
+            listed = [event_fields(*event) for event in of_trial]
+            fields_by_name = {key: [event[key] for event in listed] for key in listed[0]}
+            epochs.append({f"event{key}": cell(values) for key, values in fields_by_name.items()})
             for event in listed:
                 place = trial * n_times + 1 + (event["latency"] / 1e3 - xmin) * 100
                 table.append(event | {"latency": place, "epoch": trial + 1.0})
         values = (1e6 * data.transpose(1, 2, 0)).astype("f4")
         places = [(0.0, 0.0, 85.0), (-60.0, 0.0, 60.0), (80.0, 20.0, -20.0)]
         channels = [
-            dict(labels=n, X=x, Y=y, Z=z)
-            for n, (x, y, z) in zip(["Cz", "Pz", "HEOG"], places, strict=True)
+            dict(labels=label, X=x, Y=y, Z=z)
+            for label, (x, y, z) in zip(["Cz", "Pz", "HEOG"], places, strict=True)
         ]
         content = dict(
             data=values, nbchan=float(n_channels), pnts=float(n_times), trials=float(n_trials)
@@ -82,9 +84,10 @@ def counts(epochs):
 
 
 def test_condition_is_the_event_at_time_zero(write_set):
-    events = [
-        [(9.0, -50)] * (i == 2) + [(4.0 + i % 2, 0)] + [(9.0, 300)] * (i > 1) for i in range(6)
-    ]
+    events = [[(4.0 + trial % 2, 0)] for trial in range(6)]
+    events[2].insert(0, (9.0, -50))
+    for of_trial in events[2:]:
+        of_trial.append((9.0, 300))
     subjects = read_subjects(write_set(events))
     (epochs,) = subjects
     assert counts(epochs) == {"4": 3, "5": 3}
@@ -110,10 +113,10 @@ def test_erplab_bins_and_flags(write_set):
     flags = [0, 3, 256, 0, 0, 0]
     events = [
         [
-            (f"B(1{i})", 0, dict(bini=np.array([b]), flag=float(f))),
+            (f"B(1{trial})", 0, dict(bini=np.array([of_trial]), flag=float(flag))),
             ("9", 200, dict(bini=np.array([[-1.0]]), flag=0.0)),
         ]
-        for i, (b, f) in enumerate(zip(bins, flags, strict=True))
+        for trial, (of_trial, flag) in enumerate(zip(bins, flags, strict=True))
     ]
     names = {"bdf": struct([{"description": "Rare"}, {"description": "Frequent"}])}
     (epochs,) = read_subjects(write_set(events, EVENTLIST=names))
@@ -145,11 +148,9 @@ def test_sets_of_one_person_are_joined(write_set, tmp_path):
     for index, (name, person) in enumerate([("a", "P1"), ("b", "P1"), ("a", "P2")]):
         write_set([[(name, 0)]] * 2, DATA[2 * index :][:2], f"{index}.set", subject=person)
     first, second = read_subjects(tmp_path)
-    assert (counts(first), set(first.metadata["subject"]), len(second)) == (
-        {"a": 2, "b": 2},
-        {"P1"},
-        2,
-    )
+    assert counts(first) == {"a": 2, "b": 2}
+    assert set(first.metadata["subject"]) == {"P1"}
+    assert len(second) == 2
 
 
 def write_brainvision(
@@ -221,7 +222,7 @@ def test_parts_of_a_split_file(tmp_path, naming):
     parts = sorted(tmp_path.iterdir())
     assert len(parts) > 1
     for paths in (tmp_path, parts, parts[::-1]):
-        assert [len(found) for found in read_subjects(paths)] == [60]
+        assert [len(joined) for joined in read_subjects(paths)] == [60]
 
 
 def test_same_trials_in_two_files(train, tmp_path):
@@ -276,10 +277,9 @@ def test_analyzer_markers_in_a_set(write_set):
         marker("TLE", 0, "Time 0"),
         marker("S  1", 0, "Stimulus"),
     ]
-    events = [
-        usual + [marker("Bad Min-Max", 50, "Bad Interval", float(i > 0))] * (i < 4)
-        for i in range(6)
-    ]
+    in_all_channels = marker("Bad Min-Max", 50, "Bad Interval")
+    in_cz = marker("Bad Min-Max", 50, "Bad Interval", channel=1.0)
+    events = [[*usual, in_all_channels]] + [[*usual, in_cz]] * 3 + [usual] * 2
     (epochs,) = read_subjects(write_set(events))
     assert (counts(epochs), epochs.info["bads"]) == ({"S  1": 5}, ["Cz"])
 
@@ -293,12 +293,10 @@ def test_repaired_trials_and_merged_blocks_are_kept(write_set):
 
 
 def test_cropped_epochs_with_repeated_names_and_stated_types(write_set):
-    channels = struct(
-        [dict(labels=n, type=t) for n, t in (("Cz", "EEG"), ("CZ", ""), ("E3", "EKG"))]
-    )
-    (epochs,) = read_subjects(
-        write_set([[("ab"[i % 2], 200)] for i in range(6)], xmin=0.1, chanlocs=channels)
-    )
+    stated_types = {"Cz": "EEG", "CZ": "", "E3": "EKG"}
+    channels = struct([dict(labels=name, type=kind) for name, kind in stated_types.items()])
+    events = [[("ab"[trial % 2], 200)] for trial in range(6)]
+    (epochs,) = read_subjects(write_set(events, xmin=0.1, chanlocs=channels))
     assert (counts(epochs), epochs.ch_names) == ({"unknown": 6}, ["Cz-0", "CZ-1", "E3"])
     assert epochs.get_channel_types() == ["eeg", "eeg", "ecg"]
 
@@ -328,7 +326,8 @@ def test_brainvision_text_with_unplaced_channels_in_another_unicode_form(tmp_pat
 def test_sessions_are_kept_and_pooling_them_warns(train, tmp_path):
     for session, epochs in zip(("pre", "post"), train, strict=False):
         save(epochs, tmp_path / f"sub-01/ses-{session}/eeg/sub-01_task-p3_run-2_epo.fif")
-    (epochs,) = subjects = read_subjects(tmp_path)
+    subjects = read_subjects(tmp_path)
+    (epochs,) = subjects
     assert epochs.metadata[["file", "session", "task", "run"]].nunique().tolist() == [2, 2, 1, 1]
     with pytest.warns(EstimateWarning, match="by='session'"):
         detect_erp(epochs, n_permutations=9)
