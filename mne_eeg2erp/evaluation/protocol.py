@@ -1,9 +1,9 @@
 """Compare estimators on unseen subjects."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import joblib
 import numpy as np
@@ -13,7 +13,8 @@ from sklearn.base import clone
 import mne_eeg2erp
 
 from ..base import EpochsLike, fit_on
-from ..core.arrays import as_generator
+from ..core.arrays import Seed, as_generator
+from ..core.docstrings import fill_doc
 from ..core.messages import Verbose, log_level, warn
 from ..core.parallel import run_tasks
 from ..inputs.settings import channel_rows, window_mask
@@ -21,27 +22,40 @@ from ..inputs.subjects import Subject, split_subjects
 from ..io.atomic import PathLike
 from ..io.container import read_container, write_container
 from .example_waves import choose_examples
-from .scoring import score_subject
-from .splits import Protocol, subject_folds
+from .scoring import EstimatorLike, ScoreRow, score_subject
+from .splits import Fold, FoldsLike, Protocol, ScoringChannels, subject_folds
+
+# These warnings concern one estimate; the scores themselves say what they would warn of.
+_OF_ONE_ESTIMATE = re.compile("looks unlike|use_labels=")
+
+_Task = tuple[str, int]  # an estimator's name, and a fold
 
 
+class _FoldResult(TypedDict):
+    """What one estimator gave on one fold. The cache keeps it as it is."""
+
+    rows: list[ScoreRow]
+    warnings: list[str]
+
+
+@fill_doc
 def evaluate(
-    estimators: Any,
+    estimators: EstimatorLike | Sequence[EstimatorLike] | Mapping[str, EstimatorLike],
     subjects: EpochsLike,
     *,
     n_trials: float | Sequence[float] = (1, 5, 10, 1.0),
-    cv: Any = 4,
+    cv: FoldsLike = 4,
     draw: str = "without_replacement",
     n_draws: int = 10,
-    channels: Any = None,
+    channels: ScoringChannels = None,
     window: tuple[float, float] | None = None,
-    groups: Any = None,
+    groups: Iterable[object] | None = None,
     n_jobs: int | None = None,
     cache: PathLike | None = None,
-    random_state: Any = 0,
+    random_state: Seed = 0,
     verbose: Verbose = None,
 ) -> pd.DataFrame:
-    """Score estimators by the paper's split-half protocol, on subjects unseen in ``fit``.
+    """Score estimators by the split-half protocol of [1]_, on subjects unseen in ``fit``.
 
     Each test subject's trials of a condition are halved at random. Some trials of one half go
     to ``predict``, and the mean of the other half is the target. Every estimator gets the same
@@ -74,10 +88,8 @@ def evaluate(
         How many fits run at once, through joblib; -1 uses all cores or Dask workers.
     cache : path-like | None
         A folder for finished folds. A run with the same data and settings resumes from it.
-    random_state : int | Generator | RandomState | None
-        The seed of the draws.
-    verbose : bool | str | int | None
-        MNE's log level during the call.
+    %(random_state)s
+    %(verbose)s
 
     Returns
     -------
@@ -90,42 +102,34 @@ def evaluate(
         bands, counting the target's own noise. ``template_r2`` is what the method's own
         template scores, if it has one, and ``converges`` is "yes", "no" or "mean". A
         window adds ``window_rmse`` and ``window_noise``. See :func:`summarize`.
+
+    References
+    ----------
+    .. [1] %(norskov2025)s
+
+    Examples
+    --------
+    Compare two methods at five trials, on eight simulated subjects with two conditions:
+
+    >>> import mne_eeg2erp as erp
+    >>> subjects = erp.datasets.simulate_study(8, 24, n_channels=4, sfreq=64).epochs
+    >>> methods = {"mean": erp.MeanEstimator(), "gp": erp.GPEstimator()}
+    >>> scores = erp.evaluate(methods, subjects, n_trials=5, n_draws=2, verbose=False)
+    >>> len(scores)
+    32
+    >>> scores.groupby("estimator")["r2"].mean().idxmax()
+    'gp'
     """
     named = _name_estimators(estimators)
-    listed: list[Any] = list(n_trials) if np.iterable(n_trials) else [n_trials]
-    counts = [n.item() if isinstance(n, np.generic | np.ndarray) else n for n in listed]
     seed = int(as_generator(random_state).integers(2**31))
-    protocol = Protocol(counts, draw, n_draws, channels, seed, window)
+    protocol = Protocol(_as_counts(n_trials), draw, n_draws, channels, seed, window)
     people = split_subjects(subjects, groups)
     folds = subject_folds([subject.name for subject in people], cv)
-    _check_channels(channels, people)
+    _check_channels(protocol, people)
     window_mask("window", window, people[0].parts[0].epochs.times)
-    prints = [] if cache is None else [_fingerprint(subject) for subject in people]
-
-    tasks = []
-    paths = {}
-    results = {}
-    for fold, (train, test) in enumerate(folds):
-        for name, estimator in named.items():
-            if cache is not None:
-                data = [prints[i] for i in train], [prints[i] for i in test]
-                key = joblib.hash((mne_eeg2erp.__version__, clone(estimator), protocol, data))
-                paths[name, fold] = Path(cache).expanduser() / f"{key}.fold"
-                paths[name, fold].parent.mkdir(parents=True, exist_ok=True)
-                if paths[name, fold].exists():
-                    results[name, fold] = read_container(paths[name, fold])
-                    continue
-            sides = [people[i] for i in train], [people[i] for i in test]
-            tasks.append(((name, fold), estimator, *sides, protocol))
+    cache_files = {} if cache is None else _cache_files(cache, named, people, folds, protocol)
     with log_level(verbose):
-        # Results are cached here, as they arrive, since workers may not share this file system.
-        done = run_tasks(_run_fold, tasks, n_jobs, desc="Evaluating", unit="fold")
-        for _, (task, rows), messages in done:
-            # These concern one estimate; the scores themselves say what they would warn of.
-            kept = {text for text in messages if not re.search("looks unlike|use_labels=", text)}
-            results[task] = {"rows": rows, "warnings": sorted(kept)}
-            if cache is not None:
-                write_container(paths[task], results[task], overwrite=True)
+        results = _run_folds(named, people, folds, protocol, cache_files, n_jobs)
 
     for message in sorted({text for result in results.values() for text in result["warnings"]}):
         warn(message)
@@ -146,36 +150,79 @@ def evaluate(
     return scores
 
 
-def _name_estimators(estimators: Any) -> dict[str, Any]:
+def _as_counts(n_trials: float | Sequence[float]) -> list[float]:
+    """Return Python's own numbers, whose type tells a count from a share."""
+    listed = list(n_trials) if np.iterable(n_trials) else [n_trials]
+    numpy_types = np.generic, np.ndarray
+    return [count.item() if isinstance(count, numpy_types) else count for count in listed]
+
+
+def _name_estimators(
+    estimators: EstimatorLike | Sequence[EstimatorLike] | Mapping[str, EstimatorLike],
+) -> dict[str, EstimatorLike]:
     if isinstance(estimators, Mapping):
         named = {str(name): estimator for name, estimator in estimators.items()}
     else:
-        items = list(estimators) if isinstance(estimators, list | tuple) else [estimators]
-        names = [type(item).__name__ for item in items]
-        named = {
-            name if names.count(name) == 1 else f"{name} {names[: i + 1].count(name)}": item
-            for i, (name, item) in enumerate(zip(names, items, strict=True))
-        }
-    if not named or any(isinstance(e, type) or not hasattr(e, "predict") for e in named.values()):
+        named = _by_class(
+            list(estimators) if isinstance(estimators, list | tuple) else [estimators]
+        )
+    if not named or not all(map(_is_estimator, named.values())):
         raise TypeError(
             "estimators must be estimator objects, such as [MeanEstimator(), BayesEstimator()]."
         )
     return named
 
 
-def _check_channels(channels: Any, people: list[Subject]) -> None:
+def _by_class(estimators: list[EstimatorLike]) -> dict[str, EstimatorLike]:
+    """Name estimators by their classes, and number those that share one."""
+    classes = [type(estimator).__name__ for estimator in estimators]
+    named = {}
+    for position, (name, estimator) in enumerate(zip(classes, estimators, strict=True)):
+        if classes.count(name) > 1:
+            number = classes[:position].count(name) + 1
+            name = f"{name} {number}"
+        named[name] = estimator
+    return named
+
+
+def _is_estimator(candidate: object) -> bool:
+    return hasattr(candidate, "predict") and not isinstance(candidate, type)
+
+
+def _check_channels(protocol: Protocol, people: list[Subject]) -> None:
     """Find a mistyped channel or condition before any fit."""
-    for subject in people if channels is not None else ():
+    if protocol.channels is None:
+        return
+    for subject in people:
         for part in subject.parts:
-            for name in set(part.labels):
-                wanted = channels.get(name) if isinstance(channels, Mapping) else channels
-                channel_rows(wanted, part.epochs.ch_names)
-    if isinstance(channels, Mapping):
-        known = {name for subject in people for name in subject.conditions}
-        if missing := sorted(known - set(channels)):
+            for condition in set(part.labels):
+                channel_rows(protocol.channels_of(condition), part.epochs.ch_names)
+    if isinstance(protocol.channels, Mapping):
+        conditions = {name for subject in people for name in subject.conditions}
+        if missing := sorted(conditions - set(protocol.channels)):
             raise ValueError(
                 f"channels has no entry for {missing}. Name a channel, or None, for each."
             )
+
+
+def _cache_files(
+    cache: PathLike,
+    estimators: dict[str, EstimatorLike],
+    people: list[Subject],
+    folds: list[Fold],
+    protocol: Protocol,
+) -> dict[_Task, Path]:
+    """Make the folder, and name each task's file after everything that its scores depend on."""
+    folder = Path(cache).expanduser()
+    folder.mkdir(parents=True, exist_ok=True)
+    fingerprints = [_fingerprint(subject) for subject in people]
+    files = {}
+    for fold, (train, test) in enumerate(folds):
+        data = [fingerprints[i] for i in train], [fingerprints[i] for i in test]
+        for name, estimator in estimators.items():
+            key = joblib.hash((mne_eeg2erp.__version__, clone(estimator), protocol, data))
+            files[name, fold] = folder / f"{key}.fold"
+    return files
 
 
 def _fingerprint(subject: Subject) -> str:
@@ -189,13 +236,45 @@ def _fingerprint(subject: Subject) -> str:
     return joblib.hash(hashes)
 
 
+def _run_folds(
+    estimators: dict[str, EstimatorLike],
+    people: list[Subject],
+    folds: list[Fold],
+    protocol: Protocol,
+    cache_files: dict[_Task, Path],
+    n_jobs: int | None,
+) -> dict[_Task, _FoldResult]:
+    """Return the result of each estimator on each fold, from the cache where it is there."""
+    results: dict[_Task, _FoldResult] = {}
+    pending = []
+    for fold, (train, test) in enumerate(folds):
+        train_subjects = [people[i] for i in train]
+        test_subjects = [people[i] for i in test]
+        for name, estimator in estimators.items():
+            task = name, fold
+            if task in cache_files and cache_files[task].exists():
+                cached = read_container(cache_files[task])
+                results[task] = {"rows": cached["rows"], "warnings": cached["warnings"]}
+            else:
+                pending.append((task, estimator, train_subjects, test_subjects, protocol))
+
+    # Results are cached here, as they arrive, since workers may not share this file system.
+    finished = run_tasks(_run_fold, pending, n_jobs, desc="Evaluating", unit="fold")
+    for _, (task, rows), messages in finished:
+        warnings = {text for text in messages if not _OF_ONE_ESTIMATE.search(text)}
+        results[task] = {"rows": rows, "warnings": sorted(warnings)}
+        if task in cache_files:
+            write_container(cache_files[task], dict(results[task]), overwrite=True)
+    return results
+
+
 def _run_fold(
-    task: tuple[str, int],
-    estimator: Any,
+    task: _Task,
+    estimator: EstimatorLike,
     train: list[Subject],
     test: list[Subject],
     protocol: Protocol,
-) -> tuple[tuple[str, int], list[dict[str, Any]]]:
+) -> tuple[_Task, list[ScoreRow]]:
     """Fit and score one estimator on one fold."""
     fitted = fit_on(estimator, train)
     return task, [row for subject in test for row in score_subject(fitted, subject, protocol)]

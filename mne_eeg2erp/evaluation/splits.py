@@ -1,16 +1,32 @@
 """Which subjects are held out, and which trials are drawn."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+import typing
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
 from ..inputs.settings import check_count, check_option
 
 DRAWS = ("without_replacement", "with_replacement", "recorded")
+
+
+class Splitter(typing.Protocol):
+    """A scikit-learn splitter, such as ``KFold``."""
+
+    def split(
+        self, positions: np.ndarray, y: None, groups: list[str], /
+    ) -> Iterable[tuple[np.ndarray, np.ndarray]]:
+        """Yield the positions of each fold's training and test subjects."""
+
+
+# A number of folds, a splitter, or the training names and the test names.
+FoldsLike = int | Splitter | Sequence[Sequence[str | int] | np.ndarray]
+# The same for all conditions, or by condition. None is all good channels.
+ScoringChannels = str | Sequence[str] | Mapping[str, str | Sequence[str] | None] | None
+Fold = tuple[list[int], list[int]]  # the positions of the training and of the test subjects
 
 
 @dataclass
@@ -20,25 +36,30 @@ class Protocol:
     n_trials: Sequence[float]
     draw: str
     n_draws: int
-    channels: Any
+    channels: ScoringChannels
     seed: int
-    window: Any = None
+    window: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         """Refuse settings that make no sense."""
         check_option("draw", self.draw, DRAWS)
         check_count("n_draws", self.n_draws)
         for count in self.n_trials:
-            if isinstance(count, bool) or not (
-                (isinstance(count, Integral) and int(count) >= 1)
-                or (isinstance(count, float) and 0 < count <= 1)
-            ):
+            is_count = isinstance(count, Integral) and int(count) >= 1
+            is_share = isinstance(count, float) and 0 < count <= 1
+            if isinstance(count, bool) or not (is_count or is_share):
                 raise ValueError(
                     "n_trials takes whole counts such as 5, and shares above 0 and up to 1.0 "
                     f"such as 0.1; got {count!r}."
                 )
         if not self.n_trials:
             raise ValueError("n_trials is empty. Give at least one count, such as [5].")
+
+    def channels_of(self, condition: str) -> str | Sequence[str] | None:
+        """Return the channels on which a condition is scored."""
+        if isinstance(self.channels, Mapping):
+            return self.channels.get(condition)
+        return self.channels
 
     def splits(
         self, subject: str, condition: str, n_available: int
@@ -50,17 +71,17 @@ class Protocol:
         key = hashlib.sha256(f"{subject}\0{condition}".encode()).digest()
         rng = np.random.default_rng([self.seed, int.from_bytes(key[:8])])
         half = n_available // 2
-        for _ in range(1 if self.draw == "recorded" else self.n_draws):
+        is_recorded = self.draw == "recorded"
+        for _ in range(1 if is_recorded else self.n_draws):
             order = rng.permutation(n_available)
+            pool = np.sort(order[:half]) if is_recorded else order[:half]
             inputs = {}
-            pool = np.sort(order[:half]) if self.draw == "recorded" else order[:half]
             for wanted in self.n_trials:
-                count = max(round(wanted * half), 1) if isinstance(wanted, float) else wanted
-                chosen = (
-                    rng.choice(pool, count)
-                    if self.draw == "with_replacement"
-                    else pool[: int(count)]
-                )
+                count = max(round(wanted * half), 1) if isinstance(wanted, float) else int(wanted)
+                if self.draw == "with_replacement":
+                    chosen = rng.choice(pool, count)
+                else:
+                    chosen = pool[:count]
                 inputs[count_label(wanted)] = np.sort(chosen)
             yield inputs, order[half:]
 
@@ -70,7 +91,7 @@ def count_label(count: float) -> str:
     return f"{100 * count:g}%" if isinstance(count, float) else str(count)
 
 
-def subject_folds(names: list[str], cv: Any) -> list[tuple[list[int], list[int]]]:
+def subject_folds(names: list[str], cv: FoldsLike) -> list[Fold]:
     """Return the positions of the training and test subjects of each fold."""
     everyone = range(len(names))
     if len(names) < 2:
@@ -85,11 +106,13 @@ def subject_folds(names: list[str], cv: Any) -> list[tuple[list[int], list[int]]
             for fold in range(n_folds)
         ]
     if hasattr(cv, "split"):
-        folds = [(list(a), list(b)) for a, b in cv.split(np.arange(len(names)), None, names)]
+        splits = cv.split(np.arange(len(names)), None, names)
+        folds = [(list(train), list(test)) for train, test in splits]
     elif isinstance(cv, tuple | list) and len(cv) == 2 and all(np.ndim(side) == 1 for side in cv):
         if unknown := [name for side in cv for name in side if str(name) not in names]:
             raise ValueError(f"cv names the unknown subjects {unknown}. Choose from {names}.")
-        train, test = ([names.index(str(name)) for name in side] for side in cv)
+        train = [names.index(str(name)) for name in cv[0]]
+        test = [names.index(str(name)) for name in cv[1]]
         folds = [(train, test)]
     else:
         raise ValueError(

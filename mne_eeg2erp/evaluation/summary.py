@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from ..core.docstrings import fill_doc
 from ..inputs.settings import check_option
 
 _KEYS = ["estimator", "ch_type", "k"]
 _MEASURES = ["r2", "rmse", "coverage", "ceiling"]
+_FEW_TRIALS = 5  # the count that advice and figures are about, unless another is named
 
 
 def check_scores(scores: pd.DataFrame) -> None:
@@ -20,18 +22,18 @@ def nearest_count(scores: pd.DataFrame, k: int | str | None) -> str:
     """Return the label of a trial count that was scored; None takes the one nearest to five."""
     counts = scores.groupby("k", sort=False)["n_trials"].mean()
     if k is None:
-        return str(np.log(counts / 5).abs().idxmin())
+        return str(np.log(counts / _FEW_TRIALS).abs().idxmin())
     check_option("k", str(k), list(counts.index))
     return str(k)
 
 
+@fill_doc
 def summarize(scores: pd.DataFrame, *, by_condition: bool = False) -> pd.DataFrame:
     """Average scores over subjects, and say how many plain trials each estimate is worth.
 
     Parameters
     ----------
-    scores : DataFrame
-        From :func:`evaluate`.
+    %(scores)s
     by_condition : bool
         Give each ``condition`` its own rows. Do so when conditions differ in count or size.
 
@@ -44,9 +46,24 @@ def summarize(scores: pd.DataFrame, *, by_condition: bool = False) -> pd.DataFra
         error against the true ERP, with the target's noise taken out, in SI units.
         ``trials_worth`` is the number of trials whose plain mean would have the same ``r2``.
         Both are NaN where the error is too small to tell from the target's noise.
+
+    Examples
+    --------
+    From five simulated trials, the estimate is worth more than five plainly averaged ones:
+
+    >>> import mne_eeg2erp as erp
+    >>> subjects = erp.datasets.simulate_study(8, 24, n_channels=4, sfreq=64).epochs
+    >>> scores = erp.evaluate(erp.GPEstimator(), subjects, n_trials=5, n_draws=2, verbose=False)
+    >>> summary = erp.summarize(scores)
+    >>> summary[["estimator", "ch_type", "k", "n_subjects"]]
+         estimator ch_type  k  n_subjects
+    0  GPEstimator     eeg  5           8
+    >>> print(summary.loc[0, "trials_worth"] > 5)
+    True
     """
     check_scores(scores)
-    keys = [_KEYS[0], "condition", *_KEYS[1:]] if by_condition else _KEYS
+    keys = ["estimator", "condition", "ch_type", "k"] if by_condition else _KEYS
+    # Both relative to the target's energy: the estimate's own squared error, and one trial's.
     table = scores.assign(
         excess=scores["ceiling"] - scores["r2"],
         one_trial=(1 - scores["ceiling"]) * scores["n_target"],
@@ -54,13 +71,13 @@ def summarize(scores: pd.DataFrame, *, by_condition: bool = False) -> pd.DataFra
     )
     columns = ["n_trials", *_MEASURES, "excess", "one_trial", "error"]
     by_subject = table.groupby([*keys, "subject"], sort=False)[columns].mean()
-    subjects = by_subject.groupby(keys, sort=False)
-    means = subjects.mean()
-    errors = subjects.sem()
-    summary = pd.DataFrame({"n_subjects": subjects.size(), "n_trials": means["n_trials"]})
+    over_subjects = by_subject.groupby(keys, sort=False)
+    means = over_subjects.mean()
+    standard_errors = over_subjects.sem()
+    summary = pd.DataFrame({"n_subjects": over_subjects.size(), "n_trials": means["n_trials"]})
     for name in _MEASURES:
         summary[name] = means[name]
-        summary[f"{name}_sem"] = errors[name]
+        summary[f"{name}_sem"] = standard_errors[name]
     summary["error"] = np.sqrt(means["error"].where(means["error"] > 0))
     summary["trials_worth"] = means["one_trial"] / means["excess"].where(means["excess"] > 0)
     return summary.reset_index()

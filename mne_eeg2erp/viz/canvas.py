@@ -1,30 +1,42 @@
 """What all figures share: axes, colours and labels."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.typing import ColorType
 
 from ..core.units import plot_unit
-from ..inputs.channels import pick_channels
+from ..inputs.channels import Picks, pick_channels
 
 _MAX_PANELS = 32
+_N_COLOURS = 20
+
+AxesLike: TypeAlias = Axes | Sequence[Axes] | Sequence[Sequence[Axes]] | np.ndarray | None
+# What a legend shows, by name. Matplotlib takes more than its annotations admit, as error bars.
+Handles: TypeAlias = Mapping[str, Any]
 
 
-def text(name: Any) -> str:
+def text(name: object) -> str:
     """Keep a user's name from being read as mathematics."""
     return str(name).replace("$", r"\$")
 
 
-def colour(index: int) -> Any:
+def colour(index: int) -> ColorType:
     """Return one of twenty colours, the first ten of them strong."""
-    return plt.get_cmap("tab20")(2 * index % 20 + index // 10 % 2)
+    # The map alternates a strong colour and its pale twin.
+    strong = 2 * index % _N_COLOURS
+    is_pale = index % _N_COLOURS >= _N_COLOURS // 2
+    return plt.get_cmap("tab20")(strong + 1 if is_pale else strong)
 
 
 def get_axes(
-    axes: Any, n_rows: int, n_columns: int, size: tuple[float, float]
+    axes: AxesLike, n_rows: int, n_columns: int, size: tuple[float, float]
 ) -> tuple[Figure, np.ndarray]:
     """Return a figure and (n_rows, n_columns) axes: the caller's, or new ones of this size."""
     if axes is None:
@@ -32,22 +44,36 @@ def get_axes(
         return plt.subplots(
             n_rows, n_columns, figsize=figsize, squeeze=False, layout="constrained"
         )
-    given = np.array(axes, dtype=object).ravel()
-    if len(given) != n_rows * n_columns:
-        raise ValueError(f"This figure needs {n_rows * n_columns} axes, got {len(given)}.")
-    return given[0].figure, given.reshape(n_rows, n_columns)
+    flat_axes = np.array(axes, dtype=object).ravel()
+    if len(flat_axes) != n_rows * n_columns:
+        raise ValueError(f"This figure needs {n_rows * n_columns} axes, got {len(flat_axes)}.")
+    return flat_axes[0].figure, flat_axes.reshape(n_rows, n_columns)
 
 
-def channels_to_plot(info: mne.Info, picks: Any, data: np.ndarray) -> list[str]:
+def get_one_axes(axes: AxesLike, size: tuple[float, float]) -> tuple[Figure, Axes]:
+    """Return a figure and its only axes: the caller's, or new ones of this size."""
+    figure, grid = get_axes(axes, 1, 1, size)
+    return figure, grid[0, 0]
+
+
+def hide_unused(grid: np.ndarray, n_used: int) -> None:
+    """Blank the axes that are left over in the last row."""
+    for ax in grid.flat[n_used:]:
+        ax.set_axis_off()
+
+
+def channels_to_plot(info: mne.Info, picks: Picks, data: np.ndarray) -> list[str]:
     """Resolve ``picks``; None takes the good channel of each type where ``data`` is largest."""
     channels = pick_channels(info, picks, None, "the figure")
     if picks is None:
         power = np.sum(data[channels.rows] ** 2, axis=-1)
         kinds = np.array(channels.types)
-        masks = [channels.good & (kinds == kind) for kind in dict.fromkeys(kinds)]
-        return [
-            channels.names[np.argmax(np.where(mask, power, -1))] for mask in masks if mask.any()
-        ]
+        largest = []
+        for kind in dict.fromkeys(kinds):
+            candidates = channels.good & (kinds == kind)
+            if candidates.any():
+                largest.append(channels.names[np.argmax(np.where(candidates, power, -1))])
+        return largest
     if len(channels.names) > _MAX_PANELS:
         raise ValueError(
             f"picks selects {len(channels.names)} channels. Pick at most {_MAX_PANELS}."
@@ -55,31 +81,48 @@ def channels_to_plot(info: mne.Info, picks: Any, data: np.ndarray) -> list[str]:
     return channels.names
 
 
-def legend(ax: Any, handles: dict[str, Any], **options: Any) -> None:
-    """Add a legend that also shows names that start with an underscore."""
-    labels = [("\u200b" if name.startswith("_") else "") + text(name) for name in handles]
+def placed_sensors(info: mne.Info) -> np.ndarray:
+    """Return which channels have a position, shape (n_channels,)."""
+    return np.array([np.nan_to_num(channel["loc"][:3]).any() for channel in info["chs"]])
+
+
+def legend(ax: Axes | Figure, handles: Handles, **options: Any) -> None:
+    """Add a legend. A space of no width keeps a leading underscore from hiding a name."""
+    labels = [text(f"\u200b{name}" if name.startswith("_") else name) for name in handles]
     ax.legend(list(handles.values()), labels, frameon=False, fontsize="small", **options)
 
 
-def zero_lines(ax: Any) -> None:
+def legend_beside(ax: Axes, handles: Handles, **options: Any) -> None:
+    """Add a legend to the right of the axes, where it hides nothing."""
+    legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1), **options)
+
+
+def zero_lines(ax: Axes) -> None:
     """Mark zero amplitude and time zero."""
     ax.axhline(0, color="0.8", lw=0.8, zorder=0)
     ax.axvline(0, color="0.8", lw=0.8, zorder=0)
 
 
-def at_site(evoked: mne.Evoked, channels: list[str], values: Any = None) -> np.ndarray | None:
+def at_site(
+    evoked: mne.Evoked, channels: list[str], values: np.ndarray | None = None
+) -> np.ndarray | None:
     """Return the mean over the good ones of some channels, in the unit that MNE plots in."""
     wanted = {name.casefold() for name in channels}
-    good = [n.casefold() in wanted and n not in evoked.info["bads"] for n in evoked.ch_names]
+    bads = evoked.info["bads"]
+    good = [name.casefold() in wanted and name not in bads for name in evoked.ch_names]
     if not any(good):
         return None
     factor, _ = plot_unit(mne.channel_type(evoked.info, good.index(True)))
-    return factor * (evoked.data if values is None else values)[good].mean(axis=0)
+    if values is None:
+        values = evoked.data
+    return factor * values[good].mean(axis=0)
 
 
-def band(ax: Any, times: np.ndarray, wave: np.ndarray, half: np.ndarray, color: Any) -> Any:
+def band(
+    ax: Axes, times: np.ndarray, wave: np.ndarray, half_width: np.ndarray, color: ColorType
+) -> Line2D:
     """Draw a waveform in its band, and return the line."""
-    ax.fill_between(times, wave - half, wave + half, color=color, alpha=0.2, lw=0)
+    ax.fill_between(times, wave - half_width, wave + half_width, color=color, alpha=0.2, lw=0)
     ax.set_xlim(times[0], times[-1])
     return ax.plot(times, wave, color=color, lw=1.6)[0]
 

@@ -1,90 +1,115 @@
 """An evaluation as one HTML file."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..core.docstrings import fill_doc
 from ..core.messages import plural
 from ..core.units import plot_unit
 from ..evaluation.advice import best_method, count_text, readable_summary, recommendation
-from ..evaluation.example_waves import read_examples
+from ..evaluation.example_waves import ExampleWaves, read_examples
 from ..evaluation.summary import nearest_count
 from ..io.atomic import PathLike
 from ..uncertainty import Z95
 from .canvas import band, colour, get_axes, legend, text, zero_lines
-from .page import open_page
+from .page import Page, open_page
 from .score_plots import plot_calibration, plot_condition_scores, plot_error_curves
 
 _MAX_CONDITIONS = 6  # that get a figure of their own
+_METHOD = (
+    "Each subject's trials are halved. K trials of one half give the estimate, and the mean of "
+    "the other half is the target. Errors are across subjects. Worth is the number of trials "
+    "whose plain mean would score the same; it is given where a method beats a flat line and the "
+    "template."
+)
 
 
+@fill_doc
 def save_report(scores: pd.DataFrame, fname: PathLike, *, overwrite: bool = False) -> None:
     """Write an evaluation as one :class:`mne.Report`, with a recommendation at the top.
 
     Parameters
     ----------
-    scores : DataFrame
-        From :func:`~mne_eeg2erp.evaluate`.
+    %(scores)s
     fname : path-like
         The file, ending in ``.html``.
-    overwrite : bool
-        Whether to replace an existing file.
+    %(overwrite)s
+
+    Examples
+    --------
+    Evaluate a method on simulated subjects, and write a page to open in a browser:
+
+    >>> from pathlib import Path
+    >>> import mne_eeg2erp as erp
+    >>> subjects = erp.datasets.simulate_study(4, 12, ["target"], n_channels=4, sfreq=64).epochs
+    >>> scores = erp.evaluate(erp.GPEstimator(), subjects, n_trials=5, n_draws=2, verbose=False)
+    >>> erp.viz.save_report(scores, "evaluation.html")
+    >>> "Use GPEstimator." in Path("evaluation.html").read_text("utf-8")
+    True
     """
     table = readable_summary(scores)
     best = best_method(scores)
-    conditions = scores["condition"].unique()
     kinds = scores["ch_type"].unique()
     with open_page(fname, "ERP estimation on unseen subjects", overwrite) as page:
         page.add_text("Which method to use", "summary", *recommendation(scores))
         for kind in kinds:
-            note = f" ({kind})" * (len(kinds) > 1)
-            shown = [
-                e for e in read_examples(scores) if (e["estimator"], e["ch_type"]) == (best, kind)
-            ]
-            if shown:
-                caption = "One draw of each, at their largest channel. R² is over all draws."
-                page.add_figure(
-                    f"Waveforms by {best}{note}", "waveforms", _plot_examples(shown), caption
-                )
-            parts = {f"{name}: score": scores[scores["condition"] == name] for name in conditions}
-            for title, part in (
-                parts if len(parts) <= _MAX_CONDITIONS else {"Score": scores}
-            ).items():
-                if kind in set(part["ch_type"]):
-                    figure = plot_error_curves(part, picks=kind, show=False)
-                    page.add_figure(f"{title} by trial count{note}", "scores", figure)
-            figure = plot_condition_scores(scores, picks=kind, show=False)
-            page.add_figure(f"Spread over subjects{note}", "scores", figure)
-            page.add_figure(
-                f"Calibration{note}", "scores", plot_calibration(scores, picks=kind, show=False)
-            )
-        method = (
-            "Each subject's trials are halved. K trials of one half give the estimate, and the "
-            "mean of the other half is the target. Errors are across subjects. Worth is the "
-            "number of trials whose plain mean would score the same; it is given where a method "
-            "beats a flat line and the template."
-        )
-        page.add_text("Summary", "tables", method, table)
-        at_five = scores[scores["k"] == (label := nearest_count(scores, None))]
-        by_subject = 100 * at_five.pivot_table(
-            "r2", ["subject", "condition"], "estimator", sort=False
-        )
-        by_subject = by_subject.sort_values(best).round(1).rename_axis(columns=None)
-        count = count_text(label, at_five["n_trials"].mean())
-        page.add_text(
-            "R² (%) by subject",
-            "tables",
-            f"From {count}. The subjects for whom {best} does worst come first.",
-            by_subject.reset_index(allow_duplicates=True),
-        )
+            suffix = f" ({kind})" if len(kinds) > 1 else ""
+            _add_examples(page, scores, best, kind, suffix)
+            _add_score_figures(page, scores, kind, suffix)
+        page.add_text("Summary", "tables", _METHOD, table)
+        _add_subject_table(page, scores, best)
 
 
-def _plot_examples(examples: list[dict[str, Any]]) -> Figure:
-    conditions, ranks = (
-        list(dict.fromkeys(e[key] for e in examples)) for key in ("condition", "rank")
+def _add_examples(page: Page, scores: pd.DataFrame, method: str, kind: str, suffix: str) -> None:
+    """Add one method's waveforms in one channel type. ``suffix`` ends the title."""
+    examples = [
+        example
+        for example in read_examples(scores)
+        if example["estimator"] == method and example["ch_type"] == kind
+    ]
+    if examples:
+        figure = _plot_examples(examples)
+        caption = "One draw of each, at their largest channel. R² is over all draws."
+        page.add_figure(f"Waveforms by {method}{suffix}", "waveforms", figure, caption)
+
+
+def _add_score_figures(page: Page, scores: pd.DataFrame, kind: str, suffix: str) -> None:
+    """Add the scores of all methods in one channel type. ``suffix`` ends each title."""
+    conditions = scores["condition"].unique()
+    if len(conditions) <= _MAX_CONDITIONS:
+        parts = {f"{name}: score": scores[scores["condition"] == name] for name in conditions}
+    else:
+        parts = {"Score": scores}
+    for title, part in parts.items():
+        if kind in set(part["ch_type"]):
+            figure = plot_error_curves(part, picks=kind, show=False)
+            page.add_figure(f"{title} by trial count{suffix}", "scores", figure)
+    figure = plot_condition_scores(scores, picks=kind, show=False)
+    page.add_figure(f"Spread over subjects{suffix}", "scores", figure)
+    figure = plot_calibration(scores, picks=kind, show=False)
+    page.add_figure(f"Calibration{suffix}", "scores", figure)
+
+
+def _add_subject_table(page: Page, scores: pd.DataFrame, best: str) -> None:
+    """Add each subject's R² at about five trials."""
+    label = nearest_count(scores, None)
+    at_five = scores[scores["k"] == label]
+    r2 = at_five.pivot_table("r2", ["subject", "condition"], "estimator", sort=False)
+    percent = (100 * r2).sort_values(best).round(1).rename_axis(columns=None)
+    count = count_text(label, at_five["n_trials"].mean())
+    page.add_text(
+        "R² (%) by subject",
+        "tables",
+        f"From {count}. The subjects for whom {best} does worst come first.",
+        percent.reset_index(allow_duplicates=True),
     )
+
+
+def _plot_examples(examples: list[ExampleWaves]) -> Figure:
+    """Draw a row for each condition, from its worst subject to its best."""
+    conditions = list(dict.fromkeys(example["condition"] for example in examples))
+    ranks = list(dict.fromkeys(example["rank"] for example in examples))
     figure, grid = get_axes(None, len(conditions), len(ranks), (3.8, 2.8))
     for example in examples:
         ax = grid[conditions.index(example["condition"]), ranks.index(example["rank"])]

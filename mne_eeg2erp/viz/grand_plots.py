@@ -1,5 +1,6 @@
 """Grand averages of plain means: waveforms and topographies."""
 
+import math
 from collections.abc import Mapping
 from textwrap import fill
 
@@ -14,7 +15,7 @@ from ..inputs.positions import standard_montage
 from ..measures.grand import Curve, Maps
 from ..measures.panels import Site
 from ..selection.times import Span, span_text
-from .canvas import band, colour, get_axes, legend, text, zero_lines
+from .canvas import band, colour, get_axes, hide_unused, legend, placed_sensors, text, zero_lines
 
 _MIN_SENSORS = 4
 _MAX_COLUMNS = 3
@@ -33,12 +34,13 @@ def plot_grand_averages(
         if title in at_site
     ]
     names = list(dict.fromkeys(name for _, _, lines in panels for name in lines))
-    n_columns = min(len(curves) if len(curves) > 1 else len(panels), _MAX_COLUMNS)
-    n_rows = -(-len(panels) // n_columns)
-    figure, grid = get_axes(
-        None, n_rows, n_columns, (max(9 / n_columns, 4.5), 3.6 + 0.1 * len(names))
-    )
-    n_in_row = 2 if max(map(len, names)) <= _SHORT_NAME or n_columns == 1 else 1
+    n_side_by_side = len(curves) if len(curves) > 1 else len(panels)  # sites, if there are several
+    n_columns = min(n_side_by_side, _MAX_COLUMNS)
+    n_rows = math.ceil(len(panels) / n_columns)
+    panel_size = max(9 / n_columns, 4.5), 3.6 + 0.1 * len(names)
+    figure, grid = get_axes(None, n_rows, n_columns, panel_size)
+    has_short_names = max(map(len, names)) <= _SHORT_NAME
+    n_in_row = 2 if has_short_names or n_columns == 1 else 1
     for ax, (title, site, lines) in zip(grid.flat, panels, strict=False):
         handles = {}
         for name, (times, mean, error, n_people) in lines.items():
@@ -59,20 +61,15 @@ def plot_grand_averages(
     for ax in used:
         ax.set_xlim(np.min(ends), np.max(ends))
         ax.set_ylim(limits.min(), limits.max())
-    for ax in grid.flat[len(panels) :]:
-        ax.set_axis_off()
+    hide_unused(grid, len(panels))
     return figure
 
 
-def _placed(info: mne.Info) -> tuple[mne.Info, np.ndarray]:
-    """Say which sensors have a place. Unplaced EEG takes the 10-05 system's places."""
-
-    def has_place() -> np.ndarray:
-        return np.array([np.nan_to_num(channel["loc"][:3]).any() for channel in info["chs"]])
-
-    if not has_place().any() and mne.channel_type(info, 0) == "eeg":
-        info = info.copy().set_montage(standard_montage(), match_case=False, on_missing="ignore")
-    return info, has_place()
+def _with_positions(info: mne.Info) -> mne.Info:
+    """Give EEG that has no positions at all those of the 10-05 system."""
+    if placed_sensors(info).any() or mne.channel_type(info, 0) != "eeg":
+        return info
+    return info.copy().set_montage(standard_montage(), match_case=False, on_missing="ignore")
 
 
 def _can_map(info: mne.Info) -> bool:
@@ -89,19 +86,23 @@ def _can_map(info: mne.Info) -> bool:
 
 def plot_maps(maps: Maps) -> Figure | None:
     """Map each grand average over each stretch of time, if there are sensors to draw."""
-    info, placed = _placed(maps.info)
-    seen = np.flatnonzero(placed & np.isfinite(maps.values).all(axis=(0, 1)))
-    if len(seen) < _MIN_SENSORS or not _can_map(info := mne.pick_info(info, seen)):
+    info = _with_positions(maps.info)
+    has_values = np.isfinite(maps.values).all(axis=(0, 1))
+    rows = np.flatnonzero(placed_sensors(info) & has_values)
+    if len(rows) < _MIN_SENSORS:
+        return None
+    info = mne.pick_info(info, rows)
+    if not _can_map(info):
         return None
     figure, grid = get_axes(None, len(maps.spans), len(maps.names), (2.9, 2.3))
-    limit = np.abs(maps.values[..., seen]).max()
+    limit = np.abs(maps.values[..., rows]).max()
     for column, (name, axes) in enumerate(zip(maps.names, grid.T, strict=True)):
-        for ax, values in zip(axes, maps.values[:, column, seen], strict=True):
+        for ax, values in zip(axes, maps.values[:, column, rows], strict=True):
             image, _ = mne.viz.plot_topomap(
                 values, info, axes=ax, show=False, vlim=(-limit, limit), cmap="RdBu_r"
             )
         axes[0].set_title(text(name), fontsize="medium")
-    unit = plot_unit(mne.channel_type(info, 0))[1]
+    _, unit = plot_unit(mne.channel_type(info, 0))
     figure.colorbar(image, ax=list(grid.flat), label=unit, shrink=0.8 / len(maps.spans))
     for ax, span in zip(grid[:, 0], maps.spans, strict=True):
         ax.set_ylabel(span_text(*span))

@@ -1,5 +1,6 @@
 """One person against norms, on one page."""
 
+import math
 from collections.abc import Mapping
 
 import pandas as pd
@@ -8,7 +9,7 @@ from .. import __version__
 from ..io.atomic import PathLike
 from ..stats.norm_result import NormTest, percentile_text, range_text
 from ..stats.result import amount_text
-from .canvas import get_axes
+from .canvas import get_axes, hide_unused
 from .page import open_page
 
 _RANGES = (
@@ -27,11 +28,10 @@ def save_norms_report(
 ) -> None:
     """Write the results of ``compare_to_norms`` by their conditions, with a panel for each."""
     n_columns = min(len(tests), 2)
-    figure, grid = get_axes(None, -(-len(tests) // n_columns), n_columns, (5.2, 3.1))
+    figure, grid = get_axes(None, math.ceil(len(tests) / n_columns), n_columns, (5.2, 3.1))
     for ax, test in zip(grid.flat, tests.values(), strict=False):
         test.plot(axes=ax, show=False)
-    for ax in grid.flat[len(tests) :]:
-        ax.set_axis_off()
+    hide_unused(grid, len(tests))
     findings = [repr(test) for test in tests.values()]
     if len(tests) > 1:
         findings.append("The p-values are not corrected for one another.")

@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 from ..core.messages import warn
 from ..io.atomic import PathLike, atomic_write
 
-# Those that come with Windows, macOS and Linux for East Asian and Indic scripts.
-_FALLBACKS = (
+# The fonts that come with Windows, macOS and Linux for East Asian and Indic scripts.
+_FALLBACK_FONTS = (
     "Microsoft YaHei",
     "Yu Gothic",
     "Malgun Gothic",
@@ -31,6 +31,7 @@ _NO_FONT = (
     "No font has all the letters of your names, so figures show boxes for some. Tables and files "
     "are right. Add a font that has them to matplotlib.rcParams['font.family']."
 )
+# A statistic's letter, before its degrees of freedom or its value.
 _SYMBOL = re.compile(r"(?<![\w/-])[FtprdnbM](?=\(\d| (=|&lt;|&gt;) )")
 _DPI = 100
 _MAX_STEM = 50  # letters of a title in the name of its file
@@ -96,7 +97,7 @@ def _as_html(block: str | pd.DataFrame) -> str:
 def _font_families() -> list[str]:
     """Return the user's fonts, and then the installed ones that know further scripts."""
     installed = {font.name for font in font_manager.fontManager.ttflist}
-    return [*plt.rcParams["font.family"], *(name for name in _FALLBACKS if name in installed)]
+    return [*plt.rcParams["font.family"], *(name for name in _FALLBACK_FONTS if name in installed)]
 
 
 @contextmanager

@@ -1,10 +1,15 @@
 """Many people's estimates, on common axes at one site."""
 
+import math
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from ..measures.panels import Panel, Site
-from .canvas import band, colour, get_axes, text, zero_lines
+from .canvas import band, colour, get_axes, hide_unused, text, zero_lines
+
+_CUT_OFF = 0.05, 99.95  # the percentiles of bands and plain means that the axes still hold
+_MARGIN = 0.05  # of the axes' range
 
 
 def common_limits(panels: list[Panel]) -> tuple[float, float]:
@@ -12,10 +17,10 @@ def common_limits(panels: list[Panel]) -> tuple[float, float]:
     waves = [np.nan_to_num(panel.waves) for panel in panels if panel.waves is not None]
     if not waves:
         return -1, 1
-    wave, half, plain = np.concatenate(waves, axis=1)
-    low = min(wave.min(), *np.percentile([wave - half, plain], 0.05, axis=1))
-    high = max(wave.max(), *np.percentile([wave + half, plain], 99.95, axis=1))
-    margin = 0.05 * (high - low) or 1
+    wave, half_width, plain = np.concatenate(waves, axis=1)
+    low = min(wave.min(), *np.percentile([wave - half_width, plain], _CUT_OFF[0], axis=1))
+    high = max(wave.max(), *np.percentile([wave + half_width, plain], _CUT_OFF[1], axis=1))
+    margin = _MARGIN * (high - low) or 1
     return low - margin, high + margin
 
 
@@ -27,7 +32,7 @@ def plot_panels(
     n_columns: int,
 ) -> Figure:
     """Overlay each list's estimates, with bands and plain means. A condition keeps its colour."""
-    n_rows = -(-len(panels) // n_columns)
+    n_rows = math.ceil(len(panels) / n_columns)
     size = (2.6, 1.9) if n_columns > 3 else (4.0, 3.0)
     figure, grid = get_axes(None, n_rows, n_columns, size)
     figure.set_size_inches(max(figure.get_figwidth(), 5) + 1.2, figure.get_figheight() + 0.6)
@@ -44,18 +49,17 @@ def plot_panels(
                 ax.text(0.5, 0.5, "bad channel", ha="center", transform=ax.transAxes)
                 break
             color = colour(conditions.index(panel.condition))
-            (wave, half, plain) = panel.waves
+            wave, half_width, plain = panel.waves
             ax.plot(panel.times, plain, color=color, lw=0.5, alpha=0.6)
-            handles[text(panel.condition)] = band(ax, panel.times, wave, half, color)
-        ax.set_xlim(
-            min(panel.times[0] for panel in overlaid), max(panel.times[-1] for panel in overlaid)
-        )
+            handles[text(panel.condition)] = band(ax, panel.times, wave, half_width, color)
+        start = min(panel.times[0] for panel in overlaid)
+        stop = max(panel.times[-1] for panel in overlaid)
+        ax.set_xlim(start, stop)
     labels = ["\u200b" + name for name in handles]  # or a leading underscore would hide one
     figure.legend(
         handles.values(), labels, loc="outside right upper", frameon=False, fontsize="small"
     )
-    for ax in grid.flat[len(panels) :]:
-        ax.set_axis_off()
+    hide_unused(grid, len(panels))
     figure.suptitle(
         f"{text(site.name)}: estimate and 95 % band, and the plain mean (thin)", fontsize="medium"
     )

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from ..core.units import table_unit
 from ..selection.notes import joined
 from ..stats.slopes import Scatter
-from .canvas import colour, get_axes, legend, text
+from .canvas import colour, get_one_axes, legend_beside, text
 
 
 def plot_scatter(scatter: Scatter, title: str) -> Figure:
     """Plot the points whose correlation is a slope's r, with the fitted line."""
-    figure, ((ax,),) = get_axes(None, 1, 1, (6, 4.2))
+    figure, ax = get_one_axes(None, (6, 4.2))
     factor, unit = table_unit(scatter["unit"])
     x = np.array(scatter["x"])
     y = factor * np.array(scatter["y"])
@@ -23,18 +23,19 @@ def plot_scatter(scatter: Scatter, title: str) -> Figure:
         members = groups == group
         handles[group] = ax.scatter(x[members], y[members], color=colour(index), s=24)
     ends = np.array([x.min(), x.max()])
-    ax.plot(ends, np.polynomial.Polynomial.fit(x, y, 1)(ends), color="0.3", lw=1.2)
-    adjusted = (
-        f", adjusted for {joined(scatter['adjusted_for'])}" if scatter["adjusted_for"] else ""
-    )
-    what = "Latency" if scatter["measure"] == "area_latency" else "Amplitude"
+    line = np.polynomial.Polynomial.fit(x, y, 1)
+    ax.plot(ends, line(ends), color="0.3", lw=1.2)
+    adjusted = ""
+    if scatter["adjusted_for"]:
+        adjusted = f", adjusted for {joined(scatter['adjusted_for'])}"
+    measured = "Latency" if scatter["measure"] == "area_latency" else "Amplitude"
     if scatter["of"]:
-        what += f" of {scatter['of']}"
+        measured += f" of {scatter['of']}"
     ax.set(
         title=text(title),
         xlabel=fill(text(scatter["covariate"] + adjusted), 60),
-        ylabel=fill(text(f"{what} ({unit}){adjusted}"), 45),
+        ylabel=fill(text(f"{measured} ({unit}){adjusted}"), 45),
     )
     if len(handles) > 1:
-        legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))
+        legend_beside(ax, handles)
     return figure

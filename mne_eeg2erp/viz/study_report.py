@@ -20,11 +20,16 @@ from .page import Apa, Page, open_page
 from .people_plots import common_limits, plot_panels
 from .scatter import plot_scatter
 
-_PEOPLE = 24  # to a figure
+_PEOPLE_PER_FIGURE = 24
+_MAX_COLUMNS = 4  # of people
 _UNCORRECTED = "The rows are not corrected for one another."
 _UNDONE = "Planned, and missing from the results"
 _HOLM = "Holm's p is corrected for the rows of this table. The intervals are not."
 _PLAIN = "Means of plain averages ± their standard error across subjects. Nothing is shrunk."
+_QUALITY = (
+    "Doubtful subjects come first. Rejected counts what the files still record. Noise is one "
+    "trial's deviation. Own share is how much of the estimate came from the subject's trials."
+)
 
 
 class Paper(NamedTuple):
@@ -37,18 +42,22 @@ class Paper(NamedTuple):
 
     def text(self, notes: Mapping[str, list[str]]) -> str:
         """Return all of it under headings, and last the notes with what each concerns."""
+        further_notes = [
+            f"[{'; '.join(titles)}] {note}"
+            for note, titles in notes.items()
+            if note not in self.undone
+        ]
         parts = {
             "Methods": self.methods,
             "Results": self.results,
             "References": self.references,
             _UNDONE: self.undone,
-            "Notes, to read before you paste": [
-                f"[{'; '.join(titles)}] {note}"
-                for note, titles in notes.items()
-                if note not in self.undone
-            ],
+            "Notes, to read before you paste": further_notes,
         }
-        lines = [line for title, part in parts.items() if part for line in (title, *part)]
+        lines = []
+        for title, paragraphs in parts.items():
+            if paragraphs:
+                lines += [title, *paragraphs]
         return "\n\n".join(lines) + "\n"
 
 
@@ -72,49 +81,48 @@ class StudyReport:
 def save_study_report(report: StudyReport, folder: Path) -> None:
     """Write the page and its figures: the summary, each component's results, then the people."""
     components = list(dict.fromkeys(grand.component.name for grand in report.grand_averages))
-    designs = [
-        (str(name), label, rows)
-        for label, design in report.designs
-        for name, rows in design.groupby(design["component"].fillna(""), sort=False)
-    ]
     with open_page(folder / REPORT, "ERP study", overwrite=True, figures=folder / FIGURES) as page:
         _add_summary(page, report)
         _add_paper(page, report.paper)
         for component in components:
-            each_type = [g for g in report.grand_averages if g.component.name == component]
-            for grand in each_type:
-                _add_grand_averages(page, grand, with_type=len(each_type) > 1)
-            for averages in report.design_averages:
-                if averages.component == component:
-                    _add_design_averages(page, averages)
-            for name, label, rows in designs:
-                if name == component:
-                    _add_design(page, name, label, rows)
-            for title, test in report.tests.items():
-                if (test.component or "") == component:
-                    _add_test(page, title, test)
+            by_type = [
+                grand for grand in report.grand_averages if grand.component.name == component
+            ]
+            for grand in by_type:
+                _add_grand_averages(page, grand, with_type=len(by_type) > 1)
+            _add_analyses(page, report, {component})
             if report.reliability is not None:
                 _add_reliability(page, component, report.reliability)
-        for averages in report.design_averages:
-            if averages.component not in components:
-                _add_design_averages(page, averages)
-        for name, label, rows in designs:
-            if name not in components:
-                _add_design(page, name, label, rows)
-        for title, test in report.tests.items():
-            if (test.component or "") not in components:
-                _add_test(page, title, test)
+        _add_analyses(page, report, _analysed_components(report) - set(components))
         page.add_text(
-            "Quality",
-            "quality",
-            "Doubtful subjects come first. Rejected counts what the files still record. Noise is "
-            "one trial's deviation. Own share is how much of the estimate came from the subject's "
-            "trials.",
-            study_tables.readable_quality(report.quality),
+            "Quality", "quality", _QUALITY, study_tables.readable_quality(report.quality)
         )
         for site, people in report.people.items():
             _add_people(page, site, people)
         page.add_text("Methods of each table and test", "methods", *report.methods)
+
+
+def _analysed_components(report: StudyReport) -> set[str]:
+    """Return the components of all designs and tests, which may have no grand averages."""
+    components = {averages.component for averages in report.design_averages}
+    for _, design in report.designs:
+        components.update(map(str, design["component"].fillna("")))
+    components.update(test.component or "" for test in report.tests.values())
+    return components
+
+
+def _add_analyses(page: Page, report: StudyReport, components: set[str]) -> None:
+    """Add the designs and the tests of some components."""
+    for averages in report.design_averages:
+        if averages.component in components:
+            _add_design_averages(page, averages)
+    for label, design in report.designs:
+        for component, rows in design.groupby(design["component"].fillna(""), sort=False):
+            if str(component) in components:
+                _add_design(page, str(component), label, rows)
+    for title, test in report.tests.items():
+        if (test.component or "") in components:
+            _add_test(page, title, test)
 
 
 def _titled(component: str, title: str) -> str:
@@ -161,9 +169,9 @@ def _add_design_averages(page: Page, averages: DesignAverages) -> None:
 
 def _add_grand_averages(page: Page, grand: GrandAverages, with_type: bool) -> None:
     def titled(title: str) -> str:
-        return _titled(
-            grand.component.name, f"{title} ({grand.site.ch_type})" if with_type else title
-        )
+        if with_type:
+            title += f" ({grand.site.ch_type})"
+        return _titled(grand.component.name, title)
 
     caption = " ".join([_PLAIN, *grand.cautions])
     for title, curves in (
@@ -192,24 +200,10 @@ def _add_grand_averages(page: Page, grand: GrandAverages, with_type: bool) -> No
 
 
 def _add_design(page: Page, component: str, label: str, rows: pd.DataFrame) -> None:
-    record = rows.attrs.get("selections", {}).get(component)
-    first = rows.iloc[0]
-    what = measure_text(first.dropna().get("measure"))
-    correction = _HOLM if is_follow_up(rows) else _UNCORRECTED
-    contrast = f" of {first['contrast']}" if pd.notna(first.get("contrast")) else ""
-    if pd.notna(first.get("only")):
-        contrast += f", in trials of {first['only']} alone"
-    blocks: list[str | pd.DataFrame] = []
-    if record is None:
-        blocks.append(correction)
-    else:
-        blocks.append(f"Tests of the {what}{contrast}: {record['scope']}. {correction}")
-        blocks += _left_out(record["left_out"])
-    blocks.append(
-        study_tables.readable_design(rows).drop(
-            columns=["Component", "Of", "Only"], errors="ignore"
-        )
-    )
+    """Add one component's rows of a design, with their cells and a figure for each slope."""
+    table = study_tables.readable_design(rows)
+    table = table.drop(columns=["Component", "Of", "Only"], errors="ignore")
+    blocks: list[str | pd.DataFrame] = [*_design_heading(component, rows), table]
     cells = pd.DataFrame(rows.attrs.get("cells", []))
     if len(cells):
         cells = cells[cells["component"] == component]
@@ -217,32 +211,52 @@ def _add_design(page: Page, component: str, label: str, rows: pd.DataFrame) -> N
             cells = cells[cells["effect"].isin(rows["effect"])]
         blocks += ["The cells of each effect:", study_tables.readable_cells(cells)]
     title = _titled(component, label[0].upper() + label[1:])
-    if first.get("measure") == "area_latency":
+    if rows.iloc[0].get("measure") == "area_latency":
         title += " (latency)"
     page.add_text(title, "tests", *blocks)
-    for scatter in rows.attrs.get("scatters", []) if not is_follow_up(rows) else ():
+    if is_follow_up(rows):
+        return
+    for scatter in rows.attrs.get("scatters", []):
         for _, row in rows.iterrows():
-            if (scatter["component"], scatter["effect"]) == (component, row["effect"]):
+            if scatter["component"] == component and scatter["effect"] == row["effect"]:
                 _add_scatter(page, f"{title}, {row['effect']}", scatter, row)
+
+
+def _design_heading(component: str, rows: pd.DataFrame) -> list[str]:
+    """Say what a design tests, what is corrected, and who is left out."""
+    correction = _HOLM if is_follow_up(rows) else _UNCORRECTED
+    record = rows.attrs.get("selections", {}).get(component)
+    if record is None:
+        return [correction]
+    first_row = rows.iloc[0].dropna()
+    tested = measure_text(first_row.get("measure"))
+    if "contrast" in first_row:
+        tested += f" of {first_row['contrast']}"
+    if "only" in first_row:
+        tested += f", in trials of {first_row['only']} alone"
+    heading = f"Tests of the {tested}: {record['scope']}. {correction}"
+    return [heading, *_left_out(record["left_out"])]
 
 
 def _add_scatter(page: Page, title: str, scatter: Scatter, row: pd.Series) -> None:
     name = "Partial r" if scatter["adjusted_for"] else "r"
-    r = f"{name} = {row['r']:.2f}, 95 % CI {row['r_lower']:.2f} to {row['r_upper']:.2f}"
+    r_text = f"{name} = {row['r']:.2f}, 95 % CI {row['r_lower']:.2f} to {row['r_upper']:.2f}"
     reliability = scatter["reliability"]
     if row["measure"] == "area_latency":
-        beside = "Points are jackknife values, and not the people's own latencies."
+        remark = "Points are jackknife values, and not the people's own latencies."
     elif reliability is None:
-        beside = "Too few people have two trials in each cell to tell this measure's reliability."
+        remark = "Too few people have two trials in each cell to tell this measure's reliability."
     else:
-        beside = (
+        remark = (
             f"This measure's reliability is {reliability['value']:.2f} (95 % CI "
             f"{reliability['lower']:.2f} to {reliability['upper']:.2f}, "
             f"{reliability['n_people']} subjects). No correlation with it can be expected to "
             "exceed the root of that."
         )
     heading = " ".join(filter(None, [scatter["component"], measure_text(row["measure"])]))
-    page.add_figure(title, "tests", plot_scatter(scatter, f"{heading}\n{r}"), f"{r}. {beside}")
+    page.add_figure(
+        title, "tests", plot_scatter(scatter, f"{heading}\n{r_text}"), f"{r_text}. {remark}"
+    )
 
 
 def _left_out(reasons: dict[str, str]) -> list[str]:
@@ -277,10 +291,10 @@ def _add_people(page: Page, site: Site, people: list[list[Panel]]) -> None:
     caption = (
         "For looking at a person: estimates from few trials are shrunk. All axes are the same."
     )
-    for start in range(0, len(people), _PEOPLE):
-        part = people[start : start + _PEOPLE]
+    for start in range(0, len(people), _PEOPLE_PER_FIGURE):
+        part = people[start : start + _PEOPLE_PER_FIGURE]
         title = f"Every subject at {site.name}"
-        if len(people) > _PEOPLE:
+        if len(people) > _PEOPLE_PER_FIGURE:
             title += f", {start + 1} to {start + len(part)}"
-        figure = plot_panels(part, site, limits, conditions, min(len(part), 4))
+        figure = plot_panels(part, site, limits, conditions, min(len(part), _MAX_COLUMNS))
         page.add_figure(title, "subjects", figure, caption)

@@ -10,6 +10,10 @@ from ..core.units import number_text
 from ..io.study_files import in_table_units, is_follow_up
 
 _MAX_PLACES = 3  # of a scan's evidence, in one row
+# The columns that some kinds of design lack.
+_OPTIONAL = (
+    "estimate lower upper unit estimate_of contrast only evidence p_sphericity r r_lower r_upper"
+).split()
 
 
 def _shown(values: pd.Series, write: str | Callable[[float], str] = "{}") -> pd.Series:
@@ -19,10 +23,18 @@ def _shown(values: pd.Series, write: str | Callable[[float], str] = "{}") -> pd.
 
 
 def _filled(columns: dict[str, pd.Series], always: str = "") -> pd.DataFrame:
-    return pd.DataFrame({k: v for k, v in columns.items() if k == always or (v != "").any()})
+    """Make a table of the columns that are not wholly blank, and the one named ``always``."""
+    return pd.DataFrame(
+        {
+            title: cells
+            for title, cells in columns.items()
+            if title == always or (cells != "").any()
+        }
+    )
 
 
 def _amounts(table: pd.DataFrame, column: str, decimals: int = 2) -> pd.Series:
+    """Write a column's numbers with their units, which no line break parts."""
     text = _shown(table[column], partial(number_text, decimals=decimals))
     return (text + "\u00a0" + _shown(table["unit"])).where(table[column].notna(), "")
 
@@ -87,21 +99,7 @@ def readable_design(design: pd.DataFrame) -> pd.DataFrame:
     """Return the table of ``analyze_design`` or ``compare_levels``."""
     if is_follow_up(design):
         return _readable_pairs(design)
-    optional = [
-        "estimate",
-        "lower",
-        "upper",
-        "unit",
-        "estimate_of",
-        "contrast",
-        "only",
-        "evidence",
-        "p_sphericity",
-        "r",
-        "r_lower",
-        "r_upper",
-    ]
-    table = design.assign(**{name: np.nan for name in optional if name not in design})
+    table = design.assign(**{name: np.nan for name in _OPTIONAL if name not in design})
     table = in_table_units(table, ["estimate", "lower", "upper"])
     columns = {
         "Component": _shown(table["component"]),
@@ -148,7 +146,8 @@ def _places(evidence: pd.DataFrame | float) -> str:
         f"{row.channel}, {1e3 * row.start:.0f} to {1e3 * row.stop:.0f} ms"
         for row in evidence[:_MAX_PLACES].itertuples()
     ]
-    return "; ".join(places) + (" and elsewhere" if len(evidence) > _MAX_PLACES else "")
+    text = "; ".join(places)
+    return f"{text} and elsewhere" if len(evidence) > _MAX_PLACES else text
 
 
 def readable_reliability(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,26 +1,31 @@
 """Scalp maps of an estimate as trials are added."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import mne
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..base import BaseERPEstimator
+from ..core.docstrings import fill_doc
 from ..core.units import plot_unit
-from ..inputs.channels import pick_channels
+from ..inputs.channels import Picks, pick_channels
 from ..inputs.settings import check_count
-from .canvas import finish, get_axes
+from .canvas import AxesLike, finish, get_axes, placed_sensors
+
+_MIN_SENSORS = 3
+_HEADROOM = 1.3  # of the colour scale, over the largest value from the most trials
 
 
+@fill_doc
 def plot_topographies(
-    estimator: Any,
+    estimator: BaseERPEstimator,
     epochs: mne.BaseEpochs,
     time: float,
     n_trials: Sequence[int | None] = (1, 5, None),
     *,
-    picks: Any = None,
-    axes: Any = None,
+    picks: Picks = None,
+    axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
     """Map the plain mean, the estimate and its ``std`` at one time, by trial count.
@@ -39,41 +44,49 @@ def plot_topographies(
         Channels of one type. None takes the first type.
     axes : array of Axes | None
         Three rows, and a column for each trial count.
-    show : bool
-        Whether to show the figure.
+    %(show)s
 
     Returns
     -------
-    fig : Figure
-        The figure.
+    %(fig)s
+
+    Examples
+    --------
+    Map a simulated P3 at 400 ms, from five trials and from all twenty:
+
+    >>> import mne_eeg2erp as erp
+    >>> targets = erp.datasets.simulate_study(1, 20).epochs[0]["target"]
+    >>> fig = erp.viz.plot_topographies(erp.GPEstimator(), targets, 0.4, [5, None], show=False)
+    >>> [ax.get_title() for ax in fig.axes[:2]]
+    ['K = 5, 398 ms', 'K = 20, 398 ms']
     """
     epochs = epochs.copy().load_data()
-    subsets = [epochs if n is None else epochs[: check_count("n_trials", n)] for n in n_trials]
+    subsets = [
+        epochs if count is None else epochs[: check_count("n_trials", count)] for count in n_trials
+    ]
     estimates = [estimator.predict(subset) for subset in subsets]
     first = estimates[0]
     if not first.tmin <= time <= first.tmax:
         raise ValueError(f"time={time} lies outside {first.tmin:.3f} to {first.tmax:.3f} s.")
-    channels = pick_channels(first.info, picks, None, "the figure")
-    kind = channels.types[0]
-    rows = channels.rows[channels.good & (np.array(channels.types) == kind)]
+    kind, rows = _first_type(first.info, picks)
     info = mne.pick_info(first.info, rows)
-    if len(rows) < 3 or not all(
-        np.nan_to_num(channel["loc"][:3]).any() for channel in info["chs"]
-    ):
+    if len(rows) < _MIN_SENSORS or not placed_sensors(info).all():
         raise ValueError(
             "A topography needs three or more placed sensors. Use epochs.set_montage."
         )
-    (factor, name) = plot_unit(kind)
+    factor, unit = plot_unit(kind)
     sample = np.abs(first.times - time).argmin()
-    at = np.abs(epochs.times - time).argmin()
-    maps = {
-        "Plain mean": [s.get_data(info["ch_names"])[..., at].mean(axis=0) for s in subsets],
-        "Estimate": [estimate.data[rows, sample] for estimate in estimates],
-        "std": [np.nan_to_num(estimate.std[rows, sample]) for estimate in estimates],
-    }
+    input_sample = np.abs(epochs.times - time).argmin()
+    plain_means = [
+        subset.get_data(info["ch_names"])[..., input_sample].mean(axis=0) for subset in subsets
+    ]
+    estimated = [estimate.data[rows, sample] for estimate in estimates]
+    stds = [np.nan_to_num(estimate.std[rows, sample]) for estimate in estimates]
+    maps = {"Plain mean": plain_means, "Estimate": estimated, "std": stds}
+
     # One scale for mean and estimate, set by the most trials so that noise does not flatten it.
-    most = np.argmax([len(subset) for subset in subsets])
-    limit = 1.3 * factor * np.abs([maps["Plain mean"][most], maps["Estimate"][most]]).max()
+    fullest = np.argmax([len(subset) for subset in subsets])
+    limit = _HEADROOM * factor * np.abs([plain_means[fullest], estimated[fullest]]).max()
     figure, grid = get_axes(axes, 3, len(subsets), (2.3, 2.0))
     for row, (label, values) in zip(grid, maps.items(), strict=True):
         style = dict(vlim=(-limit, limit), cmap="RdBu_r")
@@ -84,7 +97,14 @@ def plot_topographies(
                 factor * value, info, axes=ax, show=False, contours=0, **style
             )
         row[0].set_ylabel(label)
-        figure.colorbar(image, ax=list(row), label=name, shrink=0.8)
+        figure.colorbar(image, ax=list(row), label=unit, shrink=0.8)
     for ax, subset in zip(grid[0], subsets, strict=True):
         ax.set_title(f"K = {len(subset)}, {1e3 * first.times[sample]:.0f} ms", fontsize="medium")
     return finish(figure, show)
+
+
+def _first_type(info: mne.Info, picks: Picks) -> tuple[str, np.ndarray]:
+    """Return the first picked channel type, and the rows of its good channels."""
+    channels = pick_channels(info, picks, None, "the figure")
+    kind = channels.types[0]
+    return kind, channels.rows[channels.good & (np.array(channels.types) == kind)]

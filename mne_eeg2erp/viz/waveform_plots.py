@@ -5,28 +5,41 @@ from typing import Any
 
 import mne
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
 
+from ..baselines.model_free import AligningEstimator
+from ..core.docstrings import fill_doc
 from ..core.units import plot_unit
+from ..inputs.channels import Picks
 from ..inputs.settings import channel_rows
 from ..uncertainty import Z95
-from .canvas import channels_to_plot, colour, finish, get_axes, legend, text, zero_lines
+from .canvas import AxesLike, channels_to_plot, colour, finish, get_axes, legend, text, zero_lines
+
+_SATURATED = 98  # the percentile of the trials' amplitudes at which an image's colours end
 
 
-def _trace(ax: Any, evoked: mne.Evoked, channel: str, band: bool, **style: Any) -> Any:
+def _trace(
+    ax: Axes, evoked: mne.Evoked, channel: str, with_band: bool = False, **style: Any
+) -> Line2D:
+    """Draw one channel in the unit that MNE plots in, and label the axes."""
     row = channel_rows(channel, evoked.ch_names)[0]
-    factor, name = plot_unit(evoked.get_channel_types()[row])
-    data = factor * evoked.data[row]
-    (line,) = ax.plot(evoked.times, data, **style)
-    if band:
-        half = Z95 * factor * evoked.std[row]
-        shade = dict(color=line.get_color(), alpha=0.2, lw=0)
-        ax.fill_between(evoked.times, data - half, data + half, **shade)
-    ax.set(xlabel="Time (s)", ylabel=name, title=text(channel), xlim=evoked.times[[0, -1]])
+    factor, unit = plot_unit(evoked.get_channel_types()[row])
+    wave = factor * evoked.data[row]
+    (line,) = ax.plot(evoked.times, wave, **style)
+    if with_band:
+        half_width = Z95 * factor * evoked.std[row]
+        lower = wave - half_width
+        upper = wave + half_width
+        ax.fill_between(evoked.times, lower, upper, color=line.get_color(), alpha=0.2, lw=0)
+    ax.set(xlabel="Time (s)", ylabel=unit, title=text(channel), xlim=evoked.times[[0, -1]])
     return line
 
 
-def _panels(evoked: mne.Evoked, picks: Any, axes: Any) -> tuple[Figure, dict[str, Any]]:
+def _panels(evoked: mne.Evoked, picks: Picks, axes: AxesLike) -> tuple[Figure, dict[str, Axes]]:
+    """Return the figure, and the axes of each channel that is picked."""
     channels = channels_to_plot(evoked.info, picks, evoked.data)
     figure, grid = get_axes(axes, len(channels), 1, (7, 3.2))
     for ax in grid[:, 0]:
@@ -34,13 +47,14 @@ def _panels(evoked: mne.Evoked, picks: Any, axes: Any) -> tuple[Figure, dict[str
     return figure, dict(zip(channels, grid[:, 0], strict=True))
 
 
+@fill_doc
 def plot_estimate(
     evoked: mne.Evoked,
     epochs: mne.BaseEpochs | None = None,
     reference: mne.Evoked | None = None,
     *,
-    picks: Any = None,
-    axes: Any = None,
+    picks: Picks = None,
+    axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
     """Plot an estimate with its 95 % band, over the plain mean and a reference.
@@ -53,17 +67,26 @@ def plot_estimate(
         The trials that it was made from, to show their plain mean.
     reference : Evoked | None
         What to compare with, such as the mean of many other trials.
-    picks : str | list | None
-        The channels, one panel each. None takes the largest channel of each type.
-    axes : Axes | list of Axes | None
-        One for each channel.
-    show : bool
-        Whether to show the figure.
+    %(picks_panels)s
+    %(axes_panels)s
+    %(show)s
 
     Returns
     -------
-    fig : Figure
-        The figure.
+    %(fig)s
+
+    Examples
+    --------
+    Show an estimate from five simulated trials, with their plain mean and the true ERP:
+
+    >>> import mne_eeg2erp as erp
+    >>> study = erp.datasets.simulate_study(1, 20, n_channels=4)
+    >>> trials = study.epochs[0]["target"][:5]
+    >>> evoked = erp.GPEstimator().predict(trials)
+    >>> truth = study.truth[0]["target"]
+    >>> fig = erp.viz.plot_estimate(evoked, trials, truth, picks="Pz", show=False)
+    >>> [label.get_text() for label in fig.axes[0].get_legend().get_texts()]
+    ['Plain mean of 5', 'Reference', 'Estimate, 95 % band']
     """
     if not hasattr(evoked, "std"):
         raise TypeError("plot_estimate needs a result of predict, which has a std.")
@@ -73,20 +96,23 @@ def plot_estimate(
         lines = {}
         if mean is not None:
             label = f"Plain mean of {mean.nave}"
-            lines[label] = _trace(ax, mean, channel, False, color="0.6", lw=1)
+            lines[label] = _trace(ax, mean, channel, color="0.6", lw=1)
         if reference is not None:
-            lines["Reference"] = _trace(ax, reference, channel, False, color="k", ls="--", lw=1.2)
-        lines["Estimate, 95 % band"] = _trace(ax, evoked, channel, True, color=colour(0), lw=2)
+            lines["Reference"] = _trace(ax, reference, channel, color="k", ls="--", lw=1.2)
+        lines["Estimate, 95 % band"] = _trace(
+            ax, evoked, channel, with_band=True, color=colour(0), lw=2
+        )
         if position == 0:
             legend(ax, lines)
     return finish(figure, show)
 
 
+@fill_doc
 def plot_conditions(
-    evokeds: Sequence[mne.Evoked] | Mapping[str, mne.Evoked],
+    evokeds: mne.Evoked | Sequence[mne.Evoked] | Mapping[str, mne.Evoked],
     *,
-    picks: Any = None,
-    axes: Any = None,
+    picks: Picks = None,
+    axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
     """Plot several estimates together, each with its 95 % band.
@@ -97,40 +123,49 @@ def plot_conditions(
     ----------
     evokeds : list of Evoked | dict
         The estimates, named by their comments or by the keys. A plain Evoked has no band.
-    picks : str | list | None
-        The channels, one panel each. None takes the largest channel of each type.
-    axes : Axes | list of Axes | None
-        One for each channel.
-    show : bool
-        Whether to show the figure.
+    %(picks_panels)s
+    %(axes_panels)s
+    %(show)s
 
     Returns
     -------
-    fig : Figure
-        The figure.
+    %(fig)s
+
+    Examples
+    --------
+    Show both conditions of a simulated subject, at two channels:
+
+    >>> import mne_eeg2erp as erp
+    >>> epochs = erp.datasets.simulate_study(1, 20, n_channels=4).epochs[0]
+    >>> evokeds = erp.GPEstimator().predict(epochs, by_event_type=True)
+    >>> fig = erp.viz.plot_conditions(evokeds, picks=["Pz", "Cz"], show=False)
+    >>> [ax.get_title() for ax in fig.axes]
+    ['Pz', 'Cz']
     """
     if isinstance(evokeds, Mapping):
         named = list(evokeds.items())
     else:
         listed = [evokeds] if isinstance(evokeds, mne.Evoked) else evokeds
         named = [(evoked.comment, evoked) for evoked in listed]
-    figure, panels = _panels(named[0][1], picks, axes)
+    _, first_evoked = named[0]
+    figure, panels = _panels(first_evoked, picks, axes)
     for position, (channel, ax) in enumerate(panels.items()):
-        lines = {
-            str(name): _trace(ax, evoked, channel, hasattr(evoked, "std"), color=colour(index))
-            for index, (name, evoked) in enumerate(named)
-        }
+        lines = {}
+        for index, (name, evoked) in enumerate(named):
+            has_std = hasattr(evoked, "std")
+            lines[str(name)] = _trace(ax, evoked, channel, with_band=has_std, color=colour(index))
         if position == 0:
             legend(ax, lines)
     return finish(figure, show)
 
 
+@fill_doc
 def plot_alignment(
-    estimator: Any,
+    estimator: AligningEstimator,
     epochs: mne.BaseEpochs,
     *,
-    picks: Any = None,
-    axes: Any = None,
+    picks: Picks = None,
+    axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
     """Plot trials before and after alignment, and their averages.
@@ -139,51 +174,62 @@ def plot_alignment(
     ----------
     estimator : WoodyEstimator | RIDEEstimator | DTWEstimator
         The method.
-    epochs : Epochs
-        One subject's trials.
+    %(epochs_one_subject)s
     picks : str | list | None
         The channels, one row each. None takes the largest channel of each type.
     axes : array of Axes | None
         Three for each channel.
-    show : bool
-        Whether to show the figure.
+    %(show)s
 
     Returns
     -------
-    fig : Figure
-        The figure.
+    %(fig)s
+
+    Examples
+    --------
+    See what Woody's filter does to twenty simulated trials:
+
+    >>> import mne_eeg2erp as erp
+    >>> targets = erp.datasets.simulate_study(1, 20, n_channels=4).epochs[0]["target"]
+    >>> fig = erp.viz.plot_alignment(erp.WoodyEstimator(), targets, picks="Pz", show=False)
+    >>> [ax.get_title() for ax in fig.axes[:3]]
+    ['Before alignment', 'After alignment', 'Pz']
     """
     if not hasattr(estimator, "align"):
         raise TypeError(
             f"{type(estimator).__name__} does not align trials. Use Woody, RIDE or DTW."
         )
     aligned = estimator.align(epochs)
-    stages = {
-        "Before": epochs.copy().load_data().crop(aligned.tmin, aligned.tmax),
-        "After": aligned,
-    }
+    original = epochs.copy().load_data().crop(aligned.tmin, aligned.tmax)
     channels = channels_to_plot(aligned.info, picks, aligned.get_data().mean(axis=0))
     figure, grid = get_axes(axes, len(channels), 3, (3.8, 3.2))
-    for channel, (*images, curves) in zip(channels, grid, strict=True):
-        factor, name = plot_unit(aligned.get_channel_types([channel])[0])
-        limit = factor * np.percentile(np.abs(aligned.get_data([channel])), 98)
-        lines = {}
-        for index, (ax, (stage, trials)) in enumerate(zip(images, stages.items(), strict=True)):
-            extent = trials.tmin, trials.tmax, 0.5, len(trials) + 0.5
-            image = ax.imshow(
-                factor * trials.get_data([channel])[:, 0],
-                "RdBu_r",
-                vmin=-limit,
-                vmax=limit,
-                aspect="auto",
-                origin="lower",
-                extent=extent,
-                interpolation="nearest",
-            )
-            ax.set(title=f"{stage} alignment", xlabel="Time (s)", ylabel="Trial")
-            mean = trials.average([channel])
-            color = ("0.5", colour(0))[index]
-            lines[stage] = _trace(curves, mean, channel, False, color=color)
-        figure.colorbar(image, ax=images[1], label=name)
-        legend(curves, lines)
+    for channel, (before_ax, after_ax, means_ax) in zip(channels, grid, strict=True):
+        factor, unit = plot_unit(aligned.get_channel_types([channel])[0])
+        limit = factor * np.percentile(np.abs(aligned.get_data([channel])), _SATURATED)
+        _trial_image(before_ax, original, channel, factor, limit, "Before alignment")
+        image = _trial_image(after_ax, aligned, channel, factor, limit, "After alignment")
+        lines = {
+            "Before": _trace(means_ax, original.average([channel]), channel, color="0.5"),
+            "After": _trace(means_ax, aligned.average([channel]), channel, color=colour(0)),
+        }
+        figure.colorbar(image, ax=after_ax, label=unit)
+        legend(means_ax, lines)
     return finish(figure, show)
+
+
+def _trial_image(
+    ax: Axes, epochs: mne.BaseEpochs, channel: str, factor: float, limit: float, title: str
+) -> AxesImage:
+    """Draw a row of colours for each trial. ``limit`` is in the unit that ``factor`` leads to."""
+    image = ax.imshow(
+        factor * epochs.get_data([channel])[:, 0],
+        "RdBu_r",
+        vmin=-limit,
+        vmax=limit,
+        aspect="auto",
+        origin="lower",
+        extent=(epochs.tmin, epochs.tmax, 0.5, len(epochs) + 0.5),
+        interpolation="nearest",
+    )
+    ax.set(title=title, xlabel="Time (s)", ylabel="Trial")
+    return image

@@ -49,9 +49,8 @@ def test_scores_match_theory(white_scores):
     np.testing.assert_allclose(summary["ceiling"], 4 / 4.4, atol=0.01)
     np.testing.assert_allclose(summary["trials_worth"], counts, rtol=0.15)
     assert summary["coverage"].iloc[-1] == pytest.approx(0.95, abs=0.02)
-    assert summary["r2_sem"].iloc[0] == pytest.approx(
-        white_scores.query("k == '4'")["r2"].std() / 2
-    )
+    at_four = white_scores.query("k == '4'")
+    assert summary["r2_sem"].iloc[0] == pytest.approx(at_four["r2"].std() / 2)
 
 
 @pytest.mark.parametrize(("error", "count", "beyond"), [(1e-6, 16, False), (0.4e-6, 100, True)])
@@ -72,20 +71,17 @@ def test_draws(draw):
     for inputs, target in splits:
         assert (len(inputs["3"]), len(inputs["100%"]), len(target)) == (3, 10, 11)
         assert not set(target) & {*inputs["3"], *inputs["100%"]}
-    assert any(len(set(inputs["100%"])) < 10 for inputs, _ in splits) == (
-        draw == "with_replacement"
-    )
-    assert all((inputs["3"] == inputs["100%"][:3]).all() for inputs, _ in splits) == (
-        draw == "recorded"
-    )
+    has_repeats = any(len(set(inputs["100%"])) < 10 for inputs, _ in splits)
+    assert has_repeats == (draw == "with_replacement")
+    takes_the_earliest = all((inputs["3"] == inputs["100%"][:3]).all() for inputs, _ in splits)
+    assert takes_the_earliest == (draw == "recorded")
 
 
 @pytest.mark.parametrize("draw", ["without_replacement", "with_replacement"])
 def test_every_estimator_gets_the_same_draws(train, draw):
-    scores = evaluate(
-        {"mean": MeanEstimator(), "same": TanhEstimator(slope=99)}, train, draw=draw, **QUICK
-    )
-    np.testing.assert_allclose(*(table["r2"] for _, table in scores.groupby("estimator")))
+    methods = {"mean": MeanEstimator(), "same": TanhEstimator(slope=99)}
+    r2 = evaluate(methods, train, draw=draw, **QUICK).set_index("estimator")["r2"]
+    np.testing.assert_allclose(r2["mean"], r2["same"])
 
 
 @pytest.mark.parametrize("cv", [3, LeaveOneGroupOut(), (["sub-01", "sub-02"], ["sub-04"])])
@@ -102,12 +98,11 @@ def test_test_subjects_never_reach_fit(train, cv):
 
 
 def test_scoring_channel_by_condition(train):
-    found = evaluate(MeanEstimator(), train, channels={"target": "Pz", "standard": "Oz"}, **QUICK)
+    scores = evaluate(MeanEstimator(), train, channels={"target": "Pz", "standard": "Oz"}, **QUICK)
     for name, channel in dict(target="Pz", standard="Oz").items():
         expected = evaluate(MeanEstimator(picks=channel), train, **QUICK)
-        np.testing.assert_allclose(
-            *(t.loc[t["condition"] == name, "r2"] for t in (found, expected))
-        )
+        query = f"condition == {name!r}"
+        np.testing.assert_allclose(scores.query(query)["r2"], expected.query(query)["r2"])
 
 
 def test_runs_of_a_subject_and_pipelines(train):
@@ -147,9 +142,8 @@ def test_interrupted_run_resumes(train, tmp_path, monkeypatch):
     monkeypatch.setattr(protocol, "_run_fold", spy)
     with pytest.raises(KeyboardInterrupt):
         evaluate(MeanEstimator(), train, cache=tmp_path, **QUICK)
-    pd.testing.assert_frame_equal(
-        evaluate(MeanEstimator(), train, cache=tmp_path, **QUICK), expected
-    )
+    resumed = evaluate(MeanEstimator(), train, cache=tmp_path, **QUICK)
+    pd.testing.assert_frame_equal(resumed, expected)
     assert calls == [0, 1, 2, 2]
     train[0].apply_function(lambda wave: -wave)
     evaluate(MeanEstimator(), train, cache=tmp_path, **QUICK)
@@ -162,15 +156,14 @@ def test_interrupted_run_resumes(train, tmp_path, monkeypatch):
 def test_cores_and_dask_give_the_same(train):
     distributed = pytest.importorskip("distributed")
     expected = evaluate(BayesEstimator(), train, **QUICK)
-    pd.testing.assert_frame_equal(
-        evaluate(BayesEstimator(), train, n_jobs=2, **QUICK), expected, rtol=1e-3, atol=0
-    )
+    on_two_cores = evaluate(BayesEstimator(), train, n_jobs=2, **QUICK)
+    pd.testing.assert_frame_equal(on_two_cores, expected, rtol=1e-3, atol=0)
     options = dict(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         with joblib.parallel_config("dask"), distributed.get_task_stream(client) as stream:
-            found = evaluate(BayesEstimator(), train, n_jobs=-1, **QUICK)
+            scores = evaluate(BayesEstimator(), train, n_jobs=-1, **QUICK)
     assert stream.data
-    pd.testing.assert_frame_equal(found, expected, rtol=1e-3, atol=0)
+    pd.testing.assert_frame_equal(scores, expected, rtol=1e-3, atol=0)
 
 
 @pytest.fixture(scope="module")
@@ -179,15 +172,16 @@ def oddball_scores():
     rng = np.random.default_rng(0)
     codes = np.repeat([1, 2], [6, 40])
     wave = np.exp(-0.5 * ((np.arange(50) - 25) / 5) ** 2)
-    subjects = [
-        from_array(
-            rng.normal(0, 1, (46, 1, 50)) * np.where(codes == 1, 16, 8)[:, None, None]
-            + (codes == 2)[:, None, None] * rng.normal(10, 8) * wave,
-            events=np.c_[np.arange(46), 0 * codes, codes],
-            event_id={"rare": 1, "frequent": 2},
+    noise_sd = np.where(codes == 1, 16, 8)[:, None, None]
+    has_erp = (codes == 2)[:, None, None]
+    events = np.c_[np.arange(46), 0 * codes, codes]
+    subjects = []
+    for _ in range(16):
+        noise = rng.normal(0, 1, (46, 1, 50)) * noise_sd
+        erps = has_erp * rng.normal(10, 8) * wave
+        subjects.append(
+            from_array(noise + erps, events=events, event_id={"rare": 1, "frequent": 2})
         )
-        for _ in range(16)
-    ]
     estimators = {"plain": MeanEstimator(), "model": BayesEstimator()}
     return evaluate(
         estimators, subjects, n_trials=[1, 5, 1.0], n_draws=4, cv=2, window=(0.21, 0.3)
@@ -196,16 +190,16 @@ def oddball_scores():
 
 def test_trials_needed_by_condition_and_for_a_measure(oddball_scores):
     for measure, n_samples in (("waveform", 1), ("mean_amplitude", 10)):
-        needed = trials_needed(oddball_scores, 1e-6, measure=measure).set_index(
-            ["estimator", "condition"]
-        )["n_trials"]
+        table = trials_needed(oddball_scores, 1e-6, measure=measure)
+        needed = table.set_index(["estimator", "condition"])["n_trials"]
         assert needed["plain", "rare"] == pytest.approx(256 / n_samples, rel=0.25)
         assert needed["plain", "frequent"] == pytest.approx(64 / n_samples, rel=0.15)
         assert (needed["model"] <= needed["plain"]).all()
 
 
 def test_savings_are_claimed_by_condition(oddball_scores):
-    said = dict(s.split(": ", 1) for s in recommendation(oddball_scores) if ": from" in s)
+    sentences = [sentence for sentence in recommendation(oddball_scores) if ": from" in sentence]
+    said = dict(sentence.split(": ", 1) for sentence in sentences)
     assert "saves about" in said["frequent"]
     assert "no better than a flat line" in said["rare"]
 
@@ -218,11 +212,11 @@ def test_threads_and_metadata_routing(train):
     before = state()
     pipeline = make_pipeline(FunctionTransformer(), MeanEstimator(verbose="error"))
     with sklearn.config_context(enable_metadata_routing=True), joblib.parallel_config("threading"):
-        found = evaluate(
+        scores = evaluate(
             pipeline, iter(train), n_jobs=3, **QUICK | dict(n_trials=[np.int64(2), np.float32(1)])
         )
     assert state() == before
-    np.testing.assert_allclose(found["r2"], expected["r2"])
+    np.testing.assert_allclose(scores["r2"], expected["r2"])
 
 
 @pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
@@ -236,8 +230,10 @@ def test_parallel_tasks_share_no_epochs(train, tmp_path, backend):
     sys.setswitchinterval(1e-5)
     try:
         with joblib.parallel_config(backend):
-            found = evaluate(methods, subjects, n_jobs=4 if backend == "threading" else 2, **QUICK)
+            scores = evaluate(
+                methods, subjects, n_jobs=4 if backend == "threading" else 2, **QUICK
+            )
     finally:
         sys.setswitchinterval(interval)
-    np.testing.assert_allclose(found["r2"], expected["r2"])
+    np.testing.assert_allclose(scores["r2"], expected["r2"])
     assert not subjects[0].preload

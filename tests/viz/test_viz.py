@@ -28,7 +28,7 @@ def scores():
 def test_estimate(kind, factor, unit):
     epochs = small_study(1, ch_type=kind).epochs[0]
     evoked = MeanEstimator().predict(epochs[:5])
-    (figure, ax) = plt.subplots()
+    figure, ax = plt.subplots()
     assert viz.plot_estimate(evoked, epochs[:5], epochs.average(), picks=[2], axes=ax) is figure
     assert (ax.get_ylabel(), ax.get_title()) == (unit, evoked.ch_names[2])
     assert_close(ax.lines[-1].get_ydata(), factor * evoked.data[2])
@@ -45,9 +45,8 @@ def test_conditions_alignment_and_topographies(bayes, new):
     assert len(figure.axes[0].get_legend().texts) == 2
 
     after = viz.plot_alignment(WoodyEstimator(), new, picks="Pz").axes[1]
-    assert_close(
-        after.images[0].get_array().data, 1e6 * WoodyEstimator().align(new).get_data("Pz")[:, 0]
-    )
+    aligned = WoodyEstimator().align(new).get_data("Pz")[:, 0]
+    assert_close(after.images[0].get_array().data, 1e6 * aligned)
     assert len(viz.plot_topographies(bayes, new, 0.17).axes) == 9 + 3
     with pytest.raises(ValueError, match="set_montage"):
         viz.plot_topographies(bayes, new.set_montage(None), 0.17)
@@ -57,14 +56,12 @@ def test_conditions_alignment_and_topographies(bayes, new):
 
 def test_scores(scores):
     curve = viz.plot_error_curves(scores, "rmse").axes[0].lines[0]
-    assert_close(
-        np.array(curve.get_ydata(), float), 1e6 * summarize(scores)["rmse"].to_numpy()[:2]
-    )
+    rmse = summarize(scores)["rmse"].to_numpy()[:2]
+    assert_close(np.array(curve.get_ydata(), float), 1e6 * rmse)
     assert len(viz.plot_condition_scores(scores, 2).axes[0].patches) == 4
     coverage = viz.plot_calibration(scores).axes[0].lines[0].get_ydata()
-    assert coverage[-1] == pytest.approx(
-        100 * scores.query("estimator == 'mean'")["coverage"].mean()
-    )
+    of_mean = scores.query("estimator == 'mean'")
+    assert coverage[-1] == pytest.approx(100 * of_mean["coverage"].mean())
 
 
 def test_network(train):
@@ -72,19 +69,17 @@ def test_network(train):
     assert len(viz.plot_history(estimator).axes[0].lines) == 3
     assert len(viz.plot_latents(estimator, train[:3], 4).axes[0].collections) == 3
     table = viz.classify_latents(estimator, train[:3], 4).set_index(["latent", "label"])
-    assert (
-        table.loc[("subject", "subject"), "accuracy"] > table.loc[("subject", "subject"), "chance"]
-    )
+    row = table.loc["subject", "subject"]
+    assert row["accuracy"] > row["chance"]
 
 
 def test_report(scores, tmp_path):
     viz.save_report(scores, tmp_path / "report.html")
     html = (tmp_path / "report.html").read_text("utf-8")
-    assert (
-        html.index("Use _&lt;script&gt;")
-        < html.index("no better than the template")
-        < html.index("data:image/png", html.index("Use _"))
-    )
+    advice = html.index("Use _&lt;script&gt;")
+    verdict = html.index("no better than the template")
+    first_figure = html.index("data:image/png", html.index("Use _"))
+    assert advice < verdict < first_figure
     assert "&lt;img 0&gt;" in html
     assert NAME not in html
     assert "Waveforms by" in html
