@@ -21,10 +21,8 @@ def _run(args: Namespace) -> int:
     try:
         from ..core.messages import EstimateWarning, log_level
 
-        with (
-            warnings.catch_warnings(),
-            log_level("error" if getattr(args, "quiet", False) else "info"),
-        ):
+        verbose = "error" if getattr(args, "quiet", False) else "info"
+        with warnings.catch_warnings(), log_level(verbose):
             warnings.simplefilter("always", EstimateWarning)  # they are part of the output
             warnings.showwarning = warning_printer()
             return import_module(f".{args.command}", __name__).run(args)
@@ -33,4 +31,4 @@ def _run(args: Namespace) -> int:
         return 1
     except KeyboardInterrupt:
         tell("error", "interrupted")
-        return 130
+        return 130  # as a shell reports Ctrl-C

@@ -2,15 +2,19 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne_eeg2erp
 
+from ..base import BaseERPEstimator
 from ..io.atomic import atomic_write
 from .arguments import ESTIMATORS
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def make_estimator(name: str, picks: list[str] | None = None) -> Any:
+
+def make_estimator(name: str, picks: list[str] | None = None) -> BaseERPEstimator:
     """Return the default estimator of a short name."""
     return getattr(mne_eeg2erp, ESTIMATORS[name])(picks=picks)
 
@@ -27,7 +31,7 @@ def check_outputs(paths: list[Path], overwrite: bool) -> None:
             raise ValueError(f"{path}: {parent} is not a folder that can be written to.")
 
 
-def save_figure(figure: Any, path: Path) -> None:
+def save_figure(figure: "Figure", path: Path) -> None:
     """Write a figure and close it."""
     import matplotlib.pyplot as plt
 

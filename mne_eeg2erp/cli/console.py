@@ -11,8 +11,9 @@ _PLAIN = {"µ": "u", "²": "2", "±": "+-", "–": "-", "×": "x"}
 
 
 def _nearest(error: UnicodeError) -> tuple[str, int]:
+    """Replace what an encoding lacks by its nearest ASCII, or else by an escape."""
     assert isinstance(error, UnicodeEncodeError)
-    text = "".join(_PLAIN.get(c, c) for c in error.object[error.start : error.end])
+    text = "".join(_PLAIN.get(letter, letter) for letter in error.object[error.start : error.end])
     return text.encode("ascii", "backslashreplace").decode(), error.end
 
 
@@ -39,12 +40,14 @@ def warning_printer() -> Callable[..., None]:
 @contextmanager
 def any_encoding() -> Iterator[None]:
     """Print a stand-in for a character that the console's code page lacks, instead of failing."""
-    streams = [s for s in (sys.stdout, sys.stderr) if isinstance(s, io.TextIOWrapper)]
-    before = [stream.errors for stream in streams]
+    streams = [
+        stream for stream in (sys.stdout, sys.stderr) if isinstance(stream, io.TextIOWrapper)
+    ]
+    earlier_handlers = [stream.errors for stream in streams]
     for stream in streams:
         stream.reconfigure(errors=_NEAREST)
     try:
         yield
     finally:
-        for stream, errors in zip(streams, before, strict=True):
+        for stream, errors in zip(streams, earlier_handlers, strict=True):
             stream.reconfigure(errors=errors)

@@ -10,12 +10,12 @@ from ..io.together import write_together
 from ..viz.evaluation_report import save_report
 from .common import check_outputs, make_estimator
 
+_OUTPUTS = ("scores.csv", "summary.csv", "report.html", "conditions.csv")
+
 
 def run(args: Namespace) -> int:
     """Compare methods, and write the scores and the report."""
-    paths = [
-        args.out / name for name in ("scores.csv", "summary.csv", "report.html", "conditions.csv")
-    ]
+    paths = [args.out / name for name in _OUTPUTS]
     check_outputs(paths, args.overwrite)
     warn_if_analysed(paths)
     subjects = mne_eeg2erp.read_subjects(args.files, picks=args.picks)
@@ -34,6 +34,7 @@ def run(args: Namespace) -> int:
         by_condition = mne_eeg2erp.summarize(scores, by_condition=True)
         mne_eeg2erp.write_csv(by_condition, exchange.new / "conditions.csv")
         save_report(scores, exchange.new / "report.html")
-    print(readable_summary(scores).to_string(index=False), *recommendation(scores), sep="\n")
+    print(readable_summary(scores).to_string(index=False))
+    print("\n".join(recommendation(scores)))
     print(f"Wrote {', '.join(map(str, paths))}.")
     return 0

@@ -20,10 +20,13 @@ def run(args: Namespace) -> int:
             "averages. Use --estimator bayes."
         )
     read = mne_eeg2erp.read_averages if is_averaged else mne_eeg2erp.read_subjects
-    estimator = make_estimator(args.estimator or ("bayes" if is_averaged else "erp"), args.picks)
+    default = "bayes" if is_averaged else "erp"
+    estimator = make_estimator(args.estimator or default, args.picks)
     estimator.fit(read(args.files, picks=args.picks))
     args.out.parent.mkdir(parents=True, exist_ok=True)
     estimator.save(args.out, overwrite=args.overwrite)
-    source = f"{'the averages of ' if is_averaged else ''}{len(estimator.subjects_)} subject(s)"
+    source = f"{len(estimator.subjects_)} subject(s)"
+    if is_averaged:
+        source = f"the averages of {source}"
     print(f"Wrote {args.out}: {type(estimator).__name__} on {source}.")
     return 0

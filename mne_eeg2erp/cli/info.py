@@ -1,7 +1,6 @@
 """The ``info`` command."""
 
 from argparse import Namespace
-from typing import Any
 
 from ..estimating.training_record import learned_from_averages
 from ..inputs.preprocessing import NO_EEG, Preprocessing
@@ -10,14 +9,13 @@ from ..storage.model_file import read_estimator
 
 def run(args: Namespace) -> int:
     """Describe a saved model."""
-    estimator: Any = read_estimator(args.model)
+    estimator = read_estimator(args.model)
     lines = {"Estimator": " ".join(repr(estimator).split())}
     if hasattr(estimator, "layout_"):
         layout = estimator.layout_
         length = (layout.n_times - 1) / layout.sfreq
-        windows = [
-            f"{tmin:.3f} to {tmin + length:.3f} s" for tmin in sorted(set(layout.tmins.values()))
-        ]
+        starts = sorted(set(layout.tmins.values()))
+        windows = [f"{tmin:.3f} to {tmin + length:.3f} s" for tmin in starts]
         steps = dict.fromkeys(map(_steps_text, layout.preprocessing.values()))
         source = " (their averages)" if learned_from_averages(estimator) else ""
         lines |= {
@@ -29,9 +27,10 @@ def run(args: Namespace) -> int:
         }
     if hasattr(estimator, "network_share_"):
         lines["Network share"] = ", ".join(
-            f"{estimator.network_share_(k):.2f} at K={k}" for k in (1, 5, 20)
+            f"{estimator.network_share_(count):.2f} at K={count}" for count in (1, 5, 20)
         )
-    print(*(f"{label + ':':15s}{value}" for label, value in lines.items()), sep="\n")
+    for label, value in lines.items():
+        print(f"{label + ':':15s}{value}")
     return 0
 
 

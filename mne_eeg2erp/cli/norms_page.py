@@ -18,15 +18,15 @@ def write_norms_page(subject: Subject, controls: Subjects, page: Path, args: Nam
     """Compare the contrast and each condition. A condition that fails is a note on the page."""
     from ..viz.norms_report import save_norms_report
 
-    asked: list[tuple[str, ...] | str] = [tuple(args.compare)] if args.compare else []
-    asked += subject.conditions[:_MAX_CONDITIONS]
-    channels = args.channels and {" + ".join(args.channels): args.channels}
+    compared: list[tuple[str, ...] | str] = [tuple(args.compare)] if args.compare else []
+    compared += subject.conditions[:_MAX_CONDITIONS]
+    channels = {" + ".join(args.channels): args.channels} if args.channels else None
     tests = {}
     errors = []
-    with collect_warnings() as said:
+    with collect_warnings() as messages:
         if beyond := subject.conditions[_MAX_CONDITIONS:]:
             warn(f"The page has no room for {some_text(beyond)}. Use compare_to_norms in Python.")
-        for condition in asked:
+        for condition in compared:
             name = contrast_name(contrast_weights(condition))
             try:
                 tests[name] = compare_to_norms(
@@ -39,7 +39,7 @@ def write_norms_page(subject: Subject, controls: Subjects, page: Path, args: Nam
                 warn(f"{name} is not compared with the norms: {error}")
     if not tests:
         raise errors[0]
-    notes = list(dict.fromkeys(said))
+    notes = list(dict.fromkeys(messages))
     for message in notes:
         warn(message)
     save_norms_report(page, subject.name, tests, notes)

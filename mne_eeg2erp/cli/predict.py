@@ -3,16 +3,18 @@
 import re
 from argparse import Namespace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mne
 import numpy as np
 import pandas as pd
 
 from ..base import BaseERPEstimator
+from ..bayes.adapting.adaptable import Adaptable
 from ..bayes.estimator import GPEstimator
 from ..core.messages import collect_warnings, logger, progress, warn
 from ..core.units import milliseconds
+from ..evoked import EstimatedEvoked
 from ..inputs.preprocessing import describe_preprocessing
 from ..inputs.subjects import single_subject
 from ..io.result_file import write_evokeds
@@ -21,7 +23,7 @@ from ..io.tables import write_csv
 from ..io.together import write_together
 from ..measures.panels import ByCondition, Site, largest_channel, make_panels
 from ..readers.epochs_file import has_reader, is_helper, read_epochs_file
-from ..readers.folders import bids_subject, distinct_names, list_files
+from ..readers.folders import Listing, bids_subject, distinct_names, list_files
 from ..readers.provenance import by_person
 from ..readers.subject_files import Subjects, read_subjects
 from ..readers.trial_file import NotTrials
@@ -32,9 +34,13 @@ from .console import tell
 from .norms_page import write_norms_page
 
 _MAX_PANELS = 24
+_MAX_COLUMNS = 4
+_TIME_DECIMALS = 7  # of seconds; further ones come from dividing alone
 
 
-class _Result(NamedTuple):
+class _FileResult(NamedTuple):
+    """What the figures need of one file. The waveforms are kept only if there will be figures."""
+
     subject: str
     evokeds: dict[str, mne.Evoked]
     averages: dict[str, mne.Evoked]
@@ -48,23 +54,39 @@ def run(args: Namespace) -> int:
         logger.info(f"Note: left out {path}: {why}")
     for message in listing.skipped:
         warn(message)
+    _check_options(args, estimator)
+    controls = None if args.norms is None else read_subjects(args.norms, picks=args.picks)
+    results, n_files = _predict_files(estimator, listing, controls, args)
+    if args.figure and results:
+        _draw(results, args)
+    print(f"Wrote the estimates of {len(results)} of {n_files} file(s) to {args.out}.")
+    is_complete = results and len(results) == n_files
+    return 0 if is_complete else 1
+
+
+def _check_options(args: Namespace, estimator: BaseERPEstimator) -> None:
     if args.norms is None and (args.window or args.compare):
         raise ValueError(
             "--window and --compare say what is compared with --norms. Pass that too."
         )
-    if args.adapt and not hasattr(estimator, "adapt"):
+    if args.adapt and not isinstance(estimator, Adaptable):
         raise ValueError(
             f"Only Bayes and ERP models adapt, and this is a {type(estimator).__name__}."
         )
     if args.reference and not args.adapt:
         raise ValueError("--reference tells --adapt what the files are referenced to. Pass both.")
-    controls = None if args.norms is None else read_subjects(args.norms, picks=args.picks)
+
+
+def _predict_files(
+    estimator: BaseERPEstimator, listing: Listing, controls: Subjects | None, args: Namespace
+) -> tuple[dict[str, _FileResult], int]:
+    """Return the results by name, and how many files should have given one."""
     files = distinct_names(listing.files)
     results = {}
     n_files = len(files)
-    concerned: dict[str, dict[str, None]] = {}  # the files of each warning
+    files_by_warning: dict[str, dict[str, None]] = {}
     for path, name in progress(files.items(), desc="Predicting", unit="file", leave=False):
-        with collect_warnings() as caught:
+        with collect_warnings() as messages:
             try:
                 results[name] = _predict_file(estimator, path, name, controls, args)
             except NotTrials as error:
@@ -74,16 +96,14 @@ def run(args: Namespace) -> int:
                     logger.info(f"Note: left out {path}: {error}")
                     n_files -= 1
             except (MemoryError, OSError, ValueError) as error:
-                tell("error", f"{path}: {str(error).removeprefix(f'{path}: ')}")
-        for message in caught:
+                reason = str(error).removeprefix(f"{path}: ")
+                tell("error", f"{path}: {reason}")
+        for message in messages:
             general = _in_general(message.removeprefix(f"{path}: "), path)
-            concerned.setdefault(general, {})[str(path)] = None
-    for message, paths in concerned.items():
+            files_by_warning.setdefault(general, {})[str(path)] = None
+    for message, paths in files_by_warning.items():
         tell("warning", f"{some_text(paths)}: {message}")
-    if args.figure and results:
-        _draw(results, args)
-    print(f"Wrote the estimates of {len(results)} of {n_files} file(s) to {args.out}.")
-    return int(len(results) < max(n_files, 1))
+    return results, n_files
 
 
 def _in_general(message: str, path: Path) -> str:
@@ -105,12 +125,15 @@ def _take_model(args: Namespace) -> BaseERPEstimator:
 
 
 def _predict_file(
-    estimator: Any, path: Path, name: str, controls: Subjects | None, args: Namespace
-) -> _Result:
-    fif, csv, png = (args.out / f"{name}-ave.{suffix}" for suffix in ("fif", "csv", "png"))
+    estimator: BaseERPEstimator, path: Path, name: str, controls: Subjects | None, args: Namespace
+) -> _FileResult:
+    """Estimate one file's conditions, and write all that was asked for but the figure."""
+    fif = args.out / f"{name}-ave.fif"
+    csv = args.out / f"{name}-ave.csv"
+    png = args.out / f"{name}-ave.png"
     report = args.out / f"{name}-norms.html"
-    optional = {csv: args.csv, png: args.figure, report: bool(controls)}
-    check_outputs([fif, *(path for path, asked in optional.items() if asked)], args.overwrite)
+    is_wanted = {fif: True, csv: args.csv, png: args.figure, report: bool(controls)}
+    check_outputs([output for output in is_wanted if is_wanted[output]], args.overwrite)
     file = read_epochs_file(path, args.picks)
     if path not in args.files and is_helper(path, file.epochs):
         raise NotTrials("helper epochs around blinks or heartbeats")
@@ -118,11 +141,11 @@ def _predict_file(
         logger.info(f"Note: {path}: {note}")
     subject = single_subject(list(by_person(file, path, name).values()))
     with mne.use_log_level("warning"):
-        if args.adapt:
+        if args.adapt and isinstance(estimator, Adaptable):
             reference = args.reference or _evident_reference(file.epochs)
             estimator = estimator.adapt(file.epochs.info, file.epochs.times, reference=reference)
         subject = subject.first_trials(args.n_trials)
-        prediction = estimator.estimate(subject, True)
+        prediction = estimator.estimate(subject, by_event_type=True)
         evokeds = dict(zip(prediction.groups, prediction.evokeds(), strict=True))
         warn_if_analysed([fif])
         if fif.exists() and bids_subject(path) not in (None, *name.split("_")):
@@ -137,13 +160,12 @@ def _predict_file(
                 write_csv(table, exchange.new / csv.name)
             if controls:
                 write_norms_page(subject, controls, exchange.new / report.name, args)
-        for stale in (path for path, asked in optional.items() if path.exists() and not asked):
-            warn(f"{stale} is from an earlier run, and was not made again.")
-        return (
-            _Result(subject.name, evokeds, prediction.averages())
-            if args.figure
-            else _Result(subject.name, {}, {})
-        )
+        for output in is_wanted:
+            if output.exists() and not is_wanted[output]:
+                warn(f"{output} is from an earlier run, and was not made again.")
+        if not args.figure:
+            return _FileResult(subject.name, {}, {})
+        return _FileResult(subject.name, evokeds, prediction.averages())
 
 
 def _evident_reference(epochs: mne.BaseEpochs) -> str | None:
@@ -164,21 +186,24 @@ def _good_channels(averages: ByCondition) -> dict[str, tuple[str, str]]:
 
 def _choose_site(people: list[ByCondition], channels: list[str] | None) -> tuple[Site, list[str]]:
     """Take the mean of the named channels, or else the largest one of the first type."""
-    good = {
-        key: channel for averages in people for key, channel in _good_channels(averages).items()
-    }
+    names = {}
+    kinds = {}
+    for averages in people:
+        for key, (name, kind) in _good_channels(averages).items():
+            names[key] = name
+            kinds[key] = kind
     if channels is None:
-        first_type = next(iter(good.values()))[1]
-        keys = [largest_channel(people, [key for key in good if good[key][1] == first_type])]
+        first_type = next(iter(kinds.values()))
+        keys = [largest_channel(people, [key for key in kinds if kinds[key] == first_type])]
     else:
-        keys = [name.casefold() for name in channels if name.casefold() in good]
+        keys = [name.casefold() for name in channels if name.casefold() in names]
     if not keys:
-        known = [name for name, _ in good.values()]
+        known = list(names.values())
         raise ValueError(f"Channel(s) {channels} are missing or marked bad. Choose from {known}.")
-    return Site(" + ".join(good[key][0] for key in keys), good[keys[0]][1]), keys
+    return Site(" + ".join(names[key] for key in keys), kinds[keys[0]]), keys
 
 
-def _draw(results: dict[str, _Result], args: Namespace) -> None:
+def _draw(results: dict[str, _FileResult], args: Namespace) -> None:
     """Draw everybody at the same site and on the same axes."""
     from ..viz.people_plots import common_limits, plot_panels
 
@@ -187,22 +212,23 @@ def _draw(results: dict[str, _Result], args: Namespace) -> None:
     for name, result in results.items():
         usable = _good_channels(result.averages)
         good = [key for key in keys if key in usable]
-        panels[name] = make_panels(*result, {key: 1 / len(good) for key in good})[:_MAX_PANELS]
-    everything = [panel for of_person in panels.values() for panel in of_person]
-    limits = common_limits(everything)
-    conditions = sorted({panel.condition for panel in everything})
+        weights = {key: 1 / len(good) for key in good}
+        of_person = make_panels(result.subject, result.evokeds, result.averages, weights)
+        panels[name] = of_person[:_MAX_PANELS]
+    all_panels = [panel for of_person in panels.values() for panel in of_person]
+    limits = common_limits(all_panels)
+    conditions = sorted({panel.condition for panel in all_panels})
     for name, of_person in panels.items():
         of_person.sort(key=lambda panel: panel.condition)
-        figure = plot_panels(
-            [[panel] for panel in of_person], site, limits, conditions, min(len(of_person), 4)
-        )
+        n_columns = min(len(of_person), _MAX_COLUMNS)
+        figure = plot_panels([[panel] for panel in of_person], site, limits, conditions, n_columns)
         save_figure(figure, args.out / f"{name}-ave.png")
 
 
-def _as_table(evoked: Any) -> pd.DataFrame:
+def _as_table(evoked: EstimatedEvoked) -> pd.DataFrame:
     """Return one row for each channel and sample, in SI units."""
     n_times = len(evoked.times)
-    seconds = np.round(milliseconds(evoked.times) / 1e3, 7)
+    seconds = np.round(milliseconds(evoked.times) / 1e3, _TIME_DECIMALS)
     return pd.DataFrame(
         {
             "condition": evoked.comment,

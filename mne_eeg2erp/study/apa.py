@@ -15,7 +15,8 @@ from ..selection.times import span_text
 from ..stats.design_words import measure_text
 from ..stats.result import LEVEL, EffectTest
 
-Groups = Mapping[str, list[str]]  # the names of each one's people
+GroupMembers = Mapping[str, list[str]]  # the names of each group's people
+_Attrs = Mapping[str, list[dict[str, object]]]  # of a design, as far as they are read here
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _P_DECIMALS = 3
@@ -47,9 +48,14 @@ def paragraph(statements: list[Statement]) -> str:
     return " ".join(sentences)
 
 
+def _rounded(value: float, decimals: int = 2) -> str:
+    """Write a statistic with no sign on a zero; adding zero turns -0.0 into 0.0."""
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"
+
+
 def bounded(value: float, decimals: int = 2) -> str:
     """Write a number that cannot exceed one, and so has no zero before its point."""
-    return f"{round(value, decimals) + 0.0:.{decimals}f}".replace("0.", ".", 1)
+    return _rounded(value, decimals).replace("0.", ".", 1)
 
 
 def p_text(p_value: float) -> str:
@@ -59,7 +65,7 @@ def p_text(p_value: float) -> str:
     if round(p_value, _P_DECIMALS) == 1:
         return "p > .999"
     decimals = _P_DECIMALS
-    while round(p_value, decimals) == LEVEL != p_value and decimals < _MAX_P_DECIMALS:
+    while p_value != LEVEL and round(p_value, decimals) == LEVEL and decimals < _MAX_P_DECIMALS:
         decimals += 1
     return f"p = {bounded(p_value, decimals)}"
 
@@ -78,14 +84,12 @@ def in_words(name: str) -> str:
     return name.replace(" + ", " plus ").replace(") in (", ") × (")
 
 
-def _signed(value: float) -> str:
-    """Write a statistic with two decimals, and no sign on a zero."""
-    return f"{round(value, 2) + 0.0:.2f}"
-
-
 def _amount(value: float) -> str:
     digits, _, exponent = number_text(value).partition("e")
-    return f"{digits} × 10{str(int(exponent)).translate(_SUPERSCRIPTS)}" if exponent else digits
+    if not exponent:
+        return digits
+    power = str(int(exponent)).translate(_SUPERSCRIPTS)
+    return f"{digits} × 10{power}"
 
 
 def _size(value: float, lower: float, upper: float, unit: str) -> str:
@@ -93,33 +97,35 @@ def _size(value: float, lower: float, upper: float, unit: str) -> str:
     return text if np.isnan(lower) else f"{text}, 95% CI [{_amount(lower)}, {_amount(upper)}]"
 
 
-def design_statements(design: pd.DataFrame, groups: Groups) -> list[Statement]:
+def design_statements(design: pd.DataFrame, groups: GroupMembers) -> list[Statement]:
     """State each row of ``analyze_design`` or ``compare_levels``."""
     table = in_table_units(design, ["estimate", "lower", "upper"]) if "unit" in design else design
     statements = []
-    for _, row in pd.DataFrame(table).iterrows():
-        known = row.dropna()
-        clause = _pair_clause(known) if "p_holm" in known else _effect_clause(known, design.attrs)
-        about = _about_row(known, design, groups)
+    for _, full_row in pd.DataFrame(table).iterrows():
+        row = full_row.dropna()
+        clause = _pair_clause(row) if "p_holm" in row else _effect_clause(row, design.attrs)
+        about = _about_row(row, design, groups)
         if design.attrs.get("equal_var"):
             about += ", with equal variances assumed"
         statements.append(Statement(about, clause))
     return statements
 
 
-def _about(what: str, record: Record, groups: Groups) -> str:
+def _about(what: str, record: Record, groups: GroupMembers) -> str:
     """Say what was measured, where, and in whom. People who are all of one group get its name."""
     component = record["component"]
     people = set(record["subjects"])
     where = record["scope"].removeprefix(f"{component} at ")
     who = f"n = {len(people)}" if len(people) > 1 else "one person's trials"
-    for group, members in groups.items() if len(groups) > 1 else ():
-        if people <= set(members):
-            who = f"{group} alone, {who}"
-    return f"the {f'{component} {what}'.strip()} (at {where}; {who})"
+    if len(groups) > 1:
+        for group, members in groups.items():
+            if people <= set(members):
+                who = f"{group} alone, {who}"
+    measured = f"{component} {what}".strip()
+    return f"the {measured} (at {where}; {who})"
 
 
-def _about_row(row: pd.Series, design: pd.DataFrame, groups: Groups) -> str:
+def _about_row(row: pd.Series, design: pd.DataFrame, groups: GroupMembers) -> str:
     attrs = design.attrs
     component = row.get("component", "")
     what = measure_text(row.get("measure")).replace(" %", "%")
@@ -132,32 +138,35 @@ def _about_row(row: pd.Series, design: pd.DataFrame, groups: Groups) -> str:
     if record := attrs.get("selections", {}).get(component):
         return _about(what, record, groups)
     span = span_text(row["window_start"], row["window_stop"])
-    return f"the {f'{component} {what}'.strip()} ({span}; n = {row['n_subjects']})"
+    measured = f"{component} {what}".strip()
+    return f"the {measured} ({span}; n = {row['n_subjects']})"
 
 
 def _pair_clause(row: pd.Series) -> str:
-    first, second = (level_label(row["factor"], row[key]) for key in ("level_1", "level_2"))
+    first = level_label(row["factor"], row["level_1"])
+    second = level_label(row["factor"], row["level_2"])
     pair = f"the difference between {first} and {second}"
     if "at_level" in row:
         pair += f" ({row['at_factor']}: {row['at_level']})"
     size = _size(row["estimate"], row["lower"], row["upper"], row["unit"])
     return (
-        f"{pair} {_verdict(row['p_holm'])}, t({_df_text(row['df'])}) = {_signed(row['t'])}, "
+        f"{pair} {_verdict(row['p_holm'])}, t({_df_text(row['df'])}) = {_rounded(row['t'])}, "
         f"Holm-corrected {p_text(row['p_holm'])}; {first} minus {second} was {size}"
     )
 
 
-def _effect_clause(row: pd.Series, attrs: Mapping[str, list[dict[str, object]]]) -> str:
+def _effect_clause(row: pd.Series, attrs: _Attrs) -> str:
+    """State an effect's test, and then its size or else its cells' means."""
     if "p_value" not in row:
-        return (
-            f"the estimate was {_size(row['estimate'], row['lower'], row['upper'], row['unit'])}"
-        )
+        size = _size(row["estimate"], row["lower"], row["upper"], row["unit"])
+        return f"the estimate was {size}"
     factors = row["effect"].split(":")
-    is_slope = row.get("estimate_of", "").startswith("slope ")
     if len(factors) > 1:
         effect = f"the {' × '.join(factors)} interaction"
+    elif _is_slope(row):
+        effect = f"the slope on {factors[0]}"
     else:
-        effect = f"the slope on {factors[0]}" if is_slope else f"the main effect of {factors[0]}"
+        effect = f"the main effect of {factors[0]}"
     clause = f"{effect} {_verdict(row['p_value'])}"
     if "F" not in row:
         return f"{clause} in a permutation test, {p_text(row['p_value'])}"
@@ -165,27 +174,43 @@ def _effect_clause(row: pd.Series, attrs: Mapping[str, list[dict[str, object]]])
         f", F({_df_text(row['df1'])}, {_df_text(row['df2'])}) = {row['F']:.2f}, "
         f"{p_text(row['p_value'])}, partial η² = {bounded(row['effect_size'])}"
     )
+    if "estimate" in row:
+        return f"{clause}; {_estimate_text(row, factors, attrs)}"
+    cells = _of_effect(attrs.get("cells", []), row) if len(factors) == 1 else []
+    return f"{clause}; {_means_text(cells)}" if cells else clause
 
-    def of_this_effect(key: str) -> list[dict[str, object]]:
-        wanted = row.get("component", ""), row["effect"]
-        return [e for e in attrs.get(key, []) if (e["component"], e["effect"]) == wanted]
 
-    if "estimate" not in row:
-        cells = of_this_effect("cells") if len(factors) == 1 else []
-        return f"{clause}; {_means_text(cells)}" if cells else clause
-    unit = f"{row['unit']} per unit of {factors[-1]}" if is_slope else row["unit"]
+def _is_slope(row: pd.Series) -> bool:
+    return row.get("estimate_of", "").startswith("slope ")
+
+
+def _of_effect(entries: list[dict[str, object]], row: pd.Series) -> list[dict[str, object]]:
+    """Keep those of a design's cells or scatters that belong to one row."""
+    component = row.get("component", "")
+    return [
+        entry
+        for entry in entries
+        if entry["component"] == component and entry["effect"] == row["effect"]
+    ]
+
+
+def _estimate_text(row: pd.Series, factors: list[str], attrs: _Attrs) -> str:
+    """Give the size of a difference, or of a slope with its correlation."""
+    unit = f"{row['unit']} per unit of {factors[-1]}" if _is_slope(row) else row["unit"]
     size = _size(row["estimate"], row["lower"], row["upper"], unit)
     meaning = _without_contrast(row["estimate_of"], row.get("contrast", ""))
     meaning = _with_factors(meaning, factors)
     if meaning.startswith("slope on "):
-        clause += f"; b = {size}"
+        text = f"b = {size}"
+    elif _is_slope(row):
+        text = f"the {in_words(meaning)} was {size}"
     else:
-        clause += f"; {'the ' if is_slope else ''}{in_words(meaning)} was {size}"
-    for scatter in of_this_effect("scatters"):
+        text = f"{in_words(meaning)} was {size}"
+    for scatter in _of_effect(attrs.get("scatters", []), row):
         name = "partial r" if scatter["adjusted_for"] else "r"
         interval = f"[{bounded(row['r_lower'])}, {bounded(row['r_upper'])}]"
-        clause += f", and {name} = {bounded(row['r'])}, 95% CI {interval}"
-    return clause
+        text += f", and {name} = {bounded(row['r'])}, 95% CI {interval}"
+    return text
 
 
 def _with_factors(meaning: str, factors: list[str]) -> str:
@@ -219,7 +244,7 @@ def _means_text(cells: list[dict[str, object]]) -> str:
     return "; ".join(means)
 
 
-def statement_of_test(test: EffectTest, groups: Groups) -> Statement:
+def statement_of_test(test: EffectTest, groups: GroupMembers) -> Statement:
     """State a test of conditions, groups or a response. Others keep their own statement."""
     record = test.selection
     if type(test) is not EffectTest or record is None or test.by_type is None:
@@ -227,7 +252,9 @@ def statement_of_test(test: EffectTest, groups: Groups) -> Statement:
     tested = in_words(record["tested"])
     differs = "differed" if test.p_value <= LEVEL else "did not differ"
     if record["groups"]:
-        first, second = (level_label("group", group) for group in record["groups"])
+        first_group, second_group = record["groups"]
+        first = level_label("group", first_group)
+        second = level_label("group", second_group)
         clause = f"{first} and {second} {differs} significantly in {tested}"
         size_of = f"{first} minus {second}"
         if test.n_permutations:
@@ -239,12 +266,14 @@ def statement_of_test(test: EffectTest, groups: Groups) -> Statement:
         clause += f", {p_text(test.p_value)} ({test.method}, {test.n_permutations:,} permutations)"
     else:
         clause += (
-            f", t({_df_text(test.df)}) = {_signed(test.t)}, {p_text(test.p_value)}, "
-            f"d = {_signed(test.cohens_d)}"
+            f", t({_df_text(test.df)}) = {_rounded(test.t)}, {p_text(test.p_value)}, "
+            f"d = {_rounded(test.cohens_d)}"
         )
     sizes = in_table_units(test.by_type, ["amplitude", "lower", "upper"])
     for row in sizes.dropna(subset="amplitude").itertuples():
-        where = test.amplitude_scope + (f" in {row.ch_type}" if len(sizes) > 1 else "")
+        where = test.amplitude_scope
+        if len(sizes) > 1:
+            where += f" in {row.ch_type}"
         clause += f"; {size_of}{where} was {_size(row.amplitude, row.lower, row.upper, row.unit)}"
     what = measure_text(None if test.n_permutations else "mean_amplitude")
     return Statement(_about(what, record, groups), clause)

@@ -11,12 +11,13 @@ from ..measures.grand import Averages, DesignAverages
 from ..measures.grand_evokeds import common_info, grand_evokeds
 from ..selection.cells import Weights, factorial_cells
 from ..selection.components import Component
+from ..selection.factors import level_label
 from ..selection.notes import Note, some_text
 from ..selection.records import Record
 from ..selection.rules import Needs, select
 from ..selection.selection import Selection
 from ..selection.sites import lacking_channels
-from .apa import Groups
+from .apa import GroupMembers
 from .data import StudyData
 
 EVERYBODY = "Everybody"
@@ -25,6 +26,20 @@ _MAX_LINES = 12  # in one panel
 _AS_GROUPS_ARE_TESTED = Needs(
     min_trials=0, names_gaps=False, separate_bins=False, equal_events=False
 )
+_NO_GROUP = "No group"
+
+
+def group_members(study: StudyData, groups: pd.DataFrame) -> dict[str, list[str]]:
+    """Return the names of each group's people. Without groups, everybody is one."""
+    if "group" not in groups:
+        return {EVERYBODY: list(study.members)}
+    labels = groups["group"].reindex(list(study.members))
+    members = {
+        level_label("group", level): labels.index[labels == level].tolist()
+        for level in labels.cat.categories
+    }
+    members[_NO_GROUP] = members.get(_NO_GROUP, []) + labels.index[labels.isna()].tolist()
+    return {group: names for group, names in members.items() if names}
 
 
 def on_like_channels(study: StudyData, selection: Selection, groups: pd.DataFrame) -> Selection:
@@ -43,14 +58,14 @@ def on_like_channels(study: StudyData, selection: Selection, groups: pd.DataFram
 
 
 def grand_average_files(
-    study: StudyData, cells: Sequence[Weights | str], groups: Groups, notes: list[Note]
+    study: StudyData, cells: Sequence[Weights | str], groups: GroupMembers, notes: list[Note]
 ) -> dict[str, dict[str, mne.Evoked]]:
     """Return each cell at all channels, in everybody and in each group."""
     (selection,) = study.select([Component("", None)], cells).values()
     averages = Averages(selection, study.averages, groups)
     info = common_info(averages)
-    kept = {name.casefold() for name in info["ch_names"]}
-    if lost := [name for name in selection.sites.names if name.casefold() not in kept]:
+    in_files = {name.casefold() for name in info["ch_names"]}
+    if lost := [name for name in selection.sites.names if name.casefold() not in in_files]:
         fact = f"The files of grand averages have one cap's channels, and lack {some_text(lost)}."
         notes.append(Note(fact))
     everybody = EVERYBODY if len(groups) == 1 or EVERYBODY not in groups else "All groups"
@@ -62,7 +77,7 @@ def grand_average_files(
 
 
 def design_averages(
-    study: StudyData, designs: Sequence[pd.DataFrame], groups: Groups, drawn: Sequence[str]
+    study: StudyData, designs: Sequence[pd.DataFrame], groups: GroupMembers, drawn: Sequence[str]
 ) -> list[DesignAverages]:
     """Return the cells of each design that has sites, or other cells than those ``drawn``."""
     averages: dict[tuple[str, str], DesignAverages] = {}
@@ -74,13 +89,14 @@ def design_averages(
                 continue
             with suppress(ValueError):  # the design is of other people or data than the study
                 selection = _select_again(study, record, **spec)
-                apart = any(isinstance(source, dict) for source in spec["within"].values())
-                names = selection.cells.names
-                if len(names) <= _MAX_LINES and (apart or not set(names) <= set(drawn)):
-                    waves = cell_waves(selection, groups, apart)
-                    of = design["contrast"].iloc[0] if "contrast" in design else ""
+                has_sites = any(isinstance(source, dict) for source in spec["within"].values())
+                cell_names = selection.cells.names
+                shows_more = has_sites or not set(cell_names) <= set(drawn)
+                if shows_more and len(cell_names) <= _MAX_LINES:
+                    waves = cell_waves(selection, groups, has_sites)
+                    contrast = design["contrast"].iloc[0] if "contrast" in design else ""
                     factors = list(spec["within"])
-                    averages[key] = DesignAverages(name, of, factors, selection.span, waves)
+                    averages[key] = DesignAverages(name, contrast, factors, selection.span, waves)
     return list(averages.values())
 
 

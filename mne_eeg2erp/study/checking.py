@@ -29,18 +29,18 @@ def check_plan(
     """Find a mistyped name, and return who has too few trials. ``source`` is the plan's file."""
     channels = list(dict.fromkeys(name for epochs in subjects for name in epochs.ch_names))
     _check_components(plan, subjects, channels, source)
-    given = split_subjects(list(subjects))
-    people = Roster.of_labels(given).people
+    everybody = split_subjects(list(subjects))
+    people = Roster.of_labels(everybody).people
     with collect_warnings():  # the work itself gives them
         with blame(source, "by"):
             conditions = Conditions(people, plan.by)
         with blame(source, "contrasts"):
             listed_cells(conditions, named_contrasts(plan))
         with blame(source, "groups"):
-            grouping = subject_groups(groups, given, [person.name for person in given])
+            grouping = subject_groups(groups, everybody, [person.name for person in everybody])
         with blame(source, "within"):
             _check_within(plan, people, channels)
-        _check_designs(plan, given, source)
+        _check_designs(plan, everybody, source)
         with blame(source, "min_trials"):
             return _short_of_trials(plan, people, has_groups=grouping.nunique() > 1)
 
@@ -49,11 +49,12 @@ def _check_components(
     plan: Plan, subjects: Subjects, channels: list[str], source: Path | None
 ) -> None:
     by_ends = {tuple(epochs.times[[0, -1]]): epochs.times for epochs in subjects}
-    axes = sorted(by_ends.values(), key=len)
+    time_axes = sorted(by_ends.values(), key=len)
     for component in plan.components:
         with blame(source, f"components.{component.name}.window"):
             name = "window" if source else "--window"
-            errors = [window_error(component.window, times, name) for times in axes]
+            errors = [window_error(component.window, times, name) for times in time_axes]
+            # One time axis that holds the window is enough; the longest gives the message.
             if errors[-1] is not None and None not in errors:
                 raise errors[-1]
         with blame(source, f"components.{component.name}.channels"):
@@ -63,7 +64,9 @@ def _check_components(
 
 def _check_within(plan: Plan, people: list[Person], channels: list[str]) -> None:
     site_factors = factorial_cells(people, plan.within).site_factors
-    for component in plan.components if site_factors else ():
+    if not site_factors:
+        return
+    for component in plan.components:
         for members in crossed_sites(site_factors, component, Notes()).values():
             channel_rows(members, channels)
 
@@ -73,15 +76,16 @@ def _check_designs(plan: Plan, subjects: list[Subject], source: Path | None) -> 
         between = between_table(subjects, plan.between, factor_columns(plan))
     has_design = bool(plan.within or plan.between)
     with blame(source, "measure"):
-        of_a_difference = plan.contrasts and plan.groups is None
-        if "area_latency" in plan.measure and not (has_design or of_a_difference):
+        is_of_a_difference = plan.contrasts and plan.groups is None
+        if "area_latency" in plan.measure and not (has_design or is_of_a_difference):
             raise ValueError("only a design tests a latency. Add within or between.")
     with blame(source, "equal_var"):
         if plan.equal_var and not has_design:
             raise ValueError("it is for the ANOVA of a design. Add the groups to between.")
     with blame(source, "follow_ups"):
-        for factor, at in plan.follow_ups:
-            FollowUp.of(factor, at).check([*plan.within, *between], covariate_names(between))
+        for factor, at_factors in plan.follow_ups:
+            follow_up = FollowUp.of(factor, at_factors)
+            follow_up.check([*plan.within, *between], covariate_names(between))
 
 
 def _short_of_trials(plan: Plan, people: list[Person], has_groups: bool) -> dict[str, Absence]:

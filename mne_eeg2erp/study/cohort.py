@@ -1,8 +1,9 @@
 """Sort out who in a study can be used, and give each a model that has not seen them."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from ..bayes.fitting import FEW_SUBJECTS, Cohort, leave_out
 from ..core.messages import collect_warnings, logger, warn
 from ..core.parallel import run_tasks
 from ..estimator import ERPEstimator, untrained_network
-from ..inputs.channels import check_same_unit
+from ..inputs.channels import Picks, check_same_unit
 from ..inputs.fingerprints import find_twins, fingerprint
 from ..inputs.layout import common_layout
 from ..inputs.recording import Recording
@@ -33,8 +34,13 @@ from ..selection.factors import (
 _MAX_PARTS = 50  # beyond this many people, a few are left out together
 _MAX_FITS = 10  # for methods that have to start again
 
+# Each person's group: as a metadata column, by name, or in order.
+PersonGroups: TypeAlias = str | Mapping[str, object] | pd.Series | Iterable[object]
 
-def subject_groups(groups: Any, subjects: list[Subject], names: list[str]) -> pd.Series:
+
+def subject_groups(
+    groups: PersonGroups | None, subjects: list[Subject], names: list[str]
+) -> pd.Series:
     """Return the group of each subject who has one, as categories in their order.
 
     ``names`` lists everybody, in order.
@@ -61,19 +67,25 @@ def subject_groups(groups: Any, subjects: list[Subject], names: list[str]) -> pd
         "analyze_design or in a plan. For groups, cut it into a few.",
     )
     sizes = Counter(labels.values())
-    if len(sizes) > 2 and (lone := [group for group, size in sizes.items() if size == 1]):
-        warn(f"The group(s) {lone} have one member, who counts as a group. Check the spelling.")
+    lone_groups = [group for group, size in sizes.items() if size == 1]
+    if lone_groups and len(sizes) > 2:
+        warn(
+            f"The group(s) {lone_groups} have one member, who counts as a group. Check the "
+            "spelling."
+        )
     return pd.Series(pd.Categorical(list(labels.values()), levels), list(labels))
 
 
-def _given_groups(groups: Any, subjects: list[Subject], names: list[str]) -> dict[str, Any]:
+def _given_groups(
+    groups: PersonGroups, subjects: list[Subject], names: list[str]
+) -> dict[str, object]:
     """Look up each person's value: in a metadata column, by name, or by position."""
     if isinstance(groups, str):
         return {subject.name: person_value(subject, groups) for subject in subjects}
-    by_position = isinstance(getattr(groups, "index", None), pd.RangeIndex)
-    if isinstance(groups, Mapping | pd.Series) and not by_position:
-        given = {composed(value_name(name)): value for name, value in groups.items()}
-        return {name: given.get(composed(name)) for name in names}
+    is_by_position = isinstance(getattr(groups, "index", None), pd.RangeIndex)
+    if isinstance(groups, Mapping | pd.Series) and not is_by_position:
+        by_name = {composed(value_name(name)): value for name, value in groups.items()}
+        return {name: by_name.get(composed(name)) for name in names}
     listed = list(groups)
     if len(listed) != len(names):
         raise ValueError(
@@ -83,38 +95,50 @@ def _given_groups(groups: Any, subjects: list[Subject], names: list[str]) -> dic
     return dict(zip(names, listed, strict=True))
 
 
-def unusable(subjects: list[Subject], picks: Any) -> dict[str, str]:
+def unusable(subjects: list[Subject], picks: Picks) -> dict[str, str]:
     """Return why each subject who would make a fit on all of them fail does so."""
-    failed = {}
-    scales = {}
-    prints = []
+    failed: dict[str, str] = {}
 
-    def attempt(subject: Subject, function: Any, *arguments: Any) -> Any:
-        try:
-            return None if subject.name in failed else function(*arguments)
-        except ValueError as error:
-            failed[subject.name] = str(error)
+    def remaining() -> list[Subject]:
+        return [subject for subject in subjects if subject.name not in failed]
 
     for subject in subjects:
-        attempt(subject, common_layout, [subject], picks)
-    if len(failed) == len(subjects):
+        with _noting_failure(subject, failed):
+            common_layout([subject], picks)
+    if not remaining():
         return failed
-    layout = common_layout([s for s in subjects if s.name not in failed], picks)
-    for subject in subjects:
-        if recording := attempt(subject, Recording, subject, layout, picks):
+
+    layout = common_layout(remaining(), picks)
+    scales = {}
+    fingerprints = []
+    for subject in remaining():
+        with _noting_failure(subject, failed):
+            recording = Recording(subject, layout, picks)
             scales[subject.name] = recording.scales
-            prints.append(fingerprint(recording.trials.data))
+            fingerprints.append(fingerprint(recording.trials.data))
             if not recording.scales:
                 failed[subject.name] = "All its channels are flat. Check the recording."
-    if prints and (pair := find_twins(prints)) is not None:
-        one, other = (list(scales)[index] for index in pair)
+    if fingerprints and (pair := find_twins(fingerprints)) is not None:
+        names = list(scales)
         raise ValueError(
-            f"Subjects {one} and {other} have the same trials. Pass only one of them."
+            f"Subjects {names[pair[0]]} and {names[pair[1]]} have the same trials. Pass only one "
+            "of them."
         )
-    usual = pd.DataFrame(list(scales.values())).median().to_dict()
-    for subject in subjects:
-        attempt(subject, check_same_unit, scales.get(subject.name), usual, subject.title)
+
+    usual_scales = pd.DataFrame(list(scales.values())).median().to_dict()
+    for subject in remaining():
+        with _noting_failure(subject, failed):
+            check_same_unit(scales[subject.name], usual_scales, subject.title)
     return failed
+
+
+@contextmanager
+def _noting_failure(subject: Subject, failed: dict[str, str]) -> Iterator[None]:
+    """Keep an error as the reason why a subject is left out."""
+    try:
+        yield
+    except ValueError as error:
+        failed[subject.name] = str(error)
 
 
 def unseen_models(
@@ -141,16 +165,16 @@ def unseen_models(
         return [restore(clone(estimator), state) for state in states]
     if type(estimator) is not ERPEstimator or not estimator.anchor:
         return list(_by_folds(estimator, subjects, labels, everybody, n_jobs).values())
-    alone = list(map(is_alone, subjects))
-    refitted = _by_folds(estimator, subjects, labels, np.flatnonzero(alone).tolist(), n_jobs)
-    if not any(alone):
+    needs_network = list(map(is_alone, subjects))
+    models = _by_folds(estimator, subjects, labels, np.flatnonzero(needs_network).tolist(), n_jobs)
+    if not any(needs_network):
         logger.info("Everybody's conditions are estimated together, so no network is trained.")
     untrained = untrained_network()
-    anchors = [] if all(alone) else _left_out(estimator, subjects, labels, n_jobs)
-    return [
-        refitted[index] if alone[index] else restore(clone(estimator), anchors[index] | untrained)
-        for index in everybody
-    ]
+    if not all(needs_network):
+        for index, anchor in enumerate(_left_out(estimator, subjects, labels, n_jobs)):
+            if not needs_network[index]:
+                models[index] = restore(clone(estimator), anchor | untrained)
+    return [models[index] for index in everybody]
 
 
 def _by_folds(
@@ -164,13 +188,13 @@ def _by_folds(
     # Dealt by group, so that every fold takes as many from each.
     order = sorted(range(len(subjects)), key=lambda index: labels[index] or "")
     folds = np.argsort(order) % _MAX_FITS
-    needed = np.unique(folds[wanted]).tolist()
-    trains = [_balanced(labels, np.flatnonzero(folds != fold)) for fold in needed]
-    tasks = [(estimator, [subjects[index] for index in train]) for train in trains]
+    needed_folds = np.unique(folds[wanted]).tolist()
+    training_sets = [_balanced(labels, np.flatnonzero(folds != fold)) for fold in needed_folds]
+    tasks = [(estimator, [subjects[index] for index in train]) for train in training_sets]
     fitted = {}
     warnings: set[str] = set()
     for position, model, messages in run_tasks(fit_on, tasks, n_jobs, desc="Fitting", unit="fold"):
-        fitted[needed[position]] = model
+        fitted[needed_folds[position]] = model
         warnings.update(message for message in messages if "fitted on only" in message)
     for message in sorted(warnings):
         warn(message)
@@ -195,11 +219,11 @@ def _left_out(
     cohort = Cohort(study, _MAX_PARTS, labels if any(labels) else None)
     states = []
     for index, model in enumerate(leave_out(study, cohort, estimator.use_labels, n_jobs)):
-        seen = [other for other in range(len(study)) if (other - index) % cohort.n_parts]
+        trained_on = [other for other in range(len(study)) if (other - index) % cohort.n_parts]
         state: dict[str, object] = {
             "layout_": study.layout,
-            "subjects_": [study.names[other] for other in seen],
-            "outlines_": study.outlines.of_subjects(seen),
+            "subjects_": [study.names[other] for other in trained_on],
+            "outlines_": study.outlines.of_subjects(trained_on),
             "model_": model,
         }
         states.append(state)
@@ -211,7 +235,6 @@ def _balanced(labels: list[str | None], members: np.ndarray) -> list[int]:
     by_group: dict[str | None, list[int]] = {}
     for index in members.tolist():
         by_group.setdefault(labels[index], []).append(index)
-    smallest = min(
-        (len(found) for group, found in by_group.items() if group), default=len(members)
-    )
-    return sorted(index for found in by_group.values() for index in found[:smallest])
+    sizes = [len(indices) for group, indices in by_group.items() if group]
+    smallest = min(sizes, default=len(members))
+    return sorted(index for indices in by_group.values() for index in indices[:smallest])

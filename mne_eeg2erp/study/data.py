@@ -84,7 +84,9 @@ class StudyData:
             roster.add(member.subject, member.estimates.windows, layout)
         for name, why in roster.wrong_units().items():
             roster.notes.leave_out(name, "for a size unlike the others'", why.rstrip("."))
-        roster.people = [p for p in roster.people if p.name not in roster.notes.absences]
+        roster.people = [
+            person for person in roster.people if person.name not in roster.notes.absences
+        ]
         return roster
 
     def group_table(self) -> pd.DataFrame:
@@ -138,12 +140,13 @@ class StudyData:
         """Return the differences of few conditions, where somebody has both on one time axis."""
         if len(self.conditions) > _MAX_PAIRED:
             return []
-        return [
-            {first: 1.0, second: -1.0}
-            for first, second in combinations(self.conditions, 2)
-            if any(
-                evokeds[first].tmin == evokeds[second].tmin
+        pairs: list[Weights] = []
+        for first, second in combinations(self.conditions, 2):
+            having_both = [
+                evokeds
                 for evokeds in self.evokeds.values()
                 if first in evokeds and second in evokeds
-            )
-        ]
+            ]
+            if any(evokeds[first].tmin == evokeds[second].tmin for evokeds in having_both):
+                pairs.append({first: 1.0, second: -1.0})
+        return pairs

@@ -2,21 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import pandas as pd
 
-from ..core.arrays import as_generator
+from ..core.arrays import Seed, as_generator
+from ..core.docstrings import fill_doc
 from ..core.messages import each_warning_once, plural
 from ..inputs.settings import check_count, check_number, check_option, contrast_weights
 from ..io.atomic import PathLike
 from ..measures.estimates import Measuring, measured_components
 from ..measures.reliability import Splitting
-from ..selection.cells import Weights
-from ..selection.components import as_components
+from ..selection.cells import ContrastLike, Weights
+from ..selection.components import ChannelsLike, WindowLike, as_components
 from ..selection.notes import Notes
 from ..stats.result import EffectTest
 from .data import StudyData
+from .request import Request
+
+ContrastsLike: TypeAlias = ContrastLike | Sequence[ContrastLike] | None
+_TestResult: TypeAlias = EffectTest | Mapping[str, EffectTest]  # of one or several components
+TestsLike: TypeAlias = EffectTest | Sequence[_TestResult] | Mapping[str, _TestResult]
 
 
 class EstimatedStudy:
@@ -38,6 +44,20 @@ class EstimatedStudy:
         Why each subject who was excluded on purpose is out.
     warnings : dict
         The subjects that each warning concerns.
+
+    Examples
+    --------
+    Estimate eight simulated people, and look up one person's ERP beside their plain average:
+
+    >>> import mne_eeg2erp as erp
+    >>> subjects = erp.datasets.simulate_study(8, 12, n_channels=4, sfreq=64).epochs
+    >>> study = erp.estimate_study(subjects, verbose=False)
+    >>> study.conditions
+    ['standard', 'target']
+    >>> study.evokeds["sub-01"]["target"].std.shape
+    (4, 65)
+    >>> study.averages["sub-01"]["target"].nave
+    12
     """
 
     def __init__(self, data: StudyData) -> None:
@@ -59,11 +79,11 @@ class EstimatedStudy:
     def __repr__(self) -> str:
         """Say who was estimated, and how."""
         method = type(next(iter(self.estimators.values()))).__name__
-        lost = f", {len(self.failed)} left out" if self.failed else ""
+        absent = f", {len(self.failed)} left out" if self.failed else ""
         if self.excluded:
-            lost += f", {len(self.excluded)} excluded"
+            absent += f", {len(self.excluded)} excluded"
         people = plural(len(self.evokeds), "subject")
-        return f"<EstimatedStudy | {people} by {method}{lost}; {', '.join(self.conditions)}>"
+        return f"<EstimatedStudy | {people} by {method}{absent}; {', '.join(self.conditions)}>"
 
     def quality(self) -> pd.DataFrame:
         """Describe each subject's data, with the most doubtful first.
@@ -75,19 +95,28 @@ class EstimatedStudy:
             ``drop_log`` records, one trial's ``noise`` in its SI ``unit``, the
             counts of ``down_weighted`` trials and ``bad_channels``, the lowest ``data_share``,
             ``p_atypical``, and the ``doubts`` in words.
+
+        Examples
+        --------
+        >>> import mne_eeg2erp as erp
+        >>> subjects = erp.datasets.simulate_study(3, 12, n_channels=4, sfreq=64).epochs
+        >>> quality = erp.estimate_study(subjects, verbose=False).quality()
+        >>> quality["n_trials"].tolist()
+        [24, 24, 24]
         """
         return self._data.quality()
 
+    @fill_doc
     def measure(
         self,
-        window: Any,
-        channels: Any = None,
+        window: WindowLike,
+        channels: ChannelsLike = None,
         *,
-        contrast: Any = None,
+        contrast: ContrastsLike = None,
         mode: str = "abs",
         level: float = 0.95,
         n_draws: int = 1000,
-        random_state: Any = 0,
+        random_state: Seed = 0,
         equate: bool = False,
     ) -> pd.DataFrame:
         """Measure everybody, in the estimate and in the plain average.
@@ -109,8 +138,7 @@ class EstimatedStudy:
             The probability that an interval is meant to hold the true ERP's measure.
         n_draws : int
             The number of draws behind the intervals, and of bootstrap samples.
-        random_state : int | Generator | RandomState | None
-            The seed.
+        %(random_state)s
         equate : bool
             Noise enlarges a peak, so fewer trials give larger ones. If True, the peaks and
             latencies in ``average`` are means over random subsets of trials, each as large as
@@ -122,24 +150,44 @@ class EstimatedStudy:
             A row for each ``subject`` (with its ``group``), ``condition``, ``channel`` and
             ``measure``, in its SI ``unit``. ``n_trials`` is the smallest count in a contrast.
             ``estimate`` has the interval ``lower`` to ``upper``, and ``average`` the standardised
-            measurement error ``sme``. ``at_edge`` and ``average_at_edge`` flag a peak or an onset
-            on the window's first or last sample. Components add ``component``, ``window_start``
-            and ``window_stop``. ``measures.attrs`` holds the ``notes``, and who was ``left_out``.
+            measurement error ``sme`` [1]_. ``at_edge`` and ``average_at_edge`` flag a peak or an
+            onset on the window's first or last sample. Components add ``component``,
+            ``window_start`` and ``window_stop``. ``measures.attrs`` holds the ``notes``, and who
+            was ``left_out``.
+
+        References
+        ----------
+        .. [1] %(luck2021)s
+
+        Examples
+        --------
+        Take each simulated person's mean amplitude of the P3 effect:
+
+        >>> import mne_eeg2erp as erp
+        >>> subjects = erp.datasets.simulate_study(3, 40, n_channels=4, sfreq=64).epochs
+        >>> study = erp.estimate_study(subjects, verbose=False)
+        >>> table = study.measure((0.3, 0.5), "Pz", contrast=("target", "standard"))
+        >>> table.query("measure == 'mean_amplitude'")[["subject", "condition", "unit"]]
+           subject          condition unit
+        0   sub-01  target - standard    V
+        5   sub-02  target - standard    V
+        10  sub-03  target - standard    V
         """
         measuring = Measuring(level, n_draws, as_generator(random_state), plain=True)
         contrasts = listed_contrasts(contrast) or self._data.conditions
         selections = self._data.select(measured_components(window, channels, mode), contrasts)
         return self._data.measure(selections, measuring, equate)
 
+    @fill_doc
     def reliability(
         self,
-        window: Any,
-        channels: Any = None,
+        window: WindowLike,
+        channels: ChannelsLike = None,
         *,
-        contrast: Any = None,
+        contrast: ContrastsLike = None,
         target: float = 0.8,
         n_splits: int = 1000,
-        random_state: Any = 0,
+        random_state: Seed = 0,
         by_group: bool = False,
     ) -> pd.DataFrame:
         """Say how reliably the plain mean amplitude of each condition and contrast ranks people.
@@ -161,8 +209,7 @@ class EstimatedStudy:
             The reliability that ``trials_needed`` is for.
         n_splits : int
             The number of random splits.
-        random_state : int | Generator | RandomState | None
-            The seed.
+        %(random_state)s
         by_group : bool
             Whether each ``group`` also gets rows of its own. That column is empty in the others.
 
@@ -174,6 +221,14 @@ class EstimatedStudy:
             condition, the ``reliability``, its 95 % interval ``lower`` to ``upper``, and the
             ``trials_needed`` of that condition if all grow alike. It is NaN with fewer than four
             people who have two trials. ``reliability.attrs`` holds the ``notes``.
+
+        Examples
+        --------
+        >>> import mne_eeg2erp as erp
+        >>> subjects = erp.datasets.simulate_study(8, 12, n_channels=4, sfreq=64).epochs
+        >>> study = erp.estimate_study(subjects, verbose=False)
+        >>> study.reliability((0.3, 0.5), "Pz")["condition"].tolist()
+        ['standard', 'target', 'standard - target']
         """
         check_number("target", target, below=1)
         check_count("n_splits", n_splits)
@@ -188,11 +243,11 @@ class EstimatedStudy:
         self,
         folder: PathLike,
         *,
-        window: Any = None,
-        channels: Any = None,
-        contrast: Any = None,
+        window: WindowLike = None,
+        channels: ChannelsLike = None,
+        contrast: ContrastsLike = None,
         mode: str = "abs",
-        tests: Sequence[EffectTest] | Mapping[str, EffectTest] = (),
+        tests: TestsLike = (),
         design: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
         overwrite: bool = False,
         equate: bool = False,
@@ -224,8 +279,18 @@ class EstimatedStudy:
             removed, and no others. Without it, nothing is written if a file is in the way.
         equate : bool
             As in ``measure``.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import mne_eeg2erp as erp
+        >>> subjects = erp.datasets.simulate_study(2, 12, n_channels=4, sfreq=64).epochs
+        >>> study = erp.estimate_study(subjects, verbose=False)
+        >>> study.save("results", window=(0.3, 0.5), channels="Pz")
+        >>> sorted(file.name for file in Path("results").glob("*.fif"))
+        ['sub-01-ave.fif', 'sub-02-ave.fif']
         """
-        from .saving import Request, save_study
+        from .saving import save_study
 
         designs = [design] if isinstance(design, pd.DataFrame) else list(design or ())
         components = as_components(window, channels, mode)
@@ -234,7 +299,7 @@ class EstimatedStudy:
             save_study(self._data, Path(folder).expanduser(), request, overwrite)
 
 
-def _titled(tests: Any) -> dict[str, EffectTest]:
+def _titled(tests: TestsLike) -> dict[str, EffectTest]:
     """Give each test a title. A test of several components is a dict of results by component."""
     listed = [tests] if isinstance(tests, EffectTest) else tests
     if not isinstance(listed, Mapping):
@@ -253,13 +318,17 @@ def _titled(tests: Any) -> dict[str, EffectTest]:
     return titled
 
 
-def listed_contrasts(contrast: Any) -> list[Weights]:
+def listed_contrasts(contrast: ContrastsLike) -> list[Weights]:
     """Return the weights of one contrast, or of a list of them. Two names are one difference."""
     if contrast is None:
         return []
-    several = isinstance(contrast, list | tuple) and (
-        any(isinstance(item, Mapping | list | tuple) for item in contrast)
-        or not contrast
-        or (isinstance(contrast, list) and len(contrast) != 2)
-    )
-    return [contrast_weights(item) for item in (contrast if several else [contrast])]
+    if isinstance(contrast, list | tuple) and _holds_several(contrast):
+        return [contrast_weights(item) for item in contrast]
+    return [contrast_weights(contrast)]
+
+
+def _holds_several(items: Sequence[object]) -> bool:
+    """Tell a list of contrasts, which may be empty, from the names that make up one."""
+    if not items or any(isinstance(item, Mapping | list | tuple) for item in items):
+        return True
+    return isinstance(items, list) and len(items) != 2

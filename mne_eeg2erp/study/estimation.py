@@ -3,24 +3,26 @@
 import re
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
 from ..base import BaseERPEstimator
 from ..bayes.estimator import BayesEstimator, GPEstimator
+from ..core.docstrings import fill_doc
 from ..core.messages import Verbose, collect_warnings, log_level, plural, warn
 from ..core.parallel import one_thread, run_tasks
 from ..estimating.training_record import without_record
 from ..inputs.pooling import APART
 from ..inputs.settings import By, check_count
 from ..inputs.subjects import NO_TRIALS, Subject
-from ..readers.given_people import read_people
+from ..readers.given_people import People, read_people
 from ..selection.binning import without_level_text
 from ..selection.bins import as_columns
 from ..selection.exclusions import on_purpose
 from ..selection.notes import Absence, Note, announce, people_text
-from .cohort import subject_groups, unseen_models, unusable
+from ..selection.roster import SubjectsLike
+from .cohort import PersonGroups, subject_groups, unseen_models, unusable
 from .data import StudyData
 from .estimated import EstimatedStudy
 from .members import Estimates, Member, estimate_person, has_lone_condition
@@ -29,11 +31,12 @@ from .quality import rejected_percent
 _MIN_COHORT = 6  # people, so that four are left to calibrate each person's bands
 
 
+@fill_doc
 def estimate_study(
-    subjects: Any,
+    subjects: SubjectsLike,
     estimator: BaseERPEstimator | None = None,
     *,
-    groups: Any = None,
+    groups: PersonGroups | None = None,
     by: By = None,
     n_trials: int | None = None,
     n_jobs: int | None = None,
@@ -46,8 +49,7 @@ def estimate_study(
 
     Parameters
     ----------
-    subjects : list of Epochs | dict | path-like
-        Everybody, as :func:`read_subjects` gives them or by name, or a folder for it to read.
+    %(subjects)s
     estimator : estimator | None
         None takes :class:`BayesEstimator`, or :class:`GPEstimator` for fewer than six people.
         One that is fitted, or needs no fit, is used as it is. ``BayesEstimator`` leaves out one
@@ -56,28 +58,38 @@ def estimate_study(
     groups : dict | list | str | None
         Each person's group, such as patient or control: by name, in order, or as a metadata
         column. All groups then count alike in the model, whatever their sizes.
-    by : str | list of str | None
-        Metadata columns, whose values take the place of event names.
+    %(by)s
     n_trials : int | None
         Use only the first so many trials of each condition. Models learn from all.
     n_jobs : int | None
         How many fits or people run at once, through joblib; -1 uses all cores or Dask workers.
-    verbose : bool | str | int | None
-        MNE's log level during the call. Above INFO, no progress is shown.
+    %(verbose)s
 
     Returns
     -------
     study : EstimatedStudy
         With ``evokeds``, ``measure`` and ``save``.
+
+    Examples
+    --------
+    Estimate eight simulated people, each by a model that was fitted on the other seven:
+
+    >>> import mne_eeg2erp as erp
+    >>> subjects = erp.datasets.simulate_study(8, 12, n_channels=4, sfreq=64).epochs
+    >>> study = erp.estimate_study(subjects, groups=["patient", "control"] * 4, verbose=False)
+    >>> study
+    <EstimatedStudy | 8 subjects by BayesEstimator; standard, target>
+    >>> "sub-01" in study.estimators["sub-01"].subjects_
+    False
     """
     with log_level(verbose):
         return EstimatedStudy(estimate_people(subjects, estimator, groups, by, n_trials, n_jobs))
 
 
 def estimate_people(
-    subjects: Any,
+    subjects: SubjectsLike,
     estimator: BaseERPEstimator | None,
-    groups: Any,
+    groups: PersonGroups | None,
     by: By,
     n_trials: int | None,
     n_jobs: int | None,
@@ -89,69 +101,98 @@ def estimate_people(
     if n_trials is not None:
         check_count("n_trials", n_trials)
     with one_thread():
-        given = read_people(subjects)
-        for message in given.warnings:
+        everybody = read_people(subjects)
+        for message in everybody.warnings:
             warn(message)
-        excluded = on_purpose(given.excluded) | dict(absences or {})
-        people = [person for person in given.subjects if person.name not in excluded]
-        failed = dict(given.unreadable)
-        names = [person.name for person in people]
-        for name, position in given.empty.items():
-            names.insert(position, name)
-            failed[name] = f"It {NO_TRIALS}"
-        with collect_warnings() as group_warnings:
-            grouping = subject_groups(groups, people, names)
-        for message in group_warnings:
-            warn(message)
+        excluded = on_purpose(everybody.excluded) | dict(absences or {})
+        people = [person for person in everybody.subjects if person.name not in excluded]
+        failed = everybody.unreadable | dict.fromkeys(everybody.empty, f"It {NO_TRIALS}")
+        grouping, group_warnings = _grouping(groups, people, everybody)
 
         if estimator is None or not estimator.__sklearn_is_fitted__():
             failed |= unusable(people, getattr(estimator, "picks", None))
             people = [person for person in people if person.name not in failed]
         if estimator is None:
             estimator = BayesEstimator() if len(people) >= _MIN_COHORT else GPEstimator()
+        is_fitted_here = not estimator.__sklearn_is_fitted__()
         models = [estimator] * len(people)
-        shared = estimator.__sklearn_is_fitted__()
-        if people and not shared:
+        if people and is_fitted_here:
             is_alone = partial(has_lone_condition, estimator, by=by)
             models = unseen_models(estimator, people, grouping.to_dict(), is_alone, n_jobs)
-        working = models if shared else [without_record(model) for model in models]
-        tasks = [(m, person, by, n_trials) for m, person in zip(working, people, strict=True)]
-        done = sorted(run_tasks(_estimate, tasks, n_jobs, desc="Estimating", unit="subject"))
+        attempts = _estimate_all(people, models, is_fitted_here, by, n_trials, n_jobs)
 
-    members = {}
-    concerned = {}
-    for index, result, messages in done:
-        person = people[index]
-        if isinstance(result, str):
-            failed[person.name] = result
-            continue
-        result.figures["rejected_percent"] = rejected_percent(person)
-        used = _used_trials(person, by, n_trials)
-        members[person.name] = Member(models[index], working[index], used, result)
-        concerned[person.name] = [text.replace(person.title, "the subject") for text in messages]
-    if not members:
+    failed |= attempts.failed
+    if not attempts.members:
         name, why = next(iter(failed.items()))
         raise ValueError(f"No subject could be estimated. The first, {name}: {why}")
-    notes = _merged(concerned)
+    warnings = _merged(attempts.warnings)
     left_out = _merged({name: [f"Left out of the study: {why}"] for name, why in failed.items()})
-    for message, listed in (notes | left_out).items():
-        warn(f"{message} Subjects concerned: {', '.join(listed)}.")
-    estimated = [person for person in people if person.name in members]
-    trial_notes = _trial_notes(estimated, members, by, n_trials)
+    for message, names in (warnings | left_out).items():
+        warn(f"{message} Subjects concerned: {', '.join(names)}.")
+    estimated = [person for person in people if person.name in attempts.members]
+    trial_notes = _trial_notes(estimated, attempts.members, by, n_trials)
     announce(trial_notes)
-    reading_notes = list(dict.fromkeys(given.warnings + given.reading_notes))
     return StudyData(
-        members,
-        grouping,
-        by,
-        not shared,
-        failed,
-        notes,
-        group_warnings,
-        trial_notes,
-        reading_notes,
-        excluded,
+        members=attempts.members,
+        grouping=grouping,
+        by=by,
+        left_out=is_fitted_here,
+        failed=failed,
+        warnings=warnings,
+        group_warnings=group_warnings,
+        trial_notes=trial_notes,
+        reading_notes=list(dict.fromkeys(everybody.warnings + everybody.reading_notes)),
+        excluded=excluded,
     )
+
+
+def _grouping(
+    groups: PersonGroups | None, people: list[Subject], everybody: People
+) -> tuple[pd.Series, list[str]]:
+    """Return each person's group, and the warnings that this gave."""
+    names = [person.name for person in people]
+    for name, position in everybody.empty.items():  # a list of groups has entries for them too
+        names.insert(position, name)
+    with collect_warnings() as messages:
+        grouping = subject_groups(groups, people, names)
+    for message in messages:
+        warn(message)
+    return grouping, messages
+
+
+class _Attempts(NamedTuple):
+    """What came of estimating each person, by name."""
+
+    members: dict[str, Member]
+    warnings: dict[str, list[str]]
+    failed: dict[str, str]
+
+
+def _estimate_all(
+    people: list[Subject],
+    models: list[BaseERPEstimator],
+    are_unseen: bool,
+    by: By,
+    n_trials: int | None,
+    n_jobs: int | None,
+) -> _Attempts:
+    """Estimate each person with their model, which need not look for them if they are unseen."""
+    working = [without_record(model) for model in models] if are_unseen else models
+    tasks = [(model, person, by, n_trials) for model, person in zip(working, people, strict=True)]
+    finished = sorted(run_tasks(_estimate, tasks, n_jobs, desc="Estimating", unit="subject"))
+    attempts = _Attempts({}, {}, {})
+    for index, result, messages in finished:
+        person = people[index]
+        if isinstance(result, str):
+            attempts.failed[person.name] = result
+            continue
+        result.figures["rejected_percent"] = rejected_percent(person)
+        used_trials = _used_trials(person, by, n_trials)
+        attempts.members[person.name] = Member(models[index], working[index], used_trials, result)
+        attempts.warnings[person.name] = [
+            message.replace(person.title, "the subject") for message in messages
+        ]
+    return attempts
 
 
 def _used_trials(person: Subject, by: By, count: int | None) -> Subject:
@@ -171,13 +212,7 @@ def _trial_notes(
     fact = f"Only the first {plural(n_trials, 'trial')} of each condition were used."
     notes.append(Note(fact, stated=fact))
     for column in APART:
-        lost = {}
-        for person in people:
-            if person.has_columns(column):
-                kept = members[person.name].subject.groups(column)
-                if values := [value for value in person.groups(column) if value not in kept]:
-                    lost[person.name] = ", ".join(values)
-        if lost:
+        if lost := _lost_values(people, members, column):
             fact = (
                 f"The first trials, in the order in which they were read, hold none of a "
                 f"{column}: {people_text(lost)}."
@@ -187,10 +222,23 @@ def _trial_notes(
     return notes
 
 
+def _lost_values(people: list[Subject], members: dict[str, Member], column: str) -> dict[str, str]:
+    """List, for each person who has any, the values of a column that no used trial has."""
+    lost = {}
+    for person in people:
+        if person.has_columns(column):
+            used_values = members[person.name].subject.groups(column)
+            if values := [value for value in person.groups(column) if value not in used_values]:
+                lost[person.name] = ", ".join(values)
+    return lost
+
+
 def _without_level(people: list[Subject], by: By) -> dict[str, int]:
     """Count the trials that have no value of ``by``, for each person who has any."""
+    if by is None:
+        return {}
     counts = {}
-    for person in people if by is not None else ():
+    for person in people:
         values = pd.DataFrame({column: person.column(column) for column in as_columns(by)})
         counts[person.name] = int(values.isna().any(axis=1).sum())
     return {name: count for name, count in counts.items() if count}
@@ -208,12 +256,13 @@ def _estimate(
 
 def _merged(messages: dict[str, list[str]]) -> dict[str, list[str]]:
     """Return the people of each message. Those that differ in their numbers alone are one."""
-    alike: dict[str, dict[str, str]] = {}
+    by_wording: dict[str, dict[str, str]] = {}
     for name, of_person in messages.items():
         for message in of_person:
-            alike.setdefault(re.sub(r"\d[\d.]*", "", message), {}).setdefault(name, message)
+            wording = re.sub(r"\d[\d.]*", "", message)
+            by_wording.setdefault(wording, {}).setdefault(name, message)
     merged = {}
-    for by_name in alike.values():
+    for by_name in by_wording.values():
         name, message = next(iter(by_name.items()))
         whose = f" These figures are those of {name}." if len(set(by_name.values())) > 1 else ""
         merged[message + whose] = list(by_name)

@@ -41,12 +41,15 @@ def _table_notes(kind: str, table: pd.DataFrame) -> Iterator[tuple[str, list[str
     """Yield the notes of each of a table's selections, and then those on the table itself."""
     records = table.attrs.get("selections", {})
     for title, record in records.items():
-        siblings = [r for r in records.values() if r["component"] == record["component"]]
+        siblings = [
+            other for other in records.values() if other["component"] == record["component"]
+        ]
         for text in record["notes"]:
-            whose = record["component"] if all(text in r["notes"] for r in siblings) else title
+            is_shared = all(text in other["notes"] for other in siblings)
+            whose = record["component"] if is_shared else title
             yield f"{whose}: {kind}" if whose else kind, [text]
-    known = tuple(text for record in records.values() for text in record["notes"])
-    yield kind, [text for text in table.attrs.get("notes", ()) if not text.endswith(known)]
+    of_selections = tuple(text for record in records.values() for text in record["notes"])
+    yield kind, [text for text in table.attrs.get("notes", ()) if not text.endswith(of_selections)]
 
 
 def foreign_results(
@@ -79,5 +82,9 @@ def foreign_results(
 
 
 def _measures_alike(one: Record, other: Record) -> bool:
-    sites = [sorted(map(sorted, record["sites"].values())) for record in (one, other)]
-    return sites[0] == sites[1] and one["span"] == other["span"]
+    return _channel_sets(one) == _channel_sets(other) and one["span"] == other["span"]
+
+
+def _channel_sets(record: Record) -> list[list[str]]:
+    """Return the channels of each site, in an order that does not depend on names of sites."""
+    return sorted(sorted(channels) for channels in record["sites"].values())

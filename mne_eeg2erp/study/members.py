@@ -72,7 +72,11 @@ def has_lone_condition(estimator: BaseERPEstimator, subject: Subject, by: By) ->
 
 
 def _has_copies(subject: Subject) -> bool:
-    """Tell whether a trial stands under several names. Such conditions are not taken together."""
+    """Tell whether a trial is there twice. Conditions that share one are not taken together.
+
+    Unlike ``share_trials``, this needs no common array of the parts, and so can be asked before
+    a model has cropped them. It also counts a copy within one condition.
+    """
     keys = [key for key in subject.trial_keys() if key is not None]
     return len(set(keys)) < len(keys)
 
@@ -89,17 +93,18 @@ def _with_parts(subject: Subject, positions: list[int]) -> Subject:
 
 def _blocks(estimator: BaseERPEstimator, subject: Subject, by: By) -> list[list[int]]:
     """Sort a subject's parts by when they start, once the estimator has cropped them."""
-    everything = [list(range(len(subject.parts)))]
+    one_block = [list(range(len(subject.parts)))]
     if len(subject.parts) == 1:
-        return everything
+        return one_block
     layout = getattr(estimator, "layout_", None) or common_layout([subject], estimator.picks)
     starts = np.array([part.epochs.times[0] for part in subject.parts])
     for position, part in enumerate(subject.parts):
         with suppress(ValueError):  # it is estimated apart, or refused when it is read
             window = layout.match_window(part, part.labels, subject.title)
             starts[position] = part.epochs.times[window.start]
-    firsts = (np.abs(starts[:, None] - starts) * layout.sfreq <= 1).argmax(axis=1)
+    start_together = np.abs(starts[:, None] - starts) * layout.sfreq <= 1  # within a sample
+    firsts = start_together.argmax(axis=1)
     blocks = [np.flatnonzero(firsts == first).tolist() for first in np.unique(firsts)]
     conditions = [name for block in blocks for name in _with_parts(subject, block).groups(by)]
     # One condition at two times has no ERP, which the estimator will say.
-    return blocks if len(set(conditions)) == len(conditions) else everything
+    return blocks if len(set(conditions)) == len(conditions) else one_block

@@ -88,7 +88,8 @@ def method_text(study: StudyData) -> str:
         return f"{name} ({_BAYES}; its network had no share in them)"
     if min(shares) == 1:
         return f"{name} ({network})"
-    return f"{name} ({_BAYES}, blended with up to {100 * max(shares):.2g} % of {network})"
+    largest = f"{100 * max(shares):.2g} %"
+    return f"{name} ({_BAYES}, blended with up to {largest} of {network})"
 
 
 def _network_text(params: Mapping[str, object]) -> str:

@@ -15,14 +15,14 @@ from ..selection.exclusions import ON_PURPOSE
 from ..selection.notes import Absence, joined, with_detail
 from ..selection.records import Record
 from ..stats.result import LEVEL, EffectTest
-from .apa import Groups, bounded, design_statements, in_words, paragraph, statement_of_test
+from .apa import GroupMembers, bounded, design_statements, in_words, paragraph, statement_of_test
 from .data import StudyData
 from .methods import method_text
 
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
-class _Analysis(NamedTuple):
+class _ReportedAnalysis(NamedTuple):
     """One component's part of one result."""
 
     kind: str  # in the plural
@@ -32,7 +32,7 @@ class _Analysis(NamedTuple):
 
 def methods_paragraphs(
     study: StudyData,
-    groups: Groups,
+    groups: GroupMembers,
     measures: pd.DataFrame,
     designs: Sequence[pd.DataFrame],
     tests: Mapping[str, EffectTest],
@@ -43,7 +43,8 @@ def methods_paragraphs(
     """
     tested = [*_of_designs(designs), *_of_tests(tests)]
     analyses = tested or [
-        _Analysis("measures", record, []) for record in measures.attrs["selections"].values()
+        _ReportedAnalysis("measures", record, [])
+        for record in measures.attrs["selections"].values()
     ]
     sentences = [cohort_text(study, groups), *_further_absences(study, analyses)]
     sentences.append(_trials_text(analyses, groups))
@@ -65,7 +66,7 @@ def methods_paragraphs(
 
 
 def results_paragraphs(
-    designs: Sequence[pd.DataFrame], tests: Mapping[str, EffectTest], groups: Groups
+    designs: Sequence[pd.DataFrame], tests: Mapping[str, EffectTest], groups: GroupMembers
 ) -> list[str]:
     """Return a paragraph for each design and each test, sorted by their components."""
     by_component: dict[str, list[str]] = {}
@@ -79,14 +80,14 @@ def results_paragraphs(
     return [text for texts in by_component.values() for text in texts]
 
 
-def _of_designs(designs: Sequence[pd.DataFrame]) -> Iterator[_Analysis]:
+def _of_designs(designs: Sequence[pd.DataFrame]) -> Iterator[_ReportedAnalysis]:
     for design in designs:
         for name, record in design.attrs.get("selections", {}).items():
             if name in design["component"].fillna("").tolist():
-                yield _Analysis("factorial analyses", record, record["analysis"])
+                yield _ReportedAnalysis("factorial analyses", record, record["analysis"])
 
 
-def _of_tests(tests: Mapping[str, EffectTest]) -> Iterator[_Analysis]:
+def _of_tests(tests: Mapping[str, EffectTest]) -> Iterator[_ReportedAnalysis]:
     for test in tests.values():
         if (record := test.selection) is None:
             continue
@@ -98,10 +99,10 @@ def _of_tests(tests: Mapping[str, EffectTest]) -> Iterator[_Analysis]:
             # The first sentence of a permutation test also says what was permuted.
             further = sentences if test.n_permutations else sentences[1:]
             sentences = [f"{what} was {done} by a {test.method}.", *further]
-        yield _Analysis(kind, record, sentences)
+        yield _ReportedAnalysis(kind, record, sentences)
 
 
-def cohort_text(study: StudyData, groups: Groups) -> str:
+def cohort_text(study: StudyData, groups: GroupMembers) -> str:
     """Say who is out of the whole study and why, and how many remain in each group."""
     names = study.roster.names
     sizes = (f"{group}: {len(set(members) & set(names))}" for group, members in groups.items())
@@ -111,12 +112,12 @@ def cohort_text(study: StudyData, groups: Groups) -> str:
     if not study.excluded:
         return " ".join([f"The study comprised {remaining}.", *sentences])
     n_excluded = len(study.excluded)
+    total = len(names) + n_excluded
+    of_total = f"Of the other {total}" if unusable else f"Of {total}"
+    verb = "was" if n_excluded == 1 else "were"
     whom = "; ".join(_exclusion(name, why) for name, why in sorted(study.excluded.items()))
-    sentences.append(
-        f"Of {'the other ' if unusable else ''}{len(names) + n_excluded} participants, "
-        f"{n_excluded} {'was' if n_excluded == 1 else 'were'} excluded: {whom}. "
-        f"This left {remaining}."
-    )
+    sentences.append(f"{of_total} participants, {n_excluded} {verb} excluded: {whom}.")
+    sentences.append(f"This left {remaining}.")
     return " ".join(sentences)
 
 
@@ -126,23 +127,23 @@ def _exclusion(name: str, absence: Absence) -> str:
     return f"{name}, {absence.text}"
 
 
-def _further_absences(study: StudyData, analyses: Sequence[_Analysis]) -> list[str]:
+def _further_absences(study: StudyData, analyses: Sequence[_ReportedAnalysis]) -> list[str]:
     """Say whom some analyses leave out. Each result then gives its own number of people."""
-    concerned: dict[str, list[_Analysis]] = {}
+    concerned: dict[str, list[_ReportedAnalysis]] = {}
     for analysis in analyses:
         for name, why in sorted(analysis.record["absences"].items()):
             if name not in study.roster.notes.absences:
                 concerned.setdefault(f"{name}, {why}", []).append(analysis)
     by_analyses: dict[str, list[str]] = {}
-    for whom, some in concerned.items():
-        by_analyses.setdefault(_which(some, analyses), []).append(whom)
+    for whom, subset in concerned.items():
+        by_analyses.setdefault(_which(subset, analyses), []).append(whom)
     return [
         f"{which[0].upper()}{which[1:]} left out {'; '.join(people)}."
         for which, people in by_analyses.items()
     ]
 
 
-def _trials_text(analyses: Sequence[_Analysis], groups: Groups) -> str:
+def _trials_text(analyses: Sequence[_ReportedAnalysis], groups: GroupMembers) -> str:
     """Count each cell's trials, over everybody in whom any analysis had that cell."""
     counts: dict[str, dict[str, int]] = {}
     for analysis in analyses:
@@ -150,63 +151,71 @@ def _trials_text(analyses: Sequence[_Analysis], groups: Groups) -> str:
             counts[cell] = by_person | counts.get(cell, {})
     cells = []
     for cell, by_person in counts.items():
-        each = pd.Series(by_person)
-        details = [f"range {each.min()}–{each.max()}"]
+        counts_of_cell = pd.Series(by_person)
+        details = [f"range {counts_of_cell.min()}–{counts_of_cell.max()}"]
         for group, members in groups.items():
-            if len(in_group := each[each.index.isin(members)]):
+            in_group = counts_of_cell[counts_of_cell.index.isin(members)]
+            if len(in_group):
                 details.append(f"{group}: {in_group.mean():.1f}")
-        cells.append(f"{cell}, M = {each.mean():.1f} ({'; '.join(details)})")
+        cells.append(f"{cell}, M = {counts_of_cell.mean():.1f} ({'; '.join(details)})")
     return f"The numbers of trials per analysed participant and cell were: {'; '.join(cells)}."
 
 
-def _which(some: Sequence[_Analysis], analyses: Sequence[_Analysis]) -> str:
+def _which(subset: Sequence[_ReportedAnalysis], analyses: Sequence[_ReportedAnalysis]) -> str:
     """Name some analyses by their kinds and components."""
-    kinds = dict.fromkeys(analysis.kind for analysis in some)
-    names = dict.fromkeys(analysis.record["component"] for analysis in some)
-    alike = [a for a in analyses if a.kind in kinds and a.record["component"] in names]
-    of_components = [a for a in analyses if a.record["component"] in names]
-    what = "analyses" if len(some) == len(of_components) else joined(kinds)
-    which = f"{'the' if len(alike) == len(some) else 'some'} {what}"
+    kinds = dict.fromkeys(analysis.kind for analysis in subset)
+    names = dict.fromkeys(analysis.record["component"] for analysis in subset)
+    of_components = [analysis for analysis in analyses if analysis.record["component"] in names]
+    of_same_kinds = [analysis for analysis in of_components if analysis.kind in kinds]
+    what = "analyses" if len(subset) == len(of_components) else joined(kinds)
+    which = f"the {what}" if len(subset) == len(of_same_kinds) else f"some {what}"
     return f"{which} of {joined(filter(None, names))}" if any(names) else which
 
 
 def _sharing(
-    analyses: Sequence[_Analysis], texts: Sequence[Sequence[str]]
-) -> dict[str, list[_Analysis]]:
+    analyses: Sequence[_ReportedAnalysis], texts: Sequence[Sequence[str]]
+) -> dict[str, list[_ReportedAnalysis]]:
     """Return each text once, with the analyses that have it."""
-    concerned: dict[str, list[_Analysis]] = {}
+    concerned: dict[str, list[_ReportedAnalysis]] = {}
     for analysis, of_analysis in zip(analyses, texts, strict=True):
         for text in dict.fromkeys(of_analysis):
             concerned.setdefault(text, []).append(analysis)
     return concerned
 
 
-def _measured(analyses: Sequence[_Analysis]) -> Iterator[str]:
+def _measured(analyses: Sequence[_ReportedAnalysis]) -> Iterator[str]:
     """Give each component's window and channels, and say for which analyses if they differ."""
-    for text, some in _sharing(analyses, [[a.record["measured"]] for a in analyses]).items():
-        name = some[0].record["component"]
-        is_general = len(some) == sum(a.record["component"] == name for a in analyses)
+    texts = [[analysis.record["measured"]] for analysis in analyses]
+    for text, subset in _sharing(analyses, texts).items():
+        name = subset[0].record["component"]
+        n_of_component = sum(analysis.record["component"] == name for analysis in analyses)
+        is_general = len(subset) == n_of_component
         if is_general:
             yield f"{name or 'The ERP'} {text}."
         else:
-            which = _which(some, analyses).removesuffix(f" of {name}")
+            which = _which(subset, analyses).removesuffix(f" of {name}")
             yield f"In {which}, {name or 'the ERP'} {text}."
 
 
-def _by_component(analyses: Sequence[_Analysis]) -> Iterator[str]:
+def _by_component(analyses: Sequence[_ReportedAnalysis]) -> Iterator[str]:
     """Describe the tests. A sentence that holds for some of the components alone names those."""
-    everything = {analysis.record["component"] for analysis in analyses}
-    for text, some in _sharing(analyses, [analysis.sentences for analysis in analyses]).items():
-        names = dict.fromkeys(analysis.record["component"] for analysis in some)
-        is_general = set(names) == everything or not all(names)
+    all_components = {analysis.record["component"] for analysis in analyses}
+    texts = [analysis.sentences for analysis in analyses]
+    for text, subset in _sharing(analyses, texts).items():
+        names = dict.fromkeys(analysis.record["component"] for analysis in subset)
+        is_general = set(names) == all_components or not all(names)
         yield text if is_general else f"For {joined(names)}: {text}"
 
 
-def _details(study: StudyData, analyses: Sequence[_Analysis]) -> Iterator[str]:
+def _details(study: StudyData, analyses: Sequence[_ReportedAnalysis]) -> Iterator[str]:
     """State each decision of the selections, with the analyses that it holds for."""
     facts = _sharing(analyses, [analysis.record["facts"] for analysis in analyses])
-    for text, some in sorted(facts.items(), key=lambda pair: len(pair[1]) < len(analyses)):
-        yield text if len(some) == len(analyses) else f"In {_which(some, analyses)}: {text}"
+    for text, subset in facts.items():
+        if len(subset) == len(analyses):  # what holds for all comes first
+            yield text
+    for text, subset in facts.items():
+        if len(subset) < len(analyses):
+            yield f"In {_which(subset, analyses)}: {text}"
     for note in study.trial_notes:
         if note.stated and note.stated not in facts:
             yield f"In the figures and the saved averages: {note.stated}"

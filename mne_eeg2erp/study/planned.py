@@ -46,8 +46,8 @@ def tested_contrasts(plan: Plan, conditions: Sequence[str], has_groups: bool) ->
     if contrasts := named_contrasts(plan):
         return contrasts
     has_design = bool(plan.within or plan.between)
-    groups_in_design = isinstance(plan.groups, str) and plan.groups in plan.between
-    if has_design and (groups_in_design or not has_groups):
+    are_groups_in_design = isinstance(plan.groups, str) and plan.groups in plan.between
+    if has_design and (are_groups_in_design or not has_groups):
         return []
     return [{name: 1.0} for name in conditions]
 

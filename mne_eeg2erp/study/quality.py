@@ -1,7 +1,7 @@
 """Say whose estimates deserve a second look."""
 
 import re
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -21,29 +21,34 @@ _FEW = 1 / 3  # of the study's median count in a condition
 _OUTVOTED = 0.25  # of an equal weight
 _N_BOXES = 8  # of the epoch, in which an estimate is compared with its plain mean
 _FALSE_FLAGS = 0.02  # of people, in whose noise alone a stretch passes for a clear wave
+_DOF_PER_TRIAL = 3  # of a box's variance, which borrows from the channel's other boxes
 _COLUMNS = (
     "n_trials noise unit down_weighted bad_channels data_share p_atypical rejected_percent doubts"
 ).split()
 
-Figures = dict[str, Any]
+Figures = dict[str, object]  # one person's, by column
 
 
 def describe_person(predictions: list[Prediction]) -> Figures:
     """Return the figures of one person's row in the quality table."""
-    each = pd.DataFrame(map(_describe, predictions))
-    if len(each) == 1:
-        return each.to_dict("records")[0]
-    names = {
-        c: dict.fromkeys(", ".join(filter(None, each[c])).split(", ")) for c in ("noisy", "far")
-    }
+    blocks = pd.DataFrame(map(_describe, predictions))
+    if len(blocks) == 1:
+        return blocks.to_dict("records")[0]
     return {
-        **{column: ", ".join(listed) for column, listed in names.items()},
-        **each[["n_trials", "down_weighted"]].sum(),
-        **each[["n_channels", "bad_channels", "p_atypical"]].max(),
-        "noise": each["noise"].mean(),
-        "unit": each["unit"][0],
-        "data_share": each["data_share"].min(),
+        "noisy": _merged_names(blocks["noisy"]),
+        "far": _merged_names(blocks["far"]),
+        **blocks[["n_trials", "down_weighted"]].sum(),
+        **blocks[["n_channels", "bad_channels", "p_atypical"]].max(),
+        "noise": blocks["noise"].mean(),
+        "unit": blocks["unit"][0],
+        "data_share": blocks["data_share"].min(),
     }
+
+
+def _merged_names(lists: pd.Series) -> str:
+    """Join some lists of names, which are written with commas, and name each once."""
+    names = [name for text in lists if text for name in text.split(", ")]
+    return ", ".join(dict.fromkeys(names))
 
 
 def _describe(prediction: Prediction) -> Figures:
@@ -52,19 +57,23 @@ def _describe(prediction: Prediction) -> Figures:
     trials = recording.trials
     types = np.array(recording.layout.ch_types)
     kind = str(types[trials.present][0])
-    data = trials.data[:, trials.present & (types == kind)]
+    of_first_type = trials.present & (types == kind)
+    data = trials.data[:, of_first_type]
     groups = [index for index in prediction.groups.values() if len(index) > 1]
     power = sum(data[index].var(axis=0).mean() * len(index) for index in groups)
     dof = sum(len(index) - 1 for index in groups)
     scale = (recording.scales | recording.layout.scales).get(kind, 1.0)
     spread = data.std(axis=2).mean(axis=0)
-    names = np.array(trials.ch_names)[trials.present & (types == kind)]
+    names = np.array(trials.ch_names)[of_first_type]
+    n_outvoted = sum(
+        int(np.sum(weights * len(weights) < _OUTVOTED)) for weights in estimate.weights
+    )
     return {
         "noisy": ", ".join(names[spread > _NOISY_CHANNEL * np.median(spread)]),
         "n_trials": len(trials),
         "noise": float(scale * np.sqrt(power / dof)) if dof else np.nan,
         "unit": si_unit(kind),
-        "down_weighted": sum(int(np.sum(w * len(w) < _OUTVOTED)) for w in estimate.weights),
+        "down_weighted": n_outvoted,
         "n_channels": len(trials.live),
         "bad_channels": int(np.sum(~trials.live)),
         "data_share": float(estimate.data_share.min()),
@@ -83,29 +92,35 @@ def _far_from_mean(prediction: Prediction) -> str:
     """Name the conditions whose estimate misses over half of a clear wave, or invents one."""
     trials = prediction.recording.trials
     groups = prediction.groups
-    n_times = len(trials.times)
-    edges = np.unique(np.linspace(0, n_times, _N_BOXES + 1).astype(int))
-    boxes = (np.arange(n_times)[:, None] >= edges[:-1]) & (np.arange(n_times)[:, None] < edges[1:])
-    boxes = boxes / boxes.sum(axis=0)
+    boxes = _box_means(len(trials.times))
     values = (trials.data @ boxes.astype(trials.data.dtype))[:, trials.live]
     far = []
-    for (name, index), mean in zip(groups.items(), prediction.estimate.mean, strict=True):
-        if len(index) > 2 and trials.live.any():
-            plain = values[index].mean(axis=0)
-            variance = values[index].var(axis=0, ddof=1)
-            error = np.sqrt(
-                np.maximum(variance, variance.mean(axis=1, keepdims=True)) / len(index)
-            )
-            limit = stats.t.isf(_FALSE_FLAGS / 2 / plain.size / len(groups), 3 * (len(index) - 1))
-            gap = np.abs(plain - mean[trials.live] @ boxes)
-            clear = np.maximum(np.abs(plain), gap) > limit * error
-            if (clear & (gap > np.abs(plain) / 2)).any():
-                far.append(name)
+    for (name, index), estimate in zip(groups.items(), prediction.estimate.mean, strict=True):
+        if len(index) <= 2 or not trials.live.any():
+            continue
+        plain = values[index].mean(axis=0)  # (n_channels, n_boxes)
+        variance = values[index].var(axis=0, ddof=1)
+        variance = np.maximum(variance, variance.mean(axis=1, keepdims=True))
+        standard_error = np.sqrt(variance / len(index))
+        tail = _FALSE_FLAGS / 2 / plain.size / len(groups)
+        threshold = stats.t.isf(tail, _DOF_PER_TRIAL * (len(index) - 1))
+        gap = np.abs(plain - estimate[trials.live] @ boxes)
+        is_clear = np.maximum(np.abs(plain), gap) > threshold * standard_error
+        if (is_clear & (gap > np.abs(plain) / 2)).any():
+            far.append(name)
     return ", ".join(far)
 
 
+def _box_means(n_times: int) -> np.ndarray:
+    """Return the weights, (n_times, n_boxes), that average equal stretches of the epoch."""
+    edges = np.unique(np.linspace(0, n_times, _N_BOXES + 1).astype(int))
+    samples = np.arange(n_times)[:, None]
+    is_inside = (samples >= edges[:-1]) & (samples < edges[1:])
+    return is_inside / is_inside.sum(axis=0)
+
+
 def quality_table(
-    figures: dict[str, dict[str, Any]],
+    figures: dict[str, Figures],
     counts: dict[str, dict[str, int]],
     warned: dict[str, list[str]],
     failed: dict[str, str],
@@ -113,33 +128,52 @@ def quality_table(
     """Return a row for each subject: first those left out, then the most doubtful."""
     table = pd.DataFrame(list(figures.values()), list(figures))
     by_condition = pd.DataFrame(list(counts.values()), list(counts)).fillna(0)
-    usual = by_condition.median()
-    ratios = table["noise"] / table["noise"].median()
+    usual_counts = by_condition.median()
+    noise_ratios = table["noise"] / table["noise"].median()
     doubts = {}
     for name, row in table.iterrows():
-        few = by_condition.loc[name][by_condition.loc[name] < _FEW * usual]
-        found = [f"{plural(count, 'trial')} of {condition}" for condition, count in few.items()]
-        checks = {
-            "ERP unlike the others'": row["p_atypical"] > ATYPICAL,
-            f"estimate of {row['far']} far from its plain mean": row["far"],
-            f"{ratios[name]:.1f} times the usual noise": ratios[name] > _NOISY,
-            f"{row['noisy']} far noisier than the other channels": row["noisy"],
-            "over a tenth of the trials down-weighted": row["down_weighted"]
-            > row["n_trials"] / 10,
-            "over a tenth of the channels bad or flat": row["bad_channels"]
-            > row["n_channels"] / 10,
-        }
-        found += [doubt for doubt, holds in checks.items() if holds]
-        others = [
-            text
-            for text, names in warned.items()
-            if name in names and not re.search(f"ERP looks|{POOLED}", text)
+        doubts[name] = [
+            *_few_trials(by_condition.loc[name], usual_counts),
+            *_doubts_of_data(row, noise_ratios[name]),
+            *_other_warnings(name, warned),
         ]
-        doubts[name] = found + [re.split(r"[.,:] ", text)[0] for text in others]
-    table["doubts"] = ["; ".join(found) for found in doubts.values()]
-    order = sorted(doubts, key=lambda name: (-len(doubts[name]), -np.nan_to_num(ratios[name])))
-    lost = pd.DataFrame({"doubts": [f"Left out: {why}" for why in failed.values()]}, list(failed))
+    table["doubts"] = ["; ".join(of_person) for of_person in doubts.values()]
+
+    order = sorted(
+        doubts, key=lambda name: (-len(doubts[name]), -np.nan_to_num(noise_ratios[name]))
+    )
     table = table.loc[order, _COLUMNS]
-    table = pd.concat([lost, table])[table.columns] if failed else table
-    whole = dict.fromkeys(("n_trials", "down_weighted", "bad_channels"), "Int64")
-    return table.astype(whole).reset_index(names="subject")
+    if failed:
+        reasons = [f"Left out: {why}" for why in failed.values()]
+        left_out = pd.DataFrame({"doubts": reasons}, list(failed))
+        table = pd.concat([left_out, table])[table.columns]
+    whole_numbers = dict.fromkeys(("n_trials", "down_weighted", "bad_channels"), "Int64")
+    return table.astype(whole_numbers).reset_index(names="subject")
+
+
+def _few_trials(counts: pd.Series, usual_counts: pd.Series) -> list[str]:
+    few = counts[counts < _FEW * usual_counts]
+    return [f"{plural(count, 'trial')} of {condition}" for condition, count in few.items()]
+
+
+def _doubts_of_data(row: pd.Series, noise_ratio: float) -> Iterator[str]:
+    """Yield what one person's figures say against them."""
+    if row["p_atypical"] > ATYPICAL:
+        yield "ERP unlike the others'"
+    if row["far"]:
+        yield f"estimate of {row['far']} far from its plain mean"
+    if noise_ratio > _NOISY:
+        yield f"{noise_ratio:.1f} times the usual noise"
+    if row["noisy"]:
+        yield f"{row['noisy']} far noisier than the other channels"
+    if row["down_weighted"] > row["n_trials"] / 10:
+        yield "over a tenth of the trials down-weighted"
+    if row["bad_channels"] > row["n_channels"] / 10:
+        yield "over a tenth of the channels bad or flat"
+
+
+def _other_warnings(name: str, warned: dict[str, list[str]]) -> Iterator[str]:
+    """Yield the first clause of each warning about a person's data that no figure stands for."""
+    for text, names in warned.items():
+        if name in names and not re.search(f"ERP looks|{POOLED}", text):
+            yield re.split(r"[.,:] ", text)[0]

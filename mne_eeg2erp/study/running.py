@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import combinations, starmap
+from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
@@ -31,9 +31,16 @@ from ..storage.model_file import read_estimator
 from .checking import check_plan
 from .data import StudyData
 from .estimation import estimate_people
-from .plan import Plan
-from .planned import factor_columns, named_contrasts, planned_designs, tested_contrasts
-from .saving import Request, save_study
+from .plan import Plan, PlanFile
+from .planned import (
+    PlannedDesign,
+    factor_columns,
+    named_contrasts,
+    planned_designs,
+    tested_contrasts,
+)
+from .request import Request
+from .saving import save_study
 
 _MAX_CONDITIONS = 6  # that are tested one by one when no comparison is named
 
@@ -52,10 +59,10 @@ class Outcome:
 
 
 def run_plan(
-    plan: Plan, source: Path | None, folder: Path, overwrite: bool, n_jobs: int | None
+    plan: Plan, file: PlanFile | None, folder: Path, overwrite: bool, n_jobs: int | None
 ) -> Outcome:
-    """Write a plan's results. ``source`` is its file, whose keys an error then names."""
-    text = None if source is None else source.read_bytes()
+    """Write a plan's results. If it came from a file, an error names the key that is at fault."""
+    source = None if file is None else file.path
     with each_warning_once():
         estimator = None if plan.model is None else read_estimator(plan.model)
         subjects, messages = read_quietly(
@@ -64,9 +71,12 @@ def run_plan(
         for message in messages:
             warn(message)
         subjects.notes += [message for message in messages if message not in subjects.notes]
-        groups = plan.groups
-        if isinstance(groups, list):
-            groups = read_groups(Path(groups[0]).expanduser(), groups[1], subjects.aliases)
+        groups: str | pd.Series | None
+        if isinstance(plan.groups, list):
+            table_file, column = plan.groups
+            groups = read_groups(Path(table_file).expanduser(), column, subjects.aliases)
+        else:
+            groups = plan.groups
         too_few = check_plan(plan, subjects, groups, source)
         announce(Notes(too_few).listed())
         study = estimate_people(
@@ -76,16 +86,15 @@ def run_plan(
         _run_tests(plan, outcome)
         _run_designs(plan, outcome)
         announce(outcome.notes)
-        notes = outcome.notes + [Note(failure) for failure in outcome.failures]
         request = Request(
-            plan.components,
-            named_contrasts(plan),
-            outcome.tests,
-            outcome.designs,
-            plan.equate,
-            notes,
-            text,
-            outcome.failures,
+            components=plan.components,
+            contrasts=named_contrasts(plan),
+            tests=outcome.tests,
+            designs=outcome.designs,
+            equate=plan.equate,
+            notes=outcome.notes + [Note(failure) for failure in outcome.failures],
+            plan=None if file is None else file.content,
+            failures=outcome.failures,
         )
         save_study(study, folder, request, overwrite)
     return outcome
@@ -104,8 +113,8 @@ def _run_tests(plan: Plan, outcome: Outcome) -> None:
         outcome.notes.append(Note(fact, "Name a contrast.", warns=True))
         return
     for component in plan.components:
-        held = [weights for weights in contrasts if _holds_window(outcome, component, weights)]
-        for title, test in _planned_tests(plan, study, held):
+        testable = [weights for weights in contrasts if _holds_window(outcome, component, weights)]
+        for title, test in _planned_tests(plan, study, testable):
             title = f"{component.name}: {title}" if component.name else title
             try:
                 with one_thread():
@@ -123,13 +132,13 @@ def _holds_window(outcome: Outcome, component: Component, contrast: Weights) -> 
     study = outcome.study
     conditions = Conditions(study.roster.people, study.by)
     meant = {name for tag in contrast for name in conditions.meant(tag)}
-    axes = [
+    time_axes = [
         evoked.times
         for evokeds in study.evokeds.values()
         for name, evoked in evokeds.items()
         if name in meant
     ]
-    if not axes or any(window_error(component.window, times) is None for times in axes):
+    if not time_axes or any(window_error(component.window, times) is None for times in time_axes):
         return True
     what = component.name or "The window"
     fact = f"{what} is not tested in {contrast_name(contrast)}, whose epochs do not hold it."
@@ -143,18 +152,20 @@ def _planned_tests(
     roster = study.roster.in_name_order()
     search = Search(None, plan.statistic, N_PERMUTATIONS, 0)
     named = {contrast_name(weights): dict(weights) for weights in contrasts}
-    only_one = len(named_contrasts(plan)) == 1
+    is_only_contrast = len(named_contrasts(plan)) == 1
     levels = list(study.grouping.cat.categories)
     for name, weights in named.items():
         if plan.contrasts:
-            title = "Conditions" if only_one else name
+            title = "Conditions" if is_only_contrast else name
             yield title, partial(against_zero, roster, weights, plan.by, search)
         elif len(levels) < 2:
             yield f"Response to {name}", partial(against_zero, roster, weights, plan.by, search)
     for pair in combinations(levels, 2):
         sides = _sides(study, roster, pair)
         for name, weights in named.items():
-            title = " against ".join(pair) + ("" if only_one else f" in {name}")
+            title = " against ".join(pair)
+            if not is_only_contrast:
+                title += f" in {name}"
             yield title, partial(between_groups, sides, pair, weights, plan.by, search)
 
 
@@ -168,48 +179,62 @@ def _sides(study: StudyData, roster: Roster, pair: tuple[str, str]) -> dict[str,
     for name in (*roster.names, *roster.notes.absences):
         if name not in study.groups:
             why = roster.notes.absences.get(name, Absence("for having no group", warns=False))
-            sides[pair[1]].notes.leave_out(name, *why)
+            sides[pair[1]].notes.leave_out(name, *why)  # one side is enough to report them
     return sides
 
 
 def _run_designs(plan: Plan, outcome: Outcome) -> None:
     """Analyse each component on its own, so that one that fails does not take the others."""
     roster = outcome.study.roster.in_name_order()
-    subjects = [person.subject for person in roster.people]
-    columns = [source for source in plan.within.values() if isinstance(source, str)]
-    cut_short = [column for column in columns if column not in as_columns(plan.by)]
-    hint = ""
-    if plan.n_trials is not None and cut_short:
-        hint = (
-            f"n_trials takes the first trials of each condition whatever their {cut_short[0]}, so "
-            "a late level keeps few or none."
-        )
-        advice = f'For so many in each cell, write by = ["{cut_short[0]}", "event_name"].'
-        outcome.notes.append(Note(hint, advice, warns=True))
+    hint = ""  # at why a design may fail
+    if note := _levels_cut_short(plan):
+        outcome.notes.append(note)
+        hint = note.fact
     for design in planned_designs(plan, roster.people):
-        of = "" if design.contrast is None else f" of {contrast_name(design.contrast)}"
         for component in plan.components:
             if design.contrast and not _holds_window(outcome, component, design.contrast):
                 continue
-            what = "design"
-            try:
-                people = between_table(subjects, plan.between, factor_columns(plan))
-                spec = DesignSpec(
-                    design.within,
-                    people,
-                    design.contrast,
-                    design.by,
-                    design.measure,
-                    plan.equal_var,
-                )
-                outcome.designs.append(run_design(roster, [component], spec))
-                for follow_up in starmap(FollowUp.of, plan.follow_ups):
-                    what = f"follow-up of {follow_up.factor} in the design"
-                    if set(follow_up.factors) <= {*spec.within, *spec.between}:
-                        outcome.designs.append(run_follow_up(roster, [component], spec, follow_up))
-            except ValueError as error:
-                latency = " for its latency" if design.measure == "area_latency" else ""
-                failure = (
-                    f"{component.name}: The {what}{of} was not tested{latency}: {error} {hint}"
-                )
-                outcome.failures.append(failure.strip())
+            tables, failure = _try_design(plan, design, component, roster)
+            outcome.designs += tables
+            if failure is not None:
+                outcome.failures.append(f"{failure} {hint}".strip())
+
+
+def _levels_cut_short(plan: Plan) -> Note | None:
+    """Warn if ``n_trials`` may leave a level of a factor without trials."""
+    columns = [source for source in plan.within.values() if isinstance(source, str)]
+    cut_short = [column for column in columns if column not in as_columns(plan.by)]
+    if plan.n_trials is None or not cut_short:
+        return None
+    fact = (
+        f"n_trials takes the first trials of each condition whatever their {cut_short[0]}, so a "
+        "late level keeps few or none."
+    )
+    advice = f'For so many in each cell, write by = ["{cut_short[0]}", "event_name"].'
+    return Note(fact, advice, warns=True)
+
+
+def _try_design(
+    plan: Plan, design: PlannedDesign, component: Component, roster: Roster
+) -> tuple[list[pd.DataFrame], str | None]:
+    """Return the tables of a design and its follow-ups up to any that fails, and why it did."""
+    tables = []
+    step = "design"
+    try:
+        subjects = [person.subject for person in roster.people]
+        between = between_table(subjects, plan.between, factor_columns(plan))
+        spec = DesignSpec(
+            design.within, between, design.contrast, design.by, design.measure, plan.equal_var
+        )
+        tables.append(run_design(roster, [component], spec))
+        for factor, at_factors in plan.follow_ups:
+            follow_up = FollowUp.of(factor, at_factors)
+            step = f"follow-up of {follow_up.factor} in the design"
+            if set(follow_up.factors) <= {*spec.within, *spec.between}:
+                tables.append(run_follow_up(roster, [component], spec, follow_up))
+    except ValueError as error:
+        if design.contrast is not None:
+            step += f" of {contrast_name(design.contrast)}"
+        latency = " for its latency" if design.measure == "area_latency" else ""
+        return tables, f"{component.name}: The {step} was not tested{latency}: {error}"
+    return tables, None

@@ -2,15 +2,14 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import mne
 import pandas as pd
 
 from ..core.arrays import as_generator
 from ..core.messages import plural
-from ..inputs.condition_names import contrast_name
 from ..io.result_file import write_evokeds
 from ..io.results_folder import check_free, replace_analysis
 from ..io.study_files import (
@@ -24,121 +23,125 @@ from ..io.study_files import (
     write_tables,
 )
 from ..measures.estimates import Measuring
-from ..measures.grand import Averages, GrandAverages
-from ..measures.panels import Panel, make_panels
+from ..measures.grand import GrandAverages
 from ..measures.reliability import Splitting
 from ..readers.levels import DECLARED
-from ..selection.cells import Weights
-from ..selection.components import Component
-from ..selection.factors import level_label, personal_columns
+from ..selection.factors import personal_columns
 from ..selection.notes import Note, announce, joined
 from ..selection.selection import NoMean, Selection
-from ..stats.result import EffectTest
 from ..viz.study_report import Paper, StudyReport, save_study_report
-from .apa import design_statements, statement_of_test
-from .averaging import EVERYBODY, design_averages, grand_average_files, on_like_channels
+from .apa import GroupMembers, design_statements, statement_of_test
+from .averaging import group_members
 from .data import StudyData
+from .drawings import Drawings, make_drawings
 from .gathered_notes import foreign_results, gather_notes
 from .methods import cited_in, study_methods
 from .paper_text import cohort_text, methods_paragraphs, results_paragraphs
+from .request import Request
 from .waveform_table import waveform_table
 
-_MAX_SHOWN = 6  # conditions, and contrasts, in a figure
-_NO_GROUP = "No group"
+_LEVEL = 0.95  # of the intervals in the table of measures
+_N_DRAWS = 1000  # behind each of them
 
 
-@dataclass
-class Request:
-    """What is to be measured, and the finished analyses that go with it."""
+class _Results(NamedTuple):
+    """What is computed for the tables and the report, beside the analyses that were given."""
 
-    components: list[Component]
-    contrasts: list[Weights]
-    tests: dict[str, EffectTest]
-    designs: list[pd.DataFrame]
-    equate: bool
-    notes: list[Note] = field(default_factory=list)
-    plan: bytes | None = None  # the file that all this follows
-    failures: list[str] = field(default_factory=list)  # what it asked for in vain
+    measures: pd.DataFrame
+    reliability: pd.DataFrame | None
+    quality: pd.DataFrame
+    designs: list[tuple[str, pd.DataFrame]]  # those that have rows, with their labels
+    drawings: Drawings
+    groups: GroupMembers  # empty if there are none
+    notes: list[Note]
 
 
 def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool) -> None:
     """Write everything, or else leave the folder as it is."""
     check_free(folder, file_names(list(study.members)).values(), overwrite)
-    notes = _lost_records(request.designs)
-    designs = _labelled([design for design in request.designs if len(design)])
-    cells: list[Weights | str] = [*study.conditions, *request.contrasts]
-    selections = study.select(request.components, cells)
-    measuring = Measuring(0.95, 1000, as_generator(0), plain=True)
-    measures = study.measure(selections, measuring, request.equate)
-    groups = _groups_for_report(study, request.designs)
-    reliability = _reliability(study, request, selections, groups, notes)
-    notes += foreign_results(study, measures, designs, request.tests)
-    announce(notes)
-    shown, differences = _shown(study, request, selections)
-    members = _members(study, groups)
-    drawn = shown
-    if tags := _tags(study, request.contrasts):
-        drawn = _terms(request.contrasts)[:_MAX_SHOWN]
-        cells += tags
-        selections = study.select(request.components, cells)
-    grand = []
-    people = {}
-    for selection in selections.values():
-        alike = on_like_channels(study, selection, groups)
-        for ch_type in alike.sites.ch_types:
-            grand.append(
-                Averages(alike, study.averages, members).grand(ch_type, drawn, differences)
-            )
-            if grand[-1].site not in people:
-                people[grand[-1].site] = _panels(study, selection, grand[-1], shown)
-    of_designs = design_averages(study, request.designs, members, [*drawn, *differences])
-    grand_files = grand_average_files(study, cells, members, notes)
-    named_groups = members if "group" in groups else {}
-    tables = [table for _, table in designs]
-    methods = methods_paragraphs(study, named_groups, measures, tables, request.tests)
-    results = results_paragraphs(tables, request.tests, named_groups)
-    quality = study.quality()
-    titled = [("measures", measures), *designs]
-    if reliability is not None:
-        titled.append(("reliability", reliability))
-    report = StudyReport(
-        summary=_summary(study, groups, shown, grand),
-        notes=gather_notes(study, request.notes + notes, titled, request.tests),
-        grand_averages=grand,
-        design_averages=of_designs,
-        designs=designs,
-        tests=request.tests,
-        reliability=reliability,
-        quality=quality,
-        people=people,
-        methods=study_methods(study, [table for _, table in titled], request.tests),
-        paper=Paper(methods, results, cited_in(" ".join(methods)), request.failures),
-    )
-    personal = personal_columns([member.subject for member in study.members.values()])
-    files = study_tables(
-        measures,
-        personal,
-        quality,
-        request.tests,
-        [(label, _with_sentences(table, named_groups)) for label, table in designs],
-        reliability,
-        report.notes,
-        waveform_table(grand, of_designs, request.tests),
-        {
-            title: statement_of_test(test, named_groups).sentence
-            for title, test in request.tests.items()
-        },
-    )
-
+    results = _compute(study, request)
+    report = _report(study, request, results)
+    tables = _tables(study, request, results, report.notes)
     with replace_analysis(folder, overwrite) as scratch:
         _write_evokeds(scratch, study.evokeds)
         _write_evokeds(scratch / AVERAGES, study.averages)
-        _write_evokeds(scratch / GRAND_AVERAGES, grand_files)
-        write_tables(scratch, files)
+        _write_evokeds(scratch / GRAND_AVERAGES, results.drawings.grand_files)
+        write_tables(scratch, tables)
         save_study_report(report, scratch)
         (scratch / PAPER).write_text(report.paper.text(report.notes), "utf-8")
         if request.plan is not None:
             (scratch / PLAN_COPY).write_bytes(request.plan)
+
+
+def _compute(study: StudyData, request: Request) -> _Results:
+    """Measure and average, and warn of what does not go together."""
+    notes = _lost_records(request.designs)
+    designs = _labelled([design for design in request.designs if len(design)])
+    selections = study.select(request.components, [*study.conditions, *request.contrasts])
+    measuring = Measuring(_LEVEL, _N_DRAWS, as_generator(0), plain=True)
+    measures = study.measure(selections, measuring, request.equate)
+    group_table = _groups_for_report(study, request.designs)
+    reliability = _reliability(study, request, selections, group_table, notes)
+    notes += foreign_results(study, measures, designs, request.tests)
+    announce(notes)
+    drawings = make_drawings(study, request, selections, group_table, notes)
+    groups = group_members(study, group_table) if "group" in group_table else {}
+    return _Results(measures, reliability, study.quality(), designs, drawings, groups, notes)
+
+
+def _report(study: StudyData, request: Request, results: _Results) -> StudyReport:
+    """Put the results into words."""
+    titled_tables = [("measures", results.measures), *results.designs]
+    if results.reliability is not None:
+        titled_tables.append(("reliability", results.reliability))
+    return StudyReport(
+        summary=_summary(study, results.groups, results.drawings),
+        notes=gather_notes(study, request.notes + results.notes, titled_tables, request.tests),
+        grand_averages=results.drawings.grand,
+        design_averages=results.drawings.of_designs,
+        designs=results.designs,
+        tests=request.tests,
+        reliability=results.reliability,
+        quality=results.quality,
+        people=results.drawings.people,
+        methods=study_methods(study, [table for _, table in titled_tables], request.tests),
+        paper=_paper(study, request, results),
+    )
+
+
+def _paper(study: StudyData, request: Request, results: _Results) -> Paper:
+    designs = [table for _, table in results.designs]
+    methods = methods_paragraphs(study, results.groups, results.measures, designs, request.tests)
+    return Paper(
+        methods=methods,
+        results=results_paragraphs(designs, request.tests, results.groups),
+        references=cited_in(" ".join(methods)),
+        undone=request.failures,
+    )
+
+
+def _tables(
+    study: StudyData, request: Request, results: _Results, notes: dict[str, list[str]]
+) -> dict[str, pd.DataFrame]:
+    """Return the tables as they are saved, by name."""
+    personal = personal_columns([member.subject for member in study.members.values()])
+    designs = [(label, _with_sentences(table, results.groups)) for label, table in results.designs]
+    waveforms = waveform_table(results.drawings.grand, results.drawings.of_designs, request.tests)
+    sentences = {
+        title: statement_of_test(test, results.groups).sentence
+        for title, test in request.tests.items()
+    }
+    return study_tables(
+        results.measures,
+        personal,
+        results.quality,
+        request.tests,
+        designs,
+        results.reliability,
+        notes,
+        waveforms,
+        sentences,
+    )
 
 
 def _write_evokeds(folder: Path, by_name: Mapping[str, Mapping[str, mne.Evoked]]) -> None:
@@ -148,18 +151,9 @@ def _write_evokeds(folder: Path, by_name: Mapping[str, Mapping[str, mne.Evoked]]
         write_evokeds(folder / file, list(by_name[name].values()), verbose="warning")
 
 
-def _with_sentences(design: pd.DataFrame, groups: Mapping[str, list[str]]) -> pd.DataFrame:
+def _with_sentences(design: pd.DataFrame, groups: GroupMembers) -> pd.DataFrame:
     statements = design_statements(design, groups)
     return design.assign(sentence=[statement.sentence for statement in statements])
-
-
-def _terms(contrasts: Sequence[Weights]) -> list[str]:
-    return list(dict.fromkeys(name for contrast in contrasts for name in contrast))
-
-
-def _tags(study: StudyData, contrasts: Sequence[Weights]) -> list[Weights]:
-    """Return the terms of some contrasts that are means of several conditions."""
-    return [{name: 1.0} for name in _terms(contrasts) if name not in study.conditions]
 
 
 def _lost_records(designs: Sequence[pd.DataFrame]) -> list[Note]:
@@ -173,18 +167,23 @@ def _lost_records(designs: Sequence[pd.DataFrame]) -> list[Note]:
     return [Note(fact, advice, warns=True)]
 
 
+def _label(design: pd.DataFrame) -> str:
+    """Say what kind of table this is, and of which contrast if all its rows share one."""
+    label = "design"
+    if is_follow_up(design):
+        label = f"follow-up of {joined(design['factor'].unique())}"
+        at_factors = design["at_factor"].dropna().unique()
+        if len(at_factors):
+            label += f" at {joined(at_factors)}"
+    if "contrast" in design and design["contrast"].nunique(dropna=False) == 1:
+        preposition = "in" if is_follow_up(design) else "of"
+        label += f" {preposition} {design['contrast'].iloc[0]}"
+    return label
+
+
 def _labelled(designs: Sequence[pd.DataFrame]) -> list[tuple[str, pd.DataFrame]]:
     """Label each design by its contrast, and number those that this does not tell apart."""
-    labels = []
-    for design in designs:
-        label = "design"
-        if is_follow_up(design):
-            label = f"follow-up of {joined(design['factor'].unique())}"
-            if len(at := design["at_factor"].dropna().unique()):
-                label += f" at {joined(at)}"
-        if "contrast" in design and design["contrast"].nunique(dropna=False) == 1:
-            label += f" {'in' if is_follow_up(design) else 'of'} {design['contrast'].iloc[0]}"
-        labels.append(label)
+    labels = [_label(design) for design in designs]
     for kind in ("design", "follow-up"):
         positions = [index for index, label in enumerate(labels) if label.startswith(kind)]
         uses = Counter(
@@ -201,26 +200,15 @@ def _labelled(designs: Sequence[pd.DataFrame]) -> list[tuple[str, pd.DataFrame]]
 def _groups_for_report(study: StudyData, designs: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Return the study's groups as a table, or else those that a design compares."""
     table = study.group_table()
-    for design in designs if not study.groups else ():
+    if study.groups:
+        return table
+    for design in designs:
         if groups := design.attrs.get("groups"):
             labels = {name: group for group, names in groups.items() for name in names}
             if set(labels) & set(table.index):
                 column = pd.Categorical([labels.get(name) for name in table.index], list(groups))
                 return table.assign(group=column)
     return table
-
-
-def _members(study: StudyData, groups: pd.DataFrame) -> dict[str, list[str]]:
-    """Return the names of each group's people."""
-    if "group" not in groups:
-        return {EVERYBODY: list(study.members)}
-    labels = groups["group"].reindex(list(study.members))
-    members = {
-        level_label("group", level): labels.index[labels == level].tolist()
-        for level in labels.cat.categories
-    }
-    members[_NO_GROUP] = members.get(_NO_GROUP, []) + labels.index[labels.isna()].tolist()
-    return {group: names for group, names in members.items() if names}
 
 
 def _reliability(
@@ -231,16 +219,17 @@ def _reliability(
     notes: list[Note],
 ) -> pd.DataFrame | None:
     """Return the reliability of the components that were placed, and note any that has none."""
+    if len(study.members) < 2:
+        return None
     placed = []
-    for component in request.components if len(study.members) > 1 else ():
+    for component in request.components:
         if component.window is not None and (component.name or component.channels):
             try:
                 selections[component.name].require_mean()
                 placed.append(component)
             except NoMean as error:
-                notes.append(
-                    Note(f"{component.name or 'The window'} has no reliability.", str(error))
-                )
+                fact = f"{component.name or 'The window'} has no reliability."
+                notes.append(Note(fact, str(error)))
     if not placed:
         return None
     return study.reliability(
@@ -248,64 +237,38 @@ def _reliability(
     )
 
 
-def _shown(
-    study: StudyData, request: Request, selections: Mapping[str, Selection]
-) -> tuple[list[str], dict[str, Weights]]:
-    """Return the conditions that figures have room for, and sums of the selections' cells."""
-    cells = next(iter(selections.values())).cells
-    names = [contrast_name(contrast) for contrast in request.contrasts[:_MAX_SHOWN]]
-    compared = [
-        condition
-        for name in names
-        for bin_ in cells.weights(name)
-        for condition in bin_.criteria[0].values
-    ]
-    conditions = list(dict.fromkeys([*compared, *study.conditions]))[:_MAX_SHOWN]
-    if not names and len(conditions) == 2:
-        pair = dict(zip(conditions, (1.0, -1.0), strict=True))
-        return conditions, {contrast_name(pair): pair}
-    return conditions, {name: {name: 1.0} for name in names if name not in conditions}
-
-
-def _panels(
-    study: StudyData, selection: Selection, grand: GrandAverages, shown: list[str]
-) -> list[list[Panel]]:
-    people = []
-    for person in study.roster.people:
-        name = person.name
-        evokeds = study.evokeds[person.name]
-        label = f"{name} ({study.groups[name]})" if name in study.groups else name
-        chosen = {condition: evokeds[condition] for condition in shown if condition in evokeds}
-        weights = selection.sites.weights(person, grand.sites)
-        panels = make_panels(label, chosen or evokeds, study.averages[name], weights)
-        people.append(panels[:_MAX_SHOWN])
-    return people
-
-
-def _summary(
-    study: StudyData, groups: pd.DataFrame, shown: list[str], grand: list[GrandAverages]
-) -> str:
-    people = plural(len(study.members), "subject")
-    if "group" in groups:
-        sizes = {group: len(names) for group, names in _members(study, groups).items()}
-        people += f" ({', '.join(f'{group}: {size}' for group, size in sizes.items())})"
-    counts = []
-    for name in shown:
-        each = [evokeds[name].nave for evokeds in study.evokeds.values() if name in evokeds]
-        counts.append(f"{name}: {' to '.join(map(str, sorted({min(each), max(each)})))}")
-    sentences = [f"{people}.", f"Trials of {'; '.join(counts)}."]
-    if len(shown) < len(study.conditions):
+def _summary(study: StudyData, groups: GroupMembers, drawings: Drawings) -> str:
+    """Say who is in the study with how many trials, and where their waveforms are shown."""
+    sentences = [_people_text(study, groups), _counts_text(study, drawings.conditions)]
+    if len(drawings.conditions) < len(study.conditions):
         sentences.append(f"The tables hold all {len(study.conditions)} conditions.")
-    if study.excluded:
-        members = _members(study, groups) if "group" in groups else {}
-        sentences[0] = cohort_text(study, members)
     if study.failed:
         sentences.append(f"Left out: {', '.join(study.failed)}; see Notes.")
     sentences += [f"{note}." for note in study.reading_notes if DECLARED in note]
-    sites = dict.fromkeys(
-        f"{average.site.name}, which has the largest grand average"
-        if average.chosen_by_size
-        else average.site.name
-        for average in grand
-    )
-    return " ".join([*sentences, f"Waveforms are shown at {', and at '.join(sites)}."])
+    sites = dict.fromkeys(map(_site_text, drawings.grand))
+    sentences.append(f"Waveforms are shown at {', and at '.join(sites)}.")
+    return " ".join(sentences)
+
+
+def _people_text(study: StudyData, groups: GroupMembers) -> str:
+    if study.excluded:
+        return cohort_text(study, groups)
+    people = plural(len(study.members), "subject")
+    sizes = ", ".join(f"{group}: {len(names)}" for group, names in groups.items())
+    return f"{people} ({sizes})." if groups else f"{people}."
+
+
+def _counts_text(study: StudyData, conditions: list[str]) -> str:
+    ranges = []
+    for name in conditions:
+        counts = [evokeds[name].nave for evokeds in study.evokeds.values() if name in evokeds]
+        fewest = min(counts)
+        most = max(counts)
+        ranges.append(f"{name}: {fewest}" if fewest == most else f"{name}: {fewest} to {most}")
+    return f"Trials of {'; '.join(ranges)}."
+
+
+def _site_text(grand: GrandAverages) -> str:
+    if grand.chosen_by_size:
+        return f"{grand.site.name}, which has the largest grand average"
+    return grand.site.name

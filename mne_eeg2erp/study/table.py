@@ -1,7 +1,7 @@
 """One table of everybody's measures."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..core.parallel import one_thread
 from ..inputs.settings import By, check_option
 from ..measures.estimates import Measuring, empty_values
 from ..selection.components import COMPONENT_COLUMNS
+from ..selection.entries import Entry
 from ..selection.notes import Note, some_text
 from ..selection.records import with_records
 from ..selection.selection import Selection
@@ -47,27 +48,16 @@ def measure_members(
         methods += f" {notes[-1].fact}"
     else:
         notes += _unequal_counts(counts, groups)
-    entries = [
-        {entry.name: entry for entry in selection.entries} for selection in selections.values()
-    ]
+    by_person = _entries_by_person(selections.values())
     seed = int(measuring.rng.integers(2**32))
     tables = []
     for name, member in progress(members.items(), desc="Measuring", unit="subject", leave=False):
-        chosen = [
-            (selection, by_name[name])
-            for selection, by_name in zip(selections.values(), entries, strict=True)
-            if name in by_name
-        ]
-        if not chosen:
+        if name not in by_person:
             continue
-        with collect_warnings():  # they were given when the study was estimated
-            predictions = predict_blocks(member.working, member.subject, by)
         # A person's draws do not depend on who was measured before.
-        personal = replace(measuring, rng=np.random.default_rng([seed, zlib.crc32(name.encode())]))
-        with one_thread():
-            for prediction in predictions:
-                for table in personal.tables(prediction, chosen):
-                    tables.append(table.assign(subject=name, group=groups.get(name)))
+        rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
+        for table in _measure_member(member, by, by_person[name], replace(measuring, rng=rng)):
+            tables.append(table.assign(subject=name, group=groups.get(name)))
     if not tables:
         raise ValueError(
             "Nobody has both these channels and these conditions, in epochs that are cut alike. "
@@ -79,11 +69,33 @@ def measure_members(
     return with_records(table, selections, averaged=False, methods=methods, further=notes)
 
 
+def _entries_by_person(
+    selections: Iterable[Selection],
+) -> dict[str, list[tuple[Selection, Entry]]]:
+    """Return the selections that each person is in, with their entry in each."""
+    by_person: dict[str, list[tuple[Selection, Entry]]] = {}
+    for selection in selections:
+        for entry in selection.entries:
+            by_person.setdefault(entry.name, []).append((selection, entry))
+    return by_person
+
+
+def _measure_member(
+    member: Member, by: By, entries: list[tuple[Selection, Entry]], measuring: Measuring
+) -> list[pd.DataFrame]:
+    with collect_warnings():  # they were given when the study was estimated
+        predictions = predict_blocks(member.working, member.subject, by)
+    tables: list[pd.DataFrame] = []
+    with one_thread():
+        for prediction in predictions:
+            tables += measuring.tables(prediction, entries)
+    return tables
+
+
 def _trial_counts(selection: Selection) -> pd.DataFrame:
     """Return a row for each person and a column for each bin, with NaN for an empty one."""
-    counts = pd.DataFrame(
-        selection.counts, selection.names, [b.name for b in selection.cells.bins]
-    )
+    bin_names = [bin_.name for bin_ in selection.cells.bins]
+    counts = pd.DataFrame(selection.counts, selection.names, bin_names)
     return counts.where(counts > 0)
 
 
@@ -98,7 +110,8 @@ def _equated(counts: pd.DataFrame, n_draws: int) -> Note:
         "n_trials are still those of all trials."
     )
     if _UNEQUAL * fewest < counts.median().min():
-        return Note(fact, "So few trials enlarge every peak. Leave out who has too few.", True)
+        advice = "So few trials enlarge every peak. Leave out who has too few."
+        return Note(fact, advice, warns=True)
     return Note(fact)
 
 
@@ -115,5 +128,6 @@ def _unequal_counts(counts: pd.DataFrame, groups: Mapping[str, str]) -> list[Not
                 f"{who} have from {fewest:g} to {most:g} trials. Noise enlarges a peak, so peak "
                 "amplitudes and latencies differ even where the ERPs do not."
             )
-            return [Note(fact, "Use the mean amplitude, or pass equate=True (--equate).", True)]
+            advice = "Use the mean amplitude, or pass equate=True (--equate)."
+            return [Note(fact, advice, warns=True)]
     return []

@@ -30,10 +30,11 @@ def waveform_table(
 
 
 def _lines(figure: str, component: str, waves: Waves) -> Iterator[pd.DataFrame]:
-    lines = [(group, name, c) for group, by in waves.conditions.items() for name, c in by.items()]
-    lines += [
-        (group, name, c) for name, by in waves.differences.items() for group, c in by.items()
-    ]
+    lines = []
+    for group, by_condition in waves.conditions.items():
+        lines += [(group, condition, curve) for condition, curve in by_condition.items()]
+    for difference, by_group in waves.differences.items():
+        lines += [(group, difference, curve) for group, curve in by_group.items()]
     for group, condition, curve in lines:
         labels = (figure, component or None, waves.site.name, group, condition)
         yield _samples(labels, curve, waves.site.unit)
@@ -41,8 +42,12 @@ def _lines(figure: str, component: str, waves: Waves) -> Iterator[pd.DataFrame]:
 
 def _samples(labels: tuple[str | None, ...], curve: Curve, unit: str) -> pd.DataFrame:
     names = ("figure", "component", "site", "group", "condition")
-    return pd.DataFrame(
-        dict(zip(names, labels, strict=True))
-        | {"time_ms": milliseconds(curve.times), "mean": curve.mean, "sem": curve.error}
-        | {"unit": unit, "n_subjects": curve.n_people}
-    )
+    columns = {
+        **dict(zip(names, labels, strict=True)),
+        "time_ms": milliseconds(curve.times),
+        "mean": curve.mean,
+        "sem": curve.error,
+        "unit": unit,
+        "n_subjects": curve.n_people,
+    }
+    return pd.DataFrame(columns)

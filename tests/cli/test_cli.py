@@ -10,12 +10,10 @@ import pandas as pd
 import pytest
 from helpers import assert_close, assert_same_estimate
 
-from mne_eeg2erp import read_estimator, read_evokeds
+from mne_eeg2erp import EstimateWarning, read_estimator, read_evokeds
 from mne_eeg2erp.cli import ESTIMATORS, main
 from mne_eeg2erp.readers.folders import distinct_names, list_files
 from mne_eeg2erp.storage.model_file import estimator_classes
-
-pytestmark = pytest.mark.filterwarnings("default::mne_eeg2erp.EstimateWarning")
 
 
 @pytest.fixture
@@ -44,12 +42,12 @@ def test_every_estimator_has_a_name():
 def test_predict_and_info(run, train, tmp_path):
     assert run("predict model data/s0-epo.fif --out out --n-trials 5 --csv --figure")[0] == 0
     codes = pd.Series(train[0].events[:, 2])
-    expected = read_estimator("model").predict(
-        train[0][(codes.groupby(codes).cumcount() < 5).to_numpy()], True
-    )
-    for found, evoked in zip(read_evokeds("out/s0-ave.fif"), expected, strict=True):
-        assert found.nave == 5
-        assert_same_estimate(found, evoked, 1e-4)
+    first_five = train[0][(codes.groupby(codes).cumcount() < 5).to_numpy()]
+    with pytest.warns(EstimateWarning, match="seen in fit"):
+        expected = read_estimator("model").predict(first_five, by_event_type=True)
+    for saved, evoked in zip(read_evokeds("out/s0-ave.fif"), expected, strict=True):
+        assert saved.nave == 5
+        assert_same_estimate(saved, evoked, 1e-4)
     assert mne.read_evokeds("out/s0-ave.fif", "target").nave == 5
     table = pd.read_csv("out/s0-ave.csv").query("condition == 'target' and channel == 'Pz'")
     assert set(table["subject"]) == {"sub-01"}
@@ -130,7 +128,7 @@ def test_eeglab(run, new):
 
 
 def test_folders(tmp_path):
-    kept = [
+    listed = [
         "sub-01/eeg/sub-01_task-a_proc-clean_epo.fif",
         "sub-02/sub-02_task-a_split-01_epo.fif",
         "x/p-epo.fif",
@@ -144,12 +142,12 @@ def test_folders(tmp_path):
         "sub-01/eeg/sub-01_task-a_ave.fif",
         "x/._p-epo.fif",
     ]
-    for name in kept + skipped:
+    for name in listed + skipped:
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
     names = ["sub-01_task-a_proc-clean", "sub-02_task-a", "x_p", "y_p"]
     assert distinct_names(list_files([tmp_path]).files) == {
-        tmp_path / path: name for name, path in zip(names, kept, strict=True)
+        tmp_path / path: name for name, path in zip(names, listed, strict=True)
     }
 
 
@@ -183,7 +181,8 @@ def test_study(run, tmp_path):
     (tmp_path / "data/broken-epo.fif").write_bytes(b"")
     line = "--window 0.3 0.5 --channels pz mid=Cz,Fz --compare target standard --groups p.csv arm"
     status, out, err = run(f"study data --out out --quiet {line}")
-    assert (status, "broken-epo.fif" in err) == (1, True)
+    assert status == 1
+    assert "broken-epo.fif" in err
     assert len(list((tmp_path / "out").glob("sub-*-ave.fif"))) == 6
     table = pd.read_csv("out/measures.csv")
     assert set(table["channel"]) == {"Pz", "mid"}
@@ -205,7 +204,8 @@ def test_any_console_encoding(run):
     done = subprocess.run(
         line, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True
     )
-    assert (done.returncode, b" uV" in done.stdout) == (0, True)
+    assert done.returncode == 0
+    assert b" uV" in done.stdout
 
 
 PLAN = """files = "data"
@@ -238,7 +238,9 @@ def plan(run, tmp_path):
 
 def test_plan(run, plan, tmp_path):
     status, out, err = run("study --plan plan.toml --out out --quiet")
-    assert (status, "stimulus:arm" in out, "4 tests are not corrected" in err) == (0, True, True)
+    assert status == 0
+    assert "stimulus:arm" in out
+    assert "4 tests are not corrected" in err
     assert (tmp_path / "out/plan.toml").read_bytes() == plan.read_bytes()
     sheets = pd.read_excel("out/tables.xlsx", None)
     for name in ("measures", "tests", "design", "reliability"):
@@ -273,7 +275,8 @@ def test_plan(run, plan, tmp_path):
 def test_mistakes_in_a_plan(run, plan, tmp_path, old, new, message):
     plan.write_text(PLAN.replace(old, new), "utf-8")
     status, _, err = run("study --plan plan.toml --out out --quiet")
-    assert (status, (tmp_path / "out").exists()) == (1, False)
+    assert status == 1
+    assert not (tmp_path / "out").exists()
     assert re.search(f"plan.toml: .*{message}", err)
 
 
@@ -320,9 +323,8 @@ def test_a_log_has_no_bars_and_each_warning_once(run, tmp_path):
     (line,) = [line for line in err.splitlines() if "seen in fit" in line]
     assert "s0-epo.fif" in line and "s5-epo.fif" in line
     assert "0.24," in (tmp_path / "out/s0-ave.csv").read_text("utf-8")
-    assert (
-        "s0-ave.csv is from an earlier run" in run("predict model data --out out --overwrite")[2]
-    )
+    _, _, err = run("predict model data --out out --overwrite")
+    assert "s0-ave.csv is from an earlier run" in err
 
 
 def test_a_terminal_has_bars(run, monkeypatch):

@@ -109,9 +109,8 @@ def test_what_was_changed_by_hand_is_not_lost(folder, again):
         again()
     moved, left = (str(warning.message) for warning in said)
     assert "kept: measures.csv" in moved and left.startswith("tests.csv")
-    assert {(folder / name).read_text() for name in ("kept/measures.csv", "tests.csv")} == {
-        "my remarks"
-    }
+    for name in ("kept/measures.csv", "tests.csv"):
+        assert (folder / name).read_text() == "my remarks"
     assert set(pd.read_csv(folder / "measures.csv")["subject"]) == {"sub-01", "sub-02"}
 
 

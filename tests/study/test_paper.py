@@ -34,7 +34,7 @@ between = ["group", "score"]
 contrasts = [["a", "b"]]
 follow_ups = [{ factor = "kind", at = "group" }]
 """
-KEPT = [0, *range(3, 12)]
+INCLUDED = [0, *range(3, 12)]
 
 
 def write_study(folder):
@@ -62,17 +62,8 @@ def write_study(folder):
 
 def run(folder, text):
     (folder / "plan.toml").write_text(HEAD + text)
-    return main(
-        [
-            "study",
-            "--plan",
-            f"{folder}/plan.toml",
-            "--out",
-            f"{folder}/out",
-            "--quiet",
-            "--overwrite",
-        ]
-    )
+    paths = ["--plan", f"{folder}/plan.toml", "--out", f"{folder}/out"]
+    return main(["study", *paths, "--quiet", "--overwrite"])
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +76,7 @@ def done(tmp_path_factory):
 
 def test_the_excluded_reach_nothing(done):
     _, out = done
-    names = {f"sub-{index:02}" for index in KEPT}
+    names = {f"sub-{index:02}" for index in INCLUDED}
     for table in ("measures", "measures_wide", "design_values", "quality"):
         assert set(pd.read_csv(out / f"{table}.csv")["subject"]) == names
     for table in ("design", "follow_ups", "reliability"):
@@ -100,7 +91,7 @@ def test_the_excluded_reach_nothing(done):
 def test_the_text_states_what_was_tested(done):
     people, out = done
     text = (out / "paper.txt").read_text("utf-8")
-    counts = [len(people[index]["b"]) for index in KEPT]
+    counts = [len(people[index]["b"]) for index in INCLUDED]
     assert f"b, M = {np.mean(counts):.1f} (range {min(counts)}–{max(counts)};" in text
     for words in (
         "200 to 400 ms at left (L) and right (R), as the levels of side",
@@ -112,14 +103,15 @@ def test_the_text_states_what_was_tested(done):
     def amplitude(epochs, name):
         return 1e6 * epochs[name].average().crop(*WINDOW).get_data(["L", "R"]).mean()
 
-    effects = np.array(
-        [(amplitude(e, "a/x") + amplitude(e, "a/y")) / 2 - amplitude(e, "b") for e in people]
-    )
-    test = stats.ttest_1samp(effects[KEPT], 0)
+    def effect(epochs):
+        return (amplitude(epochs, "a/x") + amplitude(epochs, "a/y")) / 2 - amplitude(epochs, "b")
+
+    effects = np.array([effect(epochs) for epochs in people])
+    test = stats.ttest_1samp(effects[INCLUDED], 0)
     lower, upper = test.confidence_interval()
     assert re.search(
         rf"a minus b differed significantly from zero, t\(9\) = {test.statistic:.2f}, p < .001, "
-        rf"d = \S+; it was {effects[KEPT].mean():.2f} µV, 95% CI \[{lower:.2f}, {upper:.2f}\]",
+        rf"d = \S+; it was {effects[INCLUDED].mean():.2f} µV, 95% CI \[{lower:.2f}, {upper:.2f}\]",
         text,
     )
     row = pd.read_csv(out / "design.csv").set_index("effect").loc["kind:score"]
@@ -170,7 +162,8 @@ def test_overwriting_keeps_the_subfolders_to_one_analysis(tmp_path):
     out = tmp_path / "out"
     assert run(tmp_path, 'groups = "group"\ncontrasts = [["a", "b"]]\n' + COMPONENT) == 0
     (out / "figures/mine.svg").write_text("mine")
-    (edited := out / "figures/01_N1_grand_averages.svg").write_text("edited")
+    edited = out / "figures/01_N1_grand_averages.svg"
+    edited.write_text("edited")
     listed = json.loads((out / "contents.json").read_text("utf-8"))
     listed["mne_eeg2erp"]["../p.csv"] = None
     (out / "contents.json").write_text(json.dumps(listed))

@@ -115,14 +115,15 @@ def test_a_contrast_is_tested_in_the_components_that_its_epochs_hold(tmp_path):
 
 def test_sessions_that_are_pooled_or_cut_off():
     rng = np.random.default_rng(0)
-    sides = [
-        [
-            person(rng, {"a": (4, 9)}, subject=f"{g}{i}", session=s)
-            for i in range(5)
-            for s in sessions
+
+    def side(group, sessions):
+        return [
+            person(rng, {"a": (4, 9)}, subject=f"{group}{number}", session=session)
+            for number in range(5)
+            for session in sessions
         ]
-        for g, sessions in (("x", ["pre", "post"]), ("y", ["pre"]))
-    ]
+
+    sides = [side("x", ["pre", "post"]), side("y", ["pre"])]
     with said() as warnings:
         compare_groups(*sides, window=P3)
         estimate_study(sides[0], MeanEstimator(), n_trials=3)
@@ -205,13 +206,8 @@ def test_the_report_says_whether_woody_had_a_prior(train, tmp_path, shrink_lags)
 
 
 def test_small_amplitudes_keep_their_digits(tmp_path):
-    assert [number_text(v) for v in (12.345, 0.31, -0.00504, 0, 3e-9)] == [
-        "12.35",
-        "0.31",
-        "-0.0050",
-        "0.00",
-        "3.0e-09",
-    ]
+    texts = [number_text(value) for value in (12.345, 0.31, -0.00504, 0, 3e-9)]
+    assert texts == ["12.35", "0.31", "-0.0050", "0.00", "3.0e-09"]
     rng = np.random.default_rng(0)
     people = [person(rng, {"a": (6, 4), "b": (6, 1)}, types="seeg") for _ in range(5)]
     test = compare_conditions(people, ("a", "b"), window=P3, statistic="mean")
@@ -225,10 +221,10 @@ def test_small_amplitudes_keep_their_digits(tmp_path):
 def test_a_design_that_lost_its_record_says_so(tmp_path):
     rng = np.random.default_rng(0)
     people = [person(rng, {"a": (6, 9), "b": (6, 6)}) for _ in range(5)]
-    options = [
-        dict(measure=m, within={"kind": ["a", "b"]}) for m in ("mean_amplitude", "area_latency")
+    designs = [
+        analyze_design(people, P3, measure=measure, within={"kind": ["a", "b"]})
+        for measure in ("mean_amplitude", "area_latency")
     ]
-    designs = [analyze_design(people, P3, **each) for each in options]
     study = estimate_study(people, MeanEstimator())
     with pytest.warns(EstimateWarning, match="lost its attrs"):
         study.save(tmp_path / "joined", window=P3, design=pd.concat(designs))

@@ -38,16 +38,16 @@ def estimated(people):
 def test_nobody_has_a_say_in_their_own_model(people):
     changed = people[2].get_data()
     changed[10:] = 3 * changed[10:, ::-1]
-    studies = [
-        estimate_study([*people[:2], own, *people[3:]], n_trials=2)
-        for own in (people[2], with_data(people[2], changed))
-    ]
-    assert_same_estimate(*(study.evokeds["sub-03"]["target"] for study in studies), 1e-3)
-    assert not np.allclose(
-        *(1e6 * study.evokeds["sub-01"]["target"].data for study in studies), atol=0.01
+    before = estimate_study(people, n_trials=2)
+    after = estimate_study([*people[:2], with_data(people[2], changed), *people[3:]], n_trials=2)
+    assert_same_estimate(
+        before.evokeds["sub-03"]["target"], after.evokeds["sub-03"]["target"], 1e-3
     )
-    assert "sub-03" not in studies[0].estimators["sub-03"].subjects_
-    assert studies[0].evokeds["sub-03"]["target"].nave == 2
+    other_before = 1e6 * before.evokeds["sub-01"]["target"].data
+    other_after = 1e6 * after.evokeds["sub-01"]["target"].data
+    assert not np.allclose(other_before, other_after, atol=0.01)
+    assert "sub-03" not in before.estimators["sub-03"].subjects_
+    assert before.evokeds["sub-03"]["target"].nave == 2
 
 
 def test_choice_of_estimator(people, estimated, bayes):
@@ -56,8 +56,8 @@ def test_choice_of_estimator(people, estimated, bayes):
     assert_same_estimate(
         few.evokeds["sub-02"]["target"], GPEstimator().predict(people[1], True)[1]
     )
-    given = estimate_study(people[:2], bayes)
-    assert_same_estimate(given.evokeds["sub-02"]["target"], bayes.predict(people[1], True)[1])
+    with_model = estimate_study(people[:2], bayes)
+    assert_same_estimate(with_model.evokeds["sub-02"]["target"], bayes.predict(people[1], True)[1])
     template = estimate_study(people[:5], TemplateEstimator()).evokeds["sub-01"]["target"]
     assert_close(template.data, np.mean([e["target"].average().data for e in people[1:5]], axis=0))
 
@@ -65,16 +65,12 @@ def test_choice_of_estimator(people, estimated, bayes):
 @pytest.mark.parametrize("method", [BayesEstimator, TemplateEstimator])
 def test_groups_count_alike(people, method):
     def template(groups):
-        shifted = [
-            with_data(e, e.get_data() + (2e-5 if i < 3 else -2e-5) * (e.times > 0.6))
-            for i, e in enumerate(people)
-        ]
-        return (
-            estimate_study(shifted, method(), groups=groups)
-            .estimators["sub-09"]
-            .templates()[..., -5:]
-            .mean()
-        )
+        shifted = []
+        for index, epochs in enumerate(people):
+            shift = 2e-5 if index < 3 else -2e-5
+            shifted.append(with_data(epochs, epochs.get_data() + shift * (epochs.times > 0.6)))
+        model = estimate_study(shifted, method(), groups=groups).estimators["sub-09"]
+        return model.templates()[..., -5:].mean()
 
     assert abs(template(GROUPS)) < 2e-6 < -template(None)
 
@@ -116,9 +112,8 @@ def test_by_a_column(people):
 def test_table_against_mne_and_a_bootstrap(people, estimated):
     table = estimated.measure((0.3, 0.5), ["pz", {"front": ["Fz", "Cz"]}], mode="pos")
     assert len(table) == 9 * 2 * 2 * 5
-    rows = table.query("subject == 'sub-02' and condition == 'target'").set_index(
-        ["channel", "measure"]
-    )
+    rows = table.query("subject == 'sub-02' and condition == 'target'")
+    rows = rows.set_index(["channel", "measure"])
     trials = people[1]["target"].crop(0.3, 0.5)
     front = trials.get_data(["Fz", "Cz"]).mean(axis=(1, 2))
     row = rows.loc["front", "mean_amplitude"]
@@ -128,13 +123,11 @@ def test_table_against_mne_and_a_bootstrap(people, estimated):
     )
     evoked = estimated.evokeds["sub-02"]["target"].copy().crop(0.3, 0.5)
     assert row["lower"] < row["estimate"] == pytest.approx(evoked.get_data(["Fz", "Cz"]).mean())
-    assert (
-        rows.loc[("Pz", "peak_latency"), "average"] == trials.average("Pz").get_peak(mode="pos")[1]
-    )
+    _, latency = trials.average("Pz").get_peak(mode="pos")
+    assert rows.loc[("Pz", "peak_latency"), "average"] == latency
     resampled = trials.get_data("Pz")[np.random.default_rng(1).integers(8, size=(4000, 8)), 0]
-    assert rows.loc[("Pz", "peak_amplitude"), "sme"] == pytest.approx(
-        resampled.mean(axis=1).max(axis=1).std(), rel=0.1
-    )
+    bootstrap_sme = resampled.mean(axis=1).max(axis=1).std()
+    assert rows.loc[("Pz", "peak_amplitude"), "sme"] == pytest.approx(bootstrap_sme, rel=0.1)
     peaks = table[table["measure"] == "peak_latency"].dropna(subset="average")
     assert (peaks["average_at_edge"] == peaks["average"].round(3).isin([0.3, 0.5])).all()
     assert 0 < peaks["average_at_edge"].mean() < 1
@@ -170,19 +163,19 @@ def test_files(people, estimated, tmp_path):
 
 
 def test_cores_give_the_same(people, estimated):
-    found = estimate_study(people, groups=GROUPS, n_jobs=2)
+    parallel = estimate_study(people, groups=GROUPS, n_jobs=2)
     assert_same_estimate(
-        found.evokeds["sub-05"]["target"], estimated.evokeds["sub-05"]["target"], 1e-3
+        parallel.evokeds["sub-05"]["target"], estimated.evokeds["sub-05"]["target"], 1e-3
     )
 
 
 def test_quality_puts_the_doubtful_first(people):
     changed = [*people[:4], with_data(people[4], 4 * people[4].get_data())]
     first = estimate_study(changed).quality().iloc[0]
-    assert (first["subject"], "usual noise" in first["doubts"]) == ("sub-05", True)
-    assert first["noise"] == pytest.approx(
-        np.std(changed[4].get_data() - changed[4].average().data), rel=0.15
-    )
+    assert first["subject"] == "sub-05"
+    assert "usual noise" in first["doubts"]
+    residuals = changed[4].get_data() - changed[4].average().data
+    assert first["noise"] == pytest.approx(np.std(residuals), rel=0.15)
 
 
 def test_report_of_midline_channels_alone(tmp_path):
