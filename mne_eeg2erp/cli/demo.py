@@ -10,6 +10,7 @@ import mne_eeg2erp
 
 from ..inputs.subjects import SUBJECT_COLUMN
 from ..io.study_files import OUTPUTS
+from ..uncertainty import Z95
 from .arguments import ESTIMATORS
 from .common import check_outputs, make_estimator, save_figure
 
@@ -35,7 +36,7 @@ def run(args: Namespace) -> int:
         name = epochs.metadata[SUBJECT_COLUMN].iloc[0]
         error = _rms_error(evoked, true_erp)
         plain_error = _rms_error(five_trials.average(), true_erp)
-        in_band = np.mean(np.abs(evoked.data - true_erp.data) < 1.96 * evoked.std)
+        in_band = np.mean(np.abs(evoked.data - true_erp.data) < Z95 * evoked.std)
         print(f"{name:10s}{error:10.2f}{plain_error:12.2f}{in_band:14.0%}")
     figure = mne_eeg2erp.viz.plot_estimate(evoked, five_trials, true_erp, picks="Pz", show=False)
     figure.axes[0].set_title("Pz of a simulated new subject; the reference is the true ERP")

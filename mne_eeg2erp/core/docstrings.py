@@ -119,10 +119,6 @@ _SHARED = {
         picks : str | list | None
             The channels, one panel each. None takes the largest channel of each type.
         """,
-    "axes_panels": """
-        axes : Axes | list of Axes | None
-            One for each channel. None makes a new figure.
-        """,
     "axes_one": """
         axes : Axes | None
             Where to draw. None makes a new figure.

@@ -1,7 +1,7 @@
 """Compare estimators on unseen subjects."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypedDict
 
@@ -18,7 +18,7 @@ from ..core.docstrings import fill_doc
 from ..core.messages import Verbose, log_level, warn
 from ..core.parallel import run_tasks
 from ..inputs.settings import channel_rows, window_mask
-from ..inputs.subjects import Subject, split_subjects
+from ..inputs.subjects import GroupsLike, Subject, split_subjects
 from ..io.atomic import PathLike
 from ..io.container import read_container, write_container
 from .example_waves import choose_examples
@@ -49,7 +49,7 @@ def evaluate(
     n_draws: int = 10,
     channels: ScoringChannels = None,
     window: tuple[float, float] | None = None,
-    groups: Iterable[object] | None = None,
+    groups: GroupsLike = None,
     n_jobs: int | None = None,
     cache: PathLike | None = None,
     random_state: Seed = 0,

@@ -5,6 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+N_FINGERPRINT_CHANNELS = 3  # the first, the middle and the last
+MIN_SHARED_SAMPLES = 8  # fewer cannot tell a copy of a trial from a chance likeness
+
 _TOLERANCE = 5e-5  # allows for a file that kept the trials in single precision
 _REACH = np.array([[-_TOLERANCE], [_TOLERANCE]], np.float32)
 _N_KEY_CHANNELS = 8  # that are enough to tell trials apart

@@ -13,7 +13,12 @@ import numpy as np
 
 from ..core.arrays import Trials
 from ..inputs.channels import DATA_TYPES, NoGoodChannel, pick_channels
-from ..inputs.fingerprints import find_twins, fingerprint
+from ..inputs.fingerprints import (
+    MIN_SHARED_SAMPLES,
+    N_FINGERPRINT_CHANNELS,
+    find_twins,
+    fingerprint,
+)
 from ..inputs.layout import common_layout
 from ..inputs.outlines import CERTAIN, Outlines
 from ..inputs.recording import Recording
@@ -24,8 +29,6 @@ from .folders import bids_subject, stem_of
 _RECORDING = ("session", "task", "run")  # entities that two copies cannot differ in
 _N_EXAMPLES = 32  # trials of one file that are looked for in another
 _N_REMEMBERED = 32  # files; one person has fewer
-_N_PRINTED_CHANNELS = 3  # as many as a fingerprint is taken of
-_MIN_SHARED_SAMPLES = 8  # so few cannot tell a copy of a trial from a chance likeness
 _SAME_TIME = 1e-6  # seconds; times that differ by less differ by rounding
 
 
@@ -52,7 +55,7 @@ def refuse_twins(files: dict[Path, mne.BaseEpochs]) -> None:
     if not n_files_having:
         return
     commonest_first = sorted(n_files_having, key=lambda name: (-n_files_having[name], name))
-    names = commonest_first[:_N_PRINTED_CHANNELS]
+    names = commonest_first[:N_FINGERPRINT_CHANNELS]
     start = max(epochs.tmin for epochs in files.values()) - _SAME_TIME
     n_times = min(int(np.sum(epochs.times >= start)) for epochs in files.values())
 
@@ -60,7 +63,7 @@ def refuse_twins(files: dict[Path, mne.BaseEpochs]) -> None:
     for path, epochs in files.items():
         rows = good_rows[path]
         data = epochs.get_data(copy=False)[:, [rows.get(name, 0) for name in names]]
-        if n_times > _MIN_SHARED_SAMPLES:
+        if n_times > MIN_SHARED_SAMPLES:
             data = data[..., epochs.times >= start][..., :n_times]
         has_channel = np.array([name in rows for name in names])
         fingerprints.append(fingerprint(data * has_channel[:, None]))

@@ -12,7 +12,14 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.channels import NoGoodChannel, Picks, check_same_unit, pick_channels
-from ..inputs.fingerprints import find_twins, fingerprint, index_fingerprints, were_seen
+from ..inputs.fingerprints import (
+    MIN_SHARED_SAMPLES,
+    N_FINGERPRINT_CHANNELS,
+    find_twins,
+    fingerprint,
+    index_fingerprints,
+    were_seen,
+)
 from ..inputs.layout import Layout
 from ..inputs.subjects import NO_TRIALS, Part, Subject
 from ..io.atomic import PathLike
@@ -28,9 +35,6 @@ SubjectsLike: TypeAlias = (
     | PathLike
     | Sequence[PathLike]
 )
-
-_MIN_SHARED_SAMPLES = 8  # fewer cannot tell a copy of a trial from a chance likeness
-_N_FINGERPRINT_CHANNELS = 3
 
 
 @dataclass
@@ -155,11 +159,11 @@ class Roster:
         """Each person's, on channels and times that people share; none if those are too few."""
         counts = Counter(key for person in self.people for key in person.unmarked)
         commonest_first = sorted(counts, key=lambda key: (-counts[key], key))
-        keys = commonest_first[:_N_FINGERPRINT_CHANNELS]
+        keys = commonest_first[:N_FINGERPRINT_CHANNELS]
         pieces = [piece for person in self.people for piece in person.pieces]
         start = max(piece.times[0] for piece in pieces)
         n_times = min(len(piece.times) - _nearest_sample(piece, start) for piece in pieces)
-        if len(self.people) < 2 or not keys or n_times < _MIN_SHARED_SAMPLES:
+        if len(self.people) < 2 or not keys or n_times < MIN_SHARED_SAMPLES:
             return []
         by_person = []
         for person in self.people:

@@ -19,7 +19,6 @@ from ..io.study_files import (
     PLAN_COPY,
     file_names,
     is_follow_up,
-    study_tables,
     write_tables,
 )
 from ..measures.estimates import Measuring
@@ -38,6 +37,7 @@ from .gathered_notes import foreign_results, gather_notes
 from .methods import cited_in, study_methods
 from .paper_text import cohort_text, methods_paragraphs, results_paragraphs
 from .request import Request
+from .result_tables import study_tables
 from .waveform_table import waveform_table
 
 _LEVEL = 0.95  # of the intervals in the table of measures
