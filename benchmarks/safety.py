@@ -121,7 +121,9 @@ def survival(cases: list, rng, counts=(1, 5, 10, 20), n_draws: int = 20) -> pd.D
             "effect, by_event_type (uV)": joint.mean(),
             "individual differences: share kept": slope(estimate) / slope(mean),
             "individual differences: r": stats.pearsonr(estimate, rest, axis=1).statistic.mean(),
-            "the same r for the plain mean": stats.pearsonr(mean, rest, axis=1).statistic.mean(),
+            "the same r for the plain average": stats.pearsonr(
+                mean, rest, axis=1
+            ).statistic.mean(),
             "group difference: share kept": (estimate - patients).mean() / (mean.mean() / 2),
         }
     return pd.DataFrame(table)

@@ -189,7 +189,7 @@ def real(data: Path, n_tests: int) -> None:
 
 
 def cluster_p(sample: list, names: tuple[str, str], adjacency, n_permutations: int = 199) -> float:
-    """Return the smallest p-value of MNE's spatio-temporal cluster test on plain means."""
+    """Return the smallest p-value of MNE's spatio-temporal cluster test on plain averages."""
     parts = [
         [e.get_data()[e.events[:, 2] == e.event_id[n]].swapaxes(1, 2) for n in names]
         for e in sample

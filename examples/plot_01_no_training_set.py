@@ -2,7 +2,7 @@
 What if I have no training set?
 ===============================
 
-Estimate one simulated person from their own trials alone.
+Estimate one simulated subject from their own trials alone.
 """
 
 import matplotlib.pyplot as plt
@@ -19,4 +19,4 @@ for count, ax in zip((5, 40), axes, strict=True):
 
 # %%
 # The dashed line is the true ERP, which only a simulation has. With few trials the estimate is
-# shrunk toward zero, so it is for looking at a person and not for reporting an amplitude.
+# shrunk toward zero, so it is for looking at a subject and not for reporting an amplitude.

@@ -2,7 +2,7 @@
 How do I get from a folder to a statistics table?
 =================================================
 
-Read twelve simulated people from files, estimate each by a model that has not seen them, and
+Read twelve simulated subjects from files, estimate each by a model that has not seen them, and
 measure and test everybody.
 """
 
@@ -31,7 +31,7 @@ test.plot()
 
 # %%
 # The file is in µV and ms. ``average`` is the column for statistics, and ``estimate`` with its
-# interval is for judging one person. ``report.html`` lies beside it.
+# interval is for judging one subject. ``report.html`` lies beside it.
 
 rows = table.query("measure == 'mean_amplitude' and condition == 'target - standard'")
 columns = ["subject", "unit", "average", "sme", "estimate", "lower", "upper"]

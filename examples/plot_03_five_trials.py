@@ -22,7 +22,7 @@ viz.plot_estimate(evoked, five, reference=truth, picks="Pz")
 # The dashed line is the true ERP, which only a simulation has. The result also says where it
 # came from.
 
-for name, wave in {"estimate": evoked, "plain mean": five.average()}.items():
+for name, wave in {"estimate": evoked, "plain average": five.average()}.items():
     print(
         f"RMS error of the {name}: {1e6 * np.sqrt(np.mean((wave.data - truth.data) ** 2)):.2f} µV"
     )

@@ -2,8 +2,8 @@
 What about an oddball, with six targets and sixty standards?
 ============================================================
 
-Keep every trial. Estimate a simulated person's conditions together, then test the effect in ten
-people.
+Keep every trial. Estimate a simulated subject's conditions together, then test the effect in ten
+subjects.
 """
 
 import mne

@@ -1,5 +1,5 @@
 """
-Does this person show the component?
+Does this subject show the component?
 ====================================
 
 Test twenty simulated trials against no response, once with the ERP in them and once without.

@@ -26,5 +26,5 @@ for title, estimator in methods.items():
     viz.plot_alignment(estimator, epochs, picks="Pz", show=False).suptitle(title)
 
 # %%
-# An aligned ERP answers another question than the plain mean does. At a realistic noise level
+# An aligned ERP answers another question than the plain average does. At a realistic noise level
 # these methods also align the noise, and make peaks where there are none.

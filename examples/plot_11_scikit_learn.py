@@ -19,7 +19,7 @@ search = GridSearchCV(DTWEstimator(), {"band": bands}, cv=3).fit(subjects)
 
 _, ax = plt.subplots(figsize=(6, 3.2), layout="constrained")
 ax.plot(bands, 100 * search.cv_results_["mean_test_score"], "o-")
-ax.set(xlabel="DTW band (s); 0 is the plain mean", ylabel="R² (%) from five trials")
+ax.set(xlabel="DTW band (s); 0 is the plain average", ylabel="R² (%) from five trials")
 print(search.best_params_)
 
 # %%

@@ -44,7 +44,11 @@ noise = mne.compute_covariance(new, tmax=0)
 inverse = mne.minimum_norm.make_inverse_operator(new.info, forward, noise)
 
 truth = study.truth[-1]["target"].crop(new.tmin, new.tmax).set_eeg_reference(projection=True)
-waves = {"Plain mean of five": new[:5].average(), "Estimate from five": evoked, "True ERP": truth}
+waves = {
+    "Plain average of five": new[:5].average(),
+    "Estimate from five": evoked,
+    "True ERP": truth,
+}
 sources = {
     name: mne.minimum_norm.apply_inverse(wave, inverse, method="MNE")
     for name, wave in waves.items()

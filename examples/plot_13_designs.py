@@ -2,8 +2,8 @@
 How do I analyse a design, or single trials?
 ============================================
 
-Test a 2 x 2 design with a covariate in sixteen simulated people, and then give their single trials
-to a mixed model.
+Test a 2 x 2 design with a covariate in sixteen simulated subjects, and then give their single
+trials to a mixed model.
 """
 
 import numpy as np
@@ -23,14 +23,14 @@ print(table[["effect", "F", "df1", "df2", "p_value"]].round(3).to_string(index=F
 
 # %%
 # Only the stimulus has a true effect. A mixed model needs a row for each trial, and a slope for
-# each person, since people differ in their effect.
+# each subject, since subjects differ in their effect.
 
 trials = erp.measure_trials(subjects, p3).assign(uV=lambda rows: 1e6 * rows["mean_amplitude"])
 model = smf.mixedlm("uV ~ condition + half", trials, groups="subject", re_formula="~condition")
 print(model.fit(method="powell").summary().tables[1])
 
 # %%
-# Before you correlate a person's effect with anything, see how reliably it ranks people.
+# Before you correlate a subject's effect with anything, see how reliably it ranks subjects.
 
 study = erp.estimate_study(subjects, erp.GPEstimator())
 columns = ["condition", "reliability", "lower", "upper", "trials_needed"]

@@ -2,7 +2,7 @@
 How do I get from a folder to a results section?
 ================================================
 
-Eighteen simulated people are saved as a lab would have them. Every other one is a patient, whose
+Eighteen simulated subjects are saved as a lab would have them. Every other one is a patient, whose
 effect of targets is a third of the usual. One plan then gives the exclusions, the ANOVA, its
 follow-ups, a correlation, the figures and the text.
 """

@@ -2,8 +2,8 @@
 Can an earlier study's averages help?
 =====================================
 
-A lab has kept only the averages of twenty people. Learn from those files, or from their grand
-average alone, and estimate new people from five trials. The data are simulated.
+A lab has kept only the averages of twenty subjects. Learn from those files, or from their grand
+average alone, and estimate new subjects from five trials. The data are simulated.
 """
 
 from pathlib import Path
@@ -38,13 +38,13 @@ for condition in estimator.conditions_:
     grand_averages.append(grand_average)
 
 # %%
-# Compare the errors on ten new people, with a model of the same twenty people's trials.
+# Compare the errors on ten new subjects, with a model of the same twenty subjects' trials.
 
 estimators = {
     "no training set": GPEstimator(),
     "the grand average": BayesEstimator().fit(grand_averages),
-    "each person's averages": estimator,
-    "each person's trials": BayesEstimator().fit(subjects[:20]),
+    "each subject's averages": estimator,
+    "each subject's trials": BayesEstimator().fit(subjects[:20]),
 }
 for name, fitted in estimators.items():
     errors = [

@@ -50,7 +50,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
     subjects_ : list of str
         The subjects seen in ``fit``.
     converges : bool
-        Whether the estimate tends to the plain mean as trials are added.
+        Whether the estimate tends to the plain average as trials are added.
 
     Examples
     --------
@@ -108,7 +108,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
         ----------
         epochs : Epochs | list of Epochs | list of list of Evoked | dict
             The training trials. Conditions are event names. :class:`BayesEstimator` and
-            :class:`ERPEstimator` also take averages: a list of Evoked for each person, in a list
+            :class:`ERPEstimator` also take averages: a list of Evoked for each subject, in a list
             or a dict, or one list of grand averages. Then a condition is a ``comment``, and its
             number of trials is ``nave``.
         y : None
@@ -190,7 +190,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
         -------
         evoked : Evoked | list of Evoked
             The estimate in SI units, with ``std`` and the other attributes of
-            :class:`~mne_eeg2erp.evoked.EstimatedEvoked`. Bad channels hold the plain mean.
+            :class:`~mne_eeg2erp.evoked.EstimatedEvoked`. Bad channels hold the plain average.
 
         Examples
         --------

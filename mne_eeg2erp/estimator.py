@@ -173,7 +173,7 @@ class ERPEstimator(Adaptable):
 
     @property
     def converges(self) -> bool:  # type: ignore[override]
-        """Whether the estimate tends to the plain mean as trials are added."""
+        """Whether the estimate tends to the plain average as trials are added."""
         return bool(self.anchor)
 
     @classmethod
@@ -285,7 +285,7 @@ class ERPEstimator(Adaptable):
         elif len(study) < FEW_SUBJECTS:
             warn(
                 f"The network is fitted on only {len(study)} subject(s), so it can only recall "
-                "their ERPs. It cannot be used for new people, and its std is not calibrated."
+                "their ERPs. It cannot be used for new subjects, and its std is not calibrated."
             )
         training, held_out = split_cells(read_cells(study, models_without), held_out_subjects)
         validated = sorted({cell.subject for cell in held_out})

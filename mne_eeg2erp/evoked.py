@@ -57,7 +57,7 @@ class EstimatedEvoked(mne.EvokedArray, metaclass=_AcceptsEvoked):
         Each trial's weight, summing to one. None for a combination of ERPs.
     data_share : float
         How much of the estimate came from the subject's own trials, from 0 to 1: how far it
-        went from the training set's mean ERP toward their plain mean.
+        went from the training set's mean ERP toward their plain average.
     p_atypical : float
         The probability that the ERP is unlike those of the training set, and so follows the
         generic prior. It looks at the conditions' pooled ERP, so it cannot see a reversed

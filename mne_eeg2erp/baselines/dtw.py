@@ -19,9 +19,9 @@ class DTWEstimator(AligningEstimator):
     Parameters
     ----------
     direction : "mean_to_trial" | "trial_to_mean"
-        The first warps the plain mean onto each trial and averages the copies. The second
+        The first warps the plain average onto each trial and averages the copies. The second
         warps each trial onto the mean, as the EEG2ERP paper's appendix says; it does not beat
-        the plain mean.
+        the plain average.
     distance : "squared" | "absolute"
         The cost of matching two samples.
     band : float | None

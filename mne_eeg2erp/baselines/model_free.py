@@ -46,7 +46,7 @@ class TrialNoise:
 def mean_error(
     data: np.ndarray, noise: tuple[np.ndarray, ErrorShape] | None
 ) -> tuple[np.ndarray, Callable[[int, np.random.Generator], np.ndarray], float]:
-    """Return the plain mean's standard error, a way to draw that error, and its freedom."""
+    """Return the plain average's standard error, a way to draw that error, and its freedom."""
     n_trials = len(data)
     if n_trials == 1:
         if noise is None:
@@ -72,7 +72,7 @@ def around_mean(
     weights: np.ndarray | None = None,
     data_share: float = 1.0,
 ) -> Estimate:
-    """Give any waveform a ``std``, knowing only that the ERP lies around the plain mean.
+    """Give any waveform a ``std``, knowing only that the ERP lies around the plain average.
 
     The expected squared error is then the mean's squared standard error plus the squared
     distance between the waveform and the mean, which covers the method's bias.

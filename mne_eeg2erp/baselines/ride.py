@@ -54,7 +54,7 @@ class RIDEEstimator(AligningEstimator):
     trial. The first component also holds whatever lies outside all windows. With only
     ``r_window``, the epochs are taken as locked to the response. ``fit`` is optional.
 
-    From a few noisy trials it aligns the noise, and does worse than the plain mean. The EEG2ERP
+    From a few noisy trials it aligns the noise, and does worse than the plain average. The EEG2ERP
     authors' version scores higher, because it leaves the components as they lie in the trials.
 
     Parameters

@@ -30,7 +30,7 @@ class TanhEstimator(ModelFreeEstimator):
     Parameters
     ----------
     slope : float
-        Large values approach the plain mean; small ones weight by distance from the extremes.
+        Large values approach the plain average; small ones weight by distance from the extremes.
     offset : float
         From 0 to 1. Above 0, the most extreme values are trimmed.
     %(picks_estimate)s

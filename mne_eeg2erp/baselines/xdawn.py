@@ -43,7 +43,7 @@ class XdawnEstimator(LibraryEstimator):
     Parameters
     ----------
     n_components : int
-        The number of filters. With no more channels than that, the result is the plain mean.
+        The number of filters. With no more channels than that, the result is the plain average.
     %(picks_estimate)s
     %(verbose)s
 

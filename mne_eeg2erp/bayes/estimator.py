@@ -18,7 +18,7 @@ from .model import BayesModel, estimate_alone
 class BayesEstimator(Adaptable):
     """The posterior mean of a hierarchical Gaussian model. It fits in seconds, without torch.
 
-    The training subjects give a template for each condition and show how people differ from
+    The training subjects give a template for each condition and show how subjects differ from
     it. A new subject's trials are weighted by their own noise, and believed as far as they
     outweigh it, so the estimate converges to the data as trials are added. Shrinkage and the
     width of the bands are chosen on left-out training subjects. With ``by_event_type=True``,

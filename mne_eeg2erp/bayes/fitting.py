@@ -93,9 +93,9 @@ def fit_model(study: TrainingSet, use_labels: bool) -> tuple[BayesModel, list[Ba
     if len(study) < FEW_SUBJECTS:
         warn(
             f"The model is fitted on only {len(study)} subject(s). It can be used for further "
-            "trials of the same people in the same paradigm, and it pulls those toward their "
-            "earlier ERPs. It cannot be used for new people, or to measure change or group "
-            "differences: it has not learned how people differ, and its std is not calibrated. "
+            "trials of the same subjects in the same paradigm, and it pulls those toward their "
+            "earlier ERPs. It cannot be used for new subjects, or to measure change or group "
+            "differences: it has not learned how subjects differ, and its std is not calibrated. "
             "GPEstimator needs no training set."
         )
     cohort = Cohort(study, FEW_SUBJECTS)

@@ -125,7 +125,7 @@ def _within_people(
 ) -> np.ndarray:
     """Return ``mixing`` such that a difference within a person counts most.
 
-    If some people lack a condition, plain means would differ by who is in them too. So this is
+    If some people lack a condition, plain averages would differ by who is in them too. So this is
     least squares with a random offset for each person.
     """
     seen = np.unique(conditions)

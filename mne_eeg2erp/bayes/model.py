@@ -85,7 +85,7 @@ class BayesModel:
         return estimate
 
     def _data_share(self, mean: np.ndarray, trials: Trials, index: np.ndarray) -> float:
-        """Return how far an estimate went from the mean template toward its plain mean (16)."""
+        """Return how far an estimate went from the mean template toward its plain average (16)."""
         weights = np.zeros(len(trials), np.float32)
         weights[index] = equal_weights(len(index))
         moved = (mean - self.prior.centre) * trials.live[:, None]
@@ -125,7 +125,7 @@ class BayesModel:
             warn(
                 "This subject's ERP looks unlike that of anyone in training (see p_atypical), so "
                 "it is estimated mostly from its own trials. That is common after training on few "
-                "people. If it is a surprise, check the paradigm, the channel names and the "
+                "subjects. If it is a surprise, check the paradigm, the channel names and the "
                 "preprocessing."
             )
         if use_labels:

@@ -105,11 +105,11 @@ def make_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, parents=parents)
 
     _study_options(command("study", "estimate, measure and test a whole study"))
-    _fit_options(command("fit", "fit a model on other people's trials or averages"))
+    _fit_options(command("fit", "fit a model on other subjects' trials or averages"))
     _predict_options(command("predict", "estimate each condition's ERP in each file"))
     _evaluate_options(command("evaluate", "compare methods on unseen subjects"))
     _info_options(command("info", "describe a model file", writes=False))
-    _demo_options(command("demo", "estimate a person and a small study, on simulated data"))
+    _demo_options(command("demo", "estimate a subject and a small study, on simulated data"))
     return parser
 
 
@@ -135,7 +135,7 @@ def _study_options(parser: _Parser) -> None:
         "--groups", nargs="+", metavar="[TABLE] COLUMN", help="of a table, or else of metadata"
     )
     parser.add("--by", metavar="COLUMN", help="group trials by this metadata column, not by event")
-    parser.add("--model", type=Path, metavar="FILE", help="a model fitted on other people")
+    parser.add("--model", type=Path, metavar="FILE", help="a model fitted on other subjects")
     parser.add(
         "--n-trials", type=_count, metavar="K", help="use the first K trials of each condition"
     )
@@ -173,7 +173,7 @@ def _predict_options(parser: _Parser) -> None:
         "--reference", nargs="+", metavar="NAME", help="with --adapt: average, same, or electrodes"
     )
     parser.add(
-        "--norms", type=Path, metavar="FOLDER", help="controls; writes a report for each person"
+        "--norms", type=Path, metavar="FOLDER", help="controls; writes a report for each subject"
     )
     parser.add(
         "--window", nargs=2, type=float, metavar=("START", "STOP"), help="for --norms, in seconds"

@@ -28,7 +28,7 @@ def run(args: Namespace) -> int:
     print(f"Fitting {ESTIMATORS[args.estimator]} on {_N_TRAIN} simulated subjects.")
     estimator = make_estimator(args.estimator).fit(subjects[:_N_TRAIN])
     print("RMS error against the true ERP, from five trials of a new subject (µV):")
-    print(f"{'subject':10s}{'estimate':>10s}{'plain mean':>12s}{'in 95 % band':>14s}")
+    print(f"{'subject':10s}{'estimate':>10s}{'plain average':>15s}{'in 95 % band':>14s}")
     for epochs, truth in zip(subjects[_N_TRAIN:], truths[_N_TRAIN:], strict=True):
         five_trials = epochs["target"][:5]
         true_erp = truth["target"]
@@ -37,7 +37,7 @@ def run(args: Namespace) -> int:
         error = _rms_error(evoked, true_erp)
         plain_error = _rms_error(five_trials.average(), true_erp)
         in_band = np.mean(np.abs(evoked.data - true_erp.data) < Z95 * evoked.std)
-        print(f"{name:10s}{error:10.2f}{plain_error:12.2f}{in_band:14.0%}")
+        print(f"{name:10s}{error:10.2f}{plain_error:15.2f}{in_band:14.0%}")
     figure = mne_eeg2erp.viz.plot_estimate(evoked, five_trials, true_erp, picks="Pz", show=False)
     figure.axes[0].set_title("Pz of a simulated new subject; the reference is the true ERP")
     args.out.parent.mkdir(parents=True, exist_ok=True)
@@ -54,7 +54,9 @@ def _rms_error(evoked: mne.Evoked, truth: mne.Evoked) -> float:
 
 def _study(subjects: list[mne.BaseEpochs], folder: Path) -> None:
     """Estimate and test a small oddball study."""
-    print(f"\nA simulated study of {len(subjects)} people, with 6 targets and 30 standards each:")
+    print(
+        f"\nA simulated study of {len(subjects)} subjects, with 6 targets and 30 standards each:"
+    )
     oddballs = []
     for epochs in subjects:
         standards = np.flatnonzero(epochs.events[:, 2] == epochs.event_id["standard"])

@@ -139,7 +139,7 @@ class Estimate:
 
 
 def equal_weights(n_trials: int) -> np.ndarray:
-    """Return the trial weights of a plain mean."""
+    """Return the trial weights of a plain average."""
     return np.full(n_trials, 1 / n_trials)
 
 

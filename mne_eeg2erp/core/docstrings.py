@@ -61,8 +61,8 @@ _SHARED = {
         """,
     "estimator_test": """
         estimator : estimator | None
-            A model fitted on other people, which says what the effect looks like. The test is then
-            one-sided: is that effect here? None searches for any effect, two-sided.
+            A model fitted on other subjects, which says what the effect looks like. The test is
+            then one-sided: is that effect here? None searches for any effect, two-sided.
         """,
     "statistic": """
         statistic : "scan" | "mean"

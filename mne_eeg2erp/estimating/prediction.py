@@ -63,7 +63,7 @@ class Prediction:
         ]
 
     def averages(self) -> dict[str, mne.Evoked]:
-        """Return each group's plain mean, on the channels and times of the estimates."""
+        """Return each group's plain average, on the channels and times of the estimates."""
         recording = self.recording
         averages = {}
         for mean, (name, index) in zip(self.mean, self.groups.items(), strict=True):

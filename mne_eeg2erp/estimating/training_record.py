@@ -31,14 +31,14 @@ def warn_if_seen(estimator: BaseEstimator, recording: Recording) -> None:
         verb = "were" if verdict is Seen.YES else "seem to have been"
         warn(
             f"Some of these trials {verb} seen in fit, so the estimate is pulled toward their own "
-            "noise and its std is too small. Fit on other people, or let estimate_study leave "
-            "each person out."
+            "noise and its std is too small. Fit on other subjects, or let estimate_study leave "
+            "each subject out."
         )
     if learned_from_averages(estimator) and namesakes(estimator, recording.subject):
         warn(
             "The model was fitted on the averages of somebody with this subject's name. If "
-            "that is the same person, the estimate is pulled toward their own average and its "
-            "std is too small. Fit on other people."
+            "that is the same subject, the estimate is pulled toward their own average and its "
+            "std is too small. Fit on other subjects."
         )
 
 

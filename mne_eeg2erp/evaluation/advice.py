@@ -66,10 +66,10 @@ def _verdict(row: pd.Series, template_r2: float) -> str:
     elif not np.isfinite(row.trials_worth):
         text += "; the targets are too noisy to say how many trials that is worth."
     elif (saved := round(row.trials_worth) - round(row.n_trials)) >= 1:
-        text += f", like a plain mean of {row.trials_worth:.0f}: "
+        text += f", like a plain average of {row.trials_worth:.0f}: "
         text += f"it saves about {plural(saved, 'trial')}."
     else:
-        text += ", which is no better than the plain mean."
+        text += ", which is no better than the plain average."
     return text
 
 

@@ -23,7 +23,7 @@ class ExampleWaves(TypedDict):
     r2: float  # over all draws
     channel: str
     span: list[float]  # the first and the last time, in seconds
-    waves: list[list[float]]  # the estimate, its std, the plain mean and the target, in SI units
+    waves: list[list[float]]  # the estimate, its std, the plain average and the target; SI units
     rank: str  # "Worst", "Median" or "Best"
     n_trials: int
 

@@ -21,7 +21,7 @@ def trials_needed(
 ) -> pd.DataFrame:
     """Say how many trials of each condition reach a given precision.
 
-    The plain mean needs one trial's variance over the squared error. A method that converges is
+    The plain average needs one trial's variance over the squared error. A method that converges is
     interpolated between the counts that were scored. Beyond them, each further trial is taken to
     add the precision that it adds to the mean, and it never needs more than the mean. For the
     other methods the last trend is continued.
@@ -32,7 +32,7 @@ def trials_needed(
         From :func:`evaluate`, with several trial counts.
     error : float
         The root mean square error against the truth that the study can accept, in SI units:
-        ``1e-6`` is one microvolt. For 95 % of people to lie within a bound, pass half of it.
+        ``1e-6`` is one microvolt. For 95 % of subjects to lie within a bound, pass half of it.
     measure : "waveform" | "mean_amplitude"
         What the error is of: each sample, or the mean in the ``window`` of :func:`evaluate`.
 

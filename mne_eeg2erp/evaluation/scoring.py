@@ -169,7 +169,7 @@ def _select(cell: Subject, chosen: np.ndarray) -> mne.BaseEpochs | list[mne.Base
 
 
 def _convergence(estimator: BaseERPEstimator) -> str:
-    """Say whether a method becomes the plain mean with many trials, or is that already."""
+    """Say whether a method becomes the plain average with many trials, or is that already."""
     if isinstance(estimator, MeanEstimator):
         return "mean"
     return "yes" if getattr(estimator, "converges", False) else "no"

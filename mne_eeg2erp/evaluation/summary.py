@@ -44,7 +44,7 @@ def summarize(scores: pd.DataFrame, *, by_condition: bool = False) -> pd.DataFra
         ``n_trials``, and the means of ``r2``, ``rmse``, ``coverage`` and ``ceiling``. Their
         ``_sem`` columns are standard errors across subjects. ``error`` is the root mean square
         error against the true ERP, with the target's noise taken out, in SI units.
-        ``trials_worth`` is the number of trials whose plain mean would have the same ``r2``.
+        ``trials_worth`` is the number of trials whose plain average would have the same ``r2``.
         Both are NaN where the error is too small to tell from the target's noise.
 
     Examples

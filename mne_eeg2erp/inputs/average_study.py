@@ -71,7 +71,7 @@ class AverageStudy:
 def _by_person(given: AveragesLike, groups: GroupsLike) -> ByPerson:
     if isinstance(given, Mapping):
         if groups is not None:
-            raise ValueError("The keys of a dict name the people already. Leave groups out.")
+            raise ValueError("The keys of a dict name the subjects already. Leave groups out.")
         if _is_by_condition(given):
             return {"0": _listed(given, "the dict")}
         names = [str(key) for key in given]
@@ -109,7 +109,7 @@ def _names_of(items: list[OnePerson], groups: GroupsLike) -> list[str]:
     if len(set(conditions)) > 1:
         raise ValueError(
             "This list of Evoked does not say whose each is. Pass a list of Evoked for each "
-            "person, in a list or a dict, or name the people with groups."
+            "subject, in a list or a dict, or name the subjects with groups."
         )
     return [str(position) for position in range(len(items))]
 
@@ -122,7 +122,7 @@ def _listed(item: OnePerson, title: str) -> list[mne.Evoked]:
     for evoked in evokeds:
         if not isinstance(evoked, mne.Evoked):
             raise TypeError(
-                f"Expected a list of Evoked for each person, but {title} has a "
+                f"Expected a list of Evoked for each subject, but {title} has a "
                 f"{type(evoked).__name__}. Trials and averages cannot be mixed: average "
                 "everybody's trials with epochs.average(by_event_type=True), or pass trials alone."
             )

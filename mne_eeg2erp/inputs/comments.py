@@ -71,9 +71,9 @@ def _warn_of_repeats(labels: dict[str, list[str]]) -> None:
         concerned = plural(len({name for name, *_ in repeats}), "subject")
         warn(
             f"Subject {name} has {count} averages whose comment is {condition!r} (this concerns "
-            f"{concerned}). They are taken as one person's sessions of one condition. If they are "
-            "different conditions, give each its own comment; if they are different people, pass "
-            "a list for each person."
+            f"{concerned}). They are taken as one subject's sessions of one condition. If they "
+            "are different conditions, give each its own comment; if they are different subjects, "
+            "pass a list for each subject."
         )
 
 
@@ -91,6 +91,6 @@ def _warn_of_few(labels: dict[str, list[str]]) -> None:
     elif len(counts) > 1 and n_linking < _RARE * len(labels):
         warn(
             f"Only {n_linking} of the {len(labels)} subjects have more than one condition. So how "
-            "conditions differ is learned mostly by comparing different people, which is less "
-            "sure. If a person's conditions lie in several files, give those one subject's name."
+            "conditions differ is learned mostly by comparing different subjects, which is less "
+            "sure. If a subject's conditions lie in several files, give those one subject's name."
         )

@@ -1,4 +1,4 @@
-"""Grand averages of plain means at every channel, as MNE objects."""
+"""Unshrunk grand averages at every channel, as MNE objects."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from ..selection.entries import Entry
 from .grand import Averages, shared_times
 
 _DESCRIPTION = (
-    "Means of plain averages, in which people count equally and nave is their number. Each "
+    "Means of plain averages, in which subjects count equally and nave is their number. Each "
     "channel is the mean of those in whom it is good."
 )
 

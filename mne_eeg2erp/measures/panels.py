@@ -38,7 +38,7 @@ class Panel(NamedTuple):
     condition: str
     n_trials: int
     times: np.ndarray
-    waves: np.ndarray | None  # the estimate, half its 95 % band, and the plain mean
+    waves: np.ndarray | None  # the estimate, half its 95 % band, and the plain average
 
 
 def site_wave(

@@ -102,7 +102,7 @@ def reliability_table(
     if by_group:
         columns.insert(len(COMPONENT_COLUMNS), "group")
     methods = (
-        "Reliability is the correlation across people between halves of their trials, averaged "
+        "Reliability is the correlation across subjects between halves of their trials, averaged "
         f"over {splitting.n_splits:,} random splits and brought to full length by Spearman and "
         "Brown's formula, with Feldt's 95 % interval."
     )

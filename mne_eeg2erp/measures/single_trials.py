@@ -26,9 +26,9 @@ def measure_trials(
     Parameters
     ----------
     %(subjects)s
-        One person's Epochs will do too.
+        One subject's Epochs will do too.
     components : Component | list of Component | tuple of float
-        What is measured, or a (start, stop) in seconds. The amplitude is the mean of a person's
+        What is measured, or a (start, stop) in seconds. The amplitude is the mean of a subject's
         own good channels in it, which must be of one type.
     channels : str | list of str | dict | None
         The channels that go with a (start, stop).
@@ -43,7 +43,7 @@ def measure_trials(
 
     Examples
     --------
-    Three people with ten trials of each of two conditions give sixty rows. The reaction time
+    Three subjects with ten trials of each of two conditions give sixty rows. The reaction time
     ``rt`` comes from the metadata.
 
     >>> import mne_eeg2erp as erp

@@ -62,11 +62,11 @@ def read_averages(
     on_error: str = "raise",
     verbose: Verbose = None,
 ) -> ReadAverages:
-    """Read MNE's and ERPLAB's averages, and sort them into people, ready for ``fit``.
+    """Read MNE's and ERPLAB's averages, and sort them into subjects, ready for ``fit``.
 
     A file's subject is the ``sub-`` part of its name or of a folder's, else ``ERP.subject``,
     else its name. Standard errors, this package's own estimates, bins without trials, and grand
-    averages that lie among people's own are left out. What was read is logged, and shown by
+    averages that lie among subjects' own are left out. What was read is logged, and shown by
     printing the result.
 
     Parameters
@@ -82,7 +82,7 @@ def read_averages(
     Returns
     -------
     averages : dict
-        For each person's name, a list of :class:`mne.Evoked` in SI units. An Evoked's
+        For each subject's name, a list of :class:`mne.Evoked` in SI units. An Evoked's
         ``comment`` is its condition, and ``nave`` its number of trials.
 
     Examples
@@ -200,8 +200,8 @@ def _later_stages(names: list[str]) -> list[str]:
         return []
     name, other = pairs[0]
     return [
-        f"{name} and {other} are read as different people, but are named like two stages of one "
-        f"person's processing ({plural(len(pairs), 'such pair')}). Pass the files of one stage, "
+        f"{name} and {other} are read as different subjects, but are named like two stages of one "
+        f"subject's processing ({plural(len(pairs), 'such pair')}). Pass the files of one stage, "
         "as with Path(folder).glob(pattern)."
     ]
 
@@ -220,5 +220,5 @@ def _drop_grand_averages(
     if len(grand) == len(files):
         return
     for path in grand:
-        result.notes.append(f"left out {path}: a grand average beside people's own averages")
+        result.notes.append(f"left out {path}: a grand average beside subjects' own averages")
         del files[path]

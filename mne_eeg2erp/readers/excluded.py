@@ -28,8 +28,8 @@ def exclusion_reasons(exclude: ExcludeLike) -> dict[str, str]:
         is_name = isinstance(name, str | Integral) and not isinstance(name, bool)
         if not is_name or not isinstance(reason, str):
             raise TypeError(
-                "People are excluded by a list of their names, or by a mapping from each name to "
-                f"its reason as text; got {exclude!r}."
+                "Subjects are excluded by a list of their names, or by a mapping from each name "
+                f"to its reason as text; got {exclude!r}."
             )
     return {composed(value_name(name)): reason.strip().rstrip(".") for name, reason in pairs}
 

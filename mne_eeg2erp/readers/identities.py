@@ -26,7 +26,7 @@ def _merged(files: Files) -> Iterator[str]:
         namesakes = {name_key(match[0]) for match in matches if match}
         if len(subjects) > 1 or len(namesakes) > 1:
             yield (
-                f"{', '.join(path.name for path in paths)} are named like different people, but "
+                f"{', '.join(path.name for path in paths)} are named like different subjects, but "
                 f"are read as one, since each says inside that its subject is {name}. Correct "
                 "that subject column or EEG.subject."
             )
@@ -38,7 +38,7 @@ def _spelled_twice(files: Files) -> Iterator[str]:
         spellings.setdefault(name_key(name), []).append(name)
     for names in spellings.values():
         if len(names) > 1:
-            yield f"{' and '.join(names)} are read as different people. If not, name them alike."
+            yield f"{' and '.join(names)} are read as different subjects. If not, name them alike."
 
 
 def _split(files: Files) -> Iterator[str]:
@@ -51,6 +51,6 @@ def _split(files: Files) -> Iterator[str]:
     crowded = [folder.name for folder, names in people_in.items() if len(names) > 1]
     if crowded and len(people_in) > 1:
         yield (
-            f"The files in {', '.join(crowded)} are read as several people. If a folder is one "
-            "person, start each file's name with the folder's."
+            f"The files in {', '.join(crowded)} are read as several subjects. If a folder is one "
+            "subject, start each file's name with the folder's."
         )

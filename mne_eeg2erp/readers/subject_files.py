@@ -90,7 +90,7 @@ def read_subjects(
     on_error: str = "raise",
     verbose: Verbose = None,
 ) -> Subjects:
-    """Read MNE, EEGLAB, ERPLAB and BrainVision epochs, and sort them into people.
+    """Read MNE, EEGLAB, ERPLAB and BrainVision epochs, and sort them into subjects.
 
     A file's subject is its ``subject`` metadata column, else the ``sub-`` part of its name or
     of a folder's, else ``EEG.subject``, else its name. Marked trials, helper epochs and earlier
@@ -103,10 +103,10 @@ def read_subjects(
         and through links.
     %(picks_read)s
     participants : path-like | None
-        A table with a row for each person, such as ``participants.tsv``. Its columns become
+        A table with a row for each subject, such as ``participants.tsv``. Its columns become
         metadata; those that hold numbers, also with decimal commas, become numbers.
     exclude : list of str | dict | None
-        People to leave out, such as ``["sub-07"]``, or with their reasons, such as
+        Subjects to leave out, such as ``["sub-07"]``, or with their reasons, such as
         ``{"sub-07": "fell asleep"}``. Every result of the returned list names them. A name that
         fits nobody is an error. Their files need not be readable.
     on_error : "raise" | "warn"
@@ -116,13 +116,13 @@ def read_subjects(
     Returns
     -------
     subjects : list of Epochs
-        One for each person, in SI units, with the metadata columns ``subject`` and ``file``, and
-        ``session``, ``task``, ``acquisition`` and ``run`` where known. Files of one person that
+        One for each subject, in SI units, with the metadata columns ``subject`` and ``file``, and
+        ``session``, ``task``, ``acquisition`` and ``run`` where known. Files of one subject that
         differ in channels, window or preprocessing stay apart, under the same name.
 
     Examples
     --------
-    Save three simulated people as a lab would, and read their folder without one of them:
+    Save three simulated subjects as a lab would, and read their folder without one of them:
 
     >>> from pathlib import Path
     >>> import mne_eeg2erp as erp

@@ -153,11 +153,11 @@ class Conditions:
         share_with_all = has_common.all(axis=1).mean()
         if not everybody_has_one or share_with_all < _COMPLETE:
             notes.state(
-                f"People differ in which of {some_text(names)} they have, so {title} is the "
-                "average of all of a person's own trials of those."
+                f"Subjects differ in which of {some_text(names)} they have, so {title} is the "
+                "average of all of a subject's own trials of those."
             )
             return [Bin((Criterion(self.columns, title, tuple(names)),))]
         if strays := np.array(names)[~is_common].tolist():
-            notes.state(f"{title} leaves out {some_text(strays)}, which most people lack.")
+            notes.state(f"{title} leaves out {some_text(strays)}, which most subjects lack.")
         common_names = np.array(names)[is_common].tolist()
         return [Bin((Criterion.of(self.columns, name),)) for name in common_names]

@@ -280,7 +280,7 @@ def _levels(people: Sequence[Person], name: str, source: Factor, events: Conditi
     refuse_measurement(
         levels,
         None,
-        f"too many for levels of the factor {name!r}. If {source!r} describes a person, pass "
+        f"too many for levels of the factor {name!r}. If {source!r} describes a subject, pass "
         f"between=[{source!r}] for a slope. If it varies by trial, cut it into a few bins, or "
         "take measure_trials to a mixed model.",
     )

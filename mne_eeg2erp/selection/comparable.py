@@ -67,10 +67,11 @@ def equalize_sites(
     if given_up:
         lacking = [entry.name for entry in entries if not given_up <= entry.person.good]
         notes.state(
-            "People are compared on the same channels, so the mean leaves out for everybody "
+            "Subjects are compared on the same channels, so the mean leaves out for everybody "
             f"{len(given_up)} of {n_channels} ({some_text(sites.spelled(sorted(given_up)))}), "
             f"which are not all good in {some_text(lacking)}.",
-            "Leaving those people out would cost too many. Interpolate bad channels to keep them.",
+            "Leaving those subjects out would cost too many. Interpolate bad channels to keep "
+            "them.",
             warns=sites.named or 2 * len(given_up) > n_channels,
         )
     return _keep_people_with_all(entries, sites, personal_sites, averaged, notes)
@@ -127,7 +128,7 @@ def _keep_people_with_all(
         else:
             notes.leave_out(
                 entry.name,
-                "for a bad, flat or missing channel, since people are compared on the same ones",
+                "for a bad, flat or missing channel, since subjects are compared on the same ones",
                 some_text(lacking_channels(entry, sites, sites.averaged)),
             )
     return staying
@@ -155,12 +156,12 @@ def _personal_regions(names: list[str], sites: Sites, notes: Notes) -> list[str]
     """Let a region stand for each person's own channels, as of depth electrodes, or refuse."""
     if any(len(sites.channels[site]) == 1 for site in names):
         raise ValueError(
-            "The people who are compared share no good channel, in enough of each group. Give "
-            "like channels like names. If each person has their own, name all of them as one "
+            "The subjects who are compared share no good channel, in enough of each group. Give "
+            "like channels like names. If each subject has their own, name all of them as one "
             "region, such as channels={'hippocampus': [...]}."
         )
     notes.state(
-        f"People share no channel of {some_text(names)}, so they are compared on their own ones. "
-        "A difference in where those lie can pass for an effect."
+        f"Subjects share no channel of {some_text(names)}, so they are compared on their own "
+        "ones. A difference in where those lie can pass for an effect."
     )
     return names

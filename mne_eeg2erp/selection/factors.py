@@ -50,8 +50,8 @@ def person_value(subject: Subject, column: str) -> object:
                 distinct[value_name(value)] = value
     if len(distinct) > 1:
         raise ValueError(
-            f"The column {column!r} has several values for {subject.title}, and a person is in "
-            f"one group. To group trials, pass by={column!r}, or make it a factor within people."
+            f"The column {column!r} has several values for {subject.title}, and a subject is in "
+            f"one group. To group trials, pass by={column!r}, or make it a factor within subjects."
         )
     return next(iter(distinct.values()), None)
 

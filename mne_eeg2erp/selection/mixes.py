@@ -38,7 +38,7 @@ def equalize_events(
     if not pooled or not _mix_differs(list(pooled.values()), table):
         return cells
     difference_text = (
-        f"The mix of {_events_text(pooled)} differs between the people who are compared"
+        f"The mix of {_events_text(pooled)} differs between the subjects who are compared"
     )
     shared = _shared_events(pooled, strata_of(table), fewest)
     events_overlap = any(
@@ -55,7 +55,9 @@ def equalize_events(
     dropped = {event for bin_ in pooled for event in pooled[bin_] if event not in shared[bin_]}
     dropped_text = ""
     if dropped:
-        dropped_text = f" {some_text(sorted(dropped))} is left out, since too few people have it."
+        dropped_text = (
+            f" {some_text(sorted(dropped))} is left out, since too few subjects have it."
+        )
     notes.state(
         f"{difference_text}. So each event name is averaged on its own, and those averages count "
         f"equally, unlike in the tables of measures and their figures.{dropped_text}",
@@ -94,7 +96,7 @@ def note_mix_of_sessions(entries: list[Entry], between: pd.DataFrame, notes: Not
         ]
         if _mix_differs([pd.DataFrame(counts).fillna(0)], between):
             notes.add(
-                f"The share of each {column} differs between the people who are compared. That "
+                f"The share of each {column} differs between the subjects who are compared. That "
                 "alone can pass for an effect.",
                 f"Make {column} a factor, or keep one.",
             )

@@ -22,9 +22,9 @@ def note_twins(roster: Roster, entries: list[Entry], notes: Notes) -> None:
                 pairs.append(f"{person.name} and in {copy.name}")
     if pairs:
         notes.add(
-            f"The same trials are in {'; in '.join(pairs)}. A test takes people "
+            f"The same trials are in {'; in '.join(pairs)}. A test takes subjects "
             "as independent, so its p-value is too small.",
-            "Pass each person once.",
+            "Pass each subject once.",
         )
 
 

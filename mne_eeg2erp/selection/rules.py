@@ -221,5 +221,5 @@ def _require_somebody(entries: list[Entry], cells: Cells, notes: Notes) -> None:
     if any(bin_.events is None for bin_ in cells.bins):
         remedy += " Where no event is named, all events are taken."
     if cells.factors:
-        remedy += " A factor on which people differ goes in between."
+        remedy += " A factor on which subjects differ goes in between."
     raise Nobody(f"Nobody can be measured. {notes.absences_text()} {remedy}")

@@ -112,9 +112,9 @@ def keep_whole_sites(entries: list[Entry], regions: ChannelsBySite, notes: Notes
         n_lacking = Counter(name for names in lacking.values() for name in names)
         worst = max(channels, key=n_lacking.__getitem__)
         raise ValueError(
-            f"Sites are compared in people who have all their channels, and {len(staying)} have. "
-            f"{worst} is most often bad, flat or missing. Interpolate it, or take it and its "
-            "counterparts out of the factor."
+            f"Sites are compared in subjects who have all their channels, and {len(staying)} "
+            f"have. {worst} is most often bad, flat or missing. Interpolate it, or take it and "
+            "its counterparts out of the factor."
         )
     for name, names in lacking.items():
         if names:

@@ -194,13 +194,14 @@ def limit_scan(entries: list[Entry], sites: Sites, notes: Notes) -> list[Entry]:
     largest_count = max(counts.values())
     if largest_count < 2:
         raise ValueError(
-            "No two people share a good channel, so there is nothing to scan. Give like channels "
-            "like names, or name all of them as one region, such as {'hippocampus': [...]}."
+            "No two subjects share a good channel, so there is nothing to scan. Give like "
+            "channels like names, or name all of them as one region, such as "
+            "{'hippocampus': [...]}."
         )
     n_needed = max(2, largest_count / 2)
     sites.unscanned = [site for site in sites.names if counts[site] < n_needed]
     if sites.unscanned:
-        notes.state(f"Not scanned, since most people lack it: {some_text(sites.unscanned)}.")
+        notes.state(f"Not scanned, since most subjects lack it: {some_text(sites.unscanned)}.")
     staying = []
     for entry in entries:
         if set(entry.sites) <= set(sites.unscanned):
@@ -233,16 +234,16 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
                 f"{sites.spellings[key]}: {count}" for key, count in counts.items()
             )
             has_many_flat |= max(counts.values()) > _MANY_FLAT * len(entry.person.labels)
-    advice = "Before you compare these people with others yourself, interpolate bad channels."
+    advice = "Before you compare these subjects with others yourself, interpolate bad channels."
     if smaller:
         notes.state(
             f"A region lacks a bad, flat or missing channel in {people_text(smaller)}. Those "
-            "regions are smaller, and each is the mean of that person's other channels.",
+            "regions are smaller, and each is the mean of that subject's other channels.",
             advice,
         )
     if missing:
         notes.add(
-            "A bad, flat or missing channel is measured in the other people alone: "
+            "A bad, flat or missing channel is measured in the other subjects alone: "
             f"{people_text(missing)}.",
             warns=sites.named,
             stated=f"Whoever lacked a channel was measured at the rest: {people_text(missing)}.",

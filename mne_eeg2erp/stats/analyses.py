@@ -27,8 +27,8 @@ class Analysis(ABC):
     def __init__(self, selection: Selection, spec: DesignSpec) -> None:
         if len(selection.entries) < MIN_GROUP:
             raise ValueError(
-                f"A design needs three people, and {len(selection.entries)} can be tested. One "
-                "person's trials are tested by compare_conditions."
+                f"A design needs three subjects, and {len(selection.entries)} can be tested. One "
+                "subject's trials are tested by compare_conditions."
             )
         self.selection = selection
         self.spec = spec

@@ -54,7 +54,7 @@ def note_blocks(
         selection.notes.add(
             f"The {what} come in blocks.",
             "Unless the trials were only sorted after recording, fatigue or drift can pass for "
-            "an effect: interleave the conditions, or balance their order over people.",
+            "an effect: interleave the conditions, or balance their order over subjects.",
             warns,
         )
 
@@ -83,9 +83,9 @@ def shared_people(first: Roster, second: Roster) -> list[Note]:
     shared = sorted(_given_names(first) & _given_names(second))
     if not shared:
         return []
-    fact = f"Both groups hold {', '.join(shared)}, whom the test takes as different people."
+    fact = f"Both groups hold {', '.join(shared)}, whom the test takes as different subjects."
     advice = (
-        "Do not pass the same trials twice. For people who were measured twice, use "
+        "Do not pass the same trials twice. For subjects who were measured twice, use "
         "compare_conditions with by='session'."
     )
     return [Note(fact, advice, warns=True)]

@@ -115,18 +115,18 @@ def compare_conditions(
 ) -> EffectTest | Mapping[str, EffectTest]:
     """Test whether two conditions differ, at any trial counts.
 
-    For one person, labels are permuted over trials. That assumes that under no effect the
+    For one subject, labels are permuted over trials. That assumes that under no effect the
     trials are exchangeable: conditions are interleaved at random, and about equally noisy. For
-    several, the sign of each person's difference is flipped. That assumes that under no effect
+    several, the sign of each subject's difference is flipped. That assumes that under no effect
     a difference is as likely to be negative as positive.
 
     Parameters
     ----------
     epochs : Epochs | list of Epochs | dict | path-like
-        One person's trials, or several people's. Those who lack a condition are left out.
+        One subject's trials, or several subjects'. Those who lack a condition are left out.
     conditions : tuple of str | dict
         Two names or tags, of which the second is subtracted, or a contrast's weights. For one
-        person those sum to zero. A tag weights its conditions equally.
+        subject those sum to zero. A tag weights its conditions equally.
     %(estimator_test)s
     %(window_test)s
     %(channels_test)s
@@ -135,7 +135,7 @@ def compare_conditions(
     %(n_permutations)s
     %(random_state)s
     max_trials : int | None
-        For one person, the most trials that will be recorded, **of both conditions together**:
+        For one subject, the most trials that will be recorded, **of both conditions together**:
         for 20 of each, pass 40. The test may then be called on the trials so far, in recorded
         order, as often as you like, with all else unchanged. It returns a
         :class:`SequentialTest`. Without it, testing again after more trials finds false effects.
@@ -154,7 +154,7 @@ def compare_conditions(
 
     Examples
     --------
-    Search one person's whole epoch for any difference.
+    Search one subject's whole epoch for any difference.
 
     >>> import mne_eeg2erp as erp
     >>> subjects = erp.datasets.simulate_study(8, 30, n_channels=4, noise=0.5).epochs
@@ -225,19 +225,20 @@ def compare_groups(
     n_permutations: int = 9999,
     random_state: Seed = 0,
 ) -> EffectTest | Mapping[str, EffectTest]:
-    """Test whether two groups of people differ in a condition or a contrast.
+    """Test whether two groups of subjects differ in a condition or a contrast.
 
-    Each person gives plain means. Their deviations from the common mean get random signs and are
-    scored by Welch's t [1]_, so the groups may differ in size, noise and trial counts. It assumes
-    that people are independent, and spread about symmetrically. Its level is approximate.
+    Each subject gives plain averages. Their deviations from the common mean get random signs and
+    are scored by Welch's t [1]_, so the groups may differ in size, noise and trial counts. It
+    assumes that subjects are independent, and spread about symmetrically. Its level is
+    approximate.
 
     Parameters
     ----------
     first, second : list of Epochs | dict | path-like
-        The two groups, of at least three people each. The second is subtracted.
+        The two groups, of at least three subjects each. The second is subtracted.
     %(condition_test)s
     estimator : estimator | None
-        A model fitted on other people, which says what the effect looks like. The groups are
+        A model fitted on other subjects, which says what the effect looks like. The groups are
         compared in its size. None searches for any difference. Both are two-sided.
     %(window_test)s
     %(channels_test)s
@@ -379,18 +380,18 @@ def detect_erp(
     random_state: Seed = 0,
     max_trials: int | None = None,
 ) -> EffectTest | Mapping[str, EffectTest]:
-    """Test one person's trials against no response.
+    """Test one subject's trials against no response.
 
     The sign of each trial is flipped. That assumes that without a response trials are
     independent, and as likely to be negative as positive. Anything that is locked to the event
     counts as a response, also a blink or the tail of the response before. Trials without a
     baseline are tested relative to the time before zero; if there is none, high-pass them.
-    A finding in one person that a slow drift could explain comes with a warning.
+    A finding in one subject that a slow drift could explain comes with a warning.
 
     Parameters
     ----------
     epochs : Epochs | list of Epochs | dict | path-like
-        One person's trials. Several people are tested together, by flipping people.
+        One subject's trials. Several subjects are tested together, by flipping subjects.
     condition : str | None
         The trials to test. None takes all.
     %(estimator_test)s
@@ -401,7 +402,7 @@ def detect_erp(
     %(n_permutations)s
     %(random_state)s
     max_trials : int | None
-        For one person, the most tested trials that will be recorded. The test may then be called
+        For one subject, the most tested trials that will be recorded. The test may then be called
         on the trials so far as often as you like, with all else unchanged, and returns a
         :class:`SequentialTest`. Without it, testing again after more trials finds false effects.
 
@@ -419,7 +420,7 @@ def detect_erp(
 
     Examples
     --------
-    Ask whether one person responds to the targets at all, and where the evidence lies.
+    Ask whether one subject responds to the targets at all, and where the evidence lies.
 
     >>> import mne_eeg2erp as erp
     >>> (epochs,) = erp.datasets.simulate_study(1, 30, n_channels=4).epochs
@@ -452,8 +453,8 @@ def _test_within(
         test = partial(against_zero, roster, contrast, by, search)
     elif roster.n_given > 1:
         raise ValueError(
-            f"max_trials is for one person's recording, and the input counts as {roster.n_given} "
-            "people. Make one call for each, with all their conditions in one Epochs object."
+            f"max_trials is for one subject's recording, and the input counts as {roster.n_given} "
+            "subjects. Make one call for each, with all their conditions in one Epochs object."
         )
     else:
         _check_one_person(roster, contrast)
@@ -465,8 +466,8 @@ def _check_one_person(roster: Roster, contrast: dict[str, float] | None) -> None
     weights = list((contrast or {}).values())
     if roster.n_given == 1 and len(weights) > 1 and not sums_to_zero(weights):
         raise ValueError(
-            "One person's trials can be tested only for the difference of conditions. Pass a pair "
-            "of names, or weights that sum to zero."
+            "One subject's trials can be tested only for the difference of conditions. Pass a "
+            "pair of names, or weights that sum to zero."
         )
 
 
@@ -484,7 +485,7 @@ def against_zero(
         if roster.n_given > 1 and len(selection.entries) == 1:
             raise ValueError(
                 f"Only {selection.entries[0].person.subject.title} has these conditions and "
-                "channels. Pass that person alone."
+                "channels. Pass that subject alone."
             )
         sample = Sample(selection, roster.picks, search.estimator)
         design: Design

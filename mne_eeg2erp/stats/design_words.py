@@ -102,7 +102,9 @@ def _model_sentences(
     if lone_levels:
         done += f", in trials of {'/'.join(lone_levels)} alone"
     n_people = len(selection.entries)
-    sentences = [f"The {measure}{of_contrast} in plain averages of {n_people} people was {done}."]
+    sentences = [
+        f"The {measure}{of_contrast} in plain averages of {n_people} subjects was {done}."
+    ]
     if spec.is_latency:
         area = {"pos": "positive", "neg": "negative", "abs": "rectified"}
         whose = "each group's" if between.levels else "the"
@@ -115,14 +117,14 @@ def _model_sentences(
 
 def _factor_text(within: WithinModel, between: BetweenModel, selection: Selection) -> str:
     parts = [
-        f"{name} ({', '.join(levels)}; within people)"
+        f"{name} ({', '.join(levels)}; within subjects)"
         for name, levels in within.levels.items()
         if len(levels) > 1
     ]
     for name in between.levels:
         sizes = selection.between[name].value_counts(sort=False)
         listed = ", ".join(f"{level_label(name, level)}: {size}" for level, size in sizes.items())
-        parts.append(f"{name} ({listed}; between people)")
+        parts.append(f"{name} ({listed}; between subjects)")
     for name in between.covariates:
         mean = selection.between[name].mean()
         rounded = float(f"{mean:.4g}")
@@ -132,9 +134,9 @@ def _factor_text(within: WithinModel, between: BetweenModel, selection: Selectio
 
 
 def _scan_sentences(between: BetweenModel) -> list[str]:
-    flipped = "each person's contrast of cells"
+    flipped = "each subject's contrast of cells"
     if between.has_effects:
-        flipped = "each person's deviation from the other terms (a wild bootstrap)"
+        flipped = "each subject's deviation from the other terms (a wild bootstrap)"
     return [f"Each effect had a two-sided permutation test, flipping the sign of {flipped}.", SCAN]
 
 

@@ -68,8 +68,8 @@ def head_count(present: np.ndarray) -> str:
     people_at_site = present.sum(axis=0)
     fewest = people_at_site[people_at_site > 0].min()
     if fewest < len(present):
-        return f"{len(present)} people, {fewest} at the worst channel"
-    return f"{len(present)} people"
+        return f"{len(present)} subjects, {fewest} at the worst channel"
+    return f"{len(present)} subjects"
 
 
 def person_sum(data: np.ndarray, bins: list[np.ndarray], weights: np.ndarray) -> Plain:
@@ -124,7 +124,7 @@ class OnePerson(_Contrast):
 
     def who(self) -> str:
         """Count the trials."""
-        return f"one person ({counted(self.sample.counts)})"
+        return f"one subject ({counted(self.sample.counts)})"
 
     def how(self) -> Procedure:
         """Name the tests over trials."""
@@ -160,9 +160,9 @@ class SeveralPeople(_Contrast):
     def how(self) -> Procedure:
         """Name the tests over people."""
         if sums_to_zero(self.contrast):
-            return Procedure("flipping the sign of each person's difference", "paired t-test")
+            return Procedure("flipping the sign of each subject's difference", "paired t-test")
         return Procedure(
-            "flipping the sign of each person's mean", "one-sample t-test over people"
+            "flipping the sign of each subject's mean", "one-sample t-test over subjects"
         )
 
 
@@ -184,8 +184,8 @@ class Groups(_Contrast):
         if min(n_first, n_second) < MIN_GROUP:
             raise ValueError(
                 f"The groups have {plural(n_first, 'member')} and {n_second} that can be tested, "
-                "and each needs three to show its spread. Add people, each as an Epochs object of "
-                "their own, or merge groups."
+                "and each needs three to show its spread. Add subjects, each as an Epochs object "
+                "of their own, or merge groups."
             )
 
     def units(self) -> Units:
@@ -227,6 +227,6 @@ class Groups(_Contrast):
     def how(self) -> Procedure:
         """Name the tests of groups."""
         return Procedure(
-            "flipping the sign of each person's deviation from the common mean",
+            "flipping the sign of each subject's deviation from the common mean",
             "Welch's t-test",
         )

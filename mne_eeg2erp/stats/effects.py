@@ -1,4 +1,4 @@
-"""The size of an effect in plain means, with its error. Nothing here is weighted or shrunk."""
+"""The size of an effect in plain averages, with its error. Nothing here is weighted or shrunk."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class _Moments(NamedTuple):
 
 @dataclass
 class Plain:
-    """A weighted sum of the plain means of independent samples, in which NaN is missing."""
+    """A weighted sum of the plain averages of independent samples, in which NaN is missing."""
 
     samples: list[np.ndarray]  # each (n_units, ...)
     factors: np.ndarray  # (n_samples,)

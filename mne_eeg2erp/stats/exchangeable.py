@@ -142,7 +142,7 @@ def between_people(means: np.ndarray, model: Regression) -> Units[Regression]:
     present = np.isfinite(residuals[0, ..., 0])
     if not present.any():
         raise ValueError(
-            "No tested channel is good in three people of each group. Choose other channels."
+            "No tested channel is good in three subjects of each group. Choose other channels."
         )
     waves = np.nan_to_num(residuals)
     noise = waves.reshape(-1, *waves.shape[2:])

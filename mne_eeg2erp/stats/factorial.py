@@ -37,10 +37,10 @@ def analyze_design(
     n_permutations: int = 9999,
     random_state: Seed = 0,
 ) -> pd.DataFrame:
-    """Test each main effect and interaction of a design, on plain means.
+    """Test each main effect and interaction of a design, on plain averages.
 
     With a component and no ``between``, effects get the usual F with Greenhouse and Geisser's
-    correction [1]_. With ``between``, each group of people has its own variance, as in Welch's
+    correction [1]_. With ``between``, each group of subjects has its own variance, as in Welch's
     test: the statistic is that of [2]_, with the degrees of freedom of [3]_. Without a component,
     each effect gets a permutation test over all times and channels. Rows are not corrected for
     one another. Whoever cannot be tested is named and left out.
@@ -56,9 +56,9 @@ def analyze_design(
         A factor of sites gives each level its channels, as in
         ``{"hemisphere": {"left": ["PO7"], "right": ["PO8"]}}``, in place of the component's.
     between : list of str | None
-        Metadata columns with one value for each person. Text and pandas categories give groups,
+        Metadata columns with one value for each subject. Text and pandas categories give groups,
         which are crossed. Plain numbers give a slope, which is centred, and interacts with the
-        factors within people.
+        factors within subjects.
     %(contrast_design)s
     %(by_design)s
     measure : "mean_amplitude" | "area_latency"
@@ -96,7 +96,7 @@ def analyze_design(
 
     Examples
     --------
-    Cross a factor within people with groups, which are a column of each person's metadata.
+    Cross a factor within subjects with groups, which are a column of each subject's metadata.
 
     >>> import mne_eeg2erp as erp
     >>> subjects = erp.datasets.simulate_study(8, 10, n_channels=4).epochs

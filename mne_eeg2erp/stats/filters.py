@@ -35,7 +35,7 @@ _N_PATTERNS = 8  # the principal patterns among those mixtures
 _RIDGE = 0.1  # of the mean power, added before the covariance of channels is inverted
 _EFFECT_SMOOTHING = 0.007  # as a share of the epoch
 _N_INTERVALS = (24, 8, 3, 1)  # that fit end to end into the tested times, for each length
-_WINDOW_MEAN = 2.0  # the weight of a chosen window's plain mean, against all bumps together
+_WINDOW_MEAN = 2.0  # the weight of a chosen window's mean, against all bumps together
 
 
 class Scan(NamedTuple):

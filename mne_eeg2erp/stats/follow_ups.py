@@ -38,7 +38,7 @@ def compare_levels(
 ) -> pd.DataFrame:
     """Compare each pair of a factor's levels, in the model of :func:`analyze_design`.
 
-    Give it the same design, and it tests the same people. Levels of the other factors count
+    Give it the same design, and it tests the same subjects. Levels of the other factors count
     equally, and covariates are held at their means. Two conditions in one group get the paired
     t-test, and two groups get Welch's [1]_. The p-values are corrected by Holm's method [2]_.
 
@@ -52,7 +52,7 @@ def compare_levels(
     at : str | list of str | None
         Other factors. The pairs are then compared at each of their levels: the simple effects.
     within : dict | None
-        The factors within people, as in :func:`analyze_design`.
+        The factors within subjects, as in :func:`analyze_design`.
     between : list of str | None
         The groups and covariates, as there.
     %(contrast_design)s

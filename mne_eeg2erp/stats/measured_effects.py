@@ -113,7 +113,7 @@ class Anova(Analysis):
                 f"The interval of r excludes zero for {effect_name(inner, outer)}, but the test "
                 "of its slope is not significant. That interval assumes a like, normal spread in "
                 "everybody.",
-                "Go by the test, and look at the scatter for people who decide it alone.",
+                "Go by the test, and look at the scatter for subjects who decide it alone.",
                 warns=False,
             )
         return {"r": correlation.r, "r_lower": correlation.lower, "r_upper": correlation.upper}

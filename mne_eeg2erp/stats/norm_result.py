@@ -57,7 +57,7 @@ class NormTest(EffectTest):
     typical_range : tuple of float | None
         Where 95 % of typical people would lie, if they had as few and as noisy trials.
     waves : dict
-        For each tested channel or region: the person's plain mean, the controls' mean, and half
+        For each tested channel or region: the person's plain average, the controls' mean, and half
         the width of their 95 % range at this person's noise; shape (3, n_times), in SI units.
 
     Examples

@@ -59,7 +59,7 @@ class EffectTest:
         The share of arrangements, the observed one among them, with as large a statistic.
         With ``statistic="mean"``, that of the t-test.
     effect : Evoked
-        The effect in plain means, in SI units, with its standard error as ``std``.
+        The effect in plain averages, in SI units, with its standard error as ``std``.
     amplitude : float | None
         The effect's mean over the window and the tested channels, if a window was given. It is
         NaN for channels that cancel, as all do under an average reference.
@@ -67,16 +67,16 @@ class EffectTest:
         Student's or Welch's 95 % confidence interval on ``amplitude``.
     t, df, cohens_d : float | None
         The t statistic of ``amplitude``, its degrees of freedom, and the amplitude over the
-        (pooled) standard deviation of the people or trials.
+        (pooled) standard deviation of the subjects or trials.
     share, share_interval : float | None, tuple of float | None
-        In a trained test, the multiple of the training set's effect that fits the plain means
+        In a trained test, the multiple of the training set's effect that fits the plain averages
         best, with its 95 % interval. It is negative if reversed. That effect is the model's, which
         is denoised and smoothed, so an exact replication can give more than 1.
     amplitudes : DataFrame | None
         The amplitude at each ``channel`` or region: ``amplitude``, ``lower``, ``upper``, ``unit``.
     cells : DataFrame | None
         In a window, each ``cell`` that the effect is made of, and last the effect: its ``mean``,
-        the 95 % interval ``lower`` to ``upper``, the ``unit``, and ``n`` people or trials.
+        the 95 % interval ``lower`` to ``upper``, the ``unit``, and ``n`` subjects or trials.
     bound : float
         A 95 % upper bound on the effect's size at any tested channel and time.
     evidence : DataFrame
@@ -102,7 +102,7 @@ class EffectTest:
     notes : list of str
         Everything that was dropped, pooled or assumed.
     left_out : dict
-        The reason of each person who was given and not tested.
+        The reason of each subject who was given and not tested.
     selection : dict
         Those two, with the names of the ``subjects`` who were tested.
     sites : dict
@@ -122,7 +122,7 @@ class EffectTest:
     ...     subjects, ("target", "standard"), window=(0.3, 0.5), channels="Pz", statistic="mean"
     ... )
     >>> print(result)
-    target - standard, 8 people (20 and 20 trials each): t(7) = ... Mean amplitude ...
+    target - standard, 8 subjects (20 and 20 trials each): t(7) = ... Mean amplitude ...
     >>> result.cells["cell"].tolist()
     ['target', 'standard', 'target - standard']
     """
@@ -224,8 +224,8 @@ class EffectTest:
         if _is_known(self.share):
             side = "in" if self.share > 0 else "against"
             text += (
-                f"The plain means lie {side} the trained direction, with {self.share:.2f} times "
-                f"that effect{_interval_text(self.share_interval, 1)}."
+                f"The plain averages lie {side} the trained direction, with {self.share:.2f} "
+                f"times that effect{_interval_text(self.share_interval, 1)}."
             )
             if self.p_value <= LEVEL:
                 text += " The p-value shows a difference, not that the trained effect is there."

@@ -23,7 +23,7 @@ from ..selection.selection import Selection
 from ..selection.times import FIRST_TRIALS, Timing, has_baseline, is_locked
 
 _WHOLE_CAP = 16  # channels, from which the others can be interpolated
-_OTHER_PEOPLE = "The test is valid only if it was fitted on other people."
+_OTHER_PEOPLE = "The test is valid only if it was fitted on other subjects."
 
 
 class PersonTrials(NamedTuple):
@@ -41,7 +41,7 @@ class Sample:
     Attributes
     ----------
     people : list of PersonTrials
-        Each person's trials.
+        Each subject's trials.
     present : array, shape (n_people, n_sites)
         Who has which site.
     types, scales : array, shape (n_sites,)
@@ -127,7 +127,7 @@ class Sample:
         return rows.of(person.recording.trials.data)
 
     def bin_means(self) -> np.ndarray:
-        """Return plain means in SI units, shape (n_people, n_bins, n_sites, n_times)."""
+        """Return plain averages in SI units, shape (n_people, n_bins, n_sites, n_times)."""
         means = [
             [person.data[trials].mean(axis=0, dtype=float) for trials in person.bins]
             for person in self.people
@@ -216,7 +216,7 @@ def _beyond_training(layout: Layout, tested: list[str], times: np.ndarray) -> It
 def _seen_error(subject: Subject) -> ValueError:
     return ValueError(
         f"The estimator has seen trials of {subject.title} in fit, so it would find their noise "
-        "again. Fit it on other people, or pass estimator=None."
+        "again. Fit it on other subjects, or pass estimator=None."
     )
 
 

@@ -71,8 +71,8 @@ class BetweenModel:
         n_people, n_columns = self.matrix.shape
         if np.linalg.matrix_rank(self.matrix) < n_columns or n_people < n_columns + 2:
             raise ValueError(
-                f"{n_people} people cannot tell apart the terms of between={list(table)}. Pass "
-                "more people, or leave out a column that is constant or follows from the others."
+                f"{n_people} subjects cannot tell apart the terms of between={list(table)}. Pass "
+                "more subjects, or leave out a column that is constant or follows from the others."
             )
 
     @property

@@ -134,7 +134,7 @@ def _permutation_test(
 
 
 def trained_share(plain: Plain, trained: np.ndarray) -> Fields:
-    """Return the least-squares multiple of the trained effect that the plain means hold."""
+    """Return the least-squares multiple of the trained effect that the plain averages hold."""
 
     def project(waves: np.ndarray) -> np.ndarray:
         energy = np.isfinite(waves[..., 0]) @ np.sum(trained**2, axis=1)

@@ -11,7 +11,7 @@ SCAN = (
     "is scaled by its noise. One p-value covers the whole search."
 )
 _TRAINED = (
-    "The statistic is the match with the effect that a model learned from other people, with "
+    "The statistic is the match with the effect that a model learned from other subjects, with "
     "noisy frequencies and channels given less weight. It shows a difference in that direction, "
     "not that the whole of that effect is present."
 )

@@ -116,7 +116,7 @@ def _about(what: str, record: Record, groups: GroupMembers) -> str:
     component = record["component"]
     people = set(record["subjects"])
     where = record["scope"].removeprefix(f"{component} at ")
-    who = f"n = {len(people)}" if len(people) > 1 else "one person's trials"
+    who = f"n = {len(people)}" if len(people) > 1 else "one subject's trials"
     if len(groups) > 1:
         for group, members in groups.items():
             if people <= set(members):

@@ -110,7 +110,7 @@ def _select_again(
     """Select a design's people, trials and channels in the study. Its sites are no factor here."""
     roster = study.roster.only(record["subjects"])
     if len(roster.people) < len(record["subjects"]):
-        raise ValueError("The design has people whom the study lacks.")
+        raise ValueError("The design has subjects whom the study lacks.")
     of_trials = {name: source for name, source in within.items() if not isinstance(source, dict)}
     cells = factorial_cells(roster.people, of_trials, contrast, by)
     component = Component(record["component"], record["span"], record["sites"])

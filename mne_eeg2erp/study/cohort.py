@@ -155,8 +155,8 @@ def unseen_models(
     """
     if len(subjects) < 2:
         raise ValueError(
-            f"{type(estimator).__name__} needs other people to learn from. Pass a fitted one, or "
-            "estimator=None."
+            f"{type(estimator).__name__} needs other subjects to learn from. Pass a fitted one, "
+            "or estimator=None."
         )
     labels = [groups.get(subject.name) for subject in subjects]
     everybody = list(range(len(subjects)))
@@ -213,7 +213,7 @@ def _left_out(
         study = Study(subjects, estimator.picks)
     if len(subjects) <= FEW_SUBJECTS:
         warn(
-            f"Each model has only {len(subjects) - 1} people to learn from, so its std is not "
+            f"Each model has only {len(subjects) - 1} subjects to learn from, so its std is not "
             "calibrated. Pass estimator=None."
         )
     cohort = Cohort(study, _MAX_PARTS, labels if any(labels) else None)

@@ -33,7 +33,7 @@ class EstimatedStudy:
     evokeds : dict
         The results of ``predict``, by subject and then by condition.
     averages : dict
-        The plain means of the same trials, in the same way.
+        The plain averages of the same trials, in the same way.
     estimators : dict
         The estimator that each subject was estimated by.
     groups : dict
@@ -47,7 +47,7 @@ class EstimatedStudy:
 
     Examples
     --------
-    Estimate eight simulated people, and look up one person's ERP beside their plain average:
+    Estimate eight simulated subjects, and look up one subject's ERP beside their plain average:
 
     >>> import mne_eeg2erp as erp
     >>> subjects = erp.datasets.simulate_study(8, 12, n_channels=4, sfreq=64).epochs
@@ -122,14 +122,14 @@ class EstimatedStudy:
         """Measure everybody, in the estimate and in the plain average.
 
         Use ``average`` for statistics and effect sizes, since it is not shrunk. Use ``estimate``
-        and its interval to judge one person.
+        and its interval to judge one subject.
 
         Parameters
         ----------
         window : tuple of float | Component | list of Component
             The (start, stop) in seconds, or components, which bring their channels and polarity.
         channels : str | list of str | dict | None
-            As in :func:`measure_erp`. A region is the mean of a person's good channels in it.
+            As in :func:`measure_erp`. A region is the mean of a subject's good channels in it.
         contrast : str | tuple of str | dict | list | None
             Measure this tag, difference or weighted sum, or several, instead of each condition.
         mode : "abs" | "pos" | "neg"
@@ -161,7 +161,7 @@ class EstimatedStudy:
 
         Examples
         --------
-        Take each simulated person's mean amplitude of the P3 effect:
+        Take each simulated subject's mean amplitude of the P3 effect:
 
         >>> import mne_eeg2erp as erp
         >>> subjects = erp.datasets.simulate_study(3, 40, n_channels=4, sfreq=64).epochs
@@ -190,9 +190,9 @@ class EstimatedStudy:
         random_state: Seed = 0,
         by_group: bool = False,
     ) -> pd.DataFrame:
-        """Say how reliably the plain mean amplitude of each condition and contrast ranks people.
+        """Say how reliably the mean amplitude of each condition and contrast ranks subjects.
 
-        It is the correlation across people between random halves of the trials, averaged over
+        It is the correlation across subjects between random halves of the trials, averaged over
         many splits and brought to full length by Spearman and Brown's formula. A correlation
         with anything else cannot be expected to exceed its root. In a study with groups it is
         taken within them, so that their difference does not pass for reliability.
@@ -220,7 +220,7 @@ class EstimatedStudy:
             ``condition`` or contrast: ``n_subjects``, the harmonic mean ``n_trials`` of its rarest
             condition, the ``reliability``, its 95 % interval ``lower`` to ``upper``, and the
             ``trials_needed`` of that condition if all grow alike. It is NaN with fewer than four
-            people who have two trials. ``reliability.attrs`` holds the ``notes``.
+            subjects who have two trials. ``reliability.attrs`` holds the ``notes``.
 
         Examples
         --------

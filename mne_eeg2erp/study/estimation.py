@@ -42,27 +42,27 @@ def estimate_study(
     n_jobs: int | None = None,
     verbose: Verbose = None,
 ) -> EstimatedStudy:
-    """Estimate each person's conditions together, with a model that has not seen that person.
+    """Estimate each subject's conditions together, with a model that has not seen that subject.
 
-    A person who cannot be used is left out and listed. Each kind of warning comes once, with the
-    people it concerns.
+    A subject who cannot be used is left out and listed. Each kind of warning comes once, with the
+    subjects it concerns.
 
     Parameters
     ----------
     %(subjects)s
     estimator : estimator | None
-        None takes :class:`BayesEstimator`, or :class:`GPEstimator` for fewer than six people.
+        None takes :class:`BayesEstimator`, or :class:`GPEstimator` for fewer than six subjects.
         One that is fitted, or needs no fit, is used as it is. ``BayesEstimator`` leaves out one
-        person at a time; other methods are fitted on ten folds. Conditions that are estimated
+        subject at a time; other methods are fitted on ten folds. Conditions that are estimated
         together get nothing from a network, so for those ``ERPEstimator`` trains none.
     groups : dict | list | str | None
-        Each person's group, such as patient or control: by name, in order, or as a metadata
+        Each subject's group, such as patient or control: by name, in order, or as a metadata
         column. All groups then count alike in the model, whatever their sizes.
     %(by)s
     n_trials : int | None
         Use only the first so many trials of each condition. Models learn from all.
     n_jobs : int | None
-        How many fits or people run at once, through joblib; -1 uses all cores or Dask workers.
+        How many fits or subjects run at once, through joblib; -1 uses all cores or Dask workers.
     %(verbose)s
 
     Returns
@@ -72,7 +72,7 @@ def estimate_study(
 
     Examples
     --------
-    Estimate eight simulated people, each by a model that was fitted on the other seven:
+    Estimate eight simulated subjects, each by a model that was fitted on the other seven:
 
     >>> import mne_eeg2erp as erp
     >>> subjects = erp.datasets.simulate_study(8, 12, n_channels=4, sfreq=64).epochs

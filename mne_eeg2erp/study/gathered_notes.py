@@ -68,7 +68,7 @@ def foreign_results(
         # Positions in a list are no names, so they cannot be told from the study's.
         named = [name for name in record["subjects"] if not _POSITION.fullmatch(name)]
         if strangers := [name for name in named if name not in study.members]:
-            fact = f"{title} includes people who are not in the tables: {some_text(strangers)}."
+            fact = f"{title} includes subjects who are not in the tables: {some_text(strangers)}."
             notes.append(Note(fact, warns=True))
         saved = measures.attrs["selections"].get(record["component"])
         if saved and record["component"] and not _measures_alike(record, saved):

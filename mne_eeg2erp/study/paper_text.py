@@ -106,7 +106,7 @@ def cohort_text(study: StudyData, groups: GroupMembers) -> str:
     """Say who is out of the whole study and why, and how many remain in each group."""
     names = study.roster.names
     sizes = (f"{group}: {len(set(members) & set(names))}" for group, members in groups.items())
-    remaining = with_detail(plural(len(names), "participant"), "; ".join(sizes))
+    remaining = with_detail(plural(len(names), "subject"), "; ".join(sizes))
     unusable = [name for name in study.roster.notes.absences if name not in study.excluded]
     sentences = [f"These recordings could not be used: {joined(unusable)}."] if unusable else []
     if not study.excluded:
@@ -116,7 +116,7 @@ def cohort_text(study: StudyData, groups: GroupMembers) -> str:
     of_total = f"Of the other {total}" if unusable else f"Of {total}"
     verb = "was" if n_excluded == 1 else "were"
     whom = "; ".join(_exclusion(name, why) for name, why in sorted(study.excluded.items()))
-    sentences.append(f"{of_total} participants, {n_excluded} {verb} excluded: {whom}.")
+    sentences.append(f"{of_total} subjects, {n_excluded} {verb} excluded: {whom}.")
     sentences.append(f"This left {remaining}.")
     return " ".join(sentences)
 
@@ -158,7 +158,7 @@ def _trials_text(analyses: Sequence[_ReportedAnalysis], groups: GroupMembers) ->
             if len(in_group):
                 details.append(f"{group}: {in_group.mean():.1f}")
         cells.append(f"{cell}, M = {counts_of_cell.mean():.1f} ({'; '.join(details)})")
-    return f"The numbers of trials per analysed participant and cell were: {'; '.join(cells)}."
+    return f"The numbers of trials per analysed subject and cell were: {'; '.join(cells)}."
 
 
 def _which(subset: Sequence[_ReportedAnalysis], analyses: Sequence[_ReportedAnalysis]) -> str:

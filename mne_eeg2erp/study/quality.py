@@ -19,7 +19,7 @@ _NOISY = 2.0  # times the study's median
 _NOISY_CHANNEL = 5.0  # times the person's median channel
 _FEW = 1 / 3  # of the study's median count in a condition
 _OUTVOTED = 0.25  # of an equal weight
-_N_BOXES = 8  # of the epoch, in which an estimate is compared with its plain mean
+_N_BOXES = 8  # of the epoch, in which an estimate is compared with its plain average
 _FALSE_FLAGS = 0.02  # of people, in whose noise alone a stretch passes for a clear wave
 _DOF_PER_TRIAL = 3  # of a box's variance, which borrows from the channel's other boxes
 _COLUMNS = (
@@ -161,7 +161,7 @@ def _doubts_of_data(row: pd.Series, noise_ratio: float) -> Iterator[str]:
     if row["p_atypical"] > ATYPICAL:
         yield "ERP unlike the others'"
     if row["far"]:
-        yield f"estimate of {row['far']} far from its plain mean"
+        yield f"estimate of {row['far']} far from its plain average"
     if noise_ratio > _NOISY:
         yield f"{noise_ratio:.1f} times the usual noise"
     if row["noisy"]:

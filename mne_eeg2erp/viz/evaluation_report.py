@@ -20,8 +20,8 @@ _MAX_CONDITIONS = 6  # that get a figure of their own
 _METHOD = (
     "Each subject's trials are halved. K trials of one half give the estimate, and the mean of "
     "the other half is the target. Errors are across subjects. Worth is the number of trials "
-    "whose plain mean would score the same; it is given where a method beats a flat line and the "
-    "template."
+    "whose plain average would score the same; it is given where a method beats a flat line and "
+    "the template."
 )
 
 
@@ -118,7 +118,7 @@ def _plot_examples(examples: list[ExampleWaves]) -> Figure:
         times = np.linspace(example["span"][0], example["span"][1], len(estimate))
         zero_lines(ax)
         lines = {
-            "Plain mean": ax.plot(times, plain, color="0.6", lw=0.8)[0],
+            "Plain average": ax.plot(times, plain, color="0.6", lw=0.8)[0],
             "Held-out trials": ax.plot(times, target, "k--", lw=1)[0],
             "Estimate, 95 % band": band(ax, times, estimate, Z95 * std, colour(0)),
         }

@@ -1,4 +1,4 @@
-"""Grand averages of plain means: waveforms and topographies."""
+"""Unshrunk grand averages: waveforms and topographies."""
 
 import math
 from collections.abc import Mapping

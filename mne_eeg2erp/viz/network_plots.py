@@ -133,7 +133,7 @@ def classify_latents(
 
     Examples
     --------
-    Train a tiny network for a moment, and decode three people whom it has not seen:
+    Train a tiny network for a moment, and decode three subjects whom it has not seen:
 
     >>> import mne_eeg2erp as erp
     >>> subjects = erp.datasets.simulate_study(9, 12, n_channels=4, sfreq=32).epochs
@@ -175,7 +175,7 @@ def plot_latents(
 
     Examples
     --------
-    Train a tiny network for a moment, and show where it puts three people whom it has not seen:
+    Train a tiny network for a moment, and show where it puts three subjects whom it has not seen:
 
     >>> import mne_eeg2erp as erp
     >>> subjects = erp.datasets.simulate_study(9, 12, n_channels=4, sfreq=32).epochs

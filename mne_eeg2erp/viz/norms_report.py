@@ -18,7 +18,7 @@ _RANGES = (
     "p all go by it."
 )
 _CAPTION = (
-    "Plain means. The range holds for each moment on its own, so most typical people leave it "
+    "Plain averages. The range holds for each moment on its own, so most typical people leave it "
     "somewhere. Go by the p-value."
 )
 

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from ..measures.panels import Panel, Site
 from .canvas import band, colour, get_axes, hide_unused, text, zero_lines
 
-_CUT_OFF = 0.05, 99.95  # the percentiles of bands and plain means that the axes still hold
+_CUT_OFF = 0.05, 99.95  # the percentiles of bands and plain averages that the axes still hold
 _MARGIN = 0.05  # of the axes' range
 
 
 def common_limits(panels: list[Panel]) -> tuple[float, float]:
-    """Return axis limits that hold every estimate, and nearly all bands and plain means."""
+    """Return axis limits that hold every estimate, and nearly all bands and plain averages."""
     waves = [np.nan_to_num(panel.waves) for panel in panels if panel.waves is not None]
     if not waves:
         return -1, 1
@@ -31,7 +31,7 @@ def plot_panels(
     conditions: list[str],
     n_columns: int,
 ) -> Figure:
-    """Overlay each list's estimates, with bands and plain means. A condition keeps its colour."""
+    """Overlay each list's estimates, bands and plain averages. A condition keeps its colour."""
     n_rows = math.ceil(len(panels) / n_columns)
     size = (2.6, 1.9) if n_columns > 3 else (4.0, 3.0)
     figure, grid = get_axes(None, n_rows, n_columns, size)
@@ -61,7 +61,8 @@ def plot_panels(
     )
     hide_unused(grid, len(panels))
     figure.suptitle(
-        f"{text(site.name)}: estimate and 95 % band, and the plain mean (thin)", fontsize="medium"
+        f"{text(site.name)}: estimate and 95 % band, and the plain average (thin)",
+        fontsize="medium",
     )
     figure.supxlabel("Time (s)", fontsize="medium")
     figure.supylabel(site.unit, fontsize="medium")

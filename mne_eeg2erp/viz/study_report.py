@@ -163,7 +163,7 @@ def _add_design_averages(page: Page, averages: DesignAverages) -> None:
         _titled(averages.component, averages.title[0].upper() + averages.title[1:]),
         "averages",
         plot_grand_averages(curves, averages.span),
-        f"{_PLAIN} These are the people and channels of the design.",
+        f"{_PLAIN} These are the subjects and channels of the design.",
     )
 
 
@@ -193,7 +193,7 @@ def _add_grand_averages(page: Page, grand: GrandAverages, with_type: bool) -> No
             titled("Condition means"),
             "averages",
             f"Mean amplitudes of plain averages at {grand.site.name}, {span_text(*grand.span)}, "
-            "in the people who are drawn. Each test stands with the means of those it tested.",
+            "in the subjects who are drawn. Each test stands with the means of those it tested.",
             *grand.cautions,
             study_tables.readable_means(grand.means),
         )
@@ -243,9 +243,11 @@ def _add_scatter(page: Page, title: str, scatter: Scatter, row: pd.Series) -> No
     r_text = f"{name} = {row['r']:.2f}, 95 % CI {row['r_lower']:.2f} to {row['r_upper']:.2f}"
     reliability = scatter["reliability"]
     if row["measure"] == "area_latency":
-        remark = "Points are jackknife values, and not the people's own latencies."
+        remark = "Points are jackknife values, and not the subjects' own latencies."
     elif reliability is None:
-        remark = "Too few people have two trials in each cell to tell this measure's reliability."
+        remark = (
+            "Too few subjects have two trials in each cell to tell this measure's reliability."
+        )
     else:
         remark = (
             f"This measure's reliability is {reliability['value']:.2f} (95 % CI "
@@ -278,7 +280,7 @@ def _add_reliability(page: Page, component: str, reliability: pd.DataFrame) -> N
             _titled(component, "Reliability"),
             "quality",
             "Split-half reliability of the mean amplitude. Where it is low, the measure cannot "
-            "rank people or correlate with anything, though its mean may differ from zero. "
+            "rank subjects or correlate with anything, though its mean may differ from zero. "
             "Trials are those of a row's rarest event name, also where a tag joins several.",
             table,
         )
@@ -289,7 +291,7 @@ def _add_people(page: Page, site: Site, people: list[list[Panel]]) -> None:
     limits = common_limits(panels)
     conditions = list(dict.fromkeys(panel.condition for panel in panels))
     caption = (
-        "For looking at a person: estimates from few trials are shrunk. All axes are the same."
+        "For looking at a subject: estimates from few trials are shrunk. All axes are the same."
     )
     for start in range(0, len(people), _PEOPLE_PER_FIGURE):
         part = people[start : start + _PEOPLE_PER_FIGURE]

@@ -28,7 +28,7 @@ def plot_topographies(
     axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
-    """Map the plain mean, the estimate and its ``std`` at one time, by trial count.
+    """Map the plain average, the estimate and its ``std`` at one time, by trial count.
 
     Parameters
     ----------
@@ -82,7 +82,7 @@ def plot_topographies(
     ]
     estimated = [estimate.data[rows, sample] for estimate in estimates]
     stds = [np.nan_to_num(estimate.std[rows, sample]) for estimate in estimates]
-    maps = {"Plain mean": plain_means, "Estimate": estimated, "std": stds}
+    maps = {"Plain average": plain_means, "Estimate": estimated, "std": stds}
 
     # One scale for mean and estimate, set by the most trials so that noise does not flatten it.
     fullest = np.argmax([len(subset) for subset in subsets])

@@ -57,14 +57,14 @@ def plot_estimate(
     axes: AxesLike = None,
     show: bool = True,
 ) -> Figure:
-    """Plot an estimate with its 95 % band, over the plain mean and a reference.
+    """Plot an estimate with its 95 % band, over the plain average and a reference.
 
     Parameters
     ----------
     evoked : Evoked
         A result of ``predict``.
     epochs : Epochs | None
-        The trials that it was made from, to show their plain mean.
+        The trials that it was made from, to show their plain average.
     reference : Evoked | None
         What to compare with, such as the mean of many other trials.
     %(picks_panels)s
@@ -77,7 +77,7 @@ def plot_estimate(
 
     Examples
     --------
-    Show an estimate from five simulated trials, with their plain mean and the true ERP:
+    Show an estimate from five simulated trials, with their plain average and the true ERP:
 
     >>> import mne_eeg2erp as erp
     >>> study = erp.datasets.simulate_study(1, 20, n_channels=4)
@@ -86,7 +86,7 @@ def plot_estimate(
     >>> truth = study.truth[0]["target"]
     >>> fig = erp.viz.plot_estimate(evoked, trials, truth, picks="Pz", show=False)
     >>> [label.get_text() for label in fig.axes[0].get_legend().get_texts()]
-    ['Plain mean of 5', 'Reference', 'Estimate, 95 % band']
+    ['Plain average of 5', 'Reference', 'Estimate, 95 % band']
     """
     if not hasattr(evoked, "std"):
         raise TypeError("plot_estimate needs a result of predict, which has a std.")
@@ -95,7 +95,7 @@ def plot_estimate(
     for position, (channel, ax) in enumerate(panels.items()):
         lines = {}
         if mean is not None:
-            label = f"Plain mean of {mean.nave}"
+            label = f"Plain average of {mean.nave}"
             lines[label] = _trace(ax, mean, channel, color="0.6", lw=1)
         if reference is not None:
             lines["Reference"] = _trace(ax, reference, channel, color="k", ls="--", lw=1.2)

@@ -65,7 +65,7 @@ def test_woody_channel_limit_and_edges():
 
 
 def test_woody_chases_noise_less_than_free_matching():
-    """Without jitter the plain mean is the best that Woody can do, and free matching loses."""
+    """Without jitter the plain average is the best that Woody can do, and free matching loses."""
     rng = np.random.default_rng(0)
     erp = 2 * peak(0.35, 0.05)
     errors = {"mean": 0.0, "woody": 0.0, "free": 0.0}

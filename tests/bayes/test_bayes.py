@@ -176,7 +176,7 @@ def test_labels_warn(train, new):
 @pytest.mark.parametrize("n_subjects", [1, 3])
 def test_few_subjects(method, n_subjects):
     study = small_study(n_subjects, 60)
-    with pytest.warns(EstimateWarning, match="same people.*cannot be used for new people"):
+    with pytest.warns(EstimateWarning, match="same subjects.*cannot be used for new subjects"):
         estimator = make(method).fit([epochs[:60] for epochs in study.epochs])
     later = study.epochs[0][60:]
     assert estimator.score(later) > MeanEstimator().score(later) + 0.2

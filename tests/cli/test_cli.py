@@ -188,7 +188,7 @@ def test_study(run, tmp_path):
     assert set(table["channel"]) == {"Pz", "mid"}
     assert set(table.query("group == 'b'")["subject"]) == {"sub-02", "sub-04", "sub-06"}
     assert pd.read_csv("out/tests.csv")["test"].tolist() == ["Conditions", "a against b"]
-    assert "6 people" in out
+    assert "6 subjects" in out
 
 
 def test_study_of_one_file(run):

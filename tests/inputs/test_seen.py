@@ -93,7 +93,7 @@ def test_it_warns_where_it_cannot_tell(model, people):
     for epochs in (renamed, people[0].copy().crop(0.3, 0.36)):
         with pytest.warns(erp.EstimateWarning, match="cannot tell whether it has seen"):
             result = guided(epochs, carried(model, epochs))
-        assert "other people" in result.methods
+        assert "other subjects" in result.methods
 
 
 def test_an_old_model_that_is_adapted_says_that_it_has_no_record():

@@ -219,7 +219,7 @@ def test_a_stale_subject_column_that_makes_people_one(tmp_path, prefix):
         epochs = trials(number)
         epochs.metadata = pd.DataFrame({"subject": ["S01"] * len(epochs)})
         epochs.save(tmp_path / f"{prefix}0{number}_epo.fif")
-    with pytest.warns(EstimateWarning, match="named like different people"):
+    with pytest.warns(EstimateWarning, match="named like different subjects"):
         read_subjects(tmp_path)
 
 

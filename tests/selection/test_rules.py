@@ -72,7 +72,7 @@ def test_an_event_with_half_its_tags_is_warned_of(rng):
 
 def test_too_few_people_is_explained(rng):
     people = [person(rng, TWO, group="xy"[i % 2], age=np.nan if i else 1.5) for i in range(6)]
-    with pytest.raises(ValueError, match="three people.*lack of a value of age: 1, 2, 3, 4, 5"):
+    with pytest.raises(ValueError, match="three subjects.*lack of a value of age: 1, 2, 3, 4, 5"):
         analyze_design(people, P3, between=["group", "age"])
 
 
@@ -314,7 +314,7 @@ def test_a_tag_whose_event_names_differ_between_people(rng, kind, tmp_path):
     effect = close(np.mean(means) - np.mean([mean_of(epochs["b"]) for epochs in people]))
     test = compare_conditions(people, ("a", "b"), window=P3, **MEAN)
     assert (test.amplitude, test.left_out) == (effect, {})
-    assert ("leaves out a/practice" if kind == "stray" else "People differ") in test.methods
+    assert ("leaves out a/practice" if kind == "stray" else "Subjects differ") in test.methods
     assert analyze_design(people, P3, within={"kind": ["a", "b"]})["estimate"].item() == effect
     estimate_study(people, MeanEstimator()).save(tmp_path, window=P3, contrast=("a", "b"))
     wide = pd.read_csv(tmp_path / "measures_wide.csv")

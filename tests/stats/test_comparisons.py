@@ -80,7 +80,7 @@ def null_of_a_response(rng):
 
 
 NULLS = {
-    "one person": null_of_one_person,
+    "one subject": null_of_one_person,
     "rare and noisy": null_of_a_rare_and_noisy_condition,
     "people": null_of_people,
     "groups": null_of_groups,
@@ -109,7 +109,8 @@ def test_effect_over_people_is_the_paired_t_interval(others):
     assert result.effect.ch_names == others[0].ch_names
     assert result.p_value < 0.02
     assert all(
-        part in repr(result) for part in ("10 people", "10 and 10 trials", "512 perm", "µV", "CI")
+        part in repr(result)
+        for part in ("10 subjects", "10 and 10 trials", "512 perm", "µV", "CI")
     )
 
 
@@ -263,10 +264,10 @@ def test_a_missing_channel_is_missing_for_that_person_alone(how):
     with pytest.warns(EstimateWarning, match="every tested channel bad"):
         result = compare_groups(people[:6], people[6:], **choice)
     assert result.p_value == compare_groups(people[3:6], people[6:], **choice).p_value
-    assert "3 people" in result.design and "3 subjects" in result.methods
+    assert "3 subjects" in result.design and "3 subjects" in result.methods
     both = compare_groups(people[:6], people[6:], window=(0.15, 0.25))
     assert both.p_value > 0.05 and both.evidence.empty and abs(both.amplitude) < 3e-7
-    assert "6 people, 3 at the worst channel" in both.design
+    assert "6 subjects, 3 at the worst channel" in both.design
 
 
 def test_a_region_is_the_mean_of_each_persons_good_channels(others):

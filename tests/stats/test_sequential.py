@@ -64,7 +64,7 @@ def test_what_cannot_be_repeated():
     for options in (dict(random_state=None), dict(statistic="mean", window=(0, 0.1))):
         with pytest.raises(ValueError, match="max_trials"):
             TESTS["response"](epochs, **options)
-    with pytest.raises(ValueError, match="one person"):
+    with pytest.raises(ValueError, match="one subject"):
         TESTS["response"]([epochs, epochs])
 
 

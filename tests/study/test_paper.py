@@ -83,8 +83,8 @@ def test_the_excluded_reach_nothing(done):
         assert pd.read_csv(out / f"{table}.csv")["n_subjects"].max() == 10
     assert not [*out.rglob("sub-01*"), *out.rglob("sub-02*")]
     assert (
-        "Of 12 participants, 2 were excluded: sub-01 (fell asleep); sub-02, for having fewer than "
-        "5 trials in a tested cell (a: 4). This left 10 participants (control: 6; patient: 4)."
+        "Of 12 subjects, 2 were excluded: sub-01 (fell asleep); sub-02, for having fewer than "
+        "5 trials in a tested cell (a: 4). This left 10 subjects (control: 6; patient: 4)."
     ) in report_text(out)
 
 
@@ -188,7 +188,7 @@ def test_a_plan_gives_the_latency_of_the_difference_wave_too(tmp_path):
     ("text", "message"),
     [
         ('exclude = ["sub-70"]\n' + COMPONENT, "exclude names 'sub-70', but nobody"),
-        ("exclude = true\n" + COMPONENT, "exclude: People are excluded by"),
+        ("exclude = true\n" + COMPONENT, "exclude: Subjects are excluded by"),
         ("min_trials = 0\n" + COMPONENT, "min_trials: it must be a whole number"),
         ("min_trials = 50\n" + COMPONENT, "min_trials: nobody has 50 trials"),
         ("equal_var = true\n" + COMPONENT, "equal_var: it is for the ANOVA"),
@@ -308,7 +308,7 @@ def test_the_text_names_what_failed_and_one_bad_person_stops_nothing(tmp_path):
     text = 'exclude = ["sub-00_epo.fif", 1, 2]\nbetween = ["group"]\ncontrasts = [["a", "b"]]\n'
     assert run(tmp_path, text + COMPONENT) == 1
     text = (tmp_path / "out/paper.txt").read_text("utf-8")
-    assert "These recordings could not be used: sub-05. Of the other 11 participants, 3" in text
+    assert "These recordings could not be used: sub-05. Of the other 11 subjects, 3" in text
     assert re.search("missing from the results\n\nN1: The design of a - b was not tested", text)
 
 

@@ -143,7 +143,7 @@ def test_results_of_other_people_or_channels_are_told_apart(tmp_path):
         tests = [compare_conditions(people, ("a", "b"), window=[P3])]
         study = estimate_study({name: people[name] for name in "vwxy"}, MeanEstimator())
         study.save(tmp_path, window=P3, design=designs, tests=tests)
-    assert "P3: Test 1 includes people who are not in the tables: z." in warnings
+    assert "P3: Test 1 includes subjects who are not in the tables: z." in warnings
     assert "P3: design 2 is of Cz from 200 to 400 ms, unlike P3" in report_text(tmp_path)
     values = pd.read_csv(tmp_path / "design_values.csv")
     assert not values.duplicated(["design", "subject", "cell"]).any()

@@ -190,4 +190,4 @@ def test_quality_flags_an_estimate_far_from_its_plain_mean(people, estimated):
     wave = 2e-5 * np.exp(-0.5 * ((epochs.times - 0.65) / 0.06) ** 2)
     changed = with_data(epochs, epochs.get_data() + wave)
     doubts = estimate_study(changed, TemplateEstimator().fit(people)).quality()["doubts"][0]
-    assert "estimate of standard, target far from its plain mean" in doubts
+    assert "estimate of standard, target far from its plain average" in doubts
