@@ -1,6 +1,6 @@
 """
 Does this subject show the component?
-====================================
+=====================================
 
 Test twenty simulated trials against no response, once with the ERP in them and once without.
 """

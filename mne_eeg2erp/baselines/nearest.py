@@ -25,7 +25,7 @@ class NearestNeighborEstimator(TemplateEstimator):
 
     References
     ----------
-    ----------    .. [1] %(norskov2025)s
+    .. [1] %(norskov2025)s
 
     Examples
     --------

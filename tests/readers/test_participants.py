@@ -154,3 +154,10 @@ def test_two_rows_of_a_person_that_agree_once_read(tmp_path, rows, value):
     path = tmp_path / "p.csv"
     path.write_text("id,x\n" + rows)
     assert read_participants(path, {"1": []})["x"].tolist() == [value]
+
+
+@pytest.mark.parametrize("heading", ["participant_id", "Subject ID", "person", "subj", "ID"])
+def test_the_column_of_names_is_known_by_its_heading(tmp_path, heading):
+    path = tmp_path / "p.tsv"
+    path.write_text(f"Pilot study\tMarch\nroom\t{heading}\tgroup\nx7\tsub-01\tcontrol\n")
+    assert read_groups(path, "group", SUBJECTS).to_dict() == {"sub-01": "control"}
