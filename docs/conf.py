@@ -37,5 +37,9 @@ sphinx_gallery_conf = {
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_copyright = html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 4}
+html_theme_options = {
+    "header_links_before_dropdown": 4,
+    # A page of the reference needs the width for its examples.
+    "secondary_sidebar_items": {"**": ["page-toc"], "generated/*": []},
+}
 html_sidebars = {"*": []}
