@@ -39,7 +39,7 @@ html_title = project
 html_show_copyright = html_show_sourcelink = False
 html_theme_options = {
     "header_links_before_dropdown": 4,
-    # A page of the reference needs the width for its examples.
-    "secondary_sidebar_items": {"**": ["page-toc"], "generated/*": []},
+    # The gallery and the reference need the width for their code.
+    "secondary_sidebar_items": {"*": ["page-toc"], "auto_examples/*": [], "generated/*": []},
 }
 html_sidebars = {"*": []}
