@@ -53,7 +53,7 @@ class Generic:
         strengths *= strengths > _ROUNDING * strengths[:, -1:]
         lengths = np.sqrt(np.where(strengths > 0, strengths, np.inf))
         # (n_families, rank, n_times): directions in which a family and the noise are independent
-        self._directions = ((rotations / lengths[:, None]).mT @ white).astype("f4")
+        self._directions = ((rotations / lengths[:, None]).mT @ white).astype(np.float32)
         n_times = components.noise.shape[1]
         ranks = np.arange(1, n_times + 1, dtype=np.float32)
         # Without a baseline, an offset belongs to the ERP.
@@ -96,12 +96,14 @@ class Generic:
             errors = offsets[..., samples][chosen, np.arange(len(observed))]
             for family, deviations in enumerate(np.sqrt(bumps.variances)):
                 draws, rows = np.nonzero(chosen == family)
-                white = deviations[rows] * rng.standard_normal((len(rows), shapes.shape[1]), "f4")
+                white = deviations[rows] * rng.standard_normal(
+                    (len(rows), shapes.shape[1]), np.float32
+                )
                 errors[draws, rows] += white @ shapes[family, :, samples]
             return errors
 
         def draw(n_draws: int, rng: np.random.Generator, view: View | None) -> np.ndarray:
-            sizes = rng.standard_normal((n_draws, 1, 1), "f4")
+            sizes = rng.standard_normal((n_draws, 1, 1), np.float32)
             if view is None:
                 rest = decode(np.sqrt(unexplained) * white_noise(n_draws, unexplained.shape, rng))
                 errors = rest + draw_bumps(n_draws, rng, slice(None))

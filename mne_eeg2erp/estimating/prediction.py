@@ -113,7 +113,7 @@ class Prediction:
                 block = draw_in_view(
                     n_draws, np.random.default_rng(seed), View(sites, view.samples)
                 )
-                blocks.append(block.astype("f4", copy=False))
+                blocks.append(block.astype(np.float32, copy=False))
             errors.append(np.concatenate(blocks, axis=2))
         return errors
 
@@ -123,7 +123,9 @@ class Prediction:
         step = max(_BLOCK_VALUES // 8 // self.estimate.mean.size, 1)
         blocks = []
         for start in range(0, n_draws, step):
-            block = self.estimate.draw(min(step, n_draws - start), rng).astype("f4", copy=False)
+            block = self.estimate.draw(min(step, n_draws - start), rng).astype(
+                np.float32, copy=False
+            )
             blocks.append([view.of(block) for view in views])
         return [np.concatenate(of_view, axis=1) for of_view in zip(*blocks, strict=True)]
 
