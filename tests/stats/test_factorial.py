@@ -166,10 +166,46 @@ def test_several_components(people, values, tmp_path):
     means = in_whole.groupby(["subject", "condition"])["mean_amplitude"].mean()
     assert_close(means.unstack()[NAMES].to_numpy(), 1e-6 * values)
     assert len(trials) == 2 * 9 * 27 and {"age", "tag1", "window_stop"} <= set(trials)
-    with pytest.warns(EstimateWarning, match="2 tests are not corrected"):
+    with pytest.warns(EstimateWarning, match=r"2 tests are not corrected.*0\.025 \(Bonferroni"):
         tests = compare_conditions(named, ("win", "loss"), window=both, n_permutations=99)
     assert [test.window for test in tests.values()] == [(0, 0.39), (0.2, 0.3)]
     for name, epochs in named.items():
         epochs.save(tmp_path / f"{name}-epo.fif")
     result = compare_conditions(tmp_path, ("win", "loss"), window=WHOLE, n_permutations=99)
     assert result.p_value == tests["all"].p_value
+
+
+@pytest.mark.filterwarnings("ignore:.age. is fitted as a slope")
+def test_an_effect_is_tested_at_the_mean_of_a_covariate(people, values):
+    import statsmodels.api as sm
+
+    ages = np.arange(9) ** 2 % 7
+    effects = values[:, :3].mean(axis=1) - values[:, 3:].mean(axis=1)
+    fit = sm.OLS(effects, sm.add_constant(ages)).fit(cov_type="HC2")
+    at_mean_age = fit.t_test([1, ages.mean()])
+
+    table = analyze_design(people, WHOLE, within=WITHIN, between="age")
+    row = table.set_index("effect").loc["a"]
+    assert 1e6 * row.estimate == pytest.approx(effects.mean())
+    assert row.F == pytest.approx(at_mean_age.tvalue.item() ** 2)
+
+
+@pytest.mark.parametrize(
+    ("polarity", "in_a", "in_b"), [("pos", 0.06, 0.08), ("neg", 0.32, 0.27), ("abs", 0.30, 0.10)]
+)
+def test_a_latency_is_that_of_the_area_of_its_polarity(polarity, in_a, in_b):
+    """Half of both areas is reached in the larger triangle, 20 ms from its tip."""
+    times = np.arange(40) / 100
+    rng = np.random.default_rng(0)
+
+    def triangle(centre):
+        return np.interp(times, [centre - 0.04, centre, centre + 0.04], [0, 10, 0])
+
+    waves = [0.75 * triangle(0.06) - triangle(0.32), triangle(0.08) - 0.75 * triangle(0.27)]
+    people = [
+        person([wave + rng.normal(0, 0.01, (2, 1, 40)) for wave in waves], ["a", "b"])
+        for _ in range(6)
+    ]
+    component = Component("wave", (0, 0.39), "0", polarity)
+    table = analyze_design(people, component, within={"c": ["a", "b"]}, measure="area_latency")
+    assert table["estimate"][0] == pytest.approx(in_a - in_b, abs=0.002)

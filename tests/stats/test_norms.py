@@ -191,3 +191,35 @@ def test_degrees_of_freedom_by_hand():
     at_most = 4 * 2 / (-2 * np.log(0.7))  # the 30 % point of chi-square with two
     dof = (of_controls + at_most) ** 2 / (of_controls**2 / 5 + at_most**2 / 2)
     assert departure.dof == pytest.approx(dof)
+
+
+def level_people(n_channels):
+    """Each trial keeps its level for 48 samples. The first person departs at channel 0 alone."""
+    rng = np.random.default_rng(0)
+    levels = rng.normal(size=(13, 1, n_channels, 1)) + rng.normal(size=(13, 10, n_channels, 1))
+    levels[0, :, 0] += 8
+    return [from_array(trials) for trials in levels + rng.normal(0, 1e-4, (13, 10, 1, 48))]
+
+
+def test_a_whole_waveform_pays_for_its_intervals():
+    """The samples hold 47 intervals of 2, 15 of 6, 5 of 16 and one of 48, which all agree."""
+    patient, *controls = level_people(1)
+    share_of_longest = 48 / (47 * 2 + 15 * 6 + 5 * 16 + 48)
+    in_longest = compare_to_norms(patient, controls, window=(0, 0.47))
+    anywhere = compare_to_norms(patient, controls)
+    assert anywhere.p_value == pytest.approx(in_longest.p_value / share_of_longest, rel=0.01)
+
+
+def test_a_whole_waveform_pays_for_its_channels():
+    patient, *controls = level_people(3)
+    at_one = compare_to_norms(patient, controls, channels="0")
+    at_three = compare_to_norms(patient, controls)
+    assert at_three.p_value == pytest.approx(3 * at_one.p_value, rel=0.01)
+
+
+def test_the_evidence_in_a_window_pays_for_its_channels():
+    patient, *controls = level_people(3)
+    at_one = compare_to_norms(patient, controls, channels="0", **WINDOW)
+    (row,) = compare_to_norms(patient, controls, **WINDOW).evidence.itertuples()
+    assert row.channel == "0"
+    assert row.p_value == pytest.approx(3 * at_one.p_value, rel=0.01)

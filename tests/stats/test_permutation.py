@@ -78,3 +78,12 @@ def test_group_scores_have_the_tails_of_welchs_t_among_those_who_have_the_site()
         values[:5], values[5:], equal_var=False, alternative="greater", nan_policy="omit"
     )
     np.testing.assert_allclose(scores[0], stats.norm.isf(welch.pvalue).ravel(), atol=0.03)
+
+
+@allow_drift
+def test_four_channels_suffice_to_find_a_peak_under_noise_that_they_share():
+    rng = np.random.default_rng(0)
+    peak = np.exp(-0.5 * ((np.arange(40) - 15) / 3) ** 2)
+    shared_noise = 100 * rng.normal(size=(30, 1, 40))
+    data = shared_noise + rng.normal(size=(30, 4, 40)) + np.outer([2, -2, 0, 0], peak)
+    assert detect_erp(from_array(data, tmin=-0.05), n_permutations=999).p_value <= 0.005

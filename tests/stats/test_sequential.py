@@ -5,6 +5,7 @@ import pytest
 from helpers import allow_drift, from_array
 
 from mne_eeg2erp import EstimateWarning, compare_conditions, detect_erp
+from mne_eeg2erp.stats.sequential import look_counts
 
 PEAK = np.exp(-0.5 * ((np.arange(30) - 12) / 3) ** 2)
 
@@ -144,3 +145,17 @@ def test_a_drift_is_warned_of_where_conditions_come_in_short_runs():
     data = rng.normal(size=(60, 1, 30)) + (drift - 8 * events[:, 2])[:, None, None] * PEAK
     with pytest.warns(EstimateWarning, match="come in runs"):
         compare_conditions(from_array(data, events=events), ("1", "2"), n_permutations=199)
+
+
+@allow_drift
+@pytest.mark.parametrize("n_looks_before", [6, 8, 9])
+def test_the_level_is_spent_by_lan_and_demets_function(n_looks_before):
+    """A response that starts after a look ranks just behind the paths that stopped by then."""
+    counts = look_counts(400)
+    n_without = counts[n_looks_before - 1]
+    data = np.random.default_rng(0).normal(size=(400, 1, 30))
+    data[n_without:] += 3 * PEAK
+    result = detect_erp(from_array(data, tmin=-0.05), max_trials=400, n_permutations=999)
+    spent = 0.05 * np.log(1 + (np.e - 1) * n_without / 400)
+    assert result.stopped_at == counts[n_looks_before]
+    assert result.p_value == pytest.approx(spent, abs=0.0011)  # to within one path
