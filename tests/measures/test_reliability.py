@@ -38,3 +38,16 @@ def test_the_interval_covers():
         _, lower, upper = split_half(people, np.zeros(20, int), 50, rng)
         covered.append(lower <= 30 / 61 <= upper)
     assert 0.9 <= np.mean(covered) <= 0.99
+
+
+@pytest.mark.filterwarnings("ignore::mne_eeg2erp.EstimateWarning")
+def test_unequal_trial_counts_count_as_their_harmonic_mean():
+    """Means of 4 and of 36 trials have, on average, the error variance of a mean of 7.2."""
+    rng = np.random.default_rng(0)
+    people = [from_array(rng.normal(rng.normal(), 4, (count, 1, 5))) for count in [4, 36] * 10]
+    study = estimate_study(people, MeanEstimator())
+    (row,) = study.reliability(Component("c", (0, 0.04)), n_splits=100).itertuples()
+    assert row.n_trials == pytest.approx(7.2)
+    lengthening = row.trials_needed / 7.2
+    reached = lengthening * row.reliability / (1 + (lengthening - 1) * row.reliability)
+    assert reached == pytest.approx(0.8, abs=0.02)  # by Spearman and Brown's formula
