@@ -2,9 +2,17 @@
 
 import numpy as np
 import pytest
-from helpers import TINY, allow_unusual, assert_close, assert_same_estimate
+from helpers import TINY, allow_unusual, assert_close, assert_same_estimate, from_array
 
-from mne_eeg2erp import BayesEstimator, ERPEstimator, EstimateWarning, GPEstimator, read_estimator
+from mne_eeg2erp import (
+    BayesEstimator,
+    ERPEstimator,
+    EstimateWarning,
+    GPEstimator,
+    compare_conditions,
+    read_estimator,
+)
+from mne_eeg2erp.bayes.adapting.carried_prior import _OldBasis
 from mne_eeg2erp.datasets import simulate_study
 from mne_eeg2erp.uncertainty import ByCount
 
@@ -88,3 +96,44 @@ def test_the_network_stays_behind(bayes, train, new, tmp_path):
     reopened = read_estimator(tmp_path / "model").predict(new[:5])
     assert_same_estimate(reopened, bayes.adapt(new.info, new.times).predict(new[:5]))
     assert estimator.network_share_(1) == 0.5
+
+
+def test_a_wave_too_fast_for_the_new_rate_is_not_aliased():
+    """At 50 samples a second, 40 Hz would pass for 10 Hz."""
+
+    def burst(times, frequency):
+        envelope = 10 * np.exp(-0.5 * ((times - 0.3) / 0.07) ** 2)
+        return envelope * np.cos(2 * np.pi * frequency * times)
+
+    rng = np.random.default_rng(0)
+    times = np.arange(120) / 200
+    erp = burst(times, 5) + burst(times, 40)
+    people = [from_array(erp + rng.normal(size=(8, 1, 120)), sfreq=200) for _ in range(5)]
+    slower = from_array(np.zeros((1, 1, 30)), sfreq=50)
+    adapted = BayesEstimator().fit(people).adapt(slower.info, slower.times)
+    assert_close(np.squeeze(adapted.templates()), 1e-6 * burst(slower.times, 5), 0.1)
+
+
+@pytest.mark.parametrize("part", ["variance", "noise"])
+def test_its_own_set_up_keeps_the_variance_at_the_sensors(bayes, new, part):
+    priors = bayes.model_.prior, bayes.adapt(new.info, new.times).model_.prior
+    before, after = (prior.basis.decode_variance(getattr(prior, part)).mean() for prior in priors)
+    assert after == pytest.approx(before, rel=0.15)
+
+
+def test_the_covariance_to_carry_is_that_of_signals_from_the_prior(bayes):
+    prior = bayes.model_.prior
+    n_channels, n_times = prior.variance.shape
+    one_by_one = np.diag(np.sqrt(prior.variance).ravel()).reshape(-1, n_channels, n_times)
+    signals = prior.basis.decode(one_by_one)
+    covariance = np.einsum("kct,kdt->cdt", signals, signals).mean(axis=2)
+    assert_close(_OldBasis(prior.basis).by_channel(prior.variance), covariance, 1e-3)
+
+
+def test_a_trained_test_warns_once_half_its_channels_are_new(train, new):
+    theirs = [epochs.pick(["Cz", "Pz"]) for epochs in train]
+    adapted = BayesEstimator().fit(theirs).adapt(new.info, new.times)
+    options = dict(estimator=adapted, n_permutations=99)
+    compare_conditions(new, ("target", "standard"), channels=["Cz", "Pz", "Oz"], **options)
+    with pytest.warns(EstimateWarning, match="test is at.*Oz.*a guess there"):
+        compare_conditions(new, ("target", "standard"), channels=["Pz", "Oz"], **options)
