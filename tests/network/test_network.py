@@ -358,3 +358,20 @@ def test_progress_bar(train, capsys, monkeypatch):
 def test_bad_parameters(train, params, message):
     with pytest.raises(ValueError, match=message):
         ERPEstimator(**params).fit(train)
+
+
+def test_training_takes_each_scheduled_step_once():
+    batches = make_batches([(0, 0), (1, 0)])
+    batches.schedule.n_checks = 3
+    network = Autoencoder(batches.maker.architecture)
+    trainer = training.Trainer(network, batches, None)
+    trainer.run(None, "")
+    assert trainer.optimizer.state[network.log_floor]["step"] == batches.schedule.n_steps
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_latents_take_both_signs(plain):
+    torch.manual_seed(0)
+    network = Autoencoder(config.Architecture(2, 32, 8, 1, 1, plain=plain))
+    for latent in network.encode(torch.randn(16, 2, 32), torch.ones(16)):
+        assert 0.1 < (latent < 0).float().mean() < 0.9
