@@ -5,13 +5,16 @@ READY := .venv/ready
 LOWEST := .venv-lowest
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-lowest lint docs wheel
+.PHONY: demo test test-quick test-lowest lint docs wheel
 
 demo: $(READY)
 	$(BIN)/mne-eeg2erp demo --overwrite
 
 test: $(READY)-dev
 	$(BIN)/$(PYTEST)
+
+test-quick: $(READY)-dev
+	$(BIN)/$(PYTEST) -m "not slow"
 
 test-lowest: $(LOWEST)/ready
 	$(LOWEST)/bin/$(PYTEST)

@@ -21,6 +21,7 @@ from mne_eeg2erp import EstimateWarning, MeanEstimator, TanhEstimator, read_esti
 pytestmark = allow_unusual
 
 
+@pytest.mark.slow
 def test_result_is_framed_like_average(fitted, new):
     for trials in (new[:5], new["target"][:3]):
         evoked = fitted.predict(trials)
@@ -103,6 +104,7 @@ def test_several_subjects_are_refused(fitted, train):
             fitted.predict(several)
 
 
+@pytest.mark.slow
 def test_cross_validation_over_a_list_and_over_one_object(name, train):
     train = [epochs[:8] for epochs in train[:6]]
     pooled = mne.concatenate_epochs(train)

@@ -48,6 +48,7 @@ def test_the_reference_lists_every_exported_name():
     assert exported <= set(PUBLIC_NAMES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("public_name", PUBLIC_NAMES)
 def test_examples_run(public_name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -139,6 +139,7 @@ def test_what_is_borrowed_does_not_average_out(train, new):
     assert_close(mne_eeg2erp.grand_average([evoked] * 9).std, evoked.std)
 
 
+@pytest.mark.slow
 def test_mne_plots_tables_and_reports(evoked, new, tmp_path):
     evoked.plot_joint(times=[0.17], show=False)
     mne.viz.plot_compare_evokeds({"ours": evoked, "mean": new.average()}, picks="Pz", show=False)
@@ -218,6 +219,7 @@ def outcome(function, evoked, arguments):
     return result.get_data().tolist() if hasattr(result, "get_data") else "works"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_does_what_it_does_on_a_plain_evoked(evoked, method, tmp_path, monkeypatch):

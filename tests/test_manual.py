@@ -175,6 +175,7 @@ def empty_folder(tmp_path, monkeypatch):
         yield tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if read_blocks(page)], ids=lambda page: page.name
 )

@@ -32,6 +32,7 @@ def slow_noise(rng, n_trials, size):
     return size * noise / noise.std()
 
 
+@pytest.mark.slow
 def test_validation_of_the_paper():
     scores = {"Woody": [], "RIDE": []}
     for seed in range(15):
@@ -104,6 +105,7 @@ def test_woody_builds_no_wave_from_many_trials_of_noise(n_trials):
         assert np.ptp(estimate.data) < 1.2 * np.ptp(epochs.average().data)
 
 
+@pytest.mark.slow
 def test_woody_builds_no_wave_from_real_noise(n400):
     rng = np.random.default_rng(0)
     for epochs in n400:
@@ -232,6 +234,7 @@ def test_windows_in_milliseconds_are_refused(new):
         WoodyEstimator(window=(300, 500)).predict(new)
 
 
+@pytest.mark.slow
 def test_woody_stays_near_the_mean_on_real_trials(n400):
     methods = [MeanEstimator(), WoodyEstimator.from_preset("N400")]
     scores = evaluate(methods, n400, n_trials=5, n_draws=5)

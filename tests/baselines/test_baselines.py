@@ -112,6 +112,7 @@ def test_mixed_conditions_are_weighted_by_share(method, train, new):
     assert_close(estimator.predict(mixed).data, sum(parts))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [
@@ -133,6 +134,7 @@ def test_bands_cover_the_truth(method):
     assert 0.9 < np.mean(covered) < 0.995
 
 
+@pytest.mark.slow
 def test_real_scores(n400):
     methods = [
         MeanEstimator(),
@@ -152,6 +154,7 @@ def test_real_scores(n400):
     assert nearest > 15
 
 
+@pytest.mark.slow
 def test_dtw_compiles_with_nowhere_to_cache(monkeypatch):
     monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
     with pytest.raises(RuntimeError, match="no locator"):

@@ -31,6 +31,7 @@ def model(lab):
     return BayesEstimator().fit(theirs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", [None, "average", "Cz", "unknown"])
 def test_it_beats_no_model_with_honest_bands(lab, model, reference, tmp_path):
     def prepared(inst):
@@ -87,6 +88,7 @@ def test_errors(lab, model):
         model.adapt(epochs.info, epochs.times, reference="nose")
 
 
+@pytest.mark.slow
 def test_the_network_stays_behind(bayes, train, new, tmp_path):
     estimator = ERPEstimator(**TINY).fit(train)
     estimator.network_share_ = ByCount.constant(0.5)

@@ -66,6 +66,7 @@ def test_the_mixture_is_dense_conditioning():
     assert_close(np.diag(mixture.variance) + mixture.factors.T @ mixture.factors, covariance, 5e-3)
 
 
+@pytest.mark.slow
 @allow_unusual
 def test_a_small_condition_gets_a_small_variance():
     subjects = small_study(16, 40, random_state=3).epochs
@@ -82,6 +83,7 @@ def test_a_small_condition_gets_a_small_variance():
     assert np.mean(bands[0]) < 0.75 * np.mean(bands[1])
 
 
+@pytest.mark.slow
 def test_data_share_says_how_much_of_a_wave_was_kept(model, unseen):
     trials = model._read(single_subject(unseen.epochs[0]["target"][:28])).trials
     centre = model.model_.prior.centre
@@ -117,6 +119,7 @@ def test_data_share_grows_with_trials(model, unseen):
     assert shares[0] < shares[1] < 0.8 < shares[2]
 
 
+@pytest.mark.slow
 @allow_unusual
 def test_conditions_gain_from_being_estimated_together(model, unseen):
     apart = 0
@@ -129,6 +132,7 @@ def test_conditions_gain_from_being_estimated_together(model, unseen):
     assert together < 0.9 * apart
 
 
+@pytest.mark.slow
 @allow_unusual
 def test_many_conditions():
     study = small_study(9, 6, conditions=8)
@@ -171,6 +175,7 @@ def test_labels_warn(train, new):
         labelled.predict(new)
 
 
+@pytest.mark.slow
 @allow_unusual
 @pytest.mark.parametrize("method", ["BayesEstimator", "ERPEstimator"])
 @pytest.mark.parametrize("n_subjects", [1, 3])
@@ -182,12 +187,14 @@ def test_few_subjects(method, n_subjects):
     assert estimator.score(later) > MeanEstimator().score(later) + 0.2
 
 
+@pytest.mark.slow
 @allow_unusual
 def test_real_accuracy(n400, n400_cases):
     ours = np.mean([estimator.score(epochs) for estimator, epochs in n400_cases])
     assert ours > 0.53 > TemplateEstimator().fit(n400[::2]).score(n400[1::2])
 
 
+@pytest.mark.slow
 @allow_unusual
 @pytest.mark.parametrize(("count", "limit"), [(5, 0.25), (30, 0.05)])
 def test_no_invented_erp(n400, n400_cases, count, limit):
@@ -203,6 +210,7 @@ def test_no_invented_erp(n400, n400_cases, count, limit):
     assert np.mean(projections) <= limit
 
 
+@pytest.mark.slow
 @allow_unusual
 def test_real_effect_survives(n400_cases):
     rng = np.random.default_rng(0)
@@ -216,6 +224,7 @@ def test_real_effect_survives(n400_cases):
     assert np.mean(amplitudes["unrelated"]) - np.mean(amplitudes["related"]) < -4.9e-6
 
 
+@pytest.mark.slow
 @allow_unusual
 def test_no_invented_effect(model, unseen):
     rng = np.random.default_rng(0)

@@ -171,6 +171,7 @@ def test_one_more_trial_changes_little(smooth, method, sign):
         assert np.sqrt(np.mean((after.data - before.data) ** 2) / np.mean(before.std**2)) < 0.5
 
 
+@pytest.mark.slow
 def test_real_inverted_erps_are_kept_and_flagged(n400):
     model = BayesEstimator().fit(n400[::2])
     kept = []
@@ -187,6 +188,7 @@ def test_real_inverted_erps_are_kept_and_flagged(n400):
     assert np.mean(flags, axis=0)[0] < 0.15 < 0.7 < np.mean(flags, axis=0)[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["bayes", "gp"])
 def test_unequal_counts_invent_no_difference(bayes, method):
     estimator = bayes if method == "bayes" else GPEstimator()
@@ -202,6 +204,7 @@ def test_unequal_counts_invent_no_difference(bayes, method):
     assert abs(np.mean(outcomes)) < 2.5 * np.std(outcomes) / len(outcomes) ** 0.5
 
 
+@pytest.mark.slow
 def test_long_epochs_converge_also_at_high_frequencies():
     study = simulate_study(6, 8, 1, n_channels=2, sfreq=700)
     model = BayesEstimator().fit(study.epochs)

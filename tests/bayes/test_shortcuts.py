@@ -31,6 +31,7 @@ def model(request):
     return BayesEstimator().fit(train), new
 
 
+@pytest.mark.slow
 def test_tuning_sees_the_posterior_of_predict(model):
     estimator, new = model
     prior = estimator.model_.prior
@@ -55,6 +56,7 @@ def test_leading_coefficients_are_those_of_the_whole_basis(model):
     assert_close(waves @ prior.basis.filters_at(last).T, prior.basis.encode_time(waves)[..., last])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["typical", "inverted", "generic"])
 def test_errors_at_a_site_are_those_of_joint_draws(model, kind):
     estimator, new = model
@@ -76,6 +78,7 @@ def test_a_sites_interval_does_not_depend_on_the_other_sites(bayes, new):
     pd.testing.assert_frame_equal(alone, among, rtol=1e-4, atol=0)
 
 
+@pytest.mark.slow
 def test_a_study_trains_a_network_only_for_whom_it_can_help(train, monkeypatch):
     trained = []
     fit_network = from_trials.fit_network

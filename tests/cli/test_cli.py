@@ -39,6 +39,7 @@ def test_every_estimator_has_a_name():
     assert set(ESTIMATORS.values()) == set(estimator_classes())
 
 
+@pytest.mark.slow
 def test_predict_and_info(run, train, tmp_path):
     assert run("predict model data/s0-epo.fif --out out --n-trials 5 --csv --figure")[0] == 0
     codes = pd.Series(train[0].events[:, 2])
@@ -67,6 +68,7 @@ def test_one_bad_file_does_not_lose_the_others(run, tmp_path):
     assert len(list((tmp_path / "out").iterdir())) == 5
 
 
+@pytest.mark.slow
 def test_evaluate(run, tmp_path):
     status, out, _ = run(
         "evaluate data --estimators mean BayesEstimator --n-trials 2 100% --out out"
@@ -77,6 +79,7 @@ def test_evaluate(run, tmp_path):
     assert len(pd.read_csv("out/scores.csv")) == 2 * 6 * 2 * 2
 
 
+@pytest.mark.slow
 def test_demo(run, tmp_path):
     status, out, _ = run("demo --estimator bayes")
     rows = [line.split() for line in out.splitlines() if line.startswith("sub-")]
@@ -86,6 +89,7 @@ def test_demo(run, tmp_path):
     assert (tmp_path / "demo-study/report.html").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -115,11 +119,13 @@ def test_mistakes_get_one_line(run, new, tmp_path, line, message):
     assert (tmp_path / "model").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_overwrite(run):
     line = "predict model data/s0-epo.fif --out out"
     assert [run(line + flag)[0] for flag in ("", "", " --overwrite")] == [0, 1, 0]
 
 
+@pytest.mark.slow
 def test_eeglab(run, new):
     new.export("lab.set")
     assert run("fit lab.set --out mean --estimator mean")[0] == 0
@@ -151,6 +157,7 @@ def test_folders(tmp_path):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "absent"),
     [
@@ -175,6 +182,7 @@ def test_heavy_imports_wait(run, script, absent):
     assert result.stdout.splitlines()[-1] == "loaded"
 
 
+@pytest.mark.slow
 def test_study(run, tmp_path):
     groups = "".join(f"sub-0{i + 1};{'ab'[i % 2]}\n" for i in range(6))
     (tmp_path / "p.csv").write_text(f"Participant ID;Arm\n{groups}")
@@ -191,6 +199,7 @@ def test_study(run, tmp_path):
     assert "6 subjects" in out
 
 
+@pytest.mark.slow
 def test_study_of_one_file(run):
     assert run("study data/s0-epo.fif --out out --picks pz cz --n-trials 9")[0] == 0
     assert read_evokeds("out/sub-01-ave.fif", "target").data.shape == (2, 51)
@@ -198,6 +207,7 @@ def test_study_of_one_file(run):
     assert len(pd.read_csv("out/tests.csv")) == 2
 
 
+@pytest.mark.slow
 def test_any_console_encoding(run):
     line = [sys.executable, "-m", "mne_eeg2erp", "evaluate", "data", "--out", "größe"]
     line += "--estimators mean --n-trials 2".split()
@@ -236,6 +246,7 @@ def plan(run, tmp_path):
     return tmp_path / "plan.toml"
 
 
+@pytest.mark.slow
 def test_plan(run, plan, tmp_path):
     status, out, err = run("study --plan plan.toml --out out --quiet")
     assert status == 0
@@ -286,6 +297,7 @@ def test_an_option_given_twice(capsys):
     assert "--window is given twice" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_predict_adapts_and_compares_with_norms(run, tmp_path):
     assert run("fit data --out m --estimator bayes --picks pz cz fz --quiet")[0] == 0
     line = "predict m data/s0-epo.fif --out out --quiet"
@@ -297,6 +309,7 @@ def test_predict_adapts_and_compares_with_norms(run, tmp_path):
     assert html.count("against 5 controls") == 3 and "no diagnosis" in html
 
 
+@pytest.mark.slow
 def test_the_page_of_norms_needs_no_model(run, train, tmp_path):
     options = "--out out --norms data --window 0.3 0.5 --channels Pz --quiet --overwrite"
     assert run(f"predict data/s0-epo.fif {options}")[0] == 0
@@ -332,6 +345,7 @@ def test_a_terminal_has_bars(run, monkeypatch):
     assert "%|" in run("fit data --out other --estimator mean")[2]
 
 
+@pytest.mark.slow
 def test_another_command_says_that_it_replaces_a_part_of_a_study(run, train, tmp_path):
     (tmp_path / "p.tsv").write_text("id\tarm\n" + "".join(f"{n}\ta\n" for n in range(1, 7)))
     line = "study data --out out --window 0.3 0.5 --channels Pz --groups p.tsv arm --quiet"

@@ -88,6 +88,7 @@ def core(tmp_path_factory):
     return root, load_erp_core(root)
 
 
+@pytest.mark.slow
 def test_erp_core(core):
     root, loaded = core
     assert len(loaded) == 14
@@ -128,6 +129,7 @@ def test_fourteen_conditions_fit_as_one_model(core):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "figure"), [("main", "-382.1"), ("chronological", "-226.3"), ("measures", "-17.5")]
 )
@@ -149,6 +151,7 @@ def test_lateralize(core):
     assert_close(wave.get_data(), difference * np.array([1, -1] * 4)[:, None, None])
 
 
+@pytest.mark.slow
 def test_wakeman_henson(tmp_path):
     rng = np.random.default_rng(0)
     sfreq = 1100

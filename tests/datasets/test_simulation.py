@@ -7,6 +7,7 @@ from mne_eeg2erp import MeanEstimator
 from mne_eeg2erp.datasets import simulate_study
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tmin", [-0.2, 0])
 def test_average_converges_to_the_truth(tmin):
     (epochs,), (truth,) = simulate_study(
@@ -17,6 +18,7 @@ def test_average_converges_to_the_truth(tmin):
         assert np.abs(z).max() < 4.5
 
 
+@pytest.mark.slow
 def test_five_trials_score_as_on_real_data():
     assert -0.5 < MeanEstimator().score(simulate_study().epochs) < 0
 

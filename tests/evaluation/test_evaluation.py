@@ -97,6 +97,7 @@ def test_test_subjects_never_reach_fit(train, cv):
     assert scores["subject"].nunique() == (1 if isinstance(cv, tuple) else 6)
 
 
+@pytest.mark.slow
 def test_scoring_channel_by_condition(train):
     scores = evaluate(MeanEstimator(), train, channels={"target": "Pz", "standard": "Oz"}, **QUICK)
     for name, channel in dict(target="Pz", standard="Oz").items():
@@ -150,6 +151,7 @@ def test_interrupted_run_resumes(train, tmp_path, monkeypatch):
     assert calls[4:] == [0, 1, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
@@ -188,6 +190,7 @@ def oddball_scores():
     )
 
 
+@pytest.mark.slow
 def test_trials_needed_by_condition_and_for_a_measure(oddball_scores):
     for measure, n_samples in (("waveform", 1), ("mean_amplitude", 10)):
         table = trials_needed(oddball_scores, 1e-6, measure=measure)
@@ -219,6 +222,7 @@ def test_threads_and_metadata_routing(train):
     np.testing.assert_allclose(scores["r2"], expected["r2"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
 @pytest.mark.filterwarnings("ignore:.*multi-threaded, use of fork")
 def test_parallel_tasks_share_no_epochs(train, tmp_path, backend):

@@ -193,6 +193,7 @@ def test_own_projector_or_ica_holds(fitted, new):
         assert np.abs(vector @ evoked.data).max() < 1e-5 * np.abs(evoked.data).max()
 
 
+@pytest.mark.slow
 def test_reference_holds_with_fewer_samples_than_channels():
     study = small_study(5, n_channels=32, tmin=0, tmax=0.3)
     *train, new = (epochs.set_eeg_reference() for epochs in study.epochs)

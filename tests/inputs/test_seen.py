@@ -66,6 +66,7 @@ def test_an_adapted_model_tells_its_own_trials_from_new_ones(model, people, chan
         each.predict(new["target"][:8])
 
 
+@pytest.mark.slow
 def test_a_model_of_changed_trials_knows_the_originals(people):
     model = erp.BayesEstimator().fit([CHANGES["all at once"](e.copy()) for e in people[:5]])
     with pytest.raises(ValueError, match="has seen"):
@@ -78,6 +79,7 @@ def test_any_one_channel_gives_a_trial_away(model, people):
             guided(people[0].copy().pick(name), model)
 
 
+@pytest.mark.slow
 def test_the_models_of_a_study_know_everybody_but_their_own_person(people, tmp_path):
     model = erp.estimate_study(people[:6]).estimators["sub-01"]
     model.save(tmp_path / "model")
@@ -135,6 +137,7 @@ def test_adapt_blames_only_a_baseline_that_somebody_used(model, people):
     assert "baseline (0.0, 0.1), against (-0.2, 0.0)" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", ["average", ["Cz"]])
 def test_adapt_to_fewer_channels_keeps_the_same_reference(people, reference):
     referenced = [epochs.copy().set_eeg_reference(reference) for epochs in people]
@@ -143,6 +146,7 @@ def test_adapt_to_fewer_channels_keeps_the_same_reference(people, reference):
     assert "'recorded'" in said_by(model, people[8].copy().pick(["Pz", "Oz"]), reference="same")
 
 
+@pytest.mark.slow
 def test_meg_alone_has_no_eeg_reference(people):
     mixed = [epochs.copy() for epochs in people]
     for epochs in mixed:

@@ -37,6 +37,7 @@ def test_fab_is_yu_and_hoffs():
     assert np.ravel(ends) == pytest.approx([lower, upper], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offsets", [0, 20])
 @pytest.mark.filterwarnings("ignore::mne_eeg2erp.EstimateWarning")
 def test_a_large_wave_is_covered_from_five_trials(offsets):
@@ -51,6 +52,7 @@ def test_a_large_wave_is_covered_from_five_trials(offsets):
     assert 0.9 <= np.mean(covered) <= 0.99
 
 
+@pytest.mark.slow
 def test_a_large_peak_is_covered_although_it_is_shrunk():
     model = BayesEstimator().fit(simulate_study(24).epochs)
     covered = []

@@ -28,6 +28,7 @@ def test_measures_of_a_triangle():
     assert np.isnan(absent.loc["peak_latency", "value"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [BayesEstimator(), MeanEstimator()], ids=repr)
 def test_intervals_cover_the_truth(estimator):
     study = small_study(70, 8)

@@ -9,6 +9,7 @@ from mne_eeg2erp.measures.plain_averages import Strata
 from mne_eeg2erp.measures.reliability import split_half
 
 
+@pytest.mark.slow
 def test_conditions_and_their_difference():
     """People's variance is 4 in common and 0.25 in each condition; that of a mean is 1."""
     rng = np.random.default_rng(0)
@@ -27,6 +28,7 @@ def test_conditions_and_their_difference():
     assert table["trials_needed"][:2].tolist() == pytest.approx([16 * 4 / 4.25] * 2, rel=0.25)
 
 
+@pytest.mark.slow
 def test_the_interval_covers():
     rng = np.random.default_rng(0)
     covered = []

@@ -213,6 +213,7 @@ def test_share_blends_the_network_into_the_anchor(bayes, train, new):
     assert_close(estimates[1].data, (estimates[0].data + estimates[2].data) / 2)
 
 
+@pytest.mark.slow
 def test_training_stops_when_it_earns_nothing():
     rng = np.random.default_rng(0)
     wave = np.hanning(40)  # people differ in size alone
@@ -228,6 +229,7 @@ def test_training_stops_when_it_earns_nothing():
     assert len(ERPEstimator(n_epochs=1, **options).fit(subjects).history_) == 12
 
 
+@pytest.mark.slow
 def test_failing_gpu_falls_back(train, monkeypatch):
     monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
     with pytest.warns(EstimateWarning, match=r"GPU \(mps\) failed"):
@@ -237,6 +239,7 @@ def test_failing_gpu_falls_back(train, monkeypatch):
         assert ERPEstimator(**TINY).fit(train).history_
 
 
+@pytest.mark.slow
 def test_published_network_learns():
     subjects = small_study(24, 30, n_channels=1).epochs
     estimator = ERPEstimator(anchor=False, published=True, n_stages=1, n_epochs=30).fit(
@@ -247,6 +250,7 @@ def test_published_network_learns():
     assert estimator.history_[-1]["likelihood"] < estimator.history_[0]["likelihood"]
 
 
+@pytest.mark.slow
 def test_default_network_uses_its_input_on_many_channels():
     subjects = small_study(18, 20, n_channels=32, random_state=2).epochs
     estimator = ERPEstimator(anchor=False, n_epochs=3).fit(subjects[:12])
@@ -307,6 +311,7 @@ def test_reproducible(train, new):
     assert not np.array_equal(first.data, other.data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [Batches, DrawnBatches])
 def test_interrupt_and_resume(train, new, tmp_path, monkeypatch, source):
     options = TINY | dict(anchor=source is DrawnBatches, published=source is Batches, n_epochs=2)
@@ -336,6 +341,7 @@ def test_interrupt_and_resume(train, new, tmp_path, monkeypatch, source):
         estimator.fit(train[1:])
 
 
+@pytest.mark.slow
 def test_progress_bar(train, capsys, monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     ERPEstimator(verbose=True, **TINY).fit(train)

@@ -120,6 +120,7 @@ def test_estimates_and_standard_errors_are_skipped(tmp_path, averages, new):
     assert sum("1 standard error" in note for note in read.notes) == 1
 
 
+@pytest.mark.slow
 def test_a_results_folder_gives_each_persons_plain_averages(tmp_path, train, averages):
     study = estimate_study(train[:3], GPEstimator())
     study.save(tmp_path)

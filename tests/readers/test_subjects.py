@@ -323,6 +323,7 @@ def test_brainvision_text_with_unplaced_channels_in_another_unicode_form(tmp_pat
     assert epochs.info["chs"][0]["loc"][:3] == pytest.approx([0, 0, 0.095])
 
 
+@pytest.mark.slow
 def test_sessions_are_kept_and_pooling_them_warns(train, tmp_path):
     for session, epochs in zip(("pre", "post"), train, strict=False):
         save(epochs, tmp_path / f"sub-01/ses-{session}/eeg/sub-01_task-p3_run-2_epo.fif")

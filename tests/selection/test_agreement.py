@@ -39,6 +39,7 @@ def sides(untidy):
     return [{name: untidy.people[name] for name in names} for names in members]
 
 
+@pytest.mark.slow
 def test_tables_and_tests_give_one_effect(untidy):
     people = untidy.people
     component = untidy.component
@@ -91,6 +92,7 @@ def test_groups_are_compared_on_those_who_have_every_channel(untidy):
         assert row.estimate_of == "(win - loss) in (control - patient)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 3, 4])
 def test_the_report_and_the_files_give_that_effect(seed, tmp_path, monkeypatch):
     figures = []
@@ -167,6 +169,7 @@ def results(untidy):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_order_changes_nothing(seed):
     untidy = untidy_study(seed)
@@ -174,6 +177,7 @@ def test_order_changes_nothing(seed):
         pd.testing.assert_frame_equal(one, other, rtol=1e-5, atol=0)
 
 
+@pytest.mark.slow
 def test_declared_codes_are_the_same_groups_as_text(untidy):
     codes = {"control": 30, "patient": 1, "relative": 2}
     coded = {}
@@ -188,6 +192,7 @@ def test_declared_codes_are_the_same_groups_as_text(untidy):
     assert as_text.set_index("effect")["df1"]["group"] > 1
 
 
+@pytest.mark.slow
 def test_everybody_is_in_the_result_or_in_its_notes(untidy):
     everybody = untidy.people | {"sub-99": untidy.people["sub-00"][:0]}
     component = untidy.component

@@ -221,6 +221,7 @@ def test_an_average_reference_is_noticed_though_groups_give_up_a_channel(rng):
         compare_groups(people[:4], people[4:], "a", window=WINDOW, **MEAN)
 
 
+@pytest.mark.slow
 @quiet
 def test_a_scan_and_a_report_give_each_type(rng, tmp_path):
     people = [person(rng, TWO, CAP, ["eeg", "mag", "eeg"]) for _ in range(6)]
@@ -296,6 +297,7 @@ def test_a_tag_says_how_it_weights(rng):
         assert "a/miss" in compare_conditions(people, ("a", "b"), window=P3, **MEAN).methods
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize("kind", ["counterbalanced", "stray", "bare"])
 def test_a_tag_whose_event_names_differ_between_people(rng, kind, tmp_path):
@@ -433,6 +435,7 @@ def test_equating_names_who_sets_the_count(rng):
         study.measure(P3, equate=True, n_draws=20)
 
 
+@pytest.mark.slow
 def test_reliability_is_within_groups(rng):
     """In one group people differ, with a reliability near 0.9; in the other they do not."""
     sizes = {"child": 30 + 2 * rng.normal(size=30), "adult": np.zeros(30)}
@@ -450,6 +453,7 @@ def test_reliability_is_within_groups(rng):
 # Times
 
 
+@pytest.mark.slow
 @quiet
 def test_stimulus_locked_and_response_locked_conditions(rng, tmp_path):
     people = []
@@ -476,6 +480,7 @@ def test_stimulus_locked_and_response_locked_conditions(rng, tmp_path):
     assert "do not hold the window: error" in report_text(tmp_path)
 
 
+@pytest.mark.slow
 @quiet
 def test_epochs_that_start_at_different_times(rng, tmp_path):
     people = [person(rng, TWO, tmin=tmin) for tmin in (-0.1, -0.14, -0.06, -0.093, -0.4)]

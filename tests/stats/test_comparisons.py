@@ -88,6 +88,7 @@ NULLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", NULLS)
 @allow_drift
 def test_level(design):

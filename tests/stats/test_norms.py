@@ -33,6 +33,7 @@ def test_well_measured_people_give_crawford_and_howells_t():
     assert "no diagnosis" in repr(result)
 
 
+@pytest.mark.slow
 def test_few_noisy_trials_are_not_abnormal():
     rng = np.random.default_rng(0)
     window_p_values = []
@@ -69,6 +70,7 @@ def test_the_whole_waveform_says_where_it_departs():
         compare_to_norms(person(rng, 5, 5), controls[:4])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The person has only")
 @pytest.mark.parametrize("count", [2, 3, 5, 30])
 def test_p_z_percentile_and_range_tell_one_story(count):

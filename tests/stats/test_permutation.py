@@ -19,6 +19,7 @@ def p_value(shuffle, values, n_permutations=9999):
     return p_values(null[:1], null)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "tolerance"), [(10, 1e-9), (24, 0.15)])
 def test_flips_and_labels_are_scipys(count, tolerance):
     """With ten units all arrangements are taken, and with more they are sampled."""
@@ -37,6 +38,7 @@ def test_flips_and_labels_are_scipys(count, tolerance):
     assert p_value(labels, np.r_[first, second]) == pytest.approx(scipys.pvalue, rel=tolerance)
 
 
+@pytest.mark.slow
 @allow_drift
 def test_sampled_p_values_agree_with_all_arrangements():
     rng = np.random.default_rng(0)

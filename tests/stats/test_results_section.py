@@ -70,6 +70,7 @@ def test_equal_var_equals_afex(people):
     assert "classical mixed ANOVA" in table.attrs["methods"]
 
 
+@pytest.mark.slow
 def test_equal_var_with_a_covariate_equals_afex_and_emmeans(people):
     """As above, with a centred covariate; then emmeans 1.8.4, with model = "multivariate"."""
     design = dict(within=WITHIN, between=["group", "age"], equal_var=True)
@@ -98,6 +99,7 @@ def test_equal_var_with_a_covariate_equals_afex_and_emmeans(people):
     np.testing.assert_allclose(groups["p_holm"], [1, 1, 0.938962622, 1, 1, 1], 1e-6)
 
 
+@pytest.mark.slow
 def test_simple_effects_are_paired_and_welchs_tests(people):
     design = dict(within=WITHIN, between="group")
     kinds = compare_levels(people, N1, "kind", at=["side", "group"], **design)

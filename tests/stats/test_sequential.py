@@ -26,6 +26,7 @@ TESTS = {
 }
 
 
+@pytest.mark.slow
 @allow_drift
 @pytest.mark.parametrize("test", TESTS)
 def test_level_over_all_looks(test):
@@ -111,6 +112,7 @@ def test_shuffled_trials_are_pointed_out():
         TESTS["response"](recording(rng, 0)[rng.permutation(40)])
 
 
+@pytest.mark.slow
 @allow_drift
 @pytest.mark.parametrize("limit", [None, 40])
 @pytest.mark.parametrize("kind", ["steady", "wandering", "none"])

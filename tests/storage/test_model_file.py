@@ -126,6 +126,7 @@ def test_no_overwrite_by_default(bayes, path):
     assert list(path.parent.iterdir()) == [path]
 
 
+@pytest.mark.slow
 def test_death_during_save_leaves_the_old_file(path):
     before = path.read_bytes()
     script = (
@@ -138,6 +139,7 @@ def test_death_during_save_leaves_the_old_file(path):
     assert path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_parameters_of_any_ordinary_kind(train, tmp_path):
     for picks in (slice(1, 3), ["Pz"], ("Pz", "Cz"), np.array([0, 2]), np.array(["Pz"])):
         TanhEstimator(slope=np.float32(0.5), picks=picks).save(tmp_path / "m", overwrite=True)

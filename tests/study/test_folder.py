@@ -51,6 +51,7 @@ def again(train, folder):
     return lambda: estimated(train[:2]).save(folder, window=P3, overwrite=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["measures_wide.csv", "averages/sub-03-ave.fif", "report.html"])
 def test_a_file_that_is_held_open_changes_nothing(first, folder, again, monkeypatch, name):
     replace = os.replace
@@ -66,6 +67,7 @@ def test_a_file_that_is_held_open_changes_nothing(first, folder, again, monkeypa
     assert contents(folder) == first
 
 
+@pytest.mark.slow
 def test_an_interruption_changes_nothing(first, folder, again, train, monkeypatch):
     replace = os.replace
     interrupted = []
@@ -85,6 +87,7 @@ def test_an_interruption_changes_nothing(first, folder, again, train, monkeypatc
     assert contents(folder) == first
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_list", [True, False])
 def test_overwriting_removes_our_old_files_and_no_others(first, folder, again, train, has_list):
     if not has_list:  # as earlier releases left it
@@ -102,6 +105,7 @@ def test_overwriting_removes_our_old_files_and_no_others(first, folder, again, t
     assert (folder / "design.csv").read_text() == "the lab's own"
 
 
+@pytest.mark.slow
 def test_what_was_changed_by_hand_is_not_lost(folder, again):
     for name in ("measures.csv", "tests.csv"):
         (folder / name).write_text("my remarks")
@@ -114,6 +118,7 @@ def test_what_was_changed_by_hand_is_not_lost(folder, again):
     assert set(pd.read_csv(folder / "measures.csv")["subject"]) == {"sub-01", "sub-02"}
 
 
+@pytest.mark.slow
 def test_a_list_of_contents_reaches_no_file_outside(folder, again, tmp_path_factory):
     outside = tmp_path_factory.mktemp("outside") / "report.html"
     outside.write_bytes((folder / "report.html").read_bytes())
@@ -124,6 +129,7 @@ def test_a_list_of_contents_reaches_no_file_outside(folder, again, tmp_path_fact
     assert outside.exists()
 
 
+@pytest.mark.slow
 def test_times_are_round_and_columns_wide_enough(train, tmp_path):
     train[0].save(tmp_path / "a-epo.fif")  # which keeps its times in single precision
     epochs = mne.read_epochs(tmp_path / "a-epo.fif").shift_time(1e-8)
@@ -136,6 +142,7 @@ def test_times_are_round_and_columns_wide_enough(train, tmp_path):
             assert sheet.column_dimensions[column[0].column_letter].width > min(longest, 100)
 
 
+@pytest.mark.slow
 def test_names_in_any_script(train, tmp_path, recwarn):
     for epochs in train:
         epochs.rename_channels({"Cz": "Цз"})

@@ -74,6 +74,7 @@ def done(tmp_path_factory):
     return people, folder / "out"
 
 
+@pytest.mark.slow
 def test_the_excluded_reach_nothing(done):
     _, out = done
     names = {f"sub-{index:02}" for index in INCLUDED}
@@ -157,6 +158,7 @@ def test_every_figure_is_an_svg_with_text(done):
         assert any("µV" in "".join(text.itertext()) for text in texts)
 
 
+@pytest.mark.slow
 def test_overwriting_keeps_the_subfolders_to_one_analysis(tmp_path):
     write_study(tmp_path)
     out = tmp_path / "out"
@@ -174,6 +176,7 @@ def test_overwriting_keeps_the_subfolders_to_one_analysis(tmp_path):
     assert (out / "kept/figures" / edited.name).read_text() == "edited"
 
 
+@pytest.mark.slow
 def test_a_plan_gives_the_latency_of_the_difference_wave_too(tmp_path):
     write_study(tmp_path)
     text = 'contrasts = [["a", "b"]]\nmeasure = ["mean_amplitude", "area_latency"]\n'
@@ -205,6 +208,7 @@ def test_mistakes_are_named_before_any_work(tmp_path, capsys, text, message):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_results_from_python_are_stated_even_without_their_records(tmp_path):
     rng = np.random.default_rng(0)
     people = [person(rng, {"a": (4, 3), "b": (4, 0)}, age=rng.normal()) for _ in range(6)]
@@ -257,6 +261,7 @@ def test_each_figure_shows_what_was_tested(done):
     assert window_mean(out, tag) == pytest.approx(values.query("kind == 'a'")["value"].mean())
 
 
+@pytest.mark.slow
 def test_groups_are_drawn_on_the_channels_that_are_tested(tmp_path):
     """The patients lack the weak channel, so their own mean is the larger with a smaller ERP."""
     rng = np.random.default_rng(0)
@@ -272,6 +277,7 @@ def test_groups_are_drawn_on_the_channels_that_are_tested(tmp_path):
     assert drawn == pytest.approx(1e6 * test.amplitude) and drawn < 0
 
 
+@pytest.mark.slow
 def test_by_keeps_a_factor_in_the_design_of_a_contrast(tmp_path):
     for index, epochs in enumerate(write_study(tmp_path)):
         order = pd.Series(epochs.events[:, 2]).groupby(epochs.events[:, 2]).cumcount()
@@ -288,6 +294,7 @@ def test_by_keeps_a_factor_in_the_design_of_a_contrast(tmp_path):
     np.testing.assert_allclose(tables[0]["F"], tables[1]["F"])
 
 
+@pytest.mark.slow
 def test_a_tiny_slope_of_a_latency_keeps_its_digits(tmp_path):
     rng = np.random.default_rng(0)
     people = [person(rng, {"a": (6, 5)}, volume=1e6 * rng.normal(9)) for _ in range(8)]
@@ -301,6 +308,7 @@ def test_a_tiny_slope_of_a_latency_keeps_its_digits(tmp_path):
     assert "linear regression" in (tmp_path / "paper.txt").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_text_names_what_failed_and_one_bad_person_stops_nothing(tmp_path):
     epochs = write_study(tmp_path)[5]
     epochs.info["bads"] = epochs.ch_names
@@ -312,6 +320,7 @@ def test_the_text_names_what_failed_and_one_bad_person_stops_nothing(tmp_path):
     assert re.search("missing from the results\n\nN1: The design of a - b was not tested", text)
 
 
+@pytest.mark.slow
 def test_without_a_test_the_text_counts_the_trials_and_notes_say_whose_they_are(tmp_path):
     rng = np.random.default_rng(0)
     people = [person(rng, {"a": (count, 3), "b": (4, 0)}) for count in (1, 3, 3, 3, 5)]

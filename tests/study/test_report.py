@@ -56,6 +56,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("within", ["", '[within]\nkind = ["a", "b", "c"]\n'])
 def test_between_tests_the_contrast(run, within, capsys):
     status, out = run('between = ["score"]\n' + COMPONENT + within)
@@ -71,6 +72,7 @@ def test_between_tests_the_contrast(run, within, capsys):
     assert len(set(warnings)) == len(warnings)
 
 
+@pytest.mark.slow
 def test_the_plans_groups_are_a_factor(run):
     _, out = run('groups = "dx"\nbetween = ["dx"]\n' + COMPONENT)
     assert pd.read_csv(out / "design.csv")["df1"].item() > 1
@@ -80,6 +82,7 @@ def test_the_plans_groups_are_a_factor(run):
     )
 
 
+@pytest.mark.slow
 def test_groups_are_compared_beside_a_design_that_lacks_them(run):
     _, out = run(
         'groups = "dx"\nbetween = ["score"]\n' + COMPONENT, HEAD.partition("contrasts")[0]
@@ -87,6 +90,7 @@ def test_groups_are_compared_beside_a_design_that_lacks_them(run):
     assert len(pd.read_csv(out / "tests.csv")) == 3 * 3
 
 
+@pytest.mark.slow
 def test_pairs_of_groups_are_measured_alike(tmp_path):
     rng = np.random.default_rng(0)
     for index in range(12):
@@ -100,6 +104,7 @@ def test_pairs_of_groups_are_measured_alike(tmp_path):
     assert xy + yz == pytest.approx(xz)
 
 
+@pytest.mark.slow
 def test_a_contrast_is_tested_in_the_components_that_its_epochs_hold(tmp_path):
     rng = np.random.default_rng(0)
     for index in range(4):
@@ -133,6 +138,7 @@ def test_sessions_that_are_pooled_or_cut_off():
     assert "pooled" not in analyze_design(sides[0], P3, within=["session"]).attrs["methods"]
 
 
+@pytest.mark.slow
 def test_results_of_other_people_or_channels_are_told_apart(tmp_path):
     rng = np.random.default_rng(0)
     people = {name: person(rng, {"a": (6, [9, 5]), "b": (6, 6)}, ["Cz", "Pz"]) for name in "vwxyz"}
@@ -150,6 +156,7 @@ def test_results_of_other_people_or_channels_are_told_apart(tmp_path):
     assert pd.read_csv(tmp_path / "measures_wide.csv").filter(regex="^design_").shape == (4, 4)
 
 
+@pytest.mark.slow
 def test_what_was_not_tested_is_in_the_report(run):
     status, out = run(
         'groups = "dx"\nbetween = ["dx", "score"]\n'
@@ -167,6 +174,7 @@ def test_greenhouse_geisser_is_claimed_where_it_was_used(levels, claimed):
     assert ("Greenhouse" in methods, "jackknife" in methods) == (claimed, False)
 
 
+@pytest.mark.slow
 @allow_unusual
 @pytest.mark.parametrize("anchor", [True, False])
 def test_a_network_is_credited_with_the_share_that_it_had(train, tmp_path, anchor):
@@ -176,6 +184,7 @@ def test_a_network_is_credited_with_the_share_that_it_had(train, tmp_path, ancho
     assert ("had no share" in page, "Nørskov" in page) == (anchor, not anchor)
 
 
+@pytest.mark.slow
 @allow_unusual
 @pytest.mark.parametrize(
     ("params", "words"),
@@ -198,6 +207,7 @@ def test_the_report_tells_our_network_from_the_published_one(train, tmp_path, pa
     assert "Transactions on Machine Learning Research" in paper
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shrink_lags", [False, True])
 def test_the_report_says_whether_woody_had_a_prior(train, tmp_path, shrink_lags):
     study = estimate_study(train[:1], WoodyEstimator(shrink_lags=shrink_lags))
@@ -205,6 +215,7 @@ def test_the_report_says_whether_woody_had_a_prior(train, tmp_path, shrink_lags)
     assert ("favours small shifts" in report_text(tmp_path)) == shrink_lags
 
 
+@pytest.mark.slow
 def test_small_amplitudes_keep_their_digits(tmp_path):
     texts = [number_text(value) for value in (12.345, 0.31, -0.00504, 0, 3e-9)]
     assert texts == ["12.35", "0.31", "-0.0050", "0.00", "3.0e-09"]
@@ -218,6 +229,7 @@ def test_small_amplitudes_keep_their_digits(tmp_path):
     assert not any(zero in page for zero in ("0.00 mV", "0.0 mV"))
 
 
+@pytest.mark.slow
 def test_a_design_that_lost_its_record_says_so(tmp_path):
     rng = np.random.default_rng(0)
     people = [person(rng, {"a": (6, 9), "b": (6, 6)}) for _ in range(5)]

@@ -35,6 +35,7 @@ def estimated(people):
     return estimate_study(people, groups=GROUPS)
 
 
+@pytest.mark.slow
 def test_nobody_has_a_say_in_their_own_model(people):
     changed = people[2].get_data()
     changed[10:] = 3 * changed[10:, ::-1]
@@ -50,6 +51,7 @@ def test_nobody_has_a_say_in_their_own_model(people):
     assert before.evokeds["sub-03"]["target"].nave == 2
 
 
+@pytest.mark.slow
 def test_choice_of_estimator(people, estimated, bayes):
     assert isinstance(estimated.estimators["sub-01"], BayesEstimator)
     few = estimate_study(people[:3])
@@ -62,6 +64,7 @@ def test_choice_of_estimator(people, estimated, bayes):
     assert_close(template.data, np.mean([e["target"].average().data for e in people[1:5]], axis=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [BayesEstimator, TemplateEstimator])
 def test_groups_count_alike(people, method):
     def template(groups):
@@ -133,6 +136,7 @@ def test_table_against_mne_and_a_bootstrap(people, estimated):
     assert 0 < peaks["average_at_edge"].mean() < 1
 
 
+@pytest.mark.slow
 def test_files(people, estimated, tmp_path):
     choice = dict(window=(0.3, 0.5), channels="Pz")
     test = compare_conditions(people, PAIR, **choice)
@@ -162,6 +166,7 @@ def test_files(people, estimated, tmp_path):
         estimated.save(tmp_path)
 
 
+@pytest.mark.slow
 def test_cores_give_the_same(people, estimated):
     parallel = estimate_study(people, groups=GROUPS, n_jobs=2)
     assert_same_estimate(
@@ -178,6 +183,7 @@ def test_quality_puts_the_doubtful_first(people):
     assert first["noise"] == pytest.approx(np.std(residuals), rel=0.15)
 
 
+@pytest.mark.slow
 def test_report_of_midline_channels_alone(tmp_path):
     estimate_study(small_study(2, 4, n_channels=4).epochs).save(tmp_path, window=(0.3, 0.5))
     assert "not all on one line" in (tmp_path / "report.html").read_text("utf-8")

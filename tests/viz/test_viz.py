@@ -36,6 +36,7 @@ def test_estimate(kind, factor, unit):
     assert top == pytest.approx(factor * np.max(evoked.data[2] + 1.96 * evoked.std[2]), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_conditions_alignment_and_topographies(bayes, new):
     evokeds = bayes.predict(new, by_event_type=True)
     evokeds[0].comment = NAME
@@ -54,6 +55,7 @@ def test_conditions_alignment_and_topographies(bayes, new):
         viz.plot_conditions(evokeds, picks=["Pz", "Cz"], axes=plt.subplots()[1])
 
 
+@pytest.mark.slow
 def test_scores(scores):
     curve = viz.plot_error_curves(scores, "rmse").axes[0].lines[0]
     rmse = summarize(scores)["rmse"].to_numpy()[:2]
@@ -64,6 +66,7 @@ def test_scores(scores):
     assert coverage[-1] == pytest.approx(100 * of_mean["coverage"].mean())
 
 
+@pytest.mark.slow
 def test_network(train):
     estimator = make("ERPEstimator").fit(train)
     assert len(viz.plot_history(estimator).axes[0].lines) == 3
@@ -73,6 +76,7 @@ def test_network(train):
     assert row["accuracy"] > row["chance"]
 
 
+@pytest.mark.slow
 def test_report(scores, tmp_path):
     viz.save_report(scores, tmp_path / "report.html")
     html = (tmp_path / "report.html").read_text("utf-8")
