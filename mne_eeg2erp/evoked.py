@@ -56,8 +56,8 @@ class EstimatedEvoked(mne.EvokedArray, metaclass=_AcceptsEvoked):
     trial_weights : ndarray, shape (n_trials,) | None
         Each trial's weight, summing to one. None for a combination of ERPs.
     data_share : float
-        How much of the estimate came from the subject's own trials, from 0 to 1: how far it
-        went from the training set's mean ERP toward their plain average.
+        How far the estimate went from the training set's mean ERP (0) toward the subject's plain
+        average (1). With no training set it is always 1, however much the estimate is shrunk.
     p_atypical : float
         The probability that the ERP is unlike those of the training set, and so follows the
         generic prior. It looks at the conditions' pooled ERP, so it cannot see a reversed

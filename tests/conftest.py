@@ -10,6 +10,11 @@ import pytest  # noqa: E402
 from helpers import ESTIMATORS, SHARED_DATA, make, small_study  # noqa: E402
 
 
+def slow_if_trained(name):
+    trains_network = name in ("ERPEstimator", "from_paper")
+    return pytest.param(name, marks=[pytest.mark.slow] if trains_network else [])
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _quiet():
     with mne.use_log_level("warning"):
@@ -37,7 +42,7 @@ def new(study):
     return study.epochs[-1].copy()
 
 
-@pytest.fixture(scope="session", params=ESTIMATORS)
+@pytest.fixture(scope="session", params=[slow_if_trained(name) for name in ESTIMATORS])
 def name(request):
     """Every estimator; a new one joins the contract by being exported."""
     return request.param

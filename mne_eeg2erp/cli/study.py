@@ -35,7 +35,8 @@ def run(args: Namespace) -> int:
     for design in outcome.designs:
         print(readable_design(design).to_string(index=False))
     study = EstimatedStudy(outcome.study)
-    print(f"Wrote {study!r} to {args.out}; open {args.out / 'report.html'}.")
+    report = args.out / "report.html"
+    print(f"Wrote the results of {len(study.evokeds)} subjects to {args.out}; open {report}.")
     return 1 if outcome.study.failed or outcome.failures else 0
 
 

@@ -70,6 +70,7 @@ class Prediction:
             data = recording.to_input(recording.trials.data[index].mean(axis=0, dtype=float))
             data[~recording.good] = mean[~recording.good]
             average = mne.EvokedArray(data, recording.info, comment=name, nave=len(index))
+            average.baseline = recording.epochs.baseline
             averages[name] = average.shift_time(recording.trials.times[0], relative=False)
         return averages
 

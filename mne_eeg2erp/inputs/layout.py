@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.messages import warn
 from .channels import Channels, Picks, pick_channels
-from .preprocessing import Preprocessing
+from .preprocessing import FLAT_IS_NO_REFERENCE, REFERENCE_DIFFERS, Preprocessing
 from .subjects import Part, Subject
 
 MAX_CHANNELS = 1024
@@ -20,7 +20,7 @@ _SAME_RATE = 1e-5  # a file keeps the rate in single precision
 _ADAPT = " Or carry a Bayes or ERP model over, by adapt(epochs.info, epochs.times) or --adapt."
 _ADAPT_REFERENCE = (
     " Or carry a Bayes or ERP model over, by adapt(epochs.info, epochs.times, reference=...) or "
-    "--adapt --reference, naming the new one. Mark a flat channel that is no reference as bad."
+    f"--adapt --reference, naming the new one. {FLAT_IS_NO_REFERENCE}"
 )
 
 Value = TypeVar("Value")
@@ -135,7 +135,7 @@ class Layout:
     ) -> None:
         """Warn of those differences."""
         if differences := self.preprocessing_differences(by_condition, complete):
-            by_reference = any(text.startswith("EEG reference") for text in differences)
+            by_reference = any(text.startswith(REFERENCE_DIFFERS) for text in differences)
             remedy = _ADAPT_REFERENCE if by_reference else ""
             warn(
                 f"The preprocessing of {title} differs from that of the training data: "

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..core.messages import warn
+from ..core.messages import plural, warn
+from .fingerprints import trial_keys
 from .heads import head_movement_words
 from .subjects import Subject
 
@@ -46,10 +47,32 @@ def pooling_words(column: str) -> tuple[str, str]:
     )
 
 
+def repeated_trials_words(subject: Subject) -> tuple[str, str] | None:
+    """Say that several Epochs of one subject hold the same trials under one name, if they do."""
+    if len(subject.parts) < 2:
+        return None
+    earlier: set[tuple[str, bytes | None]] = set()
+    n_repeated = 0
+    for part in subject.parts:
+        keys = zip(part.labels, trial_keys(part.get_data()), strict=True)
+        trials = [(label, key) for label, key in keys if key is not None]
+        n_repeated += sum(trial in earlier for trial in trials)
+        earlier.update(trials)
+    if not n_repeated:
+        return None
+    return (
+        f"The Epochs of {subject.title} repeat {plural(n_repeated, 'trial')}. A trial that counts "
+        "twice makes errors, intervals and p-values too small.",
+        "Pass each recording once.",
+    )
+
+
 def warn_if_pooled(subject: Subject, groups: Iterable[np.ndarray]) -> None:
     """Warn if one person's groups of trials, as the package joined them, are so made."""
     groups = list(groups)
     if words := head_movement_words(part.epochs.info for part in subject.parts):
+        warn(" ".join(words))
+    if words := repeated_trials_words(subject):
         warn(" ".join(words))
     if not was_joined(subject):
         return

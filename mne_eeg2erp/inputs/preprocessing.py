@@ -8,6 +8,8 @@ import numpy as np
 
 ANY_REFERENCE = "unknown"  # of a model that was adapted to say nothing of it, or was not told
 NO_EEG = "none"
+REFERENCE_DIFFERS = "EEG reference"  # how the words on that difference begin
+FLAT_IS_NO_REFERENCE = "A flat channel looks like the reference; if it is none, mark it as bad."
 _SAME_EDGE = 1e-3  # the relative difference of two edges of a filter that are the same
 _A_SAMPLE = 1.01  # with room for rounding
 _NULL = 1e-10  # relative power below which a direction is rounding error, also in float32
@@ -39,7 +41,7 @@ class Preprocessing:
             return []
         texts = self._filter_and_baseline(fitted, sfreq) if fitted.on_record else []
         if not self._same_reference(fitted, complete):
-            texts.append(f"EEG reference {self._reference()}, against {fitted._reference()}")
+            texts.append(f"{REFERENCE_DIFFERS} {self._reference()}, against {fitted._reference()}")
         if len({self.compensation, fitted.compensation} - {None}) > 1:
             texts.append(f"compensation grade {self.compensation}, against {fitted.compensation}")
         return texts

@@ -57,6 +57,8 @@ def grand_evokeds(
         is_empty |= counts == 0
         mean = total / np.maximum(counts, 1)[:, None]
         evoked = mne.EvokedArray(mean, info, comment=cell, nave=len(people))
+        baselines = {example.baseline for example in examples}
+        evoked.baseline = baselines.pop() if len(baselines) == 1 else None
         evokeds[cell] = evoked.shift_time(times[0], relative=False)
     for evoked in evokeds.values():  # a file also has one list of bad channels
         evoked.info["bads"] = [info["ch_names"][row] for row in np.flatnonzero(is_empty)]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import mne
 
+from ..core.messages import plural
 from ..inputs.channels import Picks, pick_channels
 from ..inputs.rejections import rejections
 from .brainvision import read_brainvision
@@ -40,7 +41,7 @@ def _read_fif(path: Path) -> TrialFile:
             raise NotTrials(_NOT_EPOCHS[kind]) from None
         raise
     n_dropped = sum(rejections(epochs.drop_log))
-    notes = [f"{n_dropped} had been dropped before saving"] if n_dropped else []
+    notes = [f"{plural(n_dropped, 'trial')} had been dropped before saving"] if n_dropped else []
     return TrialFile(epochs, None, notes)
 
 

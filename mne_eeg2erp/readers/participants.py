@@ -2,14 +2,14 @@
 
 import csv
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ..core.messages import warn
+from ..core.messages import plural, warn
 from .delimited import ID_COLUMNS, Table, clean, read_table
 from .levels import Sidecar
 from .text import UNKNOWN_LETTER, read_text
@@ -18,6 +18,8 @@ from .values import as_numbers, as_texts, is_empty
 Aliases = Mapping[str, list[str]]  # the other names of each subject
 _Place = tuple[int, str]  # a line of the table, and the participant on it
 _Value = TypeVar("_Value")
+
+_N_LISTED = 8  # names in a note
 
 
 def name_key(name: str) -> str:
@@ -120,7 +122,9 @@ def read_groups(path: Path, column: str, subjects: Aliases) -> pd.Series:
     return sidecar.with_levels(pd.DataFrame({column: groups}))[column]
 
 
-def read_participants(path: Path, subjects: Aliases) -> pd.DataFrame:
+def read_participants(
+    path: Path, subjects: Aliases, excluded: Collection[str] = ()
+) -> pd.DataFrame:
     """Return a row for each subject, with NaN for what the table does not say."""
     columns = {}
     sidecar = Sidecar.beside(path)
@@ -149,4 +153,20 @@ def read_participants(path: Path, subjects: Aliases) -> pd.DataFrame:
         column: [values.get(name, np.nan) for name in subjects]
         for column, values in columns.items()
     }
-    return sidecar.with_levels(pd.DataFrame(filled, list(subjects)))
+    participants = sidecar.with_levels(pd.DataFrame(filled, list(subjects)))
+    aliases = [alias for of_subject in subjects.values() for alias in of_subject]
+    participants.attrs["notes"] += _unrecorded(path, names, [*subjects, *aliases, *excluded])
+    return participants
+
+
+def _unrecorded(path: Path, listed: list[str], known: list[str]) -> list[str]:
+    """Note the rows that belong to no recording, since that is how a lost file shows."""
+    known_keys = set(map(name_key, known))
+    rows = [name for name in dict.fromkeys(listed) if name and not name.startswith("#")]
+    names = [name for name in rows if name_key(name) not in known_keys]
+    if not names:
+        return []
+    shown = ", ".join(names[:_N_LISTED])
+    rest = " and more" if len(names) > _N_LISTED else ""
+    count = plural(len(names), "subject")
+    return [f"{path.name} lists {count} of whom no recording was read: {shown}{rest}"]

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from ..core.docstrings import fill_doc
-from ..core.messages import Verbose, log_level, logger, plural, progress, warn
+from ..core.messages import Verbose, collect_warnings, log_level, logger, plural, progress, warn
 from ..inputs.channels import Picks
 from ..inputs.settings import check_option
 from ..inputs.subjects import SUBJECT_COLUMN, Part
@@ -270,7 +270,9 @@ def _join(people: _ByPerson, result: Subjects) -> None:
 
 def _add_participants(path: Path, result: Subjects) -> None:
     """Make metadata of the columns of a table of participants."""
-    table = read_participants(path, result.aliases)
+    with collect_warnings() as messages:
+        table = read_participants(path, result.aliases, result.excluded)
+    caution(result.notes, *messages)
     result.notes += table.attrs.pop("notes")
     notes: set[str] = set()
     for epochs in result:

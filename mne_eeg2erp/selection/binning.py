@@ -87,7 +87,7 @@ def note_unused_trials(entries: list[Entry], cells: Cells, notes: Notes) -> None
             fact = f"In no cell, and so left out: {listed}."
             notes.add(fact, warns=_partly_tagged(unused, cells))
         else:
-            notes.remark(f"Other conditions have no part in it: {listed}.")
+            notes.remark(f"These other conditions are not used: {listed}.")
     if any(_has_copies(entry, cells) for entry in entries):
         notes.remark("A trial that stands under several event names counts once in a cell.")
 

@@ -66,12 +66,12 @@ def equalize_sites(
     given_up, personal_sites = _give_up_channels(entries, sites, strata, averaged, fewest, notes)
     if given_up:
         lacking = [entry.name for entry in entries if not given_up <= entry.person.good]
+        names = some_text(sites.spelled(sorted(given_up)))
         notes.state(
-            "Subjects are compared on the same channels, so the mean leaves out for everybody "
-            f"{len(given_up)} of {n_channels} ({some_text(sites.spelled(sorted(given_up)))}), "
-            f"which are not all good in {some_text(lacking)}.",
-            "Leaving those subjects out would cost too many. Interpolate bad channels to keep "
-            "them.",
+            f"Of {n_channels} channels, {len(given_up)} ({names}) stayed out of everybody's mean, "
+            f"for being bad, flat or missing in {some_text(lacking)}. Subjects are compared on "
+            "the same channels.",
+            "Interpolate bad channels to keep them.",
             warns=sites.named or 2 * len(given_up) > n_channels,
         )
     return _keep_people_with_all(entries, sites, personal_sites, averaged, notes)
@@ -128,7 +128,7 @@ def _keep_people_with_all(
         else:
             notes.leave_out(
                 entry.name,
-                "for a bad, flat or missing channel, since subjects are compared on the same ones",
+                "so that all are compared on the same channels, for a bad, flat or missing one",
                 some_text(lacking_channels(entry, sites, sites.averaged)),
             )
     return staying

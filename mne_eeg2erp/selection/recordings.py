@@ -3,7 +3,8 @@
 from collections import Counter
 
 from ..inputs.heads import head_movement_words
-from ..inputs.preprocessing import Preprocessing
+from ..inputs.pooling import repeated_trials_words
+from ..inputs.preprocessing import FLAT_IS_NO_REFERENCE, REFERENCE_DIFFERS, Preprocessing
 from .entries import Entry
 from .notes import Notes, people_text, some_text
 from .person import Piece
@@ -26,6 +27,13 @@ def note_twins(roster: Roster, entries: list[Entry], notes: Notes) -> None:
             "as independent, so its p-value is too small.",
             "Pass each subject once.",
         )
+
+
+def note_repeated_trials(entries: list[Entry], notes: Notes) -> None:
+    """Name whoever was given with some trials twice."""
+    for entry in entries:
+        if words := repeated_trials_words(entry.person.subject):
+            notes.add(*words)
 
 
 def note_preprocessing(entries: list[Entry], across_bins: bool, notes: Notes) -> None:
@@ -51,10 +59,13 @@ def note_preprocessing(entries: list[Entry], across_bins: bool, notes: Notes) ->
                 people_by_difference.setdefault(text, {})[entry.name] = events
 
     for text, names in people_by_difference.items():
+        advice = "Preprocess all recordings alike."
+        if text.startswith(REFERENCE_DIFFERS):
+            advice += f" {FLAT_IS_NO_REFERENCE}"
         notes.add(
             f"The preprocessing of {people_text(names)} differs from that of the other "
             f"recordings: {text}.",
-            "Preprocess all recordings alike.",
+            advice,
         )
 
 

@@ -148,6 +148,7 @@ def _note_trials(
         binning.note_unused_trials(entries, cells, notes)
     binning.note_pooling(entries, cells, notes)
     recordings.note_twins(roster, entries, notes)
+    recordings.note_repeated_trials(entries, notes)
     recordings.note_preprocessing(entries, needs.every_bin, notes)
     recordings.note_head_movements(entries, notes)
 

@@ -237,7 +237,7 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
     advice = "Before you compare these subjects with others yourself, interpolate bad channels."
     if smaller:
         notes.state(
-            f"A region lacks a bad, flat or missing channel in {people_text(smaller)}. Those "
+            f"A region has a bad, flat or missing channel in {people_text(smaller)}. Those "
             "regions are smaller, and each is the mean of that subject's other channels.",
             advice,
         )
@@ -246,7 +246,8 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
             "A bad, flat or missing channel is measured in the other subjects alone: "
             f"{people_text(missing)}.",
             warns=sites.named,
-            stated=f"Whoever lacked a channel was measured at the rest: {people_text(missing)}.",
+            stated="These subjects lacked a channel, and were measured at their others: "
+            f"{people_text(missing)}.",
         )
     if flat:
         notes.add(

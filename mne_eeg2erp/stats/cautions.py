@@ -103,6 +103,6 @@ def several_tests(n_tests: int) -> list[Note]:
     fact = f"These {n_tests} tests are not corrected for one another."
     advice = (
         f"If any of them would count as a finding, compare each p-value with "
-        f"{LEVEL / n_tests:.2g} (Bonferroni)."
+        f"{LEVEL / n_tests:.3g} (Bonferroni)."
     )
     return [Note(fact, advice, warns=True)]

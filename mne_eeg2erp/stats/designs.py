@@ -14,6 +14,7 @@ from ..core.arrays import weighted_sum
 from ..core.messages import plural
 from ..inputs.condition_names import sums_to_zero
 from ..selection.factors import MIN_GROUP, level_label
+from ..selection.notes import joined
 from .effects import Plain
 from .exchangeable import Units, between_people, over_people, over_trials
 from .regression import Regression
@@ -59,7 +60,7 @@ def counted(counts: np.ndarray) -> str:
         fewest = column.min()
         most = column.max()
         ranges.append(str(fewest) if fewest == most else f"{fewest}–{most}")
-    text = " and ".join(ranges)
+    text = joined(ranges)
     return text + (" trial" if text == "1" else " trials")
 
 
@@ -68,7 +69,7 @@ def head_count(present: np.ndarray) -> str:
     people_at_site = present.sum(axis=0)
     fewest = people_at_site[people_at_site > 0].min()
     if fewest < len(present):
-        return f"{len(present)} subjects, {fewest} at the worst channel"
+        return f"{len(present)} subjects, of whom each site has at least {fewest}"
     return f"{len(present)} subjects"
 
 

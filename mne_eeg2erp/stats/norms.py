@@ -37,7 +37,7 @@ from .sizes import (
 )
 from .testing import is_one_condition, window_evidence
 
-_PERSON = "the person"
+PERSON = "the person"
 _CONTROLS = "the controls"
 _FEW_TRIALS = 3  # or fewer in a condition, and the test finds little
 _NOISY = 5.0  # times the median control's standard error
@@ -92,7 +92,7 @@ def compare_to_norms(
     person : Epochs | path-like
         One person's trials, at least two of each condition.
     controls : list of Epochs | dict | path-like
-        At least five other people, recorded and preprocessed alike; twenty or more are better.
+        At least five other subjects, recorded and preprocessed alike; twenty or more are better.
         Whoever has any of the person's trials is the person, and is left out.
     %(condition_test)s
     window : tuple of float | Component | list of Component | None
@@ -132,10 +132,10 @@ def compare_to_norms(
     person_roster = Roster.gather(person)
     if person_roster.n_given > 1:
         raise ValueError(
-            f"The first argument holds {person_roster.n_given} people. Pass one, then the "
+            f"The first argument holds {person_roster.n_given} subjects. Pass one, then the "
             "controls."
         )
-    roster, groups = join_sides({_PERSON: person_roster, _CONTROLS: Roster.gather(controls)})
+    roster, groups = join_sides({PERSON: person_roster, _CONTROLS: Roster.gather(controls)})
     roster = _without_person(roster)
     cells = tested_cells(roster, contrast, by)
     needs = Needs(baseline=is_one_condition(contrast), min_group=MIN_CONTROLS)
@@ -154,10 +154,15 @@ def compare_to_norms(
 def _checked_sample(selection: Selection, person: Person) -> Sample:
     """Return the trials, if the person is still first among them and has enough controls."""
     first = selection.entries[0]
-    if first.person is not person or first.counts.min() < 2:
+    if first.person is not person:
+        reason = selection.notes.left_out[person.name]
         raise ValueError(
-            f"To show their own noise, {person.subject.title} needs a good tested channel and "
-            "two trials of each condition. Pass more trials, or choose other channels."
+            f"The person cannot be compared. {reason} Choose other channels or conditions."
+        )
+    if first.counts.min() < 2:
+        raise ValueError(
+            f"To show their own noise, {person.subject.title} needs two trials of each condition. "
+            "Pass more trials."
         )
     sample = Sample(selection)
     person_has_site = sample.present[0]
@@ -287,7 +292,7 @@ def _in_window(sample: Sample, weights: np.ndarray, rng: np.random.Generator) ->
     by_site = _departure(sample, weights, at_sites)
     departure = _departure(sample, weights, amplitudes)
     controls = departure.means.compressed()
-    cells = {_PERSON: departure.person, _CONTROLS: Plain([controls], np.ones(1))}
+    cells = {PERSON: departure.person, _CONTROLS: Plain([controls], np.ones(1))}
     return dict(
         p_value=float(departure.p_value),
         amplitude=float(departure.gap),

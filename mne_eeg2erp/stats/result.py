@@ -197,7 +197,7 @@ class EffectTest:
 
     @property
     def left_out(self) -> dict[str, str]:
-        """The reason of each person who was given and not tested."""
+        """The reason of each subject who was given and not tested."""
         return {} if self.selection is None else self.selection["left_out"]
 
     def _each_type(self) -> list[_TypeSizes]:

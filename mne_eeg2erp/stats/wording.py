@@ -44,7 +44,7 @@ def mean_test(design: Design) -> dict[str, str]:
     method = f"two-sided {design.how().mean_test} of the mean amplitude"
     paragraph = (
         f"The p-value and the interval are from a {method} in plain averages. Cohen's d is the "
-        "effect over the standard deviation of the tested values, pooled if there are two sets."
+        "effect over the standard deviation of the tested values, pooled between independent sets."
     )
     return {"method": method, "methods": paragraph}
 

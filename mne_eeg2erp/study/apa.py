@@ -13,6 +13,7 @@ from ..selection.factors import level_label
 from ..selection.records import Record
 from ..selection.times import span_text
 from ..stats.design_words import measure_text
+from ..stats.norm_result import NormTest
 from ..stats.result import LEVEL, EffectTest
 
 GroupMembers = Mapping[str, list[str]]  # the names of each group's people
@@ -247,6 +248,8 @@ def _means_text(cells: list[dict[str, object]]) -> str:
 def statement_of_test(test: EffectTest, groups: GroupMembers) -> Statement:
     """State a test of conditions, groups or a response. Others keep their own statement."""
     record = test.selection
+    if isinstance(test, NormTest):
+        return Statement("", f"Comparison with norms: {test!r}")
     if type(test) is not EffectTest or record is None or test.by_type is None:
         return Statement("", repr(test))
     tested = in_words(record["tested"])

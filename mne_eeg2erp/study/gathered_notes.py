@@ -8,6 +8,7 @@ import pandas as pd
 from ..selection.notes import Note, some_text
 from ..selection.records import Record
 from ..selection.times import span_text
+from ..stats.norms import PERSON
 from ..stats.result import EffectTest
 from .data import StudyData
 
@@ -67,7 +68,8 @@ def foreign_results(
     for title, record in records:
         # Positions in a list are no names, so they cannot be told from the study's.
         named = [name for name in record["subjects"] if not _POSITION.fullmatch(name)]
-        if strangers := [name for name in named if name not in study.members]:
+        strangers = [name for name in named if name not in (*study.members, PERSON)]
+        if strangers:
             fact = f"{title} includes subjects who are not in the tables: {some_text(strangers)}."
             notes.append(Note(fact, warns=True))
         saved = measures.attrs["selections"].get(record["component"])

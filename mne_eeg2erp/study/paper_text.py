@@ -14,6 +14,7 @@ from ..core.messages import plural
 from ..selection.exclusions import ON_PURPOSE
 from ..selection.notes import Absence, joined, with_detail
 from ..selection.records import Record
+from ..stats.norm_result import NormTest
 from ..stats.result import LEVEL, EffectTest
 from .apa import GroupMembers, bounded, design_statements, in_words, paragraph, statement_of_test
 from .data import StudyData
@@ -92,7 +93,12 @@ def _of_tests(tests: Mapping[str, EffectTest]) -> Iterator[_ReportedAnalysis]:
         if (record := test.selection) is None:
             continue
         sentences = _SENTENCE_END.split(" ".join(record["analysis"]))
-        kind = "comparisons of groups" if record["groups"] else "tests against zero"
+        if isinstance(test, NormTest):
+            kind = "comparisons with norms"
+        elif record["groups"]:
+            kind = "comparisons of groups"
+        else:
+            kind = "tests against zero"
         if type(test) is EffectTest:
             done = "compared between groups" if record["groups"] else "tested against zero"
             what = f"The plain average of {in_words(record['tested'])}"
@@ -198,13 +204,22 @@ def _measured(analyses: Sequence[_ReportedAnalysis]) -> Iterator[str]:
 
 
 def _by_component(analyses: Sequence[_ReportedAnalysis]) -> Iterator[str]:
-    """Describe the tests. A sentence that holds for some of the components alone names those."""
+    """Describe the tests. Sentences that hold for some components alone follow their names."""
     all_components = {analysis.record["component"] for analysis in analyses}
     texts = [analysis.sentences for analysis in analyses]
+    general = []
+    specific: dict[str, list[str]] = {}
     for text, subset in _sharing(analyses, texts).items():
         names = dict.fromkeys(analysis.record["component"] for analysis in subset)
-        is_general = set(names) == all_components or not all(names)
-        yield text if is_general else f"For {joined(names)}: {text}"
+        if set(names) == all_components or not all(names):
+            general.append(text)
+        else:
+            specific.setdefault(joined(names), []).append(text)
+    for whose, sentences in specific.items():
+        yield f"For {whose}: {' '.join(sentences)}"
+    if specific and general:
+        yield "For all components:"
+    yield from general
 
 
 def _details(study: StudyData, analyses: Sequence[_ReportedAnalysis]) -> Iterator[str]:

@@ -121,7 +121,9 @@ def _run_tests(plan: Plan, outcome: Outcome) -> None:
                     outcome.tests[title] = test(component)
             except ValueError as error:
                 outcome.failures.append(f"{title} was not tested: {error}")
-    outcome.notes += several_tests(len(outcome.tests))
+    for note in several_tests(len(outcome.tests)):
+        advice = f"{note.advice} Those are the rows of tests.csv; an ANOVA's effects come on top."
+        outcome.notes.append(note._replace(advice=advice))
 
 
 def _holds_window(outcome: Outcome, component: Component, contrast: Weights) -> bool:

@@ -119,7 +119,7 @@ def _unequal_counts(counts: pd.DataFrame, groups: Mapping[str, str]) -> list[Not
     usual = counts.groupby(lambda name: groups.get(name, "")).median()
     for who, table, ratio in (
         ("Conditions or groups typically", usual, _UNEQUAL),
-        ("People", counts, _UNEQUAL_PEOPLE),
+        ("Subjects", counts, _UNEQUAL_PEOPLE),
     ):
         fewest = table.min(axis=None)
         most = table.max(axis=None)

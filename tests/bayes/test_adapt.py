@@ -84,7 +84,7 @@ def test_errors(lab, model):
         model.predict(epochs)
     with pytest.raises(ValueError, match="nothing of 1.8"):
         model.adapt(epochs.info, epochs.times + 2)
-    with pytest.raises(ValueError, match="does not have.*nose"):
+    with pytest.raises(ValueError, match="reference names.*nose"):
         model.adapt(epochs.info, epochs.times, reference="nose")
 
 

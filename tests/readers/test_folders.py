@@ -164,7 +164,7 @@ def test_simultaneous_events_are_not_rejected_trials(tmp_path, repeated):
     options = dict(event_repeated=repeated, reject=dict(eeg=1e-3), preload=True, verbose="error")
     mne.Epochs(raw, events, {"a": 1, "b": 2}, **options).save(tmp_path / "x-epo.fif")
     subjects = read_subjects(tmp_path)
-    assert "1 had been dropped" in repr(subjects)
+    assert "1 trial had been dropped" in repr(subjects)
     assert estimate_study(subjects, MeanEstimator()).quality()["rejected_percent"].item() == 10
 
 

@@ -268,14 +268,14 @@ def test_a_missing_channel_is_missing_for_that_person_alone(how):
     assert "3 subjects" in result.design and "3 subjects" in result.methods
     both = compare_groups(people[:6], people[6:], window=(0.15, 0.25))
     assert both.p_value > 0.05 and both.evidence.empty and abs(both.amplitude) < 3e-7
-    assert "6 subjects, 3 at the worst channel" in both.design
+    assert "6 subjects, of whom each site has at least 3" in both.design
 
 
 def test_a_region_is_the_mean_of_each_persons_good_channels(others):
     people = [epochs.copy() for epochs in others]
     region = {"mid": ["Pz", "Cz"]}
     people[0].info["bads"] = ["Pz"]
-    with pytest.warns(EstimateWarning, match="region lacks a bad.* channel in sub-01"):
+    with pytest.warns(EstimateWarning, match="region has a bad.* channel in sub-01"):
         result = detect_erp(people, "target", window=(0.3, 0.5), channels=region)
     with pytest.warns(EstimateWarning, match="regions are smaller"):
         table = estimate_study(people, MeanEstimator()).measure((0.3, 0.5), region, n_draws=20)

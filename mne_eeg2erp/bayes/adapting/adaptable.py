@@ -22,7 +22,7 @@ class Adaptable(BaseERPEstimator):
     def adapt(
         self, info: mne.Info, times: np.ndarray, *, reference: str | Sequence[str] | None = None
     ) -> Self:
-        """Return this model for another cap, sampling rate, window or reference.
+        """Return this model for another cap, sampling rate, time range or reference.
 
         The prior is resampled and cropped, and carried to other electrodes by their standard
         names or positions. What it never saw gets a generic prior. A network cannot follow, and

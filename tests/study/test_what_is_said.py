@@ -1,0 +1,89 @@
+"""What a study is given or decides reaches its warnings, its files and its text."""
+
+import mne
+import pytest
+from helpers import allow_unusual, small_study
+
+import mne_eeg2erp as erp
+
+pytestmark = allow_unusual
+PAIR = ("target", "standard")
+P3 = erp.Component("P3", (0.3, 0.5), "Pz")
+N1 = erp.Component("N1", (0.1, 0.2), "Oz")
+
+
+@pytest.fixture
+def subjects():
+    return small_study(8, 12).epochs
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda trials: erp.compare_conditions(trials, PAIR, window=P3, statistic="mean"),
+        lambda trials: erp.measure_trials(trials, P3),
+        lambda trials: erp.MeanEstimator().predict(trials),
+    ],
+)
+def test_trials_that_are_given_twice_are_named(call, new):
+    call([new[:10], new[10:]])
+    with pytest.warns(erp.EstimateWarning, match="repeat 4 trials.*too small"):
+        call([new[:14], new[10:]])
+
+
+def test_a_subject_who_is_listed_twice_is_named_among_others(subjects):
+    with pytest.warns(erp.EstimateWarning, match="subject sub-01 repeat 24 trials"):
+        test = erp.compare_conditions([*subjects, subjects[0]], PAIR, window=P3, statistic="mean")
+    assert any("repeat 24 trials" in note for note in test.notes)
+
+
+def test_what_the_table_of_participants_decides_is_kept(subjects, tmp_path):
+    for number, epochs in enumerate(subjects[:4], start=1):
+        epochs.save(tmp_path / f"sub-0{number}-epo.fif")
+    table = tmp_path / "participants.tsv"
+    table.write_text("participant_id\tage\nsub-01\t20\nsub-02\t21\nsub-04\t22\nsub-30\t23\n")
+    with pytest.warns(erp.EstimateWarning, match="no row for sub-03"):
+        read = erp.read_subjects(tmp_path, participants=table, exclude=["sub-04"])
+    assert "no row for sub-03" in repr(read)
+    assert "participants.tsv lists 1 subject of whom no recording was read: sub-30" in read.notes
+
+
+def test_the_reason_that_the_person_is_out_comes_first(subjects):
+    person = subjects[0]["target"]
+    with pytest.raises(ValueError, match=r"^The person cannot be compared\. Left out.*standard"):
+        erp.compare_to_norms(person, subjects[1:], PAIR, window=P3)
+
+
+def test_an_unknown_reference_is_named_as_such(bayes, new):
+    with pytest.raises(ValueError, match=r"reference names \['mastoids'\].*'average'"):
+        bayes.adapt(new.info, new.times, reference="mastoids")
+
+
+@pytest.mark.slow
+def test_saved_averages_keep_their_baseline(subjects, tmp_path):
+    erp.estimate_study(subjects, erp.MeanEstimator()).save(tmp_path, window=P3)
+    files = [*(tmp_path / "averages").iterdir(), *(tmp_path / "grand_averages").iterdir()]
+    assert len(files) == len(subjects) + 1
+    for file in files:
+        for evoked in mne.read_evokeds(file):
+            assert evoked.baseline == pytest.approx(subjects[0].baseline, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_the_methods_tell_norms_from_groups_and_name_each_component_once(subjects, tmp_path):
+    with pytest.warns(erp.EstimateWarning, match="trials of the person"):
+        against_norms = erp.compare_to_norms(subjects[0], subjects, PAIR, window=P3)
+    tests = [
+        against_norms,
+        erp.compare_conditions(subjects, PAIR, window=P3, statistic="mean"),
+        erp.compare_conditions(subjects, PAIR, window=N1, n_permutations=99),
+    ]
+    study = erp.estimate_study(subjects, erp.MeanEstimator())
+    study.save(tmp_path, window=[P3, N1], tests=tests)
+    text = (tmp_path / "paper.txt").read_text("utf-8")
+    assert "The comparisons with norms of P3 left out sub-01" in text
+    assert "Comparison with norms: target - standard, one person" in text
+    assert "comparisons of groups" not in text
+    assert "not in the tables" not in text
+    assert text.count("For N1:") == 1
+    assert text.count("For P3:") == 1
