@@ -39,7 +39,7 @@ _WINDOW_MEAN = 2.0  # the weight of a chosen window's mean, against all bumps to
 
 
 class Scan(NamedTuple):
-    """The filters of the free test, as rows. Each temporal one counts at each site and mixture."""
+    """The filters of the scan, as rows. Each temporal one counts at each site and mixture."""
 
     mixtures: np.ndarray  # (n_mixtures, n_sites)
     temporal: np.ndarray  # (n_bumps, n_times)
