@@ -11,6 +11,7 @@ quick = settings(max_examples=8, derandomize=True, deadline=None, database=None)
 selections = st.lists(st.integers(0, 23), min_size=2, max_size=9, unique=True)
 
 
+@pytest.mark.slow
 @quick
 @given(index=selections, channels=st.permutations(range(6)))
 def test_order_of_trials_and_channels_does_not_matter(fitted, study, index, channels):
@@ -33,6 +34,7 @@ def test_model_free_methods_scale_with_the_data(method, study, index, factor, si
     assert_close(evoked.std, factor * expected.std)
 
 
+@pytest.mark.slow
 def test_input_is_never_changed(name, train, new):
     before = [epochs.copy() for epochs in (*train, new)]
     estimator = make(name).fit(train)
@@ -47,6 +49,7 @@ def test_input_is_never_changed(name, train, new):
         assert epochs.metadata.equals(original.metadata)
 
 
+@pytest.mark.slow
 def test_bayes_fit_does_not_depend_on_order(bayes, train, new):
     shuffled = [epochs[::-1].reorder_channels(epochs.ch_names[::-1]) for epochs in train]
     assert_same_estimate(

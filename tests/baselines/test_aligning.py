@@ -65,6 +65,7 @@ def test_woody_channel_limit_and_edges():
     assert np.abs(WoodyEstimator(max_shift=0.01).lags(epochs)).max() == pytest.approx(0.01)
 
 
+@pytest.mark.slow
 def test_woody_chases_noise_less_than_free_matching():
     """Without jitter the plain average is the best that Woody can do, and free matching loses."""
     rng = np.random.default_rng(0)

@@ -67,6 +67,7 @@ def test_its_own_set_up_changes_little(bayes, new):
     assert np.sqrt(np.mean((after.data - before.data) ** 2) / np.mean(before.std**2)) < 0.35
 
 
+@pytest.mark.slow
 def test_positions_stand_in_for_names(lab, model):
     epochs = lab.epochs[16]
     renamed = epochs.copy().rename_channels(
@@ -78,6 +79,7 @@ def test_positions_stand_in_for_names(lab, model):
         model.adapt(renamed.set_montage(None).info, epochs.times)
 
 
+@pytest.mark.slow
 def test_errors(lab, model):
     epochs = lab.epochs[16]
     with pytest.raises(ValueError, match="adapt"):

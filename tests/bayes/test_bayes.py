@@ -94,6 +94,7 @@ def test_data_share_says_how_much_of_a_wave_was_kept(model, unseen):
     )
 
 
+@pytest.mark.slow
 @allow_unusual
 @pytest.mark.parametrize("count", [1, 5, 30, 200])
 def test_bands_cover_the_truth_and_the_mean_is_beaten(model, unseen, count):
@@ -111,6 +112,7 @@ def test_bands_cover_the_truth_and_the_mean_is_beaten(model, unseen, count):
     assert np.mean(errors) < np.mean(plain)
 
 
+@pytest.mark.slow
 @allow_unusual
 def test_data_share_grows_with_trials(model, unseen):
     shares = [
@@ -144,6 +146,7 @@ def test_many_conditions():
     assert ours < 0.5 * plain
 
 
+@pytest.mark.slow
 @allow_unusual
 def test_a_peak_that_no_training_subject_had_is_believed(model, unseen):
     trials = unseen.epochs[0]["target"]
@@ -156,6 +159,7 @@ def test_a_peak_that_no_training_subject_had_is_believed(model, unseen):
     assert error < 2.5 * evoked.std[0, 57]
 
 
+@pytest.mark.slow
 def test_unusual_subject_warns(model, unseen):
     trials = unseen.epochs[1]["target"][:30]
     model.predict(trials)

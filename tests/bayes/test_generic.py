@@ -151,6 +151,7 @@ def smooth():
     return subjects[10:], {"bayes": BayesEstimator().fit(subjects[:10]), "gp": GPEstimator()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["bayes", "gp"])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_no_power_above_the_low_pass(smooth, method, sign):

@@ -45,6 +45,7 @@ def test_tuning_sees_the_posterior_of_predict(model):
     assert gain == belief.gain
 
 
+@pytest.mark.slow
 def test_leading_coefficients_are_those_of_the_whole_basis(model):
     prior = model[0].model_.prior
     rng = np.random.default_rng(0)
@@ -124,6 +125,7 @@ def test_training_goes_on_only_for_a_share(leads, step, goes_on):
     assert validation.promising(step) == goes_on
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inflations", [(1.0, 300.0), (300.0, 1.0)])
 def test_the_few_probes_of_a_large_array_find_a_setting_that_matters(monkeypatch, inflations):
     monkeypatch.setattr(tuning, "_INFLATIONS", inflations)

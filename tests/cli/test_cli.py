@@ -59,6 +59,7 @@ def test_predict_and_info(run, train, tmp_path):
     assert all(text in out for text in ("BayesEstimator", "standard, target", "51 at 50 Hz"))
 
 
+@pytest.mark.slow
 def test_one_bad_file_does_not_lose_the_others(run, tmp_path):
     (tmp_path / "data/s2-epo.fif").write_bytes((tmp_path / "data/s2-epo.fif").read_bytes()[:9000])
     status, out, err = run("predict model data --out out --quiet")
@@ -261,6 +262,7 @@ def test_plan(run, plan, tmp_path):
     assert all(f"P3: {part}" in html for part in ("condition means", "design", "reliability"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -322,6 +324,7 @@ def test_the_page_of_norms_needs_no_model(run, train, tmp_path):
     assert "Name the files" in run(f"predict model {options}")[2]
 
 
+@pytest.mark.slow
 def test_a_condition_without_norms_leaves_the_others_their_page(run, train, tmp_path):
     train[0].event_id = {"standard": 1, "novel": 2}
     train[0].save("one-epo.fif")
@@ -330,6 +333,7 @@ def test_a_condition_without_norms_leaves_the_others_their_page(run, train, tmp_
     assert "novel is not compared" in html and "standard, one person" in html
 
 
+@pytest.mark.slow
 def test_a_log_has_no_bars_and_each_warning_once(run, tmp_path):
     status, out, err = run("predict model data --out out --csv")
     assert status == 0 and "\r" not in out + err and "%|" not in out + err

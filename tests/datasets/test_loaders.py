@@ -117,6 +117,7 @@ def test_erp_core(core):
         load_erp_core(root, "P3", [9])
 
 
+@pytest.mark.slow
 @allow_unusual
 @allow_seen
 def test_fourteen_conditions_fit_as_one_model(core):
@@ -143,6 +144,7 @@ def test_benchmarks_print_the_published_figures(core, table, figure):
     assert figure in result.stdout
 
 
+@pytest.mark.slow
 def test_lateralize(core):
     epochs = core[1][2]
     wave = lateralize(epochs, "PO7", "PO8")

@@ -106,6 +106,7 @@ def test_scoring_channel_by_condition(train):
         np.testing.assert_allclose(scores.query(query)["r2"], expected.query(query)["r2"])
 
 
+@pytest.mark.slow
 def test_runs_of_a_subject_and_pipelines(train):
     expected = evaluate(MeanEstimator(), train, **QUICK)
     runs = [run for epochs in train for run in (epochs[:10], epochs[10:])]
@@ -200,6 +201,7 @@ def test_trials_needed_by_condition_and_for_a_measure(oddball_scores):
         assert (needed["model"] <= needed["plain"]).all()
 
 
+@pytest.mark.slow
 def test_savings_are_claimed_by_condition(oddball_scores):
     sentences = [sentence for sentence in recommendation(oddball_scores) if ": from" in sentence]
     said = dict(sentence.split(": ", 1) for sentence in sentences)

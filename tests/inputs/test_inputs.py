@@ -126,6 +126,7 @@ def test_unseen_condition(name, fitted, new):
         assert_same_estimate(fitted.predict(renamed), fitted.predict(new))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2, 3, 200])
 def test_any_trial_count(fitted, count):
     evoked = fitted.predict(small_study(1, 100, random_state=5).epochs[0][:count])
@@ -210,6 +211,7 @@ def test_one_channel_no_montage_any_length(name, n_times):
     assert evoked.data.shape == (1, n_times)
 
 
+@pytest.mark.slow
 def test_types_are_scaled_on_their_own(name):
     *train, new = small_study(5, ch_type=["eeg", "mag", "grad"], n_channels=3).epochs
 
@@ -281,6 +283,7 @@ def test_other_preprocessing_warns(fitted, new, change, message):
         fitted.predict(change(new))
 
 
+@pytest.mark.slow
 def test_not_preloaded_with_reject(name, train):
     def lazy(epochs, preload):
         data = epochs.get_data()

@@ -45,6 +45,7 @@ def carried(model, epochs, change=None):
     return model.adapt(epochs.info, epochs.times, reference=reference)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The preprocessing")
 @pytest.mark.parametrize("change", CHANGES)
 def test_an_adapted_model_tells_its_own_trials_from_new_ones(model, people, change, tmp_path):

@@ -162,6 +162,7 @@ def test_residual_is_interpolated():
     assert layer(torch.arange(6.0)[None, None]).flatten().tolist() == [0.5, 2.5, 4.5]
 
 
+@pytest.mark.slow
 def test_published_size():
     paper = ERPEstimator.from_paper()
     assert (paper.anchor, paper.published, paper.n_epochs, paper.learning_rate) == (
@@ -180,6 +181,7 @@ def test_published_size():
     assert sum(p.numel() for p in network.parameters()) == pytest.approx(23.0e6, rel=0.01)
 
 
+@pytest.mark.slow
 def test_one_cycle_matches_torch():
     optimizer = torch.optim.SGD([torch.zeros(1, requires_grad=True)], 1, momentum=0.9)
     scheduler = torch.optim.lr_scheduler.OneCycleLR(optimizer, 1, total_steps=1000)
@@ -201,6 +203,7 @@ def test_share_needs_agreement_between_subjects():
     assert lower_bound(np.array([0.9]), np.ones(1)) == 0
 
 
+@pytest.mark.slow
 def test_share_blends_the_network_into_the_anchor(bayes, train, new):
     estimator = ERPEstimator(**TINY).fit(train)
     estimates = []
@@ -271,6 +274,7 @@ def test_default_network_uses_its_input_on_many_channels():
     assert accuracy["subject", "subject"] > accuracy["subject", "task"] + 0.2
 
 
+@pytest.mark.slow
 def test_best_weights_are_kept():
     batches = make_batches([(0, 0), (1, 0)])
     batches.schedule.n_checks = 3
@@ -287,6 +291,7 @@ def test_best_weights_are_kept():
     assert network.log_floor.item() == seen[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ablations", [*config.ABLATIONS, ("no_variance", "no_count")])
 def test_ablations(train, new, ablations):
     evoked = ERPEstimator(anchor=False, ablations=ablations, **TINY).fit(train).predict(new[:5])

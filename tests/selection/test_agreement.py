@@ -72,6 +72,7 @@ def test_tables_and_tests_give_one_effect(untidy):
     assert cells["mean"].iloc[0] == close(np.mean(wins))
 
 
+@pytest.mark.slow
 def test_groups_are_compared_on_those_who_have_every_channel(untidy):
     effects = untidy.effects()
     first, second = sides(untidy)

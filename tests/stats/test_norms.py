@@ -116,6 +116,7 @@ def test_two_trials_are_said_to_be_few():
         assert "only 2 trials" in compare_to_norms(person(rng, 5, 2), controls).methods
 
 
+@pytest.mark.slow
 def test_the_person_is_left_out_of_the_controls():
     rng = np.random.default_rng(0)
     patient, *controls = (person(rng, size, 12) for size in (0, 4, 5, 6, 5, 4, 6))

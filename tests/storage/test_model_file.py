@@ -28,6 +28,7 @@ def path(bayes, tmp_path):
     return tmp_path / "model.eeg2erp"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
     sorted(FORMAT_1.parent.glob("format*/*.eeg2erp")),

@@ -89,6 +89,7 @@ def test_the_excluded_reach_nothing(done):
     ) in report_text(out)
 
 
+@pytest.mark.slow
 def test_the_text_states_what_was_tested(done):
     people, out = done
     text = (out / "paper.txt").read_text("utf-8")
@@ -127,6 +128,7 @@ def test_the_text_states_what_was_tested(done):
     )
 
 
+@pytest.mark.slow
 def test_averages_are_mnes(done):
     people, out = done
     saved = mne.read_evokeds(out / "averages/sub-00-ave.fif", "b")
@@ -149,6 +151,7 @@ def test_averages_are_mnes(done):
     np.testing.assert_allclose(at_right["sem"], errors, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_every_figure_is_an_svg_with_text(done):
     _, out = done
     figures = sorted((out / "figures").iterdir())
@@ -249,6 +252,7 @@ def window_mean(folder, query):
     return lines[lines["time_ms"].between(199, 401)]["mean"].mean()
 
 
+@pytest.mark.slow
 def test_each_figure_shows_what_was_tested(done):
     _, out = done
     for test in pd.read_csv(out / "tests.csv").itertuples():

@@ -111,6 +111,7 @@ def test_by_a_column(people):
         MeanEstimator().predict(epochs, "digit")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Some values are empty")
 def test_table_against_mne_and_a_bootstrap(people, estimated):
     table = estimated.measure((0.3, 0.5), ["pz", {"front": ["Fz", "Cz"]}], mode="pos")
@@ -189,6 +190,7 @@ def test_report_of_midline_channels_alone(tmp_path):
     assert "not all on one line" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*seen in fit")
 def test_quality_flags_an_estimate_far_from_its_plain_mean(people, estimated):
     assert estimated.quality()["doubts"].str.contains("far from").sum() <= 1
