@@ -35,8 +35,8 @@ def run(args: Namespace) -> int:
     for design in outcome.designs:
         print(readable_design(design).to_string(index=False))
     study = EstimatedStudy(outcome.study)
-    report = args.out / "report.html"
-    print(f"Wrote the results of {len(study.evokeds)} subjects to {args.out}; open {report}.")
+    print(study)
+    print(f"Wrote {args.out}; open {args.out / 'report.html'}.")
     return 1 if outcome.study.failed or outcome.failures else 0
 
 
