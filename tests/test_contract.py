@@ -37,6 +37,7 @@ def test_result_is_framed_like_average(fitted, new):
         assert 0 <= evoked.data_share <= 1
 
 
+@pytest.mark.slow
 def test_by_event_type(fitted, new):
     evokeds = fitted.predict(new, by_event_type=True)
     plain = new.average(by_event_type=True)
@@ -87,6 +88,7 @@ def test_draws_agree_with_the_estimate(fitted, new):
     np.testing.assert_allclose(draws.std(axis=0), evoked.std, rtol=0.08)
 
 
+@pytest.mark.slow
 def test_contrast_agrees_with_joint_draws(fitted, new):
     wave = fitted.predict_contrast(new, {"target": 1, "standard": -1})
     standard, target = fitted.predict(new, by_event_type=True)
@@ -122,6 +124,7 @@ def test_grid_search(train, new):
     assert search.predict(new[:5]).nave == 5
 
 
+@pytest.mark.slow
 def test_last_step_of_a_pipeline(name, train, new):
     def crop(epochs):
         return (
@@ -135,6 +138,7 @@ def test_last_step_of_a_pipeline(name, train, new):
     assert len(pipeline.predict(new, by_event_type=True)) == 2
 
 
+@pytest.mark.slow
 def test_global_state_is_left_alone(name, train, new):
     import torch
 
@@ -173,6 +177,7 @@ def test_subjects_come_from_groups_then_metadata_then_items(train):
         MeanEstimator().fit(bare, groups=[1, 2])
 
 
+@pytest.mark.slow
 def test_picks(name, train, new):
     evoked = make(name).set_params(picks=["Pz", "Cz"]).fit(train).predict(new[:5])
     picked = [epochs.copy().pick(evoked.ch_names) for epochs in [*train, new]]

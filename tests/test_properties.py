@@ -23,6 +23,7 @@ def test_order_of_trials_and_channels_does_not_matter(fitted, study, index, chan
     assert_close(evoked.trial_weights[np.argsort(index)], expected.trial_weights, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", MODEL_FREE)
 @quick
 @given(index=selections, factor=st.floats(1e-3, 1e3), sign=st.sampled_from([-1, 1]))

@@ -163,6 +163,7 @@ def test_no_power_above_the_low_pass(smooth, method, sign):
             assert power[:, freqs > 25].sum() < 1e-4 * power.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["bayes", "gp"])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_one_more_trial_changes_little(smooth, method, sign):

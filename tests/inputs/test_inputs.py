@@ -49,6 +49,7 @@ def spoiled(epochs, channel, value):
     return epochs
 
 
+@pytest.mark.slow
 def test_channel_order_and_case(fitted, new):
     other = new[:5].reorder_channels(new.ch_names[::-1]).rename_channels(str.upper)
     evoked = fitted.predict(other)
@@ -72,6 +73,7 @@ def test_bad_channel_has_no_effect(fitted, new, garbage):
     assert_same_estimate(evoked.drop_channels("Cz"), fitted.predict(new[:5].drop_channels("Cz")))
 
 
+@pytest.mark.slow
 def test_bad_channels_differ_between_training_subjects(name, train, new):
     estimates = []
     for garbage in (np.nan, 5.0):
@@ -177,6 +179,7 @@ def test_flat_channel(name, fitted, train, new):
         assert not evoked.get_data("Cz").any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 5])
 def test_average_reference_holds(name, train, new, count):
     estimator = make(name).fit([epochs.set_eeg_reference() for epochs in train])
@@ -202,6 +205,7 @@ def test_reference_holds_with_fewer_samples_than_channels():
     assert np.abs(evoked.data.mean(axis=0)).max() < 1e-6 * np.abs(evoked.data).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_times", [1, 7, 33])
 def test_one_channel_no_montage_any_length(name, n_times):
     rng = np.random.default_rng(0)

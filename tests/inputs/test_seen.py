@@ -74,6 +74,7 @@ def test_a_model_of_changed_trials_knows_the_originals(people):
         guided(people[0], carried(model, people[0]))
 
 
+@pytest.mark.slow
 def test_any_one_channel_gives_a_trial_away(model, people):
     for name in people[0].ch_names:
         with pytest.raises(ValueError, match="has seen"):

@@ -300,6 +300,7 @@ def test_ablations(train, new, ablations):
     assert np.abs(evoked.data - full.data).max() > 1e-8
 
 
+@pytest.mark.slow
 def test_transform(train, new):
     estimator = ERPEstimator(**TINY).fit([epochs["target"] for epochs in train])  # one task
     subject, task = estimator.transform(new, n_trials=5)

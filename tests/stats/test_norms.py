@@ -90,6 +90,7 @@ def test_p_z_percentile_and_range_tell_one_story(count):
     assert result.control_range == pytest.approx((min(means), max(means)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("counts", [[2], [3], [5], [2, 2], [2, 30]])
 @pytest.mark.parametrize("noise", [1, 2])
 def test_the_level_holds_from_two_trials_on(counts, noise):

@@ -109,6 +109,7 @@ def test_absurd_array_size(path):
         read_estimator(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("field", ["width", "n_layers", "n_stages", "n_times", "n_channels"])
 def test_absurd_network_size(tmp_path, field):
     content = read_container(FORMAT_1 / "ERPEstimator.eeg2erp", build_saved_class)
