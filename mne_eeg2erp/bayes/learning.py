@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from ..core.arrays import fill_missing, weighted_sum
-from ..core.floors import DIVISOR_FLOOR, POWER_FLOOR
+from ..core.floors import DIVISOR_FLOOR, FLAT_POWER, POWER_FLOOR
 from ..uncertainty import spatial_gram, temporal_gram
 from .moments import NoiseSums, SubjectMeans, coarse, frequency_bands, resampled
 from .prior import LEVEL_EXPONENT, Basis, Prior
@@ -23,7 +23,6 @@ _EFFECT_SHARE = 1.0  # variance allowed to an effect, relative to the training s
 
 _SHARED_RATIO = 4.0  # the variance that a person's conditions share, over what is specific to one
 _DOMINANT = 1e4  # times all other variance, which makes a pattern the first eigenvector
-_FLAT_POWER = 1e-12  # stands in for that of a flat ERP
 _NOISE_FLOOR = 1e-5  # of the mean, for directions that a reference or a filter took out
 _LEAST_EXCESS = 1e-9  # over the noise, so that a separable fit exists even if all is noise
 _NO_FREEDOM = 1e-6  # below this, an ERP is its condition's template, and shows no deviation
@@ -207,7 +206,7 @@ def _condition_scales(
 
 def _cell_weights(erps: np.ndarray, erp_noise: np.ndarray, owners: np.ndarray) -> np.ndarray:
     """Keep very large ERPs, and those from few trials, from dominating."""
-    power = np.einsum("kct,kct->k", erps, erps) / erps[0].size + _FLAT_POWER
+    power = np.einsum("kct,kct->k", erps, erps) / erps[0].size + FLAT_POWER
     subject_power = np.bincount(owners, power) / np.bincount(owners)
     weights = subject_power[owners] ** -0.5 / (1 + erp_noise / np.median(power))
     return weights / weights.sum()

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import TrainingSet, Trials, label_shares
+from ..core.floors import FLAT_POWER
 from ..core.messages import progress
 from ..uncertainty import ByCount, Calibration, Probe, probe_counts, probes_at
 from .hypotheses import Hypotheses
@@ -26,7 +27,6 @@ _CALIBRATING_VALUES = 1.5e6
 # Neighbouring samples say much the same, so a large array is scored on every second to fourth.
 _SCORED_VALUES = 3500
 _MAX_STEP = 4
-_NO_ENERGY = 1e-12  # stands in for that of a flat target
 _LEAST_FACTOR = 0.05  # on the added error, where the targets' noise hides all of it
 _TAILS = 1.08  # the room that 95 % of this model's errors need, beyond a Gaussian's
 
@@ -76,7 +76,7 @@ def tune(
     for case in _cases(study, members, use_labels, calibrating=False):
         live = case.trials.live
         target = case.probe.target[live]
-        energy = np.vdot(target, target) + _NO_ENERGY
+        energy = np.vdot(target, target) + FLAT_POWER
         for shrinkage, by_subject in priors.items():
             seen = case.seen_by(by_subject[case.subject])
             for inflation in _INFLATIONS:

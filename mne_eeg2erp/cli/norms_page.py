@@ -3,12 +3,11 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..core.messages import collect_warnings, warn
+from ..core.messages import collect_warnings, some_text, warn
 from ..inputs.condition_names import contrast_name
 from ..inputs.settings import contrast_weights
 from ..inputs.subjects import Subject
 from ..readers.subject_files import Subjects
-from ..selection.notes import some_text
 from ..stats.norms import compare_to_norms
 
 _MAX_CONDITIONS = 5  # so that a report stays one page

@@ -12,7 +12,7 @@ import pandas as pd
 from ..base import BaseERPEstimator
 from ..bayes.adapting.adaptable import Adaptable
 from ..bayes.estimator import GPEstimator
-from ..core.messages import collect_warnings, logger, progress, warn
+from ..core.messages import collect_warnings, logger, progress, some_text, warn
 from ..core.units import milliseconds
 from ..evoked import EstimatedEvoked
 from ..inputs.preprocessing import describe_preprocessing
@@ -27,7 +27,6 @@ from ..readers.folders import Listing, bids_subject, distinct_names, list_files
 from ..readers.provenance import by_person
 from ..readers.subject_files import Subjects, read_subjects
 from ..readers.trial_file import NotTrials
-from ..selection.notes import some_text
 from ..storage.model_file import read_estimator
 from .common import check_outputs, save_figure
 from .console import tell

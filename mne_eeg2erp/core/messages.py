@@ -15,6 +15,7 @@ from tqdm.auto import tqdm
 Verbose = bool | str | int | None
 
 logger = logging.getLogger("mne")
+_MAX_LISTED = 8  # names in a sentence; whoever is left out is always listed
 _PACKAGE = str(Path(__file__).parents[1])
 _given: ContextVar[set[str] | None] = ContextVar("given", default=None)
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
@@ -118,3 +119,11 @@ def plural(count: float, noun: str) -> str:
     """Write a count with its noun, such as "1 trial" or "5 trials"."""
     whole = round(count)
     return f"1 {noun}" if whole == 1 else f"{whole} {noun}s"
+
+
+def some_text(names: Iterable[str]) -> str:
+    """Name the first few of what may be very many conditions or channels."""
+    names = list(names)
+    if len(names) <= _MAX_LISTED:
+        return ", ".join(names)
+    return f"{', '.join(names[:_MAX_LISTED])} and {len(names) - _MAX_LISTED} more"

@@ -5,6 +5,8 @@ import math
 import numpy as np
 from mne.defaults import DEFAULTS
 
+MICROVOLT = 1e-6  # in volts
+
 _MAX_DECIMALS = 6  # beyond which an exponent is easier to read
 _TIME_ROUNDING = 3e-4  # in ms: what single precision in a file does to a time of a few seconds
 

@@ -9,12 +9,12 @@ import numpy as np
 from pymatreader import read_mat
 
 from ..core.docstrings import fill_doc
+from ..core.units import MICROVOLT
 from ..io.atomic import PathLike
 from .downloads import find_files, join_runs
 
 _EVENT_ID = {"target": 1, "nontarget": 2}
 _SFREQ = 256
-_MICROVOLT = 1e-6
 
 
 @fill_doc
@@ -75,7 +75,7 @@ def _runs(path: Path) -> list[dict[str, Any]]:
 def _cut(run: dict[str, Any]) -> mne.BaseEpochs:
     montage = mne.channels.make_standard_montage("biosemi32")
     info = mne.create_info(montage.ch_names, float(run["srate"]), "eeg")
-    raw = mne.io.RawArray(np.asarray(run["data"], float) * _MICROVOLT, info).set_montage(montage)
+    raw = mne.io.RawArray(np.asarray(run["data"], float) * MICROVOLT, info).set_montage(montage)
     markers = np.ravel(run["markers_target"]).astype(int)
     onsets = np.flatnonzero(np.isin(markers, (1, 2)) & (np.diff(markers, prepend=0) != 0))
     raw, events = raw.resample(

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
-_CANCELLED = 1e-12  # what rounding leaves of a weight that another one cancels
+CANCELLED = 1e-12  # what rounding leaves of a weight that another one cancels
 _ZERO_SUM = 1e-9  # what it may leave of the sum of a whole contrast
 
 Member = TypeVar("Member", bound=Hashable)
@@ -36,7 +36,7 @@ def spread_weights(
     for name, weight in contrast.items():
         for member in members[name]:
             sums[member] = sums.get(member, 0) + weight / len(members[name])
-    weights = {member: weight for member, weight in sums.items() if abs(weight) > _CANCELLED}
+    weights = {member: weight for member, weight in sums.items() if abs(weight) > CANCELLED}
     if not weights:
         raise ValueError(f"The names {list(contrast)} mean the same trials. Choose others.")
     return weights

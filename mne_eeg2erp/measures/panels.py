@@ -7,8 +7,8 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
+from ..core.messages import some_text
 from ..core.units import plot_unit
-from ..selection.notes import some_text
 from ..uncertainty import Z95
 
 ByCondition = Mapping[str, mne.Evoked]

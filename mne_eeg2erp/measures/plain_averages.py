@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..inputs.condition_names import CANCELLED
 from ..inputs.fingerprints import trial_keys
 from .waveforms import MEAN_AMPLITUDE, measure_array
-
-_CANCELLED = 1e-12  # a trial's weight that is rounding error, as when it is added and subtracted
 
 
 @dataclass
@@ -49,7 +48,7 @@ class Strata:
             row, positions = next(iter(copies.items()))
             by_weight.setdefault(weight, []).append(conditions[row][positions[0]])
         uncancelled = {
-            weight: trials for weight, trials in by_weight.items() if abs(weight) > _CANCELLED
+            weight: trials for weight, trials in by_weight.items() if abs(weight) > CANCELLED
         }
         strata = uncancelled or by_weight
         totals = [weight * len(trials) for weight, trials in strata.items()]

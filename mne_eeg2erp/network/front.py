@@ -7,11 +7,11 @@ import numpy as np
 
 from ..bayes.prior import LEVEL_EXPONENT, Prior
 from ..core.arrays import Trials, fill_missing, weighted_sum
+from ..core.floors import FLAT_POWER
 from .examples import Query
 
 _MAX_PATTERNS = 32
 _MAX_FILTERS = 64
-_FLAT_POWER = 1e-12  # stands in for that of trials that are the template, without noise
 
 
 @dataclass
@@ -71,7 +71,7 @@ class Front:
         Both are scaled to the size that this much noise lets one expect of the ERP.
         """
         rest = trials - self.centre
-        power = (rest * rest).reshape(len(rest), -1) @ self.energy.ravel() + _FLAT_POWER
+        power = (rest * rest).reshape(len(rest), -1) @ self.energy.ravel() + FLAT_POWER
         median_power = np.sort(power)[(len(power) - 1) // 2]  # the lower one, of an even count
         weights = 1 / np.maximum(power, median_power)
         weights /= weights.sum()
@@ -79,7 +79,7 @@ class Front:
         mean = weighted_sum(weights, rest)
         # What the mean has beyond the template shows noise too, so even one trial has a level.
         noise = weighted_sum(weights, (rest - mean) ** 2) + mean**2 / (1 + count * self.variance)
-        unit = float(np.vdot(noise, self.energy) + _FLAT_POWER) ** (LEVEL_EXPONENT / 2)
+        unit = float(np.vdot(noise, self.energy) + FLAT_POWER) ** (LEVEL_EXPONENT / 2)
         inputs = np.concatenate([(mean + self.centre) / unit, noise / unit**2])
         return Query(inputs, count, self.centre, unit)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..core.floors import FLAT_POWER
 from ..core.messages import collect_warnings
 from ..uncertainty import ByCount, Calibration, ErrorShape, Probe, probes
 from .config import TRIAL_STEPS
@@ -21,7 +22,6 @@ _CONFIDENCE = 0.95
 _LEAST_GAIN = 0.015
 _CLEAR_LEAD = 2 * _LEAST_GAIN
 _FEW_TRIALS = 9  # the most at which the network is judged as a whole
-_NO_ENERGY = 1e-12  # stands in for that of a flat target
 _LEAST_WIDENING = 0.1  # on the predicted deviation, where the targets' noise hides all error
 
 
@@ -58,7 +58,7 @@ class Validation:
         """Return each case's inner product on live channels, relative to its target's energy."""
         products = []
         for one, other, case in zip(first, second, self.cases, strict=True):
-            energy = np.sum(case.probe.target**2) + _NO_ENERGY
+            energy = np.sum(case.probe.target**2) + FLAT_POWER
             products.append(np.sum((one * other)[case.cell.trials.live]) / energy)
         return np.array(products)
 

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 import scipy.io
 
+from ..core.units import MICROVOLT
 from ..inputs.layout import MAX_TIMES
 from ..inputs.settings import value_name
 from .eeglab_events import translate_events
@@ -14,7 +15,6 @@ from .matlab import Struct, read_matlab, rows, scalar
 from .names import companion, numbered
 from .trial_file import NotTrials, Segments
 
-MICROVOLT = 1e-6  # in volts; EEGLAB and ERPLAB keep their data in it
 _STUDY_FIELDS = ("subject", "group", "condition", "session", "task", "run")  # as a STUDY has them
 
 

@@ -6,9 +6,10 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from ..core.units import MICROVOLT
 from ..inputs.settings import value_name
 from .average_file import AverageFile
-from .eeglab import MICROVOLT, eeglab_info, stated_types
+from .eeglab import eeglab_info, stated_types
 from .guarded import Explained, NotAverages
 from .matlab import items, numbers, read_matlab, rows, scalar
 from .names import composed, real_types, retyping_note

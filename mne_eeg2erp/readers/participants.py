@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from ..core.messages import plural, warn
+from ..core.messages import plural, some_text, warn
 from .delimited import ID_COLUMNS, Table, clean, read_table
 from .levels import Sidecar
 from .text import UNKNOWN_LETTER, read_text
@@ -18,8 +18,6 @@ from .values import as_numbers, as_texts, is_empty
 Aliases = Mapping[str, list[str]]  # the other names of each subject
 _Place = tuple[int, str]  # a line of the table, and the participant on it
 _Value = TypeVar("_Value")
-
-_N_LISTED = 8  # names in a note
 
 
 def name_key(name: str) -> str:
@@ -166,7 +164,5 @@ def _unrecorded(path: Path, listed: list[str], known: list[str]) -> list[str]:
     names = [name for name in rows if name_key(name) not in known_keys]
     if not names:
         return []
-    shown = ", ".join(names[:_N_LISTED])
-    rest = " and more" if len(names) > _N_LISTED else ""
     count = plural(len(names), "subject")
-    return [f"{path.name} lists {count} of whom no recording was read: {shown}{rest}"]
+    return [f"{path.name} lists {count} of whom no recording was read: {some_text(names)}"]

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..core.messages import plural
+from ..core.messages import plural, some_text
 from ..inputs.condition_names import has_tags
 from ..inputs.pooling import APART, POOLED, mixes, pooling_words, was_joined
 from .cells import Cells
 from .entries import Entry
 from .factors import is_missing
-from .notes import Notes, people_text, some_text
+from .notes import Notes, people_text
 from .person import Columns, Person
 
 _UNEQUAL = 2.0  # the ratio of counts from which a tag is far from the average of all its trials

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.messages import some_text
 from ..inputs.condition_names import has_tags
 from ..inputs.settings import By, column_names
-from .notes import Notes, some_text
+from .notes import Notes
 from .person import Columns, Person
 
 EVENTS: Columns = ()

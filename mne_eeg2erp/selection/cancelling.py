@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.messages import plural
+from ..core.messages import plural, some_text
 from .entries import Entry
-from .notes import Notes, some_text
+from .notes import Notes
 from .person import example_trials
 from .sites import Sites
 

@@ -10,11 +10,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..core.messages import some_text
 from ..inputs.condition_names import contrast_name, spread_weights
 from ..inputs.settings import By, value_name
 from .bins import ALL_TRIALS, EVENTS, Bin, Conditions, Criterion
 from .factors import column_levels, is_missing, refuse_measurement
-from .notes import Notes, some_text
+from .notes import Notes
 from .person import Columns, Person
 from .site_factors import SiteLevels, site_levels
 

@@ -7,9 +7,10 @@ would pass for an effect.
 import numpy as np
 import pandas as pd
 
+from ..core.messages import some_text
 from .entries import Entry
 from .factors import strata_of
-from .notes import Notes, some_text
+from .notes import Notes
 from .sites import Sites, lacking_channels
 
 KEPT_PEOPLE = 0.5  # of a group; what more than the rest lack is given up for everybody instead

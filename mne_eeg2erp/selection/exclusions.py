@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
+from ..core.messages import some_text
 from .cells import Cells
-from .notes import Absence, some_text
+from .notes import Absence
 from .person import Person
 
 ON_PURPOSE = "on purpose"

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..core.messages import some_text
 from ..inputs.pooling import APART, mixes
 from ..inputs.settings import value_name
 from .bins import Bin
@@ -13,7 +14,7 @@ from .cells import Cells
 from .comparable import KEPT_PEOPLE, common_ground, leaves_enough
 from .entries import Entry
 from .factors import covariate_names, strata_of
-from .notes import Notes, some_text
+from .notes import Notes
 
 _KEPT_TRIALS = 0.5  # of a group's trials, that the event names which all share have to hold
 # At which the mix of event names is taken to differ between people. At 5 %, the differences that

@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 from ..core.messages import warn
 
-_MAX_LISTED = 8  # names in a sentence; whoever is left out is always listed
-
 
 class Note(NamedTuple):
     """One thing that was dropped, pooled or assumed."""
@@ -98,14 +96,6 @@ def with_detail(text: str, detail: str) -> str:
 def people_text(details: Mapping[str, str]) -> str:
     """Name every person, each with their detail."""
     return ", ".join(with_detail(name, details[name]) for name in sorted(details))
-
-
-def some_text(names: Iterable[str]) -> str:
-    """Name the first few of what may be very many conditions or channels."""
-    names = list(names)
-    if len(names) <= _MAX_LISTED:
-        return ", ".join(names)
-    return f"{', '.join(names[:_MAX_LISTED])} and {len(names) - _MAX_LISTED} more"
 
 
 def joined(names: Iterable[str]) -> str:

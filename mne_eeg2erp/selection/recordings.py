@@ -2,11 +2,12 @@
 
 from collections import Counter
 
+from ..core.messages import some_text
 from ..inputs.heads import head_movement_words
 from ..inputs.pooling import repeated_trials_words
 from ..inputs.preprocessing import FLAT_IS_NO_REFERENCE, REFERENCE_DIFFERS, Preprocessing
 from .entries import Entry
-from .notes import Notes, people_text, some_text
+from .notes import Notes, people_text
 from .person import Piece
 from .roster import Roster
 

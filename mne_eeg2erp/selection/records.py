@@ -6,9 +6,9 @@ from typing import TypedDict
 
 import pandas as pd
 
-from ..core.messages import plural
+from ..core.messages import plural, some_text
 from .factors import group_members
-from .notes import Note, announce, joined, merge_notes, some_text
+from .notes import Note, announce, joined, merge_notes
 from .selection import Selection
 from .times import span_text
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ..core.messages import some_text
 from . import binning, cancelling, comparable, mixes, recordings, site_factors, sites, times
 from .cells import Cells
 from .components import Component
 from .entries import Entry
 from .factors import MIN_GROUP, factor_names, note_covariates
-from .notes import Notes, some_text
+from .notes import Notes
 from .person import Person
 from .roster import Roster
 from .selection import NoMean, Selection

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..core.messages import plural
+from ..core.messages import plural, some_text
 from .cancelling import ASK_FOR_CHANNELS, cancelling
 from .cells import Cells
 from .components import Component
 from .entries import Entry
-from .notes import Notes, some_text
+from .notes import Notes
 from .rows import SiteRows
 from .sites import Sites
 from .times import Timing, span_text

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations, product
 from typing import TypeAlias
 
+from ..core.messages import some_text
 from ..inputs.settings import named_regions, value_name
 from .components import Component
 from .entries import Entry
 from .factors import MIN_GROUP
-from .notes import Notes, some_text
+from .notes import Notes
 
 SiteLevels: TypeAlias = dict[str, list[str]]  # the channels, or a component's regions, of each
 ChannelsBySite: TypeAlias = dict[str, list[str]]  # of each combination of levels

@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from ..core.messages import some_text
 from ..inputs.settings import channel_rows, named_regions
 from .components import ChannelsLike
 from .entries import Entry
-from .notes import Notes, people_text, some_text
+from .notes import Notes, people_text
 from .person import Person
 
 _MANY_FLAT = 0.1  # of a person's trials, from which flat ones are warned of in any channel

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.messages import some_text
 from ..core.spectrum import find_cosines
 from ..inputs.preprocessing import find_baseline
 from ..inputs.settings import check_window, window_mask
 from .cells import Cells
 from .components import Window
 from .entries import Entry
-from .notes import Notes, people_text, some_text
+from .notes import Notes, people_text
 from .person import Piece
 
 FIRST_TRIALS = 10  # show the units and the baseline, so that later trials cannot change them

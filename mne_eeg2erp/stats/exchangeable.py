@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from scipy import fft
 
+from ..core.floors import POWER_FLOOR
 from ..core.spectrum import relative_spectra
 from ..core.weighting import robust_residuals, trial_precisions
 from ..inputs.condition_names import sums_to_zero
@@ -18,7 +19,6 @@ _NOISE_VALUES = 1.5e6  # of example trials; more would sharpen the filters very 
 _SIZE_EXPONENT = 0.85  # effects are expected to grow with this power of a person's noise
 _OWN_SPECTRUM = 0.7  # how far a person's own spectrum reweights their frequencies
 _SPECTRUM_DOF = 10.0  # the periodograms that a person's spectrum counts as, when it is smoothed
-_TINY_POWER = 1e-20  # keeps the ratio of spectra finite where there is no noise
 
 ShuffleKind = TypeVar("ShuffleKind", bound=Shuffle, covariant=True)
 
@@ -124,7 +124,7 @@ def _spread_over(weights: np.ndarray, max_count: int) -> np.ndarray:
 def _frequency_gains(examples: list[np.ndarray]) -> np.ndarray:
     """Return (n_people, n_times) gains that are low where a person is noisier than the others."""
     spectra = [np.mean(fft.dct(noise) ** 2, axis=(0, 1)) for noise in examples]
-    power = np.array(spectra) + _TINY_POWER
+    power = np.array(spectra) + POWER_FLOOR
     return relative_spectra(power / power.mean(axis=0), _SPECTRUM_DOF) ** -_OWN_SPECTRUM
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+from ..core.floors import DIVISOR_FLOOR, POWER_FLOOR
 from ..core.spectrum import Cosines, passband, smooth_spectrum
 from ..uncertainty import spatial_gram
 
@@ -28,8 +29,6 @@ _MAX_SQUARE = 150  # the largest z² whose term in the sum over bumps fits a flo
 _SHARPNESS = 0.45  # the weight on z² in the sum over bumps: an effect of three deviations
 _WHITENING = 0.9  # short of one, since the spectrum is estimated
 _DOF_PER_EXAMPLE = 10.0  # the periodograms that a trial's channels count as together
-_TINY_POWER = 1e-20  # keeps the whitening finite at a frequency without noise
-_TINY_VARIANCE = 1e-30  # and so where no channel has any
 _MANY_CHANNELS = 4  # from which mixtures of channels are searched too
 _N_PATTERNS = 8  # the principal patterns among those mixtures
 _RIDGE = 0.1  # of the mean power, added before the covariance of channels is inverted
@@ -63,7 +62,7 @@ def _matched(waves: np.ndarray, noise: np.ndarray, n_before: int) -> np.ndarray:
     A baseline of ``n_before`` samples is known to average zero, which says where slow noise
     starts from. So the filters are made on the whole epoch, and their part before zero dropped.
     """
-    power = np.mean(fft.dct(noise, norm="ortho") ** 2, axis=(0, 1)) + _TINY_POWER
+    power = np.mean(fft.dct(noise, norm="ortho") ** 2, axis=(0, 1)) + POWER_FLOOR
     n_times = len(power)
     cosines = Cosines(n_times, (0, n_before) if n_before else None)
     spectrum = smooth_spectrum(power, _DOF_PER_EXAMPLE * len(noise), cosines)
@@ -81,7 +80,7 @@ def _matched(waves: np.ndarray, noise: np.ndarray, n_before: int) -> np.ndarray:
 def _covariance(noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the eigenvalues, of mean one, and eigenvectors of the channels' covariance."""
     power, vectors = np.linalg.eigh(spatial_gram(noise))
-    return np.maximum(power, 0) / (power.mean() + _TINY_VARIANCE), vectors
+    return np.maximum(power, 0) / (power.mean() + DIVISOR_FLOOR), vectors
 
 
 def make_scan(noise: np.ndarray, n_before: int, locked: bool, windowed: bool, lean: bool) -> Scan:

@@ -4,10 +4,10 @@ from itertools import product
 
 import numpy as np
 
+from ..core.messages import some_text
 from ..core.units import si_unit
 from ..measures.reliability import reliability_of_sum
 from ..selection.factors import group_members, level_label
-from ..selection.notes import some_text
 from ..selection.roster import Roster
 from ..selection.selection import Selection
 from .analyses import Analysis, Row, effect_name

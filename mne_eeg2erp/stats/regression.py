@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.floors import POWER_FLOOR
 from ..selection.factors import MIN_GROUP
 from .shuffles import Scorer, as_normal, random_signs
 
-_TINY_VARIANCE = 1e-20  # keeps the weight finite of a group that the model fits exactly
 _RANK_TOLERANCE = 1e-4  # singular values below this are rounding error, in single precision
 # Residual squares come from a difference. Below this share of all squares it is rounding error.
 _LEAST_RESIDUAL_SHARE = 1e-6
@@ -62,7 +62,7 @@ class Regression:
         hat = matrix @ np.linalg.pinv(matrix)
         squares = np.mean((values - hat @ values) ** 2, axis=1)
         group_dofs = np.bincount(strata, 1 - hat.diagonal())
-        group_spreads = np.sqrt(np.bincount(strata, squares) / group_dofs + _TINY_VARIANCE)
+        group_spreads = np.sqrt(np.bincount(strata, squares) / group_dofs + POWER_FLOOR)
         spreads = group_spreads[strata, None]
         others = matrix[:, ~self.tested]
         coefficients = np.linalg.pinv(others / spreads) @ (values / spreads)

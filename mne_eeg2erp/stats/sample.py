@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from ..base import BaseERPEstimator
-from ..core.messages import collect_warnings, warn
+from ..core.messages import collect_warnings, some_text, warn
 from ..estimating.training_record import has_record, learned_from_averages, namesakes, was_seen
 from ..inputs.channels import Picks
 from ..inputs.layout import Layout, common_layout
@@ -17,7 +17,6 @@ from ..inputs.recording import Recording
 from ..inputs.seen import Seen
 from ..inputs.subjects import Subject
 from ..selection.entries import Entry
-from ..selection.notes import some_text
 from ..selection.rows import SiteRows
 from ..selection.selection import Selection
 from ..selection.times import FIRST_TRIALS, Timing, has_baseline, is_locked

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import fill_missing
+from ..core.floors import DIVISOR_FLOOR
 from ..uncertainty import spatial_gram
 from . import filters
 from .exchangeable import Units
@@ -15,7 +16,6 @@ EVIDENCE = ["channel", "start", "stop", "amplitude", "p_value"]
 _BRIDGE = 1 / 3  # of its neighbours' effect, that a gap has to hold for them to be one stretch
 # A feature without noise gets this share of the largest variance, and this much in any case.
 _LEAST_VARIANCE_SHARE = 1e-9
-_TINY_VARIANCE = 1e-30
 
 
 def _filled(units: Units) -> np.ndarray:
@@ -32,7 +32,7 @@ def _filled(units: Units) -> np.ndarray:
 def _scores(units: Units, features: np.ndarray, noise: np.ndarray, n_sites: int) -> Scores:
     """Give features variance one at weight one. The first ``n_sites`` rows are single sites."""
     variance = np.mean(noise**2, axis=0)
-    variance += _LEAST_VARIANCE_SHARE * variance.max() + _TINY_VARIANCE
+    variance += _LEAST_VARIANCE_SHARE * variance.max() + DIVISOR_FLOOR
     standardised = (features / np.sqrt(variance)).astype(np.float32)
     # Whoever has any site has every mixture of sites.
     present = np.tile(units.present.any(axis=1, keepdims=True), len(variance))

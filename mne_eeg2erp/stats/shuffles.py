@@ -8,6 +8,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..core.floors import POWER_FLOOR
+
 # Turns (n_arrangements, n_units) into z-scores, one (n_arrangements, n_features) for each
 # degree of freedom.
 Scorer = Callable[[np.ndarray], list[np.ndarray]]
@@ -19,7 +21,6 @@ _OWN_MEAN = 0.25
 _POOLED = 0.1
 # These keep a score finite where a feature is the same in all trials.
 _TINY_SQUARE = 1e-12
-_TINY_VARIANCE = 1e-20
 # With fewer arrangements than this many for each draw, repeats would be common, and cost power.
 _RARE_REPEATS = 100
 
@@ -152,7 +153,7 @@ class Relabelling:
                 gap = gap + mean
                 discount = _OWN_MEAN * np.vecdot(share, share)[:, None]
                 variance -= discount * np.square(mean, out=mean)
-            np.maximum(variance, _TINY_VARIANCE, out=variance)
+            np.maximum(variance, POWER_FLOOR, out=variance)
             error = np.sqrt(variance, out=variance)
             return [gap / error]
 

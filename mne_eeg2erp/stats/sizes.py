@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.messages import some_text
 from ..core.units import si_unit
 from ..evoked import EstimatedEvoked, make_evoked
 from ..selection.cancelling import ASK_FOR_CHANNELS
-from ..selection.notes import announce, some_text
+from ..selection.notes import announce
 from ..selection.records import record_of
 from ..selection.selection import Selection
 from . import wording

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..base import BaseERPEstimator
 from ..core.arrays import Seed, as_generator, label_shares
+from ..core.floors import DIVISOR_FLOOR
 from ..inputs.condition_names import cell_weights
 from ..inputs.settings import check_count, check_option
 from ..measures.panels import mean_name
@@ -22,7 +23,6 @@ from .scan import EVIDENCE, find_evidence, null_statistics
 from .sizes import Fields, effect_sizes, selection_fields, site_amplitudes
 
 N_PERMUTATIONS = 9999
-_TINY_ENERGY = 1e-30  # gives a share of zero where the trained effect is nothing
 
 
 def is_one_condition(contrast: dict[str, float] | None) -> bool:
@@ -138,7 +138,7 @@ def trained_share(plain: Plain, trained: np.ndarray) -> Fields:
 
     def project(waves: np.ndarray) -> np.ndarray:
         energy = np.isfinite(waves[..., 0]) @ np.sum(trained**2, axis=1)
-        return np.nansum(waves * trained, axis=(1, 2)) / (energy + _TINY_ENERGY)
+        return np.nansum(waves * trained, axis=(1, 2)) / (energy + DIVISOR_FLOOR)
 
     share = plain.map(project)
     return {"share": float(share.mean), "share_interval": share.interval()}

@@ -6,13 +6,14 @@ from contextlib import suppress
 import mne
 import pandas as pd
 
+from ..core.messages import some_text
 from ..measures.cell_waves import cell_waves
 from ..measures.grand import Averages, DesignAverages
 from ..measures.grand_evokeds import common_info, grand_evokeds
 from ..selection.cells import Weights, factorial_cells
 from ..selection.components import Component
 from ..selection.factors import level_label
-from ..selection.notes import Note, some_text
+from ..selection.notes import Note
 from ..selection.records import Record
 from ..selection.rules import Needs, select
 from ..selection.selection import Selection

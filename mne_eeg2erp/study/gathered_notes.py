@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from ..selection.notes import Note, some_text
+from ..core.messages import some_text
+from ..selection.notes import Note
 from ..selection.records import Record
 from ..selection.times import span_text
 from ..stats.norms import PERSON

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..core.messages import collect_warnings, plural, progress
+from ..core.messages import collect_warnings, plural, progress, some_text
 from ..core.parallel import one_thread
 from ..inputs.settings import By, check_option
 from ..measures.estimates import Measuring, empty_values
 from ..selection.components import COMPONENT_COLUMNS
 from ..selection.entries import Entry
-from ..selection.notes import Note, some_text
+from ..selection.notes import Note
 from ..selection.records import with_records
 from ..selection.selection import Selection
 from .members import Member, predict_blocks
