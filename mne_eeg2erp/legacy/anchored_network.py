@@ -51,7 +51,9 @@ class AnchoredRunner(Runner):
     def queries(self, trials: Trials) -> list[Query]:
         """Return the anchor of one group's trials, with what it left of their average."""
         everything = [np.arange(len(trials))]
-        with collect_warnings():  # the estimator gives them, when it makes the same estimate
+        # The estimator makes the same estimate, and gives its warnings. Making it again here
+        # spares the estimator from knowing of anchors.
+        with collect_warnings():
             anchor = self.estimator.model_.estimate(trials, everything, self.estimator.use_labels)
         mean = anchor.mean[0]
         offset = self.scaler.offset

@@ -45,12 +45,17 @@ def test_pickled_classes_stay_where_they_are(module):
     assert set(PICKLED_NAMES[module]) <= set(vars(import_module(f"mne_eeg2erp.{module}")))
 
 
-def test_a_woody_filter_from_before_shrink_lags_keeps_its_free_lags(new):
-    old = WoodyEstimator()
+class LabsWoody(WoodyEstimator):
+    pass
+
+
+@pytest.mark.parametrize("kind", [WoodyEstimator, LabsWoody])
+def test_a_woody_filter_from_before_shrink_lags_keeps_its_free_lags(kind, new):
+    old = kind()
     del old.shrink_lags
     opened = pickle.loads(pickle.dumps(old))
     assert_same_estimate(opened.predict(new), WoodyEstimator(shrink_lags=False).predict(new))
-    assert pickle.loads(pickle.dumps(WoodyEstimator())).shrink_lags
+    assert pickle.loads(pickle.dumps(kind())).shrink_lags
 
 
 @allow_unusual
