@@ -270,9 +270,11 @@ def _join(people: _ByPerson, result: Subjects) -> None:
 
 def _add_participants(path: Path, result: Subjects) -> None:
     """Make metadata of the columns of a table of participants."""
-    with collect_warnings() as messages:
-        table = read_participants(path, result.aliases, result.excluded)
-    caution(result.notes, *messages)
+    try:
+        with collect_warnings() as messages:
+            table = read_participants(path, result.aliases, result.excluded)
+    finally:  # a warning may explain the error that follows it
+        caution(result.notes, *messages)
     result.notes += table.attrs.pop("notes")
     notes: set[str] = set()
     for epochs in result:

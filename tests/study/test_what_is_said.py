@@ -5,6 +5,8 @@ import pytest
 from helpers import allow_unusual, small_study
 
 import mne_eeg2erp as erp
+from mne_eeg2erp.core.messages import warn
+from mne_eeg2erp.readers import subject_files
 
 pytestmark = allow_unusual
 PAIR = ("target", "standard")
@@ -46,6 +48,20 @@ def test_what_the_table_of_participants_decides_is_kept(subjects, tmp_path):
         read = erp.read_subjects(tmp_path, participants=table, exclude=["sub-04"])
     assert "no row for sub-03" in repr(read)
     assert "participants.tsv lists 1 subject of whom no recording was read: sub-30" in read.notes
+
+
+def test_a_table_that_is_refused_still_gives_its_warnings(subjects, tmp_path, monkeypatch):
+    def warn_and_refuse(*arguments):
+        warn("A column is left out")
+        raise ValueError("A subject has two rows")
+
+    subjects[0].save(tmp_path / "sub-01-epo.fif")
+    table = tmp_path / "participants.tsv"
+    table.write_text("participant_id\tage\nsub-01\t20\n")
+    monkeypatch.setattr(subject_files, "read_participants", warn_and_refuse)
+    with pytest.warns(erp.EstimateWarning, match="left out"):
+        with pytest.raises(ValueError, match="two rows"):
+            erp.read_subjects(tmp_path, participants=table)
 
 
 def test_the_reason_that_the_person_is_out_comes_first(subjects):
