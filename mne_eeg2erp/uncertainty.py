@@ -12,6 +12,9 @@ import numpy as np
 from .core.floors import POWER_FLOOR
 
 Z95 = 1.959964  # standard deviations on either side that hold 95 % of a Gaussian
+UPPER_QUANTILE = 0.975  # of a two-sided 95 % interval
+LOWER_QUANTILE = 0.025
+
 _COUNTS = (1, 3, 9, 27, 81)  # of the trials that a probe estimates from
 _OUTLIER = 6.0  # deviations
 _FADE = 100  # times the largest count probed; there a prior has dropped out, and its faults too

@@ -32,10 +32,9 @@ class LibraryEstimator(BaseERPEstimator):
                     self.erp_noise_[condition] += data.var(axis=0, ddof=1) / len(index)
         self.noise_ = noise.result()
         n_subjects = np.isfinite(self.erps_[..., :1]).sum(axis=0)
-        self.erp_noise_ /= np.maximum(n_subjects, 1)
-        self.templates_ = np.nansum(self.erps_, axis=0, dtype=np.float64) / np.maximum(
-            n_subjects, 1
-        )
+        divisor = np.maximum(n_subjects, 1)
+        self.erp_noise_ /= divisor
+        self.templates_ = np.nansum(self.erps_, axis=0, dtype=np.float64) / divisor
 
     def _templates(self) -> np.ndarray | None:
         return self.templates_
@@ -56,6 +55,5 @@ class LibraryEstimator(BaseERPEstimator):
         observed = np.sum(deviations**2, axis=0) + DIVISOR_FLOOR
         # Pointwise differences of two variances are too noisy, so the share is per channel.
         noise_share = self.erp_noise_[condition].sum(axis=1) / observed.sum(axis=1)
-        return deviations * np.sqrt(np.maximum(1 - noise_share, _LEAST_SIGNAL_SHARE))[
-            :, None
-        ], n_subjects
+        signal_share = np.maximum(1 - noise_share, _LEAST_SIGNAL_SHARE)
+        return deviations * np.sqrt(signal_share)[:, None], n_subjects

@@ -204,9 +204,8 @@ class RIDEEstimator(AligningEstimator):
                 )
             return None
         column, reaction_times = next(iter(trials.columns.items()))
-        known = np.isfinite(reaction_times) & (
-            reaction_times > 0
-        )  # labs code a miss as NaN, 0 or -1
+        # Labs code a miss as NaN, 0 or -1.
+        known = np.isfinite(reaction_times) & (reaction_times > 0)
         if not known.any():
             return None
         median = np.median(reaction_times[known])
@@ -224,9 +223,8 @@ class RIDEEstimator(AligningEstimator):
         if not window.any():
             warn(f"The median response, at {median:.3g} s, is outside the epoch; R is left out.")
             return None
-        lags = np.round((np.where(known, reaction_times, median) - median) * trials.sfreq).astype(
-            int
-        )
+        delays = np.where(known, reaction_times, median) - median
+        lags = np.round(delays * trials.sfreq).astype(int)
         return LatentComponent(window, lags, known)
 
     def _waveform(self, trials: Trials) -> np.ndarray:

@@ -6,7 +6,7 @@ from scipy import special
 from ..core.arrays import Estimate, Trials, equal_weights
 from ..core.docstrings import fill_doc
 from ..core.floors import DIVISOR_FLOOR
-from ..uncertainty import Z95
+from ..uncertainty import UPPER_QUANTILE, Z95
 from .library import LibraryEstimator
 from .model_free import around_mean
 
@@ -59,7 +59,7 @@ class TemplateEstimator(LibraryEstimator):
             spread = np.sqrt(
                 1 + 1 / n_subjects + self._template_noise(condition, deviations, n_subjects)
             )
-            spread *= special.stdtrit(n_subjects - 1, 0.975) / Z95
+            spread *= special.stdtrit(n_subjects - 1, UPPER_QUANTILE) / Z95
             errors += shares[condition] * deviations * spread
         return errors
 

@@ -96,9 +96,8 @@ class Generic:
             errors = offsets[..., samples][chosen, np.arange(len(observed))]
             for family, deviations in enumerate(np.sqrt(bumps.variances)):
                 draws, rows = np.nonzero(chosen == family)
-                white = deviations[rows] * rng.standard_normal(
-                    (len(rows), shapes.shape[1]), np.float32
-                )
+                normal = rng.standard_normal((len(rows), shapes.shape[1]), np.float32)
+                white = deviations[rows] * normal
                 errors[draws, rows] += white @ shapes[family, :, samples]
             return errors
 

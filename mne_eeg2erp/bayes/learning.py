@@ -308,9 +308,8 @@ def _unit_noise(basis: Basis, bands: np.ndarray, sums: NoiseSums) -> np.ndarray:
     filters = basis.space_filters
     by_band = sums.by_band
     spatial = np.sum((filters @ by_band) * filters, axis=-1).clip(0)  # (n_bands, n_channels)
-    spatial /= np.maximum(np.trace(by_band, axis1=1, axis2=2), DIVISOR_FLOOR)[:, None] / len(
-        filters
-    )
+    band_power = np.maximum(np.trace(by_band, axis1=1, axis2=2), DIVISOR_FLOOR)
+    spatial /= band_power[:, None] / len(filters)
     smooth = coarse(basis.time_filters.T)
     temporal = np.r_[np.sum((smooth @ sums.time) * smooth, axis=1), sums.high]
     temporal /= max((np.trace(sums.time) + sums.high.sum()) / len(temporal), DIVISOR_FLOOR)

@@ -124,9 +124,8 @@ class Prediction:
         step = max(_BLOCK_VALUES // 8 // self.estimate.mean.size, 1)
         blocks = []
         for start in range(0, n_draws, step):
-            block = self.estimate.draw(min(step, n_draws - start), rng).astype(
-                np.float32, copy=False
-            )
+            n_in_block = min(step, n_draws - start)
+            block = self.estimate.draw(n_in_block, rng).astype(np.float32, copy=False)
             blocks.append([view.of(block) for view in views])
         return [np.concatenate(of_view, axis=1) for of_view in zip(*blocks, strict=True)]
 
@@ -137,18 +136,16 @@ class Prediction:
 
     def contrast(self, weights: Mapping[str, float]) -> EstimatedEvoked:
         """Return a weighted sum of the groups."""
-        coefficients = self.coefficients(weights)
-        is_used = coefficients != 0
+        of_all_groups = self.coefficients(weights)
+        is_used = of_all_groups != 0
+        coefficients = of_all_groups[is_used]
         exact_variance = self.estimate.sum_variance
-        of_all_groups = coefficients
-        coefficients = coefficients[is_used]
         mean = self.mean[is_used]
         variance = np.tensordot(coefficients**2, self.std[is_used] ** 2, 1)
         if exact_variance is not None:
             good = self.recording.good
-            variance[good] = (
-                self.recording.to_input(np.sqrt(exact_variance(of_all_groups)))[good] ** 2
-            )
+            exact_std = self.recording.to_input(np.sqrt(exact_variance(of_all_groups)))
+            variance[good] = exact_std[good] ** 2
         elif not self.estimate.independent_groups:
             # Draws give only the ratio to the independent case, which is far less noisy.
             joint = np.zeros(variance.shape)

@@ -20,7 +20,7 @@ from ..selection.entries import Entry
 from ..selection.notes import joined
 from ..selection.selection import Selection
 from ..selection.times import Span, Timing
-from .intervals import UPPER_QUANTILE
+from ..uncertainty import UPPER_QUANTILE
 from .panels import ByCondition, Site, largest_channel, mean_name, site_wave
 
 _N_STRETCHES = 4  # that are mapped when there is no window

@@ -5,9 +5,6 @@ from scipy import fft, special
 
 from ..core.spectrum import Cosines
 
-UPPER_QUANTILE = 0.975  # of a two-sided 95 % interval
-LOWER_QUANTILE = 0.025
-
 _SPECTRUM_DOF = 12.0  # at which the window means' own scatter counts as much as the spectrum's
 _TINY = 1e-300  # keeps a denominator above zero, and is below any variance in SI units
 _N_BISECTIONS = 24  # each halves the doubt about an interval's end

@@ -22,7 +22,7 @@ from ..selection.records import with_records
 from ..selection.roster import Roster
 from ..selection.rules import Needs, Nobody, select
 from ..selection.selection import Selection
-from .intervals import LOWER_QUANTILE, UPPER_QUANTILE
+from ..uncertainty import LOWER_QUANTILE, UPPER_QUANTILE
 from .plain_averages import Strata
 
 _MIN_PEOPLE = 4

@@ -61,9 +61,8 @@ class Autoencoder(nn.Module):
         self.output = Block(width, width, n_outputs, plain, signed=True)
         self.scale = Block(n_channels, width, n_channels, plain) if architecture.variance else None
         self.log_floor = nn.Parameter(torch.tensor(math.log(INITIAL_FLOOR)))
-        self.log_temperatures = nn.Parameter(
-            torch.full((2,), math.log(INITIAL_TEMPERATURE))
-        )  # subject, task
+        # Of the subject latent and of the task latent.
+        self.log_temperatures = nn.Parameter(torch.full((2,), math.log(INITIAL_TEMPERATURE)))
 
     def encode(self, inputs: Tensor, counts: Tensor) -> tuple[Tensor, Tensor]:
         """Return subject and task latents, each (batch, n_latent, n_positions)."""

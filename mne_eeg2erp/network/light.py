@@ -68,9 +68,8 @@ class LightAutoencoder(nn.Module):
         self.log_temperatures = nn.Parameter(torch.full((2,), math.log(INITIAL_TEMPERATURE)))
 
     def _add_constant(self, name: str, values: np.ndarray) -> None:
-        self.register_buffer(
-            name, _tensor(values), persistent=False
-        )  # the front end gives it again
+        # It is not saved, since the front end gives it again.
+        self.register_buffer(name, _tensor(values), persistent=False)
 
     def _add_constants(self, front: Front) -> None:
         """Keep the mean template, and the way between coefficients and the deep path's samples."""

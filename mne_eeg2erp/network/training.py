@@ -154,7 +154,7 @@ class Trainer:
         self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": moments})
 
 
-def one_cycle(fraction: float, warm_up: float = 0.3) -> float:
+def one_cycle(fraction: float, warm_up: float) -> float:
     """Return the learning rate's share of its peak: up over a share of training, then down.
 
     This is the curve of ``torch.optim.lr_scheduler.OneCycleLR``, without its state.

@@ -127,9 +127,9 @@ class Validation:
         for case, mean, scale in zip(self.cases, means, scales, strict=True):
             calibration.add(case.probe, mean, scale, case.cell.trials.live)
         live = np.array([case.cell.trials.live for case in self.cases])[..., None]
-        return calibration.factors(lowest=_LEAST_WIDENING), ErrorShape.from_examples(
-            errors / scales * live
-        )
+        factors = calibration.factors(lowest=_LEAST_WIDENING)
+        shape = ErrorShape.from_examples(errors / scales * live)
+        return factors, shape
 
 
 def lower_bound(products: np.ndarray, sizes: np.ndarray) -> float:

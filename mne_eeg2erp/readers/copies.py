@@ -63,7 +63,7 @@ def refuse_twins(files: dict[Path, mne.BaseEpochs]) -> None:
     for path, epochs in files.items():
         rows = good_rows[path]
         data = epochs.get_data(copy=False)[:, [rows.get(name, 0) for name in names]]
-        if n_times > MIN_SHARED_SAMPLES:
+        if n_times > MIN_SHARED_SAMPLES:  # with less in common, whole trials are compared
             data = data[..., epochs.times >= start][..., :n_times]
         has_channel = np.array([name in rows for name in names])
         fingerprints.append(fingerprint(data * has_channel[:, None]))

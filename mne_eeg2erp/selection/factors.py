@@ -153,11 +153,11 @@ def personal_columns(subjects: Sequence[Subject]) -> pd.DataFrame:
             known_values = known_values[~is_blank]
             if column in varying or known_values.empty:
                 continue
-            if known_values.astype(str).nunique() > 1 or not pd.api.types.is_scalar(
-                known_values.iloc[0]
-            ):
+            first_value = known_values.iloc[0]
+            has_several = known_values.astype(str).nunique() > 1
+            if has_several or not pd.api.types.is_scalar(first_value):
                 varying.add(column)
-            rows[subject.name][column] = known_values.iloc[0]
+            rows[subject.name][column] = first_value
     table = pd.DataFrame(list(rows.values()), list(rows))
     return table.drop(columns=list(varying), errors="ignore")
 

@@ -16,9 +16,7 @@ from .person import Piece
 
 FIRST_TRIALS = 10  # show the units and the baseline, so that later trials cannot change them
 ZERO = 1e-6  # seconds; files keep times in single precision
-_BRIEF = (
-    0.03  # seconds; a stretch this short, as of a brainstem response, is written with decimals
-)
+_BRIEF = 0.03  # seconds; so short a stretch, as of a brainstem response, is written with decimals
 
 Span = tuple[float, float]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from ..measures.intervals import UPPER_QUANTILE
+from ..uncertainty import UPPER_QUANTILE
 from .regression import Regression, loadings
 
 _TINY = np.finfo(float).tiny  # keeps a denominator above zero

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from ..measures.intervals import UPPER_QUANTILE
+from ..uncertainty import UPPER_QUANTILE
 from .effects import Plain
 
 MIN_CONTROLS = 5
@@ -162,9 +162,8 @@ class Departure:
     def margin(self) -> np.ndarray:
         """Half the width of the 95 % interval on the true gap."""
         dof = self._dof(self._centre_variance, self._centre_variance)
-        return stats.t.ppf(UPPER_QUANTILE, dof) * np.sqrt(
-            self.person.error**2 + self._centre_variance
-        )
+        error = np.sqrt(self.person.error**2 + self._centre_variance)
+        return stats.t.ppf(UPPER_QUANTILE, dof) * error
 
     def percentile_interval(self, rng: np.random.Generator) -> tuple[float, float]:
         """Bound the percentile of a single true amplitude, by pivots of the three unknowns.

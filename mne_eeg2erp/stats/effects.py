@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from ..measures.intervals import UPPER_QUANTILE
+from ..uncertainty import UPPER_QUANTILE
 
 _TINY_ERROR = 1e-300  # gives units that are all zero a t of zero, in any unit
 _DOF_DECIMALS = 9  # degrees of freedom that agree to these differ by rounding alone

@@ -9,7 +9,6 @@ from scipy import ndimage, stats
 from ..core.arrays import Seed, as_generator
 from ..core.docstrings import fill_doc
 from ..inputs.settings import By, contrast_weights
-from ..measures.intervals import UPPER_QUANTILE
 from ..selection.cells import ContrastLike
 from ..selection.components import ChannelsLike, Component, Window, WindowLike
 from ..selection.notes import people_text
@@ -17,6 +16,7 @@ from ..selection.person import Person
 from ..selection.roster import Roster, SubjectsLike, join_sides
 from ..selection.rules import Needs, explained, select
 from ..selection.selection import Selection
+from ..uncertainty import UPPER_QUANTILE
 from . import filters, wording
 from .comparisons import for_components, tested_cells
 from .departure import MIN_CONTROLS, Departure

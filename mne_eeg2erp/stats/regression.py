@@ -128,10 +128,11 @@ class _ScoredGroup(NamedTuple):
         leverages = np.sum(basis[mask] ** 2, axis=1)
         left, singular_values, right = np.linalg.svd(basis[mask], full_matrices=False)
         is_used = singular_values > _RANK_TOLERANCE
+        group_features = features[mask]
         return cls(
             mask=mask,
-            features=features[mask],
-            squares=np.sum(features[mask] ** 2, axis=0),
+            features=group_features,
+            squares=np.sum(group_features**2, axis=0),
             dof=float(np.sum(1 - leverages)),
             influences=np.sum(weights[mask] ** 2, axis=0).tolist(),
             basis=left[:, is_used],

@@ -30,7 +30,7 @@ _AS_GROUPS_ARE_TESTED = Needs(
 _NO_GROUP = "No group"
 
 
-def group_members(study: StudyData, groups: pd.DataFrame) -> dict[str, list[str]]:
+def drawn_groups(study: StudyData, groups: pd.DataFrame) -> dict[str, list[str]]:
     """Return the names of each group's people. Without groups, everybody is one."""
     if "group" not in groups:
         return {EVERYBODY: list(study.members)}

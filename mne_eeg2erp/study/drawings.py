@@ -12,7 +12,7 @@ from ..measures.panels import Panel, Site, make_panels
 from ..selection.cells import Weights
 from ..selection.notes import Note
 from ..selection.selection import Selection
-from .averaging import design_averages, grand_average_files, group_members, on_like_channels
+from .averaging import design_averages, drawn_groups, grand_average_files, on_like_channels
 from .data import StudyData
 from .request import Request
 
@@ -38,7 +38,7 @@ def make_drawings(
 ) -> Drawings:
     """Average what is drawn, from the selections of the measures. Notes go to ``notes``."""
     conditions, differences = _shown(study, request.contrasts, selections)
-    members = group_members(study, groups)
+    members = drawn_groups(study, groups)
     cells: list[Weights | str] = [*study.conditions, *request.contrasts]
     lines = conditions
 
@@ -54,10 +54,9 @@ def make_drawings(
     people = {}
     for selection in selections.values():
         comparable = on_like_channels(study, selection, groups)
+        averages = Averages(comparable, study.averages, members)
         for ch_type in comparable.sites.ch_types:
-            grand = Averages(comparable, study.averages, members).grand(
-                ch_type, lines, differences
-            )
+            grand = averages.grand(ch_type, lines, differences)
             grand_averages.append(grand)
             if grand.site not in people:
                 people[grand.site] = _panels(study, selection, grand, conditions)

@@ -30,7 +30,7 @@ from ..selection.notes import Note, announce, joined
 from ..selection.selection import NoMean, Selection
 from ..viz.study_report import Paper, StudyReport, save_study_report
 from .apa import GroupMembers, design_statements, statement_of_test
-from .averaging import group_members
+from .averaging import drawn_groups
 from .data import StudyData
 from .drawings import Drawings, make_drawings
 from .gathered_notes import foreign_results, gather_notes
@@ -85,7 +85,7 @@ def _compute(study: StudyData, request: Request) -> _Results:
     notes += foreign_results(study, measures, designs, request.tests)
     announce(notes)
     drawings = make_drawings(study, request, selections, group_table, notes)
-    groups = group_members(study, group_table) if "group" in group_table else {}
+    groups = drawn_groups(study, group_table) if "group" in group_table else {}
     return _Results(measures, reliability, study.quality(), designs, drawings, groups, notes)
 
 

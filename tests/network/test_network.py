@@ -184,9 +184,9 @@ def test_published_size():
 @pytest.mark.slow
 def test_one_cycle_matches_torch():
     optimizer = torch.optim.SGD([torch.zeros(1, requires_grad=True)], 1, momentum=0.9)
-    scheduler = torch.optim.lr_scheduler.OneCycleLR(optimizer, 1, total_steps=1000)
+    scheduler = torch.optim.lr_scheduler.OneCycleLR(optimizer, 1, total_steps=1000, pct_start=0.3)
     for step in range(999):
-        assert training.one_cycle((step + 0.5) / 1000) == pytest.approx(
+        assert training.one_cycle((step + 0.5) / 1000, 0.3) == pytest.approx(
             scheduler.get_last_lr()[0], abs=0.005
         )
         optimizer.step()

@@ -84,19 +84,21 @@ def carry_prior(
     old = _OldBasis(prior.basis)
     # Where the model has no template, that is one more way in which people depart from zero.
     whole = prior.variance + np.mean(prior.templates**2, axis=0)
+    old_erp_space = old.by_channel(whole)
+    old_noise_time = old.by_time(prior.noise)
     of_erps = _Route(
-        space=carry(old.by_channel(whole)),
+        space=carry(old_erp_space),
         time=Carried(time.mapping, time.unseen_erp()),
     )
     of_noise = _Route(
         space=carry(prior.covariance),
-        time=Carried(time.mapping, time.unseen_noise(old.by_time(prior.noise))),
+        time=Carried(time.mapping, time.unseen_noise(old_noise_time)),
     )
 
     covariance = _carried_covariance(prior.covariance, of_noise.space)
-    erp_space = _carried_covariance(old.by_channel(whole), of_erps.space)
+    erp_space = _carried_covariance(old_erp_space, of_erps.space)
     erp_time = _carried_covariance(old.by_time(whole), of_erps.time)
-    noise_time = _carried_covariance(old.by_time(prior.noise), of_noise.time)
+    noise_time = _carried_covariance(old_noise_time, of_noise.time)
     basis = make_basis(
         temporal=coarse(coarse(erp_time).T),
         spatial=lambda _: erp_space,

@@ -113,13 +113,13 @@ def _channel_carrier(
     keys = channels.keys + unrecorded
     types = channels.types + ["eeg"] * len(unrecorded)
     same, old, new = _places(layout, places, keys, types)
-    is_unknown_reference = (same < 0) & np.isnan(new[:, 0]) & np.isin(keys, unrecorded)
+    is_lost = (same < 0) & np.isnan(new[:, 0])
+    is_unknown_reference = is_lost & np.isin(keys, unrecorded)
     if is_unknown_reference.any():
         raise ValueError(
             f"reference names {list(compress(keys, is_unknown_reference))}, whose places are not "
             "known. Pass 'average', 'same', or standard names such as ['M1', 'M2']."
         )
-    is_lost = (same < 0) & np.isnan(new[:, 0])
     if is_lost.any():
         lost = list(compress(channels.names + unrecorded, is_lost))
         raise ValueError(

@@ -61,9 +61,8 @@ def carry_channels(
         option = _likeliest(old[placed], covariance[np.ix_(placed, placed)])
         kernel = _kernel(np.r_[old[placed], new[fresh]], *option)
         n_placed = len(placed)
-        weights = np.linalg.solve(
-            kernel[:n_placed, :n_placed] + _JITTER * np.eye(n_placed), kernel[:n_placed, n_placed:]
-        ).T
+        among_placed = kernel[:n_placed, :n_placed] + _JITTER * np.eye(n_placed)
+        weights = np.linalg.solve(among_placed, kernel[:n_placed, n_placed:]).T
         mapping[np.ix_(fresh, placed)] = weights
         unseen[np.ix_(fresh, fresh)] = (
             kernel[n_placed:, n_placed:] - weights @ kernel[:n_placed, n_placed:]
