@@ -39,6 +39,7 @@ def pink(rng, shape):
     return noise / noise.std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [5, 200])
 @pytest.mark.parametrize("kind", RESPONSES)
 def test_any_response_beats_the_mean_with_honest_bands(kind, count):

@@ -77,6 +77,7 @@ def test_draws(draw):
     assert takes_the_earliest == (draw == "recorded")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", ["without_replacement", "with_replacement"])
 def test_every_estimator_gets_the_same_draws(train, draw):
     methods = {"mean": MeanEstimator(), "same": TanhEstimator(slope=99)}

@@ -59,6 +59,7 @@ def test_channel_order_and_case(fitted, new):
     assert_close(evoked.std[::-1], expected.std)
 
 
+@pytest.mark.slow
 def test_extra_channels_are_left_out(fitted, new):
     evoked = fitted.predict(with_extra(new[:5], ["eog", "ecg", "stim", "misc"]))
     assert evoked.ch_names == new.ch_names
@@ -95,6 +96,7 @@ def test_unseen_channel(fitted, new):
         fitted.predict(with_extra(new, ["eeg"]))
 
 
+@pytest.mark.slow
 def test_conditions_match_by_name(name, fitted, train, new):
     def swapped(epochs):
         events = epochs.events.copy()
@@ -113,6 +115,7 @@ def test_nested_event_names_keep_their_own_trials(new):
     assert_close(face.data, new["standard"].average().data)
 
 
+@pytest.mark.slow
 def test_missing_conditions_and_unequal_counts(name, train, new):
     train[:3] = train[0]["target"], train[1][:3], train[2][0]
     for evoked in make(name).fit(train).predict(new, by_event_type=True):
@@ -169,6 +172,7 @@ def test_nan_in_a_good_channel(name, fitted, train, new, value):
             call(with_data(new, data))
 
 
+@pytest.mark.slow
 def test_flat_channel(name, fitted, train, new):
     def flatten(epochs):
         return epochs.copy().apply_function(lambda x: 0 * x, picks="Cz")
@@ -240,6 +244,7 @@ def test_all_data_channel_types(name):
     assert evoked.ch_names == new.average().ch_names
 
 
+@pytest.mark.slow
 def test_rounding_of_rate_and_start(fitted, new):
     info = mne.create_info(new.ch_names, 50.00001, "eeg")
     for other in (rebuilt(new, info), rebuilt(new, tmin=new.tmin + 0.004)):
@@ -323,6 +328,7 @@ def test_wrong_types(name, fitted, new):
                 call(value)
 
 
+@pytest.mark.slow
 def test_conditions_may_start_at_different_times(name, train, new):
     def pieces(epochs):
         return [epochs["standard"], epochs["target"].shift_time(-0.1)]

@@ -91,6 +91,7 @@ def test_the_models_of_a_study_know_everybody_but_their_own_person(people, tmp_p
             guided(with_data(people[8], people[3].get_data()), each)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The model was trained on AF7")  # the channels are renamed
 def test_it_warns_where_it_cannot_tell(model, people):
     renamed = people[0].copy().rename_channels(lambda name: f"E-{name}")

@@ -84,6 +84,7 @@ def test_contrastive_loss_with_missing_cells_or_one_class():
     assert losses.contrastive_loss(latents, latents, 0 * tasks, subjects, torch.tensor(1.0)) == 0
 
 
+@pytest.mark.slow
 def test_permutation_loss_swaps_within_subject_and_within_task():
     class Additive:
         """Its output is the subject latent plus the task latent."""
@@ -308,6 +309,7 @@ def test_transform(train, new):
     assert_close(estimator.transform(new[5:10], 5).task[0], task[1], 1e-4)
 
 
+@pytest.mark.slow
 def test_reproducible(train, new):
     first, again, other = (
         ERPEstimator(anchor=False, random_state=s, **TINY).fit(train).predict(new)

@@ -186,6 +186,7 @@ def test_event_names_that_mne_cannot_read_back(tmp_path):
         read_subjects(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sub-1_run-{}", "sub-1/run-{}/clean", "sub-1/eeg/run{}/clean"])
 def test_runs_are_joined_by_their_numbers(tmp_path, name):
     write(tmp_path, *(name.format(run) for run in range(1, 12)))

@@ -107,6 +107,7 @@ def test_an_amplitude_is_the_persons_own(rng, fault):
     assert measure_erp(MeanEstimator(), people[0], REGION, n_draws=20)["value"][0] == expected
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize("n_bad", [4, 9])
 @pytest.mark.parametrize("channels", [REGION.channels, CAP, None])

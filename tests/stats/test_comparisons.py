@@ -157,6 +157,7 @@ def test_evidence_and_window_stay_where_the_effect_is():
         assert elsewhere.p_value == pytest.approx(without_effect.p_value)
 
 
+@pytest.mark.slow
 def test_trained_test_is_one_sided_and_refuses_seen_trials(bayes, others, train):
     assert compare_conditions(others, PAIR, estimator=bayes).p_value < 0.01
     assert compare_conditions(others, PAIR[::-1], estimator=bayes).p_value < 0.01  # the same claim

@@ -126,6 +126,7 @@ def test_simple_effects_are_paired_and_welchs_tests(people):
         np.testing.assert_allclose(table["p_holm"], corrected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equal_var", [False, True])
 def test_a_pair_of_two_levels_is_the_main_effect(people, equal_var):
     design = dict(within=WITHIN, between=["group", "age"], equal_var=equal_var)

@@ -190,6 +190,7 @@ def test_a_plan_gives_the_latency_of_the_difference_wave_too(tmp_path):
     assert table.iloc[-1]["estimate"] == pytest.approx(300, abs=5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [
