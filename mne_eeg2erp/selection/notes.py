@@ -29,6 +29,7 @@ class Absence(NamedTuple):
     reason: str  # continues "Left out ...", as in "for lack of trials"
     detail: str = ""  # what this person lacks
     warns: bool = True
+    is_file: bool = False  # one that cannot be read, whose subject may be in by other files
 
     @property
     def text(self) -> str:
@@ -51,6 +52,11 @@ class Notes:
     def leave_out(self, name: str, reason: str, detail: str = "", warns: bool = True) -> None:
         """Record that a person is out."""
         self.absences.setdefault(name, Absence(reason, detail, warns))
+
+    def leave_out_file(self, name: str, error: str, warns: bool = True) -> None:
+        """Record that a file cannot be read."""
+        absence = Absence("for a file that cannot be read", error.rstrip("."), warns, is_file=True)
+        self.absences.setdefault(name, absence)
 
     def add(self, fact: str, advice: str = "", warns: bool = True, stated: str = "") -> None:
         """Record a decision. One that is already known stays as it is."""

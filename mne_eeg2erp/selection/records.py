@@ -38,12 +38,7 @@ def record_of(selection: Selection, averaged: bool, analysis: Sequence[str] = ()
     """Describe a selection, once all its notes are made. Its sites may have been ``averaged``."""
     notes = selection.notes.listed()
     sentences = [f"It covered {selection.scope}.", *_site_sentences(selection, averaged)]
-    n_in = len(selection.entries)
-    n_out = len(selection.notes.absences)
-    if n_out:
-        sentences.append(f"It leaves out {plural(n_out, 'subject')} of {n_in + n_out}.")
-    elif n_in > 1:
-        sentences.append("It leaves out nobody who was given.")
+    sentences += _absence_sentences(selection)
     sites = selection.sites
     groups = group_members(selection.between)
     return Record(
@@ -64,6 +59,21 @@ def record_of(selection: Selection, averaged: bool, analysis: Sequence[str] = ()
         facts=[note.stated for note in notes if note.stated],
         analysis=list(analysis),
     )
+
+
+def _absence_sentences(selection: Selection) -> list[str]:
+    """Count who is out. An unreadable file is no subject: it may be one of somebody's several."""
+    absences = selection.notes.absences.values()
+    n_unreadable = sum(absence.is_file for absence in absences)
+    n_out = len(absences) - n_unreadable
+    n_subjects = len(selection.entries) + n_out
+    if n_subjects == 1:
+        return []
+    if n_unreadable:
+        return [f"It leaves out {n_out or 'none'} of the {n_subjects} subjects who could be read."]
+    if n_out:
+        return [f"It leaves out {plural(n_out, 'subject')} of {n_subjects}."]
+    return ["It leaves out nobody who was given."]
 
 
 def _trial_counts(selection: Selection) -> dict[str, dict[str, int]]:

@@ -54,8 +54,8 @@ class Roster:
         if not given_people.subjects:
             raise ValueError(f"The input {NO_TRIALS}")
         roster = cls([], Notes(on_purpose(given_people.excluded)), picks)
-        for name, reason in given_people.unreadable.items():
-            roster.notes.leave_out(name, "for a file that cannot be read", reason.rstrip("."))
+        for name, error in given_people.unreadable.items():
+            roster.notes.leave_out_file(name, error)
         for name in given_people.empty:
             roster.notes.leave_out(name, "for having no trials left")
         for message in given_people.warnings:

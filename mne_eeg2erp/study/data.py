@@ -35,6 +35,7 @@ class StudyData:
     by: By
     left_out: bool  # whether each model was fitted here, without its person
     failed: dict[str, str]
+    unreadable: list[str]  # those of ``failed`` that are files, not people
     warnings: dict[str, list[str]]  # the people that each warning of an estimate concerns
     group_warnings: list[str]
     trial_notes: list[Note]  # on the trials that were left out before anybody was estimated
@@ -76,7 +77,10 @@ class StudyData:
         for name, absence in self.excluded.items():
             roster.notes.leave_out(name, absence.reason, absence.detail, warns=False)
         for name, why in self.failed.items():
-            roster.notes.leave_out(name, "of the study", why.rstrip("."), warns=False)
+            if name in self.unreadable:
+                roster.notes.leave_out_file(name, why, warns=False)
+            else:
+                roster.notes.leave_out(name, "of the study", why.rstrip("."), warns=False)
         for note in self.trial_notes:
             roster.notes.add(note.fact, note.advice, warns=False, stated=note.stated)
         for member in self.members.values():

@@ -39,7 +39,7 @@ class EstimatedStudy:
     groups : dict
         The group of each subject who has one.
     failed : dict
-        Why each subject who was left out could not be used.
+        Why each subject who was left out could not be used, and each unreadable file's error.
     excluded : dict
         Why each subject who was excluded on purpose is out.
     warnings : dict
@@ -79,7 +79,11 @@ class EstimatedStudy:
     def __repr__(self) -> str:
         """Say who was estimated, and how."""
         method = type(next(iter(self.estimators.values()))).__name__
-        absent = f", {len(self.failed)} left out" if self.failed else ""
+        n_unreadable = len(self._data.unreadable)
+        n_left_out = len(self.failed) - n_unreadable
+        absent = f", {n_left_out} left out" if n_left_out else ""
+        if n_unreadable:
+            absent += f", {plural(n_unreadable, 'unreadable file')}"
         if self.excluded:
             absent += f", {len(self.excluded)} excluded"
         people = plural(len(self.evokeds), "subject")

@@ -138,6 +138,7 @@ def estimate_people(
         by=by,
         left_out=is_fitted_here,
         failed=failed,
+        unreadable=list(everybody.unreadable),
         warnings=warnings,
         group_warnings=group_warnings,
         trial_notes=trial_notes,

@@ -181,7 +181,7 @@ def _sides(study: StudyData, roster: Roster, pair: tuple[str, str]) -> dict[str,
     for name in (*roster.names, *roster.notes.absences):
         if name not in study.groups:
             why = roster.notes.absences.get(name, Absence("for having no group", warns=False))
-            sides[pair[1]].notes.leave_out(name, *why)  # one side is enough to report them
+            sides[pair[1]].notes.absences.setdefault(name, why)  # one side is enough to say so
     return sides
 
 

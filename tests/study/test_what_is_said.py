@@ -103,3 +103,25 @@ def test_the_methods_tell_norms_from_groups_and_name_each_component_once(subject
     assert "not in the tables" not in text
     assert text.count("For N1:") == 1
     assert text.count("For P3:") == 1
+
+
+@pytest.mark.parametrize(
+    ("exclude", "counted"),
+    [(None, "leaves out none of the 4 subjects"), (["sub-04"], "leaves out 1 of the 4 subjects")],
+)
+def test_a_file_that_cannot_be_read_is_not_counted_as_a_subject(
+    exclude, counted, subjects, tmp_path
+):
+    for number, epochs in enumerate(subjects[:4], start=1):
+        epochs.save(tmp_path / f"sub-0{number}_run-1-epo.fif")
+    (tmp_path / "sub-02_run-2-epo.fif").write_bytes(b"cut short")
+    with pytest.warns(erp.EstimateWarning, match="sub-02_run-2"):
+        read = erp.read_subjects(tmp_path, on_error="warn", exclude=exclude)
+        test = erp.compare_conditions(read, PAIR, window=P3, statistic="mean")
+        study = erp.estimate_study(read, erp.MeanEstimator())
+    of_measures = study.measure(P3, n_draws=20).attrs["selections"]["P3"]["methods"]
+    for methods in (test.methods, of_measures):
+        assert counted in methods
+        assert "sub-02_run-2-epo.fif" in methods
+    assert "1 unreadable file" in repr(study)
+    assert "left out" not in repr(study)
