@@ -9,6 +9,7 @@ from ..core.messages import some_text
 from ..selection.notes import Note
 from ..selection.records import Record
 from ..selection.times import span_text
+from ..stats.cautions import several_tests
 from ..stats.norms import PERSON
 from ..stats.result import EffectTest
 from .data import StudyData
@@ -23,7 +24,8 @@ def gather_notes(
     tests: Mapping[str, EffectTest],
 ) -> dict[str, list[str]]:
     """Return the titles that go with each note. ``tables`` come with what kind each is."""
-    everywhere = [note.text for note in (*study.roster.notes.listed(), *further)]
+    of_study = [*study.roster.notes.listed(), *further, *uncorrected_tests(tests)]
+    everywhere = [note.text for note in of_study]
     everywhere += study.group_warnings
     sources = [source for kind, table in tables for source in _table_notes(kind, table)]
     sources += [(title, test.notes) for title, test in tests.items()]
@@ -37,6 +39,12 @@ def gather_notes(
             if text not in everywhere:
                 concerned.setdefault(text, {})[title] = None
     return {text: list(titles) for text, titles in concerned.items()}
+
+
+def uncorrected_tests(tests: Mapping[str, EffectTest]) -> list[Note]:
+    """Note that the p-values of a study's tests stand side by side."""
+    which = "Those are the rows of tests.csv; an ANOVA's effects come on top."
+    return [note._replace(advice=f"{note.advice} {which}") for note in several_tests(len(tests))]
 
 
 def _table_notes(kind: str, table: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:

@@ -20,7 +20,6 @@ from ..selection.factors import MIN_GROUP, between_table
 from ..selection.notes import Absence, Note, Notes, announce
 from ..selection.roster import Roster
 from ..selection.times import window_error
-from ..stats.cautions import several_tests
 from ..stats.comparisons import against_zero, between_groups
 from ..stats.design_spec import DesignSpec, FollowUp
 from ..stats.factorial import run_design
@@ -31,6 +30,7 @@ from ..storage.model_file import read_estimator
 from .checking import check_plan
 from .data import StudyData
 from .estimation import estimate_people
+from .gathered_notes import uncorrected_tests
 from .plan import Plan, PlanFile
 from .planned import (
     PlannedDesign,
@@ -121,9 +121,7 @@ def _run_tests(plan: Plan, outcome: Outcome) -> None:
                     outcome.tests[title] = test(component)
             except ValueError as error:
                 outcome.failures.append(f"{title} was not tested: {error}")
-    for note in several_tests(len(outcome.tests)):
-        advice = f"{note.advice} Those are the rows of tests.csv; an ANOVA's effects come on top."
-        outcome.notes.append(note._replace(advice=advice))
+    outcome.notes += uncorrected_tests(outcome.tests)
 
 
 def _holds_window(outcome: Outcome, component: Component, contrast: Weights) -> bool:

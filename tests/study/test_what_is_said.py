@@ -125,3 +125,19 @@ def test_a_file_that_cannot_be_read_is_not_counted_as_a_subject(
         assert "sub-02_run-2-epo.fif" in methods
     assert "1 unreadable file" in repr(study)
     assert "left out" not in repr(study)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("components", "n_notes"), [([P3], 0), ([P3, N1], 1)])
+def test_a_saved_study_says_that_its_tests_are_not_corrected(
+    components, n_notes, subjects, tmp_path
+):
+    tests = [
+        erp.compare_conditions(subjects[:3], PAIR, window=component, statistic="mean")
+        for component in components
+    ]
+    study = erp.estimate_study(subjects[:3], erp.MeanEstimator())
+    study.save(tmp_path, window=components, tests=tests)
+    for file in ("paper.txt", "report.html"):
+        text = (tmp_path / file).read_text("utf-8")
+        assert text.count("each p-value with 0.025 (Bonferroni)") == n_notes
