@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from eeglab_files import write_eeglab
 from helpers import assert_close
-from scipy.io import savemat
 
 from mne_eeg2erp import read_subjects
 
+SFREQ = 250.0
 N_TRIALS = 6
 N_TIMES = 50
 N_BEFORE = 10  # samples before time zero
@@ -17,22 +18,11 @@ BEYOND_A_SAMPLE = [-2, -1.2, 1.2, 2]
 
 def read_set(folder, events):
     """Write and read an EEGLAB set. An event is (trial, type, samples from zero, ERPLAB flag)."""
-    rows = [
-        (trial + 1.0, label, trial * N_TIMES + N_BEFORE + 1.0 + offset, float(flag))
-        for trial, label, offset, flag in events
-    ]
-    fields = [(name, object) for name in ("epoch", "type", "latency", "flag")]
-    content = dict(
-        data=1e6 * DATA.transpose(1, 2, 0),
-        nbchan=2.0,
-        pnts=float(N_TIMES),
-        trials=float(N_TRIALS),
-        srate=250.0,
-        xmin=-N_BEFORE / 250,
-        chanlocs=np.array([("Cz",), ("Pz",)], [("labels", object)]),
-        event=np.array(rows, fields),
-    )
-    savemat(folder / "a.set", content, appendmat=False)
+    by_trial = [[] for _ in range(N_TRIALS)]
+    for trial, label, offset, flag in events:
+        milliseconds = 1e3 * offset / SFREQ
+        by_trial[trial].append((label, milliseconds, {"flag": float(flag)}))
+    write_eeglab(folder / "a.set", by_trial, DATA, "events only", -N_BEFORE / SFREQ, SFREQ)
     (epochs,) = read_subjects(folder / "a.set")
     return epochs
 

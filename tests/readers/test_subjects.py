@@ -3,76 +3,23 @@
 import shutil
 import unicodedata
 
-import hdf5storage
 import mne
 import numpy as np
 import pytest
+from eeglab_files import LAYOUTS, struct, write_eeglab
 from helpers import assert_close
-from scipy.io import savemat
 
 from mne_eeg2erp import EstimateWarning, MeanEstimator, detect_erp, estimate_study, read_subjects
 
 DATA = np.random.default_rng(0).normal(0, 1e-5, (6, 3, 50))
 
 
-def struct(rows):
-    table = np.zeros((1, len(rows)), [(key, object) for key in rows[0]])
-    for column, row in enumerate(rows):
-        for key, value in row.items():
-            table[key][0, column] = value
-    return table
-
-
-def cell(values):
-    array = np.empty((1, len(values)), object)
-    for index, value in enumerate(values):
-        array[0, index] = value
-    return array
-
-
-def event_fields(kind, milliseconds, further=None):
-    return {"type": kind, "latency": float(milliseconds)} | (further or {})
-
-
-@pytest.fixture(params=["5", "7.3", "fdt", "events only", "epochs only"])
+@pytest.fixture(params=LAYOUTS)
 def write_set(request, tmp_path):
-    """Write trials with their events, each a (type, ms, other fields), in each way of EEGLAB's."""
+    """Write a set in each way of EEGLAB's."""
 
-    def write(events, data=DATA, name="a.set", xmin=-0.1, **fields):
-        n_trials, n_channels, n_times = data.shape
-        table = []
-        epochs = []
-        for trial, of_trial in enumerate(events):
-            listed = [event_fields(*event) for event in of_trial]
-            fields_by_name = {key: [event[key] for event in listed] for key in listed[0]}
-            epochs.append({f"event{key}": cell(values) for key, values in fields_by_name.items()})
-            for event in listed:
-                place = trial * n_times + 1 + (event["latency"] / 1e3 - xmin) * 100
-                table.append(event | {"latency": place, "epoch": trial + 1.0})
-        values = (1e6 * data.transpose(1, 2, 0)).astype("f4")
-        places = [(0.0, 0.0, 85.0), (-60.0, 0.0, 60.0), (80.0, 20.0, -20.0)]
-        channels = [
-            dict(labels=label, X=x, Y=y, Z=z)
-            for label, (x, y, z) in zip(["Cz", "Pz", "HEOG"], places, strict=True)
-        ]
-        content = dict(
-            data=values, nbchan=float(n_channels), pnts=float(n_times), trials=float(n_trials)
-        )
-        content |= dict(srate=100.0, xmin=xmin, chanlocs=struct(channels[:n_channels]))
-        content |= dict(event=struct(table), epoch=struct(epochs)) | fields
-        path = tmp_path / name
-        if request.param == "fdt":
-            values.ravel("F").tofile(path.with_suffix(".fdt"))
-            content = {"EEG": content | {"data": "an old name.fdt"}}
-        elif request.param.endswith("only"):
-            content["epoch" if request.param == "events only" else "event"] = np.zeros((0, 0))
-        if request.param == "7.3":
-            hdf5storage.savemat(
-                str(path), {"EEG": content}, appendmat=False, store_python_metadata=False
-            )
-        else:
-            savemat(path, content, appendmat=False)
-        return path
+    def write(events, data=DATA, name="a.set", **fields):
+        return write_eeglab(tmp_path / name, events, data, request.param, **fields)
 
     return write
 
