@@ -116,14 +116,14 @@ def survival(cases: list, rng, counts=(1, 5, 10, 20), n_draws: int = 20) -> pd.D
         def slope(values: np.ndarray, rest: np.ndarray = rest) -> float:
             return np.mean([np.polyfit(b, a, 1)[0] for a, b in zip(values, rest, strict=True)])
 
+        r_of_estimate = stats.pearsonr(estimate, rest, axis=1).statistic
+        r_of_average = stats.pearsonr(mean, rest, axis=1).statistic
         table[count] = {
             "effect (uV)": effect.mean(),
             "effect, by_event_type (uV)": joint.mean(),
             "individual differences: share kept": slope(estimate) / slope(mean),
-            "individual differences: r": stats.pearsonr(estimate, rest, axis=1).statistic.mean(),
-            "the same r for the plain average": stats.pearsonr(
-                mean, rest, axis=1
-            ).statistic.mean(),
+            "individual differences: r": r_of_estimate.mean(),
+            "the same r for the plain average": r_of_average.mean(),
             "group difference: share kept": (estimate - patients).mean() / (mean.mean() / 2),
         }
     return pd.DataFrame(table)
@@ -154,9 +154,8 @@ def oddball(cases: list, rng, n_draws: int = 10) -> pd.Series:
             joint = next(evoked for evoked in both if evoked.comment == CONDITIONS[0])
             waves = estimator.predict(epochs[rare[:5]]).data, joint.data, 0
             sums += [np.sum((wave - target) ** 2) for wave in waves]
-    return pd.Series(
-        100 * np.mean(1 - outcomes[:, :2] / outcomes[:, 2:], axis=0), ["alone", "together"]
-    )
+    r2 = 1 - outcomes[:, :2] / outcomes[:, 2:]
+    return pd.Series(100 * r2.mean(axis=0), ["alone", "together"])
 
 
 def group_difference(subjects: list, rng, n_draws: int = 4) -> pd.DataFrame:
@@ -164,13 +163,11 @@ def group_difference(subjects: list, rng, n_draws: int = 4) -> pd.DataFrame:
     patient = np.arange(len(subjects)) % 3 == 0
     people = [rescaled(e, 0.5 if flag else 1) for e, flag in zip(subjects, patient, strict=True)]
 
+    def over_conditions(evokeds: dict) -> float:
+        return np.mean([amplitude(evoked) for evoked in evokeds.values()])
+
     def by_group(by_subject: dict) -> np.ndarray:
-        means = np.array(
-            [
-                np.mean([amplitude(e) for e in by_condition.values()])
-                for by_condition in by_subject.values()
-            ]
-        )
+        means = np.array([over_conditions(evokeds) for evokeds in by_subject.values()])
         return np.array([means[~patient].mean(), means[patient].mean()])
 
     true = by_group(estimate_study(people, MeanEstimator()).evokeds)

@@ -151,10 +151,10 @@ class Draw:
 
 def findings(result) -> dict[str, float]:
     """Return which parts of a result claim an effect."""
-    findings = {"p_value": result.p_value <= 0.05, "evidence": len(result.evidence) > 0}
+    claims = {"p_value": result.p_value <= 0.05, "evidence": len(result.evidence) > 0}
     if result.interval is not None:
-        findings["interval"] = not result.interval[0] <= 0 <= result.interval[1]
-    return findings
+        claims["interval"] = not result.interval[0] <= 0 <= result.interval[1]
+    return claims
 
 
 def groups(draw: Draw, condition) -> dict[str, float]:
@@ -210,10 +210,10 @@ def factorial(draw: Draw, mixed: bool) -> dict[str, float]:
     table = erp.analyze_design(
         people, component, within=within, between=["group", "age"] * mixed, n_permutations=199
     )
-    findings = {"p_value": np.mean(table["p_value"] <= 0.05)}
-    return findings | (
-        {"evidence": np.mean(table["evidence"].map(len) > 0)} if "evidence" in table else {}
-    )
+    claims = {"p_value": np.mean(table["p_value"] <= 0.05)}
+    if "evidence" in table:
+        claims["evidence"] = np.mean(table["evidence"].map(len) > 0)
+    return claims
 
 
 def sites(draw: Draw) -> dict[str, float]:
@@ -390,8 +390,8 @@ def sweep(subjects: list[mne.BaseEpochs], n_tests: int, only: str = "") -> pd.Da
         for test in range(n_tests if only in name else 0):
             rng = np.random.default_rng([number, test])
             troubles = {trouble for trouble in TROUBLES if rng.random() < 0.3}
-            findings = design(Draw(source, rng, troubles))
-            rows.append({"design": name, **{t: t in troubles for t in TROUBLES}, **findings})
+            claims = design(Draw(source, rng, troubles))
+            rows.append({"design": name, **{t: t in troubles for t in TROUBLES}, **claims})
     return pd.DataFrame(rows)
 
 

@@ -23,9 +23,8 @@ viz.plot_estimate(evoked, five, reference=truth, picks="Pz")
 # came from.
 
 for name, wave in {"estimate": evoked, "plain average": five.average()}.items():
-    print(
-        f"RMS error of the {name}: {1e6 * np.sqrt(np.mean((wave.data - truth.data) ** 2)):.2f} µV"
-    )
+    error = np.sqrt(np.mean((wave.data - truth.data) ** 2))
+    print(f"RMS error of the {name}: {1e6 * error:.2f} µV")
 print(f"Share from the subject's own trials: {evoked.data_share:.0%}")
 print(f"Probability of being unlike the training set: {evoked.p_atypical:.2f}")
 print(f"Trial weights: {evoked.trial_weights.round(2)}")

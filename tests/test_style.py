@@ -27,9 +27,8 @@ def packed_assignments(tree):
     for node in ast.walk(tree):
         if isinstance(node, ast.Assign):
             is_chained = len(node.targets) > 1
-            is_paired = isinstance(node.targets[0], ast.Tuple) and isinstance(
-                node.value, ast.Tuple
-            )
+            target = node.targets[0]
+            is_paired = isinstance(target, ast.Tuple) and isinstance(node.value, ast.Tuple)
             if is_chained or is_paired:
                 yield node
 

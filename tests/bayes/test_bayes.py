@@ -139,10 +139,12 @@ def test_conditions_gain_from_being_estimated_together(model, unseen):
 def test_many_conditions():
     study = small_study(9, 6, conditions=8)
     evokeds = BayesEstimator().fit(study.epochs[:8]).predict(study.epochs[8], by_event_type=True)
-    ours, plain = (
-        sum(np.sum((e.data - study.truth[8][e.comment].data) ** 2) for e in pair)
-        for pair in (evokeds, study.epochs[8].average(by_event_type=True))
-    )
+
+    def squared_error(waves):
+        return sum(np.sum((wave.data - study.truth[8][wave.comment].data) ** 2) for wave in waves)
+
+    ours = squared_error(evokeds)
+    plain = squared_error(study.epochs[8].average(by_event_type=True))
     assert ours < 0.5 * plain
 
 

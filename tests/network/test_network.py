@@ -270,8 +270,8 @@ def test_default_network_uses_its_input_on_many_channels():
         estimator.score(subjects[12:])
         > BayesEstimator().fit(subjects[:12]).score(subjects[12:]) - 0.08
     )
-    errors = classify_latents(estimator, subjects[12:])
-    accuracy = errors.set_index(["label", "latent"])["accuracy"]
+    classified = classify_latents(estimator, subjects[12:])
+    accuracy = classified.set_index(["label", "latent"])["accuracy"]
     assert accuracy["subject", "subject"] > accuracy["subject", "task"] + 0.2
 
 
