@@ -78,27 +78,53 @@ def grand_average_files(
 
 
 def design_averages(
-    study: StudyData, designs: Sequence[pd.DataFrame], groups: GroupMembers, drawn: Sequence[str]
+    study: StudyData,
+    designs: Sequence[pd.DataFrame],
+    groups: GroupMembers,
+    drawn: Sequence[str],
+    notes: list[Note],
 ) -> list[DesignAverages]:
-    """Return the cells of each design that has sites, or other cells than those ``drawn``."""
-    averages: dict[tuple[str, str], DesignAverages] = {}
+    """Return the cells of each design that has sites, or other cells than those ``drawn``.
+
+    A design whose cells cannot be drawn gets a note in ``notes``.
+    """
+    averages = []
+    for name, design in _distinct_designs(designs):
+        within = design.attrs["spec"]["within"]
+        try:
+            record = design.attrs["selections"][name]
+            selection = _select_again(study, record, **design.attrs["spec"])
+            has_sites = any(isinstance(source, dict) for source in within.values())
+            if not has_sites and set(selection.cells.names) <= set(drawn):
+                continue
+            _check_room(selection)
+            waves = cell_waves(selection, groups, has_sites)
+        except ValueError as error:
+            fact = f"The cells of {' by '.join(within)} have no figure, nor rows in waveforms.csv."
+            notes.append(Note(fact, str(error), whose=name))
+            continue
+        contrast = design["contrast"].iloc[0] if "contrast" in design else ""
+        averages.append(DesignAverages(name, contrast, list(within), selection.span, waves))
+    return averages
+
+
+def _distinct_designs(designs: Sequence[pd.DataFrame]) -> list[tuple[str, pd.DataFrame]]:
+    """Return each component's designs within subjects. A follow-up repeats its design's cells."""
+    distinct: dict[tuple[str, str], tuple[str, pd.DataFrame]] = {}
     for design in designs:
         for name, record in design.attrs.get("selections", {}).items():
             spec = design.attrs["spec"]
-            key = name, repr((spec, record["subjects"], record["span"]))
-            if key in averages or not spec["within"] or "evidence" in design:
-                continue
-            with suppress(ValueError):  # the design is of other people or data than the study
-                selection = _select_again(study, record, **spec)
-                has_sites = any(isinstance(source, dict) for source in spec["within"].values())
-                cell_names = selection.cells.names
-                shows_more = has_sites or not set(cell_names) <= set(drawn)
-                if shows_more and len(cell_names) <= _MAX_LINES:
-                    waves = cell_waves(selection, groups, has_sites)
-                    contrast = design["contrast"].iloc[0] if "contrast" in design else ""
-                    factors = list(spec["within"])
-                    averages[key] = DesignAverages(name, contrast, factors, selection.span, waves)
-    return list(averages.values())
+            is_scan = "evidence" in design
+            if spec["within"] and not is_scan:
+                key = name, repr((spec, record["subjects"], record["span"]))
+                distinct.setdefault(key, (name, design))
+    return list(distinct.values())
+
+
+def _check_room(selection: Selection) -> None:
+    n_lines = len(selection.cells.names)
+    if n_lines > _MAX_LINES:
+        raise ValueError(f"They are {n_lines}, and a figure has room for {_MAX_LINES}.")
 
 
 def _select_again(

@@ -60,7 +60,8 @@ def make_drawings(
             grand_averages.append(grand)
             if grand.site not in people:
                 people[grand.site] = _panels(study, selection, grand, conditions)
-    of_designs = design_averages(study, request.designs, members, [*lines, *differences])
+    drawn = [*lines, *differences]
+    of_designs = design_averages(study, request.designs, members, drawn, notes)
     grand_files = grand_average_files(study, cells, members, notes)
     return Drawings(conditions, grand_averages, of_designs, people, grand_files)
 

@@ -1,5 +1,7 @@
 """What a study is given or decides reaches its warnings, its files and its text."""
 
+import warnings
+
 import mne
 import pytest
 from helpers import allow_unusual, small_study
@@ -141,3 +143,25 @@ def test_a_saved_study_says_that_its_tests_are_not_corrected(
     for file in ("paper.txt", "report.html"):
         text = (tmp_path / file).read_text("utf-8")
         assert text.count("each p-value with 0.025 (Bonferroni)") == n_notes
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("n_blocks", "n_in_study", "reason"),
+    [(6, 3, None), (7, 3, "They are 14, and a figure has room for 12"), (6, 2, "the study lacks")],
+)
+def test_a_design_without_a_figure_is_noted(n_blocks, n_in_study, reason, tmp_path):
+    subjects = small_study(3, 3 * n_blocks).epochs
+    for epochs in subjects:
+        in_condition = epochs.metadata.groupby(epochs.events[:, 2]).cumcount()
+        epochs.metadata["block"] = [f"b{number % n_blocks}" for number in in_condition]
+    design = erp.analyze_design(subjects, P3, within={"kind": list(PAIR), "block": "block"})
+    study = erp.estimate_study(subjects[:n_in_study], erp.MeanEstimator())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*not in the tables")
+        study.save(tmp_path, window=P3, design=design)
+    notes = (tmp_path / "paper.txt").read_text("utf-8")
+    is_drawn = "target, b0" in (tmp_path / "waveforms.csv").read_text("utf-8")
+    assert is_drawn == (reason is None)
+    assert ("P3: The cells of kind by block have no figure" in notes) != is_drawn
+    assert is_drawn or reason in notes
