@@ -23,7 +23,10 @@ def recommendation(scores: pd.DataFrame) -> list[str]:
     best = best_method(scores)
     scores = scores.assign(ch_type="all")
     at_five = scores[scores["k"] == nearest_count(scores, None)]
-    sentences = [f"Use {best}."]
+    if _is_template(best):
+        sentences = [f"No method beats {best}, which ignores the subject's own trials."]
+    else:
+        sentences = [f"Use {best}."]
     by_subject = at_five.pivot_table("r2", "subject", "estimator")
     if by_subject.shape[1] > 1:
         second = by_subject.drop(columns=best).mean().idxmax()
@@ -47,11 +50,15 @@ def recommendation(scores: pd.DataFrame) -> list[str]:
     return sentences
 
 
+def _is_template(method: str) -> bool:
+    return str(method).lower().startswith("template")  # a dict may name its methods by numbers
+
+
 def _template_score(scores: pd.DataFrame) -> float:
     """Return the best R² of any method's template; NaN if no method has one."""
     if "template_r2" in scores:
         return scores.groupby("estimator")["template_r2"].mean().max()
-    is_template = scores["estimator"].str.lower().str.startswith("template")
+    is_template = scores["estimator"].map(_is_template)
     return scores.loc[is_template, "r2"].mean()
 
 

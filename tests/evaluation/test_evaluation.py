@@ -19,6 +19,7 @@ from mne_eeg2erp import (
     BayesEstimator,
     MeanEstimator,
     TanhEstimator,
+    TemplateEstimator,
     evaluate,
     summarize,
     trials_needed,
@@ -208,6 +209,17 @@ def test_savings_are_claimed_by_condition(oddball_scores):
     said = dict(sentence.split(": ", 1) for sentence in sentences)
     assert "saves about" in said["frequent"]
     assert "no better than a flat line" in said["rare"]
+
+
+@pytest.mark.parametrize(
+    ("spread", "opening"), [(0, "No method beats template, which ignores"), (20, "Use mean.")]
+)
+def test_the_template_is_never_advised(spread, opening):
+    rng = np.random.default_rng(0)
+    subjects = [from_array(rng.normal(2 + spread * sign, 4, (20, 1, 30))) for sign in (-1, 1) * 2]
+    estimators = {"template": TemplateEstimator(), "mean": MeanEstimator()}
+    scores = evaluate(estimators, subjects, n_trials=[5], n_draws=2, cv=4)
+    assert recommendation(scores)[0].startswith(opening)
 
 
 def test_threads_and_metadata_routing(train):
