@@ -29,6 +29,27 @@ def fill_bins(people: Sequence[Person], cells: Cells, notes: Notes) -> list[Entr
     return entries
 
 
+def note_spellings(people: Sequence[Person], cells: Cells, notes: Notes) -> None:
+    """Point out an event name that some people have in other letter case than the rest."""
+    wanted = {event.casefold() for bin_ in cells.bins for event in bin_.events or ()}
+    owners: dict[str, dict[str, set[str]]] = {}  # by the name without case, then as it is spelled
+    for person in people:
+        for event in map(str, set(person.labels)):
+            if event.casefold() in wanted:
+                owners.setdefault(event.casefold(), {}).setdefault(event, set()).add(person.name)
+    for _, by_spelling in sorted(owners.items()):
+        # Somebody who has both spellings shows that they are meant to differ.
+        if len(by_spelling) < 2 or set.intersection(*by_spelling.values()):
+            continue
+        usual, *others = sorted(by_spelling, key=lambda event: (-len(by_spelling[event]), event))
+        for event in others:
+            notes.add(
+                f"The event name {event!r} of {some_text(sorted(by_spelling[event]))} counts as "
+                f"another condition than {usual!r}.",
+                "If they are the same, spell them alike in event_id.",
+            )
+
+
 def keep_complete(entries: list[Entry], cells: Cells, fewest: int, notes: Notes) -> list[Entry]:
     """Leave out whoever has too few trials in a bin."""
     reason = "for an empty cell" if cells.factors else "for lack of trials"

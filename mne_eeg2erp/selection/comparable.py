@@ -129,7 +129,7 @@ def _keep_people_with_all(
         else:
             notes.leave_out(
                 entry.name,
-                "so that all are compared on the same channels, for a bad, flat or missing one",
+                "so that all are compared on the same channels, as one was bad, flat or missing",
                 some_text(lacking_channels(entry, sites, sites.averaged)),
             )
     return staying

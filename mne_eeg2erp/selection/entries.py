@@ -1,6 +1,6 @@
 """One selected person: the trials in each of their bins, and the channels in each site."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -46,6 +46,16 @@ class Entry:
     def pieces(self) -> Iterator[tuple[Piece, np.ndarray]]:
         """Yield the pieces that hold ``trials``, with the positions of those in each."""
         return self.person.split(self.trials)
+
+    def time_means(
+        self, keys: list[str], mask_of: Callable[[np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        """Average each trial over a mask of its own times, to shape (n_trials, n_keys)."""
+        means = [
+            self.person.read(piece, trials, keys, mask_of(piece.times)).mean(axis=2)
+            for piece, trials in self.pieces()
+        ]
+        return np.concatenate(means)
 
     def has_together(self, bins: Sequence[int] | np.ndarray) -> bool:
         """Tell whether some bins all have trials, in epochs that start within a sample."""

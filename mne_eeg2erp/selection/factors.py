@@ -66,6 +66,17 @@ def _are_numbers(names: Iterable[str]) -> bool:
     return bool(_numbers(names).notna().all())
 
 
+def stray_text_advice(column: str, levels: Sequence[str]) -> str:
+    """Say which text keeps a column of mostly numbers from being a covariate, if any does."""
+    is_text = _numbers(levels).isna()
+    if not 0 < is_text.mean() < 0.5:
+        return ""
+    return (
+        f"The column {column!r} gives groups because {levels[is_text.argmax()]!r} is no number. "
+        "For a slope, write n/a where a value is missing."
+    )
+
+
 def refuse_measurement(levels: Collection[str], n_people: int | None, remedy: str) -> None:
     """Refuse to make levels of many different numbers, or of more than the people can fill."""
     max_levels = _MAX_LEVELS

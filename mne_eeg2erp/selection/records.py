@@ -24,7 +24,7 @@ class Record(TypedDict):
     left_out: dict[str, str]
     notes: list[str]
     methods: str
-    groups: dict[str, int]  # the people who are in, if groups are compared
+    groups: dict[str, list[str]]  # the people who are in, if groups are compared
     trials: dict[str, dict[str, int]]  # by condition, then by person
     people_at: dict[str, int]  # each site
     tested: str  # the last cell, which is what a test of one contrast tests
@@ -40,7 +40,6 @@ def record_of(selection: Selection, averaged: bool, analysis: Sequence[str] = ()
     sentences = [f"It covered {selection.scope}.", *_site_sentences(selection, averaged)]
     sentences += _absence_sentences(selection)
     sites = selection.sites
-    groups = group_members(selection.between)
     return Record(
         component=selection.component.name,
         scope=selection.scope,
@@ -50,7 +49,7 @@ def record_of(selection: Selection, averaged: bool, analysis: Sequence[str] = ()
         left_out=selection.notes.left_out,
         notes=[note.text for note in notes],
         methods=" ".join([*analysis, *sentences, *(note.fact for note in notes)]),
-        groups={group: len(names) for group, names in groups.items()},
+        groups=group_members(selection.between),
         trials=_trial_counts(selection),
         people_at=dict(Counter(site for entry in selection.entries for site in entry.sites)),
         tested=selection.cells.names[-1],
@@ -63,6 +62,8 @@ def record_of(selection: Selection, averaged: bool, analysis: Sequence[str] = ()
 
 def _absence_sentences(selection: Selection) -> list[str]:
     """Count who is out. An unreadable file is no subject: it may be one of somebody's several."""
+    if selection.has_dropped_groups:  # then those who are out need not be of these groups
+        return [f"It rests on {plural(len(selection.entries), 'subject')} of the two groups."]
     absences = selection.notes.absences.values()
     n_unreadable = sum(absence.is_file for absence in absences)
     n_out = len(absences) - n_unreadable

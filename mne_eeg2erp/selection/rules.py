@@ -13,6 +13,7 @@ from .components import Component
 from .entries import Entry
 from .factors import MIN_GROUP, factor_names, note_covariates
 from .notes import Notes
+from .offsets import note_offsets
 from .person import Person
 from .roster import Roster
 from .selection import NoMean, Selection
@@ -77,6 +78,7 @@ def select(
     note_covariates(table, notes)
     if len(table.columns) and needs.equal_events:
         mixes.note_mix_of_sessions(entries, table, notes)
+        note_offsets(entries, cells, timing, notes)
     return Selection(component, cells, entries, chosen_sites, timing, table, notes)
 
 
@@ -90,6 +92,7 @@ def _choose_people(
 ) -> list[Entry]:
     """Keep those who have the metadata, the trials and the times that are asked for."""
     people = _with_values(roster.people, between, notes)
+    binning.note_spellings(people, cells, notes)
     entries = binning.fill_bins(people, cells, notes)
     if needs.every_bin:
         entries = binning.keep_complete(entries, cells, needs.min_trials, notes)

@@ -1,7 +1,7 @@
 """The one answer to who and what is measured, for one component."""
 
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,6 +36,7 @@ class Selection:
     timing: Timing
     between: pd.DataFrame  # the factors and covariates of those who are in
     notes: Notes
+    has_dropped_groups: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -69,6 +70,7 @@ class Selection:
 
     def drop_group(self, names: Collection[str]) -> None:
         """Forget a group that had a say in the selection, and is no part of this comparison."""
+        self.has_dropped_groups = True
         self.entries = [entry for entry in self.entries if entry.name not in names]
         self.between = self.between.loc[self.names]
         if self.entries:
@@ -90,12 +92,12 @@ class Selection:
         """Return what is subtracted from a person's trials, shape (n_trials, n_keys)."""
         if not entry.rebased:
             return np.zeros((len(entry.trials), len(keys)))
-        return _time_means(entry, keys, self.timing.baseline)
+        return entry.time_means(keys, self.timing.baseline)
 
     def site_amplitudes(self, entry: Entry) -> np.ndarray:
         """Return window means in SI units, shape (n_trials, n_sites); NaN for a missing site."""
         keys = entry.keys
-        amplitudes = _time_means(entry, keys, self.timing.samples) - self.baselines(entry, keys)
+        amplitudes = entry.time_means(keys, self.timing.samples) - self.baselines(entry, keys)
         as_one_sample = amplitudes[..., None]
         return self.rows(entry, keys).of(as_one_sample)[..., 0]
 
@@ -170,14 +172,3 @@ class Selection:
         if ch_type in self.cancelled:
             raise NoMean(f"{self.cancelled[ch_type]} {ASK_FOR_CHANNELS}")
         return ch_type
-
-
-def _time_means(
-    entry: Entry, keys: list[str], mask_of: Callable[[np.ndarray], np.ndarray]
-) -> np.ndarray:
-    """Average each trial over a mask of its own times, to shape (n_trials, n_keys)."""
-    means = [
-        entry.person.read(piece, trials, keys, mask_of(piece.times)).mean(axis=2)
-        for piece, trials in entry.pieces()
-    ]
-    return np.concatenate(means)

@@ -244,7 +244,7 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
         )
     if missing:
         notes.add(
-            "A bad, flat or missing channel is measured in the other subjects alone: "
+            "These subjects are not measured at a channel that is bad, flat or missing in them: "
             f"{people_text(missing)}.",
             warns=sites.named,
             stated="These subjects lacked a channel, and were measured at their others: "

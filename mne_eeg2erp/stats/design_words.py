@@ -187,4 +187,8 @@ def _robust_sentences(between: BetweenModel) -> list[str]:
         )
     if between.covariates:
         sentences.append(f"Slopes, and the other terms beside them, have {_ROBUST_ERRORS}.")
+    sentences.append(
+        "Partial η² is from the classical sums of squares, and so does not follow from F and its "
+        "degrees of freedom."
+    )
     return sentences

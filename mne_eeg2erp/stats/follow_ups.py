@@ -39,8 +39,9 @@ def compare_levels(
     """Compare each pair of a factor's levels, in the model of :func:`analyze_design`.
 
     Give it the same design, and it tests the same subjects. Levels of the other factors count
-    equally, and covariates are held at their means. Two conditions in one group get the paired
-    t-test, and two groups get Welch's [1]_. The p-values are corrected by Holm's method [2]_.
+    equally, and covariates are held at their means. Without a covariate, two conditions in one
+    group get the paired t-test, and two groups get Welch's [1]_. The p-values are corrected by
+    Holm's method [2]_.
 
     Parameters
     ----------

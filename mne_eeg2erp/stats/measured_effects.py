@@ -57,7 +57,9 @@ class Anova(Analysis):
         if empty_cells:
             raise ValueError(
                 f"A grand average has no area of polarity {polarity!r} in the window, and so no "
-                f"latency: {_cells_text(empty_cells)}. Check the component."
+                f"latency: {_cells_text(empty_cells)}. The jackknife needs one in the average of "
+                "everybody but one subject, whoever that is. Check the component, or test the "
+                "latency of a contrast."
             )
         if unclear_cells:
             selection.notes.add(

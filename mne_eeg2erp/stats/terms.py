@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ..selection.factors import MIN_GROUP, covariate_names, factor_names, strata_of
+from ..selection.factors import (
+    MIN_GROUP,
+    covariate_names,
+    factor_names,
+    strata_of,
+    stray_text_advice,
+)
 from .regression import Regression
 
 Term = tuple[str, ...]  # the factors that interact in it; none for the grand mean
@@ -88,10 +94,11 @@ class BetweenModel:
         if self.levels:
             sizes = table.groupby(list(self.levels), observed=False).size()
             if sizes.min() < MIN_GROUP:
+                causes = [stray_text_advice(name, levels) for name, levels in self.levels.items()]
+                advice = next(filter(None, causes), "Merge it with another, or leave it out.")
                 raise ValueError(
                     f"The group {sizes.idxmin()!r} has {sizes.min()} member(s) that can be "
-                    "tested, and needs three to show its spread. Merge it with another, or leave "
-                    "it out."
+                    f"tested, and needs three to show its spread. {advice}"
                 )
 
     def _codes(self, factor: str) -> np.ndarray:

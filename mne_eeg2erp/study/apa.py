@@ -13,6 +13,7 @@ from ..selection.factors import level_label
 from ..selection.records import Record
 from ..selection.times import span_text
 from ..stats.design_words import measure_text
+from ..stats.designs import UNNAMED_GROUPS
 from ..stats.norm_result import NormTest
 from ..stats.result import LEVEL, EffectTest
 
@@ -245,6 +246,20 @@ def _means_text(cells: list[dict[str, object]]) -> str:
     return "; ".join(means)
 
 
+def _compared_groups(record: Record, groups: GroupMembers) -> list[str]:
+    """Name the sides of a comparison. Two lists of people take the study's names, if they fit."""
+    sides = record["groups"]
+    if tuple(sides) != UNNAMED_GROUPS:
+        return list(sides)
+    fitting = [
+        group
+        for people in sides.values()
+        for group, members in groups.items()
+        if set(people) <= set(members)
+    ]
+    return fitting if len(set(fitting)) == len(sides) else list(sides)
+
+
 def statement_of_test(test: EffectTest, groups: GroupMembers) -> Statement:
     """State a test of conditions, groups or a response. Others keep their own statement."""
     record = test.selection
@@ -255,7 +270,7 @@ def statement_of_test(test: EffectTest, groups: GroupMembers) -> Statement:
     tested = in_words(record["tested"])
     differs = "differed" if test.p_value <= LEVEL else "did not differ"
     if record["groups"]:
-        first_group, second_group = record["groups"]
+        first_group, second_group = _compared_groups(record, groups)
         first = level_label("group", first_group)
         second = level_label("group", second_group)
         clause = f"{first} and {second} {differs} significantly in {tested}"

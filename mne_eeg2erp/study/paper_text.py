@@ -1,7 +1,7 @@
 """The Methods paragraph and the results of a paper, from the records of what was tested."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import mne
@@ -47,7 +47,8 @@ def methods_paragraphs(
         _ReportedAnalysis("measures", record, [])
         for record in measures.attrs["selections"].values()
     ]
-    sentences = [cohort_text(study, groups), *_further_absences(study, analyses)]
+    analysed = {name for analysis in analyses for name in analysis.record["subjects"]}
+    sentences = [cohort_text(study, groups, analysed), *_further_absences(study, analyses)]
     sentences.append(_trials_text(analyses, groups))
     sentences += _measured(analyses)
     sentences += _by_component(analyses)
@@ -108,22 +109,32 @@ def _of_tests(tests: Mapping[str, EffectTest]) -> Iterator[_ReportedAnalysis]:
         yield _ReportedAnalysis(kind, record, sentences)
 
 
-def cohort_text(study: StudyData, groups: GroupMembers) -> str:
-    """Say who is out of the whole study and why, and how many remain in each group."""
+def cohort_text(study: StudyData, groups: GroupMembers, analysed: Collection[str] = ()) -> str:
+    """Say who is out of the whole study and why, and how many remain in each group.
+
+    A test that was run apart from the study may have ``analysed`` somebody who is out of it.
+    """
     names = study.roster.names
     sizes = (f"{group}: {len(set(members) & set(names))}" for group, members in groups.items())
     remaining = with_detail(plural(len(names), "subject"), "; ".join(sizes))
-    unusable = [name for name in study.roster.notes.absences if name not in study.excluded]
+    absent = study.roster.notes.absences
+    unusable = [name for name in absent if name not in study.excluded and name not in analysed]
     sentences = [f"These recordings could not be used: {joined(unusable)}."] if unusable else []
-    if not study.excluded:
-        return " ".join([f"The study comprised {remaining}.", *sentences])
-    n_excluded = len(study.excluded)
-    total = len(names) + n_excluded
-    of_total = f"Of the other {total}" if unusable else f"Of {total}"
-    verb = "was" if n_excluded == 1 else "were"
-    whom = "; ".join(_exclusion(name, why) for name, why in sorted(study.excluded.items()))
-    sentences.append(f"{of_total} subjects, {n_excluded} {verb} excluded: {whom}.")
-    sentences.append(f"This left {remaining}.")
+    if study.excluded:
+        n_excluded = len(study.excluded)
+        total = len(names) + n_excluded
+        of_total = f"Of the other {total}" if unusable else f"Of {total}"
+        verb = "was" if n_excluded == 1 else "were"
+        whom = "; ".join(_exclusion(name, why) for name, why in sorted(study.excluded.items()))
+        sentences.append(f"{of_total} subjects, {n_excluded} {verb} excluded: {whom}.")
+        sentences.append(f"This left {remaining}.")
+    else:
+        sentences.insert(0, f"The study comprised {remaining}.")
+    if only_tested := [name for name in absent if name in analysed]:
+        sentences.append(
+            f"Tests also included {joined(only_tested)}, whom the tables of measures and the "
+            "grand averages lack."
+        )
     return " ".join(sentences)
 
 
@@ -174,7 +185,7 @@ def _which(subset: Sequence[_ReportedAnalysis], analyses: Sequence[_ReportedAnal
     of_components = [analysis for analysis in analyses if analysis.record["component"] in names]
     of_same_kinds = [analysis for analysis in of_components if analysis.kind in kinds]
     what = "analyses" if len(subset) == len(of_components) else joined(kinds)
-    which = f"the {what}" if len(subset) == len(of_same_kinds) else f"some {what}"
+    which = f"the {what}" if len(subset) == len(of_same_kinds) else f"some of the {what}"
     return f"{which} of {joined(filter(None, names))}" if any(names) else which
 
 

@@ -208,7 +208,7 @@ def _levels_cut_short(plan: Plan) -> Note | None:
         return None
     fact = (
         f"n_trials takes the first trials of each condition whatever their {cut_short[0]}, so a "
-        "late level keeps few or none."
+        "level that is read later keeps few or none. Files are read in the order of their names."
     )
     advice = f'For so many in each cell, write by = ["{cut_short[0]}", "event_name"].'
     return Note(fact, advice, warns=True)

@@ -1,12 +1,14 @@
 """What a study is given or decides reaches its warnings, its files and its text."""
 
-import warnings
+import re
 
 import mne
 import pytest
 from helpers import allow_unusual, small_study
+from untidy import report_text, said
 
 import mne_eeg2erp as erp
+from mne_eeg2erp.cli import main
 from mne_eeg2erp.core.messages import warn
 from mne_eeg2erp.readers import subject_files
 
@@ -157,11 +159,53 @@ def test_a_design_without_a_figure_is_noted(n_blocks, n_in_study, reason, tmp_pa
         epochs.metadata["block"] = [f"b{number % n_blocks}" for number in in_condition]
     design = erp.analyze_design(subjects, P3, within={"kind": list(PAIR), "block": "block"})
     study = erp.estimate_study(subjects[:n_in_study], erp.MeanEstimator())
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*not in the tables")
+    with said():
         study.save(tmp_path, window=P3, design=design)
     notes = (tmp_path / "paper.txt").read_text("utf-8")
     is_drawn = "target, b0" in (tmp_path / "waveforms.csv").read_text("utf-8")
     assert is_drawn == (reason is None)
     assert ("P3: The cells of kind by block have no figure" in notes) != is_drawn
     assert is_drawn or reason in notes
+
+
+@pytest.mark.slow
+def test_a_saved_comparison_of_two_lists_takes_the_names_of_their_groups(subjects, tmp_path):
+    groups = {f"sub-0{number}": "young" if number <= 4 else "old" for number in range(1, 9)}
+    pairs = [(subjects[:4], subjects[4:]), (subjects[4:], subjects[:3])]
+    pairs.append((subjects[:3], subjects[3:]))  # whose second side is of both groups
+    tests = [erp.compare_groups(*pair, PAIR, window=P3, statistic="mean") for pair in pairs]
+    study = erp.estimate_study(subjects, erp.MeanEstimator(), groups=groups)
+    study.save(tmp_path, window=P3, tests=tests)
+    text = (tmp_path / "paper.txt").read_text("utf-8")
+    differences = ["young minus old", "old minus young", "the first group minus the second group"]
+    assert re.findall(r"; ([a-z ]+) was -?\d", text) == differences
+
+
+@pytest.mark.slow
+def test_the_methods_name_a_subject_who_is_only_in_a_test(subjects, tmp_path):
+    subjects[0].crop(-0.1, 0.7)
+    with said():
+        study = erp.estimate_study(subjects)
+        test = erp.compare_conditions(subjects, PAIR, window=P3, statistic="mean")
+        study.save(tmp_path, window=P3, tests=[test])
+    text = (tmp_path / "paper.txt").read_text("utf-8")
+    assert "The study comprised 7 subjects. Tests also included sub-01, whom" in text
+    assert "n = 8" in text
+    assert "These recordings could not be used" not in text
+
+
+@pytest.mark.slow
+def test_a_pair_of_groups_does_not_count_others_as_its_own(tmp_path):
+    for number, epochs in enumerate(small_study(10, 6).epochs):
+        epochs.metadata["group"] = "aaabbbcccc"[number]
+        epochs.save(tmp_path / f"sub-{number + 1:02d}-epo.fif")
+    plan = tmp_path / "plan.toml"
+    plan.write_text(
+        'files = "."\ngroups = "group"\nexclude = ["sub-10"]\nstatistic = "mean"\n'
+        'contrasts = [["target", "standard"]]\n'
+        '[components.P3]\nwindow = [0.3, 0.5]\nchannels = ["Pz"]\n'
+    )
+    assert main(["study", "--plan", str(plan), "--out", str(tmp_path / "results")]) == 0
+    text = report_text(tmp_path / "results")
+    assert "It rests on 6 subjects of the two groups" in text
+    assert "1 subject of 7" not in text
