@@ -39,13 +39,13 @@ def note_drift(design: OnePerson, trained: np.ndarray | None, n_tested: int) -> 
         return
     if sums_to_zero(design.contrast):
         is_added = are_added(person.entry, design.contrast)
-        if excess_of_runs(is_added) > _IN_RUNS and _serial_z(design, n_tested) > _ALIKE:
+        if excess_of_runs(is_added) > _IN_RUNS and _likeness(design, n_tested) > _ALIKE:
             notes.add(
                 "Neighbouring trials are alike, as in a slow drift, and the conditions come in "
                 "runs. That can pass for an effect, so the p-value is too small.",
                 "High-pass the recording, and interleave the conditions at random.",
             )
-    elif _serial_z(design, n_tested) > _ALIKE:
+    elif _likeness(design, n_tested) > _ALIKE:
         notes.add(
             "Neighbouring trials are alike, as in a slow drift or with fatigue. The test takes "
             "them as independent, so its p-value is too small.",
@@ -77,13 +77,18 @@ def _shares(design: OnePerson, n_tested: int) -> np.ndarray:
     return means @ finding
 
 
-def _serial_z(design: OnePerson, n_tested: int) -> float:
+def _likeness(design: OnePerson, n_tested: int) -> float:
     """Score how alike neighbouring trials are in their share of the finding, within their bins."""
     (person,) = design.sample.people
     shares = _shares(design, n_tested)
     for trials in filter(len, person.bins):
         shares[trials] -= shares[trials].mean()
-    ranks = stats.rankdata(shares) - (len(shares) + 1) / 2  # so that a blink is no drift
+    return serial_z(shares)
+
+
+def serial_z(values: np.ndarray) -> float:
+    """Return the rank correlation of neighbours, in deviations from that of a random order."""
+    ranks = stats.rankdata(values) - (len(values) + 1) / 2  # so that a blink is no drift
     if not ranks.any():
         return 0.0
     lags = np.arange(1, len(_LAG_WEIGHTS) + 1)
