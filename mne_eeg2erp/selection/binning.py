@@ -36,10 +36,12 @@ def note_spellings(people: Sequence[Person], cells: Cells, notes: Notes) -> None
     for person in people:
         for event in map(str, set(person.labels)):
             if event.casefold() in wanted:
-                owners.setdefault(event.casefold(), {}).setdefault(event, set()).add(person.name)
+                by_spelling = owners.setdefault(event.casefold(), {})
+                by_spelling.setdefault(event, set()).add(person.name)
     for _, by_spelling in sorted(owners.items()):
-        # Somebody who has both spellings shows that they are meant to differ.
-        if len(by_spelling) < 2 or set.intersection(*by_spelling.values()):
+        # Somebody who has every spelling shows that any difference between them is meant.
+        with_every_spelling = set.intersection(*by_spelling.values())
+        if with_every_spelling:
             continue
         usual, *others = sorted(by_spelling, key=lambda event: (-len(by_spelling[event]), event))
         for event in others:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..inputs.channels import Channels, refuse_missing_values, type_scales
+from ..inputs.pooling import repeated_trials_words
 from ..inputs.preprocessing import Preprocessing, describe_preprocessing
 from ..inputs.recording import FLAT
 from ..inputs.subjects import Part, Subject
@@ -95,6 +96,11 @@ class Person:
             original = index if key is None else first_with_key.setdefault(key, index)
             originals.append(original)
         return np.array(originals)
+
+    @cached_property
+    def words_on_repeats(self) -> tuple[str, str] | None:
+        """The fact and the advice, if several of this person's Epochs hold the same trials."""
+        return repeated_trials_words(self.subject)
 
     def groups(self, columns: Columns) -> dict[str, np.ndarray]:
         """Return the trials of each condition; none if this person lacks the columns."""

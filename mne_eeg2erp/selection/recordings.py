@@ -4,7 +4,6 @@ from collections import Counter
 
 from ..core.messages import some_text
 from ..inputs.heads import head_movement_words
-from ..inputs.pooling import repeated_trials_words
 from ..inputs.preprocessing import FLAT_IS_NO_REFERENCE, REFERENCE_DIFFERS, Preprocessing
 from .entries import Entry
 from .notes import Notes, people_text
@@ -33,7 +32,7 @@ def note_twins(roster: Roster, entries: list[Entry], notes: Notes) -> None:
 def note_repeated_trials(entries: list[Entry], notes: Notes) -> None:
     """Name whoever was given with some trials twice."""
     for entry in entries:
-        if words := repeated_trials_words(entry.person.subject):
+        if words := entry.person.words_on_repeats:
             notes.add(*words)
 
 

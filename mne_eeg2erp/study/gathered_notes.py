@@ -73,11 +73,12 @@ def foreign_results(
     for label, design in designs:
         for name, record in design.attrs.get("selections", {}).items():
             records.append((f"{name}: {label}" if name else label, record))
+    expected_names = {*study.members, PERSON}
     notes = []
     for title, record in records:
         # Positions in a list are no names, so they cannot be told from the study's.
         named = [name for name in record["subjects"] if not _POSITION.fullmatch(name)]
-        strangers = [name for name in named if name not in (*study.members, PERSON)]
+        strangers = [name for name in named if name not in expected_names]
         if strangers:
             fact = f"{title} includes subjects who are not in the tables: {some_text(strangers)}."
             notes.append(Note(fact, warns=True))
