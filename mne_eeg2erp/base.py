@@ -67,7 +67,6 @@ class BaseERPEstimator(BaseEstimator, ABC):
     converges: bool = False
     _requires_fit: ClassVar[bool] = True
     _dtype: ClassVar[type] = np.float64  # of the trials that _estimate gets
-    obeys_baseline_ = True  # only an old file says otherwise; see legacy/model_files.py
     layout_: Layout
     subjects_: list[str]
     fingerprints_: np.ndarray
@@ -402,8 +401,6 @@ class BaseERPEstimator(BaseEstimator, ABC):
             layout.compare_preprocessing(recording.preprocessing, has_all_channels, subject.title)
         if unseen:
             warn_if_seen(self, recording)
-        if not self.obeys_baseline_:
-            recording.trials.baseline = None
         return recording
 
     @fill_doc
@@ -460,13 +457,6 @@ class BaseERPEstimator(BaseEstimator, ABC):
     def _set_state(self, state: dict[str, Any]) -> None:
         for key, value in state.items():
             setattr(self, key, value)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Open a pickle, also one of an earlier release."""
-        from .legacy.pickles import upgrade_pickled
-
-        super().__setstate__(state)
-        upgrade_pickled(self)
 
     def __sklearn_is_fitted__(self) -> bool:
         """Tell scikit-learn whether ``predict`` may be called."""

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .base import EpochsLike
 from .bayes.adapting.adaptable import Adaptable
 from .bayes.fitting import FEW_SUBJECTS, fit_model
 from .bayes.from_averages import fit_averages
@@ -24,7 +23,7 @@ from .core.messages import Verbose, logger, warn
 from .core.spectrum import within_passband
 from .inputs.channels import Picks
 from .inputs.settings import check_count, check_number, check_option
-from .inputs.subjects import single_subject
+from .inputs.subjects import EpochsLike, single_subject
 from .io.atomic import PathLike
 from .network import config
 from .network.training_cells import choose_held_out, front_prior, read_cells, split_cells

@@ -7,11 +7,11 @@ from collections.abc import Callable
 import mne
 import numpy as np
 
-from ..base import BaseERPEstimator, EpochsLike
+from ..base import BaseERPEstimator
 from ..core.arrays import Estimate, TrainingSet, Trials, equal_weights
 from ..core.docstrings import fill_doc
 from ..inputs.building import make_epochs
-from ..inputs.subjects import single_subject
+from ..inputs.subjects import EpochsLike, single_subject
 from ..uncertainty import ErrorShape
 
 _N_EXAMPLES = 8  # residual trials kept from each subject

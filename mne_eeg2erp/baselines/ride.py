@@ -5,13 +5,12 @@ from typing import Any, NamedTuple, Self
 import mne
 import numpy as np
 
-from ..base import EpochsLike
 from ..core.arrays import Trials, shift
 from ..core.docstrings import fill_doc
 from ..core.messages import Verbose, warn
 from ..inputs.channels import Picks
 from ..inputs.settings import Window, check_option, window_mask
-from ..inputs.subjects import single_subject
+from ..inputs.subjects import EpochsLike, single_subject
 from .decomposition import LatentComponent, decompose, estimate_latencies, without
 from .latency import Matching
 from .model_free import AligningEstimator

@@ -4,13 +4,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..base import EpochsLike
 from ..core.arrays import Trials, shift
 from ..core.docstrings import fill_doc
 from ..core.messages import Verbose
 from ..inputs.channels import Picks
 from ..inputs.settings import Window, check_option, window_mask
-from ..inputs.subjects import single_subject
+from ..inputs.subjects import EpochsLike, single_subject
 from .lag_prior import probable_lags
 from .latency import Matching, aligned_mean, starting_lags, woody_lags
 from .model_free import AligningEstimator

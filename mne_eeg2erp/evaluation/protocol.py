@@ -12,13 +12,13 @@ from sklearn.base import clone
 
 import mne_eeg2erp
 
-from ..base import EpochsLike, fit_on
+from ..base import fit_on
 from ..core.arrays import Seed, as_generator
 from ..core.docstrings import fill_doc
 from ..core.messages import Verbose, log_level, warn
 from ..core.parallel import run_tasks
 from ..inputs.settings import channel_rows, window_mask
-from ..inputs.subjects import GroupsLike, Subject, split_subjects
+from ..inputs.subjects import EpochsLike, GroupsLike, Subject, split_subjects
 from ..io.atomic import PathLike
 from ..io.container import read_container, write_container
 from .example_waves import choose_examples

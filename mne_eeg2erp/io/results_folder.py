@@ -3,15 +3,12 @@
 import hashlib
 import json
 import os
-import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import pandas as pd
-
 from ..core.messages import warn
-from .study_files import CONTENTS, OUTPUTS, PLAN_COPY, SUBFOLDERS, file_names
+from .study_files import CONTENTS, OUTPUTS, PLAN_COPY, SUBFOLDERS
 from .together import Exchange, write_together
 
 _KEY = "mne_eeg2erp"
@@ -106,27 +103,10 @@ def _last_analysis(folder: Path) -> dict[str, str | None]:
         listed = json.loads((folder / CONTENTS).read_text("utf-8"))[_KEY]
         digests = {CONTENTS: _digest(folder / CONTENTS), **listed}
     except (FileNotFoundError, LookupError, TypeError, ValueError):
-        digests = {name: _digest(folder / name) for name in _names_in_workbook(folder)}
+        return {}
     paths = [
         *folder.iterdir(),
         *(path for name in SUBFOLDERS for path in folder.glob(f"{name}/*")),
     ]
     present = {path.relative_to(folder).as_posix() for path in paths if path.is_file()}
     return {name: digests[name] for name in reversed(digests) if name in present}
-
-
-def _names_in_workbook(folder: Path) -> list[str]:
-    """Return an analysis's files by its workbook, where the folder has no list of contents."""
-    try:
-        with pd.ExcelFile(folder / "tables.xlsx", engine="openpyxl") as book:
-            tables = [f"{name}.csv" for name in book.sheet_names]
-            measures = pd.read_excel(book, "measures_wide", dtype=str, keep_default_na=False)
-        estimates = file_names(measures["subject"].tolist()).values()
-    except (FileNotFoundError, LookupError, ValueError, zipfile.BadZipFile):
-        return []
-    return [
-        *estimates,
-        *(name for name in tables if name in OUTPUTS),
-        "tables.xlsx",
-        "report.html",
-    ]

@@ -23,9 +23,7 @@ def upgrade_state(
 ) -> dict[str, Any]:
     """Return the state in a file of some format, as this version gives it to the estimator."""
     model = state.get("model_")
-    if file_format == 1 and model is None:
-        # Results from these files were published without the baseline applied, and stay exact.
-        state["obeys_baseline_"] = False
+    state.pop("obeys_baseline_", None)  # which a model of format 1 got when it was saved again
     if file_format < 3 and model is not None:
         model.tuning.factors = _as_added_error(model.tuning.factors)
     # An anchored network stays one when it is saved again, so it may be in any format.

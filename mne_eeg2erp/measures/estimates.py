@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..base import BaseERPEstimator, EpochsLike
+from ..base import BaseERPEstimator
 from ..core.arrays import Seed, as_generator, weighted_sum
 from ..core.docstrings import fill_doc
 from ..core.messages import each_warning_once
@@ -17,6 +17,7 @@ from ..core.parallel import one_thread
 from ..core.spectrum import find_cosines
 from ..estimating.prediction import Prediction
 from ..inputs.settings import By, check_count, check_number, contrast_weights
+from ..inputs.subjects import EpochsLike
 from ..selection.bins import Bin, Conditions
 from ..selection.cells import ContrastLike, Weights, condition_weights, listed_cells
 from ..selection.components import (

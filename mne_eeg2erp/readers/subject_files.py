@@ -17,14 +17,7 @@ from ..io.atomic import PathLike
 from .copies import processed_copies, refuse_twins
 from .epochs_file import is_helper, read_epochs_file
 from .excluded import ExcludeLike, exclusion_reasons, subject_called
-from .folders import (
-    Listing,
-    distinct_names,
-    in_recorded_order,
-    list_files,
-    named_by,
-    unfinished,
-)
+from .folders import Listing, distinct_names, in_recorded_order, list_files, named_by, unfinished
 from .identities import doubtful_identities
 from .joining import join_epochs, meg_differences
 from .participants import read_participants

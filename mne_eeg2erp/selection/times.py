@@ -7,9 +7,8 @@ import numpy as np
 from ..core.messages import some_text
 from ..core.spectrum import find_cosines
 from ..inputs.preprocessing import find_baseline
-from ..inputs.settings import check_window, window_mask
+from ..inputs.settings import Window, check_window, window_mask
 from .cells import Cells
-from .components import Window
 from .entries import Entry
 from .notes import Notes, people_text
 from .person import Piece

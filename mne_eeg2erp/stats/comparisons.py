@@ -10,17 +10,10 @@ from ..core.docstrings import fill_doc
 from ..core.messages import each_warning_once
 from ..core.parallel import one_thread
 from ..inputs.condition_names import sums_to_zero
-from ..inputs.settings import By, contrast_weights, value_name
+from ..inputs.settings import By, Window, contrast_weights, value_name
 from ..selection.bins import Conditions
 from ..selection.cells import Cells, ContrastLike, all_trials, contrast_cells
-from ..selection.components import (
-    ChannelsLike,
-    Component,
-    Window,
-    WindowLike,
-    as_components,
-    is_declared,
-)
+from ..selection.components import ChannelsLike, Component, WindowLike, as_components, is_declared
 from ..selection.notes import announce
 from ..selection.roster import Roster, SubjectsLike, join_sides
 from ..selection.rules import Needs, explained, select

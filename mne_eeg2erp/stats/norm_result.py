@@ -106,7 +106,7 @@ class NormTest(EffectTest):
         )
 
     def _standing_text(self) -> str:
-        if self.typical_range is None:  # also in an old pickle, whose z did not go with its p
+        if self.typical_range is None:
             return ""
         assert self.percentile is not None and self.percentile_interval is not None
         side = "outside" if self.p_value <= LEVEL else "within"

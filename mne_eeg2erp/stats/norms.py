@@ -8,9 +8,9 @@ from scipy import ndimage, stats
 
 from ..core.arrays import Seed, as_generator
 from ..core.docstrings import fill_doc
-from ..inputs.settings import By, contrast_weights
+from ..inputs.settings import By, Window, contrast_weights
 from ..selection.cells import ContrastLike
-from ..selection.components import ChannelsLike, Component, Window, WindowLike
+from ..selection.components import ChannelsLike, Component, WindowLike
 from ..selection.notes import people_text
 from ..selection.person import Person
 from ..selection.roster import Roster, SubjectsLike, join_sides

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.docstrings import fill_doc
-from ..core.units import number_text, plot_unit, si_unit
+from ..core.units import number_text, plot_unit
 from ..evoked import EstimatedEvoked
 from ..selection.records import Record
 
@@ -152,9 +152,9 @@ class EffectTest:
     share_interval: tuple[float, float] | None = None
     stopped_at: int | None = None  # only with max_trials
     cells: pd.DataFrame | None = field(default=None, kw_only=True)
-    by_type: pd.DataFrame | None = field(default=None, kw_only=True)
+    by_type: pd.DataFrame = field(kw_only=True)
     amplitude_scope: str = field(default="", kw_only=True)  # where that is not ``scope``
-    selection: Record | None = field(default=None, kw_only=True)
+    selection: Record = field(kw_only=True)
     # Of a t-test: the name of the mean that it tested, and its waveform and error in SI units.
     tested_wave: tuple[str, np.ndarray, np.ndarray] | None = field(default=None, kw_only=True)
 
@@ -181,28 +181,19 @@ class EffectTest:
                 )
         return " ".join(filter(None, [*sentences, self._caution_text()]))
 
-    def __post_init__(self) -> None:
-        """Give a result of one channel type its row, if it was made without."""
-        if self.by_type is None:
-            lower, upper = self.interval or (None, None)
-            sizes = dict(amplitude=self.amplitude, lower=lower, upper=upper, bound=self.bound)
-            sizes |= dict(t=self.t, df=self.df, cohens_d=self.cohens_d)
-            table = pd.DataFrame([sizes], dtype=float)
-            self.by_type = table.assign(ch_type=self.ch_type, unit=si_unit(self.ch_type))
-
     @property
     def notes(self) -> list[str]:
         """Everything that was dropped, pooled or assumed."""
-        return [] if self.selection is None else self.selection["notes"]
+        return self.selection["notes"]
 
     @property
     def left_out(self) -> dict[str, str]:
         """The reason of each subject who was given and not tested."""
-        return {} if self.selection is None else self.selection["left_out"]
+        return self.selection["left_out"]
 
     def _each_type(self) -> list[_TypeSizes]:
         """Return the sizes in each channel type."""
-        if self.by_type is None or len(self.by_type) == 1:
+        if len(self.by_type) == 1:
             return [_TypeSizes(self.ch_type, "", self.amplitude, self.interval, self.bound)]
         each_type = []
         for row in self.by_type.itertuples():

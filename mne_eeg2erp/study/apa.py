@@ -265,7 +265,7 @@ def statement_of_test(test: EffectTest, groups: GroupMembers) -> Statement:
     record = test.selection
     if isinstance(test, NormTest):
         return Statement("", f"Comparison with norms: {test!r}")
-    if type(test) is not EffectTest or record is None or test.by_type is None:
+    if type(test) is not EffectTest:
         return Statement("", repr(test))
     tested = in_words(record["tested"])
     differs = "differed" if test.p_value <= LEVEL else "did not differ"

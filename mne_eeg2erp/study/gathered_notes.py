@@ -69,7 +69,7 @@ def foreign_results(
     tests: Mapping[str, EffectTest],
 ) -> list[Note]:
     """Note the results that were made on other people, channels or times than the tables."""
-    records = [(title, test.selection) for title, test in tests.items() if test.selection]
+    records = [(title, test.selection) for title, test in tests.items()]
     for label, design in designs:
         for name, record in design.attrs.get("selections", {}).items():
             records.append((f"{name}: {label}" if name else label, record))

@@ -91,8 +91,7 @@ def _of_designs(designs: Sequence[pd.DataFrame]) -> Iterator[_ReportedAnalysis]:
 
 def _of_tests(tests: Mapping[str, EffectTest]) -> Iterator[_ReportedAnalysis]:
     for test in tests.values():
-        if (record := test.selection) is None:
-            continue
+        record = test.selection
         sentences = _SENTENCE_END.split(" ".join(record["analysis"]))
         if isinstance(test, NormTest):
             kind = "comparisons with norms"

@@ -8,10 +8,9 @@ from sklearn.manifold import TSNE
 from sklearn.model_selection import cross_val_score
 from sklearn.utils.validation import check_is_fitted
 
-from ..base import EpochsLike
 from ..core.docstrings import fill_doc
 from ..estimator import ERPEstimator
-from ..inputs.subjects import split_subjects
+from ..inputs.subjects import EpochsLike, split_subjects
 from .canvas import AxesLike, colour, finish, get_axes, legend, legend_beside
 
 _LOSSES = ("likelihood", "permutation", "contrastive")

@@ -47,6 +47,13 @@ def test_every_format_still_opens(path, tmp_path):
         assert (np.abs(evoked.data - expected.data) < expected.std).all()  # the model has changed
         assert_close(evoked.std, expected.std, 0.6)
         assert_close(evoked.trial_weights, expected.trial_weights, 0.3)
+    elif path.parent == FORMAT_1:  # whose estimates did not always have the trials' baseline
+        is_early = expected.times <= trials.baseline[1] + 1e-6
+        offset = expected.data[:, is_early].mean(axis=1, keepdims=True)
+        assert_close(evoked.data, expected.data - offset, 1e-3)
+        # A model-free std includes the distance from the plain average, and so the offset.
+        assert (np.abs(evoked.std - expected.std) <= np.abs(offset) + 1e-3 * expected.std).all()
+        assert_close(evoked.trial_weights, expected.trial_weights, 1e-3)
     else:
         assert_same_estimate(evoked, expected, 1e-3)
         assert_close(evoked.trial_weights, expected.trial_weights, 1e-3)
@@ -165,3 +172,13 @@ def test_an_old_network_corrects_its_anchor_as_in_the_release(tmp_path):
     for twin in twins:
         correction = twin.predict(trials).data - anchor
         assert_close(correction[0, ::10], released, 1e-2)
+
+
+def test_a_model_that_was_saved_without_obeying_the_baseline_now_obeys_it(tmp_path):
+    content = read_container(FORMAT_1 / "TanhEstimator.eeg2erp", build_saved_class)
+    content["state"]["obeys_baseline_"] = False  # as it was when saved again in formats 2 to 4
+    write_container(tmp_path / "model", content, overwrite=False, classes=SAVED_CLASSES)
+    estimator = read_estimator(tmp_path / "model")
+    evoked = estimator.predict(mne.read_epochs(FORMAT_1 / "input-epo.fif"))
+    assert not hasattr(estimator, "obeys_baseline_")
+    assert_close(evoked.data, evoked.copy().apply_baseline(evoked.baseline).data)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 from pathlib import Path
 
 import mne
@@ -88,13 +87,7 @@ def test_an_interruption_changes_nothing(first, folder, again, train, monkeypatc
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("has_list", [True, False])
-def test_overwriting_removes_our_old_files_and_no_others(first, folder, again, train, has_list):
-    if not has_list:  # as earlier releases left it
-        (folder / "contents.json").unlink()
-        (folder / "paper.txt").unlink()
-        for subfolder in ("averages", "grand_averages", "figures"):
-            shutil.rmtree(folder / subfolder)
+def test_overwriting_removes_our_old_files_and_no_others(first, folder, again, train):
     (folder / "design.csv").write_text("the lab's own")
     erp.MeanEstimator().predict(train[4]).save(folder / "sub-09-ave.fif")
     again()
@@ -151,3 +144,12 @@ def test_names_in_any_script(train, tmp_path, recwarn):
     assert erp.read_evokeds(tmp_path / "花子-ave.fif", "標的").ch_names == train[1].ch_names
     assert "average_частый_P3_Pz_mean_amplitude_uV" in pd.read_csv(tmp_path / "measures_wide.csv")
     assert len(recwarn) <= 1 and all("No font" in str(warning.message) for warning in recwarn)
+
+
+@pytest.mark.slow
+def test_files_of_a_folder_without_its_list_are_kept(first, folder, again):
+    (folder / "contents.json").unlink()
+    with pytest.warns(erp.EstimateWarning, match="were in the way"):
+        again()
+    assert (folder / "kept" / "measures.csv").read_bytes() == first["measures.csv"]
+    assert (folder / "sub-03-ave.fif").exists()
