@@ -10,8 +10,8 @@ import pandas as pd
 from common import make, quiet, show
 
 from mne_eeg2erp import grand_average, measure_erp
+from mne_eeg2erp.analysis.measures.waveforms import measure_waveforms
 from mne_eeg2erp.datasets import simulate_study
-from mne_eeg2erp.measures.waveforms import measure_waveforms
 
 COUNTS = (1, 2, 5, 20, 50, 200)
 CONTRAST = {"target": 1, "standard": -1}

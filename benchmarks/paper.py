@@ -24,9 +24,9 @@ from common import make, quiet, read_folder, show
 from scipy import stats
 
 from mne_eeg2erp import BaseERPEstimator, ERPEstimator, MeanEstimator
+from mne_eeg2erp.analysis.measures.waveforms import measure_waveforms
 from mne_eeg2erp.datasets import simulate_study
-from mne_eeg2erp.measures.waveforms import measure_waveforms
-from mne_eeg2erp.network import config
+from mne_eeg2erp.methods.network import config
 from mne_eeg2erp.viz import classify_latents
 
 Rows = dict[str, dict[str, float]]

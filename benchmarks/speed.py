@@ -38,7 +38,7 @@ from mne_eeg2erp import (
     estimate_study,
 )
 from mne_eeg2erp.datasets import simulate_study
-from mne_eeg2erp.uncertainty import ByCount
+from mne_eeg2erp.methods.calibration import ByCount
 
 SIZES = {
     "uci_eeg": dict(

@@ -23,9 +23,9 @@ from cleaning import cleaned_means
 from common import make, quiet, read_folder, show
 
 from mne_eeg2erp import ERPEstimator, datasets, evaluate, summarize
+from mne_eeg2erp.analysis.measures.waveforms import measure_waveforms
+from mne_eeg2erp.data.subjects import split_subjects
 from mne_eeg2erp.datasets.erp_core import COMPONENTS
-from mne_eeg2erp.inputs.subjects import split_subjects
-from mne_eeg2erp.measures.waveforms import measure_waveforms
 
 LOADERS = {
     "erp_core": datasets.load_erp_core,

@@ -8,9 +8,8 @@ import mne
 import numpy as np
 
 from .core.docstrings import fill_doc
+from .core.files import PathLike
 from .core.messages import Verbose
-from .io.atomic import PathLike
-from .io.result_file import write_evokeds
 
 _ROUNDING = 1e-9  # of a channel's largest value, by which data may move and count as unchanged
 _SAME_TIME = 1e-10  # seconds
@@ -156,6 +155,8 @@ class EstimatedEvoked(mne.EvokedArray, metaclass=_AcceptsEvoked):
         %(overwrite)s
         %(verbose)s
         """
+        from .io.result_file import write_evokeds
+
         write_evokeds(fname, self, overwrite=overwrite, verbose=verbose)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import mne_eeg2erp
 from mne_eeg2erp.datasets import simulate_study
-from mne_eeg2erp.storage.model_file import estimator_classes
+from mne_eeg2erp.io.model_file import estimator_classes
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 ESTIMATORS = [*estimator_classes(), "from_paper"]

@@ -10,6 +10,10 @@ from .console import any_encoding, tell, warning_printer
 
 __all__ = ["ESTIMATORS", "main"]
 
+_MODULES = dict(
+    demo="demo", evaluate="models", fit="models", info="models", predict="predict", study="study"
+)
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
@@ -25,7 +29,8 @@ def _run(args: Namespace) -> int:
         with warnings.catch_warnings(), log_level(verbose):
             warnings.simplefilter("always", EstimateWarning)  # they are part of the output
             warnings.showwarning = warning_printer()
-            return import_module(f".{args.command}", __name__).run(args)
+            module = import_module(f".{_MODULES[args.command]}", __name__)
+            return getattr(module, f"run_{args.command}")(args)
     except (MemoryError, OSError, ValueError) as error:
         tell("error", error)
         return 1

@@ -1,13 +1,21 @@
-"""What the command line prints."""
+"""What the commands share: their outputs and what they print."""
 
 import codecs
 import io
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..core.files import atomic_write
 
 _NEAREST = "mne_eeg2erp.nearest"
 _PLAIN = {"µ": "u", "²": "2", "±": "+-", "–": "-", "×": "x"}
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def _nearest(error: UnicodeError) -> tuple[str, int]:
@@ -51,3 +59,24 @@ def any_encoding() -> Iterator[None]:
     finally:
         for stream, errors in zip(streams, earlier_handlers, strict=True):
             stream.reconfigure(errors=errors)
+
+
+def check_outputs(paths: list[Path], overwrite: bool) -> None:
+    """Find out before the work is done that it could not be saved."""
+    for path in paths:
+        if path.is_dir():
+            raise ValueError(f"{path}: this is a folder. Give the name of a file.")
+        if path.exists() and not overwrite:
+            raise ValueError(f"{path}: it exists. Pass --overwrite to replace it.")
+        parent = next(folder for folder in path.absolute().parents if folder.exists())
+        if not parent.is_dir() or not os.access(parent, os.W_OK):
+            raise ValueError(f"{path}: {parent} is not a folder that can be written to.")
+
+
+def save_figure(figure: "Figure", path: Path) -> None:
+    """Write a figure and close it."""
+    import matplotlib.pyplot as plt
+
+    with atomic_write(path, overwrite=True) as scratch:
+        figure.savefig(scratch, dpi=150)
+    plt.close(figure)

@@ -8,11 +8,12 @@ import numpy as np
 
 import mne_eeg2erp
 
-from ..inputs.subjects import SUBJECT_COLUMN
-from ..io.study_files import OUTPUTS
-from ..uncertainty import Z95
+from ..data.subjects import SUBJECT_COLUMN
+from ..methods.calibration import Z95
+from ..report.results_folder import OUTPUTS
 from .arguments import ESTIMATORS
-from .common import check_outputs, make_estimator, save_figure
+from .console import check_outputs, save_figure
+from .models import make_estimator
 
 _N_TRAIN = 20
 _N_NEW = 5
@@ -20,7 +21,7 @@ _N_IN_STUDY = 12
 _P3_WINDOW = 0.3, 0.5
 
 
-def run(args: Namespace) -> int:
+def run_demo(args: Namespace) -> int:
     """Estimate simulated subjects from five trials, and then a small study."""
     folder = args.out.with_name(f"{args.out.stem}-study")
     check_outputs([args.out, *(folder / name for name in OUTPUTS)], args.overwrite)

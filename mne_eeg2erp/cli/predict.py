@@ -9,32 +9,34 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..base import BaseERPEstimator
-from ..bayes.adapting.adaptable import Adaptable
-from ..bayes.estimator import GPEstimator
+from ..analysis.measures.panels import ByCondition, Site, largest_channel, make_panels
+from ..analysis.stats.norms import compare_to_norms
+from ..core.files import write_together
 from ..core.messages import collect_warnings, logger, progress, some_text, warn
 from ..core.units import milliseconds
+from ..data.conditions import contrast_name, contrast_weights
+from ..data.preprocessing import describe_preprocessing
+from ..data.subjects import Subject, single_subject
+from ..estimators.adapting import Adaptable
+from ..estimators.base import BaseERPEstimator
+from ..estimators.bayes import GPEstimator
 from ..evoked import EstimatedEvoked
-from ..inputs.preprocessing import describe_preprocessing
-from ..inputs.subjects import single_subject
+from ..io.model_file import read_estimator
+from ..io.readers.contents import NotTrials
+from ..io.readers.epochs_file import has_reader, is_helper, read_epochs_file
+from ..io.readers.folders import Listing, bids_subject, distinct_names, list_files
+from ..io.readers.provenance import by_person
+from ..io.readers.subject_files import Subjects, read_subjects
 from ..io.result_file import write_evokeds
-from ..io.results_folder import warn_if_analysed
 from ..io.tables import write_csv
-from ..io.together import write_together
-from ..measures.panels import ByCondition, Site, largest_channel, make_panels
-from ..readers.epochs_file import has_reader, is_helper, read_epochs_file
-from ..readers.folders import Listing, bids_subject, distinct_names, list_files
-from ..readers.provenance import by_person
-from ..readers.subject_files import Subjects, read_subjects
-from ..readers.trial_file import NotTrials
-from ..storage.model_file import read_estimator
-from .common import check_outputs, save_figure
-from .console import tell
-from .norms_page import write_norms_page
+from ..report.results_folder import warn_if_analysed
+from .console import check_outputs, save_figure, tell
 
 _MAX_PANELS = 24
 _MAX_COLUMNS = 4
 _TIME_DECIMALS = 7  # of seconds; further ones come from dividing alone
+
+_MAX_CONDITIONS = 5  # so that a report stays one page
 
 
 class _FileResult(NamedTuple):
@@ -45,7 +47,7 @@ class _FileResult(NamedTuple):
     averages: dict[str, mne.Evoked]
 
 
-def run(args: Namespace) -> int:
+def run_predict(args: Namespace) -> int:
     """Estimate every file that can be estimated, and report the others."""
     estimator = _take_model(args)
     listing = list_files(args.files, each_named=True)
@@ -204,7 +206,7 @@ def _choose_site(people: list[ByCondition], channels: list[str] | None) -> tuple
 
 def _draw(results: dict[str, _FileResult], args: Namespace) -> None:
     """Draw everybody at the same site and on the same axes."""
-    from ..viz.people_plots import common_limits, plot_panels
+    from ..viz.subject_plots import common_limits, plot_panels
 
     site, keys = _choose_site([result.averages for result in results.values()], args.channels)
     panels = {}
@@ -240,3 +242,34 @@ def _as_table(evoked: EstimatedEvoked) -> pd.DataFrame:
             "std": evoked.std.ravel(),
         }
     )
+
+
+def write_norms_page(subject: Subject, controls: Subjects, page: Path, args: Namespace) -> None:
+    """Compare the contrast and each condition. A condition that fails is a note on the page."""
+    from ..report.norms_page import save_norms_report
+
+    compared: list[tuple[str, ...] | str] = [tuple(args.compare)] if args.compare else []
+    compared += subject.conditions[:_MAX_CONDITIONS]
+    channels = {" + ".join(args.channels): args.channels} if args.channels else None
+    tests = {}
+    errors = []
+    with collect_warnings() as messages:
+        if beyond := subject.conditions[_MAX_CONDITIONS:]:
+            warn(f"The page has no room for {some_text(beyond)}. Use compare_to_norms in Python.")
+        for condition in compared:
+            name = contrast_name(contrast_weights(condition))
+            try:
+                tests[name] = compare_to_norms(
+                    [subject], controls, condition, window=args.window, channels=channels
+                )
+            except ValueError as error:
+                if isinstance(condition, tuple):  # it was asked for by name
+                    raise
+                errors.append(error)
+                warn(f"{name} is not compared with the norms: {error}")
+    if not tests:
+        raise errors[0]
+    notes = list(dict.fromkeys(messages))
+    for message in notes:
+        warn(message)
+    save_norms_report(page, subject.name, tests, notes)

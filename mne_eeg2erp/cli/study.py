@@ -2,20 +2,19 @@
 
 from argparse import Namespace
 
-from ..io.study_files import OUTPUTS, PLAN_COPY
-from ..selection.components import as_components
-from ..study.estimated import EstimatedStudy
-from ..study.plan import Plan, PlanFile, read_plan
-from ..study.running import run_plan
-from ..viz.study_tables import readable_design
-from .common import check_outputs
-from .console import tell
+from ..analysis.selection.components import as_components
+from ..analysis.study.estimated import EstimatedStudy
+from ..report.page_tables import readable_design
+from ..report.results_folder import OUTPUTS, PLAN_COPY
+from .console import check_outputs, tell
+from .plan import Plan, PlanFile, read_plan
+from .running import run_plan
 
 # The options of the command that a plan takes the place of.
 _OPTIONS = "files window channels mode compare groups by model n_trials picks statistic equate"
 
 
-def run(args: Namespace) -> int:
+def run_study(args: Namespace) -> int:
     """Estimate, measure and test everybody; the status is 1 if anything was left undone."""
     plan_file = _plan_file(args)
     plan = _plan_of_options(args) if plan_file is None else read_plan(plan_file)

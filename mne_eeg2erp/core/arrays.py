@@ -16,6 +16,16 @@ _DRAWS_PER_VALUE = 8  # the most overlapping draws that share a value
 # On the channels that predict others: relative to their mean variance, and for flat ones.
 _RIDGE = 1e-3
 _LEAST_RIDGE = 1e-12
+MAX_CHANNELS = 1024
+MAX_TIMES = 4096
+MAX_CONDITIONS = 1000
+
+
+# These keep flat data from a division by zero. Trials reach numerical code at unit scale, so any
+# real signal is far above them, and each can still be held in single precision.
+FLAT_POWER = 1e-12  # stands in for the power of a flat waveform that others are weighed against
+POWER_FLOOR = 1e-20  # is added to a power or a variance
+DIVISOR_FLOOR = 1e-30  # keeps a sum of products above zero, before dividing by it
 
 
 class View(NamedTuple):

@@ -127,3 +127,14 @@ def some_text(names: Iterable[str]) -> str:
     if len(names) <= _MAX_LISTED:
         return ", ".join(names)
     return f"{', '.join(names[:_MAX_LISTED])} and {len(names) - _MAX_LISTED} more"
+
+
+def joined(names: Iterable[str]) -> str:
+    """List all of some names, with "and" before the last."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def with_detail(text: str, detail: str) -> str:
+    """Put a detail in brackets after a text, if there is one."""
+    return f"{text} ({detail})" if detail else text

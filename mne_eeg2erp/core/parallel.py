@@ -1,11 +1,11 @@
-"""Threads and worker processes, with the caller's settings left as they were."""
+"""Threads, worker processes and compiled loops, with the caller's settings left as they were."""
 
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import TypeVar
+from typing import ParamSpec, TypeVar
 
 import joblib
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found below)
@@ -14,6 +14,8 @@ from threadpoolctl import LibController, ThreadpoolController
 from .messages import collect_warnings, log_level, logger, progress
 
 Result = TypeVar("Result")
+
+Parameters = ParamSpec("Parameters")
 
 
 @cache
@@ -90,3 +92,13 @@ def run_tasks(
         for result in parallel(calls):
             progress_bar.update()
             yield result
+
+
+def compiled(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Compile on first use, and keep the result on disk if there is anywhere to write."""
+    import numba
+
+    try:
+        return numba.njit(nogil=True, cache=True)(function)
+    except (OSError, RuntimeError):
+        return numba.njit(nogil=True)(function)

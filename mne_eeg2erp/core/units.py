@@ -9,6 +9,7 @@ MICROVOLT = 1e-6  # in volts
 
 _MAX_DECIMALS = 6  # beyond which an exponent is easier to read
 _TIME_ROUNDING = 3e-4  # in ms: what single precision in a file does to a time of a few seconds
+_BRIEF = 0.03  # seconds; so short a stretch, as of a brainstem response, is written with decimals
 
 
 def si_unit(ch_type: str) -> str:
@@ -42,3 +43,13 @@ def number_text(value: float, decimals: int = 2) -> str:
     if value and math.isfinite(value):
         decimals = max(decimals, 1 - math.floor(math.log10(abs(value))))
     return f"{value:.{decimals}f}" if decimals <= _MAX_DECIMALS else f"{value:.1e}"
+
+
+def span_text(start: float, stop: float) -> str:
+    """Write a stretch of time in milliseconds."""
+    pattern = ".0f" if stop - start > _BRIEF else ".3g"
+    return f"{_milliseconds(start):{pattern}} to {_milliseconds(stop):{pattern}} ms"
+
+
+def _milliseconds(seconds: float) -> float:
+    return round(1e3 * seconds, 3) + 0.0  # adding zero turns -0 into 0

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..io.atomic import PathLike
+from ..core.files import PathLike
 
 
 def require(module: str) -> ModuleType:

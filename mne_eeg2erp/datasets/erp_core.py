@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.docstrings import fill_doc
-from ..inputs.settings import channel_rows, check_option
-from ..io.atomic import PathLike
+from ..core.files import PathLike
+from ..data.settings import channel_rows, check_option
 from .downloads import find_files, read_bids, subject_name
 
 _SFREQ = 256

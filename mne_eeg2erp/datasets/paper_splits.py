@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..core.docstrings import fill_doc
-from ..inputs.settings import check_option
+from ..data.settings import check_option
 from .downloads import subject_name
 from .erp_core import COMPONENTS
 

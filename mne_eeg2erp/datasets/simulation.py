@@ -10,7 +10,7 @@ from scipy import fft
 
 from ..core.arrays import Seed, as_generator
 from ..core.docstrings import fill_doc
-from ..inputs.settings import check_count, check_number, check_option
+from ..data.settings import check_count, check_number, check_option
 from .sensors import make_info, topographies
 
 # One row for each of P1, N1, P2, P3 and a response-locked peak.

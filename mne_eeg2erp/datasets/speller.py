@@ -9,8 +9,8 @@ import numpy as np
 from pymatreader import read_mat
 
 from ..core.docstrings import fill_doc
+from ..core.files import PathLike
 from ..core.units import MICROVOLT
-from ..io.atomic import PathLike
 from .downloads import find_files, join_runs
 
 _EVENT_ID = {"target": 1, "nontarget": 2}

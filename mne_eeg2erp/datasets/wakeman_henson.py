@@ -7,10 +7,10 @@ import mne
 import numpy as np
 from scipy import signal
 
+from ..core.arrays import DIVISOR_FLOOR
 from ..core.docstrings import fill_doc
-from ..core.floors import DIVISOR_FLOOR
-from ..inputs.settings import check_option
-from ..io.atomic import PathLike
+from ..core.files import PathLike
+from ..data.settings import check_option
 from .downloads import find_files, join_runs, read_bids
 
 _CODES = {"famous": [5, 6, 7], "unfamiliar": [13, 14, 15], "scrambled": [17, 18, 19]}

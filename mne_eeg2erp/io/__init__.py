@@ -1,1 +1,1 @@
-"""Our own files: models, results and tables."""
+"""A lab's files in, and our own files in and out."""

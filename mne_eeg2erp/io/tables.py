@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.docstrings import fill_doc
+from ..core.files import PathLike, atomic_write
 from ..core.messages import warn
-from .atomic import PathLike, atomic_write
 
 _NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*")
 _MONTH = (

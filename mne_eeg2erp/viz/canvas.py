@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from ..core.units import plot_unit
-from ..inputs.channels import Picks, pick_channels
+from ..data.channels import Picks, pick_channels
 
 _MAX_PANELS = 32
 _N_COLOURS = 20

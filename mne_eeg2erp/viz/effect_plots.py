@@ -7,13 +7,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..analysis.measures.grand import Curve
+from ..analysis.measures.panels import Site
+from ..analysis.stats.norm_result import NormTest
+from ..analysis.stats.result import LEVEL, EffectTest
+from ..analysis.stats.sequential_result import SequentialTest
 from ..core.units import plot_unit
-from ..inputs.settings import channel_rows
-from ..measures.grand import Curve
-from ..measures.panels import Site
-from ..stats.norm_result import NormTest
-from ..stats.result import LEVEL, EffectTest
-from ..stats.sequential_result import SequentialTest
+from ..data.settings import channel_rows
 from .canvas import (
     AxesLike,
     at_site,

@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.spatial import QhullError
 
+from ..analysis.measures.grand import Curve, Maps
+from ..analysis.measures.panels import Site
+from ..analysis.selection.times import Span
 from ..core.messages import plural
-from ..core.units import plot_unit
-from ..inputs.positions import standard_montage
-from ..measures.grand import Curve, Maps
-from ..measures.panels import Site
-from ..selection.times import Span, span_text
+from ..core.units import plot_unit, span_text
+from ..data.geometry import standard_montage
 from .canvas import band, colour, get_axes, hide_unused, legend, placed_sensors, text, zero_lines
 
 _MIN_SENSORS = 4

@@ -6,10 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
+from ..analysis.evaluation.summary import check_scores, nearest_count, summarize
 from ..core.docstrings import fill_doc
+from ..core.files import PathLike
 from ..core.units import plot_unit
-from ..evaluation.summary import check_scores, nearest_count, summarize
-from ..inputs.settings import check_option
+from ..data.settings import check_option
 from .canvas import AxesLike, colour, finish, get_axes, get_one_axes, legend_beside, text
 
 _COVERAGES = {"coverage_50": 50, "coverage_80": 80, "coverage": 95}  # with their bands, in percent
@@ -212,3 +213,31 @@ def plot_calibration(
     right.axline((0, 0), slope=1, color="k", ls=":", lw=1)
     legend_beside(right, lines)
     return finish(figure, show)
+
+
+@fill_doc
+def save_report(scores: pd.DataFrame, fname: PathLike, *, overwrite: bool = False) -> None:
+    """Write an evaluation as one :class:`mne.Report`, with a recommendation at the top.
+
+    Parameters
+    ----------
+    %(scores)s
+    fname : path-like
+        The file, ending in ``.html``.
+    %(overwrite)s
+
+    Examples
+    --------
+    Evaluate a method on simulated subjects, and write a page to open in a browser:
+
+    >>> from pathlib import Path
+    >>> import mne_eeg2erp as erp
+    >>> subjects = erp.datasets.simulate_study(4, 12, ["target"], n_channels=4, sfreq=64).epochs
+    >>> scores = erp.evaluate(erp.GPEstimator(), subjects, n_trials=5, n_draws=2, verbose=False)
+    >>> erp.viz.save_report(scores, "evaluation.html")
+    >>> "Use GPEstimator." in Path("evaluation.html").read_text("utf-8")
+    True
+    """
+    from ..report.evaluation_page import write_evaluation_page
+
+    write_evaluation_page(scores, fname, overwrite)

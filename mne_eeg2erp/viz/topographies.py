@@ -6,11 +6,11 @@ import mne
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..base import BaseERPEstimator
 from ..core.docstrings import fill_doc
 from ..core.units import plot_unit
-from ..inputs.channels import Picks, pick_channels
-from ..inputs.settings import check_count
+from ..data.channels import Picks, pick_channels
+from ..data.settings import check_count
+from ..estimators.base import BaseERPEstimator
 from .canvas import AxesLike, finish, get_axes, placed_sensors
 
 _MIN_SENSORS = 3

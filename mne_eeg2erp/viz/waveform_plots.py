@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 
-from ..baselines.model_free import AligningEstimator
 from ..core.docstrings import fill_doc
 from ..core.units import plot_unit
-from ..inputs.channels import Picks
-from ..inputs.settings import channel_rows
-from ..uncertainty import Z95
+from ..data.channels import Picks
+from ..data.settings import channel_rows
+from ..estimators.aligning import AligningEstimator
+from ..methods.calibration import Z95
 from .canvas import AxesLike, channels_to_plot, colour, finish, get_axes, legend, text, zero_lines
 
 _SATURATED = 98  # the percentile of the trials' amplitudes at which an image's colours end

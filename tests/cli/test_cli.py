@@ -12,8 +12,8 @@ from helpers import assert_close, assert_same_estimate
 
 from mne_eeg2erp import EstimateWarning, read_estimator, read_evokeds
 from mne_eeg2erp.cli import ESTIMATORS, main
-from mne_eeg2erp.readers.folders import distinct_names, list_files
-from mne_eeg2erp.storage.model_file import estimator_classes
+from mne_eeg2erp.io.model_file import estimator_classes
+from mne_eeg2erp.io.readers.folders import distinct_names, list_files
 
 
 @pytest.fixture

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from helpers import assert_close
 
-from mne_eeg2erp.core.spectrum import Cosines, smooth_spectrum
-from mne_eeg2erp.core.weighting import robust_residuals
+from mne_eeg2erp.core.noise import Cosines, robust_residuals, smooth_spectrum
 
 
 @pytest.mark.parametrize("unit", [1e-3, 1, 1e3])

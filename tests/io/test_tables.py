@@ -7,7 +7,7 @@ import pandas as pd
 
 from mne_eeg2erp import write_csv
 from mne_eeg2erp.io.tables import write_workbook
-from mne_eeg2erp.io.wide import wide_tables
+from mne_eeg2erp.report.wide import wide_tables
 
 
 def test_csv_keeps_names_as_text(tmp_path):

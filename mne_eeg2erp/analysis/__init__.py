@@ -1,0 +1,1 @@
+"""What is measured and tested, from one subject to a whole study."""

@@ -1,0 +1,1 @@
+"""Amplitudes, latencies, reliability and grand averages of a selection."""

@@ -1,0 +1,110 @@
+"""A component's amplitude in single trials."""
+
+import numpy as np
+import pandas as pd
+
+from ...core.docstrings import fill_doc
+from ...core.units import si_unit
+from ..selection.bins import Conditions
+from ..selection.cells import listed_cells
+from ..selection.components import ChannelsLike, WindowLike, as_components, component_columns
+from ..selection.entries import Entry
+from ..selection.records import with_records
+from ..selection.roster import Roster, SubjectsLike
+from ..selection.rules import Needs, select
+from ..selection.selection import Selection
+
+_EVERY_TRIAL = Needs(min_trials=0, names_gaps=False, separate_bins=False)
+
+
+@fill_doc
+def measure_trials(
+    subjects: SubjectsLike, components: WindowLike, channels: ChannelsLike = None
+) -> pd.DataFrame:
+    """Measure every trial, for a mixed model in lme4 or statsmodels.
+
+    Parameters
+    ----------
+    %(subjects)s
+        One subject's Epochs will do too.
+    components : Component | list of Component | tuple of float
+        What is measured, or a (start, stop) in seconds. The amplitude is the mean of a subject's
+        own good channels in it, which must be of one type.
+    channels : str | list of str | dict | None
+        The channels that go with a (start, stop).
+
+    Returns
+    -------
+    table : DataFrame
+        A row for each trial and component: ``subject``, ``trial`` (its position, from zero),
+        ``condition``, ``component``, ``window_start``, ``window_stop``, ``mean_amplitude`` in its
+        SI ``unit``, and all metadata. A column of one of those names gets ``metadata_`` in front.
+        ``table.attrs`` holds the ``notes``, and who was ``left_out``.
+
+    Examples
+    --------
+    Three subjects with ten trials of each of two conditions give sixty rows. The reaction time
+    ``rt`` comes from the metadata.
+
+    >>> import mne_eeg2erp as erp
+    >>> subjects = erp.datasets.simulate_study(3, 10, n_channels=4).epochs
+    >>> table = erp.measure_trials(subjects, erp.Component("P3", (0.3, 0.5), "Pz"))
+    >>> len(table)
+    60
+    >>> table.columns.tolist()
+    ['subject', 'trial', 'condition', 'component', 'window_start', 'window_stop',
+     'mean_amplitude', 'unit', 'rt']
+    """
+    roster = Roster.gather(subjects)
+    events = Conditions(roster.people)
+    cells = listed_cells(events, events.names)
+    selections = {
+        component.name: select(roster, component, cells, _EVERY_TRIAL)
+        for component in as_components(components, channels)
+    }
+    tables = [table for selection in selections.values() for table in _person_tables(selection)]
+    return with_records(pd.concat(tables, ignore_index=True), selections, averaged=True)
+
+
+def _person_tables(selection: Selection) -> list[pd.DataFrame]:
+    """Return a table of each person's trials, and note those that have several rows."""
+    unit = si_unit(selection.require_mean())
+    tables = []
+    people_with_copies = []
+    for entry in selection.entries:
+        person = entry.person
+        trials = entry.trials
+        starts, stops = _trial_windows(selection, entry)
+        columns = {
+            "subject": entry.name,
+            "trial": trials,
+            "condition": person.labels[trials],
+            **component_columns(selection.component, (starts, stops)),
+            "mean_amplitude": selection.amplitudes(entry),
+            "unit": unit,
+        }
+        metadata = person.subject.metadata().iloc[trials].reset_index(drop=True)
+        metadata = metadata.drop(columns="subject", errors="ignore")
+        metadata = metadata.rename(columns={name: f"metadata_{name}" for name in columns})
+        tables.append(pd.concat([pd.DataFrame(columns), metadata], axis=1))
+        if (person.labels[person.originals] != person.labels).any():
+            people_with_copies.append(entry.name)
+    if people_with_copies:
+        names = ", ".join(people_with_copies)
+        selection.notes.add(
+            f"A trial that is in several bins has a row for each ({names}).",
+            "Keep bins that do not overlap before you fit a model.",
+        )
+    return tables
+
+
+def _trial_windows(selection: Selection, entry: Entry) -> tuple[np.ndarray, np.ndarray]:
+    """Return each trial's first and last measured time, which may differ between files."""
+    spans = []
+    sizes = []
+    for piece, trials in entry.pieces():
+        times = piece.times[selection.timing.samples(piece.times)]
+        spans.append((times[0], times[-1]))
+        sizes.append(len(trials))
+    starts, stops = np.repeat(spans, sizes, axis=0).T
+    return starts, stops

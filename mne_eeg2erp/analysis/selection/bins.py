@@ -1,0 +1,164 @@
+"""Bins, which are sets of trials that are averaged as recorded, and the bins that a name means."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.messages import some_text
+from ...data.conditions import has_tags
+from ...data.settings import By, column_names
+from .notes import Notes
+from .person import Columns, Person
+
+EVENTS: Columns = ()
+ALL_TRIALS = "all trials"
+
+_COMMON = 0.5  # of the people with a tag; what fewer of them have is a stray
+_COMPLETE = 0.25  # of them, who must have all of its common names for those to count equally
+
+
+class Criterion(NamedTuple):
+    """Trials have one of some values in these columns."""
+
+    columns: Columns
+    name: str
+    values: tuple[str, ...]
+
+    @classmethod
+    def of(cls, columns: Columns, value: str) -> "Criterion":
+        """Ask for one value."""
+        return cls(columns, value, (value,))
+
+    def trials(self, person: Person) -> np.ndarray:
+        """Return the positions of a person's trials that meet it."""
+        groups = person.groups(self.columns)
+        by_value = [groups[value] for value in self.values if value in groups]
+        return np.sort(np.concatenate(by_value)) if by_value else np.zeros(0, int)
+
+
+class Bin(NamedTuple):
+    """The trials that meet all criteria."""
+
+    criteria: tuple[Criterion, ...] = ()
+
+    @property
+    def name(self) -> str:
+        """The criteria's names, joined as tags are."""
+        return "/".join(criterion.name for criterion in self.criteria) or ALL_TRIALS
+
+    @property
+    def events(self) -> tuple[str, ...] | None:
+        """The event names that these trials may have, or None for any."""
+        for criterion in reversed(self.criteria):  # a later one narrows an earlier one
+            if criterion.columns == EVENTS:
+                return criterion.values
+        return None
+
+    @property
+    def may_pool(self) -> bool:
+        """Whether it may hold several event names."""
+        return self.events is None or len(self.events) > 1
+
+    def narrowed(self, *criteria: Criterion) -> "Bin":
+        """Return the bin with further criteria."""
+        return Bin(self.criteria + criteria)
+
+    def candidates(self, person: Person) -> np.ndarray:
+        """Return a person's trials, with one copy for each event name that a trial has."""
+        by_criterion = [criterion.trials(person) for criterion in self.criteria]
+        return (
+            reduce(np.intersect1d, by_criterion) if by_criterion else np.arange(len(person.labels))
+        )
+
+    def trials(self, person: Person) -> np.ndarray:
+        """Return a person's trials, each once."""
+        trials = self.candidates(person)
+        labels = person.labels[trials]
+        if len(set(labels)) < 2:
+            return trials
+        # Of a trial's copies, keep those under the event name that it has first.
+        originals = person.originals[trials]
+        _, first_copies, original_of = np.unique(originals, return_index=True, return_inverse=True)
+        first_labels = labels[first_copies][original_of]
+        return trials[labels == first_labels]
+
+    def shares(self, person: Person) -> dict[str, float]:
+        """Return each condition's share of a person's trials, in a bin of one criterion."""
+        (criterion,) = self.criteria
+        groups = person.groups(criterion.columns)
+        counts = {value: len(groups[value]) for value in criterion.values if value in groups}
+        total = sum(counts.values())
+        return {value: count / total for value, count in counts.items()}
+
+
+def as_columns(by: By) -> Columns:
+    """Return the columns that ``by`` names."""
+    return EVENTS if by is None else column_names(by)
+
+
+class Conditions:
+    """The event names of some people, or their values of ``by``, and what a tag means in them."""
+
+    def __init__(self, people: Sequence[Person], by: By = None, keyword: str = "by") -> None:
+        self.columns = as_columns(by)
+        if not any(person.subject.has_columns(self.columns) for person in people):
+            for column in self.columns:
+                people[0].subject.column(column, keyword)  # raises, with the columns there are
+        groups = [person.groups(self.columns) for person in people]
+        self._names_by_person = [set(names) for names in groups]
+        self.names = list(dict.fromkeys(name for names in groups for name in names))
+        if not self.names:
+            raise ValueError(f"The column {by!r} is empty. Fill it in.")
+
+    def expect(self, names: Sequence[str]) -> None:
+        """Count conditions in that have not been recorded yet."""
+        self.names += names
+        for person_names in self._names_by_person:
+            person_names.update(names)
+
+    def meant(self, tag: str) -> list[str]:
+        """Return a name itself if most who have its tags use it, or else all with those tags."""
+        tagged = [name for name in self.names if has_tags(name, tag)]
+        is_used_exactly = [
+            tag in names for names in self._names_by_person if not names.isdisjoint(tagged)
+        ]
+        if is_used_exactly and np.mean(is_used_exactly) >= _COMMON:
+            return [tag]
+        return sorted(tagged)
+
+    def bins(self, tags: Sequence[str], notes: Notes) -> list[Bin]:
+        """Return the bins that count equally in the mean of the trials with all of some tags.
+
+        They are its conditions, without strays. Where people do not share those, as with
+        counterbalanced stimuli, there is one bin of whichever each person has.
+        """
+        if missing := [tag for tag in tags if not self.meant(tag)]:
+            raise ValueError(f"There are no trials of {missing}. Choose from {self.names}.")
+        names_by_tag = [set(self.meant(tag)) for tag in tags]
+        names = sorted(set.intersection(*names_by_tag))
+        if not names:
+            raise ValueError(
+                f"No event name has all of {tags}. The names are {self.names}. Factors and a "
+                "contrast are crossed, so a condition belongs in one of them alone."
+            )
+        title = "/".join(tags)
+        has_name = np.array(
+            [[name in person_names for name in names] for person_names in self._names_by_person]
+        )
+        has_name = has_name[has_name.any(axis=1)]  # (n_people with the tags, n_names)
+        is_common = has_name.mean(axis=0) >= _COMMON
+        has_common = has_name[:, is_common]
+        everybody_has_one = has_common.any(axis=1).all()
+        share_with_all = has_common.all(axis=1).mean()
+        if not everybody_has_one or share_with_all < _COMPLETE:
+            notes.state(
+                f"Subjects differ in which of {some_text(names)} they have, so {title} is the "
+                "average of all of a subject's own trials of those."
+            )
+            return [Bin((Criterion(self.columns, title, tuple(names)),))]
+        if strays := np.array(names)[~is_common].tolist():
+            notes.state(f"{title} leaves out {some_text(strays)}, which most subjects lack.")
+        common_names = np.array(names)[is_common].tolist()
+        return [Bin((Criterion.of(self.columns, name),)) for name in common_names]

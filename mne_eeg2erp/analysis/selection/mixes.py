@@ -1,0 +1,183 @@
+"""Keep the mix of pooled event names, such as a share of errors, from passing for an effect."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ...core.messages import some_text
+from ...data.pooling import APART, mixes
+from ...data.settings import value_name
+from .bins import Bin
+from .cells import Cells
+from .comparable import KEPT_PEOPLE, common_ground, leaves_enough
+from .entries import Entry
+from .factors import covariate_names, strata_of
+from .notes import Notes
+
+_KEPT_TRIALS = 0.5  # of a group's trials, that the event names which all share have to hold
+# At which the mix of event names is taken to differ between people. At 5 %, the differences that
+# are missed would raise a test's own level to over 6 %.
+_MIX_LEVEL = 0.1
+_SAME_SHARES = 1e-20  # a sum of squares of shares that is rounding error
+# A share that differs between cells is worth a warning if it does so by this much, at this level.
+_LARGE_SHIFT = 0.05
+_CLEAR_LEVEL = 0.01
+
+
+def equalize_events(
+    entries: list[Entry],
+    cells: Cells,
+    between: pd.DataFrame,
+    fewest: int,
+    notes: Notes,
+) -> Cells:
+    """Let pooled event names count equally, if their mix goes with a group or a covariate."""
+    table = between.loc[[entry.name for entry in entries]]
+    pooled = _pooled_counts(entries, cells)
+    if not pooled or not _mix_differs(list(pooled.values()), table):
+        return cells
+    difference_text = (
+        f"The mix of {_events_text(pooled)} differs between the subjects who are compared"
+    )
+    shared = _shared_events(pooled, strata_of(table), fewest)
+    events_overlap = any(
+        len(bin_.candidates(entry.person)) > len(entry.bins[cells.bins.index(bin_)])
+        for entry in entries
+        for bin_ in pooled
+    )
+    if shared is None or events_overlap:
+        notes.add(
+            f"{difference_text}, and cannot be made alike. That alone can pass for an effect.",
+            "Name the condition that you mean.",
+        )
+        return cells
+    dropped = {event for bin_ in pooled for event in pooled[bin_] if event not in shared[bin_]}
+    dropped_text = ""
+    if dropped:
+        dropped_text = (
+            f" {some_text(sorted(dropped))} is left out, since too few subjects have it."
+        )
+    notes.state(
+        f"{difference_text}. So each event name is averaged on its own, and those averages count "
+        f"equally, unlike in the tables of measures and their figures.{dropped_text}",
+        "Name the condition that you mean to choose otherwise.",
+    )
+    return cells.split(shared)
+
+
+def note_mix_of_groups(
+    entries: list[Entry], cells: Cells, groups: pd.DataFrame, notes: Notes
+) -> None:
+    """Warn of a table that pools event names as recorded, whose mix goes with the groups."""
+    in_a_group = set(groups.dropna().index)
+    entries = [entry for entry in entries if entry.name in in_a_group and entry.counts.all()]
+    table = groups.loc[[entry.name for entry in entries]]
+    pooled = _pooled_counts(entries, cells)
+    if pooled and _mix_differs(list(pooled.values()), table):
+        notes.add(
+            f"The mix of {_events_text(pooled)} differs between the groups, and measures and "
+            "grand averages pool them as recorded. So the groups differ there by that alone.",
+            "Add 'event_name' to by. The tests of groups allow for it.",
+        )
+
+
+def note_mix_of_sessions(entries: list[Entry], between: pd.DataFrame, notes: Notes) -> None:
+    """Warn if the people who are compared have their trials from other sessions or tasks."""
+    for column in APART:
+        subjects = [entry.person.subject for entry in entries]
+        if column in between or not all(subject.has_columns(column) for subject in subjects):
+            continue
+        if not any(mixes(entry.person.subject, column, entry.bins) for entry in entries):
+            continue
+        counts = [
+            Counter(map(value_name, subject.column(column)[entry.trials]))
+            for subject, entry in zip(subjects, entries, strict=True)
+        ]
+        if _mix_differs([pd.DataFrame(counts).fillna(0)], between):
+            notes.add(
+                f"The share of each {column} differs between the subjects who are compared. That "
+                "alone can pass for an effect.",
+                f"Make {column} a factor, or keep one.",
+            )
+
+
+def note_mix_of_cells(entries: list[Entry], cells: Cells, notes: Notes) -> None:
+    """Warn if bins that are compared hold the same event names, in clearly other shares."""
+    pooled = _pooled_counts(entries, cells)
+    totals = [by_person.sum() for by_person in pooled.values()]
+    counts = pd.DataFrame(totals).fillna(0)  # (n_bins, n_event_names)
+    counts = counts.loc[:, (counts > 0).sum() > 1]  # what one bin alone has is what it stands for
+    counts = counts[counts.sum(axis=1) > 0]
+    if min(counts.shape) < 2:
+        return
+    shares = _row_shares(counts)
+    is_large = np.ptp(shares, axis=0).max() > _LARGE_SHIFT
+    if is_large and stats.chi2_contingency(counts).pvalue < _CLEAR_LEVEL:
+        notes.add(
+            f"The mix of {some_text(counts.columns)} differs between "
+            f"{some_text(bin_.name for bin_ in pooled)}. That alone can pass for an effect.",
+            "Name the event that you mean, or make the events a factor.",
+        )
+
+
+def _pooled_counts(entries: list[Entry], cells: Cells) -> dict[Bin, pd.DataFrame]:
+    """Return the counts of the bins that hold several event names."""
+    counts = {bin_: _event_counts(entries, bin_) for bin_ in cells.bins if bin_.may_pool}
+    return {bin_: table for bin_, table in counts.items() if table.shape[1] > 1}
+
+
+def _events_text(pooled: dict[Bin, pd.DataFrame]) -> str:
+    return some_text(sorted({event for counts in pooled.values() for event in counts}))
+
+
+def _event_counts(entries: list[Entry], bin_: Bin) -> pd.DataFrame:
+    """Count each person's trials in a bin, with a column for each event name."""
+    people = [entry.person for entry in entries]
+    counts = [Counter(person.labels[bin_.candidates(person)]) for person in people]
+    return pd.DataFrame(counts).fillna(0).sort_index(axis=1)
+
+
+def _row_shares(counts: pd.DataFrame) -> pd.DataFrame:
+    return counts.div(counts.sum(axis=1), axis=0)
+
+
+def _mix_differs(counts: list[pd.DataFrame], table: pd.DataFrame) -> bool:
+    """Test each event name's share of a bin on the groups and covariates, by Bonferroni's rule."""
+    shares = np.hstack([_row_shares(of_bin).to_numpy() for of_bin in counts])
+    strata = strata_of(table)
+    covariates = table[covariate_names(table)].to_numpy(float)
+    group_indicators = np.eye(strata.max() + 1)[strata]
+    matrix = np.c_[group_indicators, covariates]
+    coefficients, _, rank, _ = np.linalg.lstsq(matrix, shares)
+    df1 = rank - 1
+    df2 = len(matrix) - rank
+    if df1 < 1 or df2 < 1:
+        return False
+    residual = np.sum((shares - matrix @ coefficients) ** 2, axis=0)
+    explained = np.sum((shares - shares.mean(axis=0)) ** 2, axis=0) - residual
+    f_ratios = (explained / df1) / (residual / df2 + _SAME_SHARES)
+    n_free = shares.shape[1] - len(counts)  # the shares of a bin sum to one
+    return bool(stats.f.sf(f_ratios.max(), df1, df2) * n_free < _MIX_LEVEL)
+
+
+def _shared_events(
+    pooled: dict[Bin, pd.DataFrame], strata: np.ndarray, fewest: int
+) -> dict[Bin, list[str]] | None:
+    """Return the event names of each bin that most people have, if they hold most trials."""
+    shared = {}
+    is_complete = np.ones(len(strata), bool)
+    # Somebody who is a group on their own needs two trials to show their noise.
+    is_alone = np.bincount(strata)[strata] == 1
+    min_trials = np.where(is_alone, 2, 1)
+    for bin_, counts in pooled.items():
+        has_event = counts.to_numpy() >= min_trials[:, None]
+        is_required = common_ground(has_event, strata, KEPT_PEOPLE, fewest)
+        n_kept_trials = np.bincount(strata, counts.loc[:, is_required].sum(axis=1))
+        n_trials = np.bincount(strata, counts.sum(axis=1))
+        if (n_kept_trials < _KEPT_TRIALS * n_trials).any():
+            return None
+        shared[bin_] = counts.columns[is_required].tolist()
+        is_complete &= has_event[:, is_required].all(axis=1)
+    return shared if leaves_enough(is_complete, strata, fewest) else None

@@ -1,0 +1,267 @@
+"""Sites: channels, and regions that are the mean of a person's own good channels in them."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ...core.messages import some_text
+from ...data.settings import channel_rows, named_regions
+from .components import ChannelsLike
+from .entries import Entry
+from .notes import Notes, people_text
+from .person import Person
+
+_MANY_FLAT = 0.1  # of a person's trials, from which flat ones are warned of in any channel
+
+
+@dataclass
+class Sites:
+    """What is measured. Channels go by their keys, which are casefolded names."""
+
+    channels: dict[str, list[str]]  # of each site
+    types: dict[str, str]  # of each site
+    spellings: dict[str, str]  # of each channel
+    named: bool  # by the user, or else these are all good channels
+    averaged: list[str]  # the sites whose mean is the component's amplitude
+    asked: dict[str, list[str]]  # the channels of each type, before any rule gave one up
+    unscanned: list[str] = field(default_factory=list)  # which too few people have for a scan
+
+    @property
+    def names(self) -> list[str]:
+        """The sites, in order."""
+        return list(self.channels)
+
+    @property
+    def scanned(self) -> list[str]:
+        """The sites that a test looks at, in order."""
+        return [site for site in self.channels if site not in self.unscanned]
+
+    @property
+    def ch_types(self) -> list[str]:
+        """The channel types, in an order that does not depend on that of the channels."""
+        ordered = sorted(self.channels, key=lambda site: min(self.channels[site]))
+        return list(dict.fromkeys(self.types[site] for site in ordered))
+
+    def averaged_of(self, ch_type: str) -> list[str]:
+        """Return the averaged sites of one type."""
+        return [site for site in self.averaged if self.types[site] == ch_type]
+
+    def of_person(self, person: Person) -> dict[str, list[str]]:
+        """Return a person's good channels in each site that they have any of."""
+        return _narrowed(self.channels, person.good)
+
+    def weights(self, person: Person, among: Sequence[str]) -> dict[str, float]:
+        """Return each channel's weight in a person's mean of some sites."""
+        keys_by_site = [keys for site, keys in self.of_person(person).items() if site in among]
+        weights: dict[str, float] = {}
+        for keys in keys_by_site:
+            for key in keys:
+                weights[key] = weights.get(key, 0) + 1 / len(keys) / len(keys_by_site)
+        return weights
+
+    def keep(self, names: Collection[str], entries: list[Entry]) -> None:
+        """Drop all other sites, and the channels that none of these people is measured on."""
+        for entry in entries:
+            entry.sites = {site: keys for site, keys in entry.sites.items() if site in names}
+        remaining = {}
+        for site, keys in self.channels.items():
+            measured = {key for entry in entries for key in entry.sites.get(site, ())}
+            if measured_keys := [key for key in keys if key in measured]:
+                remaining[site] = measured_keys
+        self.channels = remaining
+        self.types = {site: self.types[site] for site in self.channels}
+        self.averaged = [site for site in self.averaged if site in self.channels]
+
+    def spelled(self, keys: Sequence[str]) -> list[str]:
+        """Return the names of channels."""
+        return [self.spellings[key] for key in keys]
+
+
+def choose_sites(
+    channels: ChannelsLike, entries: list[Entry], everybody: Sequence[Person], notes: Notes
+) -> Sites:
+    """Resolve ``channels``, and drop those that are good in nobody who is in."""
+    spellings = _spellings(everybody)
+    good_keys = {key for entry in entries for key in entry.person.good}
+    regions = named_regions(channels)
+    if regions is None:
+        wanted = {spellings[key]: [key] for key in sorted(spellings)}
+    else:
+        refuse_unknown(regions, everybody)
+        wanted = _keys_by_site(regions, spellings)
+
+    wanted_keys = {key for keys in wanted.values() for key in keys}
+    lost_names = sorted(spellings[key] for key in wanted_keys - good_keys)
+    usable = _narrowed(wanted, good_keys)
+    if not usable:
+        choices = [spellings[key] for key in sorted(good_keys)]
+        raise ValueError(
+            f"Channel(s) {lost_names} are flat, missing or marked bad. Choose from {choices}."
+        )
+    if lost_names:
+        who = " in everybody" if len(entries) > 1 else ""
+        notes.add(
+            f"Bad or flat{who}, and not measured: {some_text(lost_names)}.", warns=bool(regions)
+        )
+
+    types = {site: _site_type(site, keys, entries) for site, keys in usable.items()}
+    keys_by_type: dict[str, set[str]] = {}
+    for site, keys in usable.items():
+        keys_by_type.setdefault(types[site], set()).update(keys)
+    return Sites(
+        channels=usable,
+        types=types,
+        spellings=spellings,
+        named=regions is not None,
+        averaged=list(usable),
+        asked={ch_type: sorted(keys) for ch_type, keys in keys_by_type.items()},
+    )
+
+
+def _keys_by_site(
+    regions: Mapping[str, list[str]], spellings: Mapping[str, str]
+) -> dict[str, list[str]]:
+    """Return each region's channels once. A lone channel is spelled as the recordings have it."""
+    keys_by_site = {}
+    for name, channels in regions.items():
+        keys = list(dict.fromkeys(channel.casefold() for channel in channels))
+        site = spellings[keys[0]] if channels == [name] else name
+        keys_by_site[site] = keys
+    return keys_by_site
+
+
+def _narrowed(keys_by_site: Mapping[str, list[str]], good: set[str]) -> dict[str, list[str]]:
+    """Return the good channels of each site that has any."""
+    narrowed = {}
+    for site, keys in keys_by_site.items():
+        if good_keys := [key for key in keys if key in good]:
+            narrowed[site] = good_keys
+    return narrowed
+
+
+def _site_type(site: str, keys: list[str], entries: list[Entry]) -> str:
+    """Return the one channel type of a site."""
+    ch_types: set[str] = set()
+    for entry in entries:
+        person = entry.person
+        ch_types.update(person.types[key] for key in keys if key in person.good)
+    if len(ch_types) > 1:
+        raise ValueError(f"The region {site!r} mixes channel types. Keep to one type.")
+    return ch_types.pop()
+
+
+def _spellings(people: Sequence[Person]) -> dict[str, str]:
+    """Return the commonest spelling of each channel, or a statistics program would see several."""
+    counts = Counter(name for person in people for name in person.spellings.values())
+    spellings: dict[str, str] = {}
+    for name in sorted(counts, key=lambda name: (-counts[name], name.swapcase())):
+        spellings.setdefault(name.casefold(), name)
+    return spellings
+
+
+def refuse_unknown(regions: Mapping[str, list[str]], people: Sequence[Person]) -> None:
+    """Refuse a channel that nobody has among their data channels."""
+    listed = [name for names in regions.values() for name in names]
+    spellings = _spellings(people)
+    epochs = people[0].pieces[0].part.epochs
+    for row, name in enumerate(epochs.ch_names):
+        if name.casefold() not in spellings and name.casefold() in map(str.casefold, listed):
+            raise ValueError(
+                f"The channel {name} is of type {epochs.get_channel_types(row)[0]}, and not among "
+                "the picked data channels. Choose another, or use epochs.set_channel_types."
+            )
+    channel_rows(listed, list(spellings.values()))
+
+
+def give_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> list[Entry]:
+    """Give each person their good channels of each site, and leave out whoever has none."""
+    staying = []
+    for entry in entries:
+        entry.sites = sites.of_person(entry.person)
+        if entry.sites:
+            staying.append(entry)
+        else:
+            notes.leave_out(entry.name, "with every tested channel bad, flat or missing")
+    return staying
+
+
+def limit_scan(entries: list[Entry], sites: Sites, notes: Notes) -> list[Entry]:
+    """Keep a scan over people to the sites that many of them have.
+
+    Flipping the signs of one or two people hardly changes a score, so a large one at such a site
+    would stand in every arrangement and hide all other effects.
+    """
+    counts = Counter(site for entry in entries for site in entry.sites)
+    largest_count = max(counts.values())
+    if largest_count < 2:
+        raise ValueError(
+            "No two subjects share a good channel, so there is nothing to scan. Give like "
+            "channels like names, or name all of them as one region, such as "
+            "{'hippocampus': [...]}."
+        )
+    n_needed = max(2, largest_count / 2)
+    sites.unscanned = [site for site in sites.names if counts[site] < n_needed]
+    if sites.unscanned:
+        notes.state(f"Not scanned, since most subjects lack it: {some_text(sites.unscanned)}.")
+    staying = []
+    for entry in entries:
+        if set(entry.sites) <= set(sites.unscanned):
+            notes.leave_out(entry.name, "with every scanned channel bad, flat or missing")
+        else:
+            staying.append(entry)
+    return staying
+
+
+def lacking_channels(entry: Entry, sites: Sites, among: Sequence[str]) -> list[str]:
+    """Name the channels of some sites that a person lacks."""
+    keys = dict.fromkeys(key for site in among for key in sites.channels[site])
+    return sites.spelled([key for key in keys if key not in entry.person.good])
+
+
+def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
+    """Say whose sites are smaller or missing, and where flat trials count as recorded."""
+    smaller = {}
+    missing = {}
+    flat = {}
+    has_many_flat = False
+    scanned = sites.scanned
+    for entry in entries:
+        if channels := lacking_channels(entry, sites, list(entry.sites)):
+            smaller[entry.name] = some_text(channels)
+        if absent := [site for site in scanned if site not in entry.sites]:
+            missing[entry.name] = some_text(absent)
+        if counts := _flat_counts(entry):
+            flat[entry.name] = some_text(
+                f"{sites.spellings[key]}: {count}" for key, count in counts.items()
+            )
+            has_many_flat |= max(counts.values()) > _MANY_FLAT * len(entry.person.labels)
+    advice = "Before you compare these subjects with others yourself, interpolate bad channels."
+    if smaller:
+        notes.state(
+            f"A region has a bad, flat or missing channel in {people_text(smaller)}. Those "
+            "regions are smaller, and each is the mean of that subject's other channels.",
+            advice,
+        )
+    if missing:
+        notes.add(
+            "These subjects are not measured at a channel that is bad, flat or missing in them: "
+            f"{people_text(missing)}.",
+            warns=sites.named,
+            stated="These subjects lacked a channel, and were measured at their others: "
+            f"{people_text(missing)}.",
+        )
+    if flat:
+        notes.add(
+            f"A channel is flat in some trials, which count as recorded: {people_text(flat)}.",
+            "Drop those trials, or mark the channel bad.",
+            warns=sites.named or has_many_flat,
+        )
+
+
+def _flat_counts(entry: Entry) -> dict[str, int]:
+    """Count the flat trials of a person's measured channels, in their whole recording."""
+    counts: Counter[str] = Counter()
+    for piece in entry.person.pieces:
+        for key in sorted(piece.flat.keys() & set(entry.keys)):
+            counts[key] += int(piece.flat[key].sum())
+    return counts

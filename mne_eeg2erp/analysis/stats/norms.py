@@ -1,0 +1,336 @@
+"""Compare one person with controls, who may have been measured far better."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import overload
+
+import numpy as np
+from scipy import ndimage, stats
+
+from ...core.arrays import Seed, as_generator
+from ...core.docstrings import fill_doc
+from ...data.conditions import contrast_weights
+from ...data.settings import By, Window
+from ...methods.calibration import UPPER_QUANTILE
+from ..selection.cells import ContrastLike
+from ..selection.components import ChannelsLike, Component, WindowLike
+from ..selection.notes import people_text
+from ..selection.person import Person
+from ..selection.roster import Roster, SubjectsLike, join_sides
+from ..selection.rules import Needs, explained, select
+from ..selection.selection import Selection
+from . import filters, wording
+from .comparisons import for_components, tested_cells
+from .departure import MIN_CONTROLS, Departure
+from .designs import counted, person_sum
+from .effects import Plain
+from .norm_result import NormTest
+from .sample import Sample
+from .scan import list_evidence
+from .sizes import (
+    Fields,
+    cell_table,
+    describe,
+    effect_evoked,
+    selection_fields,
+    site_amplitudes,
+    site_table,
+    type_table,
+)
+from .testing import is_one_condition, window_evidence
+
+PERSON = "the person"
+_CONTROLS = "the controls"
+_FEW_TRIALS = 3  # or fewer in a condition, and the test finds little
+_NOISY = 5.0  # times the median control's standard error
+_SMOOTHING = 0.03  # of the plotted range, as a share of the epoch
+
+
+@overload
+def compare_to_norms(
+    person: SubjectsLike,
+    controls: SubjectsLike,
+    condition: ContrastLike | None = ...,
+    *,
+    window: Window | Component = ...,
+    channels: ChannelsLike = ...,
+    by: By = ...,
+    random_state: Seed = ...,
+) -> NormTest: ...
+
+
+@overload
+def compare_to_norms(
+    person: SubjectsLike,
+    controls: SubjectsLike,
+    condition: ContrastLike | None = ...,
+    *,
+    window: Sequence[Component],
+    channels: ChannelsLike = ...,
+    by: By = ...,
+    random_state: Seed = ...,
+) -> dict[str, NormTest]: ...
+
+
+@fill_doc
+def compare_to_norms(
+    person: SubjectsLike,
+    controls: SubjectsLike,
+    condition: ContrastLike | None = None,
+    *,
+    window: WindowLike = None,
+    channels: ChannelsLike = None,
+    by: By = None,
+    random_state: Seed = 0,
+) -> NormTest | Mapping[str, NormTest]:
+    """Test whether one person's ERP is unlike those of controls, at any trial counts.
+
+    Crawford and Howell's t [1]_ assumes that the person was measured as well as the controls.
+    Here the controls' measurement error is taken out of their spread [2]_, and the person's own
+    is added. It assumes that true amplitudes are about normal between people. It is no diagnosis.
+
+    Parameters
+    ----------
+    person : Epochs | path-like
+        One person's trials, at least two of each condition.
+    controls : list of Epochs | dict | path-like
+        At least five other subjects, recorded and preprocessed alike; twenty or more are better.
+        Whoever has any of the person's trials is the person, and is left out.
+    %(condition_test)s
+    window : tuple of float | Component | list of Component | None
+        The (start, stop) in seconds whose mean amplitude is compared. None compares means over
+        intervals of several lengths from time zero on, with Bonferroni's correction.
+    channels : str | list of str | dict | None
+        The channels or regions. In a window they are averaged. None takes all good ones.
+    %(by)s
+    random_state : int | Generator | RandomState | None
+        The seed of the percentile's interval.
+
+    Returns
+    -------
+    result : NormTest | dict
+        With ``p_value``, ``evidence``, ``plot()``, and in a window ``z_score`` and
+        ``percentile``. A list of components gives a dict of them by name.
+
+    References
+    ----------
+    .. [1] %(crawford1998)s
+    .. [2] %(dersimonian2007)s
+
+    Examples
+    --------
+    A person with few trials is compared with controls who have more. This one is typical.
+
+    >>> import mne_eeg2erp as erp
+    >>> person, *controls = erp.datasets.simulate_study(11, 30, n_channels=4).epochs
+    >>> p3 = erp.Component("P3", (0.3, 0.5), "Pz")
+    >>> result = erp.compare_to_norms(person[:20], controls, ("target", "standard"), window=p3)
+    >>> result.p_value < 0.05
+    False
+    >>> round(result.percentile)
+    77
+    """
+    contrast = None if condition is None else contrast_weights(condition)
+    person_roster = Roster.gather(person)
+    if person_roster.n_given > 1:
+        raise ValueError(
+            f"The first argument holds {person_roster.n_given} subjects. Pass one, then the "
+            "controls."
+        )
+    roster, groups = join_sides({PERSON: person_roster, _CONTROLS: Roster.gather(controls)})
+    roster = _without_person(roster)
+    cells = tested_cells(roster, contrast, by)
+    needs = Needs(baseline=is_one_condition(contrast), min_group=MIN_CONTROLS)
+
+    def test(component: Component) -> NormTest:
+        selection = select(roster, component, cells, needs, groups)
+        with explained(selection):
+            sample = _checked_sample(selection, roster.people[0])
+        _note_few_trials(selection)
+        weights = selection.cells.mixing[-1]
+        return _compare(sample, weights, selection.cells.names[-1], as_generator(random_state))
+
+    return for_components(test, window, channels)
+
+
+def _checked_sample(selection: Selection, person: Person) -> Sample:
+    """Return the trials, if the person is still first among them and has enough controls."""
+    first = selection.entries[0]
+    if first.person is not person:
+        reason = selection.notes.left_out[person.name]
+        raise ValueError(
+            f"The person cannot be compared. {reason} Choose other channels or conditions."
+        )
+    if first.counts.min() < 2:
+        raise ValueError(
+            f"To show their own noise, {person.subject.title} needs two trials of each condition. "
+            "Pass more trials."
+        )
+    sample = Sample(selection)
+    person_has_site = sample.present[0]
+    site_has_norms = sample.present[1:].sum(axis=0) >= MIN_CONTROLS
+    if not (person_has_site & site_has_norms).any():
+        raise ValueError("Norms need five controls with these conditions and channels. Pass more.")
+    return sample
+
+
+def _note_few_trials(selection: Selection) -> None:
+    """Warn if the person, or most controls, have too few trials for much to be found."""
+    fewest_by_person = selection.counts.min(axis=1)
+    if fewest_by_person[0] <= _FEW_TRIALS:
+        selection.notes.add(
+            f"The person has only {fewest_by_person[0]} trials of a condition, which say "
+            "little of their noise, so only an extreme departure can be found.",
+            "A typical result is then no sign of a typical response. Record more trials.",
+        )
+    if np.median(fewest_by_person[1:]) <= _FEW_TRIALS:
+        selection.notes.add(
+            f"Most controls have {_FEW_TRIALS} trials of a condition or fewer, so the norms "
+            "are wide, and only an extreme departure can be found.",
+            "Use all of their trials.",
+        )
+
+
+def _without_person(roster: Roster) -> Roster:
+    """Leave the first of a roster out of the others."""
+    person, *controls = roster.people
+    copies = roster.copies_of(person)
+    staying = [somebody.name for somebody in roster.people if somebody not in copies]
+    others = roster.only([*roster.notes.absences, *staying])
+    for copy in copies:
+        others.notes.leave_out(copy.name, "for having the trials of the person who is compared")
+    namesakes = [
+        control
+        for control in controls
+        if control not in copies
+        and control.subject.named
+        and control.subject.name == person.subject.name
+    ]
+    if namesakes and person.subject.named:
+        others.notes.add(
+            f"A control is also called {person.subject.name}, but has other trials, and is taken "
+            "to be somebody else.",
+            "If that is the same person, take them out of the controls.",
+        )
+    return others
+
+
+def _departure(sample: Sample, weights: np.ndarray, values: Iterable[np.ndarray]) -> Departure:
+    """Compare everybody's contrast, from arrays with trials along their first axis."""
+    pairs = zip(values, sample.people, strict=True)
+    return Departure.of([person_sum(data, person.bins, weights) for data, person in pairs])
+
+
+def _compare(sample: Sample, weights: np.ndarray, name: str, rng: np.random.Generator) -> NormTest:
+    """Compare a weighted sum of bins, which is called ``name``, and make the result."""
+    trials = [person.data * sample.scales[:, None] for person in sample.people]
+    points = _departure(sample, weights, trials)  # at each tested site and time
+    whole = _departure(sample, weights, (person.recording.trials.data for person in sample.people))
+    _note_noisy_controls(sample, points)
+
+    by_type = type_table(sample, np.abs(points.gap) + points.margin)
+    fields: Fields = describe(sample) | wording.norm_test(sample)
+    if sample.component.window is None:
+        fields |= _over_intervals(sample, weights, trials, points.gap)
+    else:
+        fields |= _in_window(sample, weights, rng)
+        lower, upper = fields["interval"]
+        sizes = fields["amplitude"], lower, upper, fields["t"], fields["df"]
+        by_type[["amplitude", "lower", "upper", "t", "df"]] = [sizes]
+    fields |= selection_fields(sample.selection, fields["methods"])
+
+    comment = f"{name}, the person minus controls"
+    counts = sample.counts
+    nave = float(1 / np.sum(weights**2 / counts[0]))
+    return NormTest(
+        **fields,
+        by_type=by_type,
+        effect=effect_evoked(sample, whole.gap, np.sqrt(whole.variance), comment, nave),
+        bound=float(by_type["bound"][0]),
+        n_permutations=0,
+        exact=False,
+        design=f"{name}, one person ({counted(counts[:1])}) against {len(counts) - 1} controls "
+        f"({counted(counts[1:])})",
+        waves=_waves(sample, weights),
+    )
+
+
+def _over_intervals(
+    sample: Sample, weights: np.ndarray, trials: list[np.ndarray], gap: np.ndarray
+) -> Fields:
+    """Compare means over intervals of several lengths, with Bonferroni's correction."""
+    edges, boxes = filters.intervals(len(sample.times))
+    departure = _departure(sample, weights, (data @ boxes.T for data in trials))
+    # An interval's share of the level goes with its length, so that each length gets as much.
+    lengths = np.ptp(edges, axis=1)
+    n_sites = np.isfinite(departure.t[:, 0]).sum()
+    shares = lengths / lengths.sum() / n_sites
+    corrected = np.minimum(departure.p_value / shares, 1)
+    sizes = np.nan_to_num(np.abs(departure.t))
+    return {
+        "p_value": float(corrected.min()),
+        "statistic": float(sizes.max()),
+        "evidence": list_evidence(sample, gap, edges, sizes, corrected),
+    }
+
+
+def _note_noisy_controls(sample: Sample, points: Departure) -> None:
+    """Name the controls whose averages are far less precise than most."""
+    ratios = points.errors / np.ma.median(points.errors, axis=0)
+    sizes = np.sqrt(np.ma.filled(ratios.mean(axis=(1, 2)), 0))
+    controls = zip(sample.selection.names[1:], sizes, strict=True)
+    if noisy := {name: f"{size:.0f} times" for name, size in controls if size > _NOISY}:
+        sample.selection.notes.add(
+            f"Far noisier than the other controls: {people_text(noisy)}. That counts less in "
+            "their spread, and in full in their mean and range.",
+            "Reject the artifacts, or leave that recording out.",
+        )
+
+
+def _in_window(sample: Sample, weights: np.ndarray, rng: np.random.Generator) -> Fields:
+    """Compare window means."""
+    at_sites = site_amplitudes(sample)
+    amplitudes = [sample.selection.site_mean(values) for values in at_sites]
+    by_site = _departure(sample, weights, at_sites)
+    departure = _departure(sample, weights, amplitudes)
+    controls = departure.means.compressed()
+    cells = {PERSON: departure.person, _CONTROLS: Plain([controls], np.ones(1))}
+    return dict(
+        p_value=float(departure.p_value),
+        amplitude=float(departure.gap),
+        interval=(
+            float(departure.gap - departure.margin),
+            float(departure.gap + departure.margin),
+        ),
+        amplitudes=site_table(sample, by_site.gap, by_site.margin),
+        cells=cell_table(cells, sample.sites.ch_types[0]),
+        evidence=window_evidence(sample, by_site.gap, by_site.p_value),
+        df=float(departure.dof),
+        t=float(departure.t),
+        statistic=float(departure.t),
+        z_score=float(departure.z_score),
+        percentile=float(departure.percentile),
+        percentile_interval=departure.percentile_interval(rng),
+        person_amplitude=float(departure.person.mean),
+        control_mean=float(departure.centre),
+        control_range=(float(controls.min()), float(controls.max())),
+        typical_range=(
+            float(departure.centre - departure.half_range),
+            float(departure.centre + departure.half_range),
+        ),
+    )
+
+
+def _waves(sample: Sample, weights: np.ndarray) -> dict[str, np.ndarray]:
+    """Return what the plot shows, over the whole epoch."""
+    trials = [sample.whole_epochs(person) * sample.scales[:, None] for person in sample.people]
+    departure = _departure(sample, weights, trials)
+    width = _SMOOTHING * len(sample.all_times)
+    variance = ndimage.gaussian_filter1d(departure.variance, width)
+    dof = ndimage.gaussian_filter1d(departure.dof, width)
+    half_range = stats.t.ppf(UPPER_QUANTILE, dof) * np.sqrt(variance)
+    waves = np.stack([departure.person.mean, departure.centre, half_range], axis=1)
+    return {
+        name: at_site
+        for name, at_site in zip(sample.sites.names, waves, strict=True)
+        if np.isfinite(at_site).all()
+    }

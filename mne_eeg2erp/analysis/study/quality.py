@@ -1,0 +1,179 @@
+"""Say whose estimates deserve a second look."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ...core.messages import plural
+from ...core.units import si_unit
+from ...data.epochs import rejections
+from ...data.pooling import POOLED
+from ...data.subjects import Subject
+from ...estimators.prediction import Prediction
+from ...methods.bayes.model import ATYPICAL
+
+_NOISY = 2.0  # times the study's median
+_NOISY_CHANNEL = 5.0  # times the person's median channel
+_FEW = 1 / 3  # of the study's median count in a condition
+_OUTVOTED = 0.25  # of an equal weight
+_N_BOXES = 8  # of the epoch, in which an estimate is compared with its plain average
+_FALSE_FLAGS = 0.02  # of people, in whose noise alone a stretch passes for a clear wave
+_DOF_PER_TRIAL = 3  # of a box's variance, which borrows from the channel's other boxes
+_COLUMNS = (
+    "n_trials noise unit down_weighted bad_channels data_share p_atypical rejected_percent doubts"
+).split()
+
+Figures = dict[str, object]  # one person's, by column
+
+
+def describe_person(predictions: list[Prediction]) -> Figures:
+    """Return the figures of one person's row in the quality table."""
+    blocks = pd.DataFrame(map(_describe, predictions))
+    if len(blocks) == 1:
+        return blocks.to_dict("records")[0]
+    return {
+        "noisy": _merged_names(blocks["noisy"]),
+        "far": _merged_names(blocks["far"]),
+        **blocks[["n_trials", "down_weighted"]].sum(),
+        **blocks[["n_channels", "bad_channels", "p_atypical"]].max(),
+        "noise": blocks["noise"].mean(),
+        "unit": blocks["unit"][0],
+        "data_share": blocks["data_share"].min(),
+    }
+
+
+def _merged_names(lists: pd.Series) -> str:
+    """Join some lists of names, which are written with commas, and name each once."""
+    names = [name for text in lists if text for name in text.split(", ")]
+    return ", ".join(dict.fromkeys(names))
+
+
+def _describe(prediction: Prediction) -> Figures:
+    recording = prediction.recording
+    estimate = prediction.estimate
+    trials = recording.trials
+    types = np.array(recording.layout.ch_types)
+    kind = str(types[trials.present][0])
+    of_first_type = trials.present & (types == kind)
+    data = trials.data[:, of_first_type]
+    groups = [index for index in prediction.groups.values() if len(index) > 1]
+    power = sum(data[index].var(axis=0).mean() * len(index) for index in groups)
+    dof = sum(len(index) - 1 for index in groups)
+    scale = (recording.scales | recording.layout.scales).get(kind, 1.0)
+    spread = data.std(axis=2).mean(axis=0)
+    names = np.array(trials.ch_names)[of_first_type]
+    n_outvoted = sum(
+        int(np.sum(weights * len(weights) < _OUTVOTED)) for weights in estimate.weights
+    )
+    return {
+        "noisy": ", ".join(names[spread > _NOISY_CHANNEL * np.median(spread)]),
+        "n_trials": len(trials),
+        "noise": float(scale * np.sqrt(power / dof)) if dof else np.nan,
+        "unit": si_unit(kind),
+        "down_weighted": n_outvoted,
+        "n_channels": len(trials.live),
+        "bad_channels": int(np.sum(~trials.live)),
+        "data_share": float(estimate.data_share.min()),
+        "p_atypical": estimate.p_atypical,
+        "far": _far_from_mean(prediction),
+    }
+
+
+def rejected_percent(subject: Subject) -> float:
+    """Return the share of a person's trials that the ``drop_log`` says were rejected."""
+    logs = {id(part.epochs): part.epochs.drop_log for part in subject.parts}.values()
+    return 100 * float(np.mean([rejected for log in logs for rejected in rejections(log)]))
+
+
+def _far_from_mean(prediction: Prediction) -> str:
+    """Name the conditions whose estimate misses over half of a clear wave, or invents one."""
+    trials = prediction.recording.trials
+    groups = prediction.groups
+    boxes = _box_means(len(trials.times))
+    values = (trials.data @ boxes.astype(trials.data.dtype))[:, trials.live]
+    far = []
+    for (name, index), estimate in zip(groups.items(), prediction.estimate.mean, strict=True):
+        if len(index) <= 2 or not trials.live.any():
+            continue
+        plain = values[index].mean(axis=0)  # (n_channels, n_boxes)
+        variance = values[index].var(axis=0, ddof=1)
+        variance = np.maximum(variance, variance.mean(axis=1, keepdims=True))
+        standard_error = np.sqrt(variance / len(index))
+        tail = _FALSE_FLAGS / 2 / plain.size / len(groups)
+        threshold = stats.t.isf(tail, _DOF_PER_TRIAL * (len(index) - 1))
+        gap = np.abs(plain - estimate[trials.live] @ boxes)
+        is_clear = np.maximum(np.abs(plain), gap) > threshold * standard_error
+        if (is_clear & (gap > np.abs(plain) / 2)).any():
+            far.append(name)
+    return ", ".join(far)
+
+
+def _box_means(n_times: int) -> np.ndarray:
+    """Return the weights, (n_times, n_boxes), that average equal stretches of the epoch."""
+    edges = np.unique(np.linspace(0, n_times, _N_BOXES + 1).astype(int))
+    samples = np.arange(n_times)[:, None]
+    is_inside = (samples >= edges[:-1]) & (samples < edges[1:])
+    return is_inside / is_inside.sum(axis=0)
+
+
+def quality_table(
+    figures: dict[str, Figures],
+    counts: dict[str, dict[str, int]],
+    warned: dict[str, list[str]],
+    failed: dict[str, str],
+) -> pd.DataFrame:
+    """Return a row for each subject: first those left out, then the most doubtful."""
+    table = pd.DataFrame(list(figures.values()), list(figures))
+    by_condition = pd.DataFrame(list(counts.values()), list(counts)).fillna(0)
+    usual_counts = by_condition.median()
+    noise_ratios = table["noise"] / table["noise"].median()
+    doubts = {}
+    for name, row in table.iterrows():
+        doubts[name] = [
+            *_few_trials(by_condition.loc[name], usual_counts),
+            *_doubts_of_data(row, noise_ratios[name]),
+            *_other_warnings(name, warned),
+        ]
+    table["doubts"] = ["; ".join(of_person) for of_person in doubts.values()]
+
+    order = sorted(
+        doubts, key=lambda name: (-len(doubts[name]), -np.nan_to_num(noise_ratios[name]))
+    )
+    table = table.loc[order, _COLUMNS]
+    if failed:
+        reasons = [f"Left out: {why}" for why in failed.values()]
+        left_out = pd.DataFrame({"doubts": reasons}, list(failed))
+        table = pd.concat([left_out, table])[table.columns]
+    whole_numbers = dict.fromkeys(("n_trials", "down_weighted", "bad_channels"), "Int64")
+    return table.astype(whole_numbers).reset_index(names="subject")
+
+
+def _few_trials(counts: pd.Series, usual_counts: pd.Series) -> list[str]:
+    few = counts[counts < _FEW * usual_counts]
+    return [f"{plural(count, 'trial')} of {condition}" for condition, count in few.items()]
+
+
+def _doubts_of_data(row: pd.Series, noise_ratio: float) -> Iterator[str]:
+    """Yield what one person's figures say against them."""
+    if row["p_atypical"] > ATYPICAL:
+        yield "ERP unlike the others'"
+    if row["far"]:
+        yield f"estimate of {row['far']} far from its plain average"
+    if noise_ratio > _NOISY:
+        yield f"{noise_ratio:.1f} times the usual noise"
+    if row["noisy"]:
+        yield f"{row['noisy']} far noisier than the other channels"
+    if row["down_weighted"] > row["n_trials"] / 10:
+        yield "over a tenth of the trials down-weighted"
+    if row["bad_channels"] > row["n_channels"] / 10:
+        yield "over a tenth of the channels bad or flat"
+
+
+def _other_warnings(name: str, warned: dict[str, list[str]]) -> Iterator[str]:
+    """Yield the first clause of each warning about a person's data that no figure stands for."""
+    for text, names in warned.items():
+        if name in names and not re.search(f"ERP looks|{POOLED}", text):
+            yield re.split(r"[.,:] ", text)[0]

@@ -1,1 +1,0 @@
-"""The paper's baselines, one method a file."""

@@ -1,1 +1,0 @@
-"""A closed-form hierarchical Gaussian model of ERPs."""

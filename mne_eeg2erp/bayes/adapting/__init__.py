@@ -1,1 +1,0 @@
-"""Carry a fitted model to another cap, sampling rate, window or reference."""

@@ -1,0 +1,240 @@
+"""Carry out a plan: read, check, estimate, test and save."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import combinations
+from pathlib import Path
+
+import pandas as pd
+
+from ..analysis.selection.bins import Conditions, as_columns
+from ..analysis.selection.cells import Weights
+from ..analysis.selection.components import Component
+from ..analysis.selection.factors import MIN_GROUP, between_table
+from ..analysis.selection.notes import Absence, Note, Notes, announce
+from ..analysis.selection.roster import Roster
+from ..analysis.selection.times import window_error
+from ..analysis.stats.comparisons import against_zero, between_groups
+from ..analysis.stats.design_spec import DesignSpec, FollowUp
+from ..analysis.stats.factorial import run_design
+from ..analysis.stats.follow_ups import run_follow_up
+from ..analysis.stats.result import EffectTest
+from ..analysis.stats.testing import N_PERMUTATIONS, Search
+from ..analysis.study.data import StudyData
+from ..analysis.study.estimation import estimate_people
+from ..core.messages import each_warning_once, warn
+from ..core.parallel import one_thread
+from ..data.conditions import contrast_name
+from ..io.model_file import read_estimator
+from ..io.readers.participants import read_groups
+from ..io.readers.subject_files import read_quietly
+from ..report.drawings import Request
+from ..report.gathered_notes import uncorrected_tests
+from ..report.saving import save_study
+from .checking import check_plan
+from .plan import Plan, PlanFile
+from .planned import (
+    PlannedDesign,
+    factor_columns,
+    named_contrasts,
+    planned_designs,
+    tested_contrasts,
+)
+
+_MAX_CONDITIONS = 6  # that are tested one by one when no comparison is named
+
+Test = Callable[[Component], EffectTest]
+
+
+@dataclass
+class Outcome:
+    """What a plan gave."""
+
+    study: StudyData
+    tests: dict[str, EffectTest] = field(default_factory=dict)
+    designs: list[pd.DataFrame] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)  # on the plan as a whole
+    failures: list[str] = field(default_factory=list)  # what was asked for and could not be done
+
+
+def run_plan(
+    plan: Plan, file: PlanFile | None, folder: Path, overwrite: bool, n_jobs: int | None
+) -> Outcome:
+    """Write a plan's results. If it came from a file, an error names the key that is at fault."""
+    source = None if file is None else file.path
+    with each_warning_once():
+        estimator = None if plan.model is None else read_estimator(plan.model)
+        subjects, messages = read_quietly(
+            plan.files, picks=plan.picks, participants=plan.participants, exclude=plan.exclude
+        )
+        for message in messages:
+            warn(message)
+        subjects.notes += [message for message in messages if message not in subjects.notes]
+        groups: str | pd.Series | None
+        if isinstance(plan.groups, list):
+            table_file, column = plan.groups
+            groups = read_groups(Path(table_file).expanduser(), column, subjects.aliases)
+        else:
+            groups = plan.groups
+        too_few = check_plan(plan, subjects, groups, source)
+        announce(Notes(too_few).listed())
+        study = estimate_people(
+            subjects, estimator, groups, plan.by, plan.n_trials, n_jobs, too_few
+        )
+        outcome = Outcome(study)
+        _run_tests(plan, outcome)
+        _run_designs(plan, outcome)
+        announce(outcome.notes)
+        request = Request(
+            components=plan.components,
+            contrasts=named_contrasts(plan),
+            tests=outcome.tests,
+            designs=outcome.designs,
+            equate=plan.equate,
+            notes=outcome.notes + [Note(failure) for failure in outcome.failures],
+            plan=None if file is None else file.content,
+            failures=outcome.failures,
+        )
+        save_study(study, folder, request, overwrite)
+    return outcome
+
+
+def _run_tests(plan: Plan, outcome: Outcome) -> None:
+    """Run the tests of contrasts and groups; without a contrast, those of each condition."""
+    study = outcome.study
+    has_groups = len(study.grouping.cat.categories) > 1
+    if plan.groups is not None and not has_groups:
+        fact = f"Everybody with a group is in {study.grouping.iloc[0]}, so no groups are compared."
+        outcome.notes.append(Note(fact, "Check the groups.", warns=True))
+    contrasts = tested_contrasts(plan, study.conditions, has_groups)
+    if not plan.contrasts and len(contrasts) > _MAX_CONDITIONS:
+        fact = f"The {len(contrasts)} conditions are too many to be tested one by one."
+        outcome.notes.append(Note(fact, "Name a contrast.", warns=True))
+        return
+    for component in plan.components:
+        testable = [weights for weights in contrasts if _holds_window(outcome, component, weights)]
+        for title, test in _planned_tests(plan, study, testable):
+            title = f"{component.name}: {title}" if component.name else title
+            try:
+                with one_thread():
+                    outcome.tests[title] = test(component)
+            except ValueError as error:
+                outcome.failures.append(f"{title} was not tested: {error}")
+    outcome.notes += uncorrected_tests(outcome.tests)
+
+
+def _holds_window(outcome: Outcome, component: Component, contrast: Weights) -> bool:
+    """Tell whether a component can be meant for a contrast, and note it if not.
+
+    It is not if it lies outside all of the contrast's epochs, as with those of another event.
+    """
+    study = outcome.study
+    conditions = Conditions(study.roster.people, study.by)
+    meant = {name for tag in contrast for name in conditions.meant(tag)}
+    time_axes = [
+        evoked.times
+        for evokeds in study.evokeds.values()
+        for name, evoked in evokeds.items()
+        if name in meant
+    ]
+    if not time_axes or any(window_error(component.window, times) is None for times in time_axes):
+        return True
+    what = component.name or "The window"
+    fact = f"{what} is not tested in {contrast_name(contrast)}, whose epochs do not hold it."
+    outcome.notes.append(Note(fact, warns=True))
+    return False
+
+
+def _planned_tests(
+    plan: Plan, study: StudyData, contrasts: list[Weights]
+) -> Iterator[tuple[str, Test]]:
+    roster = study.roster.in_name_order()
+    search = Search(None, plan.statistic, N_PERMUTATIONS, 0)
+    named = {contrast_name(weights): dict(weights) for weights in contrasts}
+    is_only_contrast = len(named_contrasts(plan)) == 1
+    levels = list(study.grouping.cat.categories)
+    for name, weights in named.items():
+        if plan.contrasts:
+            title = "Conditions" if is_only_contrast else name
+            yield title, partial(against_zero, roster, weights, plan.by, search)
+        elif len(levels) < 2:
+            yield f"Response to {name}", partial(against_zero, roster, weights, plan.by, search)
+    for pair in combinations(levels, 2):
+        sides = _sides(study, roster, pair)
+        for name, weights in named.items():
+            title = " against ".join(pair)
+            if not is_only_contrast:
+                title += f" in {name}"
+            yield title, partial(between_groups, sides, pair, weights, plan.by, search)
+
+
+def _sides(study: StudyData, roster: Roster, pair: tuple[str, str]) -> dict[str, Roster]:
+    """Return a pair of groups, and all others that are large enough to be tested too."""
+    sides = {}
+    for group in study.grouping.cat.categories:
+        side = roster.only(name for name in study.groups if study.groups[name] == group)
+        if group in pair or len(side.people) >= MIN_GROUP:
+            sides[group] = side
+    for name in (*roster.names, *roster.notes.absences):
+        if name not in study.groups:
+            why = roster.notes.absences.get(name, Absence("for having no group", warns=False))
+            sides[pair[1]].notes.absences.setdefault(name, why)  # one side is enough to say so
+    return sides
+
+
+def _run_designs(plan: Plan, outcome: Outcome) -> None:
+    """Analyse each component on its own, so that one that fails does not take the others."""
+    roster = outcome.study.roster.in_name_order()
+    hint = ""  # at why a design may fail
+    if note := _levels_cut_short(plan):
+        outcome.notes.append(note)
+        hint = note.fact
+    for design in planned_designs(plan, roster.people):
+        for component in plan.components:
+            if design.contrast and not _holds_window(outcome, component, design.contrast):
+                continue
+            tables, failure = _try_design(plan, design, component, roster)
+            outcome.designs += tables
+            if failure is not None:
+                outcome.failures.append(f"{failure} {hint}".strip())
+
+
+def _levels_cut_short(plan: Plan) -> Note | None:
+    """Warn if ``n_trials`` may leave a level of a factor without trials."""
+    columns = [source for source in plan.within.values() if isinstance(source, str)]
+    cut_short = [column for column in columns if column not in as_columns(plan.by)]
+    if plan.n_trials is None or not cut_short:
+        return None
+    fact = (
+        f"n_trials takes the first trials of each condition whatever their {cut_short[0]}, so a "
+        "level that is read later keeps few or none. Files are read in the order of their names."
+    )
+    advice = f'For so many in each cell, write by = ["{cut_short[0]}", "event_name"].'
+    return Note(fact, advice, warns=True)
+
+
+def _try_design(
+    plan: Plan, design: PlannedDesign, component: Component, roster: Roster
+) -> tuple[list[pd.DataFrame], str | None]:
+    """Return the tables of a design and its follow-ups up to any that fails, and why it did."""
+    tables = []
+    step = "design"
+    try:
+        subjects = [person.subject for person in roster.people]
+        between = between_table(subjects, plan.between, factor_columns(plan))
+        spec = DesignSpec(
+            design.within, between, design.contrast, design.by, design.measure, plan.equal_var
+        )
+        tables.append(run_design(roster, [component], spec))
+        for factor, at_factors in plan.follow_ups:
+            follow_up = FollowUp.of(factor, at_factors)
+            step = f"follow-up of {follow_up.factor} in the design"
+            if set(follow_up.factors) <= {*spec.within, *spec.between}:
+                tables.append(run_follow_up(roster, [component], spec, follow_up))
+    except ValueError as error:
+        if design.contrast is not None:
+            step += f" of {contrast_name(design.contrast)}"
+        latency = " for its latency" if design.measure == "area_latency" else ""
+        return tables, f"{component.name}: The {step} was not tested{latency}: {error}"
+    return tables, None

@@ -1,0 +1,1 @@
+"""Epochs and averages to checked arrays. Only here is input validated."""

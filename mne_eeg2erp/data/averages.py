@@ -1,0 +1,171 @@
+"""Sort the averages that a user passes to ``fit`` into subjects and conditions, and check them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import compress
+from typing import TypeAlias
+
+import mne
+import numpy as np
+
+from ..core.arrays import AverageSet
+from .channels import Picks, referenced_together
+from .comments import ByPerson, condition_labels, condition_of, is_unnamed_grand
+from .epochs import make_epochs
+from .layout import common_layout
+from .preprocessing import ANY_REFERENCE, NO_EEG, Preprocessing
+from .screening import usable_averages
+from .subjects import GroupsLike, Part, Subject, as_names
+from .training_set import Study
+
+OnePerson: TypeAlias = mne.Evoked | Sequence[mne.Evoked] | Mapping[str, mne.Evoked]
+AveragesLike: TypeAlias = mne.Evoked | Iterable[OnePerson] | Mapping[str, OnePerson]
+
+_TRIAL_SIZE = 4.0  # about how many times larger a trial is than an average
+
+
+def holds_averages(given: object) -> bool:
+    """Tell whether there is an Evoked in some lists or dicts."""
+    if isinstance(given, Mapping):
+        return any(map(holds_averages, given.values()))
+    if isinstance(given, list | tuple):
+        return any(map(holds_averages, given))
+    return isinstance(given, mne.Evoked)
+
+
+class AverageStudy:
+    """The averages passed to ``fit``. Every fault in them is raised before any training."""
+
+    def __init__(self, given: AveragesLike, groups: GroupsLike, picks: Picks) -> None:
+        people = usable_averages(_by_person(given, groups), picks)
+        labels = condition_labels(people)
+        subjects = [_as_subject(name, people[name], labels[name]) for name in people]
+        _check_sampling(subjects, picks)
+        try:
+            study = Study(subjects, picks)
+        except ValueError as error:  # its remedies name methods that an Evoked has too
+            raise type(error)(str(error).replace("epochs.", "evoked.")) from None
+
+        self.names = study.names
+        layout = study.layout
+        self.layout = layout
+        layout.scales = {kind: _TRIAL_SIZE * scale for kind, scale in layout.scales.items()}
+        recorded = list(study)
+        for name, person in zip(self.names, recorded, strict=True):
+            if not person.live.any():
+                raise ValueError(f"All channels of subject {name} are flat. Drop this subject.")
+        is_flat = ~np.any([person.live for person in recorded], axis=0)
+        flat = [name.casefold() for name in compress(layout.ch_names, is_flat)]
+        layout.preprocessing = {
+            name: _as_far_as_known(steps, layout.sfreq, flat)
+            for name, steps in layout.preprocessing.items()
+        }
+        counts = [
+            np.array([max(evoked.nave, 1) for evoked in evokeds], float)
+            for evokeds in people.values()
+        ]
+        referenced = referenced_together(layout.ch_types)
+        self.averages = AverageSet(recorded, counts, study.conditions, referenced)
+
+
+def _by_person(given: AveragesLike, groups: GroupsLike) -> ByPerson:
+    if isinstance(given, Mapping):
+        if groups is not None:
+            raise ValueError("The keys of a dict name the subjects already. Leave groups out.")
+        if _is_by_condition(given):
+            return {"0": _listed(given, "the dict")}
+        names = [str(key) for key in given]
+        items = list(given.values())
+    else:
+        items = [given] if isinstance(given, mne.Evoked) else list(given)
+        names = _names_of(items, groups)
+    people: ByPerson = {}
+    for name, item in zip(names, items, strict=True):
+        people.setdefault(name, []).extend(_listed(item, f"subject {name}"))
+    return people
+
+
+def _is_by_condition(given: Mapping[str, OnePerson]) -> bool:
+    """Tell one person's ``{condition: Evoked}`` from ``{person: Evoked}``."""
+    return all(
+        isinstance(item, mne.Evoked) and (condition_of(item) == key or is_unnamed_grand(item))
+        for key, item in given.items()
+    )
+
+
+def _names_of(items: list[OnePerson], groups: GroupsLike) -> list[str]:
+    """Return whose each item is. Lone Evokeds are one person's, if their conditions differ."""
+    if groups is not None:
+        names = as_names(np.asarray(groups, dtype=object).ravel(), "groups").tolist()
+        if len(names) != len(items):
+            raise ValueError(
+                f"groups has {len(names)} entries. Give one for each item ({len(items)})."
+            )
+        return names
+    conditions = [condition_of(item) for item in items if isinstance(item, mne.Evoked)]
+    is_grand = all(isinstance(item, mne.Evoked) and is_unnamed_grand(item) for item in items)
+    if is_grand or len(set(conditions)) == len(items):
+        return ["0"] * len(items)
+    if len(set(conditions)) > 1:
+        raise ValueError(
+            "This list of Evoked does not say whose each is. Pass a list of Evoked for each "
+            "subject, in a list or a dict, or name the subjects with groups."
+        )
+    return [str(position) for position in range(len(items))]
+
+
+def _listed(item: OnePerson, title: str) -> list[mne.Evoked]:
+    if isinstance(item, Mapping):
+        evokeds = list(item.values())
+    else:
+        evokeds = list(item) if isinstance(item, list | tuple) else [item]
+    for evoked in evokeds:
+        if not isinstance(evoked, mne.Evoked):
+            raise TypeError(
+                f"Expected a list of Evoked for each subject, but {title} has a "
+                f"{type(evoked).__name__}. Trials and averages cannot be mixed: average "
+                "everybody's trials with epochs.average(by_event_type=True), or pass trials alone."
+            )
+    return evokeds
+
+
+def _check_sampling(subjects: list[Subject], picks: Picks) -> None:
+    """Refuse an average that lacks the rate or a part of the window that most have."""
+    layout = common_layout(subjects, picks)
+    for subject in subjects:
+        for part in subject.parts:
+            try:
+                layout.match_window(part, part.labels, subject.title)
+            except ValueError:
+                times = part.epochs.times
+                sfreq = part.epochs.info["sfreq"]
+                tmin = min(layout.tmins.values())
+                tmax = tmin + (layout.n_times - 1) / layout.sfreq
+                raise ValueError(
+                    f"An average of {subject.title} has {sfreq:g} Hz from {times[0]:.4g} to "
+                    f"{times[-1]:.4g} s, but most have {layout.sfreq:g} Hz from {tmin:.4g} to "
+                    f"{tmax:.4g} s. Leave it out, or bring all to one rate and window with "
+                    f"evoked.resample({layout.sfreq:g}) and evoked.crop({max(tmin, times[0]):.4g}"
+                    f", {min(tmax, times[-1]):.4g})."
+                ) from None
+
+
+def _as_subject(name: str, evokeds: list[mne.Evoked], labels: list[str]) -> Subject:
+    """Hold each average as one trial, so that it is checked and read as trials are."""
+    parts = []
+    for evoked, label in zip(evokeds, labels, strict=True):
+        epochs = make_epochs(evoked.data[None], evoked.info, evoked.times[0], [label])
+        epochs.baseline = evoked.baseline
+        parts.append(Part(epochs, np.arange(1)))
+    return Subject(name, parts, f"subject {name}")
+
+
+def _as_far_as_known(steps: Preprocessing, sfreq: float, flat: list[str]) -> Preprocessing:
+    """Mark averages that name no filter, as ERPLAB's never do, as having no record at all."""
+    highpass, lowpass = steps.band
+    is_filtered = highpass > 0 or not np.isclose(lowpass, sfreq / 2)
+    if is_filtered or steps.reference == "custom":
+        return steps
+    if steps.reference in ("average", NO_EEG):  # which the data themselves show
+        return replace(steps, on_record=False)
+    return replace(steps, reference=ANY_REFERENCE, zero_channels=flat, on_record=False)

@@ -1,0 +1,139 @@
+"""Leave out the averages that are not a person's plain ERP, and say which those are."""
+
+import re
+from collections.abc import Callable
+
+import mne
+import numpy as np
+
+from ..core.formats import is_estimate
+from ..core.messages import warn
+from .channels import Picks, pick_channels
+from .comments import ByPerson, condition_of, some_subjects
+
+_DIFFERENCE = re.compile(r"^difference$|\bdiff(erence)?[-_ ]?wave", re.IGNORECASE)
+_MINUS_WORD = re.compile(r"\S\s+minus\s+\S", re.IGNORECASE)
+_MINUS_SIGN = re.compile(r"\S\s*[-−–]\s*\S|diff", re.IGNORECASE)
+_EXACT = 1e-3  # the relative error of a sum that went through files in single precision
+_NO_SUM = 0.01  # weights whose sum lies below this share of their sizes are a difference's
+_N_COMPARED = 4000  # values of each average that are enough to recognise a sum
+
+
+def is_empty(evoked: mne.Evoked) -> bool:
+    """Tell an average of no trials, which ERPLAB fills with zeros and MNE with NaN."""
+    return not np.nan_to_num(evoked.data).any()
+
+
+def usable_averages(people: ByPerson, picks: Picks) -> ByPerson:
+    """Return the people who have plain averages, with those alone."""
+    for name, evokeds in people.items():
+        if not evokeds:
+            warn(f"Subject {name} has no averages, and is left out.")
+    people = _without(people, lambda evoked: evoked.kind != "average", "Standard errors")
+    people = _without(people, is_estimate, "This package's own estimates, which are shrunk,")
+    differences = {name for evokeds in people.values() for name in _differences(evokeds)}
+    people = _without(people, is_empty, "Averages of no trials")
+    people = _without(
+        people,
+        lambda evoked: condition_of(evoked) in differences,
+        "Difference waves, by their names or their values,",
+    )
+    people = _without(people, _is_copy(), "Copies of another average")
+    for name, evokeds in people.items():
+        for evoked in evokeds:
+            _check_values(evoked, name, picks)
+    return people
+
+
+def _without(people: ByPerson, is_unfit: Callable[[mne.Evoked], bool], what: str) -> ByPerson:
+    kept: ByPerson = {}
+    dropped: dict[str, list[str]] = {}  # the people, by condition
+    for name, evokeds in people.items():
+        for evoked in evokeds:
+            if is_unfit(evoked):
+                dropped.setdefault(condition_of(evoked), []).append(name)
+            else:
+                kept.setdefault(name, []).append(evoked)
+    listed = "; ".join(
+        f"{condition!r} of {some_subjects(names)}" for condition, names in dropped.items()
+    )
+    if not kept:
+        raise ValueError(
+            f"Nothing is left to learn from. {what} are left out: {listed}. Pass each condition's "
+            "plain average."
+        )
+    if dropped:
+        warn(f"{what} are left out of the fit: {listed}.")
+    return kept
+
+
+def _is_copy() -> Callable[[mne.Evoked], bool]:
+    """Return a test that is true of an average whose data it has been shown before."""
+    seen: set[int] = set()
+
+    def test(evoked: mne.Evoked) -> bool:
+        key = hash(evoked.data.astype(np.float32).tobytes())
+        is_known = key in seen
+        seen.add(key)
+        return is_known
+
+    return test
+
+
+def _differences(evokeds: list[mne.Evoked]) -> set[str]:
+    """Name the averages that are called differences, or that are exact ones of the others."""
+    conditions = [condition_of(evoked) for evoked in evokeds]
+    names = {name for name in conditions if _is_called_difference(name, conditions)}
+    # If d is a - b, then b is a - d. So the names decide, and after them the order.
+    ordered = sorted(evokeds, key=lambda evoked: _looks_derived(evoked, evokeds))
+    earlier: dict[tuple[int, ...], list[np.ndarray]] = {}
+    for evoked in ordered:
+        step = evoked.data.size // _N_COMPARED + 1
+        values = np.nan_to_num(evoked.data).ravel()[::step]
+        parents = earlier.setdefault(evoked.data.shape, [])
+        if _is_difference(values, parents):
+            names.add(condition_of(evoked))
+        elif condition_of(evoked) not in names:
+            parents.append(values)
+    return names
+
+
+def _is_called_difference(name: str, conditions: list[str]) -> bool:
+    """Tell "a - b" of two of the conditions, or a name that says so. "CS minus" does not."""
+    known = {condition.casefold() for condition in conditions}
+    for sign in re.finditer("[-−–]", name):
+        sides = name[: sign.start()], name[sign.end() :]
+        if all(side.strip().casefold() in known for side in sides):
+            return True
+    has_twin = name.casefold().replace("minus", "plus") in known
+    return bool(_DIFFERENCE.search(name) or (_MINUS_WORD.search(name) and not has_twin))
+
+
+def _looks_derived(evoked: mne.Evoked, evokeds: list[mne.Evoked]) -> tuple[int, bool]:
+    """Rank an average by how many others its name mentions, and by a minus sign in it."""
+    name = condition_of(evoked).casefold()
+    n_mentioned = sum(condition_of(other).casefold() in name for other in evokeds)
+    return n_mentioned, bool(_MINUS_SIGN.search(name))
+
+
+def _is_difference(values: np.ndarray, parents: list[np.ndarray]) -> bool:
+    """Tell a sum of the parents whose weights cancel. One that pools them is an ERP."""
+    if not values.any() or not 2 <= len(parents) < len(values) / 2:
+        return False
+    matrix = np.transpose(parents)
+    weights, *_ = np.linalg.lstsq(matrix, values, rcond=_EXACT**2)
+    if np.linalg.norm(values - matrix @ weights) > _EXACT * np.linalg.norm(values):
+        return False
+    has_empty_parent = not matrix.any(axis=0).all()  # whose weight may be anything
+    return has_empty_parent or abs(weights.sum()) < _NO_SUM * np.abs(weights).sum()
+
+
+def _check_values(evoked: mne.Evoked, name: str, picks: Picks) -> None:
+    title = f"{condition_of(evoked)!r} of subject {name}"
+    channels = pick_channels(evoked.info, picks, None, title)
+    is_finite = np.isfinite(evoked.data[channels.rows]).all(axis=1)
+    if faulty := np.array(channels.names)[channels.good & ~is_finite].tolist():
+        raise ValueError(
+            f"The average {title} holds NaN or infinity in {faulty}. Add those channels to its "
+            "info['bads'], or leave it out."
+        )

@@ -1,1 +1,0 @@
-"""What the estimator contract is built from: its result, its score and its training record."""

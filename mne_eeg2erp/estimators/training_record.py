@@ -1,0 +1,123 @@
+"""What an estimator knows of the trials and the subjects that it was fitted on."""
+
+import copy
+import os
+import re
+from enum import Enum, auto
+from typing import TypeVar
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from ..core.messages import warn
+from ..data.fingerprints import fingerprint, were_seen
+from ..data.outlines import CERTAIN, SUSPICIOUS, Outlines
+from ..data.recording import Recording
+from ..data.subjects import Subject
+
+Estimator = TypeVar("Estimator", bound=BaseEstimator)
+
+_RECORDS = ("fingerprints_", "outlines_")  # the attributes that recognise training trials
+
+
+class Seen(Enum):
+    """What can be said."""
+
+    YES = auto()
+    PERHAPS = auto()
+    CANNOT_TELL = auto()
+    NO = auto()
+
+
+def recognise(
+    recording: Recording,
+    fingerprints: np.ndarray | None,
+    outlines: Outlines | None,
+    thorough: bool,
+) -> Seen:
+    """Look for exact copies, and then for changed ones.
+
+    A fingerprint finds a single trial at little cost, but only as the model had it. Unless the
+    search is ``thorough``, outlines are consulted only where the trials may have been changed.
+    """
+    trials = recording.trials
+    layout = recording.layout
+    is_printed = False
+    if fingerprints is not None:
+        prints = fingerprint(trials.data)
+        if were_seen(prints, fingerprints).any():
+            return Seen.YES
+        is_printed = bool(np.isfinite(prints).any())
+    if outlines is None:
+        return Seen.NO if is_printed else Seen.CANNOT_TELL
+
+    steps = recording.preprocessing
+    is_alike = not layout.preprocessing_differences(steps, bool(trials.present.all()))
+    # One custom reference looks like another.
+    is_custom = any(step.reference == "custom" for step in steps.values())
+    if is_printed and is_alike and not is_custom and not thorough:
+        return Seen.NO
+    could_rereference = is_custom and outlines.ch_types.count("eeg") > 1
+    same_reference = is_alike and not could_rereference
+    likeness = outlines.compare(trials, layout.ch_types, same_reference)
+    if likeness.chance < CERTAIN:
+        return Seen.YES
+    if likeness.chance < SUSPICIOUS:
+        return Seen.PERHAPS
+    is_unchanged = is_printed and same_reference
+    return Seen.NO if likeness.conclusive or is_unchanged else Seen.CANNOT_TELL
+
+
+def was_seen(estimator: BaseEstimator, recording: Recording, thorough: bool) -> Seen:
+    """Look for some trials in whatever record an estimator keeps of its training set."""
+    fingerprints = getattr(estimator, "fingerprints_", None)
+    outlines = getattr(estimator, "outlines_", None)
+    return recognise(recording, fingerprints, outlines, thorough)
+
+
+def warn_if_seen(estimator: BaseEstimator, recording: Recording) -> None:
+    """Warn if an estimator has, or may have, been fitted on the trials that it is to estimate."""
+    verdict = was_seen(estimator, recording, thorough=False)
+    if verdict in (Seen.YES, Seen.PERHAPS):
+        verb = "were" if verdict is Seen.YES else "seem to have been"
+        warn(
+            f"Some of these trials {verb} seen in fit, so the estimate is pulled toward their own "
+            "noise and its std is too small. Fit on other subjects, or let estimate_study leave "
+            "each subject out."
+        )
+    if learned_from_averages(estimator) and namesakes(estimator, recording.subject):
+        warn(
+            "The model was fitted on the averages of somebody with this subject's name. If "
+            "that is the same subject, the estimate is pulled toward their own average and its "
+            "std is too small. Fit on other subjects."
+        )
+
+
+def has_record(estimator: BaseEstimator) -> bool:
+    """Tell whether an estimator can recognise any training trial."""
+    return any(hasattr(estimator, name) for name in _RECORDS)
+
+
+def namesakes(estimator: BaseEstimator, subject: Subject) -> list[str]:
+    """Return the training subjects that this one, or its file, is named after."""
+    names = {subject.name}
+    for part in subject.parts:
+        file_name = os.path.basename(getattr(part.epochs, "filename", None) or "")
+        names |= {file_name[: gap.start()] for gap in re.finditer(r"_|-epo\.", file_name)}
+    # A mere number may be a position in a list.
+    return [name for name in estimator.subjects_ if name in names and not name.isdigit()]
+
+
+def learned_from_averages(estimator: BaseEstimator) -> bool:
+    """Tell whether an estimator was fitted on averages, and so has never seen a trial."""
+    model = getattr(estimator, "model_", None)
+    return getattr(model, "from_averages", False)
+
+
+def without_record(estimator: Estimator) -> Estimator:
+    """Return the same model for trials that are known to be new, so that it need not look."""
+    bare = copy.copy(estimator)
+    for name in _RECORDS:
+        if hasattr(bare, name):
+            delattr(bare, name)
+    return bare

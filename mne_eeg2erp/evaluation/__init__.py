@@ -1,1 +1,0 @@
-"""How good a method is: the split-half protocol and its summaries."""

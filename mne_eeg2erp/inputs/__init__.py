@@ -1,1 +1,0 @@
-"""From Epochs to checked arrays: the only place that validates input."""

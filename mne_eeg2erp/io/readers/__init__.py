@@ -1,0 +1,1 @@
+"""A lab's files of trials, averages and participants."""

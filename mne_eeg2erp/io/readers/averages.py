@@ -1,0 +1,222 @@
+"""Read a lab's files of averages into a list of Evoked for each person."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+import mne
+
+from ...core.docstrings import fill_doc
+from ...core.files import PathLike, require_file
+from ...core.messages import Verbose, log_level, logger, plural, progress
+from ...data.channels import Picks, pick_channels
+from ...data.comments import condition_of
+from ...data.screening import is_empty
+from ...data.settings import check_option
+from ..result_file import sort_entries
+from .contents import AverageFile, Explained, NotAverages, guarded
+from .erplab import read_erplab
+from .folders import AVERAGES, Listing, bids_subject, distinct_names, list_files, stem_of
+from .identities import doubtful_identities
+from .subject_files import caution
+
+_GRAND = re.compile(r"grand[-_ ]?(av|mean)", re.IGNORECASE)
+_SHORT_GRAND = re.compile(r"(?<![^\W_])(ga|gavg?)(?![^\W_])", re.IGNORECASE)  # in a file's name
+
+
+class ReadAverages(dict[str, list[mne.Evoked]]):
+    """The dict that :func:`read_averages` returns. Print it to see what was read.
+
+    Attributes
+    ----------
+    files : dict
+        The files of each subject, by name.
+    notes : list of str
+        What was left out or changed, and why.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.files: dict[str, list[Path]] = {}
+        self.notes: list[str] = []
+
+    def __repr__(self) -> str:
+        """List the people with their conditions and counts, then the notes."""
+        lines = [f"Read the averages of {plural(len(self), 'subject')}:"]
+        for name, evokeds in self.items():
+            files = ", ".join(file.name for file in self.files.get(name, ()))
+            conditions = ", ".join(f"{condition_of(evoked)}: {evoked.nave}" for evoked in evokeds)
+            lines.append(f"  {name} ({files}): {conditions}")
+        return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+
+
+@fill_doc
+def read_averages(
+    path: PathLike | Iterable[PathLike],
+    *,
+    picks: Picks = None,
+    on_error: str = "raise",
+    verbose: Verbose = None,
+) -> ReadAverages:
+    """Read MNE's and ERPLAB's averages, and sort them into subjects, ready for ``fit``.
+
+    A file's subject is the ``sub-`` part of its name or of a folder's, else ``ERP.subject``,
+    else its name. Standard errors, this package's own estimates, bins without trials, and grand
+    averages that lie among subjects' own are left out. What was read is logged, and shown by
+    printing the result.
+
+    Parameters
+    ----------
+    path : path-like | list of path-like
+        ``-ave.fif`` or ``.erp`` files, or folders, which are searched at any depth and through
+        links.
+    %(picks_read)s
+    on_error : "raise" | "warn"
+        What to do about a file that cannot be read.
+    %(verbose)s
+
+    Returns
+    -------
+    averages : dict
+        For each subject's name, a list of :class:`mne.Evoked` in SI units. An Evoked's
+        ``comment`` is its condition, and ``nave`` its number of trials.
+
+    Examples
+    --------
+    Suppose that only the averages are left of an earlier study, here a simulated one:
+
+    >>> from pathlib import Path
+    >>> import mne
+    >>> import mne_eeg2erp as erp
+    >>> *earlier, new = erp.datasets.simulate_study(12, 20, n_channels=4).epochs
+    >>> Path("earlier").mkdir()
+    >>> for number, epochs in enumerate(earlier, 1):
+    ...     evokeds = epochs.average(by_event_type=True)
+    ...     mne.write_evokeds(f"earlier/sub-{number:02}_ave.fif", evokeds)
+
+    Read them, and let a model learn from them:
+
+    >>> averages = erp.read_averages("earlier", verbose=False)
+    >>> [(evoked.comment, evoked.nave) for evoked in averages["sub-01"]]
+    [('standard', 20), ('target', 20)]
+    >>> erp.BayesEstimator().fit(averages).predict(new["target"][:5]).nave
+    5
+    """
+    check_option("on_error", on_error, ("raise", "warn"))
+    paths = [path] if isinstance(path, str | os.PathLike) else path
+    result = ReadAverages()
+    with log_level(verbose):
+        listing = list_files((Path(item).expanduser() for item in paths), kind=AVERAGES)
+        caution(result.notes, *listing.skipped)
+        result.notes += [f"left out {file}: {why}" for file, why in listing.left_out.items()]
+        files = _read_files(listing, picks, on_error, result)
+        if not files:
+            raise ValueError(f"No file holds usable averages: {'; '.join(result.notes)}")
+        _drop_grand_averages(files, listing, result)
+        for file, fallback in distinct_names(list(files)).items():
+            name = bids_subject(file) or files[file].subject or fallback
+            result.setdefault(name, []).extend(files[file].evokeds)
+            result.files.setdefault(name, []).append(file)
+        caution(result.notes, *doubtful_identities(result.files), *_later_stages(list(result)))
+        logger.info(repr(result))
+    return result
+
+
+def _read_files(
+    listing: Listing, picks: Picks, on_error: str, result: ReadAverages
+) -> dict[Path, AverageFile]:
+    """Return the files that hold a plain average of some trials."""
+    files = {}
+    for path in progress(listing.files, desc="Reading", unit="file", leave=False):
+        try:
+            file = _read_file(path, picks)
+        except ValueError as error:
+            is_bystander = isinstance(error, NotAverages) and path not in listing.named
+            if on_error == "raise" and not is_bystander:
+                raise ValueError(f"{path}: {error}") from None
+            caution(result.notes, f"{path} is left out: {error}")
+            continue
+        result.notes += [f"{path}: {note}" for note in file.notes]
+        for evoked in filter(_has_no_trials, file.evokeds):
+            caution(
+                result.notes, f"{path}: {condition_of(evoked)!r} has no trials, and is left out."
+            )
+        file.evokeds = [evoked for evoked in file.evokeds if not _has_no_trials(evoked)]
+        if file.evokeds:
+            files[path] = file
+    return files
+
+
+def _has_no_trials(evoked: mne.Evoked) -> bool:
+    return evoked.nave < 1 or is_empty(evoked)
+
+
+def _read_file(path: Path, picks: Picks) -> AverageFile:
+    require_file(path)
+    suffix = path.suffix.lower()
+    if suffix not in (".erp", ".fif", ".gz"):
+        raise ValueError(
+            "this is neither an MNE -ave.fif nor an ERPLAB .erp file. Trials are read by "
+            "read_subjects."
+        )
+    with guarded(path, "averages", "averaged waveforms"):
+        file = read_erplab(path) if suffix == ".erp" else _read_fif(path)
+    if picks is not None:
+        for evoked in file.evokeds:
+            evoked.pick(pick_channels(evoked.info, picks, None, path.name).names)
+    return file
+
+
+def _read_fif(path: Path) -> AverageFile:
+    try:
+        with warnings.catch_warnings():  # MNE would return the entries before a cut
+            warnings.filterwarnings("error", "Invalid tag")
+            entries = sort_entries(path)
+    except (IndexError, ValueError):
+        if (kind := mne.what(path)) in ("epochs", "raw"):
+            raise NotAverages(
+                f"it holds {kind} data, not averages. Trials are read by read_subjects."
+            ) from None
+        raise
+    if not (entries.averages or entries.n_estimates or entries.n_errors):
+        raise Explained("it holds no average. Check that the file is whole.")
+    notes = []
+    if entries.n_estimates:
+        count = plural(entries.n_estimates, "estimate")
+        notes.append(f"skipped {count} made by this package, since estimates are shrunk")
+    if entries.n_errors:
+        notes.append(f"skipped {plural(entries.n_errors, 'standard error')}")
+    return AverageFile([evoked.apply_proj() for evoked in entries.averages], None, notes)
+
+
+def _later_stages(names: list[str]) -> list[str]:
+    """Warn of people who are named like a processed copy of another, as "s1_ar_lp" of "s1_ar"."""
+    pairs = [(name, other) for name in names for other in names if other.startswith(f"{name}_")]
+    if not pairs:
+        return []
+    name, other = pairs[0]
+    return [
+        f"{name} and {other} are read as different subjects, but are named like two stages of one "
+        f"subject's processing ({plural(len(pairs), 'such pair')}). Pass the files of one stage, "
+        "as with Path(folder).glob(pattern)."
+    ]
+
+
+def _drop_grand_averages(
+    files: dict[Path, AverageFile], listing: Listing, result: ReadAverages
+) -> None:
+    """Take out those that a folder holds beside people's own, who would count twice."""
+
+    def is_grand(path: Path) -> bool:
+        comments = [condition_of(evoked) for evoked in files[path].evokeds]
+        texts = [stem_of(path), path.parent.name, *comments]
+        return bool(_SHORT_GRAND.search(stem_of(path))) or any(map(_GRAND.search, texts))
+
+    grand = [path for path in files if path not in listing.named and is_grand(path)]
+    if len(grand) == len(files):
+        return
+    for path in grand:
+        result.notes.append(f"left out {path}: a grand average beside subjects' own averages")
+        del files[path]

@@ -1,0 +1,84 @@
+"""Join the files of one person, where that loses nothing."""
+
+from collections.abc import Hashable
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ...data.epochs import make_epochs
+from ...data.geometry import head_movement_words
+from ...data.pooling import APART, mixes
+from ...data.subjects import Part, Subject
+
+_DECIMALS = 4  # of times and frequencies; beyond these, files differ by how they were saved
+
+
+def _frame(epochs: mne.BaseEpochs) -> Hashable:
+    """Return what must be equal for two files to become one Epochs object."""
+    info = epochs.info
+    channels = zip(map(str.casefold, epochs.ch_names), epochs.get_channel_types(), strict=True)
+    rates_and_start = [info["sfreq"], info["highpass"], info["lowpass"], epochs.tmin]
+    return (
+        tuple(sorted(channels)),
+        tuple(np.round(rates_and_start, _DECIMALS)),
+        len(epochs.times),
+        None if epochs.baseline is None else tuple(np.round(epochs.baseline, _DECIMALS)),
+        bool(info["custom_ref_applied"]),
+        epochs.compensation_grade,
+        tuple((proj["active"], proj["data"]["data"].tobytes()) for proj in info["projs"]),
+    )
+
+
+def join_epochs(files: list[mne.BaseEpochs]) -> tuple[list[mne.BaseEpochs], list[str]]:
+    """Return as few Epochs as can hold these, and notes on what that involved."""
+    alike: dict[Hashable, list[mne.BaseEpochs]] = {}
+    for epochs in files:
+        alike.setdefault(_frame(epochs), []).append(epochs)
+    joined = [same[0] if len(same) == 1 else _stack(same) for same in alike.values()]
+    notes = []
+    if len(joined) > 1:
+        notes.append(
+            "its files differ in channels, window or preprocessing, and stay apart in this list; "
+            "estimates and tests still pool them"
+        )
+    if len(files) > 1:
+        subjects = [Subject("", [Part(epochs, np.arange(len(epochs)))], "") for epochs in joined]
+        for column in ("condition", *APART):
+            if any(mixes(subject, column) for subject in subjects):
+                notes.append(f"its files share event names; by={column!r} tells them apart")
+    return joined, notes
+
+
+def meg_differences(files: list[mne.BaseEpochs]) -> list[str]:
+    """Say why the same sensor does not measure the same in all of a person's runs."""
+    texts = []
+    if words := head_movement_words(epochs.info for epochs in files):
+        texts.append(" ".join(words))
+    grades = {epochs.compensation_grade for epochs in files} - {None}
+    if len(grades) > 1:
+        texts.append(
+            f"MEG runs of the compensation grades {sorted(grades)} are pooled. Give them one "
+            "with apply_gradient_compensation."
+        )
+    return texts
+
+
+def _stack(files: list[mne.BaseEpochs]) -> mne.BaseEpochs:
+    """Match channels and conditions by name, which ``mne.concatenate_epochs`` does not."""
+    first = files[0]
+    blocks = []
+    for epochs in files:
+        rows = {name.casefold(): row for row, name in enumerate(epochs.ch_names)}
+        order = [rows[name.casefold()] for name in first.ch_names]
+        blocks.append(epochs.get_data(copy=False)[:, order])
+    labels = np.concatenate([Part(epochs, np.arange(len(epochs))).labels for epochs in files])
+    metadata = pd.concat([epochs.metadata for epochs in files], ignore_index=True)
+    rejected = [reasons for epochs in files for reasons in epochs.drop_log if reasons]
+    data = np.concatenate(blocks)
+    joined = make_epochs(data, first.info, first.tmin, labels, metadata, rejected=rejected)
+    bads = {name.casefold() for epochs in files for name in epochs.info["bads"]}
+    joined.info["bads"] = [name for name in first.ch_names if name.casefold() in bads]
+    joined.baseline = first.baseline
+    joined.filename = first.filename
+    return joined

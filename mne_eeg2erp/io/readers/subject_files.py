@@ -1,0 +1,333 @@
+"""Read a lab's files into one Epochs object for each person."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple, TypeGuard
+
+import mne
+import numpy as np
+
+from ...core.docstrings import fill_doc
+from ...core.files import PathLike
+from ...core.messages import Verbose, collect_warnings, log_level, logger, plural, progress, warn
+from ...data.channels import Picks
+from ...data.settings import check_option
+from ...data.subjects import SUBJECT_COLUMN, Part, Subject, split_subjects
+from .contents import NotTrials, TrialFile
+from .copies import processed_copies, refuse_twins
+from .epochs_file import is_helper, read_epochs_file
+from .folders import Listing, distinct_names, in_recorded_order, list_files, named_by, unfinished
+from .identities import ExcludeLike, doubtful_identities, exclusion_reasons, subject_called
+from .joining import join_epochs, meg_differences
+from .participants import read_participants
+from .provenance import add_columns, by_person, file_labels
+
+EXCLUDED = "excluded "  # starts the note on such a person
+_ByPerson = dict[str, dict[Path, mne.BaseEpochs]]  # each person's trials in each file
+
+
+class Subjects(list[mne.BaseEpochs]):
+    """The list of Epochs that :func:`read_subjects` returns. Print it to see what was read.
+
+    Attributes
+    ----------
+    files : dict
+        The files of each subject, by name.
+    notes : list of str
+        What was left out or changed, and why.
+    failed : dict
+        The error of each file that ``on_error="warn"`` passed over.
+    excluded : dict
+        The subjects that ``exclude`` left out, each with its reason, which may be empty.
+    """
+
+    def __init__(self, epochs: Iterable[mne.BaseEpochs] = ()) -> None:
+        super().__init__(epochs)
+        self.files: dict[str, list[Path]] = {}
+        self.notes: list[str] = []
+        self.failed: dict[Path, str] = {}
+        self.excluded: dict[str, str] = {}
+
+    @property
+    def aliases(self) -> dict[str, list[str]]:
+        """The other names that a table may know each subject by."""
+        return {name: list(map(named_by, files)) for name, files in self.files.items()}
+
+    def __repr__(self) -> str:
+        """List the people with their conditions and counts, then the notes."""
+        counts: dict[str, Counter] = {}
+        for epochs in self:
+            labels = Part(epochs, np.arange(len(epochs))).labels
+            name = epochs.metadata[SUBJECT_COLUMN].iloc[0]
+            counts.setdefault(name, Counter()).update(labels)
+        lines = [f"Read {plural(len(counts), 'subject')}:"]
+        for name, by_label in counts.items():
+            files = ", ".join(file.name for file in self.files.get(name, ()))
+            conditions = ", ".join(
+                f"{label}: {count}" for label, count in sorted(by_label.items())
+            )
+            lines.append(f"  {name} ({files}): {conditions}")
+        return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+
+
+@fill_doc
+def read_subjects(
+    paths: PathLike | Iterable[PathLike],
+    *,
+    picks: Picks = None,
+    participants: PathLike | None = None,
+    exclude: ExcludeLike = None,
+    on_error: str = "raise",
+    verbose: Verbose = None,
+) -> Subjects:
+    """Read MNE, EEGLAB, ERPLAB and BrainVision epochs, and sort them into subjects.
+
+    A file's subject is its ``subject`` metadata column, else the ``sub-`` part of its name or
+    of a folder's, else ``EEG.subject``, else its name. Marked trials, helper epochs and earlier
+    stages of a pipeline are left out. What was read is logged, and shown by printing the result.
+
+    Parameters
+    ----------
+    paths : path-like | list of path-like
+        ``-epo.fif``, ``.set`` or ``.vhdr`` files, or folders, which are searched at any depth
+        and through links.
+    %(picks_read)s
+    participants : path-like | None
+        A table with a row for each subject, such as ``participants.tsv``. Its columns become
+        metadata; those that hold numbers, also with decimal commas, become numbers.
+    exclude : list of str | dict | None
+        Subjects to leave out, such as ``["sub-07"]``, or with their reasons, such as
+        ``{"sub-07": "fell asleep"}``. Every result of the returned list names them. A name that
+        fits nobody is an error. Their files need not be readable.
+    on_error : "raise" | "warn"
+        What to do about a file that cannot be read. The same trials in two files always raise.
+    %(verbose)s
+
+    Returns
+    -------
+    subjects : list of Epochs
+        One for each subject, in SI units, with the metadata columns ``subject`` and ``file``, and
+        ``session``, ``task``, ``acquisition`` and ``run`` where known. Files of one subject that
+        differ in channels, window or preprocessing stay apart, under the same name.
+
+    Examples
+    --------
+    Save three simulated subjects as a lab would, and read their folder without one of them:
+
+    >>> from pathlib import Path
+    >>> import mne_eeg2erp as erp
+    >>> Path("study").mkdir()
+    >>> people = erp.datasets.simulate_study(3, 10, n_channels=4).epochs
+    >>> for number, epochs in enumerate(people, 1):
+    ...     epochs.metadata = None
+    ...     written = epochs.save(f"study/sub-{number:02}_epo.fif")
+    >>> subjects = erp.read_subjects("study", exclude={"sub-02": "fell asleep"}, verbose=False)
+    >>> subjects
+    Read 2 subjects:
+      sub-01 (sub-01_epo.fif): standard: 10, target: 10
+      sub-03 (sub-03_epo.fif): standard: 10, target: 10
+    Note: excluded sub-02: fell asleep
+
+    It is a list of Epochs, whose trials know where they came from:
+
+    >>> list(subjects[0].metadata)
+    ['file', 'subject']
+    """
+    check_option("on_error", on_error, ("raise", "warn"))
+    listed = [paths] if isinstance(paths, str | os.PathLike) else paths
+    reasons = exclusion_reasons(exclude)
+    result = Subjects()
+    with log_level(verbose):
+        listing = list_files(Path(path).expanduser() for path in listed)
+        caution(result.notes, *listing.skipped)
+        # Whose a file is can be told only once all are read, so an error may have to wait.
+        files, errors = _read_files(listing, picks, at_once=on_error == "raise" and not reasons)
+        result.notes += [f"left out {path}: {why}" for path, why in listing.left_out.items()]
+        people = _sort_into_people(files, result)
+        _exclude(reasons, people, errors, result)
+        _report_errors(errors, on_error, result)
+        if not people:
+            raise ValueError(f"No file holds usable trials: {' '.join(result.notes)}")
+        used_paths = {path for by_path in people.values() for path in by_path}
+        files = {path: file for path, file in files.items() if path in used_paths}
+        _caution_of_unfinished(list(files), result)
+        _check_for_copies(files, result)
+        files.clear()  # so that joining frees each file's trials
+        _join(people, result)
+        caution(result.notes, *doubtful_identities(result.files))
+        if participants is not None:
+            _add_participants(Path(participants).expanduser(), result)
+        logger.info(repr(result))
+    return result
+
+
+def _read_files(
+    listing: Listing, picks: Picks, at_once: bool
+) -> tuple[dict[Path, TrialFile], dict[Path, str]]:
+    """Return the files that hold trials, and the errors of others, unless raised ``at_once``."""
+    files = {}
+    errors = {}
+    for path in progress(listing.files, desc="Reading", unit="file", leave=False):
+        try:
+            files[path] = read_epochs_file(path, picks)
+        except ValueError as error:
+            if isinstance(error, NotTrials) and path not in listing.named:
+                listing.left_out[path] = str(error)
+            elif at_once:
+                raise ValueError(f"{path}: {error}") from None
+            else:
+                errors[path] = str(error)
+    helpers = [path for path, file in files.items() if is_helper(path, file.epochs)]
+    if len(helpers) < len(files):
+        for path in helpers:
+            listing.left_out[path] = "helper epochs around blinks or heartbeats"
+            del files[path]
+    return files, errors
+
+
+def _exclude(
+    reasons: Mapping[str, str], people: _ByPerson, errors: dict[Path, str], result: Subjects
+) -> None:
+    """Take the excluded out of the people, and their unreadable files out of the errors."""
+    if not reasons or not (people or errors):
+        return
+    everybody = {name: list(by_path) for name, by_path in people.items()}
+    owners = {named_by(path): name for name, paths in everybody.items() for path in paths}
+    unreadable = {path: owners.get(named_by(path), named_by(path)) for path in errors}
+    for path, name in unreadable.items():
+        everybody.setdefault(name, []).append(path)
+    for written_name, reason in reasons.items():
+        name = subject_called(written_name, everybody)
+        result.excluded[name] = result.excluded.get(name) or reason
+        if name != written_name:
+            result.notes.append(f"{written_name}, which exclude names, is the subject {name}")
+    for name, reason in result.excluded.items():
+        people.pop(name, None)
+        result.notes.append(f"{EXCLUDED}{name}: {reason or 'no reason given'}")
+    for path, name in unreadable.items():
+        if name in result.excluded:
+            del errors[path]
+    if not people and not errors:
+        raise ValueError("exclude names everybody who was read. Keep somebody.")
+
+
+def _report_errors(errors: Mapping[Path, str], on_error: str, result: Subjects) -> None:
+    for path, error in errors.items():
+        if on_error == "raise":
+            raise ValueError(f"{path}: {error}")
+        result.failed[path] = error
+        result.notes.append(f"left out {path}: {error}")
+        warn(f"{path} is left out: {error}")
+
+
+def _caution_of_unfinished(paths: list[Path], result: Subjects) -> None:
+    for path in unfinished(paths):
+        caution(
+            result.notes,
+            f"{path} has no proc-clean file as the others do, so the pipeline did not finish "
+            "it and its artifacts are still in. See the pipeline's log, or leave it out.",
+        )
+
+
+def _check_for_copies(files: dict[Path, TrialFile], result: Subjects) -> None:
+    trials = {path: file.epochs for path, file in files.items()}
+    refuse_twins(trials)
+    caution(result.notes, *processed_copies(trials))
+
+
+def _sort_into_people(files: dict[Path, TrialFile], result: Subjects) -> _ByPerson:
+    people: _ByPerson = {}
+    names = distinct_names(list(files))
+    labels = file_labels(names)
+    for path, fallback in names.items():
+        result.notes += [f"{path}: {note}" for note in files[path].notes]
+        for name, epochs in by_person(files[path], path, fallback, labels.get(path)).items():
+            people.setdefault(name, {})[path] = epochs
+    return people
+
+
+def _join(people: _ByPerson, result: Subjects) -> None:
+    """Move the trials into the result, each person's joined as far as they can be."""
+    for name in list(people):
+        by_path = people.pop(name)
+        result.files[name] = in_recorded_order(list(by_path))
+        runs = [by_path[path] for path in result.files[name]]
+        caution(result.notes, *(f"{name}: {text}" for text in meg_differences(runs)))
+        joined, notes = join_epochs(runs)
+        result += joined
+        result.notes += [f"{name}: {note}" for note in notes]
+
+
+def _add_participants(path: Path, result: Subjects) -> None:
+    """Make metadata of the columns of a table of participants."""
+    try:
+        with collect_warnings() as messages:
+            table = read_participants(path, result.aliases, result.excluded)
+    finally:  # a warning may explain the error that follows it
+        caution(result.notes, *messages)
+    result.notes += table.attrs.pop("notes")
+    notes: set[str] = set()
+    for epochs in result:
+        notes.update(add_columns(epochs, table))
+    result.notes += sorted(notes)
+
+
+def is_path(subjects: object) -> TypeGuard[PathLike | Sequence[PathLike]]:
+    """Tell a path, or a list of paths, from trials."""
+    listed = subjects if isinstance(subjects, list | tuple) else [subjects]
+    return len(listed) > 0 and all(isinstance(item, str | os.PathLike) for item in listed)
+
+
+class People(NamedTuple):
+    """Everybody who was given."""
+
+    subjects: list[Subject]
+    empty: dict[str, int]  # those without a trial, with their positions among the items
+    unreadable: dict[str, str]  # the error of each file that could not be read, by its name
+    warnings: list[str]  # of reading files, apart from those errors; they were not given yet
+    reading_notes: list[str]
+    excluded: dict[str, str]  # with the user's reasons
+
+
+def read_people(subjects: object) -> People:
+    """Sort Epochs, a dict of them by name, or the files at a path into people."""
+    messages: list[str] = []
+    if is_path(subjects):
+        subjects, messages = read_quietly(subjects)
+    empty: dict[str, int] = {}
+    if isinstance(subjects, Mapping):
+        names = list(subjects)
+        people = split_subjects(list(subjects.values()), names, empty)
+        empty = {str(names[position]): position for position in empty.values()}
+    else:
+        people = split_subjects(subjects, None, empty)
+    unreadable = {path.name: why for path, why in getattr(subjects, "failed", {}).items()}
+    notes = [note for note in getattr(subjects, "notes", ()) if not note.startswith(EXCLUDED)]
+    excluded = dict(getattr(subjects, "excluded", {}))
+    for person in people:  # who may have been put back into the list
+        excluded.pop(person.name, None)
+    return People(people, empty, unreadable, messages, notes, excluded)
+
+
+def read_quietly(
+    paths: PathLike | Iterable[PathLike],
+    picks: Picks = None,
+    participants: PathLike | None = None,
+    exclude: ExcludeLike = None,
+) -> tuple[Subjects, list[str]]:
+    """Read every file that can be read, and return the warnings that ``failed`` does not hold."""
+    with collect_warnings() as messages:
+        subjects = read_subjects(
+            paths, picks=picks, participants=participants, exclude=exclude, on_error="warn"
+        )
+    failures = tuple(f"{path} is left out" for path in subjects.failed)
+    return subjects, [message for message in messages if not message.startswith(failures)]
+
+
+def caution(notes: list[str], *messages: str) -> None:
+    """Warn of each message, and keep it among the notes."""
+    for message in messages:
+        notes.append(message)
+        warn(message)

@@ -1,1 +1,0 @@
-"""Amplitudes, latencies, reliability and grand averages."""

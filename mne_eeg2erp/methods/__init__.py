@@ -1,0 +1,1 @@
+"""The numbers, on plain arrays. Only the networks import torch."""

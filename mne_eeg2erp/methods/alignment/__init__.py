@@ -1,0 +1,1 @@
+"""Single-trial latencies, warping and residue iteration."""

@@ -1,0 +1,1 @@
+"""Carry a prior to other channels and samples."""

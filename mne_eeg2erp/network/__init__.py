@@ -1,1 +1,0 @@
-"""The EEG2ERP network. Apart from ``config``, these modules import torch."""

@@ -1,0 +1,1 @@
+"""Text for a paper, HTML pages, saved tables and the results folder."""

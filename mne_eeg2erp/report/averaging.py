@@ -1,0 +1,143 @@
+"""The grand averages that a study draws and saves."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import mne
+import pandas as pd
+
+from ..analysis.measures.cell_waves import cell_waves, common_info, grand_evokeds
+from ..analysis.measures.grand import Averages, DesignAverages
+from ..analysis.selection.cells import Weights, factorial_cells
+from ..analysis.selection.components import Component
+from ..analysis.selection.factors import level_label
+from ..analysis.selection.notes import Note
+from ..analysis.selection.records import Record
+from ..analysis.selection.rules import Needs, select
+from ..analysis.selection.selection import Selection
+from ..analysis.selection.sites import lacking_channels
+from ..analysis.study.data import StudyData
+from ..core.messages import some_text
+from .apa import GroupMembers
+
+EVERYBODY = "Everybody"
+
+_MAX_LINES = 12  # in one panel
+_AS_GROUPS_ARE_TESTED = Needs(
+    min_trials=0, names_gaps=False, separate_bins=False, equal_events=False
+)
+_NO_GROUP = "No group"
+
+
+def drawn_groups(study: StudyData, groups: pd.DataFrame) -> dict[str, list[str]]:
+    """Return the names of each group's people. Without groups, everybody is one."""
+    if "group" not in groups:
+        return {EVERYBODY: list(study.members)}
+    labels = groups["group"].reindex(list(study.members))
+    members = {
+        level_label("group", level): labels.index[labels == level].tolist()
+        for level in labels.cat.categories
+    }
+    members[_NO_GROUP] = members.get(_NO_GROUP, []) + labels.index[labels.isna()].tolist()
+    return {group: names for group, names in members.items() if names}
+
+
+def on_like_channels(study: StudyData, selection: Selection, groups: pd.DataFrame) -> Selection:
+    """Select again as a test of groups does, if people differ in the channels that were named.
+
+    Each person's own channels could show a difference of the groups that is not there.
+    """
+    sites = selection.sites
+    lacking = (lacking_channels(entry, sites, sites.names) for entry in selection.entries)
+    if sites.named and len(groups.columns) and any(lacking):
+        with suppress(ValueError):  # then no test compares them either, and the notes say why
+            return select(
+                study.roster, selection.component, selection.cells, _AS_GROUPS_ARE_TESTED, groups
+            )
+    return selection
+
+
+def grand_average_files(
+    study: StudyData, cells: Sequence[Weights | str], groups: GroupMembers, notes: list[Note]
+) -> dict[str, dict[str, mne.Evoked]]:
+    """Return each cell at all channels, in everybody and in each group."""
+    (selection,) = study.select([Component("", None)], cells).values()
+    averages = Averages(selection, study.averages, groups)
+    info = common_info(averages)
+    in_files = {name.casefold() for name in info["ch_names"]}
+    if lost := [name for name in selection.sites.names if name.casefold() not in in_files]:
+        fact = f"The files of grand averages have one cap's channels, and lack {some_text(lost)}."
+        notes.append(Note(fact))
+    everybody = EVERYBODY if len(groups) == 1 or EVERYBODY not in groups else "All groups"
+    files = {
+        group: grand_evokeds(averages, info, selection.cells.names, members)
+        for group, members in {everybody: selection.names, **groups}.items()
+    }
+    return {group: evokeds for group, evokeds in files.items() if evokeds}
+
+
+def design_averages(
+    study: StudyData,
+    designs: Sequence[pd.DataFrame],
+    groups: GroupMembers,
+    drawn: Sequence[str],
+    notes: list[Note],
+) -> list[DesignAverages]:
+    """Return the cells of each design that has sites, or other cells than those ``drawn``.
+
+    A design whose cells cannot be drawn gets a note in ``notes``.
+    """
+    averages = []
+    for name, design in _distinct_designs(designs):
+        within = design.attrs["spec"]["within"]
+        try:
+            record = design.attrs["selections"][name]
+            selection = _select_again(study, record, **design.attrs["spec"])
+            has_sites = any(isinstance(source, dict) for source in within.values())
+            if not has_sites and set(selection.cells.names) <= set(drawn):
+                continue
+            _check_room(selection)
+            waves = cell_waves(selection, groups, has_sites)
+        except ValueError as error:
+            fact = f"The cells of {' by '.join(within)} have no figure, nor rows in waveforms.csv."
+            notes.append(Note(fact, str(error), whose=name))
+            continue
+        contrast = design["contrast"].iloc[0] if "contrast" in design else ""
+        averages.append(DesignAverages(name, contrast, list(within), selection.span, waves))
+    return averages
+
+
+def _distinct_designs(designs: Sequence[pd.DataFrame]) -> list[tuple[str, pd.DataFrame]]:
+    """Return each component's designs within subjects. A follow-up repeats its design's cells."""
+    distinct: dict[tuple[str, str], tuple[str, pd.DataFrame]] = {}
+    for design in designs:
+        for name, record in design.attrs.get("selections", {}).items():
+            spec = design.attrs["spec"]
+            is_scan = "evidence" in design
+            if spec["within"] and not is_scan:
+                key = name, repr((spec, record["subjects"], record["span"]))
+                distinct.setdefault(key, (name, design))
+    return list(distinct.values())
+
+
+def _check_room(selection: Selection) -> None:
+    n_lines = len(selection.cells.names)
+    if n_lines > _MAX_LINES:
+        raise ValueError(f"They are {n_lines}, and a figure has room for {_MAX_LINES}.")
+
+
+def _select_again(
+    study: StudyData,
+    record: Record,
+    within: Mapping[str, str | list[str] | dict[str, list[str]]],
+    contrast: Weights | None,
+    by: list[str] | None,
+) -> Selection:
+    """Select a design's people, trials and channels in the study. Its sites are no factor here."""
+    roster = study.roster.only(record["subjects"])
+    if len(roster.people) < len(record["subjects"]):
+        raise ValueError("The design has subjects whom the study lacks.")
+    of_trials = {name: source for name, source in within.items() if not isinstance(source, dict)}
+    cells = factorial_cells(roster.people, of_trials, contrast, by)
+    component = Component(record["component"], record["span"], record["sites"])
+    return select(roster, component, cells, Needs())

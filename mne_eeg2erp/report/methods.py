@@ -1,0 +1,104 @@
+"""A study's methods in words. Each sentence comes from the result that it describes."""
+
+from collections.abc import Mapping, Sequence
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .. import __version__
+from ..analysis.stats.result import EffectTest
+from ..analysis.study.data import StudyData
+from ..core.messages import plural
+from ..core.references import REFERENCES
+from ..estimators.training_record import learned_from_averages
+from ..methods.network.config import PAPER
+
+_BAYES = "the posterior mean of a hierarchical Gaussian model"
+_METHODS = {
+    "BayesEstimator": _BAYES,
+    "GPEstimator": "the posterior mean under a generic Gaussian-process prior",
+}
+_SIZE_PARAMETERS = ("width", "n_stages", "n_layers")
+# By the words that cite them.
+_REFERENCES = {
+    "Bell and McCaffrey": REFERENCES["bell2002"],
+    "Brunner, Dette": REFERENCES["brunner1997"],
+    "Gramfort et al.": REFERENCES["gramfort2013"],
+    "Holm, 1979": REFERENCES["holm1979"],
+    "Luck et al.": REFERENCES["luck2021"],
+    "Nørskov et al.": REFERENCES["norskov2025"],
+    "Smulders": REFERENCES["smulders2010"],
+    "Ulrich and Miller": REFERENCES["ulrich2001"],
+}
+
+
+def study_methods(
+    study: StudyData, tables: Sequence[pd.DataFrame], tests: Mapping[str, EffectTest]
+) -> list[str]:
+    """Return the paragraphs on the estimates, each table and each test, and what they cite."""
+    paragraphs = [_estimation_text(study)]
+    for table in tables:
+        paragraphs += filter(None, table.attrs.get("methods", "").split("\n\n"))
+    titles: dict[str, list[str]] = {}
+    for title, test in tests.items():
+        titles.setdefault(test.methods, []).append(title)
+    paragraphs += [f"{'; '.join(names)}. {methods}" for methods, names in titles.items()]
+    return paragraphs + cited_in(" ".join(paragraphs))
+
+
+def cited_in(text: str) -> list[str]:
+    """Return the sources that a text cites."""
+    return [source for words, source in _REFERENCES.items() if words in text]
+
+
+def _estimation_text(study: StudyData) -> str:
+    estimator = study.estimator
+    sentences = [
+        f"Individual ERPs were estimated with {method_text(study)} of mne-eeg2erp {__version__}, "
+        f"on MNE-Python {mne.__version__} (Gramfort et al., 2013) and NumPy {np.__version__}."
+    ]
+    if study.left_out:
+        balance = ", in which all groups counted alike" if study.groups else ""
+        sentences.append(
+            f"Each subject was estimated by a model fitted on other subjects of the "
+            f"study{balance}."
+        )
+    elif estimator.templates() is not None:
+        source = plural(len(estimator.subjects_), "subject")
+        if learned_from_averages(estimator):
+            source = f"{plural(len(estimator.subjects_), 'set')} of averaged waveforms"
+        sentences.append(f"The model had been fitted on {source}.")
+    sentences += [note.fact for note in study.trial_notes]
+    return " ".join(sentences)
+
+
+def method_text(study: StudyData) -> str:
+    """Name the estimator, and credit a network only with the share that it had."""
+    name = type(study.estimator).__name__
+    if name == "WoodyEstimator":
+        is_shrunk = study.estimator.get_params()["shrink_lags"]
+        prior = ", with a prior that favours small shifts" if is_shrunk else ""
+        return f"{name} (Woody's adaptive filter{prior})"
+    if name != "ERPEstimator":
+        return f"{name} ({_METHODS[name]})" if name in _METHODS else name
+    shares = [member.estimates.network_share for member in study.members.values()]
+    network = _network_text(study.estimator.get_params())
+    if max(shares) == 0:
+        return f"{name} ({_BAYES}; its network had no share in them)"
+    if min(shares) == 1:
+        return f"{name} ({network})"
+    largest = f"{100 * max(shares):.2g} %"
+    return f"{name} ({_BAYES}, blended with up to {largest} of {network})"
+
+
+def _network_text(params: Mapping[str, object]) -> str:
+    """Say how far a network is the published one."""
+    paper = "EEG2ERP (Nørskov et al., 2025)"
+    if params["ablations"]:
+        return f"an ablated reimplementation of the network of {paper}"
+    if params["published"]:
+        is_full_size = all(params[name] == PAPER[name] for name in _SIZE_PARAMETERS)
+        size = "" if is_full_size else ", not at its published size"
+        return f"a reimplementation of the network of {paper}{size}"
+    return f"a network that is adapted from {paper} and starts as a Bayesian linear filter"

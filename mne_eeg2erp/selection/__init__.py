@@ -1,1 +1,0 @@
-"""Who and what is measured, decided once for every table, test and report."""

@@ -1,1 +1,0 @@
-"""Tests: the tested array, designs, statistics and the result."""

@@ -1,1 +1,0 @@
-"""Estimators to and from their files, and saved results back to estimates."""

@@ -1,1 +1,0 @@
-"""A whole study: everybody's estimates, the plan, and saving."""
