@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from ..analysis.selection.cells import ContrastLike, Factors, within_factors
 from ..analysis.selection.components import Component
-from ..core.files import BROKEN_LINK, UNKNOWN_LETTER, decode_text, require_file
+from ..core.files import BROKEN_LINK, decode_text, require_file
 from ..data.conditions import contrast_weights
 from ..data.settings import By, check_count, check_option, check_window, named_regions
 from ..io.readers.identities import exclusion_reasons
@@ -173,8 +173,6 @@ def _parse(file: PlanFile) -> dict[str, Any]:
         text = composed(decode_text(file.content))
         text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
         content = tomllib.loads(text)
-        if UNKNOWN_LETTER in repr(content):
-            raise ValueError("it has letters in an unknown encoding. Save it as UTF-8.")
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{file.path}: this is not TOML: {error}. {_hint(text, error)}") from None
     except ValueError as error:

@@ -1,6 +1,6 @@
 """Read a text, and replace one file or several in one step."""
 
-import codecs
+import json
 import os
 import shutil
 import tempfile
@@ -12,14 +12,6 @@ PathLike = str | os.PathLike[str]
 BROKEN_LINK = (
     "a link to something that is not there. Fetch it, as with datalad get, or mend the link."
 )
-
-UNKNOWN_LETTER = "\ufffd"
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_OFFICE_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of .xlsx and .docx, and of .xls and .doc
 
 
 @contextmanager
@@ -55,22 +47,13 @@ def read_text(path: Path) -> str:
 
 
 def decode_text(content: bytes) -> str:
-    """Decode a file. A legacy code page cannot be known, so its odd letters are unknown."""
-    if content.startswith(_OFFICE_STARTS):
-        raise ValueError("this is a workbook or a document. Save it as text or CSV, in UTF-8.")
+    """Decode UTF-8 or UTF-16. Any other code page could only be guessed."""
     try:
-        return content.decode(_encoding(content))
+        return content.decode(json.detect_encoding(content))
     except UnicodeDecodeError:
-        return content.decode("ascii", "replace")
-
-
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    if content.count(0) > len(content) / 4:  # in UTF-16, half of a Latin letter is a zero byte
-        return "utf-16-be" if content[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
+        raise ValueError(
+            "it is not text in UTF-8 or UTF-16. Save it as UTF-8, which Excel calls CSV UTF-8."
+        ) from None
 
 
 class Exchange:

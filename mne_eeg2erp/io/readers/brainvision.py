@@ -9,21 +9,23 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from .contents import Event, Mark, NotTrials, Segments, translate_marker
+from ...core.files import decode_text, read_text
+from .contents import Event, Explained, Mark, NotTrials, Segments, translate_marker
 from .names import companion, numbered
 
 _HEAD_RADIUS = 95.0  # mm, for the idealised positions that have a radius of one
+# Older recorders write plain ASCII, but for the unit µV.
+_ONE_BYTE_MICRO = re.compile(rb"(?<![\x80-\xff])\xb5(?=V)")
 
 
 class _Header:
     """The sections of a header or a marker file."""
 
     def __init__(self, path: Path) -> None:
-        content = path.read_bytes()
         try:
-            text = content.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = content.decode("cp1252", "replace")
+            text = decode_text(_ONE_BYTE_MICRO.sub("µ".encode(), path.read_bytes()))
+        except ValueError as error:
+            raise Explained(f"{path.name}: {error}") from None
         self.title, *parts = re.split(r"^\[(.+?)\][ \t]*$", text.replace("\r", ""), flags=re.M)
         self.sections = {
             name.title(): body for name, body in zip(parts[::2], parts[1::2], strict=True)
@@ -179,7 +181,7 @@ def _read_text(data_file: Path, header: _Header) -> np.ndarray:
     n_channels = len(header.rows("Channel Infos"))
     is_vectorised = common.get("dataorientation", "").upper() == "VECTORIZED"
     n_skipped_lines = int(settings.get("skiplines") or 0)
-    lines = data_file.read_text("utf-8-sig", "replace").splitlines()[n_skipped_lines:]
+    lines = read_text(data_file).splitlines()[n_skipped_lines:]
     comma_means = "." if settings.get("decimalsymbol", ".") == "," else " "
     rows = [line.replace(",", comma_means).split() for line in lines if line.strip()]
 

@@ -9,10 +9,9 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from ...core.files import UNKNOWN_LETTER, read_text
 from ...core.messages import plural, some_text, warn
-from .delimited import ID_COLUMNS, Table, clean, read_table
 from .levels import Sidecar
+from .table_file import ID_COLUMNS, Table, clean, read_table
 from .values import as_numbers, as_texts, is_empty
 
 Aliases = Mapping[str, list[str]]  # the other names of each subject
@@ -25,16 +24,6 @@ def name_key(name: str) -> str:
     name = clean(name).strip('"').casefold().removeprefix("sub-")
     number = re.fullmatch(r"(\d+)([.,]0+)?", name)
     return str(int(number[1])) if number else name
-
-
-def _read(path: Path, column: str | None) -> Table:
-    table = read_table(read_text(path), column)
-    for line in table.open_quotes:
-        warn(
-            f"Line {line} of {path.name} opens a quotation mark and does not close it, so the "
-            "mark is read as part of its cell. Remove it."
-        )
-    return table
 
 
 def _name_column(header: list[str], wanted: str | None) -> int:
@@ -54,18 +43,14 @@ def _read_column(table: Table, name_column: int, column: str) -> dict[_Place, st
         raise ValueError(f"it has two columns {column!r}. Rename one.")
     position = folded.index(column.casefold())
     values: dict[_Place, str] = {}
-    for line, cells in table.rows:
-        name = cells[name_column] if name_column < len(cells) else ""
-        value = cells[position] if position < len(cells) else ""
+    for line, cells in table.rows.items():
+        name = cells[name_column]
+        value = cells[position]
         if not name or name.startswith("#") or is_empty(value):
             continue
         if any(cells[len(folded) :]):
             raise ValueError(
                 f"line {line} has more cells than the header. Quote cells that hold the separator."
-            )
-        if UNKNOWN_LETTER in name + value + column:
-            raise UnicodeError(
-                f"line {line} has letters in an unknown encoding. Save it as CSV UTF-8."
             )
         values[line, name] = value
     return values
@@ -108,7 +93,7 @@ def read_groups(path: Path, column: str, subjects: Aliases) -> pd.Series:
     wanted = clean(column).casefold()
     sidecar = Sidecar.beside(path)
     try:
-        table = _read(path, wanted)
+        table = read_table(path, wanted)
         cells = _read_column(table, _name_column(table.header, wanted), wanted)
         title = f"The column {column!r} of {path.name}"
         texts = as_texts(cells, title, sidecar.levels(column))
@@ -127,20 +112,16 @@ def read_participants(
     columns = {}
     sidecar = Sidecar.beside(path)
     try:
-        table = _read(path, None)
+        table = read_table(path, None)
         name_column = _name_column(table.header, None)
-        names = [row.cells[name_column] for row in table.rows if len(row.cells) > name_column]
+        names = [cells[name_column] for cells in table.rows.values()]
         with_a_row = _matched(dict.fromkeys(map(name_key, names)), subjects)
         if not with_a_row:
             raise _nobody(subjects, "row")
         other_columns = table.header[:name_column] + table.header[name_column + 1 :]
         for column in filter(None, other_columns):
             title = f"The column {column!r} of {path.name}"
-            try:
-                cells = _read_column(table, name_column, column)
-            except UnicodeError as error:
-                warn(f"{title} is left out: {error}")
-                continue
+            cells = _read_column(table, name_column, column)
             texts = _by_participant(as_texts(cells, title, sidecar.levels(column)), column)
             columns[column] = as_numbers(_matched(texts, subjects), title)
     except (ValueError, csv.Error) as error:

@@ -95,8 +95,8 @@ def read_subjects(
         and through links.
     %(picks_read)s
     participants : path-like | None
-        A table with a row for each subject, such as ``participants.tsv``. Its columns become
-        metadata; those that hold numbers, also with decimal commas, become numbers.
+        A table with a row for each subject, such as ``participants.tsv`` or an ``.xlsx`` file. Its
+        columns become metadata. Those that hold numbers, also with decimal commas, become numbers.
     exclude : list of str | dict | None
         Subjects to leave out, such as ``["sub-07"]``, or with their reasons, such as
         ``{"sub-07": "fell asleep"}``. Every result of the returned list names them. A name that

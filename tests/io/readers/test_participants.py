@@ -18,6 +18,8 @@ TABLE = "participant_id\tage\tgroup\nsub-01\t7,5\tKontrolle\nsub-02\t8\tgeübt\n
         TABLE.encode(),
         TABLE.encode("utf-8-sig"),
         TABLE.encode("utf-16"),
+        TABLE.encode("utf-16-be"),
+        TABLE.replace("\n", "\r").encode(),
         TABLE.replace("\t", ";").replace("\n", "\r\n").encode(),
         ("Pilot study\n\n" + TABLE.replace("group", " Group ") + "\t\t\n").encode(),
         TABLE.replace("sub-0", "").encode(),
@@ -35,7 +37,7 @@ def test_ways_of_saving(tmp_path, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (TABLE.encode("cp1252"), "line 3 has letters in an unknown encoding"),
+        (TABLE.encode("cp1252"), "not text in UTF-8 or UTF-16. Save it as UTF-8"),
         (TABLE.replace("\t", ",").encode(), "line 2 has more cells"),
         ((TABLE + "01\t7\tother\n").encode(), "line 5 gives 01 a second group"),
         (TABLE.replace("group", "arm").encode(), "no column 'group'.*'arm'"),
@@ -125,9 +127,8 @@ def test_a_stray_quotation_mark_swallows_no_row(tmp_path, delimiter, later, orde
     lines = [delimiter.join(row[index] for index in order) for row in rows]
     path = tmp_path / "p.txt"
     path.write_text("\n".join(lines))
-    with pytest.warns(EstimateWarning, match="opens a quotation mark") as said:
-        assert read_participants(path, SUBJECTS)["age"].tolist() == [7, 8, 9]
-    assert "Line 2 " in str(said[0].message)
+    with pytest.raises(ValueError, match="line 2.* opens a quotation mark"):
+        read_participants(path, SUBJECTS)
 
 
 def test_a_cell_may_hold_line_breaks(tmp_path):
@@ -161,3 +162,25 @@ def test_the_column_of_names_is_known_by_its_heading(tmp_path, heading):
     path = tmp_path / "p.tsv"
     path.write_text(f"Pilot study\tMarch\nroom\t{heading}\tgroup\nx7\tsub-01\tcontrol\n")
     assert read_groups(path, "group", SUBJECTS).to_dict() == {"sub-01": "control"}
+
+
+@pytest.mark.parametrize("title_rows", [0, 2])
+def test_a_workbook_reads_as_its_text_does(tmp_path, title_rows):
+    table = pd.DataFrame(
+        {"Subject": [1, 2, 3], "age": [7.5, 8, None], "site": ["01", "02", "01"], "Größe": "groß"}
+    )
+    table.to_csv(tmp_path / "p.csv", index=False)
+    table.to_excel(tmp_path / "p.xlsx", index=False, startrow=title_rows, startcol=title_rows)
+    from_sheet = read_participants(tmp_path / "p.xlsx", SUBJECTS)
+    pd.testing.assert_frame_equal(from_sheet, read_participants(tmp_path / "p.csv", SUBJECTS))
+    assert from_sheet.iloc[0].tolist() == [7.5, "01", "groß"]
+    assert read_groups(tmp_path / "p.xlsx", "site", SUBJECTS).tolist() == ["01", "02", "01"]
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("p.xlsx", "no Excel workbook"), ("p.xls", "as .xlsx")]
+)
+def test_a_workbook_that_cannot_be_read(tmp_path, name, cause):
+    (tmp_path / name).write_text(TABLE, "utf-8")
+    with pytest.raises(ValueError, match=cause):
+        read_participants(tmp_path / name, SUBJECTS)

@@ -263,7 +263,7 @@ def test_brainvision_text_with_unplaced_channels_in_another_unicode_form(tmp_pat
     header = path.read_text("utf-8").replace("b.eeg", "bü.dat").replace("=BINARY", "=ASCII")
     header += f"[ASCII Infos]\nDecimalSymbol=,\n{skipped}\n"
     header += "[Coordinates]\nCh1=1,0,0\nCh2=0,0,0\nCh3=0,0,0\n"
-    path.write_text(header.replace("MULTIPLEXED", orientation), "cp1252")
+    path.write_text(header.replace("MULTIPLEXED", orientation), "utf-8")
     (epochs,) = read_subjects(path)
     assert_close(epochs.get_data(), DATA)
     assert epochs.get_channel_types() == ["eeg", "eeg", "ecg"]
@@ -293,3 +293,17 @@ def test_an_unfinished_subject_and_a_study_of_the_blink(train, tmp_path):
     save(train[3]["target"], tmp_path / "p3_blinks-epo.fif")
     with pytest.warns(EstimateWarning, match="sub-02.*did not finish"):
         assert list(read_subjects(tmp_path).files) == ["p3_blink", "sub-01", "sub-02"]
+
+
+def test_brainvision_in_a_code_page_is_read_only_if_nothing_has_to_be_guessed(tmp_path):
+    markers = [
+        f"{kind},{50 * i + 11},1,0" for i in range(6) for kind in ("Time 0,", "Stimulus,S 1")
+    ]
+    path = write_brainvision(tmp_path, markers)
+    header = path.read_text("utf-8")
+    assert "µV" in header
+    path.write_text(header, "cp1252")
+    assert_close(read_subjects(path)[0].get_data(), DATA)
+    path.write_text(header.replace("Cz", "Ц"), "cp1251")
+    with pytest.raises(ValueError, match="vhdr: it is not text in UTF-8.*Save it as UTF-8"):
+        read_subjects(path)

@@ -1,0 +1,136 @@
+"""Find the header and the rows of a table, as a spreadsheet or a person saved it."""
+
+import csv
+import io
+import re
+import unicodedata
+import zipfile
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from ...core.files import read_text, require_file
+from ...core.messages import some_text
+from .names import composed
+
+ID_COLUMNS = re.compile(
+    r"(participant|subject|subj|sub|person)s?[ _.-]?(id|code|name|number)?|id", re.IGNORECASE
+)
+_DELIMITERS = "\t,;| "
+_MAX_TITLE_ROWS = 20  # that are searched for the header
+_OPEN_QUOTE = "opens a quotation mark and does not close it. Remove the mark."
+
+
+class Table(NamedTuple):
+    """A file's cells, as text."""
+
+    header: list[str]
+    rows: dict[int, list[str]]  # by their lines in the file
+
+
+def clean(cell: str) -> str:
+    """Take off spaces, invisible marks and what spreadsheets use to keep a cell as text."""
+    cell = re.sub("[\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
+    cell = composed(cell).replace("\u2212", "-")
+    cell = re.sub(r"[\0\u200b\ufeff\x1a]", "", cell).strip().removeprefix("'")
+    return " ".join(re.sub(r'^=?"(.*)"$', r"\1", cell).split())
+
+
+def read_table(path: Path, column: str | None) -> Table:
+    """Read a text or a workbook's first sheet. Its header has ``column``, if that is given."""
+    require_file(path)
+    read = _sheet_rows if path.suffix.lower() == ".xlsx" else _text_rows
+    (_, header), *below = read(path, column).items()
+    rows = {line: cells for line, cells in below if _folded(cells) != _folded(header)}
+    while not header[-1]:  # every row is as wide as the widest
+        header.pop()
+    return Table(header, rows)
+
+
+def _sheet_rows(path: Path, column: str | None) -> dict[int, list[str]]:
+    """Return a sheet's rows from the header on."""
+    try:
+        sheet = pd.read_excel(path, header=None, dtype=str, na_filter=False, engine="openpyxl")
+    except (KeyError, zipfile.BadZipFile):
+        raise ValueError("it is no Excel workbook, or it has a password. Save it again.") from None
+    rows = [list(map(clean, cells)) for cells in sheet.to_numpy()]
+    _, start = _find_header({"": rows[:_MAX_TITLE_ROWS]}, column)
+    return dict(enumerate(rows[start:], start + 1))
+
+
+def _text_rows(path: Path, column: str | None) -> dict[int, list[str]]:
+    """Return a text's rows from the header on."""
+    if path.suffix.lower() in (".xls", ".ods", ".numbers", ".doc", ".docx"):
+        raise ValueError("this kind of file cannot be read. Save it as .xlsx, or as CSV UTF-8.")
+    lines = io.StringIO(read_text(path).replace("\0", ""), newline=None).readlines()
+    starts = range(min(len(lines), _MAX_TITLE_ROWS))
+    first_rows = {
+        delimiter: [_first_row(lines[start:], delimiter) for start in starts]
+        for delimiter in _DELIMITERS
+    }
+    delimiter, start = _find_header(first_rows, column)
+    width = len(first_rows[delimiter][start])
+    try:
+        table = pd.read_csv(
+            io.StringIO("".join(lines[start:])),
+            sep=delimiter,
+            names=range(max(width, *(line.count(delimiter) + 1 for line in lines))),
+            dtype=str,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except pd.errors.ParserError:
+        odd_lines = [number for number, line in enumerate(lines, 1) if line.count('"') % 2]
+        raise ValueError(f"line {some_text(map(str, odd_lines))} {_OPEN_QUOTE}") from None
+
+    rows = {}
+    line = start + 1
+    for cells in table.to_numpy():
+        # A cell may hold line breaks, but one that holds a whole row has swallowed it.
+        if any("\n" in cell and cell.count(delimiter) >= width - 1 for cell in cells):
+            raise ValueError(f"line {line} {_OPEN_QUOTE}")
+        rows[line] = list(map(clean, cells))
+        line += 1 + "".join(cells).count("\n")
+    return rows
+
+
+def _first_row(lines: list[str], delimiter: str) -> list[str]:
+    reader = csv.reader(lines[:_MAX_TITLE_ROWS], delimiter=delimiter, skipinitialspace=True)
+    return list(map(clean, next(reader)))
+
+
+def _find_header(first_rows: dict[str, list[list[str]]], column: str | None) -> tuple[str, int]:
+    """Return the delimiter and the position of the row that is most like a header."""
+    ranks = {}
+    widest: list[str] = []
+    for delimiter, rows in first_rows.items():
+        for position, cells in enumerate(rows):
+            if delimiter != " ":
+                widest = max(widest, cells, key=len)
+            rank = _header_rank(cells, delimiter)
+            if rank is not None and column in (None, *_folded(cells)):
+                ranks[delimiter, position] = rank
+    if not ranks:
+        wanted = f"no column {column!r} beside one of names" if column else "no participant_id"
+        raise ValueError(f"it has {wanted}. Its columns seem to be {widest}.")
+    return min(ranks, key=ranks.__getitem__)
+
+
+def _folded(cells: list[str]) -> list[str]:
+    return [cell.casefold() for cell in cells]
+
+
+def _header_rank(cells: list[str], delimiter: str) -> tuple[int, ...] | None:
+    """Rank a row as a header, lowest first. A single cell is more often a title."""
+    filled = [cell for cell in cells if cell]
+    has_id_column = any(map(ID_COLUMNS.fullmatch, filled))
+    by_spaces = delimiter == " "
+    if by_spaces:
+        is_one_heading = ID_COLUMNS.fullmatch(" ".join(filled).rstrip(_DELIMITERS))
+        if is_one_heading or not has_id_column:  # "Subject ID" is one column, not two
+            return None
+    if len(filled) < 2:
+        return (1, -len(cells)) if has_id_column else None  # empty cells show the delimiter
+    return 0, not has_id_column, by_spaces
