@@ -8,14 +8,14 @@ import pandas as pd
 from ..analysis.selection.bins import Conditions
 from ..analysis.selection.cells import Cells, factorial_cells, listed_cells
 from ..analysis.selection.factors import between_table, covariate_names
-from ..analysis.selection.notes import Absence, Notes
 from ..analysis.selection.person import Person
 from ..analysis.selection.roster import Roster
 from ..analysis.selection.site_factors import crossed_sites
 from ..analysis.selection.times import window_error
 from ..analysis.stats.design_spec import FollowUp
 from ..analysis.study.unseen import subject_groups
-from ..core.messages import collect_warnings, some_text
+from ..core.messages import collect_warnings
+from ..core.notes import Note, Notes
 from ..data.settings import channel_rows, named_regions
 from ..data.subjects import Subject, split_subjects
 from ..io.readers.subject_files import Subjects
@@ -25,7 +25,7 @@ from .planned import factor_columns, named_contrasts, planned_cells
 
 def check_plan(
     plan: Plan, subjects: Subjects, groups: str | pd.Series | None, source: Path | None
-) -> dict[str, Absence]:
+) -> dict[str, Note]:
     """Find a mistyped name, and return who has too few trials. ``source`` is the plan's file."""
     channels = list(dict.fromkeys(name for epochs in subjects for name in epochs.ch_names))
     _check_components(plan, subjects, channels, source)
@@ -88,7 +88,7 @@ def _check_designs(plan: Plan, subjects: list[Subject], source: Path | None) -> 
             follow_up.check([*plan.within, *between], covariate_names(between))
 
 
-def _short_of_trials(plan: Plan, people: list[Person], has_groups: bool) -> dict[str, Absence]:
+def _short_of_trials(plan: Plan, people: list[Person], has_groups: bool) -> dict[str, Note]:
     if plan.min_trials is None:
         return {}
     absences = too_few_trials(people, planned_cells(plan, people, has_groups), plan.min_trials)
@@ -103,14 +103,13 @@ def _short_of_trials(plan: Plan, people: list[Person], has_groups: bool) -> dict
 
 def too_few_trials(
     people: Sequence[Person], tested: Sequence[Cells], fewest: int
-) -> dict[str, Absence]:
+) -> dict[str, Note]:
     """Return the absences of those who have fewer trials in a cell of any analysis."""
-    reason = f"for having fewer than {fewest} trials in a tested cell"
     absences = {}
     for person in people:
         counts: dict[str, int] = {}
         for cells in tested:
             counts |= cells.trial_counts(person)
-        if short := [f"{name}: {count}" for name, count in counts.items() if count < fewest]:
-            absences[person.name] = Absence(reason, some_text(short))
+        if short := {name: count for name, count in counts.items() if count < fewest}:
+            absences[person.name] = Note("below_min_trials", {person.name: short}, fewest=fewest)
     return absences

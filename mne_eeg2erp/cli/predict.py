@@ -1,6 +1,5 @@
 """The ``predict`` command."""
 
-import re
 from argparse import Namespace
 from pathlib import Path
 from typing import NamedTuple
@@ -12,8 +11,9 @@ import pandas as pd
 from ..analysis.measures.panels import ByCondition, Site, largest_channel, make_panels
 from ..analysis.stats.norms import compare_to_norms
 from ..core.files import write_together
-from ..core.messages import collect_warnings, logger, progress, some_text, warn
-from ..core.units import milliseconds
+from ..core.messages import announce, collect_warnings, logger, progress, warn
+from ..core.notes import Note, anonymous, note_texts
+from ..core.words import milliseconds, some_text
 from ..data.conditions import contrast_name, contrast_weights
 from ..data.preprocessing import describe_preprocessing
 from ..data.subjects import Subject, single_subject
@@ -51,10 +51,9 @@ def run_predict(args: Namespace) -> int:
     """Estimate every file that can be estimated, and report the others."""
     estimator = _take_model(args)
     listing = list_files(args.files, each_named=True)
-    for path, why in listing.left_out.items():
-        logger.info(f"Note: left out {path}: {why}")
-    for message in listing.skipped:
-        warn(message)
+    for note in listing.passed_over:
+        logger.info(f"Note: {note}")
+    announce(listing.skipped)
     _check_options(args, estimator)
     controls = None if args.norms is None else read_subjects(args.norms, picks=args.picks)
     results, n_files = _predict_files(estimator, listing, controls, args)
@@ -85,7 +84,7 @@ def _predict_files(
     files = distinct_names(listing.files)
     results = {}
     n_files = len(files)
-    files_by_warning: dict[str, dict[str, None]] = {}
+    files_by_warning: dict[Note, dict[str, None]] = {}
     for path, name in progress(files.items(), desc="Predicting", unit="file", leave=False):
         with collect_warnings() as messages:
             try:
@@ -100,16 +99,10 @@ def _predict_files(
                 reason = str(error).removeprefix(f"{path}: ")
                 tell("error", f"{path}: {reason}")
         for message in messages:
-            general = _in_general(message.removeprefix(f"{path}: "), path)
-            files_by_warning.setdefault(general, {})[str(path)] = None
+            files_by_warning.setdefault(anonymous(message), {})[str(path)] = None
     for message, paths in files_by_warning.items():
         tell("warning", f"{some_text(paths)}: {message}")
     return results, n_files
-
-
-def _in_general(message: str, path: Path) -> str:
-    """Take a file's own subject out of a warning, so that those of several files are one."""
-    return re.sub(rf"(the subject|subject \S+) \({re.escape(path.name)}\)", "the subject", message)
 
 
 def _take_model(args: Namespace) -> BaseERPEstimator:
@@ -150,10 +143,7 @@ def _predict_file(
         evokeds = dict(zip(prediction.groups, prediction.evokeds(), strict=True))
         warn_if_analysed([fif])
         if fif.exists() and bids_subject(path) not in (None, *name.split("_")):
-            warn(
-                f"{fif.name} does not name its subject, so the file that it replaces may have "
-                "been somebody else's. Pass everybody at once, or give each their own --out."
-            )
+            warn("replaced_file_unnamed", name=fif.name)
         with write_together(args.out) as exchange:
             write_evokeds(exchange.new / fif.name, list(evokeds.values()))
             if args.csv:
@@ -163,7 +153,7 @@ def _predict_file(
                 write_norms_page(subject, controls, exchange.new / report.name, args)
         for output in is_wanted:
             if output.exists() and not is_wanted[output]:
-                warn(f"{output} is from an earlier run, and was not made again.")
+                warn("output_stale", path=output)
         if not args.figure:
             return _FileResult(subject.name, {}, {})
         return _FileResult(subject.name, evokeds, prediction.averages())
@@ -255,7 +245,7 @@ def write_norms_page(subject: Subject, controls: Subjects, page: Path, args: Nam
     errors = []
     with collect_warnings() as messages:
         if beyond := subject.conditions[_MAX_CONDITIONS:]:
-            warn(f"The page has no room for {some_text(beyond)}. Use compare_to_norms in Python.")
+            warn("page_full", conditions=beyond)
         for condition in compared:
             name = contrast_name(contrast_weights(condition))
             try:
@@ -266,10 +256,9 @@ def write_norms_page(subject: Subject, controls: Subjects, page: Path, args: Nam
                 if isinstance(condition, tuple):  # it was asked for by name
                     raise
                 errors.append(error)
-                warn(f"{name} is not compared with the norms: {error}")
+                warn("norms_failed", condition=name, why=str(error))
     if not tests:
         raise errors[0]
     notes = list(dict.fromkeys(messages))
-    for message in notes:
-        warn(message)
-    save_norms_report(page, subject.name, tests, notes)
+    announce(notes)
+    save_norms_report(page, subject.name, tests, note_texts(notes))

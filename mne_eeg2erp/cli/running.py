@@ -12,9 +12,9 @@ from ..analysis.selection.bins import Conditions, as_columns
 from ..analysis.selection.cells import Weights
 from ..analysis.selection.components import Component
 from ..analysis.selection.factors import MIN_GROUP, between_table
-from ..analysis.selection.notes import Absence, Note, Notes, announce
 from ..analysis.selection.roster import Roster
 from ..analysis.selection.times import window_error
+from ..analysis.stats.cautions import several_tests
 from ..analysis.stats.comparisons import against_zero, between_groups
 from ..analysis.stats.design_spec import DesignSpec, FollowUp
 from ..analysis.stats.factorial import run_design
@@ -23,14 +23,14 @@ from ..analysis.stats.result import EffectTest
 from ..analysis.stats.testing import N_PERMUTATIONS, Search
 from ..analysis.study.data import StudyData
 from ..analysis.study.estimation import estimate_people
-from ..core.messages import each_warning_once, warn
+from ..core.messages import announce, each_warning_once
+from ..core.notes import Note, Notes, note_texts
 from ..core.parallel import one_thread
 from ..data.conditions import contrast_name
 from ..io.model_file import read_estimator
 from ..io.readers.participants import read_groups
 from ..io.readers.subject_files import read_quietly
 from ..report.drawings import Request
-from ..report.gathered_notes import uncorrected_tests
 from ..report.saving import save_study
 from .checking import check_plan
 from .plan import Plan, PlanFile
@@ -55,7 +55,7 @@ class Outcome:
     tests: dict[str, EffectTest] = field(default_factory=dict)
     designs: list[pd.DataFrame] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)  # on the plan as a whole
-    failures: list[str] = field(default_factory=list)  # what was asked for and could not be done
+    failures: list[Note] = field(default_factory=list)  # what was asked for and could not be done
 
 
 def run_plan(
@@ -68,9 +68,8 @@ def run_plan(
         subjects, messages = read_quietly(
             plan.files, picks=plan.picks, participants=plan.participants, exclude=plan.exclude
         )
-        for message in messages:
-            warn(message)
-        subjects.notes += [message for message in messages if message not in subjects.notes]
+        announce(messages)
+        subjects.noted += [note for note in messages if note not in subjects.noted]
         groups: str | pd.Series | None
         if isinstance(plan.groups, list):
             table_file, column = plan.groups
@@ -92,9 +91,9 @@ def run_plan(
             tests=outcome.tests,
             designs=outcome.designs,
             equate=plan.equate,
-            notes=outcome.notes + [Note(failure) for failure in outcome.failures],
+            notes=outcome.notes + outcome.failures,
             plan=None if file is None else file.content,
-            failures=outcome.failures,
+            failures=note_texts(outcome.failures),
         )
         save_study(study, folder, request, overwrite)
     return outcome
@@ -105,12 +104,10 @@ def _run_tests(plan: Plan, outcome: Outcome) -> None:
     study = outcome.study
     has_groups = len(study.grouping.cat.categories) > 1
     if plan.groups is not None and not has_groups:
-        fact = f"Everybody with a group is in {study.grouping.iloc[0]}, so no groups are compared."
-        outcome.notes.append(Note(fact, "Check the groups.", warns=True))
+        outcome.notes.append(Note("one_group", group=study.grouping.iloc[0]))
     contrasts = tested_contrasts(plan, study.conditions, has_groups)
     if not plan.contrasts and len(contrasts) > _MAX_CONDITIONS:
-        fact = f"The {len(contrasts)} conditions are too many to be tested one by one."
-        outcome.notes.append(Note(fact, "Name a contrast.", warns=True))
+        outcome.notes.append(Note("too_many_to_test", count=len(contrasts)))
         return
     for component in plan.components:
         testable = [weights for weights in contrasts if _holds_window(outcome, component, weights)]
@@ -120,8 +117,8 @@ def _run_tests(plan: Plan, outcome: Outcome) -> None:
                 with one_thread():
                     outcome.tests[title] = test(component)
             except ValueError as error:
-                outcome.failures.append(f"{title} was not tested: {error}")
-    outcome.notes += uncorrected_tests(outcome.tests)
+                outcome.failures.append(Note("test_failed", title=title, why=str(error)))
+    outcome.notes += several_tests(len(outcome.tests), "several_saved_tests")
 
 
 def _holds_window(outcome: Outcome, component: Component, contrast: Weights) -> bool:
@@ -141,8 +138,9 @@ def _holds_window(outcome: Outcome, component: Component, contrast: Weights) -> 
     if not time_axes or any(window_error(component.window, times) is None for times in time_axes):
         return True
     what = component.name or "The window"
-    fact = f"{what} is not tested in {contrast_name(contrast)}, whose epochs do not hold it."
-    outcome.notes.append(Note(fact, warns=True))
+    outcome.notes.append(
+        Note("window_of_other_epochs", component=what, contrast=contrast_name(contrast))
+    )
     return False
 
 
@@ -178,7 +176,7 @@ def _sides(study: StudyData, roster: Roster, pair: tuple[str, str]) -> dict[str,
             sides[group] = side
     for name in (*roster.names, *roster.notes.absences):
         if name not in study.groups:
-            why = roster.notes.absences.get(name, Absence("for having no group", warns=False))
+            why = roster.notes.absences.get(name, Note("no_group", [name]))
             sides[pair[1]].notes.absences.setdefault(name, why)  # one side is enough to say so
     return sides
 
@@ -197,7 +195,8 @@ def _run_designs(plan: Plan, outcome: Outcome) -> None:
             tables, failure = _try_design(plan, design, component, roster)
             outcome.designs += tables
             if failure is not None:
-                outcome.failures.append(f"{failure} {hint}".strip())
+                why = f"{failure.values['why']} {hint}".strip()
+                outcome.failures.append(failure.but(why=why))
 
 
 def _levels_cut_short(plan: Plan) -> Note | None:
@@ -206,17 +205,12 @@ def _levels_cut_short(plan: Plan) -> Note | None:
     cut_short = [column for column in columns if column not in as_columns(plan.by)]
     if plan.n_trials is None or not cut_short:
         return None
-    fact = (
-        f"n_trials takes the first trials of each condition whatever their {cut_short[0]}, so a "
-        "level that is read later keeps few or none. Files are read in the order of their names."
-    )
-    advice = f'For so many in each cell, write by = ["{cut_short[0]}", "event_name"].'
-    return Note(fact, advice, warns=True)
+    return Note("levels_cut_short", column=cut_short[0])
 
 
 def _try_design(
     plan: Plan, design: PlannedDesign, component: Component, roster: Roster
-) -> tuple[list[pd.DataFrame], str | None]:
+) -> tuple[list[pd.DataFrame], Note | None]:
     """Return the tables of a design and its follow-ups up to any that fails, and why it did."""
     tables = []
     step = "design"
@@ -235,6 +229,6 @@ def _try_design(
     except ValueError as error:
         if design.contrast is not None:
             step += f" of {contrast_name(design.contrast)}"
-        latency = " for its latency" if design.measure == "area_latency" else ""
-        return tables, f"{component.name}: The {step} was not tested{latency}: {error}"
+        kind = "latency_failed" if design.measure == "area_latency" else "design_failed"
+        return tables, Note(kind, component=component.name, step=step, why=str(error))
     return tables, None

@@ -12,17 +12,24 @@ from typing import Any
 
 from tqdm.auto import tqdm
 
+from .notes import Concerned, Note
+
 Verbose = bool | str | int | None
 
 logger = logging.getLogger("mne")
-_MAX_LISTED = 8  # names in a sentence; whoever is left out is always listed
 _PACKAGE = str(Path(__file__).parents[1])
 _given: ContextVar[set[str] | None] = ContextVar("given", default=None)
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_collected: ContextVar[list[Note] | None] = ContextVar("collected", default=None)
 
 
 class EstimateWarning(UserWarning, RuntimeWarning):
     """An estimate was made, but there is a reason to look at it twice.
+
+    Attributes
+    ----------
+    kind : str
+        What the warning is about, such as ``"std_unknown"``. Unlike its words, that does not
+        depend on the data.
 
     Examples
     --------
@@ -40,27 +47,36 @@ class EstimateWarning(UserWarning, RuntimeWarning):
     std is NaN: the error of one trial cannot be known from that trial alone. ...
     """
 
+    kind: str
 
-def warn(message: str, same_as: str | None = None) -> None:
-    """Warn from the caller's own line, whatever MNE's log level.
 
-    Where each warning is given once, this one counts as ``same_as``.
-    """
+def warn(kind: str, subjects: Concerned = (), **values: Any) -> None:
+    """Give the warning of one note."""
+    announce([Note(kind, subjects, **values)])
+
+
+def announce(notes: Iterable[Note]) -> None:
+    """Give the warnings among some notes, from the caller's own line, whatever MNE's log level."""
     collected = _collected.get()
-    if collected is not None:
-        collected.append(message)
-        return
     already_given = _given.get()
-    if already_given is not None:
-        key = same_as or message
-        if key in already_given:
-            return
-        already_given.add(key)
-    warnings.warn(message, EstimateWarning, stacklevel=_level_of_caller())
+    for note in notes:
+        if not note.warns:
+            continue
+        if collected is not None:
+            collected.append(note)
+            continue
+        if already_given is not None:
+            general = note.but(whose="").text
+            if general in already_given:
+                continue
+            already_given.add(general)
+        warning = EstimateWarning(note.text)
+        warning.kind = note.kind
+        warnings.warn(warning, stacklevel=_level_of_caller())
 
 
 def _level_of_caller() -> int:
-    """Return the ``stacklevel`` at which ``warn`` leaves this package's own code."""
+    """Return the ``stacklevel`` at which a warning leaves this package's own code."""
     frame = inspect.currentframe()
     level = 0
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
@@ -70,12 +86,12 @@ def _level_of_caller() -> int:
 
 
 @contextmanager
-def collect_warnings() -> Iterator[list[str]]:
+def collect_warnings() -> Iterator[list[Note]]:
     """Gather this package's warnings instead of giving them, and show no progress.
 
     Unlike ``warnings.catch_warnings``, it concerns the current thread alone.
     """
-    messages: list[str] = []
+    messages: list[Note] = []
     token = _collected.set(messages)
     try:
         yield messages
@@ -113,28 +129,3 @@ def progress(iterable: Iterable[object] | None = None, **options: Any) -> tqdm:
     is_wanted = logger.isEnabledFor(logging.INFO) and _collected.get() is None
     is_shown = (is_notebook or is_terminal) and is_wanted
     return tqdm(iterable, disable=not is_shown, **options)
-
-
-def plural(count: float, noun: str) -> str:
-    """Write a count with its noun, such as "1 trial" or "5 trials"."""
-    whole = round(count)
-    return f"1 {noun}" if whole == 1 else f"{whole} {noun}s"
-
-
-def some_text(names: Iterable[str]) -> str:
-    """Name the first few of what may be very many conditions or channels."""
-    names = list(names)
-    if len(names) <= _MAX_LISTED:
-        return ", ".join(names)
-    return f"{', '.join(names[:_MAX_LISTED])} and {len(names) - _MAX_LISTED} more"
-
-
-def joined(names: Iterable[str]) -> str:
-    """List all of some names, with "and" before the last."""
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def with_detail(text: str, detail: str) -> str:
-    """Put a detail in brackets after a text, if there is one."""
-    return f"{text} ({detail})" if detail else text

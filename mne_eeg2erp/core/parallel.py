@@ -12,6 +12,7 @@ import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found 
 from threadpoolctl import LibController, ThreadpoolController
 
 from .messages import collect_warnings, log_level, logger, progress
+from .notes import Note
 
 Result = TypeVar("Result")
 
@@ -59,7 +60,7 @@ one_thread = _OneThread()
 
 def _run(
     index: int, function: Callable[..., Result], arguments: list
-) -> tuple[int, Result, list[str]]:
+) -> tuple[int, Result, list[Note]]:
     with log_level("warning"), collect_warnings() as messages, one_thread():
         return index, function(*arguments), messages
 
@@ -73,7 +74,7 @@ def _isolated(argument: object) -> object:
 
 def run_tasks(
     function: Callable[..., Result], tasks: Sequence[tuple], n_jobs: int | None, **bar: str
-) -> Iterator[tuple[int, Result, list[str]]]:
+) -> Iterator[tuple[int, Result, list[Note]]]:
     """Yield each task's position, result and warnings as it ends, through joblib."""
     # MNE and scikit-learn set and reset the log level and the warning filters as they go. On
     # threads those steps interleave, so both are put back here.

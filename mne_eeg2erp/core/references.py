@@ -1,5 +1,8 @@
 """The works that docstrings and reports cite. Each ends in its volume and first page."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
 REFERENCES = {
     "bell2002": (
         "Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for linear "
@@ -97,3 +100,26 @@ REFERENCES = {
         "coverage. Biometrika 105, 319."
     ),
 }
+
+
+@dataclass
+class Methods:
+    """Sentences on what was done, and the keys of the ``REFERENCES`` that they cite."""
+
+    sentences: list[str] = field(default_factory=list)
+    sources: set[str] = field(default_factory=set)
+
+    def say(self, *sentences: str, citing: Iterable[str] = ()) -> None:
+        """Add some sentences."""
+        self.sentences += sentences
+        self.sources.update(citing)
+
+    @property
+    def text(self) -> str:
+        """The paragraph."""
+        return " ".join(self.sentences)
+
+
+def reference_list(sources: Iterable[str]) -> list[str]:
+    """Return the references of some keys, each once and by their authors."""
+    return [REFERENCES[key] for key in sorted(set(sources))]

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import mne
 
-from ..core.messages import plural, warn
+from ..core.messages import warn
 
 ByPerson: TypeAlias = dict[str, list[mne.Evoked]]
 
@@ -37,8 +37,10 @@ def condition_labels(people: ByPerson) -> dict[str, list[str]]:
     labels = {name: list(map(condition_of, evokeds)) for name, evokeds in people.items()}
     spellings = _usual_spellings(labels)
     if spellings:
-        listed = ", ".join(f"{rare!r} as {usual!r}" for rare, usual in spellings.items())
-        warn(f"Comments that differ only in letter case are one condition. Taken: {listed}.")
+        warn(
+            "comments_joined",
+            spellings={repr(rare): repr(usual) for rare, usual in spellings.items()},
+        )
     labels = {
         name: [spellings.get(text, text) for text in texts] for name, texts in labels.items()
     }
@@ -68,12 +70,14 @@ def _warn_of_repeats(labels: dict[str, list[str]]) -> None:
     ]
     if repeats:
         name, condition, count = repeats[0]
-        concerned = plural(len({name for name, *_ in repeats}), "subject")
+        concerned = {name for name, *_ in repeats}
         warn(
-            f"Subject {name} has {count} averages whose comment is {condition!r} (this concerns "
-            f"{concerned}). They are taken as one subject's sessions of one condition. If they "
-            "are different conditions, give each its own comment; if they are different subjects, "
-            "pass a list for each subject."
+            "averages_repeated",
+            concerned,
+            name=name,
+            count=count,
+            condition=condition,
+            n_subjects=len(concerned),
         )
 
 
@@ -82,15 +86,13 @@ def _warn_of_few(labels: dict[str, list[str]]) -> None:
     n_linking = sum(len(set(texts)) > 1 for texts in labels.values())
     counts = Counter(condition for texts in labels.values() for condition in dict.fromkeys(texts))
     if rare := [name for name, count in counts.items() if count < _RARE * len(labels)]:
-        listed = ", ".join(f"{name!r} by {counts[name]}" for name in rare[:_N_NAMED])
+        examples = [f"{name!r} by {counts[name]}" for name in rare[:_N_NAMED]]
         warn(
-            f"{plural(len(rare), 'condition')} of {len(counts)} can be learned from only a few of "
-            f"the {len(labels)} subjects, such as {listed}. Check that everybody's comments are "
-            "spelled alike."
+            "conditions_rare",
+            n_rare=len(rare),
+            n_conditions=len(counts),
+            n_subjects=len(labels),
+            examples=examples,
         )
     elif len(counts) > 1 and n_linking < _RARE * len(labels):
-        warn(
-            f"Only {n_linking} of the {len(labels)} subjects have more than one condition. So how "
-            "conditions differ is learned mostly by comparing different subjects, which is less "
-            "sure. If a subject's conditions lie in several files, give those one subject's name."
-        )
+        warn("conditions_unlinked", n_linking=n_linking, n_subjects=len(labels))

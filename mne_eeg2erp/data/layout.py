@@ -10,16 +10,13 @@ import numpy as np
 
 from ..core.arrays import MAX_CHANNELS, MAX_CONDITIONS, MAX_TIMES
 from ..core.messages import warn
+from ..core.notes import Note
 from .channels import Channels, Picks, pick_channels
-from .preprocessing import FLAT_IS_NO_REFERENCE, REFERENCE_DIFFERS, Preprocessing
+from .preprocessing import Preprocessing
 from .subjects import Part, Subject
 
 _SAME_RATE = 1e-5  # a file keeps the rate in single precision
 _ADAPT = " Or carry a Bayes or ERP model over, by adapt(epochs.info, epochs.times) or --adapt."
-_ADAPT_REFERENCE = (
-    " Or carry a Bayes or ERP model over, by adapt(epochs.info, epochs.times, reference=...) or "
-    f"--adapt --reference, naming the new one. {FLAT_IS_NO_REFERENCE}"
-)
 
 Value = TypeVar("Value")
 
@@ -117,10 +114,10 @@ class Layout:
 
     def preprocessing_differences(
         self, by_condition: dict[str, Preprocessing], complete: bool
-    ) -> list[str]:
+    ) -> list[Note]:
         """Describe each way in which a subject's preprocessing differs from the training set's."""
         fitted = self.preprocessing
-        differences: dict[str, None] = {}
+        differences: dict[Note, None] = {}
         for name, steps in by_condition.items():
             options = [fitted[name]] if name in fitted else fitted.values()
             by_option = [steps.differences(option, self.sfreq, complete) for option in options]
@@ -133,12 +130,9 @@ class Layout:
     ) -> None:
         """Warn of those differences."""
         if differences := self.preprocessing_differences(by_condition, complete):
-            by_reference = any(text.startswith(REFERENCE_DIFFERS) for text in differences)
-            remedy = _ADAPT_REFERENCE if by_reference else ""
-            warn(
-                f"The preprocessing of {title} differs from that of the training data: "
-                f"{'; '.join(differences)}. Preprocess all recordings alike.{remedy}"
-            )
+            by_reference = any(note.kind == "other_reference" for note in differences)
+            kind = "reference_unlike_training" if by_reference else "preprocessing_unlike_training"
+            warn(kind, title=title, differences=differences)
 
 
 def common_layout(subjects: list[Subject], picks: Picks) -> Layout:

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..core.messages import plural, warn
+from ..core.messages import announce, warn
+from ..core.notes import Note
 from .fingerprints import trial_keys
-from .geometry import head_movement_words
+from .geometry import head_movements
 from .subjects import Subject
 
-POOLED = "are pooled"
 # Columns whose values are seldom one ERP.
 APART = (
     "session",
@@ -38,19 +38,10 @@ def was_joined(subject: Subject) -> bool:
     return len(subject.parts) > 1 or subject.parts[0].column("file") is not None
 
 
-def pooling_words(column: str) -> tuple[str, str]:
-    """Say that the values of a column are pooled, and how to keep them apart."""
-    return (
-        f"Trials of several values of {column!r} {POOLED} into one ERP.",
-        f"To keep them apart, pass by={column!r} (--by {column}), or "
-        f"by=[{column!r}, 'event_name'].",
-    )
-
-
-def repeated_trials_words(subject: Subject) -> tuple[str, str] | None:
+def repeated_trials(subject: Subject) -> list[Note]:
     """Say that several Epochs of one subject hold the same trials under one name, if they do."""
     if len(subject.parts) < 2:
-        return None
+        return []
     earlier: set[tuple[str, bytes | None]] = set()
     n_repeated = 0
     for part in subject.parts:
@@ -58,24 +49,16 @@ def repeated_trials_words(subject: Subject) -> tuple[str, str] | None:
         trials = [(label, key) for label, key in keys if key is not None]
         n_repeated += sum(trial in earlier for trial in trials)
         earlier.update(trials)
-    if not n_repeated:
-        return None
-    return (
-        f"The Epochs of {subject.title} repeat {plural(n_repeated, 'trial')}. A trial that counts "
-        "twice makes errors, intervals and p-values too small.",
-        "Pass each recording once.",
-    )
+    return [Note("trials_repeated", title=subject.title, count=n_repeated)] if n_repeated else []
 
 
 def warn_if_pooled(subject: Subject, groups: Iterable[np.ndarray]) -> None:
     """Warn if one person's groups of trials, as the package joined them, are so made."""
     groups = list(groups)
-    if words := head_movement_words(part.epochs.info for part in subject.parts):
-        warn(" ".join(words))
-    if words := repeated_trials_words(subject):
-        warn(" ".join(words))
+    announce(head_movements([part.epochs.info for part in subject.parts], subject.title))
+    announce(repeated_trials(subject))
     if not was_joined(subject):
         return
     for column in APART:
         if mixes(subject, column, groups):
-            warn(" ".join(pooling_words(column)))
+            warn("column_pooled", column=column)

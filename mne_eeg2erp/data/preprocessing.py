@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
+from ..core.notes import Note
+
 ANY_REFERENCE = "unknown"  # of a model that was adapted to say nothing of it, or was not told
 NO_EEG = "none"
-REFERENCE_DIFFERS = "EEG reference"  # how the words on that difference begin
-FLAT_IS_NO_REFERENCE = "A flat channel looks like the reference; if it is none, mark it as bad."
 _SAME_EDGE = 1e-3  # the relative difference of two edges of a filter that are the same
 _A_SAMPLE = 1.01  # with room for rounding
 _NULL = 1e-10  # relative power below which a direction is rounding error, also in float32
@@ -35,28 +35,32 @@ class Preprocessing:
     # False for averages that do not say how they were filtered or baselined; from format 4.
     on_record: bool = True
 
-    def differences(self, fitted: "Preprocessing", sfreq: float, complete: bool) -> list[str]:
-        """Describe each step that differs; ``complete`` says that no channel is missing."""
+    def differences(self, fitted: "Preprocessing", sfreq: float, complete: bool) -> list[Note]:
+        """Note each step that differs; ``complete`` says that no channel is missing."""
         if self == fitted:
             return []
-        texts = self._filter_and_baseline(fitted, sfreq) if fitted.on_record else []
+        notes = self._filter_and_baseline(fitted, sfreq) if fitted.on_record else []
         if not self._same_reference(fitted, complete):
-            texts.append(f"{REFERENCE_DIFFERS} {self._reference()}, against {fitted._reference()}")
+            notes.append(
+                Note("other_reference", reference=self._reference(), usual=fitted._reference())
+            )
         if len({self.compensation, fitted.compensation} - {None}) > 1:
-            texts.append(f"compensation grade {self.compensation}, against {fitted.compensation}")
-        return texts
+            notes.append(
+                Note("other_compensation", grade=self.compensation, usual=fitted.compensation)
+            )
+        return notes
 
-    def _filter_and_baseline(self, fitted: "Preprocessing", sfreq: float) -> list[str]:
-        texts = []
+    def _filter_and_baseline(self, fitted: "Preprocessing", sfreq: float) -> list[Note]:
+        notes = []
         highpass, lowpass = self.band
         fitted_highpass, fitted_lowpass = fitted.band
         if not math.isclose(lowpass, fitted_lowpass, rel_tol=_SAME_EDGE):
-            texts.append(f"filter band {self._band()}, against {fitted._band()}")
+            notes.append(Note("other_band", band=self.band, usual=fitted.band))
         elif not math.isclose(highpass, fitted_highpass, rel_tol=_SAME_EDGE):
-            texts.append(f"filter band from {highpass:g} Hz, against {fitted_highpass:g} Hz")
+            notes.append(Note("other_highpass", highpass=highpass, usual=fitted_highpass))
         if not self._same_baseline(fitted, sfreq):
-            texts.append(f"baseline {self.baseline}, against {fitted.baseline}")
-        return texts
+            notes.append(Note("other_baseline", baseline=self.baseline, usual=fitted.baseline))
+        return notes
 
     def _same_baseline(self, fitted: "Preprocessing", sfreq: float) -> bool:
         if self.baseline is None or fitted.baseline is None:
@@ -82,9 +86,6 @@ class Preprocessing:
         # A dead channel is not flat once it is re-referenced, so a flat one is the reference.
         moved |= not set(self.zero_channels) <= set(fitted.zero_channels)
         return self.reference == fitted.reference and not moved
-
-    def _band(self) -> str:
-        return "{:g} to {:g} Hz".format(*self.band)
 
     def _reference(self) -> str:
         place = f" at {self.zero_channels}" if self.zero_channels else ""

@@ -149,8 +149,12 @@ class Recording:
             if len(times) > self.layout.n_times:
                 kept = times[match.window]
                 warn(
-                    f"The epochs of {self.subject.title} were cropped from {times[0]:.4g} to "
-                    f"{times[-1]:.4g} s to the model's window, {kept[0]:.4g} to {kept[-1]:.4g} s."
+                    "cropped_to_model",
+                    title=self.subject.title,
+                    start=times[0],
+                    stop=times[-1],
+                    new_start=kept[0],
+                    new_stop=kept[-1],
                 )
                 return
 

@@ -7,7 +7,8 @@ import mne
 import numpy as np
 
 from ..core.formats import is_estimate
-from ..core.messages import warn
+from ..core.messages import announce, warn
+from ..core.notes import Note
 from .channels import Picks, pick_channels
 from .comments import ByPerson, condition_of, some_subjects
 
@@ -28,24 +29,24 @@ def usable_averages(people: ByPerson, picks: Picks) -> ByPerson:
     """Return the people who have plain averages, with those alone."""
     for name, evokeds in people.items():
         if not evokeds:
-            warn(f"Subject {name} has no averages, and is left out.")
-    people = _without(people, lambda evoked: evoked.kind != "average", "Standard errors")
-    people = _without(people, is_estimate, "This package's own estimates, which are shrunk,")
+            warn("subject_without_averages", [name])
+    people = _without(people, lambda evoked: evoked.kind != "average", "errors_not_fitted")
+    people = _without(people, is_estimate, "estimates_not_fitted")
     differences = {name for evokeds in people.values() for name in _differences(evokeds)}
-    people = _without(people, is_empty, "Averages of no trials")
+    people = _without(people, is_empty, "empty_averages_not_fitted")
     people = _without(
         people,
         lambda evoked: condition_of(evoked) in differences,
-        "Difference waves, by their names or their values,",
+        "differences_not_fitted",
     )
-    people = _without(people, _is_copy(), "Copies of another average")
+    people = _without(people, _is_copy(), "copies_not_fitted")
     for name, evokeds in people.items():
         for evoked in evokeds:
             _check_values(evoked, name, picks)
     return people
 
 
-def _without(people: ByPerson, is_unfit: Callable[[mne.Evoked], bool], what: str) -> ByPerson:
+def _without(people: ByPerson, is_unfit: Callable[[mne.Evoked], bool], kind: str) -> ByPerson:
     kept: ByPerson = {}
     dropped: dict[str, list[str]] = {}  # the people, by condition
     for name, evokeds in people.items():
@@ -57,13 +58,14 @@ def _without(people: ByPerson, is_unfit: Callable[[mne.Evoked], bool], what: str
     listed = "; ".join(
         f"{condition!r} of {some_subjects(names)}" for condition, names in dropped.items()
     )
+    names = [name for of_condition in dropped.values() for name in of_condition]
+    note = Note(kind, names, averages=listed)
     if not kept:
         raise ValueError(
-            f"Nothing is left to learn from. {what} are left out: {listed}. Pass each condition's "
-            "plain average."
+            f"Nothing is left to learn from. {note} Pass each condition's plain average."
         )
     if dropped:
-        warn(f"{what} are left out of the fit: {listed}.")
+        announce([note])
     return kept
 
 

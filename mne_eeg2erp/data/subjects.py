@@ -165,7 +165,7 @@ class Subject:
         if missing.all():
             raise ValueError(f"The column {by!r} is empty for {self.title}. Fill it in.")
         if missing.any() and not quiet:
-            warn(f"Trials with no {by!r} are left out: {missing.sum()} of {len(missing)}.")
+            warn("trials_without_value", by=by, count=int(missing.sum()), total=len(missing))
         subject = self.keep(~missing)
         return subject.distinct(list(subject.groups(by).values()))
 

@@ -10,7 +10,7 @@ from pymatreader import read_mat
 
 from ..core.docstrings import fill_doc
 from ..core.files import PathLike
-from ..core.units import MICROVOLT
+from ..core.words import MICROVOLT
 from .downloads import find_files, join_runs
 
 _EVENT_ID = {"target": 1, "nontarget": 2}

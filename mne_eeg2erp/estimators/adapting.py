@@ -316,11 +316,7 @@ def _reference(
         if has_average_projector(info):
             reference = "average"
         elif info["custom_ref_applied"] and fitted == "recorded" and types.count("eeg") > 1:
-            warn(
-                "These data were re-referenced, and info does not say to what, so the model will "
-                "say nothing of what all channels share. Pass reference='average', the names of "
-                "the electrodes, or 'same'."
-            )
+            warn("reference_unknown")
             return _NewReference(ANY_REFERENCE, [])
         elif info["custom_ref_applied"] and fitted == "recorded" and "eeg" in types:
             raise ValueError(

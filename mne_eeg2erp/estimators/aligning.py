@@ -38,7 +38,7 @@ class Matching:
         """Return the channels to match, through a Gaussian that halves power at ``lowpass``."""
         data = trials.data[:, channel_rows(self.channel, trials.ch_names, trials.present)]
         if len(trials.times) > 1 and not np.ptp(data, axis=-1).any():
-            warn("The channels that are matched are flat, so no trial is moved. Check channel=.")
+            warn("matched_channels_flat")
         if self.lowpass is None:
             return data
         width = _HALF_POWER_WIDTH * trials.sfreq / self.lowpass
@@ -49,12 +49,9 @@ class Matching:
         """Return the largest lag in samples."""
         n_samples = int(self.max_shift * trials.sfreq + _ROUNDING)
         if self.max_shift > 0 and n_samples == 0:
-            warn(f"max_shift={self.max_shift:g} s is less than one sample, so no trial is moved.")
+            warn("shift_too_small", max_shift=self.max_shift)
         if self.max_shift > max(np.ptp(trials.times), _LONGEST_USUAL_SHIFT):
-            warn(
-                f"max_shift={self.max_shift:g} s is longer than the epoch, so half the epoch is "
-                "used. It is in seconds, not milliseconds."
-            )
+            warn("shift_too_large", max_shift=self.max_shift)
         return min(n_samples, len(trials.times) // 2)
 
 

@@ -441,10 +441,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
             estimate = self._estimate_groups(recording.trials, list(groups.values()))
             prediction = Prediction(recording, groups, estimate)
         if np.isnan(estimate.std).any():
-            warn(
-                "std is NaN: the error of one trial cannot be known from that trial alone. "
-                "Pass more trials, or fit the estimator on other recordings first."
-            )
+            warn("std_unknown")
         return prediction
 
     def _estimate_groups(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:

@@ -19,6 +19,7 @@ from ..core.docstrings import fill_doc
 from ..core.files import PathLike
 from ..core.messages import Verbose, logger, warn
 from ..core.noise import within_passband
+from ..core.notes import Note
 from ..data.channels import Picks
 from ..data.settings import check_count, check_number, check_option
 from ..data.subjects import EpochsLike, single_subject
@@ -282,10 +283,7 @@ class ERPEstimator(Adaptable):
         if self.anchor:
             self.model_, models_without = fit_model(study, self.use_labels)
         elif len(study) < FEW_SUBJECTS:
-            warn(
-                f"The network is fitted on only {len(study)} subject(s), so it can only recall "
-                "their ERPs. It cannot be used for new subjects, and its std is not calibrated."
-            )
+            warn("network_of_few_subjects", count=len(study))
         training, held_out = split_cells(read_cells(study, models_without), held_out_subjects)
         validated = sorted({cell.subject for cell in held_out})
         self.validation_subjects_ = [study.names[index] for index in validated]
@@ -338,10 +336,7 @@ class ERPEstimator(Adaptable):
             )
         self.model_ = fit_averages(averages)
         self._set_state(untrained_network())
-        warn(
-            "The network needs single trials, and these are averages. So it is not trained, and "
-            "the estimates are those of BayesEstimator."
-        )
+        warn("network_not_trained")
 
     def _estimate(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
         if self.model_ is None:
@@ -379,11 +374,10 @@ class ERPEstimator(Adaptable):
         )
 
     def _without_network(self, state: dict[str, Any]) -> dict[str, Any]:
-        note = "The network cannot follow to another set-up, so it has no share of the estimate."
         if self.network_share_.values.any():
-            warn(note)
+            warn("network_not_adapted")
         else:
-            logger.info(note)
+            logger.info(Note("network_not_adapted").text)
         return state | no_network()
 
     def _get_state(self) -> dict[str, Any]:

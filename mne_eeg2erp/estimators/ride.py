@@ -224,7 +224,7 @@ class RIDEEstimator(AligningEstimator):
         stop = in_window[-1] + median
         window = (trials.times >= start) & (trials.times <= stop)
         if not window.any():
-            warn(f"The median response, at {median:.3g} s, is outside the epoch; R is left out.")
+            warn("response_outside_epoch", median=median)
             return None
         delays = np.where(known, reaction_times, median) - median
         lags = np.round(delays * trials.sfreq).astype(int)

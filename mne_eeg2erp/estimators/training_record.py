@@ -79,18 +79,9 @@ def warn_if_seen(estimator: BaseEstimator, recording: Recording) -> None:
     """Warn if an estimator has, or may have, been fitted on the trials that it is to estimate."""
     verdict = was_seen(estimator, recording, thorough=False)
     if verdict in (Seen.YES, Seen.PERHAPS):
-        verb = "were" if verdict is Seen.YES else "seem to have been"
-        warn(
-            f"Some of these trials {verb} seen in fit, so the estimate is pulled toward their own "
-            "noise and its std is too small. Fit on other subjects, or let estimate_study leave "
-            "each subject out."
-        )
+        warn("trials_seen" if verdict is Seen.YES else "trials_perhaps_seen")
     if learned_from_averages(estimator) and namesakes(estimator, recording.subject):
-        warn(
-            "The model was fitted on the averages of somebody with this subject's name. If "
-            "that is the same subject, the estimate is pulled toward their own average and its "
-            "std is too small. Fit on other subjects."
-        )
+        warn("namesake_in_averages")
 
 
 def has_record(estimator: BaseEstimator) -> bool:

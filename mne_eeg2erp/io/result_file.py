@@ -81,7 +81,7 @@ def write_evokeds(
         try:
             std = getattr(evoked, "std", None)
         except RuntimeError:
-            warn(f"The std of {evoked.comment!r} is stale, so only its data is saved.")
+            warn("std_stale", condition=evoked.comment)
             continue
         if std is not None:
             errors.append(_as_standard_error(evoked, std))

@@ -112,7 +112,7 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], fname: PathLike) -> None:
     book = Workbook(write_only=True)
     for name, table in tables.items():
         if (np.array(table.shape) > _MAX_SHEET).any():
-            warn(f"The table {name} is too large for a workbook. Use {name}.csv.")
+            warn("table_too_large", name=name)
             continue
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"

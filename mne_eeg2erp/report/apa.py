@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,11 @@ from ..analysis.stats.design_words import measure_text
 from ..analysis.stats.designs import UNNAMED_GROUPS
 from ..analysis.stats.norm_result import NormTest
 from ..analysis.stats.result import LEVEL, EffectTest
-from ..core.units import number_text, span_text
+from ..core.words import number_text, span_text
 from .results_folder import in_table_units
 
 GroupMembers = Mapping[str, list[str]]  # the names of each group's people
-_Attrs = Mapping[str, list[dict[str, object]]]  # of a design, as far as they are read here
+_Attrs = Mapping[str, Any]  # of a design
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _P_DECIMALS = 3
@@ -116,7 +116,7 @@ def _about(what: str, record: Record, groups: GroupMembers) -> str:
     """Say what was measured, where, and in whom. People who are all of one group get its name."""
     component = record["component"]
     people = set(record["subjects"])
-    where = record["scope"].removeprefix(f"{component} at ")
+    where = record["place"]
     who = f"n = {len(people)}" if len(people) > 1 else "one subject's trials"
     if len(groups) > 1:
         for group, members in groups.items():
@@ -164,7 +164,7 @@ def _effect_clause(row: pd.Series, attrs: _Attrs) -> str:
     factors = row["effect"].split(":")
     if len(factors) > 1:
         effect = f"the {' × '.join(factors)} interaction"
-    elif _is_slope(row):
+    elif "covariate" in row:
         effect = f"the slope on {factors[0]}"
     else:
         effect = f"the main effect of {factors[0]}"
@@ -176,13 +176,9 @@ def _effect_clause(row: pd.Series, attrs: _Attrs) -> str:
         f"{p_text(row['p_value'])}, partial η² = {bounded(row['effect_size'])}"
     )
     if "estimate" in row:
-        return f"{clause}; {_estimate_text(row, factors, attrs)}"
+        return f"{clause}; {_estimate_text(row, attrs)}"
     cells = _of_effect(attrs.get("cells", []), row) if len(factors) == 1 else []
     return f"{clause}; {_means_text(cells)}" if cells else clause
-
-
-def _is_slope(row: pd.Series) -> bool:
-    return row.get("estimate_of", "").startswith("slope ")
 
 
 def _of_effect(entries: list[dict[str, object]], row: pd.Series) -> list[dict[str, object]]:
@@ -195,45 +191,18 @@ def _of_effect(entries: list[dict[str, object]], row: pd.Series) -> list[dict[st
     ]
 
 
-def _estimate_text(row: pd.Series, factors: list[str], attrs: _Attrs) -> str:
+def _estimate_text(row: pd.Series, attrs: _Attrs) -> str:
     """Give the size of a difference, or of a slope with its correlation."""
-    unit = f"{row['unit']} per unit of {factors[-1]}" if _is_slope(row) else row["unit"]
+    unit = f"{row['unit']} per unit of {row['covariate']}" if "covariate" in row else row["unit"]
     size = _size(row["estimate"], row["lower"], row["upper"], unit)
-    meaning = _without_contrast(row["estimate_of"], row.get("contrast", ""))
-    meaning = _with_factors(meaning, factors)
-    if meaning.startswith("slope on "):
-        text = f"b = {size}"
-    elif _is_slope(row):
-        text = f"the {in_words(meaning)} was {size}"
-    else:
-        text = f"{in_words(meaning)} was {size}"
+    phrases = attrs.get("phrases", {}).get(row.get("component", ""), {})
+    phrase = phrases.get(row["effect"], in_words(row["estimate_of"]))  # attrs may have been lost
+    text = f"{phrase} was {size}" if phrase else f"b = {size}"
     for scatter in _of_effect(attrs.get("scatters", []), row):
         name = "partial r" if scatter["adjusted_for"] else "r"
         interval = f"[{bounded(row['r_lower'])}, {bounded(row['r_upper'])}]"
         text += f", and {name} = {bounded(row['r'])}, 95% CI {interval}"
     return text
-
-
-def _with_factors(meaning: str, factors: list[str]) -> str:
-    """Name the factor of each difference, where the levels alone would not tell them apart."""
-    parts = meaning.split(" in ")
-    is_unclear = len(set(parts)) < len(parts) or "True" in meaning
-    if not is_unclear or len(parts) != len(factors):
-        return meaning
-    named = (
-        f"({factor}: {part.strip('()')})" for factor, part in zip(factors, parts, strict=True)
-    )
-    return " in ".join(named)
-
-
-def _without_contrast(meaning: str, contrast: str) -> str:
-    """Leave out of an estimate's meaning what the start of its sentence has said."""
-    if not contrast:
-        return meaning
-    for said in (f"({contrast}) in ", f"{contrast} in "):
-        if meaning.removeprefix("slope of ").startswith(said):
-            return meaning.replace(said, "", 1)
-    return meaning.replace(f"slope of {contrast} on", "slope on")
 
 
 def _means_text(cells: list[dict[str, object]]) -> str:

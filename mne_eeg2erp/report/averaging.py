@@ -11,13 +11,12 @@ from ..analysis.measures.grand import Averages, DesignAverages
 from ..analysis.selection.cells import Weights, factorial_cells
 from ..analysis.selection.components import Component
 from ..analysis.selection.factors import level_label
-from ..analysis.selection.notes import Note
 from ..analysis.selection.records import Record
 from ..analysis.selection.rules import Needs, select
 from ..analysis.selection.selection import Selection
 from ..analysis.selection.sites import lacking_channels
 from ..analysis.study.data import StudyData
-from ..core.messages import some_text
+from ..core.notes import Note
 from .apa import GroupMembers
 
 EVERYBODY = "Everybody"
@@ -66,8 +65,7 @@ def grand_average_files(
     info = common_info(averages)
     in_files = {name.casefold() for name in info["ch_names"]}
     if lost := [name for name in selection.sites.names if name.casefold() not in in_files]:
-        fact = f"The files of grand averages have one cap's channels, and lack {some_text(lost)}."
-        notes.append(Note(fact))
+        notes.append(Note("grand_averages_lack_channels", channels=lost))
     everybody = EVERYBODY if len(groups) == 1 or EVERYBODY not in groups else "All groups"
     files = {
         group: grand_evokeds(averages, info, selection.cells.names, members)
@@ -99,8 +97,9 @@ def design_averages(
             _check_room(selection)
             waves = cell_waves(selection, groups, has_sites)
         except ValueError as error:
-            fact = f"The cells of {' by '.join(within)} have no figure, nor rows in waveforms.csv."
-            notes.append(Note(fact, str(error), whose=name))
+            notes.append(
+                Note("cells_not_drawn", design=" by ".join(within), why=str(error), whose=name)
+            )
             continue
         contrast = design["contrast"].iloc[0] if "contrast" in design else ""
         averages.append(DesignAverages(name, contrast, list(within), selection.span, waves))

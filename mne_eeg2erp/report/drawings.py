@@ -11,10 +11,10 @@ from ..analysis.measures.grand import Averages, DesignAverages, GrandAverages
 from ..analysis.measures.panels import Panel, Site, make_panels
 from ..analysis.selection.cells import Weights
 from ..analysis.selection.components import Component
-from ..analysis.selection.notes import Note
 from ..analysis.selection.selection import Selection
 from ..analysis.stats.result import EffectTest
 from ..analysis.study.data import StudyData
+from ..core.notes import Note
 from ..data.conditions import contrast_name
 from .averaging import design_averages, drawn_groups, grand_average_files, on_like_channels
 

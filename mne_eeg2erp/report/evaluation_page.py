@@ -8,8 +8,7 @@ from ..analysis.evaluation.advice import best_method, count_text, readable_summa
 from ..analysis.evaluation.example_waves import ExampleWaves, read_examples
 from ..analysis.evaluation.summary import nearest_count
 from ..core.files import PathLike
-from ..core.messages import plural
-from ..core.units import plot_unit
+from ..core.words import plot_unit, plural
 from ..methods.calibration import Z95
 from ..viz.canvas import band, colour, get_axes, legend, text, zero_lines
 from ..viz.score_plots import plot_calibration, plot_condition_scores, plot_error_curves

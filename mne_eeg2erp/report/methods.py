@@ -9,8 +9,8 @@ import pandas as pd
 from .. import __version__
 from ..analysis.stats.result import EffectTest
 from ..analysis.study.data import StudyData
-from ..core.messages import plural
-from ..core.references import REFERENCES
+from ..core.references import reference_list
+from ..core.words import plural
 from ..estimators.training_record import learned_from_averages
 from ..methods.network.config import PAPER
 
@@ -20,17 +20,7 @@ _METHODS = {
     "GPEstimator": "the posterior mean under a generic Gaussian-process prior",
 }
 _SIZE_PARAMETERS = ("width", "n_stages", "n_layers")
-# By the words that cite them.
-_REFERENCES = {
-    "Bell and McCaffrey": REFERENCES["bell2002"],
-    "Brunner, Dette": REFERENCES["brunner1997"],
-    "Gramfort et al.": REFERENCES["gramfort2013"],
-    "Holm, 1979": REFERENCES["holm1979"],
-    "Luck et al.": REFERENCES["luck2021"],
-    "Nørskov et al.": REFERENCES["norskov2025"],
-    "Smulders": REFERENCES["smulders2010"],
-    "Ulrich and Miller": REFERENCES["ulrich2001"],
-}
+SOFTWARE = "gramfort2013"
 
 
 def study_methods(
@@ -44,12 +34,16 @@ def study_methods(
     for title, test in tests.items():
         titles.setdefault(test.methods, []).append(title)
     paragraphs += [f"{'; '.join(names)}. {methods}" for methods, names in titles.items()]
-    return paragraphs + cited_in(" ".join(paragraphs))
+    sources = [SOFTWARE, *estimator_sources(study)]
+    sources += [key for table in tables for key in table.attrs.get("sources", ())]
+    sources += [key for test in tests.values() for key in test.selection["sources"]]
+    return paragraphs + reference_list(sources)
 
 
-def cited_in(text: str) -> list[str]:
-    """Return the sources that a text cites."""
-    return [source for words, source in _REFERENCES.items() if words in text]
+def estimator_sources(study: StudyData) -> list[str]:
+    """Return what ``method_text`` cites."""
+    has_network = any(member.estimates.network_share for member in study.members.values())
+    return ["norskov2025"] if has_network else []
 
 
 def _estimation_text(study: StudyData) -> str:

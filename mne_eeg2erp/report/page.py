@@ -27,10 +27,6 @@ _FALLBACK_FONTS = (
     "Noto Sans CJK JP",
 )
 _MISSING_LETTER = re.compile("missing from|does not support .* natively")
-_NO_FONT = (
-    "No font has all the letters of your names, so figures show boxes for some. Tables and files "
-    "are right. Add a font that has them to matplotlib.rcParams['font.family']."
-)
 # A statistic's letter, before its degrees of freedom or its value.
 _SYMBOL = re.compile(r"(?<![\w/-])[FtprdnbM](?=\(\d| (=|&lt;|&gt;) )")
 _DPI = 100
@@ -107,7 +103,10 @@ def _one_warning_of_letters() -> Iterator[None]:
         warnings.simplefilter("always")
         yield
     for message in dict.fromkeys(str(warning.message) for warning in caught):
-        warn(_NO_FONT if _MISSING_LETTER.search(message) else message)
+        if _MISSING_LETTER.search(message):
+            warn("font_missing")
+        else:
+            warn("of_library", message=message)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..core.units import number_text
+from ..core.words import number_text
 from .results_folder import in_table_units, is_follow_up
 
 _MAX_PLACES = 3  # of a scan's evidence, in one row

@@ -1,6 +1,5 @@
 """The Methods paragraph and the results of a paper, from the records of what was tested."""
 
-import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -10,16 +9,15 @@ import pandas as pd
 import scipy
 
 from .. import __version__
-from ..analysis.selection.notes import ON_PURPOSE, Absence
 from ..analysis.selection.records import Record
 from ..analysis.stats.norm_result import NormTest
 from ..analysis.stats.result import LEVEL, EffectTest
 from ..analysis.study.data import StudyData
-from ..core.messages import joined, plural, with_detail
+from ..core.notes import Note
+from ..core.references import reference_list
+from ..core.words import joined, plural, with_detail
 from .apa import GroupMembers, bounded, design_statements, in_words, paragraph, statement_of_test
-from .methods import method_text
-
-_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
+from .methods import SOFTWARE, estimator_sources, method_text
 
 
 class _ReportedAnalysis(NamedTuple):
@@ -36,10 +34,11 @@ def methods_paragraphs(
     measures: pd.DataFrame,
     designs: Sequence[pd.DataFrame],
     tests: Mapping[str, EffectTest],
-) -> list[str]:
-    """Describe a study's tests, or its measures if there are none. ``groups`` may be empty.
+) -> tuple[list[str], list[str]]:
+    """Describe a study's tests, or its measures if there are none, and list what that cites.
 
-    A second paragraph has what was pooled, weighted or left aside, if anything was.
+    A second paragraph has what was pooled, weighted or left aside, if anything was. ``groups``
+    may be empty.
     """
     tested = [*_of_designs(designs), *_of_tests(tests)]
     analyses = tested or [
@@ -51,6 +50,7 @@ def methods_paragraphs(
     sentences.append(_trials_text(analyses, groups))
     sentences += _measured(analyses)
     sentences += _by_component(analyses)
+    sources = [SOFTWARE, *(key for analysis in tested for key in analysis.record["sources"])]
     if tested:
         sentences.append(
             f"The significance level was {bounded(LEVEL)}, and no correction for multiple tests "
@@ -58,12 +58,13 @@ def methods_paragraphs(
         )
     else:  # tests use the trials, but the table of measures holds estimates
         sentences.append(f"Individual ERPs were estimated with {method_text(study)}.")
+        sources += estimator_sources(study)
     sentences.append(
         f"Analyses used mne-eeg2erp {__version__}, MNE-Python {mne.__version__} (Gramfort et al., "
         f"2013), NumPy {np.__version__} and SciPy {scipy.__version__}."
     )
     paragraphs = " ".join(sentences), " ".join(_details(study, analyses))
-    return [text.replace(" % ", "% ") for text in paragraphs if text]
+    return [text.replace(" % ", "% ") for text in paragraphs if text], reference_list(sources)
 
 
 def results_paragraphs(
@@ -91,7 +92,7 @@ def _of_designs(designs: Sequence[pd.DataFrame]) -> Iterator[_ReportedAnalysis]:
 def _of_tests(tests: Mapping[str, EffectTest]) -> Iterator[_ReportedAnalysis]:
     for test in tests.values():
         record = test.selection
-        sentences = _SENTENCE_END.split(" ".join(record["analysis"]))
+        sentences = record["analysis"]
         if isinstance(test, NormTest):
             kind = "comparisons with norms"
         elif record["groups"]:
@@ -136,10 +137,10 @@ def cohort_text(study: StudyData, groups: GroupMembers, analysed: Collection[str
     return " ".join(sentences)
 
 
-def _exclusion(name: str, absence: Absence) -> str:
-    if absence.reason == ON_PURPOSE:
+def _exclusion(name: str, absence: Note) -> str:
+    if absence.kind == "on_purpose":
         return with_detail(name, absence.detail)
-    return f"{name}, {absence.text}"
+    return f"{name}, {absence.reason}"
 
 
 def _further_absences(study: StudyData, analyses: Sequence[_ReportedAnalysis]) -> list[str]:
@@ -178,13 +179,19 @@ def _trials_text(analyses: Sequence[_ReportedAnalysis], groups: GroupMembers) ->
 
 def _which(subset: Sequence[_ReportedAnalysis], analyses: Sequence[_ReportedAnalysis]) -> str:
     """Name some analyses by their kinds and components."""
-    kinds = dict.fromkeys(analysis.kind for analysis in subset)
+    which = _kinds_text(subset, analyses)
     names = dict.fromkeys(analysis.record["component"] for analysis in subset)
+    return f"{which} of {joined(filter(None, names))}" if any(names) else which
+
+
+def _kinds_text(subset: Sequence[_ReportedAnalysis], analyses: Sequence[_ReportedAnalysis]) -> str:
+    """Name some analyses by their kinds, among all those of their components."""
+    kinds = dict.fromkeys(analysis.kind for analysis in subset)
+    names = {analysis.record["component"] for analysis in subset}
     of_components = [analysis for analysis in analyses if analysis.record["component"] in names]
     of_same_kinds = [analysis for analysis in of_components if analysis.kind in kinds]
     what = "analyses" if len(subset) == len(of_components) else joined(kinds)
-    which = f"the {what}" if len(subset) == len(of_same_kinds) else f"some of the {what}"
-    return f"{which} of {joined(filter(None, names))}" if any(names) else which
+    return f"the {what}" if len(subset) == len(of_same_kinds) else f"some of the {what}"
 
 
 def _sharing(
@@ -208,7 +215,7 @@ def _measured(analyses: Sequence[_ReportedAnalysis]) -> Iterator[str]:
         if is_general:
             yield f"{name or 'The ERP'} {text}."
         else:
-            which = _which(subset, analyses).removesuffix(f" of {name}")
+            which = _kinds_text(subset, analyses)
             yield f"In {which}, {name or 'the ERP'} {text}."
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..analysis.measures.grand import Curve, DesignAverages, GrandAverages, Waves
 from ..analysis.stats.result import EffectTest
-from ..core.units import milliseconds
+from ..core.words import milliseconds
 from ..viz.effect_plots import effect_curves
 from .results_folder import in_table_units, is_follow_up
 from .wide import wide_tables
@@ -39,7 +39,9 @@ def study_tables(
         long[column] = long[column].mask(measures["unit"] == "s", times)
     values, between = _design_values(designs)
     personal = personal.assign(**{name: between[name] for name in between if name not in personal})
-    wide, wide_columns = wide_tables(long, personal, values)
+    short_labels = {label: design.attrs["short_label"] for label, design in designs}
+    in_short = values.assign(design=values["design"].map(short_labels)) if len(values) else values
+    wide, wide_columns = wide_tables(long, personal, in_short)
     anovas = [(label, design) for label, design in designs if not is_follow_up(design)]
     follow_ups = [(label, design) for label, design in designs if is_follow_up(design)]
     tables = {

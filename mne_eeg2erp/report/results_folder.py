@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..core.files import Exchange, write_together
 from ..core.messages import warn
-from ..core.units import table_unit
+from ..core.words import table_unit
 from ..io.tables import write_csv, write_workbook
 
 _TABLES = (
@@ -111,15 +111,9 @@ def replace_analysis(folder: Path, overwrite: bool) -> Iterator[Path]:
         text = json.dumps({_KEY: digests}, indent=1, ensure_ascii=False)
         (exchange.new / CONTENTS).write_text(text, "utf-8")
     if sheltered:
-        warn(
-            f"Files that were changed by hand, or that no study wrote, were in the way. They are "
-            f"now in {shelter}: {', '.join(sheltered)}."
-        )
+        warn("files_sheltered", folder=shelter, files=sheltered)
     if stale := [name for name in stale if name not in digests]:
-        warn(
-            f"{', '.join(stale)} in {folder} is no part of this analysis. It is from the last "
-            "one, and stays because you changed it. Move it away."
-        )
+        warn("files_stale", files=stale, folder=folder)
 
 
 def warn_if_analysed(paths: list[Path]) -> None:
@@ -128,10 +122,7 @@ def warn_if_analysed(paths: list[Path]) -> None:
     if (folder / CONTENTS).is_file():
         written = _last_analysis(folder)
         if taken := [path.name for path in paths if path.name in written]:
-            warn(
-                f"{folder} holds a study, whose {', '.join(taken)} is replaced and no longer goes "
-                "with its tables. Give each command a folder of its own."
-            )
+            warn("study_file_replaced", folder=folder, files=taken)
 
 
 def _digest(path: Path) -> str | None:

@@ -12,18 +12,18 @@ from ..analysis.measures.estimates import Measuring
 from ..analysis.measures.grand import GrandAverages
 from ..analysis.measures.reliability import Splitting
 from ..analysis.selection.factors import personal_columns
-from ..analysis.selection.notes import Note, announce
 from ..analysis.selection.selection import NoMean, Selection
 from ..analysis.study.data import StudyData
 from ..core.arrays import as_generator
-from ..core.messages import joined, plural
-from ..io.readers.levels import DECLARED
+from ..core.messages import announce
+from ..core.notes import Note
+from ..core.words import joined, plural
 from ..io.result_file import write_evokeds
 from .apa import GroupMembers, design_statements, statement_of_test
 from .averaging import drawn_groups
 from .drawings import Drawings, Request, make_drawings
 from .gathered_notes import foreign_results, gather_notes
-from .methods import cited_in, study_methods
+from .methods import study_methods
 from .paper_text import cohort_text, methods_paragraphs, results_paragraphs
 from .result_tables import study_tables, waveform_table
 from .results_folder import (
@@ -74,7 +74,8 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
 
 def _compute(study: StudyData, request: Request) -> _Results:
     """Measure and average, and warn of what does not go together."""
-    notes = _lost_records(request.designs)
+    have_attrs = all("selections" in design.attrs for design in request.designs)
+    notes = [] if have_attrs else [Note("design_without_attrs")]
     designs = _labelled([design for design in request.designs if len(design)])
     selections = study.select(request.components, [*study.conditions, *request.contrasts])
     measuring = Measuring(_LEVEL, _N_DRAWS, as_generator(0), plain=True)
@@ -110,11 +111,13 @@ def _report(study: StudyData, request: Request, results: _Results) -> StudyRepor
 
 def _paper(study: StudyData, request: Request, results: _Results) -> Paper:
     designs = [table for _, table in results.designs]
-    methods = methods_paragraphs(study, results.groups, results.measures, designs, request.tests)
+    methods, references = methods_paragraphs(
+        study, results.groups, results.measures, designs, request.tests
+    )
     return Paper(
         methods=methods,
         results=results_paragraphs(designs, request.tests, results.groups),
-        references=cited_in(" ".join(methods)),
+        references=references,
         undone=request.failures,
     )
 
@@ -155,36 +158,32 @@ def _with_sentences(design: pd.DataFrame, groups: GroupMembers) -> pd.DataFrame:
     return design.assign(sentence=[statement.sentence for statement in statements])
 
 
-def _lost_records(designs: Sequence[pd.DataFrame]) -> list[Note]:
-    if all("selections" in design.attrs for design in designs):
-        return []
-    fact = (
-        "A design's table has lost its attrs, so the report cannot give its means, its methods or "
-        "who was left out."
-    )
-    advice = "Pass the tables of analyze_design as a list, instead of joining or rereading them."
-    return [Note(fact, advice, warns=True)]
+def _label(design: pd.DataFrame, number: int | None = None) -> tuple[str, str]:
+    """Say what kind of table this is, and of which contrast if all its rows share one.
 
-
-def _label(design: pd.DataFrame) -> str:
-    """Say what kind of table this is, and of which contrast if all its rows share one."""
-    label = "design"
-    if is_follow_up(design):
-        label = f"follow-up of {joined(design['factor'].unique())}"
-        at_factors = design["at_factor"].dropna().unique()
-        if len(at_factors):
-            label += f" at {joined(at_factors)}"
-    if "contrast" in design and design["contrast"].nunique(dropna=False) == 1:
-        preposition = "in" if is_follow_up(design) else "of"
-        label += f" {preposition} {design['contrast'].iloc[0]}"
-    return label
+    A short form, for the names of columns, has only what tells it from other designs.
+    """
+    has_one_contrast = "contrast" in design and design["contrast"].nunique(dropna=False) == 1
+    contrast = design["contrast"].iloc[0] if has_one_contrast else ""
+    numbered = f" {number}" if number else ""
+    if not is_follow_up(design):
+        of_contrast = f" of {contrast}" if contrast else ""
+        short = f"{number}{of_contrast}" if number else contrast
+        return (f"design{numbered}{of_contrast}", short)
+    label = f"follow-up{numbered} of {joined(design['factor'].unique())}"
+    at_factors = design["at_factor"].dropna().unique()
+    if len(at_factors):
+        label += f" at {joined(at_factors)}"
+    return (f"{label} in {contrast}" if contrast else label, "")
 
 
 def _labelled(designs: Sequence[pd.DataFrame]) -> list[tuple[str, pd.DataFrame]]:
     """Label each design by its contrast, and number those that this does not tell apart."""
     labels = [_label(design) for design in designs]
-    for kind in ("design", "follow-up"):
-        positions = [index for index, label in enumerate(labels) if label.startswith(kind)]
+    for of_follow_ups in False, True:
+        positions = [
+            index for index, design in enumerate(designs) if is_follow_up(design) == of_follow_ups
+        ]
         uses = Counter(
             (labels[index], component)
             for index in positions
@@ -192,8 +191,13 @@ def _labelled(designs: Sequence[pd.DataFrame]) -> list[tuple[str, pd.DataFrame]]
         )
         if max(uses.values(), default=0) > 1:
             for number, index in enumerate(positions, 1):
-                labels[index] = labels[index].replace(kind, f"{kind} {number}", 1)
-    return list(zip(labels, designs, strict=True))
+                labels[index] = _label(designs[index], number)
+    labelled = []
+    for (label, short), design in zip(labels, designs, strict=True):
+        design = design.copy(deep=False)
+        design.attrs["short_label"] = short
+        labelled.append((label, design))
+    return labelled
 
 
 def _groups_for_report(study: StudyData, designs: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -227,8 +231,8 @@ def _reliability(
                 selections[component.name].require_mean()
                 placed.append(component)
             except NoMean as error:
-                fact = f"{component.name or 'The window'} has no reliability."
-                notes.append(Note(fact, str(error)))
+                what = component.name or "The window"
+                notes.append(Note("no_reliability", what=what, why=str(error)))
     if not placed:
         return None
     return study.reliability(
@@ -243,7 +247,7 @@ def _summary(study: StudyData, groups: GroupMembers, drawings: Drawings) -> str:
         sentences.append(f"The tables hold all {len(study.conditions)} conditions.")
     if study.failed:
         sentences.append(f"Left out: {', '.join(study.failed)}; see Notes.")
-    sentences += [f"{note}." for note in study.reading_notes if DECLARED in note]
+    sentences += [f"{note}." for note in study.reading_notes if note.kind == "levels_declared"]
     sites = dict.fromkeys(map(_site_text, drawings.grand))
     sentences.append(f"Waveforms are shown at {', and at '.join(sites)}.")
     return " ".join(sentences)

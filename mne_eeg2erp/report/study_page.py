@@ -12,7 +12,7 @@ from ..analysis.measures.panels import Panel, Site
 from ..analysis.stats.design_words import measure_text
 from ..analysis.stats.regression import Scatter
 from ..analysis.stats.result import EffectTest
-from ..core.units import span_text
+from ..core.words import span_text
 from ..viz.grand_plots import plot_grand_averages, plot_maps
 from ..viz.subject_plots import common_limits, plot_panels, plot_scatter
 from . import page_tables

@@ -109,8 +109,7 @@ def _design_columns(tested: pd.DataFrame) -> Iterator[tuple[_Key, str, pd.Series
     if not len(tested):
         return
     cells = tested.groupby(["design", "cell", "component", "measure", "unit", "scope"], sort=False)
-    for (label, cell, component, measure, unit, scope), rows in cells:
-        design = label.removeprefix("design").strip().removeprefix("of ")
+    for (design, cell, component, measure, unit, scope), rows in cells:
         name = cell if design in ("", cell) else f"{design}, {cell}"
         key = _Key("design", name, component, "", measure, unit)
         yield key, scope, rows.set_index("subject")["value"]

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
-from ..core.units import plot_unit
+from ..core.words import plot_unit
 from ..data.channels import Picks, pick_channels
 
 _MAX_PANELS = 32

@@ -12,7 +12,7 @@ from ..analysis.measures.panels import Site
 from ..analysis.stats.norm_result import NormTest
 from ..analysis.stats.result import LEVEL, EffectTest
 from ..analysis.stats.sequential_result import SequentialTest
-from ..core.units import plot_unit
+from ..core.words import plot_unit
 from ..data.settings import channel_rows
 from .canvas import (
     AxesLike,
@@ -136,7 +136,7 @@ def plot_norms(result: NormTest, picks: _SiteNames, axes: AxesLike, show: bool) 
         if "Window" in handles:
             handles["Window"].set(color=_WINDOW_BESIDE_GREY)
         (handles["This person"],) = ax.plot(times, person, color=colour(0), lw=1.6)
-        name = result.effect.comment.removesuffix(", the person minus controls")
+        name = result.selection["tested"]
         whose = ":" if len(result.sites) == 1 else "\nAll tested channels:"
         title = f"{text(name)} at {text(site)}{whose} p = {result.p_value:.3g}"
         ax.set(xlabel="Time (s)", ylabel=unit, title=title)

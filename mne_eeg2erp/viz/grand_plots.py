@@ -12,8 +12,7 @@ from scipy.spatial import QhullError
 from ..analysis.measures.grand import Curve, Maps
 from ..analysis.measures.panels import Site
 from ..analysis.selection.times import Span
-from ..core.messages import plural
-from ..core.units import plot_unit, span_text
+from ..core.words import plot_unit, plural, span_text
 from ..data.geometry import standard_montage
 from .canvas import band, colour, get_axes, hide_unused, legend, placed_sensors, text, zero_lines
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter
 from ..analysis.evaluation.summary import check_scores, nearest_count, summarize
 from ..core.docstrings import fill_doc
 from ..core.files import PathLike
-from ..core.units import plot_unit
+from ..core.words import plot_unit
 from ..data.settings import check_option
 from .canvas import AxesLike, colour, finish, get_axes, get_one_axes, legend_beside, text
 

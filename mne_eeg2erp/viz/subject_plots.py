@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 
 from ..analysis.measures.panels import Panel, Site
 from ..analysis.stats.regression import Scatter
-from ..core.messages import joined
-from ..core.units import table_unit
+from ..core.words import joined, table_unit
 from .canvas import (
     band,
     colour,

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..core.docstrings import fill_doc
-from ..core.units import plot_unit
+from ..core.words import plot_unit
 from ..data.channels import Picks, pick_channels
 from ..data.settings import check_count
 from ..estimators.base import BaseERPEstimator

@@ -11,7 +11,7 @@ from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 
 from ..core.docstrings import fill_doc
-from ..core.units import plot_unit
+from ..core.words import plot_unit
 from ..data.channels import Picks
 from ..data.settings import channel_rows
 from ..estimators.aligning import AligningEstimator

@@ -19,7 +19,7 @@ from mne_eeg2erp import (
     estimate_study,
 )
 from mne_eeg2erp.cli import main
-from mne_eeg2erp.core.units import number_text
+from mne_eeg2erp.core.words import number_text
 
 P3 = Component("P3", WINDOW, "Pz")
 HEAD = """files = "data"

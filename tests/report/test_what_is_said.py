@@ -56,7 +56,7 @@ def test_what_the_table_of_participants_decides_is_kept(subjects, tmp_path):
 
 def test_a_table_that_is_refused_still_gives_its_warnings(subjects, tmp_path, monkeypatch):
     def warn_and_refuse(*arguments):
-        warn("A column is left out")
+        warn("of_library", message="A column is left out")
         raise ValueError("A subject has two rows")
 
     subjects[0].save(tmp_path / "sub-01-epo.fif")

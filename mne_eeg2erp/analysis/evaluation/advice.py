@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...core.messages import plural
-from ...core.units import number_text, plot_unit
+from ...core.words import number_text, plot_unit, plural
 from .summary import nearest_count, summarize
 
 _LEAST_COVERAGE = 0.92  # of a 95 % band that is not called too narrow

@@ -1,6 +1,5 @@
 """Compare estimators on unseen subjects."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypedDict
@@ -16,7 +15,8 @@ from ...core.arrays import Seed, as_generator
 from ...core.docstrings import fill_doc
 from ...core.files import PathLike
 from ...core.formats import read_container, write_container
-from ...core.messages import Verbose, log_level, warn
+from ...core.messages import Verbose, announce, log_level
+from ...core.notes import Note, NoteFields
 from ...core.parallel import run_tasks
 from ...data.settings import channel_rows, window_mask
 from ...data.subjects import EpochsLike, GroupsLike, Subject, split_subjects
@@ -26,16 +26,17 @@ from .scoring import EstimatorLike, ScoreRow, score_subject
 from .splits import Fold, FoldsLike, Protocol, ScoringChannels, subject_folds
 
 # These warnings concern one estimate; the scores themselves say what they would warn of.
-_OF_ONE_ESTIMATE = re.compile("looks unlike|use_labels=")
+_OF_ONE_ESTIMATE = "noise_unusual", "erp_unusual", "labels_used"
 
 _Task = tuple[str, int]  # an estimator's name, and a fold
+_CACHE_FORMAT = 2  # is part of each file's name, so that one of another is not read
 
 
 class _FoldResult(TypedDict):
     """What one estimator gave on one fold. The cache keeps it as it is."""
 
     rows: list[ScoreRow]
-    warnings: list[str]
+    notes: list[NoteFields]
 
 
 @fill_doc
@@ -131,8 +132,8 @@ def evaluate(
     with log_level(verbose):
         results = _run_folds(named, people, folds, protocol, cache_files, n_jobs)
 
-    for message in sorted({text for result in results.values() for text in result["warnings"]}):
-        warn(message)
+    notes = {Note.of(fields) for result in results.values() for fields in result["notes"]}
+    announce(sorted(notes, key=str))
     rows = [
         {"estimator": name, "fold": fold} | row
         for name in named
@@ -220,7 +221,9 @@ def _cache_files(
     for fold, (train, test) in enumerate(folds):
         data = [fingerprints[i] for i in train], [fingerprints[i] for i in test]
         for name, estimator in estimators.items():
-            key = joblib.hash((mne_eeg2erp.__version__, clone(estimator), protocol, data))
+            key = joblib.hash(
+                (mne_eeg2erp.__version__, clone(estimator), protocol, data, _CACHE_FORMAT)
+            )
             files[name, fold] = folder / f"{key}.fold"
     return files
 
@@ -254,15 +257,15 @@ def _run_folds(
             task = name, fold
             if task in cache_files and cache_files[task].exists():
                 cached = read_container(cache_files[task])
-                results[task] = {"rows": cached["rows"], "warnings": cached["warnings"]}
+                results[task] = {"rows": cached["rows"], "notes": cached["notes"]}
             else:
                 pending.append((task, estimator, train_subjects, test_subjects, protocol))
 
     # Results are cached here, as they arrive, since workers may not share this file system.
     finished = run_tasks(_run_fold, pending, n_jobs, desc="Evaluating", unit="fold")
     for _, (task, rows), messages in finished:
-        warnings = {text for text in messages if not _OF_ONE_ESTIMATE.search(text)}
-        results[task] = {"rows": rows, "warnings": sorted(warnings)}
+        kept = {note for note in messages if note.kind not in _OF_ONE_ESTIMATE}
+        results[task] = {"rows": rows, "notes": [note.as_fields() for note in kept]}
         if task in cache_files:
             write_container(cache_files[task], dict(results[task]), overwrite=True)
     return results

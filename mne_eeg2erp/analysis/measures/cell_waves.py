@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from scipy import interpolate
 
-from ...core.units import plot_unit
+from ...core.words import plot_unit
 from ..selection.cells import Weights
 from ..selection.entries import Entry
 from ..selection.selection import Selection

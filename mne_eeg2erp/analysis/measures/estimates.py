@@ -13,6 +13,7 @@ from ...core.arrays import Seed, as_generator, weighted_sum
 from ...core.docstrings import fill_doc
 from ...core.messages import each_warning_once
 from ...core.noise import find_cosines
+from ...core.notes import Note
 from ...core.parallel import one_thread
 from ...data.conditions import contrast_weights
 from ...data.settings import By, check_count, check_number
@@ -29,7 +30,6 @@ from ..selection.components import (
     component_columns,
 )
 from ..selection.entries import Entry
-from ..selection.notes import Note
 from ..selection.person import Person
 from ..selection.records import with_records
 from ..selection.roster import Roster
@@ -306,15 +306,10 @@ def empty_values(table: pd.DataFrame, columns: list[str]) -> list[Note]:
     if not len(empty):
         return []
     by_measure = empty["measure"].value_counts()
-    counts = ", ".join(f"{count} of {name}" for name, count in by_measure.items())
-    fact = (
-        f"Some values are empty ({counts}), since the window holds no peak or area of that "
-        "polarity."
-    )
-    advice = "Leaving them out biases a test: use the mean amplitude instead."
+    counts = [f"{count} of {name}" for name, count in by_measure.items()]
     if "subject" in empty:
-        advice += f" Subjects concerned: {', '.join(empty['subject'].unique())}."
-    return [Note(fact, advice, warns=True)]
+        return [Note("values_empty_in_some", empty["subject"], counts=counts)]
+    return [Note("values_empty", counts=counts)]
 
 
 @fill_doc

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ...core.messages import joined
-from ...core.units import plot_unit, si_unit
+from ...core.words import joined, plot_unit, si_unit
 from ...data.settings import window_mask
 from ...methods.calibration import UPPER_QUANTILE
 from ..selection.bins import Bin

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ...core.messages import some_text
-from ...core.units import plot_unit
+from ...core.words import plot_unit, some_text
 from ...methods.calibration import Z95
 
 ByCondition = Mapping[str, mne.Evoked]

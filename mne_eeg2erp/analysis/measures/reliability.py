@@ -10,6 +10,8 @@ import pandas as pd
 from scipy import stats
 
 from ...core.arrays import Seed, as_generator
+from ...core.notes import Note
+from ...core.references import Methods
 from ...data.conditions import contrast_name
 from ...data.settings import By
 from ...methods.calibration import LOWER_QUANTILE, UPPER_QUANTILE
@@ -18,7 +20,6 @@ from ..selection.cells import Weights, listed_cells
 from ..selection.components import COMPONENT_COLUMNS, Component, component_columns
 from ..selection.entries import Entry
 from ..selection.factors import strata_of
-from ..selection.notes import Note
 from ..selection.records import with_records
 from ..selection.roster import Roster
 from ..selection.rules import Needs, Nobody, select
@@ -89,7 +90,7 @@ def reliability_table(
                 selections[title] = select(roster, component, cells, _NEEDS, groups)
             except ValueError as error:  # as for a condition whose epochs lack the window
                 errors.append(error)
-                failure_notes.append(Note(f"{title} has no reliability.", str(error)))
+                failure_notes.append(Note("no_reliability", what=title, why=str(error)))
                 rows.append(
                     {"component": component.name or None, "condition": name, "n_subjects": 0}
                 )
@@ -101,13 +102,14 @@ def reliability_table(
     columns = [*COMPONENT_COLUMNS, "condition", "n_subjects", *_FIGURES]
     if by_group:
         columns.insert(len(COMPONENT_COLUMNS), "group")
-    methods = (
+    methods = Methods()
+    methods.say(
         "Reliability is the correlation across subjects between halves of their trials, averaged "
         f"over {splitting.n_splits:,} random splits and brought to full length by Spearman and "
         "Brown's formula, with Feldt's 95 % interval."
     )
     if len(groups.columns):
-        methods += " It is within groups: each group's mean was subtracted first."
+        methods.say("It is within groups: each group's mean was subtracted first.")
     table = pd.DataFrame(rows).reindex(columns=columns)
     return with_records(table, selections, averaged=True, methods=methods, further=failure_notes)
 
@@ -119,7 +121,7 @@ def _rows(selection: Selection, splitting: Splitting, by_group: bool) -> list[di
     strata = strata_of(selection.between)
     is_halvable = np.array([person.fewest_trials > 1 for person in people])
     for name in np.array(selection.names)[~is_halvable].tolist():
-        selection.notes.leave_out(name, "for conditions that differ by one trial alone")
+        selection.notes.leave_out(name, "not_halvable")
     subsets: dict[str | None, np.ndarray] = {None: is_halvable}
     if by_group and len(selection.between.columns):
         labels = selection.between.iloc[:, 0]

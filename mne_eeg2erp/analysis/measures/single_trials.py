@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.docstrings import fill_doc
-from ...core.units import si_unit
+from ...core.words import si_unit
 from ..selection.bins import Conditions
 from ..selection.cells import listed_cells
 from ..selection.components import ChannelsLike, WindowLike, as_components, component_columns
@@ -90,11 +90,7 @@ def _person_tables(selection: Selection) -> list[pd.DataFrame]:
         if (person.labels[person.originals] != person.labels).any():
             people_with_copies.append(entry.name)
     if people_with_copies:
-        names = ", ".join(people_with_copies)
-        selection.notes.add(
-            f"A trial that is in several bins has a row for each ({names}).",
-            "Keep bins that do not overlap before you fit a model.",
-        )
+        selection.notes.add("rows_of_copies", people_with_copies)
     return tables
 
 

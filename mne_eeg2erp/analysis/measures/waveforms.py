@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.parallel import compiled
-from ...core.units import si_unit
+from ...core.words import si_unit
 
 MEASURES = ("mean_amplitude", "peak_amplitude", "peak_latency", "area_latency", "onset_latency")
 # Their positions along the last axis of an array of measures.

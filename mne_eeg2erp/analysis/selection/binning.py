@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...core.messages import plural, some_text
+from ...core.notes import Note, Notes
+from ...core.words import plural
 from ...data.conditions import has_tags
-from ...data.pooling import APART, POOLED, mixes, pooling_words, was_joined
+from ...data.pooling import APART, mixes, was_joined
 from .cells import Cells
 from .entries import Entry
 from .factors import is_missing
-from .notes import Notes, people_text
 from .person import Columns, Person
 
 _UNEQUAL = 2.0  # the ratio of counts from which a tag is far from the average of all its trials
@@ -23,7 +23,7 @@ def fill_bins(people: Sequence[Person], cells: Cells, notes: Notes) -> list[Entr
     entries = []
     for person in people:
         if lacking := [column for column in needed if not person.subject.has_columns(column)]:
-            notes.leave_out(person.name, "for lack of a metadata column", ", ".join(lacking))
+            notes.leave_out(person.name, "no_column", lacking)
         else:
             entries.append(Entry(person, [bin_.trials(person) for bin_ in cells.bins]))
     return entries
@@ -45,74 +45,68 @@ def note_spellings(people: Sequence[Person], cells: Cells, notes: Notes) -> None
             continue
         usual, *others = sorted(by_spelling, key=lambda event: (-len(by_spelling[event]), event))
         for event in others:
-            notes.add(
-                f"The event name {event!r} of {some_text(sorted(by_spelling[event]))} counts as "
-                f"another condition than {usual!r}.",
-                "If they are the same, spell them alike in event_id.",
-            )
+            notes.add("event_spelled_twice", sorted(by_spelling[event]), event=event, usual=usual)
 
 
 def keep_complete(entries: list[Entry], cells: Cells, fewest: int, notes: Notes) -> list[Entry]:
     """Leave out whoever has too few trials in a bin."""
-    reason = "for an empty cell" if cells.factors else "for lack of trials"
-    if fewest > 1:
-        reason = f"for having fewer than {fewest} trials"
+    kind = "empty_cell" if cells.factors else "no_trials"
     complete = []
     for entry in entries:
         short_bins = np.flatnonzero(entry.counts < fewest)
-        if len(short_bins):
-            notes.leave_out(entry.name, reason, cells.bins_text(short_bins))
-        else:
+        if not len(short_bins):
             complete.append(entry)
+        elif fewest > 1:
+            notes.leave_out(entry.name, "few_trials", cells.bin_names(short_bins), fewest=fewest)
+        else:
+            notes.leave_out(entry.name, kind, cells.bin_names(short_bins))
     return complete
 
 
 def note_empty_bins(entries: list[Entry], cells: Cells, notes: Notes) -> None:
     """Name the people who stay in, though they lack a bin."""
     lacking = {
-        entry.name: cells.bins_text(np.flatnonzero(entry.counts == 0))
+        entry.name: cells.bin_names(np.flatnonzero(entry.counts == 0))
         for entry in entries
         if not entry.counts.all()
     }
     if lacking:
-        notes.add(f"A condition is missing, so its rows are left out: {people_text(lacking)}.")
+        notes.add("condition_missing", lacking)
 
 
-def without_level_text(columns: Columns, counts: Mapping[str, int]) -> str:
-    """Say how many trials of each person have no value in some columns."""
-    name = " or ".join(map(repr, columns))
-    by_person = people_text({person: str(count) for person, count in counts.items()})
-    return f"Trials with no {name} are left out, {sum(counts.values())} in all: {by_person}."
+def without_level(columns: Columns, counts: Mapping[str, int]) -> Note:
+    """Note how many trials of each subject have no value in some columns."""
+    names = list(map(repr, columns))
+    return Note("trials_without_level", counts, columns=names, count=sum(counts.values()))
 
 
 def note_unused_trials(entries: list[Entry], cells: Cells, notes: Notes) -> None:
     """Count the trials that are in no bin, by their reason."""
     takes_any_event = any(bin_.events is None for bin_ in cells.bins)
     events = [event for bin_ in cells.bins for event in bin_.events or ()]
-    without_level: dict[Columns, dict[str, int]] = {columns: {} for columns in cells.columns}
+    levelless: dict[Columns, dict[str, int]] = {columns: {} for columns in cells.columns}
     unused: Counter[str] = Counter()  # trials, by the event name or the level that no bin takes
     for entry in entries:
         person = entry.person
         is_wanted = np.isin(person.labels, events) | takes_any_event
         unused.update(person.labels[~is_wanted])
-        for columns, counts in without_level.items():
+        for columns, counts in levelless.items():
             at_other_levels, n_without = _outside_levels(person, is_wanted, columns, cells)
             unused.update(at_other_levels)
             if n_without:
                 counts[entry.name] = n_without
 
-    for columns, counts in without_level.items():
+    for columns, counts in levelless.items():
         if counts:
-            notes.state(without_level_text(columns, counts))
+            notes.keep(without_level(columns, counts))
     if unused:
-        listed = some_text(f"{name} ({plural(unused[name], 'trial')})" for name in sorted(unused))
+        amounts = {name: plural(unused[name], "trial") for name in sorted(unused)}
         if cells.factors:
-            fact = f"In no cell, and so left out: {listed}."
-            notes.add(fact, warns=_partly_tagged(unused, cells))
+            notes.add("trials_in_no_cell", counts=amounts, warns=_partly_tagged(unused, cells))
         else:
-            notes.remark(f"These other conditions are not used: {listed}.")
+            notes.add("conditions_unused", counts=amounts)
     if any(_has_copies(entry, cells) for entry in entries):
-        notes.remark("A trial that stands under several event names counts once in a cell.")
+        notes.add("copies_count_once")
 
 
 def _outside_levels(
@@ -167,19 +161,14 @@ def note_tags(entries: list[Entry], cells: Cells, notes: Notes) -> None:
     mean_counts = dict(zip(cells.bins, all_counts.sum(axis=0) / n_with_trials, strict=True))
     for tag, bins in cells.tags.items():
         counts = [mean_counts[bin_] for bin_ in bins]
-        listed = some_text(f"{bin_.name} ({mean_counts[bin_]:.3g})" for bin_ in bins)
-        fact = (
-            f"{tag} is the mean of {len(bins)} averages that count equally, whatever their mean "
-            f"number of trials: {listed}."
-        )
-        names = some_text(bin_.name for bin_ in bins)
-        stated = f"{tag} is the mean of the averages of {names}, which count equally."
         is_unequal = max(counts) > _UNEQUAL * min(counts)
-        advice = (
-            "That is not what epochs.average() gives. Name the events that you mean, or "
-            "merge them with mne.epochs.combine_event_ids to count each trial equally."
+        notes.add(
+            "tag_averaged_unequal" if is_unequal else "tag_averaged",
+            tag=tag,
+            count=len(bins),
+            names=[bin_.name for bin_ in bins],
+            counts={bin_.name: f"{mean_counts[bin_]:.3g}" for bin_ in bins},
         )
-        notes.add(fact, advice if is_unequal else "", warns=is_unequal, stated=stated)
 
 
 def note_pooling(entries: list[Entry], cells: Cells, notes: Notes) -> None:
@@ -192,11 +181,7 @@ def note_pooling(entries: list[Entry], cells: Cells, notes: Notes) -> None:
                 if len(labels) > 1:
                     events |= labels
     if events:
-        notes.state(
-            f"Trials of {some_text(sorted(events))} {POOLED} as recorded, so each event name "
-            "counts by its number of trials.",
-            warns=False,
-        )
+        notes.add("events_pooled", events=sorted(events))
     for column in APART:
         pooled = [
             entry.person.subject
@@ -204,7 +189,7 @@ def note_pooling(entries: list[Entry], cells: Cells, notes: Notes) -> None:
             if mixes(entry.person.subject, column, entry.bins)
         ]
         if pooled:
-            notes.state(*pooling_words(column), warns=any(map(was_joined, pooled)))
+            notes.add("column_pooled", column=column, warns=any(map(was_joined, pooled)))
 
 
 def refuse_shared_trials(entries: list[Entry]) -> None:

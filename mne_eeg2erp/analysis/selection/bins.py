@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.messages import some_text
+from ...core.notes import Notes
 from ...data.conditions import has_tags
 from ...data.settings import By, column_names
-from .notes import Notes
 from .person import Columns, Person
 
 EVENTS: Columns = ()
@@ -153,12 +152,9 @@ class Conditions:
         everybody_has_one = has_common.any(axis=1).all()
         share_with_all = has_common.all(axis=1).mean()
         if not everybody_has_one or share_with_all < _COMPLETE:
-            notes.state(
-                f"Subjects differ in which of {some_text(names)} they have, so {title} is the "
-                "average of all of a subject's own trials of those."
-            )
+            notes.add("tag_of_own_events", events=names, tag=title)
             return [Bin((Criterion(self.columns, title, tuple(names)),))]
         if strays := np.array(names)[~is_common].tolist():
-            notes.state(f"{title} leaves out {some_text(strays)}, which most subjects lack.")
+            notes.add("tag_without_strays", tag=title, events=strays)
         common_names = np.array(names)[is_common].tolist()
         return [Bin((Criterion.of(self.columns, name),)) for name in common_names]

@@ -10,12 +10,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...core.messages import some_text
+from ...core.notes import Notes
+from ...core.words import some_text
 from ...data.conditions import contrast_name, spread_weights
 from ...data.settings import By, value_name
 from .bins import ALL_TRIALS, EVENTS, Bin, Conditions, Criterion
 from .factors import column_levels, is_missing, refuse_measurement
-from .notes import Notes
 from .person import Columns, Person
 from .site_factors import SiteLevels, site_levels
 
@@ -72,9 +72,9 @@ class Cells:
         used = (criterion.columns for bin_ in self.bins for criterion in bin_.criteria)
         return [columns for columns in dict.fromkeys(used) if columns != EVENTS]
 
-    def bins_text(self, indices: Iterable[int]) -> str:
-        """Name the bins at some positions, for a note."""
-        return some_text(self.bins[index].name for index in indices)
+    def bin_names(self, indices: Iterable[int]) -> list[str]:
+        """Name the bins at some positions."""
+        return [self.bins[index].name for index in indices]
 
     def weights(self, cell: str) -> dict[Bin, float]:
         """Return a cell's weight on each of its bins."""

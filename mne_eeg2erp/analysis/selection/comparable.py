@@ -7,10 +7,9 @@ would pass for an effect.
 import numpy as np
 import pandas as pd
 
-from ...core.messages import some_text
+from ...core.notes import Notes
 from .entries import Entry
 from .factors import strata_of
-from .notes import Notes
 from .sites import Sites, lacking_channels
 
 KEPT_PEOPLE = 0.5  # of a group; what more than the rest lack is given up for everybody instead
@@ -67,12 +66,13 @@ def equalize_sites(
     given_up, personal_sites = _give_up_channels(entries, sites, strata, averaged, fewest, notes)
     if given_up:
         lacking = [entry.name for entry in entries if not given_up <= entry.person.good]
-        names = some_text(sites.spelled(sorted(given_up)))
-        notes.state(
-            f"Of {n_channels} channels, {len(given_up)} ({names}) stayed out of everybody's mean, "
-            f"for being bad, flat or missing in {some_text(lacking)}. Subjects are compared on "
-            "the same channels.",
-            "Interpolate bad channels to keep them.",
+        names = sites.spelled(sorted(given_up))
+        notes.add(
+            "channels_given_up",
+            lacking,
+            n_channels=n_channels,
+            count=len(given_up),
+            channels=names,
             warns=sites.named or 2 * len(given_up) > n_channels,
         )
     return _keep_people_with_all(entries, sites, personal_sites, averaged, notes)
@@ -128,9 +128,7 @@ def _keep_people_with_all(
             staying.append(entry)
         else:
             notes.leave_out(
-                entry.name,
-                "so that all are compared on the same channels, as one was bad, flat or missing",
-                some_text(lacking_channels(entry, sites, sites.averaged)),
+                entry.name, "not_comparable", lacking_channels(entry, sites, sites.averaged)
             )
     return staying
 
@@ -146,10 +144,7 @@ def _drop_sites_that_a_group_lacks(
             shared.append(site)
     lacked = [site for site in sites.names if site not in shared]
     if shared and lacked:
-        notes.state(
-            "Not tested, since one side of the comparison has no good channel there: "
-            f"{some_text(lacked)}."
-        )
+        notes.add("sites_of_one_side", sites=lacked)
         sites.keep(shared, entries)
 
 
@@ -161,8 +156,5 @@ def _personal_regions(names: list[str], sites: Sites, notes: Notes) -> list[str]
             "like channels like names. If each subject has their own, name all of them as one "
             "region, such as channels={'hippocampus': [...]}."
         )
-    notes.state(
-        f"Subjects share no channel of {some_text(names)}, so they are compared on their own "
-        "ones. A difference in where those lie can pass for an effect."
-    )
+    notes.add("regions_of_own_channels", sites=names)
     return names

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ...core.notes import Notes
 from ...data.settings import value_name
 from ...data.subjects import SUBJECT_COLUMN, Subject
-from .notes import Notes, people_text
 
 MIN_GROUP = 3  # people that it takes to show a group's spread
 
@@ -207,20 +207,11 @@ def note_covariates(table: pd.DataFrame, notes: Notes) -> None:
         distinct = np.unique(values)
         are_few = 1 < len(distinct) <= min(_MAX_CODES, len(values) / 2)
         if are_few and (distinct == distinct.round()).all():
-            notes.add(
-                f"{name!r} is fitted as a slope, though it holds only the whole numbers "
-                f"{', '.join(map(value_name, distinct))}.",
-                f'If they are the codes of groups, write groups = "{name}" in the plan, give '
-                "the column Levels in participants.json, or make it a pandas category.",
-            )
+            notes.add("covariate_like_codes", column=name, codes=list(map(value_name, distinct)))
         wild = values[_is_wild(values.to_numpy())]
         if len(wild):
-            wild_by_person = {person: f"{value:g}" for person, value in wild.items()}
-            notes.add(
-                f"{name!r} is far from the others' (median {values.median():g}) in "
-                f"{people_text(wild_by_person)}, and was used as it is.",
-                "Such a value decides a slope. If it stands for a missing one, write n/a.",
-            )
+            wild_values = {subject: f"{value:g}" for subject, value in wild.items()}
+            notes.add("covariate_wild", wild_values, column=name, median=float(values.median()))
 
 
 def _is_wild(values: np.ndarray) -> np.ndarray:

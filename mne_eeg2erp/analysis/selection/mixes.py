@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ...core.messages import some_text
+from ...core.notes import Notes
 from ...data.pooling import APART, mixes
 from ...data.settings import value_name
 from .bins import Bin
@@ -14,7 +14,6 @@ from .cells import Cells
 from .comparable import KEPT_PEOPLE, common_ground, leaves_enough
 from .entries import Entry
 from .factors import covariate_names, strata_of
-from .notes import Notes
 
 _KEPT_TRIALS = 0.5  # of a group's trials, that the event names which all share have to hold
 # At which the mix of event names is taken to differ between people. At 5 %, the differences that
@@ -38,9 +37,6 @@ def equalize_events(
     pooled = _pooled_counts(entries, cells)
     if not pooled or not _mix_differs(list(pooled.values()), table):
         return cells
-    difference_text = (
-        f"The mix of {_events_text(pooled)} differs between the subjects who are compared"
-    )
     shared = _shared_events(pooled, strata_of(table), fewest)
     events_overlap = any(
         len(bin_.candidates(entry.person)) > len(entry.bins[cells.bins.index(bin_)])
@@ -48,22 +44,13 @@ def equalize_events(
         for bin_ in pooled
     )
     if shared is None or events_overlap:
-        notes.add(
-            f"{difference_text}, and cannot be made alike. That alone can pass for an effect.",
-            "Name the condition that you mean.",
-        )
+        notes.add("mix_cannot_be_equalized", events=_events(pooled))
         return cells
     dropped = {event for bin_ in pooled for event in pooled[bin_] if event not in shared[bin_]}
-    dropped_text = ""
     if dropped:
-        dropped_text = (
-            f" {some_text(sorted(dropped))} is left out, since too few subjects have it."
-        )
-    notes.state(
-        f"{difference_text}. So each event name is averaged on its own, and those averages count "
-        f"equally, unlike in the tables of measures and their figures.{dropped_text}",
-        "Name the condition that you mean to choose otherwise.",
-    )
+        notes.add("mix_equalized_without_some", events=_events(pooled), dropped=sorted(dropped))
+    else:
+        notes.add("mix_equalized", events=_events(pooled))
     return cells.split(shared)
 
 
@@ -76,11 +63,7 @@ def note_mix_of_groups(
     table = groups.loc[[entry.name for entry in entries]]
     pooled = _pooled_counts(entries, cells)
     if pooled and _mix_differs(list(pooled.values()), table):
-        notes.add(
-            f"The mix of {_events_text(pooled)} differs between the groups, and measures and "
-            "grand averages pool them as recorded. So the groups differ there by that alone.",
-            "Add 'event_name' to by. The tests of groups allow for it.",
-        )
+        notes.add("mix_differs_by_group", events=_events(pooled))
 
 
 def note_mix_of_sessions(entries: list[Entry], between: pd.DataFrame, notes: Notes) -> None:
@@ -96,11 +79,7 @@ def note_mix_of_sessions(entries: list[Entry], between: pd.DataFrame, notes: Not
             for subject, entry in zip(subjects, entries, strict=True)
         ]
         if _mix_differs([pd.DataFrame(counts).fillna(0)], between):
-            notes.add(
-                f"The share of each {column} differs between the subjects who are compared. That "
-                "alone can pass for an effect.",
-                f"Make {column} a factor, or keep one.",
-            )
+            notes.add("share_differs", column=column)
 
 
 def note_mix_of_cells(entries: list[Entry], cells: Cells, notes: Notes) -> None:
@@ -116,9 +95,7 @@ def note_mix_of_cells(entries: list[Entry], cells: Cells, notes: Notes) -> None:
     is_large = np.ptp(shares, axis=0).max() > _LARGE_SHIFT
     if is_large and stats.chi2_contingency(counts).pvalue < _CLEAR_LEVEL:
         notes.add(
-            f"The mix of {some_text(counts.columns)} differs between "
-            f"{some_text(bin_.name for bin_ in pooled)}. That alone can pass for an effect.",
-            "Name the event that you mean, or make the events a factor.",
+            "mix_differs_by_cell", events=list(counts.columns), bins=[bin_.name for bin_ in pooled]
         )
 
 
@@ -128,8 +105,8 @@ def _pooled_counts(entries: list[Entry], cells: Cells) -> dict[Bin, pd.DataFrame
     return {bin_: table for bin_, table in counts.items() if table.shape[1] > 1}
 
 
-def _events_text(pooled: dict[Bin, pd.DataFrame]) -> str:
-    return some_text(sorted({event for counts in pooled.values() for event in counts}))
+def _events(pooled: dict[Bin, pd.DataFrame]) -> list[str]:
+    return sorted({event for counts in pooled.values() for event in counts})
 
 
 def _event_counts(entries: list[Entry], bin_: Bin) -> pd.DataFrame:

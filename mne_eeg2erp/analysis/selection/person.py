@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.notes import Note
 from ...data.channels import Channels, refuse_missing_values, type_scales
-from ...data.pooling import repeated_trials_words
+from ...data.pooling import repeated_trials
 from ...data.preprocessing import Preprocessing, describe_preprocessing
 from ...data.recording import FLAT
 from ...data.subjects import Part, Subject
@@ -98,9 +99,9 @@ class Person:
         return np.array(originals)
 
     @cached_property
-    def words_on_repeats(self) -> tuple[str, str] | None:
+    def repeats(self) -> list[Note]:
         """The fact and the advice, if several of this person's Epochs hold the same trials."""
-        return repeated_trials_words(self.subject)
+        return repeated_trials(self.subject)
 
     def groups(self, columns: Columns) -> dict[str, np.ndarray]:
         """Return the trials of each condition; none if this person lacks the columns."""

@@ -2,11 +2,10 @@
 
 from collections import Counter
 
-from ...core.messages import some_text
-from ...data.geometry import head_movement_words
-from ...data.preprocessing import FLAT_IS_NO_REFERENCE, REFERENCE_DIFFERS, Preprocessing
+from ...core.notes import Note, Notes
+from ...data.geometry import head_movements
+from ...data.preprocessing import Preprocessing
 from .entries import Entry
-from .notes import Notes, people_text
 from .person import Piece
 from .roster import Roster
 
@@ -22,18 +21,14 @@ def note_twins(roster: Roster, entries: list[Entry], notes: Notes) -> None:
             if copy in people[position:]:  # so that each pair is named once
                 pairs.append(f"{person.name} and in {copy.name}")
     if pairs:
-        notes.add(
-            f"The same trials are in {'; in '.join(pairs)}. A test takes subjects "
-            "as independent, so its p-value is too small.",
-            "Pass each subject once.",
-        )
+        places = "; in ".join(pairs)
+        notes.add("twins", pairs=[places])
 
 
 def note_repeated_trials(entries: list[Entry], notes: Notes) -> None:
     """Name whoever was given with some trials twice."""
     for entry in entries:
-        if words := entry.person.words_on_repeats:
-            notes.add(*words)
+        notes.keep(*entry.person.repeats)
 
 
 def note_preprocessing(entries: list[Entry], across_bins: bool, notes: Notes) -> None:
@@ -46,7 +41,7 @@ def note_preprocessing(entries: list[Entry], across_bins: bool, notes: Notes) ->
             pieces = entry.person.pieces_with(trials)
             compared.setdefault(index, []).extend((entry, piece) for piece in pieces)
 
-    people_by_difference: dict[str, dict[str, str]] = {}
+    people_by_difference: dict[Note, dict[str, list[str]]] = {}
     for owned_pieces in filter(None, compared.values()):
         usual = _usual_preprocessing([piece for _, piece in owned_pieces], channels)
         for entry, piece in owned_pieces:
@@ -55,18 +50,16 @@ def note_preprocessing(entries: list[Entry], across_bins: bool, notes: Notes) ->
             is_complete = channels <= piece.rows.keys()
             has_several_files = len(entry.person.pieces) > 1
             for text in piece.preprocessing.differences(usual, piece.sfreq, is_complete):
-                events = some_text(sorted(set(piece.part.labels))) if has_several_files else ""
+                events = sorted(set(piece.part.labels)) if has_several_files else []
                 people_by_difference.setdefault(text, {})[entry.name] = events
 
     for text, names in people_by_difference.items():
-        advice = "Preprocess all recordings alike."
-        if text.startswith(REFERENCE_DIFFERS):
-            advice += f" {FLAT_IS_NO_REFERENCE}"
-        notes.add(
-            f"The preprocessing of {people_text(names)} differs from that of the other "
-            f"recordings: {text}.",
-            advice,
+        kind = (
+            "reference_unlike_others"
+            if text.kind == "other_reference"
+            else "preprocessing_unlike_others"
         )
+        notes.add(kind, names, difference=text)
 
 
 def _usual_preprocessing(pieces: list[Piece], channels: set[str]) -> Preprocessing:
@@ -82,6 +75,4 @@ def note_head_movements(entries: list[Entry], notes: Notes) -> None:
     """Name whoever has MEG runs at different head positions."""
     for entry in entries:
         infos = [piece.part.epochs.info for piece, _ in entry.pieces()]
-        if words := head_movement_words(infos):
-            fact, advice = words
-            notes.add(f"{entry.name}: {fact}", advice)
+        notes.keep(*head_movements(infos, entry.person.subject.title))

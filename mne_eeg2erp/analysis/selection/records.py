@@ -6,10 +6,11 @@ from typing import TypedDict
 
 import pandas as pd
 
-from ...core.messages import joined, plural, some_text
-from ...core.units import span_text
+from ...core.messages import announce
+from ...core.notes import Note, NoteFields, merge_notes, note_texts
+from ...core.references import Methods
+from ...core.words import joined, plural, some_text, span_text
 from .factors import group_members
-from .notes import Note, announce, merge_notes
 from .selection import Selection
 
 
@@ -18,11 +19,14 @@ class Record(TypedDict):
 
     component: str
     scope: str
+    place: str  # the scope without the component's name
     sites: dict[str, list[str]]
     span: list[float]
     subjects: list[str]
+    named: list[str]  # those of them who go by the user's name for them
     left_out: dict[str, str]
-    notes: list[str]
+    noted: list[NoteFields]
+    notes: list[str]  # their texts
     methods: str
     groups: dict[str, list[str]]  # the people who are in, if groups are compared
     trials: dict[str, dict[str, int]]  # by condition, then by person
@@ -32,9 +36,10 @@ class Record(TypedDict):
     absences: dict[str, str]  # continue "left out ..."
     facts: list[str]  # the other notes that a paper should state
     analysis: list[str]  # sentences on the test
+    sources: list[str]  # the keys of the references that they cite
 
 
-def record_of(selection: Selection, averaged: bool, analysis: Sequence[str] = ()) -> Record:
+def record_of(selection: Selection, averaged: bool, analysis: Methods) -> Record:
     """Describe a selection, once all its notes are made. Its sites may have been ``averaged``."""
     notes = selection.notes.listed()
     sentences = [f"It covered {selection.scope}.", *_site_sentences(selection, averaged)]
@@ -43,20 +48,28 @@ def record_of(selection: Selection, averaged: bool, analysis: Sequence[str] = ()
     return Record(
         component=selection.component.name,
         scope=selection.scope,
+        place=selection.place,
         sites={site: sites.spelled(keys) for site, keys in sites.channels.items()},
         span=list(selection.span),
         subjects=selection.names,
+        named=[
+            entry.name
+            for entry in selection.entries
+            if entry.person.subject.named and entry.name == entry.person.subject.name
+        ],
         left_out=selection.notes.left_out,
-        notes=[note.text for note in notes],
-        methods=" ".join([*analysis, *sentences, *(note.fact for note in notes)]),
+        noted=[note.as_fields() for note in notes],
+        notes=note_texts(notes),
+        methods=" ".join([*analysis.sentences, *sentences, *(note.fact for note in notes)]),
         groups=group_members(selection.between),
         trials=_trial_counts(selection),
         people_at=dict(Counter(site for entry in selection.entries for site in entry.sites)),
         tested=selection.cells.names[-1],
         measured=_measured_text(selection, averaged),
-        absences={name: absence.text for name, absence in selection.notes.absences.items()},
+        absences={name: absence.reason for name, absence in selection.notes.absences.items()},
         facts=[note.stated for note in notes if note.stated],
-        analysis=list(analysis),
+        analysis=analysis.sentences,
+        sources=sorted(analysis.sources),
     )
 
 
@@ -65,7 +78,7 @@ def _absence_sentences(selection: Selection) -> list[str]:
     if selection.has_dropped_groups:  # then those who are out need not be of these groups
         return [f"It rests on {plural(len(selection.entries), 'subject')} of the two groups."]
     absences = selection.notes.absences.values()
-    n_unreadable = sum(absence.is_file for absence in absences)
+    n_unreadable = sum(absence.kind == "unreadable" for absence in absences)
     n_out = len(absences) - n_unreadable
     n_subjects = len(selection.entries) + n_out
     if n_subjects == 1:
@@ -136,14 +149,15 @@ def with_records(
     table: pd.DataFrame,
     selections: Mapping[str, Selection],
     averaged: bool,
-    methods: str = "",
+    methods: Methods | None = None,
     further: Sequence[Note] = (),
-    analyses: Mapping[str, Sequence[str]] | None = None,
+    analyses: Mapping[str, Methods] | None = None,
 ) -> pd.DataFrame:
     """Keep a table's selections and any further notes in its ``attrs``, and give the warnings."""
     analyses = analyses or {}
+    methods = methods or Methods()
     records = {
-        title: record_of(selection, averaged, analyses.get(title, ()))
+        title: record_of(selection, averaged, analyses.get(title, Methods()))
         for title, selection in selections.items()
     }
     by_title = {title: selection.notes.listed() for title, selection in selections.items()}
@@ -153,7 +167,13 @@ def with_records(
     for record in records.values():
         left_out |= record["left_out"]
     table.attrs.update(
-        notes=[note.text for note in notes], left_out=left_out, methods=methods, selections=records
+        noted=[note.as_fields() for note in notes],
+        notes=note_texts(notes),
+        table_notes=note_texts(further),
+        left_out=left_out,
+        methods=methods.text,
+        sources=sorted(methods.sources.union(*(of_one.sources for of_one in analyses.values()))),
+        selections=records,
     )
     announce(notes)
     return table

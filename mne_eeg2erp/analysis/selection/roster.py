@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.files import PathLike
+from ...core.notes import Notes, on_purpose
 from ...data.channels import NoGoodChannel, Picks, check_same_unit, pick_channels
 from ...data.fingerprints import (
     MIN_SHARED_SAMPLES,
@@ -24,7 +25,6 @@ from ...data.fingerprints import (
 from ...data.layout import Layout
 from ...data.subjects import NO_TRIALS, Part, Subject
 from ...io.readers.subject_files import read_people
-from .notes import Notes, on_purpose
 from .person import Person, Piece
 
 SubjectsLike: TypeAlias = (
@@ -54,11 +54,10 @@ class Roster:
             raise ValueError(f"The input {NO_TRIALS}")
         roster = cls([], Notes(on_purpose(given_people.excluded)), picks)
         for name, error in given_people.unreadable.items():
-            roster.notes.leave_out_file(name, error)
+            roster.notes.leave_out(name, "unreadable", error.rstrip("."))
         for name in given_people.empty:
-            roster.notes.leave_out(name, "for having no trials left")
-        for message in given_people.warnings:
-            roster.notes.add(message)
+            roster.notes.leave_out(name, "no_trials_left")
+        roster.notes.keep(*given_people.warnings)
         for subject in given_people.subjects:
             windows = [_model_window(part, layout, subject.title) for part in subject.parts]
             try:
@@ -66,7 +65,7 @@ class Roster:
             except NoGoodChannel:
                 if len(given_people.subjects) == 1:
                     raise
-                roster.notes.leave_out(subject.name, "with every channel bad")
+                roster.notes.leave_out(subject.name, "all_channels_bad")
         if not roster.people:
             raise ValueError(
                 f"Nobody can be measured. {roster.notes.absences_text()} Check the recordings."

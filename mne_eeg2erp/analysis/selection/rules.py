@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ...core.messages import some_text
+from ...core.notes import Notes
 from . import binning, comparable, mixes, recordings, site_factors, site_means, sites, times
 from .cells import Cells
 from .components import Component
 from .entries import Entry
 from .factors import MIN_GROUP, factor_names, note_covariates
-from .notes import Notes
 from .person import Person
 from .roster import Roster
 from .selection import NoMean, Selection
@@ -177,7 +176,7 @@ def _with_values(people: list[Person], between: pd.DataFrame | None, notes: Note
     for person in people:
         person_lacks = is_missing.loc[person.name].to_numpy(bool)
         if lacking := between.columns[person_lacks].tolist():
-            notes.leave_out(person.name, f"for lack of a value of {' and '.join(lacking)}")
+            notes.leave_out(person.name, "no_value", columns=lacking)
         else:
             staying.append(person)
     return staying
@@ -187,8 +186,7 @@ def _with_any_trial(entries: list[Entry], cells: Cells, notes: Notes) -> list[En
     """Leave out whoever has no trial in any bin."""
     for entry in entries:
         if not entry.counts.any():
-            lacking = some_text(bin_.name for bin_ in cells.bins)
-            notes.leave_out(entry.name, "for lack of trials", lacking)
+            notes.leave_out(entry.name, "no_trials", [bin_.name for bin_ in cells.bins])
     return [entry for entry in entries if entry.counts.any()]
 
 
@@ -213,7 +211,7 @@ def _table_of(entries: list[Entry], between: pd.DataFrame | None, notes: Notes) 
     for factor in factor_names(table):
         lost_levels = set(between[factor].dropna()) - set(table[factor])
         if lost_levels:
-            notes.add(f"Nobody is left whose {factor} is {' or '.join(sorted(lost_levels))}.")
+            notes.add("level_lost", factor=factor, levels=sorted(lost_levels))
         table[factor] = table[factor].cat.remove_unused_categories()
     return table
 

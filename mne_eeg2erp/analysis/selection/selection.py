@@ -8,13 +8,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...core.messages import plural, some_text
-from ...core.units import span_text
+from ...core.notes import Note, Notes
+from ...core.words import plural, some_text, span_text
 from .cells import Cells
 from .components import Component
 from .entries import Entry
-from .notes import Notes
-from .site_means import ASK_FOR_CHANNELS, SiteRows, cancelling
+from .site_means import SiteRows, cancelling
 from .sites import Sites
 from .times import Timing
 
@@ -59,14 +58,18 @@ class Selection:
         return max(sorted(spans), key=spans.__getitem__)
 
     @property
-    def scope(self) -> str:
+    def place(self) -> str:
         """Where and when it is measured, in words."""
         sites = self.sites.scanned
         where = ", ".join(sites)
         if len(sites) > _MAX_NAMED_SITES:
             where = plural(len(sites), "channel")
-        what = f"{self.component.name} at " if self.component.name else ""
-        return f"{what}{where}, {span_text(*self.span)}"
+        return f"{where}, {span_text(*self.span)}"
+
+    @property
+    def scope(self) -> str:
+        """The same, after the component's name if it has one."""
+        return f"{self.component.name} at {self.place}" if self.component.name else self.place
 
     def drop_group(self, names: Collection[str]) -> None:
         """Forget a group that had a say in the selection, and is no part of this comparison."""
@@ -149,7 +152,7 @@ class Selection:
         return parts
 
     @cached_property
-    def cancelled(self) -> dict[str, str]:
+    def cancelled(self) -> dict[str, Note]:
         """For each channel type whose sites have no mean, the reason."""
         if self.sites.named and len(self.sites.names) == 1:
             return {}  # one region was checked when it was chosen
@@ -170,5 +173,5 @@ class Selection:
                 "Component for each type."
             )
         if ch_type in self.cancelled:
-            raise NoMean(f"{self.cancelled[ch_type]} {ASK_FOR_CHANNELS}")
+            raise NoMean(self.cancelled[ch_type].text)
         return ch_type

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations, product
 from typing import TypeAlias
 
-from ...core.messages import some_text
+from ...core.notes import Notes
 from ...data.settings import named_regions, value_name
 from .components import Component
 from .entries import Entry
 from .factors import MIN_GROUP
-from .notes import Notes
 
 SiteLevels: TypeAlias = dict[str, list[str]]  # the channels, or a component's regions, of each
 ChannelsBySite: TypeAlias = dict[str, list[str]]  # of each combination of levels
@@ -59,15 +58,16 @@ def crossed_sites(
 
     used = {channel.casefold() for channels in regions.values() for channel in channels}
     if unused := [spellings[key] for key in spellings if key not in used]:
-        notes.add(f"In no level of one factor of sites, and so not measured: {some_text(unused)}.")
+        notes.add("channels_in_no_level", channels=unused)
     declared_channels = [name for names in declared.values() for name in names]
     replaced = [name for name in declared_channels if name.casefold() not in used]
     if replaced:
         notes.add(
-            f"{component.name or 'The window'} is analysed at the sites of "
-            f"{' and '.join(factors)} ({some_text(spellings[key] for key in sorted(used))}), and "
-            f"not at its own {some_text(replaced)}.",
-            "If that is not meant, give it a design or a plan without a factor of sites.",
+            "sites_replace_channels",
+            component=component.name or "The window",
+            factors=list(factors),
+            channels=[spellings[key] for key in sorted(used)],
+            replaced=replaced,
         )
     return regions
 
@@ -93,8 +93,7 @@ def _note_overlap(
             raise ValueError(f"{one} and {other} of {factor!r} are the same channels. Change one.")
         if shared := [spellings[key] for key in levels[one] if key in levels[other]]:
             notes.add(
-                f"{some_text(shared)} counts in both {one} and {other} of {factor}.",
-                "That makes their difference smaller. Check the channels.",
+                "channel_in_two_levels", channels=shared, one=one, other=other, factor=factor
             )
 
 
@@ -119,5 +118,5 @@ def keep_whole_sites(entries: list[Entry], regions: ChannelsBySite, notes: Notes
         )
     for name, names in lacking.items():
         if names:
-            notes.leave_out(name, "for a bad, flat or missing channel of a site", some_text(names))
+            notes.leave_out(name, "site_incomplete", names)
     return staying

@@ -5,13 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.messages import plural, some_text
+from ...core.notes import Note, Notes
 from .entries import Entry
-from .notes import Notes
 from .person import example_trials
 from .sites import Sites
-
-ASK_FOR_CHANNELS = "Pass the channels where the component is, such as channels='Pz'."
 
 # The power of a mean of channels, over what it would be if they were independent. Under an
 # average reference it is rounding error, and after a few channels were dropped it is small.
@@ -64,21 +61,14 @@ def surviving_power(entry: Entry, keys: Sequence[str]) -> float:
     return float(len(keys) * power_of_mean / channel_power)
 
 
-def cancelling(entries: list[Entry], keys: Sequence[str], title: str, notes: Notes) -> str | None:
+def cancelling(entries: list[Entry], keys: Sequence[str], title: str, notes: Notes) -> Note | None:
     """Say why the mean of some channels is nothing but rounding error, if it is in anybody."""
     powers = {entry.name: surviving_power(entry, keys) for entry in entries}
     if cancelled := [name for name, power in powers.items() if power < _CANCELLED]:
-        whose = "" if len(cancelled) == len(entries) else f" in {some_text(sorted(cancelled))}"
-        return (
-            f"The {plural(len(keys), 'channel')} of {title} cancel{whose}, as all channels do "
-            "under an average reference, so their mean is no amplitude."
-        )
+        kind = "channels_cancel" if len(cancelled) == len(entries) else "channels_cancel_in_some"
+        return Note(kind, sorted(cancelled), count=len(keys), title=title)
     if np.median(list(powers.values())) < _MOSTLY_CANCELLED:
-        notes.add(
-            f"The {plural(len(keys), 'channel')} of {title} largely cancel, as they do under an "
-            "average reference, so their mean says little.",
-            ASK_FOR_CHANNELS,
-        )
+        notes.add("channels_largely_cancel", count=len(keys), title=title)
     return None
 
 
@@ -88,4 +78,4 @@ def refuse_cancelling_regions(entries: list[Entry], sites: Sites, notes: Notes) 
         if len(keys) < 2:
             continue
         if reason := cancelling(entries, keys, f"the region {site}", notes):
-            raise ValueError(f"{reason} {ASK_FOR_CHANNELS}")
+            raise ValueError(reason.text)

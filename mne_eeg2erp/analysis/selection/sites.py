@@ -4,11 +4,10 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ...core.messages import some_text
+from ...core.notes import Notes
 from ...data.settings import channel_rows, named_regions
 from .components import ChannelsLike
 from .entries import Entry
-from .notes import Notes, people_text
 from .person import Person
 
 _MANY_FLAT = 0.1  # of a person's trials, from which flat ones are warned of in any channel
@@ -99,10 +98,8 @@ def choose_sites(
             f"Channel(s) {lost_names} are flat, missing or marked bad. Choose from {choices}."
         )
     if lost_names:
-        who = " in everybody" if len(entries) > 1 else ""
-        notes.add(
-            f"Bad or flat{who}, and not measured: {some_text(lost_names)}.", warns=bool(regions)
-        )
+        kind = "channels_bad_in_everybody" if len(entries) > 1 else "channels_bad"
+        notes.add(kind, channels=lost_names, warns=bool(regions))
 
     types = {site: _site_type(site, keys, entries) for site, keys in usable.items()}
     keys_by_type: dict[str, set[str]] = {}
@@ -181,7 +178,7 @@ def give_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> list[Ent
         if entry.sites:
             staying.append(entry)
         else:
-            notes.leave_out(entry.name, "with every tested channel bad, flat or missing")
+            notes.leave_out(entry.name, "tested_channels_bad")
     return staying
 
 
@@ -202,11 +199,11 @@ def limit_scan(entries: list[Entry], sites: Sites, notes: Notes) -> list[Entry]:
     n_needed = max(2, largest_count / 2)
     sites.unscanned = [site for site in sites.names if counts[site] < n_needed]
     if sites.unscanned:
-        notes.state(f"Not scanned, since most subjects lack it: {some_text(sites.unscanned)}.")
+        notes.add("sites_not_scanned", sites=sites.unscanned)
     staying = []
     for entry in entries:
         if set(entry.sites) <= set(sites.unscanned):
-            notes.leave_out(entry.name, "with every scanned channel bad, flat or missing")
+            notes.leave_out(entry.name, "scanned_channels_bad")
         else:
             staying.append(entry)
     return staying
@@ -227,35 +224,18 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
     scanned = sites.scanned
     for entry in entries:
         if channels := lacking_channels(entry, sites, list(entry.sites)):
-            smaller[entry.name] = some_text(channels)
+            smaller[entry.name] = channels
         if absent := [site for site in scanned if site not in entry.sites]:
-            missing[entry.name] = some_text(absent)
+            missing[entry.name] = absent
         if counts := _flat_counts(entry):
-            flat[entry.name] = some_text(
-                f"{sites.spellings[key]}: {count}" for key, count in counts.items()
-            )
+            flat[entry.name] = {sites.spellings[key]: count for key, count in counts.items()}
             has_many_flat |= max(counts.values()) > _MANY_FLAT * len(entry.person.labels)
-    advice = "Before you compare these subjects with others yourself, interpolate bad channels."
     if smaller:
-        notes.state(
-            f"A region has a bad, flat or missing channel in {people_text(smaller)}. Those "
-            "regions are smaller, and each is the mean of that subject's other channels.",
-            advice,
-        )
+        notes.add("region_smaller", smaller)
     if missing:
-        notes.add(
-            "These subjects are not measured at a channel that is bad, flat or missing in them: "
-            f"{people_text(missing)}.",
-            warns=sites.named,
-            stated="These subjects lacked a channel, and were measured at their others: "
-            f"{people_text(missing)}.",
-        )
+        notes.add("site_missing", missing, warns=sites.named)
     if flat:
-        notes.add(
-            f"A channel is flat in some trials, which count as recorded: {people_text(flat)}.",
-            "Drop those trials, or mark the channel bad.",
-            warns=sites.named or has_many_flat,
-        )
+        notes.add("flat_trials", flat, warns=sites.named or has_many_flat)
 
 
 def _flat_counts(entry: Entry) -> dict[str, int]:

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from ...core.messages import some_text
 from ...core.noise import find_cosines
-from ...core.units import span_text
+from ...core.notes import Note, Notes
+from ...core.words import some_text, span_text
 from ...data.conditions import sums_to_zero
 from ...data.preprocessing import find_baseline
 from ...data.settings import Window, check_window, window_mask
 from .cells import Cells
 from .entries import Entry
-from .notes import Notes, people_text
 from .person import Piece
 
 FIRST_TRIALS = 10  # show the units and the baseline, so that later trials cannot change them
@@ -77,17 +76,19 @@ def keep_covered(
         for index in pieces:
             entry.bins[index] = np.zeros(0, int)
         first_piece = next(iter(pieces.values()))
-        detail = f"{cells.bins_text(pieces)}: {span_text(*_span(first_piece))}"
+        detail = f"{some_text(cells.bin_names(pieces))}: {span_text(*_span(first_piece))}"
         if complete or not entry.counts.any():
-            notes.leave_out(entry.name, "for epochs that do not hold the window", detail)
+            notes.leave_out(entry.name, "window_not_held", detail)
         else:
             staying.append(entry)
             details[entry.name] = detail
     if details:
         emptied = sorted({index for name in details for index in uncovered[name]})
         somebody_has_them = any(entry.counts[emptied].any() for entry in staying)
-        whose = people_text(details) if somebody_has_them else cells.bins_text(emptied)
-        notes.add(f"Not measured, since their epochs do not hold the window: {whose}.")
+        if somebody_has_them:
+            notes.add("window_not_held_by_some", details)
+        else:
+            notes.add("window_not_held_by_bins", bins=cells.bin_names(emptied))
     return staying
 
 
@@ -134,10 +135,7 @@ def choose_timing(entries: list[Entry], window: Window, complete: bool, notes: N
     is_open = _is_open(window)
     if not complete:
         if ends_differ and is_open:
-            notes.add(
-                "The epochs start or end at different times, and each is measured to its ends.",
-                "Give a window with two ends before you compare them.",
-            )
+            notes.add("ends_differ")
         return Timing(window)
     shared = float(starts.max()), float(stops.min())
     if shared[1] - shared[0] < step - ZERO:
@@ -146,17 +144,9 @@ def choose_timing(entries: list[Entry], window: Window, complete: bool, notes: N
         entry.name for entry in entries if not entry.has_together(np.flatnonzero(entry.counts))
     ]
     if misaligned:
-        notes.add(
-            "Trials whose epochs start at different times, and may be locked to different events, "
-            f"are pooled or compared in {some_text(misaligned)}.",
-            "Name conditions that are cut alike.",
-        )
+        notes.add("starts_differ", misaligned)
     if ends_differ:
-        notes.state(
-            "The epochs start or end at different times, so they were cropped to what all of "
-            f"them hold, {span_text(*shared)}.",
-            warns=is_open,
-        )
+        notes.add("cropped_to_shared", span=shared, warns=is_open)
     return Timing(window, shared)
 
 
@@ -172,13 +162,9 @@ def note_cells_apart(entries: list[Entry], cells: Cells, notes: Notes) -> None:
             if entry.counts[bins].all() and not entry.has_together(bins):
                 names.append(name)
         if names:
-            apart[entry.name] = some_text(names)
+            apart[entry.name] = names
     if apart:
-        notes.add(
-            "Not measured, since it joins conditions whose epochs start at different times: "
-            f"{people_text(apart)}.",
-            "Cut them alike.",
-        )
+        notes.add("cells_apart", apart)
 
 
 def has_baseline(entry: Entry) -> bool:
@@ -212,20 +198,15 @@ def take_baselines(entries: list[Entry], timing: Timing, notes: Notes) -> None:
             measured_times = time_axes[0][timing.samples(time_axes[0])]
             baseline_end = min(baseline_end, float(measured_times[0]))
         elif is_window_too_early and not has_baseline(entry):
-            notes.add(
-                "Trials have no baseline, and no time before the window to take one from, so "
-                "an offset passes for a response.",
-                "Subtract a baseline, or high-pass them.",
-            )
-    if rebased := {entry.name: "" for entry in entries if entry.rebased}:
-        whose = "" if len(rebased) == len(entries) else f" of {people_text(rebased)}"
+            notes.add("baseline_impossible")
+    if rebased := [entry.name for entry in entries if entry.rebased]:
         until = "the window" if timing.window is not None and baseline_end < -ZERO else "time zero"
-        notes.state(
-            f"Trials{whose} were taken relative to their mean before {until}, since they had no "
-            "baseline. Tables of measures keep them as recorded.",
-            "" if is_stimulus_locked else "Subtract the baseline that you want.",
-            warns=not is_stimulus_locked,  # the time before a response is seldom at rest
+        note = Note(
+            "rebased" if len(rebased) == len(entries) else "rebased_some", rebased, until=until
         )
+        if not is_stimulus_locked:  # the time before a response is seldom at rest
+            note = Note("rebased_before_response", rebased, rebased=note)
+        notes.keep(note)
 
 
 def note_offsets(entries: list[Entry], cells: Cells, timing: Timing, notes: Notes) -> None:
@@ -233,14 +214,9 @@ def note_offsets(entries: list[Entry], cells: Cells, timing: Timing, notes: Note
     if sums_to_zero(cells.mixing[-1]):  # an offset cancels in a difference
         return
     level = _FALSE_ALARMS / len(entries)
-    shifted = {entry.name: "" for entry in entries if _has_offset(entry, timing, level)}
+    shifted = [entry.name for entry in entries if _has_offset(entry, timing, level)]
     if shifted:
-        notes.state(
-            f"The trials of {people_text(shifted)} have no baseline correction and do not lie at "
-            "zero before the event. They were compared as recorded, with that offset.",
-            "It can pass for a difference between subjects, or hide one. Subtract a baseline "
-            "from everybody's trials, with epochs.apply_baseline.",
-        )
+        notes.add("offsets", shifted)
 
 
 def _has_offset(entry: Entry, timing: Timing, level: float) -> bool:

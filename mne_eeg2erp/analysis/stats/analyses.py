@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from itertools import product
 
+from ...core.references import Methods
 from ..selection.components import component_columns
 from ..selection.factors import MIN_GROUP
 from ..selection.selection import Selection
 from .cautions import note_blocks
 from .design_spec import DesignSpec
-from .design_words import design_sentences, estimate_text
+from .design_words import design_methods, estimate_phrase, estimate_text
 from .regression import Scatter
 from .terms import BetweenModel, Term, WithinModel
 
@@ -63,18 +64,30 @@ class Analysis(ABC):
         return [row | shared_columns for row in self._rows()]
 
     def _rows(self) -> list[Row]:
-        return [
-            {"effect": effect_name(inner, outer) or NO_FACTOR, **self._test(inner, outer)}
+        rows = []
+        for inner, outer in self.effects:
+            row = {"effect": effect_name(inner, outer) or NO_FACTOR, **self._test(inner, outer)}
+            if self.between.is_slope(outer):
+                (row["covariate"],) = outer
+            rows.append(row)
+        return rows
+
+    def phrases(self) -> dict[str, str]:
+        """Return how a sentence names the estimate of each effect."""
+        return {
+            effect_name(inner, outer): estimate_phrase(
+                self.within, inner, self.between, outer, self.spec.dependent
+            )
             for inner, outer in self.effects
-        ]
+        }
 
     def _meaning(self, inner: Term, outer: Term) -> str:
         """Say what an effect's estimate subtracts from what."""
         return estimate_text(self.within, inner, self.between, outer, self.spec.dependent)
 
-    def sentences(self) -> list[str]:
+    def methods(self) -> Methods:
         """Say what was analysed, and how."""
-        return design_sentences(self.within, self.between, self.selection, self.spec)
+        return design_methods(self.within, self.between, self.selection, self.spec)
 
     @abstractmethod
     def _test(self, inner: Term, outer: Term) -> Row:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...core.notes import Note
 from ..selection.entries import Entry
-from ..selection.notes import Note
 from ..selection.roster import Roster
 from ..selection.selection import Selection
 from .result import LEVEL
@@ -51,12 +51,7 @@ def note_blocks(
 ) -> None:
     """Note if the bins that a contrast adds and subtracts come in blocks."""
     if come_in_blocks(selection, weights):
-        selection.notes.add(
-            f"The {what} come in blocks.",
-            "Unless the trials were only sorted after recording, fatigue or drift can pass for "
-            "an effect: interleave the conditions, or balance their order over subjects.",
-            warns,
-        )
+        selection.notes.add("blocks", what=what, warns=warns)
 
 
 def note_order(selection: Selection, weights: np.ndarray) -> None:
@@ -65,30 +60,15 @@ def note_order(selection: Selection, weights: np.ndarray) -> None:
     for piece, trials in entry.pieces():
         onsets = piece.part.epochs.events[piece.part.index[trials], 0]
         if (np.diff(onsets) < 0).any():
-            selection.notes.add(
-                "By their event times, the trials are not in recorded order, so the looks are "
-                "not those that the recording would have had.",
-                "With max_trials, pass epochs[epochs.events[:, 0].argsort()], run by run.",
-            )
+            selection.notes.add("trials_out_of_order")
     if come_in_blocks(selection, weights):
-        selection.notes.add(
-            "The conditions come in blocks, or were sorted. Repeated looks compare a trial only "
-            "with its neighbours, so they miss most effects, and a drift can pass for one.",
-            "Pass the trials in their recorded order, or leave out max_trials.",
-        )
+        selection.notes.add("blocks_in_looks")
 
 
 def shared_people(first: Roster, second: Roster) -> list[Note]:
     """Note if both groups hold people of the same name."""
     shared = sorted(_given_names(first) & _given_names(second))
-    if not shared:
-        return []
-    fact = f"Both groups hold {', '.join(shared)}, whom the test takes as different subjects."
-    advice = (
-        "Do not pass the same trials twice. For subjects who were measured twice, use "
-        "compare_conditions with by='session'."
-    )
-    return [Note(fact, advice, warns=True)]
+    return [Note("groups_share_names", shared)] if shared else []
 
 
 def _given_names(roster: Roster) -> set[str]:
@@ -96,13 +76,6 @@ def _given_names(roster: Roster) -> set[str]:
     return {person.name for person in roster.people if person.subject.named}
 
 
-def several_tests(n_tests: int) -> list[Note]:
+def several_tests(n_tests: int, kind: str = "several_tests") -> list[Note]:
     """Note that p-values stand side by side."""
-    if n_tests < 2:
-        return []
-    fact = f"These {n_tests} tests are not corrected for one another."
-    advice = (
-        f"If any of them would count as a finding, compare each p-value with "
-        f"{LEVEL / n_tests:.3g} (Bonferroni)."
-    )
-    return [Note(fact, advice, warns=True)]
+    return [Note(kind, count=n_tests, level=LEVEL / n_tests)] if n_tests > 1 else []

@@ -6,7 +6,7 @@ from typing import TypeVar, overload
 
 from ...core.arrays import Seed
 from ...core.docstrings import fill_doc
-from ...core.messages import each_warning_once
+from ...core.messages import announce, each_warning_once
 from ...core.parallel import one_thread
 from ...data.conditions import contrast_weights, sums_to_zero
 from ...data.settings import By, Window, value_name
@@ -14,7 +14,6 @@ from ...estimators.base import BaseERPEstimator
 from ..selection.bins import Conditions
 from ..selection.cells import Cells, ContrastLike, all_trials, contrast_cells
 from ..selection.components import ChannelsLike, Component, WindowLike, as_components, is_declared
-from ..selection.notes import announce
 from ..selection.roster import Roster, SubjectsLike, join_sides
 from ..selection.rules import Needs, explained, select
 from .cautions import note_blocks, several_tests, shared_people
@@ -280,8 +279,7 @@ def between_groups(
 ) -> EffectTest:
     """Test one group against another. All sides are selected together, so that pairs agree."""
     roster, groups = join_sides(sides)
-    for note in shared_people(sides[pair[0]], sides[pair[1]]):
-        roster.notes.add(note.fact, note.advice)
+    roster.notes.keep(*shared_people(sides[pair[0]], sides[pair[1]]))
     cells = tested_cells(roster, contrast, by)
     needs = Needs(scan=search.statistic == "scan")
     selection = select(roster, component, cells, needs, groups)

@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from ...core.arrays import weighted_sum
-from ...core.messages import joined, plural
+from ...core.words import joined, plural
 from ...data.conditions import sums_to_zero
 from ..selection.factors import MIN_GROUP, level_label
 from .effects import Plain

@@ -40,23 +40,11 @@ def note_drift(design: OnePerson, trained: np.ndarray | None, n_tested: int) -> 
     if sums_to_zero(design.contrast):
         is_added = are_added(person.entry, design.contrast)
         if excess_of_runs(is_added) > _IN_RUNS and _likeness(design, n_tested) > _ALIKE:
-            notes.add(
-                "Neighbouring trials are alike, as in a slow drift, and the conditions come in "
-                "runs. That can pass for an effect, so the p-value is too small.",
-                "High-pass the recording, and interleave the conditions at random.",
-            )
+            notes.add("drift_in_runs")
     elif _likeness(design, n_tested) > _ALIKE:
-        notes.add(
-            "Neighbouring trials are alike, as in a slow drift or with fatigue. The test takes "
-            "them as independent, so its p-value is too small.",
-            "High-pass the recording, or compare with an interleaved control condition.",
-        )
+        notes.add("drift_between_trials")
     elif _is_a_line(design, trained):
-        notes.add(
-            "What was found cannot be told from a slow drift: without a straight line through "
-            "each trial, it is not significant.",
-            "High-pass the recording, or compare with an interleaved control condition.",
-        )
+        notes.add("drift_within_trials")
 
 
 def _shares(design: OnePerson, n_tested: int) -> np.ndarray:

@@ -77,9 +77,11 @@ def analyze_design(
         such as "valence:group": ``F``, the corrected ``df1``, ``df2`` and ``p_value``, partial
         eta squared as ``effect_size``, the correction ``epsilon``, and ``n_subjects``. An effect
         of one degree of freedom has an ``estimate`` in its SI ``unit``, with the 95 % interval
-        ``lower`` to ``upper``; ``estimate_of`` says what is subtracted from what. A slope on
-        one value also has ``r``, from ``r_lower`` to ``r_upper``, which is partial if ``between``
-        has other terms. ``equal_var`` adds ``p_sphericity``, without the correction. A scan has no
+        ``lower`` to ``upper``; ``estimate_of`` says what is subtracted from what. A slope names
+        its ``covariate``. One on one value also has ``r``, from ``r_lower`` to ``r_upper``, which
+        is partial if ``between`` has other terms.
+
+        ``equal_var`` adds ``p_sphericity``, without the correction. A scan has no
         F; its ``evidence`` holds a table for each effect, like that of :class:`EffectTest`. A
         ``contrast`` gets a column of that name, and factors of one level the column ``only``.
 
@@ -184,13 +186,14 @@ def _keep_for_report(
 ) -> None:
     """Fill the ``attrs`` of a table from each component's analysis, and give the warnings."""
     selections = {name: analysis.selection for name, analysis in analyses.items()}
-    sentences = {name: analysis.sentences() for name, analysis in analyses.items()}
-    with_records(table, selections, averaged=True, analyses=sentences)
+    methods = {name: analysis.methods() for name, analysis in analyses.items()}
+    with_records(table, selections, averaged=True, analyses=methods)
     table.attrs.update(
         methods="\n\n".join(record["methods"] for record in table.attrs["selections"].values()),
         cells=[row for analysis in analyses.values() for row in analysis.cells()],
         values=[row for analysis in analyses.values() for row in analysis.values()],
         scatters=[row for analysis in analyses.values() for row in analysis.scatters()],
+        phrases={name: analysis.phrases() for name, analysis in analyses.items()},
         groups=group_members(spec.between),
         equal_var=bool(spec.equal_var) and len(spec.between.columns) > 0,
         spec={

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.docstrings import fill_doc
+from ...core.references import Methods
 from ...data.settings import By
 from ..selection.cells import ContrastLike, WithinLike, within_factors
 from ..selection.components import Component, as_components
@@ -17,7 +18,7 @@ from ..selection.selection import Selection
 from .analyses import Row
 from .anova import Combination, combination
 from .design_spec import DesignSpec, FollowUp
-from .design_words import follow_up_sentences, pair_text
+from .design_words import follow_up_methods, pair_text
 from .factorial import analysis_table
 from .measured_effects import Anova
 
@@ -185,9 +186,9 @@ class Pairs(Anova):
         outer_levels = tuple(levels[name] for name in self.outer)
         return self._cell_margins[inner_levels], self._group_margins[outer_levels]
 
-    def sentences(self) -> list[str]:
+    def methods(self) -> Methods:
         """Say what was compared, and how."""
-        return follow_up_sentences(
+        return follow_up_methods(
             self.factor, self.at, self.within, self.between, self.selection, self.spec
         )
 

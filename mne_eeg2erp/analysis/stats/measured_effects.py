@@ -5,8 +5,7 @@ from itertools import product
 import numpy as np
 from scipy import stats
 
-from ...core.messages import some_text
-from ...core.units import si_unit
+from ...core.words import si_unit, some_text
 from ..measures.reliability import reliability_of_sum
 from ..selection.factors import group_members, level_label
 from ..selection.roster import Roster
@@ -62,11 +61,7 @@ class Anova(Analysis):
                 "latency of a contrast."
             )
         if unclear_cells:
-            selection.notes.add(
-                "A grand average shows no component that stands out of its noise, so its latency "
-                f"is that of noise: {_cells_text(unclear_cells)}.",
-                "A difference in amplitude then passes for one in latency. Test the amplitude.",
-            )
+            selection.notes.add("latency_of_noise", cells=[f"({name})" for name in unclear_cells])
         return latencies
 
     def _test(self, inner: Term, outer: Term) -> Row:
@@ -111,22 +106,14 @@ class Anova(Analysis):
             return {"r": np.nan, "r_lower": np.nan, "r_upper": np.nan}
         excludes_zero = correlation.lower * correlation.upper > 0
         if excludes_zero and p_value > LEVEL:
-            self.selection.notes.add(
-                f"The interval of r excludes zero for {effect_name(inner, outer)}, but the test "
-                "of its slope is not significant. That interval assumes a like, normal spread in "
-                "everybody.",
-                "Go by the test, and look at the scatter for subjects who decide it alone.",
-                warns=False,
-            )
+            self.selection.notes.add("correlation_disagrees", effect=effect_name(inner, outer))
         return {"r": correlation.r, "r_lower": correlation.lower, "r_upper": correlation.upper}
 
     def _note_if_assumed(self, what: str, p_value: float, p_robust: float) -> None:
         """Note a finding that needs the variances to be equal."""
         if p_value <= LEVEL < p_robust:
             self.selection.notes.add(
-                f"{what} is significant only if variances are taken as equal. Otherwise p = "
-                f"{p_robust:.3g}.",
-                "Where a small group is the noisier one, equal_var gives false findings.",
+                "needs_equal_variances", effect=what, p_robust=float(p_robust)
             )
 
     def _correlation(self, inner: Term, outer: Term) -> Correlation | None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core.docstrings import fill_doc
-from ...core.units import number_text, plot_unit, span_text
+from ...core.words import number_text, plot_unit, span_text
 from .result import LEVEL, EffectTest, amount_text
 
 if TYPE_CHECKING:

@@ -13,7 +13,6 @@ from ...data.settings import By, Window
 from ...methods.calibration import UPPER_QUANTILE
 from ..selection.cells import ContrastLike
 from ..selection.components import ChannelsLike, Component, WindowLike
-from ..selection.notes import people_text
 from ..selection.person import Person
 from ..selection.roster import Roster, SubjectsLike, join_sides
 from ..selection.rules import Needs, explained, select
@@ -27,7 +26,6 @@ from .norm_result import NormTest
 from .sample import Sample
 from .scan import list_evidence
 from .sizes import (
-    Fields,
     cell_table,
     describe,
     effect_evoked,
@@ -37,6 +35,7 @@ from .sizes import (
     type_table,
 )
 from .testing import is_one_condition, window_evidence
+from .wording import Fields
 
 PERSON = "the person"
 _CONTROLS = "the controls"
@@ -177,17 +176,9 @@ def _note_few_trials(selection: Selection) -> None:
     """Warn if the person, or most controls, have too few trials for much to be found."""
     fewest_by_person = selection.counts.min(axis=1)
     if fewest_by_person[0] <= _FEW_TRIALS:
-        selection.notes.add(
-            f"The person has only {fewest_by_person[0]} trials of a condition, which say "
-            "little of their noise, so only an extreme departure can be found.",
-            "A typical result is then no sign of a typical response. Record more trials.",
-        )
+        selection.notes.add("person_has_few_trials", count=int(fewest_by_person[0]))
     if np.median(fewest_by_person[1:]) <= _FEW_TRIALS:
-        selection.notes.add(
-            f"Most controls have {_FEW_TRIALS} trials of a condition or fewer, so the norms "
-            "are wide, and only an extreme departure can be found.",
-            "Use all of their trials.",
-        )
+        selection.notes.add("controls_have_few_trials", count=_FEW_TRIALS)
 
 
 def _without_person(roster: Roster) -> Roster:
@@ -197,7 +188,7 @@ def _without_person(roster: Roster) -> Roster:
     staying = [somebody.name for somebody in roster.people if somebody not in copies]
     others = roster.only([*roster.notes.absences, *staying])
     for copy in copies:
-        others.notes.leave_out(copy.name, "for having the trials of the person who is compared")
+        others.notes.leave_out(copy.name, "is_the_person")
     namesakes = [
         control
         for control in controls
@@ -206,11 +197,7 @@ def _without_person(roster: Roster) -> Roster:
         and control.subject.name == person.subject.name
     ]
     if namesakes and person.subject.named:
-        others.notes.add(
-            f"A control is also called {person.subject.name}, but has other trials, and is taken "
-            "to be somebody else.",
-            "If that is the same person, take them out of the controls.",
-        )
+        others.notes.add("control_is_namesake", [person.subject.name])
     return others
 
 
@@ -279,11 +266,7 @@ def _note_noisy_controls(sample: Sample, points: Departure) -> None:
     sizes = np.sqrt(np.ma.filled(ratios.mean(axis=(1, 2)), 0))
     controls = zip(sample.selection.names[1:], sizes, strict=True)
     if noisy := {name: f"{size:.0f} times" for name, size in controls if size > _NOISY}:
-        sample.selection.notes.add(
-            f"Far noisier than the other controls: {people_text(noisy)}. That counts less in "
-            "their spread, and in full in their mean and range.",
-            "Reject the artifacts, or leave that recording out.",
-        )
+        sample.selection.notes.add("controls_noisy", noisy)
 
 
 def _in_window(sample: Sample, weights: np.ndarray, rng: np.random.Generator) -> Fields:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.docstrings import fill_doc
-from ...core.units import number_text, plot_unit
+from ...core.words import number_text, plot_unit
 from ...evoked import EstimatedEvoked
 from ..selection.records import Record
 

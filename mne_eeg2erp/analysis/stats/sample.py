@@ -8,7 +8,8 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ...core.messages import collect_warnings, some_text, warn
+from ...core.messages import collect_warnings, warn
+from ...core.notes import Note
 from ...data.channels import Picks
 from ...data.layout import Layout, common_layout
 from ...data.recording import Recording
@@ -27,7 +28,6 @@ from ..selection.site_means import SiteRows
 from ..selection.times import FIRST_TRIALS, Timing, has_baseline, is_locked
 
 _WHOLE_CAP = 16  # channels, from which the others can be interpolated
-_OTHER_PEOPLE = "The test is valid only if it was fitted on other subjects."
 
 
 class PersonTrials(NamedTuple):
@@ -78,8 +78,7 @@ class Sample:
         if estimator is not None and hasattr(estimator, "layout_"):
             with collect_warnings() as messages:
                 _check_against_model(recordings, estimator)
-            for message in messages:
-                selection.notes.add(message)
+            selection.notes.keep(*messages)
 
         self.all_times = recordings[0].trials.times
         timing = Timing(self.component.window)
@@ -94,8 +93,7 @@ class Sample:
         self.rows = SiteRows.find(list(self.sites.channels.values()), self.layout.ch_names)
         if estimator is not None and estimator.templates() is not None:
             tested = np.array(self.layout.ch_names)[self.rows.members.any(axis=0)].tolist()
-            for message in _beyond_training(self.layout, tested, self.times):
-                selection.notes.add(message)
+            selection.notes.keep(*_beyond_training(self.layout, tested, self.times))
         self.types = np.array(list(self.sites.types.values()))
         self.scales = np.array([self.layout.scales.get(kind, 1.0) for kind in self.types])
         self.people = [
@@ -197,24 +195,19 @@ def _check_against_model(recordings: list[Recording], estimator: BaseERPEstimato
         _refuse_seen_names(recordings, estimator)
 
 
-def _beyond_training(layout: Layout, tested: list[str], times: np.ndarray) -> Iterator[str]:
+def _beyond_training(layout: Layout, tested: list[str], times: np.ndarray) -> Iterator[Note]:
     """Say where a test lies mostly outside what an adapted model was trained on."""
     if layout.trained_channels is None or layout.trained_window is None:
         return
-    guess = "The trained effect is a guess there, and may have the wrong sign and size."
     trained_keys = {name.casefold() for name in layout.trained_channels}
     unseen = [name for name in tested if name.casefold() not in trained_keys]
     if len(trained_keys) < _WHOLE_CAP and 2 * len(unseen) >= len(tested):
-        yield (
-            f"The model was trained on {some_text(layout.trained_channels)} alone, and the test "
-            f"is at {some_text(unseen)}. {guess} Test at its channels, or pass estimator=None."
+        yield Note(
+            "test_beyond_trained_channels", trained=layout.trained_channels, channels=unseen
         )
     start, stop = layout.trained_window
     if np.mean((times < start) | (times > stop)) >= 0.5:
-        yield (
-            f"The model was trained on {start:.3g} to {stop:.3g} s, and the test lies mostly "
-            f"outside that. {guess} Test within it, or pass estimator=None."
-        )
+        yield Note("test_beyond_trained_times", start=start, stop=stop)
 
 
 def _seen_error(subject: Subject) -> ValueError:
@@ -232,16 +225,9 @@ def _refuse_seen_trials(recordings: list[Recording], estimator: BaseERPEstimator
             raise _seen_error(recording.subject)
         titles.setdefault(verdict, []).append(recording.subject.title)
     if Seen.PERHAPS in titles:
-        warn(
-            f"The estimator may have seen the trials of {some_text(titles[Seen.PERHAPS])} in fit: "
-            f"they are very like some of its own. {_OTHER_PEOPLE}"
-        )
+        warn("test_trials_perhaps_seen", titles=titles[Seen.PERHAPS])
     if Seen.CANNOT_TELL in titles:
-        warn(
-            f"The estimator cannot tell whether it has seen {some_text(titles[Seen.CANNOT_TELL])} "
-            "in fit: these trials are too few, or share too few channels and times with its "
-            f"record. {_OTHER_PEOPLE}"
-        )
+        warn("test_trials_unrecognisable", titles=titles[Seen.CANNOT_TELL])
 
 
 def _refuse_seen_names(recordings: list[Recording], estimator: BaseERPEstimator) -> None:
@@ -250,17 +236,10 @@ def _refuse_seen_names(recordings: list[Recording], estimator: BaseERPEstimator)
         name = recording.subject.name
         if not name.isdigit() and name in estimator.subjects_:
             raise _seen_error(recording.subject)
-    warn(
-        f"This model keeps no record of the trials that it has seen. {_OTHER_PEOPLE} Fit it "
-        "again to have that checked."
-    )
+    warn("model_without_record")
 
 
 def _warn_of_averages(recordings: list[Recording], estimator: BaseERPEstimator) -> None:
     """Warn and do not refuse, since two studies may well number their people alike."""
     names = [name for recording in recordings for name in namesakes(estimator, recording.subject)]
-    shared = f" It was fitted on subjects called {some_text(names)} too." if names else ""
-    warn(
-        "This model was fitted on averages, so it cannot recognise their trials. "
-        f"{_OTHER_PEOPLE}{shared}"
-    )
+    warn("model_of_namesakes" if names else "model_of_averages", names)

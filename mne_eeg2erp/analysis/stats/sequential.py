@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...core.messages import joined, plural
+from ...core.notes import Notes
+from ...core.words import joined, plural
 from ...data.conditions import cell_weights, tagged
 from ...data.settings import By, check_count
 from ..selection.bins import ALL_TRIALS, Conditions
 from ..selection.cells import Cells, all_trials, contrast_cells
 from ..selection.components import Component
-from ..selection.notes import Notes
 from ..selection.person import Person
 from ..selection.roster import Roster
 from ..selection.rules import Needs, select
@@ -98,7 +98,7 @@ def _expected_cells(person: Person, contrast: dict[str, float], by: By, notes: N
     recorded = list(conditions.names)
     missing = [name for name in contrast if not tagged(name, recorded)]
     if missing and person.subject.n_trials >= _OVERDUE:
-        notes.add(f"There are no trials of {missing} yet, only of {recorded}.", "Check the names.")
+        notes.add("conditions_overdue", missing=missing, recorded=recorded)
     conditions.expect(missing)
     return contrast_cells(conditions, contrast)
 
@@ -119,10 +119,7 @@ def _trials_so_far(
     given_trials = np.unique(np.concatenate([bin_.trials(person) for bin_ in cells.bins]))
     used_trials = given_trials[:max_trials]
     if len(given_trials) > max_trials:
-        notes.remark(
-            f"Only the first {max_trials} of {len(given_trials)} trials are used, since "
-            "max_trials counts those of all tested conditions together."
-        )
+        notes.add("beyond_max_trials", max_trials=max_trials, total=len(given_trials))
     needs = Needs(min_trials=0, names_gaps=False, baseline=is_one_condition(contrast))
     if len(used_trials):
         # What comes after the limit must not change a channel's standing either.
@@ -162,7 +159,7 @@ def run_sequential(
     course = _look(design, contrast, search, max_trials, seed=int(search.random_state))
     decision, basis = _decide(design, course, max_trials)
     if decision == NO_VERDICT:
-        selection.notes.add(f"There is no verdict. {basis}")
+        selection.notes.add("no_verdict", basis=basis)
     if course.stopped_at:
         trained = search.trained_effect(design.sample, contrast, course.stopped_at)
         note_drift(design, trained, course.stopped_at)
@@ -171,9 +168,11 @@ def run_sequential(
     words = wording.permutation_test(design, is_trained, two_sided=not is_trained)
     limit = _limit_text(max_trials, n_conditions=len(contrast or ()))
     words["method"] = f"sequential {words['method']}, with {limit}"
-    words["methods"] += (
-        f" The 5 % level was spent by Lan and DeMets' (1983) function of the Pocock type, up to "
-        f"{limit}. {_looks_text(course.looks)}"
+    words["methods"].say(
+        f"The 5 % level was spent by Lan and DeMets' (1983) function of the Pocock type, up to "
+        f"{limit}.",
+        _looks_text(course.looks),
+        citing=["lan1983"],
     )
     plain = design.plain([design.sample.people[0].data])
     fields = effect_sizes(design, plain, selection.cells.names[-1]) | words

@@ -2,31 +2,28 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...core.messages import some_text
-from ...core.units import si_unit
+from ...core.messages import announce
+from ...core.references import Methods
+from ...core.words import si_unit, some_text
 from ...evoked import EstimatedEvoked, make_evoked
-from ..selection.notes import announce
 from ..selection.records import record_of
 from ..selection.selection import Selection
-from ..selection.site_means import ASK_FOR_CHANNELS
 from . import wording
 from .designs import Design, Groups
 from .effects import Plain
 from .sample import Sample
-
-Fields = dict[str, Any]  # keywords of an EffectTest, which are passed on to it
+from .wording import Fields
 
 _TYPE_SIZES = ["amplitude", "lower", "upper", "t", "df", "cohens_d"]
 
 
-def selection_fields(selection: Selection, methods: str) -> Fields:
+def selection_fields(selection: Selection, methods: Methods) -> Fields:
     """Give a finished test's warnings, and return what it keeps of its selection."""
-    record = record_of(selection, averaged=True, analysis=[methods])
+    record = record_of(selection, averaged=True, analysis=methods)
     announce(selection.notes.listed())
     return {"selection": record, "methods": record["methods"]}
 
@@ -134,15 +131,15 @@ def _window_sizes(design: Design, by_type: pd.DataFrame) -> Fields:
         lower, upper = effect.interval()
         sizes.append([effect.mean, lower, upper, effect.t, effect.dof, effect.cohens_d])
         if ch_type in selection.cancelled:
-            selection.notes.add(selection.cancelled[ch_type], ASK_FOR_CHANNELS)
+            selection.notes.keep(selection.cancelled[ch_type])
         amplitudes = [selection.site_mean(values, ch_type) for values in at_sites]
         cells.append(cell_table(design.cells(amplitudes), ch_type))
     by_type[_TYPE_SIZES] = np.array(sizes, float)
     if len(by_type) > 1:
         selection.notes.add(
-            f"The channels are of several types ({', '.join(by_type['ch_type'])}). The p-value "
-            "covers all of them, and each has its own amplitude.",
-            f"They are in by_type; amplitude and interval are those of {by_type['ch_type'][0]}.",
+            "several_channel_types",
+            ch_types=by_type["ch_type"].tolist(),
+            first=by_type["ch_type"][0],
         )
     amplitude, lower, upper, t, df, cohens_d = by_type[_TYPE_SIZES].iloc[0].tolist()
     sites = sample.sites

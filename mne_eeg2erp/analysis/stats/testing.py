@@ -19,7 +19,8 @@ from .permutation import observed_p_value
 from .result import LEVEL, EffectTest
 from .sample import Sample
 from .scan import EVIDENCE, find_evidence, null_statistics
-from .sizes import Fields, effect_sizes, selection_fields, site_amplitudes
+from .sizes import effect_sizes, selection_fields, site_amplitudes
+from .wording import Fields
 
 N_PERMUTATIONS = 9999
 

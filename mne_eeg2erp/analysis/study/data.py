@@ -8,6 +8,7 @@ from itertools import combinations
 import mne
 import pandas as pd
 
+from ...core.notes import Note, Notes
 from ...data.settings import By
 from ...estimators.base import BaseERPEstimator
 from ...evoked import EstimatedEvoked
@@ -16,7 +17,6 @@ from ..measures.reliability import Splitting, reliability_table
 from ..selection.cells import Weights
 from ..selection.components import Component
 from ..selection.mixes import note_mix_of_groups
-from ..selection.notes import Absence, Note, Notes
 from ..selection.roster import Roster
 from ..selection.selection import Selection
 from .measures import measure_members
@@ -36,11 +36,12 @@ class StudyData:
     left_out: bool  # whether each model was fitted here, without its person
     failed: dict[str, str]
     unreadable: list[str]  # those of ``failed`` that are files, not people
-    warnings: dict[str, list[str]]  # the people that each warning of an estimate concerns
-    group_warnings: list[str]
+    warnings: list[Note]
+    notes_by_subject: dict[str, list[Note]]
+    group_warnings: list[Note]
     trial_notes: list[Note]  # on the trials that were left out before anybody was estimated
-    reading_notes: list[str]
-    excluded: dict[str, Absence]  # by the user's choice, before anybody was estimated
+    reading_notes: list[Note]
+    excluded: dict[str, Note]  # by the user's choice, before anybody was estimated
 
     @cached_property
     def groups(self) -> dict[str, str]:
@@ -73,21 +74,19 @@ class StudyData:
 
         What estimating warned of is not warned of again.
         """
-        roster = Roster([], Notes(said=frozenset(self.warnings)), self.estimator.picks)
+        said = frozenset(note.topic for notes in self.notes_by_subject.values() for note in notes)
+        roster = Roster([], Notes(said=said), self.estimator.picks)
         for name, absence in self.excluded.items():
-            roster.notes.leave_out(name, absence.reason, absence.detail, warns=False)
+            roster.notes.absences[name] = absence.but(warns=False)
         for name, why in self.failed.items():
-            if name in self.unreadable:
-                roster.notes.leave_out_file(name, why, warns=False)
-            else:
-                roster.notes.leave_out(name, "of the study", why.rstrip("."), warns=False)
-        for note in self.trial_notes:
-            roster.notes.add(note.fact, note.advice, warns=False, stated=note.stated)
+            kind = "unreadable" if name in self.unreadable else "unusable"
+            roster.notes.leave_out(name, kind, why.rstrip("."), warns=False)
+        roster.notes.keep(*(note.but(warns=False) for note in self.trial_notes))
         for member in self.members.values():
             layout = getattr(member.estimator, "layout_", None)
             roster.add(member.subject, member.estimates.windows, layout)
         for name, why in roster.wrong_units().items():
-            roster.notes.leave_out(name, "for a size unlike the others'", why.rstrip("."))
+            roster.notes.leave_out(name, "wrong_unit", why.rstrip("."))
         roster.people = [
             person for person in roster.people if person.name not in roster.notes.absences
         ]
@@ -105,7 +104,7 @@ class StudyData:
             name: {condition: evoked.nave for condition, evoked in evokeds.items()}
             for name, evokeds in self.evokeds.items()
         }
-        table = quality_table(figures, counts, self.warnings, self.failed)
+        table = quality_table(figures, counts, self.notes_by_subject, self.failed)
         table.insert(1, "group", [self.groups.get(name) for name in table["subject"]])
         return table
 

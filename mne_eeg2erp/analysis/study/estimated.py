@@ -9,14 +9,15 @@ import pandas as pd
 from ...core.arrays import Seed, as_generator
 from ...core.docstrings import fill_doc
 from ...core.files import PathLike
-from ...core.messages import each_warning_once, plural
+from ...core.messages import each_warning_once
+from ...core.notes import Notes
+from ...core.words import plural
 from ...data.conditions import contrast_weights
 from ...data.settings import check_count, check_number, check_option
 from ..measures.estimates import Measuring, measured_components
 from ..measures.reliability import Splitting
 from ..selection.cells import ContrastLike, Weights
 from ..selection.components import ChannelsLike, WindowLike, as_components
-from ..selection.notes import Notes
 from ..stats.result import EffectTest
 from .data import StudyData
 
@@ -68,7 +69,7 @@ class EstimatedStudy:
         self.groups = data.groups
         self.by = data.by
         self.failed = data.failed
-        self.warnings = data.warnings
+        self.warnings = {str(note.values["note"]): list(note.subjects) for note in data.warnings}
         self.excluded = Notes(data.excluded).left_out
 
     @property

@@ -1,6 +1,5 @@
 """Estimate everybody in a study."""
 
-import re
 from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
@@ -8,7 +7,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from ...core.docstrings import fill_doc
-from ...core.messages import Verbose, collect_warnings, log_level, plural, warn
+from ...core.messages import Verbose, announce, collect_warnings, log_level
+from ...core.notes import Note, anonymous, on_purpose
 from ...core.parallel import one_thread, run_tasks
 from ...data.pooling import APART
 from ...data.settings import By, check_count
@@ -17,9 +17,8 @@ from ...estimators.base import BaseERPEstimator
 from ...estimators.bayes import BayesEstimator, GPEstimator
 from ...estimators.training_record import without_record
 from ...io.readers.subject_files import People, read_people
-from ..selection.binning import without_level_text
+from ..selection.binning import without_level
 from ..selection.bins import as_columns
-from ..selection.notes import Absence, Note, announce, on_purpose, people_text
 from ..selection.roster import SubjectsLike
 from .data import StudyData
 from .estimated import EstimatedStudy
@@ -92,7 +91,7 @@ def estimate_people(
     by: By,
     n_trials: int | None,
     n_jobs: int | None,
-    absences: Mapping[str, Absence] | None = None,
+    absences: Mapping[str, Note] | None = None,
 ) -> StudyData:
     """Do the work of :func:`estimate_study`, without the people in ``absences``."""
     if not isinstance(estimator, BaseERPEstimator | None):
@@ -101,8 +100,7 @@ def estimate_people(
         check_count("n_trials", n_trials)
     with one_thread():
         everybody = read_people(subjects)
-        for message in everybody.warnings:
-            warn(message)
+        announce(everybody.warnings)
         excluded = on_purpose(everybody.excluded) | dict(absences or {})
         people = [person for person in everybody.subjects if person.name not in excluded]
         failed = everybody.unreadable | dict.fromkeys(everybody.empty, f"It {NO_TRIALS}")
@@ -125,9 +123,9 @@ def estimate_people(
         name, why = next(iter(failed.items()))
         raise ValueError(f"No subject could be estimated. The first, {name}: {why}")
     warnings = _merged(attempts.warnings)
-    left_out = _merged({name: [f"Left out of the study: {why}"] for name, why in failed.items()})
-    for message, names in (warnings | left_out).items():
-        warn(f"{message} Subjects concerned: {', '.join(names)}.")
+    announce(warnings)
+    reasons = {name: why.rstrip(".") for name, why in failed.items()}
+    announce([Note("unusable", reasons)] if failed else [])
     estimated = [person for person in people if person.name in attempts.members]
     trial_notes = _trial_notes(estimated, attempts.members, by, n_trials)
     announce(trial_notes)
@@ -139,6 +137,7 @@ def estimate_people(
         failed=failed,
         unreadable=list(everybody.unreadable),
         warnings=warnings,
+        notes_by_subject=attempts.warnings,
         group_warnings=group_warnings,
         trial_notes=trial_notes,
         reading_notes=list(dict.fromkeys(everybody.warnings + everybody.reading_notes)),
@@ -148,15 +147,14 @@ def estimate_people(
 
 def _grouping(
     groups: PersonGroups | None, people: list[Subject], everybody: People
-) -> tuple[pd.Series, list[str]]:
+) -> tuple[pd.Series, list[Note]]:
     """Return each person's group, and the warnings that this gave."""
     names = [person.name for person in people]
     for name, position in everybody.empty.items():  # a list of groups has entries for them too
         names.insert(position, name)
     with collect_warnings() as messages:
         grouping = subject_groups(groups, people, names)
-    for message in messages:
-        warn(message)
+    announce(messages)
     return grouping, messages
 
 
@@ -164,7 +162,7 @@ class _Attempts(NamedTuple):
     """What came of estimating each person, by name."""
 
     members: dict[str, Member]
-    warnings: dict[str, list[str]]
+    warnings: dict[str, list[Note]]
     failed: dict[str, str]
 
 
@@ -189,9 +187,7 @@ def _estimate_all(
         result.figures["rejected_percent"] = rejected_percent(person)
         used_trials = _used_trials(person, by, n_trials)
         attempts.members[person.name] = Member(models[index], working[index], used_trials, result)
-        attempts.warnings[person.name] = [
-            message.replace(person.title, "the subject") for message in messages
-        ]
+        attempts.warnings[person.name] = list(map(anonymous, messages))
     return attempts
 
 
@@ -205,31 +201,26 @@ def _trial_notes(
     """Say which trials are not used, for lack of a value or for coming after the first ones."""
     notes = []
     if counts := _without_level(people, by):
-        fact = without_level_text(as_columns(by), counts)
-        notes.append(Note(fact, warns=True, stated=fact))
+        notes.append(without_level(as_columns(by), counts))
     if n_trials is None:
         return notes
-    fact = f"Only the first {plural(n_trials, 'trial')} of each condition were used."
-    notes.append(Note(fact, stated=fact))
+    notes.append(Note("first_trials", count=n_trials))
     for column in APART:
         if lost := _lost_values(people, members, column):
-            fact = (
-                f"The first trials, in the order in which they were read, hold none of a "
-                f"{column}: {people_text(lost)}."
-            )
-            advice = f"For the first of each, pass by=[{column!r}, 'event_name']."
-            notes.append(Note(fact, advice, warns=True))
+            notes.append(Note("first_trials_lack_level", lost, column=column))
     return notes
 
 
-def _lost_values(people: list[Subject], members: dict[str, Member], column: str) -> dict[str, str]:
+def _lost_values(
+    people: list[Subject], members: dict[str, Member], column: str
+) -> dict[str, list[str]]:
     """List, for each person who has any, the values of a column that no used trial has."""
     lost = {}
     for person in people:
         if person.has_columns(column):
             used_values = members[person.name].subject.groups(column)
             if values := [value for value in person.groups(column) if value not in used_values]:
-                lost[person.name] = ", ".join(values)
+                lost[person.name] = values
     return lost
 
 
@@ -254,16 +245,16 @@ def _estimate(
         return str(error)
 
 
-def _merged(messages: dict[str, list[str]]) -> dict[str, list[str]]:
-    """Return the people of each message. Those that differ in their numbers alone are one."""
-    by_wording: dict[str, dict[str, str]] = {}
-    for name, of_person in messages.items():
-        for message in of_person:
-            wording = re.sub(r"\d[\d.]*", "", message)
-            by_wording.setdefault(wording, {}).setdefault(name, message)
-    merged = {}
-    for by_name in by_wording.values():
-        name, message = next(iter(by_name.items()))
-        whose = f" These figures are those of {name}." if len(set(by_name.values())) > 1 else ""
-        merged[message + whose] = list(by_name)
+def _merged(notes: Mapping[str, list[Note]]) -> list[Note]:
+    """Give each note its subjects. Those that differ in their numbers alone are one."""
+    by_topic: dict[object, dict[str, Note]] = {}
+    for name, of_subject in notes.items():
+        for note in of_subject:
+            by_topic.setdefault(note.topic, {}).setdefault(name, note)
+    merged = []
+    for by_name in by_topic.values():
+        name, note = next(iter(by_name.items()))
+        if len(set(by_name.values())) > 1:
+            note = Note("figures_of_first", [name], note=note)
+        merged.append(Note("of_subjects", list(by_name), note=note))
     return merged

@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...core.messages import collect_warnings, plural, progress, some_text
+from ...core.messages import collect_warnings, progress
+from ...core.notes import Note
 from ...core.parallel import one_thread
+from ...core.references import Methods
 from ...data.settings import By, check_option
 from ..measures.estimates import Measuring, empty_values
 from ..selection.components import COMPONENT_COLUMNS
 from ..selection.entries import Entry
-from ..selection.notes import Note
 from ..selection.records import with_records
 from ..selection.selection import Selection
 from .members import Member, predict_blocks
@@ -37,15 +38,17 @@ def measure_members(
     """Measure each selected person, in the cells and at the sites that they have."""
     check_option("equate", equate, (False, True))
     counts = pd.concat(map(_trial_counts, selections.values()))
-    methods = (
+    methods = Methods()
+    methods.say(
         "The tables give measures of plain averages, with their standardised measurement error "
-        "(Luck et al., 2021), beside those of the estimates."
+        "(Luck et al., 2021), beside those of the estimates.",
+        citing=["luck2021"],
     )
     notes = []
     if equate:
         measuring = replace(measuring, equated=int(counts.min(axis=None)))
         notes.append(_equated(counts, measuring.n_draws))
-        methods += f" {notes[-1].fact}"
+        methods.say(notes[-1].fact)
     else:
         notes += _unequal_counts(counts, groups)
     by_person = _entries_by_person(selections.values())
@@ -103,31 +106,19 @@ def _equated(counts: pd.DataFrame, n_draws: int) -> Note:
     """Say what peaks are measured on, and warn if one person's few trials set that for all."""
     fewest = int(counts.min(axis=None))
     rows, columns = np.nonzero(counts.to_numpy() == fewest)
-    whose = some_text(dict.fromkeys(counts.index[rows] + ": " + counts.columns[columns]))
-    fact = (
-        f"Peaks and latencies of plain averages are means over {n_draws:,} random subsets of "
-        f"{plural(fewest, 'trial')}, the fewest that anybody has ({whose}). Their sme and "
-        "n_trials are still those of all trials."
-    )
-    if _UNEQUAL * fewest < counts.median().min():
-        advice = "So few trials enlarge every peak. Leave out who has too few."
-        return Note(fact, advice, warns=True)
-    return Note(fact)
+    cells = list(dict.fromkeys(counts.index[rows] + ": " + counts.columns[columns]))
+    kind = "equated_to_very_few" if _UNEQUAL * fewest < counts.median().min() else "equated"
+    return Note(kind, counts.index[rows], n_draws=n_draws, fewest=fewest, cells=cells)
 
 
 def _unequal_counts(counts: pd.DataFrame, groups: Mapping[str, str]) -> list[Note]:
     usual = counts.groupby(lambda name: groups.get(name, "")).median()
-    for who, table, ratio in (
-        ("Conditions or groups typically", usual, _UNEQUAL),
-        ("Subjects", counts, _UNEQUAL_PEOPLE),
+    for kind, table, ratio in (
+        ("counts_differ_by_cell", usual, _UNEQUAL),
+        ("counts_differ_by_subject", counts, _UNEQUAL_PEOPLE),
     ):
         fewest = table.min(axis=None)
         most = table.max(axis=None)
         if most > ratio * fewest:
-            fact = (
-                f"{who} have from {fewest:g} to {most:g} trials. Noise enlarges a peak, so peak "
-                "amplitudes and latencies differ even where the ERPs do not."
-            )
-            advice = "Use the mean amplitude, or pass equate=True (--equate)."
-            return [Note(fact, advice, warns=True)]
+            return [Note(kind, fewest=float(fewest), most=float(most))]
     return []

@@ -1,16 +1,14 @@
 """Say whose estimates deserve a second look."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ...core.messages import plural
-from ...core.units import si_unit
+from ...core.notes import Note
+from ...core.words import plural, si_unit
 from ...data.epochs import rejections
-from ...data.pooling import POOLED
 from ...data.subjects import Subject
 from ...estimators.prediction import Prediction
 from ...methods.bayes.model import ATYPICAL
@@ -122,7 +120,7 @@ def _box_means(n_times: int) -> np.ndarray:
 def quality_table(
     figures: dict[str, Figures],
     counts: dict[str, dict[str, int]],
-    warned: dict[str, list[str]],
+    warned: dict[str, list[Note]],
     failed: dict[str, str],
 ) -> pd.DataFrame:
     """Return a row for each subject: first those left out, then the most doubtful."""
@@ -135,7 +133,7 @@ def quality_table(
         doubts[name] = [
             *_few_trials(by_condition.loc[name], usual_counts),
             *_doubts_of_data(row, noise_ratios[name]),
-            *_other_warnings(name, warned),
+            *dict.fromkeys(note.doubt for note in warned[name] if note.doubt),
         ]
     table["doubts"] = ["; ".join(of_person) for of_person in doubts.values()]
 
@@ -170,10 +168,3 @@ def _doubts_of_data(row: pd.Series, noise_ratio: float) -> Iterator[str]:
         yield "over a tenth of the trials down-weighted"
     if row["bad_channels"] > row["n_channels"] / 10:
         yield "over a tenth of the channels bad or flat"
-
-
-def _other_warnings(name: str, warned: dict[str, list[str]]) -> Iterator[str]:
-    """Yield the first clause of each warning about a person's data that no figure stands for."""
-    for text, names in warned.items():
-        if name in names and not re.search(f"ERP looks|{POOLED}", text):
-            yield re.split(r"[.,:] ", text)[0]

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from ...core.messages import collect_warnings, logger, warn
+from ...core.messages import announce, collect_warnings, logger, warn
+from ...core.notes import Note
 from ...core.parallel import run_tasks
 from ...data.channels import Picks, check_same_unit
 from ...data.fingerprints import find_twins, fingerprint
@@ -36,6 +37,8 @@ _MAX_FITS = 10  # for methods that have to start again
 
 # Each person's group: as a metadata column, by name, or in order.
 PersonGroups: TypeAlias = str | Mapping[str, object] | pd.Series | Iterable[object]
+# A fit's other warnings are about a subject, who gets them again when estimated.
+_OF_A_FIT = "model_of_few_subjects", "network_of_few_subjects"
 
 
 def subject_groups(
@@ -54,7 +57,7 @@ def subject_groups(
             subjects[0].column(groups, "groups")  # raises if there is no such column
         raise ValueError(f"groups gives no group for any of {names[:5]}. Check the names.")
     if missing := [subject.name for subject in subjects if subject.name not in labels]:
-        warn(f"These subjects are in no group: {', '.join(missing)}.")
+        warn("subjects_without_group", missing)
     if isinstance(groups, str):
         levels = column_levels(subjects, groups, labels.values())
     else:
@@ -69,10 +72,7 @@ def subject_groups(
     sizes = Counter(labels.values())
     lone_groups = [group for group, size in sizes.items() if size == 1]
     if lone_groups and len(sizes) > 2:
-        warn(
-            f"The group(s) {lone_groups} have one member, who counts as a group. Check the "
-            "spelling."
-        )
+        warn("groups_of_one", groups=lone_groups)
     return pd.Series(pd.Categorical(list(labels.values()), levels), list(labels))
 
 
@@ -192,12 +192,11 @@ def _by_folds(
     training_sets = [_balanced(labels, np.flatnonzero(folds != fold)) for fold in needed_folds]
     tasks = [(estimator, [subjects[index] for index in train]) for train in training_sets]
     fitted = {}
-    warnings: set[str] = set()
+    warnings: set[Note] = set()
     for position, model, messages in run_tasks(fit_on, tasks, n_jobs, desc="Fitting", unit="fold"):
         fitted[needed_folds[position]] = model
-        warnings.update(message for message in messages if "fitted on only" in message)
-    for message in sorted(warnings):
-        warn(message)
+        warnings.update(note for note in messages if note.kind in _OF_A_FIT)
+    announce(sorted(warnings, key=str))
     return {index: fitted[folds[index]] for index in wanted}
 
 
@@ -212,10 +211,7 @@ def _left_out(
     with collect_warnings():  # each person gets them again when estimated
         study = Study(subjects, estimator.picks)
     if len(subjects) <= FEW_SUBJECTS:
-        warn(
-            f"Each model has only {len(subjects) - 1} subjects to learn from, so its std is not "
-            "calibrated. Pass estimator=None."
-        )
+        warn("study_of_few_subjects", count=len(subjects) - 1)
     cohort = Cohort(study, _MAX_PARTS, labels if any(labels) else None)
     states = []
     for index, model in enumerate(leave_out(study, cohort, estimator.use_labels, n_jobs)):

@@ -10,23 +10,24 @@ import mne
 
 from ...core.docstrings import fill_doc
 from ...core.files import PathLike, require_file
-from ...core.messages import Verbose, log_level, logger, plural, progress
+from ...core.messages import Verbose, log_level, logger, progress
+from ...core.notes import Note
+from ...core.words import plural
 from ...data.channels import Picks, pick_channels
 from ...data.comments import condition_of
 from ...data.screening import is_empty
 from ...data.settings import check_option
 from ..result_file import sort_entries
-from .contents import AverageFile, Explained, NotAverages, guarded
+from .contents import AverageFile, Explained, NotAverages, Noted, guarded
 from .erplab import read_erplab
 from .folders import AVERAGES, Listing, bids_subject, distinct_names, list_files, stem_of
 from .identities import doubtful_identities
-from .subject_files import caution
 
 _GRAND = re.compile(r"grand[-_ ]?(av|mean)", re.IGNORECASE)
 _SHORT_GRAND = re.compile(r"(?<![^\W_])(ga|gavg?)(?![^\W_])", re.IGNORECASE)  # in a file's name
 
 
-class ReadAverages(dict[str, list[mne.Evoked]]):
+class ReadAverages(dict[str, list[mne.Evoked]], Noted):
     """The dict that :func:`read_averages` returns. Print it to see what was read.
 
     Attributes
@@ -40,7 +41,7 @@ class ReadAverages(dict[str, list[mne.Evoked]]):
     def __init__(self) -> None:
         super().__init__()
         self.files: dict[str, list[Path]] = {}
-        self.notes: list[str] = []
+        self.noted = []
 
     def __repr__(self) -> str:
         """List the people with their conditions and counts, then the notes."""
@@ -109,8 +110,8 @@ def read_averages(
     result = ReadAverages()
     with log_level(verbose):
         listing = list_files((Path(item).expanduser() for item in paths), kind=AVERAGES)
-        caution(result.notes, *listing.skipped)
-        result.notes += [f"left out {file}: {why}" for file, why in listing.left_out.items()]
+        result.note(*listing.skipped)
+        result.note(*listing.passed_over)
         files = _read_files(listing, picks, on_error, result)
         if not files:
             raise ValueError(f"No file holds usable averages: {'; '.join(result.notes)}")
@@ -119,7 +120,7 @@ def read_averages(
             name = bids_subject(file) or files[file].subject or fallback
             result.setdefault(name, []).extend(files[file].evokeds)
             result.files.setdefault(name, []).append(file)
-        caution(result.notes, *doubtful_identities(result.files), *_later_stages(list(result)))
+        result.note(*doubtful_identities(result.files), *_later_stages(list(result)))
         logger.info(repr(result))
     return result
 
@@ -136,12 +137,12 @@ def _read_files(
             is_bystander = isinstance(error, NotAverages) and path not in listing.named
             if on_error == "raise" and not is_bystander:
                 raise ValueError(f"{path}: {error}") from None
-            caution(result.notes, f"{path} is left out: {error}")
+            result.note(Note("file_unreadable", path=path, why=str(error)))
             continue
-        result.notes += [f"{path}: {note}" for note in file.notes]
+        result.note(*(note.but(source=path) for note in file.notes))
         for evoked in filter(_has_no_trials, file.evokeds):
-            caution(
-                result.notes, f"{path}: {condition_of(evoked)!r} has no trials, and is left out."
+            result.note(
+                Note("average_without_trials", source=path, condition=condition_of(evoked))
             )
         file.evokeds = [evoked for evoked in file.evokeds if not _has_no_trials(evoked)]
         if file.evokeds:
@@ -184,24 +185,16 @@ def _read_fif(path: Path) -> AverageFile:
         raise Explained("it holds no average. Check that the file is whole.")
     notes = []
     if entries.n_estimates:
-        count = plural(entries.n_estimates, "estimate")
-        notes.append(f"skipped {count} made by this package, since estimates are shrunk")
+        notes.append(Note("estimates_skipped", count=entries.n_estimates))
     if entries.n_errors:
-        notes.append(f"skipped {plural(entries.n_errors, 'standard error')}")
+        notes.append(Note("errors_skipped", count=entries.n_errors))
     return AverageFile([evoked.apply_proj() for evoked in entries.averages], None, notes)
 
 
-def _later_stages(names: list[str]) -> list[str]:
+def _later_stages(names: list[str]) -> list[Note]:
     """Warn of people who are named like a processed copy of another, as "s1_ar_lp" of "s1_ar"."""
     pairs = [(name, other) for name in names for other in names if other.startswith(f"{name}_")]
-    if not pairs:
-        return []
-    name, other = pairs[0]
-    return [
-        f"{name} and {other} are read as different subjects, but are named like two stages of one "
-        f"subject's processing ({plural(len(pairs), 'such pair')}). Pass the files of one stage, "
-        "as with Path(folder).glob(pattern)."
-    ]
+    return [Note("subjects_like_stages", pairs[0], count=len(pairs))] if pairs else []
 
 
 def _drop_grand_averages(
@@ -218,5 +211,6 @@ def _drop_grand_averages(
     if len(grand) == len(files):
         return
     for path in grand:
-        result.notes.append(f"left out {path}: a grand average beside subjects' own averages")
+        why = "a grand average beside subjects' own averages"
+        result.note(Note("file_passed_over", path=path, why=why))
         del files[path]

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ...core.messages import warn
+from ...core.messages import announce, warn
+from ...core.notes import Note, note_texts
 
 AT_ZERO = 1.01  # samples; resampling may move an event by up to one from time zero
 
@@ -67,7 +68,7 @@ class TrialFile:
 
     epochs: mne.BaseEpochs
     subject: str | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     metadata_is_users: bool = True  # and not made of the fields of the file's events
 
 
@@ -77,7 +78,7 @@ class AverageFile:
 
     evokeds: list[mne.Evoked]
     subject: str | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 def translate_marker(
@@ -124,4 +125,20 @@ def guarded(path: Path, read_as: str, content: str) -> Iterator[None]:
     ]
     for message in dict.fromkeys(str(warning.message) for warning in about_data):
         if not _HARMLESS.search(message):
-            warn(f"{path}: {message}")
+            warn("of_library", source=path, message=message)
+
+
+class Noted:
+    """What a reader returns keeps the notes of the reading."""
+
+    noted: list[Note]
+
+    @property
+    def notes(self) -> list[str]:
+        """What was left out or changed, and why."""
+        return note_texts(self.noted)
+
+    def note(self, *notes: Note) -> None:
+        """Keep some notes, and give their warnings."""
+        self.noted += notes
+        announce(notes)

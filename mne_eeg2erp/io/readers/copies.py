@@ -12,6 +12,7 @@ import mne
 import numpy as np
 
 from ...core.arrays import Trials
+from ...core.notes import Note
 from ...data.channels import DATA_TYPES, NoGoodChannel, pick_channels
 from ...data.fingerprints import (
     MIN_SHARED_SAMPLES,
@@ -82,7 +83,7 @@ def _good_data_rows(info: mne.Info) -> dict[str, int]:
     return {channels.names[i].casefold(): channels.rows[i] for i in np.flatnonzero(usable)}
 
 
-def processed_copies(files: Mapping[Path, mne.BaseEpochs]) -> list[str]:
+def processed_copies(files: Mapping[Path, mne.BaseEpochs]) -> list[Note]:
     """Say which files of related names hold the same trials, though not the same numbers."""
     stems = {path: stem_of(path).casefold() for path in files}
     subjects = {path: bids_subject(path) for path in files}
@@ -92,7 +93,7 @@ def processed_copies(files: Mapping[Path, mne.BaseEpochs]) -> list[str]:
     def outlined(path: Path) -> _Outlined | None:
         return _outlined(files[path])
 
-    messages = []
+    notes = []
     for one, other in combinations(files, 2):
         if subjects[one] or subjects[other]:
             is_one_person = subjects[one] == subjects[other]
@@ -100,11 +101,8 @@ def processed_copies(files: Mapping[Path, mne.BaseEpochs]) -> list[str]:
         else:
             is_related = _extends(stems[one], stems[other]) or _extends(stems[other], stems[one])
         if is_related and _same_trials(outlined(one), outlined(other)):
-            messages.append(
-                f"{one} and {other} hold the same trials at two stages of processing, so those "
-                "count twice and p-values are too small. Pass only one of them."
-            )
-    return messages
+            notes.append(Note("file_processed_twice", one=one, other=other))
+    return notes
 
 
 def _differ(one: Mapping[str, str], other: Mapping[str, str]) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.io
 
 from ...core.arrays import MAX_TIMES
-from ...core.units import MICROVOLT
+from ...core.words import MICROVOLT
 from ...data.settings import value_name
 from .contents import NotTrials, Segments
 from .eeglab_events import translate_events

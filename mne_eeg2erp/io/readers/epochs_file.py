@@ -7,7 +7,7 @@ from pathlib import Path
 import mne
 
 from ...core.files import require_file
-from ...core.messages import plural
+from ...core.notes import Note
 from ...data.channels import Picks, pick_channels
 from ...data.epochs import rejections
 from .brainvision import read_brainvision
@@ -40,7 +40,7 @@ def _read_fif(path: Path) -> TrialFile:
             raise NotTrials(_NOT_EPOCHS[kind]) from None
         raise
     n_dropped = sum(rejections(epochs.drop_log))
-    notes = [f"{plural(n_dropped, 'trial')} had been dropped before saving"] if n_dropped else []
+    notes = [Note("trials_dropped_earlier", count=n_dropped)] if n_dropped else []
     return TrialFile(epochs, None, notes)
 
 

@@ -6,12 +6,13 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ...core.units import MICROVOLT
+from ...core.notes import Note
+from ...core.words import MICROVOLT
 from ...data.settings import value_name
 from .contents import AverageFile, Explained, NotAverages
 from .eeglab import eeglab_info, stated_types
 from .matlab import items, numbers, read_matlab, rows, scalar
-from .names import composed, real_types, retyping_note
+from .names import composed, real_types
 
 _SAME_STEP = 0.01  # the relative error of a sampling interval, from times that were rounded
 
@@ -43,9 +44,9 @@ def read_erplab(path: Path) -> AverageFile:
     info.set_channel_types(kinds, on_unit_change="ignore")
     notes = []
     if kinds:
-        notes.append(retyping_note(kinds))
+        notes.append(Note("channels_retyped", channels=kinds))
     if len(trial_counts) != n_bins or not any(trial_counts):
-        notes.append("it lacks trial counts for its bins, so each bin's nave is 1")
+        notes.append(Note("counts_missing"))
         trial_counts = [1] * n_bins
 
     names = _bin_names(descriptions, n_bins)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...core.files import BROKEN_LINK
+from ...core.notes import Note, note_texts
 from .bids import LABEL, PIPELINE_STAGES, entities, subject_in, subject_of_folder
 from .names import composed
 
@@ -59,7 +60,14 @@ class Listing:
     files: list[Path] = field(default_factory=list)
     named: set[Path] = field(default_factory=set)  # given one by one, not found in a folder
     left_out: dict[Path, str] = field(default_factory=dict)  # with the reason
-    skipped: list[str] = field(default_factory=list)  # warnings of what may hold a recording
+    skipped: list[Note] = field(default_factory=list)  # warnings of what may hold a recording
+
+    @property
+    def passed_over(self) -> list[Note]:
+        """A note on each file that is left out as a matter of course."""
+        return [
+            Note("file_passed_over", path=path, why=why) for path, why in self.left_out.items()
+        ]
 
 
 def list_files(
@@ -111,13 +119,11 @@ def _in_folder(folder: Path, listing: Listing, kind: FileKind) -> list[Path]:
     files = [_first_part(file) for file in all_files if kind.names.fullmatch(file.name)]
     for file in all_files:
         if kind.misnamed.fullmatch(file.name) and not kind.names.fullmatch(file.name):
-            listing.skipped.append(
-                f"{file} is left out, since it does not end in {kind.fif_ending}."
-            )
+            listing.skipped.append(Note("file_misnamed", path=file, ending=kind.fif_ending))
     if not files:
         hint = f" {kind.hint}" if any(map(_ending, all_files)) else ""
         message = f"{folder}: this folder holds no {kind.endings} file.{hint}"
-        raise ValueError(" ".join([message, *listing.skipped]))
+        raise ValueError(" ".join([message, *note_texts(listing.skipped)]))
     root = folder.resolve()
     direct = {file for file in files if _place(file) == root / file.relative_to(folder)}
     direct_places = set(map(_place, direct))
@@ -134,7 +140,7 @@ def _walk(folder: Path, above: tuple[Path, ...], listing: Listing) -> list[Path]
     try:
         entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
     except OSError as error:
-        listing.skipped.append(f"{folder} is left out: it cannot be opened ({error.strerror}).")
+        listing.skipped.append(Note("folder_closed", path=folder, why=error.strerror))
         return []
     files = []
     for entry in entries:
@@ -143,7 +149,7 @@ def _walk(folder: Path, above: tuple[Path, ...], listing: Listing) -> list[Path]
         elif entry.is_dir():
             files += _walk(entry, above, listing)
         elif entry.is_symlink() and not entry.exists() and not entry.suffix:
-            listing.skipped.append(f"{entry} is left out: it is {BROKEN_LINK}")
+            listing.skipped.append(Note("file_unreadable", path=entry, why=f"it is {BROKEN_LINK}"))
         else:
             files.append(entry)
     return files

@@ -7,6 +7,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import TypeAlias
 
+from ...core.notes import Note
 from ...data.settings import value_name
 from .bids import any_subject_folder
 from .folders import bids_subject, named_by, stem_of
@@ -68,12 +69,12 @@ def subject_called(name: str, subjects: Mapping[str, list[Path]]) -> str:
     return fitting[0]
 
 
-def doubtful_identities(files: Files) -> list[str]:
+def doubtful_identities(files: Files) -> list[Note]:
     """Say where several people seem to have become one, or one several."""
     return [*_merged(files), *_spelled_twice(files), *_split(files)]
 
 
-def _merged(files: Files) -> Iterator[str]:
+def _merged(files: Files) -> Iterator[Note]:
     """Find a person whose files are named like several."""
     for name, paths in files.items():
         subjects = set(map(bids_subject, paths)) - {None}
@@ -82,23 +83,19 @@ def _merged(files: Files) -> Iterator[str]:
         matches = [re.match(pattern, stem_of(path)) for path in paths]
         namesakes = {name_key(match[0]) for match in matches if match}
         if len(subjects) > 1 or len(namesakes) > 1:
-            yield (
-                f"{', '.join(path.name for path in paths)} are named like different subjects, but "
-                f"are read as one, since each says inside that its subject is {name}. Correct "
-                "that subject column or EEG.subject."
-            )
+            yield Note("subjects_merged", [name], files=[path.name for path in paths])
 
 
-def _spelled_twice(files: Files) -> Iterator[str]:
+def _spelled_twice(files: Files) -> Iterator[Note]:
     spellings: dict[str, list[str]] = {}
     for name in files:
         spellings.setdefault(name_key(name), []).append(name)
     for names in spellings.values():
         if len(names) > 1:
-            yield f"{' and '.join(names)} are read as different subjects. If not, name them alike."
+            yield Note("subject_spelled_twice", names)
 
 
-def _split(files: Files) -> Iterator[str]:
+def _split(files: Files) -> Iterator[Note]:
     """Find several people in each of several sub- folders. One such folder may be a study's."""
     people_in: dict[Path, set[str]] = {}
     for name, paths in files.items():
@@ -107,7 +104,4 @@ def _split(files: Files) -> Iterator[str]:
                 people_in.setdefault(folder, set()).add(name)
     crowded = [folder.name for folder, names in people_in.items() if len(names) > 1]
     if crowded and len(people_in) > 1:
-        yield (
-            f"The files in {', '.join(crowded)} are read as several subjects. If a folder is one "
-            "subject, start each file's name with the folder's."
-        )
+        yield Note("subject_split", folders=crowded)

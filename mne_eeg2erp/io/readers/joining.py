@@ -6,8 +6,9 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ...core.notes import Note
 from ...data.epochs import make_epochs
-from ...data.geometry import head_movement_words
+from ...data.geometry import head_movements
 from ...data.pooling import APART, mixes
 from ...data.subjects import Part, Subject
 
@@ -30,7 +31,7 @@ def _frame(epochs: mne.BaseEpochs) -> Hashable:
     )
 
 
-def join_epochs(files: list[mne.BaseEpochs]) -> tuple[list[mne.BaseEpochs], list[str]]:
+def join_epochs(files: list[mne.BaseEpochs]) -> tuple[list[mne.BaseEpochs], list[Note]]:
     """Return as few Epochs as can hold these, and notes on what that involved."""
     alike: dict[Hashable, list[mne.BaseEpochs]] = {}
     for epochs in files:
@@ -38,30 +39,22 @@ def join_epochs(files: list[mne.BaseEpochs]) -> tuple[list[mne.BaseEpochs], list
     joined = [same[0] if len(same) == 1 else _stack(same) for same in alike.values()]
     notes = []
     if len(joined) > 1:
-        notes.append(
-            "its files differ in channels, window or preprocessing, and stay apart in this list; "
-            "estimates and tests still pool them"
-        )
+        notes.append(Note("files_stay_apart"))
     if len(files) > 1:
         subjects = [Subject("", [Part(epochs, np.arange(len(epochs)))], "") for epochs in joined]
         for column in ("condition", *APART):
             if any(mixes(subject, column) for subject in subjects):
-                notes.append(f"its files share event names; by={column!r} tells them apart")
+                notes.append(Note("files_share_events", column=column))
     return joined, notes
 
 
-def meg_differences(files: list[mne.BaseEpochs]) -> list[str]:
-    """Say why the same sensor does not measure the same in all of a person's runs."""
-    texts = []
-    if words := head_movement_words(epochs.info for epochs in files):
-        texts.append(" ".join(words))
+def meg_differences(files: list[mne.BaseEpochs], title: str) -> list[Note]:
+    """Say why the same sensor does not measure the same in all of a subject's runs."""
+    notes = head_movements([epochs.info for epochs in files], title)
     grades = {epochs.compensation_grade for epochs in files} - {None}
     if len(grades) > 1:
-        texts.append(
-            f"MEG runs of the compensation grades {sorted(grades)} are pooled. Give them one "
-            "with apply_gradient_compensation."
-        )
-    return texts
+        notes.append(Note("compensation_pooled", title=title, grades=sorted(grades)))
+    return notes
 
 
 def _stack(files: list[mne.BaseEpochs]) -> mne.BaseEpochs:

@@ -8,10 +8,11 @@ import pandas as pd
 
 from ...core.files import read_text
 from ...core.messages import warn
+from ...core.notes import Note
+from ...core.words import with_detail
 from ...data.settings import value_name
 from .names import composed
 
-DECLARED = "a factor, with the levels"
 _DECLARED_SHARE = 0.5  # of the people; Levels that cover fewer only explain some special values
 
 
@@ -48,11 +49,10 @@ class Sidecar:
         for column in table:
             if order := self._order(column, table[column].dropna()):
                 table[column] = pd.Categorical(table[column], order)
-                meanings = ", ".join(
-                    f"{level} ({text})" if text else level
-                    for level, text in self.levels(column).items()
+                levels = [with_detail(*level) for level in self.levels(column).items()]
+                notes.append(
+                    Note("levels_declared", sidecar=self.name, column=column, levels=levels)
                 )
-                notes.append(f"{self.name} makes {column} {DECLARED} {meanings}")
         table.attrs["notes"] = notes
         return table
 
@@ -63,18 +63,18 @@ class Sidecar:
             return []
         ranks = {value: _rank(value, levels) for value in values.unique()}
         undeclared = sorted(value for value, rank in ranks.items() if rank is None)
-        examples = ", ".join(map(value_name, undeclared[:5]))
+        examples = list(map(value_name, undeclared[:5]))
         declared_share = 1 - values.isin(undeclared).mean()
         if declared_share < _DECLARED_SHARE:
-            warn(
-                f"The Levels of {column!r} in {self.name} are ignored, since most of its "
-                f"values, such as {examples}, are not among them."
-            )
+            warn("levels_ignored", column=column, sidecar=self.name, examples=examples)
             return []
         if undeclared:
             warn(
-                f"The column {column!r} of {self.table.name} holds {examples}, which {self.name} "
-                "does not list. Each counts as a level. Write n/a for a missing value."
+                "levels_incomplete",
+                column=column,
+                table=self.table.name,
+                examples=examples,
+                sidecar=self.name,
             )
         declared = sorted(ranks.keys() - set(undeclared), key=lambda value: (ranks[value], value))
         return declared + undeclared
@@ -104,10 +104,7 @@ def _read_levels(sidecar: Path) -> dict[str, dict[str, str]]:
         if not isinstance(content, dict):
             raise ValueError("it is no JSON object")
     except ValueError as error:
-        warn(
-            f"{sidecar.name} cannot be read ({error}), so a column of numbers is a covariate even "
-            "if it has Levels there. Mend the file."
-        )
+        warn("sidecar_unreadable", sidecar=sidecar.name, why=str(error))
         return {}
     declared = {}
     for column, description in content.items():

@@ -60,11 +60,6 @@ def _other_signal(text: str) -> str | None:
     return None
 
 
-def retyping_note(kinds: dict[str, str]) -> str:
-    """Say what ``real_types`` changed."""
-    return "typed " + ", ".join(f"{name} as {kind}" for name, kind in kinds.items())
-
-
 def companion(path: Path, *names: str) -> Path:
     """Return the first of some files that lies beside another, in any case and Unicode form."""
     beside = {composed(file.name).casefold(): file for file in path.parent.iterdir()}

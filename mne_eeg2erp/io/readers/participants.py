@@ -9,7 +9,8 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from ...core.messages import plural, some_text, warn
+from ...core.messages import warn
+from ...core.notes import Note
 from .levels import Sidecar
 from .table_file import ID_COLUMNS, Table, clean, read_table
 from .values import as_numbers, as_texts, is_empty
@@ -127,7 +128,7 @@ def read_participants(
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path}: {error}") from None
     if missing := [name for name in subjects if name not in with_a_row]:
-        warn(f"{path.name} has no row for {', '.join(missing)}, so its columns are empty there.")
+        warn("subjects_without_row", missing, table=path.name)
     filled = {
         column: [values.get(name, np.nan) for name in subjects]
         for column, values in columns.items()
@@ -138,12 +139,11 @@ def read_participants(
     return participants
 
 
-def _unrecorded(path: Path, listed: list[str], known: list[str]) -> list[str]:
+def _unrecorded(path: Path, listed: list[str], known: list[str]) -> list[Note]:
     """Note the rows that belong to no recording, since that is how a lost file shows."""
     known_keys = set(map(name_key, known))
     rows = [name for name in dict.fromkeys(listed) if name and not name.startswith("#")]
     names = [name for name in rows if name_key(name) not in known_keys]
     if not names:
         return []
-    count = plural(len(names), "subject")
-    return [f"{path.name} lists {count} of whom no recording was read: {some_text(names)}"]
+    return [Note("rows_without_recording", names, table=path.name, count=len(names))]

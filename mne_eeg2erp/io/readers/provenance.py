@@ -7,6 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ...core.notes import Note
 from ...data.settings import value_name
 from ...data.subjects import SUBJECT_COLUMN
 from .bids import entities, rest_of_name
@@ -67,7 +68,7 @@ def by_person(
     return {person: epochs[names == person] for person in dict.fromkeys(names.tolist())}
 
 
-def add_columns(epochs: mne.BaseEpochs, participants: pd.DataFrame) -> list[str]:
+def add_columns(epochs: mne.BaseEpochs, participants: pd.DataFrame) -> list[Note]:
     """Give a person's trials their row of a table, and note the columns that it replaces."""
     table = epochs.metadata.copy()
     notes = []
@@ -80,7 +81,7 @@ def add_columns(epochs: mne.BaseEpochs, participants: pd.DataFrame) -> list[str]
             continue
         if column in table and (table[column].map(value_name) != value_name(value)).any():
             table[f"file_{column}"] = table[column]
-            notes.append(f"the table's {column} is used; the files' own is kept as file_{column}")
+            notes.append(Note("column_replaced", column=column))
         table[column] = values[[name] * len(table)].array  # which keeps any categories
     with mne.use_log_level("warning"):
         epochs.metadata = table

@@ -11,11 +11,13 @@ import numpy as np
 
 from ...core.docstrings import fill_doc
 from ...core.files import PathLike
-from ...core.messages import Verbose, collect_warnings, log_level, logger, plural, progress, warn
+from ...core.messages import Verbose, collect_warnings, log_level, logger, progress
+from ...core.notes import Note
+from ...core.words import plural
 from ...data.channels import Picks
 from ...data.settings import check_option
 from ...data.subjects import SUBJECT_COLUMN, Part, Subject, split_subjects
-from .contents import NotTrials, TrialFile
+from .contents import Noted, NotTrials, TrialFile
 from .copies import processed_copies, refuse_twins
 from .epochs_file import is_helper, read_epochs_file
 from .folders import Listing, distinct_names, in_recorded_order, list_files, named_by, unfinished
@@ -24,11 +26,10 @@ from .joining import join_epochs, meg_differences
 from .participants import read_participants
 from .provenance import add_columns, by_person, file_labels
 
-EXCLUDED = "excluded "  # starts the note on such a person
 _ByPerson = dict[str, dict[Path, mne.BaseEpochs]]  # each person's trials in each file
 
 
-class Subjects(list[mne.BaseEpochs]):
+class Subjects(list[mne.BaseEpochs], Noted):
     """The list of Epochs that :func:`read_subjects` returns. Print it to see what was read.
 
     Attributes
@@ -46,7 +47,7 @@ class Subjects(list[mne.BaseEpochs]):
     def __init__(self, epochs: Iterable[mne.BaseEpochs] = ()) -> None:
         super().__init__(epochs)
         self.files: dict[str, list[Path]] = {}
-        self.notes: list[str] = []
+        self.noted = []
         self.failed: dict[Path, str] = {}
         self.excluded: dict[str, str] = {}
 
@@ -141,10 +142,10 @@ def read_subjects(
     result = Subjects()
     with log_level(verbose):
         listing = list_files(Path(path).expanduser() for path in listed)
-        caution(result.notes, *listing.skipped)
+        result.note(*listing.skipped)
         # Whose a file is can be told only once all are read, so an error may have to wait.
         files, errors = _read_files(listing, picks, at_once=on_error == "raise" and not reasons)
-        result.notes += [f"left out {path}: {why}" for path, why in listing.left_out.items()]
+        result.note(*listing.passed_over)
         people = _sort_into_people(files, result)
         _exclude(reasons, people, errors, result)
         _report_errors(errors, on_error, result)
@@ -152,11 +153,12 @@ def read_subjects(
             raise ValueError(f"No file holds usable trials: {' '.join(result.notes)}")
         used_paths = {path for by_path in people.values() for path in by_path}
         files = {path: file for path, file in files.items() if path in used_paths}
-        _caution_of_unfinished(list(files), result)
+        for path in unfinished(list(files)):
+            result.note(Note("pipeline_unfinished", path=path))
         _check_for_copies(files, result)
         files.clear()  # so that joining frees each file's trials
         _join(people, result)
-        caution(result.notes, *doubtful_identities(result.files))
+        result.note(*doubtful_identities(result.files))
         if participants is not None:
             _add_participants(Path(participants).expanduser(), result)
         logger.info(repr(result))
@@ -202,10 +204,10 @@ def _exclude(
         name = subject_called(written_name, everybody)
         result.excluded[name] = result.excluded.get(name) or reason
         if name != written_name:
-            result.notes.append(f"{written_name}, which exclude names, is the subject {name}")
+            result.note(Note("exclude_understood", [name], written=written_name))
     for name, reason in result.excluded.items():
         people.pop(name, None)
-        result.notes.append(f"{EXCLUDED}{name}: {reason or 'no reason given'}")
+        result.note(Note("subject_excluded", [name], why=reason or "no reason given"))
     for path, name in unreadable.items():
         if name in result.excluded:
             del errors[path]
@@ -218,23 +220,13 @@ def _report_errors(errors: Mapping[Path, str], on_error: str, result: Subjects) 
         if on_error == "raise":
             raise ValueError(f"{path}: {error}")
         result.failed[path] = error
-        result.notes.append(f"left out {path}: {error}")
-        warn(f"{path} is left out: {error}")
-
-
-def _caution_of_unfinished(paths: list[Path], result: Subjects) -> None:
-    for path in unfinished(paths):
-        caution(
-            result.notes,
-            f"{path} has no proc-clean file as the others do, so the pipeline did not finish "
-            "it and its artifacts are still in. See the pipeline's log, or leave it out.",
-        )
+        result.note(Note("file_unreadable", path=path, why=error))
 
 
 def _check_for_copies(files: dict[Path, TrialFile], result: Subjects) -> None:
     trials = {path: file.epochs for path, file in files.items()}
     refuse_twins(trials)
-    caution(result.notes, *processed_copies(trials))
+    result.note(*processed_copies(trials))
 
 
 def _sort_into_people(files: dict[Path, TrialFile], result: Subjects) -> _ByPerson:
@@ -242,7 +234,7 @@ def _sort_into_people(files: dict[Path, TrialFile], result: Subjects) -> _ByPers
     names = distinct_names(list(files))
     labels = file_labels(names)
     for path, fallback in names.items():
-        result.notes += [f"{path}: {note}" for note in files[path].notes]
+        result.note(*(note.but(source=path) for note in files[path].notes))
         for name, epochs in by_person(files[path], path, fallback, labels.get(path)).items():
             people.setdefault(name, {})[path] = epochs
     return people
@@ -254,10 +246,10 @@ def _join(people: _ByPerson, result: Subjects) -> None:
         by_path = people.pop(name)
         result.files[name] = in_recorded_order(list(by_path))
         runs = [by_path[path] for path in result.files[name]]
-        caution(result.notes, *(f"{name}: {text}" for text in meg_differences(runs)))
+        result.note(*meg_differences(runs, f"subject {name}"))
         joined, notes = join_epochs(runs)
         result += joined
-        result.notes += [f"{name}: {note}" for note in notes]
+        result.note(*(note.but(source=name) for note in notes))
 
 
 def _add_participants(path: Path, result: Subjects) -> None:
@@ -266,12 +258,12 @@ def _add_participants(path: Path, result: Subjects) -> None:
         with collect_warnings() as messages:
             table = read_participants(path, result.aliases, result.excluded)
     finally:  # a warning may explain the error that follows it
-        caution(result.notes, *messages)
-    result.notes += table.attrs.pop("notes")
-    notes: set[str] = set()
+        result.note(*messages)
+    result.note(*table.attrs.pop("notes"))
+    notes: set[Note] = set()
     for epochs in result:
         notes.update(add_columns(epochs, table))
-    result.notes += sorted(notes)
+    result.note(*sorted(notes, key=str))
 
 
 def is_path(subjects: object) -> TypeGuard[PathLike | Sequence[PathLike]]:
@@ -286,14 +278,14 @@ class People(NamedTuple):
     subjects: list[Subject]
     empty: dict[str, int]  # those without a trial, with their positions among the items
     unreadable: dict[str, str]  # the error of each file that could not be read, by its name
-    warnings: list[str]  # of reading files, apart from those errors; they were not given yet
-    reading_notes: list[str]
+    warnings: list[Note]  # of reading files, apart from those errors; they were not given yet
+    reading_notes: list[Note]
     excluded: dict[str, str]  # with the user's reasons
 
 
 def read_people(subjects: object) -> People:
     """Sort Epochs, a dict of them by name, or the files at a path into people."""
-    messages: list[str] = []
+    messages: list[Note] = []
     if is_path(subjects):
         subjects, messages = read_quietly(subjects)
     empty: dict[str, int] = {}
@@ -304,7 +296,7 @@ def read_people(subjects: object) -> People:
     else:
         people = split_subjects(subjects, None, empty)
     unreadable = {path.name: why for path, why in getattr(subjects, "failed", {}).items()}
-    notes = [note for note in getattr(subjects, "notes", ()) if not note.startswith(EXCLUDED)]
+    notes = [note for note in getattr(subjects, "noted", ()) if note.kind != "subject_excluded"]
     excluded = dict(getattr(subjects, "excluded", {}))
     for person in people:  # who may have been put back into the list
         excluded.pop(person.name, None)
@@ -316,18 +308,10 @@ def read_quietly(
     picks: Picks = None,
     participants: PathLike | None = None,
     exclude: ExcludeLike = None,
-) -> tuple[Subjects, list[str]]:
+) -> tuple[Subjects, list[Note]]:
     """Read every file that can be read, and return the warnings that ``failed`` does not hold."""
     with collect_warnings() as messages:
         subjects = read_subjects(
             paths, picks=picks, participants=participants, exclude=exclude, on_error="warn"
         )
-    failures = tuple(f"{path} is left out" for path in subjects.failed)
-    return subjects, [message for message in messages if not message.startswith(failures)]
-
-
-def caution(notes: list[str], *messages: str) -> None:
-    """Warn of each message, and keep it among the notes."""
-    for message in messages:
-        notes.append(message)
-        warn(message)
+    return subjects, [note for note in messages if note.values.get("path") not in subjects.failed]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ...core.files import read_text, require_file
-from ...core.messages import some_text
+from ...core.words import some_text
 from .names import composed
 
 ID_COLUMNS = re.compile(

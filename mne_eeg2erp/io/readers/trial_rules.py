@@ -6,10 +6,10 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from ...core.messages import plural
+from ...core.notes import Note, note_texts
 from ...data.epochs import make_epochs
 from .contents import AT_ZERO, Event, Mark, Segments, TrialFile
-from .names import composed, real_types, retyping_note
+from .names import composed, real_types
 
 UNKNOWN = "unknown"
 # A segment with one of these faults was never a trial, so it does not count as rejected.
@@ -24,13 +24,13 @@ def make_trial_file(segments: Segments) -> TrialFile:
     names = _trial_names(locked, segments.info["sfreq"])
     notes = []
     if names[0] == [UNKNOWN]:
-        notes.append(f"no event at time zero names its trials, so they are called {UNKNOWN!r}")
+        notes.append(Note("trials_unnamed", name=UNKNOWN))
     kinds = real_types(segments.info, segments.stated_types)
     faults = _faults_of_whole_trials(segments, locked, names)
     bad_rows, channel_faults = _faults_of_channels(segments, faults, kinds)
     faults |= channel_faults
     for why, count in Counter(faults.values()).items():
-        notes.append(f"left out {plural(count, 'trial')}: {why}")
+        notes.append(Note("trials_marked", count=count, why=why))
 
     index = []
     labels = []
@@ -39,9 +39,11 @@ def make_trial_file(segments: Segments) -> TrialFile:
             index += [trial] * len(trial_names)
             labels += trial_names
     if not index:
-        raise ValueError(f"no trial is left ({'; '.join(notes)}). Leave this file out.")
+        raise ValueError(
+            f"no trial is left ({'; '.join(note_texts(notes))}). Leave this file out."
+        )
     if len(set(index)) < len(index):
-        notes.append("a trial that is in several bins stands once for each, as in ERPLAB")
+        notes.append(Note("trials_in_several_bins"))
 
     metadata = _metadata(locked, names)
     for column, value in segments.constants.items():
@@ -58,10 +60,10 @@ def make_trial_file(segments: Segments) -> TrialFile:
     )
     if kinds:
         epochs.set_channel_types(kinds, on_unit_change="ignore")
-        notes.append(retyping_note(kinds))
+        notes.append(Note("channels_retyped", channels=kinds))
     if bad_rows:
         epochs.info["bads"] = [segments.info["ch_names"][row] for row in sorted(bad_rows)]
-        notes.append(f"marked {', '.join(epochs.info['bads'])} as bad, for their bad intervals")
+        notes.append(Note("channels_marked_bad", channels=epochs.info["bads"]))
     return TrialFile(epochs, segments.constants.get("subject"), notes, metadata_is_users=False)
 
 

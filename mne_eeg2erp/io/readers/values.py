@@ -34,10 +34,7 @@ def _without_missing(
         marks.discard("-")
     others = written - marks
     if marks and not all(_NUMBER.fullmatch(_without_thousands(cell)) for cell in others):
-        warn(
-            f"{title}: {_listed(marks)} is read as missing. Write n/a if that is right. If it is "
-            "a group, rename it, or list it under Levels in a .json file beside the table."
-        )
+        warn("value_read_as_missing", title=title, cells=marks)
     return {name: cell for name, cell in cells.items() if cell not in marks}
 
 
@@ -55,21 +52,14 @@ def _one_spelling(
         if all(map(_is_plainly_cased, spellings)):
             chosen = (declared_spellings or list(spellings))[0]
             chosen_for |= dict.fromkeys(spellings, chosen)
-            warn(
-                f"{title}: {_listed(spellings)} are all read as {chosen!r}. If they differ, "
-                "rename them, or list each under Levels in a .json file beside the table."
-            )
+            warn("spellings_joined", title=title, cells=list(spellings), chosen=chosen)
         else:
-            warn(f"{title}: {_listed(spellings)} stay apart. If they are one, spell them alike.")
+            warn("spellings_apart", title=title, cells=list(spellings))
     return {name: chosen_for.get(cell, cell) for name, cell in cells.items()}
 
 
 def _is_plainly_cased(text: str) -> bool:
     return text in (text.lower(), text.upper(), text.capitalize(), text.title())
-
-
-def _listed(cells: Collection[str]) -> str:
-    return " and ".join(map(repr, sorted(cells)))
 
 
 def _without_thousands(cell: str) -> str:
@@ -91,10 +81,7 @@ def as_numbers(cells: Mapping[str, str], title: str) -> Mapping[str, str | float
         is_mostly_numbers = 2 * len(non_numbers) < len(texts)
         are_codes = all(text.isdecimal() for text in non_numbers)
         if is_mostly_numbers and not are_codes:
-            example = non_numbers[0]
-            warn(
-                f"{title} stays text, since {example!r} is no number. Write n/a if it is missing."
-            )
+            warn("column_stays_text", title=title, example=non_numbers[0])
         return cells
     numbers = {name: float(text.replace(",", ".")) for name, text in texts.items()}
     _warn_of_separators(texts.values(), title)
@@ -106,13 +93,10 @@ def _warn_of_separators(texts: Collection[str], title: str) -> None:
     """Point out a decimal mark that may have been meant to set off thousands."""
     commas = [text for text in texts if "," in text]
     if commas and all(map(_THOUSANDS.fullmatch, commas)):
-        warn(f"{title}: {commas[0]!r} is read with a decimal comma. Write thousands without one.")
+        warn("decimal_comma", title=title, example=commas[0])
     points = [text for text in texts if "." in text and _THOUSANDS.fullmatch(text)]
     if commas and points:
-        warn(
-            f"{title}: {points[0]!r} is read with a decimal point, though {commas[0]!r} has a "
-            "comma. Write thousands without a point."
-        )
+        warn("decimal_point", title=title, example=points[0], other=commas[0])
 
 
 def _warn_of_equal_numbers(
@@ -123,4 +107,4 @@ def _warn_of_equal_numbers(
         spellings.setdefault(number, set()).add(texts[name].replace(",", "."))
     for number, written in spellings.items():
         if len(written) > 1 and not number.is_integer():
-            warn(f"{title}: {_listed(written)} are one number. If they are codes, add a letter.")
+            warn("codes_are_one_number", title=title, cells=written)

@@ -91,13 +91,7 @@ def fit_model(study: TrainingSet, use_labels: bool) -> tuple[BayesModel, list[Ba
     With a single subject there is nobody to leave out, and both are the same.
     """
     if len(study) < FEW_SUBJECTS:
-        warn(
-            f"The model is fitted on only {len(study)} subject(s). It can be used for further "
-            "trials of the same subjects in the same paradigm, and it pulls those toward their "
-            "earlier ERPs. It cannot be used for new subjects, or to measure change or group "
-            "differences: it has not learned how subjects differ, and its std is not calibrated. "
-            "GPEstimator needs no training set."
-        )
+        warn("model_of_few_subjects", count=len(study))
     cohort = Cohort(study, FEW_SUBJECTS)
     parts = range(cohort.n_parts)
     shrinkage, tuning, priors_without = cohort.tune(study, parts, use_labels)

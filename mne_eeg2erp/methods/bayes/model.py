@@ -115,20 +115,8 @@ class BayesModel:
         low, high = self.level_range
         level = observed.level
         if not low / 2 < level < high * 2:
-            warn(
-                "This subject's noise looks unlike that of anyone in training, being much "
-                f"{'larger' if level > high else 'smaller'}, so the estimate and its std may be "
-                "wrong. Compare it with epochs.average(), and check the preprocessing."
-            )
+            warn("noise_unusual", size="larger" if level > high else "smaller")
         elif p_atypical > ATYPICAL:
-            warn(
-                "This subject's ERP looks unlike that of anyone in training (see p_atypical), so "
-                "it is estimated mostly from its own trials. That is common after training on few "
-                "subjects. If it is a surprise, check the paradigm, the channel names and the "
-                "preprocessing."
-            )
+            warn("erp_unusual")
         if use_labels:
-            warn(
-                "use_labels=True writes the training set's differences between conditions into "
-                "every estimate. Do not test for such a difference on these estimates."
-            )
+            warn("labels_used")

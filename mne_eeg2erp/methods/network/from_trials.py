@@ -97,7 +97,7 @@ def fit_network(
 
 def _warn_of_fallback(name: str, error: Exception) -> None:
     reason = (str(error) or type(error).__name__).splitlines()[0]
-    warn(f"The GPU ({name}) failed: {reason}. Training on the CPU instead, as with device='cpu'.")
+    warn("gpu_failed", device=name, why=reason)
 
 
 def _train(

@@ -63,10 +63,7 @@ class Trainer:
                     if checkpoint is not None:
                         self._save(checkpoint, fingerprint)
         except KeyboardInterrupt:
-            warn(
-                f"Training was interrupted at step {self.step} of {n_steps}; "
-                "the best model so far is kept."
-            )
+            warn("training_interrupted", step=self.step, n_steps=n_steps)
         self._load(self.best)
         self.network.eval()
 

@@ -1,6 +1,7 @@
-"""The unit of each channel type, as MNE has it."""
+"""Units as MNE has them, and numbers and lists as they stand in a sentence."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from mne.defaults import DEFAULTS
@@ -10,6 +11,7 @@ MICROVOLT = 1e-6  # in volts
 _MAX_DECIMALS = 6  # beyond which an exponent is easier to read
 _TIME_ROUNDING = 3e-4  # in ms: what single precision in a file does to a time of a few seconds
 _BRIEF = 0.03  # seconds; so short a stretch, as of a brainstem response, is written with decimals
+_MAX_LISTED = 8  # names in a sentence; whoever is left out is always listed
 
 
 def si_unit(ch_type: str) -> str:
@@ -53,3 +55,28 @@ def span_text(start: float, stop: float) -> str:
 
 def _milliseconds(seconds: float) -> float:
     return round(1e3 * seconds, 3) + 0.0  # adding zero turns -0 into 0
+
+
+def plural(count: float, noun: str) -> str:
+    """Write a count with its noun, such as "1 trial" or "5 trials"."""
+    whole = round(count)
+    return f"1 {noun}" if whole == 1 else f"{whole} {noun}s"
+
+
+def some_text(names: Iterable[str]) -> str:
+    """Name the first few of what may be very many conditions or channels."""
+    names = list(names)
+    if len(names) <= _MAX_LISTED:
+        return ", ".join(names)
+    return f"{', '.join(names[:_MAX_LISTED])} and {len(names) - _MAX_LISTED} more"
+
+
+def joined(names: Iterable[str]) -> str:
+    """List all of some names, with "and" before the last."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def with_detail(text: str, detail: str) -> str:
+    """Put a detail in brackets after a text, if there is one."""
+    return f"{text} ({detail})" if detail else text
