@@ -24,7 +24,7 @@ from common import make, quiet, read_folder, show
 
 from mne_eeg2erp import ERPEstimator, datasets, evaluate, summarize
 from mne_eeg2erp.analysis.measures.waveforms import measure_waveforms
-from mne_eeg2erp.data.subjects import split_subjects
+from mne_eeg2erp.data.epochs import split_subjects
 from mne_eeg2erp.datasets.erp_core import COMPONENTS
 
 LOADERS = {

@@ -3,52 +3,49 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import mne
 import pandas as pd
 
 from ..analysis.selection.bins import Conditions
 from ..analysis.selection.cells import Cells, factorial_cells, listed_cells
 from ..analysis.selection.factors import between_table, covariate_names
-from ..analysis.selection.person import Person
-from ..analysis.selection.roster import Roster
+from ..analysis.selection.groups import subject_groups
 from ..analysis.selection.site_factors import crossed_sites
 from ..analysis.selection.times import window_error
 from ..analysis.stats.design_spec import FollowUp
-from ..analysis.study.unseen import subject_groups
 from ..core.messages import collect_warnings
 from ..core.notes import Note, Notes
 from ..data.settings import channel_rows, named_regions
-from ..data.subjects import Subject, split_subjects
-from ..io.readers.subject_files import Subjects
+from ..data.subject import Subject
 from .plan import Plan, blame
 from .planned import factor_columns, named_contrasts, planned_cells
 
 
 def check_plan(
-    plan: Plan, subjects: Subjects, groups: str | pd.Series | None, source: Path | None
+    plan: Plan, subjects: list[Subject], groups: str | pd.Series | None, source: Path | None
 ) -> dict[str, Note]:
     """Find a mistyped name, and return who has too few trials. ``source`` is the plan's file."""
-    channels = list(dict.fromkeys(name for epochs in subjects for name in epochs.ch_names))
-    _check_components(plan, subjects, channels, source)
-    everybody = split_subjects(list(subjects))
-    people = Roster.of_labels(everybody).people
+    recordings = [part.epochs for subject in subjects for part in subject.parts]
+    channels = list(dict.fromkeys(name for epochs in recordings for name in epochs.ch_names))
+    _check_components(plan, recordings, channels, source)
     with collect_warnings():  # the work itself gives them
         with blame(source, "by"):
-            conditions = Conditions(people, plan.by)
+            conditions = Conditions(subjects, plan.by)
         with blame(source, "contrasts"):
             listed_cells(conditions, named_contrasts(plan))
         with blame(source, "groups"):
-            grouping = subject_groups(groups, everybody, [person.name for person in everybody])
+            grouping = subject_groups(groups, subjects)
         with blame(source, "within"):
-            _check_within(plan, people, channels)
-        _check_designs(plan, everybody, source)
+            _check_within(plan, subjects, channels)
+        _check_designs(plan, subjects, source)
         with blame(source, "min_trials"):
-            return _short_of_trials(plan, people, has_groups=grouping.nunique() > 1)
+            return _short_of_trials(plan, subjects, has_groups=grouping.nunique() > 1)
 
 
 def _check_components(
-    plan: Plan, subjects: Subjects, channels: list[str], source: Path | None
+    plan: Plan, recordings: list[mne.BaseEpochs], channels: list[str], source: Path | None
 ) -> None:
-    by_ends = {tuple(epochs.times[[0, -1]]): epochs.times for epochs in subjects}
+    by_ends = {tuple(epochs.times[[0, -1]]): epochs.times for epochs in recordings}
     time_axes = sorted(by_ends.values(), key=len)
     for component in plan.components:
         with blame(source, f"components.{component.name}.window"):
@@ -62,8 +59,8 @@ def _check_components(
                 channel_rows(members, channels)
 
 
-def _check_within(plan: Plan, people: list[Person], channels: list[str]) -> None:
-    site_factors = factorial_cells(people, plan.within).site_factors
+def _check_within(plan: Plan, subjects: list[Subject], channels: list[str]) -> None:
+    site_factors = factorial_cells(subjects, plan.within).site_factors
     if not site_factors:
         return
     for component in plan.components:
@@ -88,11 +85,11 @@ def _check_designs(plan: Plan, subjects: list[Subject], source: Path | None) -> 
             follow_up.check([*plan.within, *between], covariate_names(between))
 
 
-def _short_of_trials(plan: Plan, people: list[Person], has_groups: bool) -> dict[str, Note]:
+def _short_of_trials(plan: Plan, subjects: list[Subject], has_groups: bool) -> dict[str, Note]:
     if plan.min_trials is None:
         return {}
-    absences = too_few_trials(people, planned_cells(plan, people, has_groups), plan.min_trials)
-    if len(absences) == len(people):
+    absences = too_few_trials(subjects, planned_cells(plan, subjects, has_groups), plan.min_trials)
+    if len(absences) == len(subjects):
         name, absence = next(iter(absences.items()))
         raise ValueError(
             f"nobody has {plan.min_trials} trials in every tested cell, as {name} "
@@ -102,14 +99,14 @@ def _short_of_trials(plan: Plan, people: list[Person], has_groups: bool) -> dict
 
 
 def too_few_trials(
-    people: Sequence[Person], tested: Sequence[Cells], fewest: int
+    subjects: Sequence[Subject], tested: Sequence[Cells], fewest: int
 ) -> dict[str, Note]:
     """Return the absences of those who have fewer trials in a cell of any analysis."""
     absences = {}
-    for person in people:
+    for subject in subjects:
         counts: dict[str, int] = {}
         for cells in tested:
-            counts |= cells.trial_counts(person)
+            counts |= cells.trial_counts(subject)
         if short := {name: count for name, count in counts.items() if count < fewest}:
-            absences[person.name] = Note("below_min_trials", {person.name: short}, fewest=fewest)
+            absences[subject.name] = Note("below_min_trials", {subject.name: short}, fewest=fewest)
     return absences

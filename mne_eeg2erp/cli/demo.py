@@ -8,7 +8,7 @@ import numpy as np
 
 import mne_eeg2erp
 
-from ..data.subjects import SUBJECT_COLUMN
+from ..data.epochs import SUBJECT_COLUMN
 from ..methods.calibration import Z95
 from ..report.results_folder import OUTPUTS
 from .arguments import ESTIMATORS

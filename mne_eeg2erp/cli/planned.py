@@ -13,9 +13,9 @@ from ..analysis.selection.cells import (
     factorial_cells,
     within_factors,
 )
-from ..analysis.selection.person import Person
 from ..data.conditions import contrast_name, contrast_weights
 from ..data.settings import By
+from ..data.subject import Subject
 from .plan import Plan
 
 
@@ -52,10 +52,10 @@ def tested_contrasts(plan: Plan, conditions: Sequence[str], has_groups: bool) ->
     return [{name: 1.0} for name in conditions]
 
 
-def planned_designs(plan: Plan, people: Sequence[Person]) -> Iterator[PlannedDesign]:
+def planned_designs(plan: Plan, subjects: Sequence[Subject]) -> Iterator[PlannedDesign]:
     """Yield the design of the factors, and those of the contrasts, for each measure.
 
-    ``between`` also asks how people differ in each contrast. That gets a design of its own, with
+    ``between`` also asks how subjects differ in each contrast. That gets a design of its own, with
     the factors that it does not cut across, unless it is one of the factors already. A difference
     wave always does for its latency, which is not the difference of two latencies.
     """
@@ -66,13 +66,13 @@ def planned_designs(plan: Plan, people: Sequence[Person]) -> Iterator[PlannedDes
         if factors or (plan.between and not contrasts):
             yield PlannedDesign(factors, None, None, measure)
         for contrast in contrasts:
-            others, is_a_factor = _factors_beside(contrast, factors, plan.by, people)
+            others, is_a_factor = _factors_beside(contrast, factors, plan.by, subjects)
             if is_latency or not is_a_factor:
                 yield PlannedDesign(others, contrast, plan.by, measure)
 
 
 def _factors_beside(
-    contrast: Weights, factors: Factors, by: By, people: Sequence[Person]
+    contrast: Weights, factors: Factors, by: By, subjects: Sequence[Subject]
 ) -> tuple[Factors, bool]:
     """Return the factors that a contrast does not cut across, and whether it is one itself."""
     tags = {tag for name in contrast for tag in name.split("/")}
@@ -84,7 +84,7 @@ def _factors_beside(
             others[name] = source
             continue
         if isinstance(source, str):
-            levels = {level for person in people for level in person.groups((source,))}
+            levels = {level for subject in subjects for level in subject.groups((source,))}
         else:
             levels = set(source)
         is_a_factor |= is_difference and levels == set(contrast)
@@ -94,12 +94,12 @@ def _factors_beside(
     return others, is_a_factor
 
 
-def planned_cells(plan: Plan, people: Sequence[Person], has_groups: bool) -> list[Cells]:
+def planned_cells(plan: Plan, subjects: Sequence[Subject], has_groups: bool) -> list[Cells]:
     """Return the cells of everything that is tested."""
-    conditions = Conditions(people, plan.by)
+    conditions = Conditions(subjects, plan.by)
     contrasts = tested_contrasts(plan, conditions.names, has_groups)
     cells = [contrast_cells(conditions, contrast) for contrast in contrasts]
-    for design in planned_designs(plan, people):
+    for design in planned_designs(plan, subjects):
         with suppress(ValueError):  # such a design is not tested, and says why when it is run
-            cells.append(factorial_cells(people, design.within, design.contrast, design.by))
+            cells.append(factorial_cells(subjects, design.within, design.contrast, design.by))
     return cells

@@ -15,8 +15,9 @@ from ..core.messages import announce, collect_warnings, logger, progress, warn
 from ..core.notes import Note, anonymous, note_texts
 from ..core.words import milliseconds, some_text
 from ..data.conditions import contrast_name, contrast_weights
+from ..data.epochs import single_subject
 from ..data.preprocessing import describe_preprocessing
-from ..data.subjects import Subject, single_subject
+from ..data.subject import Subject
 from ..estimators.adapting import Adaptable
 from ..estimators.base import BaseERPEstimator
 from ..estimators.bayes import GPEstimator
@@ -25,7 +26,7 @@ from ..io.model_file import read_estimator
 from ..io.readers.contents import NotTrials
 from ..io.readers.epochs_file import has_reader, is_helper, read_epochs_file
 from ..io.readers.folders import Listing, bids_subject, distinct_names, list_files
-from ..io.readers.provenance import by_person
+from ..io.readers.provenance import by_subject
 from ..io.readers.subject_files import Subjects, read_subjects
 from ..io.result_file import write_evokeds
 from ..io.tables import write_csv
@@ -133,7 +134,7 @@ def _predict_file(
         raise NotTrials("helper epochs around blinks or heartbeats")
     for note in file.notes:
         logger.info(f"Note: {path}: {note}")
-    subject = single_subject(list(by_person(file, path, name).values()))
+    subject = single_subject(list(by_subject(file, path, name).values()))
     with mne.use_log_level("warning"):
         if args.adapt and isinstance(estimator, Adaptable):
             reference = args.reference or _evident_reference(file.epochs)
@@ -162,7 +163,7 @@ def _predict_file(
 def _evident_reference(epochs: mne.BaseEpochs) -> str | None:
     """Return "average" if the trials show it, which their info often does not."""
     eeg = mne.pick_types(epochs.info, eeg=True)
-    steps = describe_preprocessing(epochs, epochs.get_data(item=0)[0], eeg, [])
+    steps = describe_preprocessing(epochs, epochs.get_data(item=0)[0, eeg], [])
     return "average" if steps.reference == "average" else None
 
 
@@ -175,17 +176,19 @@ def _good_channels(averages: ByCondition) -> dict[str, tuple[str, str]]:
     }
 
 
-def _choose_site(people: list[ByCondition], channels: list[str] | None) -> tuple[Site, list[str]]:
+def _choose_site(
+    subjects: list[ByCondition], channels: list[str] | None
+) -> tuple[Site, list[str]]:
     """Take the mean of the named channels, or else the largest one of the first type."""
     names = {}
     kinds = {}
-    for averages in people:
+    for averages in subjects:
         for key, (name, kind) in _good_channels(averages).items():
             names[key] = name
             kinds[key] = kind
     if channels is None:
         first_type = next(iter(kinds.values()))
-        keys = [largest_channel(people, [key for key in kinds if kinds[key] == first_type])]
+        keys = [largest_channel(subjects, [key for key in kinds if kinds[key] == first_type])]
     else:
         keys = [name.casefold() for name in channels if name.casefold() in names]
     if not keys:
@@ -204,15 +207,17 @@ def _draw(results: dict[str, _FileResult], args: Namespace) -> None:
         usable = _good_channels(result.averages)
         good = [key for key in keys if key in usable]
         weights = {key: 1 / len(good) for key in good}
-        of_person = make_panels(result.subject, result.evokeds, result.averages, weights)
-        panels[name] = of_person[:_MAX_PANELS]
-    all_panels = [panel for of_person in panels.values() for panel in of_person]
+        of_subject = make_panels(result.subject, result.evokeds, result.averages, weights)
+        panels[name] = of_subject[:_MAX_PANELS]
+    all_panels = [panel for of_subject in panels.values() for panel in of_subject]
     limits = common_limits(all_panels)
     conditions = sorted({panel.condition for panel in all_panels})
-    for name, of_person in panels.items():
-        of_person.sort(key=lambda panel: panel.condition)
-        n_columns = min(len(of_person), _MAX_COLUMNS)
-        figure = plot_panels([[panel] for panel in of_person], site, limits, conditions, n_columns)
+    for name, of_subject in panels.items():
+        of_subject.sort(key=lambda panel: panel.condition)
+        n_columns = min(len(of_subject), _MAX_COLUMNS)
+        figure = plot_panels(
+            [[panel] for panel in of_subject], site, limits, conditions, n_columns
+        )
         save_figure(figure, args.out / f"{name}-ave.png")
 
 

@@ -12,7 +12,6 @@ from ..analysis.selection.bins import Conditions, as_columns
 from ..analysis.selection.cells import Weights
 from ..analysis.selection.components import Component
 from ..analysis.selection.factors import MIN_GROUP, between_table
-from ..analysis.selection.roster import Roster
 from ..analysis.selection.times import window_error
 from ..analysis.stats.cautions import several_tests
 from ..analysis.stats.comparisons import against_zero, between_groups
@@ -21,15 +20,16 @@ from ..analysis.stats.factorial import run_design
 from ..analysis.stats.follow_ups import run_follow_up
 from ..analysis.stats.result import EffectTest
 from ..analysis.stats.testing import N_PERMUTATIONS, Search
-from ..analysis.study.data import StudyData
-from ..analysis.study.estimation import estimate_people
+from ..analysis.study.estimated import EstimatedStudy
+from ..analysis.study.estimation import estimate_cohort
 from ..core.messages import announce, each_warning_once
 from ..core.notes import Note, Notes, note_texts
 from ..core.parallel import one_thread
+from ..data.cohort import Cohort
 from ..data.conditions import contrast_name
 from ..io.model_file import read_estimator
+from ..io.readers.gathering import gather, read_quietly
 from ..io.readers.participants import read_groups
-from ..io.readers.subject_files import read_quietly
 from ..report.drawings import Request
 from ..report.saving import save_study
 from .checking import check_plan
@@ -51,7 +51,7 @@ Test = Callable[[Component], EffectTest]
 class Outcome:
     """What a plan gave."""
 
-    study: StudyData
+    study: EstimatedStudy
     tests: dict[str, EffectTest] = field(default_factory=dict)
     designs: list[pd.DataFrame] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)  # on the plan as a whole
@@ -69,17 +69,17 @@ def run_plan(
             plan.files, picks=plan.picks, participants=plan.participants, exclude=plan.exclude
         )
         announce(messages)
-        subjects.noted += [note for note in messages if note not in subjects.noted]
         groups: str | pd.Series | None
         if isinstance(plan.groups, list):
             table_file, column = plan.groups
             groups = read_groups(Path(table_file).expanduser(), column, subjects.aliases)
         else:
             groups = plan.groups
-        too_few = check_plan(plan, subjects, groups, source)
+        everybody = gather(subjects)
+        too_few = check_plan(plan, everybody.subjects, groups, source)
         announce(Notes(too_few).listed())
-        study = estimate_people(
-            subjects, estimator, groups, plan.by, plan.n_trials, n_jobs, too_few
+        study = estimate_cohort(
+            everybody.without(too_few), estimator, groups, plan.by, plan.n_trials, n_jobs
         )
         outcome = Outcome(study)
         _run_tests(plan, outcome)
@@ -127,7 +127,7 @@ def _holds_window(outcome: Outcome, component: Component, contrast: Weights) -> 
     It is not if it lies outside all of the contrast's epochs, as with those of another event.
     """
     study = outcome.study
-    conditions = Conditions(study.roster.people, study.by)
+    conditions = Conditions(study.cohort.subjects, study.by)
     meant = {name for tag in contrast for name in conditions.meant(tag)}
     time_axes = [
         evoked.times
@@ -145,9 +145,9 @@ def _holds_window(outcome: Outcome, component: Component, contrast: Weights) -> 
 
 
 def _planned_tests(
-    plan: Plan, study: StudyData, contrasts: list[Weights]
+    plan: Plan, study: EstimatedStudy, contrasts: list[Weights]
 ) -> Iterator[tuple[str, Test]]:
-    roster = study.roster.in_name_order()
+    cohort = study.cohort.in_name_order()
     search = Search(None, plan.statistic, N_PERMUTATIONS, 0)
     named = {contrast_name(weights): dict(weights) for weights in contrasts}
     is_only_contrast = len(named_contrasts(plan)) == 1
@@ -155,11 +155,11 @@ def _planned_tests(
     for name, weights in named.items():
         if plan.contrasts:
             title = "Conditions" if is_only_contrast else name
-            yield title, partial(against_zero, roster, weights, plan.by, search)
+            yield title, partial(against_zero, cohort, weights, plan.by, search)
         elif len(levels) < 2:
-            yield f"Response to {name}", partial(against_zero, roster, weights, plan.by, search)
+            yield f"Response to {name}", partial(against_zero, cohort, weights, plan.by, search)
     for pair in combinations(levels, 2):
-        sides = _sides(study, roster, pair)
+        sides = _sides(study, cohort, pair)
         for name, weights in named.items():
             title = " against ".join(pair)
             if not is_only_contrast:
@@ -167,32 +167,32 @@ def _planned_tests(
             yield title, partial(between_groups, sides, pair, weights, plan.by, search)
 
 
-def _sides(study: StudyData, roster: Roster, pair: tuple[str, str]) -> dict[str, Roster]:
+def _sides(study: EstimatedStudy, cohort: Cohort, pair: tuple[str, str]) -> dict[str, Cohort]:
     """Return a pair of groups, and all others that are large enough to be tested too."""
     sides = {}
     for group in study.grouping.cat.categories:
-        side = roster.only(name for name in study.groups if study.groups[name] == group)
-        if group in pair or len(side.people) >= MIN_GROUP:
+        side = cohort.only(name for name in study.groups if study.groups[name] == group)
+        if group in pair or len(side.subjects) >= MIN_GROUP:
             sides[group] = side
-    for name in (*roster.names, *roster.notes.absences):
+    for name in (*cohort.names, *cohort.notes.absences):
         if name not in study.groups:
-            why = roster.notes.absences.get(name, Note("no_group", [name]))
+            why = cohort.notes.absences.get(name, Note("no_group", [name]))
             sides[pair[1]].notes.absences.setdefault(name, why)  # one side is enough to say so
     return sides
 
 
 def _run_designs(plan: Plan, outcome: Outcome) -> None:
     """Analyse each component on its own, so that one that fails does not take the others."""
-    roster = outcome.study.roster.in_name_order()
+    cohort = outcome.study.cohort.in_name_order()
     hint = ""  # at why a design may fail
     if note := _levels_cut_short(plan):
         outcome.notes.append(note)
         hint = note.fact
-    for design in planned_designs(plan, roster.people):
+    for design in planned_designs(plan, cohort.subjects):
         for component in plan.components:
             if design.contrast and not _holds_window(outcome, component, design.contrast):
                 continue
-            tables, failure = _try_design(plan, design, component, roster)
+            tables, failure = _try_design(plan, design, component, cohort)
             outcome.designs += tables
             if failure is not None:
                 why = f"{failure.values['why']} {hint}".strip()
@@ -209,23 +209,22 @@ def _levels_cut_short(plan: Plan) -> Note | None:
 
 
 def _try_design(
-    plan: Plan, design: PlannedDesign, component: Component, roster: Roster
+    plan: Plan, design: PlannedDesign, component: Component, cohort: Cohort
 ) -> tuple[list[pd.DataFrame], Note | None]:
     """Return the tables of a design and its follow-ups up to any that fails, and why it did."""
     tables = []
     step = "design"
     try:
-        subjects = [person.subject for person in roster.people]
-        between = between_table(subjects, plan.between, factor_columns(plan))
+        between = between_table(cohort.subjects, plan.between, factor_columns(plan))
         spec = DesignSpec(
             design.within, between, design.contrast, design.by, design.measure, plan.equal_var
         )
-        tables.append(run_design(roster, [component], spec))
+        tables.append(run_design(cohort, [component], spec))
         for factor, at_factors in plan.follow_ups:
             follow_up = FollowUp.of(factor, at_factors)
             step = f"follow-up of {follow_up.factor} in the design"
             if set(follow_up.factors) <= {*spec.within, *spec.between}:
-                tables.append(run_follow_up(roster, [component], spec, follow_up))
+                tables.append(run_follow_up(cohort, [component], spec, follow_up))
     except ValueError as error:
         if design.contrast is not None:
             step += f" of {contrast_name(design.contrast)}"

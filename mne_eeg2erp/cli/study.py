@@ -3,7 +3,6 @@
 from argparse import Namespace
 
 from ..analysis.selection.components import as_components
-from ..analysis.study.estimated import EstimatedStudy
 from ..report.page_tables import readable_design
 from ..report.results_folder import OUTPUTS, PLAN_COPY
 from .console import check_outputs, tell
@@ -33,8 +32,7 @@ def run_study(args: Namespace) -> int:
         print(f"{title}. {test!r}")
     for design in outcome.designs:
         print(readable_design(design).to_string(index=False))
-    study = EstimatedStudy(outcome.study)
-    print(study)
+    print(outcome.study)
     print(f"Wrote {args.out}; open {args.out / 'report.html'}.")
     return 1 if outcome.study.failed or outcome.failures else 0
 

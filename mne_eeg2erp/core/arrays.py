@@ -82,10 +82,21 @@ class Trials:
 class TrainingSet(Protocol):
     """Subjects whose trials are read one subject at a time."""
 
-    names: list[str]
-    conditions: list[str]
-    shape: tuple[int, int]  # (n_channels, n_times)
-    sfreq: float
+    @property
+    def names(self) -> list[str]:
+        """The subjects' names."""
+
+    @property
+    def conditions(self) -> list[str]:
+        """The event names."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of channels and of samples."""
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate."""
 
     def __len__(self) -> int:
         """Return the number of subjects."""
@@ -98,10 +109,10 @@ class TrainingSet(Protocol):
 
 
 class AverageSet(NamedTuple):
-    """People of whom only averages are known. Each average is held as one trial."""
+    """Subjects of whom only averages are known. Each average is held as one trial."""
 
-    people: list[Trials]
-    counts: list[np.ndarray]  # for each person, (n_averages,) the trials behind them
+    subjects: list[Trials]
+    counts: list[np.ndarray]  # for each subject, (n_averages,) the trials behind them
     conditions: list[str]
     referenced: np.ndarray | None  # (n_channels,) marks those that share a reference
 

@@ -32,7 +32,7 @@ def detail_text(detail: object) -> str:
         return some_text(f"{name}: {count}" for name, count in detail.items())
     if isinstance(detail, list):
         return some_text(detail)
-    return "" if detail is None else str(detail)
+    return "" if detail is None else str(detail).rstrip(".")
 
 
 def _detailed(names: Any) -> list[str]:
@@ -588,7 +588,7 @@ CATALOGUE = {
     ),
     # Subjects, groups and covariates
     "twins": Wording(
-        "The same trials are in {pairs:clauses}. A test takes subjects as independent, so its "
+        "The same trials are {pairs:clauses}. A test takes subjects as independent, so its "
         "p-value is too small.",
         "Pass each subject once.",
     ),

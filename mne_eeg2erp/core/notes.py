@@ -189,11 +189,6 @@ class Notes:
         return absences + list(self.others.values())
 
 
-def on_purpose(reasons: Mapping[str, str]) -> dict[str, Note]:
-    """Return the absences of those whom the user named."""
-    return {name: Note("on_purpose", {name: reason}) for name, reason in reasons.items()}
-
-
 def merge_notes(by_title: Mapping[str, list[Note]]) -> list[Note]:
     """Join the notes of several results. One that does not hold for all says whose it is."""
     titles: dict[Note, list[str]] = {}
@@ -204,3 +199,18 @@ def merge_notes(by_title: Mapping[str, list[Note]]) -> list[Note]:
         note.but(whose="; ".join(concerned)) if len(concerned) < len(by_title) else note
         for note, concerned in titles.items()
     ]
+
+
+def merge_subjects(by_subject: Mapping[str, list[Note]]) -> list[Note]:
+    """Join the notes of several subjects. Those that differ in their figures alone are one."""
+    by_topic: dict[object, dict[str, Note]] = {}
+    for name, notes in by_subject.items():
+        for note in notes:
+            by_topic.setdefault(note.topic, {}).setdefault(name, note)
+    merged = []
+    for by_name in by_topic.values():
+        name, note = next(iter(by_name.items()))
+        if len(set(by_name.values())) > 1:
+            note = Note("figures_of_first", [name], note=note)
+        merged.append(Note("of_subjects", list(by_name), note=note))
+    return merged

@@ -10,16 +10,16 @@ import numpy as np
 
 from ..core.arrays import AverageSet
 from .channels import Picks, referenced_together
-from .comments import ByPerson, condition_labels, condition_of, is_unnamed_grand
-from .epochs import make_epochs
-from .layout import common_layout
+from .cohort import Cohort
+from .comments import BySubject, condition_labels, condition_of, is_unnamed_grand
+from .epochs import GroupsLike, as_names, make_epochs
+from .parts import Part
 from .preprocessing import ANY_REFERENCE, NO_EEG, Preprocessing
 from .screening import usable_averages
-from .subjects import GroupsLike, Part, Subject, as_names
-from .training_set import Study
+from .subject import Subject
 
-OnePerson: TypeAlias = mne.Evoked | Sequence[mne.Evoked] | Mapping[str, mne.Evoked]
-AveragesLike: TypeAlias = mne.Evoked | Iterable[OnePerson] | Mapping[str, OnePerson]
+OneSubject: TypeAlias = mne.Evoked | Sequence[mne.Evoked] | Mapping[str, mne.Evoked]
+AveragesLike: TypeAlias = mne.Evoked | Iterable[OneSubject] | Mapping[str, OneSubject]
 
 _TRIAL_SIZE = 4.0  # about how many times larger a trial is than an average
 
@@ -33,42 +33,40 @@ def holds_averages(given: object) -> bool:
     return isinstance(given, mne.Evoked)
 
 
-class AverageStudy:
-    """The averages passed to ``fit``. Every fault in them is raised before any training."""
+def average_set(
+    given: AveragesLike, groups: GroupsLike, picks: Picks
+) -> tuple[Cohort, AverageSet]:
+    """Check the averages passed to ``fit``. Every fault in them is raised before any training."""
+    by_subject = usable_averages(_by_subject(given, groups), picks)
+    labels = condition_labels(by_subject)
+    subjects = [_as_subject(name, by_subject[name], labels[name]) for name in by_subject]
+    _check_sampling(subjects, picks)
+    try:
+        cohort = Cohort.for_fit(subjects, picks)
+    except ValueError as error:  # its remedies name methods that an Evoked has too
+        raise type(error)(str(error).replace("epochs.", "evoked.")) from None
+    layout = cohort.layout
+    layout.scales = {kind: _TRIAL_SIZE * scale for kind, scale in layout.scales.items()}
 
-    def __init__(self, given: AveragesLike, groups: GroupsLike, picks: Picks) -> None:
-        people = usable_averages(_by_person(given, groups), picks)
-        labels = condition_labels(people)
-        subjects = [_as_subject(name, people[name], labels[name]) for name in people]
-        _check_sampling(subjects, picks)
-        try:
-            study = Study(subjects, picks)
-        except ValueError as error:  # its remedies name methods that an Evoked has too
-            raise type(error)(str(error).replace("epochs.", "evoked.")) from None
-
-        self.names = study.names
-        layout = study.layout
-        self.layout = layout
-        layout.scales = {kind: _TRIAL_SIZE * scale for kind, scale in layout.scales.items()}
-        recorded = list(study)
-        for name, person in zip(self.names, recorded, strict=True):
-            if not person.live.any():
-                raise ValueError(f"All channels of subject {name} are flat. Drop this subject.")
-        is_flat = ~np.any([person.live for person in recorded], axis=0)
-        flat = [name.casefold() for name in compress(layout.ch_names, is_flat)]
-        layout.preprocessing = {
-            name: _as_far_as_known(steps, layout.sfreq, flat)
-            for name, steps in layout.preprocessing.items()
-        }
-        counts = [
-            np.array([max(evoked.nave, 1) for evoked in evokeds], float)
-            for evokeds in people.values()
-        ]
-        referenced = referenced_together(layout.ch_types)
-        self.averages = AverageSet(recorded, counts, study.conditions, referenced)
+    recorded = list(cohort)
+    for name, averages in zip(cohort.names, recorded, strict=True):
+        if not averages.live.any():
+            raise ValueError(f"All channels of subject {name} are flat. Drop this subject.")
+    is_flat = ~np.any([averages.live for averages in recorded], axis=0)
+    flat = list(compress(layout.keys, is_flat))
+    layout.preprocessing = {
+        name: _as_far_as_known(steps, layout.sfreq, flat)
+        for name, steps in layout.preprocessing.items()
+    }
+    counts = [
+        np.array([max(evoked.nave, 1) for evoked in evokeds], float)
+        for evokeds in by_subject.values()
+    ]
+    referenced = referenced_together(layout.ch_types)
+    return cohort, AverageSet(recorded, counts, cohort.conditions, referenced)
 
 
-def _by_person(given: AveragesLike, groups: GroupsLike) -> ByPerson:
+def _by_subject(given: AveragesLike, groups: GroupsLike) -> BySubject:
     if isinstance(given, Mapping):
         if groups is not None:
             raise ValueError("The keys of a dict name the subjects already. Leave groups out.")
@@ -79,22 +77,22 @@ def _by_person(given: AveragesLike, groups: GroupsLike) -> ByPerson:
     else:
         items = [given] if isinstance(given, mne.Evoked) else list(given)
         names = _names_of(items, groups)
-    people: ByPerson = {}
+    subjects: BySubject = {}
     for name, item in zip(names, items, strict=True):
-        people.setdefault(name, []).extend(_listed(item, f"subject {name}"))
-    return people
+        subjects.setdefault(name, []).extend(_listed(item, f"subject {name}"))
+    return subjects
 
 
-def _is_by_condition(given: Mapping[str, OnePerson]) -> bool:
-    """Tell one person's ``{condition: Evoked}`` from ``{person: Evoked}``."""
+def _is_by_condition(given: Mapping[str, OneSubject]) -> bool:
+    """Tell one subject's ``{condition: Evoked}`` from ``{subject: Evoked}``."""
     return all(
         isinstance(item, mne.Evoked) and (condition_of(item) == key or is_unnamed_grand(item))
         for key, item in given.items()
     )
 
 
-def _names_of(items: list[OnePerson], groups: GroupsLike) -> list[str]:
-    """Return whose each item is. Lone Evokeds are one person's, if their conditions differ."""
+def _names_of(items: list[OneSubject], groups: GroupsLike) -> list[str]:
+    """Return whose each item is. Lone Evokeds are one subject's, if their conditions differ."""
     if groups is not None:
         names = as_names(np.asarray(groups, dtype=object).ravel(), "groups").tolist()
         if len(names) != len(items):
@@ -114,7 +112,7 @@ def _names_of(items: list[OnePerson], groups: GroupsLike) -> list[str]:
     return [str(position) for position in range(len(items))]
 
 
-def _listed(item: OnePerson, title: str) -> list[mne.Evoked]:
+def _listed(item: OneSubject, title: str) -> list[mne.Evoked]:
     if isinstance(item, Mapping):
         evokeds = list(item.values())
     else:
@@ -131,11 +129,11 @@ def _listed(item: OnePerson, title: str) -> list[mne.Evoked]:
 
 def _check_sampling(subjects: list[Subject], picks: Picks) -> None:
     """Refuse an average that lacks the rate or a part of the window that most have."""
-    layout = common_layout(subjects, picks)
+    layout = Cohort([subject.picked(picks) for subject in subjects]).layout
     for subject in subjects:
         for part in subject.parts:
             try:
-                layout.match_window(part, part.labels, subject.title)
+                part.cropped(layout)
             except ValueError:
                 times = part.epochs.times
                 sfreq = part.epochs.info["sfreq"]
@@ -156,8 +154,8 @@ def _as_subject(name: str, evokeds: list[mne.Evoked], labels: list[str]) -> Subj
     for evoked, label in zip(evokeds, labels, strict=True):
         epochs = make_epochs(evoked.data[None], evoked.info, evoked.times[0], [label])
         epochs.baseline = evoked.baseline
-        parts.append(Part(epochs, np.arange(1)))
-    return Subject(name, parts, f"subject {name}")
+        parts.append(Part.whole(epochs, f"subject {name}"))
+    return Subject(name, parts, name)
 
 
 def _as_far_as_known(steps: Preprocessing, sfreq: float, flat: list[str]) -> Preprocessing:

@@ -14,6 +14,7 @@ DATA_TYPES = frozenset(
     "fnirs_fd_phase fnirs_od fnirs_td_gated_amplitude fnirs_td_moments_intensity "
     "fnirs_td_moments_mean fnirs_td_moments_variance".split()
 )
+_BLOCK_VALUES = 2**15  # that stay in the CPU's cache
 
 
 class _WrongUnit(NamedTuple):
@@ -34,7 +35,6 @@ _WRONG_UNITS = {
     "grad": _WrongUnit(1e-4, "femtotesla per centimetre", "tesla per metre", 1e-13),
 }
 _ANY_SIZE = _WrongUnit(np.inf, "", "", 1)
-_BLOCK = 32  # trials that stay in the CPU's cache
 _UNIT_RATIO = 200  # no amplifier or head differs from another by this much
 
 
@@ -107,39 +107,27 @@ def referenced_together(types: list[str]) -> np.ndarray | None:
     return is_eeg if is_eeg.sum() > 1 else None
 
 
-def channel_spread(
-    data: np.ndarray, names: list[str], trials: np.ndarray, title: str
-) -> np.ndarray:
-    """Return each channel's deviation in time, averaged over trials; refuse NaN and infinity."""
+def deviations_in_time(data: np.ndarray, rows: list[int]) -> np.ndarray:
+    """Return the deviation of some channels in each trial, shape (n_trials, n_rows)."""
     n_times = data.shape[-1]
-    spread = np.empty(data.shape[:2])
+    step = max(_BLOCK_VALUES // (len(rows) * n_times), 1)
+    chosen = np.array(rows)
+    ones = np.ones(n_times)
+    squares = np.empty((len(data), len(rows)))
+    sums = np.zeros_like(squares)
     with np.errstate(invalid="ignore", over="ignore"):
-        for start in range(0, len(data), _BLOCK):
-            block = data[start : start + _BLOCK]
-            offset = 0
+        for start in range(0, len(data), step):
+            block = data[start : start + step, chosen]
             if n_times > 1:  # measured from the first sample, so that an offset costs no precision
-                block = block - block[..., :1]
-                offset = np.einsum("kct->kc", block) / n_times
-            spread[start : start + _BLOCK] = np.vecdot(block, block) / n_times - offset**2
-    refuse_missing_values(spread, names, trials, title)
-    return np.sqrt(np.maximum(spread, 0)).mean(axis=0)
+                block -= block[..., :1].copy()
+                sums[start : start + step] = block @ ones
+            squares[start : start + step] = np.vecdot(block, block)
+        return np.sqrt(np.maximum(squares / n_times - (sums / n_times) ** 2, 0))
 
 
-def refuse_missing_values(
-    summary: np.ndarray, names: list[str], trials: np.ndarray, title: str
-) -> None:
-    """Name the first trial and channel at which (n_trials, n_channels) is NaN or infinite."""
-    if not np.isfinite(summary).all():
-        trial, channel = np.argwhere(~np.isfinite(summary))[0]
-        raise ValueError(
-            f"Trial {trials[trial]} of {title} holds NaN or infinity in channel "
-            f"{names[channel]!r}. Drop the trial with epochs.drop([{trials[trial]}]), or add the "
-            "channel to info['bads']."
-        )
-
-
-def type_scales(spread: np.ndarray, types: list[str], title: str) -> dict[str, float]:
+def type_scales(deviations: np.ndarray, types: list[str], title: str) -> dict[str, float]:
     """Return the typical deviation of each channel type, refusing an impossible one."""
+    spread = np.where(np.isfinite(deviations), deviations, 0).mean(axis=0)
     kinds = np.array(types)
     scales = {}
     for kind in dict.fromkeys(types):

@@ -8,13 +8,13 @@ import mne
 
 from ..core.messages import warn
 
-ByPerson: TypeAlias = dict[str, list[mne.Evoked]]
+BySubject: TypeAlias = dict[str, list[mne.Evoked]]
 
 _UNNAMED = "average"  # the condition of an Evoked without a comment
 _SHARE = re.compile(r"\b\d\.\d+ × ")  # which MNE puts before each condition of a pooled average
 _UNNAMED_GRAND = re.compile(r"Grand average \(n = \d+\)")
-_RARE = 0.25  # the share of the people below which a condition is learned from too few
-_N_NAMED = 4  # people in a warning
+_RARE = 0.25  # the share of the subjects below which a condition is learned from too few
+_N_NAMED = 4  # subjects in a warning
 
 
 def condition_of(evoked: mne.Evoked) -> str:
@@ -28,13 +28,13 @@ def is_unnamed_grand(evoked: mne.Evoked) -> bool:
 
 
 def some_subjects(names: list[str]) -> str:
-    """Name a few people, or count many."""
+    """Name a few subjects, or count many."""
     return f"subject {', '.join(names)}" if len(names) <= _N_NAMED else f"{len(names)} subjects"
 
 
-def condition_labels(people: ByPerson) -> dict[str, list[str]]:
-    """Return the condition of each person's averages."""
-    labels = {name: list(map(condition_of, evokeds)) for name, evokeds in people.items()}
+def condition_labels(subjects: BySubject) -> dict[str, list[str]]:
+    """Return the condition of each subject's averages."""
+    labels = {name: list(map(condition_of, evokeds)) for name, evokeds in subjects.items()}
     spellings = _usual_spellings(labels)
     if spellings:
         warn(
@@ -50,7 +50,7 @@ def condition_labels(people: ByPerson) -> dict[str, list[str]]:
 
 
 def _usual_spellings(labels: dict[str, list[str]]) -> dict[str, str]:
-    """Map a spelling to the commonest in another case, unless a person has both."""
+    """Map a spelling to the commonest in another case, unless a subject has both."""
     counts = Counter(text for texts in labels.values() for text in texts)
     usual: dict[str, str] = {}
     spellings = {}
@@ -82,7 +82,7 @@ def _warn_of_repeats(labels: dict[str, list[str]]) -> None:
 
 
 def _warn_of_few(labels: dict[str, list[str]]) -> None:
-    """Say if few people have a condition, or if few show how conditions differ."""
+    """Say if few subjects have a condition, or if few show how conditions differ."""
     n_linking = sum(len(set(texts)) > 1 for texts in labels.values())
     counts = Counter(condition for texts in labels.values() for condition in dict.fromkeys(texts))
     if rare := [name for name, count in counts.items() if count < _RARE * len(labels)]:

@@ -11,6 +11,7 @@ CANCELLED = 1e-12  # what rounding leaves of a weight that another one cancels
 _ZERO_SUM = 1e-9  # what it may leave of the sum of a whole contrast
 
 Member = TypeVar("Member", bound=Hashable)
+COMMON = 0.5  # of the subjects with a tag; what fewer of them have is a stray
 
 
 def has_tags(name: str, tags: str) -> bool:
@@ -18,11 +19,15 @@ def has_tags(name: str, tags: str) -> bool:
     return set(tags.split("/")) <= set(name.split("/"))
 
 
-def tagged(name: str, known: Collection[str]) -> list[str]:
-    """Return the conditions that a name means: itself, or else all that have its tags."""
-    if name in known:
-        return [name]
-    return [other for other in known if has_tags(other, name)]
+def tagged(tag: str, *by_subject: Collection[str]) -> list[str]:
+    """Return the conditions that a name means, given those of one subject or of several.
+
+    It means itself if most who have its tags use it, and otherwise all that have those tags.
+    """
+    known = dict.fromkeys(name for names in by_subject for name in names)
+    with_tags = [name for name in known if has_tags(name, tag)]
+    is_used = [tag in names for names in by_subject if any(name in names for name in with_tags)]
+    return [tag] if is_used and sum(is_used) >= COMMON * len(is_used) else with_tags
 
 
 def cell_weights(contrast: Mapping[str, float], known: Collection[str]) -> dict[str, float]:

@@ -1,12 +1,13 @@
 """Recognise trials that were seen before, from twelve numbers for each."""
 
+import hashlib
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
 N_FINGERPRINT_CHANNELS = 3  # the first, the middle and the last
-MIN_SHARED_SAMPLES = 8  # fewer cannot tell a copy of a trial from a chance likeness
 
 _TOLERANCE = 5e-5  # allows for a file that kept the trials in single precision
 _REACH = np.array([[-_TOLERANCE], [_TOLERANCE]], np.float32)
@@ -49,30 +50,22 @@ def were_seen(prints: np.ndarray, index: np.ndarray) -> np.ndarray:
     return seen
 
 
-def trial_keys(data: np.ndarray) -> list[bytes | None]:
-    """Return what is equal for exact copies of a trial alone; None for a trial that is flat."""
-    channel_step = math.ceil(data.shape[1] / _N_KEY_CHANNELS)
-    rows = data[:, ::channel_step]
-    if np.isnan(rows).any():  # a bad channel may hold anything
-        rows = np.nan_to_num(rows)
-    varies = (rows != rows[..., :1]).any(axis=(1, 2)).tolist()
+def trial_hashes(data: np.ndarray, rows: Sequence[int]) -> list[bytes | None]:
+    """Return what is equal for exact copies of a trial alone; None for one that is flat."""
+    some = data[:, rows[:: math.ceil(len(rows) / _N_KEY_CHANNELS)]]
+    some[np.isnan(some)] = 0  # a bad channel may hold anything
+    varies = (some != some[..., :1]).any(axis=(1, 2)).tolist()
     return [
-        row.tobytes() if is_varying else None for row, is_varying in zip(rows, varies, strict=True)
+        hashlib.sha1(trial.tobytes(), usedforsecurity=False).digest() if is_varying else None
+        for trial, is_varying in zip(some, varies, strict=True)
     ]
 
 
-def share_trials(data: np.ndarray, groups: list[np.ndarray]) -> bool:
-    """Tell whether one trial is in two groups, as it is when ERPLAB's bins overlap."""
-    if len(groups) < 2:
-        return False
-    keys = trial_keys(data)
-    keys_by_group = [{keys[trial] for trial in index.tolist()} - {None} for index in groups]
-    all_keys = set().union(*keys_by_group)
-    return sum(map(len, keys_by_group)) > len(all_keys)
-
-
-def find_twins(prints: list[np.ndarray]) -> tuple[int, int] | None:
-    """Return the positions of two sets of trials that have one in common, if any do."""
+def find_twins(prints: list[np.ndarray]) -> list[tuple[int, int]]:
+    """Return the positions of each two sets of trials that have one in common."""
+    if not prints:
+        return []
+    pairs: set[tuple[int, int]] = set()
     owners = np.repeat(np.arange(len(prints)), [of_set.shape[1] for of_set in prints])
     for values in np.concatenate(prints, axis=1):
         order = np.argsort(values[:, 0])
@@ -84,8 +77,7 @@ def find_twins(prints: list[np.ndarray]) -> tuple[int, int] | None:
                 break
             has_other_owner = sorted_owners[step:] != sorted_owners[:-step]
             is_twin = (gaps.max(axis=1) < _TOLERANCE) & has_other_owner
-            if is_twin.any():
-                first = is_twin.argmax()
+            for first in np.flatnonzero(is_twin):
                 one, other = sorted(sorted_owners[[first, first + step]].tolist())
-                return one, other
-    return None
+                pairs.add((one, other))
+    return sorted(pairs)

@@ -1,6 +1,7 @@
 """Notice how trials were referenced, filtered, baselined and projected."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import mne
@@ -98,11 +99,10 @@ def has_average_projector(info: mne.Info) -> bool:
 
 
 def describe_preprocessing(
-    epochs: mne.BaseEpochs, trial: np.ndarray, eeg: np.ndarray, flat_eeg: list[str]
+    epochs: mne.BaseEpochs, values: np.ndarray, flat_eeg: Iterable[str]
 ) -> Preprocessing:
-    """Read the steps from ``info``, and the reference also from one trial's EEG rows."""
+    """Read the steps from ``info``, and the reference also from one trial's EEG ``values``."""
     info = epochs.info
-    values = trial[eeg]
     common = values.sum(axis=0) / max(len(values), 1)
     if not len(values):
         reference = NO_EEG

@@ -1,4 +1,4 @@
-"""Leave out the averages that are not a person's plain ERP, and say which those are."""
+"""Leave out the averages that are not a subject's plain ERP, and say which those are."""
 
 import re
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from ..core.formats import is_estimate
 from ..core.messages import announce, warn
 from ..core.notes import Note
 from .channels import Picks, pick_channels
-from .comments import ByPerson, condition_of, some_subjects
+from .comments import BySubject, condition_of, some_subjects
 
 _DIFFERENCE = re.compile(r"^difference$|\bdiff(erence)?[-_ ]?wave", re.IGNORECASE)
 _MINUS_WORD = re.compile(r"\S\s+minus\s+\S", re.IGNORECASE)
@@ -25,31 +25,31 @@ def is_empty(evoked: mne.Evoked) -> bool:
     return not np.nan_to_num(evoked.data).any()
 
 
-def usable_averages(people: ByPerson, picks: Picks) -> ByPerson:
-    """Return the people who have plain averages, with those alone."""
-    for name, evokeds in people.items():
+def usable_averages(subjects: BySubject, picks: Picks) -> BySubject:
+    """Return the subjects who have plain averages, with those alone."""
+    for name, evokeds in subjects.items():
         if not evokeds:
             warn("subject_without_averages", [name])
-    people = _without(people, lambda evoked: evoked.kind != "average", "errors_not_fitted")
-    people = _without(people, is_estimate, "estimates_not_fitted")
-    differences = {name for evokeds in people.values() for name in _differences(evokeds)}
-    people = _without(people, is_empty, "empty_averages_not_fitted")
-    people = _without(
-        people,
+    subjects = _without(subjects, lambda evoked: evoked.kind != "average", "errors_not_fitted")
+    subjects = _without(subjects, is_estimate, "estimates_not_fitted")
+    differences = {name for evokeds in subjects.values() for name in _differences(evokeds)}
+    subjects = _without(subjects, is_empty, "empty_averages_not_fitted")
+    subjects = _without(
+        subjects,
         lambda evoked: condition_of(evoked) in differences,
         "differences_not_fitted",
     )
-    people = _without(people, _is_copy(), "copies_not_fitted")
-    for name, evokeds in people.items():
+    subjects = _without(subjects, _is_copy(), "copies_not_fitted")
+    for name, evokeds in subjects.items():
         for evoked in evokeds:
             _check_values(evoked, name, picks)
-    return people
+    return subjects
 
 
-def _without(people: ByPerson, is_unfit: Callable[[mne.Evoked], bool], kind: str) -> ByPerson:
-    kept: ByPerson = {}
-    dropped: dict[str, list[str]] = {}  # the people, by condition
-    for name, evokeds in people.items():
+def _without(subjects: BySubject, is_unfit: Callable[[mne.Evoked], bool], kind: str) -> BySubject:
+    kept: BySubject = {}
+    dropped: dict[str, list[str]] = {}  # the subjects, by condition
+    for name, evokeds in subjects.items():
         for evoked in evokeds:
             if is_unfit(evoked):
                 dropped.setdefault(condition_of(evoked), []).append(name)

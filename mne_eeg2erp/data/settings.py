@@ -12,6 +12,8 @@ Window = Sequence[float | None] | None  # (start, stop) in seconds; None is an o
 _SAMPLE_SLACK = 1e-3
 _TIME_SLACK = 1e-9
 _MILLISECONDS_RATIO = 10  # a window this far beyond the epoch is probably in milliseconds
+# Metadata columns whose joined values name conditions; none stands for the event names.
+Columns = tuple[str, ...]
 
 
 def check_option(name: str, value: object, options: Collection[object]) -> None:

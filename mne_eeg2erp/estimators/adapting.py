@@ -157,7 +157,7 @@ def _keys(layout: Layout) -> list[str]:
 
 
 def _new_channels(layout: Layout, info: mne.Info, picks: Picks, places: Places) -> _NewChannels:
-    """Take the good channels, and bad ones that can be carried: the next person may have them."""
+    """Take the good channels, and bad ones that can be carried: the next subject may have them."""
     picked = pick_channels(info, picks, None, "the new set-up")
     fitted = _keys(layout)
     placed = standard_places() | places

@@ -10,9 +10,9 @@ from scipy import ndimage
 from ..core.arrays import Trials
 from ..core.docstrings import fill_doc
 from ..core.messages import warn
-from ..data.epochs import make_epochs
+from ..data.epochs import EpochsLike, make_epochs, single_subject
 from ..data.settings import channel_rows, check_number
-from ..data.subjects import EpochsLike, single_subject
+from ..data.trials import Output
 from .model_free import ModelFreeEstimator
 
 _ROUNDING = 1e-6  # of a sample
@@ -76,10 +76,10 @@ class AligningEstimator(ModelFreeEstimator):
             The trials in the same order. Bad channels are not moved, and a shifted trial is
             padded with its edge value.
         """
-        recording = self._read(single_subject(epochs))
-        trials = recording.trials
-        data = recording.to_input(self._align(trials))
-        if not recording.good.all():
-            data[:, ~recording.good] = recording.bad_trials()
+        subject, layout, trials = self._read(single_subject(epochs))
+        output = Output(subject, layout)
+        data = output.of(self._align(trials))
+        if not output.good.all():
+            data[:, ~output.good] = output.bad_trials()
         names = list(trials.conditions())
-        return make_epochs(data, recording.info, trials.times[0], trials.labels, names=names)
+        return make_epochs(data, output.info, trials.times[0], trials.labels, names=names)

@@ -1,7 +1,7 @@
 """The contract that all estimators share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, ValuesView
+from collections.abc import Iterator, Mapping, Sequence, ValuesView
 from typing import Any, ClassVar, Literal, Self, overload
 
 import mne
@@ -22,21 +22,21 @@ from ..core.arrays import (
 )
 from ..core.docstrings import fill_doc
 from ..core.files import PathLike
-from ..core.messages import Verbose, log_level, warn
+from ..core.messages import Verbose, announce, log_level, warn
 from ..core.parallel import one_thread
-from ..data.averages import AveragesLike, AverageStudy, holds_averages
+from ..data.averages import AveragesLike, average_set, holds_averages
+from ..data.cautions import check_one_window, unlike_training, warn_if_pooled
 from ..data.channels import Picks
-from ..data.fingerprints import share_trials
-from ..data.layout import Layout, common_layout, too_many_conditions
+from ..data.cohort import Cohort
+from ..data.epochs import EpochsLike, GroupsLike, single_subject, split_subjects
+from ..data.layout import Layout, too_many_conditions
 from ..data.outlines import Outlines
-from ..data.pooling import warn_if_pooled
-from ..data.recording import Recording
 from ..data.settings import By, check_count, check_grouping
-from ..data.subjects import EpochsLike, GroupsLike, Subject, single_subject, split_subjects
-from ..data.training_set import Study
+from ..data.subject import Subject
+from ..data.trials import Constraint, read_trials
 from ..evoked import EstimatedEvoked
-from .prediction import Prediction
-from .training_record import warn_if_seen
+from .prediction import Prediction, average_comment
+from .training_record import training_record, warn_if_seen
 
 _N_HALVINGS = 10
 _N_INPUTS = 5  # trials of one half
@@ -145,18 +145,15 @@ class BaseERPEstimator(BaseEstimator, ABC):
         fresh = type(self)(**self.get_params(deep=False))
         with log_level(self.verbose), one_thread():
             if holds_averages(epochs):
-                average_study = AverageStudy(epochs, groups, self.picks)
-                fresh.layout_ = average_study.layout
-                fresh.subjects_ = average_study.names
-                fresh._fit_averages(average_study.averages)
+                cohort, averages = average_set(epochs, groups, self.picks)
+                fresh._fit_averages(averages)
             else:
-                study = Study(split_subjects(epochs, groups), self.picks)
-                fresh.layout_ = study.layout
-                fresh.subjects_ = study.names
+                cohort = Cohort.for_fit(split_subjects(epochs, groups), self.picks)
                 if self._requires_fit:  # the others learn no ERP, so nothing can leak
-                    fresh.fingerprints_ = study.fingerprints
-                    fresh.outlines_ = study.outlines
-                fresh._fit(study)
+                    fresh.fingerprints_, fresh.outlines_ = training_record(cohort)
+                fresh._fit(cohort)
+        fresh.layout_ = cohort.layout
+        fresh.subjects_ = cohort.names
         for key in BaseERPEstimator._get_state(self):
             delattr(self, key)
         BaseERPEstimator._set_state(self, dict(vars(fresh)))
@@ -345,8 +342,25 @@ class BaseERPEstimator(BaseEstimator, ABC):
         return float(np.mean(scores))
 
     def _split_half_scores(self, subject: Subject) -> Iterator[float]:
-        recordings = (self._read(subject.select([name])) for name in subject.conditions)
-        return split_half_scores(self._estimate, recordings)
+        """Yield the R² of each of a subject's conditions that has trials to compare with."""
+        rng = np.random.default_rng(0)  # so that all estimators get the same halves
+        for name in subject.conditions:
+            cell, layout, trials = self._read(subject.select([name]))
+            if len(trials) < 2:
+                continue
+            constraint = Constraint(trials, cell.parts[0].epochs.info, layout.ch_types)
+            error = 0.0
+            energy = 0.0
+            for _ in range(_N_HALVINGS):
+                first_half, held_out = np.split(rng.permutation(len(trials)), [len(trials) // 2])
+                inputs = trials[first_half[:_N_INPUTS]]
+                (mean,) = self._estimate(inputs, [np.arange(len(inputs))]).mean
+                waveform = constraint.apply(trials.baselined(mean))
+                target = trials.data[held_out].mean(axis=0)
+                error += np.sum((waveform - target)[trials.present] ** 2)
+                energy += np.sum(target**2)
+            if energy > 0:
+                yield 1 - error / energy
 
     @fill_doc
     def save(self, fname: PathLike, *, overwrite: bool = False) -> None:
@@ -391,27 +405,22 @@ class BaseERPEstimator(BaseEstimator, ABC):
     def _templates(self) -> np.ndarray | None:
         return None
 
-    def _read(self, subject: Subject, unseen: bool = True) -> Recording:
+    def _read(self, subject: Subject, unseen: bool = True) -> tuple[Subject, Layout, Trials]:
         """Check a subject's trials against the fit, or on their own if there was none.
 
         With ``unseen``, trials that were in the fit get a warning.
         """
         self._check_fitted()
         self._check_params()
-        is_fitted = hasattr(self, "layout_")
-        layout = self.layout_ if is_fitted else common_layout([subject], self.picks)
+        subject, layout = picked_for(self, subject)
+        subject = subject.on(layout)
         with log_level(self.verbose):
-            recording = Recording(
-                subject, layout, self.picks, self._metadata_columns(), self._dtype
-            )
-        recording.check_one_window()
-        recording.warn_if_cropped()
-        if is_fitted:
-            has_all_channels = bool(recording.trials.present.all())
-            layout.compare_preprocessing(recording.preprocessing, has_all_channels, subject.title)
+            trials = read_trials(subject, layout, self._dtype, self._metadata_columns())
+        check_one_window(subject)
+        announce(unlike_training(subject, layout))
         if unseen:
-            warn_if_seen(self, recording)
-        return recording
+            warn_if_seen(self, subject, trials)
+        return subject, layout, trials
 
     @fill_doc
     def estimate(
@@ -435,22 +444,27 @@ class BaseERPEstimator(BaseEstimator, ABC):
         """
         grouped = check_grouping(by_event_type, by)
         with one_thread():
-            recording = self._read(single_subject(epochs).with_values(by))
-            groups = recording.groups(grouped, by)
-            warn_if_pooled(recording.subject, groups.values())
-            estimate = self._estimate_groups(recording.trials, list(groups.values()))
-            prediction = Prediction(recording, groups, estimate)
+            subject = single_subject(epochs)
+            if 0 < (n_without := subject.n_without(by)) < subject.n_trials:
+                warn("trials_without_value", by=by, count=n_without, total=subject.n_trials)
+            subject, layout, trials = self._read(subject.with_values(by))
+            everything = {average_comment(subject): np.arange(len(trials))}
+            groups = subject.groups(by) if grouped else everything
+            if len(groups) > MAX_CONDITIONS:
+                raise too_many_conditions(len(groups))
+            members = list(groups.values())
+            warn_if_pooled(subject, members)
+            if subject.share_trials(members):  # together, their noise would count as independent
+                alone = [
+                    self._estimate(trials[index], [np.arange(len(index))]) for index in members
+                ]
+                estimate = Estimate.independent(alone)
+            else:
+                estimate = self._estimate(trials, members)
+            prediction = Prediction(subject, layout, trials, groups, estimate)
         if np.isnan(estimate.std).any():
             warn("std_unknown")
         return prediction
-
-    def _estimate_groups(self, trials: Trials, groups: list[np.ndarray]) -> Estimate:
-        if len(groups) > MAX_CONDITIONS:
-            raise too_many_conditions(len(groups))
-        if share_trials(trials.data, groups):  # together, their noise would count as independent
-            alone = [self._estimate(trials[index], [np.arange(len(index))]) for index in groups]
-            return Estimate.independent(alone)
-        return self._estimate(trials, groups)
 
     def _check_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():
@@ -475,6 +489,13 @@ class BaseERPEstimator(BaseEstimator, ABC):
         tags.requires_fit = self._requires_fit
         tags.input_tags.two_d_array = False
         return tags
+
+
+def picked_for(estimator: BaseEstimator, subject: Subject) -> tuple[Subject, Layout]:
+    """Return a subject on an estimator's channels, and the layout of its fit or the subject's."""
+    layout = getattr(estimator, "layout_", None)
+    subject = subject.picked(getattr(estimator, "picks", None), layout and layout.ch_names)
+    return subject, layout or Cohort([subject]).layout
 
 
 def is_fitted_name(name: str) -> bool:
@@ -508,26 +529,3 @@ def fit_on(estimator: BaseEstimator, subjects: list[Subject]) -> BaseEstimator:
         keyword = f"{last_step}__groups"
     with config_context(enable_metadata_routing=False):  # with it, that keyword is refused
         return clone(estimator).fit(epochs, **{keyword: names})
-
-
-def split_half_scores(
-    estimate: Callable[[Trials, list[np.ndarray]], Estimate], recordings: Iterable[Recording]
-) -> Iterator[float]:
-    """Yield the R² of each of a subject's conditions that has trials to compare with."""
-    rng = np.random.default_rng(0)  # so that all estimators get the same halves
-    for recording in recordings:
-        trials = recording.trials
-        if len(trials) < 2:
-            continue
-        error = 0.0
-        energy = 0.0
-        for _ in range(_N_HALVINGS):
-            first_half, held_out = np.split(rng.permutation(len(trials)), [len(trials) // 2])
-            inputs = trials[first_half[:_N_INPUTS]]
-            (mean,) = estimate(inputs, [np.arange(len(inputs))]).mean
-            waveform = recording.constrain(trials.baselined(mean))
-            target = trials.data[held_out].mean(axis=0)
-            error += np.sum((waveform - target)[trials.present] ** 2)
-            energy += np.sum(target**2)
-        if energy > 0:
-            yield 1 - error / energy

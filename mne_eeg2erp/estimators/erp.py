@@ -21,8 +21,8 @@ from ..core.messages import Verbose, logger, warn
 from ..core.noise import within_passband
 from ..core.notes import Note
 from ..data.channels import Picks
+from ..data.epochs import EpochsLike, single_subject
 from ..data.settings import check_count, check_number, check_option
-from ..data.subjects import EpochsLike, single_subject
 from ..methods.bayes.fitting import FEW_SUBJECTS, fit_model
 from ..methods.bayes.from_averages import fit_averages
 from ..methods.calibration import ByCount
@@ -221,7 +221,7 @@ class ERPEstimator(Adaptable):
         subject, task : ndarray, shape (len(epochs) // n_trials, n_features)
             The two halves of the bottleneck, flattened.
         """
-        trials = self._read(single_subject(epochs), unseen=False).trials
+        _, _, trials = self._read(single_subject(epochs), unseen=False)
         if not hasattr(self, "_runner"):
             raise ValueError(
                 "A model that was adapted, made by a study or fitted on averages has no network, "
@@ -342,7 +342,7 @@ class ERPEstimator(Adaptable):
         if self.model_ is None:
             return self._network_alone(trials, groups)
         estimate = self.model_.estimate(trials, groups, self.use_labels)
-        # It has learned nothing about people who are unlike the training set.
+        # It has learned nothing about subjects who are unlike the training set.
         share = self.network_share_(len(trials)) * (1 - estimate.p_atypical)
         # It takes one condition at a time, which would invent effects at unequal counts.
         if len(groups) > 1 or share == 0:

@@ -1,14 +1,17 @@
 """Turn an estimate on arrays into Evoked objects and draws in the input's channels."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import mne
 import numpy as np
 
-from ..core.arrays import Estimate, View
+from ..core.arrays import Estimate, Trials, View
 from ..data.conditions import cell_weights, contrast_name, contrast_weights
-from ..data.recording import Recording
+from ..data.layout import Layout
+from ..data.subject import Subject
+from ..data.trials import Constraint, Output
 from ..evoked import EstimatedEvoked, make_evoked
 
 _BLOCK_VALUES = 2**23  # draws are made in blocks of about 64 MB
@@ -20,19 +23,22 @@ _CONTRAST_DRAWS = 400  # for the correlation between conditions, where no formul
 class Prediction:
     """An estimate together with the trials that it was made from."""
 
-    recording: Recording
+    subject: Subject
+    layout: Layout
+    trials: Trials
     groups: dict[str, np.ndarray]
     estimate: Estimate
 
     def __post_init__(self) -> None:
         """Put the mean and std into the input's order and units."""
-        recording = self.recording
-        bad = ~self.recording.good
-        self.estimate.mean = recording.trials.baselined(self.estimate.mean)
-        self.mean = recording.to_input(recording.constrain(self.estimate.mean))
-        self.std = recording.to_input(self.estimate.std)
+        self.output = Output(self.subject, self.layout)
+        self._constraint = Constraint(self.trials, self.output.epochs.info, self.layout.ch_types)
+        bad = ~self.output.good
+        self.estimate.mean = self.trials.baselined(self.estimate.mean)
+        self.mean = self.output.of(self._constraint.apply(self.estimate.mean))
+        self.std = self.output.of(self.estimate.std)
         if bad.any():  # as in Epochs.average, a bad channel keeps its own mean
-            recorded = recording.bad_trials()
+            recorded = self.output.bad_trials()
             for mean, std, index in zip(self.mean, self.std, self.groups.values(), strict=True):
                 mean[bad] = np.nan_to_num(recorded[index].mean(axis=0))
                 if len(index) > 1:
@@ -48,39 +54,37 @@ class Prediction:
             make_evoked(
                 self.mean[row],
                 self.std[row],
-                self.recording.epochs.info if is_single else self.recording.info,
-                self.recording.trials.times,
-                self.recording.epochs.baseline,
+                self.output.epochs.info if is_single else self.output.info,
+                self.trials.times,
+                self.output.epochs.baseline,
                 comment=comment,
                 nave=len(index),
                 data_share=self.estimate.data_share[row],
                 p_atypical=self.estimate.p_atypical,
                 trial_weights=np.asarray(self.estimate.weights[row], float),
-                narrow=self.recording.narrow if is_single else None,
+                narrow=self.output.narrow if is_single else None,
             )
             for row, (comment, index) in enumerate(self.groups.items())
         ]
 
     def averages(self) -> dict[str, mne.Evoked]:
         """Return each group's plain average, on the channels and times of the estimates."""
-        recording = self.recording
         averages = {}
         for mean, (name, index) in zip(self.mean, self.groups.items(), strict=True):
-            data = recording.to_input(recording.trials.data[index].mean(axis=0, dtype=float))
-            data[~recording.good] = mean[~recording.good]
-            average = mne.EvokedArray(data, recording.info, comment=name, nave=len(index))
-            average.baseline = recording.epochs.baseline
-            averages[name] = average.shift_time(recording.trials.times[0], relative=False)
+            data = self.output.of(self.trials.data[index].mean(axis=0, dtype=float))
+            data[~self.output.good] = mean[~self.output.good]
+            average = mne.EvokedArray(data, self.output.info, comment=name, nave=len(index))
+            average.baseline = self.output.epochs.baseline
+            averages[name] = average.shift_time(self.trials.times[0], relative=False)
         return averages
 
     def draws(self, n_draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Yield joint draws in blocks of shape (n_groups, n_block, n_channels, n_times)."""
-        recording = self.recording
-        bad = ~self.recording.good
+        bad = ~self.output.good
         step = max(_BLOCK_VALUES // self.estimate.mean.size, 1)
         for start in range(0, n_draws, step):
             errors = self.estimate.draw(min(step, n_draws - start), rng)
-            block = recording.to_input(recording.constrain(self.estimate.mean[:, None] + errors))
+            block = self.output.of(self._constraint.apply(self.estimate.mean[:, None] + errors))
             white = rng.standard_normal(block[:, :, bad].shape)
             block[:, :, bad] = self.mean[:, None, bad] + white * self.std[:, None, bad]
             yield block
@@ -93,7 +97,7 @@ class Prediction:
         A view is (n_sites, n_channels) weights on the input's good channels, and a mask of times.
         The errors are joint over groups and times, but need not be over sites.
         """
-        spatial = self.recording.to_input(self.recording.projector())
+        spatial = self.output.of(self._constraint.projector())
         in_model = []
         for weights, mask in views:
             first = mask.argmax()
@@ -142,8 +146,8 @@ class Prediction:
         mean = self.mean[is_used]
         variance = np.tensordot(coefficients**2, self.std[is_used] ** 2, 1)
         if exact_variance is not None:
-            good = self.recording.good
-            exact_std = self.recording.to_input(np.sqrt(exact_variance(of_all_groups)))
+            good = self.output.good
+            exact_std = self.output.of(np.sqrt(exact_variance(of_all_groups)))
             variance[good] = exact_std[good] ** 2
         elif not self.estimate.independent_groups:
             # Draws give only the ratio to the independent case, which is far less noisy.
@@ -158,11 +162,20 @@ class Prediction:
         return make_evoked(
             np.tensordot(coefficients, mean, 1),
             np.sqrt(variance),
-            self.recording.info,
-            self.recording.trials.times,
-            self.recording.epochs.baseline,
+            self.output.info,
+            self.trials.times,
+            self.output.epochs.baseline,
             comment=contrast_name(contrast_weights(weights)),
             nave=float(1 / np.sum(coefficients**2 / counts)),  # as mne.combine_evoked counts
             data_share=np.average(self.estimate.data_share[is_used], weights=np.abs(coefficients)),
             p_atypical=self.estimate.p_atypical,
         )
+
+
+def average_comment(subject: Subject) -> str:
+    """Return the comment that ``epochs.average()`` would give all of a subject's trials."""
+    names = list(dict.fromkeys(name for part in subject.parts for name in part.epochs.event_id))
+    if len(names) == 1:
+        return names[0]
+    counts = Counter(subject.labels)
+    return " + ".join(f"{counts[name] / subject.n_trials:.2f} × {name}" for name in names)

@@ -9,8 +9,9 @@ from ..core.arrays import Trials, shift
 from ..core.docstrings import fill_doc
 from ..core.messages import Verbose, warn
 from ..data.channels import Picks
+from ..data.epochs import EpochsLike, single_subject
 from ..data.settings import Window, check_option, window_mask
-from ..data.subjects import EpochsLike, single_subject
+from ..data.trials import Output
 from ..methods.alignment.decomposition import (
     LatentComponent,
     decompose,
@@ -156,13 +157,13 @@ class RIDEEstimator(AligningEstimator):
             How late each component is in each trial, in seconds from its median. NaN for R
             in a trial without a reaction time.
         """
-        recording = self._read(single_subject(epochs))
-        trials = recording.trials
+        subject, layout, trials = self._read(single_subject(epochs))
+        output = Output(subject, layout)
         components = self._components(trials)
         evokeds = {}
         for name, waveform in decompose(trials.data, components).items():
-            data = recording.to_input(waveform)
-            evoked = mne.EvokedArray(data, recording.info, comment=name, nave=len(trials))
+            data = output.of(waveform)
+            evoked = mne.EvokedArray(data, output.info, comment=name, nave=len(trials))
             evokeds[name] = evoked.shift_time(trials.times[0], relative=False)
         latencies = {
             name: np.where(component.known, component.lags / trials.sfreq, np.nan)

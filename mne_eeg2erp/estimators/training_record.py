@@ -9,11 +9,14 @@ from typing import TypeVar
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from ..core.arrays import Trials
 from ..core.messages import warn
-from ..data.fingerprints import fingerprint, were_seen
+from ..data.cautions import preprocessing_differences
+from ..data.cohort import Cohort
+from ..data.fingerprints import fingerprint, index_fingerprints, were_seen
 from ..data.outlines import CERTAIN, SUSPICIOUS, Outlines
-from ..data.recording import Recording
-from ..data.subjects import Subject
+from ..data.subject import Subject
+from ..data.trials import read_trials
 
 Estimator = TypeVar("Estimator", bound=BaseEstimator)
 
@@ -29,19 +32,25 @@ class Seen(Enum):
     NO = auto()
 
 
-def recognise(
-    recording: Recording,
-    fingerprints: np.ndarray | None,
-    outlines: Outlines | None,
-    thorough: bool,
-) -> Seen:
-    """Look for exact copies, and then for changed ones.
+def training_record(cohort: Cohort) -> tuple[np.ndarray, Outlines]:
+    """Return the two records by which a model recognises its training trials."""
+    outlines = Outlines.for_layout(cohort.layout)
+    prints = []
+    for subject in cohort.subjects:
+        trials = read_trials(subject, cohort.layout)
+        prints.append(fingerprint(trials.data))
+        outlines.blocks.append(outlines.draw(trials))
+    return index_fingerprints(prints), outlines
+
+
+def was_seen(estimator: BaseEstimator, subject: Subject, trials: Trials, thorough: bool) -> Seen:
+    """Look for exact copies of a subject's trials in a model's record, and then for changed ones.
 
     A fingerprint finds a single trial at little cost, but only as the model had it. Unless the
     search is ``thorough``, outlines are consulted only where the trials may have been changed.
     """
-    trials = recording.trials
-    layout = recording.layout
+    fingerprints = getattr(estimator, "fingerprints_", None)
+    outlines = getattr(estimator, "outlines_", None)
     is_printed = False
     if fingerprints is not None:
         prints = fingerprint(trials.data)
@@ -51,10 +60,10 @@ def recognise(
     if outlines is None:
         return Seen.NO if is_printed else Seen.CANNOT_TELL
 
-    steps = recording.preprocessing
-    is_alike = not layout.preprocessing_differences(steps, bool(trials.present.all()))
+    layout = estimator.layout_
+    is_alike = not preprocessing_differences(subject, layout)
     # One custom reference looks like another.
-    is_custom = any(step.reference == "custom" for step in steps.values())
+    is_custom = any(part.preprocessing.reference == "custom" for part in subject.parts)
     if is_printed and is_alike and not is_custom and not thorough:
         return Seen.NO
     could_rereference = is_custom and outlines.ch_types.count("eeg") > 1
@@ -68,19 +77,12 @@ def recognise(
     return Seen.NO if likeness.conclusive or is_unchanged else Seen.CANNOT_TELL
 
 
-def was_seen(estimator: BaseEstimator, recording: Recording, thorough: bool) -> Seen:
-    """Look for some trials in whatever record an estimator keeps of its training set."""
-    fingerprints = getattr(estimator, "fingerprints_", None)
-    outlines = getattr(estimator, "outlines_", None)
-    return recognise(recording, fingerprints, outlines, thorough)
-
-
-def warn_if_seen(estimator: BaseEstimator, recording: Recording) -> None:
+def warn_if_seen(estimator: BaseEstimator, subject: Subject, trials: Trials) -> None:
     """Warn if an estimator has, or may have, been fitted on the trials that it is to estimate."""
-    verdict = was_seen(estimator, recording, thorough=False)
+    verdict = was_seen(estimator, subject, trials, thorough=False)
     if verdict in (Seen.YES, Seen.PERHAPS):
         warn("trials_seen" if verdict is Seen.YES else "trials_perhaps_seen")
-    if learned_from_averages(estimator) and namesakes(estimator, recording.subject):
+    if learned_from_averages(estimator) and namesakes(estimator, subject):
         warn("namesake_in_averages")
 
 
@@ -91,7 +93,7 @@ def has_record(estimator: BaseEstimator) -> bool:
 
 def namesakes(estimator: BaseEstimator, subject: Subject) -> list[str]:
     """Return the training subjects that this one, or its file, is named after."""
-    names = {subject.name}
+    names = {subject.given_name}
     for part in subject.parts:
         file_name = os.path.basename(getattr(part.epochs, "filename", None) or "")
         names |= {file_name[: gap.start()] for gap in re.finditer(r"_|-epo\.", file_name)}

@@ -8,8 +8,8 @@ from ..core.arrays import Trials, shift
 from ..core.docstrings import fill_doc
 from ..core.messages import Verbose
 from ..data.channels import Picks
+from ..data.epochs import EpochsLike, single_subject
 from ..data.settings import Window, check_option, window_mask
-from ..data.subjects import EpochsLike, single_subject
 from ..methods.alignment.lag_prior import probable_lags
 from ..methods.alignment.latency import aligned_mean, starting_lags, woody_lags
 from .aligning import AligningEstimator, Matching
@@ -122,7 +122,7 @@ class WoodyEstimator(AligningEstimator):
             trials are noisy. If all are zero, there was no evidence of jitter, which does not
             show that there is none.
         """
-        trials = self._read(single_subject(epochs)).trials
+        _, _, trials = self._read(single_subject(epochs))
         return self._lags(trials) / trials.sfreq
 
     def _check_params(self) -> None:

@@ -16,7 +16,7 @@ from ..analysis.stats.result import LEVEL, EffectTest
 from ..core.words import number_text, span_text
 from .results_folder import in_table_units
 
-GroupMembers = Mapping[str, list[str]]  # the names of each group's people
+SubjectsByGroup = Mapping[str, list[str]]  # the names of each group's subjects
 _Attrs = Mapping[str, Any]  # of a design
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -27,7 +27,7 @@ _MAX_P_DECIMALS = 6  # that it may take to show on which side of the level a p-v
 class Statement(NamedTuple):
     """One test in words."""
 
-    about: str  # what was measured, and in how many people
+    about: str  # what was measured, and in how many subjects
     clause: str
 
     @property
@@ -98,7 +98,7 @@ def _size(value: float, lower: float, upper: float, unit: str) -> str:
     return text if np.isnan(lower) else f"{text}, 95% CI [{_amount(lower)}, {_amount(upper)}]"
 
 
-def design_statements(design: pd.DataFrame, groups: GroupMembers) -> list[Statement]:
+def design_statements(design: pd.DataFrame, groups: SubjectsByGroup) -> list[Statement]:
     """State each row of ``analyze_design`` or ``compare_levels``."""
     table = in_table_units(design, ["estimate", "lower", "upper"]) if "unit" in design else design
     statements = []
@@ -112,21 +112,21 @@ def design_statements(design: pd.DataFrame, groups: GroupMembers) -> list[Statem
     return statements
 
 
-def _about(what: str, record: Record, groups: GroupMembers) -> str:
-    """Say what was measured, where, and in whom. People who are all of one group get its name."""
+def _about(what: str, record: Record, groups: SubjectsByGroup) -> str:
+    """Say what was measured, where, and in whom. Subjects of one group get its name."""
     component = record["component"]
-    people = set(record["subjects"])
+    subjects = set(record["subjects"])
     where = record["place"]
-    who = f"n = {len(people)}" if len(people) > 1 else "one subject's trials"
+    who = f"n = {len(subjects)}" if len(subjects) > 1 else "one subject's trials"
     if len(groups) > 1:
         for group, members in groups.items():
-            if people <= set(members):
+            if subjects <= set(members):
                 who = f"{group} alone, {who}"
     measured = f"{component} {what}".strip()
     return f"the {measured} (at {where}; {who})"
 
 
-def _about_row(row: pd.Series, design: pd.DataFrame, groups: GroupMembers) -> str:
+def _about_row(row: pd.Series, design: pd.DataFrame, groups: SubjectsByGroup) -> str:
     attrs = design.attrs
     component = row.get("component", "")
     what = measure_text(row.get("measure")).replace(" %", "%")
@@ -214,21 +214,21 @@ def _means_text(cells: list[dict[str, object]]) -> str:
     return "; ".join(means)
 
 
-def _compared_groups(record: Record, groups: GroupMembers) -> list[str]:
-    """Name the sides of a comparison. Two lists of people take the study's names, if they fit."""
+def _compared_groups(record: Record, groups: SubjectsByGroup) -> list[str]:
+    """Name the sides of a comparison. Two lists take the study's names, if they fit."""
     sides = record["groups"]
     if tuple(sides) != UNNAMED_GROUPS:
         return list(sides)
     fitting = [
         group
-        for people in sides.values()
+        for subjects in sides.values()
         for group, members in groups.items()
-        if set(people) <= set(members)
+        if set(subjects) <= set(members)
     ]
     return fitting if len(set(fitting)) == len(sides) else list(sides)
 
 
-def statement_of_test(test: EffectTest, groups: GroupMembers) -> Statement:
+def statement_of_test(test: EffectTest, groups: SubjectsByGroup) -> Statement:
     """State a test of conditions, groups or a response. Others keep their own statement."""
     record = test.selection
     if isinstance(test, NormTest):

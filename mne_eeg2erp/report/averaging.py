@@ -15,9 +15,10 @@ from ..analysis.selection.records import Record
 from ..analysis.selection.rules import Needs, select
 from ..analysis.selection.selection import Selection
 from ..analysis.selection.sites import lacking_channels
-from ..analysis.study.data import StudyData
+from ..analysis.study.estimated import EstimatedStudy
+from ..analysis.study.measures import select_study
 from ..core.notes import Note
-from .apa import GroupMembers
+from .apa import SubjectsByGroup
 
 EVERYBODY = "Everybody"
 
@@ -28,11 +29,11 @@ _AS_GROUPS_ARE_TESTED = Needs(
 _NO_GROUP = "No group"
 
 
-def drawn_groups(study: StudyData, groups: pd.DataFrame) -> dict[str, list[str]]:
-    """Return the names of each group's people. Without groups, everybody is one."""
+def drawn_groups(study: EstimatedStudy, groups: pd.DataFrame) -> dict[str, list[str]]:
+    """Return the names of each group's subjects. Without groups, everybody is one."""
     if "group" not in groups:
-        return {EVERYBODY: list(study.members)}
-    labels = groups["group"].reindex(list(study.members))
+        return {EVERYBODY: list(study.evokeds)}
+    labels = groups["group"].reindex(list(study.evokeds))
     members = {
         level_label("group", level): labels.index[labels == level].tolist()
         for level in labels.cat.categories
@@ -41,26 +42,31 @@ def drawn_groups(study: StudyData, groups: pd.DataFrame) -> dict[str, list[str]]
     return {group: names for group, names in members.items() if names}
 
 
-def on_like_channels(study: StudyData, selection: Selection, groups: pd.DataFrame) -> Selection:
-    """Select again as a test of groups does, if people differ in the channels that were named.
+def on_like_channels(
+    study: EstimatedStudy, selection: Selection, groups: pd.DataFrame
+) -> Selection:
+    """Select again as a test of groups does, if subjects differ in the channels that were named.
 
-    Each person's own channels could show a difference of the groups that is not there.
+    Each subject's own channels could show a difference of the groups that is not there.
     """
     sites = selection.sites
-    lacking = (lacking_channels(entry, sites, sites.names) for entry in selection.entries)
+    lacking = (lacking_channels(entry, sites, sites.names) for entry in selection.subjects)
     if sites.named and len(groups.columns) and any(lacking):
         with suppress(ValueError):  # then no test compares them either, and the notes say why
             return select(
-                study.roster, selection.component, selection.cells, _AS_GROUPS_ARE_TESTED, groups
+                study.cohort, selection.component, selection.cells, _AS_GROUPS_ARE_TESTED, groups
             )
     return selection
 
 
 def grand_average_files(
-    study: StudyData, cells: Sequence[Weights | str], groups: GroupMembers, notes: list[Note]
+    study: EstimatedStudy,
+    cells: Sequence[Weights | str],
+    groups: SubjectsByGroup,
+    notes: list[Note],
 ) -> dict[str, dict[str, mne.Evoked]]:
     """Return each cell at all channels, in everybody and in each group."""
-    (selection,) = study.select([Component("", None)], cells).values()
+    (selection,) = select_study(study, [Component("", None)], cells).values()
     averages = Averages(selection, study.averages, groups)
     info = common_info(averages)
     in_files = {name.casefold() for name in info["ch_names"]}
@@ -75,9 +81,9 @@ def grand_average_files(
 
 
 def design_averages(
-    study: StudyData,
+    study: EstimatedStudy,
     designs: Sequence[pd.DataFrame],
-    groups: GroupMembers,
+    groups: SubjectsByGroup,
     drawn: Sequence[str],
     notes: list[Note],
 ) -> list[DesignAverages]:
@@ -126,17 +132,17 @@ def _check_room(selection: Selection) -> None:
 
 
 def _select_again(
-    study: StudyData,
+    study: EstimatedStudy,
     record: Record,
     within: Mapping[str, str | list[str] | dict[str, list[str]]],
     contrast: Weights | None,
     by: list[str] | None,
 ) -> Selection:
-    """Select a design's people, trials and channels in the study. Its sites are no factor here."""
-    roster = study.roster.only(record["subjects"])
-    if len(roster.people) < len(record["subjects"]):
+    """Select a design's subjects, trials and channels in the study. Sites are no factor here."""
+    cohort = study.cohort.only(record["subjects"])
+    if len(cohort.subjects) < len(record["subjects"]):
         raise ValueError("The design has subjects whom the study lacks.")
     of_trials = {name: source for name, source in within.items() if not isinstance(source, dict)}
-    cells = factorial_cells(roster.people, of_trials, contrast, by)
+    cells = factorial_cells(cohort.subjects, of_trials, contrast, by)
     component = Component(record["component"], record["span"], record["sites"])
-    return select(roster, component, cells, Needs())
+    return select(cohort, component, cells, Needs())

@@ -13,7 +13,8 @@ from ..analysis.selection.cells import Weights
 from ..analysis.selection.components import Component
 from ..analysis.selection.selection import Selection
 from ..analysis.stats.result import EffectTest
-from ..analysis.study.data import StudyData
+from ..analysis.study.estimated import EstimatedStudy
+from ..analysis.study.measures import select_study
 from ..core.notes import Note
 from ..data.conditions import contrast_name
 from .averaging import design_averages, drawn_groups, grand_average_files, on_like_channels
@@ -41,12 +42,12 @@ class Drawings(NamedTuple):
     conditions: list[str]  # those that are shown
     grand: list[GrandAverages]  # for each component and channel type
     of_designs: list[DesignAverages]
-    people: dict[Site, list[list[Panel]]]
+    subjects: dict[Site, list[list[Panel]]]
     grand_files: dict[str, dict[str, mne.Evoked]]  # by group, and then by cell
 
 
 def make_drawings(
-    study: StudyData,
+    study: EstimatedStudy,
     request: Request,
     selections: Mapping[str, Selection],
     groups: pd.DataFrame,
@@ -64,26 +65,26 @@ def make_drawings(
     if tags := [name for name in terms if name not in study.conditions]:
         lines = terms[:_MAX_SHOWN]
         cells += [{tag: 1.0} for tag in tags]
-        selections = study.select(request.components, cells)
+        selections = select_study(study, request.components, cells)
 
     grand_averages = []
-    people = {}
+    subjects = {}
     for selection in selections.values():
         comparable = on_like_channels(study, selection, groups)
         averages = Averages(comparable, study.averages, members)
         for ch_type in comparable.sites.ch_types:
             grand = averages.grand(ch_type, lines, differences)
             grand_averages.append(grand)
-            if grand.site not in people:
-                people[grand.site] = _panels(study, selection, grand, conditions)
+            if grand.site not in subjects:
+                subjects[grand.site] = _panels(study, selection, grand, conditions)
     drawn = [*lines, *differences]
     of_designs = design_averages(study, request.designs, members, drawn, notes)
     grand_files = grand_average_files(study, cells, members, notes)
-    return Drawings(conditions, grand_averages, of_designs, people, grand_files)
+    return Drawings(conditions, grand_averages, of_designs, subjects, grand_files)
 
 
 def _shown(
-    study: StudyData, contrasts: Sequence[Weights], selections: Mapping[str, Selection]
+    study: EstimatedStudy, contrasts: Sequence[Weights], selections: Mapping[str, Selection]
 ) -> tuple[list[str], dict[str, Weights]]:
     """Return the conditions that figures have room for, and sums of the selections' cells."""
     cells = next(iter(selections.values())).cells
@@ -100,16 +101,16 @@ def _shown(
 
 
 def _panels(
-    study: StudyData, selection: Selection, grand: GrandAverages, conditions: list[str]
+    study: EstimatedStudy, selection: Selection, grand: GrandAverages, conditions: list[str]
 ) -> list[list[Panel]]:
-    """Return each person's estimates at the site of a grand average."""
-    people = []
-    for person in study.roster.people:
-        name = person.name
+    """Return each subject's estimates at the site of a grand average."""
+    subjects = []
+    for subject in study.cohort.subjects:
+        name = subject.name
         evokeds = study.evokeds[name]
         label = f"{name} ({study.groups[name]})" if name in study.groups else name
         shown = {condition: evokeds[condition] for condition in conditions if condition in evokeds}
-        weights = selection.sites.weights(person, grand.sites)
+        weights = selection.sites.weights(subject, grand.sites)
         panels = make_panels(label, shown or evokeds, study.averages[name], weights)
-        people.append(panels[:_MAX_SHOWN])
-    return people
+        subjects.append(panels[:_MAX_SHOWN])
+    return subjects

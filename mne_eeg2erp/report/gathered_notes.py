@@ -7,12 +7,12 @@ import pandas as pd
 from ..analysis.selection.records import Record
 from ..analysis.stats.cautions import several_tests
 from ..analysis.stats.result import EffectTest
-from ..analysis.study.data import StudyData
+from ..analysis.study.estimated import EstimatedStudy
 from ..core.notes import Note, note_texts
 
 
 def gather_notes(
-    study: StudyData,
+    study: EstimatedStudy,
     further: Sequence[Note],
     tables: Sequence[tuple[str, pd.DataFrame]],
     tests: Mapping[str, EffectTest],
@@ -20,13 +20,13 @@ def gather_notes(
     """Return the titles that go with each note. ``tables`` come with what kind each is."""
     uncorrected = several_tests(len(tests), "several_saved_tests")
     everywhere = note_texts(
-        [*study.roster.notes.listed(), *further, *uncorrected, *study.group_warnings]
+        [*study.cohort.notes.listed(), *further, *uncorrected, *study.group_notes]
     )
     sources = [source for kind, table in tables for source in _table_notes(kind, table)]
     sources += [(title, test.notes) for title, test in tests.items()]
     sources += [
-        ("estimates", note_texts(study.warnings)),
-        ("reading", note_texts(study.reading_notes)),
+        ("estimates", note_texts(study.estimate_notes)),
+        ("reading", note_texts(study.cohort.reading_notes)),
     ]
     concerned: dict[str, dict[str, None]] = {text: {"the study": None} for text in everywhere}
     for title, of_source in sources:
@@ -51,19 +51,19 @@ def _table_notes(kind: str, table: pd.DataFrame) -> Iterator[tuple[str, list[str
 
 
 def foreign_results(
-    study: StudyData,
+    study: EstimatedStudy,
     measures: pd.DataFrame,
     designs: Sequence[tuple[str, pd.DataFrame]],
     tests: Mapping[str, EffectTest],
 ) -> list[Note]:
-    """Note the results that were made on other people, channels or times than the tables."""
+    """Note the results that were made on other subjects, channels or times than the tables."""
     records = [(title, test.selection) for title, test in tests.items()]
     for label, design in designs:
         for name, record in design.attrs.get("selections", {}).items():
             records.append((f"{name}: {label}" if name else label, record))
     notes = []
     for title, record in records:
-        strangers = [name for name in record["named"] if name not in study.members]
+        strangers = [name for name in record["named"] if name not in study.evokeds]
         if strangers:
             notes.append(Note("result_of_strangers", strangers, title=title))
         saved = measures.attrs["selections"].get(record["component"])

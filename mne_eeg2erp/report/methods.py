@@ -8,7 +8,7 @@ import pandas as pd
 
 from .. import __version__
 from ..analysis.stats.result import EffectTest
-from ..analysis.study.data import StudyData
+from ..analysis.study.estimated import EstimatedStudy
 from ..core.references import reference_list
 from ..core.words import plural
 from ..estimators.training_record import learned_from_averages
@@ -24,7 +24,7 @@ SOFTWARE = "gramfort2013"
 
 
 def study_methods(
-    study: StudyData, tables: Sequence[pd.DataFrame], tests: Mapping[str, EffectTest]
+    study: EstimatedStudy, tables: Sequence[pd.DataFrame], tests: Mapping[str, EffectTest]
 ) -> list[str]:
     """Return the paragraphs on the estimates, each table and each test, and what they cite."""
     paragraphs = [_estimation_text(study)]
@@ -40,19 +40,19 @@ def study_methods(
     return paragraphs + reference_list(sources)
 
 
-def estimator_sources(study: StudyData) -> list[str]:
+def estimator_sources(study: EstimatedStudy) -> list[str]:
     """Return what ``method_text`` cites."""
-    has_network = any(member.estimates.network_share for member in study.members.values())
+    has_network = any(result.network_share for result in study.estimates.values())
     return ["norskov2025"] if has_network else []
 
 
-def _estimation_text(study: StudyData) -> str:
+def _estimation_text(study: EstimatedStudy) -> str:
     estimator = study.estimator
     sentences = [
         f"Individual ERPs were estimated with {method_text(study)} of mne-eeg2erp {__version__}, "
         f"on MNE-Python {mne.__version__} (Gramfort et al., 2013) and NumPy {np.__version__}."
     ]
-    if study.left_out:
+    if study.is_fitted_here:
         balance = ", in which all groups counted alike" if study.groups else ""
         sentences.append(
             f"Each subject was estimated by a model fitted on other subjects of the "
@@ -63,11 +63,11 @@ def _estimation_text(study: StudyData) -> str:
         if learned_from_averages(estimator):
             source = f"{plural(len(estimator.subjects_), 'set')} of averaged waveforms"
         sentences.append(f"The model had been fitted on {source}.")
-    sentences += [note.fact for note in study.trial_notes]
+    sentences += [note.fact for note in study.cohort.notes.others.values()]
     return " ".join(sentences)
 
 
-def method_text(study: StudyData) -> str:
+def method_text(study: EstimatedStudy) -> str:
     """Name the estimator, and credit a network only with the share that it had."""
     name = type(study.estimator).__name__
     if name == "WoodyEstimator":
@@ -76,7 +76,7 @@ def method_text(study: StudyData) -> str:
         return f"{name} (Woody's adaptive filter{prior})"
     if name != "ERPEstimator":
         return f"{name} ({_METHODS[name]})" if name in _METHODS else name
-    shares = [member.estimates.network_share for member in study.members.values()]
+    shares = [result.network_share for result in study.estimates.values()]
     network = _network_text(study.estimator.get_params())
     if max(shares) == 0:
         return f"{name} ({_BAYES}; its network had no share in them)"

@@ -12,11 +12,18 @@ from .. import __version__
 from ..analysis.selection.records import Record
 from ..analysis.stats.norm_result import NormTest
 from ..analysis.stats.result import LEVEL, EffectTest
-from ..analysis.study.data import StudyData
+from ..analysis.study.estimated import EstimatedStudy
 from ..core.notes import Note
 from ..core.references import reference_list
 from ..core.words import joined, plural, with_detail
-from .apa import GroupMembers, bounded, design_statements, in_words, paragraph, statement_of_test
+from .apa import (
+    SubjectsByGroup,
+    bounded,
+    design_statements,
+    in_words,
+    paragraph,
+    statement_of_test,
+)
 from .methods import SOFTWARE, estimator_sources, method_text
 
 
@@ -29,8 +36,8 @@ class _ReportedAnalysis(NamedTuple):
 
 
 def methods_paragraphs(
-    study: StudyData,
-    groups: GroupMembers,
+    study: EstimatedStudy,
+    groups: SubjectsByGroup,
     measures: pd.DataFrame,
     designs: Sequence[pd.DataFrame],
     tests: Mapping[str, EffectTest],
@@ -68,7 +75,7 @@ def methods_paragraphs(
 
 
 def results_paragraphs(
-    designs: Sequence[pd.DataFrame], tests: Mapping[str, EffectTest], groups: GroupMembers
+    designs: Sequence[pd.DataFrame], tests: Mapping[str, EffectTest], groups: SubjectsByGroup
 ) -> list[str]:
     """Return a paragraph for each design and each test, sorted by their components."""
     by_component: dict[str, list[str]] = {}
@@ -108,15 +115,17 @@ def _of_tests(tests: Mapping[str, EffectTest]) -> Iterator[_ReportedAnalysis]:
         yield _ReportedAnalysis(kind, record, sentences)
 
 
-def cohort_text(study: StudyData, groups: GroupMembers, analysed: Collection[str] = ()) -> str:
+def cohort_text(
+    study: EstimatedStudy, groups: SubjectsByGroup, analysed: Collection[str] = ()
+) -> str:
     """Say who is out of the whole study and why, and how many remain in each group.
 
     A test that was run apart from the study may have ``analysed`` somebody who is out of it.
     """
-    names = study.roster.names
+    names = study.cohort.names
     sizes = (f"{group}: {len(set(members) & set(names))}" for group, members in groups.items())
     remaining = with_detail(plural(len(names), "subject"), "; ".join(sizes))
-    absent = study.roster.notes.absences
+    absent = study.cohort.notes.absences
     unusable = [name for name in absent if name not in study.excluded and name not in analysed]
     sentences = [f"These recordings could not be used: {joined(unusable)}."] if unusable else []
     if study.excluded:
@@ -124,7 +133,7 @@ def cohort_text(study: StudyData, groups: GroupMembers, analysed: Collection[str
         total = len(names) + n_excluded
         of_total = f"Of the other {total}" if unusable else f"Of {total}"
         verb = "was" if n_excluded == 1 else "were"
-        whom = "; ".join(_exclusion(name, why) for name, why in sorted(study.excluded.items()))
+        whom = "; ".join(_exclusion(name, absent[name]) for name in sorted(study.excluded))
         sentences.append(f"{of_total} subjects, {n_excluded} {verb} excluded: {whom}.")
         sentences.append(f"This left {remaining}.")
     else:
@@ -143,31 +152,31 @@ def _exclusion(name: str, absence: Note) -> str:
     return f"{name}, {absence.reason}"
 
 
-def _further_absences(study: StudyData, analyses: Sequence[_ReportedAnalysis]) -> list[str]:
-    """Say whom some analyses leave out. Each result then gives its own number of people."""
+def _further_absences(study: EstimatedStudy, analyses: Sequence[_ReportedAnalysis]) -> list[str]:
+    """Say whom some analyses leave out. Each result then gives its own number of subjects."""
     concerned: dict[str, list[_ReportedAnalysis]] = {}
     for analysis in analyses:
         for name, why in sorted(analysis.record["absences"].items()):
-            if name not in study.roster.notes.absences:
+            if name not in study.cohort.notes.absences:
                 concerned.setdefault(f"{name}, {why}", []).append(analysis)
     by_analyses: dict[str, list[str]] = {}
     for whom, subset in concerned.items():
         by_analyses.setdefault(_which(subset, analyses), []).append(whom)
     return [
-        f"{which[0].upper()}{which[1:]} left out {'; '.join(people)}."
-        for which, people in by_analyses.items()
+        f"{which[0].upper()}{which[1:]} left out {'; '.join(subjects)}."
+        for which, subjects in by_analyses.items()
     ]
 
 
-def _trials_text(analyses: Sequence[_ReportedAnalysis], groups: GroupMembers) -> str:
+def _trials_text(analyses: Sequence[_ReportedAnalysis], groups: SubjectsByGroup) -> str:
     """Count each cell's trials, over everybody in whom any analysis had that cell."""
     counts: dict[str, dict[str, int]] = {}
     for analysis in analyses:
-        for cell, by_person in analysis.record["trials"].items():
-            counts[cell] = by_person | counts.get(cell, {})
+        for cell, by_subject in analysis.record["trials"].items():
+            counts[cell] = by_subject | counts.get(cell, {})
     cells = []
-    for cell, by_person in counts.items():
-        counts_of_cell = pd.Series(by_person)
+    for cell, by_subject in counts.items():
+        counts_of_cell = pd.Series(by_subject)
         details = [f"range {counts_of_cell.min()}–{counts_of_cell.max()}"]
         for group, members in groups.items():
             in_group = counts_of_cell[counts_of_cell.index.isin(members)]
@@ -238,7 +247,7 @@ def _by_component(analyses: Sequence[_ReportedAnalysis]) -> Iterator[str]:
     yield from general
 
 
-def _details(study: StudyData, analyses: Sequence[_ReportedAnalysis]) -> Iterator[str]:
+def _details(study: EstimatedStudy, analyses: Sequence[_ReportedAnalysis]) -> Iterator[str]:
     """State each decision of the selections, with the analyses that it holds for."""
     facts = _sharing(analyses, [analysis.record["facts"] for analysis in analyses])
     for text, subset in facts.items():
@@ -247,6 +256,6 @@ def _details(study: StudyData, analyses: Sequence[_ReportedAnalysis]) -> Iterato
     for text, subset in facts.items():
         if len(subset) < len(analyses):
             yield f"In {_which(subset, analyses)}: {text}"
-    for note in study.trial_notes:
+    for note in study.cohort.notes.others.values():
         if note.stated and note.stated not in facts:
             yield f"In the figures and the saved averages: {note.stated}"

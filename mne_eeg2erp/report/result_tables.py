@@ -31,7 +31,7 @@ def study_tables(
 ) -> dict[str, pd.DataFrame]:
     """Return the tables that have rows, by name.
 
-    ``personal`` holds each person's own columns, and ``sentences`` the statement of each test.
+    ``personal`` holds each subject's own columns, and ``sentences`` the statement of each test.
     """
     long = in_table_units(_plain(measures), _MEASURED)
     for column in _MEASURED:  # a latency is the time of a sample, and should read so
@@ -102,7 +102,7 @@ def _recorded(design: pd.DataFrame, key: str) -> pd.DataFrame:
 
 
 def _design_values(designs: Designs) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return what the designs tested, a column for each factor, and each person's between."""
+    """Return what the designs tested, a column for each factor, and each subject's between."""
     rows = _joined(
         [_recorded(design, "values").assign(design=label) for label, design in designs], ["value"]
     )
@@ -197,6 +197,6 @@ def _samples(labels: tuple[str | None, ...], curve: Curve, unit: str) -> pd.Data
         "mean": curve.mean,
         "sem": curve.error,
         "unit": unit,
-        "n_subjects": curve.n_people,
+        "n_subjects": curve.n_subjects,
     }
     return pd.DataFrame(columns)

@@ -13,13 +13,14 @@ from ..analysis.measures.grand import GrandAverages
 from ..analysis.measures.reliability import Splitting
 from ..analysis.selection.factors import personal_columns
 from ..analysis.selection.selection import NoMean, Selection
-from ..analysis.study.data import StudyData
+from ..analysis.study.estimated import EstimatedStudy
+from ..analysis.study.measures import measure_study, select_study, study_reliability
 from ..core.arrays import as_generator
 from ..core.messages import announce
 from ..core.notes import Note
 from ..core.words import joined, plural
 from ..io.result_file import write_evokeds
-from .apa import GroupMembers, design_statements, statement_of_test
+from .apa import SubjectsByGroup, design_statements, statement_of_test
 from .averaging import drawn_groups
 from .drawings import Drawings, Request, make_drawings
 from .gathered_notes import foreign_results, gather_notes
@@ -51,13 +52,13 @@ class _Results(NamedTuple):
     quality: pd.DataFrame
     designs: list[tuple[str, pd.DataFrame]]  # those that have rows, with their labels
     drawings: Drawings
-    groups: GroupMembers  # empty if there are none
+    groups: SubjectsByGroup  # empty if there are none
     notes: list[Note]
 
 
-def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool) -> None:
+def save_study(study: EstimatedStudy, folder: Path, request: Request, overwrite: bool) -> None:
     """Write everything, or else leave the folder as it is."""
-    check_free(folder, file_names(list(study.members)).values(), overwrite)
+    check_free(folder, file_names(list(study.evokeds)).values(), overwrite)
     results = _compute(study, request)
     report = _report(study, request, results)
     tables = _tables(study, request, results, report.notes)
@@ -72,14 +73,14 @@ def save_study(study: StudyData, folder: Path, request: Request, overwrite: bool
             (scratch / PLAN_COPY).write_bytes(request.plan)
 
 
-def _compute(study: StudyData, request: Request) -> _Results:
+def _compute(study: EstimatedStudy, request: Request) -> _Results:
     """Measure and average, and warn of what does not go together."""
     have_attrs = all("selections" in design.attrs for design in request.designs)
     notes = [] if have_attrs else [Note("design_without_attrs")]
     designs = _labelled([design for design in request.designs if len(design)])
-    selections = study.select(request.components, [*study.conditions, *request.contrasts])
+    selections = select_study(study, request.components, [*study.conditions, *request.contrasts])
     measuring = Measuring(_LEVEL, _N_DRAWS, as_generator(0), plain=True)
-    measures = study.measure(selections, measuring, request.equate)
+    measures = measure_study(study, selections, measuring, request.equate)
     group_table = _groups_for_report(study, request.designs)
     reliability = _reliability(study, request, selections, group_table, notes)
     notes += foreign_results(study, measures, designs, request.tests)
@@ -89,7 +90,7 @@ def _compute(study: StudyData, request: Request) -> _Results:
     return _Results(measures, reliability, study.quality(), designs, drawings, groups, notes)
 
 
-def _report(study: StudyData, request: Request, results: _Results) -> StudyReport:
+def _report(study: EstimatedStudy, request: Request, results: _Results) -> StudyReport:
     """Put the results into words."""
     titled_tables = [("measures", results.measures), *results.designs]
     if results.reliability is not None:
@@ -103,13 +104,13 @@ def _report(study: StudyData, request: Request, results: _Results) -> StudyRepor
         tests=request.tests,
         reliability=results.reliability,
         quality=results.quality,
-        people=results.drawings.people,
+        subjects=results.drawings.subjects,
         methods=study_methods(study, [table for _, table in titled_tables], request.tests),
         paper=_paper(study, request, results),
     )
 
 
-def _paper(study: StudyData, request: Request, results: _Results) -> Paper:
+def _paper(study: EstimatedStudy, request: Request, results: _Results) -> Paper:
     designs = [table for _, table in results.designs]
     methods, references = methods_paragraphs(
         study, results.groups, results.measures, designs, request.tests
@@ -123,10 +124,10 @@ def _paper(study: StudyData, request: Request, results: _Results) -> Paper:
 
 
 def _tables(
-    study: StudyData, request: Request, results: _Results, notes: dict[str, list[str]]
+    study: EstimatedStudy, request: Request, results: _Results, notes: dict[str, list[str]]
 ) -> dict[str, pd.DataFrame]:
     """Return the tables as they are saved, by name."""
-    personal = personal_columns([member.subject for member in study.members.values()])
+    personal = personal_columns(study.cohort.subjects)
     designs = [(label, _with_sentences(table, results.groups)) for label, table in results.designs]
     waveforms = waveform_table(results.drawings.grand, results.drawings.of_designs, request.tests)
     sentences = {
@@ -147,13 +148,13 @@ def _tables(
 
 
 def _write_evokeds(folder: Path, by_name: Mapping[str, Mapping[str, mne.Evoked]]) -> None:
-    """Write a file for each person or group."""
+    """Write a file for each subject or group."""
     folder.mkdir(exist_ok=True)
     for name, file in file_names(list(by_name)).items():
         write_evokeds(folder / file, list(by_name[name].values()), verbose="warning")
 
 
-def _with_sentences(design: pd.DataFrame, groups: GroupMembers) -> pd.DataFrame:
+def _with_sentences(design: pd.DataFrame, groups: SubjectsByGroup) -> pd.DataFrame:
     statements = design_statements(design, groups)
     return design.assign(sentence=[statement.sentence for statement in statements])
 
@@ -200,9 +201,9 @@ def _labelled(designs: Sequence[pd.DataFrame]) -> list[tuple[str, pd.DataFrame]]
     return labelled
 
 
-def _groups_for_report(study: StudyData, designs: Sequence[pd.DataFrame]) -> pd.DataFrame:
+def _groups_for_report(study: EstimatedStudy, designs: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Return the study's groups as a table, or else those that a design compares."""
-    table = study.group_table()
+    table = study.group_table
     if study.groups:
         return table
     for design in designs:
@@ -215,14 +216,14 @@ def _groups_for_report(study: StudyData, designs: Sequence[pd.DataFrame]) -> pd.
 
 
 def _reliability(
-    study: StudyData,
+    study: EstimatedStudy,
     request: Request,
     selections: Mapping[str, Selection],
     groups: pd.DataFrame,
     notes: list[Note],
 ) -> pd.DataFrame | None:
     """Return the reliability of the components that were placed, and note any that has none."""
-    if len(study.members) < 2:
+    if len(study.evokeds) < 2:
         return None
     placed = []
     for component in request.components:
@@ -235,33 +236,35 @@ def _reliability(
                 notes.append(Note("no_reliability", what=what, why=str(error)))
     if not placed:
         return None
-    return study.reliability(
-        placed, request.contrasts, groups, Splitting.seeded(), "group" in groups
+    return study_reliability(
+        study, placed, request.contrasts, groups, Splitting.seeded(), "group" in groups
     )
 
 
-def _summary(study: StudyData, groups: GroupMembers, drawings: Drawings) -> str:
+def _summary(study: EstimatedStudy, groups: SubjectsByGroup, drawings: Drawings) -> str:
     """Say who is in the study with how many trials, and where their waveforms are shown."""
-    sentences = [_people_text(study, groups), _counts_text(study, drawings.conditions)]
+    sentences = [_subjects_text(study, groups), _counts_text(study, drawings.conditions)]
     if len(drawings.conditions) < len(study.conditions):
         sentences.append(f"The tables hold all {len(study.conditions)} conditions.")
     if study.failed:
         sentences.append(f"Left out: {', '.join(study.failed)}; see Notes.")
-    sentences += [f"{note}." for note in study.reading_notes if note.kind == "levels_declared"]
+    sentences += [
+        f"{note}." for note in study.cohort.reading_notes if note.kind == "levels_declared"
+    ]
     sites = dict.fromkeys(map(_site_text, drawings.grand))
     sentences.append(f"Waveforms are shown at {', and at '.join(sites)}.")
     return " ".join(sentences)
 
 
-def _people_text(study: StudyData, groups: GroupMembers) -> str:
+def _subjects_text(study: EstimatedStudy, groups: SubjectsByGroup) -> str:
     if study.excluded:
         return cohort_text(study, groups)
-    people = plural(len(study.members), "subject")
+    subjects = plural(len(study.evokeds), "subject")
     sizes = ", ".join(f"{group}: {len(names)}" for group, names in groups.items())
-    return f"{people} ({sizes})." if groups else f"{people}."
+    return f"{subjects} ({sizes})." if groups else f"{subjects}."
 
 
-def _counts_text(study: StudyData, conditions: list[str]) -> str:
+def _counts_text(study: EstimatedStudy, conditions: list[str]) -> str:
     ranges = []
     for name in conditions:
         counts = [evokeds[name].nave for evokeds in study.evokeds.values() if name in evokeds]

@@ -19,8 +19,8 @@ from . import page_tables
 from .page import Apa, Page, open_page
 from .results_folder import FIGURES, PAPER, REPORT, is_follow_up
 
-_PEOPLE_PER_FIGURE = 24
-_MAX_COLUMNS = 4  # of people
+_SUBJECTS_PER_FIGURE = 24
+_MAX_COLUMNS = 4  # of subjects
 _UNCORRECTED = "The rows are not corrected for one another."
 _UNDONE = "Planned, and missing from the results"
 _HOLM = "Holm's p is corrected for the rows of this table. The intervals are not."
@@ -72,13 +72,13 @@ class StudyReport:
     tests: dict[str, EffectTest]
     reliability: pd.DataFrame | None
     quality: pd.DataFrame
-    people: dict[Site, list[list[Panel]]]
+    subjects: dict[Site, list[list[Panel]]]
     methods: list[str]
     paper: Paper
 
 
 def save_study_report(report: StudyReport, folder: Path) -> None:
-    """Write the page and its figures: the summary, each component's results, then the people."""
+    """Write the page and its figures: the summary, each component's results, then the subjects."""
     components = list(dict.fromkeys(grand.component.name for grand in report.grand_averages))
     with open_page(folder / REPORT, "ERP study", overwrite=True, figures=folder / FIGURES) as page:
         _add_summary(page, report)
@@ -94,8 +94,8 @@ def save_study_report(report: StudyReport, folder: Path) -> None:
                 _add_reliability(page, component, report.reliability)
         _add_analyses(page, report, _analysed_components(report) - set(components))
         page.add_text("Quality", "quality", _QUALITY, page_tables.readable_quality(report.quality))
-        for site, people in report.people.items():
-            _add_people(page, site, people)
+        for site, subjects in report.subjects.items():
+            _add_subjects(page, site, subjects)
         page.add_text("Methods of each table and test", "methods", *report.methods)
 
 
@@ -249,7 +249,7 @@ def _add_scatter(page: Page, title: str, scatter: Scatter, row: pd.Series) -> No
         remark = (
             f"This measure's reliability is {reliability['value']:.2f} (95 % CI "
             f"{reliability['lower']:.2f} to {reliability['upper']:.2f}, "
-            f"{reliability['n_people']} subjects). No correlation with it can be expected to "
+            f"{reliability['n_subjects']} subjects). No correlation with it can be expected to "
             "exceed the root of that."
         )
     heading = " ".join(filter(None, [scatter["component"], measure_text(row["measure"])]))
@@ -283,17 +283,17 @@ def _add_reliability(page: Page, component: str, reliability: pd.DataFrame) -> N
         )
 
 
-def _add_people(page: Page, site: Site, people: list[list[Panel]]) -> None:
-    panels = [panel for person in people for panel in person]
+def _add_subjects(page: Page, site: Site, subjects: list[list[Panel]]) -> None:
+    panels = [panel for subject in subjects for panel in subject]
     limits = common_limits(panels)
     conditions = list(dict.fromkeys(panel.condition for panel in panels))
     caption = (
         "For looking at a subject: estimates from few trials are shrunk. All axes are the same."
     )
-    for start in range(0, len(people), _PEOPLE_PER_FIGURE):
-        part = people[start : start + _PEOPLE_PER_FIGURE]
+    for start in range(0, len(subjects), _SUBJECTS_PER_FIGURE):
+        part = subjects[start : start + _SUBJECTS_PER_FIGURE]
         title = f"Every subject at {site.name}"
-        if len(people) > _PEOPLE_PER_FIGURE:
+        if len(subjects) > _SUBJECTS_PER_FIGURE:
             title += f", {start + 1} to {start + len(part)}"
         figure = plot_panels(part, site, limits, conditions, min(len(part), _MAX_COLUMNS))
         page.add_figure(title, "subjects", figure, caption)

@@ -116,7 +116,7 @@ def _design_columns(tested: pd.DataFrame) -> Iterator[tuple[_Key, str, pd.Series
 
 
 def _personal_names(columns: list[str], taken: list[str]) -> list[str]:
-    """Keep the names of people's own columns, as far as the programs allow."""
+    """Keep the names of subjects' own columns, as far as the programs allow."""
     used = {name.casefold() for name in taken}
     names = []
     for column in map(str, columns):

@@ -41,10 +41,10 @@ def effect_curves(result: EffectTest, picks: _SiteNames) -> dict[Site, Curve]:
     """
     effect = result.effect
     if picks is None and result.tested_wave is not None:
-        n_people = len(result.selection["subjects"]) if result.selection else 0
+        n_subjects = len(result.selection["subjects"])
         name, mean, error = result.tested_wave
         factor, _ = plot_unit(result.ch_type)
-        curve = Curve(effect.times, factor * mean, factor * error, n_people)
+        curve = Curve(effect.times, factor * mean, factor * error, n_subjects)
         return {Site(name, result.ch_type): curve}
     at_sites = {site: at_site(effect, members) for site, members in result.sites.items()}
     waves = {site: wave for site, wave in at_sites.items() if wave is not None}
@@ -52,8 +52,8 @@ def effect_curves(result: EffectTest, picks: _SiteNames) -> dict[Site, Curve]:
     for site in _shown(result, waves, picks):
         # The mean of its channels' errors is the most that a region's can be.
         error = np.asarray(at_site(effect, result.sites[site], effect.std))
-        n_people = result.selection["people_at"].get(site, 0) if result.selection else 0
-        curve = Curve(effect.times, waves[site], error, n_people)
+        n_subjects = result.selection["subjects_at"].get(site, 0)
+        curve = Curve(effect.times, waves[site], error, n_subjects)
         curves[Site(site, _type_of(result, site))] = curve
     return curves
 

@@ -24,7 +24,7 @@ _SHORT_NAME = 12  # letters; two such fit side by side in a legend
 def plot_grand_averages(
     curves: Mapping[Site, Mapping[str, Mapping[str, Curve]]], window: Span | None
 ) -> Figure:
-    """Plot means over people with their standard errors on one scale, by site, panel and line."""
+    """Plot means over subjects with standard errors on one scale, by site, panel and line."""
     titles = dict.fromkeys(title for at_site in curves.values() for title in at_site)
     panels = [
         (title, site, at_site[title])
@@ -42,9 +42,9 @@ def plot_grand_averages(
     n_in_row = 2 if has_short_names or n_columns == 1 else 1
     for ax, (title, site, lines) in zip(grid.flat, panels, strict=False):
         handles = {}
-        for name, (times, mean, error, n_people) in lines.items():
+        for name, (times, mean, error, n_subjects) in lines.items():
             line = band(ax, times, mean, error, colour(names.index(name)))
-            handles[f"{name} ({plural(n_people, 'subject')})"] = line
+            handles[f"{name} ({plural(n_subjects, 'subject')})"] = line
         if window is not None:
             ax.axvspan(*window, color="0.93", zorder=-1)
         zero_lines(ax)

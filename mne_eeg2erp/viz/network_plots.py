@@ -9,7 +9,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.utils.validation import check_is_fitted
 
 from ..core.docstrings import fill_doc
-from ..data.subjects import EpochsLike, split_subjects
+from ..data.epochs import EpochsLike, split_subjects
 from ..estimators.erp import ERPEstimator
 from .canvas import AxesLike, colour, finish, get_axes, legend, legend_beside
 

@@ -18,8 +18,9 @@ from ...core.formats import read_container, write_container
 from ...core.messages import Verbose, announce, log_level
 from ...core.notes import Note, NoteFields
 from ...core.parallel import run_tasks
+from ...data.epochs import EpochsLike, GroupsLike, split_subjects
 from ...data.settings import channel_rows, window_mask
-from ...data.subjects import EpochsLike, GroupsLike, Subject, split_subjects
+from ...data.subject import Subject
 from ...estimators.base import fit_on
 from .example_waves import choose_examples
 from .scoring import EstimatorLike, ScoreRow, score_subject
@@ -124,13 +125,13 @@ def evaluate(
     named = _name_estimators(estimators)
     seed = int(as_generator(random_state).integers(2**31))
     protocol = Protocol(_as_counts(n_trials), draw, n_draws, channels, seed, window)
-    people = split_subjects(subjects, groups)
-    folds = subject_folds([subject.name for subject in people], cv)
-    _check_channels(protocol, people)
-    window_mask("window", window, people[0].parts[0].epochs.times)
-    cache_files = {} if cache is None else _cache_files(cache, named, people, folds, protocol)
+    everybody = split_subjects(subjects, groups)
+    folds = subject_folds([subject.name for subject in everybody], cv)
+    _check_channels(protocol, everybody)
+    window_mask("window", window, everybody[0].parts[0].times)
+    cache_files = {} if cache is None else _cache_files(cache, named, everybody, folds, protocol)
     with log_level(verbose):
-        results = _run_folds(named, people, folds, protocol, cache_files, n_jobs)
+        results = _run_folds(named, everybody, folds, protocol, cache_files, n_jobs)
 
     notes = {Note.of(fields) for result in results.values() for fields in result["notes"]}
     announce(sorted(notes, key=str))
@@ -190,16 +191,16 @@ def _is_estimator(candidate: object) -> bool:
     return hasattr(candidate, "predict") and not isinstance(candidate, type)
 
 
-def _check_channels(protocol: Protocol, people: list[Subject]) -> None:
+def _check_channels(protocol: Protocol, subjects: list[Subject]) -> None:
     """Find a mistyped channel or condition before any fit."""
     if protocol.channels is None:
         return
-    for subject in people:
+    for subject in subjects:
         for part in subject.parts:
             for condition in set(part.labels):
                 channel_rows(protocol.channels_of(condition), part.epochs.ch_names)
     if isinstance(protocol.channels, Mapping):
-        conditions = {name for subject in people for name in subject.conditions}
+        conditions = {name for subject in subjects for name in subject.conditions}
         if missing := sorted(conditions - set(protocol.channels)):
             raise ValueError(
                 f"channels has no entry for {missing}. Name a channel, or None, for each."
@@ -209,14 +210,14 @@ def _check_channels(protocol: Protocol, people: list[Subject]) -> None:
 def _cache_files(
     cache: PathLike,
     estimators: dict[str, EstimatorLike],
-    people: list[Subject],
+    subjects: list[Subject],
     folds: list[Fold],
     protocol: Protocol,
 ) -> dict[_Task, Path]:
     """Make the folder, and name each task's file after everything that its scores depend on."""
     folder = Path(cache).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
-    fingerprints = [_fingerprint(subject) for subject in people]
+    fingerprints = [_fingerprint(subject) for subject in subjects]
     files = {}
     for fold, (train, test) in enumerate(folds):
         data = [fingerprints[i] for i in train], [fingerprints[i] for i in test]
@@ -241,7 +242,7 @@ def _fingerprint(subject: Subject) -> str:
 
 def _run_folds(
     estimators: dict[str, EstimatorLike],
-    people: list[Subject],
+    subjects: list[Subject],
     folds: list[Fold],
     protocol: Protocol,
     cache_files: dict[_Task, Path],
@@ -251,8 +252,8 @@ def _run_folds(
     results: dict[_Task, _FoldResult] = {}
     pending = []
     for fold, (train, test) in enumerate(folds):
-        train_subjects = [people[i] for i in train]
-        test_subjects = [people[i] for i in test]
+        train_subjects = [subjects[i] for i in train]
+        test_subjects = [subjects[i] for i in test]
         for name, estimator in estimators.items():
             task = name, fold
             if task in cache_files and cache_files[task].exists():

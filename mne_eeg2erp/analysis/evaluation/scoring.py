@@ -8,11 +8,12 @@ import mne
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from ...data.layout import common_layout
-from ...data.recording import Recording
+from ...core.arrays import Trials
+from ...data.parts import Part
 from ...data.settings import channel_rows, window_mask
-from ...data.subjects import Part, Subject
-from ...estimators.base import BaseERPEstimator
+from ...data.subject import Subject
+from ...data.trials import Output, read_trials
+from ...estimators.base import BaseERPEstimator, picked_for
 from ...estimators.model_free import MeanEstimator
 from ...evoked import EstimatedEvoked
 from ...methods.calibration import Z95
@@ -46,8 +47,7 @@ def _through_pipeline(estimator: EstimatorLike, cell: Subject) -> tuple[BaseERPE
         return estimator, cell
     if len(estimator) > 1:
         transformed = [estimator[:-1].transform(part.get_epochs().copy()) for part in cell.parts]
-        parts = [Part(epochs, np.arange(len(epochs))) for epochs in transformed]
-        cell = Subject(cell.name, parts, cell.title)
+        cell = cell.with_parts(Part.whole(epochs, cell.title) for epochs in transformed)
     return estimator[-1], cell
 
 
@@ -55,14 +55,17 @@ def _score_cell(
     estimator: BaseERPEstimator, cell: Subject, condition: str, protocol: Protocol
 ) -> Iterator[ScoreRow]:
     """Yield a row for each trial count and channel type, from one condition's trials."""
-    picks = getattr(estimator, "picks", None)
-    layout = getattr(estimator, "layout_", None) or common_layout([cell], picks)
-    recording = Recording(cell, layout, picks)
-    rows = channel_rows(protocol.channels_of(condition), recording.channels.names)
-    rows = rows[recording.good[rows]]  # a subject cannot be scored on a bad channel
+    cell, layout = picked_for(estimator, cell)
+    cell = cell.on(layout)
+    trials = read_trials(cell, layout)
+    output = Output(cell, layout)
+    rows = channel_rows(protocol.channels_of(condition), output.channels.names)
+    rows = rows[output.good[rows]]  # a subject cannot be scored on a bad channel
     if not len(rows):
         return
-    scorer = _Scorer(recording, rows, _template(estimator, recording, condition), protocol.window)
+    scorer = _Scorer(
+        trials, output, rows, _template(estimator, trials, output, condition), protocol.window
+    )
 
     draws: dict[tuple[str, str], list[dict[str, float]]] = defaultdict(list)
     examples = {}
@@ -101,18 +104,19 @@ class _Scorer:
 
     def __init__(
         self,
-        recording: Recording,
+        trials: Trials,
+        output: Output,
         rows: np.ndarray,
         template: np.ndarray,
         window: tuple[float, float] | None,
     ) -> None:
         self.rows = rows  # among the input's channels
-        self.data = recording.to_input(recording.trials.data)[:, rows]
+        self.data = output.of(trials.data)[:, rows]
         self.template = template[rows]
-        self.ch_names = [recording.channels.names[row] for row in rows]
-        kinds = np.array(recording.channels.types)[rows]
+        self.ch_names = [output.channels.names[row] for row in rows]
+        kinds = np.array(output.channels.types)[rows]
         self.masks = {kind: kinds == kind for kind in kinds.tolist()}  # of each channel type
-        self.times = recording.trials.times
+        self.times = trials.times
         self.in_window = None if window is None else window_mask("window", window, self.times)
 
     def target(self, held_out: np.ndarray) -> _Target:
@@ -175,13 +179,15 @@ def _convergence(estimator: BaseERPEstimator) -> str:
     return "yes" if getattr(estimator, "converges", False) else "no"
 
 
-def _template(estimator: BaseERPEstimator, recording: Recording, condition: str) -> np.ndarray:
+def _template(
+    estimator: BaseERPEstimator, trials: Trials, output: Output, condition: str
+) -> np.ndarray:
     """Return the estimator's template of a condition on the input's channels, or NaN."""
     templates = estimator.templates() if hasattr(estimator, "templates") else None
     if templates is None or condition not in estimator.conditions_:
-        return np.full((len(recording.rows), recording.layout.n_times), np.nan)
+        return np.full((len(output.rows), len(trials.times)), np.nan)
     template = templates[estimator.conditions_.index(condition)]
-    return recording.trials.baselined(template)[recording.rows]
+    return trials.baselined(template)[output.rows]
 
 
 def _compare(

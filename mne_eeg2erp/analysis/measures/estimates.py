@@ -15,9 +15,11 @@ from ...core.messages import each_warning_once
 from ...core.noise import find_cosines
 from ...core.notes import Note
 from ...core.parallel import one_thread
+from ...data.cohort import Cohort
 from ...data.conditions import contrast_weights
+from ...data.epochs import EpochsLike
 from ...data.settings import By, check_count, check_number
-from ...data.subjects import EpochsLike
+from ...data.subject import Subject
 from ...estimators.base import BaseERPEstimator
 from ...estimators.prediction import Prediction
 from ..selection.bins import Bin, Conditions
@@ -29,11 +31,9 @@ from ..selection.components import (
     as_components,
     component_columns,
 )
-from ..selection.entries import Entry
-from ..selection.person import Person
 from ..selection.records import with_records
-from ..selection.roster import Roster
 from ..selection.rules import Needs, select
+from ..selection.selected import SelectedSubject
 from ..selection.selection import Selection
 from ..selection.site_means import SiteRows
 from .intervals import fab_interval, mean_variance
@@ -53,12 +53,12 @@ _TINY_VARIANCE = 1e-100  # keeps the degrees of freedom of noiseless trials fini
 
 
 def select_measures(
-    roster: Roster, components: Sequence[Component], contrasts: Sequence[Weights | str], by: By
+    cohort: Cohort, components: Sequence[Component], contrasts: Sequence[Weights | str], by: By
 ) -> dict[str, Selection]:
-    """Select each component for a table, in which people have rows for what they have."""
-    cells = listed_cells(Conditions(roster.people, by), contrasts)
+    """Select each component for a table, in which subjects have rows for what they have."""
+    cells = listed_cells(Conditions(cohort.subjects, by), contrasts)
     needs = Needs(min_trials=0, separate_bins=False)
-    return {component.name: select(roster, component, cells, needs) for component in components}
+    return {component.name: select(cohort, component, cells, needs) for component in components}
 
 
 def measured_components(window: WindowLike, channels: ChannelsLike, mode: str) -> list[Component]:
@@ -70,7 +70,7 @@ class _MeasuredView(NamedTuple):
     """What is selected of one component, in the arrays of one prediction."""
 
     component: Component
-    person: Person
+    subject: Subject
     contrasts: Mapping[str, Mapping[Bin, float]]
     names: list[str]  # of the sites
     types: list[str]
@@ -80,30 +80,30 @@ class _MeasuredView(NamedTuple):
 
     @classmethod
     def of(
-        cls, prediction: Prediction, selection: Selection, entry: Entry
+        cls, prediction: Prediction, selection: Selection, subject: SelectedSubject
     ) -> "_MeasuredView | None":
         """Return None if none of the prediction's conditions is selected."""
         contrasts = {}
-        for name in selection.cells_of(entry):
+        for name in selection.cells_of(subject):
             weights = selection.cells.weights(name)
-            if condition_weights(weights, entry.person).keys() <= prediction.groups.keys():
+            if condition_weights(weights, subject).keys() <= prediction.groups.keys():
                 contrasts[name] = weights
         if not contrasts:
             return None
-        ch_names = prediction.recording.channels.names
-        names = list(entry.sites)
+        ch_names = prediction.output.channels.names
+        names = list(subject.sites)
         if not selection.sites.named:
             order = [name.casefold() for name in ch_names]
             names.sort(key=lambda site: order.index(site.casefold()))
-        all_times = prediction.recording.trials.times
+        all_times = prediction.trials.times
         samples = selection.timing.samples(all_times)
         return cls(
             component=selection.component,
-            person=entry.person,
+            subject=subject,
             contrasts=contrasts,
             names=names,
             types=[selection.sites.types[site] for site in names],
-            rows=SiteRows.find([entry.sites[site] for site in names], ch_names),
+            rows=SiteRows.find([subject.sites[site] for site in names], ch_names),
             samples=samples,
             times=all_times[samples],
         )
@@ -141,12 +141,12 @@ class Measuring:
         check_count("n_draws", self.n_draws, minimum=20)
 
     def tables(
-        self, prediction: Prediction, chosen: Sequence[tuple[Selection, Entry]]
+        self, prediction: Prediction, chosen: Sequence[tuple[Selection, SelectedSubject]]
     ) -> Iterator[pd.DataFrame]:
-        """Yield one person's measures, for each component and cell."""
+        """Yield one subject's measures, for each component and cell."""
         views = []
-        for selection, entry in chosen:
-            if view := _MeasuredView.of(prediction, selection, entry):
+        for selection, subject in chosen:
+            if view := _MeasuredView.of(prediction, selection, subject):
                 views.append(view)
         if not views:
             return
@@ -161,15 +161,14 @@ class Measuring:
         self, prediction: Prediction, view: _MeasuredView, errors: np.ndarray
     ) -> Iterator[pd.DataFrame]:
         """Yield each cell's table, from errors of (n_groups, n_errors, n_sites, n_times)."""
-        recording = prediction.recording
         tail = (1 - self.level) / 2
         # Where the spread comes from a few trials, it is uncertain too.
         widening = stats.t.ppf(tail, prediction.estimate.dof) / stats.norm.ppf(tail)
         means = view.rows.of(prediction.mean[..., view.samples])
-        trials = view.rows.of(recording.to_input(recording.trials.data))
+        trials = view.rows.of(prediction.output.of(prediction.trials.data))
         units = np.array([measure_units(ch_type) for ch_type in view.types])
         for name, contrast in view.contrasts.items():
-            weights = prediction.coefficients(condition_weights(contrast, view.person))
+            weights = prediction.coefficients(condition_weights(contrast, view.subject))
             used = np.flatnonzero(weights)
             estimate = np.tensordot(weights[used], means[used], 1)
             value = view.measure(estimate)
@@ -202,12 +201,11 @@ class Measuring:
         weights: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the interval around each site's mean amplitude in the plain average."""
-        recording = prediction.recording
         samples = view.samples
         strata = Strata.of(conditions.trials, conditions.weights)
         if strata.fewest_trials < 2:
             strata = conditions
-        all_trials = recording.trials
+        all_trials = prediction.trials
         cosines = find_cosines(all_trials.data, all_trials.times, all_trials.baseline)
         is_model_free = np.isfinite(prediction.estimate.dof)
 
@@ -228,7 +226,7 @@ class Measuring:
         prior = None
         if prediction.estimate.expected is not None:
             identity = np.eye(len(all_trials.present))
-            on_channels = view.rows.of(recording.to_input(identity))
+            on_channels = view.rows.of(prediction.output.of(identity))
             prior = prediction.estimate.expected(weights, on_channels, samples / samples.sum())
         return fab_interval(amplitude, np.sqrt(total_variance), total_dof, prior, self.level)
 
@@ -277,7 +275,7 @@ def _plain_conditions(
     """Split (n_trials, n_sites, n_times) into the bins of a contrast."""
     by_bin = []
     for bin_ in contrast:
-        members = [prediction.groups[condition] for condition in bin_.shares(view.person)]
+        members = [prediction.groups[condition] for condition in bin_.shares(view.subject)]
         by_bin.append(trials[np.concatenate(members)])
     return Strata(by_bin, np.array(list(contrast.values())))
 
@@ -394,14 +392,12 @@ def measure_erp(
     measuring = Measuring(level, n_draws, as_generator(random_state), plain=False)
     with each_warning_once(), one_thread():
         prediction = estimator.estimate(epochs, by is None, by=by)
-        recording = prediction.recording
-        roster = Roster([], picks=estimator.picks)
-        roster.add(recording.subject, recording.windows, recording.layout)
+        cohort = Cohort([prediction.subject])
         contrasts: list[Weights | str] = list(prediction.groups)
         if contrast is not None:
             contrasts = [contrast_weights(contrast)]
-        selections = select_measures(roster, components, contrasts, by)
-        chosen = [(selection, selection.entries[0]) for selection in selections.values()]
+        selections = select_measures(cohort, components, contrasts, by)
+        chosen = [(selection, selection.subjects[0]) for selection in selections.values()]
         table = pd.concat(measuring.tables(prediction, chosen), ignore_index=True)
         gaps = empty_values(table, ["value"])
         return with_records(table, selections, averaged=False, further=gaps)

@@ -17,7 +17,7 @@ from ...methods.calibration import UPPER_QUANTILE
 from ..selection.bins import Bin
 from ..selection.cells import Weights, condition_weights
 from ..selection.components import Component
-from ..selection.entries import Entry
+from ..selection.selected import SelectedSubject
 from ..selection.selection import Selection
 from ..selection.times import Span, Timing
 from .panels import ByCondition, Site, largest_channel, mean_name, site_wave
@@ -27,16 +27,16 @@ _MAX_LISTED_SITES = 8  # that get their own means beside those of their mean
 
 
 class Curve(NamedTuple):
-    """A mean over people, in the unit that MNE plots in."""
+    """A mean over subjects, in the unit that MNE plots in."""
 
     times: np.ndarray
     mean: np.ndarray
     error: np.ndarray  # its standard error
-    n_people: int
+    n_subjects: int
 
     @classmethod
     def of(cls, times: np.ndarray, waves: np.ndarray) -> "Curve":
-        """Average (n_people, n_times)."""
+        """Average (n_subjects, n_times)."""
         error = waves.std(axis=0) / max(len(waves) - 1, 1) ** 0.5
         return cls(times, waves.mean(axis=0), error, len(waves))
 
@@ -60,7 +60,7 @@ class Waves(NamedTuple):
 
 @dataclass
 class DesignAverages:
-    """The cells of one component's design, in the people whom that tested."""
+    """The cells of one component's design, in the subjects whom that tested."""
 
     component: str
     contrast: str  # that each cell holds, if any
@@ -99,8 +99,8 @@ class Averages:
     """What grand averages are made of."""
 
     selection: Selection
-    evokeds: Mapping[str, ByCondition]  # each person's plain averages
-    groups: Mapping[str, list[str]]  # the names of each group's people
+    evokeds: Mapping[str, ByCondition]  # each subject's plain averages
+    groups: Mapping[str, list[str]]  # the names of each group's subjects
 
     def grand(
         self, ch_type: str, conditions: Sequence[str], contrasts: Mapping[str, Weights]
@@ -145,8 +145,8 @@ class Averages:
         if len(sites) == 1 or (selection.sites.named and ch_type not in selection.cancelled):
             return sites, False
         owners = {key: site for site in sites for key in selection.sites.channels[site]}
-        people = [self.evokeds[name] for name in selection.names]
-        return [owners[largest_channel(people, owners)]], True
+        subjects = [self.evokeds[name] for name in selection.names]
+        return [owners[largest_channel(subjects, owners)]], True
 
     def _on_bins(self, weights: Weights) -> dict[Bin, float]:
         """Turn weights on cells into weights on bins."""
@@ -156,34 +156,34 @@ class Averages:
 
     def having(
         self, weights: Weights, members: Sequence[str] | None = None
-    ) -> list[tuple[Entry, Weights]]:
+    ) -> list[tuple[SelectedSubject, Weights]]:
         """Return those who were measured in a sum of cells, with its weights on their averages."""
         on_bins = self._on_bins(weights)
         places = [self.selection.cells.bins.index(bin_) for bin_ in on_bins]
-        people: list[tuple[Entry, Weights]] = []
-        for entry in self.selection.entries:
-            is_member = members is None or entry.name in members
-            if is_member and entry.has_together(places):
-                people.append((entry, condition_weights(on_bins, entry.person)))
-        return people
+        subjects: list[tuple[SelectedSubject, Weights]] = []
+        for subject in self.selection.subjects:
+            is_member = members is None or subject.name in members
+            if is_member and subject.has_together(places):
+                subjects.append((subject, condition_weights(on_bins, subject)))
+        return subjects
 
-    def first_average(self, entry: Entry, weights: Weights) -> mne.Evoked:
-        """Return one of the averages in a person's sum, which shows its channels and times."""
+    def first_average(self, subject: SelectedSubject, weights: Weights) -> mne.Evoked:
+        """Return one of the averages in a subject's sum, which shows its channels and times."""
         first_condition = next(iter(weights))
-        return self.evokeds[entry.name][first_condition]
+        return self.evokeds[subject.name][first_condition]
 
-    def _person_waves(
-        self, people: list[tuple[Entry, Weights]], sites: list[str]
+    def _subject_waves(
+        self, subjects: list[tuple[SelectedSubject, Weights]], sites: list[str]
     ) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Return the times and the waveform of each person who has any of some sites."""
+        """Return the times and the waveform of each subject who has any of some sites."""
         waves = []
-        for entry, weights in people:
-            if channels := self.selection.sites.weights(entry.person, sites):
-                evokeds = self.evokeds[entry.name]
+        for subject, weights in subjects:
+            if channels := self.selection.sites.weights(subject, sites):
+                evokeds = self.evokeds[subject.name]
                 terms = [
                     weight * site_wave(evokeds[name], channels) for name, weight in weights.items()
                 ]
-                times = self.first_average(entry, weights).times
+                times = self.first_average(subject, weights).times
                 waves.append((times, np.sum(terms, axis=0)))
         return waves
 
@@ -191,22 +191,22 @@ class Averages:
         """Return the curve of a sum of cells in each group in which anybody has it."""
         curves = {}
         for group, members in self.groups.items():
-            if waves := self._person_waves(self.having(weights, members), sites):
+            if waves := self._subject_waves(self.having(weights, members), sites):
                 common_times = shared_times([times for times, _ in waves])
                 aligned = [np.interp(common_times, times, wave) for times, wave in waves]
                 curves[group] = Curve.of(common_times, np.array(aligned))
         return curves
 
     def _maps(self, ch_type: str, cells: Mapping[str, Weights]) -> Maps | None:
-        """Return a map of each sum of cells, on the channels of the person who has most."""
-        people_by_cell = {}
+        """Return a map of each sum of cells, on the channels of the subject who has most."""
+        subjects_by_cell = {}
         for name, weights in cells.items():
-            if people := self.having(weights):
-                people_by_cell[name] = people
-        if not people_by_cell:
+            if subjects := self.having(weights):
+                subjects_by_cell[name] = subjects
+        if not subjects_by_cell:
             return None
-        first_people = next(iter(people_by_cell.values()))
-        fullest, weights = max(first_people, key=lambda pair: len(pair[0].person.good))
+        first_subjects = next(iter(subjects_by_cell.values()))
+        fullest, weights = max(first_subjects, key=lambda pair: len(pair[0].good))
         example = self.first_average(fullest, weights)
         rows = np.flatnonzero(np.array(example.get_channel_types()) == ch_type)
         if not len(rows):
@@ -218,12 +218,15 @@ class Averages:
         spans = self._map_spans(example.times)
         to_plot_unit, _ = plot_unit(ch_type)
         maps = {}
-        for name, people in people_by_cell.items():
-            by_person = np.array(
-                [self._person_maps(entry, weights, keys, spans) for entry, weights in people]
+        for name, subjects in subjects_by_cell.items():
+            by_subject = np.array(
+                [
+                    self._subject_maps(subject, weights, keys, spans)
+                    for subject, weights in subjects
+                ]
             )
             with np.errstate(invalid="ignore"):
-                mean = np.nansum(by_person, axis=0) / np.isfinite(by_person).sum(axis=0)
+                mean = np.nansum(by_subject, axis=0) / np.isfinite(by_subject).sum(axis=0)
             has_every_span = np.isfinite(mean).any(axis=1).all()
             if has_every_span:
                 maps[name] = to_plot_unit * mean
@@ -239,15 +242,15 @@ class Averages:
         edges = np.linspace(times[0], times[-1], _N_STRETCHES + 1).tolist()
         return list(pairwise(edges))
 
-    def _person_maps(
-        self, entry: Entry, weights: Weights, keys: list[str], spans: list[Span]
+    def _subject_maps(
+        self, subject: SelectedSubject, weights: Weights, keys: list[str], spans: list[Span]
     ) -> np.ndarray:
-        """Return (n_spans, n_keys), with NaN for what a person lacks."""
-        good_columns = [column for column, key in enumerate(keys) if key in entry.person.good]
+        """Return (n_spans, n_keys), with NaN for what a subject lacks."""
+        good_columns = [column for column, key in enumerate(keys) if key in subject.good]
         values = np.full((len(spans), len(keys)), np.nan)
         values[:, good_columns] = 0
         for name, weight in weights.items():
-            evoked = self.evokeds[entry.name][name]
+            evoked = self.evokeds[subject.name][name]
             rows = {channel.casefold(): row for row, channel in enumerate(evoked.ch_names)}
             data = evoked.data[[rows[keys[column]] for column in good_columns]]
             for row, (start, stop) in enumerate(spans):
@@ -268,8 +271,8 @@ class Averages:
         summary = []
         for name, part_sites in parts.items():
             for group, cell in product(self.groups, self.selection.cells.names):
-                people = self.having({cell: 1.0}, self.groups[group])
-                waves = self._person_waves(people, part_sites)
+                subjects = self.having({cell: 1.0}, self.groups[group])
+                waves = self._subject_waves(subjects, part_sites)
                 if waves:
                     values = pd.Series([wave[samples_of(times)].mean() for times, wave in waves])
                     figures = _describe(values / to_plot_unit)

@@ -1,4 +1,4 @@
-"""One person's waveforms at the site that is shown."""
+"""One subject's waveforms at the site that is shown."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
@@ -52,10 +52,10 @@ def site_wave(
     return scaled_weights @ data[used_rows]
 
 
-def largest_channel(people: Iterable[ByCondition], among: Collection[str]) -> str:
-    """Return the one of some casefolded names that most people have, with the largest ERP."""
+def largest_channel(subjects: Iterable[ByCondition], among: Collection[str]) -> str:
+    """Return the one of some casefolded names that most subjects have, with the largest ERP."""
     waves = defaultdict(list)
-    for evokeds in people:
+    for evokeds in subjects:
         for evoked in evokeds.values():
             for name, wave in zip(evoked.ch_names, evoked.data, strict=True):
                 if name.casefold() in among and name not in evoked.info["bads"]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.conditions import CANCELLED
-from ...data.fingerprints import trial_keys
+from ...data.fingerprints import trial_hashes
 from .waveforms import MEAN_AMPLITUDE, measure_array
 
 
@@ -31,7 +31,9 @@ class Strata:
         # For each distinct trial, the positions of its copies in each condition that has any.
         copies_by_trial: dict[object, dict[int, list[int]]] = {}
         for row, trials in enumerate(conditions):
-            condition_keys = trial_keys(trials) if keys is None else keys[row]
+            condition_keys = (
+                trial_hashes(trials, range(trials.shape[1])) if keys is None else keys[row]
+            )
             for index, key in enumerate(condition_keys):
                 identity = (row, index) if key is None else key
                 copies = copies_by_trial.setdefault(identity, {})

@@ -1,4 +1,4 @@
-"""How reliably a mean amplitude ranks people."""
+"""How reliably a mean amplitude ranks subjects."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,26 +12,26 @@ from scipy import stats
 from ...core.arrays import Seed, as_generator
 from ...core.notes import Note
 from ...core.references import Methods
+from ...data.cohort import Cohort
 from ...data.conditions import contrast_name
 from ...data.settings import By
 from ...methods.calibration import LOWER_QUANTILE, UPPER_QUANTILE
 from ..selection.bins import Conditions
 from ..selection.cells import Weights, listed_cells
 from ..selection.components import COMPONENT_COLUMNS, Component, component_columns
-from ..selection.entries import Entry
 from ..selection.factors import strata_of
 from ..selection.records import with_records
-from ..selection.roster import Roster
 from ..selection.rules import Needs, Nobody, select
+from ..selection.selected import SelectedSubject
 from ..selection.selection import Selection
 from .plain_averages import Strata
 
-_MIN_PEOPLE = 4
+_MIN_SUBJECTS = 4
 _NEEDS = Needs(
     min_trials=2,
     counts_unused=False,
     separate_bins=False,
-    min_group=_MIN_PEOPLE,
+    min_group=_MIN_SUBJECTS,
     equal_events=False,
 )
 _FIGURES = ("n_trials", "reliability", "lower", "upper", "trials_needed")
@@ -59,11 +59,11 @@ class Reliability(NamedTuple):
     value: float
     lower: float
     upper: float
-    n_people: int
+    n_subjects: int
 
 
 def reliability_table(
-    roster: Roster,
+    cohort: Cohort,
     components: Sequence[Component],
     contrasts: Sequence[Weights | str],
     by: By,
@@ -72,8 +72,8 @@ def reliability_table(
     by_group: bool,
 ) -> pd.DataFrame:
     """Return a row for each component and contrast; see ``EstimatedStudy.reliability``."""
-    roster = roster.in_name_order()
-    conditions = Conditions(roster.people, by)
+    cohort = cohort.in_name_order()
+    conditions = Conditions(cohort.subjects, by)
     by_name = {}
     for contrast in contrasts:
         name = contrast if isinstance(contrast, str) else contrast_name(contrast)
@@ -87,7 +87,7 @@ def reliability_table(
             title = f"{component.name}, {name}" if component.name else name
             cells = listed_cells(conditions, [contrast])
             try:
-                selections[title] = select(roster, component, cells, _NEEDS, groups)
+                selections[title] = select(cohort, component, cells, _NEEDS, groups)
             except ValueError as error:  # as for a condition whose epochs lack the window
                 errors.append(error)
                 failure_notes.append(Note("no_reliability", what=title, why=str(error)))
@@ -115,11 +115,11 @@ def reliability_table(
 
 
 def _rows(selection: Selection, splitting: Splitting, by_group: bool) -> list[dict[str, object]]:
-    """Return the row of all people within their groups, and if asked one of each group."""
-    people = [_person_strata(selection, entry) for entry in selection.entries]
+    """Return the row of all subjects within their groups, and if asked one of each group."""
+    subjects = [_subject_strata(selection, subject) for subject in selection.subjects]
     counts = selection.counts.min(axis=1)
     strata = strata_of(selection.between)
-    is_halvable = np.array([person.fewest_trials > 1 for person in people])
+    is_halvable = np.array([subject.fewest_trials > 1 for subject in subjects])
     for name in np.array(selection.names)[~is_halvable].tolist():
         selection.notes.leave_out(name, "not_halvable")
     subsets: dict[str | None, np.ndarray] = {None: is_halvable}
@@ -132,10 +132,10 @@ def _rows(selection: Selection, splitting: Splitting, by_group: bool) -> list[di
         row = component_columns(selection.component, selection.span)
         row |= {"group": group, "condition": selection.cells.names[0], "n_subjects": members.sum()}
         if _are_enough(strata[members]):
-            group_people = [people[index] for index in np.flatnonzero(members)]
+            group_subjects = [subjects[index] for index in np.flatnonzero(members)]
             rng = np.random.default_rng(splitting.seed)
             value, lower, upper = split_half(
-                group_people, strata[members], splitting.n_splits, rng
+                group_subjects, strata[members], splitting.n_splits, rng
             )
             count = float(stats.hmean(counts[members]))
             n_needed = _trials_needed(count, value, splitting.target)
@@ -149,19 +149,19 @@ def _bins_by_name(selection: Selection) -> np.ndarray:
     return np.argsort([bin_.name for bin_ in selection.cells.bins])
 
 
-def _person_strata(selection: Selection, entry: Entry) -> Strata:
-    """Return a person's amplitudes in the one cell, as trials of one site and one sample."""
+def _subject_strata(selection: Selection, subject: SelectedSubject) -> Strata:
+    """Return a subject's amplitudes in the one cell, as trials of one site and one sample."""
     order = _bins_by_name(selection)
-    amplitudes = selection.amplitudes(entry)[:, None, None]
-    places = entry.places
+    amplitudes = selection.amplitudes(subject)[:, None, None]
+    places = subject.places
     bins = [amplitudes[places[index]] for index in order]
-    keys = [entry.person.originals[entry.bins[index]].tolist() for index in order]
+    keys = [subject.originals[subject.bins[index]].tolist() for index in order]
     return Strata.of(bins, selection.cells.mixing[0, order], keys)
 
 
 def _are_enough(strata: np.ndarray) -> bool:
-    """Tell whether enough people remain for a correlation, once each group's mean is taken out."""
-    return len(strata) - len(np.unique(strata)) >= _MIN_PEOPLE - 1
+    """Tell whether enough subjects remain for a correlation within groups."""
+    return len(strata) - len(np.unique(strata)) >= _MIN_SUBJECTS - 1
 
 
 def reliability_of_sum(selection: Selection, on_cells: np.ndarray) -> Reliability | None:
@@ -171,15 +171,15 @@ def reliability_of_sum(selection: Selection, on_cells: np.ndarray) -> Reliabilit
     if not _are_enough(strata):
         return None
     order = _bins_by_name(selection)
-    people = []
-    for entry in compress(selection.entries, is_halvable):
-        parts = selection.trial_parts(entry, on_cells)
+    subjects = []
+    for subject in compress(selection.subjects, is_halvable):
+        parts = selection.trial_parts(subject, on_cells)
         bins = [parts[index][:, None, None] for index in order]
-        people.append(Strata(bins, np.ones(len(bins))))
+        subjects.append(Strata(bins, np.ones(len(bins))))
     splitting = Splitting.seeded()
     rng = np.random.default_rng(splitting.seed)
-    value, lower, upper = split_half(people, strata, splitting.n_splits, rng).tolist()
-    return Reliability(value, lower, upper, len(people))
+    value, lower, upper = split_half(subjects, strata, splitting.n_splits, rng).tolist()
+    return Reliability(value, lower, upper, len(subjects))
 
 
 def _trials_needed(count: float, reliability: float, target: float) -> float:
@@ -191,13 +191,13 @@ def _trials_needed(count: float, reliability: float, target: float) -> float:
 
 
 def split_half(
-    people: list[Strata], groups: np.ndarray, n_splits: int, rng: np.random.Generator
+    subjects: list[Strata], groups: np.ndarray, n_splits: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Return the mean correlation of halves within groups at full length, and Feldt's interval."""
-    halves = np.zeros((2, n_splits, len(people)))
+    halves = np.zeros((2, n_splits, len(subjects)))
     errors = []
     dofs = []
-    for column, strata in enumerate(people):
+    for column, strata in enumerate(subjects):
         for weight, trials in zip(strata.weights, strata.trials, strict=True):
             values = weight * trials.mean(axis=(1, 2))
             shuffled = rng.permuted(np.tile(values, (n_splits, 1)), axis=1)
@@ -212,7 +212,7 @@ def split_half(
 
     shares = np.array(errors) / sum(errors) if any(errors) else np.ones(1)
     error_dof = 1 / np.sum(shares**2 / dofs)  # Satterthwaite's
-    people_dof = len(people) - len(np.unique(groups))
-    ratios = stats.f.ppf([UPPER_QUANTILE, LOWER_QUANTILE], people_dof, error_dof)
+    subjects_dof = len(subjects) - len(np.unique(groups))
+    ratios = stats.f.ppf([UPPER_QUANTILE, LOWER_QUANTILE], subjects_dof, error_dof)
     error_share = (1 - correlation) / (1 + correlation)  # at full length, by Spearman and Brown
     return np.clip(1 - error_share * np.r_[1, ratios], 0, 1)  # no reliability is negative

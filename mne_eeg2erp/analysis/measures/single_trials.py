@@ -5,13 +5,13 @@ import pandas as pd
 
 from ...core.docstrings import fill_doc
 from ...core.words import si_unit
+from ...io.readers.gathering import SubjectsLike, gather_usable
 from ..selection.bins import Conditions
 from ..selection.cells import listed_cells
 from ..selection.components import ChannelsLike, WindowLike, as_components, component_columns
-from ..selection.entries import Entry
 from ..selection.records import with_records
-from ..selection.roster import Roster, SubjectsLike
 from ..selection.rules import Needs, select
+from ..selection.selected import SelectedSubject
 from ..selection.selection import Selection
 
 _EVERY_TRIAL = Needs(min_trials=0, names_gaps=False, separate_bins=False)
@@ -55,51 +55,52 @@ def measure_trials(
     ['subject', 'trial', 'condition', 'component', 'window_start', 'window_stop',
      'mean_amplitude', 'unit', 'rt']
     """
-    roster = Roster.gather(subjects)
-    events = Conditions(roster.people)
+    cohort = gather_usable(subjects)
+    events = Conditions(cohort.subjects)
     cells = listed_cells(events, events.names)
     selections = {
-        component.name: select(roster, component, cells, _EVERY_TRIAL)
+        component.name: select(cohort, component, cells, _EVERY_TRIAL)
         for component in as_components(components, channels)
     }
-    tables = [table for selection in selections.values() for table in _person_tables(selection)]
+    tables = [table for selection in selections.values() for table in _subject_tables(selection)]
     return with_records(pd.concat(tables, ignore_index=True), selections, averaged=True)
 
 
-def _person_tables(selection: Selection) -> list[pd.DataFrame]:
-    """Return a table of each person's trials, and note those that have several rows."""
+def _subject_tables(selection: Selection) -> list[pd.DataFrame]:
+    """Return a table of each subject's trials, and note those that have several rows."""
     unit = si_unit(selection.require_mean())
     tables = []
-    people_with_copies = []
-    for entry in selection.entries:
-        person = entry.person
-        trials = entry.trials
-        starts, stops = _trial_windows(selection, entry)
+    subjects_with_copies = []
+    for subject in selection.subjects:
+        trials = subject.trials
+        starts, stops = _trial_windows(selection, subject)
         columns = {
-            "subject": entry.name,
+            "subject": subject.name,
             "trial": trials,
-            "condition": person.labels[trials],
+            "condition": subject.labels[trials],
             **component_columns(selection.component, (starts, stops)),
-            "mean_amplitude": selection.amplitudes(entry),
+            "mean_amplitude": selection.amplitudes(subject),
             "unit": unit,
         }
-        metadata = person.subject.metadata().iloc[trials].reset_index(drop=True)
+        metadata = subject.metadata().iloc[trials].reset_index(drop=True)
         metadata = metadata.drop(columns="subject", errors="ignore")
         metadata = metadata.rename(columns={name: f"metadata_{name}" for name in columns})
         tables.append(pd.concat([pd.DataFrame(columns), metadata], axis=1))
-        if (person.labels[person.originals] != person.labels).any():
-            people_with_copies.append(entry.name)
-    if people_with_copies:
-        selection.notes.add("rows_of_copies", people_with_copies)
+        if (subject.labels[subject.originals] != subject.labels).any():
+            subjects_with_copies.append(subject.name)
+    if subjects_with_copies:
+        selection.notes.add("rows_of_copies", subjects_with_copies)
     return tables
 
 
-def _trial_windows(selection: Selection, entry: Entry) -> tuple[np.ndarray, np.ndarray]:
+def _trial_windows(
+    selection: Selection, subject: SelectedSubject
+) -> tuple[np.ndarray, np.ndarray]:
     """Return each trial's first and last measured time, which may differ between files."""
     spans = []
     sizes = []
-    for piece, trials in entry.pieces():
-        times = piece.times[selection.timing.samples(piece.times)]
+    for part, trials in subject.used_parts():
+        times = part.times[selection.timing.samples(part.times)]
         spans.append((times[0], times[-1]))
         sizes.append(len(trials))
     starts, stops = np.repeat(spans, sizes, axis=0).T

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.notes import Notes
-from ...data.conditions import has_tags
-from ...data.settings import By, column_names
-from .person import Columns, Person
+from ...data.conditions import COMMON, tagged
+from ...data.settings import By, Columns, column_names
+from ...data.subject import Subject
 
 EVENTS: Columns = ()
 ALL_TRIALS = "all trials"
 
-_COMMON = 0.5  # of the people with a tag; what fewer of them have is a stray
 _COMPLETE = 0.25  # of them, who must have all of its common names for those to count equally
 
 
@@ -30,9 +29,9 @@ class Criterion(NamedTuple):
         """Ask for one value."""
         return cls(columns, value, (value,))
 
-    def trials(self, person: Person) -> np.ndarray:
-        """Return the positions of a person's trials that meet it."""
-        groups = person.groups(self.columns)
+    def trials(self, subject: Subject) -> np.ndarray:
+        """Return the positions of a subject's trials that meet it."""
+        groups = subject.groups(self.columns)
         by_value = [groups[value] for value in self.values if value in groups]
         return np.sort(np.concatenate(by_value)) if by_value else np.zeros(0, int)
 
@@ -64,29 +63,23 @@ class Bin(NamedTuple):
         """Return the bin with further criteria."""
         return Bin(self.criteria + criteria)
 
-    def candidates(self, person: Person) -> np.ndarray:
-        """Return a person's trials, with one copy for each event name that a trial has."""
-        by_criterion = [criterion.trials(person) for criterion in self.criteria]
+    def candidates(self, subject: Subject) -> np.ndarray:
+        """Return a subject's trials, with one copy for each event name that a trial has."""
+        by_criterion = [criterion.trials(subject) for criterion in self.criteria]
         return (
-            reduce(np.intersect1d, by_criterion) if by_criterion else np.arange(len(person.labels))
+            reduce(np.intersect1d, by_criterion)
+            if by_criterion
+            else np.arange(len(subject.labels))
         )
 
-    def trials(self, person: Person) -> np.ndarray:
-        """Return a person's trials, each once."""
-        trials = self.candidates(person)
-        labels = person.labels[trials]
-        if len(set(labels)) < 2:
-            return trials
-        # Of a trial's copies, keep those under the event name that it has first.
-        originals = person.originals[trials]
-        _, first_copies, original_of = np.unique(originals, return_index=True, return_inverse=True)
-        first_labels = labels[first_copies][original_of]
-        return trials[labels == first_labels]
+    def trials(self, subject: Subject) -> np.ndarray:
+        """Return a subject's trials, each once."""
+        return subject.once(self.candidates(subject))
 
-    def shares(self, person: Person) -> dict[str, float]:
-        """Return each condition's share of a person's trials, in a bin of one criterion."""
+    def shares(self, subject: Subject) -> dict[str, float]:
+        """Return each condition's share of a subject's trials, in a bin of one criterion."""
         (criterion,) = self.criteria
-        groups = person.groups(criterion.columns)
+        groups = subject.groups(criterion.columns)
         counts = {value: len(groups[value]) for value in criterion.values if value in groups}
         total = sum(counts.values())
         return {value: count / total for value, count in counts.items()}
@@ -98,15 +91,15 @@ def as_columns(by: By) -> Columns:
 
 
 class Conditions:
-    """The event names of some people, or their values of ``by``, and what a tag means in them."""
+    """The event names of some subjects, or their values of ``by``, and what a tag means."""
 
-    def __init__(self, people: Sequence[Person], by: By = None, keyword: str = "by") -> None:
+    def __init__(self, subjects: Sequence[Subject], by: By = None, keyword: str = "by") -> None:
         self.columns = as_columns(by)
-        if not any(person.subject.has_columns(self.columns) for person in people):
+        if not any(subject.has_columns(self.columns) for subject in subjects):
             for column in self.columns:
-                people[0].subject.column(column, keyword)  # raises, with the columns there are
-        groups = [person.groups(self.columns) for person in people]
-        self._names_by_person = [set(names) for names in groups]
+                subjects[0].column(column, keyword)  # raises, with the columns there are
+        groups = [subject.groups(self.columns) for subject in subjects]
+        self._names_by_subject = [set(names) for names in groups]
         self.names = list(dict.fromkeys(name for names in groups for name in names))
         if not self.names:
             raise ValueError(f"The column {by!r} is empty. Fill it in.")
@@ -114,24 +107,18 @@ class Conditions:
     def expect(self, names: Sequence[str]) -> None:
         """Count conditions in that have not been recorded yet."""
         self.names += names
-        for person_names in self._names_by_person:
-            person_names.update(names)
+        for subject_names in self._names_by_subject:
+            subject_names.update(names)
 
     def meant(self, tag: str) -> list[str]:
-        """Return a name itself if most who have its tags use it, or else all with those tags."""
-        tagged = [name for name in self.names if has_tags(name, tag)]
-        is_used_exactly = [
-            tag in names for names in self._names_by_person if not names.isdisjoint(tagged)
-        ]
-        if is_used_exactly and np.mean(is_used_exactly) >= _COMMON:
-            return [tag]
-        return sorted(tagged)
+        """Return the conditions that a name means."""
+        return sorted(tagged(tag, *self._names_by_subject))
 
     def bins(self, tags: Sequence[str], notes: Notes) -> list[Bin]:
         """Return the bins that count equally in the mean of the trials with all of some tags.
 
-        They are its conditions, without strays. Where people do not share those, as with
-        counterbalanced stimuli, there is one bin of whichever each person has.
+        They are its conditions, without strays. Where subjects do not share those, as with
+        counterbalanced stimuli, there is one bin of whichever each subject has.
         """
         if missing := [tag for tag in tags if not self.meant(tag)]:
             raise ValueError(f"There are no trials of {missing}. Choose from {self.names}.")
@@ -144,10 +131,10 @@ class Conditions:
             )
         title = "/".join(tags)
         has_name = np.array(
-            [[name in person_names for name in names] for person_names in self._names_by_person]
+            [[name in subject_names for name in names] for subject_names in self._names_by_subject]
         )
-        has_name = has_name[has_name.any(axis=1)]  # (n_people with the tags, n_names)
-        is_common = has_name.mean(axis=0) >= _COMMON
+        has_name = has_name[has_name.any(axis=1)]  # (n_subjects with the tags, n_names)
+        is_common = has_name.mean(axis=0) >= COMMON
         has_common = has_name[:, is_common]
         everybody_has_one = has_common.any(axis=1).all()
         share_with_all = has_common.all(axis=1).mean()

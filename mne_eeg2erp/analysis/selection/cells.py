@@ -13,10 +13,10 @@ import numpy as np
 from ...core.notes import Notes
 from ...core.words import some_text
 from ...data.conditions import contrast_name, spread_weights
-from ...data.settings import By, value_name
+from ...data.settings import By, Columns, value_name
+from ...data.subject import Subject
 from .bins import ALL_TRIALS, EVENTS, Bin, Conditions, Criterion
 from .factors import column_levels, is_missing, refuse_measurement
-from .person import Columns, Person
 from .site_factors import SiteLevels, site_levels
 
 Weights: TypeAlias = Mapping[str, float]
@@ -81,11 +81,11 @@ class Cells:
         row = self.mixing[self.names.index(cell)]
         return {self.bins[index]: float(row[index]) for index in np.flatnonzero(row)}
 
-    def trial_counts(self, person: Person) -> dict[str, int]:
-        """Count a person's trials in each condition."""
+    def trial_counts(self, subject: Subject) -> dict[str, int]:
+        """Count a subject's trials in each condition."""
         counts = {}
         for name, bins in self.conditions.items():
-            trials = np.concatenate([bin_.trials(person) for bin_ in bins])
+            trials = np.concatenate([bin_.trials(subject) for bin_ in bins])
             counts[name] = len(np.unique(trials))
         return counts
 
@@ -111,18 +111,18 @@ class Cells:
         return replace(self, names=names, bins=bins, mixing=mixing, conditions=conditions)
 
 
-def condition_weights(weights: Mapping[Bin, float], person: Person) -> dict[str, float]:
-    """Spread weights on bins of conditions over the conditions that a person has."""
+def condition_weights(weights: Mapping[Bin, float], subject: Subject) -> dict[str, float]:
+    """Spread weights on bins of conditions over the conditions that a subject has."""
     spread: dict[str, float] = {}
     for bin_, weight in weights.items():
-        for condition, share in bin_.shares(person).items():
+        for condition, share in bin_.shares(subject).items():
             spread[condition] = spread.get(condition, 0) + weight * share
     return spread
 
 
-def all_trials(people: Sequence[Person]) -> Cells:
-    """Take each person's trials as one cell, named after the events that there are."""
-    events = sorted(Conditions(people).names)
+def all_trials(subjects: Sequence[Subject]) -> Cells:
+    """Take each subject's trials as one cell, named after the events that there are."""
+    events = sorted(Conditions(subjects).names)
     name = " + ".join(events) if len(events) <= _MAX_JOINED else ALL_TRIALS
     return Cells.of({name: {Bin(): 1.0}}, {ALL_TRIALS: [Bin()]}, Notes())
 
@@ -172,14 +172,14 @@ def within_factors(within: WithinLike) -> Factors:
 
 
 def factorial_cells(
-    people: Sequence[Person], within: WithinLike, contrast: Weights | None = None, by: By = None
+    subjects: Sequence[Subject], within: WithinLike, contrast: Weights | None = None, by: By = None
 ) -> Cells:
     """Make a cell of each combination of levels, which holds the contrast if there is one."""
     sources = within_factors(within)
-    events = Conditions(people)
+    events = Conditions(subjects)
     notes = Notes()
-    factors = {name: _levels(people, name, source, events) for name, source in sources.items()}
-    by_values = None if by is None else Conditions(people, by)
+    factors = {name: _levels(subjects, name, source, events) for name, source in sources.items()}
+    by_values = None if by is None else Conditions(subjects, by)
     weights = contrast or {_NO_TERM: 1.0}
     site_factors = {name: source for name, source in sources.items() if isinstance(source, dict)}
     site_combinations = list(product(*site_factors.values()))
@@ -193,7 +193,7 @@ def factorial_cells(
             bins = _term_bins(term, cell.event_tags, events, by_values, notes)
             bins = [bin_.narrowed(*cell.criteria) for bin_ in bins]
             if by_values is not None:  # a value of by may contradict a level, as pre/win does post
-                bins = _possible(bins, people)
+                bins = _possible(bins, subjects)
             terms[term] = bins
             condition = "/".join(filter(None, [term, *cell.of_trials]))
             tags[condition] = bins
@@ -255,13 +255,15 @@ def _term_bins(
     return [bin_.narrowed(*value.criteria) for bin_, value in product(event_bins, value_bins)]
 
 
-def _possible(bins: list[Bin], people: Sequence[Person]) -> list[Bin]:
+def _possible(bins: list[Bin], subjects: Sequence[Subject]) -> list[Bin]:
     """Return the bins in which anybody has a trial, or all of them if there is none."""
-    filled = [bin_ for bin_ in bins if any(len(bin_.candidates(person)) for person in people)]
+    filled = [bin_ for bin_ in bins if any(len(bin_.candidates(subject)) for subject in subjects)]
     return filled or bins
 
 
-def _levels(people: Sequence[Person], name: str, source: Factor, events: Conditions) -> list[str]:
+def _levels(
+    subjects: Sequence[Subject], name: str, source: Factor, events: Conditions
+) -> list[str]:
     """Return a factor's levels in order, and refuse one that has no usable levels."""
     if isinstance(source, dict):
         return list(source)
@@ -275,9 +277,9 @@ def _levels(people: Sequence[Person], name: str, source: Factor, events: Conditi
         if not source or len(set(source)) < len(source):
             raise ValueError(f"The factor {name!r} needs different levels, got {source}.")
         return source
-    values = Conditions(people, source, "within").names
+    values = Conditions(subjects, source, "within").names
     present = [value for value in values if not is_missing(value)]
-    levels = column_levels([person.subject for person in people], source, present)
+    levels = column_levels([subject for subject in subjects], source, present)
     refuse_measurement(
         levels,
         None,

@@ -1,4 +1,4 @@
-"""Measure people on the same channels before they are compared with one another.
+"""Measure subjects on the same channels before they are compared with one another.
 
 A mean over other channels is another quantity. Where that goes with a group or a covariate, it
 would pass for an effect.
@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from ...core.notes import Notes
-from .entries import Entry
 from .factors import strata_of
+from .selected import SelectedSubject
 from .sites import Sites, lacking_channels
 
-KEPT_PEOPLE = 0.5  # of a group; what more than the rest lack is given up for everybody instead
+KEPT_SUBJECTS = 0.5  # of a group; what more than the rest lack is given up for everybody instead
 
 
 def common_ground(
     has_column: np.ndarray, strata: np.ndarray, share: float, fewest: int
 ) -> np.ndarray:
-    """Choose the columns of (n_people, n_columns) that people are required to have.
+    """Choose the columns of (n_subjects, n_columns) that subjects are required to have.
 
-    The column that is lacked most is given up, until in every group a ``share`` of the people,
+    The column that is lacked most is given up, until in every group a ``share`` of the subjects,
     and ``fewest`` of them, have all that remain.
     """
     groups = [has_column[strata == stratum] for stratum in np.unique(strata)]
@@ -41,31 +41,31 @@ def common_ground(
 
 
 def leaves_enough(is_kept: np.ndarray, strata: np.ndarray, fewest: int) -> bool:
-    """Tell whether a mask of people keeps ``fewest`` of each group, or all of a smaller one."""
+    """Tell whether a mask of subjects keeps ``fewest`` of each group, or all of a smaller one."""
     n_needed = np.minimum(np.bincount(strata), fewest)
     return bool((np.bincount(strata, is_kept) >= n_needed).all())
 
 
 def equalize_sites(
-    entries: list[Entry],
+    subjects: list[SelectedSubject],
     sites: Sites,
     between: pd.DataFrame,
     averaged: bool,
     fewest: int,
     notes: Notes,
-) -> list[Entry]:
+) -> list[SelectedSubject]:
     """Measure everybody on the same channels: of each site, or of all if they are ``averaged``.
 
     Whoever lacks one is left out. Where that would cost too many, or where the user chose no
     channels, the channel is given up instead.
     """
-    strata = strata_of(between.loc[[entry.name for entry in entries]])
+    strata = strata_of(between.loc[[subject.name for subject in subjects]])
     if sites.named and not averaged:
-        _drop_sites_that_a_group_lacks(entries, sites, strata, notes)
+        _drop_sites_that_a_group_lacks(subjects, sites, strata, notes)
     n_channels = len({key for keys in sites.channels.values() for key in keys})
-    given_up, personal_sites = _give_up_channels(entries, sites, strata, averaged, fewest, notes)
+    given_up, personal_sites = _give_up_channels(subjects, sites, strata, averaged, fewest, notes)
     if given_up:
-        lacking = [entry.name for entry in entries if not given_up <= entry.person.good]
+        lacking = [subject.name for subject in subjects if not given_up <= subject.good]
         names = sites.spelled(sorted(given_up))
         notes.add(
             "channels_given_up",
@@ -75,11 +75,11 @@ def equalize_sites(
             channels=names,
             warns=sites.named or 2 * len(given_up) > n_channels,
         )
-    return _keep_people_with_all(entries, sites, personal_sites, averaged, notes)
+    return _keep_subjects_with_all(subjects, sites, personal_sites, averaged, notes)
 
 
 def _give_up_channels(
-    entries: list[Entry],
+    subjects: list[SelectedSubject],
     sites: Sites,
     strata: np.ndarray,
     averaged: bool,
@@ -88,15 +88,15 @@ def _give_up_channels(
 ) -> tuple[set[str], list[str]]:
     """Take the channels that too many lack out of ``sites``.
 
-    Return those channels, and the regions in which people have no channel in common.
+    Return those channels, and the regions in which subjects have no channel in common.
     """
-    share = KEPT_PEOPLE if sites.named else 1.0
+    share = KEPT_SUBJECTS if sites.named else 1.0
     given_up: set[str] = set()
     personal_sites: list[str] = []
     site_sets = [sites.names] if averaged else [[site] for site in sites.names]
     for site_set in site_sets:
         keys = sorted({key for site in site_set for key in sites.channels[site]})
-        is_good = np.array([[key in entry.person.good for key in keys] for entry in entries])
+        is_good = np.array([[key in subject.good for key in keys] for subject in subjects])
         is_required = common_ground(is_good, strata, share, fewest)
         is_complete = np.asarray(is_good[:, is_required].all(axis=1))
         if len(keys) > 1 and not leaves_enough(is_complete, strata, fewest):
@@ -112,44 +112,48 @@ def _give_up_channels(
     return given_up, personal_sites
 
 
-def _keep_people_with_all(
-    entries: list[Entry], sites: Sites, personal_sites: list[str], averaged: bool, notes: Notes
-) -> list[Entry]:
-    """Give people the sites that they have in full, and leave out whoever then lacks too much."""
+def _keep_subjects_with_all(
+    subjects: list[SelectedSubject],
+    sites: Sites,
+    personal_sites: list[str],
+    averaged: bool,
+    notes: Notes,
+) -> list[SelectedSubject]:
+    """Give subjects the sites that they have in full, and leave out whoever lacks too much."""
     staying = []
-    for entry in entries:
-        entry.sites = {
+    for subject in subjects:
+        subject.sites = {
             site: keys
-            for site, keys in sites.of_person(entry.person).items()
+            for site, keys in sites.of_subject(subject).items()
             if keys == sites.channels[site] or site in personal_sites
         }
-        lacks_part_of_mean = averaged and not set(sites.averaged) <= set(entry.sites)
-        if entry.sites and not lacks_part_of_mean:
-            staying.append(entry)
+        lacks_part_of_mean = averaged and not set(sites.averaged) <= set(subject.sites)
+        if subject.sites and not lacks_part_of_mean:
+            staying.append(subject)
         else:
             notes.leave_out(
-                entry.name, "not_comparable", lacking_channels(entry, sites, sites.averaged)
+                subject.name, "not_comparable", lacking_channels(subject, sites, sites.averaged)
             )
     return staying
 
 
 def _drop_sites_that_a_group_lacks(
-    entries: list[Entry], sites: Sites, strata: np.ndarray, notes: Notes
+    subjects: list[SelectedSubject], sites: Sites, strata: np.ndarray, notes: Notes
 ) -> None:
     """Keep the sites that somebody in every group has, unless there is none."""
     shared = []
     for site in sites.names:
-        has_site = np.array([site in entry.sites for entry in entries])
+        has_site = np.array([site in subject.sites for subject in subjects])
         if leaves_enough(has_site, strata, fewest=1):
             shared.append(site)
     lacked = [site for site in sites.names if site not in shared]
     if shared and lacked:
         notes.add("sites_of_one_side", sites=lacked)
-        sites.keep(shared, entries)
+        sites.keep(shared, subjects)
 
 
 def _personal_regions(names: list[str], sites: Sites, notes: Notes) -> list[str]:
-    """Let a region stand for each person's own channels, as of depth electrodes, or refuse."""
+    """Let a region stand for each subject's own channels, as of depth electrodes, or refuse."""
     if any(len(sites.channels[site]) == 1 for site in names):
         raise ValueError(
             "The subjects who are compared share no good channel, in enough of each group. Give "

@@ -1,6 +1,6 @@
-"""What is known of each person: factors, which make groups, and covariates, which give slopes.
+"""What is known of each subject: factors, which make groups, and covariates, which give slopes.
 
-A table of them has a row for each person, by name. A factor is a categorical column whose
+A table of them has a row for each subject, by name. A factor is a categorical column whose
 categories are its levels in order, and a covariate is a column of floats.
 """
 
@@ -12,13 +12,14 @@ import pandas as pd
 from scipy import stats
 
 from ...core.notes import Notes
+from ...data.epochs import SUBJECT_COLUMN
 from ...data.settings import value_name
-from ...data.subjects import SUBJECT_COLUMN, Subject
+from ...data.subject import Subject
 
-MIN_GROUP = 3  # people that it takes to show a group's spread
+MIN_GROUP = 3  # subjects that it takes to show a group's spread
 
 _MAX_LEVELS = 12  # more numbers than these are a measurement, not the levels of a factor
-_FEW_LEVELS = 4  # so many are believed to be groups, however few people there are
+_FEW_LEVELS = 4  # so many are believed to be groups, however few subjects there are
 _MAX_CODES = 8  # more whole numbers than these are hardly the codes of groups
 # In robust deviations from the median: any value, and one that often stands for "missing".
 _WILD = 6.0
@@ -38,8 +39,8 @@ def level_label(factor: str, level: str) -> str:
     return f"{factor} {level}" if _are_numbers([level]) else level
 
 
-def person_value(subject: Subject, column: str) -> object:
-    """Return a person's one value in a metadata column, or None."""
+def subject_value(subject: Subject, column: str) -> object:
+    """Return a subject's one value in a metadata column, or None."""
     distinct = {}
     for part in subject.parts:
         values = part.column(column)
@@ -77,11 +78,11 @@ def stray_text_advice(column: str, levels: Sequence[str]) -> str:
     )
 
 
-def refuse_measurement(levels: Collection[str], n_people: int | None, remedy: str) -> None:
-    """Refuse to make levels of many different numbers, or of more than the people can fill."""
+def refuse_measurement(levels: Collection[str], n_subjects: int | None, remedy: str) -> None:
+    """Refuse to make levels of many different numbers, or of more than the subjects can fill."""
     max_levels = _MAX_LEVELS
-    if n_people is not None:
-        max_levels = min(max(_FEW_LEVELS, n_people // MIN_GROUP), _MAX_LEVELS)
+    if n_subjects is not None:
+        max_levels = min(max(_FEW_LEVELS, n_subjects // MIN_GROUP), _MAX_LEVELS)
     if len(levels) > max_levels and _are_numbers(levels):
         raise ValueError(f"There are {len(levels)} different numbers, {remedy}")
 
@@ -110,7 +111,7 @@ def _categories(subjects: Sequence[Subject], column: str) -> list[list[str]]:
 
 def column_levels(subjects: Sequence[Subject], column: str, present: Iterable[str]) -> list[str]:
     """Put the values of a metadata column in order."""
-    declarations = sorted(_categories(subjects, column))  # so that a tie ignores people's order
+    declarations = sorted(_categories(subjects, column))  # so that a tie ignores subjects' order
     declared = max(declarations, key=len, default=[])
     return ordered_levels(present, declared)
 
@@ -129,8 +130,8 @@ def between_table(
 def _between_column(
     subjects: Sequence[Subject], column: str, is_factor: bool
 ) -> np.ndarray | pd.Categorical:
-    """Return each person's value: floats for a covariate, and categories for a factor."""
-    values = [person_value(subject, column) for subject in subjects]
+    """Return each subject's value: floats for a covariate, and categories for a factor."""
+    values = [subject_value(subject, column) for subject in subjects]
     known_values = [value for value in values if value is not None]
     if not known_values:
         subjects[0].column(column, "between")  # raises if there is no such column
@@ -153,7 +154,7 @@ def _between_column(
 
 
 def personal_columns(subjects: Sequence[Subject]) -> pd.DataFrame:
-    """Return the metadata columns that have one value for each person, as they were given."""
+    """Return the metadata columns that have one value for each subject, as they were given."""
     rows: dict[str, dict[str, object]] = {}
     varying = {SUBJECT_COLUMN, "file"}
     for subject in subjects:
@@ -184,7 +185,7 @@ def covariate_names(table: pd.DataFrame) -> list[str]:
 
 
 def strata_of(table: pd.DataFrame) -> np.ndarray:
-    """Give each person the number of their combination of levels, shape (n_people,)."""
+    """Give each subject the number of their combination of levels, shape (n_subjects,)."""
     codes = np.zeros(len(table), int)
     for name in factor_names(table):
         factor = table[name].cat
@@ -193,7 +194,7 @@ def strata_of(table: pd.DataFrame) -> np.ndarray:
 
 
 def group_members(table: pd.DataFrame) -> dict[str, list[str]]:
-    """Return the names of the people in each combination of the factors' levels."""
+    """Return the names of the subjects in each combination of the factors' levels."""
     if not (factors := factor_names(table)):
         return {}
     grouped = table.groupby(factors, observed=True)

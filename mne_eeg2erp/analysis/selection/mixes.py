@@ -7,16 +7,16 @@ import pandas as pd
 from scipy import stats
 
 from ...core.notes import Notes
-from ...data.pooling import APART, mixes
+from ...data.cautions import APART, mixes
 from ...data.settings import value_name
 from .bins import Bin
 from .cells import Cells
-from .comparable import KEPT_PEOPLE, common_ground, leaves_enough
-from .entries import Entry
+from .comparable import KEPT_SUBJECTS, common_ground, leaves_enough
 from .factors import covariate_names, strata_of
+from .selected import SelectedSubject
 
 _KEPT_TRIALS = 0.5  # of a group's trials, that the event names which all share have to hold
-# At which the mix of event names is taken to differ between people. At 5 %, the differences that
+# At which the mix of event names is taken to differ between subjects. At 5 %, the differences that
 # are missed would raise a test's own level to over 6 %.
 _MIX_LEVEL = 0.1
 _SAME_SHARES = 1e-20  # a sum of squares of shares that is rounding error
@@ -26,21 +26,21 @@ _CLEAR_LEVEL = 0.01
 
 
 def equalize_events(
-    entries: list[Entry],
+    subjects: list[SelectedSubject],
     cells: Cells,
     between: pd.DataFrame,
     fewest: int,
     notes: Notes,
 ) -> Cells:
     """Let pooled event names count equally, if their mix goes with a group or a covariate."""
-    table = between.loc[[entry.name for entry in entries]]
-    pooled = _pooled_counts(entries, cells)
+    table = between.loc[[subject.name for subject in subjects]]
+    pooled = _pooled_counts(subjects, cells)
     if not pooled or not _mix_differs(list(pooled.values()), table):
         return cells
     shared = _shared_events(pooled, strata_of(table), fewest)
     events_overlap = any(
-        len(bin_.candidates(entry.person)) > len(entry.bins[cells.bins.index(bin_)])
-        for entry in entries
+        len(bin_.candidates(subject)) > len(subject.bins[cells.bins.index(bin_)])
+        for subject in subjects
         for bin_ in pooled
     )
     if shared is None or events_overlap:
@@ -55,37 +55,40 @@ def equalize_events(
 
 
 def note_mix_of_groups(
-    entries: list[Entry], cells: Cells, groups: pd.DataFrame, notes: Notes
+    subjects: list[SelectedSubject], cells: Cells, groups: pd.DataFrame, notes: Notes
 ) -> None:
     """Warn of a table that pools event names as recorded, whose mix goes with the groups."""
     in_a_group = set(groups.dropna().index)
-    entries = [entry for entry in entries if entry.name in in_a_group and entry.counts.all()]
-    table = groups.loc[[entry.name for entry in entries]]
-    pooled = _pooled_counts(entries, cells)
+    subjects = [
+        subject for subject in subjects if subject.name in in_a_group and subject.counts.all()
+    ]
+    table = groups.loc[[subject.name for subject in subjects]]
+    pooled = _pooled_counts(subjects, cells)
     if pooled and _mix_differs(list(pooled.values()), table):
         notes.add("mix_differs_by_group", events=_events(pooled))
 
 
-def note_mix_of_sessions(entries: list[Entry], between: pd.DataFrame, notes: Notes) -> None:
-    """Warn if the people who are compared have their trials from other sessions or tasks."""
+def note_mix_of_sessions(
+    subjects: list[SelectedSubject], between: pd.DataFrame, notes: Notes
+) -> None:
+    """Warn if the subjects who are compared have their trials from other sessions or tasks."""
     for column in APART:
-        subjects = [entry.person.subject for entry in entries]
         if column in between or not all(subject.has_columns(column) for subject in subjects):
             continue
-        if not any(mixes(entry.person.subject, column, entry.bins) for entry in entries):
+        if not any(mixes(subject, column, subject.bins) for subject in subjects):
             continue
         counts = [
-            Counter(map(value_name, subject.column(column)[entry.trials]))
-            for subject, entry in zip(subjects, entries, strict=True)
+            Counter(map(value_name, subject.column(column)[subject.trials]))
+            for subject in subjects
         ]
         if _mix_differs([pd.DataFrame(counts).fillna(0)], between):
             notes.add("share_differs", column=column)
 
 
-def note_mix_of_cells(entries: list[Entry], cells: Cells, notes: Notes) -> None:
+def note_mix_of_cells(subjects: list[SelectedSubject], cells: Cells, notes: Notes) -> None:
     """Warn if bins that are compared hold the same event names, in clearly other shares."""
-    pooled = _pooled_counts(entries, cells)
-    totals = [by_person.sum() for by_person in pooled.values()]
+    pooled = _pooled_counts(subjects, cells)
+    totals = [by_subject.sum() for by_subject in pooled.values()]
     counts = pd.DataFrame(totals).fillna(0)  # (n_bins, n_event_names)
     counts = counts.loc[:, (counts > 0).sum() > 1]  # what one bin alone has is what it stands for
     counts = counts[counts.sum(axis=1) > 0]
@@ -99,9 +102,9 @@ def note_mix_of_cells(entries: list[Entry], cells: Cells, notes: Notes) -> None:
         )
 
 
-def _pooled_counts(entries: list[Entry], cells: Cells) -> dict[Bin, pd.DataFrame]:
+def _pooled_counts(subjects: list[SelectedSubject], cells: Cells) -> dict[Bin, pd.DataFrame]:
     """Return the counts of the bins that hold several event names."""
-    counts = {bin_: _event_counts(entries, bin_) for bin_ in cells.bins if bin_.may_pool}
+    counts = {bin_: _event_counts(subjects, bin_) for bin_ in cells.bins if bin_.may_pool}
     return {bin_: table for bin_, table in counts.items() if table.shape[1] > 1}
 
 
@@ -109,10 +112,9 @@ def _events(pooled: dict[Bin, pd.DataFrame]) -> list[str]:
     return sorted({event for counts in pooled.values() for event in counts})
 
 
-def _event_counts(entries: list[Entry], bin_: Bin) -> pd.DataFrame:
-    """Count each person's trials in a bin, with a column for each event name."""
-    people = [entry.person for entry in entries]
-    counts = [Counter(person.labels[bin_.candidates(person)]) for person in people]
+def _event_counts(subjects: list[SelectedSubject], bin_: Bin) -> pd.DataFrame:
+    """Count each subject's trials in a bin, with a column for each event name."""
+    counts = [Counter(subject.labels[bin_.candidates(subject)]) for subject in subjects]
     return pd.DataFrame(counts).fillna(0).sort_index(axis=1)
 
 
@@ -142,7 +144,7 @@ def _mix_differs(counts: list[pd.DataFrame], table: pd.DataFrame) -> bool:
 def _shared_events(
     pooled: dict[Bin, pd.DataFrame], strata: np.ndarray, fewest: int
 ) -> dict[Bin, list[str]] | None:
-    """Return the event names of each bin that most people have, if they hold most trials."""
+    """Return the event names of each bin that most subjects have, if they hold most trials."""
     shared = {}
     is_complete = np.ones(len(strata), bool)
     # Somebody who is a group on their own needs two trials to show their noise.
@@ -150,7 +152,7 @@ def _shared_events(
     min_trials = np.where(is_alone, 2, 1)
     for bin_, counts in pooled.items():
         has_event = counts.to_numpy() >= min_trials[:, None]
-        is_required = common_ground(has_event, strata, KEPT_PEOPLE, fewest)
+        is_required = common_ground(has_event, strata, KEPT_SUBJECTS, fewest)
         n_kept_trials = np.bincount(strata, counts.loc[:, is_required].sum(axis=1))
         n_trials = np.bincount(strata, counts.sum(axis=1))
         if (n_kept_trials < _KEPT_TRIALS * n_trials).any():

@@ -1,78 +1,50 @@
 """Notice recordings that should not be in one analysis together."""
 
-from collections import Counter
-
 from ...core.notes import Note, Notes
+from ...data.cautions import repeated_trials
+from ...data.cohort import Cohort
 from ...data.geometry import head_movements
-from ...data.preprocessing import Preprocessing
-from .entries import Entry
-from .person import Piece
-from .roster import Roster
+from ...data.subject import Subject
+from .selected import SelectedSubject
 
 
-def note_twins(roster: Roster, entries: list[Entry], notes: Notes) -> None:
-    """Name the people who are in, and have the same trials as another who is."""
-    if len(entries) < 2 or not roster.has_twins:
-        return
-    people = [entry.person for entry in entries]
-    pairs = []
-    for position, person in enumerate(people):
-        for copy in roster.copies_of(person):
-            if copy in people[position:]:  # so that each pair is named once
-                pairs.append(f"{person.name} and in {copy.name}")
-    if pairs:
-        places = "; in ".join(pairs)
-        notes.add("twins", pairs=[places])
+def note_recordings(
+    cohort: Cohort, subjects: list[SelectedSubject], across_bins: bool, notes: Notes
+) -> None:
+    """Note copies, and differences of preprocessing within each bin or ``across_bins``."""
+    names = {subject.name for subject in subjects}
+    if len(names) > 1 and (pairs := [pair for pair in cohort.twins if set(pair) <= names]):
+        places = [f"in {one} and in {other}" for one, other in pairs]
+        notes.add("twins", [name for pair in pairs for name in pair], pairs=places)
+    for subject in subjects:
+        notes.keep(*repeated_trials(subject))
+    _note_preprocessing(subjects, across_bins, notes)
+    for subject in subjects:
+        infos = [part.epochs.info for part, _ in subject.used_parts()]
+        notes.keep(*head_movements(infos, subject.title))
 
 
-def note_repeated_trials(entries: list[Entry], notes: Notes) -> None:
-    """Name whoever was given with some trials twice."""
-    for entry in entries:
-        notes.keep(*entry.person.repeats)
+def _note_preprocessing(subjects: list[SelectedSubject], across_bins: bool, notes: Notes) -> None:
+    """Name whoever was filtered, baselined or referenced unlike most."""
+    channels = {key for subject in subjects for key in subject.unmarked}
+    with_several_files = {subject.name for subject in subjects if len(subject.parts) > 1}
+    compared: dict[int, list[Subject]] = {}  # by bin
+    for subject in subjects:
+        for index, trials in enumerate([subject.trials] if across_bins else subject.bins):
+            if len(trials):
+                compared.setdefault(index, []).append(
+                    subject.with_parts(subject.parts_with(trials))
+                )
 
-
-def note_preprocessing(entries: list[Entry], across_bins: bool, notes: Notes) -> None:
-    """Name whoever was filtered, baselined or referenced unlike most, in each bin or in all."""
-    channels = {key for entry in entries for key in entry.person.unmarked}
-    compared: dict[int, list[tuple[Entry, Piece]]] = {}  # by bin
-    for entry in entries:
-        trial_sets = [entry.trials] if across_bins else entry.bins
-        for index, trials in enumerate(trial_sets):
-            pieces = entry.person.pieces_with(trials)
-            compared.setdefault(index, []).extend((entry, piece) for piece in pieces)
-
-    people_by_difference: dict[Note, dict[str, list[str]]] = {}
-    for owned_pieces in filter(None, compared.values()):
-        usual = _usual_preprocessing([piece for _, piece in owned_pieces], channels)
-        for entry, piece in owned_pieces:
-            if piece.preprocessing == usual:
-                continue
-            is_complete = channels <= piece.rows.keys()
-            has_several_files = len(entry.person.pieces) > 1
-            for text in piece.preprocessing.differences(usual, piece.sfreq, is_complete):
-                events = sorted(set(piece.part.labels)) if has_several_files else []
-                people_by_difference.setdefault(text, {})[entry.name] = events
-
-    for text, names in people_by_difference.items():
-        kind = (
-            "reference_unlike_others"
-            if text.kind == "other_reference"
-            else "preprocessing_unlike_others"
-        )
-        notes.add(kind, names, difference=text)
-
-
-def _usual_preprocessing(pieces: list[Piece], channels: set[str]) -> Preprocessing:
-    """Return the commonest preprocessing. A tie does not go by the order of the people."""
-    # Only a recording with all channels shows an average reference for certain.
-    complete = [piece for piece in pieces if channels <= piece.rows.keys()]
-    candidates = [piece.preprocessing for piece in complete or pieces]
-    counts = Counter(map(repr, candidates))
-    return max(candidates, key=lambda candidate: (counts[repr(candidate)], repr(candidate)))
-
-
-def note_head_movements(entries: list[Entry], notes: Notes) -> None:
-    """Name whoever has MEG runs at different head positions."""
-    for entry in entries:
-        infos = [piece.part.epochs.info for piece, _ in entry.pieces()]
-        notes.keep(*head_movements(infos, entry.person.subject.title))
+    concerned: dict[Note, dict[str, list[str]]] = {}  # by difference, and with their events
+    for in_bin in compared.values():
+        usual = Cohort(in_bin).usual_preprocessing(channels)
+        for name, part in ((subject.name, part) for subject in in_bin for part in subject.parts):
+            is_complete = channels <= part.rows.keys()
+            for difference in part.preprocessing.differences(usual, part.sfreq, is_complete):
+                events = sorted(set(part.labels)) if name in with_several_files else []
+                concerned.setdefault(difference, {})[name] = events
+    for difference, names in concerned.items():
+        by_reference = difference.kind == "other_reference"
+        kind = "reference_unlike_others" if by_reference else "preprocessing_unlike_others"
+        notes.add(kind, names, difference=difference)

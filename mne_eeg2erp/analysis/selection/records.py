@@ -28,9 +28,9 @@ class Record(TypedDict):
     noted: list[NoteFields]
     notes: list[str]  # their texts
     methods: str
-    groups: dict[str, list[str]]  # the people who are in, if groups are compared
-    trials: dict[str, dict[str, int]]  # by condition, then by person
-    people_at: dict[str, int]  # each site
+    groups: dict[str, list[str]]  # the subjects who are in, if groups are compared
+    trials: dict[str, dict[str, int]]  # by condition, then by subject
+    subjects_at: dict[str, int]  # each site
     tested: str  # the last cell, which is what a test of one contrast tests
     measured: str  # the window and every channel; it continues the component's name
     absences: dict[str, str]  # continue "left out ..."
@@ -53,9 +53,7 @@ def record_of(selection: Selection, averaged: bool, analysis: Methods) -> Record
         span=list(selection.span),
         subjects=selection.names,
         named=[
-            entry.name
-            for entry in selection.entries
-            if entry.person.subject.named and entry.name == entry.person.subject.name
+            subject.name for subject in selection.subjects if subject.name == subject.given_name
         ],
         left_out=selection.notes.left_out,
         noted=[note.as_fields() for note in notes],
@@ -63,7 +61,9 @@ def record_of(selection: Selection, averaged: bool, analysis: Methods) -> Record
         methods=" ".join([*analysis.sentences, *sentences, *(note.fact for note in notes)]),
         groups=group_members(selection.between),
         trials=_trial_counts(selection),
-        people_at=dict(Counter(site for entry in selection.entries for site in entry.sites)),
+        subjects_at=dict(
+            Counter(site for subject in selection.subjects for site in subject.sites)
+        ),
         tested=selection.cells.names[-1],
         measured=_measured_text(selection, averaged),
         absences={name: absence.reason for name, absence in selection.notes.absences.items()},
@@ -76,11 +76,11 @@ def record_of(selection: Selection, averaged: bool, analysis: Methods) -> Record
 def _absence_sentences(selection: Selection) -> list[str]:
     """Count who is out. An unreadable file is no subject: it may be one of somebody's several."""
     if selection.has_dropped_groups:  # then those who are out need not be of these groups
-        return [f"It rests on {plural(len(selection.entries), 'subject')} of the two groups."]
+        return [f"It rests on {plural(len(selection.subjects), 'subject')} of the two groups."]
     absences = selection.notes.absences.values()
     n_unreadable = sum(absence.kind == "unreadable" for absence in absences)
     n_out = len(absences) - n_unreadable
-    n_subjects = len(selection.entries) + n_out
+    n_subjects = len(selection.subjects) + n_out
     if n_subjects == 1:
         return []
     if n_unreadable:
@@ -92,10 +92,10 @@ def _absence_sentences(selection: Selection) -> list[str]:
 
 def _trial_counts(selection: Selection) -> dict[str, dict[str, int]]:
     counts: dict[str, dict[str, int]] = {}
-    for entry in selection.entries:
-        for condition, count in selection.cells.trial_counts(entry.person).items():
+    for subject in selection.subjects:
+        for condition, count in selection.cells.trial_counts(subject).items():
             if count:
-                counts.setdefault(condition, {})[entry.name] = count
+                counts.setdefault(condition, {})[subject.name] = count
     return counts
 
 

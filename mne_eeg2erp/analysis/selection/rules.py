@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ...core.notes import Notes
+from ...data.cohort import Cohort
+from ...data.subject import Subject
 from . import binning, comparable, mixes, recordings, site_factors, site_means, sites, times
 from .cells import Cells
 from .components import Component
-from .entries import Entry
 from .factors import MIN_GROUP, factor_names, note_covariates
-from .person import Person
-from .roster import Roster
+from .selected import SelectedSubject
 from .selection import NoMean, Selection
 from .times import note_offsets
 
@@ -24,25 +24,25 @@ class Nobody(ValueError):
 
 @dataclass(frozen=True)
 class Needs:
-    """What an analysis asks of the people and their trials."""
+    """What an analysis asks of the subjects and their trials."""
 
-    min_trials: int = 1  # in every bin; with zero, people stay in with the bins that they have
-    names_gaps: bool = True  # whether a person's empty bin is then worth a note
+    min_trials: int = 1  # in every bin; with zero, subjects stay in with the bins that they have
+    names_gaps: bool = True  # whether a subject's empty bin is then worth a note
     counts_unused: bool = True  # and so are trials in no bin, unless other selections take them
     separate_bins: bool = True  # no trial may be in two of them
     baseline: bool = False  # an offset would pass for an effect, so trials without get one
     scan: bool = False  # each site is tested on its own, and not only their mean
     min_group: int = MIN_GROUP
-    equal_events: bool = True  # pooled event names may be weighted anew, to compare people
+    equal_events: bool = True  # pooled event names may be weighted anew, to compare subjects
 
     @property
     def every_bin(self) -> bool:
-        """Whether a person who lacks a bin is left out."""
+        """Whether a subject who lacks a bin is left out."""
         return self.min_trials > 0
 
 
 def select(
-    roster: Roster,
+    cohort: Cohort,
     component: Component,
     cells: Cells,
     needs: Needs,
@@ -50,92 +50,94 @@ def select(
 ) -> Selection:
     """Decide who and what is measured.
 
-    ``between`` holds the factors and covariates by which people are compared with one another.
-    It may have no columns, if people are only ranked; None says that they are not compared.
+    ``between`` holds the factors and covariates by which subjects are compared with one another.
+    It may have no columns, if subjects are only ranked; None says that they are not compared.
     """
-    notes = roster.notes.copy()
+    notes = cohort.notes.copy()
     notes.others |= cells.notes.others
 
-    entries = _choose_people(roster, component, cells, needs, between, notes)
-    entries, chosen_sites = _choose_sites(entries, roster, component, cells, needs, between, notes)
-    _require_somebody(entries, cells, notes)
+    subjects = _choose_subjects(cohort, component, cells, needs, between, notes)
+    subjects, chosen_sites = _choose_sites(
+        subjects, cohort, component, cells, needs, between, notes
+    )
+    _require_somebody(subjects, cells, notes)
 
-    binning.note_tags(entries, cells, notes)
+    binning.note_tags(subjects, cells, notes)
     if between is not None and needs.equal_events:
-        cells, entries = _with_equal_events(entries, cells, between, needs, notes)
-        _require_somebody(entries, cells, notes)
-    chosen_sites.keep(chosen_sites.names if needs.scan else chosen_sites.averaged, entries)
+        cells, subjects = _with_equal_events(subjects, cells, between, needs, notes)
+        _require_somebody(subjects, cells, notes)
+    chosen_sites.keep(chosen_sites.names if needs.scan else chosen_sites.averaged, subjects)
     if needs.separate_bins:
-        binning.refuse_shared_trials(entries)
+        binning.refuse_shared_trials(subjects)
 
-    timing = times.choose_timing(entries, component.window, needs.every_bin, notes)
+    timing = times.choose_timing(subjects, component.window, needs.every_bin, notes)
     if needs.baseline:
-        times.take_baselines(entries, timing, notes)
+        times.take_baselines(subjects, timing, notes)
 
-    _note_trials(entries, roster, cells, chosen_sites, needs, notes)
-    table = _table_of(entries, between, notes)
+    _note_trials(subjects, cohort, cells, chosen_sites, needs, notes)
+    table = _table_of(subjects, between, notes)
     note_covariates(table, notes)
     if len(table.columns) and needs.equal_events:
-        mixes.note_mix_of_sessions(entries, table, notes)
-        note_offsets(entries, cells, timing, notes)
-    return Selection(component, cells, entries, chosen_sites, timing, table, notes)
+        mixes.note_mix_of_sessions(subjects, table, notes)
+        note_offsets(subjects, cells, timing, notes)
+    return Selection(component, cells, subjects, chosen_sites, timing, table, notes)
 
 
-def _choose_people(
-    roster: Roster,
+def _choose_subjects(
+    cohort: Cohort,
     component: Component,
     cells: Cells,
     needs: Needs,
     between: pd.DataFrame | None,
     notes: Notes,
-) -> list[Entry]:
+) -> list[SelectedSubject]:
     """Keep those who have the metadata, the trials and the times that are asked for."""
-    people = _with_values(roster.people, between, notes)
-    binning.note_spellings(people, cells, notes)
-    entries = binning.fill_bins(people, cells, notes)
+    with_values = _with_values(cohort.subjects, between, notes)
+    binning.note_spellings(with_values, cells, notes)
+    subjects = binning.fill_bins(with_values, cells, notes)
     if needs.every_bin:
-        entries = binning.keep_complete(entries, cells, needs.min_trials, notes)
+        subjects = binning.keep_complete(subjects, cells, needs.min_trials, notes)
     else:
-        entries = _with_any_trial(entries, cells, notes)
+        subjects = _with_any_trial(subjects, cells, notes)
         if needs.names_gaps:
-            binning.note_empty_bins(entries, cells, notes)
-    _require_somebody(entries, cells, notes)
-    return times.keep_covered(entries, cells, component.window, needs.every_bin, notes)
+            binning.note_empty_bins(subjects, cells, notes)
+    _require_somebody(subjects, cells, notes)
+    return times.keep_covered(subjects, cells, component.window, needs.every_bin, notes)
 
 
 def _choose_sites(
-    entries: list[Entry],
-    roster: Roster,
+    subjects: list[SelectedSubject],
+    cohort: Cohort,
     component: Component,
     cells: Cells,
     needs: Needs,
     between: pd.DataFrame | None,
     notes: Notes,
-) -> tuple[list[Entry], sites.Sites]:
-    """Return the people who have the channels that are asked for, and the sites those make."""
+) -> tuple[list[SelectedSubject], sites.Sites]:
+    """Return the subjects who have the channels that are asked for, and the sites those make."""
     channels = component.channels
     if cells.site_factors:
         channels = site_factors.crossed_sites(cells.site_factors, component, notes)
-        sites.refuse_unknown(channels, roster.people)
-        _require_somebody(entries, cells, notes)
-        entries = site_factors.keep_whole_sites(entries, channels, notes)
-    _require_somebody(entries, cells, notes)
-    chosen_sites = sites.choose_sites(channels, entries, roster.people, notes)
-    entries = sites.give_own_sites(entries, chosen_sites, notes)
-    site_means.refuse_cancelling_regions(entries, chosen_sites, notes)
+        sites.refuse_unknown(channels, cohort)
+        _require_somebody(subjects, cells, notes)
+        subjects = site_factors.keep_whole_sites(subjects, channels, notes)
+    _require_somebody(subjects, cells, notes)
+    chosen_sites = sites.choose_sites(channels, subjects, cohort, notes)
+    subjects = sites.give_own_sites(subjects, chosen_sites, notes)
+    site_means.refuse_cancelling_regions(subjects, chosen_sites, notes)
     if between is not None:
         averaged = component.window is not None
-        entries = comparable.equalize_sites(
-            entries, chosen_sites, between, averaged, needs.min_group, notes
+        subjects = comparable.equalize_sites(
+            subjects, chosen_sites, between, averaged, needs.min_group, notes
         )
-    elif needs.scan and len(entries) > 1:
-        entries = sites.limit_scan(entries, chosen_sites, notes)
-    return entries, chosen_sites
+    elif needs.scan and len(subjects) > 1:
+        subjects = sites.limit_scan(subjects, chosen_sites, notes)
+    return subjects, chosen_sites
 
 
 def _note_trials(
-    entries: list[Entry],
-    roster: Roster,
+    subjects: list[SelectedSubject],
+    cohort: Cohort,
     cells: Cells,
     chosen_sites: sites.Sites,
     needs: Needs,
@@ -143,22 +145,19 @@ def _note_trials(
 ) -> None:
     """Say what a reader should know of the selected trials. This changes no choice."""
     if needs.every_bin and len(cells.bins) > 1:
-        mixes.note_mix_of_cells(entries, cells, notes)
+        mixes.note_mix_of_cells(subjects, cells, notes)
     if not needs.every_bin and needs.names_gaps:
-        times.note_cells_apart(entries, cells, notes)
-    sites.note_own_sites(entries, chosen_sites, notes)
+        times.note_cells_apart(subjects, cells, notes)
+    sites.note_own_sites(subjects, chosen_sites, notes)
     if needs.counts_unused:
-        binning.note_unused_trials(entries, cells, notes)
-    binning.note_pooling(entries, cells, notes)
-    recordings.note_twins(roster, entries, notes)
-    recordings.note_repeated_trials(entries, notes)
-    recordings.note_preprocessing(entries, needs.every_bin, notes)
-    recordings.note_head_movements(entries, notes)
+        binning.note_unused_trials(subjects, cells, notes)
+    binning.note_pooling(subjects, cells, notes)
+    recordings.note_recordings(cohort, subjects, needs.every_bin, notes)
 
 
 @contextmanager
 def explained(selection: Selection) -> Iterator[None]:
-    """Add who was left out to an error, since too few people is the usual cause."""
+    """Add who was left out to an error, since too few subjects is the usual cause."""
     try:
         yield
     except ValueError as error:
@@ -167,44 +166,54 @@ def explained(selection: Selection) -> Iterator[None]:
         raise ValueError(f"{error} {selection.notes.absences_text()}") from None
 
 
-def _with_values(people: list[Person], between: pd.DataFrame | None, notes: Notes) -> list[Person]:
+def _with_values(
+    subjects: list[Subject], between: pd.DataFrame | None, notes: Notes
+) -> list[Subject]:
     """Leave out whoever lacks a factor or a covariate."""
     if between is None:
-        return people
+        return subjects
     staying = []
     is_missing = between.isna()
-    for person in people:
-        person_lacks = is_missing.loc[person.name].to_numpy(bool)
-        if lacking := between.columns[person_lacks].tolist():
-            notes.leave_out(person.name, "no_value", columns=lacking)
+    for subject in subjects:
+        subject_lacks = is_missing.loc[subject.name].to_numpy(bool)
+        if lacking := between.columns[subject_lacks].tolist():
+            notes.leave_out(subject.name, "no_value", columns=lacking)
         else:
-            staying.append(person)
+            staying.append(subject)
     return staying
 
 
-def _with_any_trial(entries: list[Entry], cells: Cells, notes: Notes) -> list[Entry]:
+def _with_any_trial(
+    subjects: list[SelectedSubject], cells: Cells, notes: Notes
+) -> list[SelectedSubject]:
     """Leave out whoever has no trial in any bin."""
-    for entry in entries:
-        if not entry.counts.any():
-            notes.leave_out(entry.name, "no_trials", [bin_.name for bin_ in cells.bins])
-    return [entry for entry in entries if entry.counts.any()]
+    for subject in subjects:
+        if not subject.counts.any():
+            notes.leave_out(subject.name, "no_trials", [bin_.name for bin_ in cells.bins])
+    return [subject for subject in subjects if subject.counts.any()]
 
 
 def _with_equal_events(
-    entries: list[Entry], cells: Cells, between: pd.DataFrame, needs: Needs, notes: Notes
-) -> tuple[Cells, list[Entry]]:
+    subjects: list[SelectedSubject],
+    cells: Cells,
+    between: pd.DataFrame,
+    needs: Needs,
+    notes: Notes,
+) -> tuple[Cells, list[SelectedSubject]]:
     """Split pooled bins by event name if their mix differs, and keep those who have each."""
-    equalized = mixes.equalize_events(entries, cells, between, needs.min_group, notes)
+    equalized = mixes.equalize_events(subjects, cells, between, needs.min_group, notes)
     if equalized is cells:
-        return cells, entries
-    for entry in entries:
-        entry.bins = [bin_.trials(entry.person) for bin_ in equalized.bins]
-    return equalized, binning.keep_complete(entries, equalized, needs.min_trials, notes)
+        return cells, subjects
+    for subject in subjects:
+        subject.bins = [bin_.trials(subject) for bin_ in equalized.bins]
+    return equalized, binning.keep_complete(subjects, equalized, needs.min_trials, notes)
 
 
-def _table_of(entries: list[Entry], between: pd.DataFrame | None, notes: Notes) -> pd.DataFrame:
+def _table_of(
+    subjects: list[SelectedSubject], between: pd.DataFrame | None, notes: Notes
+) -> pd.DataFrame:
     """Return the factors and covariates of those who are in, and name a level that lost all."""
-    names = [entry.name for entry in entries]
+    names = [subject.name for subject in subjects]
     if between is None:
         return pd.DataFrame(index=names)
     table = between.loc[names].copy()
@@ -216,9 +225,9 @@ def _table_of(entries: list[Entry], between: pd.DataFrame | None, notes: Notes) 
     return table
 
 
-def _require_somebody(entries: list[Entry], cells: Cells, notes: Notes) -> None:
+def _require_somebody(subjects: list[SelectedSubject], cells: Cells, notes: Notes) -> None:
     """Raise if everybody is out, with their reasons and a remedy."""
-    if entries:
+    if subjects:
         return
     remedy = "Choose other conditions, channels or times."
     if any(bin_.events is None for bin_ in cells.bins):

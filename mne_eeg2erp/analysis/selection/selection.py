@@ -12,7 +12,7 @@ from ...core.notes import Note, Notes
 from ...core.words import plural, some_text, span_text
 from .cells import Cells
 from .components import Component
-from .entries import Entry
+from .selected import SelectedSubject
 from .site_means import SiteRows, cancelling
 from .sites import Sites
 from .times import Timing
@@ -26,11 +26,11 @@ class NoMean(ValueError):
 
 @dataclass(eq=False)
 class Selection:
-    """People, bins, sites and samples. Nothing after it drops, pools, fills in or reorders."""
+    """Subjects, bins, sites and samples. Nothing after it drops, pools, fills in or reorders."""
 
     component: Component
     cells: Cells
-    entries: list[Entry]
+    subjects: list[SelectedSubject]
     sites: Sites
     timing: Timing
     between: pd.DataFrame  # the factors and covariates of those who are in
@@ -39,21 +39,21 @@ class Selection:
 
     @property
     def names(self) -> list[str]:
-        """The people who are in."""
-        return [entry.name for entry in self.entries]
+        """The subjects who are in."""
+        return [subject.name for subject in self.subjects]
 
     @property
     def counts(self) -> np.ndarray:
-        """The number of trials, shape (n_people, n_bins)."""
-        return np.array([entry.counts for entry in self.entries])
+        """The number of trials, shape (n_subjects, n_bins)."""
+        return np.array([subject.counts for subject in self.subjects])
 
     @cached_property
     def span(self) -> tuple[float, float]:
-        """The first and the last measured time, as most people have them."""
+        """The first and the last measured time, as most subjects have them."""
         spans: Counter[tuple[float, float]] = Counter()
-        for entry in self.entries:
-            for piece, _ in entry.pieces():
-                times = piece.times[self.timing.samples(piece.times)]
+        for subject in self.subjects:
+            for part, _ in subject.used_parts():
+                times = part.times[self.timing.samples(part.times)]
                 spans[float(times[0]), float(times[-1])] += 1
         return max(sorted(spans), key=spans.__getitem__)
 
@@ -74,35 +74,35 @@ class Selection:
     def drop_group(self, names: Collection[str]) -> None:
         """Forget a group that had a say in the selection, and is no part of this comparison."""
         self.has_dropped_groups = True
-        self.entries = [entry for entry in self.entries if entry.name not in names]
+        self.subjects = [subject for subject in self.subjects if subject.name not in names]
         self.between = self.between.loc[self.names]
-        if self.entries:
-            self.sites.keep(self.sites.names, self.entries)
+        if self.subjects:
+            self.sites.keep(self.sites.names, self.subjects)
         for name in names:
             self.notes.absences.pop(name, None)
 
-    def cells_of(self, entry: Entry) -> list[str]:
-        """Return the cells whose bins a person has all of."""
+    def cells_of(self, subject: SelectedSubject) -> list[str]:
+        """Return the cells whose bins a subject has all of."""
         rows = zip(self.cells.names, self.cells.mixing, strict=True)
-        return [name for name, weights in rows if entry.has_together(np.flatnonzero(weights))]
+        return [name for name, weights in rows if subject.has_together(np.flatnonzero(weights))]
 
-    def rows(self, entry: Entry, ch_names: list[str]) -> SiteRows:
-        """Return a person's sites in an array of channels; those they lack are empty."""
-        keys_by_site = [entry.sites.get(site, []) for site in self.sites.names]
+    def rows(self, subject: SelectedSubject, ch_names: list[str]) -> SiteRows:
+        """Return a subject's sites in an array of channels; those they lack are empty."""
+        keys_by_site = [subject.sites.get(site, []) for site in self.sites.names]
         return SiteRows.find(keys_by_site, ch_names)
 
-    def baselines(self, entry: Entry, keys: list[str]) -> np.ndarray:
-        """Return what is subtracted from a person's trials, shape (n_trials, n_keys)."""
-        if not entry.rebased:
-            return np.zeros((len(entry.trials), len(keys)))
-        return entry.time_means(keys, self.timing.baseline)
+    def baselines(self, subject: SelectedSubject, keys: list[str]) -> np.ndarray:
+        """Return what is subtracted from a subject's trials, shape (n_trials, n_keys)."""
+        if not subject.rebased:
+            return np.zeros((len(subject.trials), len(keys)))
+        return subject.time_means(keys, self.timing.baseline)
 
-    def site_amplitudes(self, entry: Entry) -> np.ndarray:
+    def site_amplitudes(self, subject: SelectedSubject) -> np.ndarray:
         """Return window means in SI units, shape (n_trials, n_sites); NaN for a missing site."""
-        keys = entry.keys
-        amplitudes = entry.time_means(keys, self.timing.samples) - self.baselines(entry, keys)
+        keys = subject.keys
+        amplitudes = subject.time_means(keys, self.timing.samples) - self.baselines(subject, keys)
         as_one_sample = amplitudes[..., None]
-        return self.rows(entry, keys).of(as_one_sample)[..., 0]
+        return self.rows(subject, keys).of(as_one_sample)[..., 0]
 
     def site_mean(self, values: np.ndarray, ch_type: str | None = None) -> np.ndarray:
         """Average (n_units, n_sites, ...) over the sites that each unit has.
@@ -116,15 +116,15 @@ class Selection:
         with np.errstate(invalid="ignore"):
             return np.nansum(values, axis=1) / np.isfinite(values).sum(axis=1)
 
-    def amplitudes(self, entry: Entry) -> np.ndarray:
-        """Return the component's amplitude in each of a person's trials, in SI units."""
-        return self.site_mean(self.site_amplitudes(entry))
+    def amplitudes(self, subject: SelectedSubject) -> np.ndarray:
+        """Return the component's amplitude in each of a subject's trials, in SI units."""
+        return self.site_mean(self.site_amplitudes(subject))
 
     def in_cells(self, means: np.ndarray) -> np.ndarray:
-        """Turn (n_people, n_bins, n_sites, ...) into cells, each at its site or their mean."""
+        """Turn (n_subjects, n_bins, n_sites, ...) into cells, each at its site or their mean."""
         ch_type = self.require_mean()
         mixing = self.cells.mixing
-        # The letters are for cells, bins and people.
+        # The letters are for cells, bins and subjects.
         if self.cells.site_factors:
             at_cells_sites = means[:, :, self.cells.site_positions]
             return np.einsum("cb,pbc...->pc...", mixing, at_cells_sites)
@@ -132,20 +132,20 @@ class Selection:
         return np.einsum("cb,pb...->pc...", mixing, over_sites)
 
     def cell_amplitudes(self) -> np.ndarray:
-        """Return the amplitudes of plain averages in SI units, shape (n_people, n_cells)."""
+        """Return the amplitudes of plain averages in SI units, shape (n_subjects, n_cells)."""
         means = []
-        for entry in self.entries:
-            amplitudes = self.site_amplitudes(entry)
-            means.append([amplitudes[places].mean(axis=0) for places in entry.places])
+        for subject in self.subjects:
+            amplitudes = self.site_amplitudes(subject)
+            means.append([amplitudes[places].mean(axis=0) for places in subject.places])
         return self.in_cells(np.array(means))
 
-    def trial_parts(self, entry: Entry, on_cells: np.ndarray) -> list[np.ndarray]:
+    def trial_parts(self, subject: SelectedSubject, on_cells: np.ndarray) -> list[np.ndarray]:
         """Return values for each bin's trials, whose means add up to a weighted sum of cells."""
-        amplitudes = self.site_amplitudes(entry)
+        amplitudes = self.site_amplitudes(subject)
         parts = []
-        for index, places in enumerate(entry.places):
-            # Each trial passes for a person who has nothing in the other bins.
-            in_this_bin = np.zeros((len(places), len(entry.bins), amplitudes.shape[1]))
+        for index, places in enumerate(subject.places):
+            # Each trial passes for a subject who has nothing in the other bins.
+            in_this_bin = np.zeros((len(places), len(subject.bins), amplitudes.shape[1]))
             in_this_bin[:, index] = 1
             by_cell = self.in_cells(in_this_bin * amplitudes[places, None])
             parts.append(by_cell @ on_cells)
@@ -159,7 +159,7 @@ class Selection:
         reasons = {}
         for ch_type in self.sites.ch_types:
             keys = self.sites.asked[ch_type]
-            if reason := cancelling(self.entries, keys, f"type {ch_type}", self.notes):
+            if reason := cancelling(self.subjects, keys, f"type {ch_type}", self.notes):
                 reasons[ch_type] = reason
         return reasons
 

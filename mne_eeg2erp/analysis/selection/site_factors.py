@@ -8,8 +8,8 @@ from typing import TypeAlias
 from ...core.notes import Notes
 from ...data.settings import named_regions, value_name
 from .components import Component
-from .entries import Entry
 from .factors import MIN_GROUP
+from .selected import SelectedSubject
 
 SiteLevels: TypeAlias = dict[str, list[str]]  # the channels, or a component's regions, of each
 ChannelsBySite: TypeAlias = dict[str, list[str]]  # of each combination of levels
@@ -97,18 +97,20 @@ def _note_overlap(
             )
 
 
-def keep_whole_sites(entries: list[Entry], regions: ChannelsBySite, notes: Notes) -> list[Entry]:
+def keep_whole_sites(
+    subjects: list[SelectedSubject], regions: ChannelsBySite, notes: Notes
+) -> list[SelectedSubject]:
     """Leave out whoever lacks a channel of any site.
 
     No channel is given up instead, since one side without it would differ from the other by that.
     """
     channels = list(dict.fromkeys(name for names in regions.values() for name in names))
     lacking = {
-        entry.name: [name for name in channels if name.casefold() not in entry.person.good]
-        for entry in entries
+        subject.name: [name for name in channels if name.casefold() not in subject.good]
+        for subject in subjects
     }
-    staying = [entry for entry in entries if not lacking[entry.name]]
-    if len(staying) < min(MIN_GROUP, len(entries)):
+    staying = [subject for subject in subjects if not lacking[subject.name]]
+    if len(staying) < min(MIN_GROUP, len(subjects)):
         n_lacking = Counter(name for names in lacking.values() for name in names)
         worst = max(channels, key=n_lacking.__getitem__)
         raise ValueError(

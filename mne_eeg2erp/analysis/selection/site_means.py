@@ -1,19 +1,20 @@
 """Sites as means of channels, and those whose mean is nothing, as under an average reference."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.notes import Note, Notes
-from .entries import Entry
-from .person import example_trials
+from .selected import SelectedSubject
 from .sites import Sites
 
 # The power of a mean of channels, over what it would be if they were independent. Under an
 # average reference it is rounding error, and after a few channels were dropped it is small.
 _CANCELLED = 0.01
 _MOSTLY_CANCELLED = 0.5
+_N_EXAMPLES = 5  # trials, spread over the recording, that show it
 
 
 @dataclass
@@ -47,13 +48,13 @@ class SiteRows:
         return at_sites
 
 
-def surviving_power(entry: Entry, keys: Sequence[str]) -> float:
-    """Return the power of the mean of a person's good channels, over that of independent ones."""
-    keys = [key for key in keys if key in entry.person.good]
+def surviving_power(subject: SelectedSubject, keys: Sequence[str]) -> float:
+    """Return the power of the mean of a subject's good channels, over that of independent ones."""
+    keys = [key for key in keys if key in subject.good]
     if len(keys) < 2:
         return 1.0
-    piece, trials = next(entry.pieces())
-    data = entry.person.read(piece, example_trials(trials), keys)
+    part, trials = next(subject.used_parts())
+    data = part.read(keys, trials[:: math.ceil(len(trials) / _N_EXAMPLES)])
     channel_power = data.var(axis=2).mean()
     if not channel_power:
         return 1.0
@@ -61,21 +62,23 @@ def surviving_power(entry: Entry, keys: Sequence[str]) -> float:
     return float(len(keys) * power_of_mean / channel_power)
 
 
-def cancelling(entries: list[Entry], keys: Sequence[str], title: str, notes: Notes) -> Note | None:
+def cancelling(
+    subjects: list[SelectedSubject], keys: Sequence[str], title: str, notes: Notes
+) -> Note | None:
     """Say why the mean of some channels is nothing but rounding error, if it is in anybody."""
-    powers = {entry.name: surviving_power(entry, keys) for entry in entries}
+    powers = {subject.name: surviving_power(subject, keys) for subject in subjects}
     if cancelled := [name for name, power in powers.items() if power < _CANCELLED]:
-        kind = "channels_cancel" if len(cancelled) == len(entries) else "channels_cancel_in_some"
+        kind = "channels_cancel" if len(cancelled) == len(subjects) else "channels_cancel_in_some"
         return Note(kind, sorted(cancelled), count=len(keys), title=title)
     if np.median(list(powers.values())) < _MOSTLY_CANCELLED:
         notes.add("channels_largely_cancel", count=len(keys), title=title)
     return None
 
 
-def refuse_cancelling_regions(entries: list[Entry], sites: Sites, notes: Notes) -> None:
+def refuse_cancelling_regions(subjects: list[SelectedSubject], sites: Sites, notes: Notes) -> None:
     """Refuse a region whose channels sum to zero."""
     for site, keys in sites.channels.items():
         if len(keys) < 2:
             continue
-        if reason := cancelling(entries, keys, f"the region {site}", notes):
+        if reason := cancelling(subjects, keys, f"the region {site}", notes):
             raise ValueError(reason.text)

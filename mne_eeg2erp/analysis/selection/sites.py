@@ -1,16 +1,17 @@
-"""Sites: channels, and regions that are the mean of a person's own good channels in them."""
+"""Sites: channels, and regions that are the mean of a subject's own good channels in them."""
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ...core.notes import Notes
+from ...data.cohort import Cohort
 from ...data.settings import channel_rows, named_regions
+from ...data.subject import Subject
 from .components import ChannelsLike
-from .entries import Entry
-from .person import Person
+from .selected import SelectedSubject
 
-_MANY_FLAT = 0.1  # of a person's trials, from which flat ones are warned of in any channel
+_MANY_FLAT = 0.1  # of a subject's trials, from which flat ones are warned of in any channel
 
 
 @dataclass
@@ -23,7 +24,7 @@ class Sites:
     named: bool  # by the user, or else these are all good channels
     averaged: list[str]  # the sites whose mean is the component's amplitude
     asked: dict[str, list[str]]  # the channels of each type, before any rule gave one up
-    unscanned: list[str] = field(default_factory=list)  # which too few people have for a scan
+    unscanned: list[str] = field(default_factory=list)  # which too few subjects have for a scan
 
     @property
     def names(self) -> list[str]:
@@ -45,26 +46,26 @@ class Sites:
         """Return the averaged sites of one type."""
         return [site for site in self.averaged if self.types[site] == ch_type]
 
-    def of_person(self, person: Person) -> dict[str, list[str]]:
-        """Return a person's good channels in each site that they have any of."""
-        return _narrowed(self.channels, person.good)
+    def of_subject(self, subject: Subject) -> dict[str, list[str]]:
+        """Return a subject's good channels in each site that they have any of."""
+        return _narrowed(self.channels, subject.good)
 
-    def weights(self, person: Person, among: Sequence[str]) -> dict[str, float]:
-        """Return each channel's weight in a person's mean of some sites."""
-        keys_by_site = [keys for site, keys in self.of_person(person).items() if site in among]
+    def weights(self, subject: Subject, among: Sequence[str]) -> dict[str, float]:
+        """Return each channel's weight in a subject's mean of some sites."""
+        keys_by_site = [keys for site, keys in self.of_subject(subject).items() if site in among]
         weights: dict[str, float] = {}
         for keys in keys_by_site:
             for key in keys:
                 weights[key] = weights.get(key, 0) + 1 / len(keys) / len(keys_by_site)
         return weights
 
-    def keep(self, names: Collection[str], entries: list[Entry]) -> None:
-        """Drop all other sites, and the channels that none of these people is measured on."""
-        for entry in entries:
-            entry.sites = {site: keys for site, keys in entry.sites.items() if site in names}
+    def keep(self, names: Collection[str], subjects: list[SelectedSubject]) -> None:
+        """Drop all other sites, and the channels that none of these subjects is measured on."""
+        for subject in subjects:
+            subject.sites = {site: keys for site, keys in subject.sites.items() if site in names}
         remaining = {}
         for site, keys in self.channels.items():
-            measured = {key for entry in entries for key in entry.sites.get(site, ())}
+            measured = {key for subject in subjects for key in subject.sites.get(site, ())}
             if measured_keys := [key for key in keys if key in measured]:
                 remaining[site] = measured_keys
         self.channels = remaining
@@ -77,11 +78,11 @@ class Sites:
 
 
 def choose_sites(
-    channels: ChannelsLike, entries: list[Entry], everybody: Sequence[Person], notes: Notes
+    channels: ChannelsLike, subjects: list[SelectedSubject], everybody: Cohort, notes: Notes
 ) -> Sites:
     """Resolve ``channels``, and drop those that are good in nobody who is in."""
-    spellings = _spellings(everybody)
-    good_keys = {key for entry in entries for key in entry.person.good}
+    spellings = everybody.spellings
+    good_keys = {key for subject in subjects for key in subject.good}
     regions = named_regions(channels)
     if regions is None:
         wanted = {spellings[key]: [key] for key in sorted(spellings)}
@@ -98,10 +99,10 @@ def choose_sites(
             f"Channel(s) {lost_names} are flat, missing or marked bad. Choose from {choices}."
         )
     if lost_names:
-        kind = "channels_bad_in_everybody" if len(entries) > 1 else "channels_bad"
+        kind = "channels_bad_in_everybody" if len(subjects) > 1 else "channels_bad"
         notes.add(kind, channels=lost_names, warns=bool(regions))
 
-    types = {site: _site_type(site, keys, entries) for site, keys in usable.items()}
+    types = {site: _site_type(site, keys, subjects) for site, keys in usable.items()}
     keys_by_type: dict[str, set[str]] = {}
     for site, keys in usable.items():
         keys_by_type.setdefault(types[site], set()).update(keys)
@@ -136,31 +137,21 @@ def _narrowed(keys_by_site: Mapping[str, list[str]], good: set[str]) -> dict[str
     return narrowed
 
 
-def _site_type(site: str, keys: list[str], entries: list[Entry]) -> str:
+def _site_type(site: str, keys: list[str], subjects: list[SelectedSubject]) -> str:
     """Return the one channel type of a site."""
     ch_types: set[str] = set()
-    for entry in entries:
-        person = entry.person
-        ch_types.update(person.types[key] for key in keys if key in person.good)
+    for subject in subjects:
+        ch_types.update(subject.types[key] for key in keys if key in subject.good)
     if len(ch_types) > 1:
         raise ValueError(f"The region {site!r} mixes channel types. Keep to one type.")
     return ch_types.pop()
 
 
-def _spellings(people: Sequence[Person]) -> dict[str, str]:
-    """Return the commonest spelling of each channel, or a statistics program would see several."""
-    counts = Counter(name for person in people for name in person.spellings.values())
-    spellings: dict[str, str] = {}
-    for name in sorted(counts, key=lambda name: (-counts[name], name.swapcase())):
-        spellings.setdefault(name.casefold(), name)
-    return spellings
-
-
-def refuse_unknown(regions: Mapping[str, list[str]], people: Sequence[Person]) -> None:
+def refuse_unknown(regions: Mapping[str, list[str]], cohort: Cohort) -> None:
     """Refuse a channel that nobody has among their data channels."""
     listed = [name for names in regions.values() for name in names]
-    spellings = _spellings(people)
-    epochs = people[0].pieces[0].part.epochs
+    spellings = cohort.spellings
+    epochs = cohort.subjects[0].parts[0].epochs
     for row, name in enumerate(epochs.ch_names):
         if name.casefold() not in spellings and name.casefold() in map(str.casefold, listed):
             raise ValueError(
@@ -170,25 +161,29 @@ def refuse_unknown(regions: Mapping[str, list[str]], people: Sequence[Person]) -
     channel_rows(listed, list(spellings.values()))
 
 
-def give_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> list[Entry]:
-    """Give each person their good channels of each site, and leave out whoever has none."""
+def give_own_sites(
+    subjects: list[SelectedSubject], sites: Sites, notes: Notes
+) -> list[SelectedSubject]:
+    """Give each subject their good channels of each site, and leave out whoever has none."""
     staying = []
-    for entry in entries:
-        entry.sites = sites.of_person(entry.person)
-        if entry.sites:
-            staying.append(entry)
+    for subject in subjects:
+        subject.sites = sites.of_subject(subject)
+        if subject.sites:
+            staying.append(subject)
         else:
-            notes.leave_out(entry.name, "tested_channels_bad")
+            notes.leave_out(subject.name, "tested_channels_bad")
     return staying
 
 
-def limit_scan(entries: list[Entry], sites: Sites, notes: Notes) -> list[Entry]:
-    """Keep a scan over people to the sites that many of them have.
+def limit_scan(
+    subjects: list[SelectedSubject], sites: Sites, notes: Notes
+) -> list[SelectedSubject]:
+    """Keep a scan over subjects to the sites that many of them have.
 
-    Flipping the signs of one or two people hardly changes a score, so a large one at such a site
+    Flipping the signs of one or two subjects hardly changes a score, so a large one at such a site
     would stand in every arrangement and hide all other effects.
     """
-    counts = Counter(site for entry in entries for site in entry.sites)
+    counts = Counter(site for subject in subjects for site in subject.sites)
     largest_count = max(counts.values())
     if largest_count < 2:
         raise ValueError(
@@ -201,35 +196,35 @@ def limit_scan(entries: list[Entry], sites: Sites, notes: Notes) -> list[Entry]:
     if sites.unscanned:
         notes.add("sites_not_scanned", sites=sites.unscanned)
     staying = []
-    for entry in entries:
-        if set(entry.sites) <= set(sites.unscanned):
-            notes.leave_out(entry.name, "scanned_channels_bad")
+    for subject in subjects:
+        if set(subject.sites) <= set(sites.unscanned):
+            notes.leave_out(subject.name, "scanned_channels_bad")
         else:
-            staying.append(entry)
+            staying.append(subject)
     return staying
 
 
-def lacking_channels(entry: Entry, sites: Sites, among: Sequence[str]) -> list[str]:
-    """Name the channels of some sites that a person lacks."""
+def lacking_channels(subject: SelectedSubject, sites: Sites, among: Sequence[str]) -> list[str]:
+    """Name the channels of some sites that a subject lacks."""
     keys = dict.fromkeys(key for site in among for key in sites.channels[site])
-    return sites.spelled([key for key in keys if key not in entry.person.good])
+    return sites.spelled([key for key in keys if key not in subject.good])
 
 
-def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
+def note_own_sites(subjects: list[SelectedSubject], sites: Sites, notes: Notes) -> None:
     """Say whose sites are smaller or missing, and where flat trials count as recorded."""
     smaller = {}
     missing = {}
     flat = {}
     has_many_flat = False
     scanned = sites.scanned
-    for entry in entries:
-        if channels := lacking_channels(entry, sites, list(entry.sites)):
-            smaller[entry.name] = channels
-        if absent := [site for site in scanned if site not in entry.sites]:
-            missing[entry.name] = absent
-        if counts := _flat_counts(entry):
-            flat[entry.name] = {sites.spellings[key]: count for key, count in counts.items()}
-            has_many_flat |= max(counts.values()) > _MANY_FLAT * len(entry.person.labels)
+    for subject in subjects:
+        if channels := lacking_channels(subject, sites, list(subject.sites)):
+            smaller[subject.name] = channels
+        if absent := [site for site in scanned if site not in subject.sites]:
+            missing[subject.name] = absent
+        if counts := _flat_counts(subject):
+            flat[subject.name] = {sites.spellings[key]: count for key, count in counts.items()}
+            has_many_flat |= max(counts.values()) > _MANY_FLAT * len(subject.labels)
     if smaller:
         notes.add("region_smaller", smaller)
     if missing:
@@ -238,10 +233,10 @@ def note_own_sites(entries: list[Entry], sites: Sites, notes: Notes) -> None:
         notes.add("flat_trials", flat, warns=sites.named or has_many_flat)
 
 
-def _flat_counts(entry: Entry) -> dict[str, int]:
-    """Count the flat trials of a person's measured channels, in their whole recording."""
+def _flat_counts(subject: SelectedSubject) -> dict[str, int]:
+    """Count the flat trials of a subject's measured channels, in their whole recording."""
     counts: Counter[str] = Counter()
-    for piece in entry.person.pieces:
-        for key in sorted(piece.flat.keys() & set(entry.keys)):
-            counts[key] += int(piece.flat[key].sum())
+    for part in subject.parts:
+        for key in sorted(part.flat.keys() & set(subject.keys)):
+            counts[key] += int(part.flat[key].sum())
     return counts

@@ -9,11 +9,11 @@ from ...core.noise import find_cosines
 from ...core.notes import Note, Notes
 from ...core.words import some_text, span_text
 from ...data.conditions import sums_to_zero
+from ...data.parts import Part
 from ...data.preprocessing import find_baseline
 from ...data.settings import Window, check_window, window_mask
 from .cells import Cells
-from .entries import Entry
-from .person import Piece
+from .selected import SelectedSubject
 
 FIRST_TRIALS = 10  # show the units and the baseline, so that later trials cannot change them
 ZERO = 1e-6  # seconds; files keep times in single precision
@@ -38,7 +38,7 @@ class Timing:
     """A window, and the stretch of the epochs that it is looked for in."""
 
     window: Window
-    shared: Span | None = None  # what all epochs cover, if people or bins are compared
+    shared: Span | None = None  # what all epochs cover, if subjects or bins are compared
 
     def samples(self, times: np.ndarray) -> np.ndarray:
         """Return the mask of the measured samples. Without a window, those from time zero on."""
@@ -62,29 +62,29 @@ class Timing:
 
 
 def keep_covered(
-    entries: list[Entry], cells: Cells, window: Window, complete: bool, notes: Notes
-) -> list[Entry]:
-    """Empty the bins whose epochs do not hold the window; with ``complete``, leave people out."""
-    uncovered = _uncovered_bins(entries, window)
+    subjects: list[SelectedSubject], cells: Cells, window: Window, complete: bool, notes: Notes
+) -> list[SelectedSubject]:
+    """Empty the bins whose epochs lack the window; with ``complete``, leave subjects out."""
+    uncovered = _uncovered_bins(subjects, window)
     staying = []
     details = {}
-    for entry in entries:
-        pieces = uncovered.get(entry.name)
-        if pieces is None:
-            staying.append(entry)
+    for subject in subjects:
+        parts = uncovered.get(subject.name)
+        if parts is None:
+            staying.append(subject)
             continue
-        for index in pieces:
-            entry.bins[index] = np.zeros(0, int)
-        first_piece = next(iter(pieces.values()))
-        detail = f"{some_text(cells.bin_names(pieces))}: {span_text(*_span(first_piece))}"
-        if complete or not entry.counts.any():
-            notes.leave_out(entry.name, "window_not_held", detail)
+        for index in parts:
+            subject.bins[index] = np.zeros(0, int)
+        first_part = next(iter(parts.values()))
+        detail = f"{some_text(cells.bin_names(parts))}: {span_text(*_span(first_part))}"
+        if complete or not subject.counts.any():
+            notes.leave_out(subject.name, "window_not_held", detail)
         else:
-            staying.append(entry)
-            details[entry.name] = detail
+            staying.append(subject)
+            details[subject.name] = detail
     if details:
         emptied = sorted({index for name in details for index in uncovered[name]})
-        somebody_has_them = any(entry.counts[emptied].any() for entry in staying)
+        somebody_has_them = any(subject.counts[emptied].any() for subject in staying)
         if somebody_has_them:
             notes.add("window_not_held_by_some", details)
         else:
@@ -92,18 +92,18 @@ def keep_covered(
     return staying
 
 
-def _uncovered_bins(entries: list[Entry], window: Window) -> dict[str, dict[int, Piece]]:
-    """Return, by person and bin, a piece that does not hold the window. Raise if none holds it."""
+def _uncovered_bins(subjects: list[SelectedSubject], window: Window) -> dict[str, dict[int, Part]]:
+    """Return, by subject and bin, a part that does not hold the window. Raise if none holds it."""
     errors: dict[Span, ValueError | None] = {}
-    uncovered: dict[str, dict[int, Piece]] = {}
-    for entry in entries:
-        for index, trials in enumerate(entry.bins):
-            for piece in entry.person.pieces_with(trials):
-                span = _span(piece)
+    uncovered: dict[str, dict[int, Part]] = {}
+    for subject in subjects:
+        for index, trials in enumerate(subject.bins):
+            for part in subject.parts_with(trials):
+                span = _span(part)
                 if span not in errors:
-                    errors[span] = window_error(window, piece.times)
+                    errors[span] = window_error(window, part.times)
                 if errors[span] is not None:
-                    uncovered.setdefault(entry.name, {})[index] = piece
+                    uncovered.setdefault(subject.name, {})[index] = part
     failures = {span: error for span, error in errors.items() if error is not None}
     if failures and len(failures) == len(errors):
         longest = max(failures, key=np.ptp)
@@ -111,8 +111,8 @@ def _uncovered_bins(entries: list[Entry], window: Window) -> dict[str, dict[int,
     return uncovered
 
 
-def _span(piece: Piece) -> Span:
-    return float(piece.times[0]), float(piece.times[-1])
+def _span(part: Part) -> Span:
+    return float(part.times[0]), float(part.times[-1])
 
 
 def window_error(window: Window, times: np.ndarray, name: str = "window") -> ValueError | None:
@@ -126,11 +126,13 @@ def window_error(window: Window, times: np.ndarray, name: str = "window") -> Val
     return None
 
 
-def choose_timing(entries: list[Entry], window: Window, complete: bool, notes: Notes) -> Timing:
+def choose_timing(
+    subjects: list[SelectedSubject], window: Window, complete: bool, notes: Notes
+) -> Timing:
     """Give an open window the same ends for everybody who is compared, or say that it has not."""
-    pieces = [piece for entry in entries for piece, _ in entry.pieces()]
-    starts, stops = np.transpose([_span(piece) for piece in pieces])
-    step = 1 / min(piece.sfreq for piece in pieces)
+    parts = [part for subject in subjects for part, _ in subject.used_parts()]
+    starts, stops = np.transpose([_span(part) for part in parts])
+    step = 1 / min(part.sfreq for part in parts)
     ends_differ = max(np.ptp(starts), np.ptp(stops)) > step - ZERO
     is_open = _is_open(window)
     if not complete:
@@ -141,7 +143,9 @@ def choose_timing(entries: list[Entry], window: Window, complete: bool, notes: N
     if shared[1] - shared[0] < step - ZERO:
         raise ValueError("These epochs have no stretch of time in common. Cut all epochs alike.")
     misaligned = [
-        entry.name for entry in entries if not entry.has_together(np.flatnonzero(entry.counts))
+        subject.name
+        for subject in subjects
+        if not subject.has_together(np.flatnonzero(subject.counts))
     ]
     if misaligned:
         notes.add("starts_differ", misaligned)
@@ -150,86 +154,85 @@ def choose_timing(entries: list[Entry], window: Window, complete: bool, notes: N
     return Timing(window, shared)
 
 
-def note_cells_apart(entries: list[Entry], cells: Cells, notes: Notes) -> None:
+def note_cells_apart(subjects: list[SelectedSubject], cells: Cells, notes: Notes) -> None:
     """Name the sums that are not measured, since their bins are on different time axes."""
     apart = {}
-    for entry in entries:
-        if len(entry.person.pieces) < 2:
+    for subject in subjects:
+        if len(subject.parts) < 2:
             continue
         names = []
         for name, weights in zip(cells.names, cells.mixing, strict=True):
             bins = np.flatnonzero(weights)
-            if entry.counts[bins].all() and not entry.has_together(bins):
+            if subject.counts[bins].all() and not subject.has_together(bins):
                 names.append(name)
         if names:
-            apart[entry.name] = names
+            apart[subject.name] = names
     if apart:
         notes.add("cells_apart", apart)
 
 
-def has_baseline(entry: Entry) -> bool:
-    """Tell from a person's first trials whether a baseline was subtracted, recorded or not."""
-    person = entry.person
-    piece, trials = next(entry.pieces())
-    keys = sorted(person.good)
-    rows = [piece.rows[key] for key in keys]
-    data = piece.part.read(rows, piece.window, trials[:FIRST_TRIALS])
-    scales = np.array([piece.scales.get(person.types[key], 1.0) for key in keys])
-    data = np.nan_to_num(data, posinf=0, neginf=0) / scales[:, None]
-    recorded = find_baseline(data, piece.times, piece.part.epochs.baseline)
-    return find_cosines(data, piece.times, recorded).baseline is not None
+def has_baseline(subject: SelectedSubject) -> bool:
+    """Tell from a subject's first trials whether a baseline was subtracted, recorded or not."""
+    part, trials = next(subject.used_parts())
+    keys = sorted(subject.good)
+    scales = np.array([part.scales.get(subject.types[key], 1.0) for key in keys])
+    data = part.read(keys, trials[:FIRST_TRIALS], strict=False) / scales[:, None]
+    recorded = find_baseline(data, part.times, part.epochs.baseline)
+    return find_cosines(data, part.times, recorded).baseline is not None
 
 
-def take_baselines(entries: list[Entry], timing: Timing, notes: Notes) -> None:
+def take_baselines(subjects: list[SelectedSubject], timing: Timing, notes: Notes) -> None:
     """Measure trials that have no baseline against their early samples, if there are any."""
     is_stimulus_locked = True
     baseline_end = 0.0
-    for entry in entries:
-        time_axes = [piece.times for piece, _ in entry.pieces()]
+    for subject in subjects:
+        time_axes = [part.times for part, _ in subject.used_parts()]
         masks = [timing.baseline(times) for times in time_axes]
         can_rebase = all(1 < mask.sum() < len(mask) for mask in masks)
         is_window_too_early = any(
             times[0] < -ZERO and mask.sum() < 2
             for times, mask in zip(time_axes, masks, strict=True)
         )
-        entry.rebased = can_rebase and not has_baseline(entry)
-        if entry.rebased:
+        subject.rebased = can_rebase and not has_baseline(subject)
+        if subject.rebased:
             is_stimulus_locked &= all(map(is_locked, time_axes))
             measured_times = time_axes[0][timing.samples(time_axes[0])]
             baseline_end = min(baseline_end, float(measured_times[0]))
-        elif is_window_too_early and not has_baseline(entry):
+        elif is_window_too_early and not has_baseline(subject):
             notes.add("baseline_impossible")
-    if rebased := [entry.name for entry in entries if entry.rebased]:
+    if rebased := [subject.name for subject in subjects if subject.rebased]:
         until = "the window" if timing.window is not None and baseline_end < -ZERO else "time zero"
         note = Note(
-            "rebased" if len(rebased) == len(entries) else "rebased_some", rebased, until=until
+            "rebased" if len(rebased) == len(subjects) else "rebased_some", rebased, until=until
         )
         if not is_stimulus_locked:  # the time before a response is seldom at rest
             note = Note("rebased_before_response", rebased, rebased=note)
         notes.keep(note)
 
 
-def note_offsets(entries: list[Entry], cells: Cells, timing: Timing, notes: Notes) -> None:
+def note_offsets(
+    subjects: list[SelectedSubject], cells: Cells, timing: Timing, notes: Notes
+) -> None:
     """Name whoever is compared as recorded, and does not lie at zero before the event."""
     if sums_to_zero(cells.mixing[-1]):  # an offset cancels in a difference
         return
-    level = _FALSE_ALARMS / len(entries)
-    shifted = [entry.name for entry in entries if _has_offset(entry, timing, level)]
+    level = _FALSE_ALARMS / len(subjects)
+    shifted = [subject.name for subject in subjects if _has_offset(subject, timing, level)]
     if shifted:
         notes.add("offsets", shifted)
 
 
-def _has_offset(entry: Entry, timing: Timing, level: float) -> bool:
+def _has_offset(subject: SelectedSubject, timing: Timing, level: float) -> bool:
     """Test the early samples of each channel against zero, by Bonferroni's rule."""
-    n_trials = len(entry.trials)
+    n_trials = len(subject.trials)
     starts_at_rest = all(
-        is_locked(piece.times) and timing.baseline(piece.times).sum() > 1
-        for piece, _ in entry.pieces()
+        is_locked(part.times) and timing.baseline(part.times).sum() > 1
+        for part, _ in subject.used_parts()
     )
-    if entry.rebased or n_trials < 2 or not starts_at_rest:
+    if subject.rebased or n_trials < 2 or not starts_at_rest:
         return False
-    early_means = entry.time_means(entry.keys, timing.baseline)  # (n_trials, n_keys)
+    early_means = subject.time_means(subject.keys, timing.baseline)  # (n_trials, n_keys)
     errors = early_means.std(axis=0, ddof=1) / np.sqrt(n_trials)
-    threshold = stats.t.isf(level / 2 / len(entry.keys), n_trials - 1)
+    threshold = stats.t.isf(level / 2 / len(subject.keys), n_trials - 1)
     is_off_zero = np.abs(early_means.mean(axis=0)) > threshold * errors
-    return bool(is_off_zero.any()) and not has_baseline(entry)
+    return bool(is_off_zero.any()) and not has_baseline(subject)

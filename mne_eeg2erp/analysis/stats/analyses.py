@@ -18,7 +18,7 @@ NO_FACTOR = "latency"  # the one row of a design that only estimates it
 
 
 def effect_name(inner: Term, outer: Term) -> str:
-    """Name the effect of some factors within people, and some between them."""
+    """Name the effect of some factors within subjects, and some between them."""
     return ":".join(inner + outer)
 
 
@@ -26,16 +26,16 @@ class Analysis(ABC):
     """The effects of one component."""
 
     def __init__(self, selection: Selection, spec: DesignSpec) -> None:
-        if len(selection.entries) < MIN_GROUP:
+        if len(selection.subjects) < MIN_GROUP:
             raise ValueError(
-                f"A design needs three subjects, and {len(selection.entries)} can be tested. One "
+                f"A design needs three subjects, and {len(selection.subjects)} can be tested. One "
                 "subject's trials are tested by compare_conditions."
             )
         self.selection = selection
         self.spec = spec
         self.within = WithinModel(selection.cells.factors)
         self.between = BetweenModel(selection.between)
-        # An effect is a term within people with a term between them. Main effects come first.
+        # An effect is a term within subjects with a term between them. Main effects come first.
         pairs = product(self.within.terms, self.between.terms)
         grand_mean, *effects = sorted(pairs, key=lambda pair: len(pair[0] + pair[1]))
         self.effects = effects or [grand_mean]
@@ -59,7 +59,7 @@ class Analysis(ABC):
     def rows(self) -> list[Row]:
         """Return a row for each effect."""
         selection = self.selection
-        shared_columns: Row = {"n_subjects": len(selection.entries)}
+        shared_columns: Row = {"n_subjects": len(selection.subjects)}
         shared_columns |= component_columns(selection.component, selection.span)
         return [row | shared_columns for row in self._rows()]
 
@@ -91,14 +91,14 @@ class Analysis(ABC):
 
     @abstractmethod
     def _test(self, inner: Term, outer: Term) -> Row:
-        """Test the effect of some factors within people, and some between them."""
+        """Test the effect of some factors within subjects, and some between them."""
 
     def cells(self) -> list[Row]:
         """Return the mean and interval of each cell of each effect."""
         return []
 
     def values(self) -> list[Row]:
-        """Return what was tested of each person in each cell."""
+        """Return what was tested of each subject in each cell."""
         return []
 
     def scatters(self) -> list[Scatter]:

@@ -1,4 +1,4 @@
-"""F-tests and intervals in a model of people, with a variance for each group or one for all."""
+"""F-tests and intervals in a model of subjects, with a variance for each group or one for all."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from ...methods.calibration import UPPER_QUANTILE
 from .regression import Regression, loadings
 
 _TINY = np.finfo(float).tiny  # keeps a denominator above zero
-_NO_FREEDOM = 1e-12  # of a person whom the model fits exactly, whatever their value
+_NO_FREEDOM = 1e-12  # of a subject whom the model fits exactly, whatever their value
 _NO_WEIGHT = 1e-30  # stands in for zero, in a group that has no part in an estimate
 
 
@@ -36,7 +36,7 @@ class Combination(NamedTuple):
 
 
 class _Uncertainty(NamedTuple):
-    """The uncertainty of weighted sums of people."""
+    """The uncertainty of weighted sums of subjects."""
 
     covariance: np.ndarray
     dof: float
@@ -49,7 +49,9 @@ def _robust_uncertainty(
     """Return the HC2 covariance of ``weights.T @ values``, for values near one in size."""
     residual_maker = np.eye(len(values)) - model.matrix @ np.linalg.pinv(model.matrix)
     residuals = residual_maker @ values
-    freedom = np.maximum(residual_maker.diagonal(), _NO_FREEDOM)  # one less each person's leverage
+    freedom = np.maximum(
+        residual_maker.diagonal(), _NO_FREEDOM
+    )  # one less each subject's leverage
     influences = np.sum(weights**2, axis=1) + _NO_WEIGHT
     parts = []
     doubt = _TINY  # the denominator of the degrees of freedom
@@ -81,9 +83,9 @@ def _pooled_uncertainty(
 
 
 def f_test(values: np.ndarray, model: Regression, equal_var: bool = False) -> FTest:
-    """Test a term on (n_people, n_contrasts), with a covariance for each group (19).
+    """Test a term on (n_subjects, n_contrasts), with a covariance for each group (19).
 
-    This is the ANOVA-type statistic of Brunner, Dette and Munk (1997). Within people alone it is
+    This is the ANOVA-type statistic of Brunner, Dette and Munk (1997). Within subjects alone it is
     the usual F with Greenhouse and Geisser's correction, and for two groups it is Welch's test.
     With ``equal_var``, it is the classical mixed ANOVA with that correction.
     """
@@ -117,7 +119,7 @@ def uncorrected_p(test: FTest) -> float:
 def combination(
     values: np.ndarray, model: Regression, coefficients: np.ndarray, equal_var: bool = False
 ) -> Combination:
-    """Estimate a weighted sum of the coefficients of (n_people,) values."""
+    """Estimate a weighted sum of the coefficients of (n_subjects,) values."""
     weights = coefficients @ np.linalg.pinv(model.matrix)
     estimate = float(weights @ values)
     scale = np.abs(values).max() or 1

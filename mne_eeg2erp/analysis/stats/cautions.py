@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...core.notes import Note
-from ..selection.entries import Entry
-from ..selection.roster import Roster
+from ...data.cohort import Cohort
+from ..selection.selected import SelectedSubject
 from ..selection.selection import Selection
 from .result import LEVEL
 
@@ -30,19 +30,19 @@ def _in_blocks(is_first: np.ndarray) -> bool:
     return changes < expected / _BLOCKED and excess_of_runs(is_first) > _BLOCKED
 
 
-def are_added(entry: Entry, weights: np.ndarray) -> np.ndarray:
+def are_added(subject: SelectedSubject, weights: np.ndarray) -> np.ndarray:
     """Tell of each trial in a contrast, in recorded order, whether it is added or subtracted."""
-    signs = np.zeros(len(entry.person.labels))
-    for trials, weight in zip(entry.bins, weights, strict=True):
+    signs = np.zeros(len(subject.labels))
+    for trials, weight in zip(subject.bins, weights, strict=True):
         signs[trials] = weight
     return signs[signs != 0] > 0
 
 
 def come_in_blocks(selection: Selection, weights: np.ndarray) -> bool:
-    """Tell whether the bins that a contrast adds and subtracts do so, in most people."""
+    """Tell whether the bins that a contrast adds and subtracts do so, in most subjects."""
     if weights.min() >= 0 or weights.max() <= 0:
         return False
-    is_blocked = [_in_blocks(are_added(entry, weights)) for entry in selection.entries]
+    is_blocked = [_in_blocks(are_added(subject, weights)) for subject in selection.subjects]
     return bool(np.mean(is_blocked) > 0.5)
 
 
@@ -55,25 +55,25 @@ def note_blocks(
 
 
 def note_order(selection: Selection, weights: np.ndarray) -> None:
-    """Note what keeps one person's trials from being tested as they arrived."""
-    (entry,) = selection.entries
-    for piece, trials in entry.pieces():
-        onsets = piece.part.epochs.events[piece.part.index[trials], 0]
+    """Note what keeps one subject's trials from being tested as they arrived."""
+    (subject,) = selection.subjects
+    for part, trials in subject.used_parts():
+        onsets = part.epochs.events[part.index[trials], 0]
         if (np.diff(onsets) < 0).any():
             selection.notes.add("trials_out_of_order")
     if come_in_blocks(selection, weights):
         selection.notes.add("blocks_in_looks")
 
 
-def shared_people(first: Roster, second: Roster) -> list[Note]:
-    """Note if both groups hold people of the same name."""
+def shared_subjects(first: Cohort, second: Cohort) -> list[Note]:
+    """Note if both groups hold subjects of the same name."""
     shared = sorted(_given_names(first) & _given_names(second))
     return [Note("groups_share_names", shared)] if shared else []
 
 
-def _given_names(roster: Roster) -> set[str]:
+def _given_names(cohort: Cohort) -> set[str]:
     """Return the names that are more than a position in a list."""
-    return {person.name for person in roster.people if person.subject.named}
+    return {subject.given_name for subject in cohort.subjects if subject.given_name}
 
 
 def several_tests(n_tests: int, kind: str = "several_tests") -> list[Note]:

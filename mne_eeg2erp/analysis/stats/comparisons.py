@@ -8,16 +8,18 @@ from ...core.arrays import Seed
 from ...core.docstrings import fill_doc
 from ...core.messages import announce, each_warning_once
 from ...core.parallel import one_thread
+from ...data.cohort import Cohort
 from ...data.conditions import contrast_weights, sums_to_zero
 from ...data.settings import By, Window, value_name
 from ...estimators.base import BaseERPEstimator
+from ...io.readers.gathering import SubjectsLike
 from ..selection.bins import Conditions
 from ..selection.cells import Cells, ContrastLike, all_trials, contrast_cells
 from ..selection.components import ChannelsLike, Component, WindowLike, as_components, is_declared
-from ..selection.roster import Roster, SubjectsLike, join_sides
+from ..selection.groups import join_sides
 from ..selection.rules import Needs, explained, select
-from .cautions import note_blocks, several_tests, shared_people
-from .designs import UNNAMED_GROUPS, Design, Groups, OnePerson, SeveralPeople
+from .cautions import note_blocks, several_tests, shared_subjects
+from .designs import UNNAMED_GROUPS, Design, Groups, OneSubject, SeveralSubjects
 from .result import EffectTest
 from .sample import Sample
 from .sequential import run_sequential
@@ -167,8 +169,8 @@ def compare_conditions(
     if len(contrast) < 2:
         raise ValueError("Name two conditions. To test one against no response, use detect_erp.")
     search = Search(estimator, statistic, n_permutations, random_state)
-    roster = search.gather(epochs)
-    return _test_within(roster, contrast, by, window, channels, search, max_trials)
+    cohort = search.gather(epochs)
+    return _test_within(cohort, contrast, by, window, channels, search, max_trials)
 
 
 @overload
@@ -270,7 +272,7 @@ def compare_groups(
 
 
 def between_groups(
-    sides: Mapping[str, Roster],
+    sides: Mapping[str, Cohort],
     pair: tuple[str, str],
     contrast: dict[str, float] | None,
     by: By,
@@ -278,17 +280,17 @@ def between_groups(
     component: Component,
 ) -> EffectTest:
     """Test one group against another. All sides are selected together, so that pairs agree."""
-    roster, groups = join_sides(sides)
-    roster.notes.keep(*shared_people(sides[pair[0]], sides[pair[1]]))
-    cells = tested_cells(roster, contrast, by)
+    cohort, groups = join_sides(sides)
+    cohort.notes.keep(*shared_subjects(sides[pair[0]], sides[pair[1]]))
+    cells = tested_cells(cohort, contrast, by)
     needs = Needs(scan=search.statistic == "scan")
-    selection = select(roster, component, cells, needs, groups)
+    selection = select(cohort, component, cells, needs, groups)
     for group in sides.keys() - set(pair):
         selection.drop_group([*sides[group].names, *sides[group].notes.absences])
     with explained(selection):
-        if not selection.entries:
+        if not selection.subjects:
             raise ValueError("Nobody in these groups can be tested.")
-        sample = Sample(selection, roster.picks, search.estimator)
+        sample = Sample(selection, search.estimator)
         design = Groups(sample, selection.cells.mixing[-1], pair)
         return run_test(design, selection.cells.names[-1], contrast, search)
 
@@ -425,12 +427,12 @@ def detect_erp(
         raise ValueError(f"With by={by!r}, pass the value to test as condition.")
     contrast = None if condition is None else {value_name(condition): 1.0}
     search = Search(estimator, statistic, n_permutations, random_state)
-    roster = search.gather(epochs)
-    return _test_within(roster, contrast, by, window, channels, search, max_trials)
+    cohort = search.gather(epochs)
+    return _test_within(cohort, contrast, by, window, channels, search, max_trials)
 
 
 def _test_within(
-    roster: Roster,
+    cohort: Cohort,
     contrast: dict[str, float] | None,
     by: By,
     window: WindowLike,
@@ -441,21 +443,21 @@ def _test_within(
     """Test a contrast against zero in each component: once, or as trials arrive."""
     test: Callable[[Component], EffectTest]
     if max_trials is None:
-        test = partial(against_zero, roster, contrast, by, search)
-    elif roster.n_given > 1:
+        test = partial(against_zero, cohort, contrast, by, search)
+    elif cohort.n_given > 1:
         raise ValueError(
-            f"max_trials is for one subject's recording, and the input counts as {roster.n_given} "
+            f"max_trials is for one subject's recording, and the input counts as {cohort.n_given} "
             "subjects. Make one call for each, with all their conditions in one Epochs object."
         )
     else:
-        _check_one_person(roster, contrast)
-        test = partial(run_sequential, roster, contrast, by, search, max_trials)
+        _check_one_subject(cohort, contrast)
+        test = partial(run_sequential, cohort, contrast, by, search, max_trials)
     return for_components(test, window, channels)
 
 
-def _check_one_person(roster: Roster, contrast: dict[str, float] | None) -> None:
+def _check_one_subject(cohort: Cohort, contrast: dict[str, float] | None) -> None:
     weights = list((contrast or {}).values())
-    if roster.n_given == 1 and len(weights) > 1 and not sums_to_zero(weights):
+    if cohort.n_given == 1 and len(weights) > 1 and not sums_to_zero(weights):
         raise ValueError(
             "One subject's trials can be tested only for the difference of conditions. Pass a "
             "pair of names, or weights that sum to zero."
@@ -463,35 +465,35 @@ def _check_one_person(roster: Roster, contrast: dict[str, float] | None) -> None
 
 
 def against_zero(
-    roster: Roster, contrast: dict[str, float] | None, by: By, search: Search, component: Component
+    cohort: Cohort, contrast: dict[str, float] | None, by: By, search: Search, component: Component
 ) -> EffectTest:
-    """Test a contrast against zero: over one person's trials, or over several people."""
-    _check_one_person(roster, contrast)
-    cells = tested_cells(roster, contrast, by)
+    """Test a contrast against zero: over one subject's trials, or over several subjects."""
+    _check_one_subject(cohort, contrast)
+    cells = tested_cells(cohort, contrast, by)
     needs = Needs(baseline=is_one_condition(contrast), scan=search.statistic == "scan")
-    selection = select(roster, component, cells, needs)
+    selection = select(cohort, component, cells, needs)
     weights = selection.cells.mixing[-1]
     note_blocks(selection, weights)
     with explained(selection):
-        if roster.n_given > 1 and len(selection.entries) == 1:
+        if cohort.n_given > 1 and len(selection.subjects) == 1:
             raise ValueError(
-                f"Only {selection.entries[0].person.subject.title} has these conditions and "
+                f"Only {selection.subjects[0].title} has these conditions and "
                 "channels. Pass that subject alone."
             )
-        sample = Sample(selection, roster.picks, search.estimator)
+        sample = Sample(selection, search.estimator)
         design: Design
-        if roster.n_given > 1:
-            design = SeveralPeople(sample, weights)
+        if cohort.n_given > 1:
+            design = SeveralSubjects(sample, weights)
         else:
-            design = OnePerson(sample, weights)
+            design = OneSubject(sample, weights)
         return run_test(design, selection.cells.names[-1], contrast, search)
 
 
-def tested_cells(roster: Roster, contrast: dict[str, float] | None, by: By) -> Cells:
+def tested_cells(cohort: Cohort, contrast: dict[str, float] | None, by: By) -> Cells:
     """Return the cells of a test, of which the last is what is tested. None is all trials."""
     if contrast is None:
-        return all_trials(roster.people)
-    return contrast_cells(Conditions(roster.people, by), contrast)
+        return all_trials(cohort.subjects)
+    return contrast_cells(Conditions(cohort.subjects, by), contrast)
 
 
 def for_components(

@@ -18,7 +18,7 @@ class DesignSpec:
     """The keywords of a design, checked."""
 
     within: Factors
-    between: pd.DataFrame  # each person's factors and covariates
+    between: pd.DataFrame  # each subject's factors and covariates
     contrast: ContrastLike | None
     by: By
     measure: str

@@ -129,9 +129,11 @@ def _model_methods(
     lone_levels = [levels[0] for levels in within.levels.values() if len(levels) == 1]
     if lone_levels:
         done += f", in trials of {'/'.join(lone_levels)} alone"
-    n_people = len(selection.entries)
+    n_subjects = len(selection.subjects)
     methods = Methods()
-    methods.say(f"The {measure}{of_contrast} in plain averages of {n_people} subjects was {done}.")
+    methods.say(
+        f"The {measure}{of_contrast} in plain averages of {n_subjects} subjects was {done}."
+    )
     if spec.is_latency:
         area = {"pos": "positive", "neg": "negative", "abs": "rectified"}
         whose = "each group's" if between.levels else "the"

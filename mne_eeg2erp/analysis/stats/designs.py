@@ -1,4 +1,4 @@
-"""What a test compares: one person's trials, several people, or two groups of them.
+"""What a test compares: one subject's trials, several subjects, or two groups of them.
 
 A design says which units are rearranged, which plain samples give the effect, and how to put
 both in words. The steps in ``testing.py`` are the same for all.
@@ -15,7 +15,7 @@ from ...core.words import joined, plural
 from ...data.conditions import sums_to_zero
 from ..selection.factors import MIN_GROUP, level_label
 from .effects import Plain
-from .exchangeable import Units, between_people, over_people, over_trials
+from .exchangeable import Units, between_subjects, over_subjects, over_trials
 from .regression import Regression
 from .sample import Sample
 
@@ -40,7 +40,7 @@ class Design(Protocol):
         """Return what is rearranged."""
 
     def plain(self, trials: Iterable[np.ndarray]) -> Plain:
-        """Return the effect in one array for each person, with trials along its first axis."""
+        """Return the effect in one array for each subject, with trials along its first axis."""
 
     def cells(self, trials: list[np.ndarray]) -> dict[str, Plain]:
         """Return each cell that the effect is made of, and last the effect, in the same way."""
@@ -53,7 +53,7 @@ class Design(Protocol):
 
 
 def counted(counts: np.ndarray) -> str:
-    """Write the range of (n_people, n_bins) trial counts."""
+    """Write the range of (n_subjects, n_bins) trial counts."""
     ranges = []
     for column in counts.T:
         fewest = column.min()
@@ -64,16 +64,16 @@ def counted(counts: np.ndarray) -> str:
 
 
 def head_count(present: np.ndarray) -> str:
-    """Count people from their (n_people, n_sites) sites."""
-    people_at_site = present.sum(axis=0)
-    fewest = people_at_site[people_at_site > 0].min()
+    """Count subjects from their (n_subjects, n_sites) sites."""
+    subjects_at_site = present.sum(axis=0)
+    fewest = subjects_at_site[subjects_at_site > 0].min()
     if fewest < len(present):
         return f"{len(present)} subjects, of whom each site has at least {fewest}"
     return f"{len(present)} subjects"
 
 
-def person_sum(data: np.ndarray, bins: list[np.ndarray], weights: np.ndarray) -> Plain:
-    """Return a weighted sum of one person's bins, with trials as the units."""
+def subject_sum(data: np.ndarray, bins: list[np.ndarray], weights: np.ndarray) -> Plain:
+    """Return a weighted sum of one subject's bins, with trials as the units."""
     used = np.flatnonzero(weights)
     return Plain([data[bins[index]] for index in used], weights[used])
 
@@ -85,12 +85,12 @@ class _Contrast:
     sample: Sample
     contrast: np.ndarray
 
-    def _by_person(self, trials: Iterable[np.ndarray], weights: np.ndarray) -> np.ndarray:
-        """Return each person's weighted sum of the means of their bins, shape (n_people, ...)."""
+    def _by_subject(self, trials: Iterable[np.ndarray], weights: np.ndarray) -> np.ndarray:
+        """Return each subject's weighted sum of their bins' means, shape (n_subjects, ...)."""
         sums = []
-        for person, data in zip(self.sample.people, trials, strict=True):
+        for subject, data in zip(self.sample.subjects, trials, strict=True):
             mixing = np.zeros(len(data), data.dtype)
-            for members, weight in zip(person.bins, weights, strict=True):
+            for members, weight in zip(subject.bins, weights, strict=True):
                 mixing[members] += weight / len(members)
             sums.append(weighted_sum(mixing, data))
         return np.array(sums)
@@ -100,25 +100,25 @@ class _Contrast:
         return dict(zip(cells.names, cells.mixing, strict=True))
 
 
-class OnePerson(_Contrast):
-    """One person's trials are the units."""
+class OneSubject(_Contrast):
+    """One subject's trials are the units."""
 
     directed: ClassVar[bool] = True
 
     def units(self) -> Units:
         """Return the weighted trials."""
-        return over_trials(self.sample.people[0], self.contrast)
+        return over_trials(self.sample.subjects[0], self.contrast)
 
     def plain(self, trials: Iterable[np.ndarray]) -> Plain:
         """Return each bin's trials."""
         (data,) = trials
-        return person_sum(data, self.sample.people[0].bins, self.contrast)
+        return subject_sum(data, self.sample.subjects[0].bins, self.contrast)
 
     def cells(self, trials: list[np.ndarray]) -> dict[str, Plain]:
         """Return the trials of each cell's bins."""
-        bins = self.sample.people[0].bins
+        bins = self.sample.subjects[0].bins
         return {
-            name: person_sum(trials[0], bins, weights)
+            name: subject_sum(trials[0], bins, weights)
             for name, weights in self._cell_weights().items()
         }
 
@@ -133,32 +133,32 @@ class OnePerson(_Contrast):
         return Procedure("flipping the sign of each trial", "one-sample t-test over trials")
 
 
-class SeveralPeople(_Contrast):
-    """Each person's contrast is a unit."""
+class SeveralSubjects(_Contrast):
+    """Each subject's contrast is a unit."""
 
     directed: ClassVar[bool] = True
 
     def units(self) -> Units:
-        """Return the weighted people."""
-        return over_people(self.sample.people, self.contrast[None])
+        """Return the weighted subjects."""
+        return over_subjects(self.sample.subjects, self.contrast[None])
 
     def plain(self, trials: Iterable[np.ndarray]) -> Plain:
         """Return everybody's contrast."""
-        return Plain([self._by_person(trials, self.contrast)], np.ones(1))
+        return Plain([self._by_subject(trials, self.contrast)], np.ones(1))
 
     def cells(self, trials: list[np.ndarray]) -> dict[str, Plain]:
         """Return everybody's value in each cell."""
         return {
-            name: Plain([self._by_person(trials, weights)], np.ones(1))
+            name: Plain([self._by_subject(trials, weights)], np.ones(1))
             for name, weights in self._cell_weights().items()
         }
 
     def who(self) -> str:
-        """Count the people and their trials."""
+        """Count the subjects and their trials."""
         return f"{head_count(self.sample.present)} ({counted(self.sample.counts)} each)"
 
     def how(self) -> Procedure:
-        """Name the tests over people."""
+        """Name the tests over subjects."""
         if sums_to_zero(self.contrast):
             return Procedure("flipping the sign of each subject's difference", "paired t-test")
         return Procedure(
@@ -168,7 +168,7 @@ class SeveralPeople(_Contrast):
 
 @dataclass
 class Groups(_Contrast):
-    """The contrast of some people, minus that of the others."""
+    """The contrast of some subjects, minus that of the others."""
 
     names: tuple[str, str]  # of the groups
     directed: ClassVar[bool] = False
@@ -189,13 +189,13 @@ class Groups(_Contrast):
             )
 
     def units(self) -> Units:
-        """Return the people's deviations from their common mean."""
-        means = self._by_person((person.data for person in self.sample.people), self.contrast)
-        return between_people(means[None], self.model)
+        """Return the subjects' deviations from their common mean."""
+        means = self._by_subject((subject.data for subject in self.sample.subjects), self.contrast)
+        return between_subjects(means[None], self.model)
 
     def plain(self, trials: Iterable[np.ndarray]) -> Plain:
         """Return each group's contrasts."""
-        values = self._by_person(trials, self.contrast)
+        values = self._by_subject(trials, self.contrast)
         return Plain([values[self.is_first], values[~self.is_first]], np.array([1.0, -1.0]))
 
     def cells(self, trials: list[np.ndarray]) -> dict[str, Plain]:
@@ -203,7 +203,7 @@ class Groups(_Contrast):
         cells = {}
         for group, members in zip(self.names, (self.is_first, ~self.is_first), strict=True):
             for name, weights in self._cell_weights().items():
-                values = self._by_person(trials, weights)[members]
+                values = self._by_subject(trials, weights)[members]
                 cells[f"{level_label('group', group)}: {name}"] = Plain([values], np.ones(1))
         return cells | {self.direction: self.plain(trials)}
 

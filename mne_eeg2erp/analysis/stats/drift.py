@@ -1,4 +1,4 @@
-"""Say when a slow drift could have made one person's finding.
+"""Say when a slow drift could have made one subject's finding.
 
 A test over trials takes them as independent, and as level where there is no response. A drift
 breaks the first if it changes during the recording, and the second if it keeps its direction.
@@ -10,7 +10,7 @@ from scipy import signal, special, stats
 from ...data.conditions import sums_to_zero
 from . import filters
 from .cautions import are_added, excess_of_runs
-from .designs import OnePerson, person_sum
+from .designs import OneSubject, subject_sum
 from .effects import Plain
 from .exchangeable import over_trials
 from .permutation import observed_p_value
@@ -25,20 +25,20 @@ _SHARPNESS = 0.3  # the weight on z² in an interval's part in the finding
 _N_PERMUTATIONS = 199  # of the test without a line, which only has to be placed against 5 %
 
 
-def note_drift(design: OnePerson, trained: np.ndarray | None, n_tested: int) -> None:
+def note_drift(design: OneSubject, trained: np.ndarray | None, n_tested: int) -> None:
     """Add a note to a significant test if it needs one.
 
     The test used the first ``n_tested`` trials, and looked for ``trained`` if that is given.
     """
-    (person,) = design.sample.people
+    (subject,) = design.sample.subjects
     notes = design.sample.selection.notes
-    if len(person.data) < _MIN_TRIALS:
+    if len(subject.data) < _MIN_TRIALS:
         return
-    trials_differ = np.nan_to_num(person.data).std(axis=0).any()
+    trials_differ = np.nan_to_num(subject.data).std(axis=0).any()
     if not trials_differ:
         return
     if sums_to_zero(design.contrast):
-        is_added = are_added(person.entry, design.contrast)
+        is_added = are_added(subject.selected, design.contrast)
         if excess_of_runs(is_added) > _IN_RUNS and _likeness(design, n_tested) > _ALIKE:
             notes.add("drift_in_runs")
     elif _likeness(design, n_tested) > _ALIKE:
@@ -47,29 +47,29 @@ def note_drift(design: OnePerson, trained: np.ndarray | None, n_tested: int) -> 
         notes.add("drift_within_trials")
 
 
-def _shares(design: OnePerson, n_tested: int) -> np.ndarray:
+def _shares(design: OneSubject, n_tested: int) -> np.ndarray:
     """Return how much of the finding each trial holds, by its means where that is strongest."""
-    (person,) = design.sample.people
-    _, boxes = filters.intervals(person.data.shape[2])
-    means = np.nan_to_num(person.data) @ boxes.T  # (n_trials, n_sites, n_intervals)
-    means = means.reshape(len(person.data), -1)
+    (subject,) = design.sample.subjects
+    _, boxes = filters.intervals(subject.data.shape[2])
+    means = np.nan_to_num(subject.data) @ boxes.T  # (n_trials, n_sites, n_intervals)
+    means = means.reshape(len(subject.data), -1)
     spread = means.std(axis=0)
     means = means[:, spread > 0] / spread[spread > 0]
 
-    bins = [trials[trials < n_tested] for trials in person.bins]
+    bins = [trials[trials < n_tested] for trials in subject.bins]
     counts = np.array([len(trials) for trials in bins])
     weights = design.contrast * (counts > 0)
     error = np.sqrt(np.sum(weights**2 / np.maximum(counts, 1)))
-    z_scores = person_sum(means, bins, weights).mean / error
+    z_scores = subject_sum(means, bins, weights).mean / error
     finding = np.sign(z_scores) * special.softmax(_SHARPNESS * z_scores**2)
     return means @ finding
 
 
-def _likeness(design: OnePerson, n_tested: int) -> float:
+def _likeness(design: OneSubject, n_tested: int) -> float:
     """Score how alike neighbouring trials are in their share of the finding, within their bins."""
-    (person,) = design.sample.people
+    (subject,) = design.sample.subjects
     shares = _shares(design, n_tested)
-    for trials in filter(len, person.bins):
+    for trials in filter(len, subject.bins):
         shares[trials] -= shares[trials].mean()
     return serial_z(shares)
 
@@ -87,19 +87,19 @@ def serial_z(values: np.ndarray) -> float:
     return float(_LAG_WEIGHTS @ (correlations - expected) / np.sqrt(variance))
 
 
-def _is_a_line(design: OnePerson, trained: np.ndarray | None) -> bool:
+def _is_a_line(design: OneSubject, trained: np.ndarray | None) -> bool:
     """Tell whether a slope through the whole epoch is all the evidence that there is."""
     sample = design.sample
-    (person,) = sample.people
+    (subject,) = sample.subjects
     (is_tested,) = sample.present
-    whole_epochs = sample.whole_epochs(person)[:, is_tested]
+    whole_epochs = sample.whole_epochs(subject)[:, is_tested]
     centred_times = sample.all_times - sample.all_times.mean()
     slopes = Plain([whole_epochs @ centred_times], np.ones(1))
     p_of_slope = np.nan_to_num(slopes.p_value, nan=1).min() * is_tested.sum()  # Bonferroni's
 
-    levelled = person.data.copy()
+    levelled = subject.data.copy()
     levelled[:, is_tested] = signal.detrend(whole_epochs)[..., sample.samples]
-    units = over_trials(person._replace(data=levelled), design.contrast)
+    units = over_trials(subject._replace(data=levelled), design.contrast)
     rng = np.random.default_rng(0)
     two_sided = trained is None
     arrangements, _ = units.shuffle.arrange(_N_PERMUTATIONS, two_sided, rng)

@@ -1,4 +1,4 @@
-"""Reduce the tested array to the weighted units that a test rearranges: trials, or people."""
+"""Reduce the tested array to the weighted units that a test rearranges: trials, or subjects."""
 
 import math
 from dataclasses import dataclass
@@ -11,13 +11,13 @@ from ...core.arrays import POWER_FLOOR
 from ...core.noise import relative_spectra, robust_residuals, trial_precisions
 from ...data.conditions import sums_to_zero
 from .regression import Regression
-from .sample import PersonTrials
+from .sample import TestedTrials
 from .shuffles import Flips, Relabelling, Shuffle
 
 _NOISE_VALUES = 1.5e6  # of example trials; more would sharpen the filters very little
-_SIZE_EXPONENT = 0.85  # effects are expected to grow with this power of a person's noise
-_OWN_SPECTRUM = 0.7  # how far a person's own spectrum reweights their frequencies
-_SPECTRUM_DOF = 10.0  # the periodograms that a person's spectrum counts as, when it is smoothed
+_SIZE_EXPONENT = 0.85  # effects are expected to grow with this power of a subject's noise
+_OWN_SPECTRUM = 0.7  # how far a subject's own spectrum reweights their frequencies
+_SPECTRUM_DOF = 10.0  # the periodograms that a subject's spectrum counts as, when it is smoothed
 
 ShuffleKind = TypeVar("ShuffleKind", bound=Shuffle, covariant=True)
 
@@ -53,9 +53,9 @@ def _cell_mixing(weights: np.ndarray, cells: list[np.ndarray]) -> np.ndarray:
     return mixing
 
 
-def over_trials(person: PersonTrials, contrast: np.ndarray) -> Units[Flips | Relabelling]:
-    """Relabel one person's trials if the weights sum to zero, and flip them if not."""
-    waves = _zero_filled(person.data)
+def over_trials(subject: TestedTrials, contrast: np.ndarray) -> Units[Flips | Relabelling]:
+    """Relabel one subject's trials if the weights sum to zero, and flip them if not."""
+    waves = _zero_filled(subject.data)
     is_relabelled = sums_to_zero(contrast)
     if is_relabelled:
         waves = robust_residuals(waves)
@@ -66,47 +66,47 @@ def over_trials(person: PersonTrials, contrast: np.ndarray) -> Units[Flips | Rel
         order = np.argsort(-contrast, kind="stable")
         cells = np.zeros(len(waves), int)
         for code, index in enumerate(order):
-            cells[person.bins[index]] = code
+            cells[subject.bins[index]] = code
         shuffle = Relabelling(weights, cells, contrast[order])
     else:
-        shuffle = Flips(weights, contrast @ _cell_mixing(weights, person.bins))
+        shuffle = Flips(weights, contrast @ _cell_mixing(weights, subject.bins))
     return Units(
         shuffle,
-        present=np.isfinite(person.data[..., 0]),
+        present=np.isfinite(subject.data[..., 0]),
         waves=waves[None],
         filtered=waves[None],
         noise=_at_weight_one(waves, weights),
     )
 
 
-def over_people(people: list[PersonTrials], contrasts: np.ndarray) -> Units[Flips]:
-    """Flip each person's contrasts, shape (n_contrasts, n_cells), of weighted means."""
+def over_subjects(subjects: list[TestedTrials], contrasts: np.ndarray) -> Units[Flips]:
+    """Flip each subject's contrasts, shape (n_contrasts, n_cells), of weighted means."""
     waves = []
     precisions = []
     noise_levels = []
     examples = []
-    values_per_trial = people[0].data[0].size
-    max_examples = max(int(_NOISE_VALUES / len(people) / values_per_trial), 2)
-    present = np.array([np.isfinite(person.data[0, :, 0]) for person in people])
-    for person, has_site in zip(people, present, strict=True):
-        data = _zero_filled(person.data)
+    values_per_trial = subjects[0].data[0].size
+    max_examples = max(int(_NOISE_VALUES / len(subjects) / values_per_trial), 2)
+    present = np.array([np.isfinite(subject.data[0, :, 0]) for subject in subjects])
+    for subject, has_site in zip(subjects, present, strict=True):
+        data = _zero_filled(subject.data)
         residuals = robust_residuals(data)
         # The zeros of missing sites would make the trials look quieter.
         weights = trial_precisions(residuals) * has_site.mean()
         chosen = _spread_over(weights, max_examples)
         examples.append(_at_weight_one(residuals[chosen], weights[chosen]))
-        mixing = contrasts @ _cell_mixing(weights, person.bins)
+        mixing = contrasts @ _cell_mixing(weights, subject.bins)
         waves.append(np.tensordot(mixing.astype(np.float32), data, 1))
         precisions.append(1 / np.mean(mixing**2 @ (1 / weights)))
         noise_levels.append(np.median(weights) ** -0.5)
 
     sizes = np.array(noise_levels, np.float32) ** _SIZE_EXPONENT
     scaled = np.stack(waves, axis=1) / sizes[:, None, None]
-    person_weights = np.array(precisions) * sizes**2
+    subject_weights = np.array(precisions) * sizes**2
     gains = _frequency_gains(examples)
     noise = [_filter(trials, gain) for trials, gain in zip(examples, gains, strict=True)]
     return Units(
-        Flips(person_weights, person_weights),
+        Flips(subject_weights, subject_weights),
         present=present,
         waves=scaled,
         filtered=_filter(scaled, gains[:, None]),
@@ -121,7 +121,7 @@ def _spread_over(weights: np.ndarray, max_count: int) -> np.ndarray:
 
 
 def _frequency_gains(examples: list[np.ndarray]) -> np.ndarray:
-    """Return (n_people, n_times) gains that are low where a person is noisier than the others."""
+    """Return (n_subjects, n_times) gains that are low where a subject is noisier than most."""
     spectra = [np.mean(fft.dct(noise) ** 2, axis=(0, 1)) for noise in examples]
     power = np.array(spectra) + POWER_FLOOR
     return relative_spectra(power / power.mean(axis=0), _SPECTRUM_DOF) ** -_OWN_SPECTRUM
@@ -131,10 +131,10 @@ def _filter(waves: np.ndarray, gains: np.ndarray) -> np.ndarray:
     return fft.idct(fft.dct(waves) * gains)
 
 
-def between_people(means: np.ndarray, model: Regression) -> Units[Regression]:
-    """Test a term on plain contrasts, shape (n_contrasts, n_people, n_sites, n_times).
+def between_subjects(means: np.ndarray, model: Regression) -> Units[Regression]:
+    """Test a term on plain contrasts, shape (n_contrasts, n_subjects, n_sites, n_times).
 
-    Weighting trials might shift noisy and quiet groups differently. People differ far more than
+    Weighting trials might shift noisy and quiet groups differently. Subjects differ far more than
     their means' noise, so their own deviations are the noise that the filters are fitted to.
     """
     residuals = np.array([model.residuals(waves) for waves in means])

@@ -1,4 +1,4 @@
-"""Designs of several factors, within and between people."""
+"""Designs of several factors, within and between subjects."""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -7,13 +7,14 @@ import pandas as pd
 from ...core.arrays import Seed, as_generator
 from ...core.docstrings import fill_doc
 from ...core.parallel import one_thread
+from ...data.cohort import Cohort
 from ...data.settings import By, check_count
+from ...io.readers.gathering import SubjectsLike, gather_usable
 from ..selection.bins import as_columns
 from ..selection.cells import ContrastLike, WithinLike, factorial_cells, within_factors
 from ..selection.components import Component, as_components
 from ..selection.factors import between_table, group_members
 from ..selection.records import with_records
-from ..selection.roster import Roster, SubjectsLike
 from ..selection.rules import Needs, explained, select
 from ..selection.selection import Selection
 from .analyses import Analysis
@@ -113,14 +114,14 @@ def analyze_design(
     1        stimulus                           target - standard  28.4
     2  stimulus:group  (target - standard) in (control - patient)   0.8
     """
-    roster = Roster.gather(subjects).in_name_order()
-    people = between_table([person.subject for person in roster.people], between)
-    spec = DesignSpec(within_factors(within), people, contrast, by, measure, equal_var)
-    return run_design(roster, as_components(component), spec, n_permutations, random_state)
+    cohort = gather_usable(subjects).in_name_order()
+    table = between_table(cohort.subjects, between)
+    spec = DesignSpec(within_factors(within), table, contrast, by, measure, equal_var)
+    return run_design(cohort, as_components(component), spec, n_permutations, random_state)
 
 
 def run_design(
-    roster: Roster,
+    cohort: Cohort,
     components: list[Component],
     spec: DesignSpec,
     n_permutations: int = N_PERMUTATIONS,
@@ -132,12 +133,12 @@ def run_design(
         _check_scan(spec)
     rng = as_generator(random_state)
 
-    def analyse(selection: Selection, roster: Roster, spec: DesignSpec) -> Analysis:
+    def analyse(selection: Selection, spec: DesignSpec) -> Analysis:
         if selection.component.window is None:
-            return ScanOfEffects(selection, roster, spec, n_permutations, rng)
-        return Anova(selection, roster, spec)
+            return ScanOfEffects(selection, spec, n_permutations, rng)
+        return Anova(selection, spec)
 
-    return analysis_table(roster, components, spec, analyse)
+    return analysis_table(cohort, components, spec, analyse)
 
 
 def _check_scan(spec: DesignSpec) -> None:
@@ -153,13 +154,13 @@ def _check_scan(spec: DesignSpec) -> None:
 
 
 def analysis_table(
-    roster: Roster,
+    cohort: Cohort,
     components: list[Component],
     spec: DesignSpec,
-    analyse: Callable[[Selection, Roster, DesignSpec], Analysis],
+    analyse: Callable[[Selection, DesignSpec], Analysis],
 ) -> pd.DataFrame:
     """Select and analyse each component, and keep with the rows all that a report needs."""
-    cells = factorial_cells(roster.people, spec.within, spec.weights, spec.by)
+    cells = factorial_cells(cohort.subjects, spec.within, spec.weights, spec.by)
     compared = spec.between if len(spec.between.columns) else None
     if len(cells.names) == 1 and compared is None and not spec.is_latency:
         raise ValueError("The design has no factor. Pass within or between, or use detect_erp.")
@@ -168,9 +169,9 @@ def analysis_table(
     with one_thread():
         for component in components:
             needs = Needs(scan=component.window is None)
-            selection = select(roster, component, cells, needs, compared)
+            selection = select(cohort, component, cells, needs, compared)
             with explained(selection):
-                analyses[component.name] = analyse(selection, roster, spec)
+                analyses[component.name] = analyse(selection, spec)
             rows += analyses[component.name].rows()
     table = pd.DataFrame(rows)
     if spec.dependent:

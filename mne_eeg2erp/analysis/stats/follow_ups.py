@@ -9,11 +9,12 @@ import pandas as pd
 
 from ...core.docstrings import fill_doc
 from ...core.references import Methods
+from ...data.cohort import Cohort
 from ...data.settings import By
+from ...io.readers.gathering import SubjectsLike, gather_usable
 from ..selection.cells import ContrastLike, WithinLike, within_factors
 from ..selection.components import Component, as_components
 from ..selection.factors import between_table, covariate_names, level_label
-from ..selection.roster import Roster, SubjectsLike
 from ..selection.selection import Selection
 from .analyses import Row
 from .anova import Combination, combination
@@ -90,20 +91,20 @@ def compare_levels(
     >>> table["estimate_of"].tolist()
     ['target - standard at front', 'target - standard at back']
     """
-    roster = Roster.gather(subjects).in_name_order()
-    people = between_table([person.subject for person in roster.people], between)
-    spec = DesignSpec(within_factors(within), people, contrast, by, measure, equal_var)
-    return run_follow_up(roster, as_components(component), spec, FollowUp.of(factor, at))
+    cohort = gather_usable(subjects).in_name_order()
+    table = between_table(cohort.subjects, between)
+    spec = DesignSpec(within_factors(within), table, contrast, by, measure, equal_var)
+    return run_follow_up(cohort, as_components(component), spec, FollowUp.of(factor, at))
 
 
 def run_follow_up(
-    roster: Roster, components: list[Component], spec: DesignSpec, follow_up: FollowUp
+    cohort: Cohort, components: list[Component], spec: DesignSpec, follow_up: FollowUp
 ) -> pd.DataFrame:
     """Do the work of :func:`compare_levels`."""
     if any(component.window is None for component in components):
         raise ValueError("Levels are compared in a component's measure. Pass a Component.")
     follow_up.check([*spec.within, *spec.between], covariate_names(spec.between))
-    return analysis_table(roster, components, spec, partial(Pairs, follow_up=follow_up))
+    return analysis_table(cohort, components, spec, partial(Pairs, follow_up=follow_up))
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:
@@ -117,10 +118,8 @@ def holm(p_values: np.ndarray) -> np.ndarray:
 class Pairs(Anova):
     """Differences between the marginal means of one factor."""
 
-    def __init__(
-        self, selection: Selection, roster: Roster, spec: DesignSpec, follow_up: FollowUp
-    ) -> None:
-        super().__init__(selection, roster, spec)
+    def __init__(self, selection: Selection, spec: DesignSpec, follow_up: FollowUp) -> None:
+        super().__init__(selection, spec)
         self.factor = follow_up.factor
         self.at = follow_up.at
         self.levels = {**self.within.levels, **self.between.levels}
@@ -193,5 +192,5 @@ class Pairs(Anova):
         )
 
     def values(self) -> list[Row]:
-        """Leave each person's values to the design that is followed up."""
+        """Leave each subject's values to the design that is followed up."""
         return []

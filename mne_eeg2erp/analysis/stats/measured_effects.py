@@ -8,7 +8,6 @@ from scipy import stats
 from ...core.words import si_unit, some_text
 from ..measures.reliability import reliability_of_sum
 from ..selection.factors import group_members, level_label
-from ..selection.roster import Roster
 from ..selection.selection import Selection
 from .analyses import Analysis, Row, effect_name
 from .anova import FTest, combination, f_test, uncorrected_p
@@ -27,29 +26,29 @@ def _cells_text(names: list[str]) -> str:
 class Anova(Analysis):
     """F-tests of a component's measure."""
 
-    def __init__(self, selection: Selection, roster: Roster, spec: DesignSpec) -> None:
+    def __init__(self, selection: Selection, spec: DesignSpec) -> None:
         super().__init__(selection, spec)
         self.unit = si_unit(selection.require_mean())
         if spec.is_latency:
-            self.measured = self._latencies(roster)
+            self.measured = self._latencies()
             self.unit = "s"
         else:
-            self.measured = selection.cell_amplitudes()  # (n_people, n_cells)
+            self.measured = selection.cell_amplitudes()  # (n_subjects, n_cells)
 
-    def _latencies(self, roster: Roster) -> np.ndarray:
-        """Return jackknifed latencies, (n_people, n_cells), and note those of mere noise."""
+    def _latencies(self) -> np.ndarray:
+        """Return jackknifed latencies, (n_subjects, n_cells), and note those of mere noise."""
         selection = self.selection
         strata = self.between.strata
-        sample = Sample(selection, roster.picks)
+        sample = Sample(selection)
         polarity = selection.component.polarity
         waves = selection.in_cells(sample.bin_means())
         latencies = jackknifed_latencies(waves, strata, sample.times, polarity)
-        levels_by_person = selection.between[list(self.between.levels)].to_numpy()
+        levels_by_subject = selection.between[list(self.between.levels)].to_numpy()
         empty_cells = []
         unclear_cells = []
         for stratum in np.unique(strata):
             members = strata == stratum
-            levels = levels_by_person[members][0]
+            levels = levels_by_subject[members][0]
             names = np.array([", ".join([cell, *levels]) for cell in selection.cells.names])
             empty_cells += names[np.isnan(latencies[members]).any(axis=0)].tolist()
             unclear_cells += names[~has_component(waves[members], polarity)].tolist()
@@ -183,7 +182,7 @@ class Anova(Analysis):
                         "component": self.selection.component.name,
                         "effect": effect_name(inner, outer),
                         "cell": ", ".join(labels),
-                        "n": self._count_people(outer, outer_levels),
+                        "n": self._count_subjects(outer, outer_levels),
                         "measure": self.spec.measure,
                         "mean": mean.estimate,
                         "lower": mean.lower,
@@ -193,18 +192,18 @@ class Anova(Analysis):
                 )
         return rows
 
-    def _count_people(self, factors: Term, levels: Term) -> int:
-        """Count the people at some levels. A slope has no level, and so it has everybody."""
-        people = self.selection.between
-        in_cell = np.ones(len(people), bool)
+    def _count_subjects(self, factors: Term, levels: Term) -> int:
+        """Count the subjects at some levels. A slope has no level, and so it has everybody."""
+        subjects = self.selection.between
+        in_cell = np.ones(len(subjects), bool)
         for factor, level in zip(factors, levels, strict=False):
-            in_cell &= (people[factor] == level).to_numpy()
+            in_cell &= (subjects[factor] == level).to_numpy()
         return int(in_cell.sum())
 
     def values(self) -> list[Row]:
-        """Return what was tested of each person in each cell."""
+        """Return what was tested of each subject in each cell."""
         selection = self.selection
-        people = selection.between.astype(object).to_dict("index")
+        subjects = selection.between.astype(object).to_dict("index")
         levels = list(product(*self.within.levels.values()))
         return [
             {
@@ -212,7 +211,7 @@ class Anova(Analysis):
                 "component": selection.component.name,
                 "cell": cell,
                 "within": dict(zip(self.within.levels, levels[column], strict=True)),
-                "between": people[name],
+                "between": subjects[name],
                 "measure": self.spec.measure,
                 "value": float(self.measured[row, column]),
                 "unit": self.unit,
@@ -244,9 +243,9 @@ def area_latency(waves: np.ndarray, times: np.ndarray, polarity: str) -> np.ndar
 def jackknifed_latencies(
     waves: np.ndarray, strata: np.ndarray, times: np.ndarray, polarity: str
 ) -> np.ndarray:
-    """Return a latency for each person and cell, from (n_people, n_cells, n_times).
+    """Return a latency for each subject and cell, from (n_subjects, n_cells, n_times).
 
-    It is measured on the group's grand average without that person, and turned back into a
+    It is measured on the group's grand average without that subject, and turned back into a
     value whose ordinary test is Ulrich and Miller's corrected one (Smulders, 2010). It is NaN
     where such an average has no area.
     """
@@ -261,7 +260,7 @@ def jackknifed_latencies(
 
 
 def has_component(waves: np.ndarray, polarity: str) -> np.ndarray:
-    """Tell for each cell of (n_people, n_cells, n_times) whether its mean stands out of noise.
+    """Tell for each cell of (n_subjects, n_cells, n_times) whether its mean stands out of noise.
 
     The energy of that polarity is set against the squared standard errors. The threshold is that
     of a single sample, which noise passes less often the more it varies within the window.

@@ -8,19 +8,22 @@ from scipy import ndimage, stats
 
 from ...core.arrays import Seed, as_generator
 from ...core.docstrings import fill_doc
+from ...core.notes import Note
+from ...data.cohort import Cohort
 from ...data.conditions import contrast_weights
 from ...data.settings import By, Window
+from ...data.subject import Subject
+from ...io.readers.gathering import SubjectsLike, gather_usable
 from ...methods.calibration import UPPER_QUANTILE
 from ..selection.cells import ContrastLike
 from ..selection.components import ChannelsLike, Component, WindowLike
-from ..selection.person import Person
-from ..selection.roster import Roster, SubjectsLike, join_sides
+from ..selection.groups import join_sides
 from ..selection.rules import Needs, explained, select
 from ..selection.selection import Selection
 from . import filters, wording
 from .comparisons import for_components, tested_cells
 from .departure import MIN_CONTROLS, Departure
-from .designs import counted, person_sum
+from .designs import counted, subject_sum
 from .effects import Plain
 from .norm_result import NormTest
 from .sample import Sample
@@ -129,21 +132,20 @@ def compare_to_norms(
     77
     """
     contrast = None if condition is None else contrast_weights(condition)
-    person_roster = Roster.gather(person)
-    if person_roster.n_given > 1:
+    alone = gather_usable(person)
+    if alone.n_given > 1:
         raise ValueError(
-            f"The first argument holds {person_roster.n_given} subjects. Pass one, then the "
-            "controls."
+            f"The first argument holds {alone.n_given} subjects. Pass one, then the controls."
         )
-    roster, groups = join_sides({PERSON: person_roster, _CONTROLS: Roster.gather(controls)})
-    roster = _without_person(roster)
-    cells = tested_cells(roster, contrast, by)
+    cohort, groups = join_sides({PERSON: alone, _CONTROLS: gather_usable(controls)})
+    cohort = _without_person(cohort)
+    cells = tested_cells(cohort, contrast, by)
     needs = Needs(baseline=is_one_condition(contrast), min_group=MIN_CONTROLS)
 
     def test(component: Component) -> NormTest:
-        selection = select(roster, component, cells, needs, groups)
+        selection = select(cohort, component, cells, needs, groups)
         with explained(selection):
-            sample = _checked_sample(selection, roster.people[0])
+            sample = _checked_sample(selection, cohort.subjects[0])
         _note_few_trials(selection)
         weights = selection.cells.mixing[-1]
         return _compare(sample, weights, selection.cells.names[-1], as_generator(random_state))
@@ -151,17 +153,17 @@ def compare_to_norms(
     return for_components(test, window, channels)
 
 
-def _checked_sample(selection: Selection, person: Person) -> Sample:
+def _checked_sample(selection: Selection, person: Subject) -> Sample:
     """Return the trials, if the person is still first among them and has enough controls."""
-    first = selection.entries[0]
-    if first.person is not person:
+    first = selection.subjects[0]
+    if first.name != person.name:
         reason = selection.notes.left_out[person.name]
         raise ValueError(
             f"The person cannot be compared. {reason} Choose other channels or conditions."
         )
     if first.counts.min() < 2:
         raise ValueError(
-            f"To show their own noise, {person.subject.title} needs two trials of each condition. "
+            f"To show their own noise, {person.title} needs two trials of each condition. "
             "Pass more trials."
         )
     sample = Sample(selection)
@@ -181,37 +183,28 @@ def _note_few_trials(selection: Selection) -> None:
         selection.notes.add("controls_have_few_trials", count=_FEW_TRIALS)
 
 
-def _without_person(roster: Roster) -> Roster:
-    """Leave the first of a roster out of the others."""
-    person, *controls = roster.people
-    copies = roster.copies_of(person)
-    staying = [somebody.name for somebody in roster.people if somebody not in copies]
-    others = roster.only([*roster.notes.absences, *staying])
-    for copy in copies:
-        others.notes.leave_out(copy.name, "is_the_person")
-    namesakes = [
-        control
-        for control in controls
-        if control not in copies
-        and control.subject.named
-        and control.subject.name == person.subject.name
-    ]
-    if namesakes and person.subject.named:
-        others.notes.add("control_is_namesake", [person.subject.name])
-    return others
+def _without_person(cohort: Cohort) -> Cohort:
+    """Leave the first of a cohort out of the others."""
+    person = cohort.subjects[0]
+    copies = [other for one, other in cohort.twins if one == person.name]
+    cohort = cohort.without({name: Note("is_the_person", [name]) for name in copies})
+    names = [control.given_name for control in cohort.subjects[1:]]
+    if person.given_name and person.given_name in names:
+        cohort.notes.add("control_is_namesake", [person.given_name])
+    return cohort
 
 
 def _departure(sample: Sample, weights: np.ndarray, values: Iterable[np.ndarray]) -> Departure:
     """Compare everybody's contrast, from arrays with trials along their first axis."""
-    pairs = zip(values, sample.people, strict=True)
-    return Departure.of([person_sum(data, person.bins, weights) for data, person in pairs])
+    pairs = zip(values, sample.subjects, strict=True)
+    return Departure.of([subject_sum(data, tested.bins, weights) for data, tested in pairs])
 
 
 def _compare(sample: Sample, weights: np.ndarray, name: str, rng: np.random.Generator) -> NormTest:
     """Compare a weighted sum of bins, which is called ``name``, and make the result."""
-    trials = [person.data * sample.scales[:, None] for person in sample.people]
+    trials = [tested.data * sample.scales[:, None] for tested in sample.subjects]
     points = _departure(sample, weights, trials)  # at each tested site and time
-    whole = _departure(sample, weights, (person.recording.trials.data for person in sample.people))
+    whole = _departure(sample, weights, (tested.whole.data for tested in sample.subjects))
     _note_noisy_controls(sample, points)
 
     by_type = type_table(sample, np.abs(points.gap) + points.margin)
@@ -305,7 +298,7 @@ def _in_window(sample: Sample, weights: np.ndarray, rng: np.random.Generator) ->
 
 def _waves(sample: Sample, weights: np.ndarray) -> dict[str, np.ndarray]:
     """Return what the plot shows, over the whole epoch."""
-    trials = [sample.whole_epochs(person) * sample.scales[:, None] for person in sample.people]
+    trials = [sample.whole_epochs(tested) * sample.scales[:, None] for tested in sample.subjects]
     departure = _departure(sample, weights, trials)
     width = _SMOOTHING * len(sample.all_times)
     variance = ndimage.gaussian_filter1d(departure.variance, width)

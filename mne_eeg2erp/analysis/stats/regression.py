@@ -1,4 +1,4 @@
-"""Test terms of a linear model between people, whose groups may differ in spread."""
+"""Test terms of a linear model between subjects, whose groups may differ in spread."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, TypedDict
@@ -18,7 +18,7 @@ _TINY_SQUARES = 1e-15  # keeps t finite for a feature that is zero in a whole gr
 
 
 def loadings(matrix: np.ndarray, tested: np.ndarray) -> np.ndarray:
-    """Return orthonormal weights on people that estimate some columns' coefficients."""
+    """Return orthonormal weights on subjects that estimate some columns' coefficients."""
     return np.linalg.qr(np.linalg.pinv(matrix)[tested].T)[0]
 
 
@@ -26,13 +26,13 @@ def loadings(matrix: np.ndarray, tested: np.ndarray) -> np.ndarray:
 class Regression:
     """Some coefficients are zero: a wild bootstrap of what the other terms leave.
 
-    Exchanging people would also exchange their spreads. Instead, each person's deviation keeps
+    Exchanging subjects would also exchange their spreads. Instead, each subject's deviation keeps
     its size and gets a random sign, and each group has its own variance, as in Welch's t.
     """
 
-    matrix: np.ndarray  # (n_people, n_columns)
+    matrix: np.ndarray  # (n_subjects, n_columns)
     tested: np.ndarray  # (n_columns,) True for the term's columns
-    strata: np.ndarray  # (n_people,) the group, or the cell of several factors
+    strata: np.ndarray  # (n_subjects,) the group, or the cell of several factors
 
     def can_test(self, members: np.ndarray) -> bool:
         """Tell whether those who have a site are enough for the model."""
@@ -45,7 +45,7 @@ class Regression:
         )
 
     def residuals(self, waves: np.ndarray) -> np.ndarray:
-        """Take the other terms out of (n_people, n_sites, n_times), each site from who has it."""
+        """Take the other terms out of (n_subjects, n_sites, n_times), at each site apart."""
         residuals = np.full(waves.shape, np.nan, np.float32)
         present = np.isfinite(waves[..., 0])
         patterns, pattern_of_site = np.unique(present.T, axis=0, return_inverse=True)
@@ -116,9 +116,9 @@ class _ScoredGroup(NamedTuple):
 
     mask: np.ndarray  # (n_members,) who is in it
     features: np.ndarray  # (n_in_group, n_features)
-    squares: np.ndarray  # (n_features,) their sum over people
+    squares: np.ndarray  # (n_features,) their sum over subjects
     dof: float  # of its residuals
-    influences: list[float]  # for each estimate, the sum of its people's squared weights
+    influences: list[float]  # for each estimate, the sum of its subjects' squared weights
     basis: np.ndarray  # (n_in_group, rank) orthonormal
     to_basis: np.ndarray  # (rank, n_columns)
 
@@ -172,8 +172,8 @@ class Correlation(NamedTuple):
     r: float
     lower: float
     upper: float
-    covariate: np.ndarray  # (n_people,) centred
-    measure: np.ndarray  # (n_people,) centred
+    covariate: np.ndarray  # (n_subjects,) centred
+    measure: np.ndarray  # (n_subjects,) centred
 
 
 class Scatter(TypedDict):
@@ -195,7 +195,7 @@ class Scatter(TypedDict):
 
 
 def partial_correlation(values: np.ndarray, model: Regression) -> Correlation:
-    """Correlate (n_people,) values with the tested column, and give Fisher's 95 % interval.
+    """Correlate (n_subjects,) values with the tested column, and give Fisher's 95 % interval.
 
     Without other terms than the mean, it is Pearson's r.
     """
@@ -203,8 +203,8 @@ def partial_correlation(values: np.ndarray, model: Regression) -> Correlation:
     columns = np.c_[model.matrix[:, model.tested], values]
     covariate, measure = (columns - others @ np.linalg.pinv(others) @ columns).T
     r = float(stats.pearsonr(covariate, measure).statistic)
-    n_people, n_columns = model.matrix.shape
-    margin = Z95 / np.sqrt(n_people - n_columns - 1)
+    n_subjects, n_columns = model.matrix.shape
+    margin = Z95 / np.sqrt(n_subjects - n_columns - 1)
     with np.errstate(divide="ignore"):  # a perfect correlation has no width
         lower, upper = np.tanh(np.arctanh(r) + np.array([-margin, margin]))
     return Correlation(r, float(lower), float(upper), covariate, measure)

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ...core.messages import collect_warnings, warn
+from ...core.arrays import Trials
 from ...core.notes import Note
-from ...data.channels import Picks
-from ...data.layout import Layout, common_layout
-from ...data.recording import Recording
-from ...data.subjects import Subject
+from ...data.cautions import check_one_window, unlike_training
+from ...data.cohort import Cohort
+from ...data.layout import Layout
+from ...data.subject import Subject
+from ...data.trials import Output, read_trials
 from ...estimators.base import BaseERPEstimator
 from ...estimators.training_record import (
     Seen,
@@ -22,7 +23,7 @@ from ...estimators.training_record import (
     namesakes,
     was_seen,
 )
-from ..selection.entries import Entry
+from ..selection.selected import SelectedSubject
 from ..selection.selection import Selection
 from ..selection.site_means import SiteRows
 from ..selection.times import FIRST_TRIALS, Timing, has_baseline, is_locked
@@ -30,13 +31,13 @@ from ..selection.times import FIRST_TRIALS, Timing, has_baseline, is_locked
 _WHOLE_CAP = 16  # channels, from which the others can be interpolated
 
 
-class PersonTrials(NamedTuple):
-    """One person's tested trials."""
+class TestedTrials(NamedTuple):
+    """One subject's tested trials."""
 
     data: np.ndarray  # (n_trials, n_sites, n_times) in the window; NaN where a site is missing
     bins: list[np.ndarray]  # the trials of each bin
-    entry: Entry
-    recording: Recording  # the same trials on all channels and samples, NaN where not good
+    selected: SelectedSubject
+    whole: Trials  # the same trials on all channels and samples, NaN where not good
 
 
 class Sample:
@@ -44,9 +45,9 @@ class Sample:
 
     Attributes
     ----------
-    people : list of PersonTrials
+    subjects : list of TestedTrials
         Each subject's trials.
-    present : array, shape (n_people, n_sites)
+    present : array, shape (n_subjects, n_sites)
         Who has which site.
     types, scales : array, shape (n_sites,)
         Each site's channel type, and the factor that gives SI units.
@@ -62,32 +63,31 @@ class Sample:
         The samples before those, if they are a baseline.
     """
 
-    def __init__(
-        self, selection: Selection, picks: Picks = None, estimator: BaseERPEstimator | None = None
-    ) -> None:
+    def __init__(self, selection: Selection, estimator: BaseERPEstimator | None = None) -> None:
         self.selection = selection
         self.component = selection.component
         self.sites = selection.sites
-        entries = selection.entries
-        subjects = [entry.person.subject.keep_at(entry.bins) for entry in entries]
+        subjects = selection.subjects
+        tested = [subject.keep_at(subject.bins) for subject in subjects]
         model_layout: Layout | None = getattr(estimator, "layout_", None)
-        self.layout = model_layout or _shared_layout(entries, subjects, picks)
+        self.layout = model_layout or _shared_layout(tested)
+        tested = [subject.on(self.layout) for subject in tested]
         # A window's mean may be compared with another program's, to the last digit.
         dtype = np.float32 if self.component.window is None else np.float64
-        recordings = [Recording(subject, self.layout, picks, (), dtype) for subject in subjects]
-        if estimator is not None and hasattr(estimator, "layout_"):
-            with collect_warnings() as messages:
-                _check_against_model(recordings, estimator)
-            selection.notes.keep(*messages)
+        wholes = [read_trials(subject, self.layout, dtype) for subject in tested]
+        self._fullest = max(tested, key=lambda subject: len(subject.unmarked))
+        self.recorded_baseline = tested[0].parts[0].epochs.baseline
+        if estimator is not None and model_layout is not None:
+            selection.notes.keep(*_check_against_model(tested, wholes, estimator))
 
-        self.all_times = recordings[0].trials.times
+        self.all_times = wholes[0].times
         timing = Timing(self.component.window)
         self.samples = timing.samples(self.all_times)
         self.times = self.all_times[self.samples]
         self.baseline = timing.baseline(self.all_times)
-        self.rebased = any(entry.rebased for entry in entries)
+        self.rebased = any(subject.rebased for subject in subjects)
         self.locked = self.component.window is None and is_locked(self.all_times)
-        follows_baseline = self.locked and (self.rebased or has_baseline(entries[0]))
+        follows_baseline = self.locked and (self.rebased or has_baseline(subjects[0]))
         self.n_before = int(self.samples.argmax()) if follows_baseline else 0
 
         self.rows = SiteRows.find(list(self.sites.channels.values()), self.layout.ch_names)
@@ -96,103 +96,100 @@ class Sample:
             selection.notes.keep(*_beyond_training(self.layout, tested, self.times))
         self.types = np.array(list(self.sites.types.values()))
         self.scales = np.array([self.layout.scales.get(kind, 1.0) for kind in self.types])
-        self.people = [
-            self._person(entry, recording)
-            for entry, recording in zip(entries, recordings, strict=True)
-        ]
-        self.present = np.array([np.isfinite(person.data[0, :, 0]) for person in self.people])
+        self.subjects = list(map(self._tested, subjects, wholes))
+        self.present = np.array([np.isfinite(subject.data[0, :, 0]) for subject in self.subjects])
 
-    def _person(self, entry: Entry, recording: Recording) -> PersonTrials:
-        """Rebase a recording and blank its bad channels, in place, and take the tested part."""
-        data = recording.trials.data
+    def _tested(self, subject: SelectedSubject, whole: Trials) -> TestedTrials:
+        """Rebase trials and blank their bad channels, in place, and take the tested part."""
+        data = whole.data
         ch_names = self.layout.ch_names
-        keys = [name.casefold() for name in ch_names]
-        is_good = np.array([key in entry.person.good for key in keys])
-        if entry.rebased:
-            baselines = self.selection.baselines(entry, list(compress(keys, is_good)))
+        keys = self.layout.keys
+        is_good = np.array([key in subject.good for key in keys])
+        if subject.rebased:
+            baselines = self.selection.baselines(subject, list(compress(keys, is_good)))
             data[:, is_good] -= (baselines / self.layout.channel_scales[is_good])[..., None]
         data[:, ~is_good] = np.nan
         start, stop = np.flatnonzero(self.samples)[[0, -1]]
-        at_sites = self.selection.rows(entry, ch_names).of(data[..., start : stop + 1])
+        at_sites = self.selection.rows(subject, ch_names).of(data[..., start : stop + 1])
         is_unscanned = [site in self.sites.unscanned for site in self.sites.names]
         at_sites[:, is_unscanned] = np.nan
-        return PersonTrials(at_sites, entry.places, entry, recording)
+        return TestedTrials(at_sites, subject.places, subject, whole)
 
     @property
     def counts(self) -> np.ndarray:
-        """The number of trials, shape (n_people, n_bins)."""
-        return np.array([[len(trials) for trials in person.bins] for person in self.people])
+        """The number of trials, shape (n_subjects, n_bins)."""
+        return np.array([[len(trials) for trials in subject.bins] for subject in self.subjects])
 
-    def whole_epochs(self, person: PersonTrials) -> np.ndarray:
-        """Return a person's trials at the sites over all samples, like ``person.data``."""
-        rows = self.selection.rows(person.entry, self.layout.ch_names)
-        return rows.of(person.recording.trials.data)
+    def whole_epochs(self, subject: TestedTrials) -> np.ndarray:
+        """Return a subject's trials at the sites over all samples, like ``subject.data``."""
+        rows = self.selection.rows(subject.selected, self.layout.ch_names)
+        return rows.of(subject.whole.data)
 
     def bin_means(self) -> np.ndarray:
-        """Return plain averages in SI units, shape (n_people, n_bins, n_sites, n_times)."""
+        """Return plain averages in SI units, shape (n_subjects, n_bins, n_sites, n_times)."""
         means = [
-            [person.data[trials].mean(axis=0, dtype=float) for trials in person.bins]
-            for person in self.people
+            [subject.data[trials].mean(axis=0, dtype=float) for trials in subject.bins]
+            for subject in self.subjects
         ]
         return np.array(means) * self.scales[:, None]
 
     def frame(self) -> tuple[mne.Info, np.ndarray]:
-        """Return the most complete person's info, and its channels' rows in the layout."""
-        recordings = [person.recording for person in self.people]
-        recording = max(recordings, key=lambda candidate: int(candidate.good.sum()))
-        info = recording.info
-        is_good = recording.good
-        if not is_good.all():
-            info = mne.pick_info(info, np.flatnonzero(is_good))
-        return info, recording.rows[is_good]
+        """Return the most complete subject's info, and its channels' rows in the layout."""
+        output = Output(self._fullest, self.layout)
+        info = output.info
+        if not output.good.all():
+            info = mne.pick_info(info, np.flatnonzero(output.good))
+        return info, output.rows[output.good]
 
 
-def _shared_layout(entries: list[Entry], subjects: list[Subject], picks: Picks) -> Layout:
+def _shared_layout(subjects: list[Subject]) -> Layout:
     """Take every channel that anybody has, and the samples that all have."""
-    layout = common_layout(subjects, picks)
-    pieces = []
-    for entry in entries:
-        for piece, _ in entry.pieces():
-            pieces.append(piece)
-            if not np.isclose(piece.sfreq, layout.sfreq):
-                raise ValueError(
-                    f"The sampling rate of {entry.person.subject.title} is {piece.sfreq:g} Hz, "
-                    f"but the others' is {layout.sfreq:g} Hz. Use "
-                    f"epochs.resample({layout.sfreq:g})."
-                )
-    start = max(float(piece.times[0]) for piece in pieces)
-    n_times = min(int(np.sum(piece.times > start - 0.5 / piece.sfreq)) for piece in pieces)
+    layout = Cohort(subjects).layout
+    parts = [part for subject in subjects for part in subject.parts]
+    for part in parts:
+        if not np.isclose(part.sfreq, layout.sfreq):
+            raise ValueError(
+                f"The sampling rate of {part.title} is {part.sfreq:g} Hz, but the others' is "
+                f"{layout.sfreq:g} Hz. Use epochs.resample({layout.sfreq:g})."
+            )
+    start = max(float(part.times[0]) for part in parts)
+    n_times = min(int(np.sum(part.times > start - 0.5 / part.sfreq)) for part in parts)
     layout = replace(layout, n_times=n_times, tmins=dict.fromkeys(layout.tmins, start))
+    # The first trials set the scales. A channel type that they lack takes another subject's.
     first_trials = subjects[0].keep(np.arange(subjects[0].n_trials) < FIRST_TRIALS)
-    # Those set the scales. A channel type that they lack takes its scale from another person.
-    scales: dict[str, float] = {}
-    for piece in pieces:
-        scales |= piece.scales
-    layout.scales = scales | Recording(first_trials, layout, picks).scales
+    for part in parts:
+        layout.scales |= part.scales
+    layout.scales |= first_trials.on(layout).scales
     return layout
 
 
-def _check_against_model(recordings: list[Recording], estimator: BaseERPEstimator) -> None:
-    """Refuse trials that the model has seen, and warn of how they differ from its own."""
-    layout = estimator.layout_
-    for recording in recordings:
-        trials = recording.trials
-        subject = recording.subject
-        recording.check_one_window()
-        recording.warn_if_cropped()
-        if abs(trials.times[0] - recordings[0].trials.times[0]) * layout.sfreq > 1:
+def _check_against_model(
+    subjects: list[Subject], trials: list[Trials], estimator: BaseERPEstimator
+) -> list[Note]:
+    """Refuse trials that the model has seen, and note how they differ from its own."""
+    notes = []
+    for subject, of_subject in zip(subjects, trials, strict=True):
+        check_one_window(subject)
+        if abs(of_subject.times[0] - trials[0].times[0]) * of_subject.sfreq > 1:
             raise ValueError(
                 f"The trials of {subject.title} start at another time than those of "
-                f"{recordings[0].subject.title}. Cut all epochs alike."
+                f"{subjects[0].title}. Cut all epochs alike."
             )
-        is_complete = bool(trials.present.all())
-        layout.compare_preprocessing(recording.preprocessing, is_complete, subject.title)
+        notes += unlike_training(subject, estimator.layout_)
+
     if has_record(estimator):
-        _refuse_seen_trials(recordings, estimator)
+        notes += _refuse_seen_trials(subjects, trials, estimator)
     elif learned_from_averages(estimator):
-        _warn_of_averages(recordings, estimator)
-    elif estimator.templates() is not None:
-        _refuse_seen_names(recordings, estimator)
+        # That is no reason to refuse, since two studies may well number their subjects alike.
+        names = [name for subject in subjects for name in namesakes(estimator, subject)]
+        notes.append(Note("model_of_namesakes" if names else "model_of_averages", names))
+    elif estimator.templates() is not None:  # a model from an old file goes by names alone
+        for subject in subjects:
+            name = subject.given_name or ""
+            if name in estimator.subjects_ and not name.isdigit():
+                raise _seen_error(subject)
+        notes.append(Note("model_without_record"))
+    return notes
 
 
 def _beyond_training(layout: Layout, tested: list[str], times: np.ndarray) -> Iterator[Note]:
@@ -217,29 +214,16 @@ def _seen_error(subject: Subject) -> ValueError:
     )
 
 
-def _refuse_seen_trials(recordings: list[Recording], estimator: BaseERPEstimator) -> None:
+def _refuse_seen_trials(
+    subjects: list[Subject], trials: list[Trials], estimator: BaseERPEstimator
+) -> Iterator[Note]:
     titles: dict[Seen, list[str]] = {}
-    for recording in recordings:
-        verdict = was_seen(estimator, recording, thorough=True)
+    for subject, of_subject in zip(subjects, trials, strict=True):
+        verdict = was_seen(estimator, subject, of_subject, thorough=True)
         if verdict is Seen.YES:
-            raise _seen_error(recording.subject)
-        titles.setdefault(verdict, []).append(recording.subject.title)
+            raise _seen_error(subject)
+        titles.setdefault(verdict, []).append(subject.title)
     if Seen.PERHAPS in titles:
-        warn("test_trials_perhaps_seen", titles=titles[Seen.PERHAPS])
+        yield Note("test_trials_perhaps_seen", titles=titles[Seen.PERHAPS])
     if Seen.CANNOT_TELL in titles:
-        warn("test_trials_unrecognisable", titles=titles[Seen.CANNOT_TELL])
-
-
-def _refuse_seen_names(recordings: list[Recording], estimator: BaseERPEstimator) -> None:
-    """Go by names alone, for a model from an old file."""
-    for recording in recordings:
-        name = recording.subject.name
-        if not name.isdigit() and name in estimator.subjects_:
-            raise _seen_error(recording.subject)
-    warn("model_without_record")
-
-
-def _warn_of_averages(recordings: list[Recording], estimator: BaseERPEstimator) -> None:
-    """Warn and do not refuse, since two studies may well number their people alike."""
-    names = [name for recording in recordings for name in namesakes(estimator, recording.subject)]
-    warn("model_of_namesakes" if names else "model_of_averages", names)
+        yield Note("test_trials_unrecognisable", titles=titles[Seen.CANNOT_TELL])

@@ -130,13 +130,13 @@ def _stretches(significant: np.ndarray, wave: np.ndarray) -> list[tuple[int, int
 
     A long interval may owe its significance to a short one, so it counts only where none lies.
     """
-    pieces: list[tuple[int, int]] = []
+    parts: list[tuple[int, int]] = []
     for low, high in significant.tolist():
-        if all(high <= start or stop <= low for start, stop in pieces):
-            pieces.append((low, high))
+        if all(high <= start or stop <= low for start, stop in parts):
+            parts.append((low, high))
     joined: list[tuple[int, int]] = []
     previous_mean = 0.0
-    for low, high in sorted(pieces):
+    for low, high in sorted(parts):
         mean = wave[low:high].mean()
         has_same_sign = previous_mean * mean > 0
         if has_same_sign:

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from ..selection.roster import Roster
 from ..selection.selection import Selection
 from .analyses import Analysis, Row
 from .anova import FTest
 from .design_spec import DesignSpec
-from .exchangeable import Units, between_people, over_people
+from .exchangeable import Units, between_subjects, over_subjects
 from .permutation import observed_p_value
 from .regression import Regression
 from .sample import Sample
@@ -21,7 +20,6 @@ class ScanOfEffects(Analysis):
     def __init__(
         self,
         selection: Selection,
-        roster: Roster,
         spec: DesignSpec,
         n_permutations: int,
         rng: np.random.Generator,
@@ -29,20 +27,20 @@ class ScanOfEffects(Analysis):
         super().__init__(selection, spec)
         self.n_permutations = n_permutations
         self.rng = rng
-        self.sample = Sample(selection, roster.picks)
+        self.sample = Sample(selection)
         self.means = self.sample.bin_means()
 
     def _test(self, inner: Term, outer: Term) -> Row:
         sample = self.sample
         model = self.between.regression(outer)
         contrasts = self.within.contrasts(inner) @ self.selection.cells.mixing
-        # (n_contrasts, n_people, n_sites, n_times)
+        # (n_contrasts, n_subjects, n_sites, n_times)
         waves = np.einsum("db,pbst->dpst", contrasts, self.means)
         units: Units
         if not self.between.has_effects:
-            units = over_people(sample.people, contrasts)
+            units = over_subjects(sample.subjects, contrasts)
         else:
-            units = between_people(waves / sample.scales[:, None], model)
+            units = between_subjects(waves / sample.scales[:, None], model)
         arrangements, _ = units.shuffle.arrange(self.n_permutations, two_sided=True, rng=self.rng)
         null = scan_null(units, arrangements, sample)
         by_site = [_coefficients(site, model) for site in waves.transpose(2, 1, 0, 3)]
@@ -60,7 +58,7 @@ class ScanOfEffects(Analysis):
 
 
 def _coefficients(values: np.ndarray, model: Regression) -> np.ndarray:
-    """Return a term's coefficients, (n_columns, ...), from the people who have a value."""
+    """Return a term's coefficients, (n_columns, ...), from the subjects who have a value."""
     flat = values.reshape(len(values), -1)
     has_value = np.isfinite(flat[:, 0])
     coefficients = np.linalg.pinv(model.matrix[has_value])[model.tested] @ flat[has_value]

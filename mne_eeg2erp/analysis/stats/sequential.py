@@ -1,4 +1,4 @@
-"""One person's test, valid however often it is repeated on the trials so far.
+"""One subject's test, valid however often it is repeated on the trials so far.
 
 Every arrangement is a path through all trials, fixed by the seed. Each look stops the most
 extreme paths that are left, until the level is spent. The recorded trials are one of the paths,
@@ -15,18 +15,18 @@ import pandas as pd
 
 from ...core.notes import Notes
 from ...core.words import joined, plural
+from ...data.cohort import Cohort
 from ...data.conditions import cell_weights, tagged
 from ...data.settings import By, check_count
+from ...data.subject import Subject
 from ..selection.bins import ALL_TRIALS, Conditions
 from ..selection.cells import Cells, all_trials, contrast_cells
 from ..selection.components import Component
-from ..selection.person import Person
-from ..selection.roster import Roster
 from ..selection.rules import Needs, select
 from ..selection.times import FIRST_TRIALS
 from . import wording
 from .cautions import come_in_blocks, note_order
-from .designs import OnePerson
+from .designs import OneSubject
 from .drift import note_drift
 from .exchangeable import over_trials
 from .permutation import p_values
@@ -92,52 +92,52 @@ def _paths(counts: list[int], n_paths: int, seed: int) -> Paths:
     return paths
 
 
-def _expected_cells(person: Person, contrast: dict[str, float], by: By, notes: Notes) -> Cells:
+def _expected_cells(subject: Subject, contrast: dict[str, float], by: By, notes: Notes) -> Cells:
     """Make the cells of a contrast, some of whose conditions may not have come yet."""
-    conditions = Conditions([person], by)
+    conditions = Conditions([subject], by)
     recorded = list(conditions.names)
     missing = [name for name in contrast if not tagged(name, recorded)]
-    if missing and person.subject.n_trials >= _OVERDUE:
+    if missing and subject.n_trials >= _OVERDUE:
         notes.add("conditions_overdue", missing=missing, recorded=recorded)
     conditions.expect(missing)
     return contrast_cells(conditions, contrast)
 
 
 def _trials_so_far(
-    roster: Roster,
+    cohort: Cohort,
     contrast: dict[str, float] | None,
     by: By,
     component: Component,
     search: Search,
     max_trials: int,
-) -> OnePerson:
+) -> OneSubject:
     """Select the first trials of a contrast. A condition that has not come yet is empty."""
-    (person,) = roster.people
-    notes = roster.notes.copy()
-    everything = all_trials([person])
-    cells = everything if contrast is None else _expected_cells(person, contrast, by, notes)
-    given_trials = np.unique(np.concatenate([bin_.trials(person) for bin_ in cells.bins]))
+    (subject,) = cohort.subjects
+    notes = cohort.notes.copy()
+    everything = all_trials([subject])
+    cells = everything if contrast is None else _expected_cells(subject, contrast, by, notes)
+    given_trials = np.unique(np.concatenate([bin_.trials(subject) for bin_ in cells.bins]))
     used_trials = given_trials[:max_trials]
     if len(given_trials) > max_trials:
         notes.add("beyond_max_trials", max_trials=max_trials, total=len(given_trials))
     needs = Needs(min_trials=0, names_gaps=False, baseline=is_one_condition(contrast))
     if len(used_trials):
         # What comes after the limit must not change a channel's standing either.
-        until_limit = np.arange(person.subject.n_trials) <= used_trials[-1]
-        roster = search.gather([person.subject.keep(until_limit)])
-        selection = select(replace(roster, notes=notes), component, cells, needs)
-        sample = Sample(selection, roster.picks, search.estimator)
+        until_limit = np.arange(subject.n_trials) <= used_trials[-1]
+        cohort = search.gather([subject.keep(until_limit)])
+        selection = select(replace(cohort, notes=notes), component, cells, needs)
+        sample = Sample(selection, search.estimator)
         note_order(sample.selection, cells.mixing[-1])
     else:  # other trials show the channels and times of the empty result
-        selection = select(replace(roster, notes=notes), component, everything, needs)
-        sample = Sample(selection, roster.picks, search.estimator)
+        selection = select(replace(cohort, notes=notes), component, everything, needs)
+        sample = Sample(selection, search.estimator)
         selection.cells = cells
-        sample.people[0] = sample.people[0]._replace(bins=[used_trials for _ in cells.bins])
-    return OnePerson(sample, cells.mixing[-1])
+        sample.subjects[0] = sample.subjects[0]._replace(bins=[used_trials for _ in cells.bins])
+    return OneSubject(sample, cells.mixing[-1])
 
 
 def run_sequential(
-    roster: Roster,
+    cohort: Cohort,
     contrast: dict[str, float] | None,
     by: By,
     search: Search,
@@ -154,7 +154,7 @@ def run_sequential(
         raise ValueError(
             "A t-test does not hold when repeated. Leave out statistic or max_trials."
         )
-    design = _trials_so_far(roster, contrast, by, component, search, max_trials)
+    design = _trials_so_far(cohort, contrast, by, component, search, max_trials)
     selection = design.sample.selection
     course = _look(design, contrast, search, max_trials, seed=int(search.random_state))
     decision, basis = _decide(design, course, max_trials)
@@ -174,7 +174,7 @@ def run_sequential(
         _looks_text(course.looks),
         citing=["lan1983"],
     )
-    plain = design.plain([design.sample.people[0].data])
+    plain = design.plain([design.sample.subjects[0].data])
     fields = effect_sizes(design, plain, selection.cells.names[-1]) | words
     fields |= selection_fields(selection, words["methods"])
     return SequentialTest(
@@ -193,7 +193,7 @@ def run_sequential(
 
 
 def _look(
-    design: OnePerson,
+    design: OneSubject,
     contrast: dict[str, float] | None,
     search: Search,
     max_trials: int,
@@ -201,20 +201,20 @@ def _look(
 ) -> _Course:
     """Look at each planned count at which every condition has a trial."""
     sample = design.sample
-    (person,) = sample.people
+    (subject,) = sample.subjects
     names = [bin_.name for bin_ in sample.selection.cells.bins]
     counts = [count for count in look_counts(max_trials) if count <= sample.counts.sum()]
     paths = _paths(counts, min(search.n_permutations, _MAX_PATHS), seed)
     course = _Course([], len(paths.signs))
     is_running = np.ones(course.n_paths, bool)
     for count in counts:
-        bins_so_far = [trials[trials < count] for trials in person.bins]
+        bins_so_far = [trials[trials < count] for trials in subject.bins]
         cells = {
             name: trials for name, trials in zip(names, bins_so_far, strict=True) if len(trials)
         }
         if not all(tagged(name, cells) for name in contrast or ()):
             continue
-        so_far = person._replace(data=person.data[:count], bins=list(cells.values()))
+        so_far = subject._replace(data=subject.data[:count], bins=list(cells.values()))
         shares = cell_weights(contrast or {ALL_TRIALS: 1.0}, cells)
         units = over_trials(so_far, np.array([shares.get(name, 0) for name in cells]))
         arrangements = units.shuffle.follow(paths)[is_running]
@@ -235,7 +235,7 @@ def _look(
     return course
 
 
-def _decide(design: OnePerson, course: _Course, max_trials: int) -> tuple[str, str]:
+def _decide(design: OneSubject, course: _Course, max_trials: int) -> tuple[str, str]:
     """Return the decision, and what it rests on if that is not simply all the trials."""
     n_trials = int(design.sample.counts.sum())
     n_tested = course.looks[-1].n_trials if course.looks else 0

@@ -26,7 +26,7 @@ _RARE_REPEATS = 100
 
 
 class Shuffle(Protocol):
-    """What may be done to units, which are trials or people, under no effect."""
+    """What may be done to units, which are trials or subjects, under no effect."""
 
     def arrange(
         self, n_permutations: int, two_sided: bool, rng: np.random.Generator

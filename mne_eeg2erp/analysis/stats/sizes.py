@@ -41,8 +41,8 @@ def describe(sample: Sample) -> Fields:
 
 
 def site_amplitudes(sample: Sample) -> list[np.ndarray]:
-    """Return each person's window means in SI units, shape (n_trials, n_sites)."""
-    return [sample.selection.site_amplitudes(person.entry) for person in sample.people]
+    """Return each subject's window means in SI units, shape (n_trials, n_sites)."""
+    return [sample.selection.site_amplitudes(subject.selected) for subject in sample.subjects]
 
 
 def site_table(sample: Sample, amplitudes: np.ndarray, margins: np.ndarray) -> pd.DataFrame:
@@ -90,7 +90,7 @@ def effect_evoked(
     info, rows = sample.frame()
     units = sample.layout.channel_scales[rows, None]
     times = sample.all_times
-    baseline = sample.people[0].recording.epochs.baseline
+    baseline = sample.recorded_baseline
     if sample.rebased and sample.baseline.any():
         baseline = tuple(times[sample.baseline][[0, -1]].tolist())
     data = np.nan_to_num(mean[rows]) * units
@@ -102,7 +102,7 @@ def effect_sizes(design: Design, plain: Plain, name: str) -> Fields:
     """Return the effect of a design, given its plain samples at the tested sites and times."""
     sample = design.sample
     comment = f"{name}, {design.direction}" if isinstance(design, Groups) else name
-    whole = design.plain(person.recording.trials.data for person in sample.people)
+    whole = design.plain(subject.whole.data for subject in sample.subjects)
     counts = [max(len(values), 1) for values in whole.samples]
     nave = float(1 / np.sum(whole.factors**2 / counts))
     reach = np.abs(plain.mean) + plain.margin()

@@ -1,4 +1,4 @@
-"""The terms of a factorial design, as weights on cells and columns of a model of people."""
+"""The terms of a factorial design, as weights on cells and columns of a model of subjects."""
 
 from collections.abc import Iterator, Mapping
 from functools import reduce
@@ -26,7 +26,7 @@ def _subsets(names: list[str]) -> Iterator[Term]:
 
 
 class WithinModel:
-    """The factors within people. Cells are all combinations of levels; the last varies fastest."""
+    """The factors within subjects. Cells combine their levels; the last varies fastest."""
 
     def __init__(self, levels: Mapping[str, list[str]]) -> None:
         self.levels = levels
@@ -59,7 +59,7 @@ class WithinModel:
 
 
 class BetweenModel:
-    """The factors and covariates of people, as type III. Groups are crossed, and slopes added."""
+    """The terms between subjects, as type III. Groups are crossed, and slopes added."""
 
     def __init__(self, table: pd.DataFrame) -> None:
         self.levels = {name: list(table[name].cat.categories) for name in factor_names(table)}
@@ -74,11 +74,11 @@ class BetweenModel:
         self.matrix = np.hstack(blocks)
         widths = [block.shape[1] for block in blocks]
         self._term_of_column = np.repeat(np.arange(len(blocks)), widths)
-        n_people, n_columns = self.matrix.shape
-        if np.linalg.matrix_rank(self.matrix) < n_columns or n_people < n_columns + 2:
+        n_subjects, n_columns = self.matrix.shape
+        if np.linalg.matrix_rank(self.matrix) < n_columns or n_subjects < n_columns + 2:
             raise ValueError(
-                f"{n_people} subjects cannot tell apart the terms of between={list(table)}. Pass "
-                "more subjects, or leave out a column that is constant or follows from the others."
+                f"{n_subjects} subjects cannot tell apart the terms of between={list(table)}. "
+                "Pass more subjects, or leave out a column that is constant or follows from the others."
             )
 
     @property

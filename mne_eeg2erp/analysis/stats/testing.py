@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import DIVISOR_FLOOR, Seed, as_generator, label_shares
+from ...data.cohort import Cohort
 from ...data.conditions import cell_weights
 from ...data.settings import check_count, check_option
 from ...estimators.base import BaseERPEstimator
+from ...io.readers.gathering import SubjectsLike, gather_usable
 from ..measures.panels import mean_name
-from ..selection.roster import Roster, SubjectsLike
 from . import filters, wording
-from .designs import Design, OnePerson
+from .designs import Design, OneSubject
 from .drift import note_drift
 from .effects import Plain
 from .permutation import observed_p_value
@@ -49,11 +50,11 @@ class Search:
         if self.statistic == "mean" and self.templates is not None:
             raise ValueError("statistic='mean' looks where the window says. Pass estimator=None.")
 
-    def gather(self, subjects: SubjectsLike) -> Roster:
-        """Survey people, on the estimator's channels and samples if there is one."""
+    def gather(self, subjects: SubjectsLike) -> Cohort:
+        """Survey subjects, on the estimator's channels and samples if there is one."""
         picks = getattr(self.estimator, "picks", None)
         layout = getattr(self.estimator, "layout_", None)
-        return Roster.gather(subjects, picks, layout).in_name_order()
+        return gather_usable(subjects, picks, layout).in_name_order()
 
     def trained_effect(
         self, sample: Sample, contrast: dict[str, float] | None, count: int | None = None
@@ -66,9 +67,7 @@ class Search:
             return None
         trained_conditions = self.estimator.conditions_
         if contrast is None:
-            shares = label_shares(
-                sample.people[0].recording.trials.labels[:count], trained_conditions
-            )
+            shares = label_shares(sample.subjects[0].whole.labels[:count], trained_conditions)
         else:
             try:
                 weights = cell_weights(contrast, trained_conditions)
@@ -95,14 +94,14 @@ def run_test(
                 "statistic='mean' tests the mean in a window. Pass window=(start, stop)."
             )
         sample.selection.require_mean()
-    plain = design.plain(person.data for person in sample.people)
+    plain = design.plain(subject.data for subject in sample.subjects)
     fields = effect_sizes(design, plain, name)
     trained = search.trained_effect(sample, contrast)
     if search.statistic == "mean":
         fields |= _mean_test(design, fields)
     else:
         fields |= _permutation_test(design, plain, trained, search)
-    if isinstance(design, OnePerson) and fields["p_value"] <= LEVEL:
+    if isinstance(design, OneSubject) and fields["p_value"] <= LEVEL:
         note_drift(design, trained, int(sample.counts.sum()))
     fields |= selection_fields(sample.selection, fields["methods"])
     return EffectTest(**fields)
@@ -163,7 +162,7 @@ def _mean_test(design: Design, fields: Fields) -> Fields:
 def _tested_wave(design: Design) -> tuple[str, np.ndarray, np.ndarray]:
     """Return the name of the sites' mean, and the effect there with its standard error."""
     sample = design.sample
-    at_sites = design.plain(sample.whole_epochs(person) for person in sample.people)
+    at_sites = design.plain(sample.whole_epochs(subject) for subject in sample.subjects)
     wave = at_sites.map(lambda units: sample.selection.site_mean(units * sample.scales[:, None]))
     return mean_name(sample.sites.averaged), wave.mean, wave.error
 

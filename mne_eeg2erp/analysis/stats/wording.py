@@ -23,7 +23,7 @@ Fields = dict[str, Any]  # keywords of an EffectTest, which are passed on to it
 
 
 def design_text(design: Design, name: str) -> str:
-    """Say what was compared, with the counts of the people and trials that were tested."""
+    """Say what was compared, with the counts of the subjects and trials that were tested."""
     is_response = not sums_to_zero(design.contrast) and min(design.contrast) > 0
     if design.directed and is_response:
         return f"{name} against no response, {design.who()}"

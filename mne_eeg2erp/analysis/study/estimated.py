@@ -10,16 +10,20 @@ from ...core.arrays import Seed, as_generator
 from ...core.docstrings import fill_doc
 from ...core.files import PathLike
 from ...core.messages import each_warning_once
-from ...core.notes import Notes
+from ...core.notes import Note, merge_subjects
 from ...core.words import plural
+from ...data.cohort import Cohort
 from ...data.conditions import contrast_weights
-from ...data.settings import check_count, check_number, check_option
+from ...data.settings import By, check_count, check_number, check_option
+from ...estimators.base import BaseERPEstimator
 from ..measures.estimates import Measuring, measured_components
 from ..measures.reliability import Splitting
 from ..selection.cells import ContrastLike, Weights
 from ..selection.components import ChannelsLike, WindowLike, as_components
 from ..stats.result import EffectTest
-from .data import StudyData
+from .blocks import Estimates
+from .measures import measure_study, select_study, study_reliability
+from .quality import quality_table
 
 ContrastsLike: TypeAlias = ContrastLike | Sequence[ContrastLike] | None
 _TestResult: TypeAlias = EffectTest | Mapping[str, EffectTest]  # of one or several components
@@ -61,34 +65,67 @@ class EstimatedStudy:
     12
     """
 
-    def __init__(self, data: StudyData) -> None:
-        self._data = data
-        self.evokeds = data.evokeds
-        self.averages = data.averages
-        self.estimators = {name: member.estimator for name, member in data.members.items()}
-        self.groups = data.groups
-        self.by = data.by
-        self.failed = data.failed
-        self.warnings = {str(note.values["note"]): list(note.subjects) for note in data.warnings}
-        self.excluded = Notes(data.excluded).left_out
+    def __init__(
+        self,
+        cohort: Cohort,
+        estimates: dict[str, Estimates],
+        estimators: dict[str, BaseERPEstimator],
+        is_fitted_here: bool,
+        grouping: pd.Series,
+        group_notes: list[Note],
+        by: By,
+    ) -> None:
+        self.evokeds = {name: result.evokeds for name, result in estimates.items()}
+        self.averages = {name: result.averages for name, result in estimates.items()}
+        self.estimators = {name: estimators[name] for name in estimates}
+        self.groups: dict[str, str] = grouping.to_dict()
+        self.by = by
+        absences = cohort.notes.absences
+        self.failed = failures(absences)
+        self.excluded = {
+            name: why for name, why in cohort.notes.left_out.items() if name not in self.failed
+        }
+        self.estimate_notes = merge_subjects(
+            {name: result.notes for name, result in estimates.items()}
+        )
+        self.warnings = {
+            str(note.values["note"]): list(note.subjects) for note in self.estimate_notes
+        }
+
+        # The rest is for the package's measures and reports.
+        wrong_units = cohort.wrong_units().items()
+        self.cohort = cohort.without(
+            {name: Note("wrong_unit", {name: why}) for name, why in wrong_units}
+        )
+        self.estimates = estimates
+        self.estimator = next(
+            iter(self.estimators.values())
+        )  # the others differ in training alone
+        self.is_fitted_here = is_fitted_here  # and then without each model's own subject
+        self.grouping = grouping  # as categories in their order
+        self.group_notes = group_notes
+        table = pd.DataFrame(index=list(estimates))
+        self.group_table = table.assign(group=grouping) if self.groups else table
 
     @property
     def conditions(self) -> list[str]:
         """The conditions that anybody has."""
-        return self._data.conditions
+        return list(dict.fromkeys(name for evokeds in self.evokeds.values() for name in evokeds))
 
     def __repr__(self) -> str:
         """Say who was estimated, and how."""
-        method = type(next(iter(self.estimators.values()))).__name__
-        n_unreadable = len(self._data.unreadable)
+        method = type(self.estimator).__name__
+        n_unreadable = sum(
+            note.kind == "unreadable" for note in self.cohort.notes.absences.values()
+        )
         n_left_out = len(self.failed) - n_unreadable
         absent = f", {n_left_out} left out" if n_left_out else ""
         if n_unreadable:
             absent += f", {plural(n_unreadable, 'unreadable file')}"
         if self.excluded:
             absent += f", {len(self.excluded)} excluded"
-        people = plural(len(self.evokeds), "subject")
-        return f"<EstimatedStudy | {people} by {method}{absent}; {', '.join(self.conditions)}>"
+        subjects = plural(len(self.evokeds), "subject")
+        return f"<EstimatedStudy | {subjects} by {method}{absent}; {', '.join(self.conditions)}>"
 
     def quality(self) -> pd.DataFrame:
         """Describe each subject's data, with the most doubtful first.
@@ -109,7 +146,15 @@ class EstimatedStudy:
         >>> quality["n_trials"].tolist()
         [24, 24, 24]
         """
-        return self._data.quality()
+        figures = {name: result.figures for name, result in self.estimates.items()}
+        notes = {name: result.notes for name, result in self.estimates.items()}
+        counts = {
+            name: {condition: evoked.nave for condition, evoked in evokeds.items()}
+            for name, evokeds in self.evokeds.items()
+        }
+        table = quality_table(figures, counts, notes, self.failed)
+        table.insert(1, "group", [self.groups.get(name) for name in table["subject"]])
+        return table
 
     @fill_doc
     def measure(
@@ -179,9 +224,9 @@ class EstimatedStudy:
         10  sub-03  target - standard    V
         """
         measuring = Measuring(level, n_draws, as_generator(random_state), plain=True)
-        contrasts = listed_contrasts(contrast) or self._data.conditions
-        selections = self._data.select(measured_components(window, channels, mode), contrasts)
-        return self._data.measure(selections, measuring, equate)
+        contrasts = listed_contrasts(contrast) or self.conditions
+        selections = select_study(self, measured_components(window, channels, mode), contrasts)
+        return measure_study(self, selections, measuring, equate)
 
     @fill_doc
     def reliability(
@@ -241,8 +286,9 @@ class EstimatedStudy:
         splitting = Splitting.seeded(random_state, target, n_splits)
         components = as_components(window, channels)
         contrasts = listed_contrasts(contrast)
-        groups = self._data.group_table()
-        return self._data.reliability(components, contrasts, groups, splitting, by_group)
+        return study_reliability(
+            self, components, contrasts, self.group_table, splitting, by_group
+        )
 
     def save(
         self,
@@ -302,7 +348,16 @@ class EstimatedStudy:
         components = as_components(window, channels, mode)
         request = Request(components, listed_contrasts(contrast), _titled(tests), designs, equate)
         with each_warning_once():
-            save_study(self._data, Path(folder).expanduser(), request, overwrite)
+            save_study(self, Path(folder).expanduser(), request, overwrite)
+
+
+def failures(absences: Mapping[str, Note]) -> dict[str, str]:
+    """Return the error of each subject or file that is out, though nobody asked for that."""
+    return {
+        name: str(absence.subjects[name])
+        for name, absence in absences.items()
+        if absence.kind in ("unreadable", "unusable")
+    }
 
 
 def _titled(tests: TestsLike) -> dict[str, EffectTest]:

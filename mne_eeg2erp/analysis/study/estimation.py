@@ -1,32 +1,31 @@
 """Estimate everybody in a study."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple
-
-import pandas as pd
 
 from ...core.docstrings import fill_doc
 from ...core.messages import Verbose, announce, collect_warnings, log_level
-from ...core.notes import Note, anonymous, on_purpose
+from ...core.notes import Note, Notes
 from ...core.parallel import one_thread, run_tasks
-from ...data.pooling import APART
+from ...data.cautions import APART
+from ...data.channels import Picks
+from ...data.cohort import Cohort
+from ...data.epochs import NO_TRIALS
 from ...data.settings import By, check_count
-from ...data.subjects import NO_TRIALS, Subject
-from ...estimators.base import BaseERPEstimator
+from ...data.subject import Subject
+from ...estimators.base import BaseERPEstimator, picked_for
 from ...estimators.bayes import BayesEstimator, GPEstimator
 from ...estimators.training_record import without_record
-from ...io.readers.subject_files import People, read_people
+from ...io.readers.gathering import SubjectsLike, gather
 from ..selection.binning import without_level
 from ..selection.bins import as_columns
-from ..selection.roster import SubjectsLike
-from .data import StudyData
-from .estimated import EstimatedStudy
-from .members import Estimates, Member, estimate_person, has_lone_condition
+from ..selection.groups import SubjectGroups, subject_groups
+from .blocks import cut_for, estimate_subject, has_lone_condition
+from .estimated import EstimatedStudy, failures
 from .quality import rejected_percent
-from .unseen import PersonGroups, subject_groups, unseen_models, unusable
+from .unseen import unseen_models
 
-_MIN_COHORT = 6  # people, so that four are left to calibrate each person's bands
+_MIN_COHORT = 6  # subjects, so that four are left to calibrate each subject's bands
 
 
 @fill_doc
@@ -34,7 +33,7 @@ def estimate_study(
     subjects: SubjectsLike,
     estimator: BaseERPEstimator | None = None,
     *,
-    groups: PersonGroups | None = None,
+    groups: SubjectGroups | None = None,
     by: By = None,
     n_trials: int | None = None,
     n_jobs: int | None = None,
@@ -81,180 +80,137 @@ def estimate_study(
     False
     """
     with log_level(verbose):
-        return EstimatedStudy(estimate_people(subjects, estimator, groups, by, n_trials, n_jobs))
+        return estimate_cohort(gather(subjects), estimator, groups, by, n_trials, n_jobs)
 
 
-def estimate_people(
-    subjects: SubjectsLike,
+def estimate_cohort(
+    given: Cohort,
     estimator: BaseERPEstimator | None,
-    groups: PersonGroups | None,
+    groups: SubjectGroups | None,
     by: By,
     n_trials: int | None,
     n_jobs: int | None,
-    absences: Mapping[str, Note] | None = None,
-) -> StudyData:
-    """Do the work of :func:`estimate_study`, without the people in ``absences``."""
+) -> EstimatedStudy:
+    """Do the work of :func:`estimate_study`."""
     if not isinstance(estimator, BaseERPEstimator | None):
         raise TypeError("estimator must be None or an estimator object, such as BayesEstimator().")
     if n_trials is not None:
         check_count("n_trials", n_trials)
+    announce(given.notes.others.values())
+    with collect_warnings() as group_notes:
+        grouping = subject_groups(groups, given.subjects)
+    announce(group_notes)
+
+    failed = {subject.name: f"It {NO_TRIALS}" for subject in given.subjects if not subject.parts}
+    subjects = [subject for subject in given.subjects if subject.parts]
     with one_thread():
-        everybody = read_people(subjects)
-        announce(everybody.warnings)
-        excluded = on_purpose(everybody.excluded) | dict(absences or {})
-        people = [person for person in everybody.subjects if person.name not in excluded]
-        failed = everybody.unreadable | dict.fromkeys(everybody.empty, f"It {NO_TRIALS}")
-        grouping, group_warnings = _grouping(groups, people, everybody)
-
         if estimator is None or not estimator.__sklearn_is_fitted__():
-            failed |= unusable(people, getattr(estimator, "picks", None))
-            people = [person for person in people if person.name not in failed]
+            subjects = _fit_to_learn_from(subjects, getattr(estimator, "picks", None), failed)
         if estimator is None:
-            estimator = BayesEstimator() if len(people) >= _MIN_COHORT else GPEstimator()
+            estimator = BayesEstimator() if len(subjects) >= _MIN_COHORT else GPEstimator()
         is_fitted_here = not estimator.__sklearn_is_fitted__()
-        models = [estimator] * len(people)
-        if people and is_fitted_here:
+        models = dict.fromkeys((subject.name for subject in subjects), estimator)
+        if subjects and is_fitted_here:
             is_alone = partial(has_lone_condition, estimator, by=by)
-            models = unseen_models(estimator, people, grouping.to_dict(), is_alone, n_jobs)
-        attempts = _estimate_all(people, models, is_fitted_here, by, n_trials, n_jobs)
+            unseen = unseen_models(estimator, subjects, grouping.to_dict(), is_alone, n_jobs)
+            models = dict(zip(models, unseen, strict=True))
 
-    failed |= attempts.failed
-    if not attempts.members:
-        name, why = next(iter(failed.items()))
+        def used_trials(subject: Subject) -> Subject:
+            chosen = subject.with_values(by).first_trials(n_trials, by)
+            return cut_for(models[subject.name], chosen, by)
+
+        used = _passing(subjects, used_trials, failed)
+        # A model that was fitted here need not look for its subject among its training trials.
+        prepare = without_record if is_fitted_here else lambda model: model
+        tasks = [(prepare(models[subject.name]), subject, by) for subject in used]
+        finished = run_tasks(estimate_subject, tasks, n_jobs, desc="Estimating", unit="subject")
+        results = {used[index].name: result for index, result, _ in sorted(finished)}
+
+    failed |= {name: result for name, result in results.items() if isinstance(result, str)}
+    estimates = {name: result for name, result in results.items() if not isinstance(result, str)}
+    absences = given.notes.absences | {
+        name: Note("unusable", {name: why}) for name, why in failed.items()
+    }
+    if not estimates:
+        name, why = next(iter(failures(absences).items()))
         raise ValueError(f"No subject could be estimated. The first, {name}: {why}")
-    warnings = _merged(attempts.warnings)
-    announce(warnings)
-    reasons = {name: why.rstrip(".") for name, why in failed.items()}
-    announce([Note("unusable", reasons)] if failed else [])
-    estimated = [person for person in people if person.name in attempts.members]
-    trial_notes = _trial_notes(estimated, attempts.members, by, n_trials)
-    announce(trial_notes)
-    return StudyData(
-        members=attempts.members,
-        grouping=grouping,
-        by=by,
-        left_out=is_fitted_here,
-        failed=failed,
-        unreadable=list(everybody.unreadable),
-        warnings=warnings,
-        notes_by_subject=attempts.warnings,
-        group_warnings=group_warnings,
-        trial_notes=trial_notes,
-        reading_notes=list(dict.fromkeys(everybody.warnings + everybody.reading_notes)),
-        excluded=excluded,
+
+    estimated = [subject for subject in subjects if subject.name in estimates]
+    for subject in estimated:  # a worker may have had a copy, with another drop_log
+        estimates[subject.name].figures["rejected_percent"] = rejected_percent(subject)
+    trial_notes = _trial_notes(
+        estimated, {subject.name: subject for subject in used}, by, n_trials
     )
+    # What is warned of now is not warned of again by each measure.
+    said = frozenset(note.topic for result in estimates.values() for note in result.notes)
+    notes = Notes({name: note.but(warns=False) for name, note in absences.items()}, said=said)
+    notes.keep(*(note.but(warns=False) for note in trial_notes))
+    cohort = Cohort(
+        [subject for subject in used if subject.name in estimates], notes, given.reading_notes
+    )
+    study = EstimatedStudy(cohort, estimates, models, is_fitted_here, grouping, group_notes, by)
+    lost = Notes({name: absences[name] for name in study.failed})
+    announce([*study.estimate_notes, *lost.listed(), *trial_notes])
+    return study
 
 
-def _grouping(
-    groups: PersonGroups | None, people: list[Subject], everybody: People
-) -> tuple[pd.Series, list[Note]]:
-    """Return each person's group, and the warnings that this gave."""
-    names = [person.name for person in people]
-    for name, position in everybody.empty.items():  # a list of groups has entries for them too
-        names.insert(position, name)
-    with collect_warnings() as messages:
-        grouping = subject_groups(groups, people, names)
-    announce(messages)
-    return grouping, messages
+def _passing(
+    subjects: list[Subject], step: Callable[[Subject], Subject], failed: dict[str, str]
+) -> list[Subject]:
+    """Return what a step makes of each subject, and put the errors of others in ``failed``."""
+    passed = []
+    for subject in subjects:
+        try:
+            passed.append(step(subject))
+        except ValueError as error:
+            failed[subject.name] = str(error)
+    return passed
 
 
-class _Attempts(NamedTuple):
-    """What came of estimating each person, by name."""
+def _fit_to_learn_from(
+    subjects: list[Subject], picks: Picks, failed: dict[str, str]
+) -> list[Subject]:
+    """Return the subjects who would not make a fit on all of them fail."""
+    # A layout of their own refuses epochs that are beyond the limits.
+    alone = GPEstimator(picks=picks)
+    subjects = _passing(subjects, lambda subject: picked_for(alone, subject)[0], failed)
+    if not subjects:
+        return []
+    layout = Cohort(subjects).layout
 
-    members: dict[str, Member]
-    warnings: dict[str, list[Note]]
-    failed: dict[str, str]
+    def with_signal(subject: Subject) -> Subject:
+        subject = subject.on(layout)
+        if not subject.scales:
+            raise ValueError("All its channels are flat. Check the recording.")
+        return subject
 
-
-def _estimate_all(
-    people: list[Subject],
-    models: list[BaseERPEstimator],
-    are_unseen: bool,
-    by: By,
-    n_trials: int | None,
-    n_jobs: int | None,
-) -> _Attempts:
-    """Estimate each person with their model, which need not look for them if they are unseen."""
-    working = [without_record(model) for model in models] if are_unseen else models
-    tasks = [(model, person, by, n_trials) for model, person in zip(working, people, strict=True)]
-    finished = sorted(run_tasks(_estimate, tasks, n_jobs, desc="Estimating", unit="subject"))
-    attempts = _Attempts({}, {}, {})
-    for index, result, messages in finished:
-        person = people[index]
-        if isinstance(result, str):
-            attempts.failed[person.name] = result
-            continue
-        result.figures["rejected_percent"] = rejected_percent(person)
-        used_trials = _used_trials(person, by, n_trials)
-        attempts.members[person.name] = Member(models[index], working[index], used_trials, result)
-        attempts.warnings[person.name] = list(map(anonymous, messages))
-    return attempts
-
-
-def _used_trials(person: Subject, by: By, count: int | None) -> Subject:
-    return person.with_values(by, quiet=True).first_trials(count, by)
+    cohort = Cohort(_passing(subjects, with_signal, failed))
+    for one, other in cohort.twins:
+        raise ValueError(
+            f"Subjects {one} and {other} have the same trials. Pass only one of them."
+        )
+    failed |= cohort.wrong_units()
+    return [subject for subject in cohort.subjects if subject.name not in failed]
 
 
 def _trial_notes(
-    people: list[Subject], members: dict[str, Member], by: By, n_trials: int | None
+    subjects: list[Subject], used: Mapping[str, Subject], by: By, n_trials: int | None
 ) -> list[Note]:
     """Say which trials are not used, for lack of a value or for coming after the first ones."""
     notes = []
-    if counts := _without_level(people, by):
+    counts = {subject.name: subject.n_without(by) for subject in subjects if subject.n_without(by)}
+    if counts:
         notes.append(without_level(as_columns(by), counts))
     if n_trials is None:
         return notes
+
     notes.append(Note("first_trials", count=n_trials))
     for column in APART:
-        if lost := _lost_values(people, members, column):
+        lost = {}
+        for subject in subjects:
+            kept = used[subject.name].groups(column)
+            if values := [value for value in subject.groups(column) if value not in kept]:
+                lost[subject.name] = values
+        if lost:
             notes.append(Note("first_trials_lack_level", lost, column=column))
     return notes
-
-
-def _lost_values(
-    people: list[Subject], members: dict[str, Member], column: str
-) -> dict[str, list[str]]:
-    """List, for each person who has any, the values of a column that no used trial has."""
-    lost = {}
-    for person in people:
-        if person.has_columns(column):
-            used_values = members[person.name].subject.groups(column)
-            if values := [value for value in person.groups(column) if value not in used_values]:
-                lost[person.name] = values
-    return lost
-
-
-def _without_level(people: list[Subject], by: By) -> dict[str, int]:
-    """Count the trials that have no value of ``by``, for each person who has any."""
-    if by is None:
-        return {}
-    counts = {}
-    for person in people:
-        values = pd.DataFrame({column: person.column(column) for column in as_columns(by)})
-        counts[person.name] = int(values.isna().any(axis=1).sum())
-    return {name: count for name, count in counts.items() if count}
-
-
-def _estimate(
-    estimator: BaseERPEstimator, person: Subject, by: By, count: int | None
-) -> Estimates | str:
-    """Return one person's results and a description of their data, or why there are none."""
-    try:
-        return estimate_person(estimator, _used_trials(person, by, count), by)
-    except ValueError as error:
-        return str(error)
-
-
-def _merged(notes: Mapping[str, list[Note]]) -> list[Note]:
-    """Give each note its subjects. Those that differ in their numbers alone are one."""
-    by_topic: dict[object, dict[str, Note]] = {}
-    for name, of_subject in notes.items():
-        for note in of_subject:
-            by_topic.setdefault(note.topic, {}).setdefault(name, note)
-    merged = []
-    for by_name in by_topic.values():
-        name, note = next(iter(by_name.items()))
-        if len(set(by_name.values())) > 1:
-            note = Note("figures_of_first", [name], note=note)
-        merged.append(Note("of_subjects", list(by_name), note=note))
-    return merged

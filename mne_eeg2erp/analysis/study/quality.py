@@ -9,26 +9,26 @@ from scipy import stats
 from ...core.notes import Note
 from ...core.words import plural, si_unit
 from ...data.epochs import rejections
-from ...data.subjects import Subject
+from ...data.subject import Subject
 from ...estimators.prediction import Prediction
 from ...methods.bayes.model import ATYPICAL
 
 _NOISY = 2.0  # times the study's median
-_NOISY_CHANNEL = 5.0  # times the person's median channel
+_NOISY_CHANNEL = 5.0  # times the subject's median channel
 _FEW = 1 / 3  # of the study's median count in a condition
 _OUTVOTED = 0.25  # of an equal weight
 _N_BOXES = 8  # of the epoch, in which an estimate is compared with its plain average
-_FALSE_FLAGS = 0.02  # of people, in whose noise alone a stretch passes for a clear wave
+_FALSE_FLAGS = 0.02  # of subjects, in whose noise alone a stretch passes for a clear wave
 _DOF_PER_TRIAL = 3  # of a box's variance, which borrows from the channel's other boxes
 _COLUMNS = (
     "n_trials noise unit down_weighted bad_channels data_share p_atypical rejected_percent doubts"
 ).split()
 
-Figures = dict[str, object]  # one person's, by column
+Figures = dict[str, object]  # one subject's, by column
 
 
-def describe_person(predictions: list[Prediction]) -> Figures:
-    """Return the figures of one person's row in the quality table."""
+def describe_subject(predictions: list[Prediction]) -> Figures:
+    """Return the figures of one subject's row in the quality table."""
     blocks = pd.DataFrame(map(_describe, predictions))
     if len(blocks) == 1:
         return blocks.to_dict("records")[0]
@@ -50,17 +50,16 @@ def _merged_names(lists: pd.Series) -> str:
 
 
 def _describe(prediction: Prediction) -> Figures:
-    recording = prediction.recording
     estimate = prediction.estimate
-    trials = recording.trials
-    types = np.array(recording.layout.ch_types)
+    trials = prediction.trials
+    types = np.array(prediction.layout.ch_types)
     kind = str(types[trials.present][0])
     of_first_type = trials.present & (types == kind)
     data = trials.data[:, of_first_type]
     groups = [index for index in prediction.groups.values() if len(index) > 1]
     power = sum(data[index].var(axis=0).mean() * len(index) for index in groups)
     dof = sum(len(index) - 1 for index in groups)
-    scale = (recording.scales | recording.layout.scales).get(kind, 1.0)
+    scale = prediction.output.scales[of_first_type][0]
     spread = data.std(axis=2).mean(axis=0)
     names = np.array(trials.ch_names)[of_first_type]
     n_outvoted = sum(
@@ -81,14 +80,14 @@ def _describe(prediction: Prediction) -> Figures:
 
 
 def rejected_percent(subject: Subject) -> float:
-    """Return the share of a person's trials that the ``drop_log`` says were rejected."""
+    """Return the share of a subject's trials that the ``drop_log`` says were rejected."""
     logs = {id(part.epochs): part.epochs.drop_log for part in subject.parts}.values()
     return 100 * float(np.mean([rejected for log in logs for rejected in rejections(log)]))
 
 
 def _far_from_mean(prediction: Prediction) -> str:
     """Name the conditions whose estimate misses over half of a clear wave, or invents one."""
-    trials = prediction.recording.trials
+    trials = prediction.trials
     groups = prediction.groups
     boxes = _box_means(len(trials.times))
     values = (trials.data @ boxes.astype(trials.data.dtype))[:, trials.live]
@@ -135,7 +134,7 @@ def quality_table(
             *_doubts_of_data(row, noise_ratios[name]),
             *dict.fromkeys(note.doubt for note in warned[name] if note.doubt),
         ]
-    table["doubts"] = ["; ".join(of_person) for of_person in doubts.values()]
+    table["doubts"] = ["; ".join(of_subject) for of_subject in doubts.values()]
 
     order = sorted(
         doubts, key=lambda name: (-len(doubts[name]), -np.nan_to_num(noise_ratios[name]))
@@ -155,7 +154,7 @@ def _few_trials(counts: pd.Series, usual_counts: pd.Series) -> list[str]:
 
 
 def _doubts_of_data(row: pd.Series, noise_ratio: float) -> Iterator[str]:
-    """Yield what one person's figures say against them."""
+    """Yield what one subject's figures say against them."""
     if row["p_atypical"] > ATYPICAL:
         yield "ERP unlike the others'"
     if row["far"]:

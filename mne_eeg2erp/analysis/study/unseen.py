@@ -1,144 +1,26 @@
-"""Sort out who in a study can be used, and give each a model that has not seen them."""
+"""Give each subject of a study a model that has not seen them."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import TypeAlias
+from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 from sklearn.base import clone
 
 from ...core.messages import announce, collect_warnings, logger, warn
 from ...core.notes import Note
 from ...core.parallel import run_tasks
-from ...data.channels import Picks, check_same_unit
-from ...data.fingerprints import find_twins, fingerprint
-from ...data.layout import common_layout
-from ...data.recording import Recording
-from ...data.settings import value_name
-from ...data.subjects import Subject
-from ...data.training_set import Study
+from ...data.cohort import Cohort
+from ...data.subject import Subject
 from ...estimators.base import BaseERPEstimator, check_params, fit_on, restore
 from ...estimators.bayes import BayesEstimator
 from ...estimators.erp import ERPEstimator, untrained_network
-from ...io.readers.names import composed
-from ...methods.bayes.fitting import FEW_SUBJECTS, Cohort, leave_out
-from ..selection.factors import (
-    column_levels,
-    is_missing,
-    ordered_levels,
-    person_value,
-    refuse_measurement,
-)
+from ...estimators.training_record import training_record
+from ...methods.bayes.fitting import FEW_SUBJECTS, TrainingMoments, leave_out
 
-_MAX_PARTS = 50  # beyond this many people, a few are left out together
+_MAX_PARTS = 50  # beyond this many subjects, a few are left out together
 _MAX_FITS = 10  # for methods that have to start again
 
-# Each person's group: as a metadata column, by name, or in order.
-PersonGroups: TypeAlias = str | Mapping[str, object] | pd.Series | Iterable[object]
 # A fit's other warnings are about a subject, who gets them again when estimated.
 _OF_A_FIT = "model_of_few_subjects", "network_of_few_subjects"
-
-
-def subject_groups(
-    groups: PersonGroups | None, subjects: list[Subject], names: list[str]
-) -> pd.Series:
-    """Return the group of each subject who has one, as categories in their order.
-
-    ``names`` lists everybody, in order.
-    """
-    if groups is None:
-        return pd.Series(dtype="category")
-    values = _given_groups(groups, subjects, names)
-    labels = {name: value_name(values[name]) for name in names if not is_missing(values.get(name))}
-    if not labels:
-        if isinstance(groups, str):
-            subjects[0].column(groups, "groups")  # raises if there is no such column
-        raise ValueError(f"groups gives no group for any of {names[:5]}. Check the names.")
-    if missing := [subject.name for subject in subjects if subject.name not in labels]:
-        warn("subjects_without_group", missing)
-    if isinstance(groups, str):
-        levels = column_levels(subjects, groups, labels.values())
-    else:
-        declared = getattr(getattr(groups, "dtype", None), "categories", ())
-        levels = ordered_levels(labels.values(), [value_name(level) for level in declared])
-    refuse_measurement(
-        levels,
-        len(labels),
-        "which would each be a group. For a slope, as on age, pass the column as between to "
-        "analyze_design or in a plan. For groups, cut it into a few.",
-    )
-    sizes = Counter(labels.values())
-    lone_groups = [group for group, size in sizes.items() if size == 1]
-    if lone_groups and len(sizes) > 2:
-        warn("groups_of_one", groups=lone_groups)
-    return pd.Series(pd.Categorical(list(labels.values()), levels), list(labels))
-
-
-def _given_groups(
-    groups: PersonGroups, subjects: list[Subject], names: list[str]
-) -> dict[str, object]:
-    """Look up each person's value: in a metadata column, by name, or by position."""
-    if isinstance(groups, str):
-        return {subject.name: person_value(subject, groups) for subject in subjects}
-    is_by_position = isinstance(getattr(groups, "index", None), pd.RangeIndex)
-    if isinstance(groups, Mapping | pd.Series) and not is_by_position:
-        by_name = {composed(value_name(name)): value for name, value in groups.items()}
-        return {name: by_name.get(composed(name)) for name in names}
-    listed = list(groups)
-    if len(listed) != len(names):
-        raise ValueError(
-            f"groups has {len(listed)} entries for {len(names)} subjects. Give one for each, "
-            "a dict by name, or a metadata column."
-        )
-    return dict(zip(names, listed, strict=True))
-
-
-def unusable(subjects: list[Subject], picks: Picks) -> dict[str, str]:
-    """Return why each subject who would make a fit on all of them fail does so."""
-    failed: dict[str, str] = {}
-
-    def remaining() -> list[Subject]:
-        return [subject for subject in subjects if subject.name not in failed]
-
-    for subject in subjects:
-        with _noting_failure(subject, failed):
-            common_layout([subject], picks)
-    if not remaining():
-        return failed
-
-    layout = common_layout(remaining(), picks)
-    scales = {}
-    fingerprints = []
-    for subject in remaining():
-        with _noting_failure(subject, failed):
-            recording = Recording(subject, layout, picks)
-            scales[subject.name] = recording.scales
-            fingerprints.append(fingerprint(recording.trials.data))
-            if not recording.scales:
-                failed[subject.name] = "All its channels are flat. Check the recording."
-    if fingerprints and (pair := find_twins(fingerprints)) is not None:
-        names = list(scales)
-        raise ValueError(
-            f"Subjects {names[pair[0]]} and {names[pair[1]]} have the same trials. Pass only one "
-            "of them."
-        )
-
-    usual_scales = pd.DataFrame(list(scales.values())).median().to_dict()
-    for subject in remaining():
-        with _noting_failure(subject, failed):
-            check_same_unit(scales[subject.name], usual_scales, subject.title)
-    return failed
-
-
-@contextmanager
-def _noting_failure(subject: Subject, failed: dict[str, str]) -> Iterator[None]:
-    """Keep an error as the reason why a subject is left out."""
-    try:
-        yield
-    except ValueError as error:
-        failed[subject.name] = str(error)
 
 
 def unseen_models(
@@ -208,18 +90,19 @@ def _left_out(
 ) -> list[dict[str, object]]:
     """Return, for each subject, the fitted state of a Bayesian model that lacks them."""
     check_params(estimator)
-    with collect_warnings():  # each person gets them again when estimated
-        study = Study(subjects, estimator.picks)
+    with collect_warnings():  # each subject gets them again when estimated
+        cohort = Cohort.for_fit(subjects, estimator.picks)
+    _, outlines = training_record(cohort)
     if len(subjects) <= FEW_SUBJECTS:
         warn("study_of_few_subjects", count=len(subjects) - 1)
-    cohort = Cohort(study, _MAX_PARTS, labels if any(labels) else None)
+    moments = TrainingMoments(cohort, _MAX_PARTS, labels if any(labels) else None)
     states = []
-    for index, model in enumerate(leave_out(study, cohort, estimator.use_labels, n_jobs)):
-        trained_on = [other for other in range(len(study)) if (other - index) % cohort.n_parts]
+    for index, model in enumerate(leave_out(cohort, moments, estimator.use_labels, n_jobs)):
+        trained_on = [other for other in range(len(cohort)) if (other - index) % moments.n_parts]
         state: dict[str, object] = {
-            "layout_": study.layout,
-            "subjects_": [study.names[other] for other in trained_on],
-            "outlines_": study.outlines.of_subjects(trained_on),
+            "layout_": cohort.layout,
+            "subjects_": [cohort.names[other] for other in trained_on],
+            "outlines_": outlines.of_subjects(trained_on),
             "model_": model,
         }
         states.append(state)

@@ -1,4 +1,4 @@
-"""Read a lab's files of averages into a list of Evoked for each person."""
+"""Read a lab's files of averages into a list of Evoked for each subject."""
 
 import os
 import re
@@ -44,7 +44,7 @@ class ReadAverages(dict[str, list[mne.Evoked]], Noted):
         self.noted = []
 
     def __repr__(self) -> str:
-        """List the people with their conditions and counts, then the notes."""
+        """List the subjects with their conditions and counts, then the notes."""
         lines = [f"Read the averages of {plural(len(self), 'subject')}:"]
         for name, evokeds in self.items():
             files = ", ".join(file.name for file in self.files.get(name, ()))
@@ -192,7 +192,7 @@ def _read_fif(path: Path) -> AverageFile:
 
 
 def _later_stages(names: list[str]) -> list[Note]:
-    """Warn of people who are named like a processed copy of another, as "s1_ar_lp" of "s1_ar"."""
+    """Warn of subjects named like a processed copy of another, as "s1_ar_lp" of "s1_ar"."""
     pairs = [(name, other) for name in names for other in names if other.startswith(f"{name}_")]
     return [Note("subjects_like_stages", pairs[0], count=len(pairs))] if pairs else []
 
@@ -200,7 +200,7 @@ def _later_stages(names: list[str]) -> list[Note]:
 def _drop_grand_averages(
     files: dict[Path, AverageFile], listing: Listing, result: ReadAverages
 ) -> None:
-    """Take out those that a folder holds beside people's own, who would count twice."""
+    """Take out those that a folder holds beside subjects' own, who would count twice."""
 
     def is_grand(path: Path) -> bool:
         comments = [condition_of(evoked) for evoked in files[path].evokeds]

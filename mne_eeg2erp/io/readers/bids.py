@@ -9,7 +9,7 @@ LABEL = r"(?:[^\W_]|\+)+"  # letters and digits, and since BIDS 1.10.1 a plus
 PIPELINE_STAGES = ("clean", "ssp", "ica")  # of MNE-BIDS-Pipeline, the last one first
 
 _COLUMNS = {"session": "ses", "task": "task", "acquisition": "acq", "run": "run"}
-_PERSON = re.compile(rf"(?:^|_)(sub-{LABEL})(?=_|$)")
+_SUBJECT = re.compile(rf"(?:^|_)(sub-{LABEL})(?=_|$)")
 _NUMBERED = re.compile(r"sub-[A-Za-z]{0,2}\d+")
 _KNOWN_PART = re.compile(
     rf"(sub|split|{'|'.join(_COLUMNS.values())})-{LABEL}|proc-({'|'.join(PIPELINE_STAGES)})"
@@ -19,7 +19,7 @@ _KNOWN_PART = re.compile(
 
 def subject_in(name: str) -> str | None:
     """Return the subject in a name that has no ending."""
-    match = _PERSON.search(name)
+    match = _SUBJECT.search(name)
     return match[1] if match else None
 
 

@@ -158,7 +158,7 @@ def _walk(folder: Path, above: tuple[Path, ...], listing: Listing) -> list[Path]
 def _second_links(files: list[Path]) -> dict[Path, str]:
     """Find the links that only give another listed file a second name.
 
-    One that claims another person or session is kept, and is refused later for its trials.
+    One that claims another subject or session is kept, and is refused later for its trials.
     """
     by_place = {_place(file): file for file in files}
     reasons = {}
@@ -166,8 +166,8 @@ def _second_links(files: list[Path]) -> dict[Path, str]:
         original = by_place.get(_place(link.parent / link.readlink()))
         if original is None or original == link:
             continue
-        is_same_person = bids_subject(link) in (None, bids_subject(original))
-        if is_same_person and entities(link).items() <= entities(original).items():
+        is_same_subject = bids_subject(link) in (None, bids_subject(original))
+        if is_same_subject and entities(link).items() <= entities(original).items():
             reasons[link] = f"a link to {original}"
     return reasons
 
@@ -233,7 +233,7 @@ def stem_of(file: Path) -> str:
 
 
 def in_recorded_order(files: list[Path]) -> list[Path]:
-    """Put run 10 of a person after run 9. An order that the user chose by hand stays."""
+    """Put run 10 of a subject after run 9. An order that the user chose by hand stays."""
 
     def by_number(file: Path) -> list[tuple[str, int]]:
         return [(text, int(digits or 0)) for text, digits in re.findall(r"(\D*)(\d*)", str(file))]

@@ -50,7 +50,7 @@ def subject_called(name: str, subjects: Mapping[str, list[Path]]) -> str:
         return name
     key = name_key(name)
     fitting = [subject for subject in subjects if name_key(subject) == key]
-    if not fitting:  # the name of one file among several is not the person's
+    if not fitting:  # the name of one file among several is not the subject's
         fitting = [
             subject
             for subject, files in subjects.items()
@@ -70,12 +70,12 @@ def subject_called(name: str, subjects: Mapping[str, list[Path]]) -> str:
 
 
 def doubtful_identities(files: Files) -> list[Note]:
-    """Say where several people seem to have become one, or one several."""
+    """Say where several subjects seem to have become one, or one several."""
     return [*_merged(files), *_spelled_twice(files), *_split(files)]
 
 
 def _merged(files: Files) -> Iterator[Note]:
-    """Find a person whose files are named like several."""
+    """Find a subject whose files are named like several."""
     for name, paths in files.items():
         subjects = set(map(bids_subject, paths)) - {None}
         # As S01.set and S02.set, if both still call their subject S01.
@@ -96,12 +96,12 @@ def _spelled_twice(files: Files) -> Iterator[Note]:
 
 
 def _split(files: Files) -> Iterator[Note]:
-    """Find several people in each of several sub- folders. One such folder may be a study's."""
-    people_in: dict[Path, set[str]] = {}
+    """Find several subjects in each of several sub- folders. One such folder may be a study's."""
+    subjects_in: dict[Path, set[str]] = {}
     for name, paths in files.items():
         for path in paths:
             if folder := any_subject_folder(path):
-                people_in.setdefault(folder, set()).add(name)
-    crowded = [folder.name for folder, names in people_in.items() if len(names) > 1]
-    if crowded and len(people_in) > 1:
+                subjects_in.setdefault(folder, set()).add(name)
+    crowded = [folder.name for folder, names in subjects_in.items() if len(names) > 1]
+    if crowded and len(subjects_in) > 1:
         yield Note("subject_split", folders=crowded)

@@ -1,4 +1,4 @@
-"""Join the files of one person, where that loses nothing."""
+"""Join the files of one subject, where that loses nothing."""
 
 from collections.abc import Hashable
 
@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ...core.notes import Note
+from ...data.cautions import APART, mixes
 from ...data.epochs import make_epochs
 from ...data.geometry import head_movements
-from ...data.pooling import APART, mixes
-from ...data.subjects import Part, Subject
+from ...data.parts import Part
+from ...data.subject import Subject
 
 _DECIMALS = 4  # of times and frequencies; beyond these, files differ by how they were saved
 
@@ -41,7 +42,7 @@ def join_epochs(files: list[mne.BaseEpochs]) -> tuple[list[mne.BaseEpochs], list
     if len(joined) > 1:
         notes.append(Note("files_stay_apart"))
     if len(files) > 1:
-        subjects = [Subject("", [Part(epochs, np.arange(len(epochs)))], "") for epochs in joined]
+        subjects = [Subject("", [Part.whole(epochs)]) for epochs in joined]
         for column in ("condition", *APART):
             if any(mixes(subject, column) for subject in subjects):
                 notes.append(Note("files_share_events", column=column))
@@ -65,7 +66,7 @@ def _stack(files: list[mne.BaseEpochs]) -> mne.BaseEpochs:
         rows = {name.casefold(): row for row, name in enumerate(epochs.ch_names)}
         order = [rows[name.casefold()] for name in first.ch_names]
         blocks.append(epochs.get_data(copy=False)[:, order])
-    labels = np.concatenate([Part(epochs, np.arange(len(epochs))).labels for epochs in files])
+    labels = np.concatenate([Part.whole(epochs).labels for epochs in files])
     metadata = pd.concat([epochs.metadata for epochs in files], ignore_index=True)
     rejected = [reasons for epochs in files for reasons in epochs.drop_log if reasons]
     data = np.concatenate(blocks)

@@ -13,7 +13,7 @@ from ...core.words import with_detail
 from ...data.settings import value_name
 from .names import composed
 
-_DECLARED_SHARE = 0.5  # of the people; Levels that cover fewer only explain some special values
+_DECLARED_SHARE = 0.5  # of the subjects; Levels that cover fewer only explain some special values
 
 
 @dataclass

@@ -19,7 +19,7 @@ _OTHER_SIGNALS = {
 
 
 def composed(text: str) -> str:
-    """Write accented letters in one way; macOS names files in another than people type."""
+    """Write accented letters in one way; macOS names files in another than users type."""
     return unicodedata.normalize("NFC", text)
 
 

@@ -1,4 +1,4 @@
-"""Read a table of participants as spreadsheets and people save it."""
+"""Read a table of participants as spreadsheets and users save it."""
 
 import csv
 import re

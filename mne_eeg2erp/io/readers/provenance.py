@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...core.notes import Note
+from ...data.epochs import SUBJECT_COLUMN
 from ...data.settings import value_name
-from ...data.subjects import SUBJECT_COLUMN
 from .bids import entities, rest_of_name
 from .contents import TrialFile
 from .folders import bids_subject
@@ -31,10 +31,10 @@ def file_labels(names: Mapping[Path, str]) -> dict[Path, str]:
     return {path: label or "none" for path, label in labels.items()}
 
 
-def by_person(
+def by_subject(
     file: TrialFile, path: Path, name: str, label: str | None = None
 ) -> dict[str, mne.BaseEpochs]:
-    """Add each trial's subject and origin to the metadata, and split a file of several people.
+    """Add each trial's subject and origin to the metadata, and split a file of several subjects.
 
     ``name`` is one that no other file has. A column that the file already has stays as it is.
     """
@@ -65,11 +65,11 @@ def by_person(
         epochs.metadata = table.assign(**{SUBJECT_COLUMN: names})
     if len(set(names)) == 1:
         return {str(names[0]): epochs}
-    return {person: epochs[names == person] for person in dict.fromkeys(names.tolist())}
+    return {subject: epochs[names == subject] for subject in dict.fromkeys(names.tolist())}
 
 
 def add_columns(epochs: mne.BaseEpochs, participants: pd.DataFrame) -> list[Note]:
-    """Give a person's trials their row of a table, and note the columns that it replaces."""
+    """Give a subject's trials their row of a table, and note the columns that it replaces."""
     table = epochs.metadata.copy()
     notes = []
     name = table[SUBJECT_COLUMN].iloc[0]

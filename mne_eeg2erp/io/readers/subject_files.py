@@ -1,13 +1,11 @@
-"""Read a lab's files into one Epochs object for each person."""
+"""Read a lab's files into one Epochs object for each subject."""
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import NamedTuple, TypeGuard
 
 import mne
-import numpy as np
 
 from ...core.docstrings import fill_doc
 from ...core.files import PathLike
@@ -15,8 +13,9 @@ from ...core.messages import Verbose, collect_warnings, log_level, logger, progr
 from ...core.notes import Note
 from ...core.words import plural
 from ...data.channels import Picks
+from ...data.epochs import SUBJECT_COLUMN
+from ...data.parts import Part
 from ...data.settings import check_option
-from ...data.subjects import SUBJECT_COLUMN, Part, Subject, split_subjects
 from .contents import Noted, NotTrials, TrialFile
 from .copies import processed_copies, refuse_twins
 from .epochs_file import is_helper, read_epochs_file
@@ -24,9 +23,9 @@ from .folders import Listing, distinct_names, in_recorded_order, list_files, nam
 from .identities import ExcludeLike, doubtful_identities, exclusion_reasons, subject_called
 from .joining import join_epochs, meg_differences
 from .participants import read_participants
-from .provenance import add_columns, by_person, file_labels
+from .provenance import add_columns, by_subject, file_labels
 
-_ByPerson = dict[str, dict[Path, mne.BaseEpochs]]  # each person's trials in each file
+_BySubject = dict[str, dict[Path, mne.BaseEpochs]]  # each subject's trials in each file
 
 
 class Subjects(list[mne.BaseEpochs], Noted):
@@ -57,10 +56,10 @@ class Subjects(list[mne.BaseEpochs], Noted):
         return {name: list(map(named_by, files)) for name, files in self.files.items()}
 
     def __repr__(self) -> str:
-        """List the people with their conditions and counts, then the notes."""
+        """List the subjects with their conditions and counts, then the notes."""
         counts: dict[str, Counter] = {}
         for epochs in self:
-            labels = Part(epochs, np.arange(len(epochs))).labels
+            labels = Part.whole(epochs).labels
             name = epochs.metadata[SUBJECT_COLUMN].iloc[0]
             counts.setdefault(name, Counter()).update(labels)
         lines = [f"Read {plural(len(counts), 'subject')}:"]
@@ -120,8 +119,8 @@ def read_subjects(
     >>> from pathlib import Path
     >>> import mne_eeg2erp as erp
     >>> Path("study").mkdir()
-    >>> people = erp.datasets.simulate_study(3, 10, n_channels=4).epochs
-    >>> for number, epochs in enumerate(people, 1):
+    >>> subjects = erp.datasets.simulate_study(3, 10, n_channels=4).epochs
+    >>> for number, epochs in enumerate(subjects, 1):
     ...     epochs.metadata = None
     ...     written = epochs.save(f"study/sub-{number:02}_epo.fif")
     >>> subjects = erp.read_subjects("study", exclude={"sub-02": "fell asleep"}, verbose=False)
@@ -146,18 +145,18 @@ def read_subjects(
         # Whose a file is can be told only once all are read, so an error may have to wait.
         files, errors = _read_files(listing, picks, at_once=on_error == "raise" and not reasons)
         result.note(*listing.passed_over)
-        people = _sort_into_people(files, result)
-        _exclude(reasons, people, errors, result)
+        subjects = _sort_into_subjects(files, result)
+        _exclude(reasons, subjects, errors, result)
         _report_errors(errors, on_error, result)
-        if not people:
+        if not subjects:
             raise ValueError(f"No file holds usable trials: {' '.join(result.notes)}")
-        used_paths = {path for by_path in people.values() for path in by_path}
+        used_paths = {path for by_path in subjects.values() for path in by_path}
         files = {path: file for path, file in files.items() if path in used_paths}
         for path in unfinished(list(files)):
             result.note(Note("pipeline_unfinished", path=path))
         _check_for_copies(files, result)
         files.clear()  # so that joining frees each file's trials
-        _join(people, result)
+        _join(subjects, result)
         result.note(*doubtful_identities(result.files))
         if participants is not None:
             _add_participants(Path(participants).expanduser(), result)
@@ -190,12 +189,12 @@ def _read_files(
 
 
 def _exclude(
-    reasons: Mapping[str, str], people: _ByPerson, errors: dict[Path, str], result: Subjects
+    reasons: Mapping[str, str], subjects: _BySubject, errors: dict[Path, str], result: Subjects
 ) -> None:
-    """Take the excluded out of the people, and their unreadable files out of the errors."""
-    if not reasons or not (people or errors):
+    """Take the excluded out of the subjects, and their unreadable files out of the errors."""
+    if not reasons or not (subjects or errors):
         return
-    everybody = {name: list(by_path) for name, by_path in people.items()}
+    everybody = {name: list(by_path) for name, by_path in subjects.items()}
     owners = {named_by(path): name for name, paths in everybody.items() for path in paths}
     unreadable = {path: owners.get(named_by(path), named_by(path)) for path in errors}
     for path, name in unreadable.items():
@@ -206,12 +205,12 @@ def _exclude(
         if name != written_name:
             result.note(Note("exclude_understood", [name], written=written_name))
     for name, reason in result.excluded.items():
-        people.pop(name, None)
+        subjects.pop(name, None)
         result.note(Note("subject_excluded", [name], why=reason or "no reason given"))
     for path, name in unreadable.items():
         if name in result.excluded:
             del errors[path]
-    if not people and not errors:
+    if not subjects and not errors:
         raise ValueError("exclude names everybody who was read. Keep somebody.")
 
 
@@ -229,21 +228,21 @@ def _check_for_copies(files: dict[Path, TrialFile], result: Subjects) -> None:
     result.note(*processed_copies(trials))
 
 
-def _sort_into_people(files: dict[Path, TrialFile], result: Subjects) -> _ByPerson:
-    people: _ByPerson = {}
+def _sort_into_subjects(files: dict[Path, TrialFile], result: Subjects) -> _BySubject:
+    subjects: _BySubject = {}
     names = distinct_names(list(files))
     labels = file_labels(names)
     for path, fallback in names.items():
         result.note(*(note.but(source=path) for note in files[path].notes))
-        for name, epochs in by_person(files[path], path, fallback, labels.get(path)).items():
-            people.setdefault(name, {})[path] = epochs
-    return people
+        for name, epochs in by_subject(files[path], path, fallback, labels.get(path)).items():
+            subjects.setdefault(name, {})[path] = epochs
+    return subjects
 
 
-def _join(people: _ByPerson, result: Subjects) -> None:
-    """Move the trials into the result, each person's joined as far as they can be."""
-    for name in list(people):
-        by_path = people.pop(name)
+def _join(subjects: _BySubject, result: Subjects) -> None:
+    """Move the trials into the result, each subject's joined as far as they can be."""
+    for name in list(subjects):
+        by_path = subjects.pop(name)
         result.files[name] = in_recorded_order(list(by_path))
         runs = [by_path[path] for path in result.files[name]]
         result.note(*meg_differences(runs, f"subject {name}"))
@@ -264,54 +263,3 @@ def _add_participants(path: Path, result: Subjects) -> None:
     for epochs in result:
         notes.update(add_columns(epochs, table))
     result.note(*sorted(notes, key=str))
-
-
-def is_path(subjects: object) -> TypeGuard[PathLike | Sequence[PathLike]]:
-    """Tell a path, or a list of paths, from trials."""
-    listed = subjects if isinstance(subjects, list | tuple) else [subjects]
-    return len(listed) > 0 and all(isinstance(item, str | os.PathLike) for item in listed)
-
-
-class People(NamedTuple):
-    """Everybody who was given."""
-
-    subjects: list[Subject]
-    empty: dict[str, int]  # those without a trial, with their positions among the items
-    unreadable: dict[str, str]  # the error of each file that could not be read, by its name
-    warnings: list[Note]  # of reading files, apart from those errors; they were not given yet
-    reading_notes: list[Note]
-    excluded: dict[str, str]  # with the user's reasons
-
-
-def read_people(subjects: object) -> People:
-    """Sort Epochs, a dict of them by name, or the files at a path into people."""
-    messages: list[Note] = []
-    if is_path(subjects):
-        subjects, messages = read_quietly(subjects)
-    empty: dict[str, int] = {}
-    if isinstance(subjects, Mapping):
-        names = list(subjects)
-        people = split_subjects(list(subjects.values()), names, empty)
-        empty = {str(names[position]): position for position in empty.values()}
-    else:
-        people = split_subjects(subjects, None, empty)
-    unreadable = {path.name: why for path, why in getattr(subjects, "failed", {}).items()}
-    notes = [note for note in getattr(subjects, "noted", ()) if note.kind != "subject_excluded"]
-    excluded = dict(getattr(subjects, "excluded", {}))
-    for person in people:  # who may have been put back into the list
-        excluded.pop(person.name, None)
-    return People(people, empty, unreadable, messages, notes, excluded)
-
-
-def read_quietly(
-    paths: PathLike | Iterable[PathLike],
-    picks: Picks = None,
-    participants: PathLike | None = None,
-    exclude: ExcludeLike = None,
-) -> tuple[Subjects, list[Note]]:
-    """Read every file that can be read, and return the warnings that ``failed`` does not hold."""
-    with collect_warnings() as messages:
-        subjects = read_subjects(
-            paths, picks=picks, participants=participants, exclude=exclude, on_error="warn"
-        )
-    return subjects, [note for note in messages if note.values.get("path") not in subjects.failed]

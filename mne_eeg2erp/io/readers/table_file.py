@@ -1,4 +1,4 @@
-"""Find the header and the rows of a table, as a spreadsheet or a person saved it."""
+"""Find the header and the rows of a table, as a spreadsheet or a user saved it."""
 
 import csv
 import io

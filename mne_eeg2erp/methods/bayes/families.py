@@ -126,7 +126,7 @@ def _around_response(times: np.ndarray, steady: np.ndarray) -> _Mixture:
 
 def _after_stimulus(times: np.ndarray, steady: np.ndarray) -> Iterator[tuple[_Mixture, float]]:
     """Yield each blend of fast and slow bumps at each time scale, with its prior weight."""
-    # People choose an epoch that holds the response, so its end hints at the time scale.
+    # Subjects choose an epoch that holds the response, so its end hints at the time scale.
     _, slow_latency, _ = _BUMPS["slow"]
     suited_power = np.log2(times[-1] / (2 * slow_latency))
     powers = np.round(suited_power) + np.arange(-2, 2)

@@ -18,7 +18,7 @@ _SHRINKAGES = ((0.9, 0.7), (0.4, 0.05))  # the safe one, and a light one that ha
 _ASSUMED_LEVELS = (0.5, 2.0)  # the range of noise levels, where one subject cannot show it
 
 
-class Cohort:
+class TrainingMoments:
     """The moments of a training set. They are sums, so any part is fitted without its trials.
 
     Subject i lies in part ``i % n_parts``, and only whole parts can be left out. If ``groups``
@@ -92,26 +92,26 @@ def fit_model(study: TrainingSet, use_labels: bool) -> tuple[BayesModel, list[Ba
     """
     if len(study) < FEW_SUBJECTS:
         warn("model_of_few_subjects", count=len(study))
-    cohort = Cohort(study, FEW_SUBJECTS)
-    parts = range(cohort.n_parts)
-    shrinkage, tuning, priors_without = cohort.tune(study, parts, use_labels)
-    prior = cohort.prior(parts, shrinkage)
+    moments = TrainingMoments(study, FEW_SUBJECTS)
+    parts = range(moments.n_parts)
+    shrinkage, tuning, priors_without = moments.tune(study, parts, use_labels)
+    prior = moments.prior(parts, shrinkage)
     by_subject = [
-        cohort.model(parts, priors_without.get(index, prior), tuning)
+        moments.model(parts, priors_without.get(index, prior), tuning)
         for index in range(len(study))
     ]
-    return cohort.model(parts, prior, tuning), by_subject
+    return moments.model(parts, prior, tuning), by_subject
 
 
 def leave_out(
-    study: TrainingSet, cohort: Cohort, use_labels: bool, n_jobs: int | None
+    study: TrainingSet, moments: TrainingMoments, use_labels: bool, n_jobs: int | None
 ) -> list[BayesModel]:
     """Return, for each subject, a model in which that subject had no say.
 
     The prior is fitted on all other parts. The settings are chosen within the other half of the
     parts, or three quarters of a few, since choosing them is most of the cost of a fit.
     """
-    parts = range(cohort.n_parts)
+    parts = range(moments.n_parts)
     n_folds = 2 if len(parts) >= 4 * FEW_SUBJECTS else min(FEW_SUBJECTS, len(parts))
     # Neighbours stay together, so that groups which alternate in the list reach every fold.
     fold_of = [part // 2 % 2 if n_folds == 2 else part % n_folds for part in parts]
@@ -119,11 +119,11 @@ def leave_out(
     for fold in range(n_folds):
         outside_fold = [part for part in parts if fold_of[part] != fold]
         tasks.append((study, outside_fold, use_labels))
-    done = run_tasks(cohort.settings, tasks, n_jobs, desc="Calibrating", unit="fold")
+    done = run_tasks(moments.settings, tasks, n_jobs, desc="Calibrating", unit="fold")
     settings = {fold: result for fold, result, _ in done}
     models = []
     for part in progress(parts, desc="Leaving out", unit="subject", leave=False):
         others = [other for other in parts if other != part]
         shrinkage, tuning = settings[fold_of[part]]
-        models.append(cohort.model(others, cohort.prior(others, shrinkage), tuning))
+        models.append(moments.model(others, moments.prior(others, shrinkage), tuning))
     return [models[index % len(parts)] for index in range(len(study))]

@@ -1,4 +1,4 @@
-"""Fit the model on averages, which show templates and how people differ, but no single trial.
+"""Fit the model on averages, which show templates and how subjects differ, but no single trial.
 
 Numbers in brackets are the equations of docs/method.rst.
 """
@@ -28,10 +28,10 @@ _LEVEL_BAND = (24, 48)  # the cosines above most of an ERP and below most low-pa
 _SPACE_BAND = (32, 96)  # those that show how noise spreads over the channels
 _LEAST_NOISE = 1e-6  # of an average's power, for one that was simulated or smoothed
 _TEMPLATE_WEIGHT = 2.0  # in the basis, against deviations that hold much noise
-_GENERIC_SHARE = 0.7  # their variance, of the templates' power; it falls with the root of people
+_GENERIC_SHARE = 0.7  # their variance, of the templates' power; it falls with the root of subjects
 _GENERIC_SHARE_IN_BASIS = 0.25  # on top of that, so that the basis suits any ERP
 _OUTLYING = 2.2  # times the median size of a coefficient's deviations
-_MIN_TO_CLIP = 4  # people, since with fewer a median says little
+_MIN_TO_CLIP = 4  # subjects, since with fewer a median says little
 
 
 class _SeparableCovariance(NamedTuple):
@@ -48,8 +48,8 @@ class _SeparableCovariance(NamedTuple):
 
 
 def fit_averages(averages: AverageSet) -> BayesModel:
-    """Return the model of some people's averages, or of one set of them."""
-    first = averages.people[0]
+    """Return the model of some subjects' averages, or of one set of them."""
+    first = averages.subjects[0]
     cosines = find_cosines(first.data, first.times, first.baseline)
     subjects, sums = _summarize(averages, cosines)
     cells = split_erps(subjects, sums, len(averages.conditions))
@@ -75,22 +75,22 @@ def fit_averages(averages: AverageSet) -> BayesModel:
 
 def _summarize(averages: AverageSet, cosines: Cosines) -> tuple[list[SubjectMeans], NoiseSums]:
     """Guess the noise that is left in the averages, by continuing their fast part as 1/f (21)."""
-    n_channels, n_times = averages.people[0].data.shape[1:]
+    n_channels, n_times = averages.subjects[0].data.shape[1:]
     pink = 1 / np.arange(1, n_times + 1)
     space = np.zeros((n_channels, n_channels))
     pairs = np.zeros((n_channels, n_channels))
     levels = []
     spectra = []
-    for person in averages.people:
-        flattened = cosines.encode(person.data * person.live[:, None]) / np.sqrt(pink)
-        power = np.sum(flattened**2, axis=1) / person.live.sum()  # (n_averages, n_times)
+    for subject in averages.subjects:
+        flattened = cosines.encode(subject.data * subject.live[:, None]) / np.sqrt(pink)
+        power = np.sum(flattened**2, axis=1) / subject.live.sum()  # (n_averages, n_times)
         level = power[:, _cosines_of(_LEVEL_BAND, n_times)].mean(axis=1)
         level += _LEAST_NOISE * power.mean(axis=1)
         levels.append(level)
         spectra.append(power * pink / level[:, None])
         fast = flattened[..., _cosines_of(_SPACE_BAND, n_times)]
         space += spatial_gram(fast / np.sqrt(level)[:, None, None])
-        pairs += len(person) * np.outer(person.live, person.live)
+        pairs += len(subject) * np.outer(subject.live, subject.live)
 
     periodograms = np.concatenate(spectra)
     spectrum = smooth_spectrum(periodograms.mean(axis=0), len(periodograms), cosines)
@@ -99,12 +99,12 @@ def _summarize(averages: AverageSet, cosines: Cosines) -> tuple[list[SubjectMean
     # An average is taken to be at least as noisy as its count of trials leads one to expect.
     of_one_trial = np.median(np.concatenate(levels) * np.concatenate(averages.counts))
     subjects = []
-    for person, level, counts in zip(averages.people, levels, averages.counts, strict=True):
-        indices = np.array([averages.conditions.index(name) for name in person.labels])
+    for subject, level, counts in zip(averages.subjects, levels, averages.counts, strict=True):
+        indices = np.array([averages.conditions.index(name) for name in subject.labels])
         noise = np.maximum(level, of_one_trial / counts) * spectrum.mean()
-        subjects.append(SubjectMeans(indices, person.data, noise, 1.0, person.live))
+        subjects.append(SubjectMeans(indices, subject.data, noise, 1.0, subject.live))
 
-    n_bands = frequency_bands(n_times, averages.people[0].sfreq).max() + 1
+    n_bands = frequency_bands(n_times, averages.subjects[0].sfreq).max() + 1
     space += _LEAST_NOISE * pairs * np.eye(n_channels)
     waves = coarse(cosines.decode(np.eye(min(n_times, N_SMOOTH))))
     time = (waves.T * spectrum[:N_SMOOTH]) @ waves
@@ -117,10 +117,10 @@ def _cosines_of(band: tuple[int, int], n_times: int) -> slice:
 
 
 def _generic_spread(
-    cells: TrainingCells, cosines: Cosines, person: Trials
+    cells: TrainingCells, cosines: Cosines, subject: Trials
 ) -> _SeparableCovariance:
-    """Return how any people differ: by generic ERPs, spread like templates and noise (22)."""
-    families = make_families(cosines, float(person.times[0]), person.sfreq)
+    """Return how any subjects differ: by generic ERPs, spread like templates and noise (22)."""
+    families = make_families(cosines, float(subject.times[0]), subject.sfreq)
     roots = families.roots * np.exp(families.log_prior / 2)[:, None, None]
     waves = cosines.decode(roots.reshape(-1, cosines.n_times))
     waves *= np.sqrt(cosines.n_times / np.sum(waves**2))
@@ -132,7 +132,7 @@ def _generic_spread(
 
 
 def _without_outliers(cells: TrainingCells, basis: Basis) -> TrainingCells:
-    """Clip the deviations. Without trials, one person's blinks or alpha would pass for an ERP."""
+    """Clip the deviations. Without trials, one subject's blinks or alpha would pass for an ERP."""
     deviations = basis.encode(cells.deviations)
     has_others = cells.mixing.max(axis=1)[cells.conditions] < 1
     if not has_others.any():

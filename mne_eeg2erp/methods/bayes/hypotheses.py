@@ -14,7 +14,7 @@ from .belief import log_sum
 from .families import make_families, size_prior
 from .prior import Prior
 
-# Most people are a little smaller than the template, which a few large ERPs lift. The kinds
+# Most subjects are a little smaller than the template, which a few large ERPs lift. The kinds
 # whose template is absent or inverted are atypical.
 KINDS = np.rec.fromrecords(
     [

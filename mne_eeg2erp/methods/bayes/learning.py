@@ -1,4 +1,4 @@
-"""Learn templates, and how people differ from them, in a basis that decouples both."""
+"""Learn templates, and how subjects differ from them, in a basis that decouples both."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -20,7 +20,7 @@ _TEMPLATE_SHARE = 0.5  # variance of a deviation, relative to the template, unti
 _FLOOR = 0.02  # least variance, relative to the noise of a training ERP
 _EFFECT_SHARE = 1.0  # variance allowed to an effect, relative to the training set's
 
-_SHARED_RATIO = 4.0  # the variance that a person's conditions share, over what is specific to one
+_SHARED_RATIO = 4.0  # the variance that a subject's conditions share, over what is specific to one
 _DOMINANT = 1e4  # times all other variance, which makes a pattern the first eigenvector
 _NOISE_FLOOR = 1e-5  # of the mean, for directions that a reference or a filter took out
 _LEAST_EXCESS = 1e-9  # over the noise, so that a separable fit exists even if all is noise
@@ -97,7 +97,7 @@ def split_erps(
     mixing = (conditions == np.arange(n_conditions)[:, None]) * weights
     mixing[~mixing.any(axis=1)] = weights  # a condition that these subjects lack
     mixing /= mixing.sum(axis=1, keepdims=True)
-    within = _within_people(mixing, weights, conditions, owners)
+    within = _within_subjects(mixing, weights, conditions, owners)
     templates = np.tensordot(within.astype(np.float32), erps, 1)
     for erp, condition in zip(erps, conditions, strict=True):
         erp -= templates[condition]
@@ -118,13 +118,13 @@ def _balanced(weights: np.ndarray, groups: list[str | None], owners: np.ndarray)
     return balanced
 
 
-def _within_people(
+def _within_subjects(
     mixing: np.ndarray, weights: np.ndarray, conditions: np.ndarray, owners: np.ndarray
 ) -> np.ndarray:
-    """Return ``mixing`` such that a difference within a person counts most.
+    """Return ``mixing`` such that a difference within a subject counts most.
 
-    If some people lack a condition, plain averages would differ by who is in them too. So this is
-    least squares with a random offset for each person.
+    If some subjects lack a condition, plain averages would also differ by who is in them. So this is
+    least squares with a random offset for each subject.
     """
     seen = np.unique(conditions)
     design = (conditions[:, None] == seen).astype(float)
@@ -132,10 +132,10 @@ def _within_people(
     np.add.at(totals, owners, weights[:, None] * design)
     if totals.all():
         return mixing
-    person_means = totals / totals.sum(axis=1, keepdims=True)
-    # The more ERPs a person has, the more of their mean is known to be their own offset.
+    subject_means = totals / totals.sum(axis=1, keepdims=True)
+    # The more ERPs a subject has, the more of their mean is known to be their own offset.
     offset_shares = 1 - 1 / (1 + _SHARED_RATIO * np.bincount(owners))
-    weighted = (design - (offset_shares[:, None] * person_means)[owners]).T * weights
+    weighted = (design - (offset_shares[:, None] * subject_means)[owners]).T * weights
     within = mixing.copy()
     within[seen] = np.linalg.solve(weighted @ design, weighted)
     return within

@@ -143,7 +143,7 @@ class Prior(_Cached):
 
     @cached_property
     def importance(self) -> np.ndarray:
-        """Each coefficient's share of the differences between people, flattened."""
+        """Each coefficient's share of the differences between subjects, flattened."""
         energy = ((self.variance + self.effect) * self.basis.energy).ravel()
         return energy / energy.sum()
 

@@ -50,7 +50,7 @@ class Front:
 
     @cached_property
     def variance(self) -> np.ndarray:
-        """The variance between people."""
+        """The variance between subjects."""
         return self.kept(self.prior.variance) / self.deviation**2
 
     @cached_property

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from helpers import with_data
 
-from mne_eeg2erp.data.subjects import split_subjects
-from mne_eeg2erp.data.training_set import Study
+from mne_eeg2erp.data.cohort import Cohort
+from mne_eeg2erp.data.epochs import split_subjects
 from mne_eeg2erp.methods.bayes import families, fitting, learning, tuning
 from mne_eeg2erp.methods.bayes.observation import _squared_noise
 
@@ -57,9 +57,11 @@ def test_the_expected_noise_makes_up_for_the_means_that_were_taken_out(n_groups)
 def test_tuning_prefers_the_prior_that_predicts_better(right_one, train):
     """The wrong prior has learned the same subjects upside down."""
     inverted = [with_data(epochs, -epochs.get_data()) for epochs in train]
-    study = Study(split_subjects(train, None), None)
-    cohort = fitting.Cohort(study, n_parts=2)
-    wrong_cohort = fitting.Cohort(Study(split_subjects(inverted, None), None), n_parts=2)
+    study = Cohort.for_fit(split_subjects(train, None), None)
+    cohort = fitting.TrainingMoments(study, n_parts=2)
+    wrong_cohort = fitting.TrainingMoments(
+        Cohort.for_fit(split_subjects(inverted, None), None), n_parts=2
+    )
     priors = {}
     for position, shrinkage in enumerate(fitting._SHRINKAGES):
         source = cohort if position == right_one else wrong_cohort

@@ -6,7 +6,6 @@ from helpers import allow_unusual, assert_close, make, small_study, with_data
 from scipy import stats
 
 from mne_eeg2erp import BayesEstimator, EstimateWarning, MeanEstimator, TemplateEstimator
-from mne_eeg2erp.data.subjects import single_subject
 from mne_eeg2erp.datasets import simulate_study
 from mne_eeg2erp.methods.bayes import hypotheses, posterior
 
@@ -85,7 +84,7 @@ def test_a_small_condition_gets_a_small_variance():
 
 @pytest.mark.slow
 def test_data_share_says_how_much_of_a_wave_was_kept(model, unseen):
-    trials = model._read(single_subject(unseen.epochs[0]["target"][:28])).trials
+    trials = model.estimate(unseen.epochs[0]["target"][:28]).trials
     centre = model.model_.prior.centre
     plain = trials.data.mean(axis=0)
     estimate = centre + 4 / 11 * (plain - centre)

@@ -28,7 +28,7 @@ def test_cosines_beyond_the_filters_keep_their_variance():
 
 
 def test_the_templates_have_their_stated_prior_probabilities(bayes, new):
-    trials = bayes.estimate(new).recording.trials
+    trials = bayes.estimate(new).trials
     hypotheses = Hypotheses.of(bayes.model_.prior, trials)
     for options in (hypotheses.single, hypotheses.pooled, hypotheses.departure):
         assert np.exp(options.log_prior).sum() == pytest.approx(1)
@@ -43,7 +43,7 @@ def test_the_gains_on_stretches_add_as_much_variance_at_every_sample(n_times):
 
 
 def test_the_median_trial_gives_a_subjects_level_of_noise(bayes, new):
-    trials = bayes.estimate(new).recording.trials
+    trials = bayes.estimate(new).trials
     everything = [np.arange(len(trials))]
     spoiled = trials.data.copy()
     spoiled[0] *= 50

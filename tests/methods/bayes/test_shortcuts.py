@@ -35,7 +35,7 @@ def model(request):
 def test_tuning_sees_the_posterior_of_predict(model):
     estimator, new = model
     prior = estimator.model_.prior
-    trials = estimator.estimate(new[:5]).recording.trials
+    trials = estimator.estimate(new[:5]).trials
     observed = observe(prior, trials.data, trials.live, [np.arange(5)])
     arguments = prior, Hypotheses.of(prior, trials), observed, 0.45
     belief = infer(*arguments, np.ones(1))

@@ -82,7 +82,7 @@ def carry_prior(
     ``common`` is as in ``spatial_filters``.
     """
     old = _OldBasis(prior.basis)
-    # Where the model has no template, that is one more way in which people depart from zero.
+    # Where the model has no template, that is one more way in which subjects depart from zero.
     whole = prior.variance + np.mean(prior.templates**2, axis=0)
     old_erp_space = old.by_channel(whole)
     old_noise_time = old.by_time(prior.noise)

@@ -1,26 +1,26 @@
-"""One selected person: the trials in each of their bins, and the channels in each site."""
+"""A subject who is in: the trials in each bin, and the channels in each site."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from .person import Person, Piece
+from ...data.parts import Part
+from ...data.subject import Subject
 
 
-@dataclass(eq=False)
-class Entry:
-    """A person who is in."""
+@dataclass(eq=False, kw_only=True)
+class SelectedSubject(Subject):
+    """A subject with what a selection has chosen of their trials and channels."""
 
-    person: Person
-    bins: list[np.ndarray]  # the positions of each bin's trials, among all of the person's
+    bins: list[np.ndarray]  # the positions of each bin's trials, among all of the subject's
     sites: dict[str, list[str]] = field(default_factory=dict)  # their own channels, by key
     rebased: bool = False  # whether each trial's mean over Timing.baseline is subtracted
 
-    @property
-    def name(self) -> str:
-        """The person's name."""
-        return self.person.name
+    @classmethod
+    def of(cls, subject: Subject, bins: list[np.ndarray]) -> "SelectedSubject":
+        """Select a subject's trials. The parts, and so all that is known of them, are shared."""
+        return cls(subject.name, subject.parts, subject.given_name, bins=bins)
 
     @property
     def trials(self) -> np.ndarray:
@@ -40,20 +40,20 @@ class Entry:
 
     @property
     def keys(self) -> list[str]:
-        """The channels of all this person's sites."""
+        """The channels of all this subject's sites."""
         return list(dict.fromkeys(key for keys in self.sites.values() for key in keys))
 
-    def pieces(self) -> Iterator[tuple[Piece, np.ndarray]]:
-        """Yield the pieces that hold ``trials``, with the positions of those in each."""
-        return self.person.split(self.trials)
+    def used_parts(self) -> Iterator[tuple[Part, np.ndarray]]:
+        """Yield the parts that hold ``trials``, with the positions of those in each."""
+        return self.split(self.trials)
 
     def time_means(
         self, keys: list[str], mask_of: Callable[[np.ndarray], np.ndarray]
     ) -> np.ndarray:
         """Average each trial over a mask of its own times, to shape (n_trials, n_keys)."""
         means = [
-            self.person.read(piece, trials, keys, mask_of(piece.times)).mean(axis=2)
-            for piece, trials in self.pieces()
+            part.read(keys, trials, mask_of(part.times)).mean(axis=2)
+            for part, trials in self.used_parts()
         ]
         return np.concatenate(means)
 
@@ -61,9 +61,9 @@ class Entry:
         """Tell whether some bins all have trials, in epochs that start within a sample."""
         if not all(len(self.bins[index]) for index in bins):
             return False
-        if len(self.person.pieces) == 1:
+        if len(self.parts) == 1:
             return True
         trials = np.concatenate([self.bins[index] for index in bins])
-        pieces = self.person.pieces_with(trials)
-        starts = [piece.times[0] for piece in pieces]
-        return bool(np.ptp(starts) * pieces[0].sfreq <= 1)
+        parts = self.parts_with(trials)
+        starts = [part.times[0] for part in parts]
+        return bool(np.ptp(starts) * parts[0].sfreq <= 1)

@@ -1,0 +1,250 @@
+"""The one collection of subjects. It knows what is usual among them, whatever their order."""
+
+import copy
+import statistics
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
+from typing import TypeVar
+
+import numpy as np
+
+from ..core.arrays import MAX_CONDITIONS, Trials
+from ..core.messages import announce
+from ..core.notes import Note, Notes
+from .cautions import unlike_training
+from .channels import Picks, check_same_unit
+from .fingerprints import N_FINGERPRINT_CHANNELS, find_twins, fingerprint
+from .geometry import recorded_places
+from .layout import Layout, same_rate, too_many_conditions
+from .parts import Part
+from .preprocessing import Preprocessing
+from .subject import Subject
+from .trials import read_trials
+
+_MIN_SHARED_SAMPLES = 8  # fewer cannot tell a copy of a trial from a chance likeness
+
+Value = TypeVar("Value")
+
+
+@dataclass(eq=False)
+class Cohort:
+    """Subjects, and notes on those who are out. ``for_fit`` makes it a ``TrainingSet``."""
+
+    subjects: list[Subject]
+    notes: Notes = field(default_factory=Notes)
+    reading_notes: list[Note] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the subjects."""
+        return [subject.name for subject in self.subjects]
+
+    @property
+    def n_given(self) -> int:
+        """How many went in."""
+        return len(self.subjects) + len(self.notes.absences)
+
+    def __len__(self) -> int:
+        """Return the number of subjects."""
+        return len(self.subjects)
+
+    def without(self, absences: Mapping[str, Note]) -> "Cohort":
+        """Leave some subjects out, each for the reason in a note."""
+        notes = self.notes.copy()
+        notes.absences |= absences
+        subjects = [subject for subject in self.subjects if subject.name not in absences]
+        return replace(self, subjects=subjects, notes=notes)
+
+    def only(self, names: Iterable[str]) -> "Cohort":
+        """Return the cohort of some subjects, whether they are in or out."""
+        wanted = set(names)
+        notes = self.notes.copy()
+        notes.absences = {name: note for name, note in notes.absences.items() if name in wanted}
+        return Cohort([subject for subject in self.subjects if subject.name in wanted], notes)
+
+    def in_name_order(self) -> "Cohort":
+        """Sort named subjects, so that random arrangements do not depend on a list's order."""
+        if not all(subject.given_name for subject in self.subjects):
+            return self
+        return replace(self, subjects=sorted(self.subjects, key=lambda subject: subject.name))
+
+    # What is usual
+
+    @cached_property
+    def spellings(self) -> dict[str, str]:
+        """The commonest spelling of each channel, or a statistics program would see several."""
+        counts: Counter[str] = Counter()
+        for subject in self.subjects:
+            counts.update({name for part in subject.parts for name in part.channels.names})
+        rarest_first = sorted(counts, key=lambda name: (-counts[name], name.swapcase()))[::-1]
+        return {name.casefold(): name for name in rarest_first}
+
+    @cached_property
+    def layout(self) -> Layout:
+        """Every channel that is good in anybody, and the usual rate and window.
+
+        No data is read. A tie goes to what a subject has first, and then to the lower rate or the
+        shorter window, which the others can be brought to.
+        """
+        placed = [pair for subject in self.subjects for pair in enumerate(subject.parts)]
+        placed.sort(key=lambda pair: (pair[0], pair[1].sfreq, *_window(pair[1])))
+        parts = [part for _, part in placed]
+        sfreq = _commonest(part.sfreq for part in parts)
+        at_rate = [part for part in parts if same_rate(part.sfreq, sfreq)]
+        n_times, tmin = _commonest(map(_window, at_rate))
+
+        windows_by_condition = defaultdict(list)
+        for part in at_rate:
+            for name in set(part.labels):
+                windows_by_condition[name].append(_window(part))
+        tmins = {}
+        for name in sorted(windows_by_condition):
+            condition_length, condition_tmin = _commonest(windows_by_condition[name])
+            tmins[name] = condition_tmin if condition_length == n_times else tmin
+
+        counts = Counter((key, part.types[key]) for part in parts for key in part.rows)
+        types = dict(sorted(counts, key=lambda pair: (pair[0], counts[pair], pair[1])))
+        return Layout(
+            [self.spellings[key] for key in types], list(types.values()), sfreq, n_times, tmins
+        )
+
+    def usual_preprocessing(self, channels: set[str]) -> Preprocessing:
+        """Return how most subjects were preprocessed. ``channels`` are all that anybody has."""
+        by_subject = [subject.parts for subject in self.subjects]
+        # Only a recording with all channels shows an average reference for certain.
+        complete = [
+            [part for part in parts if channels <= part.rows.keys()] for parts in by_subject
+        ]
+        votes: Counter[str] = Counter()
+        by_text: dict[str, Preprocessing] = {}
+        for parts in complete if any(complete) else by_subject:
+            of_subject = {repr(part.preprocessing): part.preprocessing for part in parts}
+            votes.update(of_subject.keys())
+            by_text |= of_subject
+        return by_text[max(votes, key=lambda text: (votes[text], text))]
+
+    def wrong_units(self) -> dict[str, str]:
+        """Say whose data are so far from the others' in size that the unit must differ."""
+        by_type = defaultdict(list)
+        for subject in self.subjects:
+            for part in subject.parts:
+                for ch_type, scale in part.scales.items():
+                    by_type[ch_type].append(scale)
+        usual = {ch_type: statistics.median_low(scales) for ch_type, scales in by_type.items()}
+        messages = {}
+        for subject in self.subjects:
+            try:
+                for part in subject.parts:
+                    check_same_unit(part.scales, usual, subject.title, "the others")
+            except ValueError as error:
+                messages[subject.name] = str(error)
+        return messages
+
+    def refuse_wrong_units(self) -> None:
+        """Raise for the first of them."""
+        for message in self.wrong_units().values():
+            raise ValueError(message)
+
+    @cached_property
+    def twins(self) -> list[tuple[str, str]]:
+        """The pairs of subjects with a trial in common, in the channels and times of all."""
+        if len(self.subjects) < 2:
+            return []
+        counts = Counter(key for subject in self.subjects for key in subject.unmarked)
+        keys = sorted(counts, key=lambda key: (-counts[key], key))[:N_FINGERPRINT_CHANNELS]
+        parts = [part for subject in self.subjects for part in subject.parts]
+        start = max(part.times[0] for part in parts)
+        firsts = {part: int(np.abs(part.times - start).argmin()) for part in parts}
+        n_times = min(len(part.times) - first for part, first in firsts.items())
+
+        prints = []
+        for subject in self.subjects if keys else ():
+            by_part = []
+            for part in subject.parts:
+                data = np.zeros((len(part.index), len(keys), len(part.times)))
+                has_key = [key in part.rows for key in keys]
+                data[:, has_key] = part.read(list(compress(keys, has_key)), strict=False)
+                if n_times >= _MIN_SHARED_SAMPLES:  # with less in common, whole trials count
+                    data = data[..., firsts[part] : firsts[part] + n_times]
+                by_part.append(fingerprint(data))
+            prints.append(np.concatenate(by_part, axis=1))
+        names = self.names
+        return [(names[one], names[other]) for one, other in find_twins(prints)]
+
+    # As a training set
+
+    @classmethod
+    def for_fit(cls, subjects: list[Subject], picks: Picks) -> "Cohort":
+        """Put subjects on their common layout. Every fault is raised before any training."""
+        first_names = subjects[0].picked(picks).parts[0].channels.names  # which positions mean
+        cohort = cls([subject.picked(picks, first_names) for subject in subjects])
+        layout = cohort.layout
+        if len(layout.tmins) > MAX_CONDITIONS:
+            raise too_many_conditions(len(layout.tmins))
+        cohort.subjects = [subject.on(layout) for subject in cohort.subjects]
+        caps = [recorded_places(subject.parts[0].epochs.info) for subject in subjects]
+        layout.places = max(caps, key=len)
+
+        by_subject = [subject.scales for subject in cohort.subjects]
+        cohort.refuse_wrong_units()
+        for kind in dict.fromkeys(layout.ch_types):
+            if scales := [of_one[kind] for of_one in by_subject if kind in of_one]:
+                layout.scales[kind] = float(np.median(scales))
+        if not layout.scales:
+            raise ValueError("All channels of the training data are flat. Check the recordings.")
+
+        for name in layout.tmins:
+            with_condition = [
+                subject.with_parts(subject.parts_with(subject.groups()[name]))
+                for subject in cohort.subjects
+                if name in subject.groups()
+            ]
+            layout.preprocessing[name] = cls(with_condition).usual_preprocessing(set(layout.keys))
+        for subject in cohort.subjects:
+            announce(unlike_training(subject, layout))
+        return cohort
+
+    @property
+    def conditions(self) -> list[str]:
+        """The event names."""
+        return list(self.layout.tmins)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of channels and of samples."""
+        return len(self.layout.ch_names), self.layout.n_times
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate."""
+        return self.layout.sfreq
+
+    def read(self, index: int, conditions: list[str] | None = None) -> Trials:
+        """Read one subject as float32, or some of that subject's conditions."""
+        subject = self.subjects[index]
+        if conditions is not None:
+            subject = subject.select(conditions)
+        return read_trials(subject, self.layout, np.float32)
+
+    def __iter__(self) -> Iterator[Trials]:
+        """Read each subject in turn."""
+        return map(self.read, range(len(self)))
+
+    def isolated(self) -> "Cohort":
+        """Return this training set for a parallel task."""
+        apart = copy.copy(self)
+        apart.subjects = [subject.isolated() for subject in self.subjects]
+        return apart
+
+
+def _window(part: Part) -> tuple[int, float]:
+    """Return the number of samples and the first time, before any cropping."""
+    return len(part.epochs.times), float(part.epochs.times[0])
+
+
+def _commonest(values: Iterable[Value]) -> Value:
+    ((commonest, _),) = Counter(values).most_common(1)
+    return commonest

@@ -1,0 +1,217 @@
+"""The trials that a subject has in one Epochs object, and what they show."""
+
+import copy
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
+
+import mne
+import numpy as np
+
+from .channels import DATA_TYPES, Channels, Picks, deviations_in_time, pick_channels, type_scales
+from .fingerprints import trial_hashes
+from .layout import Layout
+from .preprocessing import Preprocessing, describe_preprocessing
+
+_FLAT = (
+    1e-9  # of a channel type's usual deviation, below which a channel only holds rounding error
+)
+
+
+@dataclass(eq=False)
+class Part:
+    """Some trials of an Epochs object whose rejection is settled.
+
+    The trials are surveyed when that is first needed, and a selection of them keeps the result.
+    Channels go by their keys, which are casefolded names.
+    """
+
+    epochs: mne.BaseEpochs
+    index: np.ndarray
+    title: str = "the subject"  # how messages refer to whose trials these are
+    window: slice = field(default_factory=lambda: slice(None))  # a model may have fewer samples
+    _channels: Channels | None = None
+    _deviations: np.ndarray | None = None
+
+    @classmethod
+    def whole(cls, epochs: mne.BaseEpochs, title: str = "the subject") -> "Part":
+        """Take all trials of loaded Epochs."""
+        return cls(epochs, np.arange(len(epochs)), title)
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """Each trial's condition name. Codes decide, so "face" leaves out "face/new"."""
+        names = {code: name for name, code in reversed(self.epochs.event_id.items())}
+        return np.array([names[code] for code in self.epochs.events[self.index, 2]], dtype=object)
+
+    def column(self, name: str) -> np.ndarray | None:
+        """Each trial's value in a metadata column, or None if there is no such column.
+
+        As in MNE's own metadata, ``event_name`` is the event's name.
+        """
+        table = self.epochs.metadata
+        if table is not None and name in table:
+            return table[name].to_numpy()[self.index]
+        return self.labels if name == "event_name" else None
+
+    def keep(self, mask: np.ndarray) -> "Part":
+        """Keep the trials that a mask marks."""
+        if mask.all():
+            return self
+        deviations = None if self._deviations is None else self._deviations[mask]
+        return replace(self, index=self.index[mask], _deviations=deviations)
+
+    def picked(self, picks: Picks, fitted: list[str] | None) -> "Part":
+        """Keep the channels that ``pick_channels`` gives."""
+        channels = pick_channels(self.epochs.info, picks, fitted, self.title)
+        if self._channels is not None and self._channels.names == channels.names:
+            return self
+        return replace(self, _channels=channels, _deviations=None)
+
+    def cropped(self, layout: Layout) -> "Part":
+        """Keep the samples of a model's window."""
+        times = self.epochs.times
+        window = layout.match_window(times, self.sfreq, self.labels, self.title)
+        if window.indices(len(times)) == self.window.indices(len(times)):
+            return self
+        return replace(self, window=window, _deviations=None)
+
+    def isolated(self) -> "Part":
+        """Return these trials for another thread or process to use alone.
+
+        MNE's methods change an object while they run, and an open file cannot be shared.
+        """
+        if not self.epochs.preload:
+            with mne.use_log_level("warning"):
+                epochs = self.epochs[self.index].load_data()
+            return replace(self, epochs=epochs, index=np.arange(len(self.index)))
+        epochs = copy.copy(self.epochs)  # the trials themselves are only read
+        epochs.info = epochs.info.copy()
+        return replace(self, epochs=epochs)
+
+    @property
+    def times(self) -> np.ndarray:
+        """The times of the samples in the window."""
+        return self.epochs.times[self.window]
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate."""
+        return float(self.epochs.info["sfreq"])
+
+    @property
+    def channels(self) -> Channels:
+        """The picked channels, which are those of data unless others were asked for."""
+        if self._channels is None:
+            self._channels = pick_channels(self.epochs.info, None, None, self.title)
+        return self._channels
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        """The row in the Epochs of each picked channel that is not marked bad, by sorted key."""
+        channels = self.channels
+        keys = map(str.casefold, channels.names)
+        return dict(
+            sorted(compress(zip(keys, channels.rows.tolist(), strict=True), channels.good))
+        )
+
+    def deviations(self, loaded: np.ndarray | None = None) -> np.ndarray:
+        """Return each trial's deviation in time, shape (n_trials, n_rows); NaN for a gap.
+
+        This is the survey, from which scales and flat trials follow. ``loaded`` is the result of
+        ``get_data``, if the caller has it.
+        """
+        if self._deviations is None:
+            data = self.get_data() if loaded is None else loaded
+            if np.iscomplexobj(data):
+                raise ValueError(f"The trials of {self.title} are complex. Pass real data.")
+            self._deviations = deviations_in_time(data[..., self.window], list(self.rows.values()))
+        return self._deviations
+
+    @cached_property
+    def types(self) -> dict[str, str]:
+        """The type of each picked channel, bad ones too."""
+        return dict(zip(map(str.casefold, self.channels.names), self.channels.types, strict=True))
+
+    @cached_property
+    def scales(self) -> dict[str, float]:
+        """The typical deviation of each channel type."""
+        return type_scales(self.deviations(), [self.types[key] for key in self.rows], self.title)
+
+    @cached_property
+    def flat(self) -> dict[str, np.ndarray]:
+        """For each channel that is constant in some trials, their mask."""
+        scales = np.array([self.scales.get(self.types[key], 0.0) for key in self.rows])
+        is_flat = self.deviations() <= _FLAT * scales
+        keys = list(self.rows)
+        return {keys[column]: is_flat[:, column] for column in np.flatnonzero(is_flat.any(axis=0))}
+
+    @property
+    def dead(self) -> set[str]:
+        """The channels that are flat in every trial."""
+        return {key for key, mask in self.flat.items() if mask.all()}
+
+    @cached_property
+    def preprocessing(self) -> Preprocessing:
+        """How the trials were referenced, filtered and baselined."""
+        eeg = [key for key in self.rows if self.types[key] == "eeg"]
+        (first_trial,) = self.read(eeg, np.arange(1), strict=False)
+        return describe_preprocessing(self.epochs, first_trial, self.dead.intersection(eeg))
+
+    @cached_property
+    def hashes(self) -> list[bytes | None]:
+        """What is equal for exact copies of a trial alone, whatever is picked; None if flat."""
+        info = self.epochs.info
+        rows = sorted(range(info["nchan"]), key=lambda row: info["ch_names"][row].casefold())
+        data_rows = [row for row in rows if mne.channel_type(info, row) in DATA_TYPES]
+        return trial_hashes(self.get_data(), data_rows or rows)
+
+    def read(
+        self,
+        keys: list[str],
+        trials: np.ndarray | slice = slice(None),
+        samples: np.ndarray | None = None,
+        strict: bool = True,
+    ) -> np.ndarray:
+        """Return a copy, (n_trials, n_keys, n_samples) in SI units. ``samples`` masks ``times``.
+
+        NaN and infinity are refused, or without ``strict`` become zero.
+        """
+        index = self.index[trials]
+        rows = np.array([self.rows[key] for key in keys], int)
+        stretch = self.window
+        if samples is not None:
+            positions = np.arange(len(self.epochs.times))[self.window][samples]
+            stretch = slice(positions[0], positions[-1] + 1)
+        if self.epochs.preload:
+            data = self.epochs.get_data(copy=False)[..., stretch][np.ix_(index, rows)]
+        else:
+            data = self.epochs.get_data(item=index, verbose="error")[:, rows, stretch]
+        if strict:
+            self.refuse_gaps(data.sum(axis=2), keys, index)
+        else:
+            data[~np.isfinite(data)] = 0
+        return data
+
+    def refuse_gaps(self, summary: np.ndarray, keys: list[str], index: np.ndarray) -> None:
+        """Name the first trial and channel at which (n_trials, n_keys) is NaN or infinite."""
+        if not np.isfinite(summary).all():
+            trial, column = np.argwhere(~np.isfinite(summary))[0]
+            name = self.epochs.ch_names[self.rows[keys[column]]]
+            raise ValueError(
+                f"Trial {index[trial]} of {self.title} holds NaN or infinity in channel {name!r}. "
+                f"Drop the trial with epochs.drop([{index[trial]}]), or add the channel to "
+                "info['bads']."
+            )
+
+    def get_data(self) -> np.ndarray:
+        """Return the trials on all channels; this may be the caller's own memory."""
+        if not self.epochs.preload:
+            return self.epochs.get_data(item=self.index, verbose="error")
+        data = self.epochs.get_data(copy=False)
+        return data if len(self.index) == len(data) else data[self.index]
+
+    def get_epochs(self) -> mne.BaseEpochs:
+        """Return the trials as Epochs."""
+        is_whole = len(self.index) == len(self.epochs.events)
+        return self.epochs if is_whole else self.epochs[self.index]
