@@ -1,7 +1,6 @@
 """Carry out a plan: read, check, estimate, test and save."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from functools import partial
 from itertools import combinations
 from pathlib import Path
@@ -23,7 +22,7 @@ from ..analysis.stats.testing import N_PERMUTATIONS, Search
 from ..analysis.study.estimated import EstimatedStudy
 from ..analysis.study.estimation import estimate_cohort
 from ..core.messages import announce, each_warning_once
-from ..core.notes import Note, Notes, note_texts
+from ..core.notes import Note, Notes
 from ..core.parallel import one_thread
 from ..data.cohort import Cohort
 from ..data.conditions import contrast_name
@@ -32,10 +31,10 @@ from ..io.readers.gathering import gather, read_quietly
 from ..io.readers.participants import read_groups
 from ..report.drawings import Request
 from ..report.saving import save_study
-from .checking import check_plan
 from .plan import Plan, PlanFile
 from .planned import (
     PlannedDesign,
+    check_plan,
     factor_columns,
     named_contrasts,
     planned_designs,
@@ -47,20 +46,9 @@ _MAX_CONDITIONS = 6  # that are tested one by one when no comparison is named
 Test = Callable[[Component], EffectTest]
 
 
-@dataclass
-class Outcome:
-    """What a plan gave."""
-
-    study: EstimatedStudy
-    tests: dict[str, EffectTest] = field(default_factory=dict)
-    designs: list[pd.DataFrame] = field(default_factory=list)
-    notes: list[Note] = field(default_factory=list)  # on the plan as a whole
-    failures: list[Note] = field(default_factory=list)  # what was asked for and could not be done
-
-
 def run_plan(
     plan: Plan, file: PlanFile | None, folder: Path, overwrite: bool, n_jobs: int | None
-) -> Outcome:
+) -> tuple[EstimatedStudy, Request]:
     """Write a plan's results. If it came from a file, an error names the key that is at fault."""
     source = None if file is None else file.path
     with each_warning_once():
@@ -81,52 +69,45 @@ def run_plan(
         study = estimate_cohort(
             everybody.without(too_few), estimator, groups, plan.by, plan.n_trials, n_jobs
         )
-        outcome = Outcome(study)
-        _run_tests(plan, outcome)
-        _run_designs(plan, outcome)
-        announce(outcome.notes)
-        request = Request(
-            components=plan.components,
-            contrasts=named_contrasts(plan),
-            tests=outcome.tests,
-            designs=outcome.designs,
-            equate=plan.equate,
-            notes=outcome.notes + outcome.failures,
-            plan=None if file is None else file.content,
-            failures=note_texts(outcome.failures),
-        )
+        plan_text = None if file is None else file.content
+        request = Request(plan.components, named_contrasts(plan), plan.equate, plan=plan_text)
+        _run_tests(plan, study, request)
+        _run_designs(plan, study, request)
+        announce(request.notes)
         save_study(study, folder, request, overwrite)
-    return outcome
+    return study, request
 
 
-def _run_tests(plan: Plan, outcome: Outcome) -> None:
+def _run_tests(plan: Plan, study: EstimatedStudy, request: Request) -> None:
     """Run the tests of contrasts and groups; without a contrast, those of each condition."""
-    study = outcome.study
     has_groups = len(study.grouping.cat.categories) > 1
     if plan.groups is not None and not has_groups:
-        outcome.notes.append(Note("one_group", group=study.grouping.iloc[0]))
+        request.notes.append(Note("one_group", group=study.grouping.iloc[0]))
     contrasts = tested_contrasts(plan, study.conditions, has_groups)
     if not plan.contrasts and len(contrasts) > _MAX_CONDITIONS:
-        outcome.notes.append(Note("too_many_to_test", count=len(contrasts)))
+        request.notes.append(Note("too_many_to_test", count=len(contrasts)))
         return
     for component in plan.components:
-        testable = [weights for weights in contrasts if _holds_window(outcome, component, weights)]
+        testable = [
+            weights for weights in contrasts if _holds_window(study, request, component, weights)
+        ]
         for title, test in _planned_tests(plan, study, testable):
             title = f"{component.name}: {title}" if component.name else title
             try:
                 with one_thread():
-                    outcome.tests[title] = test(component)
+                    request.tests[title] = test(component)
             except ValueError as error:
-                outcome.failures.append(Note("test_failed", title=title, why=str(error)))
-    outcome.notes += several_tests(len(outcome.tests), "several_saved_tests")
+                request.failures.append(Note("test_failed", title=title, why=str(error)))
+    request.notes += several_tests(len(request.tests), "several_saved_tests")
 
 
-def _holds_window(outcome: Outcome, component: Component, contrast: Weights) -> bool:
+def _holds_window(
+    study: EstimatedStudy, request: Request, component: Component, contrast: Weights
+) -> bool:
     """Tell whether a component can be meant for a contrast, and note it if not.
 
     It is not if it lies outside all of the contrast's epochs, as with those of another event.
     """
-    study = outcome.study
     conditions = Conditions(study.cohort.subjects, study.by)
     meant = {name for tag in contrast for name in conditions.meant(tag)}
     time_axes = [
@@ -138,7 +119,7 @@ def _holds_window(outcome: Outcome, component: Component, contrast: Weights) -> 
     if not time_axes or any(window_error(component.window, times) is None for times in time_axes):
         return True
     what = component.name or "The window"
-    outcome.notes.append(
+    request.notes.append(
         Note("window_of_other_epochs", component=what, contrast=contrast_name(contrast))
     )
     return False
@@ -181,22 +162,22 @@ def _sides(study: EstimatedStudy, cohort: Cohort, pair: tuple[str, str]) -> dict
     return sides
 
 
-def _run_designs(plan: Plan, outcome: Outcome) -> None:
+def _run_designs(plan: Plan, study: EstimatedStudy, request: Request) -> None:
     """Analyse each component on its own, so that one that fails does not take the others."""
-    cohort = outcome.study.cohort.in_name_order()
+    cohort = study.cohort.in_name_order()
     hint = ""  # at why a design may fail
     if note := _levels_cut_short(plan):
-        outcome.notes.append(note)
+        request.notes.append(note)
         hint = note.fact
     for design in planned_designs(plan, cohort.subjects):
         for component in plan.components:
-            if design.contrast and not _holds_window(outcome, component, design.contrast):
+            if design.contrast and not _holds_window(study, request, component, design.contrast):
                 continue
             tables, failure = _try_design(plan, design, component, cohort)
-            outcome.designs += tables
+            request.designs += tables
             if failure is not None:
                 why = f"{failure.values['why']} {hint}".strip()
-                outcome.failures.append(failure.but(why=why))
+                request.failures.append(failure.but(why=why))
 
 
 def _levels_cut_short(plan: Plan) -> Note | None:

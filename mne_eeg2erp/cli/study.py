@@ -23,18 +23,18 @@ def run_study(args: Namespace) -> int:
         outputs.append(plan_copy)
     check_outputs(outputs, args.overwrite)
 
-    outcome = run_plan(plan, plan_file, args.out, args.overwrite, args.n_jobs)
+    study, request = run_plan(plan, plan_file, args.out, args.overwrite, args.n_jobs)
     if plan_file is None and plan_copy.exists():
         tell("warning", f"{plan_copy} is not of this run, and these results do not follow it.")
-    for failure in outcome.failures:
+    for failure in request.failures:
         tell("error", failure)
-    for title, test in outcome.tests.items():
+    for title, test in request.tests.items():
         print(f"{title}. {test!r}")
-    for design in outcome.designs:
+    for design in request.designs:
         print(readable_design(design).to_string(index=False))
-    print(outcome.study)
+    print(study)
     print(f"Wrote {args.out}; open {args.out / 'report.html'}.")
-    return 1 if outcome.study.failed or outcome.failures else 0
+    return 1 if study.failed or request.failures else 0
 
 
 def _plan_file(args: Namespace) -> PlanFile | None:

@@ -12,6 +12,7 @@ from .words import with_detail
 
 # The names of subjects. Each may have a detail, such as the channels that it lacks.
 Concerned: TypeAlias = Iterable[str] | Mapping[str, Any]
+_WHO = "title", "source", "whose"  # the values that say whom or what a note is about
 
 
 class NoteFields(TypedDict):
@@ -97,7 +98,7 @@ class Note:
     @property
     def topic(self) -> tuple[object, ...]:
         """What is equal in notes that differ in their subjects and their figures alone."""
-        values = [value for key, value in self.values.items() if key != "title"]
+        values = [value for key, value in self.values.items() if key not in _WHO]
         return self.kind, *map(_topic, values)
 
     def _filled(self, template: str) -> str:

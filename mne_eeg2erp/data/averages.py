@@ -11,11 +11,10 @@ import numpy as np
 from ..core.arrays import AverageSet
 from .channels import Picks, referenced_together
 from .cohort import Cohort
-from .comments import BySubject, condition_labels, condition_of, is_unnamed_grand
 from .epochs import GroupsLike, as_names, make_epochs
 from .parts import Part
 from .preprocessing import ANY_REFERENCE, NO_EEG, Preprocessing
-from .screening import usable_averages
+from .screening import BySubject, condition_labels, condition_of, is_unnamed_grand, usable_averages
 from .subject import Subject
 
 OneSubject: TypeAlias = mne.Evoked | Sequence[mne.Evoked] | Mapping[str, mne.Evoked]

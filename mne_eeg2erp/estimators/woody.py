@@ -10,8 +10,7 @@ from ..core.messages import Verbose
 from ..data.channels import Picks
 from ..data.epochs import EpochsLike, single_subject
 from ..data.settings import Window, check_option, window_mask
-from ..methods.alignment.lag_prior import probable_lags
-from ..methods.alignment.latency import aligned_mean, starting_lags, woody_lags
+from ..methods.alignment.latency import aligned_mean, probable_lags, starting_lags, woody_lags
 from .aligning import AligningEstimator, Matching
 
 _PRESETS = {

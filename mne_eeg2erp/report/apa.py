@@ -9,10 +9,10 @@ import pandas as pd
 
 from ..analysis.selection.factors import level_label
 from ..analysis.selection.records import Record
-from ..analysis.stats.design_words import measure_text
 from ..analysis.stats.designs import UNNAMED_GROUPS
 from ..analysis.stats.norm_result import NormTest
 from ..analysis.stats.result import LEVEL, EffectTest
+from ..analysis.stats.wording import measure_text
 from ..core.words import number_text, span_text
 from .results_folder import in_table_units
 

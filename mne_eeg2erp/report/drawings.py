@@ -28,12 +28,12 @@ class Request:
 
     components: list[Component]
     contrasts: list[Weights]
-    tests: dict[str, EffectTest]
-    designs: list[pd.DataFrame]
     equate: bool
+    tests: dict[str, EffectTest] = field(default_factory=dict)
+    designs: list[pd.DataFrame] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     plan: bytes | None = None  # the file that all this follows
-    failures: list[str] = field(default_factory=list)  # what it asked for in vain
+    failures: list[Note] = field(default_factory=list)  # what it asked for in vain
 
 
 class Drawings(NamedTuple):

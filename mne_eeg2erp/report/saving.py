@@ -17,7 +17,7 @@ from ..analysis.study.estimated import EstimatedStudy
 from ..analysis.study.measures import measure_study, select_study, study_reliability
 from ..core.arrays import as_generator
 from ..core.messages import announce
-from ..core.notes import Note
+from ..core.notes import Note, note_texts
 from ..core.words import joined, plural
 from ..io.result_file import write_evokeds
 from .apa import SubjectsByGroup, design_statements, statement_of_test
@@ -97,7 +97,12 @@ def _report(study: EstimatedStudy, request: Request, results: _Results) -> Study
         titled_tables.append(("reliability", results.reliability))
     return StudyReport(
         summary=_summary(study, results.groups, results.drawings),
-        notes=gather_notes(study, request.notes + results.notes, titled_tables, request.tests),
+        notes=gather_notes(
+            study,
+            [*request.notes, *request.failures, *results.notes],
+            titled_tables,
+            request.tests,
+        ),
         grand_averages=results.drawings.grand,
         design_averages=results.drawings.of_designs,
         designs=results.designs,
@@ -119,7 +124,7 @@ def _paper(study: EstimatedStudy, request: Request, results: _Results) -> Paper:
         methods=methods,
         results=results_paragraphs(designs, request.tests, results.groups),
         references=references,
-        undone=request.failures,
+        undone=note_texts(request.failures),
     )
 
 

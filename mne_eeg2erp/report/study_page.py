@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..analysis.measures.grand import DesignAverages, GrandAverages
 from ..analysis.measures.panels import Panel, Site
-from ..analysis.stats.design_words import measure_text
 from ..analysis.stats.regression import Scatter
 from ..analysis.stats.result import EffectTest
+from ..analysis.stats.wording import measure_text
 from ..core.words import span_text
 from ..viz.grand_plots import plot_grand_averages, plot_maps
 from ..viz.subject_plots import common_limits, plot_panels, plot_scatter

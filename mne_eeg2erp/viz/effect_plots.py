@@ -65,7 +65,11 @@ def _type_of(result: EffectTest, site: str) -> str:
 
 
 def plot_test(result: EffectTest, picks: _SiteNames, axes: AxesLike, show: bool) -> Figure:
-    """Draw an ``EffectTest``; see its ``plot``."""
+    """Draw any result of a test; see its ``plot``."""
+    if isinstance(result, NormTest):
+        return _plot_norms(result, picks, axes, show)
+    if isinstance(result, SequentialTest):
+        return _plot_looks(result, axes, show)
     curves = effect_curves(result, picks)
     figure, grid = get_axes(axes, len(curves), 1, (8, 3.4))
     for (site, curve), ax in zip(curves.items(), grid[:, 0], strict=True):
@@ -118,8 +122,7 @@ def _mark(ax: Axes, result: EffectTest, site: str) -> dict[str, Artist]:
     return handles
 
 
-def plot_norms(result: NormTest, picks: _SiteNames, axes: AxesLike, show: bool) -> Figure:
-    """Draw a ``NormTest``; see its ``plot``."""
+def _plot_norms(result: NormTest, picks: _SiteNames, axes: AxesLike, show: bool) -> Figure:
     gaps = {
         site: (person - controls) / half_range
         for site, (person, controls, half_range) in result.waves.items()
@@ -144,8 +147,7 @@ def plot_norms(result: NormTest, picks: _SiteNames, axes: AxesLike, show: bool) 
     return finish(figure, show)
 
 
-def plot_looks(result: SequentialTest, axes: AxesLike, show: bool) -> Figure:
-    """Draw a ``SequentialTest``; see its ``plot``."""
+def _plot_looks(result: SequentialTest, axes: AxesLike, show: bool) -> Figure:
     figure, ax = get_one_axes(axes, (7, 3.4))
     counts = result.looks["n_trials"]
     (evidence,) = ax.plot(counts, result.looks["statistic"], "o-", color=colour(0))

@@ -9,7 +9,7 @@ import pandas as pd
 from ...core.notes import Notes
 from ...data.cohort import Cohort
 from ...data.subject import Subject
-from . import binning, comparable, mixes, recordings, site_factors, site_means, sites, times
+from . import binning, comparable, mixes, site_factors, site_means, sites, times
 from .cells import Cells
 from .components import Component
 from .factors import MIN_GROUP, factor_names, note_covariates
@@ -152,7 +152,7 @@ def _note_trials(
     if needs.counts_unused:
         binning.note_unused_trials(subjects, cells, notes)
     binning.note_pooling(subjects, cells, notes)
-    recordings.note_recordings(cohort, subjects, needs.every_bin, notes)
+    comparable.note_recordings(cohort, subjects, needs.every_bin, notes)
 
 
 @contextmanager

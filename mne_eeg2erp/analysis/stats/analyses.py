@@ -9,9 +9,9 @@ from ..selection.factors import MIN_GROUP
 from ..selection.selection import Selection
 from .cautions import note_blocks
 from .design_spec import DesignSpec
-from .design_words import design_methods, estimate_phrase, estimate_text
 from .regression import Scatter
 from .terms import BetweenModel, Term, WithinModel
+from .wording import design_methods, estimate_phrase, estimate_text
 
 Row = dict[str, object]
 NO_FACTOR = "latency"  # the one row of a design that only estimates it

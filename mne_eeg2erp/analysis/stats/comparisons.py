@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TypeVar, overload
+from typing import TypedDict, TypeVar, Unpack, overload
 
 from ...core.arrays import Seed
 from ...core.docstrings import fill_doc
@@ -29,19 +29,25 @@ from .testing import Search, is_one_condition, run_test
 Result = TypeVar("Result", bound=EffectTest)
 
 
+class _Options(TypedDict, total=False):
+    """The keywords of a test that do not decide the type of its result."""
+
+    estimator: BaseERPEstimator | None
+    channels: ChannelsLike
+    by: By
+    statistic: str
+    n_permutations: int
+    random_state: Seed
+
+
 @overload
 def compare_conditions(
     epochs: SubjectsLike,
     conditions: ContrastLike,
     *,
-    estimator: BaseERPEstimator | None = ...,
     window: Window | Component = ...,
-    channels: ChannelsLike = ...,
-    by: By = ...,
-    statistic: str = ...,
-    n_permutations: int = ...,
-    random_state: Seed = ...,
     max_trials: None = ...,
+    **options: Unpack[_Options],
 ) -> EffectTest: ...
 
 
@@ -50,14 +56,9 @@ def compare_conditions(
     epochs: SubjectsLike,
     conditions: ContrastLike,
     *,
-    estimator: BaseERPEstimator | None = ...,
     window: Sequence[Component],
-    channels: ChannelsLike = ...,
-    by: By = ...,
-    statistic: str = ...,
-    n_permutations: int = ...,
-    random_state: Seed = ...,
     max_trials: None = ...,
+    **options: Unpack[_Options],
 ) -> dict[str, EffectTest]: ...
 
 
@@ -66,14 +67,9 @@ def compare_conditions(
     epochs: SubjectsLike,
     conditions: ContrastLike,
     *,
-    estimator: BaseERPEstimator | None = ...,
     window: Window | Component = ...,
-    channels: ChannelsLike = ...,
-    by: By = ...,
-    statistic: str = ...,
-    n_permutations: int = ...,
-    random_state: Seed = ...,
     max_trials: int,
+    **options: Unpack[_Options],
 ) -> SequentialTest: ...
 
 
@@ -82,14 +78,9 @@ def compare_conditions(
     epochs: SubjectsLike,
     conditions: ContrastLike,
     *,
-    estimator: BaseERPEstimator | None = ...,
     window: Sequence[Component],
-    channels: ChannelsLike = ...,
-    by: By = ...,
-    statistic: str = ...,
-    n_permutations: int = ...,
-    random_state: Seed = ...,
     max_trials: int,
+    **options: Unpack[_Options],
 ) -> dict[str, SequentialTest]: ...
 
 
@@ -179,13 +170,8 @@ def compare_groups(
     second: SubjectsLike,
     condition: ContrastLike | None = ...,
     *,
-    estimator: BaseERPEstimator | None = ...,
     window: Window | Component = ...,
-    channels: ChannelsLike = ...,
-    by: By = ...,
-    statistic: str = ...,
-    n_permutations: int = ...,
-    random_state: Seed = ...,
+    **options: Unpack[_Options],
 ) -> EffectTest: ...
 
 
@@ -195,13 +181,8 @@ def compare_groups(
     second: SubjectsLike,
     condition: ContrastLike | None = ...,
     *,
-    estimator: BaseERPEstimator | None = ...,
     window: Sequence[Component],
-    channels: ChannelsLike = ...,
-    by: By = ...,
-    statistic: str = ...,
-    n_permutations: int = ...,
-    random_state: Seed = ...,
+    **options: Unpack[_Options],
 ) -> dict[str, EffectTest]: ...
 
 
@@ -300,14 +281,9 @@ def detect_erp(
     epochs: SubjectsLike,
     condition: str | None = ...,
     *,
-    estimator: BaseERPEstimator | None = ...,
     window: Window | Component = ...,
-    channels: ChannelsLike = ...,
-    by: By = ...,
-    statistic: str = ...,
-    n_permutations: int = ...,
-    random_state: Seed = ...,
     max_trials: None = ...,
+    **options: Unpack[_Options],
 ) -> EffectTest: ...
 
 
@@ -316,14 +292,9 @@ def detect_erp(
     epochs: SubjectsLike,
     condition: str | None = ...,
     *,
-    estimator: BaseERPEstimator | None = ...,
     window: Sequence[Component],
-    channels: ChannelsLike = ...,
-    by: By = ...,
-    statistic: str = ...,
-    n_permutations: int = ...,
-    random_state: Seed = ...,
     max_trials: None = ...,
+    **options: Unpack[_Options],
 ) -> dict[str, EffectTest]: ...
 
 
@@ -332,14 +303,9 @@ def detect_erp(
     epochs: SubjectsLike,
     condition: str | None = ...,
     *,
-    estimator: BaseERPEstimator | None = ...,
     window: Window | Component = ...,
-    channels: ChannelsLike = ...,
-    by: By = ...,
-    statistic: str = ...,
-    n_permutations: int = ...,
-    random_state: Seed = ...,
     max_trials: int,
+    **options: Unpack[_Options],
 ) -> SequentialTest: ...
 
 
@@ -348,14 +314,9 @@ def detect_erp(
     epochs: SubjectsLike,
     condition: str | None = ...,
     *,
-    estimator: BaseERPEstimator | None = ...,
     window: Sequence[Component],
-    channels: ChannelsLike = ...,
-    by: By = ...,
-    statistic: str = ...,
-    n_permutations: int = ...,
-    random_state: Seed = ...,
     max_trials: int,
+    **options: Unpack[_Options],
 ) -> dict[str, SequentialTest]: ...
 
 

@@ -10,9 +10,9 @@ from scipy import fft
 from ...core.arrays import POWER_FLOOR
 from ...core.noise import relative_spectra, robust_residuals, trial_precisions
 from ...data.conditions import sums_to_zero
+from .permutation import Flips, Relabelling, Shuffle
 from .regression import Regression
 from .sample import TestedTrials
-from .shuffles import Flips, Relabelling, Shuffle
 
 _NOISE_VALUES = 1.5e6  # of example trials; more would sharpen the filters very little
 _SIZE_EXPONENT = 0.85  # effects are expected to grow with this power of a subject's noise

@@ -19,9 +19,9 @@ from ..selection.selection import Selection
 from .analyses import Row
 from .anova import Combination, combination
 from .design_spec import DesignSpec, FollowUp
-from .design_words import follow_up_methods, pair_text
 from .factorial import analysis_table
 from .measured_effects import Anova
+from .wording import follow_up_methods, pair_text
 
 
 @fill_doc

@@ -1,17 +1,11 @@
 """The result of comparing one person with controls."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.docstrings import fill_doc
 from ...core.words import number_text, plot_unit, span_text
 from .result import LEVEL, EffectTest, amount_text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MAX_PLACES = 3  # in a sentence
 
@@ -133,38 +127,3 @@ class NormTest(EffectTest):
             if channel.casefold() in keys:
                 return self.effect.get_channel_types(keys.index(channel.casefold()))[0]
         return self.ch_type
-
-    @fill_doc
-    def plot(
-        self,
-        *,
-        picks: str | list[str] | None = None,
-        axes: "Axes | list[Axes] | None" = None,
-        show: bool = True,
-    ) -> "Figure":
-        """Plot the person over the range of controls with as few and as noisy trials.
-
-        Parameters
-        ----------
-        picks : str | list of str | None
-            Tested channels or regions, one panel each. None takes the strongest.
-        %(axes_panels)s
-        %(show)s
-
-        Returns
-        -------
-        %(fig)s
-
-        Examples
-        --------
-        Draw one panel for each of two channels.
-
-        >>> import mne_eeg2erp as erp
-        >>> person, *controls = erp.datasets.simulate_study(8, 10, n_channels=4).epochs
-        >>> result = erp.compare_to_norms(person, controls, "target")
-        >>> fig = result.plot(picks=["Cz", "Pz"], show=False)
-        >>> fig.savefig("norms.png")
-        """
-        from ...viz.effect_plots import plot_norms
-
-        return plot_norms(self, picks, axes, show)

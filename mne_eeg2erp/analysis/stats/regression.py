@@ -9,7 +9,7 @@ from scipy import stats
 from ...core.arrays import POWER_FLOOR
 from ...methods.calibration import Z95
 from ..selection.factors import MIN_GROUP
-from .shuffles import Scorer, as_normal, random_signs
+from .permutation import Scorer, as_normal, random_signs
 
 _RANK_TOLERANCE = 1e-4  # singular values below this are rounding error, in single precision
 # Residual squares come from a difference. Below this share of all squares it is rounding error.

@@ -250,11 +250,15 @@ class EffectTest:
     ) -> "Figure":
         """Plot the effect with its standard error, the window, and where the evidence lies.
 
+        A :class:`NormTest` shows the person over the range of controls with as few and as noisy
+        trials. A :class:`SequentialTest` shows the evidence against trials, with the threshold of
+        each look, in one panel for all tested channels.
+
         Parameters
         ----------
         picks : str | list of str | None
             Tested channels or regions, one panel each. None takes the mean that a t-test
-            tested, and the strongest site of a scan.
+            tested, and otherwise the strongest site.
         %(axes_panels)s
         %(show)s
 

@@ -29,12 +29,11 @@ from .cautions import come_in_blocks, note_order
 from .designs import OneSubject
 from .drift import note_drift
 from .exchangeable import over_trials
-from .permutation import p_values
+from .permutation import Paths, p_values
 from .result import LEVEL
 from .sample import Sample
 from .scan import EVIDENCE, null_statistics
 from .sequential_result import GO_ON, NO_VERDICT, NOT_FOUND, SequentialTest
-from .shuffles import Paths
 from .sizes import effect_sizes, selection_fields
 from .testing import Search, is_one_condition
 

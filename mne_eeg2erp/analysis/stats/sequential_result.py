@@ -1,16 +1,11 @@
 """The result of a test that is repeated as trials arrive."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ...core.docstrings import fill_doc
 from .result import EffectTest
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 GO_ON = "go on"
 NOT_FOUND = "not found by the limit"
@@ -77,39 +72,3 @@ class SequentialTest(EffectTest):
         if self.decision == NOT_FOUND:
             sentences.append("Not found does not mean absent.")
         return " ".join(filter(None, sentences))
-
-    @fill_doc
-    def plot(
-        self,
-        *,
-        picks: str | list[str] | None = None,
-        axes: "Axes | list[Axes] | None" = None,
-        show: bool = True,
-    ) -> "Figure":
-        """Plot the evidence against trials, with the threshold of each look.
-
-        Parameters
-        ----------
-        picks : str | list of str | None
-            Ignored; the evidence is that of all tested channels.
-        axes : Axes | None
-            Where to draw.
-        %(show)s
-
-        Returns
-        -------
-        %(fig)s
-
-        Examples
-        --------
-        See how close a recording is to a decision.
-
-        >>> import mne_eeg2erp as erp
-        >>> (epochs,) = erp.datasets.simulate_study(1, 20, n_channels=4).epochs
-        >>> result = erp.detect_erp(epochs["target"], max_trials=40)
-        >>> fig = result.plot(show=False)
-        >>> fig.savefig("looks.png")
-        """
-        from ...viz.effect_plots import plot_looks
-
-        return plot_looks(self, axes, show)

@@ -78,7 +78,8 @@ class BetweenModel:
         if np.linalg.matrix_rank(self.matrix) < n_columns or n_subjects < n_columns + 2:
             raise ValueError(
                 f"{n_subjects} subjects cannot tell apart the terms of between={list(table)}. "
-                "Pass more subjects, or leave out a column that is constant or follows from the others."
+                "Pass more subjects, or leave out a column that is constant or follows from the "
+                "others."
             )
 
     @property

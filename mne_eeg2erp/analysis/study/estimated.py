@@ -346,7 +346,7 @@ class EstimatedStudy:
 
         designs = [design] if isinstance(design, pd.DataFrame) else list(design or ())
         components = as_components(window, channels, mode)
-        request = Request(components, listed_contrasts(contrast), _titled(tests), designs, equate)
+        request = Request(components, listed_contrasts(contrast), equate, _titled(tests), designs)
         with each_warning_once():
             save_study(self, Path(folder).expanduser(), request, overwrite)
 

@@ -12,13 +12,11 @@ from ...core.docstrings import fill_doc
 from ...core.files import PathLike, require_file
 from ...core.messages import Verbose, log_level, logger, progress
 from ...core.notes import Note
-from ...core.words import plural
 from ...data.channels import Picks, pick_channels
-from ...data.comments import condition_of
-from ...data.screening import is_empty
+from ...data.screening import condition_of, is_empty
 from ...data.settings import check_option
 from ..result_file import sort_entries
-from .contents import AverageFile, Explained, NotAverages, Noted, guarded
+from .contents import AverageFile, Explained, NotAverages, Reading, guarded
 from .erplab import read_erplab
 from .folders import AVERAGES, Listing, bids_subject, distinct_names, list_files, stem_of
 from .identities import doubtful_identities
@@ -27,7 +25,7 @@ _GRAND = re.compile(r"grand[-_ ]?(av|mean)", re.IGNORECASE)
 _SHORT_GRAND = re.compile(r"(?<![^\W_])(ga|gavg?)(?![^\W_])", re.IGNORECASE)  # in a file's name
 
 
-class ReadAverages(dict[str, list[mne.Evoked]], Noted):
+class ReadAverages(dict[str, list[mne.Evoked]], Reading):
     """The dict that :func:`read_averages` returns. Print it to see what was read.
 
     Attributes
@@ -40,17 +38,13 @@ class ReadAverages(dict[str, list[mne.Evoked]], Noted):
 
     def __init__(self) -> None:
         super().__init__()
-        self.files: dict[str, list[Path]] = {}
+        self.files = {}
         self.noted = []
 
     def __repr__(self) -> str:
         """List the subjects with their conditions and counts, then the notes."""
-        lines = [f"Read the averages of {plural(len(self), 'subject')}:"]
-        for name, evokeds in self.items():
-            files = ", ".join(file.name for file in self.files.get(name, ()))
-            conditions = ", ".join(f"{condition_of(evoked)}: {evoked.nave}" for evoked in evokeds)
-            lines.append(f"  {name} ({files}): {conditions}")
-        return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+        counts = {name: [(condition_of(one), one.nave) for one in self[name]] for name in self}
+        return self._listed("Read the averages of", counts)
 
 
 @fill_doc

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +13,7 @@ import numpy as np
 
 from ...core.messages import announce, warn
 from ...core.notes import Note, note_texts
+from ...core.words import plural
 
 AT_ZERO = 1.01  # samples; resampling may move an event by up to one from time zero
 
@@ -128,9 +129,10 @@ def guarded(path: Path, read_as: str, content: str) -> Iterator[None]:
             warn("of_library", source=path, message=message)
 
 
-class Noted:
-    """What a reader returns keeps the notes of the reading."""
+class Reading:
+    """What a reader returns knows each subject's files, and keeps the notes of the reading."""
 
+    files: dict[str, list[Path]]
     noted: list[Note]
 
     @property
@@ -142,3 +144,12 @@ class Noted:
         """Keep some notes, and give their warnings."""
         self.noted += notes
         announce(notes)
+
+    def _listed(self, heading: str, counts: Mapping[str, Iterable[tuple[str, int]]]) -> str:
+        """List the subjects with their conditions and counts, then the notes."""
+        lines = [f"{heading} {plural(len(counts), 'subject')}:"]
+        for name, of_subject in counts.items():
+            files = ", ".join(file.name for file in self.files.get(name, ()))
+            conditions = ", ".join(f"{condition}: {count}" for condition, count in of_subject)
+            lines.append(f"  {name} ({files}): {conditions}")
+        return "\n".join(lines + [f"Note: {note}" for note in self.notes])

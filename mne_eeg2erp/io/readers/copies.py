@@ -19,8 +19,8 @@ from ...data.outlines import CERTAIN, Outlines
 from ...data.parts import Part
 from ...data.subject import Subject
 from ...data.trials import read_trials
-from .bids import entities
 from .folders import bids_subject, stem_of
+from .names import entities
 
 _RECORDING = ("session", "task", "run")  # entities that two copies cannot differ in
 _N_EXAMPLES = 32  # trials of one file that are looked for in another

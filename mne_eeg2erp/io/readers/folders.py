@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 from ...core.files import BROKEN_LINK
 from ...core.notes import Note, note_texts
-from .bids import LABEL, PIPELINE_STAGES, entities, subject_in, subject_of_folder
-from .names import composed
+from .names import LABEL, PIPELINE_STAGES, composed, entities, subject_in, subject_of_folder
 
 _EPOCHS = re.compile(r"(.*?)([-_]epo\.fif(\.gz)?|\.set|\.vhdr)", re.IGNORECASE)
 _AVERAGES = re.compile(r"(.*?)([-_]ave\.fif(\.gz)?|\.erp)", re.IGNORECASE)

@@ -9,9 +9,8 @@ from typing import TypeAlias
 
 from ...core.notes import Note
 from ...data.settings import value_name
-from .bids import any_subject_folder
 from .folders import bids_subject, named_by, stem_of
-from .names import composed
+from .names import any_subject_folder, composed
 from .participants import name_key
 
 ExcludeLike: TypeAlias = str | int | Iterable[str | int] | Mapping[str, str] | None

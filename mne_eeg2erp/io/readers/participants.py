@@ -11,9 +11,8 @@ import pandas as pd
 
 from ...core.messages import warn
 from ...core.notes import Note
-from .levels import Sidecar
 from .table_file import ID_COLUMNS, Table, clean, read_table
-from .values import as_numbers, as_texts, is_empty
+from .values import Sidecar, as_numbers, as_texts, is_empty
 
 Aliases = Mapping[str, list[str]]  # the other names of each subject
 _Place = tuple[int, str]  # a line of the table, and the participant on it

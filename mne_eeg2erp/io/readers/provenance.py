@@ -10,10 +10,9 @@ import pandas as pd
 from ...core.notes import Note
 from ...data.epochs import SUBJECT_COLUMN
 from ...data.settings import value_name
-from .bids import entities, rest_of_name
 from .contents import TrialFile
 from .folders import bids_subject
-from .names import composed
+from .names import composed, entities, rest_of_name
 
 
 def file_labels(names: Mapping[Path, str]) -> dict[Path, str]:

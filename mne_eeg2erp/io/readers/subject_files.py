@@ -11,12 +11,11 @@ from ...core.docstrings import fill_doc
 from ...core.files import PathLike
 from ...core.messages import Verbose, collect_warnings, log_level, logger, progress
 from ...core.notes import Note
-from ...core.words import plural
 from ...data.channels import Picks
 from ...data.epochs import SUBJECT_COLUMN
 from ...data.parts import Part
 from ...data.settings import check_option
-from .contents import Noted, NotTrials, TrialFile
+from .contents import NotTrials, Reading, TrialFile
 from .copies import processed_copies, refuse_twins
 from .epochs_file import is_helper, read_epochs_file
 from .folders import Listing, distinct_names, in_recorded_order, list_files, named_by, unfinished
@@ -28,7 +27,7 @@ from .provenance import add_columns, by_subject, file_labels
 _BySubject = dict[str, dict[Path, mne.BaseEpochs]]  # each subject's trials in each file
 
 
-class Subjects(list[mne.BaseEpochs], Noted):
+class Subjects(list[mne.BaseEpochs], Reading):
     """The list of Epochs that :func:`read_subjects` returns. Print it to see what was read.
 
     Attributes
@@ -45,7 +44,7 @@ class Subjects(list[mne.BaseEpochs], Noted):
 
     def __init__(self, epochs: Iterable[mne.BaseEpochs] = ()) -> None:
         super().__init__(epochs)
-        self.files: dict[str, list[Path]] = {}
+        self.files = {}
         self.noted = []
         self.failed: dict[Path, str] = {}
         self.excluded: dict[str, str] = {}
@@ -62,14 +61,7 @@ class Subjects(list[mne.BaseEpochs], Noted):
             labels = Part.whole(epochs).labels
             name = epochs.metadata[SUBJECT_COLUMN].iloc[0]
             counts.setdefault(name, Counter()).update(labels)
-        lines = [f"Read {plural(len(counts), 'subject')}:"]
-        for name, by_label in counts.items():
-            files = ", ".join(file.name for file in self.files.get(name, ()))
-            conditions = ", ".join(
-                f"{label}: {count}" for label, count in sorted(by_label.items())
-            )
-            lines.append(f"  {name} ({files}): {conditions}")
-        return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+        return self._listed("Read", {name: sorted(counts[name].items()) for name in counts})
 
 
 @fill_doc

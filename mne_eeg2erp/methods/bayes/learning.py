@@ -123,8 +123,8 @@ def _within_subjects(
 ) -> np.ndarray:
     """Return ``mixing`` such that a difference within a subject counts most.
 
-    If some subjects lack a condition, plain averages would also differ by who is in them. So this is
-    least squares with a random offset for each subject.
+    If some subjects lack a condition, plain averages would also differ by who is in them. So this
+    is least squares with a random offset for each subject.
     """
     seen = np.unique(conditions)
     design = (conditions[:, None] == seen).astype(float)

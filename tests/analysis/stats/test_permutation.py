@@ -6,9 +6,8 @@ from helpers import allow_drift, from_array
 from scipy import signal, stats
 
 from mne_eeg2erp import detect_erp
-from mne_eeg2erp.analysis.stats.permutation import Scores, p_values
+from mne_eeg2erp.analysis.stats.permutation import Flips, Relabelling, Scores, p_values
 from mne_eeg2erp.analysis.stats.regression import Regression
-from mne_eeg2erp.analysis.stats.shuffles import Flips, Relabelling
 
 
 def p_value(shuffle, values, n_permutations=9999):
