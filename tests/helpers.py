@@ -1,7 +1,10 @@
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 
 import mne_eeg2erp
@@ -58,3 +61,30 @@ def assert_same_estimate(actual, desired, tolerance=1e-5):
 def assert_finite(evoked):
     assert np.isfinite(evoked.data).all()
     assert np.isfinite(evoked.std).all()
+
+
+@contextmanager
+def warns(kind, *subjects, **values):
+    """Expect a warning of some kind, that names these subjects and has these values."""
+
+    def fits(warning):
+        fields = warning.note.as_fields()
+        has_values = values.items() <= fields["values"].items()
+        return warning.kind == kind and set(subjects) <= set(fields["subjects"]) and has_values
+
+    with pytest.warns(mne_eeg2erp.EstimateWarning) as caught:
+        yield caught
+    ours = [one.message for one in caught if isinstance(one.message, mne_eeg2erp.EstimateWarning)]
+    assert any(map(fits, ours)), [warning.note.as_fields() for warning in ours]
+    for one in caught:  # as with pytest.warns and a pattern, any other is given again
+        if getattr(one.message, "kind", None) != kind:
+            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+
+
+def kinds(result):
+    """Return the kinds of the notes of a test, a table, a reading, or a list of notes."""
+    if isinstance(result, mne_eeg2erp.EffectTest):
+        return [note["kind"] for note in result.selection["noted"]]
+    if isinstance(result, pd.DataFrame):
+        return [note["kind"] for note in result.attrs["noted"]]
+    return [note.kind for note in getattr(result, "noted", result)]

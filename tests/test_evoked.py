@@ -7,10 +7,10 @@ import pickle
 import mne
 import numpy as np
 import pytest
-from helpers import allow_unusual, assert_close, assert_same_estimate, small_study
+from helpers import allow_unusual, assert_close, assert_same_estimate, small_study, warns
 
 import mne_eeg2erp
-from mne_eeg2erp import EstimateWarning, MeanEstimator, read_evokeds, write_evokeds
+from mne_eeg2erp import MeanEstimator, read_evokeds, write_evokeds
 
 pytestmark = allow_unusual
 
@@ -119,7 +119,7 @@ def test_file_round_trip(bayes, new, tmp_path):
 
 
 def test_stale_std_is_not_saved(evoked, tmp_path):
-    with pytest.warns(EstimateWarning, match="only its data"):
+    with warns("std_stale"):
         scaled(evoked).save(tmp_path / "x-ave.fif")
     (reopened,) = read_evokeds(tmp_path / "x-ave.fif")
     assert_close(reopened.data, evoked.data)

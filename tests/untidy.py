@@ -138,12 +138,12 @@ def untidy_study(seed, n_people=21):
 
 @contextmanager
 def said():
-    """Collect the texts of the package's warnings."""
-    texts = []
+    """Collect the notes of the package's warnings."""
+    notes = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EstimateWarning)
-        yield texts
-    texts += [str(warning.message) for warning in caught]
+        yield notes
+    notes += [warning.message.note for warning in caught]
 
 
 def report_text(folder):

@@ -25,12 +25,6 @@ _collected: ContextVar[list[Note] | None] = ContextVar("collected", default=None
 class EstimateWarning(UserWarning, RuntimeWarning):
     """An estimate was made, but there is a reason to look at it twice.
 
-    Attributes
-    ----------
-    kind : str
-        What the warning is about, such as ``"std_unknown"``. Unlike its words, that does not
-        depend on the data.
-
     Examples
     --------
     Every warning of this package has this class, so that a script can stop at the first:
@@ -47,7 +41,15 @@ class EstimateWarning(UserWarning, RuntimeWarning):
     std is NaN: the error of one trial cannot be known from that trial alone. ...
     """
 
-    kind: str
+    note: Note
+
+    @property
+    def kind(self) -> str:
+        """What it is about, such as ``"std_unknown"``, whatever its words and figures."""
+        note = self.note
+        while "note" in note.values:  # which gathers one note of several subjects
+            note = note.values["note"]
+        return note.kind
 
 
 def warn(kind: str, subjects: Concerned = (), **values: Any) -> None:
@@ -71,7 +73,7 @@ def announce(notes: Iterable[Note]) -> None:
                 continue
             already_given.add(general)
         warning = EstimateWarning(note.text)
-        warning.kind = note.kind
+        warning.note = note
         warnings.warn(warning, stacklevel=_level_of_caller())
 
 

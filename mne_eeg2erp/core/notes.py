@@ -129,8 +129,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | set):
-        items = list(map(_plain, value))
-        return tuple(items) if isinstance(value, tuple) else items
+        return list(map(_plain, value))
     if isinstance(value, np.generic):
         return value.item()
     return value if isinstance(value, int | float | None) else str(value)
@@ -185,7 +184,8 @@ class Notes:
         """Return a note for each reason to be out, and then the others."""
         by_reason: dict[Note, dict[str, object]] = {}
         for name, absence in self.absences.items():
-            by_reason.setdefault(absence.but(subjects=()), {})[name] = absence.detail
+            (detail,) = absence.subjects.values()
+            by_reason.setdefault(absence.but(subjects=()), {})[name] = detail
         absences = [reason.but(subjects=details) for reason, details in by_reason.items()]
         return absences + list(self.others.values())
 

@@ -196,7 +196,9 @@ def _estimate_text(row: pd.Series, attrs: _Attrs) -> str:
     unit = f"{row['unit']} per unit of {row['covariate']}" if "covariate" in row else row["unit"]
     size = _size(row["estimate"], row["lower"], row["upper"], unit)
     phrases = attrs.get("phrases", {}).get(row.get("component", ""), {})
-    phrase = phrases.get(row["effect"], in_words(row["estimate_of"]))  # attrs may have been lost
+    article = "the " if "covariate" in row else ""
+    # The attrs may have been lost.
+    phrase = phrases.get(row["effect"], article + in_words(row["estimate_of"]))
     text = f"{phrase} was {size}" if phrase else f"b = {size}"
     for scatter in _of_effect(attrs.get("scatters", []), row):
         name = "partial r" if scatter["adjusted_for"] else "r"

@@ -8,9 +8,9 @@ import sys
 import mne
 import pandas as pd
 import pytest
-from helpers import assert_close, assert_same_estimate
+from helpers import assert_close, assert_same_estimate, warns
 
-from mne_eeg2erp import EstimateWarning, read_estimator, read_evokeds
+from mne_eeg2erp import read_estimator, read_evokeds
 from mne_eeg2erp.cli import ESTIMATORS, main
 from mne_eeg2erp.io.model_file import estimator_classes
 from mne_eeg2erp.io.readers.folders import distinct_names, list_files
@@ -44,7 +44,7 @@ def test_predict_and_info(run, train, tmp_path):
     assert run("predict model data/s0-epo.fif --out out --n-trials 5 --csv --figure")[0] == 0
     codes = pd.Series(train[0].events[:, 2])
     first_five = train[0][(codes.groupby(codes).cumcount() < 5).to_numpy()]
-    with pytest.warns(EstimateWarning, match="seen in fit"):
+    with warns("trials_seen"):
         expected = read_estimator("model").predict(first_five, by_event_type=True)
     for saved, evoked in zip(read_evokeds("out/s0-ave.fif"), expected, strict=True):
         assert saved.nave == 5

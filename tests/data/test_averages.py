@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 import pytest
-from helpers import TAKES_AVERAGES, assert_finite, assert_same_estimate, make
+from helpers import TAKES_AVERAGES, assert_finite, assert_same_estimate, make, warns
 
 from mne_eeg2erp import BayesEstimator, ERPEstimator, EstimateWarning, GPEstimator
 
@@ -66,7 +66,7 @@ def test_what_is_no_plain_erp_is_left_out(averages, train, new, message):
 
 def test_a_difference_is_known_by_its_name_when_it_comes_first(averages):
     spoiled = [[mne.combine_evoked(evokeds[:2], [1, -1]), *evokeds] for evokeds in averages]
-    with pytest.warns(EstimateWarning, match="Difference waves"):
+    with warns("differences_not_fitted"):
         assert BayesEstimator().fit(spoiled).conditions_ == sorted(e.comment for e in averages[0])
 
 
@@ -95,7 +95,7 @@ def test_faults_name_their_remedy(averages, train):
 
 def test_repeated_comments_get_a_warning(averages, new):
     unnamed = [named(evoked, "Grand average (n = 6)") for evoked in averages[0]]
-    with pytest.warns(EstimateWarning, match="give each its own comment"):
+    with warns("averages_repeated"):
         assert_finite(estimate([unnamed], new))
 
 
@@ -104,7 +104,7 @@ def test_estimators_take_averages_or_say_why_not(name, averages, new):
         with pytest.raises(TypeError, match="single trials"):
             make(name).fit(averages)
     elif name == "ERPEstimator":
-        with pytest.warns(EstimateWarning, match="network needs single trials"):
+        with warns("network_not_trained"):
             fitted = ERPEstimator().fit(averages)
         assert_same_estimate(fitted.predict(new[:5]), estimate(averages, new))
     else:
@@ -136,7 +136,7 @@ def test_a_filtered_difference_is_known_by_the_names_of_its_parents(averages):
     extra = [
         mne.combine_evoked(e[:2], [0.5, -0.5]).filter(None, 5, method="iir") for e in averages
     ]
-    with pytest.warns(EstimateWarning, match="Difference waves"):
+    with warns("differences_not_fitted"):
         fitted = BayesEstimator().fit(
             [[*e, wave] for e, wave in zip(averages, extra, strict=True)]
         )
@@ -161,7 +161,7 @@ def test_real_conditions_are_kept_whatever_they_are_called(averages, names):
 def test_comments_are_matched_across_people(averages, train, new):
     expected = estimate(averages, new)
     averages[0][0].comment = averages[0][0].comment.upper()
-    with pytest.warns(EstimateWarning, match="letter case"):
+    with warns("comments_joined"):
         assert_same_estimate(estimate(averages, new), expected)
     averages[0][0].comment = "misspelled"
     with pytest.warns(EstimateWarning, match="'misspelled' by 1"):
@@ -174,7 +174,7 @@ def test_comments_are_matched_across_people(averages, train, new):
 def test_grand_averages_without_names_get_a_warning(averages):
     grand = [mne.grand_average(list(evokeds)) for evokeds in zip(*averages, strict=True)]
     for form in grand, dict(enumerate(grand)):
-        with pytest.warns(EstimateWarning, match="give each its own comment"):
+        with warns("averages_repeated"):
             BayesEstimator().fit(form)
 
 
@@ -198,5 +198,5 @@ def test_a_reference_that_the_data_show_gets_a_warning_without_a_record(train, n
     second = new.ch_names[1:2]
     assert_finite(fit(first).predict(new.copy().set_eeg_reference(first)))
     for old, other in (first, second), (first, "average"), ("average", first):
-        with pytest.warns(EstimateWarning, match="EEG reference"):
+        with warns("reference_unlike_training"):
             fit(old).predict(new.copy().set_eeg_reference(other))

@@ -13,6 +13,7 @@ from helpers import (
     from_array,
     make,
     small_study,
+    warns,
     with_data,
 )
 
@@ -256,7 +257,7 @@ def test_rounding_of_rate_and_start(fitted, new):
 
 def test_longer_window_is_cropped(fitted, new):
     padded = np.pad(new.get_data(), [(0, 0), (0, 0), (3, 4)])
-    with pytest.warns(EstimateWarning, match="cropped"):
+    with warns("cropped_to_model"):
         evoked = fitted.predict(rebuilt(new, data=padded, tmin=new.tmin - 0.06))
     assert_same_estimate(evoked, fitted.predict(new))
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pytest
-from helpers import allow_unusual, with_data
+from helpers import allow_unusual, kinds, warns, with_data
 
 import mne_eeg2erp as erp
 from mne_eeg2erp.data.outlines import _chances_of_nearest, _directions
@@ -24,6 +24,7 @@ CHANGES = {
     "filtered": lambda epochs: epochs.filter(None, 20, method="iir"),
     "all at once": lambda epochs: epochs.pick(["Pz", "Cz", "Oz"]).crop(-0.1, 0.7).resample(80),
 }
+DOUBTS = {"test_trials_perhaps_seen", "test_trials_unrecognisable", "model_without_record"}
 
 
 @pytest.fixture(scope="module")
@@ -61,9 +62,9 @@ def test_an_adapted_model_tells_its_own_trials_from_new_ones(model, people, chan
     ):
         with pytest.raises(ValueError, match="has seen"):
             guided(seen, each)
-        with pytest.warns(erp.EstimateWarning, match="seen in fit"):
+        with warns("trials_seen"):
             each.predict(seen["target"][:8])
-        assert not [note for note in guided(new, each).notes if "seen" in note]
+        assert not DOUBTS.intersection(kinds(guided(new, each)))
         each.predict(new["target"][:8])
 
 
@@ -86,7 +87,7 @@ def test_the_models_of_a_study_know_everybody_but_their_own_person(people, tmp_p
     model = erp.estimate_study(people[:6]).estimators["sub-01"]
     model.save(tmp_path / "model")
     for each in (model, erp.read_estimator(tmp_path / "model")):
-        assert not [note for note in guided(people[0], each).notes if "seen" in note]
+        assert not DOUBTS.intersection(kinds(guided(people[0], each)))
         with pytest.raises(ValueError, match="has seen"):
             guided(with_data(people[8], people[3].get_data()), each)
 
@@ -96,7 +97,7 @@ def test_the_models_of_a_study_know_everybody_but_their_own_person(people, tmp_p
 def test_it_warns_where_it_cannot_tell(model, people):
     renamed = people[0].copy().rename_channels(lambda name: f"E-{name}")
     for epochs in (renamed, people[0].copy().crop(0.3, 0.36)):
-        with pytest.warns(erp.EstimateWarning, match="cannot tell whether it has seen"):
+        with warns("test_trials_unrecognisable"):
             result = guided(epochs, carried(model, epochs))
         assert "other subjects" in result.methods
 
@@ -105,7 +106,7 @@ def test_an_old_model_that_is_adapted_says_that_it_has_no_record():
     tests = Path(__file__).parents[1]
     old = erp.read_estimator(tests / "format3" / "BayesEstimator.eeg2erp")
     epochs = mne.read_epochs(tests / "format1" / "input-epo.fif").crop(None, 0.5)
-    with pytest.warns(erp.EstimateWarning, match="no record"):
+    with warns("model_without_record"):
         erp.detect_erp(epochs, estimator=carried(old, epochs), n_permutations=19)
 
 
@@ -171,7 +172,7 @@ def referenced(people):
 def test_one_custom_reference_for_another_hides_no_trial(referenced):
     people, model = referenced
     seen, new = (people[index].copy().set_eeg_reference(["Cz", "Pz"]) for index in (0, 8))
-    with pytest.warns(erp.EstimateWarning, match="seen in fit"):
+    with warns("trials_seen"):
         model.predict(seen[:5])
     model.predict(new[:5])
 

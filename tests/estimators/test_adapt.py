@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import TINY, allow_unusual, assert_close, assert_same_estimate, from_array
+from helpers import TINY, allow_unusual, assert_close, assert_same_estimate, from_array, warns
 
 from mne_eeg2erp import (
     BayesEstimator,
@@ -40,7 +40,7 @@ def test_it_beats_no_model_with_honest_bands(lab, model, reference, tmp_path):
 
     first = prepared(lab.epochs[16])
     if reference == "unknown":
-        with pytest.warns(EstimateWarning, match="reference='average'"):
+        with warns("reference_unknown"):
             adapted = model.adapt(first.info, first.times)
     else:
         adapted = model.adapt(first.info, first.times, reference=reference)
@@ -95,7 +95,7 @@ def test_the_network_stays_behind(bayes, train, new, tmp_path):
     estimator = ERPEstimator(**TINY).fit(train)
     estimator.network_share_ = ByCount.constant(0.5)
     new = new.crop(None, 0.6)
-    with pytest.warns(EstimateWarning, match="network cannot follow"):
+    with warns("network_not_adapted"):
         estimator.adapt(new.info, new.times).save(tmp_path / "model")
     reopened = read_estimator(tmp_path / "model").predict(new[:5])
     assert_same_estimate(reopened, bayes.adapt(new.info, new.times).predict(new[:5]))

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import ride
-from helpers import assert_close, from_array
+from helpers import assert_close, from_array, warns
 from scipy import ndimage
 
 from mne_eeg2erp import (
@@ -132,7 +132,7 @@ def test_matching_on_a_flat_channel_is_named():
     trials = np.zeros((3, 2, len(TIMES)))
     trials[:, 0] = peak(np.array([0.38, 0.4, 0.42]), 0.03)
     epochs = from_array(trials)
-    with pytest.warns(EstimateWarning, match="matched are flat"):
+    with warns("matched_channels_flat"):
         assert not WoodyEstimator(channel=epochs.ch_names[1]).lags(epochs).any()
 
 

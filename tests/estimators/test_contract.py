@@ -7,7 +7,15 @@ import joblib
 import mne
 import numpy as np
 import pytest
-from helpers import MODEL_FREE, allow_unusual, assert_close, assert_same_estimate, make, with_data
+from helpers import (
+    MODEL_FREE,
+    allow_unusual,
+    assert_close,
+    assert_same_estimate,
+    make,
+    warns,
+    with_data,
+)
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
@@ -16,7 +24,7 @@ from sklearn.preprocessing import FunctionTransformer
 from threadpoolctl import ThreadpoolController
 
 import mne_eeg2erp
-from mne_eeg2erp import EstimateWarning, MeanEstimator, TanhEstimator, read_estimator
+from mne_eeg2erp import MeanEstimator, TanhEstimator, read_estimator
 
 pytestmark = allow_unusual
 
@@ -59,7 +67,7 @@ def test_clone_pickle_and_save(fitted, new, tmp_path):
 def test_unfitted(name, new, tmp_path):
     estimator = make(name)
     if name in MODEL_FREE:
-        with pytest.warns(EstimateWarning, match="std is NaN"):
+        with warns("std_unknown"):
             assert np.isnan(estimator.predict(new[0]).std).all()
         estimator.save(tmp_path / "model")
         assert_same_estimate(
@@ -202,7 +210,7 @@ def test_trials_seen_in_fit_warn(name, fitted, train):
         assert fitted.predict(seen).nave == 2
         return
     for call, trials in ((fitted.predict, seen), (fitted.score, train[0])):
-        with pytest.warns(EstimateWarning, match="seen in fit"):
+        with warns("trials_seen"):
             call(trials)
 
 

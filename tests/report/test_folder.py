@@ -8,6 +8,7 @@ import mne
 import openpyxl
 import pandas as pd
 import pytest
+from helpers import warns
 
 import mne_eeg2erp as erp
 from mne_eeg2erp.report import saving
@@ -149,7 +150,7 @@ def test_names_in_any_script(train, tmp_path, recwarn):
 @pytest.mark.slow
 def test_files_of_a_folder_without_its_list_are_kept(first, folder, again):
     (folder / "contents.json").unlink()
-    with pytest.warns(erp.EstimateWarning, match="were in the way"):
+    with warns("files_sheltered"):
         again()
     assert (folder / "kept" / "measures.csv").read_bytes() == first["measures.csv"]
     assert (folder / "sub-03-ave.fif").exists()

@@ -3,14 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import TINY, allow_unusual
+from helpers import TINY, allow_unusual, kinds, warns
 from scipy import stats
 from untidy import WINDOW, person, report_text, said
 
 from mne_eeg2erp import (
     Component,
     ERPEstimator,
-    EstimateWarning,
     MeanEstimator,
     WoodyEstimator,
     analyze_design,
@@ -19,6 +18,7 @@ from mne_eeg2erp import (
     estimate_study,
 )
 from mne_eeg2erp.cli import main
+from mne_eeg2erp.core.notes import Note
 from mne_eeg2erp.core.words import number_text
 
 P3 = Component("P3", WINDOW, "Pz")
@@ -132,9 +132,9 @@ def test_sessions_that_are_pooled_or_cut_off():
     with said() as warnings:
         compare_groups(*sides, window=P3)
         estimate_study(sides[0], MeanEstimator(), n_trials=3)
-    pooled, unequal, first = warnings
-    assert "'session' are pooled" in pooled and "share of each session differs" in unequal
-    assert "hold none of a session: x0 (post)" in first
+    assert kinds(warnings) == ["column_pooled", "share_differs", "first_trials_lack_level"]
+    assert {note.values["column"] for note in warnings} == {"session"}
+    assert warnings[2].subjects["x0"] == ["post"]
     assert "pooled" not in analyze_design(sides[0], P3, within=["session"]).attrs["methods"]
 
 
@@ -149,7 +149,7 @@ def test_results_of_other_people_or_channels_are_told_apart(tmp_path):
         tests = [compare_conditions(people, ("a", "b"), window=[P3])]
         study = estimate_study({name: people[name] for name in "vwxy"}, MeanEstimator())
         study.save(tmp_path, window=P3, design=designs, tests=tests)
-    assert "P3: Test 1 includes subjects who are not in the tables: z." in warnings
+    assert Note("result_of_strangers", ["z"], title="P3: Test 1") in warnings
     assert "P3: design 2 is of Cz from 200 to 400 ms, unlike P3" in report_text(tmp_path)
     values = pd.read_csv(tmp_path / "design_values.csv")
     assert not values.duplicated(["design", "subject", "cell"]).any()
@@ -238,7 +238,7 @@ def test_a_design_that_lost_its_record_says_so(tmp_path):
         for measure in ("mean_amplitude", "area_latency")
     ]
     study = estimate_study(people, MeanEstimator())
-    with pytest.warns(EstimateWarning, match="lost its attrs"):
+    with warns("design_without_attrs"):
         study.save(tmp_path / "joined", window=P3, design=pd.concat(designs))
     study.save(tmp_path / "listed", window=P3, design=designs)
     assert set(pd.read_csv(tmp_path / "listed/cell_means.csv")["unit"]) == {"µV", "ms"}

@@ -4,7 +4,7 @@ import re
 
 import mne
 import pytest
-from helpers import allow_unusual, small_study
+from helpers import allow_unusual, kinds, small_study, warns
 from untidy import report_text, said
 
 import mne_eeg2erp as erp
@@ -33,14 +33,14 @@ def subjects():
 )
 def test_trials_that_are_given_twice_are_named(call, new):
     call([new[:10], new[10:]])
-    with pytest.warns(erp.EstimateWarning, match="repeat 4 trials.*too small"):
+    with warns("trials_repeated", count=4):
         call([new[:14], new[10:]])
 
 
 def test_a_subject_who_is_listed_twice_is_named_among_others(subjects):
-    with pytest.warns(erp.EstimateWarning, match="subject sub-01 repeat 24 trials"):
+    with warns("trials_repeated", title="subject sub-01", count=24):
         test = erp.compare_conditions([*subjects, subjects[0]], PAIR, window=P3, statistic="mean")
-    assert any("repeat 24 trials" in note for note in test.notes)
+    assert "trials_repeated" in kinds(test)
 
 
 def test_what_the_table_of_participants_decides_is_kept(subjects, tmp_path):
@@ -48,7 +48,7 @@ def test_what_the_table_of_participants_decides_is_kept(subjects, tmp_path):
         epochs.save(tmp_path / f"sub-0{number}-epo.fif")
     table = tmp_path / "participants.tsv"
     table.write_text("participant_id\tage\nsub-01\t20\nsub-02\t21\nsub-04\t22\nsub-30\t23\n")
-    with pytest.warns(erp.EstimateWarning, match="no row for sub-03"):
+    with warns("subjects_without_row", "sub-03"):
         read = erp.read_subjects(tmp_path, participants=table, exclude=["sub-04"])
     assert "no row for sub-03" in repr(read)
     assert "participants.tsv lists 1 subject of whom no recording was read: sub-30" in read.notes
@@ -91,7 +91,7 @@ def test_saved_averages_keep_their_baseline(subjects, tmp_path):
 
 @pytest.mark.slow
 def test_the_methods_tell_norms_from_groups_and_name_each_component_once(subjects, tmp_path):
-    with pytest.warns(erp.EstimateWarning, match="trials of the person"):
+    with warns("is_the_person"):
         against_norms = erp.compare_to_norms(subjects[0], subjects, PAIR, window=P3)
     tests = [
         against_norms,

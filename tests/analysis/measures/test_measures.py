@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import allow_unusual, from_array, small_study
+from helpers import allow_unusual, from_array, small_study, warns
 from mne.stats import erp
 from scipy import stats
 
-from mne_eeg2erp import BayesEstimator, EstimateWarning, MeanEstimator, estimate_study, measure_erp
+from mne_eeg2erp import BayesEstimator, MeanEstimator, estimate_study, measure_erp
 from mne_eeg2erp.analysis.measures.waveforms import measure_waveforms
 
 pytestmark = allow_unusual
@@ -23,7 +23,9 @@ def test_measures_of_a_triangle():
     half_width = 4.303 * 0.1e-6 / np.sqrt(3)  # Student's interval for three trials
     amplitude = table.loc["mean_amplitude"]
     assert amplitude["upper"] - amplitude["lower"] == pytest.approx(2 * half_width, rel=0.1)
-    with pytest.warns(EstimateWarning, match="empty.*1 of peak_latency"):
+    with warns(
+        "values_empty", counts=[f"1 of {name}_latency" for name in ("peak", "area", "onset")]
+    ):
         absent = measure_erp(MeanEstimator(), epochs, (0.3, 0.5), mode="pos").set_index("measure")
     assert np.isnan(absent.loc["peak_latency", "value"])
 
@@ -107,7 +109,7 @@ def test_equated_peaks_are_unbiased_at_unequal_counts():
         peaks = table.query("measure == 'peak_amplitude'").groupby("condition")["average"].mean()
         return peaks["a"] - peaks["b"]
 
-    with pytest.warns(EstimateWarning, match="from 5 to 30 trials.*equate=True"):
+    with warns("counts_differ_by_cell", fewest=5, most=30):
         assert gap() > 4e-7
     assert abs(gap(equate=True)) < 1e-7
 

@@ -199,7 +199,8 @@ def test_everybody_is_in_the_result_or_in_its_notes(untidy):
     component = untidy.component
     with said() as warnings:
         design = analyze_design(everybody, component, within=WITHIN, between=["group", "age"])
-    assert len(set(warnings)) == len(warnings) and set(warnings) <= set(design.attrs["notes"])
+    assert len(set(warnings)) == len(warnings)
+    assert set(map(str, warnings)) <= set(design.attrs["notes"])
     assert json.loads(json.dumps(design.attrs)) == design.attrs  # or to_parquet would fail
     left_out = design.attrs["left_out"]
     effects = untidy.effects()
@@ -216,7 +217,9 @@ def test_everybody_is_in_the_result_or_in_its_notes(untidy):
         if name in left_out:
             stated_faults = [fault for fault in faults if fault in left_out[name]]
             assert stated_faults and all(faults[fault] for fault in stated_faults)
-            assert any(name in text and "Left out" in text for text in warnings)
+            assert any(
+                name in note.subjects and note.fact.startswith("Left out") for note in warnings
+            )
 
     test = compare_conditions(everybody, PAIR, window=component, statistic="mean")
     assert set(test.left_out) == set(everybody) - set(effects.index)

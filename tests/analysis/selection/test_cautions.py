@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
+from helpers import warns
 from untidy import WINDOW, person, said
 
 import mne_eeg2erp as erp
+from mne_eeg2erp.core.notes import Note
 
 P3 = erp.Component("P3", WINDOW, "Pz")
 CELLS = {"win": (10, 3), "loss": (10, 1)}
-OFFSET = "do not lie at zero before the event"
 
 
 @pytest.fixture
@@ -36,15 +37,15 @@ def slope(people, contrast):
 @pytest.mark.parametrize("analyse", [group_test, scan, slope])
 def test_an_offset_is_named_unless_it_cancels_or_is_removed(analyse, people):
     def warnings_of_offsets(contrast):
-        with said() as texts:
+        with said() as notes:
             analyse(people, contrast)
-        return [text for text in texts if OFFSET in text]
+        return [note for note in notes if note.kind == "offsets"]
 
     assert not warnings_of_offsets("win")
     for epochs in people[:2]:
         epochs.get_data(copy=False)[:] += 3e-6
-    (text,) = warnings_of_offsets("win")
-    assert text.startswith("The trials of s0, s1 have")
+    (note,) = warnings_of_offsets("win")
+    assert set(note.subjects) == {"s0", "s1"}
     assert not warnings_of_offsets(("win", "loss"))
     for epochs in people:
         epochs.apply_baseline((None, 0))
@@ -53,7 +54,7 @@ def test_an_offset_is_named_unless_it_cancels_or_is_removed(analyse, people):
 
 def test_a_main_effect_of_groups_warns_of_an_offset(people):
     people[5].get_data(copy=False)[:] -= 3e-6
-    with pytest.warns(erp.EstimateWarning, match=f"of s5 have.*{OFFSET}"):
+    with warns("offsets", "s5"):
         erp.analyze_design(people, P3, within={"outcome": list(CELLS)}, between=["group"])
 
 
@@ -61,24 +62,24 @@ def test_a_baseline_of_the_labs_own_choice_is_no_offset(people):
     for epochs in people:
         epochs.get_data(copy=False)[..., :2] += 20e-6
         epochs.apply_baseline((-0.04, 0))
-    with said() as texts:
+    with said() as notes:
         group_test(people, "win")
-    assert not texts
+    assert not notes
 
 
 def test_an_event_name_in_other_letter_case_is_pointed_out(people):
     people[2].event_id = {"Win": 1, "loss": 2}
-    with said() as texts:
+    with said() as notes:
         erp.compare_conditions(people, ("win", "loss"), window=P3, statistic="mean")
-    assert any("'Win' of s2 counts as another condition than 'win'" in text for text in texts)
+    assert Note("event_spelled_twice", ["s2"], event="Win", usual="win") in notes
 
 
 def test_names_that_are_meant_to_differ_in_case_pass():
     rng = np.random.default_rng(0)
     people = [person(rng, {"a": (10, 3), "A": (10, 1)}) for _ in range(4)]
-    with said() as texts:
+    with said() as notes:
         erp.compare_conditions(people, ("a", "A"), window=P3, statistic="mean")
-    assert not texts
+    assert not notes
 
 
 def test_the_text_that_spoils_a_covariate_is_named(people):

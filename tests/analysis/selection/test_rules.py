@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import kinds, warns
 from scipy import stats
 from untidy import WINDOW, person, report_text, said
 
@@ -25,6 +26,7 @@ from mne_eeg2erp import (
     read_subjects,
 )
 from mne_eeg2erp.analysis.selection.comparable import common_ground
+from mne_eeg2erp.core.notes import note_texts
 
 P3 = Component("P3", WINDOW, "Pz", "pos")
 CAP = ["Fz", "Cz", "Pz"]
@@ -56,7 +58,7 @@ def test_trials_without_a_level_are_counted(rng):
     people["w"] = person(rng, TWO)
     with said() as warnings:
         table = analyze_design(people, P3, within={"answer": "answer"})
-    assert warnings == [
+    assert note_texts(warnings) == [
         "Left out for lack of a metadata column: w (answer).",
         "Trials with no 'answer' are left out, 9 in all: x (3), y (3), z (3).",
     ]
@@ -66,7 +68,7 @@ def test_trials_without_a_level_are_counted(rng):
 def test_an_event_with_half_its_tags_is_warned_of(rng):
     cells = dict.fromkeys(["a/x", "a/y", "b/x", "b/y", "b/typo"], (3, 1))
     people = [person(rng, cells) for _ in range(3)]
-    with pytest.warns(EstimateWarning, match=r"In no cell.*b/typo \(9 trials\)"):
+    with warns("trials_in_no_cell", counts={"b/typo": "9 trials"}):
         analyze_design(people, P3, within=dict(f=["a", "b"], g=["x", "y"]))
 
 
@@ -82,8 +84,8 @@ def test_recordings_that_do_not_belong_together(rng):
     people["z"] = people["y"].copy()
     with said() as warnings:
         measure_trials(people, P3)
-    assert "same trials are in y and in z" in warnings[0]
-    assert "preprocessing of x differs" in warnings[1]
+    assert kinds(warnings[:2]) == ["twins", "preprocessing_unlike_others"]
+    assert [list(note.subjects) for note in warnings[:2]] == [["y", "z"], ["x"]]
     people["w"].apply_function(lambda data: 1e3 * data)
     with pytest.raises(ValueError, match="subject w are .* times the size of the others"):
         measure_trials(people, P3)
@@ -156,7 +158,7 @@ def test_a_channel_of_one_person_does_not_decide_a_scan(rng, window):
     people = [person(rng, {"a": (6, [2, 2, 30]), "b": (6, 0)}, CAP) for _ in range(8)]
     for epochs in people[1:]:
         epochs.drop_channels("Pz")
-    with pytest.warns(EstimateWarning, match="Not scanned.*Pz"):
+    with warns("sites_not_scanned", sites=["Pz"]):
         test = compare_conditions(people, ("a", "b"), window=window)
     assert test.p_value == 2 / 256 and "Pz" not in test.scope
 
@@ -242,7 +244,7 @@ def test_a_scan_and_a_report_give_each_type(rng, tmp_path):
 
 def test_a_scan_of_channels_that_cancel_has_no_amplitude(rng):
     people = [person(rng, TWO, CAP).set_eeg_reference("average") for _ in range(6)]
-    with pytest.warns(EstimateWarning, match="average reference"):
+    with warns("channels_cancel"):
         test = compare_conditions(people, ("a", "b"), window=WINDOW)
     assert np.isnan([test.amplitude, test.cohens_d]).all() and "Mean amplitude" not in repr(test)
 
@@ -262,7 +264,7 @@ def test_groups_do_not_differ_by_their_errors(rng, within):
         for group, n_errors in (("control", 12), ("patient", 24))
         for offset in np.linspace(-1, 1, 8)
     ]
-    with pytest.warns(EstimateWarning, match="mix of correct, error differs.*count equally"):
+    with warns("mix_equalized", events=["correct", "error"]):
         table = analyze_design(people, P3, within=within, between="group")
     row = table.set_index("effect").loc["group"]
     assert abs(row.estimate) < 5e-8 and row.p_value > 0.8
@@ -288,13 +290,13 @@ def test_an_equal_mix_is_pooled_as_recorded(rng):
 
 def test_groups_with_their_own_event_names_are_still_compared(rng):
     sides = [[person(rng, {name: (4, 1)}) for _ in range(3)] for name in ("drug", "placebo")]
-    with pytest.warns(EstimateWarning, match="cannot be made alike"):
+    with warns("mix_cannot_be_equalized"):
         assert not compare_groups(*sides, window=P3, **MEAN).left_out
 
 
 def test_a_tag_says_how_it_weights(rng):
     people = [person(rng, {"a/hit": (20, 5), "a/miss": (2, 0), "b": (9, 0)}) for _ in range(3)]
-    with pytest.warns(EstimateWarning, match=r"count equally.*a/hit \(20\), a/miss \(2\)"):
+    with warns("tag_averaged_unequal", counts={"a/hit": "20", "a/miss": "2"}):
         assert "a/miss" in compare_conditions(people, ("a", "b"), window=P3, **MEAN).methods
 
 
@@ -329,13 +331,13 @@ def test_a_mix_that_goes_with_a_session_or_a_group_is_warned_of(rng):
         makes_errors(rng, 5 + 15 * (i % 2), 0, group="xy"[i % 2], half=["p", "q"] * 20)
         for i in range(8)
     ]
-    with pytest.warns(EstimateWarning, match="mix of correct, error differs between the groups"):
+    with warns("mix_differs_by_group", events=["correct", "error"]):
         estimate_study(people, MeanEstimator(), groups="group", by="half").measure(P3, n_draws=20)
     for epochs in people:
         is_error = epochs.events[:, 2] == epochs.event_id["error"]
         is_first_half = rng.random(40) < np.where(is_error, 0.8, 0.3)
         epochs.metadata = epochs.metadata.assign(half=np.where(is_first_half, "p", "q"))
-    with pytest.warns(EstimateWarning, match="mix of correct, error differs between p, q"):
+    with warns("mix_differs_by_cell", events=["correct", "error"], bins=["p", "q"]):
         analyze_design(people, P3, within=["half"])
 
 
@@ -350,7 +352,8 @@ def test_n_a_is_missing_and_no_level(rng):
     with said() as warnings:
         table = analyze_design(people, P3, within=["answer"], between="age")
     assert table["estimate_of"].tolist()[:2] == ["slope on age", "no - yes"]
-    assert "value of age: 0" in warnings[0] and "no 'answer' are left out, 20" in warnings[1]
+    assert kinds(warnings[:2]) == ["no_value", "trials_without_level"]
+    assert list(warnings[0].subjects) == ["0"] and warnings[1].values["count"] == 20
 
 
 def test_a_slope_over_codes_and_a_wild_value_are_pointed_out(rng):
@@ -358,8 +361,8 @@ def test_a_slope_over_codes_and_a_wild_value_are_pointed_out(rng):
     people = [person(rng, TWO, site=i % 3, age=age) for i, age in enumerate(ages)]
     with said() as warnings:
         analyze_design(people, P3, between=["site", "age"])
-    assert "only the whole numbers 0, 1, 2" in warnings[0] and "category" in warnings[0]
-    assert "'age' is far from" in warnings[1] and "0 (999)" in warnings[1]
+    assert kinds(warnings[:2]) == ["covariate_like_codes", "covariate_wild"]
+    assert warnings[0].values["codes"] == ["0", "1", "2"] and warnings[1].subjects == {"0": "999"}
 
 
 def test_declared_orders_are_kept(rng):
@@ -388,7 +391,7 @@ def test_levels_in_a_sidecar_make_a_factor(rng, tmp_path):
         "age": {"Levels": {"89": "or older"}},
     }
     table.with_suffix(".json").write_text(json.dumps(levels), "utf-8-sig")
-    with pytest.warns(EstimateWarning, match="Levels of 'age'.*ignored"):
+    with warns("levels_ignored", column="age"):
         subjects = read_subjects(tmp_path, participants=table)
     design = analyze_design(subjects, P3, between=["dx", "age"])
     assert design["p_value"][0] < 0.01 and design["estimate_of"][1] == "slope on age"
@@ -423,16 +426,14 @@ def test_a_latency_needs_a_component(rng, size):
     people = [person(rng, {"a": (4, [4, size][i % 2])}, group="xy"[i % 2]) for i in range(16)]
     with said() as warnings:
         analyze_design(people, P3, between="group", measure="area_latency")
-    assert ["(all trials, y)." in text for text in warnings] == ([] if size else [True])
+    assert [note.values["cells"] for note in warnings] == ([] if size else [["(all trials, y)"]])
 
 
 def test_equating_names_who_sets_the_count(rng):
     people = {name: person(rng, {"a": (1 if name == "x" else 9, 9)}) for name in "xyz"}
     with said():
         study = estimate_study(people, MeanEstimator())
-    with pytest.warns(
-        EstimateWarning, match=r"subsets of 1 trial, the fewest that anybody has \(x: a\)"
-    ):
+    with warns("equated_to_very_few", fewest=1, cells=["x: a"]):
         study.measure(P3, equate=True, n_draws=20)
 
 
@@ -504,5 +505,5 @@ def test_a_window_before_zero_is_not_its_own_baseline(rng):
     expected = close(np.mean(by_hand))
     assert test.amplitude == expected
     assert test.effect.copy().crop(*window).data.mean() == expected
-    with pytest.warns(EstimateWarning, match="no time before the window"):
+    with warns("baseline_impossible"):
         detect_erp(people, window=(-0.6, 0), **MEAN)

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import allow_drift, assert_close, from_array, small_study, with_data
+from helpers import allow_drift, assert_close, from_array, small_study, warns, with_data
 from scipy import stats
 
 from mne_eeg2erp import (
@@ -190,7 +190,7 @@ def test_bad_channels_and_missing_conditions(others):
     people[0].info["bads"] = ["Pz"]
     people[0].get_data(copy=False)[:, people[0].ch_names.index("Pz")] = np.nan
     people[1] = people[1]["target"]
-    with pytest.warns(EstimateWarning, match="lack of trials.*sub-02"):
+    with warns("no_trials", "sub-02"):
         result = compare_conditions(people, PAIR, window=(0.3, 0.5))
     expected = compare_conditions(others[2:], PAIR, window=(0.3, 0.5), channels="Pz")
     at_pz = result.amplitudes.set_index("channel").loc["Pz"]
@@ -263,7 +263,7 @@ def test_a_missing_channel_is_missing_for_that_person_alone(how):
         for epochs in people[:3]:
             epochs.info["bads"] = ["0"]
     choice = dict(window=(0.15, 0.25), channels="0")
-    with pytest.warns(EstimateWarning, match="every tested channel bad"):
+    with warns("tested_channels_bad"):
         result = compare_groups(people[:6], people[6:], **choice)
     assert result.p_value == compare_groups(people[3:6], people[6:], **choice).p_value
     assert "3 subjects" in result.design and "3 subjects" in result.methods
@@ -276,9 +276,9 @@ def test_a_region_is_the_mean_of_each_persons_good_channels(others):
     people = [epochs.copy() for epochs in others]
     region = {"mid": ["Pz", "Cz"]}
     people[0].info["bads"] = ["Pz"]
-    with pytest.warns(EstimateWarning, match="region has a bad.* channel in sub-01"):
+    with warns("region_smaller", "sub-01"):
         result = detect_erp(people, "target", window=(0.3, 0.5), channels=region)
-    with pytest.warns(EstimateWarning, match="regions are smaller"):
+    with warns("region_smaller"):
         table = estimate_study(people, MeanEstimator()).measure((0.3, 0.5), region, n_draws=20)
     rows = table.query("measure == 'mean_amplitude' and condition == 'target'")
     assert (len(rows), result.amplitude) == (10, pytest.approx(rows["average"].mean()))
@@ -338,7 +338,7 @@ def test_share_of_the_trained_effect(bayes, others):
 
 def test_blocks_warn(others):
     compare_conditions(others[0], PAIR, **QUICK)
-    with pytest.warns(EstimateWarning, match="come in blocks"):
+    with warns("blocks"):
         compare_conditions(others[0][np.argsort(others[0].events[:, 2])], PAIR, **QUICK)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_close, from_array
+from helpers import assert_close, from_array, warns
 from scipy import stats
 
 from mne_eeg2erp import (
@@ -166,7 +166,7 @@ def test_several_components(people, values, tmp_path):
     means = in_whole.groupby(["subject", "condition"])["mean_amplitude"].mean()
     assert_close(means.unstack()[NAMES].to_numpy(), 1e-6 * values)
     assert len(trials) == 2 * 9 * 27 and {"age", "tag1", "window_stop"} <= set(trials)
-    with pytest.warns(EstimateWarning, match=r"2 tests are not corrected.*0\.025 \(Bonferroni"):
+    with warns("several_tests", count=2, level=0.025):
         tests = compare_conditions(named, ("win", "loss"), window=both, n_permutations=99)
     assert [test.window for test in tests.values()] == [(0, 0.39), (0.2, 0.3)]
     for name, epochs in named.items():

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import from_array
+from helpers import from_array, warns
 from scipy import stats
 
-from mne_eeg2erp import EstimateWarning, compare_to_norms
+from mne_eeg2erp import compare_to_norms
 from mne_eeg2erp.analysis.stats.departure import Departure
 from mne_eeg2erp.analysis.stats.effects import Plain
 
@@ -113,7 +113,7 @@ def test_the_level_holds_from_two_trials_on(counts, noise):
 def test_two_trials_are_said_to_be_few():
     rng = np.random.default_rng(0)
     controls = [person(rng, 5, 10) for _ in range(6)]
-    with pytest.warns(EstimateWarning, match="only 2 trials"):
+    with warns("person_has_few_trials", count=2):
         assert "only 2 trials" in compare_to_norms(person(rng, 5, 2), controls).methods
 
 
@@ -123,7 +123,7 @@ def test_the_person_is_left_out_of_the_controls():
     patient, *controls = (person(rng, size, 12) for size in (0, 4, 5, 6, 5, 4, 6))
     for tested in (patient, patient[3:8], patient.copy().crop(0.03)):
         expected = compare_to_norms(tested, controls, **WINDOW)
-        with pytest.warns(EstimateWarning, match="trials of the person"):
+        with warns("is_the_person"):
             result = compare_to_norms(tested, [*controls[:2], patient, *controls[2:]], **WINDOW)
         assert result.p_value == pytest.approx(expected.p_value)
         assert list(result.left_out) == ["item 2 of the controls"]
@@ -137,7 +137,7 @@ def test_a_control_of_the_same_name_is_pointed_out():
     patient, *controls = (person(rng, 5, 12) for _ in range(7))
     patient.metadata = pd.DataFrame({"subject": ["s0"] * 12})
     by_name = {f"s{index}": control for index, control in enumerate(controls)}
-    with pytest.warns(EstimateWarning, match="also called s0"):
+    with warns("control_is_namesake", "s0"):
         result = compare_to_norms(patient, by_name, **WINDOW)
     assert not result.left_out
 
@@ -147,7 +147,7 @@ def test_one_noisy_control_does_not_narrow_the_norms():
     patient, *controls = (person(rng, rng.normal(5, 3), 30) for _ in range(16))
     clean = compare_to_norms(patient, controls, **WINDOW)
     controls[3].get_data(copy=False)[:2] += np.array([3e-4, -3e-4])[:, None, None]
-    with pytest.warns(EstimateWarning, match="Far noisier.*item 3 of the controls"):
+    with warns("controls_noisy", "item 3 of the controls"):
         spoiled = compare_to_norms(patient, controls, **WINDOW)
     assert np.ptp(spoiled.typical_range) == pytest.approx(np.ptp(clean.typical_range), rel=0.1)
 
@@ -173,7 +173,7 @@ def test_a_person_in_the_wrong_unit_is_the_one_who_is_named():
 
 def test_a_region_that_the_person_lacks_is_not_said_to_be_tested(train, new):
     new.info["bads"] = ["Oz", "Pz"]
-    with pytest.warns(EstimateWarning, match="Not tested.*back"):
+    with warns("sites_of_one_side", sites=["back"]):
         result = compare_to_norms(
             new, train, "target", channels={"back": ["Oz", "Pz"], "top": "Cz"}
         )
@@ -182,7 +182,7 @@ def test_a_region_that_the_person_lacks_is_not_said_to_be_tested(train, new):
 
 def test_controls_with_few_trials_are_said_to_be_so():
     rng = np.random.default_rng(0)
-    with pytest.warns(EstimateWarning, match="Most controls have 3 trials"):
+    with warns("controls_have_few_trials", count=3):
         compare_to_norms(person(rng, 5, 20), [person(rng, 5, 3) for _ in range(8)], **WINDOW)
 
 

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from helpers import kinds, warns
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 from untidy import TIMES, WAVE, WINDOW, person, said
 
 from mne_eeg2erp import (
     Component,
-    EstimateWarning,
     MeanEstimator,
     analyze_design,
     compare_levels,
@@ -208,7 +208,7 @@ def test_two_factors_of_sites_are_crossed(grid):
         test = stats.ttest_1samp(sizes @ on_channels, 0)
         assert table["F"][effect] == pytest.approx(test.statistic**2)
         assert 1e6 * table["estimate"][effect] == pytest.approx(np.mean(sizes @ on_channels))
-    assert any("not measured: Cz" in note for note in table.attrs["notes"])
+    assert "channels_in_no_level" in kinds(table)
 
 
 def test_sites_may_be_a_components_regions_and_say_when_they_replace_its_channels(grid):
@@ -217,7 +217,7 @@ def test_sites_may_be_a_components_regions_and_say_when_they_replace_its_channel
     regions = Component("C", WINDOW, {"l": ["F3", "P3"], "r": ["F4"]})
     table = analyze_design(people, regions, within=within)
     assert 1e6 * table["estimate"].item() == pytest.approx(np.mean(sizes @ [0.5, -1, 0.5, 0, 0]))
-    with pytest.warns(EstimateWarning, match="not at its own Cz"):
+    with warns("sites_replace_channels", replaced=["Cz"]):
         within = {"side": {"left": "F3", "right": "F4"}}
         analyze_design(people, Component("C", WINDOW, "Cz"), within=within)
 
@@ -270,7 +270,7 @@ def test_a_finding_that_needs_equal_variances_is_noted():
         compare_levels(people, pz, "group", between="group", equal_var=True),
     ):
         assert table["p_value"].item() < 0.05
-        assert any("only if variances are taken as equal" in note for note in table.attrs["notes"])
+        assert "needs_equal_variances" in kinds(table)
 
 
 def test_the_latency_of_a_difference_wave():

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers import allow_drift, from_array
+from helpers import allow_drift, from_array, kinds, warns
 
-from mne_eeg2erp import EstimateWarning, compare_conditions, detect_erp
+from mne_eeg2erp import compare_conditions, detect_erp
 from mne_eeg2erp.analysis.stats.sequential import look_counts
 
 PEAK = np.exp(-0.5 * ((np.arange(30) - 12) / 3) ** 2)
@@ -103,12 +103,12 @@ def test_no_verdict_without_a_look_that_could_find_something():
     for reason, result in results.items():
         assert (result.decision, result.p_value) == ("no verdict", 1)
         assert reason in repr(result) and "p = " not in repr(result)
-        assert any("no verdict" in note for note in result.notes)
+        assert "no_verdict" in kinds(result)
 
 
 def test_shuffled_trials_are_pointed_out():
     rng = np.random.default_rng(0)
-    with pytest.warns(EstimateWarning, match="not in recorded order"):
+    with warns("trials_out_of_order"):
         TESTS["response"](recording(rng, 0)[rng.permutation(40)])
 
 
@@ -145,7 +145,7 @@ def test_a_drift_is_warned_of_where_conditions_come_in_short_runs():
     events = np.c_[trials, 0 * trials, 1 + trials // 4 % 2]
     drift = trials / 6
     data = rng.normal(size=(60, 1, 30)) + (drift - 8 * events[:, 2])[:, None, None] * PEAK
-    with pytest.warns(EstimateWarning, match="come in runs"):
+    with warns("drift_in_runs"):
         compare_conditions(from_array(data, events=events), ("1", "2"), n_permutations=199)
 
 

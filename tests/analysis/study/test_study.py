@@ -7,7 +7,14 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import allow_unusual, assert_close, assert_same_estimate, small_study, with_data
+from helpers import (
+    allow_unusual,
+    assert_close,
+    assert_same_estimate,
+    small_study,
+    warns,
+    with_data,
+)
 
 from mne_eeg2erp import (
     BayesEstimator,
@@ -95,7 +102,7 @@ def test_unusable_subjects_are_listed_once(people):
 
 
 def test_warnings_come_once(bayes, train):
-    with pytest.warns(EstimateWarning, match="seen in fit.*sub-01, sub-02, sub-03") as caught:
+    with warns("trials_seen", "sub-01", "sub-02", "sub-03") as caught:
         estimate_study(train[:3], bayes)
     assert sum("seen in fit" in str(warning.message) for warning in caught) == 1
 
@@ -103,7 +110,7 @@ def test_warnings_come_once(bayes, train):
 def test_by_a_column(people):
     epochs = people[0].copy()
     epochs.metadata = epochs.metadata.assign(digit=[1.0, 2.0, 10.0, np.nan] * 4)
-    with pytest.warns(EstimateWarning, match="no 'digit'"):
+    with warns("trials_without_level", columns=["'digit'"]):
         study = estimate_study(epochs, MeanEstimator(), by="digit")
     assert list(study.evokeds["sub-01"]) == ["1", "2", "10"]
     assert_close(study.evokeds["sub-01"]["10"].data, epochs[2::4].average().data)

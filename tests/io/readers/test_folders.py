@@ -6,6 +6,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import warns
 
 from mne_eeg2erp import EstimateWarning, MeanEstimator, detect_erp, estimate_study, read_subjects
 
@@ -109,7 +110,7 @@ def test_what_tells_recordings_apart_is_not_pooled_in_silence(tmp_path, names, b
     subjects = read_subjects(tmp_path)
     assert f"by={by!r} tells them apart" in repr(subjects)
     for call in (MeanEstimator().predict, detect_erp):
-        with pytest.warns(EstimateWarning, match=f"{by!r} are pooled"):
+        with warns("column_pooled", column=by):
             call(subjects)
     assert {evoked.comment for evoked in MeanEstimator().predict(subjects, by=by)} == values
 
@@ -148,7 +149,7 @@ def test_runs_of_two_compensation_grades_stay_apart(tmp_path):
         for channel in epochs.info["chs"]:
             channel["coil_type"] += grade << 16
         epochs.save(tmp_path / f"run-{number}_epo.fif")
-    with pytest.warns(EstimateWarning, match=r"compensation grades \[0, 3\]"):
+    with warns("compensation_pooled", grades=[0, 3]):
         subjects = read_subjects(tmp_path)
     assert len(subjects) == 2
     with pytest.warns(EstimateWarning, match="compensation grade"):
@@ -220,7 +221,7 @@ def test_a_stale_subject_column_that_makes_people_one(tmp_path, prefix):
         epochs = trials(number)
         epochs.metadata = pd.DataFrame({"subject": ["S01"] * len(epochs)})
         epochs.save(tmp_path / f"{prefix}0{number}_epo.fif")
-    with pytest.warns(EstimateWarning, match="named like different subjects"):
+    with warns("subjects_merged"):
         read_subjects(tmp_path)
 
 
@@ -233,6 +234,6 @@ def test_a_processed_copy_is_pointed_out(train, tmp_path, names):
         path = tmp_path / f"{name}_epo.fif"
         path.parent.mkdir(exist_ok=True)
         epochs.save(path)
-    with pytest.warns(EstimateWarning, match="same trials at two stages") as said:
+    with warns("file_processed_twice") as said:
         read_subjects(tmp_path)
     assert len(said) == 1

@@ -4,6 +4,7 @@ import json
 
 import pandas as pd
 import pytest
+from helpers import warns
 
 from mne_eeg2erp import EstimateWarning, read_subjects
 from mne_eeg2erp.io.readers.participants import read_groups, read_participants
@@ -56,7 +57,7 @@ def test_columns_become_metadata(train, tmp_path):
         epochs.save(tmp_path / f"{epochs.metadata['subject'].iloc[0]}-epo.fif")
     path = tmp_path / "p.csv"
     path.write_text("ID;site;income\n1;01;1.234,5\n2;02;\u22127\n")
-    with pytest.warns(EstimateWarning, match="no row for sub-03"):
+    with warns("subjects_without_row", "sub-03"):
         subjects = read_subjects(tmp_path, participants=path)
     rows = [epochs.metadata[["site", "income"]].iloc[0].tolist() for epochs in subjects[:2]]
     assert rows == [["01", 1234.5], ["02", -7]]
@@ -106,7 +107,7 @@ def test_a_doubtful_value_is_warned_of_unless_it_is_declared(tmp_path, values, e
 
 
 def test_a_point_among_decimal_commas_may_mean_thousands(tmp_path):
-    with pytest.warns(EstimateWarning, match="'1.209' is read with a decimal point"):
+    with warns("decimal_point", example="1.209"):
         assert status(tmp_path, ['"7,5"', "1.209"]) == [7.5, 1.209]
 
 
@@ -143,7 +144,7 @@ def test_a_cell_may_hold_line_breaks(tmp_path):
 def test_one_column(tmp_path, header, line):
     path = tmp_path / "p.csv"
     path.write_text("".join(map(line.format, [header, "1", "2"])))
-    with pytest.warns(EstimateWarning, match="no row for sub-03"):
+    with warns("subjects_without_row", "sub-03"):
         assert read_participants(path, SUBJECTS).shape == (3, 0)
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import scipy.io
 from erplab_files import write_erp
-from helpers import assert_close, assert_same_estimate
+from helpers import assert_close, assert_same_estimate, kinds, warns
 
 from mne_eeg2erp import (
     BayesEstimator,
@@ -52,7 +52,7 @@ def test_untidy_bins_and_channels(tmp_path, averages):
     empty = mne.EvokedArray(0 * first.data, first.info, first.tmin, nave=0)
     descriptions = np.array(["hit", "hit", "miss", ""], object)
     file = write_erp(tmp_path / "a.erp", [first, second, empty, first], bindescr=descriptions)
-    with pytest.warns(EstimateWarning, match="'miss' has no trials"):
+    with warns("average_without_trials", condition="miss"):
         (read,) = read_averages(file).values()
     assert [evoked.comment for evoked in read] == ["hit bin 1", "hit bin 2", "bin 4"]
     assert read[0].get_channel_types()[:2] == ["eog", "eeg"]
@@ -62,7 +62,7 @@ def test_a_file_without_counts_is_kept(tmp_path, averages):
     file = write_erp(tmp_path / "a.erp", averages[0][:2], ntrials=dict(accepted=[0, 0]))
     read = read_averages(file)
     assert [evoked.nave for evoked in read["a"]] == [1, 1]
-    assert "lacks trial counts" in read.notes[0]
+    assert kinds(read)[0] == "counts_missing"
 
 
 def test_a_spectrum_is_refused_by_name_and_passed_over_in_a_folder(tmp_path, averages):
@@ -110,14 +110,14 @@ def test_estimates_and_standard_errors_are_skipped(tmp_path, averages, new):
     reread = mne.read_evokeds(tmp_path / "estimate-ave.fif", 0)
     mne.write_evokeds(tmp_path / "again-ave.fif", reread)
     estimate.data *= 2
-    with pytest.warns(EstimateWarning, match="stale"):
+    with warns("std_stale"):
         estimate.save(tmp_path / "stale-ave.fif")
     read = read_averages(tmp_path)
     assert set(read) == {"error", "mixed"}
     for (evoked,) in read.values():
         assert_close(evoked.data, plain.data)
-    assert sum("1 estimate" in note for note in read.notes) == 4
-    assert sum("1 standard error" in note for note in read.notes) == 1
+    assert kinds(read).count("estimates_skipped") == 4
+    assert kinds(read).count("errors_skipped") == 1
 
 
 @pytest.mark.slow
@@ -150,5 +150,5 @@ def test_the_fit_command_takes_a_folder_of_averages(tmp_path, averages, new, cap
 def test_files_that_are_no_further_people(tmp_path, averages):
     for name, evokeds in zip(["1_erp", "1_erp_lp", "olga", "GA_N400"], averages, strict=False):
         write_erp(tmp_path / f"{name}.erp", evokeds)
-    with pytest.warns(EstimateWarning, match="two stages"):
+    with warns("subjects_like_stages"):
         assert list(read_averages(tmp_path)) == ["1_erp", "1_erp_lp", "olga"]

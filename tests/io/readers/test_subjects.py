@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pytest
 from eeglab_files import LAYOUTS, struct, write_eeglab
-from helpers import assert_close
+from helpers import assert_close, warns
 
 from mne_eeg2erp import EstimateWarning, MeanEstimator, detect_erp, estimate_study, read_subjects
 
@@ -277,9 +277,9 @@ def test_sessions_are_kept_and_pooling_them_warns(train, tmp_path):
     subjects = read_subjects(tmp_path)
     (epochs,) = subjects
     assert epochs.metadata[["file", "session", "task", "run"]].nunique().tolist() == [2, 2, 1, 1]
-    with pytest.warns(EstimateWarning, match="by='session'"):
+    with warns("column_pooled", column="session"):
         detect_erp(epochs, n_permutations=9)
-    with pytest.warns(EstimateWarning, match="by='session'"):
+    with warns("column_pooled"):
         estimate_study(subjects, MeanEstimator()).save(tmp_path / "out", channels="Pz")
     assert "are pooled" in (tmp_path / "out/report.html").read_text("utf-8")
     apart = estimate_study(subjects, MeanEstimator(), by=["session", "event_name"])

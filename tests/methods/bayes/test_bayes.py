@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import allow_unusual, assert_close, make, small_study, with_data
+from helpers import allow_unusual, assert_close, make, small_study, warns, with_data
 from scipy import stats
 
-from mne_eeg2erp import BayesEstimator, EstimateWarning, MeanEstimator, TemplateEstimator
+from mne_eeg2erp import BayesEstimator, MeanEstimator, TemplateEstimator
 from mne_eeg2erp.datasets import simulate_study
 from mne_eeg2erp.methods.bayes import hypotheses, posterior
 
@@ -164,16 +164,16 @@ def test_a_peak_that_no_training_subject_had_is_believed(model, unseen):
 def test_unusual_subject_warns(model, unseen):
     trials = unseen.epochs[1]["target"][:30]
     model.predict(trials)
-    with pytest.warns(EstimateWarning, match="ERP looks unlike"):
+    with warns("erp_unusual"):
         model.predict(rescaled(trials, -2))
-    with pytest.warns(EstimateWarning, match="looks unlike"):
+    with warns("noise_unusual"):
         model.predict(with_data(trials, 10 * trials.get_data()))
 
 
 @allow_unusual
 def test_labels_warn(train, new):
     labelled = BayesEstimator(use_labels=True).fit(train)
-    with pytest.warns(EstimateWarning, match="use_labels=True writes"):
+    with warns("labels_used"):
         labelled.predict(new)
     new.event_id = {"a": 1, "b": 2}
     with pytest.raises(ValueError, match="It knows"):
@@ -186,7 +186,7 @@ def test_labels_warn(train, new):
 @pytest.mark.parametrize("n_subjects", [1, 3])
 def test_few_subjects(method, n_subjects):
     study = small_study(n_subjects, 60)
-    with pytest.warns(EstimateWarning, match="same subjects.*cannot be used for new subjects"):
+    with warns("model_of_few_subjects"):
         estimator = make(method).fit([epochs[:60] for epochs in study.epochs])
     later = study.epochs[0][60:]
     assert estimator.score(later) > MeanEstimator().score(later) + 0.2

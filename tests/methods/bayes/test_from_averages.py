@@ -3,7 +3,14 @@ import pickle
 import mne
 import numpy as np
 import pytest
-from helpers import allow_unusual, assert_close, assert_finite, assert_same_estimate, with_data
+from helpers import (
+    allow_unusual,
+    assert_close,
+    assert_finite,
+    assert_same_estimate,
+    warns,
+    with_data,
+)
 from scipy import fft
 
 from mne_eeg2erp import (
@@ -223,7 +230,7 @@ def test_it_measures_tests_and_runs_a_study(tmp_path, people, averages):
 def test_a_namesake_in_training_gets_a_warning(people, averages):
     epochs = people.epochs[0]
     estimator = BayesEstimator().fit({epochs.metadata["subject"].iloc[0]: averages[0]})
-    with pytest.warns(EstimateWarning, match="this subject's name"):
+    with warns("namesake_in_averages"):
         estimator.predict(epochs)
 
 
@@ -263,7 +270,7 @@ def test_an_effect_is_learned_within_the_people_who_have_both_conditions(average
 
 def test_one_person_with_both_conditions_does_not_outvote_everybody(averages):
     def effect(people):
-        with pytest.warns(EstimateWarning, match="comparing different subjects"):
+        with warns("conditions_unlinked"):
             return np.diff(BayesEstimator().fit(people).templates(), axis=0).ravel()
 
     apart = [[evokeds[number % 2]] for number, evokeds in enumerate(averages[1:])]
@@ -294,7 +301,7 @@ def test_a_namesake_is_known_by_its_file_too(tmp_path, averages, newcomers):
     epochs.save(tmp_path / "sub-1_task-a-epo.fif")
     epochs = mne.read_epochs(tmp_path / "sub-1_task-a-epo.fif")[:5]
     assert_finite(BayesEstimator().fit({"sub-10": averages[0]}).predict(epochs))
-    with pytest.warns(EstimateWarning, match="this subject's name"):
+    with warns("namesake_in_averages"):
         BayesEstimator().fit({"sub-1": averages[0]}).predict(epochs)
 
 

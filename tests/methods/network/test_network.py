@@ -15,10 +15,11 @@ from helpers import (
     assert_same_estimate,
     from_array,
     small_study,
+    warns,
 )
 from scipy import special, stats
 
-from mne_eeg2erp import BayesEstimator, ERPEstimator, EstimateWarning, MeanEstimator
+from mne_eeg2erp import BayesEstimator, ERPEstimator, MeanEstimator
 from mne_eeg2erp.core.arrays import Trials
 from mne_eeg2erp.methods.calibration import ByCount
 from mne_eeg2erp.methods.network import config, from_trials, losses, training
@@ -236,10 +237,10 @@ def test_training_stops_when_it_earns_nothing():
 @pytest.mark.slow
 def test_failing_gpu_falls_back(train, monkeypatch):
     monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
-    with pytest.warns(EstimateWarning, match=r"GPU \(mps\) failed"):
+    with warns("gpu_failed", device="mps"):
         assert ERPEstimator(**TINY).fit(train).history_
     monkeypatch.setattr(from_trials, "choose_device", lambda device: torch.device("meta"))
-    with pytest.warns(EstimateWarning, match=r"GPU \(meta\) failed"):  # now in training
+    with warns("gpu_failed", device="meta"):  # now in training
         assert ERPEstimator(**TINY).fit(train).history_
 
 
@@ -333,7 +334,7 @@ def test_interrupt_and_resume(train, new, tmp_path, monkeypatch, source):
 
     estimator = ERPEstimator(checkpoint=tmp_path / "checkpoint", **options)
     monkeypatch.setattr(source, "__getitem__", interrupt)
-    with pytest.warns(EstimateWarning, match="interrupted at step 7"):
+    with warns("training_interrupted", step=7):
         assert_finite(estimator.fit(train).predict(new))
     steps = []
     monkeypatch.setattr(
