@@ -15,6 +15,7 @@ DATA_TYPES = frozenset(
     "fnirs_td_moments_mean fnirs_td_moments_variance".split()
 )
 _BLOCK_VALUES = 2**15  # that stay in the CPU's cache
+_EXACT_SHARE = 1e-6  # of a trial's power, above which its variance still has ten digits
 
 
 class _WrongUnit(NamedTuple):
@@ -109,20 +110,28 @@ def referenced_together(types: list[str]) -> np.ndarray | None:
 
 def deviations_in_time(data: np.ndarray, rows: list[int]) -> np.ndarray:
     """Return the deviation of some channels in each trial, shape (n_trials, n_rows)."""
+    if 2 * len(rows) < data.shape[1]:  # else a copy would cost more than the other channels do
+        data = data[:, rows]
+        rows = list(range(len(rows)))
     n_times = data.shape[-1]
-    step = max(_BLOCK_VALUES // (len(rows) * n_times), 1)
-    chosen = np.array(rows)
-    ones = np.ones(n_times)
-    squares = np.empty((len(data), len(rows)))
-    sums = np.zeros_like(squares)
+    if n_times == 1:
+        return np.abs(data[:, rows, 0])
+    step = max(_BLOCK_VALUES // data[0].size, 1)
+    weights = np.full(n_times, 1 / n_times)
+    powers = np.empty(data.shape[:2])
+    means = np.empty(data.shape[:2])
     with np.errstate(invalid="ignore", over="ignore"):
         for start in range(0, len(data), step):
-            block = data[start : start + step, chosen]
-            if n_times > 1:  # measured from the first sample, so that an offset costs no precision
-                block -= block[..., :1].copy()
-                sums[start : start + step] = block @ ones
-            squares[start : start + step] = np.vecdot(block, block)
-        return np.sqrt(np.maximum(squares / n_times - (sums / n_times) ** 2, 0))
+            block = data[start : start + step]
+            powers[start : start + step] = np.vecdot(block, block) / n_times
+            means[start : start + step] = block @ weights
+        variances = powers - means**2
+        # An offset far above the deviation leaves mere rounding error, so those are done again.
+        is_inexact = variances <= _EXACT_SHARE * powers
+        if is_inexact.any():
+            inexact = data[is_inexact]
+            variances[is_inexact] = (inexact - inexact[:, :1]).var(axis=1)
+        return np.sqrt(variances[:, rows])
 
 
 def type_scales(deviations: np.ndarray, types: list[str], title: str) -> dict[str, float]:

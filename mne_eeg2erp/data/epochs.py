@@ -157,7 +157,7 @@ def as_names(values: np.ndarray, source: str) -> np.ndarray:
     values = np.asarray(values)
     if pd.isna(values).any():
         raise ValueError(f"{source} has missing values. Name the subject of every trial.")
-    return np.array([str(value) for value in values], dtype=object)
+    return np.array(list(map(str, values)), dtype=object)
 
 
 def make_epochs(

@@ -4,6 +4,7 @@ import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -16,6 +17,14 @@ from .preprocessing import Preprocessing, describe_preprocessing
 _FLAT = (
     1e-9  # of a channel type's usual deviation, below which a channel only holds rounding error
 )
+_ROUNDING = 1e-8  # of a trial's deviation; those of copies differ by less
+
+
+class Survey(NamedTuple):
+    """What one pass over some trials keeps of the channels that are not marked bad."""
+
+    deviations: np.ndarray  # (n_trials, n_rows) in time; NaN where a trial has a gap
+    example: np.ndarray  # (n_rows, n_times) one trial, which shows the reference
 
 
 @dataclass(eq=False)
@@ -31,7 +40,7 @@ class Part:
     title: str = "the subject"  # how messages refer to whose trials these are
     window: slice = field(default_factory=lambda: slice(None))  # a model may have fewer samples
     _channels: Channels | None = None
-    _deviations: np.ndarray | None = None
+    _survey: Survey | None = None
 
     @classmethod
     def whole(cls, epochs: mne.BaseEpochs, title: str = "the subject") -> "Part":
@@ -58,15 +67,15 @@ class Part:
         """Keep the trials that a mask marks."""
         if mask.all():
             return self
-        deviations = None if self._deviations is None else self._deviations[mask]
-        return replace(self, index=self.index[mask], _deviations=deviations)
+        survey = self._survey and self._survey._replace(deviations=self._survey.deviations[mask])
+        return replace(self, index=self.index[mask], _survey=survey)
 
     def picked(self, picks: Picks, fitted: list[str] | None) -> "Part":
         """Keep the channels that ``pick_channels`` gives."""
         channels = pick_channels(self.epochs.info, picks, fitted, self.title)
         if self._channels is not None and self._channels.names == channels.names:
             return self
-        return replace(self, _channels=channels, _deviations=None)
+        return replace(self, _channels=channels, _survey=None)
 
     def cropped(self, layout: Layout) -> "Part":
         """Keep the samples of a model's window."""
@@ -74,7 +83,7 @@ class Part:
         window = layout.match_window(times, self.sfreq, self.labels, self.title)
         if window.indices(len(times)) == self.window.indices(len(times)):
             return self
-        return replace(self, window=window, _deviations=None)
+        return replace(self, window=window, _survey=None)
 
     def isolated(self) -> "Part":
         """Return these trials for another thread or process to use alone.
@@ -115,18 +124,17 @@ class Part:
             sorted(compress(zip(keys, channels.rows.tolist(), strict=True), channels.good))
         )
 
-    def deviations(self, loaded: np.ndarray | None = None) -> np.ndarray:
-        """Return each trial's deviation in time, shape (n_trials, n_rows); NaN for a gap.
-
-        This is the survey, from which scales and flat trials follow. ``loaded`` is the result of
-        ``get_data``, if the caller has it.
-        """
-        if self._deviations is None:
-            data = self.get_data() if loaded is None else loaded
+    def survey(self, loaded: np.ndarray | None = None) -> Survey:
+        """Go over the trials, once. ``loaded`` is what ``get_data`` gives, if it is at hand."""
+        if self._survey is None:
+            data = (self.get_data() if loaded is None else loaded)[..., self.window]
             if np.iscomplexobj(data):
                 raise ValueError(f"The trials of {self.title} are complex. Pass real data.")
-            self._deviations = deviations_in_time(data[..., self.window], list(self.rows.values()))
-        return self._deviations
+            rows = list(self.rows.values())
+            example = data[0, rows]
+            example[~np.isfinite(example)] = 0
+            self._survey = Survey(deviations_in_time(data, rows), example)
+        return self._survey
 
     @cached_property
     def types(self) -> dict[str, str]:
@@ -136,13 +144,15 @@ class Part:
     @cached_property
     def scales(self) -> dict[str, float]:
         """The typical deviation of each channel type."""
-        return type_scales(self.deviations(), [self.types[key] for key in self.rows], self.title)
+        return type_scales(
+            self.survey().deviations, [self.types[key] for key in self.rows], self.title
+        )
 
     @cached_property
     def flat(self) -> dict[str, np.ndarray]:
         """For each channel that is constant in some trials, their mask."""
         scales = np.array([self.scales.get(self.types[key], 0.0) for key in self.rows])
-        is_flat = self.deviations() <= _FLAT * scales
+        is_flat = self.survey().deviations <= _FLAT * scales
         keys = list(self.rows)
         return {keys[column]: is_flat[:, column] for column in np.flatnonzero(is_flat.any(axis=0))}
 
@@ -154,9 +164,16 @@ class Part:
     @cached_property
     def preprocessing(self) -> Preprocessing:
         """How the trials were referenced, filtered and baselined."""
-        eeg = [key for key in self.rows if self.types[key] == "eeg"]
-        (first_trial,) = self.read(eeg, np.arange(1), strict=False)
-        return describe_preprocessing(self.epochs, first_trial, self.dead.intersection(eeg))
+        is_eeg = [self.types[key] == "eeg" for key in self.rows]
+        dead_eeg = [key for key in self.dead if self.types[key] == "eeg"]
+        return describe_preprocessing(self.epochs, self.survey().example[is_eeg], dead_eeg)
+
+    def may_repeat(self) -> bool:
+        """Tell whether a trial may be here twice. A survey acquits most at no cost."""
+        if self._survey is None:
+            return True
+        sizes = np.sort(self._survey.deviations.sum(axis=1))
+        return not (np.diff(sizes) > _ROUNDING * sizes[1:]).all()
 
     @cached_property
     def hashes(self) -> list[bytes | None]:

@@ -152,8 +152,10 @@ class Subject:
 
     def n_without(self, by: By) -> int:
         """Count the trials that have no value in some columns."""
-        names = () if by is None else column_names(by)
-        return int(np.any([pd.isna(self.column(name)) for name in names], axis=0).sum())
+        if by is None:
+            return 0
+        is_missing = [pd.isna(self.column(name)) for name in column_names(by)]
+        return int(np.any(is_missing, axis=0).sum())
 
     @cached_property
     def part_of(self) -> np.ndarray:
@@ -175,6 +177,8 @@ class Subject:
     @cached_property
     def originals(self) -> np.ndarray:
         """The position of each trial's first copy, as one in several bins has several."""
+        if len(self.parts) == 1 and not self.parts[0].may_repeat():
+            return np.arange(self.n_trials)
         firsts: dict[bytes, int] = {}
         hashes = enumerate(value for part in self.parts for value in part.hashes)
         return np.array(
@@ -229,8 +233,11 @@ class Subject:
             raise ValueError(f"No channel is good in all Epochs of {self.title}. Check bads.")
         by_part = []
         for part in self.parts:
-            by_part.append(part.deviations()[:, [key in self.unmarked for key in part.rows]])
-            part.refuse_gaps(by_part[-1], keys, part.index)
+            deviations = part.survey().deviations
+            if len(keys) < len(part.rows):
+                deviations = deviations[:, [key in self.unmarked for key in part.rows]]
+            by_part.append(deviations)
+            part.refuse_gaps(deviations, keys, part.index)
         if len(self.parts) == 1:
             return self.parts[0].scales
         return type_scales(np.concatenate(by_part), [self.types[key] for key in keys], self.title)

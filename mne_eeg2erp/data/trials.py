@@ -25,7 +25,7 @@ def read_trials(
         start = 0
         for part in subject.parts:
             values = part.get_data()
-            part.deviations(values)
+            part.survey(values)
             rows = np.array([part.rows.get(key, 0) for key in keys])
             for trial, out in zip(values, data[start:], strict=False):  # one stays in the cache
                 in_window = trial[:, part.window].astype(dtype, copy=False)

@@ -448,8 +448,10 @@ class BaseERPEstimator(BaseEstimator, ABC):
             if 0 < (n_without := subject.n_without(by)) < subject.n_trials:
                 warn("trials_without_value", by=by, count=n_without, total=subject.n_trials)
             subject, layout, trials = self._read(subject.with_values(by))
-            everything = {average_comment(subject): np.arange(len(trials))}
-            groups = subject.groups(by) if grouped else everything
+            if grouped:
+                groups = subject.groups(by)
+            else:
+                groups = {average_comment(subject): np.arange(len(trials))}
             if len(groups) > MAX_CONDITIONS:
                 raise too_many_conditions(len(groups))
             members = list(groups.values())

@@ -68,7 +68,7 @@ def test_the_survey_against_numpy():
     data[:, 2] = 3
     subject = single_subject(from_array(data))
     (part,) = subject.parts
-    assert_close(part.deviations(), 1e-6 * data.std(axis=2), 1e-9)
+    assert_close(part.survey().deviations, 1e-6 * data.std(axis=2), 1e-9)
     assert subject.scales["eeg"] == pytest.approx(1e-6 * data[:, :2].std(axis=2).mean())
     assert np.flatnonzero(part.flat["1"]).tolist() == [5]
     assert (part.dead, subject.good) == ({"2"}, {"0", "1"})
