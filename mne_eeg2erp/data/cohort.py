@@ -145,8 +145,8 @@ class Cohort:
 
     def refuse_wrong_units(self) -> None:
         """Raise for the first of them."""
-        for message in self.wrong_units().values():
-            raise ValueError(message)
+        if messages := list(self.wrong_units().values()):
+            raise ValueError(messages[0])
 
     @cached_property
     def twins(self) -> list[tuple[str, str]]:

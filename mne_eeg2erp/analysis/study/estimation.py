@@ -13,14 +13,14 @@ from ...data.cohort import Cohort
 from ...data.epochs import NO_TRIALS
 from ...data.settings import By, check_count
 from ...data.subject import Subject
-from ...estimators.base import BaseERPEstimator, picked_for
+from ...estimators.base import BaseERPEstimator
 from ...estimators.bayes import BayesEstimator, GPEstimator
 from ...estimators.training_record import without_record
 from ...io.readers.gathering import SubjectsLike, gather
 from ..selection.binning import without_level
 from ..selection.bins import as_columns
 from ..selection.groups import SubjectGroups, subject_groups
-from .blocks import cut_for, estimate_subject, has_lone_condition
+from .blocks import Estimates, cut_for, estimate_subject, has_lone_condition
 from .estimated import EstimatedStudy, failures
 from .quality import rejected_percent
 from .unseen import unseen_models
@@ -109,49 +109,68 @@ def estimate_cohort(
         if estimator is None:
             estimator = BayesEstimator() if len(subjects) >= _MIN_COHORT else GPEstimator()
         is_fitted_here = not estimator.__sklearn_is_fitted__()
-        models = dict.fromkeys((subject.name for subject in subjects), estimator)
+        models = [estimator] * len(subjects)
         if subjects and is_fitted_here:
             is_alone = partial(has_lone_condition, estimator, by=by)
-            unseen = unseen_models(estimator, subjects, grouping.to_dict(), is_alone, n_jobs)
-            models = dict(zip(models, unseen, strict=True))
+            models = unseen_models(estimator, subjects, grouping.to_dict(), is_alone, n_jobs)
+        by_name = {subject.name: model for subject, model in zip(subjects, models, strict=True)}
 
         def used_trials(subject: Subject) -> Subject:
             chosen = subject.with_values(by).first_trials(n_trials, by)
-            return cut_for(models[subject.name], chosen, by)
+            return cut_for(by_name[subject.name], chosen, by)
 
         used = _passing(subjects, used_trials, failed)
-        # A model that was fitted here need not look for its subject among its training trials.
-        prepare = without_record if is_fitted_here else lambda model: model
-        tasks = [(prepare(models[subject.name]), subject, by) for subject in used]
-        finished = run_tasks(estimate_subject, tasks, n_jobs, desc="Estimating", unit="subject")
-        results = {used[index].name: result for index, result, _ in sorted(finished)}
+        estimates = _estimate_all(used, by_name, is_fitted_here, by, n_jobs, failed)
 
-    failed |= {name: result for name, result in results.items() if isinstance(result, str)}
-    estimates = {name: result for name, result in results.items() if not isinstance(result, str)}
-    absences = given.notes.absences | {
-        name: Note("unusable", {name: why}) for name, why in failed.items()
-    }
+    remaining = given.without({name: Note("unusable", {name: failed[name]}) for name in failed})
     if not estimates:
-        name, why = next(iter(failures(absences).items()))
+        name, why = next(iter(failures(remaining.notes.absences).items()))
         raise ValueError(f"No subject could be estimated. The first, {name}: {why}")
-
-    estimated = [subject for subject in subjects if subject.name in estimates]
-    for subject in estimated:  # a worker may have had a copy, with another drop_log
+    for subject in remaining.subjects:  # with all files, and the drop_log that a worker lacks
         estimates[subject.name].figures["rejected_percent"] = rejected_percent(subject)
-    trial_notes = _trial_notes(
-        estimated, {subject.name: subject for subject in used}, by, n_trials
-    )
-    # What is warned of now is not warned of again by each measure.
-    said = frozenset(note.topic for result in estimates.values() for note in result.notes)
-    notes = Notes({name: note.but(warns=False) for name, note in absences.items()}, said=said)
-    notes.keep(*(note.but(warns=False) for note in trial_notes))
+    used = [subject for subject in used if subject.name in estimates]
+    trial_notes = _trial_notes(remaining.subjects, used, by, n_trials)
     cohort = Cohort(
-        [subject for subject in used if subject.name in estimates], notes, given.reading_notes
+        used, _already_said(remaining.notes, trial_notes, estimates), given.reading_notes
     )
-    study = EstimatedStudy(cohort, estimates, models, is_fitted_here, grouping, group_notes, by)
-    lost = Notes({name: absences[name] for name in study.failed})
-    announce([*study.estimate_notes, *lost.listed(), *trial_notes])
+    study = EstimatedStudy(cohort, estimates, by_name, is_fitted_here, grouping, group_notes, by)
+    lost = remaining.only(study.failed).notes.absences
+    announce([*study.estimate_notes, *Notes(lost).listed(), *trial_notes])
     return study
+
+
+def _estimate_all(
+    subjects: list[Subject],
+    models: Mapping[str, BaseERPEstimator],
+    are_unseen: bool,
+    by: By,
+    n_jobs: int | None,
+    failed: dict[str, str],
+) -> dict[str, Estimates]:
+    """Estimate each subject with their model, which need not look for them if they are unseen."""
+    tasks = []
+    for subject in subjects:
+        model = models[subject.name]
+        tasks.append((without_record(model) if are_unseen else model, subject, by))
+    finished = run_tasks(estimate_subject, tasks, n_jobs, desc="Estimating", unit="subject")
+    estimates = {}
+    for subject, (_, result, _) in zip(subjects, sorted(finished), strict=True):
+        if isinstance(result, str):
+            failed[subject.name] = result
+        else:
+            estimates[subject.name] = result
+    return estimates
+
+
+def _already_said(
+    notes: Notes, trial_notes: list[Note], estimates: Mapping[str, Estimates]
+) -> Notes:
+    """Return the notes that each measure of a study keeps, and does not warn of again."""
+    absences = {name: note.but(warns=False) for name, note in notes.absences.items()}
+    topics = frozenset(note.topic for result in estimates.values() for note in result.notes)
+    quiet = Notes(absences, said=topics)
+    quiet.keep(*(note.but(warns=False) for note in trial_notes))
+    return quiet
 
 
 def _passing(
@@ -171,21 +190,26 @@ def _fit_to_learn_from(
     subjects: list[Subject], picks: Picks, failed: dict[str, str]
 ) -> list[Subject]:
     """Return the subjects who would not make a fit on all of them fail."""
-    # A layout of their own refuses epochs that are beyond the limits.
-    alone = GPEstimator(picks=picks)
-    subjects = _passing(subjects, lambda subject: picked_for(alone, subject)[0], failed)
+
+    def on_own_layout(subject: Subject) -> Subject:  # which refuses epochs beyond the limits
+        subject = subject.picked(picks)
+        return subject.within(Cohort([subject]).layout)
+
+    subjects = _passing(subjects, on_own_layout, failed)
     if not subjects:
         return []
     layout = Cohort(subjects).layout
 
     def with_signal(subject: Subject) -> Subject:
         subject = subject.on(layout)
-        if not subject.scales:
+        scales = [subject.scales, *(part.scales for part in subject.parts)]  # each may be refused
+        if not any(scales):
             raise ValueError("All its channels are flat. Check the recording.")
         return subject
 
     cohort = Cohort(_passing(subjects, with_signal, failed))
-    for one, other in cohort.twins:
+    if cohort.twins:
+        one, other = cohort.twins[0]
         raise ValueError(
             f"Subjects {one} and {other} have the same trials. Pass only one of them."
         )
@@ -194,7 +218,7 @@ def _fit_to_learn_from(
 
 
 def _trial_notes(
-    subjects: list[Subject], used: Mapping[str, Subject], by: By, n_trials: int | None
+    subjects: list[Subject], used: list[Subject], by: By, n_trials: int | None
 ) -> list[Note]:
     """Say which trials are not used, for lack of a value or for coming after the first ones."""
     notes = []
@@ -207,8 +231,8 @@ def _trial_notes(
     notes.append(Note("first_trials", count=n_trials))
     for column in APART:
         lost = {}
-        for subject in subjects:
-            kept = used[subject.name].groups(column)
+        for subject, of_subject in zip(subjects, used, strict=True):
+            kept = of_subject.groups(column)
             if values := [value for value in subject.groups(column) if value not in kept]:
                 lost[subject.name] = values
         if lost:

@@ -41,7 +41,8 @@ def refuse_twins(files: dict[Path, mne.BaseEpochs]) -> None:
     for path, epochs in files.items():
         with suppress(NoGoodChannel):  # an analysis leaves that subject out, and names them
             subjects.append(Subject(str(path), [Part.whole(epochs, str(path))]).picked(None))
-    for one, other in Cohort(subjects).twins:
+    if twins := Cohort(subjects).twins:
+        one, other = twins[0]
         raise ValueError(
             f"{one} and {other} hold the same trials, which would count twice. Pass only one."
         )
