@@ -88,3 +88,15 @@ def test_a_whole_study_surveys_each_subject_once(train, surveys, tmp_path):
     study = erp.estimate_study(train, n_trials=8)
     study.save(tmp_path, window=erp.Component("P3", (0.3, 0.5), "Pz"), contrast=PAIR)
     assert surveys == [len(epochs) for epochs in train]
+
+
+@pytest.mark.parametrize("is_surveyed", [False, True])
+def test_a_trial_under_two_names_is_one_trial(is_surveyed):
+    data = np.random.default_rng(0).normal(size=(4, 3, 40))[[0, 1, 2, 1, 3]]
+    events = np.c_[np.arange(5), np.zeros(5, int), [1, 1, 1, 2, 2]]
+    subject = single_subject(from_array(data, events=events, event_id={"all": 1, "hit": 2}))
+    if is_surveyed:
+        subject.parts[0].survey()
+    assert subject.originals.tolist() == [0, 1, 2, 1, 4]
+    assert subject.once(np.arange(5)).tolist() == [0, 1, 2, 4]
+    assert subject.share_trials(list(subject.groups().values()))
