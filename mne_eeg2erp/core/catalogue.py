@@ -780,6 +780,7 @@ CATALOGUE = {
     ),
     "of_subjects": Wording("{note} Subjects concerned: {subjects:all}."),
     "figures_of_first": Wording("{note} These figures are those of {subjects:all}."),
+    "not_estimated": Wording("Left out of the study: {why}"),
     "first_trials": Wording(
         "Only the first {count:#trial} of each condition were used.", warns=False, stated=True
     ),

@@ -46,12 +46,12 @@ def read_text(path: Path) -> str:
     return decode_text(path.read_bytes())
 
 
-def decode_text(content: bytes) -> str:
+def decode_text(content: bytes, errors: str = "strict") -> str:
     """Decode UTF-8 or UTF-16. Any other code page could only be guessed."""
     try:
-        return content.decode(json.detect_encoding(content))
+        return content.decode(json.detect_encoding(content), errors)
     except UnicodeDecodeError:
-        raise ValueError(
+        raise UnicodeError(
             "it is not text in UTF-8 or UTF-16. Save it as UTF-8, which Excel calls CSV UTF-8."
         ) from None
 

@@ -14,6 +14,7 @@ import numpy as np
 from ..core.arrays import MAX_CONDITIONS, Trials
 from ..core.messages import announce
 from ..core.notes import Note, Notes
+from ..core.words import some_text
 from .cautions import unlike_training
 from .channels import Picks, check_same_unit
 from .fingerprints import N_FINGERPRINT_CHANNELS, find_twins, fingerprint
@@ -26,7 +27,7 @@ from .trials import read_trials
 
 _MIN_SHARED_SAMPLES = 8  # fewer cannot tell a copy of a trial from a chance likeness
 
-Value = TypeVar("Value")
+Value = TypeVar("Value", float, tuple[int, float])
 
 
 @dataclass(eq=False)
@@ -71,7 +72,7 @@ class Cohort:
             return self
         return replace(self, subjects=sorted(self.subjects, key=lambda subject: subject.name))
 
-    # What is usual
+    # What is usual. Each subject has one vote, however many files they have.
 
     @cached_property
     def spellings(self) -> dict[str, str]:
@@ -86,25 +87,27 @@ class Cohort:
     def layout(self) -> Layout:
         """Every channel that is good in anybody, and the usual rate and window.
 
-        No data is read. A tie goes to what a subject has first, and then to the lower rate or the
-        shorter window, which the others can be brought to.
+        No data is read. A tie goes to the lower rate or the shorter window, which the others can
+        be brought to.
         """
-        placed = [pair for subject in self.subjects for pair in enumerate(subject.parts)]
-        placed.sort(key=lambda pair: (pair[0], pair[1].sfreq, *_window(pair[1])))
-        parts = [part for _, part in placed]
-        sfreq = _commonest(part.sfreq for part in parts)
-        at_rate = [part for part in parts if same_rate(part.sfreq, sfreq)]
-        n_times, tmin = _commonest(map(_window, at_rate))
+        sfreq = _usual([part.sfreq for part in subject.parts] for subject in self.subjects)
+        at_rate = [
+            [part for part in subject.parts if same_rate(part.sfreq, sfreq)]
+            for subject in self.subjects
+        ]
+        n_times, tmin = _usual(list(map(_window, parts)) for parts in at_rate)
 
-        windows_by_condition = defaultdict(list)
-        for part in at_rate:
-            for name in set(part.labels):
-                windows_by_condition[name].append(_window(part))
+        windows: dict[str, dict[int, list[tuple[int, float]]]] = {}  # by condition and subject
+        for position, parts in enumerate(at_rate):
+            for part in parts:
+                for name in set(part.labels):
+                    windows.setdefault(name, {}).setdefault(position, []).append(_window(part))
         tmins = {}
-        for name in sorted(windows_by_condition):
-            condition_length, condition_tmin = _commonest(windows_by_condition[name])
+        for name in sorted(windows):
+            condition_length, condition_tmin = _usual(windows[name].values())
             tmins[name] = condition_tmin if condition_length == n_times else tmin
 
+        parts = [part for subject in self.subjects for part in subject.parts]
         counts = Counter((key, part.types[key]) for part in parts for key in part.rows)
         types = dict(sorted(counts, key=lambda pair: (pair[0], counts[pair], pair[1])))
         return Layout(
@@ -128,12 +131,13 @@ class Cohort:
 
     def wrong_units(self) -> dict[str, str]:
         """Say whose data are so far from the others' in size that the unit must differ."""
-        by_type = defaultdict(list)
+        votes = defaultdict(list)
         for subject in self.subjects:
-            for part in subject.parts:
-                for ch_type, scale in part.scales.items():
-                    by_type[ch_type].append(scale)
-        usual = {ch_type: statistics.median_low(scales) for ch_type, scales in by_type.items()}
+            by_part = [part.scales for part in subject.parts]
+            for ch_type in set().union(*by_part):
+                scales = [of_part[ch_type] for of_part in by_part if ch_type in of_part]
+                votes[ch_type].append(statistics.median_low(scales))
+        usual = {ch_type: statistics.median_low(scales) for ch_type, scales in votes.items()}
         messages = {}
         for subject in self.subjects:
             try:
@@ -144,9 +148,11 @@ class Cohort:
         return messages
 
     def refuse_wrong_units(self) -> None:
-        """Raise for the first of them."""
-        if messages := list(self.wrong_units().values()):
-            raise ValueError(messages[0])
+        """Raise, and name them all."""
+        if messages := self.wrong_units():
+            first, *others = sorted(messages)
+            also = f" The size of {some_text(others)} is off too." if others else ""
+            raise ValueError(messages[first] + also)
 
     @cached_property
     def twins(self) -> list[tuple[str, str]]:
@@ -245,6 +251,7 @@ def _window(part: Part) -> tuple[int, float]:
     return len(part.epochs.times), float(part.epochs.times[0])
 
 
-def _commonest(values: Iterable[Value]) -> Value:
-    ((commonest, _),) = Counter(values).most_common(1)
-    return commonest
+def _usual(by_subject: Iterable[list[Value]]) -> Value:
+    """Return the commonest of each subject's commonest value, and in a tie the smallest."""
+    votes = [statistics.mode(values) for values in by_subject if values]
+    return min(statistics.multimode(votes))

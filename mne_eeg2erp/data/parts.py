@@ -229,6 +229,10 @@ class Part:
         return data if len(self.index) == len(data) else data[self.index]
 
     def get_epochs(self) -> mne.BaseEpochs:
-        """Return the trials as Epochs."""
+        """Return the trials as Epochs, in the window."""
         is_whole = len(self.index) == len(self.epochs.events)
-        return self.epochs if is_whole else self.epochs[self.index]
+        epochs = self.epochs if is_whole else self.epochs[self.index]
+        if len(self.times) < len(epochs.times):
+            with mne.use_log_level("error"):
+                epochs = epochs.copy().load_data().crop(self.times[0], self.times[-1])
+        return epochs

@@ -100,3 +100,44 @@ def test_a_trial_under_two_names_is_one_trial(is_surveyed):
     assert subject.originals.tolist() == [0, 1, 2, 1, 4]
     assert subject.once(np.arange(5)).tolist() == [0, 1, 2, 4]
     assert subject.share_trials(list(subject.groups().values()))
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda epochs: epochs.apply_function(lambda x: 1e3 * x),
+        lambda epochs: epochs.resample(40),
+        lambda epochs: epochs.crop(None, 0.6),
+    ],
+    ids=["unit", "rate", "window"],
+)
+def test_many_files_of_one_subject_outvote_nobody_in_a_study(train, spoil):
+    odd = spoil(train[0])
+    files = [odd[start : start + 4] for start in range(0, 24, 4)]
+    with warns("not_estimated", "sub-01"):
+        study = erp.estimate_study([*files, *train[1:4]])
+    assert list(study.evokeds) == ["sub-02", "sub-03", "sub-04"]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_everybody_in_a_wrong_unit_is_named(train, step):
+    for epochs in train[1], train[4]:
+        epochs.apply_function(lambda x: 1e3 * x)
+    with pytest.raises(ValueError, match="subject sub-02 are.*size of sub-05 is off too"):
+        erp.MeanEstimator().fit(train[::step])
+
+
+def test_the_folds_of_a_study_keep_its_window(train):
+    for epochs in train[:3]:
+        epochs.crop(None, 0.6)
+    with warns("cropped_to_model", "sub-04", "sub-05", "sub-06"):
+        study = erp.estimate_study(train, erp.TemplateEstimator())
+    assert {model.layout_.n_times for model in study.estimators.values()} == {len(train[0].times)}
+
+
+@pytest.mark.slow
+def test_a_measure_warns_again_of_repeated_trials(train):
+    with warns("trials_repeated", "sub-01"):
+        study = erp.estimate_study([train[0], *train[:2]], erp.MeanEstimator())
+    with warns("trials_repeated"):
+        study.reliability((0.3, 0.5), "Pz")

@@ -5,7 +5,7 @@ from functools import partial
 
 from ...core.docstrings import fill_doc
 from ...core.messages import Verbose, announce, collect_warnings, log_level
-from ...core.notes import Note, Notes
+from ...core.notes import Note, Notes, merge_subjects
 from ...core.parallel import one_thread, run_tasks
 from ...data.cautions import APART
 from ...data.channels import Picks
@@ -134,8 +134,7 @@ def estimate_cohort(
         used, _already_said(remaining.notes, trial_notes, estimates), given.reading_notes
     )
     study = EstimatedStudy(cohort, estimates, by_name, is_fitted_here, grouping, group_notes, by)
-    lost = remaining.only(study.failed).notes.absences
-    announce([*study.estimate_notes, *Notes(lost).listed(), *trial_notes])
+    announce([*study.estimate_notes, *_failure_notes(study.failed, given.subjects), *trial_notes])
     return study
 
 
@@ -162,13 +161,24 @@ def _estimate_all(
     return estimates
 
 
+def _failure_notes(failed: Mapping[str, str], subjects: list[Subject]) -> list[Note]:
+    """Give each reason once, with all the subjects and files that it holds for."""
+    titles = {subject.name: subject.title for subject in subjects if subject.parts}
+    notes = {}
+    for name, why in failed.items():
+        general = why.replace(titles[name], "the subject") if name in titles else why
+        notes[name] = [Note("not_estimated", why=general)]
+    return merge_subjects(notes)
+
+
 def _already_said(
     notes: Notes, trial_notes: list[Note], estimates: Mapping[str, Estimates]
 ) -> Notes:
     """Return the notes that each measure of a study keeps, and does not warn of again."""
     absences = {name: note.but(warns=False) for name, note in notes.absences.items()}
-    topics = frozenset(note.topic for result in estimates.values() for note in result.notes)
-    quiet = Notes(absences, said=topics)
+    notes_of_all = [note for result in estimates.values() for note in result.notes]
+    pooled = frozenset(note.topic for note in notes_of_all if note.kind == "column_pooled")
+    quiet = Notes(absences, said=pooled)
     quiet.keep(*(note.but(warns=False) for note in trial_notes))
     return quiet
 

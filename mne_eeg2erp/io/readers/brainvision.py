@@ -9,23 +9,21 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ...core.files import decode_text, read_text
+from ...core.files import decode_text
 from .contents import Event, Explained, Mark, NotTrials, Segments, translate_marker
 from .names import companion, numbered
 
 _HEAD_RADIUS = 95.0  # mm, for the idealised positions that have a radius of one
-# Older recorders write plain ASCII, but for the unit µV.
-_ONE_BYTE_MICRO = re.compile(rb"(?<![\x80-\xff])\xb5(?=V)")
+# Older recorders write plain ASCII, but for the µ of their units.
+_ONE_BYTE_MICRO = re.compile(rb"(?<![\x80-\xff])\xb5(?=[VS])")
 
 
 class _Header:
     """The sections of a header or a marker file."""
 
     def __init__(self, path: Path) -> None:
-        try:
-            text = decode_text(_ONE_BYTE_MICRO.sub("µ".encode(), path.read_bytes()))
-        except ValueError as error:
-            raise Explained(f"{path.name}: {error}") from None
+        # Only the letters of names matter, so those alone are refused if they are not known.
+        text = decode_text(_ONE_BYTE_MICRO.sub("µ".encode(), path.read_bytes()), "replace")
         self.title, *parts = re.split(r"^\[(.+?)\][ \t]*$", text.replace("\r", ""), flags=re.M)
         self.sections = {
             name.title(): body for name, body in zip(parts[::2], parts[1::2], strict=True)
@@ -75,6 +73,12 @@ def read_brainvision(path: Path) -> Segments:
     if not (segmentation or len(zeros)):
         raise continuous_error
 
+    names = [*header.entries("Channel Infos").values(), *(marker.label for marker in markers)]
+    if unknown := [name for name in names if "\ufffd" in name]:
+        raise Explained(
+            f"{unknown[0]!r} has letters in an unknown encoding. Open it and {marker_file.name} "
+            "in a text editor, and save both as UTF-8."
+        )
     raw = _read_samples(path, header)
     n_times = int(common.get("segmentdatapoints") or raw.n_times // len(starts))
     if raw.n_times % n_times or (starts % n_times).any() or len(set(zeros % n_times)) != 1:
@@ -181,7 +185,7 @@ def _read_text(data_file: Path, header: _Header) -> np.ndarray:
     n_channels = len(header.rows("Channel Infos"))
     is_vectorised = common.get("dataorientation", "").upper() == "VECTORIZED"
     n_skipped_lines = int(settings.get("skiplines") or 0)
-    lines = read_text(data_file).splitlines()[n_skipped_lines:]
+    lines = decode_text(data_file.read_bytes(), "replace").splitlines()[n_skipped_lines:]
     comma_means = "." if settings.get("decimalsymbol", ".") == "," else " "
     rows = [line.replace(",", comma_means).split() for line in lines if line.strip()]
 

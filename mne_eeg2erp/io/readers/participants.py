@@ -50,7 +50,8 @@ def _read_column(table: Table, name_column: int, column: str) -> dict[_Place, st
             continue
         if any(cells[len(folded) :]):
             raise ValueError(
-                f"line {line} has more cells than the header. Quote cells that hold the separator."
+                f"line {line} has more cells than the header. Give every column a heading in one "
+                "row, and in a text quote the cells that hold the separator."
             )
         values[line, name] = value
     return values

@@ -4,14 +4,17 @@ import csv
 import io
 import re
 import unicodedata
+import warnings
 import zipfile
+from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ...core.files import read_text, require_file
 from ...core.words import some_text
+from ...data.settings import value_name
 from .names import composed
 
 ID_COLUMNS = re.compile(
@@ -19,7 +22,6 @@ ID_COLUMNS = re.compile(
 )
 _DELIMITERS = "\t,;| "
 _MAX_TITLE_ROWS = 20  # that are searched for the header
-_OPEN_QUOTE = "opens a quotation mark and does not close it. Remove the mark."
 
 
 class Table(NamedTuple):
@@ -40,7 +42,8 @@ def clean(cell: str) -> str:
 def read_table(path: Path, column: str | None) -> Table:
     """Read a text or a workbook's first sheet. Its header has ``column``, if that is given."""
     require_file(path)
-    read = _sheet_rows if path.suffix.lower() == ".xlsx" else _text_rows
+    is_workbook = path.suffix.lower() in (".xls", ".xlsx") or zipfile.is_zipfile(path)
+    read = _sheet_rows if is_workbook else _text_rows
     (_, header), *below = read(path, column).items()
     rows = {line: cells for line, cells in below if _folded(cells) != _folded(header)}
     while not header[-1]:  # every row is as wide as the widest
@@ -49,20 +52,42 @@ def read_table(path: Path, column: str | None) -> Table:
 
 
 def _sheet_rows(path: Path, column: str | None) -> dict[int, list[str]]:
-    """Return a sheet's rows from the header on."""
-    try:
-        sheet = pd.read_excel(path, header=None, dtype=str, na_filter=False, engine="openpyxl")
-    except (KeyError, zipfile.BadZipFile):
-        raise ValueError("it is no Excel workbook, or it has a password. Save it again.") from None
-    rows = [list(map(clean, cells)) for cells in sheet.to_numpy()]
+    """Return the first visible sheet's rows from the header on, as a user sees them."""
+    sheet = _first_sheet(path, values_only=True)
+    for cell in chain.from_iterable(_first_sheet(path, values_only=False)):
+        result = sheet[cell.coordinate]
+        if cell.data_type == "f" and result.value is None and result.data_type == "n":
+            raise ValueError(
+                f"the formula in {cell.coordinate} has no value. Open the file in a spreadsheet, "
+                "and save it."
+            )
+    rows = [
+        ["" if value is None else clean(value_name(value)) for value in row]
+        for row in sheet.values
+    ]
+    for merged in sheet.merged_cells.ranges:  # a cell that spans several rows holds for each
+        first, *others = rows[merged.min_row - 1 : merged.max_row]
+        for cells in others:
+            cells[merged.min_col - 1] = first[merged.min_col - 1]
     _, start = _find_header({"": rows[:_MAX_TITLE_ROWS]}, column)
     return dict(enumerate(rows[start:], start + 1))
 
 
+def _first_sheet(path: Path, values_only: bool) -> Any:
+    from openpyxl import load_workbook
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it drops
+            book = load_workbook(io.BytesIO(path.read_bytes()), data_only=values_only)
+    except (KeyError, OSError, zipfile.BadZipFile):
+        raise ValueError(
+            "it is no Excel workbook, or it has a password. Save it as .xlsx, or as CSV UTF-8."
+        ) from None
+    return next(sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
+
+
 def _text_rows(path: Path, column: str | None) -> dict[int, list[str]]:
     """Return a text's rows from the header on."""
-    if path.suffix.lower() in (".xls", ".ods", ".numbers", ".doc", ".docx"):
-        raise ValueError("this kind of file cannot be read. Save it as .xlsx, or as CSV UTF-8.")
     lines = io.StringIO(read_text(path).replace("\0", ""), newline=None).readlines()
     starts = range(min(len(lines), _MAX_TITLE_ROWS))
     first_rows = {
@@ -83,14 +108,20 @@ def _text_rows(path: Path, column: str | None) -> dict[int, list[str]]:
         )
     except pd.errors.ParserError:
         odd_lines = [number for number, line in enumerate(lines, 1) if line.count('"') % 2]
-        raise ValueError(f"line {some_text(map(str, odd_lines))} {_OPEN_QUOTE}") from None
+        raise ValueError(
+            f"line {some_text(map(str, odd_lines))} opens a quotation mark and does not close it. "
+            "Remove the mark."
+        ) from None
 
     rows = {}
     line = start + 1
     for cells in table.to_numpy():
         # A cell may hold line breaks, but one that holds a whole row has swallowed it.
         if any("\n" in cell and cell.count(delimiter) >= width - 1 for cell in cells):
-            raise ValueError(f"line {line} {_OPEN_QUOTE}")
+            raise ValueError(
+                f"line {line} opens a quotation mark whose cell runs on over what looks like "
+                "another row. Remove the mark if it is a stray, or else the cell's line breaks."
+            )
         rows[line] = list(map(clean, cells))
         line += 1 + "".join(cells).count("\n")
     return rows

@@ -209,6 +209,8 @@ def _read_levels(sidecar: Path) -> dict[str, dict[str, str]]:
         content = json.loads(read_text(sidecar))
         if not isinstance(content, dict):
             raise ValueError("it is no JSON object")
+    except UnicodeError:
+        raise ValueError(f"{sidecar}: it is not text in UTF-8. Save it as UTF-8.") from None
     except ValueError as error:
         warn("sidecar_unreadable", sidecar=sidecar.name, why=str(error))
         return {}

@@ -2,6 +2,7 @@
 
 import json
 
+import openpyxl
 import pandas as pd
 import pytest
 from helpers import warns
@@ -185,3 +186,28 @@ def test_a_workbook_that_cannot_be_read(tmp_path, name, cause):
     (tmp_path / name).write_text(TABLE, "utf-8")
     with pytest.raises(ValueError, match=cause):
         read_participants(tmp_path / name, SUBJECTS)
+
+
+def test_a_workbook_is_read_as_it_is_seen(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["id", "group"])
+    book.active.sheet_state = "hidden"
+    sheet = book.create_sheet()
+    for row in ["id", "group", "age"], [1, "a", 7], [2, None, "#N/A"], [3, "b", 9]:
+        sheet.append(row)
+    sheet.merge_cells("B2:B3")
+    book.active = sheet
+    book.save(tmp_path / "p.csv")
+    table = read_participants(tmp_path / "p.csv", SUBJECTS).fillna(0)
+    assert table.to_dict("list") == {"group": ["a", "a", "b"], "age": [7, 0, 9]}
+    sheet["C4"] = "=C2+2"
+    book.save(tmp_path / "p.xlsx")
+    with pytest.raises(ValueError, match="formula in C4 has no value"):
+        read_participants(tmp_path / "p.xlsx", SUBJECTS)
+
+
+def test_a_sidecar_in_a_code_page_does_not_turn_groups_into_a_slope(tmp_path):
+    (tmp_path / "p.csv").write_text("id,group\n1,1\n2,2\n3,1\n")
+    (tmp_path / "p.json").write_text('{"group": {"Levels": {"1": "contrôle", "2": ""}}}', "cp1252")
+    with pytest.raises(ValueError, match="p.json: it is not text in UTF-8"):
+        read_participants(tmp_path / "p.csv", SUBJECTS)

@@ -302,8 +302,8 @@ def test_brainvision_in_a_code_page_is_read_only_if_nothing_has_to_be_guessed(tm
     path = write_brainvision(tmp_path, markers)
     header = path.read_text("utf-8")
     assert "µV" in header
-    path.write_text(header, "cp1252")
+    path.write_text(f"{header}[Comment]\nSampling Interval [µS]: 4000\nJürgen\n", "cp1252")
     assert_close(read_subjects(path)[0].get_data(), DATA)
     path.write_text(header.replace("Cz", "Ц"), "cp1251")
-    with pytest.raises(ValueError, match="vhdr: it is not text in UTF-8.*Save it as UTF-8"):
+    with pytest.raises(ValueError, match="unknown encoding.*save both as UTF-8"):
         read_subjects(path)
