@@ -12,7 +12,6 @@ from ..estimators.training_record import learned_from_averages
 from ..io.model_file import read_estimator
 from ..io.readers.folders import only_averages
 from ..report.results_folder import warn_if_analysed
-from ..viz.score_plots import save_report
 from .arguments import ESTIMATORS
 from .console import check_outputs
 
@@ -97,7 +96,7 @@ def run_evaluate(args: Namespace) -> int:
         mne_eeg2erp.write_csv(mne_eeg2erp.summarize(scores), exchange.new / "summary.csv")
         by_condition = mne_eeg2erp.summarize(scores, by_condition=True)
         mne_eeg2erp.write_csv(by_condition, exchange.new / "conditions.csv")
-        save_report(scores, exchange.new / "report.html")
+        mne_eeg2erp.viz.save_report(scores, exchange.new / "report.html")
     print(readable_summary(scores).to_string(index=False))
     print("\n".join(recommendation(scores)))
     print(f"Wrote {', '.join(map(str, paths))}.")

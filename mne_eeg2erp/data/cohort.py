@@ -161,13 +161,15 @@ class Cohort:
             return []
         counts = Counter(key for subject in self.subjects for key in subject.unmarked)
         keys = sorted(counts, key=lambda key: (-counts[key], key))[:N_FINGERPRINT_CHANNELS]
+        if not keys:
+            return []
         parts = [part for subject in self.subjects for part in subject.parts]
         start = max(part.times[0] for part in parts)
         firsts = {part: int(np.abs(part.times - start).argmin()) for part in parts}
         n_times = min(len(part.times) - first for part, first in firsts.items())
 
         prints = []
-        for subject in self.subjects if keys else ():
+        for subject in self.subjects:
             by_part = []
             for part in subject.parts:
                 data = np.zeros((len(part.index), len(keys), len(part.times)))

@@ -63,9 +63,7 @@ def trial_hashes(data: np.ndarray, rows: Sequence[int]) -> list[bytes | None]:
 
 def find_twins(prints: list[np.ndarray]) -> list[tuple[int, int]]:
     """Return the positions of each two sets of trials that have one in common."""
-    if not prints:
-        return []
-    pairs: set[tuple[int, int]] = set()
+    are_twins = np.zeros((len(prints), len(prints)), bool)
     owners = np.repeat(np.arange(len(prints)), [of_set.shape[1] for of_set in prints])
     for values in np.concatenate(prints, axis=1):
         order = np.argsort(values[:, 0])
@@ -75,9 +73,7 @@ def find_twins(prints: list[np.ndarray]) -> list[tuple[int, int]]:
             gaps = np.abs(values[step:] - values[:-step])
             if not (gaps[:, 0] < _TOLERANCE).any():
                 break
-            has_other_owner = sorted_owners[step:] != sorted_owners[:-step]
-            is_twin = (gaps.max(axis=1) < _TOLERANCE) & has_other_owner
-            for first in np.flatnonzero(is_twin):
-                one, other = sorted(sorted_owners[[first, first + step]].tolist())
-                pairs.add((one, other))
-    return sorted(pairs)
+            is_twin = gaps.max(axis=1) < _TOLERANCE
+            are_twins[sorted_owners[:-step][is_twin], sorted_owners[step:][is_twin]] = True
+    pairs = np.argwhere(np.triu(are_twins | are_twins.T, 1)).tolist()
+    return [(one, other) for one, other in pairs]

@@ -4,16 +4,19 @@ Where a format has merely added a field, the field's default says what older fil
 """
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import mne
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Estimate, Trials
 from ..core.messages import collect_warnings
-from ..estimators.base import BaseERPEstimator
 from ..methods.calibration import ByCount
+
+if TYPE_CHECKING:  # reading a result or a table of scores should not wait for scikit-learn
+    from mne import Evoked
+
+    from ..estimators.base import BaseERPEstimator
 
 _RETIRED_FIELDS = {"Tuning": ("surprise_limit", "relief")}  # of formats 1 and 2
 _OLD_TYPICAL_FACTOR = 1.2  # by which formats 1 and 2 scaled the whole band
@@ -27,7 +30,7 @@ def without_retired_fields(class_name: str, fields: dict[str, Any]) -> dict[str,
 
 
 def upgrade_state(
-    estimator: BaseERPEstimator, state: dict[str, Any], file_format: int
+    estimator: "BaseERPEstimator", state: dict[str, Any], file_format: int
 ) -> dict[str, Any]:
     """Return the state in a file of some format, as this version gives it to the estimator."""
     model = state.get("model_")
@@ -66,14 +69,14 @@ def with_later_parameters(class_name: str, params: dict[str, Any]) -> dict[str, 
     return params
 
 
-def looks_untouched(evoked: mne.Evoked, error: mne.Evoked) -> bool:
+def looks_untouched(evoked: "Evoked", error: "Evoked") -> bool:
     """Look for the traces that most changes to a whole file leave in its standard errors."""
     is_baselined = error.baseline is not None
     has_negative_values = (error.data < 0).any()
     return evoked.comment == error.comment and not (is_baselined or has_negative_values)
 
 
-def _anchor(estimator: BaseERPEstimator, trials: Trials) -> Estimate:
+def _anchor(estimator: "BaseERPEstimator", trials: Trials) -> Estimate:
     """Make the estimator's own Bayesian estimate again, so that it need not know of anchors."""
     with collect_warnings():  # the estimator gives them
         return estimator.model_.estimate(trials, [np.arange(len(trials))], estimator.use_labels)

@@ -364,3 +364,16 @@ def test_an_estimate_without_its_subject_in_the_name(run, train, tmp_path):
         train[number].save(f"sub-{number}/clean-epo.fif")
         err = run(f"predict model sub-{number} --out out --overwrite")[2]
         assert ("somebody else's" in err) == (number == 2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("code", "heavy"),
+    [
+        ("from mne_eeg2erp import read_evokeds, trials_needed, write_evokeds", "sklearn"),
+        ("import mne_eeg2erp.cli.models", "matplotlib.pyplot"),
+    ],
+)
+def test_nobody_waits_for_a_library_that_is_not_used(code, heavy):
+    script = f"import sys; {code}; sys.exit({heavy!r} in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -141,3 +141,9 @@ def test_a_measure_warns_again_of_repeated_trials(train):
         study = erp.estimate_study([train[0], *train[:2]], erp.MeanEstimator())
     with warns("trials_repeated"):
         study.reliability((0.3, 0.5), "Pz")
+
+
+def test_every_pair_of_twins_is_found_once(train):
+    trials = [train[0], train[1], train[0][3:5], train[2], train[1][:1], train[0][4:6]]
+    cohort = Cohort(split_subjects(trials, list("abcdef")))
+    assert cohort.twins == [("a", "c"), ("a", "f"), ("b", "e"), ("c", "f")]
