@@ -12,7 +12,6 @@ from .words import with_detail
 
 # The names of subjects. Each may have a detail, such as the channels that it lacks.
 Concerned: TypeAlias = Iterable[str] | Mapping[str, Any]
-_WHO = "title", "source", "whose"  # the values that say whom or what a note is about
 
 
 class NoteFields(TypedDict):
@@ -98,8 +97,7 @@ class Note:
     @property
     def topic(self) -> tuple[object, ...]:
         """What is equal in notes that differ in their subjects and their figures alone."""
-        values = [value for key, value in self.values.items() if key not in _WHO]
-        return self.kind, *map(_topic, values)
+        return self.kind, *map(_topic, self.values.values())
 
     def _filled(self, template: str) -> str:
         return fill(template, subjects=self.subjects, **self.values)
@@ -151,7 +149,7 @@ class Notes:
 
     absences: dict[str, Note] = field(default_factory=dict)  # by subject
     others: dict[str, Note] = field(default_factory=dict)  # by their facts
-    said: frozenset[object] = frozenset()  # the topics that an earlier call has warned of
+    said: frozenset[Note] = frozenset()  # what an earlier call has warned of
 
     def copy(self) -> "Notes":
         """Return notes that can be added to without changing these."""
@@ -169,7 +167,7 @@ class Notes:
         """Record notes. One that is already known stays as it is."""
         for note in notes:
             key = f"{note.values.get('source', '')}{note.fact}"
-            self.others.setdefault(key, note.but(warns=False) if note.topic in self.said else note)
+            self.others.setdefault(key, note.but(warns=False) if note in self.said else note)
 
     @property
     def left_out(self) -> dict[str, str]:

@@ -91,8 +91,10 @@ def unlike_training(subject: Subject, layout: Layout) -> list[Note]:
 def preprocessing_differences(subject: Subject, layout: Layout) -> list[Note]:
     """Note each way in which a subject's preprocessing differs from the training set's, if any."""
     fitted = layout.preprocessing
+    if not fitted:
+        return []
     differences: dict[Note, None] = {}
-    for part in subject.parts if fitted else ():
+    for part in subject.parts:
         is_complete = len(part.rows) == len(layout.ch_names)
         for name in sorted(set(part.labels)):
             options = [fitted[name]] if name in fitted else fitted.values()

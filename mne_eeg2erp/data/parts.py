@@ -14,9 +14,8 @@ from .fingerprints import trial_hashes
 from .layout import Layout
 from .preprocessing import Preprocessing, describe_preprocessing
 
-_FLAT = (
-    1e-9  # of a channel type's usual deviation, below which a channel only holds rounding error
-)
+# Of a channel type's usual deviation, below which a channel only holds rounding error.
+_FLAT = 1e-9
 _ROUNDING = 1e-8  # of a trial's deviation; those of copies differ by less
 
 

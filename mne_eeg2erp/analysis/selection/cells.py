@@ -279,7 +279,7 @@ def _levels(
         return source
     values = Conditions(subjects, source, "within").names
     present = [value for value in values if not is_missing(value)]
-    levels = column_levels([subject for subject in subjects], source, present)
+    levels = column_levels(subjects, source, present)
     refuse_measurement(
         levels,
         None,

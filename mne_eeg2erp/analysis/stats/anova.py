@@ -49,9 +49,7 @@ def _robust_uncertainty(
     """Return the HC2 covariance of ``weights.T @ values``, for values near one in size."""
     residual_maker = np.eye(len(values)) - model.matrix @ np.linalg.pinv(model.matrix)
     residuals = residual_maker @ values
-    freedom = np.maximum(
-        residual_maker.diagonal(), _NO_FREEDOM
-    )  # one less each subject's leverage
+    freedom = np.maximum(residual_maker.diagonal(), _NO_FREEDOM)  # one less each leverage
     influences = np.sum(weights**2, axis=1) + _NO_WEIGHT
     parts = []
     doubt = _TINY  # the denominator of the degrees of freedom

@@ -86,11 +86,11 @@ def analyze_design(
         eta squared as ``effect_size``, the correction ``epsilon``, and ``n_subjects``. An effect
         of one degree of freedom has an ``estimate`` in its SI ``unit``, with the 95 % interval
         ``lower`` to ``upper``; ``estimate_of`` says what is subtracted from what. A slope names
-        its ``covariate``. One on one value also has ``r``, from ``r_lower`` to ``r_upper``, which
-        is partial if ``between`` has other terms.
+        its ``covariate``. If it is the slope of one value for each subject, it also has ``r``,
+        from ``r_lower`` to ``r_upper``, which is partial if ``between`` has other terms.
 
-        ``equal_var`` adds ``p_sphericity``, without the correction. A scan has no
-        F; its ``evidence`` holds a table for each effect, like that of :class:`EffectTest`. A
+        ``equal_var`` adds ``p_sphericity``, without the correction. A scan has no F; its
+        ``evidence`` holds a table for each effect, like that of :class:`EffectTest`. A
         ``contrast`` gets a column of that name, and factors of one level the column ``only``.
 
         ``table.attrs`` holds the ``notes``, who was ``left_out``, a ``methods`` paragraph, and

@@ -98,9 +98,8 @@ class EstimatedStudy:
             {name: Note("wrong_unit", {name: why}) for name, why in wrong_units}
         )
         self.estimates = estimates
-        self.estimator = next(
-            iter(self.estimators.values())
-        )  # the others differ in training alone
+        # The others differ from it in their training alone.
+        self.estimator = next(iter(self.estimators.values()))
         self.is_fitted_here = is_fitted_here  # and then without each model's own subject
         self.grouping = grouping  # as categories in their order
         self.group_notes = group_notes

@@ -176,9 +176,8 @@ def _already_said(
 ) -> Notes:
     """Return the notes that each measure of a study keeps, and does not warn of again."""
     absences = {name: note.but(warns=False) for name, note in notes.absences.items()}
-    notes_of_all = [note for result in estimates.values() for note in result.notes]
-    pooled = frozenset(note.topic for note in notes_of_all if note.kind == "column_pooled")
-    quiet = Notes(absences, said=pooled)
+    said = frozenset(note for result in estimates.values() for note in result.notes)
+    quiet = Notes(absences, said=said)
     quiet.keep(*(note.but(warns=False) for note in trial_notes))
     return quiet
 
