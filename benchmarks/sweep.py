@@ -265,7 +265,7 @@ def correlation(draw: Draw) -> dict[str, float]:
 
 
 def classical(draw: Draw) -> dict[str, float]:
-    """Take the groups' variances as equal. A finding that warns of it counts apart."""
+    """Take the groups' variances as equal."""
     names = list("xyz")
     table = erp.analyze_design(
         three_groups(draw, names),
@@ -274,17 +274,7 @@ def classical(draw: Draw) -> dict[str, float]:
         between="group",
         equal_var=True,
     )
-    notes = table.attrs["notes"]
-    is_warned = np.array(
-        [
-            any(n.startswith(f"{effect} is significant only") for n in notes)
-            for effect in table.effect
-        ]
-    )
-    return {
-        "p_value": np.mean((table["p_value"] <= 0.05) & ~is_warned),
-        "warned": is_warned.mean(),
-    }
+    return {"p_value": np.mean(table["p_value"] <= 0.05)}
 
 
 def difference_latency(draw: Draw) -> dict[str, float]:
@@ -317,7 +307,7 @@ def sequential(draw: Draw, test, *arguments, **person) -> dict[str, float]:
 
 
 def drifting(draw: Draw, test, condition, **options) -> dict[str, float]:
-    """Test one person whose channels wander slowly. A finding that warns of it counts apart."""
+    """Test one person whose channels wander slowly."""
     rng = draw.rng
     times = draw.source.times
     draw.by = None
@@ -332,8 +322,44 @@ def drifting(draw: Draw, test, condition, **options) -> dict[str, float]:
     if "max_trials" in options:
         chosen.pop("statistic", None)
     result = test(epochs, condition, **chosen, **options)
-    is_warned = any("slow drift" in note for note in result.notes)
-    return {"p_value": result.p_value <= 0.05 and not is_warned, "warned": is_warned}
+    return {"p_value": result.p_value <= 0.05} if "max_trials" in options else findings(result)
+
+
+def unlike_groups(draw: Draw, change) -> dict[str, float]:
+    """Compare groups after something was done to the patients' recordings alone."""
+    patients = list(map(change, draw.people(10, patient=True)))
+    controls = draw.people(20, patient=False)
+    if change is on_a_pair:
+        controls = [epochs.set_eeg_reference("average") for epochs in controls]
+    return findings(erp.compare_groups(patients, controls, "a", **draw.options()))
+
+
+def with_offset(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+    """Add 8 microvolts to everything."""
+    epochs.get_data(copy=False)[:] += 8e-6
+    return epochs
+
+
+def on_a_pair(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+    """Take a pair of electrodes as the reference."""
+    return epochs.set_eeg_reference(["FC3", "FC4"])
+
+
+def from_zero(draw: Draw) -> dict[str, float]:
+    """Test trials that start with the event, and have an offset."""
+    options = draw.options() | {"estimator": None}
+    return findings(
+        erp.detect_erp(with_offset(draw.person(response=False).crop(0)), "b", **options)
+    )
+
+
+def repeats(draw: Draw) -> dict[str, float]:
+    """Test eight people who all come twice: some as they are, and some filtered."""
+    people = draw.people(8)
+    copies = [epochs.copy() for epochs in people]
+    for epochs in copies[::2]:
+        epochs.filter(None, 15, method="iir")
+    return findings(erp.compare_conditions(people + copies, PAIR, **draw.options()))
 
 
 def norms(draw: Draw) -> dict[str, float]:
@@ -379,6 +405,10 @@ DESIGNS = {
     "results, a correlation": correlation,
     "results, equal_var": classical,
     "results, latency of a difference": difference_latency,
+    "groups, an offset in one": lambda d: unlike_groups(d, with_offset),
+    "groups, another reference in one": lambda d: unlike_groups(d, on_a_pair),
+    "response, an offset from time zero": from_zero,
+    "conditions, everybody twice": repeats,
 }
 
 
@@ -390,13 +420,16 @@ def sweep(subjects: list[mne.BaseEpochs], n_tests: int, only: str = "") -> pd.Da
         for test in range(n_tests if only in name else 0):
             rng = np.random.default_rng([number, test])
             troubles = {trouble for trouble in TROUBLES if rng.random() < 0.3}
-            claims = design(Draw(source, rng, troubles))
+            try:
+                claims = design(Draw(source, rng, troubles)) | {"refused": False}
+            except ValueError:
+                claims = {"refused": True}
             rows.append({"design": name, **{t: t in troubles for t in TROUBLES}, **claims})
     return pd.DataFrame(rows)
 
 
 def summary(table: pd.DataFrame) -> pd.DataFrame:
     """Return the percentage of false findings for each design, and for each trouble."""
-    parts = table.reindex(columns=["p_value", "evidence", "interval", "warned"]).astype(float)
+    parts = table.reindex(columns=["p_value", "evidence", "interval", "refused"]).astype(float)
     by_trouble = pd.DataFrame({trouble: parts[table[trouble]].mean() for trouble in TROUBLES}).T
     return 100 * pd.concat([parts.groupby(table["design"], sort=False).mean(), by_trouble])

@@ -188,6 +188,41 @@ def real(data: Path, n_tests: int) -> None:
     show("erpcore_n400", pd.Series(rows), 2)
 
 
+def responses(data: Path, n_tests: int) -> None:
+    """Measure how often one subject's response is found, and how often a steady drift is."""
+    rows = {}
+    for name, condition, count, window, channel in (
+        ("erpcore_n400", "related", 10, (0.3, 0.5), "CPz"),
+        ("erpcore_n400", "related", 20, (0.3, 0.5), "CPz"),
+        ("erpcore_n170", "face", 10, (0.2, 0.3), "PO8"),
+        ("uci_eeg", "S1", 10, (0.13, 0.2), "PO8"),
+        ("eegmmidb", "left", 15, (0.2, 0.4), "Oz"),
+    ):
+        subjects = read_folder(data / name)
+        searches = {
+            "scan": QUICK,
+            "t-test": dict(window=window, channels=channel, statistic="mean"),
+            "max_trials": QUICK | dict(max_trials=count),
+        }
+        rng = np.random.default_rng(0)
+        hits = []
+        for test in range(n_tests):
+            epochs = some(subjects[test % len(subjects)], (condition,), count, rng)
+            drifting = epochs.copy()
+            trials = drifting.get_data(copy=False)
+            trials *= rng.choice([-1, 1], (len(trials), 1, 1))
+            trials += 1e-6 * rng.uniform(0, 40) * epochs.times  # up to 40 microvolts a second
+            hits.append(
+                {
+                    (kind, search): detect_erp(given, **options).p_value <= 0.05
+                    for kind, given in (("response", epochs), ("drift", drifting))
+                    for search, options in searches.items()
+                }
+            )
+        rows[f"{name}, {count} trials"] = 100 * pd.DataFrame(hits).mean()
+    show("Significant (%)", pd.DataFrame(rows).T)
+
+
 def cluster_p(sample: list, names: tuple[str, str], adjacency, n_permutations: int = 199) -> float:
     """Return the smallest p-value of MNE's spatio-temporal cluster test on plain averages."""
     parts = [
@@ -292,7 +327,7 @@ def sweep(data: Path, n_tests: int) -> None:
 
 def main() -> None:
     """Run the parts named on the command line."""
-    parts = {part.__name__: part for part in (levels, sweep, real, montages, factors)}
+    parts = {part.__name__: part for part in (levels, sweep, real, responses, montages, factors)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--data", type=Path)

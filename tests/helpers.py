@@ -47,6 +47,12 @@ def from_array(data, sfreq=100.0, tmin=0.0, **options):
     return mne.EpochsArray(np.asarray(data) * 1e-6, info, tmin=tmin, **options)
 
 
+def as_baselined(epochs):
+    """Mark trials that start at zero as cropped after a baseline, so that tests leave them."""
+    epochs.baseline = (-0.1, 0.0)
+    return epochs
+
+
 def assert_close(actual, desired, tolerance=1e-5):
     """Compare relative to the largest value, since volts are tiny and waves cross zero."""
     assert np.shape(actual) == np.shape(desired)

@@ -29,12 +29,18 @@ CHOICES = [
 ]
 
 
-def person(rng, cells, channels=("Pz",), types="eeg", noise=1.0, tmin=TIMES[0], **metadata):
+def person(
+    rng, cells, channels=("Pz",), types="eeg", noise=1.0, tmin=TIMES[0], baseline=True, **metadata
+):
     """Interleave trials of {event: (count, size)}. A size is in µV, for each channel or all."""
     blocks = []
     for count, size in cells.values():
         response = np.reshape(size, (-1, 1)) * WAVE
-        blocks.append(response + noise * rng.normal(size=(count, len(channels), len(TIMES))))
+        errors = noise * rng.normal(size=(count, len(channels), len(TIMES)))
+        is_before = tmin + TIMES - TIMES[0] < 1e-6
+        if baseline and is_before.any():  # and not on record, as in most files
+            errors -= errors[..., is_before].mean(axis=2, keepdims=True)
+        blocks.append(response + errors)
     codes = np.repeat(np.arange(len(cells)) + 1, [len(block) for block in blocks])
     order = rng.permutation(len(codes))
     info = mne.create_info(list(channels), 50, types)

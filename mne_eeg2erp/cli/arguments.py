@@ -130,7 +130,11 @@ def _study_options(parser: _Parser) -> None:
     parser.add(
         "--statistic", choices=("scan", "mean"), help="mean: t-tests in --window (default: scan)"
     )
-    parser.add("--equate", action="store_true", help="measure peaks at equal trial counts")
+    parser.add(
+        "--equate",
+        action=argparse.BooleanOptionalAction,
+        help="measure peaks at equal trial counts, which is the default",
+    )
     parser.add(
         "--groups", nargs="+", metavar="[TABLE] COLUMN", help="of a table, or else of metadata"
     )

@@ -34,10 +34,10 @@ class Plan:
     by: By = None
     contrasts: list[ContrastLike] = field(default_factory=list)
     within: Factors = field(default_factory=dict)
-    between: list[str] = field(default_factory=list)
+    between: list[str] | dict[str, str | list[str]] = field(default_factory=list)
     measure: list[str] = field(default_factory=lambda: ["mean_amplitude"])
     statistic: str = "scan"
-    equate: bool = False
+    equate: bool = True
     n_trials: int | None = None
     picks: list[str] | None = None
     model: Path | None = None
@@ -228,6 +228,7 @@ def read_plan(file: PlanFile) -> Plan:
         "groups": lambda value: _of_type(value, str, '"group"'),
         "contrasts": _contrasts,
         "within": _factors,
+        "between": lambda value: value if isinstance(value, dict) else _names(value),
         "measure": _measures,
         "exclude": exclusion_reasons,
         "min_trials": partial(check_count, "it"),

@@ -101,7 +101,7 @@ def _factors_beside(
             levels = set(source)
         is_a_factor |= is_difference and levels == set(contrast)
         shares_tags = any(tags & set(level.split("/")) for level in levels)
-        if not (shares_tags or as_columns(by) == (source,)):
+        if not (shares_tags or as_columns(by) == (source if isinstance(source, str) else name,)):
             others[name] = source
     return others, is_a_factor
 

@@ -7,17 +7,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..analysis.selection.bins import Conditions, as_columns
+from ..analysis.selection.bins import Conditions
 from ..analysis.selection.cells import Weights
 from ..analysis.selection.components import Component
 from ..analysis.selection.factors import MIN_GROUP, between_table
 from ..analysis.selection.times import window_error
-from ..analysis.stats.cautions import several_tests
 from ..analysis.stats.comparisons import against_zero, between_groups
 from ..analysis.stats.design_spec import DesignSpec, FollowUp
 from ..analysis.stats.factorial import run_design
 from ..analysis.stats.follow_ups import run_follow_up
-from ..analysis.stats.result import EffectTest
+from ..analysis.stats.result import EffectTest, with_holm
 from ..analysis.stats.testing import N_PERMUTATIONS, Search
 from ..analysis.study.estimated import EstimatedStudy
 from ..analysis.study.estimation import estimate_cohort
@@ -66,12 +65,16 @@ def run_plan(
         everybody = gather(subjects)
         too_few = check_plan(plan, everybody.subjects, groups, source)
         announce(Notes(too_few).listed())
+        columns = [
+            source if isinstance(source, str) else name for name, source in plan.within.items()
+        ]
         study = estimate_cohort(
-            everybody.without(too_few), estimator, groups, plan.by, plan.n_trials, n_jobs
+            everybody.without(too_few), estimator, groups, plan.by, plan.n_trials, n_jobs, columns
         )
         plan_text = None if file is None else file.content
         request = Request(plan.components, named_contrasts(plan), plan.equate, plan=plan_text)
         _run_tests(plan, study, request)
+        request.tests = with_holm(request.tests)
         _run_designs(plan, study, request)
         announce(request.notes)
         save_study(study, folder, request, overwrite)
@@ -98,7 +101,6 @@ def _run_tests(plan: Plan, study: EstimatedStudy, request: Request) -> None:
                     request.tests[title] = test(component)
             except ValueError as error:
                 request.failures.append(Note("test_failed", title=title, why=str(error)))
-    request.notes += several_tests(len(request.tests), "several_saved_tests")
 
 
 def _holds_window(
@@ -165,10 +167,6 @@ def _sides(study: EstimatedStudy, cohort: Cohort, pair: tuple[str, str]) -> dict
 def _run_designs(plan: Plan, study: EstimatedStudy, request: Request) -> None:
     """Analyse each component on its own, so that one that fails does not take the others."""
     cohort = study.cohort.in_name_order()
-    hint = ""  # at why a design may fail
-    if note := _levels_cut_short(plan):
-        request.notes.append(note)
-        hint = note.fact
     for design in planned_designs(plan, cohort.subjects):
         for component in plan.components:
             if design.contrast and not _holds_window(study, request, component, design.contrast):
@@ -176,17 +174,7 @@ def _run_designs(plan: Plan, study: EstimatedStudy, request: Request) -> None:
             tables, failure = _try_design(plan, design, component, cohort)
             request.designs += tables
             if failure is not None:
-                why = f"{failure.values['why']} {hint}".strip()
-                request.failures.append(failure.but(why=why))
-
-
-def _levels_cut_short(plan: Plan) -> Note | None:
-    """Warn if ``n_trials`` may leave a level of a factor without trials."""
-    columns = [source for source in plan.within.values() if isinstance(source, str)]
-    cut_short = [column for column in columns if column not in as_columns(plan.by)]
-    if plan.n_trials is None or not cut_short:
-        return None
-    return Note("levels_cut_short", column=cut_short[0])
+                request.failures.append(failure)
 
 
 def _try_design(

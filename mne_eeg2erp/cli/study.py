@@ -41,7 +41,7 @@ def _plan_file(args: Namespace) -> PlanFile | None:
     """Read the file of ``--plan``, if there is one."""
     if args.plan is None:
         return None
-    if conflicting := [name for name in _OPTIONS.split() if getattr(args, name)]:
+    if conflicting := [name for name in _OPTIONS.split() if getattr(args, name) not in (None, [])]:
         raise ValueError(
             f"A plan says everything, so {conflicting} cannot go with --plan. Put it in the plan."
         )
@@ -66,7 +66,7 @@ def _plan_of_options(args: Namespace) -> Plan:
         by=args.by,
         contrasts=[tuple(args.compare)] if args.compare else [],
         statistic=args.statistic or "scan",
-        equate=args.equate,
+        equate=args.equate is not False,
         n_trials=args.n_trials,
         picks=args.picks,
         model=args.model,

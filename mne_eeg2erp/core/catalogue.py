@@ -101,11 +101,6 @@ CATALOGUE = {
         "MEG runs of {title} with the compensation grades {grades} are pooled.",
         "Give them one with apply_gradient_compensation.",
     ),
-    "file_processed_twice": Wording(
-        "{one} and {other} hold the same trials at two stages of processing, so those count "
-        "twice and p-values are too small.",
-        "Pass only one of them.",
-    ),
     "subjects_merged": Wording(
         "{files:all} are named like different subjects, but are read as one, since each says "
         "inside that its subject is {subjects:all}.",
@@ -172,10 +167,6 @@ CATALOGUE = {
     "levels_incomplete": Wording(
         "The column {column!r} of {table} holds {examples:all}, which {sidecar} does not list. "
         "Each counts as a level. Write n/a for a missing value."
-    ),
-    "sidecar_unreadable": Wording(
-        "{sidecar} cannot be read ({why}), so a column of numbers is a covariate even if it has "
-        "Levels there. Mend the file."
     ),
     "levels_declared": Wording(
         "{sidecar} makes {column} a factor, with the levels {levels:all}", warns=False
@@ -322,10 +313,8 @@ CATALOGUE = {
         stated=True,
     ),
     "trials_repeated": Wording(
-        "The Epochs of {title} repeat {count:#trial}. A trial that counts twice makes errors, "
-        "intervals and p-values too small.",
-        "Pass each recording once.",
-        doubt="The Epochs of the subject repeat {count:#trial}",
+        "The Epochs of {title} repeat {count:#trial}. Each counts once.",
+        "Check that every recording was passed once.",
     ),
     "head_moved": Wording(
         "MEG runs of {title} whose head positions differ by up to {millimetres:.1f} mm are "
@@ -388,6 +377,8 @@ CATALOGUE = {
     "window_not_held": _left_out("for epochs that do not hold the window"),
     "not_halvable": _left_out("for conditions that differ by one trial alone"),
     "is_the_person": _left_out("for having the trials of the person who is compared"),
+    "is_a_copy": _left_out("for having the trials of another subject"),
+    "too_noisy": _left_out("for over ten times the usual noise"),
     # Selecting trials
     "event_spelled_twice": Wording(
         "The event name {event!r} of {subjects:some} counts as another condition than {usual!r}.",
@@ -433,10 +424,8 @@ CATALOGUE = {
     "tag_without_strays": Wording(
         "{tag} leaves out {events:some}, which most subjects lack.", stated=True
     ),
-    "mix_cannot_be_equalized": Wording(
-        "The mix of {events:some} differs between the subjects who are compared, and cannot be "
-        "made alike. That alone can pass for an effect.",
-        "Name the condition that you mean.",
+    "groups_of_own_events": Wording(
+        "The groups have no event name in common ({events:some}), so they differ by those too."
     ),
     "mix_equalized": Wording(
         "The mix of {events:some} differs between the subjects who are compared. So each event "
@@ -515,8 +504,7 @@ CATALOGUE = {
         "{subjects:each}.",
     ),
     "flat_trials": Wording(
-        "A channel is flat in some trials, which count as recorded: {subjects:each}.",
-        "Drop those trials, or mark the channel bad.",
+        "Trials in which a measured channel is flat were left out: {subjects:each}.", stated=True
     ),
     "channels_cancel": Wording(
         "The {count:#channel} of {title} cancel, as all channels do under an average reference, "
@@ -559,26 +547,14 @@ CATALOGUE = {
         "{subjects:each}.",
         "Cut them alike.",
     ),
-    "baseline_impossible": Wording(
-        "Trials have no baseline, and no time before the window to take one from, so an offset "
-        "passes for a response.",
-        "Subtract a baseline, or high-pass them.",
-    ),
-    "offsets": Wording(
-        "The trials of {subjects:each} have no baseline correction and do not lie at zero before "
-        "the event. They were compared as recorded, with that offset.",
-        "It can pass for a difference between subjects, or hide one. Subtract a baseline from "
-        "everybody's trials, with epochs.apply_baseline.",
-        stated=True,
-    ),
     "rebased": Wording(
-        "Trials were taken relative to their mean before {until}, since they had no baseline. "
+        "Trials were taken relative to their mean from {span:ms}, since they had no baseline. "
         "Tables of measures keep them as recorded.",
         stated=True,
         warns=False,
     ),
     "rebased_some": Wording(
-        "Trials of {subjects:each} were taken relative to their mean before {until}, since they "
+        "Trials of {subjects:each} were taken relative to their mean from {span:ms}, since they "
         "had no baseline. Tables of measures keep them as recorded.",
         stated=True,
         warns=False,
@@ -587,15 +563,28 @@ CATALOGUE = {
         "{rebased}", "Subtract the baseline that you want.", stated=True
     ),
     # Subjects, groups and covariates
-    "twins": Wording(
-        "The same trials are {pairs:clauses}. A test takes subjects as independent, so its "
-        "p-value is too small.",
-        "Pass each subject once.",
+    "rereferenced": Wording(
+        "The EEG of {subjects:some} was re-referenced to that of the other recordings: "
+        "{reference}.",
+        "A flat channel looks like the reference; if it is none, mark it as bad.",
+        stated=True,
     ),
-    "covariate_like_codes": Wording(
-        "{column!r} is fitted as a slope, though it holds only the whole numbers {codes:all}.",
-        'If they are the codes of groups, write groups = "{column}" in the plan, give the '
-        "column Levels in participants.json, or make it a pandas category.",
+    "baselined_alike": Wording(
+        "The trials of {subjects:some} had no baseline or another one, and were given the usual "
+        "one, "
+        "or else the time before the event.",
+        stated=True,
+    ),
+    "noisy": Wording(
+        "Far noisier than the rest of their group at the measured channels: {subjects:each}.",
+        "That can hide an effect. Reject the artifacts, or leave the recording out.",
+        stated=True,
+    ),
+    "outlying": Wording(
+        "Far from the rest of their group in what is tested: {subjects:each}.",
+        "One such subject can decide the result. Check the recording, and report the result "
+        "without them too.",
+        stated=True,
     ),
     "covariate_wild": Wording(
         "{column!r} is far from the others' (median {median:g}) in {subjects:each}, and was used "
@@ -632,41 +621,12 @@ CATALOGUE = {
         "Do not pass the same trials twice. For subjects who were measured twice, use "
         "compare_conditions with by='session'.",
     ),
-    "several_tests": Wording(
-        "These {count} tests are not corrected for one another.",
-        "If any of them would count as a finding, compare each p-value with {level:.3g} "
-        "(Bonferroni).",
-    ),
-    "several_saved_tests": Wording(
-        "These {count} tests are not corrected for one another.",
-        "If any of them would count as a finding, compare each p-value with {level:.3g} "
-        "(Bonferroni). Those are the rows of tests.csv; an ANOVA's effects come on top.",
-    ),
-    "drift_in_runs": Wording(
-        "Neighbouring trials are alike, as in a slow drift, and the conditions come in runs. "
-        "That can pass for an effect, so the p-value is too small.",
-        "High-pass the recording, and interleave the conditions at random.",
-    ),
-    "drift_between_trials": Wording(
-        "Neighbouring trials are alike, as in a slow drift or with fatigue. The test takes them "
-        "as independent, so its p-value is too small.",
+    "drift": Wording(
+        "A straight line through each trial, as a slow drift makes, was stronger evidence than "
+        "the rest. "
+        "So the result is that of the trials without their lines.",
         "High-pass the recording, or compare with an interleaved control condition.",
-    ),
-    "drift_within_trials": Wording(
-        "What was found cannot be told from a slow drift: without a straight line through each "
-        "trial, it is not significant.",
-        "High-pass the recording, or compare with an interleaved control condition.",
-    ),
-    "latency_of_noise": Wording(
-        "A grand average shows no component that stands out of its noise, so its latency is that "
-        "of noise: {cells:some}.",
-        "A difference in amplitude then passes for one in latency. Test the amplitude.",
-    ),
-    "correlation_disagrees": Wording(
-        "The interval of r excludes zero for {effect}, but the test of its slope is not "
-        "significant. That interval assumes a like, normal spread in everybody.",
-        "Go by the test, and look at the scatter for subjects who decide it alone.",
-        warns=False,
+        stated=True,
     ),
     "needs_equal_variances": Wording(
         "{effect} is significant only if variances are taken as equal. Otherwise p = "
@@ -702,11 +662,6 @@ CATALOGUE = {
         "somebody else.",
         "If that is the same person, take them out of the controls.",
     ),
-    "controls_noisy": Wording(
-        "Far noisier than the other controls: {subjects:each}. That counts less in their spread, "
-        "and in full in their mean and range.",
-        "Reject the artifacts, or leave that recording out.",
-    ),
     "test_beyond_trained_channels": Wording(
         "The model was trained on {trained:some} alone, and the test is at {channels:some}. The "
         "trained effect is a guess there, and may have the wrong sign and size.",
@@ -716,10 +671,6 @@ CATALOGUE = {
         "The model was trained on {start:.3g} to {stop:.3g} s, and the test lies mostly outside "
         "that. The trained effect is a guess there, and may have the wrong sign and size.",
         "Test within it, or pass estimator=None.",
-    ),
-    "test_trials_perhaps_seen": Wording(
-        "The estimator may have seen the trials of {titles:some} in fit: they are very like some "
-        "of its own. The test is valid only if it was fitted on other subjects."
     ),
     "test_trials_unrecognisable": Wording(
         "The estimator cannot tell whether it has seen {titles:some} in fit: these trials are "
@@ -731,13 +682,12 @@ CATALOGUE = {
         "was fitted on other subjects. Fit it again to have that checked."
     ),
     "model_of_averages": Wording(
-        "This model was fitted on averages, so it cannot recognise their trials. The test is "
-        "valid only if it was fitted on other subjects."
+        "This model cannot tell whether it was fitted on these subjects' averages. The test is "
+        "valid only if it was not."
     ),
     "model_of_namesakes": Wording(
-        "This model was fitted on averages, so it cannot recognise their trials. The test is "
-        "valid only if it was fitted on other subjects. It was fitted on subjects called "
-        "{subjects:some} too."
+        "This model was fitted on the averages of subjects called {subjects:some} too. They look "
+        "like other people's, and the test is valid only if they are."
     ),
     # Measures and studies
     "values_empty": Wording(
@@ -757,37 +707,25 @@ CATALOGUE = {
     ),
     "no_reliability": Wording("{what} has no reliability.", "{why}", warns=False),
     "equated": Wording(
-        "Peaks and latencies of plain averages are means over {n_draws:,} random subsets of "
-        "{fewest:#trial}, the fewest that anybody has ({cells:some}). Their sme and n_trials are "
-        "still those of all trials.",
+        "Since noise enlarges a peak, peaks and latencies of plain averages are means over "
+        "{n_draws:,} random subsets of {count:#trial} of each condition. Their sme and n_trials "
+        "are "
+        "those of all trials.",
         warns=False,
     ),
-    "equated_to_very_few": Wording(
-        "Peaks and latencies of plain averages are means over {n_draws:,} random subsets of "
-        "{fewest:#trial}, the fewest that anybody has ({cells:some}). Their sme and n_trials are "
-        "still those of all trials.",
-        "So few trials enlarge every peak. Leave out who has too few.",
-    ),
-    "counts_differ_by_cell": Wording(
-        "Conditions or groups typically have from {fewest:g} to {most:g} trials. Noise enlarges "
-        "a peak, so peak amplitudes and latencies differ even where the ERPs do not.",
-        "Use the mean amplitude, or pass equate=True (--equate).",
-    ),
-    "counts_differ_by_subject": Wording(
-        "Subjects have from {fewest:g} to {most:g} trials. Noise enlarges a peak, so peak "
-        "amplitudes and latencies differ even where the ERPs do not.",
-        "Use the mean amplitude, or pass equate=True (--equate).",
+    "too_few_for_peaks": Wording(
+        "Plain averages of far fewer trials than the others' have no peak or latency: "
+        "{subjects:each}.",
+        "Their mean amplitudes are there.",
     ),
     "of_subjects": Wording("{note} Subjects concerned: {subjects:all}."),
     "figures_of_first": Wording("{note} These figures are those of {subjects:all}."),
     "not_estimated": Wording("Left out of the study: {why}"),
     "first_trials": Wording(
-        "Only the first {count:#trial} of each condition were used.", warns=False, stated=True
-    ),
-    "first_trials_lack_level": Wording(
-        "The first trials, in the order in which they were read, hold none of a {column}: "
-        "{subjects:each}.",
-        "For the first of each, pass by=[{column!r}, 'event_name'].",
+        "Only the first {count:#trial} of each condition were used, in each session, task or "
+        "cell.",
+        warns=False,
+        stated=True,
     ),
     # Plans, commands and saving
     "one_group": Wording(
@@ -803,11 +741,6 @@ CATALOGUE = {
     "design_failed": Wording("{component}: The {step} was not tested: {why}", warns=False),
     "latency_failed": Wording(
         "{component}: The {step} was not tested for its latency: {why}", warns=False
-    ),
-    "levels_cut_short": Wording(
-        "n_trials takes the first trials of each condition whatever their {column}, so a level "
-        "that is read later keeps few or none. Files are read in the order of their names.",
-        'For so many in each cell, write by = ["{column}", "event_name"].',
     ),
     "replaced_file_unnamed": Wording(
         "{name} does not name its subject, so the file that it replaces may have been somebody "

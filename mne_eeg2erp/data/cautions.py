@@ -8,19 +8,8 @@ import pandas as pd
 from ..core.messages import announce, warn
 from ..core.notes import Note
 from .geometry import head_movements
-from .layout import Layout
-from .subject import Subject
-
-# Columns whose values are seldom one ERP.
-APART = (
-    "session",
-    "task",
-    "acquisition",
-    "file_session",
-    "file_task",
-    "file_acquisition",
-    "file_label",
-)
+from .layout import Layout, few_samples
+from .subject import APART, Subject
 
 
 def mixes(subject: Subject, column: str, groups: Iterable[np.ndarray] | None = None) -> bool:
@@ -39,23 +28,15 @@ def was_joined(subject: Subject) -> bool:
 
 
 def repeated_trials(subject: Subject) -> list[Note]:
-    """Note that several Epochs of one subject hold the same trials under one name, if they do."""
-    if len(subject.parts) < 2:
-        return []
-    first_parts: dict[tuple[str, int], int] = {}
-    trials = zip(subject.labels, subject.originals.tolist(), strict=True)
-    n_repeated = sum(
-        first_parts.setdefault(trial, part) != part
-        for trial, part in zip(trials, subject.part_of.tolist(), strict=True)
-    )
-    return [Note("trials_repeated", title=subject.title, count=n_repeated)] if n_repeated else []
+    """Note that a subject has the same trials several times under one name, if so."""
+    count = subject.n_trials - subject.each_once(None).n_trials
+    return [Note("trials_repeated", title=subject.title, count=count)] if count else []
 
 
 def warn_if_pooled(subject: Subject, groups: Iterable[np.ndarray]) -> None:
     """Warn if one subject's groups of trials, as the package joined them, are so made."""
     groups = list(groups)
     announce(head_movements([part.epochs.info for part in subject.parts], subject.title))
-    announce(repeated_trials(subject))
     if not was_joined(subject):
         return
     for column in APART:
@@ -80,7 +61,8 @@ def unlike_training(subject: Subject, layout: Layout) -> list[Note]:
         start, stop = longer[0].epochs.times[[0, -1]].tolist()
         new_start, new_stop = longer[0].times[[0, -1]].tolist()
         ends = dict(start=start, stop=stop, new_start=new_start, new_stop=new_stop)
-        notes.append(Note("cropped_to_model", title=subject.title, **ends))
+        is_much = len(longer[0].epochs.times) - layout.n_times > 2 * few_samples(layout.n_times)
+        notes.append(Note("cropped_to_model", warns=is_much, title=subject.title, **ends))
     if differences := preprocessing_differences(subject, layout):
         by_reference = any(note.kind == "other_reference" for note in differences)
         kind = "reference_unlike_training" if by_reference else "preprocessing_unlike_training"

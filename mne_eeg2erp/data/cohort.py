@@ -6,7 +6,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import compress
 from typing import TypeVar
 
 import numpy as np
@@ -17,16 +16,15 @@ from ..core.notes import Note, Notes
 from ..core.words import some_text
 from .cautions import unlike_training
 from .channels import Picks, check_same_unit
-from .fingerprints import N_FINGERPRINT_CHANNELS, find_twins, fingerprint
+from .copies import find_copies
 from .geometry import recorded_places
-from .layout import Layout, same_rate, too_many_conditions
+from .layout import Layout, few_samples, same_rate, too_many_conditions
 from .parts import Part
 from .preprocessing import Preprocessing
 from .subject import Subject
 from .trials import read_trials
 
-_MIN_SHARED_SAMPLES = 8  # fewer cannot tell a copy of a trial from a chance likeness
-
+_Windows = dict[str, dict[int, list[tuple[int, float]]]]  # by condition and subject
 Value = TypeVar("Value", float, tuple[int, float])
 
 
@@ -88,7 +86,7 @@ class Cohort:
         """Every channel that is good in anybody, and the usual rate and window.
 
         No data is read. A tie goes to the lower rate or the shorter window, which the others can
-        be brought to.
+        be brought to. The window gives up the few samples at its ends that some epochs lack.
         """
         sfreq = _usual([part.sfreq for part in subject.parts] for subject in self.subjects)
         at_rate = [
@@ -97,7 +95,7 @@ class Cohort:
         ]
         n_times, tmin = _usual(list(map(_window, parts)) for parts in at_rate)
 
-        windows: dict[str, dict[int, list[tuple[int, float]]]] = {}  # by condition and subject
+        windows: _Windows = {}
         for position, parts in enumerate(at_rate):
             for part in parts:
                 for name in set(part.labels):
@@ -106,6 +104,10 @@ class Cohort:
         for name in sorted(windows):
             condition_length, condition_tmin = _usual(windows[name].values())
             tmins[name] = condition_tmin if condition_length == n_times else tmin
+
+        n_late, n_early = _shortfall(windows, tmins, n_times, sfreq)
+        tmins = {name: start + n_late / sfreq for name, start in tmins.items()}
+        n_times -= n_late + n_early
 
         parts = [part for subject in self.subjects for part in subject.parts]
         counts = Counter((key, part.types[key]) for part in parts for key in part.rows)
@@ -156,31 +158,22 @@ class Cohort:
 
     @cached_property
     def twins(self) -> list[tuple[str, str]]:
-        """The pairs of subjects with a trial in common, in the channels and times of all."""
-        if len(self.subjects) < 2:
-            return []
-        counts = Counter(key for subject in self.subjects for key in subject.unmarked)
-        keys = sorted(counts, key=lambda key: (-counts[key], key))[:N_FINGERPRINT_CHANNELS]
-        if not keys:
-            return []
-        parts = [part for subject in self.subjects for part in subject.parts]
-        start = max(part.times[0] for part in parts)
-        firsts = {part: int(np.abs(part.times - start).argmin()) for part in parts}
-        n_times = min(len(part.times) - first for part, first in firsts.items())
+        """The pairs of subjects who have trials in common, also after a filter or a reference.
 
-        prints = []
-        for subject in self.subjects:
-            by_part = []
-            for part in subject.parts:
-                data = np.zeros((len(part.index), len(keys), len(part.times)))
-                has_key = [key in part.rows for key in keys]
-                data[:, has_key] = part.read(list(compress(keys, has_key)), strict=False)
-                if n_times >= _MIN_SHARED_SAMPLES:  # with less in common, whole trials count
-                    data = data[..., firsts[part] : firsts[part] + n_times]
-                by_part.append(fingerprint(data))
-            prints.append(np.concatenate(by_part, axis=1))
-        names = self.names
-        return [(names[one], names[other]) for one, other in find_twins(prints)]
+        One subject's trials at two stages of processing are refused, as either may be meant.
+        """
+        owners = {part: subject for subject in self.subjects for part in subject.parts}
+        pairs: dict[tuple[str, str], None] = {}
+        for one, other in find_copies(list(owners)):
+            subject = owners[one]
+            if owners[other] is not subject:
+                pairs[subject.name, owners[other].name] = None
+            elif not set(filter(None, one.hashes)) & set(other.hashes):
+                raise ValueError(
+                    f"The Epochs of {subject.title} hold the same trials at two stages of "
+                    "processing, which would count twice. Pass only one stage."
+                )
+        return list(pairs)
 
     # As a training set
 
@@ -246,6 +239,21 @@ class Cohort:
         apart = copy.copy(self)
         apart.subjects = [subject.isolated() for subject in self.subjects]
         return apart
+
+
+def _shortfall(
+    windows: _Windows, tmins: Mapping[str, float], n_times: int, sfreq: float
+) -> tuple[int, int]:
+    """Return how many samples are lacked at the start and at the end, by those who lack few."""
+    lacked = [(0, 0)]
+    for name, by_subject in windows.items():
+        for length, start in {window for of_one in by_subject.values() for window in of_one}:
+            n_late = round((start - tmins[name]) * sfreq)
+            lacked.append((n_late, n_times - length - n_late))
+    n_late, n_early = np.max(
+        [ends for ends in lacked if max(ends) <= few_samples(n_times)], axis=0
+    )
+    return int(n_late), int(n_early)
 
 
 def _window(part: Part) -> tuple[int, float]:

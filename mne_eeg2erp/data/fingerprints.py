@@ -7,10 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-N_FINGERPRINT_CHANNELS = 3  # the first, the middle and the last
-
-_TOLERANCE = 5e-5  # allows for a file that kept the trials in single precision
-_REACH = np.array([[-_TOLERANCE], [_TOLERANCE]], np.float32)
+TOLERANCE = 5e-5  # allows for a file that kept the trials in single precision
+_REACH = np.array([[-TOLERANCE], [TOLERANCE]], np.float32)
 _N_KEY_CHANNELS = 8  # that are enough to tell trials apart
 
 
@@ -46,7 +44,7 @@ def were_seen(prints: np.ndarray, index: np.ndarray) -> np.ndarray:
         starts, stops = known[:, 0].searchsorted(asked[:, 0] + _REACH)
         for trial in np.flatnonzero(stops > starts):
             gaps = np.abs(known[starts[trial] : stops[trial]] - asked[trial]).max(axis=1)
-            seen[trial] |= (gaps < _TOLERANCE).any()
+            seen[trial] |= (gaps < TOLERANCE).any()
     return seen
 
 
@@ -59,21 +57,3 @@ def trial_hashes(data: np.ndarray, rows: Sequence[int]) -> list[bytes | None]:
         hashlib.sha1(trial.tobytes(), usedforsecurity=False).digest() if is_varying else None
         for trial, is_varying in zip(some, varies, strict=True)
     ]
-
-
-def find_twins(prints: list[np.ndarray]) -> list[tuple[int, int]]:
-    """Return the positions of each two sets of trials that have one in common."""
-    are_twins = np.zeros((len(prints), len(prints)), bool)
-    owners = np.repeat(np.arange(len(prints)), [of_set.shape[1] for of_set in prints])
-    for values in np.concatenate(prints, axis=1):
-        order = np.argsort(values[:, 0])
-        values = values[order]
-        sorted_owners = owners[order]
-        for step in range(1, len(values)):
-            gaps = np.abs(values[step:] - values[:-step])
-            if not (gaps[:, 0] < _TOLERANCE).any():
-                break
-            is_twin = gaps.max(axis=1) < _TOLERANCE
-            are_twins[sorted_owners[:-step][is_twin], sorted_owners[step:][is_twin]] = True
-    pairs = np.argwhere(np.triu(are_twins | are_twins.T, 1)).tolist()
-    return [(one, other) for one, other in pairs]

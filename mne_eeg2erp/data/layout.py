@@ -19,6 +19,11 @@ def same_rate(sfreq: float, other: float) -> bool:
     return abs(sfreq / other - 1) <= _SAME_RATE
 
 
+def few_samples(n_times: int) -> int:
+    """Return by how many samples at each end epochs may differ, as they do between programs."""
+    return min(max(2, n_times // 50), n_times // 8)
+
+
 def too_many_conditions(count: int) -> ValueError:
     """Return the error for more conditions than a laptop can hold."""
     return ValueError(

@@ -9,11 +9,22 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
+from ..core.noise import find_cosines
 from .channels import DATA_TYPES, Channels, Picks, deviations_in_time, pick_channels, type_scales
 from .fingerprints import trial_hashes
 from .layout import Layout
-from .preprocessing import Preprocessing, describe_preprocessing
+from .preprocessing import (
+    AVERAGE,
+    NO_EEG,
+    Preprocessing,
+    Reference,
+    describe_preprocessing,
+    find_baseline,
+    opposite_pair,
+    sums_to_nothing,
+)
 
+FIRST_TRIALS = 10  # show the units and the baseline, so that later trials cannot change them
 # Of a channel type's usual deviation, below which a channel only holds rounding error.
 _FLAT = 1e-9
 _ROUNDING = 1e-8  # of a trial's deviation; those of copies differ by less
@@ -83,6 +94,10 @@ class Part:
         if window.indices(len(times)) == self.window.indices(len(times)):
             return self
         return replace(self, window=window, _survey=None)
+
+    def in_copy(self, epochs: mne.BaseEpochs) -> "Part":
+        """Return this part in Epochs that hold its trials alone, with other values."""
+        return replace(self, epochs=epochs, index=np.arange(len(self.index)), _survey=None)
 
     def isolated(self) -> "Part":
         """Return these trials for another thread or process to use alone.
@@ -160,12 +175,41 @@ class Part:
         """The channels that are flat in every trial."""
         return {key for key, mask in self.flat.items() if mask.all()}
 
+    @property
+    def eeg(self) -> dict[str, np.ndarray]:
+        """One trial of each EEG channel, which shows the reference."""
+        waves = zip(self.rows, self.survey().example, strict=True)
+        return {key: wave for key, wave in waves if self.types[key] == "eeg"}
+
     @cached_property
     def preprocessing(self) -> Preprocessing:
         """How the trials were referenced, filtered and baselined."""
-        is_eeg = [self.types[key] == "eeg" for key in self.rows]
-        dead_eeg = [key for key in self.dead if self.types[key] == "eeg"]
-        return describe_preprocessing(self.epochs, self.survey().example[is_eeg], dead_eeg)
+        eeg = self.eeg
+        return describe_preprocessing(self.epochs, np.array([*eeg.values()]), self.dead & set(eeg))
+
+    @cached_property
+    def reference(self) -> Reference:
+        """The electrodes of the EEG reference where the trials show them, and else its kind."""
+        steps = self.preprocessing
+        if steps.reference in (AVERAGE, NO_EEG):
+            return steps.reference
+        eeg = self.eeg
+        if len(eeg) < list(self.types.values()).count("eeg"):  # it may hold ones marked bad since
+            rows = self.channels.rows[np.array(self.channels.types) == "eeg"]
+            (trial,) = self.epochs.get_data(item=self.index[:1], verbose="error")
+            if sums_to_nothing(trial[rows]):
+                return AVERAGE
+        pair = np.array(list(eeg))[opposite_pair(np.array([*eeg.values()]))].tolist()
+        return tuple(pair or steps.zero_channels) or steps.reference
+
+    def has_baseline(self, trials: np.ndarray | slice = slice(FIRST_TRIALS)) -> bool:
+        """Tell from some trials whether a baseline was subtracted, on record or not."""
+        if self.epochs.baseline is not None and self.epochs.baseline[1] <= self.times[0]:
+            return True  # and cropped away since
+        scales = np.array([self.scales.get(self.types[key], 1.0) for key in self.rows])
+        data = self.read(list(self.rows), trials, strict=False) / scales[:, None]
+        recorded = find_baseline(data, self.times, self.epochs.baseline)
+        return find_cosines(data, self.times, recorded).baseline is not None
 
     def may_repeat(self) -> bool:
         """Tell whether a trial may be here twice. A survey acquits most at no cost."""

@@ -11,6 +11,10 @@ from ..core.notes import Note
 
 ANY_REFERENCE = "unknown"  # of a model that was adapted to say nothing of it, or was not told
 NO_EEG = "none"
+AVERAGE = "average"
+CUSTOM = "custom"  # one that was set after recording
+RECORDED = "recorded"
+Reference = str | tuple[str, ...]  # one of those, or the keys of the electrodes
 _SAME_EDGE = 1e-3  # the relative difference of two edges of a filter that are the same
 _A_SAMPLE = 1.01  # with room for rounding
 _NULL = 1e-10  # relative power below which a direction is rounding error, also in float32
@@ -77,10 +81,10 @@ class Preprocessing:
         if fitted.reference == ANY_REFERENCE:
             # Averages with no record still show that theirs is not the average, nor at a channel
             # that is not flat in them.
-            is_average = complete and self.reference == "average"
+            is_average = complete and self.reference == AVERAGE
             is_moved = not set(self.zero_channels) <= set(fitted.zero_channels)
             return fitted.on_record or not (is_average or is_moved)
-        if (self.reference, fitted.reference) == ("custom", "average"):
+        if (self.reference, fitted.reference) == (CUSTOM, AVERAGE):
             # Without one of its channels, an average reference no longer sums to zero.
             return not complete or fitted.unseen_average
         moved = complete and not set(fitted.zero_channels) <= set(self.zero_channels)
@@ -103,20 +107,19 @@ def describe_preprocessing(
 ) -> Preprocessing:
     """Read the steps from ``info``, and the reference also from one trial's EEG ``values``."""
     info = epochs.info
-    common = values.sum(axis=0) / max(len(values), 1)
     if not len(values):
         reference = NO_EEG
-    elif len(values) > 1 and common @ common < _NULL * np.vdot(values, values):
-        reference = "average"
+    elif sums_to_nothing(values):
+        reference = AVERAGE
     else:
         reference = (
-            "custom" if info["custom_ref_applied"] or has_average_projector(info) else "recorded"
+            CUSTOM if info["custom_ref_applied"] or has_average_projector(info) else RECORDED
         )
     baseline = None
     if epochs.baseline is not None:
         start, stop = epochs.baseline
         baseline = round(float(start), 6), round(float(stop), 6)  # to the microsecond
-    zero_channels = sorted(name.casefold() for name in flat_eeg) if reference == "custom" else []
+    zero_channels = sorted(name.casefold() for name in flat_eeg) if reference == CUSTOM else []
     return Preprocessing(
         band=(float(info["highpass"]), float(info["lowpass"])),
         baseline=baseline,
@@ -124,6 +127,21 @@ def describe_preprocessing(
         zero_channels=zero_channels,
         compensation=info.compensation_grade,
     )
+
+
+def sums_to_nothing(values: np.ndarray) -> bool:
+    """Tell whether (n_channels, n_times) is under its average reference."""
+    with np.errstate(invalid="ignore", over="ignore"):  # a bad channel may hold anything
+        common = values.mean(axis=0)
+        return bool(len(values) > 1 and common @ common < _NULL * np.vdot(values, values))
+
+
+def opposite_pair(values: np.ndarray) -> list[int]:
+    """Return two rows of (n_channels, n_times) that sum to zero, as a pair of references does."""
+    gram = values @ values.T
+    powers = gram.diagonal() + gram.diagonal()[:, None]
+    pairs = np.argwhere(powers + 2 * gram < _NULL * powers)
+    return pairs[0].tolist() if len(pairs) else []
 
 
 def find_baseline(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,17 @@ from .channels import Picks, type_scales
 from .layout import Layout
 from .parts import Part
 from .settings import By, column_names, value_name
+
+# Columns whose values are seldom one ERP.
+APART = (
+    "session",
+    "task",
+    "acquisition",
+    "file_session",
+    "file_task",
+    "file_acquisition",
+    "file_label",
+)
 
 
 @dataclass(eq=False)
@@ -136,19 +148,25 @@ class Subject:
         """Keep the trials of some conditions."""
         return self.keep(np.isin(self.labels, conditions))
 
-    def first_trials(self, count: int | None, by: By = None) -> "Subject":
-        """Keep the first trials of each group; None keeps all."""
+    def first_trials(
+        self, count: int | None, by: By = None, apart: Sequence[str] = ()
+    ) -> "Subject":
+        """Keep the first trials of each group, in each session and each value of ``apart``.
+
+        Names such as "pre" and "post" do not say which session came first. None keeps all.
+        """
         if count is None:
             return self
-        return self.keep_at([index[:count] for index in self.groups(by).values()])
+        table = self.metadata().filter({*APART, *apart})
+        sessions = np.array([str(values) for values in table.to_numpy(object).tolist()])
+        cells = product(self.groups(by).values(), set(sessions))
+        return self.keep_at([trials[sessions[trials] == one][:count] for trials, one in cells])
 
-    def with_values(self, by: By) -> "Subject":
-        """Keep the trials that have a value in the columns, each once in its group."""
-        if by is None:
-            return self
+    def each_once(self, by: By) -> "Subject":
+        """Keep the trials that are in a group, each once in it."""
         if self.n_without(by) == self.n_trials:
             raise ValueError(f"The column {by!r} is empty for {self.title}. Fill it in.")
-        return self.keep_at([self.once(trials) for trials in self.groups(by).values()])
+        return self.keep_at([self.counted(trials) for trials in self.groups(by).values()])
 
     def n_without(self, by: By) -> int:
         """Count the trials that have no value in some columns."""
@@ -188,14 +206,14 @@ class Subject:
             ]
         )
 
-    def once(self, trials: np.ndarray) -> np.ndarray:
-        """Of a trial that stands under several event names, keep the copies under its first."""
-        labels = self.labels[trials]
-        if len(set(labels)) < 2:
+    def counted(self, trials: np.ndarray) -> np.ndarray:
+        """Of some trials, return those that count: the first copy of each."""
+        _, first_copies = np.unique(self.originals[trials], return_index=True)
+        # The trials of a simulation without noise are all the same, and no copies.
+        n_events = len(set(self.labels[trials]))
+        if len(self.parts) == 1 and len(first_copies) <= n_events < len(trials):
             return trials
-        originals = self.originals[trials]
-        _, first_copies, original_of = np.unique(originals, return_index=True, return_inverse=True)
-        return trials[labels == labels[first_copies][original_of]]
+        return trials[np.sort(first_copies)]
 
     def share_trials(self, groups: Sequence[np.ndarray]) -> bool:
         """Tell whether one trial is in two groups, as it is when ERPLAB's bins overlap."""
@@ -224,6 +242,17 @@ class Subject:
     def good(self) -> set[str]:
         """Those of them that are dead in no part."""
         return self.unmarked.difference(*(part.dead for part in self.parts))
+
+    @cached_property
+    def flat(self) -> dict[str, np.ndarray]:
+        """For each good channel that is flat in some trials, their mask."""
+        keys = sorted({key for part in self.parts for key in part.flat} & self.good)
+        return {
+            key: np.concatenate(
+                [part.flat.get(key, np.zeros(len(part.index), bool)) for part in self.parts]
+            )
+            for key in keys
+        }
 
     @cached_property
     def scales(self) -> dict[str, float]:

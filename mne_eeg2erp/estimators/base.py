@@ -25,7 +25,7 @@ from ..core.files import PathLike
 from ..core.messages import Verbose, announce, log_level, warn
 from ..core.parallel import one_thread
 from ..data.averages import AveragesLike, average_set, holds_averages
-from ..data.cautions import check_one_window, unlike_training, warn_if_pooled
+from ..data.cautions import check_one_window, repeated_trials, unlike_training, warn_if_pooled
 from ..data.channels import Picks
 from ..data.cohort import Cohort
 from ..data.epochs import EpochsLike, GroupsLike, single_subject, split_subjects
@@ -35,6 +35,7 @@ from ..data.settings import By, check_count, check_grouping
 from ..data.subject import Subject
 from ..data.trials import Constraint, read_trials
 from ..evoked import EstimatedEvoked
+from .average_record import AverageRecord, average_record
 from .prediction import Prediction, average_comment
 from .training_record import training_record, warn_if_seen
 
@@ -81,6 +82,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
     subjects_: list[str]
     fingerprints_: np.ndarray
     outlines_: Outlines
+    average_record_: AverageRecord
 
     def __init__(self, *, picks: Picks = None, verbose: Verbose = None) -> None:
         self.picks = picks
@@ -147,6 +149,8 @@ class BaseERPEstimator(BaseEstimator, ABC):
             if holds_averages(epochs):
                 cohort, averages = average_set(epochs, groups, self.picks)
                 fresh._fit_averages(averages)
+                if self._requires_fit:
+                    fresh.average_record_ = average_record(cohort)
             else:
                 cohort = Cohort.for_fit(split_subjects(epochs, groups), self.picks)
                 if self._requires_fit:  # the others learn no ERP, so nothing can leak
@@ -447,7 +451,10 @@ class BaseERPEstimator(BaseEstimator, ABC):
             subject = single_subject(epochs)
             if 0 < (n_without := subject.n_without(by)) < subject.n_trials:
                 warn("trials_without_value", by=by, count=n_without, total=subject.n_trials)
-            subject, layout, trials = self._read(subject.with_values(by))
+            if by is not None or len(subject.parts) > 1:  # else as in epochs.average()
+                announce(repeated_trials(subject))
+                subject = subject.each_once(by)
+            subject, layout, trials = self._read(subject)
             if grouped:
                 groups = subject.groups(by)
             else:
@@ -493,7 +500,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
         return tags
 
 
-def picked_for(estimator: BaseEstimator, subject: Subject) -> tuple[Subject, Layout]:
+def picked_for(estimator: BaseEstimator | None, subject: Subject) -> tuple[Subject, Layout]:
     """Return a subject on an estimator's channels, and the layout of its fit or the subject's."""
     layout = getattr(estimator, "layout_", None)
     subject = subject.picked(getattr(estimator, "picks", None), layout and layout.ch_names)

@@ -71,7 +71,12 @@ class Prediction:
         """Return each group's plain average, on the channels and times of the estimates."""
         averages = {}
         for mean, (name, index) in zip(self.mean, self.groups.items(), strict=True):
-            data = self.output.of(self.trials.data[index].mean(axis=0, dtype=float))
+            data = self.trials.data[index].mean(axis=0, dtype=float)
+            for key, is_flat in self.subject.flat.items():  # there a trial recorded nothing
+                if len(recorded := index[~is_flat[index]]):
+                    row = self.layout.keys.index(key)
+                    data[row] = self.trials.data[recorded, row].mean(axis=0)
+            data = self.output.of(data)
             data[~self.output.good] = mean[~self.output.good]
             average = mne.EvokedArray(data, self.output.info, comment=name, nave=len(index))
             average.baseline = self.output.epochs.baseline

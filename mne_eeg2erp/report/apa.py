@@ -104,7 +104,7 @@ def design_statements(design: pd.DataFrame, groups: SubjectsByGroup) -> list[Sta
     statements = []
     for _, full_row in pd.DataFrame(table).iterrows():
         row = full_row.dropna()
-        clause = _pair_clause(row) if "p_holm" in row else _effect_clause(row, design.attrs)
+        clause = _pair_clause(row) if "level_1" in row else _effect_clause(row, design.attrs)
         about = _about_row(row, design, groups)
         if design.attrs.get("equal_var"):
             about += ", with equal variances assumed"
@@ -257,6 +257,8 @@ def statement_of_test(test: EffectTest, groups: SubjectsByGroup) -> Statement:
             f", t({_df_text(test.df)}) = {_rounded(test.t)}, {p_text(test.p_value)}, "
             f"d = {_rounded(test.cohens_d)}"
         )
+    if test.p_holm is not None and test.n_tests > 1:
+        clause += f" (uncorrected; over all {test.n_tests} tests, Holm's {p_text(test.p_holm)})"
     sizes = in_table_units(test.by_type, ["amplitude", "lower", "upper"])
     for row in sizes.dropna(subset="amplitude").itertuples():
         where = test.amplitude_scope

@@ -1,7 +1,6 @@
 """The grand averages that a study draws and saves."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 
 import mne
 import pandas as pd
@@ -14,7 +13,6 @@ from ..analysis.selection.factors import level_label
 from ..analysis.selection.records import Record
 from ..analysis.selection.rules import Needs, select
 from ..analysis.selection.selection import Selection
-from ..analysis.selection.sites import lacking_channels
 from ..analysis.study.estimated import EstimatedStudy
 from ..analysis.study.measures import select_study
 from ..core.notes import Note
@@ -23,9 +21,6 @@ from .apa import SubjectsByGroup
 EVERYBODY = "Everybody"
 
 _MAX_LINES = 12  # in one panel
-_AS_GROUPS_ARE_TESTED = Needs(
-    min_trials=0, names_gaps=False, separate_bins=False, equal_events=False
-)
 _NO_GROUP = "No group"
 
 
@@ -42,23 +37,6 @@ def drawn_groups(study: EstimatedStudy, groups: pd.DataFrame) -> dict[str, list[
     return {group: names for group, names in members.items() if names}
 
 
-def on_like_channels(
-    study: EstimatedStudy, selection: Selection, groups: pd.DataFrame
-) -> Selection:
-    """Select again as a test of groups does, if subjects differ in the channels that were named.
-
-    Each subject's own channels could show a difference of the groups that is not there.
-    """
-    sites = selection.sites
-    lacking = (lacking_channels(entry, sites, sites.names) for entry in selection.subjects)
-    if sites.named and len(groups.columns) and any(lacking):
-        with suppress(ValueError):  # then no test compares them either, and the notes say why
-            return select(
-                study.cohort, selection.component, selection.cells, _AS_GROUPS_ARE_TESTED, groups
-            )
-    return selection
-
-
 def grand_average_files(
     study: EstimatedStudy,
     cells: Sequence[Weights | str],
@@ -66,7 +44,7 @@ def grand_average_files(
     notes: list[Note],
 ) -> dict[str, dict[str, mne.Evoked]]:
     """Return each cell at all channels, in everybody and in each group."""
-    (selection,) = select_study(study, [Component("", None)], cells).values()
+    (selection,) = select_study(study, [Component("", None)], cells, study.group_table).values()
     averages = Averages(selection, study.averages, groups)
     info = common_info(averages)
     in_files = {name.casefold() for name in info["ch_names"]}
@@ -145,4 +123,4 @@ def _select_again(
     of_trials = {name: source for name, source in within.items() if not isinstance(source, dict)}
     cells = factorial_cells(cohort.subjects, of_trials, contrast, by)
     component = Component(record["component"], record["span"], record["sites"])
-    return select(cohort, component, cells, Needs())
+    return select(cohort, component, cells, Needs(is_test=False))

@@ -17,7 +17,7 @@ from ..analysis.study.estimated import EstimatedStudy
 from ..analysis.study.measures import select_study
 from ..core.notes import Note
 from ..data.conditions import contrast_name
-from .averaging import design_averages, drawn_groups, grand_average_files, on_like_channels
+from .averaging import design_averages, drawn_groups, grand_average_files
 
 _MAX_SHOWN = 6  # conditions, and contrasts, in a figure
 
@@ -65,14 +65,13 @@ def make_drawings(
     if tags := [name for name in terms if name not in study.conditions]:
         lines = terms[:_MAX_SHOWN]
         cells += [{tag: 1.0} for tag in tags]
-        selections = select_study(study, request.components, cells)
+        selections = select_study(study, request.components, cells, groups)
 
     grand_averages = []
     subjects = {}
     for selection in selections.values():
-        comparable = on_like_channels(study, selection, groups)
-        averages = Averages(comparable, study.averages, members)
-        for ch_type in comparable.sites.ch_types:
+        averages = Averages(selection, study.averages, members)
+        for ch_type in selection.sites.ch_types:
             grand = averages.grand(ch_type, lines, differences)
             grand_averages.append(grand)
             if grand.site not in subjects:
@@ -105,12 +104,12 @@ def _panels(
 ) -> list[list[Panel]]:
     """Return each subject's estimates at the site of a grand average."""
     subjects = []
-    for subject in study.cohort.subjects:
-        name = subject.name
+    selected = {subject.name: subject for subject in selection.subjects}
+    for name in study.cohort.names:
         evokeds = study.evokeds[name]
         label = f"{name} ({study.groups[name]})" if name in study.groups else name
         shown = {condition: evokeds[condition] for condition in conditions if condition in evokeds}
-        weights = selection.sites.weights(subject, grand.sites)
+        weights = selection.sites.weights(selected[name], grand.sites) if name in selected else {}
         panels = make_panels(label, shown or evokeds, study.averages[name], weights)
         subjects.append(panels[:_MAX_SHOWN])
     return subjects

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 
 from ..analysis.selection.records import Record
-from ..analysis.stats.cautions import several_tests
 from ..analysis.stats.result import EffectTest
 from ..analysis.study.estimated import EstimatedStudy
 from ..core.notes import Note, note_texts
@@ -18,10 +17,7 @@ def gather_notes(
     tests: Mapping[str, EffectTest],
 ) -> dict[str, list[str]]:
     """Return the titles that go with each note. ``tables`` come with what kind each is."""
-    uncorrected = several_tests(len(tests), "several_saved_tests")
-    everywhere = note_texts(
-        [*study.cohort.notes.listed(), *further, *uncorrected, *study.group_notes]
-    )
+    everywhere = note_texts([*study.cohort.notes.listed(), *further, *study.group_notes])
     sources = [source for kind, table in tables for source in _table_notes(kind, table)]
     sources += [(title, test.notes) for title, test in tests.items()]
     sources += [

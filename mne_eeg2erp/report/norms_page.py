@@ -7,7 +7,7 @@ import pandas as pd
 
 from .. import __version__
 from ..analysis.stats.norm_result import NormTest, percentile_text, range_text
-from ..analysis.stats.result import amount_text
+from ..analysis.stats.result import amount_text, with_holm
 from ..core.files import PathLike
 from ..viz.canvas import get_axes, hide_unused
 from .page import open_page
@@ -32,9 +32,7 @@ def save_norms_report(
     for ax, test in zip(grid.flat, tests.values(), strict=False):
         test.plot(axes=ax, show=False)
     hide_unused(grid, len(tests))
-    findings = [repr(test) for test in tests.values()]
-    if len(tests) > 1:
-        findings.append("The p-values are not corrected for one another.")
+    findings = [repr(test) for test in with_holm(tests).values()]
     methods = [f"{name}. {test.methods}" for name, test in tests.items()]
     with open_page(fname, f"{subject} against norms", overwrite=True) as page:
         page.add_text("Amplitudes", "summary", *_amplitudes(tests))

@@ -58,6 +58,11 @@ def methods_paragraphs(
     sentences += _measured(analyses)
     sentences += _by_component(analyses)
     sources = [SOFTWARE, *(key for analysis in tested for key in analysis.record["sources"])]
+    if len(tests) > 1:
+        sentences.append(
+            f"The {len(tests)} tests also have p-values corrected by Holm's (1979) method."
+        )
+        sources.append("holm1979")
     if tested:
         sentences.append(
             f"The significance level was {bounded(LEVEL)}, and no correction for multiple tests "

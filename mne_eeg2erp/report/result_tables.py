@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.measures.grand import Curve, DesignAverages, GrandAverages, Waves
-from ..analysis.stats.result import EffectTest
+from ..analysis.stats.result import EffectTest, holm
 from ..core.words import milliseconds
 from ..viz.effect_plots import effect_curves
 from .results_folder import in_table_units, is_follow_up
@@ -86,7 +86,10 @@ def _design_table(designs: Designs) -> pd.DataFrame:
         _plain(design).drop(columns="evidence", errors="ignore").assign(design=label)
         for label, design in designs
     ]
-    return _joined(tables, ["estimate", "lower", "upper"])
+    table = _joined(tables, ["estimate", "lower", "upper"])
+    if len(table) and not is_follow_up(table):
+        table["p_holm"] = holm(table["p_value"].to_numpy(float))
+    return table
 
 
 def _recorded(design: pd.DataFrame, key: str) -> pd.DataFrame:
@@ -154,6 +157,7 @@ def _test_table(tests: Mapping[str, EffectTest], sentences: Mapping[str, str]) -
                     "window_stop": stop,
                     "ch_type": sizes["ch_type"],
                     "sentence": sentences[title],
+                    "p_holm": test.p_holm,
                 }
             )
     return pd.DataFrame(rows)

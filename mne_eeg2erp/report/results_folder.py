@@ -45,7 +45,7 @@ _KEPT = "kept"
 
 def is_follow_up(design: pd.DataFrame) -> bool:
     """Tell a table of ``compare_levels`` from one of ``analyze_design``."""
-    return "p_holm" in design
+    return "level_1" in design
 
 
 def file_names(subjects: list[str]) -> dict[str, str]:

@@ -11,6 +11,7 @@ import pandas as pd
 from ..analysis.measures.estimates import Measuring
 from ..analysis.measures.grand import GrandAverages
 from ..analysis.measures.reliability import Splitting
+from ..analysis.selection.cells import Weights
 from ..analysis.selection.factors import personal_columns
 from ..analysis.selection.selection import NoMean, Selection
 from ..analysis.study.estimated import EstimatedStudy
@@ -78,10 +79,11 @@ def _compute(study: EstimatedStudy, request: Request) -> _Results:
     have_attrs = all("selections" in design.attrs for design in request.designs)
     notes = [] if have_attrs else [Note("design_without_attrs")]
     designs = _labelled([design for design in request.designs if len(design)])
-    selections = select_study(study, request.components, [*study.conditions, *request.contrasts])
+    group_table = _groups_for_report(study, request.designs)
+    cells: list[Weights | str] = [*study.conditions, *request.contrasts]
+    selections = select_study(study, request.components, cells, group_table)
     measuring = Measuring(_LEVEL, _N_DRAWS, as_generator(0), plain=True)
     measures = measure_study(study, selections, measuring, request.equate)
-    group_table = _groups_for_report(study, request.designs)
     reliability = _reliability(study, request, selections, group_table, notes)
     notes += foreign_results(study, measures, designs, request.tests)
     announce(notes)

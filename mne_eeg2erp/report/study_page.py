@@ -21,7 +21,7 @@ from .results_folder import FIGURES, PAPER, REPORT, is_follow_up
 
 _SUBJECTS_PER_FIGURE = 24
 _MAX_COLUMNS = 4  # of subjects
-_UNCORRECTED = "The rows are not corrected for one another."
+_UNCORRECTED = "The rows are not corrected for one another here; design.csv has Holm's p."
 _UNDONE = "Planned, and missing from the results"
 _HOLM = "Holm's p is corrected for the rows of this table. The intervals are not."
 _PLAIN = "Means of plain averages ± their standard error across subjects. Nothing is shrunk."
@@ -128,8 +128,6 @@ def _titled(component: str, title: str) -> str:
 
 def _add_summary(page: Page, report: StudyReport) -> None:
     results = [f"{title}. {test!r}{_strongest(test)}" for title, test in report.tests.items()]
-    if len(results) > 1:
-        results.append("Each p-value stands alone, and is not corrected for the others.")
     page.add_text("Summary", "summary", report.summary, *results)
     if report.notes:
         rows = [(text, "; ".join(titles)) for text, titles in report.notes.items()]

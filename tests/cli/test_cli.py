@@ -252,7 +252,7 @@ def test_plan(run, plan, tmp_path):
     status, out, err = run("study --plan plan.toml --out out --quiet")
     assert status == 0
     assert "stimulus:arm" in out
-    assert "4 tests are not corrected" in err
+    assert out.count("Corrected for 4 tests") == 4
     assert (tmp_path / "out/plan.toml").read_bytes() == plan.read_bytes()
     sheets = pd.read_excel("out/tables.xlsx", None)
     for name in ("measures", "tests", "design", "reliability"):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_close, from_array, warns
+from helpers import assert_close, from_array, kinds, warns
 from untidy import said
 
 import mne_eeg2erp as erp
@@ -98,7 +98,7 @@ def test_a_trial_under_two_names_is_one_trial(is_surveyed):
     if is_surveyed:
         subject.parts[0].survey()
     assert subject.originals.tolist() == [0, 1, 2, 1, 4]
-    assert subject.once(np.arange(5)).tolist() == [0, 1, 2, 4]
+    assert subject.counted(np.arange(5)).tolist() == [0, 1, 2, 4]
     assert subject.share_trials(list(subject.groups().values()))
 
 
@@ -136,11 +136,11 @@ def test_the_folds_of_a_study_keep_its_window(train):
 
 
 @pytest.mark.slow
-def test_a_measure_warns_again_of_repeated_trials(train):
-    with warns("trials_repeated", "sub-01"):
+def test_a_study_counts_repeated_trials_once(train):
+    with warns("trials_repeated", count=24):
         study = erp.estimate_study([train[0], *train[:2]], erp.MeanEstimator())
-    with warns("trials_repeated"):
-        study.reliability((0.3, 0.5), "Pz")
+    assert study.evokeds["sub-01"]["target"].nave == 12
+    assert "trials_repeated" in kinds(study.reliability((0.3, 0.5), "Pz"))
 
 
 def test_every_pair_of_twins_is_found_once(train):

@@ -113,7 +113,8 @@ def test_the_text_states_what_was_tested(done):
     lower, upper = test.confidence_interval()
     assert re.search(
         rf"a minus b differed significantly from zero, t\(9\) = {test.statistic:.2f}, p < .001, "
-        rf"d = \S+; it was {effects[INCLUDED].mean():.2f} µV, 95% CI \[{lower:.2f}, {upper:.2f}\]",
+        rf"d = \S+ \(uncorrected[^)]*\); "
+        rf"it was {effects[INCLUDED].mean():.2f} µV, 95% CI \[{lower:.2f}, {upper:.2f}\]",
         text,
     )
     row = pd.read_csv(out / "design.csv").set_index("effect").loc["kind:score"]

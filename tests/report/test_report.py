@@ -118,7 +118,7 @@ def test_a_contrast_is_tested_in_the_components_that_its_epochs_hold(tmp_path):
     assert "P3 is not tested in c - d" in report_text(tmp_path / "out")
 
 
-def test_sessions_that_are_pooled_or_cut_off():
+def test_sessions_that_are_pooled():
     rng = np.random.default_rng(0)
 
     def side(group, sessions):
@@ -131,10 +131,8 @@ def test_sessions_that_are_pooled_or_cut_off():
     sides = [side("x", ["pre", "post"]), side("y", ["pre"])]
     with said() as warnings:
         compare_groups(*sides, window=P3)
-        estimate_study(sides[0], MeanEstimator(), n_trials=3)
-    assert kinds(warnings) == ["column_pooled", "share_differs", "first_trials_lack_level"]
+    assert kinds(warnings) == ["column_pooled", "share_differs"]
     assert {note.values["column"] for note in warnings} == {"session"}
-    assert warnings[2].subjects["x0"] == ["post"]
     assert "pooled" not in analyze_design(sides[0], P3, within=["session"]).attrs["methods"]
 
 

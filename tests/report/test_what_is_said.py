@@ -3,6 +3,7 @@
 import re
 
 import mne
+import pandas as pd
 import pytest
 from helpers import allow_unusual, kinds, small_study, warns
 from untidy import report_text, said
@@ -132,19 +133,18 @@ def test_a_file_that_cannot_be_read_is_not_counted_as_a_subject(
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("components", "n_notes"), [([P3], 0), ([P3, N1], 1)])
-def test_a_saved_study_says_that_its_tests_are_not_corrected(
-    components, n_notes, subjects, tmp_path
-):
+@pytest.mark.parametrize(("components", "n_notes"), [([P3], 0), ([P3, N1], 2)])
+def test_a_saved_study_corrects_its_tests(components, n_notes, subjects, tmp_path):
     tests = [
         erp.compare_conditions(subjects[:3], PAIR, window=component, statistic="mean")
         for component in components
     ]
     study = erp.estimate_study(subjects[:3], erp.MeanEstimator())
     study.save(tmp_path, window=components, tests=tests)
-    for file in ("paper.txt", "report.html"):
-        text = (tmp_path / file).read_text("utf-8")
-        assert text.count("each p-value with 0.025 (Bonferroni)") == n_notes
+    table = pd.read_csv(tmp_path / "tests.csv")
+    assert table["p_holm"].min() == pytest.approx(len(tests) * table["p_value"].min())
+    text = (tmp_path / "paper.txt").read_text("utf-8")
+    assert text.count("over all 2 tests, Holm's p") == n_notes
 
 
 @pytest.mark.slow

@@ -1,7 +1,7 @@
 """Amplitudes and latencies of an ERP, with intervals from joint draws."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -51,14 +51,22 @@ from .waveforms import (
 _BLOCK = 16  # draws that stay in the CPU's cache
 _TINY_VARIANCE = 1e-100  # keeps the degrees of freedom of noiseless trials finite, in any unit
 
+_Chosen = Sequence[tuple[Selection, SelectedSubject]]  # one subject, in each selection
+
 
 def select_measures(
-    cohort: Cohort, components: Sequence[Component], contrasts: Sequence[Weights | str], by: By
+    cohort: Cohort,
+    components: Sequence[Component],
+    contrasts: Sequence[Weights | str],
+    by: By,
+    groups: pd.DataFrame | None = None,
 ) -> dict[str, Selection]:
     """Select each component for a table, in which subjects have rows for what they have."""
     cells = listed_cells(Conditions(cohort.subjects, by), contrasts)
-    needs = Needs(min_trials=0, separate_bins=False)
-    return {component.name: select(cohort, component, cells, needs) for component in components}
+    needs = Needs(min_trials=0, separate_bins=False, averaged=False, is_test=False)
+    return {
+        component.name: select(cohort, component, cells, needs, groups) for component in components
+    }
 
 
 def measured_components(window: WindowLike, channels: ChannelsLike, mode: str) -> list[Component]:
@@ -141,9 +149,16 @@ class Measuring:
         check_count("n_draws", self.n_draws, minimum=20)
 
     def tables(
-        self, prediction: Prediction, chosen: Sequence[tuple[Selection, SelectedSubject]]
+        self, predict: Callable[[Subject], list[Prediction]], chosen: _Chosen
     ) -> Iterator[pd.DataFrame]:
         """Yield one subject's measures, for each component and cell."""
+        # Components that have the same flat trials, which is usually none, share a prediction.
+        for flat_trials in dict.fromkeys(subject.flat_trials for _, subject in chosen):
+            alike = [pair for pair in chosen if pair[1].flat_trials == flat_trials]
+            for prediction in predict(alike[0][1].intact()):
+                yield from self._of_prediction(prediction, alike)
+
+    def _of_prediction(self, prediction: Prediction, chosen: _Chosen) -> Iterator[pd.DataFrame]:
         views = []
         for selection, subject in chosen:
             if view := _MeasuredView.of(prediction, selection, subject):
@@ -241,7 +256,7 @@ class Measuring:
             "average_at_edge": at_edge(average, view.times),
             "n_trials": np.full(average.shape, conditions.fewest_trials),
         }
-        if self.equated is not None:
+        if self.equated and {len(trials) for trials in conditions.trials} != {self.equated}:
             columns["average"] = equated_measures(
                 conditions, self.equated, view.times, polarity, self.n_draws, self.rng
             )
@@ -327,8 +342,8 @@ def measure_erp(
     """Measure one subject's ERPs, with intervals.
 
     The measures are the mean amplitude, the peak amplitude and latency, the 50 % area latency,
-    and the onset latency (the window's first sample at half the peak). With a polarity, the peak
-    is the largest local one.
+    and the onset latency (when the wave first reaches half the peak). The last two lie between
+    samples. With a polarity, the peak is the largest local one that reaches the window's mean.
 
     Parameters
     ----------
@@ -393,11 +408,18 @@ def measure_erp(
     with each_warning_once(), one_thread():
         prediction = estimator.estimate(epochs, by is None, by=by)
         cohort = Cohort([prediction.subject])
+
+        def predict(subject: Subject) -> list[Prediction]:
+            subject = subject.each_once(by)
+            if subject.n_trials == len(prediction.trials):
+                return [prediction]
+            return [estimator.estimate(subject, by is None, by=by)]
+
         contrasts: list[Weights | str] = list(prediction.groups)
         if contrast is not None:
             contrasts = [contrast_weights(contrast)]
         selections = select_measures(cohort, components, contrasts, by)
         chosen = [(selection, selection.subjects[0]) for selection in selections.values()]
-        table = pd.concat(measuring.tables(prediction, chosen), ignore_index=True)
+        table = pd.concat(measuring.tables(predict, chosen), ignore_index=True)
         gaps = empty_values(table, ["value"])
         return with_records(table, selections, averaged=False, further=gaps)

@@ -113,13 +113,18 @@ def equated_measures(
     n_draws: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Return the mean measures of random subsets of ``count`` trials of each condition."""
+    """Return the mean measures of random subsets of ``count`` trials of each condition.
+
+    With fewer trials than that, there is only the mean amplitude.
+    """
     shares = []
     for trials in conditions.trials:
         is_among_first = np.arange(len(trials)) < count
         is_chosen = rng.permuted(np.tile(is_among_first, (n_draws, 1)), axis=1)
-        shares.append(is_chosen / min(count, len(trials)))
+        shares.append(is_chosen / count)
     drawn = np.ma.masked_invalid(conditions.drawn_measures(shares, times, mode))
     measured = np.ma.filled(drawn.mean(axis=0), np.nan)
+    if conditions.fewest_trials < count:
+        measured[:] = np.nan
     measured[:, MEAN_AMPLITUDE] = conditions.average.mean(axis=1)  # which no count biases
     return measured

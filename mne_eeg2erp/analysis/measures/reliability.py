@@ -32,7 +32,7 @@ _NEEDS = Needs(
     counts_unused=False,
     separate_bins=False,
     min_group=_MIN_SUBJECTS,
-    equal_events=False,
+    is_test=False,
 )
 _FIGURES = ("n_trials", "reliability", "lower", "upper", "trials_needed")
 

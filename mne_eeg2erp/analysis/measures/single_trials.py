@@ -9,12 +9,13 @@ from ...io.readers.gathering import SubjectsLike, gather_usable
 from ..selection.bins import Conditions
 from ..selection.cells import listed_cells
 from ..selection.components import ChannelsLike, WindowLike, as_components, component_columns
+from ..selection.factors import personal_columns
 from ..selection.records import with_records
 from ..selection.rules import Needs, select
 from ..selection.selected import SelectedSubject
 from ..selection.selection import Selection
 
-_EVERY_TRIAL = Needs(min_trials=0, names_gaps=False, separate_bins=False)
+_EVERY_TRIAL = Needs(min_trials=0, names_gaps=False, separate_bins=False, is_test=False)
 
 
 @fill_doc
@@ -28,8 +29,9 @@ def measure_trials(
     %(subjects)s
         One subject's Epochs will do too.
     components : Component | list of Component | tuple of float
-        What is measured, or a (start, stop) in seconds. The amplitude is the mean of a subject's
-        own good channels in it, which must be of one type.
+        What is measured, or a (start, stop) in seconds. The amplitude is the mean of its
+        channels, which must be of one type. If the metadata describe subjects, as a group or an
+        age does, everybody has the same channels; else each has their own good ones.
     channels : str | list of str | dict | None
         The channels that go with a (start, stop).
 
@@ -58,8 +60,11 @@ def measure_trials(
     cohort = gather_usable(subjects)
     events = Conditions(cohort.subjects)
     cells = listed_cells(events, events.names)
+    # With a column that describes subjects, such as a group, a model would compare them.
+    is_compared = (personal_columns(cohort.subjects).nunique() > 1).any()
+    between = pd.DataFrame(index=cohort.names) if is_compared else None
     selections = {
-        component.name: select(cohort, component, cells, _EVERY_TRIAL)
+        component.name: select(cohort, component, cells, _EVERY_TRIAL, between)
         for component in as_components(components, channels)
     }
     tables = [table for selection in selections.values() for table in _subject_tables(selection)]

@@ -23,6 +23,7 @@ def _measure(waves: np.ndarray, times: np.ndarray, sign: int) -> np.ndarray:
     """Measure each row. A whole study's draws are too many for array operations."""
     measured = np.full((len(waves), len(MEASURES)), np.nan)
     n_times = waves.shape[1]
+    step = (times[-1] - times[0]) / max(n_times - 1, 1)
     signed = np.zeros((n_times, _LANES), waves.dtype)  # turned so that the polarity is positive
     for start in range(0, len(waves), _LANES):
         rows = waves[start : start + _LANES]
@@ -41,9 +42,9 @@ def _measure(waves: np.ndarray, times: np.ndarray, sign: int) -> np.ndarray:
             if is_local[lane] or height[lane] > 0:
                 measured[row, PEAK_LATENCY] = times[peaks[lane]]
             if area[lane] > 0:
-                measured[row, AREA_LATENCY] = times[middle[lane]]
+                measured[row, AREA_LATENCY] = times[0] + step * middle[lane]
             if height[lane] > 0:
-                measured[row, ONSET_LATENCY] = times[onset[lane]]
+                measured[row, ONSET_LATENCY] = times[0] + step * onset[lane]
     return measured
 
 
@@ -55,6 +56,7 @@ def _peaks(signed: np.ndarray, prefer_local: bool) -> tuple[np.ndarray, ...]:
     """
     last = len(signed) - 1
     top = signed[0].copy()
+    total = signed[0].copy()
     top_at = np.zeros(_LANES, np.int32)
     area = np.zeros(_LANES, signed.dtype)
     local_top = np.full(_LANES, -np.inf, signed.dtype)
@@ -66,6 +68,7 @@ def _peaks(signed: np.ndarray, prefer_local: bool) -> tuple[np.ndarray, ...]:
         after = signed[min(sample + 1, last)]
         for lane in range(_LANES):
             area[lane] += max(before[lane], zero) + max(here[lane], zero)
+            total[lane] += here[lane]
             top_at[lane] = sample if here[lane] > top[lane] else top_at[lane]
             top[lane] = max(top[lane], here[lane])
         if prefer_local and sample < last:
@@ -74,7 +77,7 @@ def _peaks(signed: np.ndarray, prefer_local: bool) -> tuple[np.ndarray, ...]:
                 is_higher = is_peak & (here[lane] > local_top[lane])
                 local_top_at[lane] = sample if is_higher else local_top_at[lane]
                 local_top[lane] = here[lane] if is_higher else local_top[lane]
-    is_local = local_top_at > 0
+    is_local = local_top * len(signed) >= total  # below the mean, it is a ripple on a slope
     peaks = np.where(is_local, local_top_at, top_at)
     height = np.where(is_local, local_top, top)
     return peaks, is_local, height, area
@@ -82,23 +85,38 @@ def _peaks(signed: np.ndarray, prefer_local: bool) -> tuple[np.ndarray, ...]:
 
 @compiled
 def _crossings(signed: np.ndarray, height: np.ndarray, area: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return the first sample at which each column has reached an area, and a height.
+    """Return after how many steps, whole or not, each column has reached an area, and a height.
 
-    Each is found by counting the samples that fall short, which needs no branch.
+    The last sample that falls short is found without a branch, and a line leads on from there.
     """
-    middle = np.ones(_LANES, np.int32)
-    onset = np.zeros(_LANES, np.int32)
+    before_middle = np.zeros(_LANES, np.int32)
+    before_onset = np.zeros(_LANES, np.int32)
     area_so_far = np.zeros(_LANES, signed.dtype)
+    area_before_middle = np.zeros(_LANES, signed.dtype)
     top_so_far = signed[0].copy()
     zero = area_so_far[0]  # in the waveforms' own precision
-    for sample in range(1, len(signed)):
+    for sample in range(1, len(signed) - 1):
         before = signed[sample - 1]
         here = signed[sample]
         for lane in range(_LANES):
             area_so_far[lane] += max(before[lane], zero) + max(here[lane], zero)
-            middle[lane] += area_so_far[lane] < area[lane]
-            onset[lane] += top_so_far[lane] < height[lane]
+            is_short = area_so_far[lane] < area[lane]
+            before_middle[lane] += is_short
+            area_before_middle[lane] = area_so_far[lane] if is_short else area_before_middle[lane]
             top_so_far[lane] = max(top_so_far[lane], here[lane])
+            before_onset[lane] += top_so_far[lane] < height[lane]
+
+    middle = np.zeros(_LANES)
+    onset = np.zeros(_LANES)
+    for lane in range(_LANES):
+        if area[lane] > 0:
+            last = before_middle[lane]
+            next_area = max(signed[last, lane], zero) + max(signed[last + 1, lane], zero)
+            middle[lane] = last + (area[lane] - area_before_middle[lane]) / next_area
+        if max(signed[0, lane], zero) < height[lane]:
+            last = before_onset[lane]
+            rise = signed[last + 1, lane] - signed[last, lane]
+            onset[lane] = last + (height[lane] - signed[last, lane]) / rise
     return middle, onset
 
 
@@ -106,8 +124,8 @@ def measure_array(waveforms: np.ndarray, times: np.ndarray, mode: str) -> np.nda
     """Turn (..., n_times) into (..., n_measures).
 
     With a polarity, the peak is the largest local one, as in ERPLAB, on either side of zero; if
-    there is none, it is the window's extreme. Area and onset are as in ``mne.stats.erp``, and
-    NaN without anything of that polarity.
+    none reaches the window's mean, it is the window's extreme. The latencies of area and onset
+    lie between samples, and are NaN without anything of that polarity.
     """
     rows = np.ascontiguousarray(waveforms.reshape(-1, waveforms.shape[-1]))
     measured = _measure(rows, np.array(times, float), SIGNS[mode])

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...core.notes import Note, Notes
 from ...core.words import plural
-from ...data.cautions import APART, mixes, was_joined
+from ...data.cautions import mixes, was_joined
 from ...data.conditions import has_tags
 from ...data.settings import Columns
-from ...data.subject import Subject
+from ...data.subject import APART, Subject
 from .cells import Cells
 from .factors import is_missing
 from .selected import SelectedSubject
@@ -136,7 +136,7 @@ def _outside_levels(
 def _has_copies(subject: SelectedSubject, cells: Cells) -> bool:
     """Tell whether a bin met one of a subject's trials under several event names."""
     return any(
-        len(bin_.candidates(subject)) > len(trials)
+        len(np.setdiff1d(bin_.candidates(subject), subject.flat_trials)) > len(trials)
         for bin_, trials in zip(cells.bins, subject.bins, strict=True)
         if bin_.may_pool and len(trials)
     )

@@ -74,15 +74,16 @@ class Bin(NamedTuple):
 
     def trials(self, subject: Subject) -> np.ndarray:
         """Return a subject's trials, each once."""
-        return subject.once(self.candidates(subject))
+        return subject.counted(self.candidates(subject))
 
     def shares(self, subject: Subject) -> dict[str, float]:
         """Return each condition's share of a subject's trials, in a bin of one criterion."""
         (criterion,) = self.criteria
         groups = subject.groups(criterion.columns)
-        counts = {value: len(groups[value]) for value in criterion.values if value in groups}
+        values = [value for value in criterion.values if value in groups]
+        counts = {value: len(subject.counted(groups[value])) for value in values}
         total = sum(counts.values())
-        return {value: count / total for value, count in counts.items()}
+        return {value: count / total for value, count in counts.items() if count}
 
 
 def as_columns(by: By) -> Columns:

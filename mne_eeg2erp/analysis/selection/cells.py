@@ -16,7 +16,7 @@ from ...data.conditions import contrast_name, spread_weights
 from ...data.settings import By, Columns, value_name
 from ...data.subject import Subject
 from .bins import ALL_TRIALS, EVENTS, Bin, Conditions, Criterion
-from .factors import column_levels, is_missing, refuse_measurement
+from .factors import column_levels, declared_levels, is_missing, refuse_measurement
 from .site_factors import SiteLevels, site_levels
 
 Weights: TypeAlias = Mapping[str, float]
@@ -179,6 +179,9 @@ def factorial_cells(
     events = Conditions(subjects)
     notes = Notes()
     factors = {name: _levels(subjects, name, source, events) for name, source in sources.items()}
+    for name, source in sources.items():
+        if isinstance(source, list) and not all(map(events.meant, source)):
+            sources[name] = name  # its levels are those of a column
     by_values = None if by is None else Conditions(subjects, by)
     weights = contrast or {_NO_TERM: 1.0}
     site_factors = {name: source for name, source in sources.items() if isinstance(source, dict)}
@@ -269,10 +272,12 @@ def _levels(
         return list(source)
     if not isinstance(source, str):
         if missing := [tag for tag in source if not events.meant(tag)]:
+            if any(subject.has_columns(name) for subject in subjects):
+                return declared_levels(name, source, Conditions(subjects, name).names)
             raise ValueError(
                 f"No event name has {missing} of the factor {name!r}. Choose from {events.names}. "
-                "For a metadata column, give its name in place of the list. For a factor of "
-                "sites, give each level its channels."
+                "For a metadata column, give its name in place of the list, or name the factor "
+                "after it. For a factor of sites, give each level its channels."
             )
         if not source or len(set(source)) < len(source):
             raise ValueError(f"The factor {name!r} needs different levels, got {source}.")

@@ -4,15 +4,19 @@ A mean over other channels is another quantity. Where that goes with a group or 
 would pass for an effect.
 """
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
 from ...core.notes import Note, Notes
+from ...core.words import some_text
+from ...data.alike import reference_text, references
 from ...data.cautions import repeated_trials
 from ...data.cohort import Cohort
 from ...data.geometry import head_movements
+from ...data.preprocessing import CUSTOM, Reference
 from ...data.subject import Subject
-from .factors import strata_of
 from .selected import SelectedSubject
 from .sites import Sites, lacking_channels
 
@@ -53,7 +57,7 @@ def leaves_enough(is_kept: np.ndarray, strata: np.ndarray, fewest: int) -> bool:
 def equalize_sites(
     subjects: list[SelectedSubject],
     sites: Sites,
-    between: pd.DataFrame,
+    strata: np.ndarray,
     averaged: bool,
     fewest: int,
     notes: Notes,
@@ -63,9 +67,6 @@ def equalize_sites(
     Whoever lacks one is left out. Where that would cost too many, or where the user chose no
     channels, the channel is given up instead.
     """
-    strata = strata_of(between.loc[[subject.name for subject in subjects]])
-    if sites.named and not averaged:
-        _drop_sites_that_a_group_lacks(subjects, sites, strata, notes)
     n_channels = len({key for keys in sites.channels.values() for key in keys})
     given_up, personal_sites = _give_up_channels(subjects, sites, strata, averaged, fewest, notes)
     if given_up:
@@ -141,7 +142,7 @@ def _keep_subjects_with_all(
     return staying
 
 
-def _drop_sites_that_a_group_lacks(
+def drop_sites_that_a_group_lacks(
     subjects: list[SelectedSubject], sites: Sites, strata: np.ndarray, notes: Notes
 ) -> None:
     """Keep the sites that somebody in every group has, unless there is none."""
@@ -168,16 +169,57 @@ def _personal_regions(names: list[str], sites: Sites, notes: Notes) -> list[str]
     return names
 
 
-def note_recordings(
-    cohort: Cohort, subjects: list[SelectedSubject], across_bins: bool, notes: Notes
-) -> None:
-    """Note copies, and differences of preprocessing within each bin or ``across_bins``."""
-    names = {subject.name for subject in subjects}
-    if len(names) > 1 and (pairs := [pair for pair in cohort.twins if set(pair) <= names]):
-        places = [f"in {one} and in {other}" for one, other in pairs]
-        notes.add("twins", [name for pair in pairs for name in pair], pairs=places)
+def without_copies(
+    subjects: list[Subject], cohort: Cohort, between: pd.DataFrame | None, notes: Notes
+) -> list[Subject]:
+    """Of subjects with the same trials, keep the one who has most."""
+    staying = {subject.name: subject for subject in subjects}
+    for pair in cohort.twins:
+        if not set(pair) <= staying.keys():
+            continue
+        if between is not None and (between.loc[list(pair)].nunique(dropna=False) > 1).any():
+            raise ValueError(
+                f"The same trials are in {pair[0]} and in {pair[1]}, who are compared with each "
+                "other. Pass each subject once."
+            )
+        kept, copy = sorted(pair, key=lambda name: -staying[name].n_trials)
+        notes.leave_out(staying.pop(copy).name, "is_a_copy", kept)
+    return list(staying.values())
+
+
+def refuse_other_references(subjects: list[SelectedSubject], strata: np.ndarray | None) -> None:
+    """Refuse EEG under several references: in ``strata`` that are compared, or in one subject."""
+    used = [subject.with_parts(subject.parts_with(subject.trials)) for subject in subjects]
+    found = references(used)
+    if len(set(found.values())) < 2:
+        return
+    # A flat channel may be dead, so it is the reference only if most of a group have it.
+    of_subjects = pd.Series([found.get(subject.parts[0]) for subject in used])
+    common = {
+        reference
+        for _, group in of_subjects.groupby(np.zeros(len(used)) if strata is None else strata)
+        for reference, count in Counter(group).items()
+        if count > max(len(group) / 2, 2)
+    }
+    for members in [[subject] for subject in used] if strata is None else [used]:
+        names: dict[Reference, list[str]] = {}
+        for subject in members:
+            for part in filter(found.__contains__, subject.parts):
+                may_be_dead = set(found[part]) <= part.dead and found[part] not in common
+                names.setdefault(CUSTOM if may_be_dead else found[part], []).append(subject.name)
+        if len(names) > 1:
+            listed = [f"{reference_text(one)} in {some_text(names[one])}" for one in names]
+            raise ValueError(
+                f"The EEG references differ, which would pass for an effect: {'; '.join(listed)}. "
+                "Give all the same one, as with epochs.set_eeg_reference('average'). If they have "
+                "it already, say so with epochs.set_eeg_reference([]), and mark flat channels bad."
+            )
+
+
+def note_recordings(subjects: list[SelectedSubject], across_bins: bool, notes: Notes) -> None:
+    """Note repeats, and differences of preprocessing within each bin or ``across_bins``."""
     for subject in subjects:
-        notes.keep(*repeated_trials(subject))
+        notes.keep(*repeated_trials(subject.intact()))
     _note_preprocessing(subjects, across_bins, notes)
     for subject in subjects:
         infos = [part.epochs.info for part, _ in subject.used_parts()]

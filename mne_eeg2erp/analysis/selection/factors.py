@@ -4,14 +4,16 @@ A table of them has a row for each subject, by name. A factor is a categorical c
 categories are its levels in order, and a covariate is a column of floats.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Real
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from ...core.notes import Notes
+from ...core.words import some_text
 from ...data.epochs import SUBJECT_COLUMN
 from ...data.settings import value_name
 from ...data.subject import Subject
@@ -24,7 +26,12 @@ _MAX_CODES = 8  # more whole numbers than these are hardly the codes of groups
 # In robust deviations from the median: any value, and one that often stands for "missing".
 _WILD = 6.0
 _WILD_CODE = 3.0
-_MISSING_CODES = (-9, -1, 77, 88, 99, -99, 777, 888, 999, -999, 9999, -9999)
+_MISSING_CODES = (99, 777, 888, 997, 998, 999, 9997, 9998, 9999, 99999)
+_NEGATIVE_CODES = (-1, -9, -77, -88, -99, -999, -9999)
+_SLOPE = "slope"
+
+# Metadata columns. A dict gives each its levels in order, or "slope".
+BetweenLike: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[object] | None] | None
 
 
 def is_missing(value: object) -> bool:
@@ -117,40 +124,89 @@ def column_levels(subjects: Sequence[Subject], column: str, present: Iterable[st
 
 
 def between_table(
-    subjects: Sequence[Subject], between: str | Sequence[str] | None, groups: Collection[str] = ()
+    subjects: Sequence[Subject], between: BetweenLike, groups: Collection[str] = ()
 ) -> pd.DataFrame:
     """Return the table of some metadata columns. Those in ``groups`` are factors in any case."""
     table = pd.DataFrame(index=[subject.name for subject in subjects])
-    columns = [between] if isinstance(between, str) else between
-    for column in columns or ():
-        table[column] = _between_column(subjects, column, is_factor=column in groups)
+    columns = [between] if isinstance(between, str) else between or ()
+    declared = dict(columns) if isinstance(columns, Mapping) else dict.fromkeys(columns)
+    for column, kind in declared.items():
+        values = [subject_value(subject, column) for subject in subjects]
+        known = [value for value in values if value is not None]
+        if not known:
+            subjects[0].column(column, "between")  # raises if there is no such column
+            raise ValueError(f"The column {column!r} is empty. Fill it in.")
+        is_numeric = all(isinstance(one, Real) and not isinstance(one, bool) for one in known)
+        is_factor = column in groups or bool(_categories(subjects, column))
+        is_slope = not is_factor if kind is None else isinstance(kind, str) and kind == _SLOPE
+        if is_numeric and is_slope:
+            table[column] = pd.Series(values, table.index, float).replace(
+                [np.inf, -np.inf], np.nan
+            )
+            if kind is None:
+                _refuse_codes(table[column].dropna())
+        else:
+            levels = _between_levels(subjects, column, list(map(value_name, known)), kind)
+            names = [value_name(value) if value is not None else None for value in values]
+            table[column] = pd.Categorical(
+                [name if name in levels else None for name in names], levels
+            )
     return table
 
 
-def _between_column(
-    subjects: Sequence[Subject], column: str, is_factor: bool
-) -> np.ndarray | pd.Categorical:
-    """Return each subject's value: floats for a covariate, and categories for a factor."""
-    values = [subject_value(subject, column) for subject in subjects]
-    known_values = [value for value in values if value is not None]
-    if not known_values:
-        subjects[0].column(column, "between")  # raises if there is no such column
-        raise ValueError(f"The column {column!r} is empty. Fill it in.")
-    is_numeric = all(
-        isinstance(value, Real) and not isinstance(value, bool) for value in known_values
-    )
-    if is_numeric and not is_factor and not _categories(subjects, column):
-        numbers = np.array(values, float)
-        return np.where(np.isfinite(numbers), numbers, np.nan)
-    levels = column_levels(subjects, column, map(value_name, known_values))
-    refuse_measurement(
-        levels,
-        len(subjects),
-        f"stored as text or categories in {column!r}, which would each be a group. Make "
-        "them plain numbers for a slope.",
-    )
-    names = [None if value is None else value_name(value) for value in values]
-    return pd.Categorical(names, levels)
+def _between_levels(
+    subjects: Sequence[Subject], column: str, present: list[str], declared: object
+) -> list[str]:
+    """Return a factor's levels: as they were declared, or else in their usual order."""
+    levels = column_levels(subjects, column, present)
+    if declared is None:
+        refuse_measurement(
+            levels,
+            len(subjects),
+            f"stored as text or categories in {column!r}, which would each be a group. Make "
+            "them plain numbers for a slope.",
+        )
+        return levels
+    return declared_levels(column, np.atleast_1d(np.array(declared, object)), levels)
+
+
+def declared_levels(column: str, declared: Iterable[object], present: list[str]) -> list[str]:
+    """Check a user's list of a column's levels."""
+    levels = list(map(value_name, declared))
+    if not levels or len(set(levels)) < len(levels) or not set(levels) <= set(present):
+        raise ValueError(
+            f"The column {column!r} has the values {some_text(present)}, and no levels {levels}. "
+            "List some of those, each once. A slope needs numbers alone."
+        )
+    return levels
+
+
+def _refuse_codes(values: pd.Series) -> None:
+    """Refuse to fit a slope to what may be the codes of groups, or of a missing value."""
+    column = values.name
+    as_slope = f'For a slope on these very values, pass between={{"{column}": "slope"}}.'
+    distinct = np.unique(values)
+    are_few = 2 < len(distinct) <= min(_MAX_CODES, len(values) / 2)  # two give the groups' test
+    if are_few and (distinct == distinct.round()).all():
+        are_like_ages = 1 < distinct[0] and distinct[-1] < 100 and np.diff(distinct).max() == 1
+        if distinct[0] <= 1 or (len(distinct) <= _FEW_LEVELS and not are_like_ages):
+            codes = distinct.astype(int).tolist()
+            raise ValueError(
+                f"{column!r} holds only the whole numbers {codes}, which may be the codes of "
+                f'groups. For groups, pass between={{"{column}": {codes}}}. {as_slope} In a plan, '
+                "write = for the colon."
+            )
+    is_code = values.isin([*_MISSING_CODES, *_NEGATIVE_CODES])
+    ordinary = values[~is_code]
+    if len(ordinary) >= MIN_GROUP:
+        is_impossible = (values < 0) & (ordinary > 0).all()
+        codes_in = values[is_code & (is_impossible | (_deviations(values, ordinary) > _WILD_CODE))]
+        if len(codes_in):
+            whose = some_text(f"{name} ({value:g})" for name, value in codes_in.items())
+            raise ValueError(
+                f"{column!r} seems to hold a code for a missing value in {whose}, which would "
+                f"decide the slope. Write n/a in the table, or NaN in the metadata. {as_slope}"
+            )
 
 
 def personal_columns(subjects: Sequence[Subject]) -> pd.DataFrame:
@@ -201,27 +257,18 @@ def group_members(table: pd.DataFrame) -> dict[str, list[str]]:
     return {", ".join(map(str, levels)): rows.index.tolist() for levels, rows in grouped}
 
 
-def note_covariates(table: pd.DataFrame, notes: Notes) -> None:
-    """Point out a slope that may have been meant as groups, or that a wild value would ruin."""
+def note_wild_values(table: pd.DataFrame, notes: Notes) -> None:
+    """Point out a covariate's value that would decide its slope."""
     for name in covariate_names(table):
         values = table[name]
-        distinct = np.unique(values)
-        are_few = 1 < len(distinct) <= min(_MAX_CODES, len(values) / 2)
-        if are_few and (distinct == distinct.round()).all():
-            notes.add("covariate_like_codes", column=name, codes=list(map(value_name, distinct)))
-        wild = values[_is_wild(values.to_numpy())]
-        if len(wild):
+        if len(wild := values[_deviations(values, values) > _WILD]):
             wild_values = {subject: f"{value:g}" for subject, value in wild.items()}
             notes.add("covariate_wild", wild_values, column=name, median=float(values.median()))
 
 
-def _is_wild(values: np.ndarray) -> np.ndarray:
-    """Tell which values lie far from the rest, by a spread that they cannot inflate."""
-    is_code = np.isin(values, _MISSING_CODES)
-    ordinary = values[~is_code] if (~is_code).sum() >= MIN_GROUP else values
-    gaps = np.abs(ordinary - np.median(ordinary))
-    spread = stats.median_abs_deviation(ordinary, scale="normal")
-    if spread == 0 and gaps.any():  # most are equal, so the nearest other value sets the scale
-        spread = gaps[gaps > 0].min()
-    limits = np.where(is_code, _WILD_CODE, _WILD) * spread
-    return np.abs(values - np.median(ordinary)) > limits
+def _deviations(values: pd.Series, ordinary: pd.Series) -> pd.Series:
+    """Return how far values lie from the ordinary ones, by a spread that a few cannot inflate."""
+    gaps = (ordinary - ordinary.median()).abs()
+    # If most are equal, the nearest other value sets the scale.
+    spread = stats.median_abs_deviation(ordinary, scale="normal") or gaps[gaps > 0].min()
+    return (values - ordinary.median()).abs() / spread

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from ...core.messages import warn
+from ...data.alike import made_alike
 from ...data.cohort import Cohort
 from ...data.settings import value_name
 from ...data.subject import Subject
@@ -95,4 +96,4 @@ def join_sides(sides: Mapping[str, Cohort]) -> tuple[Cohort, pd.DataFrame]:
         cohort.notes.said |= side.notes.said
     cohort.refuse_wrong_units()
     column = pd.Categorical(list(groups.values()), list(sides))
-    return cohort, pd.DataFrame({"group": column}, list(groups))
+    return made_alike(cohort), pd.DataFrame({"group": column}, list(groups))

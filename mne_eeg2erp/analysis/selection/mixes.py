@@ -7,8 +7,10 @@ import pandas as pd
 from scipy import stats
 
 from ...core.notes import Notes
-from ...data.cautions import APART, mixes
+from ...core.words import some_text
+from ...data.cautions import mixes
 from ...data.settings import value_name
+from ...data.subject import APART
 from .bins import Bin
 from .cells import Cells
 from .comparable import KEPT_SUBJECTS, common_ground, leaves_enough
@@ -39,13 +41,20 @@ def equalize_events(
         return cells
     shared = _shared_events(pooled, strata_of(table), fewest)
     events_overlap = any(
-        len(bin_.candidates(subject)) > len(subject.bins[cells.bins.index(bin_)])
+        subject.share_trials([np.flatnonzero(subject.labels == event) for event in counts])
         for subject in subjects
-        for bin_ in pooled
+        for counts in pooled.values()
     )
     if shared is None or events_overlap:
-        notes.add("mix_cannot_be_equalized", events=_events(pooled))
-        return cells
+        has_events = pd.concat(pooled.values(), axis=1).groupby(strata_of(table)).any()
+        if not has_events.all().any():  # then there is no condition that could be named
+            notes.add("groups_of_own_events", events=_events(pooled))
+            return cells
+        raise ValueError(
+            f"The mix of {some_text(_events(pooled))} differs between the subjects who are "
+            "compared, and cannot be made alike. That alone would pass for an effect. Name the "
+            "condition that you mean."
+        )
     dropped = {event for bin_ in pooled for event in pooled[bin_] if event not in shared[bin_]}
     if dropped:
         notes.add("mix_equalized_without_some", events=_events(pooled), dropped=sorted(dropped))

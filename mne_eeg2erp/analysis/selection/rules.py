@@ -4,18 +4,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from ...core.notes import Notes
 from ...data.cohort import Cohort
 from ...data.subject import Subject
-from . import binning, comparable, mixes, site_factors, site_means, sites, times
+from . import binning, comparable, doubts, mixes, site_factors, site_means, sites, times
 from .cells import Cells
 from .components import Component
-from .factors import MIN_GROUP, factor_names, note_covariates
+from .factors import MIN_GROUP, factor_names, note_wild_values, strata_of
 from .selected import SelectedSubject
 from .selection import NoMean, Selection
-from .times import note_offsets
 
 
 class Nobody(ValueError):
@@ -30,10 +30,11 @@ class Needs:
     names_gaps: bool = True  # whether a subject's empty bin is then worth a note
     counts_unused: bool = True  # and so are trials in no bin, unless other selections take them
     separate_bins: bool = True  # no trial may be in two of them
-    baseline: bool = False  # an offset would pass for an effect, so trials without get one
     scan: bool = False  # each site is tested on its own, and not only their mean
+    averaged: bool = True  # a window's amplitude is the mean of the sites, not one for each
     min_group: int = MIN_GROUP
-    equal_events: bool = True  # pooled event names may be weighted anew, to compare subjects
+    # A test may weight pooled event names anew, and subtract a baseline. A table is as recorded.
+    is_test: bool = True
 
     @property
     def every_bin(self) -> bool:
@@ -60,27 +61,44 @@ def select(
     subjects, chosen_sites = _choose_sites(
         subjects, cohort, component, cells, needs, between, notes
     )
-    _require_somebody(subjects, cells, notes)
+    sites.drop_flat_trials(subjects, chosen_sites, notes)
+    subjects = _with_enough_trials(subjects, cells, needs, notes)
 
     binning.note_tags(subjects, cells, notes)
-    if between is not None and needs.equal_events:
+    if between is not None and needs.is_test:
         cells, subjects = _with_equal_events(subjects, cells, between, needs, notes)
         _require_somebody(subjects, cells, notes)
-    chosen_sites.keep(chosen_sites.names if needs.scan else chosen_sites.averaged, subjects)
     if needs.separate_bins:
         binning.refuse_shared_trials(subjects)
+    is_compared = between is not None and len(between.columns) > 0
+    if "eeg" in chosen_sites.ch_types and (is_compared or needs.is_test):
+        strata = _strata(subjects, between) if is_compared else None
+        comparable.refuse_other_references(subjects, strata)
 
     timing = times.choose_timing(subjects, component.window, needs.every_bin, notes)
-    if needs.baseline:
+    if needs.is_test and not times.offsets_cancel(subjects, cells, is_compared):
         times.take_baselines(subjects, timing, notes)
+    strata = _strata(subjects, between)
+    subjects = doubts.screen_noise(subjects, strata, timing, needs.every_bin, notes)
+    every_site = needs.scan or not needs.averaged
+    chosen_sites.keep(chosen_sites.names if every_site else chosen_sites.averaged, subjects)
 
-    _note_trials(subjects, cohort, cells, chosen_sites, needs, notes)
+    _note_trials(subjects, cells, chosen_sites, needs, notes)
     table = _table_of(subjects, between, notes)
-    note_covariates(table, notes)
-    if len(table.columns) and needs.equal_events:
+    selection = Selection(component, cells, subjects, chosen_sites, timing, table, notes)
+    if needs.is_test and is_compared:
+        note_wild_values(table, notes)
         mixes.note_mix_of_sessions(subjects, table, notes)
-        note_offsets(subjects, cells, timing, notes)
-    return Selection(component, cells, subjects, chosen_sites, timing, table, notes)
+    if needs.is_test and component.window is not None and len(subjects) > MIN_GROUP:
+        doubts.note_outliers(selection)
+    return selection
+
+
+def _strata(subjects: list[SelectedSubject], between: pd.DataFrame | None) -> np.ndarray:
+    """Return the number of each subject's group."""
+    if between is None:
+        return np.zeros(len(subjects), int)
+    return strata_of(between.loc[[subject.name for subject in subjects]])
 
 
 def _choose_subjects(
@@ -92,16 +110,12 @@ def _choose_subjects(
     notes: Notes,
 ) -> list[SelectedSubject]:
     """Keep those who have the metadata, the trials and the times that are asked for."""
-    with_values = _with_values(cohort.subjects, between, notes)
-    binning.note_spellings(with_values, cells, notes)
-    subjects = binning.fill_bins(with_values, cells, notes)
-    if needs.every_bin:
-        subjects = binning.keep_complete(subjects, cells, needs.min_trials, notes)
-    else:
-        subjects = _with_any_trial(subjects, cells, notes)
-        if needs.names_gaps:
-            binning.note_empty_bins(subjects, cells, notes)
-    _require_somebody(subjects, cells, notes)
+    given = _with_values(cohort.subjects, between, notes) if needs.every_bin else cohort.subjects
+    given = comparable.without_copies(given, cohort, between, notes)
+    binning.note_spellings(given, cells, notes)
+    subjects = _with_enough_trials(binning.fill_bins(given, cells, notes), cells, needs, notes)
+    if not needs.every_bin and needs.names_gaps:
+        binning.note_empty_bins(subjects, cells, notes)
     return times.keep_covered(subjects, cells, component.window, needs.every_bin, notes)
 
 
@@ -116,6 +130,8 @@ def _choose_sites(
 ) -> tuple[list[SelectedSubject], sites.Sites]:
     """Return the subjects who have the channels that are asked for, and the sites those make."""
     channels = component.channels
+    if channels is None and not cells.site_factors:
+        sites.give_up_flat_channels(subjects)
     if cells.site_factors:
         channels = site_factors.crossed_sites(cells.site_factors, component, notes)
         sites.refuse_unknown(channels, cohort)
@@ -126,9 +142,12 @@ def _choose_sites(
     subjects = sites.give_own_sites(subjects, chosen_sites, notes)
     site_means.refuse_cancelling_regions(subjects, chosen_sites, notes)
     if between is not None:
-        averaged = component.window is not None
+        strata = _strata(subjects, between)
+        averaged = component.window is not None and needs.averaged
+        if needs.every_bin and chosen_sites.named and not averaged:
+            comparable.drop_sites_that_a_group_lacks(subjects, chosen_sites, strata, notes)
         subjects = comparable.equalize_sites(
-            subjects, chosen_sites, between, averaged, needs.min_group, notes
+            subjects, chosen_sites, strata, averaged, needs.min_group, notes
         )
     elif needs.scan and len(subjects) > 1:
         subjects = sites.limit_scan(subjects, chosen_sites, notes)
@@ -137,7 +156,6 @@ def _choose_sites(
 
 def _note_trials(
     subjects: list[SelectedSubject],
-    cohort: Cohort,
     cells: Cells,
     chosen_sites: sites.Sites,
     needs: Needs,
@@ -152,7 +170,7 @@ def _note_trials(
     if needs.counts_unused:
         binning.note_unused_trials(subjects, cells, notes)
     binning.note_pooling(subjects, cells, notes)
-    comparable.note_recordings(cohort, subjects, needs.every_bin, notes)
+    comparable.note_recordings(subjects, needs.every_bin, notes)
 
 
 @contextmanager
@@ -183,14 +201,19 @@ def _with_values(
     return staying
 
 
-def _with_any_trial(
-    subjects: list[SelectedSubject], cells: Cells, notes: Notes
+def _with_enough_trials(
+    subjects: list[SelectedSubject], cells: Cells, needs: Needs, notes: Notes
 ) -> list[SelectedSubject]:
-    """Leave out whoever has no trial in any bin."""
-    for subject in subjects:
-        if not subject.counts.any():
-            notes.leave_out(subject.name, "no_trials", [bin_.name for bin_ in cells.bins])
-    return [subject for subject in subjects if subject.counts.any()]
+    """Leave out whoever has too few trials in a bin that is needed, or else none in any."""
+    if needs.every_bin:
+        staying = binning.keep_complete(subjects, cells, needs.min_trials, notes)
+    else:
+        staying = [subject for subject in subjects if subject.counts.any()]
+        for subject in subjects:
+            if subject not in staying:
+                notes.leave_out(subject.name, "no_trials", [bin_.name for bin_ in cells.bins])
+    _require_somebody(staying, cells, notes)
+    return staying
 
 
 def _with_equal_events(

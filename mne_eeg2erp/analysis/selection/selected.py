@@ -15,12 +15,21 @@ class SelectedSubject(Subject):
 
     bins: list[np.ndarray]  # the positions of each bin's trials, among all of the subject's
     sites: dict[str, list[str]] = field(default_factory=dict)  # their own channels, by key
+    flat_trials: tuple[int, ...] = ()  # the positions of those that are flat at a site
     rebased: bool = False  # whether each trial's mean over Timing.baseline is subtracted
 
     @classmethod
     def of(cls, subject: Subject, bins: list[np.ndarray]) -> "SelectedSubject":
         """Select a subject's trials. The parts, and so all that is known of them, are shared."""
         return cls(subject.name, subject.parts, subject.given_name, bins=bins)
+
+    def counted(self, trials: np.ndarray) -> np.ndarray:
+        """Of some trials, return those that count: each once, and none that is flat."""
+        return super().counted(trials[~np.isin(trials, self.flat_trials)])
+
+    def intact(self) -> Subject:
+        """Return the subject without the flat trials."""
+        return self.keep(~np.isin(np.arange(self.n_trials), self.flat_trials))
 
     @property
     def trials(self) -> np.ndarray:

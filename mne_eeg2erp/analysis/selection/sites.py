@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ...core.notes import Notes
 from ...data.cohort import Cohort
 from ...data.settings import channel_rows, named_regions
@@ -11,7 +13,7 @@ from ...data.subject import Subject
 from .components import ChannelsLike
 from .selected import SelectedSubject
 
-_MANY_FLAT = 0.1  # of a subject's trials, from which flat ones are warned of in any channel
+_MANY_FLAT = 0.1  # of a subject's trials; a channel that nobody asked for may cost no more
 
 
 @dataclass
@@ -50,9 +52,9 @@ class Sites:
         """Return a subject's good channels in each site that they have any of."""
         return _narrowed(self.channels, subject.good)
 
-    def weights(self, subject: Subject, among: Sequence[str]) -> dict[str, float]:
+    def weights(self, subject: SelectedSubject, among: Sequence[str]) -> dict[str, float]:
         """Return each channel's weight in a subject's mean of some sites."""
-        keys_by_site = [keys for site, keys in self.of_subject(subject).items() if site in among]
+        keys_by_site = [keys for site, keys in subject.sites.items() if site in among]
         weights: dict[str, float] = {}
         for keys in keys_by_site:
             for key in keys:
@@ -211,32 +213,37 @@ def lacking_channels(subject: SelectedSubject, sites: Sites, among: Sequence[str
 
 
 def note_own_sites(subjects: list[SelectedSubject], sites: Sites, notes: Notes) -> None:
-    """Say whose sites are smaller or missing, and where flat trials count as recorded."""
+    """Say whose sites are smaller or missing."""
     smaller = {}
     missing = {}
-    flat = {}
-    has_many_flat = False
     scanned = sites.scanned
     for subject in subjects:
         if channels := lacking_channels(subject, sites, list(subject.sites)):
             smaller[subject.name] = channels
         if absent := [site for site in scanned if site not in subject.sites]:
             missing[subject.name] = absent
-        if counts := _flat_counts(subject):
-            flat[subject.name] = {sites.spellings[key]: count for key, count in counts.items()}
-            has_many_flat |= max(counts.values()) > _MANY_FLAT * len(subject.labels)
     if smaller:
         notes.add("region_smaller", smaller)
     if missing:
         notes.add("site_missing", missing, warns=sites.named)
-    if flat:
-        notes.add("flat_trials", flat, warns=sites.named or has_many_flat)
 
 
-def _flat_counts(subject: SelectedSubject) -> dict[str, int]:
-    """Count the flat trials of a subject's measured channels, in their whole recording."""
-    counts: Counter[str] = Counter()
-    for part in subject.parts:
-        for key in sorted(part.flat.keys() & set(subject.keys)):
-            counts[key] += int(part.flat[key].sum())
-    return counts
+def give_up_flat_channels(subjects: list[SelectedSubject]) -> None:
+    """Count a channel as bad if leaving out its flat trials would cost the others many."""
+    for subject in subjects:
+        often_flat = {key for key, mask in subject.flat.items() if mask.mean() > _MANY_FLAT}
+        subject.good = (subject.good - often_flat) or subject.good
+
+
+def drop_flat_trials(subjects: list[SelectedSubject], sites: Sites, notes: Notes) -> None:
+    """Take the trials out of the bins in which a measured channel recorded nothing."""
+    counts = {}
+    for subject in subjects:
+        masks = {key: subject.flat[key] for key in subject.keys if key in subject.flat}
+        in_bins = {sites.spellings[key]: int(masks[key][subject.trials].sum()) for key in masks}
+        if any(in_bins.values()):
+            counts[subject.name] = {name: count for name, count in in_bins.items() if count}
+            subject.flat_trials = tuple(np.flatnonzero(np.any(list(masks.values()), axis=0)))
+            subject.bins = [subject.counted(trials) for trials in subject.bins]
+    if counts:
+        notes.add("flat_trials", counts, warns=sites.named)

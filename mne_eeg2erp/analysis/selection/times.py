@@ -3,29 +3,32 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
-from ...core.noise import find_cosines
 from ...core.notes import Note, Notes
 from ...core.words import some_text, span_text
+from ...data.cautions import mixes
 from ...data.conditions import sums_to_zero
-from ...data.parts import Part
-from ...data.preprocessing import find_baseline
+from ...data.parts import FIRST_TRIALS, Part
 from ...data.settings import Window, check_window, window_mask
+from ...data.subject import APART
 from .cells import Cells
 from .selected import SelectedSubject
 
-FIRST_TRIALS = 10  # show the units and the baseline, so that later trials cannot change them
 ZERO = 1e-6  # seconds; files keep times in single precision
 
 Span = tuple[float, float]
 
-_FALSE_ALARMS = 0.001  # of selections, in whose noise alone somebody seems to have an offset
+_EDGE = 0.05  # of an epoch: so early in one that starts with the event, no response has begun
 
 
 def is_locked(times: np.ndarray) -> bool:
     """Tell whether an epoch holds time zero and lies mostly after it, as for a stimulus."""
     return bool(0 <= ZERO - times[0] < times[-1])
+
+
+def first_samples(n_times: int) -> np.ndarray:
+    """Return the mask of the very start of an epoch."""
+    return np.arange(n_times) < max(_EDGE * n_times, 2)
 
 
 def _is_open(window: Window) -> bool:
@@ -52,12 +55,15 @@ class Timing:
         return samples
 
     def baseline(self, times: np.ndarray) -> np.ndarray:
-        """Return the mask of the samples before zero, and before a window that starts earlier."""
-        is_before = times <= ZERO
+        """Return the mask of the samples before zero and the window, or else of the first ones."""
+        is_shared = window_mask("window", self.shared, times, clip=True)
+        is_before = is_shared & (times <= ZERO)
         if self.window is not None:
             start = times[self.samples(times)][0]
             if start < -ZERO:
                 is_before &= times < start
+        if not 1 < is_before.sum() < is_shared.sum():
+            is_before[is_shared] = first_samples(is_shared.sum())
         return is_before
 
 
@@ -172,67 +178,32 @@ def note_cells_apart(subjects: list[SelectedSubject], cells: Cells, notes: Notes
 
 
 def has_baseline(subject: SelectedSubject) -> bool:
-    """Tell from a subject's first trials whether a baseline was subtracted, recorded or not."""
-    part, trials = next(subject.used_parts())
-    keys = sorted(subject.good)
-    scales = np.array([part.scales.get(subject.types[key], 1.0) for key in keys])
-    data = part.read(keys, trials[:FIRST_TRIALS], strict=False) / scales[:, None]
-    recorded = find_baseline(data, part.times, part.epochs.baseline)
-    return find_cosines(data, part.times, recorded).baseline is not None
+    """Tell from a subject's first trials whether a baseline was subtracted, on record or not."""
+    return all(part.has_baseline(trials[:FIRST_TRIALS]) for part, trials in subject.used_parts())
+
+
+def offsets_cancel(subjects: list[SelectedSubject], cells: Cells, compared: bool) -> bool:
+    """Tell whether every tested effect is a difference within one recording and one site."""
+    tested = cells.mixing if cells.factors else cells.mixing[-1:]
+    are_factors_within = bool(cells.factors) and not cells.site_factors and not compared
+    if not are_factors_within and not all(map(sums_to_zero, tested)):
+        return False
+    return not any(
+        len(subject.parts_with(subject.trials)) > 1 or mixes(subject, column, [subject.trials])
+        for subject in subjects
+        for column in ("file", *APART)
+    )
 
 
 def take_baselines(subjects: list[SelectedSubject], timing: Timing, notes: Notes) -> None:
-    """Measure trials that have no baseline against their early samples, if there are any."""
-    is_stimulus_locked = True
-    baseline_end = 0.0
+    """Measure trials that have no baseline against their early samples."""
     for subject in subjects:
-        time_axes = [part.times for part, _ in subject.used_parts()]
-        masks = [timing.baseline(times) for times in time_axes]
-        can_rebase = all(1 < mask.sum() < len(mask) for mask in masks)
-        is_window_too_early = any(
-            times[0] < -ZERO and mask.sum() < 2
-            for times, mask in zip(time_axes, masks, strict=True)
-        )
-        subject.rebased = can_rebase and not has_baseline(subject)
-        if subject.rebased:
-            is_stimulus_locked &= all(map(is_locked, time_axes))
-            measured_times = time_axes[0][timing.samples(time_axes[0])]
-            baseline_end = min(baseline_end, float(measured_times[0]))
-        elif is_window_too_early and not has_baseline(subject):
-            notes.add("baseline_impossible")
-    if rebased := [subject.name for subject in subjects if subject.rebased]:
-        until = "the window" if timing.window is not None and baseline_end < -ZERO else "time zero"
-        note = Note(
-            "rebased" if len(rebased) == len(subjects) else "rebased_some", rebased, until=until
-        )
-        if not is_stimulus_locked:  # the time before a response is seldom at rest
-            note = Note("rebased_before_response", rebased, rebased=note)
+        subject.rebased = not has_baseline(subject)
+    if rebased := [subject for subject in subjects if subject.rebased]:
+        names = [subject.name for subject in rebased]
+        time_axes = [part.times for subject in rebased for part, _ in subject.used_parts()]
+        span = time_axes[0][timing.baseline(time_axes[0])][[0, -1]].tolist()
+        note = Note("rebased" if len(names) == len(subjects) else "rebased_some", names, span=span)
+        if not all(map(is_locked, time_axes)):  # the time before a response is seldom at rest
+            note = Note("rebased_before_response", names, rebased=note)
         notes.keep(note)
-
-
-def note_offsets(
-    subjects: list[SelectedSubject], cells: Cells, timing: Timing, notes: Notes
-) -> None:
-    """Name whoever is compared as recorded, and does not lie at zero before the event."""
-    if sums_to_zero(cells.mixing[-1]):  # an offset cancels in a difference
-        return
-    level = _FALSE_ALARMS / len(subjects)
-    shifted = [subject.name for subject in subjects if _has_offset(subject, timing, level)]
-    if shifted:
-        notes.add("offsets", shifted)
-
-
-def _has_offset(subject: SelectedSubject, timing: Timing, level: float) -> bool:
-    """Test the early samples of each channel against zero, by Bonferroni's rule."""
-    n_trials = len(subject.trials)
-    starts_at_rest = all(
-        is_locked(part.times) and timing.baseline(part.times).sum() > 1
-        for part, _ in subject.used_parts()
-    )
-    if subject.rebased or n_trials < 2 or not starts_at_rest:
-        return False
-    early_means = subject.time_means(subject.keys, timing.baseline)  # (n_trials, n_keys)
-    errors = early_means.std(axis=0, ddof=1) / np.sqrt(n_trials)
-    threshold = stats.t.isf(level / 2 / len(subject.keys), n_trials - 1)
-    is_off_zero = np.abs(early_means.mean(axis=0)) > threshold * errors
-    return bool(is_off_zero.any()) and not has_baseline(subject)

@@ -51,20 +51,27 @@ def _robust_uncertainty(
     residuals = residual_maker @ values
     freedom = np.maximum(residual_maker.diagonal(), _NO_FREEDOM)  # one less each leverage
     influences = np.sum(weights**2, axis=1) + _NO_WEIGHT
+    shares = influences / freedom
     parts = []
     doubt = _TINY  # the denominator of the degrees of freedom
-    for stratum in np.unique(model.strata):
+    strata = np.unique(model.strata)
+    for stratum in strata:
         members = model.strata == stratum
-        shares = influences[members] / freedom[members]
-        squares = (residuals[members].T * shares) @ residuals[members]
+        squares = (residuals[members].T * shares[members]) @ residuals[members]
         covariance = squares / influences[members].sum()
         parts.append(np.kron(weights[members].T @ weights[members], covariance))
-        # Bell and McCaffrey's degrees of freedom; without slopes, the group's size less one.
-        group_maker = residual_maker[np.ix_(members, members)]
-        doubt += np.sum(covariance**2) * (shares @ group_maker**2 @ shares)
+        doubt += np.sum(squares**2) / (members.sum() - 1)
     total = np.sum(parts, axis=0)
-    dof = float(np.trace(total) ** 2 / doubt)
-    return _Uncertainty(total, dof, float(np.sum(residuals**2)))
+    dof = np.trace(total) ** 2 / doubt  # Welch's and Satterthwaite's
+    if model.matrix.shape[1] > len(strata):  # a slope ties the groups' residuals together
+        dof = influences.sum() ** 2 / (shares @ residual_maker**2 @ shares)  # Bell and McCaffrey's
+        dof *= _n_effective((residuals.T * shares) @ residuals)
+    return _Uncertainty(total, float(dof), float(np.sum(residuals**2)))
+
+
+def _n_effective(squares: np.ndarray) -> float:
+    """Return Greenhouse and Geisser's epsilon times the number of contrasts."""
+    return float(np.trace(squares) ** 2 / (np.sum(squares**2) + _TINY))
 
 
 def _pooled_uncertainty(
@@ -74,10 +81,8 @@ def _pooled_uncertainty(
     residuals = values - model.matrix @ np.linalg.pinv(model.matrix) @ values
     n_free = len(values) - model.matrix.shape[1]
     squares = residuals.T @ residuals
-    # Greenhouse and Geisser's epsilon times the number of contrasts.
-    n_effective = np.trace(squares) ** 2 / (np.sum(squares**2) + _TINY)
     covariance = np.kron(weights.T @ weights, squares / n_free)
-    return _Uncertainty(covariance, float(n_free * n_effective), float(np.trace(squares)))
+    return _Uncertainty(covariance, n_free * _n_effective(squares), float(np.trace(squares)))
 
 
 def f_test(values: np.ndarray, model: Regression, equal_var: bool = False) -> FTest:

@@ -4,9 +4,7 @@ import numpy as np
 
 from ...core.notes import Note
 from ...data.cohort import Cohort
-from ..selection.selected import SelectedSubject
 from ..selection.selection import Selection
-from .result import LEVEL
 
 _BLOCKED = 3.0  # labels in blocks change this many times, and deviations, less than by chance
 
@@ -30,11 +28,9 @@ def _in_blocks(is_first: np.ndarray) -> bool:
     return changes < expected / _BLOCKED and excess_of_runs(is_first) > _BLOCKED
 
 
-def are_added(subject: SelectedSubject, weights: np.ndarray) -> np.ndarray:
+def are_added(bins: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
     """Tell of each trial in a contrast, in recorded order, whether it is added or subtracted."""
-    signs = np.zeros(len(subject.labels))
-    for trials, weight in zip(subject.bins, weights, strict=True):
-        signs[trials] = weight
+    signs = np.repeat(weights, list(map(len, bins)))[np.argsort(np.concatenate(bins))]
     return signs[signs != 0] > 0
 
 
@@ -42,7 +38,7 @@ def come_in_blocks(selection: Selection, weights: np.ndarray) -> bool:
     """Tell whether the bins that a contrast adds and subtracts do so, in most subjects."""
     if weights.min() >= 0 or weights.max() <= 0:
         return False
-    is_blocked = [_in_blocks(are_added(subject, weights)) for subject in selection.subjects]
+    is_blocked = [_in_blocks(are_added(subject.bins, weights)) for subject in selection.subjects]
     return bool(np.mean(is_blocked) > 0.5)
 
 
@@ -74,8 +70,3 @@ def shared_subjects(first: Cohort, second: Cohort) -> list[Note]:
 def _given_names(cohort: Cohort) -> set[str]:
     """Return the names that are more than a position in a list."""
     return {subject.given_name for subject in cohort.subjects if subject.given_name}
-
-
-def several_tests(n_tests: int, kind: str = "several_tests") -> list[Note]:
-    """Note that p-values stand side by side."""
-    return [Note(kind, count=n_tests, level=LEVEL / n_tests)] if n_tests > 1 else []

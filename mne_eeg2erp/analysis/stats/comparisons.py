@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TypedDict, TypeVar, Unpack, overload
+from typing import TypedDict, Unpack, overload
 
 from ...core.arrays import Seed
 from ...core.docstrings import fill_doc
-from ...core.messages import announce, each_warning_once
+from ...core.messages import each_warning_once
 from ...core.parallel import one_thread
 from ...data.cohort import Cohort
 from ...data.conditions import contrast_weights, sums_to_zero
@@ -18,15 +18,13 @@ from ..selection.cells import Cells, ContrastLike, all_trials, contrast_cells
 from ..selection.components import ChannelsLike, Component, WindowLike, as_components, is_declared
 from ..selection.groups import join_sides
 from ..selection.rules import Needs, explained, select
-from .cautions import note_blocks, several_tests, shared_subjects
+from .cautions import note_blocks, shared_subjects
 from .designs import UNNAMED_GROUPS, Design, Groups, OneSubject, SeveralSubjects
-from .result import EffectTest
+from .result import EffectTest, Result, with_holm
 from .sample import Sample
 from .sequential import run_sequential
 from .sequential_result import SequentialTest
-from .testing import Search, is_one_condition, run_test
-
-Result = TypeVar("Result", bound=EffectTest)
+from .testing import Search, run_test
 
 
 class _Options(TypedDict, total=False):
@@ -339,8 +337,8 @@ def detect_erp(
     The sign of each trial is flipped. That assumes that without a response trials are
     independent, and as likely to be negative as positive. Anything that is locked to the event
     counts as a response, also a blink or the tail of the response before. Trials without a
-    baseline are tested relative to the time before zero; if there is none, high-pass them.
-    A finding in one subject that a slow drift could explain comes with a warning.
+    baseline are tested relative to the time before zero, or else to their first samples. Where a
+    slow drift could explain one subject's finding, it has to hold without each trial's line too.
 
     Parameters
     ----------
@@ -431,7 +429,7 @@ def against_zero(
     """Test a contrast against zero: over one subject's trials, or over several subjects."""
     _check_one_subject(cohort, contrast)
     cells = tested_cells(cohort, contrast, by)
-    needs = Needs(baseline=is_one_condition(contrast), scan=search.statistic == "scan")
+    needs = Needs(scan=search.statistic == "scan")
     selection = select(cohort, component, cells, needs)
     weights = selection.cells.mixing[-1]
     note_blocks(selection, weights)
@@ -466,7 +464,6 @@ def for_components(
             component.name: test(component) for component in as_components(window, channels)
         }
     if is_declared(window) and not isinstance(window, Component):
-        announce(several_tests(len(results)))
-        return results
+        return with_holm(results)
     (result,) = results.values()
     return result

@@ -1,108 +1,133 @@
-"""Say when a slow drift could have made one subject's finding.
+"""Keep a slow drift from passing for one subject's response.
 
-A test over trials takes them as independent, and as level where there is no response. A drift
-breaks the first if it changes during the recording, and the second if it keeps its direction.
+Within an epoch a drift is a straight line, and it may keep its direction for a whole recording.
+A response can slope too, so the line is held against a finding only where it is the stronger
+evidence. It runs through the ends of the epoch, where a response is least.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
-from scipy import signal, special, stats
 
 from ...data.conditions import sums_to_zero
-from . import filters
+from ..selection.times import first_samples, has_baseline
 from .cautions import are_added, excess_of_runs
-from .designs import OneSubject, subject_sum
-from .effects import Plain
-from .exchangeable import over_trials
+from .designs import Design, OneSubject, subject_sum
+from .exchangeable import Units, over_trials
 from .permutation import observed_p_value
 from .result import LEVEL
+from .sample import TestedTrials
 from .scan import null_statistics
 
-_MIN_TRIALS = 6  # fewer cannot be found significant by their signs
-_LAG_WEIGHTS = np.array([1.0, 0.75, 0.5, 0.25])  # Bartlett's, from the next trial on
-_ALIKE = 1.65  # deviations of the serial correlation; one random order in twenty has as many
 _IN_RUNS = 1.5  # deviations by which labels change too seldom for a drift to cancel
-_SHARPNESS = 0.3  # the weight on z² in an interval's part in the finding
-_N_PERMUTATIONS = 199  # of the test without a line, which only has to be placed against 5 %
+_N_ARRANGEMENTS = 1000  # of a test without the line; a smaller p-value changes nothing
+_MOSTLY_LINE = 0.1  # of an average's energy; a response that leaves less has a drift under it
 
 
-def note_drift(design: OneSubject, trained: np.ndarray | None, n_tested: int) -> None:
-    """Add a note to a significant test if it needs one.
+@dataclass
+class Levelled:
+    """One subject's tested trials, each without its straight line."""
 
-    The test used the first ``n_tested`` trials, and looked for ``trained`` if that is given.
+    design: OneSubject
+    trials: TestedTrials
+    epochs: np.ndarray  # (n_trials, n_sites, n_times) over all samples
+    p_of_line: float  # that its slope and its offset are zero at every site
+    is_mostly_line: bool
+
+    @classmethod
+    def of(cls, design: Design, trials: TestedTrials | None = None) -> "Levelled | None":
+        """Level all trials or the first ones. None says that a drift would cancel."""
+        sample = design.sample
+        if not isinstance(design, OneSubject) or len(sample.all_times) < 3:
+            return None
+        trials = trials or sample.subjects[0]
+        is_added = are_added(trials.bins, design.contrast)
+        if sums_to_zero(design.contrast) and excess_of_runs(is_added) <= _IN_RUNS:
+            return None
+        data = sample.whole_epochs(trials)[: len(trials.data)]
+        line = sample.all_times - sample.all_times[sample.baseline].mean()
+        is_first = first_samples(len(line))
+        across = is_first[::-1].astype(float) - is_first
+        slopes = data @ (across / (across @ line))  # (n_trials, n_sites)
+        offsets = np.zeros_like(slopes)
+        if not sample.rebased and not has_baseline(trials.selected):
+            offsets = data[..., sample.baseline].mean(axis=2)
+        rest = data - offsets[..., None] - slopes[..., None] * line
+
+        lines = subject_sum(np.c_[slopes, offsets], trials.bins, design.contrast)
+        p_values = np.nan_to_num(lines.p_value[np.abs(lines.mean) > 0], nan=1)
+        energy, energy_of_rest = (
+            np.nansum(subject_sum(values, trials.bins, design.contrast).mean ** 2)
+            for values in (data, rest)
+        )
+        return cls(
+            design,
+            trials._replace(data=rest[..., sample.samples]),
+            rest,
+            p_of_line=float(p_values.min(initial=1) * max(len(p_values), 1)),
+            is_mostly_line=energy_of_rest < _MOSTLY_LINE * energy,
+        )
+
+    @property
+    def units(self) -> Units:
+        """What a test of these trials rearranges."""
+        return over_trials(self.trials, self.design.contrast)
+
+    @cached_property
+    def p_of_response(self) -> float:
+        """That of a scan of whole epochs. It shows a response, of which the slope may be part."""
+        if self.is_mostly_line:
+            return 1.0
+        sample = self.design.sample.without_window()
+        trials = self.trials._replace(data=self.epochs[..., sample.samples])
+        units = over_trials(trials, self.design.contrast)
+        rng = np.random.default_rng(0)
+        arrangements, _ = units.shuffle.arrange(_N_ARRANGEMENTS - 1, True, rng)
+        return observed_p_value(null_statistics(units, arrangements, sample, None, lean=True))
+
+    def prevails(self, p_values: np.ndarray | float, p_of_rest: np.ndarray | float) -> np.ndarray:
+        """Tell of which findings the line is stronger evidence than the rest."""
+        threshold = np.maximum(p_values, max(self.p_of_line, 1 / _N_ARRANGEMENTS))
+        return np.asarray((p_values <= LEVEL) & (p_of_rest > threshold))
+
+    def overrules(self, p_values: np.ndarray | float, p_of_rest: np.ndarray | float) -> np.ndarray:
+        """Tell which findings on a stretch of time have to give way to those without the line."""
+        prevails = self.prevails(p_values, p_of_rest)
+        return prevails & (prevails.any() and self.p_of_response > LEVEL)
+
+    def note(self, p_of_rest: float) -> None:
+        """Say that a result gave way, and warn if that cost it its significance."""
+        self.design.sample.selection.notes.add("drift", warns=p_of_rest > LEVEL)
+
+
+def allow_for_drift(
+    design: Design,
+    null: np.ndarray,
+    arrangements: np.ndarray,
+    trained: np.ndarray | None,
+    trials: TestedTrials | None = None,
+) -> None:
+    """Lower the observed statistic, in place, to its rank without the line if that prevails.
+
+    ``trials`` are those so far, in repeated looks.
     """
-    (subject,) = design.sample.subjects
-    notes = design.sample.selection.notes
-    if len(subject.data) < _MIN_TRIALS:
+    p_value = observed_p_value(null)
+    levelled = Levelled.of(design, trials) if p_value <= LEVEL else None
+    if levelled is None:
         return
-    trials_differ = np.nan_to_num(subject.data).std(axis=0).any()
-    if not trials_differ:
-        return
-    if sums_to_zero(design.contrast):
-        is_added = are_added(subject.selected, design.contrast)
-        if excess_of_runs(is_added) > _IN_RUNS and _likeness(design, n_tested) > _ALIKE:
-            notes.add("drift_in_runs")
-    elif _likeness(design, n_tested) > _ALIKE:
-        notes.add("drift_between_trials")
-    elif _is_a_line(design, trained):
-        notes.add("drift_within_trials")
+    some = fewer(arrangements)
+    rest = null_statistics(levelled.units, some, design.sample, trained, lean=trials is not None)
+    p_of_rest = observed_p_value(rest)
+    is_narrowed = trained is not None or design.sample.component.window is not None
+    if is_narrowed and levelled.prevails(p_value, p_of_rest):
+        p_of_rest = min(p_of_rest, levelled.p_of_response)
+    if levelled.prevails(p_value, p_of_rest):
+        levelled.note(p_of_rest)
+        null[0] = np.sort(null[1:])[-max(round(p_of_rest * len(null)) - 1, 1)]
 
 
-def _shares(design: OneSubject, n_tested: int) -> np.ndarray:
-    """Return how much of the finding each trial holds, by its means where that is strongest."""
-    (subject,) = design.sample.subjects
-    _, boxes = filters.intervals(subject.data.shape[2])
-    means = np.nan_to_num(subject.data) @ boxes.T  # (n_trials, n_sites, n_intervals)
-    means = means.reshape(len(subject.data), -1)
-    spread = means.std(axis=0)
-    means = means[:, spread > 0] / spread[spread > 0]
-
-    bins = [trials[trials < n_tested] for trials in subject.bins]
-    counts = np.array([len(trials) for trials in bins])
-    weights = design.contrast * (counts > 0)
-    error = np.sqrt(np.sum(weights**2 / np.maximum(counts, 1)))
-    z_scores = subject_sum(means, bins, weights).mean / error
-    finding = np.sign(z_scores) * special.softmax(_SHARPNESS * z_scores**2)
-    return means @ finding
-
-
-def _likeness(design: OneSubject, n_tested: int) -> float:
-    """Score how alike neighbouring trials are in their share of the finding, within their bins."""
-    (subject,) = design.sample.subjects
-    shares = _shares(design, n_tested)
-    for trials in filter(len, subject.bins):
-        shares[trials] -= shares[trials].mean()
-    return serial_z(shares)
-
-
-def serial_z(values: np.ndarray) -> float:
-    """Return the rank correlation of neighbours, in deviations from that of a random order."""
-    ranks = stats.rankdata(values) - (len(values) + 1) / 2  # so that a blink is no drift
-    if not ranks.any():
-        return 0.0
-    lags = np.arange(1, len(_LAG_WEIGHTS) + 1)
-    correlations = np.array([ranks[lag:] @ ranks[:-lag] for lag in lags]) / (ranks @ ranks)
-    n_pairs = len(ranks) - lags
-    expected = -n_pairs / (len(ranks) * (len(ranks) - 1))  # in a random order
-    variance = _LAG_WEIGHTS**2 @ n_pairs / (len(ranks) * (len(ranks) + 2))
-    return float(_LAG_WEIGHTS @ (correlations - expected) / np.sqrt(variance))
-
-
-def _is_a_line(design: OneSubject, trained: np.ndarray | None) -> bool:
-    """Tell whether a slope through the whole epoch is all the evidence that there is."""
-    sample = design.sample
-    (subject,) = sample.subjects
-    (is_tested,) = sample.present
-    whole_epochs = sample.whole_epochs(subject)[:, is_tested]
-    centred_times = sample.all_times - sample.all_times.mean()
-    slopes = Plain([whole_epochs @ centred_times], np.ones(1))
-    p_of_slope = np.nan_to_num(slopes.p_value, nan=1).min() * is_tested.sum()  # Bonferroni's
-
-    levelled = subject.data.copy()
-    levelled[:, is_tested] = signal.detrend(whole_epochs)[..., sample.samples]
-    units = over_trials(subject._replace(data=levelled), design.contrast)
-    rng = np.random.default_rng(0)
-    two_sided = trained is None
-    arrangements, _ = units.shuffle.arrange(_N_PERMUTATIONS, two_sided, rng)
-    null = null_statistics(units, arrangements, sample, trained, lean=True)
-    p_of_rest = observed_p_value(null)
-    return bool(p_of_rest > max(LEVEL, p_of_slope))
+def fewer(arrangements: np.ndarray) -> np.ndarray:
+    """Return the observed arrangement, and as many others as a test without the line needs."""
+    others = np.random.default_rng(0).permutation(arrangements[1:])
+    return np.r_[arrangements[:1], others[: _N_ARRANGEMENTS - 1]]

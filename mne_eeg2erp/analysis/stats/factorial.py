@@ -14,7 +14,7 @@ from ...io.readers.gathering import SubjectsLike, gather_usable
 from ..selection.bins import as_columns
 from ..selection.cells import ContrastLike, WithinLike, factorial_cells, within_factors
 from ..selection.components import Component, as_components
-from ..selection.factors import between_table, group_members
+from ..selection.factors import BetweenLike, between_table, group_members
 from ..selection.records import with_records
 from ..selection.rules import Needs, explained, select
 from ..selection.selection import Selection
@@ -25,8 +25,9 @@ from .exchangeable import Units, between_subjects, over_subjects
 from .measured_effects import Anova
 from .permutation import observed_p_value
 from .regression import Regression
+from .result import holm
 from .sample import Sample
-from .scan import find_evidence, scan_null
+from .scan import interval_tests, list_evidence, scan_null
 from .terms import Term
 from .testing import N_PERMUTATIONS
 
@@ -37,7 +38,7 @@ def analyze_design(
     component: Component | Sequence[Component] | None = None,
     *,
     within: WithinLike = None,
-    between: str | Sequence[str] | None = None,
+    between: BetweenLike = None,
     contrast: ContrastLike | None = None,
     by: By = None,
     measure: str = "mean_amplitude",
@@ -50,8 +51,8 @@ def analyze_design(
     With a component and no ``between``, effects get the usual F with Greenhouse and Geisser's
     correction [1]_. With ``between``, each group of subjects has its own variance, as in Welch's
     test: the statistic is that of [2]_, with the degrees of freedom of [3]_. Without a component,
-    each effect gets a permutation test over all times and channels. Rows are not corrected for
-    one another. Whoever cannot be tested is named and left out.
+    each effect gets a permutation test over all times and channels. Whoever cannot be tested is
+    named and left out.
 
     Parameters
     ----------
@@ -61,12 +62,15 @@ def analyze_design(
     within : dict | None
         For each factor, a list of event names or tags, or the name of a metadata column, such as
         ``{"valence": ["pos", "neg"], "session": "session"}``. One level only selects trials.
+        A factor that is named after a column may list its values, as in
+        ``{"session": ["pre", "post"]}``.
         A factor of sites gives each level its channels, as in
         ``{"hemisphere": {"left": ["PO7"], "right": ["PO8"]}}``, in place of the component's.
-    between : list of str | None
+    between : list of str | dict | None
         Metadata columns with one value for each subject. Text and pandas categories give groups,
         which are crossed. Plain numbers give a slope, which is centred, and interacts with the
-        factors within subjects.
+        factors within subjects. A dict says which is which, and gives levels their order, as in
+        ``{"group": [2, 1, 3], "dose": "slope"}``. Numbers that look like codes need that.
     %(contrast_design)s
     %(by_design)s
     measure : "mean_amplitude" | "area_latency"
@@ -83,7 +87,8 @@ def analyze_design(
     table : DataFrame
         A row for each ``component`` (with ``window_start`` and ``window_stop``) and ``effect``,
         such as "valence:group": ``F``, the corrected ``df1``, ``df2`` and ``p_value``, partial
-        eta squared as ``effect_size``, the correction ``epsilon``, and ``n_subjects``. An effect
+        eta squared as ``effect_size``, the correction ``epsilon``, and ``n_subjects``.
+        ``p_holm`` is corrected for all rows by Holm's method, and ``p_value`` is not. An effect
         of one degree of freedom has an ``estimate`` in its SI ``unit``, with the 95 % interval
         ``lower`` to ``upper``; ``estimate_of`` says what is subtracted from what. A slope names
         its ``covariate``. If it is the slope of one value for each subject, it also has ``r``,
@@ -145,7 +150,9 @@ def run_design(
             return ScanOfEffects(selection, spec, n_permutations, rng)
         return Anova(selection, spec)
 
-    return analysis_table(cohort, components, spec, analyse)
+    table = analysis_table(cohort, components, spec, analyse)
+    table["p_holm"] = holm(table["p_value"].to_numpy(float))
+    return table
 
 
 def _check_scan(spec: DesignSpec) -> None:
@@ -250,7 +257,9 @@ class ScanOfEffects(Analysis):
         return {
             **dict.fromkeys(FTest._fields, np.nan),
             "p_value": observed_p_value(null),
-            "evidence": find_evidence(units, arrangements, sample, effect),
+            "evidence": list_evidence(
+                sample, effect, *interval_tests(units, arrangements, sample)
+            ),
             "estimate_of": meaning if is_signed else None,
         }
 

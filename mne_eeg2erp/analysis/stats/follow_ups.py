@@ -14,13 +14,14 @@ from ...data.settings import By
 from ...io.readers.gathering import SubjectsLike, gather_usable
 from ..selection.cells import ContrastLike, WithinLike, within_factors
 from ..selection.components import Component, as_components
-from ..selection.factors import between_table, covariate_names, level_label
+from ..selection.factors import BetweenLike, between_table, covariate_names, level_label
 from ..selection.selection import Selection
 from .analyses import Row
 from .anova import Combination, combination
 from .design_spec import DesignSpec, FollowUp
 from .factorial import analysis_table
 from .measured_effects import Anova
+from .result import holm
 from .wording import follow_up_methods, pair_text
 
 
@@ -32,7 +33,7 @@ def compare_levels(
     *,
     at: str | Sequence[str] | None = None,
     within: WithinLike = None,
-    between: str | Sequence[str] | None = None,
+    between: BetweenLike = None,
     contrast: ContrastLike | None = None,
     by: By = None,
     measure: str = "mean_amplitude",
@@ -56,7 +57,7 @@ def compare_levels(
         Other factors. The pairs are then compared at each of their levels: the simple effects.
     within : dict | None
         The factors within subjects, as in :func:`analyze_design`.
-    between : list of str | None
+    between : list of str | dict | None
         The groups and covariates, as there.
     %(contrast_design)s
     %(by_design)s
@@ -105,14 +106,6 @@ def run_follow_up(
         raise ValueError("Levels are compared in a component's measure. Pass a Component.")
     follow_up.check([*spec.within, *spec.between], covariate_names(spec.between))
     return analysis_table(cohort, components, spec, partial(Pairs, follow_up=follow_up))
-
-
-def holm(p_values: np.ndarray) -> np.ndarray:
-    """Return p-values that hold the chance of any false finding among them (Holm, 1979)."""
-    order = np.argsort(p_values)
-    n_remaining = np.arange(len(order), 0, -1)
-    stepped = np.maximum.accumulate(p_values[order] * n_remaining)
-    return np.minimum(stepped, 1)[np.argsort(order)]
 
 
 class Pairs(Anova):

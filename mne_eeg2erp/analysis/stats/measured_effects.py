@@ -1,9 +1,8 @@
 """The effects of a factorial design on a component's amplitude or latency."""
 
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
-from scipy import stats
 
 from ...core.words import si_unit, some_text
 from ..measures.reliability import reliability_of_sum
@@ -12,15 +11,13 @@ from ..selection.selection import Selection
 from .analyses import Analysis, Row, effect_name
 from .anova import FTest, combination, f_test, uncorrected_p
 from .design_spec import DesignSpec
+from .jackknife import has_component, jackknife
 from .regression import Correlation, Scatter, partial_correlation
 from .result import LEVEL
 from .sample import Sample
 from .terms import Term
 
-
-def _cells_text(names: list[str]) -> str:
-    """List cells in brackets, since their names hold commas."""
-    return some_text(f"({name})" for name in names)
+_JACKKNIFED = "jackknife_pseudovalue"  # which tests a latency, and is not the subject's own
 
 
 class Anova(Analysis):
@@ -36,31 +33,28 @@ class Anova(Analysis):
             self.measured = selection.cell_amplitudes()  # (n_subjects, n_cells)
 
     def _latencies(self) -> np.ndarray:
-        """Return jackknifed latencies, (n_subjects, n_cells), and note those of mere noise."""
+        """Return jackknifed latencies, (n_subjects, n_cells), and refuse those of mere noise."""
         selection = self.selection
         strata = self.between.strata
         sample = Sample(selection)
         polarity = selection.component.polarity
-        waves = selection.in_cells(sample.bin_means())
-        latencies = jackknifed_latencies(waves, strata, sample.times, polarity)
+        waves = selection.in_cells(sample.bin_means(whole=True))
+        latencies = jackknife(waves, self.between, sample.all_times, sample.samples, polarity)
         levels_by_subject = selection.between[list(self.between.levels)].to_numpy()
-        empty_cells = []
         unclear_cells = []
         for stratum in np.unique(strata):
             members = strata == stratum
-            levels = levels_by_subject[members][0]
-            names = np.array([", ".join([cell, *levels]) for cell in selection.cells.names])
-            empty_cells += names[np.isnan(latencies[members]).any(axis=0)].tolist()
-            unclear_cells += names[~has_component(waves[members], polarity)].tolist()
-        if empty_cells:
-            raise ValueError(
-                f"A grand average has no area of polarity {polarity!r} in the window, and so no "
-                f"latency: {_cells_text(empty_cells)}. The jackknife needs one in the average of "
-                "everybody but one subject, whoever that is. Check the component, or test the "
-                "latency of a contrast."
-            )
+            is_clear = has_component(waves[members][..., sample.samples], polarity)
+            is_clear &= np.isfinite(latencies[members]).all(axis=0)
+            for cell in compress(selection.cells.names, ~is_clear):
+                unclear_cells.append(f"({', '.join([cell, *levels_by_subject[members][0]])})")
         if unclear_cells:
-            selection.notes.add("latency_of_noise", cells=[f"({name})" for name in unclear_cells])
+            other = "swap the contrast's conditions" if self.spec.dependent else "test a contrast"
+            raise ValueError(
+                f"A grand average has no area of polarity {polarity!r} that stands out of its "
+                f"noise, and so no latency: {some_text(unclear_cells)}. A difference in amplitude "
+                f"would pass for one in latency. Check the component, {other}, or test amplitudes."
+            )
         return latencies
 
     def _test(self, inner: Term, outer: Term) -> Row:
@@ -68,16 +62,14 @@ class Anova(Analysis):
         model = self.between.regression(outer)
         effect = effect_name(inner, outer)
         row: Row = dict.fromkeys(FTest._fields, np.nan)
-        p_value = np.nan
         if effect:  # a latency is not tested against zero
             test = f_test(values, model, self.spec.equal_var)
-            p_value = test.p_value
             row = test._asdict()
             if self.spec.equal_var:
                 row["p_sphericity"] = uncorrected_p(test)
-                self._note_if_assumed(effect, p_value, f_test(values, model).p_value)
+                self._note_if_assumed(effect, test.p_value, f_test(values, model).p_value)
         row |= self._estimate_columns(values, inner, outer)
-        row |= self._correlation_columns(inner, outer, p_value)
+        row |= self._correlation_columns(inner, outer)
         return row
 
     def _estimate_columns(self, values: np.ndarray, inner: Term, outer: Term) -> Row:
@@ -98,14 +90,11 @@ class Anova(Analysis):
             columns["estimate_of"] = self._meaning(inner, outer) or None
         return columns
 
-    def _correlation_columns(self, inner: Term, outer: Term, p_value: float) -> Row:
-        """Return a slope as a correlation, and note if that disagrees with its test."""
+    def _correlation_columns(self, inner: Term, outer: Term) -> Row:
+        """Return a slope as a correlation."""
         correlation = self._correlation(inner, outer)
         if correlation is None:
             return {"r": np.nan, "r_lower": np.nan, "r_upper": np.nan}
-        excludes_zero = correlation.lower * correlation.upper > 0
-        if excludes_zero and p_value > LEVEL:
-            self.selection.notes.add("correlation_disagrees", effect=effect_name(inner, outer))
         return {"r": correlation.r, "r_lower": correlation.lower, "r_upper": correlation.upper}
 
     def _note_if_assumed(self, what: str, p_value: float, p_robust: float) -> None:
@@ -120,7 +109,13 @@ class Anova(Analysis):
         contrasts = self.within.contrasts(inner)
         if len(contrasts) > 1 or not self.between.is_slope(outer):
             return None
-        return partial_correlation(self.measured @ contrasts[0], self.between.regression(outer))
+        values = self.measured @ contrasts[0]
+        model = self.between.regression(outer)
+        # Fisher's interval assumes what the classical slope does, and errs as its interval does.
+        slope = combination(values, model, model.tested.astype(float), self.spec.equal_var)
+        classical = combination(values, model, model.tested.astype(float), equal_var=True)
+        widening = (slope.upper - slope.lower) / ((classical.upper - classical.lower) or np.inf)
+        return partial_correlation(values, model, max(widening, 1))
 
     def scatters(self) -> list[Scatter]:
         """Return the points and the reliability behind each correlation."""
@@ -212,59 +207,10 @@ class Anova(Analysis):
                 "cell": cell,
                 "within": dict(zip(self.within.levels, levels[column], strict=True)),
                 "between": subjects[name],
-                "measure": self.spec.measure,
+                "measure": _JACKKNIFED if self.spec.is_latency else self.spec.measure,
                 "value": float(self.measured[row, column]),
                 "unit": self.unit,
             }
             for row, name in enumerate(selection.names)
             for column, cell in enumerate(selection.cells.names)
         ]
-
-
-def _heights(waves: np.ndarray, polarity: str) -> np.ndarray:
-    """Return how far waveforms reach to the side of a polarity."""
-    if polarity == "abs":
-        return np.abs(waves)
-    return np.maximum(waves if polarity == "pos" else -waves, 0)
-
-
-def area_latency(waves: np.ndarray, times: np.ndarray, polarity: str) -> np.ndarray:
-    """Return when half the area of (..., n_times) has passed, between samples; NaN if none."""
-    heights = _heights(waves, polarity)
-    areas = heights[..., 1:] + heights[..., :-1]  # of each step from one sample to the next
-    area_before = np.cumsum(areas, axis=-1) - areas
-    half_area = areas.sum(axis=-1, keepdims=True) / 2
-    share_passed = (half_area - area_before) / (areas + np.finfo(float).tiny)
-    n_steps = np.clip(share_passed, 0, 1).sum(axis=-1)
-    latencies = times[0] + n_steps * (times[1] - times[0])
-    return np.where(half_area[..., 0] > 0, latencies, np.nan)
-
-
-def jackknifed_latencies(
-    waves: np.ndarray, strata: np.ndarray, times: np.ndarray, polarity: str
-) -> np.ndarray:
-    """Return a latency for each subject and cell, from (n_subjects, n_cells, n_times).
-
-    It is measured on the group's grand average without that subject, and turned back into a
-    value whose ordinary test is Ulrich and Miller's corrected one (Smulders, 2010). It is NaN
-    where such an average has no area.
-    """
-    latencies = np.empty(waves.shape[:2])
-    for stratum in np.unique(strata):
-        members = strata == stratum
-        n_members = members.sum()
-        sums_of_others = waves[members].sum(axis=0) - waves[members]
-        left_out = area_latency(sums_of_others, times, polarity)
-        latencies[members] = n_members * left_out.mean(axis=0) - (n_members - 1) * left_out
-    return latencies
-
-
-def has_component(waves: np.ndarray, polarity: str) -> np.ndarray:
-    """Tell for each cell of (n_subjects, n_cells, n_times) whether its mean stands out of noise.
-
-    The energy of that polarity is set against the squared standard errors. The threshold is that
-    of a single sample, which noise passes less often the more it varies within the window.
-    """
-    energy = np.sum(_heights(waves.mean(axis=0), polarity) ** 2, axis=-1)
-    noise = np.sum(waves.var(axis=0, ddof=1), axis=-1) / len(waves)
-    return energy > stats.f.isf(LEVEL, 1, len(waves) - 1) * noise

@@ -83,6 +83,7 @@ class NormTest(EffectTest):
             self._amplitudes_text(),
             self._standing_text() or self._places_text(),
             "This says how unusual the recording is, and is no diagnosis.",
+            self._context_text(),
         ]
         return " ".join(filter(None, sentences))
 

@@ -37,13 +37,12 @@ from .sizes import (
     site_table,
     type_table,
 )
-from .testing import is_one_condition, window_evidence
+from .testing import window_evidence
 from .wording import Fields
 
 PERSON = "the person"
 _CONTROLS = "the controls"
 _FEW_TRIALS = 3  # or fewer in a condition, and the test finds little
-_NOISY = 5.0  # times the median control's standard error
 _SMOOTHING = 0.03  # of the plotted range, as a share of the epoch
 
 
@@ -140,7 +139,7 @@ def compare_to_norms(
     cohort, groups = join_sides({PERSON: alone, _CONTROLS: gather_usable(controls)})
     cohort = _without_person(cohort)
     cells = tested_cells(cohort, contrast, by)
-    needs = Needs(baseline=is_one_condition(contrast), min_group=MIN_CONTROLS)
+    needs = Needs(min_group=MIN_CONTROLS)
 
     def test(component: Component) -> NormTest:
         selection = select(cohort, component, cells, needs, groups)
@@ -205,7 +204,6 @@ def _compare(sample: Sample, weights: np.ndarray, name: str, rng: np.random.Gene
     trials = [tested.data * sample.scales[:, None] for tested in sample.subjects]
     points = _departure(sample, weights, trials)  # at each tested site and time
     whole = _departure(sample, weights, (tested.whole.data for tested in sample.subjects))
-    _note_noisy_controls(sample, points)
 
     by_type = type_table(sample, np.abs(points.gap) + points.margin)
     fields: Fields = describe(sample) | wording.norm_test(sample)
@@ -249,17 +247,8 @@ def _over_intervals(
     return {
         "p_value": float(corrected.min()),
         "statistic": float(sizes.max()),
-        "evidence": list_evidence(sample, gap, edges, sizes, corrected),
+        "evidence": list_evidence(sample, gap, sizes, corrected),
     }
-
-
-def _note_noisy_controls(sample: Sample, points: Departure) -> None:
-    """Name the controls whose averages are far less precise than most."""
-    ratios = points.errors / np.ma.median(points.errors, axis=0)
-    sizes = np.sqrt(np.ma.filled(ratios.mean(axis=(1, 2)), 0))
-    controls = zip(sample.selection.names[1:], sizes, strict=True)
-    if noisy := {name: f"{size:.0f} times" for name, size in controls if size > _NOISY}:
-        sample.selection.notes.add("controls_noisy", noisy)
 
 
 def _in_window(sample: Sample, weights: np.ndarray, rng: np.random.Generator) -> Fields:

@@ -194,17 +194,18 @@ class Scatter(TypedDict):
     reliability: dict[str, float] | None  # the fields of a Reliability
 
 
-def partial_correlation(values: np.ndarray, model: Regression) -> Correlation:
-    """Correlate (n_subjects,) values with the tested column, and give Fisher's 95 % interval.
+def partial_correlation(values: np.ndarray, model: Regression, widening: float) -> Correlation:
+    """Correlate (n_subjects,) values with the tested column, and give a 95 % interval.
 
-    Without other terms than the mean, it is Pearson's r.
+    Without other terms than the mean, it is Pearson's r. The interval is Fisher's, with its
+    margin multiplied by ``widening``.
     """
     others = model.matrix[:, ~model.tested]
     columns = np.c_[model.matrix[:, model.tested], values]
     covariate, measure = (columns - others @ np.linalg.pinv(others) @ columns).T
     r = float(stats.pearsonr(covariate, measure).statistic)
     n_subjects, n_columns = model.matrix.shape
-    margin = Z95 / np.sqrt(n_subjects - n_columns - 1)
+    margin = widening * Z95 / np.sqrt(n_subjects - n_columns - 1)
     with np.errstate(divide="ignore"):  # a perfect correlation has no width
         lower, upper = np.tanh(np.arctanh(r) + np.array([-margin, margin]))
     return Correlation(r, float(lower), float(upper), covariate, measure)

@@ -1,12 +1,14 @@
 """The result of a test."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple, TypeGuard, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ...core.docstrings import fill_doc
+from ...core.notes import Note
 from ...core.words import number_text, plot_unit
 from ...evoked import EstimatedEvoked
 from ..selection.records import Record
@@ -16,7 +18,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LEVEL = 0.05  # of significance
+_DOUBTS = ("too_noisy", "noisy", "outlying", "drift")  # the notes that a statement repeats
 _Value = TypeVar("_Value")
+Result = TypeVar("Result", bound="EffectTest")
 
 
 class _TypeSizes(NamedTuple):
@@ -58,6 +62,8 @@ class EffectTest:
     p_value : float
         The share of arrangements, the observed one among them, with as large a statistic.
         With ``statistic="mean"``, that of the t-test.
+    p_holm : float | None
+        In a list of components, the p-value corrected for all ``n_tests`` by Holm's method.
     effect : Evoked
         The effect in plain averages, in SI units, with its standard error as ``std``.
     amplitude : float | None
@@ -152,6 +158,8 @@ class EffectTest:
     share_interval: tuple[float, float] | None = None
     stopped_at: int | None = None  # only with max_trials
     cells: pd.DataFrame | None = field(default=None, kw_only=True)
+    p_holm: float | None = field(default=None, kw_only=True)
+    n_tests: int = field(default=1, kw_only=True)
     by_type: pd.DataFrame = field(kw_only=True)
     amplitude_scope: str = field(default="", kw_only=True)  # where that is not ``scope``
     selection: Record = field(kw_only=True)
@@ -179,7 +187,7 @@ class EffectTest:
                     "The p-value is for a difference of any shape in the window and the interval "
                     "for its mean alone, so they can disagree."
                 )
-        return " ".join(filter(None, [*sentences, self._caution_text()]))
+        return " ".join(filter(None, [*sentences, self._caution_text(), self._context_text()]))
 
     @property
     def notes(self) -> list[str]:
@@ -221,6 +229,15 @@ class EffectTest:
             if self.p_value <= LEVEL:
                 text += " The p-value shows a difference, not that the trained effect is there."
         return text.strip()
+
+    def _context_text(self) -> str:
+        """Say what else the p-value depends on: other tests, and doubtful subjects."""
+        notes = map(Note.of, self.selection["noted"])
+        sentences = [note.fact for note in notes if note.kind in _DOUBTS]
+        if self.n_tests > 1:
+            corrected = f"Corrected for {self.n_tests} tests (Holm), p = {self.p_holm:.3g}."
+            sentences.insert(0, corrected)
+        return " ".join(sentences)
 
     def _caution_text(self) -> str:
         """Say what a result that is not significant leaves open."""
@@ -279,3 +296,20 @@ class EffectTest:
         from ...viz.effect_plots import plot_test
 
         return plot_test(self, picks, axes, show)
+
+
+def holm(p_values: np.ndarray) -> np.ndarray:
+    """Return p-values that hold the chance of any false finding among them (Holm, 1979)."""
+    order = np.argsort(p_values)  # with NaN last, which is no test
+    n_remaining = np.isfinite(p_values).sum() - np.arange(len(order))
+    stepped = np.maximum.accumulate(p_values[order] * n_remaining)
+    return np.minimum(stepped, 1)[np.argsort(order)]
+
+
+def with_holm(tests: Mapping[str, Result]) -> dict[str, Result]:
+    """Return the tests of one run, each with its p-value corrected for the others."""
+    corrected = holm(np.array([test.p_value for test in tests.values()]))
+    return {
+        title: replace(test, p_holm=float(p_holm), n_tests=len(tests))
+        for (title, test), p_holm in zip(tests.items(), corrected, strict=True)
+    }

@@ -1,6 +1,7 @@
 """A selection's trials as arrays on common channels and times, for tests of waveforms."""
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
@@ -13,8 +14,10 @@ from ...core.notes import Note
 from ...data.cautions import check_one_window, unlike_training
 from ...data.cohort import Cohort
 from ...data.layout import Layout
+from ...data.parts import FIRST_TRIALS
 from ...data.subject import Subject
 from ...data.trials import Output, read_trials
+from ...estimators.average_record import recognises
 from ...estimators.base import BaseERPEstimator
 from ...estimators.training_record import (
     Seen,
@@ -26,7 +29,7 @@ from ...estimators.training_record import (
 from ..selection.selected import SelectedSubject
 from ..selection.selection import Selection
 from ..selection.site_means import SiteRows
-from ..selection.times import FIRST_TRIALS, Timing, has_baseline, is_locked
+from ..selection.times import Timing, has_baseline, is_locked
 
 _WHOLE_CAP = 16  # channels, from which the others can be interpolated
 
@@ -78,17 +81,12 @@ class Sample:
         self._fullest = max(tested, key=lambda subject: len(subject.unmarked))
         self.recorded_baseline = tested[0].parts[0].epochs.baseline
         if estimator is not None and model_layout is not None:
-            selection.notes.keep(*_check_against_model(tested, wholes, estimator))
+            selection.notes.keep(*_check_against_model(tested, wholes, estimator, subjects))
 
         self.all_times = wholes[0].times
-        timing = Timing(self.component.window)
-        self.samples = timing.samples(self.all_times)
-        self.times = self.all_times[self.samples]
-        self.baseline = timing.baseline(self.all_times)
+        self.baseline = Timing(self.component.window).baseline(self.all_times)
         self.rebased = any(subject.rebased for subject in subjects)
-        self.locked = self.component.window is None and is_locked(self.all_times)
-        follows_baseline = self.locked and (self.rebased or has_baseline(subjects[0]))
-        self.n_before = int(self.samples.argmax()) if follows_baseline else 0
+        self._place_window()
 
         self.rows = SiteRows.find(list(self.sites.channels.values()), self.layout.ch_names)
         if estimator is not None and estimator.templates() is not None:
@@ -98,6 +96,21 @@ class Sample:
         self.scales = np.array([self.layout.scales.get(kind, 1.0) for kind in self.types])
         self.subjects = list(map(self._tested, subjects, wholes))
         self.present = np.array([np.isfinite(subject.data[0, :, 0]) for subject in self.subjects])
+
+    def _place_window(self) -> None:
+        self.samples = Timing(self.component.window).samples(self.all_times)
+        self.times = self.all_times[self.samples]
+        self.locked = self.component.window is None and is_locked(self.all_times)
+        first = self.selection.subjects[0]
+        follows_baseline = self.locked and (self.rebased or has_baseline(first))
+        self.n_before = int(self.samples.argmax()) if follows_baseline else 0
+
+    def without_window(self) -> "Sample":
+        """Return the times that a scan would search; ``subjects`` still hold the window's."""
+        whole = copy.copy(self)
+        whole.component = replace(self.component, window=None)
+        whole._place_window()
+        return whole
 
     def _tested(self, subject: SelectedSubject, whole: Trials) -> TestedTrials:
         """Rebase trials and blank their bad channels, in place, and take the tested part."""
@@ -125,12 +138,15 @@ class Sample:
         rows = self.selection.rows(subject.selected, self.layout.ch_names)
         return rows.of(subject.whole.data)
 
-    def bin_means(self) -> np.ndarray:
-        """Return plain averages in SI units, shape (n_subjects, n_bins, n_sites, n_times)."""
-        means = [
-            [subject.data[trials].mean(axis=0, dtype=float) for trials in subject.bins]
-            for subject in self.subjects
-        ]
+    def bin_means(self, whole: bool = False) -> np.ndarray:
+        """Return plain averages in SI units, shape (n_subjects, n_bins, n_sites, n_times).
+
+        The times are the tested ones, or those of the ``whole`` epoch.
+        """
+        means = []
+        for subject in self.subjects:
+            data = self.whole_epochs(subject) if whole else subject.data
+            means.append([data[trials].mean(axis=0, dtype=float) for trials in subject.bins])
         return np.array(means) * self.scales[:, None]
 
     def frame(self) -> tuple[mne.Info, np.ndarray]:
@@ -164,9 +180,15 @@ def _shared_layout(subjects: list[Subject]) -> Layout:
 
 
 def _check_against_model(
-    subjects: list[Subject], trials: list[Trials], estimator: BaseERPEstimator
+    subjects: list[Subject],
+    trials: list[Trials],
+    estimator: BaseERPEstimator,
+    given: Sequence[Subject],
 ) -> list[Note]:
-    """Refuse trials that the model has seen, and note how they differ from its own."""
+    """Refuse trials that the model has seen, and note how they differ from its own.
+
+    ``given`` are the same subjects with their untested trials too.
+    """
     notes = []
     for subject, of_subject in zip(subjects, trials, strict=True):
         check_one_window(subject)
@@ -180,9 +202,7 @@ def _check_against_model(
     if has_record(estimator):
         notes += _refuse_seen_trials(subjects, trials, estimator)
     elif learned_from_averages(estimator):
-        # That is no reason to refuse, since two studies may well number their subjects alike.
-        names = [name for subject in subjects for name in namesakes(estimator, subject)]
-        notes.append(Note("model_of_namesakes" if names else "model_of_averages", names))
+        notes += _refuse_seen_averages(given, estimator)
     elif estimator.templates() is not None:  # a model from an old file goes by names alone
         for subject in subjects:
             name = subject.given_name or ""
@@ -214,16 +234,31 @@ def _seen_error(subject: Subject) -> ValueError:
     )
 
 
+def _refuse_seen_averages(subjects: Sequence[Subject], estimator: BaseERPEstimator) -> list[Note]:
+    """Raise if the model was fitted on these subjects, and note if that cannot be ruled out."""
+    names = [name for subject in subjects for name in namesakes(estimator, subject)]
+    if hasattr(estimator, "average_record_"):
+        is_seen = recognises(estimator.average_record_, subjects)
+    else:  # an old file has only names, though two studies may number their subjects alike
+        is_seen = True if names else None
+    if is_seen:
+        raise ValueError(
+            "The estimator has seen the averages of some of these subjects in fit, so it would "
+            "find their noise again. Fit it on other subjects, or pass estimator=None."
+        )
+    if names:
+        return [Note("model_of_namesakes", names)]
+    return [Note("model_of_averages")] if is_seen is None else []
+
+
 def _refuse_seen_trials(
     subjects: list[Subject], trials: list[Trials], estimator: BaseERPEstimator
 ) -> Iterator[Note]:
     titles: dict[Seen, list[str]] = {}
     for subject, of_subject in zip(subjects, trials, strict=True):
         verdict = was_seen(estimator, subject, of_subject, thorough=True)
-        if verdict is Seen.YES:
+        if verdict in (Seen.YES, Seen.PERHAPS):
             raise _seen_error(subject)
         titles.setdefault(verdict, []).append(subject.title)
-    if Seen.PERHAPS in titles:
-        yield Note("test_trials_perhaps_seen", titles=titles[Seen.PERHAPS])
     if Seen.CANNOT_TELL in titles:
         yield Note("test_trials_unrecognisable", titles=titles[Seen.CANNOT_TELL])

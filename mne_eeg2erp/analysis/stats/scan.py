@@ -83,30 +83,31 @@ def null_statistics(
     return trained_null(units, arrangements, sample, trained)
 
 
-def find_evidence(
-    units: Units, arrangements: np.ndarray, sample: Sample, effect: np.ndarray
-) -> pd.DataFrame:
+def interval_tests(
+    units: Units, arrangements: np.ndarray, sample: Sample
+) -> tuple[np.ndarray, np.ndarray]:
     """Test means over intervals against their maximum, which controls the family-wise error.
 
-    The means are not whitened, since that would spread an effect to times that lack it.
+    Return their sizes and p-values. The means are not whitened, since that would spread an effect
+    to times that lack it.
     """
-    edges, boxes = filters.intervals(len(sample.times))
+    _, boxes = filters.intervals(len(sample.times))
     boxes = boxes.T.astype(np.float32)
-    scores = _scores(units, units.waves @ boxes, units.noise @ boxes, len(effect))
+    scores = _scores(units, units.waves @ boxes, units.noise @ boxes, len(sample.scales))
     observed = scores(arrangements[:1])[0]
     maxima = scores.null(arrangements, lambda squares: squares.max(axis=1))
-    corrected = p_values(observed, maxima)
-    return list_evidence(sample, effect, edges, observed, corrected)
+    return observed, p_values(observed, maxima)
 
 
 def list_evidence(
-    sample: Sample, effect: np.ndarray, edges: np.ndarray, sizes: np.ndarray, corrected: np.ndarray
+    sample: Sample, effect: np.ndarray, sizes: np.ndarray, corrected: np.ndarray
 ) -> pd.DataFrame:
     """Join significant intervals into one row for each stretch of an effect.
 
     ``sizes`` and ``corrected`` run over sites, then intervals. A row has the smallest p-value
     of the intervals inside it.
     """
+    edges, _ = filters.intervals(len(sample.times))
     ranked_rows = []
     sizes = sizes.reshape(len(effect), -1)
     corrected = corrected.reshape(len(effect), -1)

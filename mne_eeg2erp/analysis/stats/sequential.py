@@ -17,17 +17,17 @@ from ...core.notes import Notes
 from ...core.words import joined, plural
 from ...data.cohort import Cohort
 from ...data.conditions import cell_weights, tagged
+from ...data.parts import FIRST_TRIALS
 from ...data.settings import By, check_count
 from ...data.subject import Subject
 from ..selection.bins import ALL_TRIALS, Conditions
 from ..selection.cells import Cells, all_trials, contrast_cells
 from ..selection.components import Component
 from ..selection.rules import Needs, select
-from ..selection.times import FIRST_TRIALS
 from . import wording
 from .cautions import come_in_blocks, note_order
 from .designs import OneSubject
-from .drift import note_drift
+from .drift import allow_for_drift
 from .exchangeable import over_trials
 from .permutation import Paths, p_values
 from .result import LEVEL
@@ -35,7 +35,7 @@ from .sample import Sample
 from .scan import EVIDENCE, null_statistics
 from .sequential_result import GO_ON, NO_VERDICT, NOT_FOUND, SequentialTest
 from .sizes import effect_sizes, selection_fields
-from .testing import Search, is_one_condition
+from .testing import Search
 
 _N_LOOKS = 10  # at most
 _LEAST_STEP = 5  # trials between two looks
@@ -116,10 +116,12 @@ def _trials_so_far(
     everything = all_trials([subject])
     cells = everything if contrast is None else _expected_cells(subject, contrast, by, notes)
     given_trials = np.unique(np.concatenate([bin_.trials(subject) for bin_ in cells.bins]))
+    needs = Needs(min_trials=0, names_gaps=False)
+    if subject.flat and len(given_trials):  # a trial that recorded nothing does not count
+        given_trials = select(cohort, component, cells, needs).subjects[0].trials
     used_trials = given_trials[:max_trials]
     if len(given_trials) > max_trials:
         notes.add("beyond_max_trials", max_trials=max_trials, total=len(given_trials))
-    needs = Needs(min_trials=0, names_gaps=False, baseline=is_one_condition(contrast))
     if len(used_trials):
         # What comes after the limit must not change a channel's standing either.
         until_limit = np.arange(subject.n_trials) <= used_trials[-1]
@@ -159,9 +161,6 @@ def run_sequential(
     decision, basis = _decide(design, course, max_trials)
     if decision == NO_VERDICT:
         selection.notes.add("no_verdict", basis=basis)
-    if course.stopped_at:
-        trained = search.trained_effect(design.sample, contrast, course.stopped_at)
-        note_drift(design, trained, course.stopped_at)
 
     is_trained = search.templates is not None
     words = wording.permutation_test(design, is_trained, two_sided=not is_trained)
@@ -215,10 +214,12 @@ def _look(
             continue
         so_far = subject._replace(data=subject.data[:count], bins=list(cells.values()))
         shares = cell_weights(contrast or {ALL_TRIALS: 1.0}, cells)
-        units = over_trials(so_far, np.array([shares.get(name, 0) for name in cells]))
+        weights = np.array([shares.get(name, 0) for name in cells])
+        units = over_trials(so_far, weights)
         arrangements = units.shuffle.follow(paths)[is_running]
         trained = search.trained_effect(sample, contrast, count)
         null = null_statistics(units, arrangements, sample, trained, lean=True)
+        allow_for_drift(OneSubject(sample, weights), null, arrangements, trained, so_far)
         # Paths that stopped before count as more extreme than any that are left.
         ranks = np.rint(p_values(null, null) * len(null)) + np.sum(~is_running)
         level_spent = LEVEL * np.log1p((np.e - 1) * count / max_trials)

@@ -71,4 +71,4 @@ class SequentialTest(EffectTest):
             sentences.append(f"{sizes} That is not corrected for the repeated looks.")
         if self.decision == NOT_FOUND:
             sentences.append("Not found does not mean absent.")
-        return " ".join(filter(None, sentences))
+        return " ".join(filter(None, [*sentences, self._context_text()]))

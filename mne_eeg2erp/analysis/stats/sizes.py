@@ -14,7 +14,9 @@ from ..selection.records import record_of
 from ..selection.selection import Selection
 from . import wording
 from .designs import Design, Groups
+from .drift import Levelled
 from .effects import Plain
+from .result import LEVEL
 from .sample import Sample
 from .wording import Fields
 
@@ -128,8 +130,7 @@ def _window_sizes(design: Design, by_type: pd.DataFrame) -> Fields:
     cells = []
     for ch_type in sample.sites.ch_types:
         effect = by_site.map(partial(selection.site_mean, ch_type=ch_type))
-        lower, upper = effect.interval()
-        sizes.append([effect.mean, lower, upper, effect.t, effect.dof, effect.cohens_d])
+        sizes.append(_sizes(design, effect, ch_type))
         if ch_type in selection.cancelled:
             selection.notes.keep(selection.cancelled[ch_type])
         amplitudes = [selection.site_mean(values, ch_type) for values in at_sites]
@@ -154,3 +155,21 @@ def _window_sizes(design: Design, by_type: pd.DataFrame) -> Fields:
         "amplitudes": site_table(sample, by_site.mean, by_site.margin()),
         "cells": pd.concat(cells, ignore_index=True),
     }
+
+
+def _sizes(design: Design, effect: Plain, ch_type: str) -> list[float | np.ndarray]:
+    """Return the ``_TYPE_SIZES`` of a window mean, allowing for a drift that may have made it."""
+    lower, upper = effect.interval()
+    levelled = Levelled.of(design) if effect.p_value <= LEVEL else None
+    if levelled is not None:
+        sample = design.sample
+        at_sites = levelled.trials.data.mean(axis=2) * sample.scales
+        rest = design.plain([sample.selection.site_mean(at_sites, ch_type)])
+        agrees = bool(rest.mean * effect.mean > 0)  # else the line was all of it, and more
+        p_of_rest = float(rest.p_value) if agrees else 1.0
+        if levelled.overrules(effect.p_value, p_of_rest):
+            levelled.note(p_of_rest)
+            ends = [lower, upper, *rest.interval()]
+            t, cohens_d = (float(rest.t), float(rest.cohens_d)) if agrees else (0.0, 0.0)
+            return [effect.mean, min(ends), max(ends), t, rest.dof, cohens_d]
+    return [effect.mean, lower, upper, effect.t, effect.dof, effect.cohens_d]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ...core.arrays import DIVISOR_FLOOR, Seed, as_generator, label_shares
 from ...data.cohort import Cohort
@@ -13,22 +14,17 @@ from ...estimators.base import BaseERPEstimator
 from ...io.readers.gathering import SubjectsLike, gather_usable
 from ..measures.panels import mean_name
 from . import filters, wording
-from .designs import Design, OneSubject
-from .drift import note_drift
+from .designs import Design
+from .drift import Levelled, allow_for_drift, fewer
 from .effects import Plain
 from .permutation import observed_p_value
 from .result import LEVEL, EffectTest
 from .sample import Sample
-from .scan import EVIDENCE, find_evidence, null_statistics
+from .scan import EVIDENCE, interval_tests, list_evidence, null_statistics
 from .sizes import effect_sizes, selection_fields, site_amplitudes
 from .wording import Fields
 
 N_PERMUTATIONS = 9999
-
-
-def is_one_condition(contrast: dict[str, float] | None) -> bool:
-    """Tell a response from a difference of conditions, in which an offset would cancel."""
-    return contrast is None or len(contrast) < 2
 
 
 @dataclass
@@ -101,8 +97,6 @@ def run_test(
         fields |= _mean_test(design, fields)
     else:
         fields |= _permutation_test(design, plain, trained, search)
-    if isinstance(design, OneSubject) and fields["p_value"] <= LEVEL:
-        note_drift(design, trained, int(sample.counts.sum()))
     fields |= selection_fields(sample.selection, fields["methods"])
     return EffectTest(**fields)
 
@@ -122,13 +116,18 @@ def _permutation_test(
         if two_sided:
             null = np.abs(null)
         fields |= trained_share(plain, trained)
+    allow_for_drift(design, null, arrangements, trained)
+    sizes, corrected = interval_tests(units, arrangements, sample)
+    if corrected.min() <= LEVEL and (levelled := Levelled.of(design)):
+        _, of_rest = interval_tests(levelled.units, fewer(arrangements), sample)
+        corrected = np.where(levelled.overrules(corrected, of_rest), of_rest, corrected)
     effect = plain.mean * sample.scales[:, None]
     return fields | dict(
         p_value=observed_p_value(null),
         statistic=float(null[0]),
         n_permutations=len(null) if exact else len(null) - 1,  # the observed one was not drawn
         exact=exact,
-        evidence=find_evidence(units, arrangements, sample, effect),
+        evidence=list_evidence(sample, effect, sizes, corrected),
     )
 
 
@@ -148,12 +147,16 @@ def _mean_test(design: Design, fields: Fields) -> Fields:
     if np.isnan(fields["t"]):
         raise ValueError("A t-test needs two trials of each condition. Pass more.")
     by_site = design.plain(site_amplitudes(design.sample))
+    p_by_site = by_site.p_value
+    if levelled := Levelled.of(design):
+        of_rest = design.plain([levelled.trials.data.mean(axis=2)]).p_value
+        p_by_site = np.where(levelled.overrules(p_by_site, of_rest), of_rest, p_by_site)
     return dict(
-        p_value=float(by_site.map(design.sample.selection.site_mean).p_value),
+        p_value=float(2 * stats.t.sf(abs(fields["t"]), fields["df"])),
         statistic=fields["t"],
         n_permutations=0,
         exact=False,
-        evidence=window_evidence(design.sample, by_site.mean, by_site.p_value),
+        evidence=window_evidence(design.sample, by_site.mean, p_by_site),
         tested_wave=_tested_wave(design),
         **wording.mean_test(design),
     )

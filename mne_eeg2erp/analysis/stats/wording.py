@@ -211,6 +211,8 @@ def _model_methods(
             f"from {whose} grand averages (Ulrich and Miller, 2001; Smulders, 2010).",
             citing=["ulrich2001", "smulders2010"],
         )
+        if between.covariates:
+            methods.say("For that, subjects' waves were aligned by the slopes that were fitted.")
     return methods
 
 
@@ -257,7 +259,7 @@ def _describe_anova(
         errors = "" if equal_var else f", with {_ROBUST_ERRORS}"
         sources = [] if equal_var else ["bell2002"]
         methods.say(f"Slopes were tested in a linear regression{errors}.", citing=sources)
-        methods.say(_correlation_text(between))
+        methods.say(_correlation_text(between, equal_var))
         return
     if equal_var:
         kind = "ANCOVA" if between.covariates else "ANOVA"
@@ -272,13 +274,14 @@ def _describe_anova(
         methods.say("Groups count equally in a mean, whatever their sizes.")
     if between.covariates:
         methods.say(f"Cell means are adjusted to the mean of {joined(between.covariates)}.")
-        methods.say(_correlation_text(between))
+        methods.say(_correlation_text(between, equal_var))
     methods.say("Cells have 95 % intervals from the same model.")
 
 
-def _correlation_text(between: BetweenModel) -> str:
+def _correlation_text(between: BetweenModel, equal_var: bool) -> str:
     kind = "partial correlation" if len(between.terms) > 2 else "Pearson correlation"
-    return f"The r of a slope is the {kind}, with Fisher's 95 % interval."
+    widened = "" if equal_var else ", widened as far as robust errors widen that of the slope"
+    return f"The r of a slope is the {kind}, with Fisher's 95 % interval{widened}."
 
 
 def _describe_robust_test(between: BetweenModel, methods: Methods) -> None:
@@ -287,7 +290,7 @@ def _describe_robust_test(between: BetweenModel, methods: Methods) -> None:
         "which assumes neither equal variances nor sphericity.",
         citing=["brunner1997"],
     )
-    if between.levels:
+    if between.levels and not between.covariates:
         methods.say(
             "Each group has its own variance, as in Welch's test, so the degrees of freedom are "
             "smaller than a classical ANOVA's."

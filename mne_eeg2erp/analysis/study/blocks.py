@@ -77,7 +77,7 @@ def estimate_subject(estimator: BaseERPEstimator, subject: Subject, by: By) -> E
 def has_lone_condition(estimator: BaseERPEstimator, subject: Subject, by: By) -> bool:
     """Tell whether any of a subject's conditions would be estimated on its own."""
     try:
-        of_subject = blocks(cut_for(estimator, subject.with_values(by), by), by)
+        of_subject = blocks(cut_for(estimator, subject.each_once(by), by), by)
     except ValueError:  # nothing of this subject will be estimated
         return False
     return any(

@@ -20,7 +20,7 @@ from ..measures.estimates import Measuring, measured_components
 from ..measures.reliability import Splitting
 from ..selection.cells import ContrastLike, Weights
 from ..selection.components import ChannelsLike, WindowLike, as_components
-from ..stats.result import EffectTest
+from ..stats.result import EffectTest, with_holm
 from .blocks import Estimates
 from .measures import measure_study, select_study, study_reliability
 from .quality import quality_table
@@ -166,7 +166,7 @@ class EstimatedStudy:
         level: float = 0.95,
         n_draws: int = 1000,
         random_state: Seed = 0,
-        equate: bool = False,
+        equate: bool = True,
     ) -> pd.DataFrame:
         """Measure everybody, in the estimate and in the plain average.
 
@@ -178,7 +178,7 @@ class EstimatedStudy:
         window : tuple of float | Component | list of Component
             The (start, stop) in seconds, or components, which bring their channels and polarity.
         channels : str | list of str | dict | None
-            As in :func:`measure_erp`. A region is the mean of a subject's good channels in it.
+            As in :func:`measure_erp`. A region has the same channels in everybody who has a row.
         contrast : str | tuple of str | dict | list | None
             Measure this tag, difference or weighted sum, or several, instead of each condition.
         mode : "abs" | "pos" | "neg"
@@ -189,9 +189,10 @@ class EstimatedStudy:
             The number of draws behind the intervals, and of bootstrap samples.
         %(random_state)s
         equate : bool
-            Noise enlarges a peak, so fewer trials give larger ones. If True, the peaks and
-            latencies in ``average`` are means over random subsets of trials, each as large as
-            the smallest count of anybody in a measured condition.
+            Noise enlarges a peak, so fewer trials give larger ones. Where counts differ, the peaks
+            and latencies in ``average`` are therefore means over random subsets of as many trials
+            as the smallest cell has. A cell with under half of the rarest condition's usual count
+            does not set that number, and has none. False measures each average as it is.
 
         Returns
         -------
@@ -224,7 +225,8 @@ class EstimatedStudy:
         """
         measuring = Measuring(level, n_draws, as_generator(random_state), plain=True)
         contrasts = listed_contrasts(contrast) or self.conditions
-        selections = select_study(self, measured_components(window, channels, mode), contrasts)
+        components = measured_components(window, channels, mode)
+        selections = select_study(self, components, contrasts, self.group_table)
         return measure_study(self, selections, measuring, equate)
 
     @fill_doc
@@ -300,7 +302,7 @@ class EstimatedStudy:
         tests: TestsLike = (),
         design: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
         overwrite: bool = False,
-        equate: bool = False,
+        equate: bool = True,
     ) -> None:
         """Write the estimates and averages, the tables in µV and ms, and ``report.html``.
 
@@ -345,7 +347,9 @@ class EstimatedStudy:
 
         designs = [design] if isinstance(design, pd.DataFrame) else list(design or ())
         components = as_components(window, channels, mode)
-        request = Request(components, listed_contrasts(contrast), equate, _titled(tests), designs)
+        request = Request(
+            components, listed_contrasts(contrast), equate, with_holm(_titled(tests)), designs
+        )
         with each_warning_once():
             save_study(self, Path(folder).expanduser(), request, overwrite)
 

@@ -1,19 +1,19 @@
 """Estimate everybody in a study."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from ...core.docstrings import fill_doc
 from ...core.messages import Verbose, announce, collect_warnings, log_level
 from ...core.notes import Note, Notes, merge_subjects
 from ...core.parallel import one_thread, run_tasks
-from ...data.cautions import APART
-from ...data.channels import Picks
+from ...data.alike import made_alike
+from ...data.cautions import repeated_trials
 from ...data.cohort import Cohort
 from ...data.epochs import NO_TRIALS
 from ...data.settings import By, check_count
 from ...data.subject import Subject
-from ...estimators.base import BaseERPEstimator
+from ...estimators.base import BaseERPEstimator, picked_for
 from ...estimators.bayes import BayesEstimator, GPEstimator
 from ...estimators.training_record import without_record
 from ...io.readers.gathering import SubjectsLike, gather
@@ -57,7 +57,8 @@ def estimate_study(
         column. All groups then count alike in the model, whatever their sizes.
     %(by)s
     n_trials : int | None
-        Use only the first so many trials of each condition. Models learn from all.
+        Use only the first so many trials of each condition, in each session or task. Models learn
+        from all.
     n_jobs : int | None
         How many fits or subjects run at once, through joblib; -1 uses all cores or Dask workers.
     %(verbose)s
@@ -90,8 +91,9 @@ def estimate_cohort(
     by: By,
     n_trials: int | None,
     n_jobs: int | None,
+    factors: Sequence[str] = (),
 ) -> EstimatedStudy:
-    """Do the work of :func:`estimate_study`."""
+    """Do the work of :func:`estimate_study`. ``n_trials`` counts in each level of ``factors``."""
     if not isinstance(estimator, BaseERPEstimator | None):
         raise TypeError("estimator must be None or an estimator object, such as BayesEstimator().")
     if n_trials is not None:
@@ -102,10 +104,13 @@ def estimate_cohort(
     announce(group_notes)
 
     failed = {subject.name: f"It {NO_TRIALS}" for subject in given.subjects if not subject.parts}
-    subjects = [subject for subject in given.subjects if subject.parts]
     with one_thread():
+        with_trials = [subject for subject in given.subjects if subject.parts]
+        subjects = _passing(with_trials, partial(_surveyed, estimator), failed)
+        alike = made_alike(Cohort(subjects), without_offsets=grouping.nunique() > 1)
+        subjects = alike.subjects
         if estimator is None or not estimator.__sklearn_is_fitted__():
-            subjects = _fit_to_learn_from(subjects, getattr(estimator, "picks", None), failed)
+            subjects = _fit_to_learn_from(subjects, failed)
         if estimator is None:
             estimator = BayesEstimator() if len(subjects) >= _MIN_COHORT else GPEstimator()
         is_fitted_here = not estimator.__sklearn_is_fitted__()
@@ -116,7 +121,7 @@ def estimate_cohort(
         by_name = {subject.name: model for subject, model in zip(subjects, models, strict=True)}
 
         def used_trials(subject: Subject) -> Subject:
-            chosen = subject.with_values(by).first_trials(n_trials, by)
+            chosen = subject.each_once(by).first_trials(n_trials, by, factors)
             return cut_for(by_name[subject.name], chosen, by)
 
         used = _passing(subjects, used_trials, failed)
@@ -129,7 +134,7 @@ def estimate_cohort(
     for subject in remaining.subjects:  # with all files, and the drop_log that a worker lacks
         estimates[subject.name].figures["rejected_percent"] = rejected_percent(subject)
     used = [subject for subject in used if subject.name in estimates]
-    trial_notes = _trial_notes(remaining.subjects, used, by, n_trials)
+    trial_notes = [*alike.notes.others.values(), *_trial_notes(remaining.subjects, by, n_trials)]
     cohort = Cohort(
         used, _already_said(remaining.notes, trial_notes, estimates), given.reading_notes
     )
@@ -195,24 +200,25 @@ def _passing(
     return passed
 
 
-def _fit_to_learn_from(
-    subjects: list[Subject], picks: Picks, failed: dict[str, str]
-) -> list[Subject]:
+def _surveyed(estimator: BaseERPEstimator | None, subject: Subject) -> Subject:
+    """Put a subject on the estimator's channels, unless a limit or the unit rules that out."""
+    subject, layout = picked_for(estimator, subject)
+    subject = subject.within(layout)
+    by_part = [part.scales for part in subject.parts]
+    if not any(by_part):
+        raise ValueError("All its channels are flat. Check the recording.")
+    return subject
+
+
+def _fit_to_learn_from(subjects: list[Subject], failed: dict[str, str]) -> list[Subject]:
     """Return the subjects who would not make a fit on all of them fail."""
-
-    def on_own_layout(subject: Subject) -> Subject:  # which refuses epochs beyond the limits
-        subject = subject.picked(picks)
-        return subject.within(Cohort([subject]).layout)
-
-    subjects = _passing(subjects, on_own_layout, failed)
     if not subjects:
         return []
     layout = Cohort(subjects).layout
 
     def with_signal(subject: Subject) -> Subject:
         subject = subject.on(layout)
-        scales = [subject.scales, *(part.scales for part in subject.parts)]  # each may be refused
-        if not any(scales):
+        if not subject.scales:
             raise ValueError("All its channels are flat. Check the recording.")
         return subject
 
@@ -226,24 +232,12 @@ def _fit_to_learn_from(
     return [subject for subject in cohort.subjects if subject.name not in failed]
 
 
-def _trial_notes(
-    subjects: list[Subject], used: list[Subject], by: By, n_trials: int | None
-) -> list[Note]:
-    """Say which trials are not used, for lack of a value or for coming after the first ones."""
-    notes = []
+def _trial_notes(subjects: list[Subject], by: By, n_trials: int | None) -> list[Note]:
+    """Say which trials are not used: repeats, those without a value, and the later ones."""
+    notes = [note for subject in subjects for note in repeated_trials(subject)]
     counts = {subject.name: subject.n_without(by) for subject in subjects if subject.n_without(by)}
     if counts:
         notes.append(without_level(as_columns(by), counts))
-    if n_trials is None:
-        return notes
-
-    notes.append(Note("first_trials", count=n_trials))
-    for column in APART:
-        lost = {}
-        for subject, of_subject in zip(subjects, used, strict=True):
-            kept = of_subject.groups(column)
-            if values := [value for value in subject.groups(column) if value not in kept]:
-                lost[subject.name] = values
-        if lost:
-            notes.append(Note("first_trials_lack_level", lost, column=column))
+    if n_trials is not None:
+        notes.append(Note("first_trials", count=n_trials))
     return notes

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING
 
@@ -32,21 +33,22 @@ _COLUMNS = (
     "subject group condition channel n_trials measure unit estimate lower upper at_edge average "
     "sme average_at_edge"
 ).split()
-_UNEQUAL = 1.5  # the ratio of trial counts from which the bias of peaks is warned of
-_UNEQUAL_SUBJECTS = 4.0  # the same for single subjects, who always differ somewhat
+_ALIKE = 1.1  # the ratio of trial counts up to which noise enlarges peaks alike, to 5 %
+_FEW = 0.5  # of the rarest condition's usual count; fewer would cost everybody else too much
 _MAX_PAIRED = 4  # conditions, of which every pair gets a reliability unasked
 
 
 def select_study(
-    study: "EstimatedStudy", components: Sequence[Component], contrasts: Sequence[Weights | str]
+    study: "EstimatedStudy",
+    components: Sequence[Component],
+    contrasts: Sequence[Weights | str],
+    groups: pd.DataFrame,
 ) -> dict[str, Selection]:
-    """Select each component for the table of measures."""
-    selections = select_measures(study.cohort, components, contrasts, study.by)
+    """Select each component for the table of measures, in which subjects stand side by side."""
+    selections = select_measures(study.cohort, components, contrasts, study.by, groups)
     if study.groups:
         for selection in selections.values():
-            note_mix_of_groups(
-                selection.subjects, selection.cells, study.group_table, selection.notes
-            )
+            note_mix_of_groups(selection.subjects, selection.cells, groups, selection.notes)
     return selections
 
 
@@ -94,30 +96,23 @@ def measure_study(
         "(Luck et al., 2021), beside those of the estimates.",
         citing=["luck2021"],
     )
-    notes = []
-    if equate:
-        measuring = replace(measuring, equated=int(counts.min(axis=None)))
-        notes.append(_equated(counts, measuring.n_draws))
-        methods.say(notes[-1].fact)
-    else:
-        notes += _unequal_counts(counts, study.groups)
+    notes = _equated(counts, study.groups, measuring.n_draws) if equate else []
+    if notes:
+        measuring = replace(measuring, equated=notes[0].values["count"])
+        methods.say(*(note.fact for note in notes))
     by_subject = _subjects_by_subject(selections.values())
     seed = int(measuring.rng.integers(2**32))
     tables = []
-    for subject in progress(study.cohort.subjects, desc="Measuring", unit="subject", leave=False):
-        name = subject.name
-        if name not in by_subject:
-            continue
+    names = [name for name in study.cohort.names if name in by_subject]
+    for name in progress(names, desc="Measuring", unit="subject", leave=False):
         # A subject's draws do not depend on who was measured before.
         of_subject = replace(
             measuring, rng=np.random.default_rng([seed, zlib.crc32(name.encode())])
         )
-        with collect_warnings():  # they were given when the study was estimated
-            predictions = predict_blocks(without_record(study.estimators[name]), subject, study.by)
-        with one_thread():
-            for prediction in predictions:
-                for table in of_subject.tables(prediction, by_subject[name]):
-                    tables.append(table.assign(subject=name, group=study.groups.get(name)))
+        predict = partial(predict_blocks, without_record(study.estimators[name]), by=study.by)
+        with one_thread(), collect_warnings():  # they were given when the study was estimated
+            for table in of_subject.tables(predict, by_subject[name]):
+                tables.append(table.assign(subject=name, group=study.groups.get(name)))
     if not tables:
         raise ValueError(
             "Nobody has both these channels and these conditions, in epochs that are cut alike. "
@@ -125,7 +120,8 @@ def measure_study(
         )
     table = pd.concat(tables, ignore_index=True).rename(columns={"value": "estimate"})
     table = table[_COLUMNS + [name for name in COMPONENT_COLUMNS if name in table]]
-    notes += empty_values(table, ["estimate", "average"])
+    has_enough = table["n_trials"] >= (measuring.equated or 0)
+    notes += empty_values(table[has_enough], ["estimate", "average"])
     return with_records(table, selections, averaged=False, methods=methods, further=notes)
 
 
@@ -147,23 +143,12 @@ def _trial_counts(selection: Selection) -> pd.DataFrame:
     return counts.where(counts > 0)
 
 
-def _equated(counts: pd.DataFrame, n_draws: int) -> Note:
-    """Say what peaks are measured on, and warn if one subject's few trials set that for all."""
-    fewest = int(counts.min(axis=None))
-    rows, columns = np.nonzero(counts.to_numpy() == fewest)
-    cells = list(dict.fromkeys(counts.index[rows] + ": " + counts.columns[columns]))
-    kind = "equated_to_very_few" if _UNEQUAL * fewest < counts.median().min() else "equated"
-    return Note(kind, counts.index[rows], n_draws=n_draws, fewest=fewest, cells=cells)
-
-
-def _unequal_counts(counts: pd.DataFrame, groups: Mapping[str, str]) -> list[Note]:
+def _equated(counts: pd.DataFrame, groups: Mapping[str, str], n_draws: int) -> list[Note]:
+    """Say on how many trials peaks are measured, and who has too few; nothing if all are alike."""
+    if counts.max(axis=None) <= _ALIKE * counts.min(axis=None):
+        return []
     usual = counts.groupby(lambda name: groups.get(name, "")).median()
-    for kind, table, ratio in (
-        ("counts_differ_by_cell", usual, _UNEQUAL),
-        ("counts_differ_by_subject", counts, _UNEQUAL_SUBJECTS),
-    ):
-        fewest = table.min(axis=None)
-        most = table.max(axis=None)
-        if most > ratio * fewest:
-            return [Note(kind, fewest=float(fewest), most=float(most))]
-    return []
+    is_few = counts < _FEW * usual.min(axis=None)
+    notes = [Note("equated", count=int(counts.mask(is_few).min(axis=None)), n_draws=n_draws)]
+    few = {name: list(row.index[row]) for name, row in is_few.iterrows() if row.any()}
+    return [*notes, Note("too_few_for_peaks", few)] if few else notes

@@ -15,10 +15,15 @@ from ...methods.bayes.model import ATYPICAL
 
 _NOISY = 2.0  # times the study's median
 _NOISY_CHANNEL = 5.0  # times the subject's median channel
+# An artifact swings by this many times a subject's usual, and the largest of many channels does
+# by this many times what it does in most trials.
+_ARTIFACT = 2.6
+_BEYOND_CHANCE = 1.8
+_FEW_ARTIFACTS = 3  # trials, that a clean short recording may have
 _FEW = 1 / 3  # of the study's median count in a condition
 _OUTVOTED = 0.25  # of an equal weight
 _N_BOXES = 8  # of the epoch, in which an estimate is compared with its plain average
-_FALSE_FLAGS = 0.02  # of subjects, in whose noise alone a stretch passes for a clear wave
+_FALSE_FLAGS = 0.01  # of subjects, in whose noise alone a stretch passes for a clear gap
 _DOF_PER_TRIAL = 3  # of a box's variance, which borrows from the channel's other boxes
 _COLUMNS = (
     "n_trials noise unit down_weighted bad_channels data_share p_atypical rejected_percent doubts"
@@ -29,12 +34,14 @@ Figures = dict[str, object]  # one subject's, by column
 
 def describe_subject(predictions: list[Prediction]) -> Figures:
     """Return the figures of one subject's row in the quality table."""
-    blocks = pd.DataFrame(map(_describe, predictions))
-    if len(blocks) == 1:
-        return blocks.to_dict("records")[0]
+    described = list(map(_describe, predictions))
+    if len(described) == 1:
+        return described[0]
+    blocks = pd.DataFrame(described)
     return {
         "noisy": _merged_names(blocks["noisy"]),
         "far": _merged_names(blocks["far"]),
+        "swings": pd.concat([block["swings"] for block in described]),
         **blocks[["n_trials", "down_weighted"]].sum(),
         **blocks[["n_channels", "bad_channels", "p_atypical"]].max(),
         "noise": blocks["noise"].mean(),
@@ -76,7 +83,31 @@ def _describe(prediction: Prediction) -> Figures:
         "data_share": float(estimate.data_share.min()),
         "p_atypical": estimate.p_atypical,
         "far": _far_from_mean(prediction),
+        "swings": pd.DataFrame(_swings(data), columns=np.char.lower(names)),
     }
+
+
+def _swings(data: np.ndarray) -> np.ndarray:
+    """Return the range of each trial's slow waves about the median trial's, in each channel."""
+    boxes = _box_means(data.shape[2], 2 * _N_BOXES)
+    means = data @ boxes.astype(data.dtype)
+    means -= np.median(means, axis=0)
+    return np.ptp(means + np.roll(means, 1, axis=2), axis=2)  # of boxes as long as a blink
+
+
+def _artifact_shares(swings: list[pd.DataFrame]) -> list[float]:
+    """Return each subject's share of trials in which some channel swings far more than usual.
+
+    Channels count against the study's, and trials against the subject's own level of noise.
+    """
+    usual = pd.DataFrame([table.median() for table in swings]).median()
+    largest = []
+    for table in swings:
+        ratios = table / usual.where(usual > 0)
+        largest.append(ratios.max(axis=1) / ratios.median().median())
+    by_chance = pd.Series([of_subject.median() for of_subject in largest]).median()
+    threshold = max(_ARTIFACT, _BEYOND_CHANCE * by_chance)
+    return [float((of_subject > threshold).mean()) for of_subject in largest]
 
 
 def rejected_percent(subject: Subject) -> float:
@@ -102,15 +133,15 @@ def _far_from_mean(prediction: Prediction) -> str:
         tail = _FALSE_FLAGS / 2 / plain.size / len(groups)
         threshold = stats.t.isf(tail, _DOF_PER_TRIAL * (len(index) - 1))
         gap = np.abs(plain - estimate[trials.live] @ boxes)
-        is_clear = np.maximum(np.abs(plain), gap) > threshold * standard_error
+        is_clear = gap > threshold * standard_error
         if (is_clear & (gap > np.abs(plain) / 2)).any():
             far.append(name)
     return ", ".join(far)
 
 
-def _box_means(n_times: int) -> np.ndarray:
+def _box_means(n_times: int, n_boxes: int = _N_BOXES) -> np.ndarray:
     """Return the weights, (n_times, n_boxes), that average equal stretches of the epoch."""
-    edges = np.unique(np.linspace(0, n_times, _N_BOXES + 1).astype(int))
+    edges = np.unique(np.linspace(0, n_times, n_boxes + 1).astype(int))
     samples = np.arange(n_times)[:, None]
     is_inside = (samples >= edges[:-1]) & (samples < edges[1:])
     return is_inside / is_inside.sum(axis=0)
@@ -127,6 +158,9 @@ def quality_table(
     by_condition = pd.DataFrame(list(counts.values()), list(counts)).fillna(0)
     usual_counts = by_condition.median()
     noise_ratios = table["noise"] / table["noise"].median()
+    table["artifacts"] = _artifact_shares(
+        [of_subject["swings"] for of_subject in figures.values()]
+    )
     doubts = {}
     for name, row in table.iterrows():
         doubts[name] = [
@@ -163,6 +197,8 @@ def _doubts_of_data(row: pd.Series, noise_ratio: float) -> Iterator[str]:
         yield f"{noise_ratio:.1f} times the usual noise"
     if row["noisy"]:
         yield f"{row['noisy']} far noisier than the other channels"
+    if row["artifacts"] > 1 / 10 and round(row["artifacts"] * row["n_trials"]) > _FEW_ARTIFACTS:
+        yield f"blinks or other artifacts in {100 * row['artifacts']:.0f} % of the trials"
     if row["down_weighted"] > row["n_trials"] / 10:
         yield "over a tenth of the trials down-weighted"
     if row["bad_channels"] > row["n_channels"] / 10:

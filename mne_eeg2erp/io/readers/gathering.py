@@ -9,6 +9,7 @@ import mne
 from ...core.files import PathLike
 from ...core.messages import collect_warnings
 from ...core.notes import Note
+from ...data.alike import made_alike
 from ...data.channels import NoGoodChannel, Picks
 from ...data.cohort import Cohort
 from ...data.epochs import NO_TRIALS, split_subjects
@@ -78,7 +79,7 @@ def gather_usable(
             f"Nobody can be measured. {cohort.notes.absences_text()} Check the recordings."
         )
     cohort.refuse_wrong_units()
-    return cohort
+    return made_alike(cohort)
 
 
 def read_quietly(

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ...core.notes import Note
-from ...data.cautions import APART, mixes
+from ...data.cautions import mixes
 from ...data.epochs import make_epochs
 from ...data.geometry import head_movements
 from ...data.parts import Part
-from ...data.subject import Subject
+from ...data.subject import APART, Subject
 
 _DECIMALS = 4  # of times and frequencies; beyond these, files differ by how they were saved
 

@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import mne
@@ -11,12 +12,13 @@ from ...core.docstrings import fill_doc
 from ...core.files import PathLike
 from ...core.messages import Verbose, collect_warnings, log_level, logger, progress
 from ...core.notes import Note
-from ...data.channels import Picks
+from ...data.channels import NoGoodChannel, Picks
+from ...data.cohort import Cohort
 from ...data.epochs import SUBJECT_COLUMN
 from ...data.parts import Part
 from ...data.settings import check_option
+from ...data.subject import Subject
 from .contents import NotTrials, Reading, TrialFile
-from .copies import processed_copies, refuse_twins
 from .epochs_file import is_helper, read_epochs_file
 from .folders import Listing, distinct_names, in_recorded_order, list_files, named_by, unfinished
 from .identities import ExcludeLike, doubtful_identities, exclusion_reasons, subject_called
@@ -146,7 +148,7 @@ def read_subjects(
         files = {path: file for path, file in files.items() if path in used_paths}
         for path in unfinished(list(files)):
             result.note(Note("pipeline_unfinished", path=path))
-        _check_for_copies(files, result)
+        _refuse_copies(files)
         files.clear()  # so that joining frees each file's trials
         _join(subjects, result)
         result.note(*doubtful_identities(result.files))
@@ -214,10 +216,17 @@ def _report_errors(errors: Mapping[Path, str], on_error: str, result: Subjects) 
         result.note(Note("file_unreadable", path=path, why=error))
 
 
-def _check_for_copies(files: dict[Path, TrialFile], result: Subjects) -> None:
-    trials = {path: file.epochs for path, file in files.items()}
-    refuse_twins(trials)
-    result.note(*processed_copies(trials))
+def _refuse_copies(files: dict[Path, TrialFile]) -> None:
+    """Raise if two files hold the same trials, also at different stages of processing."""
+    subjects = []
+    for path, file in files.items():
+        with suppress(NoGoodChannel):  # an analysis leaves that subject out, and names them
+            subjects.append(Subject(str(path), [Part.whole(file.epochs, str(path))]).picked(None))
+    if twins := Cohort(subjects).twins:
+        one, other = twins[0]
+        raise ValueError(
+            f"{one} and {other} hold the same trials, which would count twice. Pass only one."
+        )
 
 
 def _sort_into_subjects(files: dict[Path, TrialFile], result: Subjects) -> _BySubject:

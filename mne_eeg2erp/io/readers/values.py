@@ -212,8 +212,10 @@ def _read_levels(sidecar: Path) -> dict[str, dict[str, str]]:
     except UnicodeError:
         raise ValueError(f"{sidecar}: it is not text in UTF-8. Save it as UTF-8.") from None
     except ValueError as error:
-        warn("sidecar_unreadable", sidecar=sidecar.name, why=str(error))
-        return {}
+        raise ValueError(
+            f"{sidecar} cannot be read ({error}), and may say which numbers are groups. Mend the "
+            "file, or move it away."
+        ) from None
     declared = {}
     for column, description in content.items():
         if not isinstance(description, dict):

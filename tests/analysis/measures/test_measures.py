@@ -59,9 +59,14 @@ def test_measures_are_mnes(mode):
     assert measured["peak_amplitude"].tolist() == peak["amplitude"].tolist()
     assert measured["peak_latency"].tolist() == peak["latency"].tolist()
     area = erp.compute_frac_area_latency(evoked, mode=mode)
-    assert measured["area_latency"].tolist() == area["fractional_area_latency"].tolist()
+    # MNE takes the first sample after a crossing.
+    assert np.ceil(100 * measured["area_latency"]).tolist() == pytest.approx(
+        list(100 * area["fractional_area_latency"])
+    )
     onset = erp.compute_frac_peak_latency(evoked, mode=mode)
-    assert measured["onset_latency"].tolist() == onset["fractional_peak_onset"].tolist()
+    assert np.ceil(100 * measured["onset_latency"]).tolist() == pytest.approx(
+        list(100 * onset["fractional_peak_onset"])
+    )
 
 
 @pytest.mark.parametrize(("window", "hint"), [((0, 200), r"\(0.0, 0.2\)"), ((0.6, 1.0), "within")])
@@ -109,9 +114,8 @@ def test_equated_peaks_are_unbiased_at_unequal_counts():
         peaks = table.query("measure == 'peak_amplitude'").groupby("condition")["average"].mean()
         return peaks["a"] - peaks["b"]
 
-    with warns("counts_differ_by_cell", fewest=5, most=30):
-        assert gap() > 4e-7
-    assert abs(gap(equate=True)) < 1e-7
+    assert gap(equate=False) > 4e-7
+    assert abs(gap()) < 1e-7
 
 
 def test_error_of_a_difference_between_overlapping_bins():

@@ -46,15 +46,16 @@ def test_tables_and_tests_give_one_effect(untidy):
     effects = untidy.effects()
     by_hand = stats.ttest_1samp(effects, 0)
 
+    whole = effects[[untidy.is_whole(name) for name in effects.index]]
     trials = measure_trials(people, component)
     means = trials.pivot_table("mean_amplitude", "subject", "condition")
     cell_means = means[["win/early", "win/late", "loss/early", "loss/late"]]
     from_trials = cell_means @ [0.5, 0.5, -0.5, -0.5]
-    assert from_trials.dropna().to_dict() == close(effects.to_dict())
+    assert from_trials.dropna().to_dict() == close(whole.to_dict())
 
     table = estimate_study(people, MeanEstimator()).measure(component, contrast=PAIR, n_draws=20)
-    averages = table.query("measure == 'mean_amplitude'").groupby("subject")["average"].mean()
-    assert averages.to_dict() == close(effects.to_dict())
+    by_site = table.query("measure == 'mean_amplitude'").pivot(index="subject", columns="channel")
+    assert by_site["average"].dropna().mean(axis=1).to_dict() == close(whole.to_dict())
 
     test = compare_conditions(people, PAIR, window=component, statistic="mean")
     assert (test.amplitude, test.p_value) == close((effects.mean(), by_hand.pvalue))
@@ -106,6 +107,7 @@ def test_the_report_and_the_files_give_that_effect(seed, tmp_path, monkeypatch):
 
     monkeypatch.setattr(study_page, "plot_grand_averages", draw_and_keep)
     untidy = untidy_study(seed, 15)
+    untidy.people = {name: one for name, one in untidy.people.items() if untidy.is_whole(name)}
     people = untidy.people
     component = untidy.component
     effects = untidy.effects()

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from helpers import warns
 from untidy import WINDOW, person, said
 
 import mne_eeg2erp as erp
@@ -20,51 +19,6 @@ def people():
         person(rng, CELLS, subject=f"s{number}", group=group, age=20 + number**2)
         for number, group in enumerate(groups)
     ]
-
-
-def group_test(people, contrast):
-    erp.compare_groups(people[:4], people[4:], contrast, window=P3, statistic="mean")
-
-
-def scan(people, contrast):
-    erp.compare_groups(people[:4], people[4:], contrast, n_permutations=99)
-
-
-def slope(people, contrast):
-    erp.analyze_design(people, P3, contrast=contrast, between=["age"])
-
-
-@pytest.mark.parametrize("analyse", [group_test, scan, slope])
-def test_an_offset_is_named_unless_it_cancels_or_is_removed(analyse, people):
-    def warnings_of_offsets(contrast):
-        with said() as notes:
-            analyse(people, contrast)
-        return [note for note in notes if note.kind == "offsets"]
-
-    assert not warnings_of_offsets("win")
-    for epochs in people[:2]:
-        epochs.get_data(copy=False)[:] += 3e-6
-    (note,) = warnings_of_offsets("win")
-    assert set(note.subjects) == {"s0", "s1"}
-    assert not warnings_of_offsets(("win", "loss"))
-    for epochs in people:
-        epochs.apply_baseline((None, 0))
-    assert not warnings_of_offsets("win")
-
-
-def test_a_main_effect_of_groups_warns_of_an_offset(people):
-    people[5].get_data(copy=False)[:] -= 3e-6
-    with warns("offsets", "s5"):
-        erp.analyze_design(people, P3, within={"outcome": list(CELLS)}, between=["group"])
-
-
-def test_a_baseline_of_the_labs_own_choice_is_no_offset(people):
-    for epochs in people:
-        epochs.get_data(copy=False)[..., :2] += 20e-6
-        epochs.apply_baseline((-0.04, 0))
-    with said() as notes:
-        group_test(people, "win")
-    assert not notes
 
 
 def test_an_event_name_in_other_letter_case_is_pointed_out(people):

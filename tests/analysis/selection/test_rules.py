@@ -1,6 +1,7 @@
 """Each rule of the selection, on the input that it is there for."""
 
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -84,8 +85,8 @@ def test_recordings_that_do_not_belong_together(rng):
     people["z"] = people["y"].copy()
     with said() as warnings:
         measure_trials(people, P3)
-    assert kinds(warnings[:2]) == ["twins", "preprocessing_unlike_others"]
-    assert [list(note.subjects) for note in warnings[:2]] == [["y", "z"], ["x"]]
+    assert kinds(warnings[:2]) == ["is_a_copy", "preprocessing_unlike_others"]
+    assert [list(note.subjects) for note in warnings[:2]] == [["z"], ["x"]]
     people["w"].apply_function(lambda data: 1e3 * data)
     with pytest.raises(ValueError, match="subject w are .* times the size of the others"):
         measure_trials(people, P3)
@@ -158,8 +159,9 @@ def test_a_channel_of_one_person_does_not_decide_a_scan(rng, window):
     people = [person(rng, {"a": (6, [2, 2, 30]), "b": (6, 0)}, CAP) for _ in range(8)]
     for epochs in people[1:]:
         epochs.drop_channels("Pz")
-    with warns("sites_not_scanned", sites=["Pz"]):
+    with said():
         test = compare_conditions(people, ("a", "b"), window=window)
+    assert "sites_not_scanned" in kinds(test)
     assert test.p_value == 2 / 256 and "Pz" not in test.scope
 
 
@@ -186,13 +188,6 @@ def test_people_who_each_have_their_own_channels(rng):
     means = [mean_of(epochs["a"], None) for epochs in people]
     assert test.amplitude == close(np.mean(means[:4]) - np.mean(means[4:]))
     assert "compared on their own ones" in test.methods
-
-
-def test_flat_trials_are_counted(rng):
-    epochs = person(rng, TWO, CAP)
-    epochs.get_data(copy=False)[:5, 2] = 0
-    with pytest.warns(EstimateWarning, match=r"flat in some trials.*\(Pz: 5\)"):
-        measure_trials(epochs, P3)
 
 
 NEED_A_MEAN = {
@@ -290,7 +285,7 @@ def test_an_equal_mix_is_pooled_as_recorded(rng):
 
 def test_groups_with_their_own_event_names_are_still_compared(rng):
     sides = [[person(rng, {name: (4, 1)}) for _ in range(3)] for name in ("drug", "placebo")]
-    with warns("mix_cannot_be_equalized"):
+    with warns("groups_of_own_events"):
         assert not compare_groups(*sides, window=P3, **MEAN).left_out
 
 
@@ -356,15 +351,6 @@ def test_n_a_is_missing_and_no_level(rng):
     assert list(warnings[0].subjects) == ["0"] and warnings[1].values["count"] == 20
 
 
-def test_a_slope_over_codes_and_a_wild_value_are_pointed_out(rng):
-    ages = [999, *rng.uniform(20, 60, 11)]
-    people = [person(rng, TWO, site=i % 3, age=age) for i, age in enumerate(ages)]
-    with said() as warnings:
-        analyze_design(people, P3, between=["site", "age"])
-    assert kinds(warnings[:2]) == ["covariate_like_codes", "covariate_wild"]
-    assert warnings[0].values["codes"] == ["0", "1", "2"] and warnings[1].subjects == {"0": "999"}
-
-
 def test_declared_orders_are_kept(rng):
     people = []
     for index in range(6):
@@ -424,17 +410,8 @@ def test_cells_are_the_models_adjusted_means(rng):
 @pytest.mark.parametrize("size", [0, 4])
 def test_a_latency_needs_a_component(rng, size):
     people = [person(rng, {"a": (4, [4, size][i % 2])}, group="xy"[i % 2]) for i in range(16)]
-    with said() as warnings:
-        analyze_design(people, P3, between="group", measure="area_latency")
-    assert [note.values["cells"] for note in warnings] == ([] if size else [["(all trials, y)"]])
-
-
-def test_equating_names_who_sets_the_count(rng):
-    people = {name: person(rng, {"a": (1 if name == "x" else 9, 9)}) for name in "xyz"}
-    with said():
-        study = estimate_study(people, MeanEstimator())
-    with warns("equated_to_very_few", fewest=1, cells=["x: a"]):
-        study.measure(P3, equate=True, n_draws=20)
+    with nullcontext() if size else pytest.raises(ValueError, match=r"latency: \(all trials, y\)"):
+        assert len(analyze_design(people, P3, between="group", measure="area_latency")) == 1
 
 
 @pytest.mark.slow
@@ -485,8 +462,10 @@ def test_stimulus_locked_and_response_locked_conditions(rng, tmp_path):
 @pytest.mark.slow
 @quiet
 def test_epochs_that_start_at_different_times(rng, tmp_path):
-    people = [person(rng, TWO, tmin=tmin) for tmin in (-0.1, -0.14, -0.06, -0.093, -0.4)]
-    baselined = [epochs.copy().apply_baseline((None, 0)) for epochs in people]
+    people = [
+        person(rng, TWO, tmin=tmin, baseline=False) for tmin in (-0.1, -0.14, -0.06, -0.093, -0.4)
+    ]
+    baselined = [epochs.copy().apply_baseline((-0.06, 0)) for epochs in people]
     test = detect_erp(baselined, "a", window=P3, **MEAN)
     assert list(test.left_out) == ["4"] and "do not hold the window" in test.left_out["4"]
     assert detect_erp(people, "a", window=P3, **MEAN).amplitude == close(test.amplitude)
@@ -497,13 +476,11 @@ def test_epochs_that_start_at_different_times(rng, tmp_path):
 
 
 def test_a_window_before_zero_is_not_its_own_baseline(rng):
-    people = [person(rng, {"a": (8, 5)}, tmin=-0.6) for _ in range(5)]
+    people = [person(rng, {"a": (8, 5)}, tmin=-0.6, baseline=False) for _ in range(5)]
     window = (-0.3, -0.1)
-    with pytest.warns(EstimateWarning, match="their mean before the window"):
+    with pytest.warns(EstimateWarning, match="their mean from -600 to -320 ms"):
         test = detect_erp(people, window=window, **MEAN)
     by_hand = [mean_of(e, window=window) - mean_of(e, window=(-0.6, -0.32)) for e in people]
     expected = close(np.mean(by_hand))
     assert test.amplitude == expected
     assert test.effect.copy().crop(*window).data.mean() == expected
-    with warns("baseline_impossible"):
-        detect_erp(people, window=(-0.6, 0), **MEAN)

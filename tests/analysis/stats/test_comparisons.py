@@ -4,12 +4,19 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import allow_drift, assert_close, from_array, small_study, warns, with_data
+from helpers import (
+    allow_drift,
+    as_baselined,
+    assert_close,
+    from_array,
+    small_study,
+    warns,
+    with_data,
+)
 from scipy import stats
 
 from mne_eeg2erp import (
     BayesEstimator,
-    EstimateWarning,
     MeanEstimator,
     compare_conditions,
     compare_groups,
@@ -216,10 +223,9 @@ def test_mistakes(others, call, message):
         call(others)
 
 
-def test_a_person_given_twice_warns(others):
-    with pytest.warns(EstimateWarning, match="same trials|Both groups hold sub-04") as caught:
+def test_a_person_in_both_groups_is_refused(others):
+    with pytest.raises(ValueError, match="same trials are in sub-04"):
         compare_groups(others[:4], others[3:])
-    assert len(caught) == 2
 
 
 @pytest.mark.parametrize("design", ["trials", "people", "groups", "response"])
@@ -278,10 +284,12 @@ def test_a_region_is_the_mean_of_each_persons_good_channels(others):
     people[0].info["bads"] = ["Pz"]
     with warns("region_smaller", "sub-01"):
         result = detect_erp(people, "target", window=(0.3, 0.5), channels=region)
-    with warns("region_smaller"):
+    with warns("not_comparable", "sub-01"):
         table = estimate_study(people, MeanEstimator()).measure((0.3, 0.5), region, n_draws=20)
     rows = table.query("measure == 'mean_amplitude' and condition == 'target'")
-    assert (len(rows), result.amplitude) == (10, pytest.approx(rows["average"].mean()))
+    at_cz = people[0]["target"].average().crop(0.3, 0.5).get_data("Cz").mean()
+    assert len(rows) == 9
+    assert result.amplitude == pytest.approx(np.mean([*rows["average"], at_cz]))
 
 
 def test_nothing_before_zero_is_tested_and_offsets_change_nothing():
@@ -310,7 +318,7 @@ def test_one_smooth_effect_is_one_interval():
     rng = np.random.default_rng(0)
     wave = np.exp(-0.5 * ((np.arange(200) - 90) / 25) ** 2)
     data = rng.standard_normal((40, 1, 200)) + 3 * wave
-    (row,) = detect_erp(from_array(data, 200)).evidence.itertuples()
+    (row,) = detect_erp(as_baselined(from_array(data, 200))).evidence.itertuples()
     assert 0.05 < row.start < 0.3 and 0.6 < row.stop < 0.85
     in_interval = data[..., round(200 * row.start) : round(200 * row.stop) + 1]
     assert row.amplitude == pytest.approx(1e-6 * in_interval.mean(), rel=1e-4)
@@ -319,7 +327,9 @@ def test_one_smooth_effect_is_one_interval():
 def test_bound_is_the_farthest_end_of_a_t_interval():
     data = noise(np.random.default_rng(0), 8)
     ends = stats.ttest_1samp(data, 0).confidence_interval()
-    assert detect_erp(from_array(data)).bound == pytest.approx(1e-6 * np.abs(ends).max(), rel=1e-5)
+    assert detect_erp(as_baselined(from_array(data))).bound == pytest.approx(
+        1e-6 * np.abs(ends).max(), rel=1e-5
+    )
 
 
 def test_share_of_the_trained_effect(bayes, others):

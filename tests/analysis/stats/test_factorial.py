@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_close, from_array, warns
+from helpers import as_baselined, assert_close, from_array
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
 
 from mne_eeg2erp import (
     Component,
@@ -33,7 +34,7 @@ def person(cells, names=NAMES, **columns):
     metadata = metadata.assign(**columns)
     event_id = dict(zip(names, range(1, len(cells) + 1), strict=False))
     data = np.concatenate(cells)[order]
-    return from_array(data, events=events, event_id=event_id, metadata=metadata)
+    return as_baselined(from_array(data, events=events, event_id=event_id, metadata=metadata))
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +70,6 @@ def test_within_people_equals_afex(people, within):
     )
 
 
-@pytest.mark.filterwarnings("ignore:.age. is fitted as a slope")
 def test_groups_are_welchs_and_slopes_are_robust(people, values):
     table = analyze_design(people, WHOLE, within=WITHIN, between=["group"]).set_index("effect")
     effects = values[:, :3].mean(axis=1) - values[:, 3:].mean(axis=1)
@@ -83,7 +83,7 @@ def test_groups_are_welchs_and_slopes_are_robust(people, values):
 
     import statsmodels.api as sm
 
-    table = analyze_design(people, WHOLE, within=WITHIN, between="age")
+    table = analyze_design(people, WHOLE, within=WITHIN, between={"age": "slope"})
     row = table.set_index("effect").loc["a:age"]
     fit = sm.OLS(effects, sm.add_constant(np.arange(9) ** 2 % 7)).fit(cov_type="HC2")
     assert [1e6 * row.estimate, row.F] == pytest.approx([fit.params[1], fit.tvalues[1] ** 2])
@@ -166,8 +166,11 @@ def test_several_components(people, values, tmp_path):
     means = in_whole.groupby(["subject", "condition"])["mean_amplitude"].mean()
     assert_close(means.unstack()[NAMES].to_numpy(), 1e-6 * values)
     assert len(trials) == 2 * 9 * 27 and {"age", "tag1", "window_stop"} <= set(trials)
-    with warns("several_tests", count=2, level=0.025):
-        tests = compare_conditions(named, ("win", "loss"), window=both, n_permutations=99)
+    tests = compare_conditions(named, ("win", "loss"), window=both, n_permutations=99)
+    p_values = [test.p_value for test in tests.values()]
+    assert [test.p_holm for test in tests.values()] == pytest.approx(
+        multipletests(p_values, method="holm")[1]
+    )
     assert [test.window for test in tests.values()] == [(0, 0.39), (0.2, 0.3)]
     for name, epochs in named.items():
         epochs.save(tmp_path / f"{name}-epo.fif")
@@ -175,7 +178,6 @@ def test_several_components(people, values, tmp_path):
     assert result.p_value == tests["all"].p_value
 
 
-@pytest.mark.filterwarnings("ignore:.age. is fitted as a slope")
 def test_an_effect_is_tested_at_the_mean_of_a_covariate(people, values):
     import statsmodels.api as sm
 
@@ -184,7 +186,7 @@ def test_an_effect_is_tested_at_the_mean_of_a_covariate(people, values):
     fit = sm.OLS(effects, sm.add_constant(ages)).fit(cov_type="HC2")
     at_mean_age = fit.t_test([1, ages.mean()])
 
-    table = analyze_design(people, WHOLE, within=WITHIN, between="age")
+    table = analyze_design(people, WHOLE, within=WITHIN, between={"age": "slope"})
     row = table.set_index("effect").loc["a"]
     assert 1e6 * row.estimate == pytest.approx(effects.mean())
     assert row.F == pytest.approx(at_mean_age.tvalue.item() ** 2)

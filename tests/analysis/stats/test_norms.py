@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import from_array, warns
+from helpers import as_baselined, from_array, warns
 from scipy import stats
 
 from mne_eeg2erp import compare_to_norms
@@ -15,7 +15,7 @@ WINDOW = dict(window=(0.08, 0.12))
 
 
 def person(rng, size, count, noise=3.0):
-    return from_array(size * PEAK + noise * rng.normal(size=(count, 1, 20)))
+    return as_baselined(from_array(size * PEAK + noise * rng.normal(size=(count, 1, 20))))
 
 
 def test_well_measured_people_give_crawford_and_howells_t():
@@ -147,7 +147,7 @@ def test_one_noisy_control_does_not_narrow_the_norms():
     patient, *controls = (person(rng, rng.normal(5, 3), 30) for _ in range(16))
     clean = compare_to_norms(patient, controls, **WINDOW)
     controls[3].get_data(copy=False)[:2] += np.array([3e-4, -3e-4])[:, None, None]
-    with warns("controls_noisy", "item 3 of the controls"):
+    with warns("too_noisy", "item 3 of the controls"):
         spoiled = compare_to_norms(patient, controls, **WINDOW)
     assert np.ptp(spoiled.typical_range) == pytest.approx(np.ptp(clean.typical_range), rel=0.1)
 
@@ -202,7 +202,8 @@ def level_people(n_channels):
     rng = np.random.default_rng(0)
     levels = rng.normal(size=(13, 1, n_channels, 1)) + rng.normal(size=(13, 10, n_channels, 1))
     levels[0, :, 0] += 8
-    return [from_array(trials) for trials in levels + rng.normal(0, 1e-4, (13, 10, 1, 48))]
+    people = levels + rng.normal(0, 1e-4, (13, 10, 1, 48))
+    return [as_baselined(from_array(trials)) for trials in people]
 
 
 def test_a_whole_waveform_pays_for_its_intervals():

@@ -112,43 +112,6 @@ def test_shuffled_trials_are_pointed_out():
         TESTS["response"](recording(rng, 0)[rng.permutation(40)])
 
 
-@pytest.mark.slow
-@allow_drift
-@pytest.mark.parametrize("limit", [None, 40])
-@pytest.mark.parametrize("kind", ["steady", "wandering", "none"])
-def test_a_drift_that_passes_for_a_response_is_warned_of(kind, limit):
-    rng = np.random.default_rng(0)
-    is_significant = []
-    is_warned = []
-    ramp = np.linspace(0, 1, 30)
-    trials = np.arange(40)[:, None, None]
-    for _ in range(40):
-        signals = {
-            "steady": 1.5 * ramp,
-            "wandering": 4 * np.sin(trials / 9 + rng.uniform(0, 7)) * PEAK,
-            "none": 1.5 * PEAK,
-        }
-        epochs = from_array(rng.normal(size=(40, 1, 30)) + signals[kind], tmin=-0.05)
-        result = detect_erp(epochs, max_trials=limit, n_permutations=199)
-        is_significant.append(result.p_value <= 0.05)
-        is_warned.append("slow drift" in result.methods)
-    assert np.mean(is_significant) > 0.3
-    if kind == "none":
-        assert np.mean(is_warned) <= 0.2
-    else:
-        assert np.mean(np.array(is_significant) & ~np.array(is_warned)) <= 0.125
-
-
-def test_a_drift_is_warned_of_where_conditions_come_in_short_runs():
-    rng = np.random.default_rng(0)
-    trials = np.arange(60)
-    events = np.c_[trials, 0 * trials, 1 + trials // 4 % 2]
-    drift = trials / 6
-    data = rng.normal(size=(60, 1, 30)) + (drift - 8 * events[:, 2])[:, None, None] * PEAK
-    with warns("drift_in_runs"):
-        compare_conditions(from_array(data, events=events), ("1", "2"), n_permutations=199)
-
-
 @allow_drift
 @pytest.mark.parametrize("n_looks_before", [6, 8, 9])
 def test_the_level_is_spent_by_lan_and_demets_function(n_looks_before):

@@ -1,6 +1,7 @@
 """Folders as labs keep them: behind links, with any BIDS entity, and with MEG that moved."""
 
 import hashlib
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -225,8 +226,8 @@ def test_a_stale_subject_column_that_makes_people_one(tmp_path, prefix):
         read_subjects(tmp_path)
 
 
-@pytest.mark.parametrize("names", [("P1", "P1_filt"), ("a/sub-1", "b/sub-1_desc-low")])
-def test_a_processed_copy_is_pointed_out(train, tmp_path, names):
+@pytest.mark.parametrize("names", [("P1", "P1_filt"), ("a/sub-1", "b/sub-1_desc-low"), ("x", "y")])
+def test_a_processed_copy_is_refused(train, tmp_path, names):
     copy = train[0][2:].filter(None, 15, method="iir").set_eeg_reference("average")
     files = {names[0]: train[0], names[1]: copy, "P1_other": train[1], "P10": train[2]}
     for name, epochs in files.items():
@@ -234,6 +235,6 @@ def test_a_processed_copy_is_pointed_out(train, tmp_path, names):
         path = tmp_path / f"{name}_epo.fif"
         path.parent.mkdir(exist_ok=True)
         epochs.save(path)
-    with warns("file_processed_twice") as said:
+    with pytest.raises(ValueError, match="hold the same trials") as error:
         read_subjects(tmp_path)
-    assert len(said) == 1
+    assert all(f"{Path(name).name}_epo" in str(error.value) for name in names)
