@@ -10,7 +10,17 @@ import pandas as pd
 from ...core.notes import Notes
 from ...data.cohort import Cohort
 from ...data.subject import Subject
-from . import binning, comparable, doubts, mixes, site_factors, site_means, sites, times
+from . import (
+    binning,
+    comparable,
+    doubts,
+    mixes,
+    recordings,
+    site_factors,
+    site_means,
+    sites,
+    times,
+)
 from .cells import Cells
 from .components import Component
 from .factors import MIN_GROUP, factor_names, note_wild_values, strata_of
@@ -73,7 +83,9 @@ def select(
     is_compared = between is not None and len(between.columns) > 0
     if "eeg" in chosen_sites.ch_types and (is_compared or needs.is_test):
         strata = _strata(subjects, between) if is_compared else None
-        comparable.refuse_other_references(subjects, strata)
+        recordings.refuse_other_references(subjects, strata)
+    if "mag" in chosen_sites.ch_types and is_compared:
+        recordings.refuse_other_compensation(subjects)
 
     timing = times.choose_timing(subjects, component.window, needs.every_bin, notes)
     if needs.is_test and not times.offsets_cancel(subjects, cells, is_compared):
@@ -95,10 +107,13 @@ def select(
 
 
 def _strata(subjects: list[SelectedSubject], between: pd.DataFrame | None) -> np.ndarray:
-    """Return the number of each subject's group."""
+    """Return the number of each subject's group. One who has none counts with the largest."""
     if between is None:
         return np.zeros(len(subjects), int)
-    return strata_of(between.loc[[subject.name for subject in subjects]])
+    table = between.loc[[subject.name for subject in subjects]]
+    if table.isna().any(axis=None):
+        table = table.fillna(between.mode().iloc[0])
+    return strata_of(table)
 
 
 def _choose_subjects(
@@ -111,7 +126,7 @@ def _choose_subjects(
 ) -> list[SelectedSubject]:
     """Keep those who have the metadata, the trials and the times that are asked for."""
     given = _with_values(cohort.subjects, between, notes) if needs.every_bin else cohort.subjects
-    given = comparable.without_copies(given, cohort, between, notes)
+    given = recordings.without_copies(given, cohort, between, notes)
     binning.note_spellings(given, cells, notes)
     subjects = _with_enough_trials(binning.fill_bins(given, cells, notes), cells, needs, notes)
     if not needs.every_bin and needs.names_gaps:
@@ -170,7 +185,7 @@ def _note_trials(
     if needs.counts_unused:
         binning.note_unused_trials(subjects, cells, notes)
     binning.note_pooling(subjects, cells, notes)
-    comparable.note_recordings(subjects, needs.every_bin, notes)
+    recordings.note_recordings(subjects, needs.every_bin, notes)
 
 
 @contextmanager

@@ -123,6 +123,15 @@ def test_a_dead_or_a_bad_channel_is_no_other_reference(rng):
     assert "rereferenced" not in kinds(erp.compare_groups(people[:4], people[4:], **MEAN))
 
 
+def test_groups_under_two_grades_of_compensation_are_refused(rng):
+    people = [person(rng, {"a": (4, 1)}, ["M1", "M2"], "mag") for _ in range(6)]
+    for epochs in people[3:]:
+        for channel in epochs.info["chs"]:
+            channel["coil_type"] += 3 << 16
+    with pytest.raises(ValueError, match="compensation grade"):
+        erp.compare_groups(people[:3], people[3:], n_permutations=19)
+
+
 # Repeats
 
 

@@ -211,3 +211,10 @@ def test_a_sidecar_in_a_code_page_does_not_turn_groups_into_a_slope(tmp_path):
     (tmp_path / "p.json").write_text('{"group": {"Levels": {"1": "contrôle", "2": ""}}}', "cp1252")
     with pytest.raises(ValueError, match="p.json: it is not text in UTF-8"):
         read_participants(tmp_path / "p.csv", SUBJECTS)
+
+
+def test_a_sidecar_that_is_no_json_does_not_turn_groups_into_a_slope(tmp_path):
+    (tmp_path / "p.csv").write_text("id,group\n1,1\n2,2\n3,1\n")
+    (tmp_path / "p.json").write_text('{"group": {"Levels": {"1": "control", "2": ""},}}')
+    with pytest.raises(ValueError, match="p.json cannot be read"):
+        read_participants(tmp_path / "p.csv", SUBJECTS)
