@@ -555,7 +555,7 @@ CATALOGUE = {
     ),
     "rebased_some": Wording(
         "Trials of {subjects:each} were taken relative to their mean from {span:ms}, since they "
-        "had no baseline. Tables of measures keep them as recorded.",
+        "had an offset. Tables of measures keep them as recorded.",
         stated=True,
         warns=False,
     ),
@@ -671,6 +671,10 @@ CATALOGUE = {
         "The model was trained on {start:.3g} to {stop:.3g} s, and the test lies mostly outside "
         "that. The trained effect is a guess there, and may have the wrong sign and size.",
         "Test within it, or pass estimator=None.",
+    ),
+    "test_trials_perhaps_seen": Wording(
+        "The estimator may have seen the trials of {titles:some} in fit: they are very like some "
+        "of its own. The test is valid only if it was fitted on other subjects."
     ),
     "test_trials_unrecognisable": Wording(
         "The estimator cannot tell whether it has seen {titles:some} in fit: these trials are "

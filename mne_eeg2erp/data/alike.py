@@ -95,7 +95,9 @@ def _on_one_reference(subjects: list[Subject], notes: Notes) -> list[Subject]:
         names = [part.epochs.ch_names[part.rows[key]] for key in keys]
         return _changed(part, lambda epochs: epochs.set_eeg_reference(names, ch_type="eeg"))
 
-    note = partial(notes.add, "rereferenced", reference=reference_text(usual))
+    note = partial(
+        notes.add, "rereferenced", reference=reference_text(usual), warns=len(votes) > 1
+    )
     return _with_changes(subjects, change, note)
 
 
@@ -129,7 +131,7 @@ def _on_one_baseline(
             return part
         if (times[0] - usual[0]) * part.sfreq > _A_SAMPLE:
             return part
-        span = max(usual[0], times[0]), usual[1]
+        span = tuple(times[np.abs(times[:, None] - usual).argmin(axis=0)])
         return _changed(part, lambda epochs: epochs.apply_baseline(span))
 
     return _with_changes(subjects, change, partial(notes.add, "baselined_alike"))

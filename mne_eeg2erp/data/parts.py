@@ -1,6 +1,7 @@
 """The trials that a subject has in one Epochs object, and what they show."""
 
 import copy
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
@@ -9,7 +10,6 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..core.noise import find_cosines
 from .channels import DATA_TYPES, Channels, Picks, deviations_in_time, pick_channels, type_scales
 from .fingerprints import trial_hashes
 from .layout import Layout
@@ -24,9 +24,14 @@ from .preprocessing import (
     sums_to_nothing,
 )
 
-FIRST_TRIALS = 10  # show the units and the baseline, so that later trials cannot change them
+# So many show whether a baseline was subtracted.
+BASELINE_TRIALS = 40
+_BASELINE_CHANNELS = 16
 # Of a channel type's usual deviation, below which a channel only holds rounding error.
 _FLAT = 1e-9
+# Of that deviation too: how far from zero baselined trials lie before the event, and their mean.
+_LEFT_IN_TRIALS = 0.1
+_LEFT_IN_MEAN = 0.025
 _ROUNDING = 1e-8  # of a trial's deviation; those of copies differ by less
 
 
@@ -202,14 +207,22 @@ class Part:
         pair = np.array(list(eeg))[opposite_pair(np.array([*eeg.values()]))].tolist()
         return tuple(pair or steps.zero_channels) or steps.reference
 
-    def has_baseline(self, trials: np.ndarray | slice = slice(FIRST_TRIALS)) -> bool:
+    def has_baseline(self, trials: np.ndarray | slice = slice(BASELINE_TRIALS)) -> bool:
         """Tell from some trials whether a baseline was subtracted, on record or not."""
         if self.epochs.baseline is not None and self.epochs.baseline[1] <= self.times[0]:
             return True  # and cropped away since
-        scales = np.array([self.scales.get(self.types[key], 1.0) for key in self.rows])
-        data = self.read(list(self.rows), trials, strict=False) / scales[:, None]
-        recorded = find_baseline(data, self.times, self.epochs.baseline)
-        return find_cosines(data, self.times, recorded).baseline is not None
+        keys = list(self.rows)[:: math.ceil(len(self.rows) / _BASELINE_CHANNELS)]
+        scales = np.array([self.scales.get(self.types[key], 1.0) for key in keys])
+        data = self.read(keys, trials, strict=False) / scales[:, None]
+        if find_baseline(data, self.times, self.epochs.baseline) is not None:
+            return True
+        is_before = self.times < 0.5 / self.sfreq
+        if not 1 < is_before.sum() < len(is_before):
+            return False
+        # Filtering or decimating after a baseline leaves a little in each trial.
+        rest = data[..., is_before].mean(axis=2)
+        in_trials, in_mean = (np.sqrt(np.mean(one**2)) for one in (rest, rest.mean(axis=0)))
+        return bool(in_trials < _LEFT_IN_TRIALS and in_mean < _LEFT_IN_MEAN)
 
     def may_repeat(self) -> bool:
         """Tell whether a trial may be here twice. A survey acquits most at no cost."""

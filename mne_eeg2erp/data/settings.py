@@ -73,7 +73,7 @@ def window_mask(
     """Return the samples of a (start, stop) window in seconds; None is an open end.
 
     Each end goes to the nearest sample, as in MNE and ERPLAB, or else inward. Unless the window
-    may be clipped, it must lie within the epoch, give or take one sample.
+    may be clipped, those samples must lie within the epoch, give or take one.
     """
     start, stop = check_window(name, window)
     step = (times[-1] - times[0]) / max(len(times) - 1, 1)
@@ -87,7 +87,7 @@ def window_mask(
     ends = np.array([end for end in (start, stop) if np.isfinite(end)])
 
     def inside(values: np.ndarray) -> bool:
-        return bool(np.all(np.abs(values - np.clip(values, times[0], times[-1])) <= step + slack))
+        return bool(np.all(np.abs(values - np.clip(values, times[0], times[-1])) <= 1.5 * step))
 
     if not mask.any() or not (clip or inside(ends)):
         fault = "holds no sample of" if inside(ends) else "reaches beyond"

@@ -19,9 +19,11 @@ _WAVES = slice(3, 59)  # up to 30 Hz in an epoch of a second; slower ones are al
 _TAPERED = 0.3  # of the epoch, so that its ends do not leak into all waves
 _FEWEST = 4  # subjects, who show how well strangers agree
 _LEAST_SPREAD = 1.5  # of strangers, in binomial deviations; neighbouring signs are related
-# In their spreads: how far one subject has to stand out, and most subjects beyond chance.
+# In their spreads: how far one subject has to stand out, most subjects beyond chance, and all who
+# have a training subject's name together.
 _CLEAR = 5.0
 _CLEAR_IN_MOST = 0.9
+_CLEAR_IN_NAMESAKES = 3.3
 # The mean products of signs that it takes beside that, and where there are no strangers.
 _ALIKE = 0.4
 _SAME = 0.9
@@ -46,8 +48,13 @@ def average_record(cohort: Cohort) -> AverageRecord:
     return AverageRecord(keys=keys, times=times, signs=np.array(signs))
 
 
-def recognises(record: AverageRecord, subjects: Sequence[Subject]) -> bool | None:
-    """Tell whether the record holds any of these subjects; None if nothing can be compared."""
+def recognises(
+    record: AverageRecord, subjects: Sequence[Subject], names: list[str]
+) -> bool | None:
+    """Tell whether the record holds any of these subjects; None if nothing can be compared.
+
+    A few of their trials show it too, if they go by the ``names`` that the record's subjects had.
+    """
     averages = np.ma.masked_invalid(
         [_averages(subject, record["keys"], record["times"]) for subject in subjects]
     )
@@ -67,7 +74,9 @@ def recognises(record: AverageRecord, subjects: Sequence[Subject]) -> bool | Non
     best = np.where(agreements > _ALIKE, scores, 0).max(axis=1)
     by_chance = np.sqrt(2 * np.log(len(known)))
     in_most = len(subjects) >= _FEWEST and np.median(best[:-1]) > by_chance + _CLEAR_IN_MOST
-    return bool(best.max() > _CLEAR or in_most)
+    of_namesakes = scores[:-1][np.array([[subject.name] for subject in subjects]) == names]
+    in_namesakes = of_namesakes.sum() > _CLEAR_IN_NAMESAKES * np.sqrt(len(of_namesakes))
+    return bool(best.max() > _CLEAR or in_most or in_namesakes)
 
 
 def _averages(subject: Subject, keys: list[str], times: Mapping[str, np.ndarray]) -> np.ndarray:

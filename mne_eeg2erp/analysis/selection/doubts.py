@@ -18,7 +18,9 @@ _BROKEN = 10.0
 _N_CHANNELS = 8  # that are enough to show it
 _ROUNDING = 1e-12  # of a signal's power; less is no noise
 _LEAST_SPREAD = 0.02  # of the usual amplitude; among subjects who agree better nobody stands out
-_FALSE_DOUBTS = 0.001  # of selections, in which a normal spread has somebody as far out
+_FALSE_DOUBTS = 0.005  # of selections, in which a normal spread has somebody as far out
+_GROSS = 10.0  # deviations, that are worth a warning; real amplitudes are skewed
+_MOST_OUTLIERS = 0.15  # of a group
 
 
 def screen_noise(
@@ -83,20 +85,26 @@ def note_outliers(selection: Selection) -> None:
         values = np.c_[values - means, means] if len(selection.between.columns) else values - means
     strata = strata_of(selection.between)
     covariates = selection.between[covariate_names(selection.between)].to_numpy(float)
-    far = {}
+    far: dict[str, None] = {}
+    is_gross = False
     for stratum in np.unique(strata):
-        members = np.flatnonzero(strata == stratum)
-        model = np.c_[np.ones(len(members)), covariates[members]]
-        dof = len(members) - model.shape[1] - 1
-        if dof < MIN_GROUP:
-            continue
-        distances = _distances_from_others(values[members], model, dof, least_spread).max(axis=1)
-        threshold = stats.t.isf(_FALSE_DOUBTS / 2 / values.size, dof)
-        for index, distance in zip(members, distances, strict=True):
-            if distance > threshold:
-                far[selection.names[index]] = f"{distance:.0f} standard deviations"
+        members = np.flatnonzero(strata == stratum).tolist()
+        # The farthest are taken out in turn, since two would hide each other (Rosner, 1983).
+        suspects: dict[str, None] = {}
+        for _ in range(math.ceil(_MOST_OUTLIERS * len(members))):
+            model = np.c_[np.ones(len(members)), covariates[members]]
+            dof = len(members) - model.shape[1] - 1
+            if dof < MIN_GROUP:
+                break
+            distances = _distances_from_others(values[members], model, dof, least_spread).max(
+                axis=1
+            )
+            suspects[selection.names[members.pop(distances.argmax())]] = None
+            if distances.max() > stats.t.isf(_FALSE_DOUBTS / 2 / values.size, dof):
+                far |= suspects
+                is_gross |= distances.max() > _GROSS
     if far:
-        selection.notes.add("outlying", far)
+        selection.notes.add("outlying", far, warns=is_gross)
 
 
 def _distances_from_others(

@@ -148,9 +148,7 @@ def between_table(
         else:
             levels = _between_levels(subjects, column, list(map(value_name, known)), kind)
             names = [value_name(value) if value is not None else None for value in values]
-            table[column] = pd.Categorical(
-                [name if name in levels else None for name in names], levels
-            )
+            table[column] = pd.Categorical(names, levels)
     return table
 
 
@@ -167,7 +165,10 @@ def _between_levels(
             "them plain numbers for a slope.",
         )
         return levels
-    return declared_levels(column, np.atleast_1d(np.array(declared, object)), levels)
+    listed = declared_levels(column, np.atleast_1d(np.array(declared, object)), levels)
+    if unlisted := [level for level in levels if level not in listed]:
+        raise ValueError(f"{column!r} also has {unlisted}. List those, or exclude those subjects.")
+    return listed
 
 
 def declared_levels(column: str, declared: Iterable[object], present: list[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Keep copies of a recording, or its other preprocessing, from making an effect."""
 
 from collections import Counter
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,13 @@ from ...data.geometry import head_movements
 from ...data.preprocessing import CUSTOM, Reference
 from ...data.subject import Subject
 from .selected import SelectedSubject
+from .site_means import surviving_power
+
+_WHOLE_CAP = 16  # channels
+# The power of their mean, over that of independent channels: up to where it is as under an
+# average reference, and the ratio between groups that no heads account for.
+_NO_COMMON_WAVE = 0.5
+_OTHER_REFERENCE = 10.0
 
 
 def without_copies(
@@ -37,6 +45,8 @@ def without_copies(
 def refuse_other_references(subjects: list[SelectedSubject], strata: np.ndarray | None) -> None:
     """Refuse EEG under several references: in ``strata`` that are compared, or in one subject."""
     used = [subject.with_parts(subject.parts_with(subject.trials)) for subject in subjects]
+    if strata is not None:
+        _refuse_other_common_wave(subjects, strata)
     found = references(used)
     if len(set(found.values())) < 2:
         return
@@ -61,6 +71,23 @@ def refuse_other_references(subjects: list[SelectedSubject], strata: np.ndarray 
                 "Give all the same one, as with epochs.set_eeg_reference('average'). If they have "
                 "it already, say so with epochs.set_eeg_reference([]), and mark flat channels bad."
             )
+
+
+def _refuse_other_common_wave(subjects: list[SelectedSubject], strata: np.ndarray) -> None:
+    """Refuse groups in one of which all channels share far more, as under another reference."""
+    keys = set.intersection(*(subject.good for subject in subjects))
+    eeg = sorted(key for key in keys if subjects[0].types[key] == "eeg")
+    if len(eeg) < _WHOLE_CAP:
+        return
+    powers = pd.Series([surviving_power(subject, eeg) for subject in subjects])
+    by_group = powers.groupby(strata).median().clip(lower=_NO_COMMON_WAVE)
+    if by_group.max() > _OTHER_REFERENCE * by_group.min():
+        names = [subject.name for subject in compress(subjects, strata == by_group.idxmax())]
+        raise ValueError(
+            f"The EEG references differ: the channels of {some_text(names)} have far more in "
+            "common than the others'. That would pass for an effect. Give all the same one, as "
+            "with epochs.set_eeg_reference('average')."
+        )
 
 
 def refuse_other_compensation(subjects: list[SelectedSubject]) -> None:

@@ -71,7 +71,7 @@ def select(
     subjects, chosen_sites = _choose_sites(
         subjects, cohort, component, cells, needs, between, notes
     )
-    sites.drop_flat_trials(subjects, chosen_sites, notes)
+    sites.drop_flat_trials(subjects, chosen_sites, times.Timing(component.window), notes)
     subjects = _with_enough_trials(subjects, cells, needs, notes)
 
     binning.note_tags(subjects, cells, notes)

@@ -12,7 +12,10 @@ from ...data.settings import channel_rows, named_regions
 from ...data.subject import Subject
 from .components import ChannelsLike
 from .selected import SelectedSubject
+from .times import Timing
 
+_FLAT_SAMPLES = 8  # fewer may be equal by chance
+_ROUNDING = 1e-9  # of a channel's largest range
 _MANY_FLAT = 0.1  # of a subject's trials; a channel that nobody asked for may cost no more
 
 
@@ -235,15 +238,33 @@ def give_up_flat_channels(subjects: list[SelectedSubject]) -> None:
         subject.good = (subject.good - often_flat) or subject.good
 
 
-def drop_flat_trials(subjects: list[SelectedSubject], sites: Sites, notes: Notes) -> None:
+def drop_flat_trials(
+    subjects: list[SelectedSubject], sites: Sites, timing: Timing, notes: Notes
+) -> None:
     """Take the trials out of the bins in which a measured channel recorded nothing."""
     counts = {}
     for subject in subjects:
-        masks = {key: subject.flat[key] for key in subject.keys if key in subject.flat}
-        in_bins = {sites.spellings[key]: int(masks[key][subject.trials].sum()) for key in masks}
-        if any(in_bins.values()):
-            counts[subject.name] = {name: count for name, count in in_bins.items() if count}
-            subject.flat_trials = tuple(np.flatnonzero(np.any(list(masks.values()), axis=0)))
+        keys = [key for key in subject.keys if sites.named or key in subject.flat]
+        if not keys:
+            continue
+        is_flat = _are_flat(subject, keys, timing)
+        if is_flat.any():
+            by_channel = zip(sites.spelled(keys), is_flat.sum(axis=0).tolist(), strict=True)
+            counts[subject.name] = {name: count for name, count in by_channel if count}
+            subject.flat_trials = tuple(subject.trials[is_flat.any(axis=1)])
             subject.bins = [subject.counted(trials) for trials in subject.bins]
     if counts:
         notes.add("flat_trials", counts, warns=sites.named)
+
+
+def _are_flat(subject: SelectedSubject, keys: list[str], timing: Timing) -> np.ndarray:
+    """Tell where (n_trials, n_keys) is constant throughout the window."""
+    by_part = []
+    for part, trials in subject.used_parts():
+        samples = timing.samples(part.times)
+        data = part.read(keys, trials, samples if samples.sum() >= _FLAT_SAMPLES else None)
+        by_part.append(np.ptp(data, axis=2))
+    ranges = np.concatenate(by_part)
+    # A simulation without noise has one wave for each bin, which may well be level.
+    has_noise = [len(np.unique(of_key)) > len(subject.bins) + 1 for of_key in ranges.T]
+    return (ranges <= _ROUNDING * ranges.max(axis=0)) & has_noise

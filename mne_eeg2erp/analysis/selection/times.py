@@ -8,12 +8,13 @@ from ...core.notes import Note, Notes
 from ...core.words import some_text, span_text
 from ...data.cautions import mixes
 from ...data.conditions import sums_to_zero
-from ...data.parts import FIRST_TRIALS, Part
+from ...data.parts import BASELINE_TRIALS, Part
 from ...data.settings import Window, check_window, window_mask
 from ...data.subject import APART
 from .cells import Cells
 from .selected import SelectedSubject
 
+FIRST_TRIALS = 10  # show the units, so that later trials cannot change them
 ZERO = 1e-6  # seconds; files keep times in single precision
 
 Span = tuple[float, float]
@@ -46,7 +47,7 @@ class Timing:
     def samples(self, times: np.ndarray) -> np.ndarray:
         """Return the mask of the measured samples. Without a window, those from time zero on."""
         is_inside = np.ones(len(times), bool)
-        if self.shared is not None and _is_open(self.window):
+        if self.shared is not None:
             is_inside = window_mask("window", self.shared, times, clip=True)
         samples = is_inside.copy()
         samples[is_inside] = window_mask("window", self.window, times[is_inside])
@@ -178,8 +179,9 @@ def note_cells_apart(subjects: list[SelectedSubject], cells: Cells, notes: Notes
 
 
 def has_baseline(subject: SelectedSubject) -> bool:
-    """Tell from a subject's first trials whether a baseline was subtracted, on record or not."""
-    return all(part.has_baseline(trials[:FIRST_TRIALS]) for part, trials in subject.used_parts())
+    """Tell from each bin's first trials whether a baseline was subtracted, on record or not."""
+    firsts = np.concatenate([trials[:BASELINE_TRIALS] for trials in subject.bins])
+    return all(part.has_baseline(trials) for part, trials in subject.split(np.unique(firsts)))
 
 
 def offsets_cancel(subjects: list[SelectedSubject], cells: Cells, compared: bool) -> bool:

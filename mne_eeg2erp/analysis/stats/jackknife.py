@@ -9,7 +9,7 @@ from .result import LEVEL
 from .terms import BetweenModel
 
 _CLEAR_MEAN = 0.01  # the p-value of a window's mean
-_N_ALIGNMENTS = 8  # each takes out most of what the last one left of a slope
+_N_ALIGNMENTS = 4  # each takes out most of what the last one left of a slope
 
 
 def jackknife(
@@ -19,21 +19,36 @@ def jackknife(
 
     The values are linear in small shifts alone, and a covariate may spread latencies widely. So
     the waves are first moved to where their slopes put them at the covariates' means, and each
-    value is moved back. ``window`` is a mask of the times.
+    value gets back what such a move does to the grand average. ``window`` is a mask of the times.
     """
-    values = _pseudovalues(waves[..., window], between.strata, times[window], polarity)
+    inside = times[window]
+    values = _pseudovalues(waves[..., window], between.strata, inside, polarity)
     if not between.covariates:
         return values
     slopes = slice(-len(between.covariates), None)
     to_shifts = between.matrix[:, slopes] @ np.linalg.pinv(between.matrix)[slopes]
-    reach = np.ptp(times[window]) / 2
+    reach = np.ptp(inside) / 2
+
+    def latencies(of_cells: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        later = _advanced(np.broadcast_to(of_cells, waves.shape), times, -shifts)
+        return measure_array(later[..., window], inside, polarity)[..., AREA_LATENCY]
+
     for _ in range(_N_ALIGNMENTS):
         shifts = np.clip(to_shifts @ np.nan_to_num(values), -reach, reach)
-        aligned = np.empty((*shifts.shape, window.sum()))
-        for index, shift in np.ndenumerate(shifts):
-            aligned[index] = np.interp(times[window] + shift, times, waves[index])
-        values = shifts + _pseudovalues(aligned, between.strata, times[window], polarity)
+        aligned = _advanced(waves, times, shifts)
+        # A wave that is wider than the window changes its latency by less than it is moved.
+        grand = aligned.mean(axis=0)
+        changes = latencies(grand, shifts) - latencies(grand, 0 * shifts)
+        values = changes + _pseudovalues(aligned[..., window], between.strata, inside, polarity)
     return values
+
+
+def _advanced(waves: np.ndarray, times: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """Make each of (n_subjects, n_cells, n_times) earlier by its shift in seconds."""
+    moved = np.empty(waves.shape)
+    for index, shift in np.ndenumerate(shifts):
+        moved[index] = np.interp(times + shift, times, waves[index])
+    return moved
 
 
 def _pseudovalues(

@@ -14,7 +14,6 @@ from ...core.notes import Note
 from ...data.cautions import check_one_window, unlike_training
 from ...data.cohort import Cohort
 from ...data.layout import Layout
-from ...data.parts import FIRST_TRIALS
 from ...data.subject import Subject
 from ...data.trials import Output, read_trials
 from ...estimators.average_record import recognises
@@ -29,7 +28,7 @@ from ...estimators.training_record import (
 from ..selection.selected import SelectedSubject
 from ..selection.selection import Selection
 from ..selection.site_means import SiteRows
-from ..selection.times import Timing, has_baseline, is_locked
+from ..selection.times import FIRST_TRIALS, Timing, has_baseline, is_locked
 
 _WHOLE_CAP = 16  # channels, from which the others can be interpolated
 
@@ -238,7 +237,7 @@ def _refuse_seen_averages(subjects: Sequence[Subject], estimator: BaseERPEstimat
     """Raise if the model was fitted on these subjects, and note if that cannot be ruled out."""
     names = [name for subject in subjects for name in namesakes(estimator, subject)]
     if hasattr(estimator, "average_record_"):
-        is_seen = recognises(estimator.average_record_, subjects)
+        is_seen = recognises(estimator.average_record_, subjects, estimator.subjects_)
     else:  # an old file has only names, though two studies may number their subjects alike
         is_seen = True if names else None
     if is_seen:
@@ -257,8 +256,10 @@ def _refuse_seen_trials(
     titles: dict[Seen, list[str]] = {}
     for subject, of_subject in zip(subjects, trials, strict=True):
         verdict = was_seen(estimator, subject, of_subject, thorough=True)
-        if verdict in (Seen.YES, Seen.PERHAPS):
+        if verdict is Seen.YES:
             raise _seen_error(subject)
         titles.setdefault(verdict, []).append(subject.title)
+    if Seen.PERHAPS in titles:  # as one in ten thousand strangers is
+        yield Note("test_trials_perhaps_seen", titles=titles[Seen.PERHAPS])
     if Seen.CANNOT_TELL in titles:
         yield Note("test_trials_unrecognisable", titles=titles[Seen.CANNOT_TELL])

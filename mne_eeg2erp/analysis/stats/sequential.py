@@ -17,13 +17,13 @@ from ...core.notes import Notes
 from ...core.words import joined, plural
 from ...data.cohort import Cohort
 from ...data.conditions import cell_weights, tagged
-from ...data.parts import FIRST_TRIALS
 from ...data.settings import By, check_count
 from ...data.subject import Subject
 from ..selection.bins import ALL_TRIALS, Conditions
 from ..selection.cells import Cells, all_trials, contrast_cells
 from ..selection.components import Component
 from ..selection.rules import Needs, select
+from ..selection.times import FIRST_TRIALS
 from . import wording
 from .cautions import come_in_blocks, note_order
 from .designs import OneSubject
@@ -117,7 +117,7 @@ def _trials_so_far(
     cells = everything if contrast is None else _expected_cells(subject, contrast, by, notes)
     given_trials = np.unique(np.concatenate([bin_.trials(subject) for bin_ in cells.bins]))
     needs = Needs(min_trials=0, names_gaps=False)
-    if subject.flat and len(given_trials):  # a trial that recorded nothing does not count
+    if len(given_trials) > max_trials:  # a trial that recorded nothing does not count
         given_trials = select(cohort, component, cells, needs).subjects[0].trials
     used_trials = given_trials[:max_trials]
     if len(given_trials) > max_trials:

@@ -98,13 +98,13 @@ def _swings(data: np.ndarray) -> np.ndarray:
 def _artifact_shares(swings: list[pd.DataFrame]) -> list[float]:
     """Return each subject's share of trials in which some channel swings far more than usual.
 
-    Channels count against the study's, and trials against the subject's own level of noise.
+    Channels count against the study's, and trials against the subject's own noise if that is more.
     """
     usual = pd.DataFrame([table.median() for table in swings]).median()
     largest = []
     for table in swings:
         ratios = table / usual.where(usual > 0)
-        largest.append(ratios.max(axis=1) / ratios.median().median())
+        largest.append(ratios.max(axis=1) / max(ratios.median().median(), 1))
     by_chance = pd.Series([of_subject.median() for of_subject in largest]).median()
     threshold = max(_ARTIFACT, _BEYOND_CHANCE * by_chance)
     return [float((of_subject > threshold).mean()) for of_subject in largest]

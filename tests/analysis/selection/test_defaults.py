@@ -72,6 +72,26 @@ def test_an_offset_between_sessions_or_sites_is_no_effect(rng):
     assert after == close(before)
 
 
+@pytest.mark.parametrize("offset", [3e-7, 1.5e-5])
+def test_an_offset_of_the_later_session_in_one_object_is_no_effect(rng, offset):
+    sessions = np.repeat(["pre", "post"], 45)
+    people = [person(rng, {"a": (90, 9)}, session=sessions) for _ in range(5)]
+    before = erp.analyze_design(people, P3, within=["session"])["estimate"].item()
+    for epochs in people:
+        epochs.get_data(copy=False)[45:] += offset
+    after = erp.analyze_design(people, P3, within=["session"])["estimate"].item()
+    assert after == pytest.approx(before, abs=1e-8)
+
+
+def test_a_baseline_between_microseconds_is_handed_on():
+    people = small_study(7, sfreq=128).epochs
+    alike = [epochs.copy().apply_baseline((None, None)) for epochs in people]
+    results = [
+        erp.compare_groups(alike[:4], side[4:], "target", **MEAN) for side in (people, alike)
+    ]
+    assert results[0].amplitude == close(results[1].amplitude)
+
+
 def test_a_table_of_groups_has_no_offset_nor_two_baselines(rng):
     people = [person(rng, {"a": (9, 3)}, baseline=False) for _ in range(6)]
     expected = [window_means(e.copy().apply_baseline((None, 0))).mean() for e in people]
@@ -121,6 +141,16 @@ def test_a_dead_or_a_bad_channel_is_no_other_reference(rng):
         epochs.set_eeg_reference("average")
     people[1].info["bads"] = ["Cz", "Oz"]
     assert "rereferenced" not in kinds(erp.compare_groups(people[:4], people[4:], **MEAN))
+
+
+def test_a_reference_that_no_electrode_shows_is_refused_if_it_is_gross(rng):
+    names = [f"E{number}" for number in range(24)]
+    people = [person(rng, {"a": (4, 1)}, names).set_eeg_reference("average") for _ in range(7)]
+    people[0].set_eeg_reference(["E0"])
+    people = [epochs.drop_channels("E0") for epochs in people]
+    erp.compare_to_norms(people[1], people[2:], window=WINDOW, channels="E1")
+    with pytest.raises(ValueError, match="far more in common"):
+        erp.compare_to_norms(people[0], people[2:], window=WINDOW, channels="E1")
 
 
 def test_groups_under_two_grades_of_compensation_are_refused(rng):
@@ -219,6 +249,12 @@ def test_flat_trials_count_at_other_channels_alone(rng):
     assert list(erp.detect_erp(epochs, n_permutations=19).sites) == ["Cz"]
 
 
+def test_a_trial_that_is_flat_in_the_window_alone_is_left_out(rng):
+    epochs = person(rng, {"a": (12, 9)})
+    epochs.get_data(copy=False)[:4, :, TIMES > 0.1] = 0
+    assert erp.detect_erp(epochs, **MEAN).amplitude == close(window_means(epochs)[4:].mean())
+
+
 def test_repeated_looks_reach_their_limit_despite_flat_trials(rng):
     epochs = person(rng, {"a": (24, 0)})
     epochs.get_data(copy=False)[[3, 7]] = 0
@@ -291,6 +327,14 @@ def test_a_few_missing_samples_cost_neither_a_subject_nor_the_model(ends):
     assert study.evokeds["sub-01"]["target"].times[[0, -1]] == pytest.approx([start, stop])
 
 
+def test_a_window_to_the_end_keeps_who_is_one_sample_short(rng):
+    people = [person(rng, {"a": (4, 1)}) for _ in range(5)]
+    people[0].crop(None, TIMES[-2])
+    result = erp.detect_erp(people, window=(0.3, 0.505), statistic="mean")
+    by_hand = [epochs.average().crop(0.3, TIMES[-2]).data.mean() for epochs in people]
+    assert result.amplitude == close(np.mean(by_hand))
+
+
 # Doubts
 
 
@@ -314,8 +358,9 @@ def test_a_control_who_decides_the_norms_is_named(rng):
     controls = {f"c{i}": person(rng, {"a": (12, rng.normal(5, 1))}) for i in range(15)}
     patient = person(rng, {"a": (12, -2)})
     assert not erp.compare_to_norms(patient, controls, window=P3).notes
-    controls["c3"].get_data(copy=False)[:] += 4e-5 * WAVE
-    with warns("outlying", "c3"):
+    for name in "c3", "c4":  # each would hide the other
+        controls[name].get_data(copy=False)[:] += 4e-5 * WAVE
+    with warns("outlying", "c3", "c4"):
         assert "c3" in repr(erp.compare_to_norms(patient, controls, window=P3))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import warns
+from scipy import integrate
 from untidy import TIMES, WINDOW, person
 
 from mne_eeg2erp import Component, analyze_design, compare_levels
@@ -62,6 +63,21 @@ def test_a_latency_that_follows_age_is_no_effect_of_an_older_group():
     assert table["estimate"][0] == pytest.approx(0, abs=1e-3)
     assert table["estimate"][1] == pytest.approx(0.003, rel=0.03)
     assert {row["measure"] for row in table.attrs["values"]} == {"jackknife_pseudovalue"}
+
+
+def test_a_wave_that_is_wider_than_the_window_gets_no_steeper_slope():
+    ages = np.linspace(20, 60, 12)
+    people = people_with(np.zeros(12), age=ages)
+    times = TIMES[(TIMES > 0.19) & (TIMES < 0.41)]
+    latencies = []
+    for epochs, age in zip(people, ages, strict=True):
+        wave = np.exp(-0.5 * ((TIMES - 0.3 - 0.001 * (age - 40)) / 0.12) ** 2)
+        epochs.get_data(copy=False)[:] = 8e-6 * wave
+        epochs.baseline = (-0.3, -0.1)  # as if cropped since
+        areas = integrate.cumulative_trapezoid(wave[np.isin(TIMES, times)], initial=0)
+        latencies.append(np.interp(areas[-1] / 2, areas, times))
+    slope = analyze_design(people, P3, between="age", measure="area_latency")["estimate"].item()
+    assert slope == pytest.approx(np.polyfit(ages, latencies, 1)[0], rel=0.03)
 
 
 @pytest.mark.parametrize("codes", [[1, 2, 3], [0, 1, 2], [10, 20, 30], [101, 102, 103]])
