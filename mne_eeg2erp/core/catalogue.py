@@ -576,7 +576,7 @@ CATALOGUE = {
         stated=True,
     ),
     "noisy": Wording(
-        "Far noisier than the rest of their group at the measured channels: {subjects:each}.",
+        "Over four times as noisy as their group, at the measured channels: {subjects:each}.",
         "That can hide an effect. Reject the artifacts, or leave the recording out.",
         stated=True,
     ),

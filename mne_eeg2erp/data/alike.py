@@ -59,6 +59,8 @@ def _may_have(part: Part, example: Part) -> bool:
     if part.reference == CUSTOM and len(part.eeg) < len(example.eeg) / 2:
         return True
     values = np.array([wave for key, wave in part.eeg.items() if key not in part.dead])
+    if len(values) < 2:
+        return False
     return len(values) * values.mean(axis=0).var() < _NEARLY_AVERAGE * values.var(axis=1).mean()
 
 
@@ -142,9 +144,9 @@ def _has_offset(part: Part, level: float) -> bool:
     is_before = part.times <= 0
     if part.epochs.baseline or len(part.index) < 2 or not 1 < is_before.sum() < len(is_before) / 2:
         return False
-    if part.has_baseline():
-        return False
     keys = [key for key in part.rows if key not in part.dead]
+    if not keys or part.has_baseline():
+        return False
     means = part.read(keys, samples=is_before, strict=False).mean(axis=2)
     errors = means.std(axis=0, ddof=1) / np.sqrt(len(means))
     threshold = stats.t.isf(level / 2 / len(keys), len(means) - 1)

@@ -27,10 +27,9 @@ def screen_noise(
     subjects: list[SelectedSubject],
     strata: np.ndarray,
     timing: Timing,
-    leave_out: bool,
     notes: Notes,
 ) -> list[SelectedSubject]:
-    """Name whoever is far noisier than their group, and ``leave_out`` a broken recording.
+    """Name whoever is far noisier than their group, and leave out a broken recording.
 
     Noise is the spread of trials around their bins' means, so it does not depend on any effect.
     """
@@ -43,12 +42,12 @@ def screen_noise(
     )
     usual = powers.groupby(strata).transform("median")
     ratios = np.sqrt((powers / usual).mean(axis=1))
-    noisy = {}
+    noisy = []
     for subject, ratio in zip(subjects, ratios, strict=True):
-        if ratio > _BROKEN and leave_out:
-            notes.leave_out(subject.name, "too_noisy", f"{ratio:.0f} times")
+        if ratio > _BROKEN:
+            notes.leave_out(subject.name, "too_noisy")
         elif ratio > _NOISY:
-            noisy[subject.name] = f"{ratio:.0f} times"
+            noisy.append(subject.name)
     if noisy:
         notes.add("noisy", noisy)
     return [subject for subject in subjects if subject.name not in notes.absences]

@@ -91,7 +91,7 @@ def select(
     if needs.is_test and not times.offsets_cancel(subjects, cells, is_compared):
         times.take_baselines(subjects, timing, notes)
     strata = _strata(subjects, between)
-    subjects = doubts.screen_noise(subjects, strata, timing, needs.every_bin, notes)
+    subjects = doubts.screen_noise(subjects, strata, timing, notes)
     every_site = needs.scan or not needs.averaged
     chosen_sites.keep(chosen_sites.names if every_site else chosen_sites.averaged, subjects)
 
