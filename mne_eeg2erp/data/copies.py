@@ -38,7 +38,7 @@ def find_copies(parts: list[Part]) -> list[tuple[Part, Part]]:
         has_key = [key in part.rows for key in keys]
         data[:, has_key] = part.read(list(compress(keys, has_key)), strict=False)
         if n_times >= _MIN_SHARED_SAMPLES:  # with less in common, whole trials count
-            patterns.append(_patterns(data[:_N_COMPARED], part.times, start, stop))
+            patterns.append(_patterns(_first_distinct(data), part.times, start, stop))
             data = data[..., first : first + n_times]
         prints.append(fingerprint(data))
     pairs = _exact_copies(prints) | _processed_copies(patterns)
@@ -64,6 +64,12 @@ def _distinct(prints: np.ndarray) -> np.ndarray:
         return prints  # also if each is repeated, as in several bins
     gaps, _ = spatial.KDTree(prints).query(prints, [2])  # the nearest is the trial itself
     return prints[gaps[:, 0] > _DISTINCT * TOLERANCE]
+
+
+def _first_distinct(data: np.ndarray) -> np.ndarray:
+    """Return the first trials, each once, though it may stand in several bins."""
+    _, firsts = np.unique(np.abs(data).sum(axis=(1, 2)), return_index=True)
+    return data[np.sort(firsts)[:_N_COMPARED]]
 
 
 def _patterns(data: np.ndarray, times: np.ndarray, start: float, stop: float) -> np.ndarray:

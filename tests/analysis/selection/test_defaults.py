@@ -181,6 +181,12 @@ def test_a_repeated_subject_counts_once(rng, copy):
     assert list(result.left_out) == ["0"]
 
 
+def test_a_filtered_copy_is_found_where_trials_stand_in_several_bins(rng):
+    people = [person(rng, {"a": (14, 1)})[np.arange(42) // 3] for _ in range(3)]
+    copy = people[0].copy().filter(None, 12, method="iir")
+    assert list(erp.detect_erp([*people, copy], **MEAN).left_out) == ["3"]
+
+
 def test_two_stages_of_one_subject_are_refused(rng):
     epochs = person(rng, {"a": (14, 1)}, subject="s")
     with pytest.raises(ValueError, match="two stages"):
