@@ -341,6 +341,6 @@ def test_a_latency_that_hardly_any_draw_has_gets_no_interval():
     draws = np.full((1000, 5), np.nan)
     draws[:3, 3] = 0.3
     draws[:500, 4] = np.linspace(0.2, 0.4, 500)
-    lower, upper = interval(np.full(5, np.nan), draws, 0.025)
+    lower, upper = interval(np.full(5, np.nan), draws, 0.025, np.arange(101) / 100)
     assert np.isnan([lower[3], upper[3]]).all()
-    assert [lower[4], upper[4]] == pytest.approx([0.205, 0.395], abs=0.001)
+    assert [lower[4], upper[4]] == pytest.approx([0.2, 0.4], abs=0.001)  # half a step more

@@ -188,7 +188,7 @@ class Measuring:
             estimate = np.tensordot(weights[used], means[used], 1)
             value = view.measure(estimate)
             draws = _measure_draws(view, estimate, errors, widening * weights, used)
-            lower, upper = interval(value, draws, tail)
+            lower, upper = interval(value, draws, tail, view.times)
 
             conditions = _plain_conditions(prediction, view, trials, contrast)
             if conditions.fewest_trials > 1:  # one trial leaves the posterior's interval alone

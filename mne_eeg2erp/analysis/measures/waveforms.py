@@ -153,7 +153,9 @@ def at_edge(measured: np.ndarray, times: np.ndarray) -> np.ndarray:
     return flags
 
 
-def interval(value: np.ndarray, draws: np.ndarray, tail: float) -> tuple[np.ndarray, np.ndarray]:
+def interval(
+    value: np.ndarray, draws: np.ndarray, tail: float, times: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the lower and upper ends around measures, from those of (n_draws, ...) draws."""
     ordered = np.sort(draws, axis=0)  # with NaN last
     last = np.maximum(np.isfinite(draws).sum(axis=0) - 1, 0)
@@ -169,6 +171,11 @@ def interval(value: np.ndarray, draws: np.ndarray, tail: float) -> tuple[np.ndar
     reach = np.maximum(value - low, high - value)[..., PEAK_AMPLITUDE]
     low[..., PEAK_AMPLITUDE] = value[..., PEAK_AMPLITUDE] - reach
     high[..., PEAK_AMPLITUDE] = value[..., PEAK_AMPLITUDE] + reach
+    # What lies between two samples was not recorded, so it is known no better than to half a step.
+    between = np.s_[..., [AREA_LATENCY, ONSET_LATENCY]]
+    half_step = np.ptp(times) / max(len(times) - 1, 1) / 2
+    low[between] = np.maximum(low[between] - half_step, times[0])
+    high[between] = np.minimum(high[between] + half_step, times[-1])
     return low, high
 
 
