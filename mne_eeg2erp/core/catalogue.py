@@ -571,8 +571,7 @@ CATALOGUE = {
     ),
     "baselined_alike": Wording(
         "The trials of {subjects:some} had no baseline or another one, and were given the usual "
-        "one, "
-        "or else the time before the event.",
+        "one, or else the time before the event.",
         stated=True,
     ),
     "noisy": Wording(
@@ -623,8 +622,7 @@ CATALOGUE = {
     ),
     "drift": Wording(
         "A straight line through each trial, as a slow drift makes, was stronger evidence than "
-        "the rest. "
-        "So the result is that of the trials without their lines.",
+        "the rest. So the result is that of the trials without their lines.",
         "High-pass the recording, or compare with an interleaved control condition.",
         stated=True,
     ),
@@ -713,8 +711,7 @@ CATALOGUE = {
     "equated": Wording(
         "Since noise enlarges a peak, peaks and latencies of plain averages are means over "
         "{n_draws:,} random subsets of {count:#trial} of each condition. Their sme and n_trials "
-        "are "
-        "those of all trials.",
+        "are those of all trials.",
         warns=False,
     ),
     "too_few_for_peaks": Wording(

@@ -80,17 +80,16 @@ def select(
         _require_somebody(subjects, cells, notes)
     if needs.separate_bins:
         binning.refuse_shared_trials(subjects)
+    strata = _strata(subjects, between)
     is_compared = between is not None and len(between.columns) > 0
     if "eeg" in chosen_sites.ch_types and (is_compared or needs.is_test):
-        strata = _strata(subjects, between) if is_compared else None
-        recordings.refuse_other_references(subjects, strata)
+        recordings.refuse_other_references(subjects, strata if is_compared else None)
     if "mag" in chosen_sites.ch_types and is_compared:
         recordings.refuse_other_compensation(subjects)
 
     timing = times.choose_timing(subjects, component.window, needs.every_bin, notes)
     if needs.is_test and not times.offsets_cancel(subjects, cells, is_compared):
         times.take_baselines(subjects, timing, notes)
-    strata = _strata(subjects, between)
     subjects = doubts.screen_noise(subjects, strata, timing, notes)
     every_site = needs.scan or not needs.averaged
     chosen_sites.keep(chosen_sites.names if every_site else chosen_sites.averaged, subjects)

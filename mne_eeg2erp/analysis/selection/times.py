@@ -190,11 +190,14 @@ def offsets_cancel(subjects: list[SelectedSubject], cells: Cells, compared: bool
     are_factors_within = bool(cells.factors) and not cells.site_factors and not compared
     if not are_factors_within and not all(map(sums_to_zero, tested)):
         return False
-    return not any(
-        len(subject.parts_with(subject.trials)) > 1 or mixes(subject, column, [subject.trials])
-        for subject in subjects
-        for column in ("file", *APART)
-    )
+    return not any(_is_of_several_recordings(subject) for subject in subjects)
+
+
+def _is_of_several_recordings(subject: SelectedSubject) -> bool:
+    trials = subject.trials
+    if len(subject.parts_with(trials)) > 1:
+        return True
+    return any(mixes(subject, column, [trials]) for column in ("file", *APART))
 
 
 def take_baselines(subjects: list[SelectedSubject], timing: Timing, notes: Notes) -> None:

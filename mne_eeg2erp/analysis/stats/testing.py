@@ -148,7 +148,7 @@ def _mean_test(design: Design, fields: Fields) -> Fields:
         raise ValueError("A t-test needs two trials of each condition. Pass more.")
     by_site = design.plain(site_amplitudes(design.sample))
     p_by_site = by_site.p_value
-    if levelled := Levelled.of(design):
+    if (p_by_site <= LEVEL).any() and (levelled := Levelled.of(design)):
         of_rest = design.plain([levelled.trials.data.mean(axis=2)]).p_value
         p_by_site = np.where(levelled.overrules(p_by_site, of_rest), of_rest, p_by_site)
     return dict(
