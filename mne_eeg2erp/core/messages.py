@@ -3,6 +3,7 @@
 import inspect
 import logging
 import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ logger = logging.getLogger("mne")
 _PACKAGE = str(Path(__file__).parents[1])
 _given: ContextVar[set[str] | None] = ContextVar("given", default=None)
 _collected: ContextVar[list[Note] | None] = ContextVar("collected", default=None)
+_reading = threading.RLock()
 
 
 class EstimateWarning(UserWarning, RuntimeWarning):
@@ -122,6 +124,17 @@ def log_level(verbose: Verbose) -> Iterator[None]:
     else:
         with mne.use_log_level(verbose):
             yield
+
+
+@contextmanager
+def one_reader(verbose: Verbose) -> Iterator[None]:
+    """Apply ``verbose``, and let one thread read at a time.
+
+    Libraries change the process's warning filters and log level as they read, and put them back.
+    Two reads that overlap would put back each other's.
+    """
+    with _reading, log_level(verbose):
+        yield
 
 
 def progress(iterable: Iterable[object] | None = None, **options: Any) -> tqdm:

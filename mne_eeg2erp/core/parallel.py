@@ -3,9 +3,9 @@
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import joblib
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found below)
@@ -96,10 +96,19 @@ def run_tasks(
 
 
 def compiled(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
-    """Compile on first use, and keep the result on disk if there is anywhere to write."""
+    """Compile on first use, and keep the result on disk if there is room for it."""
     import numba
+    from numba.core.caching import FunctionCache
 
-    try:
-        return numba.njit(nogil=True, cache=True)(function)
-    except (OSError, RuntimeError):
-        return numba.njit(nogil=True)(function)
+    class OptionalCache(FunctionCache):
+        def save_overload(self, sig: Any, data: Any) -> None:
+            try:
+                super().save_overload(sig, data)
+            except OSError:
+                with suppress(OSError):
+                    self.flush()  # or its index could name the code of an earlier release
+
+    dispatcher = numba.njit(nogil=True)(function)
+    with suppress(OSError, RuntimeError):  # no folder can be written to
+        dispatcher._cache = OptionalCache(function)  # type: ignore[attr-defined]
+    return dispatcher

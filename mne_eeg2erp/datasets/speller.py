@@ -10,6 +10,7 @@ from pymatreader import read_mat
 
 from ..core.docstrings import fill_doc
 from ..core.files import PathLike
+from ..core.messages import one_reader
 from ..core.words import MICROVOLT
 from .downloads import find_files, join_runs
 
@@ -51,7 +52,7 @@ def load_speller(root: PathLike, subjects: Sequence[int] | None = None) -> list[
     >>> subjects = datasets.load_speller("speller", subjects=[1, 2])  # doctest: +SKIP
     """
     files = find_files(root, r"s(\d+)\.mat", subjects)
-    with mne.use_log_level("error"):
+    with one_reader("error"):
         return [
             join_runs([_cut(run) for run in _runs(paths[0])], number, _EVENT_ID)
             for number, paths in files.items()

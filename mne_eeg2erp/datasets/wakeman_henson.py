@@ -10,6 +10,7 @@ from scipy import signal
 from ..core.arrays import DIVISOR_FLOOR
 from ..core.docstrings import fill_doc
 from ..core.files import PathLike
+from ..core.messages import one_reader
 from ..data.settings import check_option
 from .downloads import find_files, join_runs, read_bids
 
@@ -63,7 +64,7 @@ def load_wakeman_henson(
     """
     check_option("ch_type", ch_type, ("eeg", "mag"))
     files = find_files(root, r"sub-(\d+)_ses-meg_task-facerecognition_run-\d+_meg\.fif", subjects)
-    with mne.use_log_level("error"):
+    with one_reader("error"):
         return [
             join_runs([_cut(path, ch_type) for path in paths], number, _EVENT_ID)
             for number, paths in files.items()

@@ -4,13 +4,19 @@ FIF holds text in Latin-1, and the names of channels in ASCII. MNE writes any ot
 text as a reference such as ``&#1088;`` and leaves it so on reading, and refuses such a channel.
 """
 
+import gzip
 import json
 import re
-from collections.abc import Sequence
+import struct
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple, overload
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from ..core.docstrings import fill_doc
 from ..core.files import PathLike, atomic_write
@@ -21,7 +27,7 @@ from ..core.formats import (
     is_estimate,
     split_description,
 )
-from ..core.messages import Verbose, warn
+from ..core.messages import Verbose, one_reader, warn
 from ..evoked import with_std
 from .migrations import looks_untouched
 
@@ -34,6 +40,7 @@ _ALL_ZERO = 1e-300  # stands in for the size of a channel that is zero throughou
 # For each root of the number of values. Rounding to single precision moves a signature less.
 _SIGNATURE_TOLERANCE = 1e-6
 
+_TAG_BYTES = 16  # before a tag's data
 _REFERENCE = re.compile(r"&#(\d{3,7});")
 _CODES = range(128, 0x110000)
 
@@ -127,11 +134,46 @@ def signature(data: np.ndarray, std: np.ndarray) -> np.ndarray:
     return values.reshape(2, -1) @ np.sin(phases)
 
 
+@contextmanager
+def _unless_damaged(fname: PathLike) -> Iterator[None]:
+    """Name the file in any failure to read it, since damage makes MNE fail in any way at all."""
+    try:
+        yield
+    except (FileNotFoundError, PermissionError, Warning):
+        raise
+    except Exception as error:
+        raise ValueError(
+            f"{fname} is cut short or damaged, or holds no averages. Copy or save it again."
+        ) from error
+
+
+def _check_whole(path: Path) -> None:
+    """Follow a file's tags to the last. MNE would return the entries before a cut or a gap."""
+    visited = set()
+    blocks: Counter[bytes] = Counter()  # how many of each kind are open
+    with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
+        position = 0
+        while position != FIFF.FIFFV_NEXT_NONE and position not in visited:
+            visited.add(position)
+            file.seek(position)
+            kind, _, size, following = struct.unpack(">4i", file.read(_TAG_BYTES))
+            if kind in (FIFF.FIFF_BLOCK_START, FIFF.FIFF_BLOCK_END):
+                blocks[file.read(4)] += 1 if kind == FIFF.FIFF_BLOCK_START else -1
+            position = following or position + _TAG_BYTES + size
+            if not kind:
+                break
+    if position != FIFF.FIFFV_NEXT_NONE or any(blocks.values()):
+        raise ValueError("a part of it is missing")
+
+
 def read_entries(fname: PathLike, verbose: Verbose) -> tuple[list[mne.Evoked], dict[str, Any]]:
     """Return a file's entries with their text restored, and what we noted in it."""
-    entries = mne.read_evokeds(fname, proj=False, allow_maxshield="yes", verbose=verbose)
-    description, saved = split_description(entries[0].info)
-    if saved["format"] > RESULT_FORMAT:
+    with one_reader(verbose), _unless_damaged(fname):
+        _check_whole(Path(fname).expanduser())
+        entries = mne.read_evokeds(fname, proj=False, allow_maxshield="yes")
+        description, saved = split_description(entries[0].info)
+        is_newer = saved["format"] > RESULT_FORMAT
+    if is_newer:
         raise ValueError(f"{fname} was written by a newer mne_eeg2erp. Upgrade the package.")
     for entry in entries:
         entry.info["description"] = description or None
@@ -199,7 +241,9 @@ def read_evokeds(
     >>> target.nave, target.std.shape
     (10, (4, 129))
     """
-    evokeds = _with_their_std(*read_entries(fname, verbose))
+    entries, note = read_entries(fname, verbose)
+    with _unless_damaged(fname):
+        evokeds = _with_their_std(entries, note)
     if condition is None:
         return evokeds
     comments = [evoked.comment for evoked in evokeds]

@@ -126,7 +126,8 @@ def _translate_markers(
 def _read_samples(path: Path, header: _Header) -> mne.io.BaseRaw:
     """Let MNE read the samples and the filters, through a header that it accepts.
 
-    It refuses repeated names and vectorised text, and takes unplaced electrodes for no EEG.
+    It refuses repeated names and vectorised text, takes unplaced electrodes for no EEG, and all
+    samples for little-endian.
     """
     common = header.entries("Common Infos")
     binary = header.entries("Binary Infos")
@@ -140,6 +141,11 @@ def _read_samples(path: Path, header: _Header) -> mne.io.BaseRaw:
             values.astype("<f4").tofile(data_file)
             common |= dict(dataformat="BINARY", dataorientation="MULTIPLEXED")
             binary = {"BinaryFormat": "IEEE_FLOAT_32"}
+        elif binary.get("usebigendianorder", "").upper() == "YES":
+            word = np.uint16 if binary["binaryformat"].endswith("16") else np.uint32
+            swapped = np.fromfile(data_file, word).byteswap()
+            data_file = folder / "samples.eeg"
+            swapped.tofile(data_file)
         common |= dict(datafile=str(data_file.resolve()), markerfile="none.vmrk")
         (folder / "header.vhdr").write_text(_header_for_mne(header, common, binary), "utf-8")
         (folder / "none.vmrk").write_text("Brain Vision Data Exchange Marker File, Version 1.0\n")

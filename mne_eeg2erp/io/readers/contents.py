@@ -11,7 +11,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ...core.messages import announce, warn
+from ...core.messages import announce, one_reader, warn
 from ...core.notes import Note, note_texts
 from ...core.words import plural
 
@@ -108,7 +108,7 @@ class NotAverages(Explained):
 @contextmanager
 def guarded(path: Path, read_as: str, content: str) -> Iterator[None]:
     """Turn any failure into a ValueError, and pass on the warnings that concern the data."""
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+    with one_reader("warning"), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
             yield

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -53,20 +54,20 @@ def _without_missing(
 def _one_spelling(
     cells: Mapping[_Key, str], title: str, declared: Collection[str]
 ) -> dict[_Key, str]:
-    spellings_of: dict[str, dict[str, None]] = {}
-    for cell in cells.values():
-        spellings_of.setdefault(cell.casefold().rstrip("."), {})[cell] = None
+    spellings_of: dict[str, list[str]] = {}
+    for cell, _ in Counter(cells.values()).most_common():
+        spellings_of.setdefault(cell.casefold().rstrip("."), []).append(cell)
     chosen_for: dict[str, str] = {}
     for folded, spellings in spellings_of.items():
         declared_spellings = [spelling for spelling in spellings if spelling in declared]
         if len(spellings) == 1 or len(declared_spellings) > 1 or _GENOTYPE.fullmatch(folded):
             continue
         if all(map(_is_plainly_cased, spellings)):
-            chosen = (declared_spellings or list(spellings))[0]
+            chosen = (declared_spellings or spellings)[0]
             chosen_for |= dict.fromkeys(spellings, chosen)
-            warn("spellings_joined", title=title, cells=list(spellings), chosen=chosen)
+            warn("spellings_joined", title=title, cells=spellings, chosen=chosen)
         else:
-            warn("spellings_apart", title=title, cells=list(spellings))
+            warn("spellings_apart", title=title, cells=spellings)
     return {name: chosen_for.get(cell, cell) for name, cell in cells.items()}
 
 
