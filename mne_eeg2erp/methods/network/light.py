@@ -41,6 +41,19 @@ def _tensor(values: np.ndarray) -> Tensor:
     return torch.tensor(values, dtype=torch.float32)
 
 
+def solve_positive(matrices: Tensor, values: Tensor) -> Tensor:
+    """Solve (batch, n, n) positive definite systems for (batch, n, 1), by Gauss-Jordan steps.
+
+    On Apple's GPUs ``torch.linalg.solve`` is missing or has wrong gradients, by release.
+    """
+    rows = torch.cat([matrices, values], dim=2)
+    positions = torch.arange(rows.shape[1], device=rows.device)[:, None]
+    for pivot in range(rows.shape[1]):
+        scaled = rows[:, pivot, None] / rows[:, pivot, pivot, None, None]
+        rows = torch.where(positions == pivot, scaled, rows - rows[:, :, pivot, None] * scaled)
+    return rows[..., -1]
+
+
 class LightAutoencoder(nn.Module):
     """Map a summary of a few trials to subject and task latents, and those to an ERP.
 
@@ -149,7 +162,7 @@ class LightAutoencoder(nn.Module):
         # Generalised least squares leaves a remainder that says nothing of the condition.
         weighted = precision.flatten(1)[:, None] * self.directions
         information = weighted @ self.directions.T
-        loadings = torch.linalg.solve(information, weighted @ rest.flatten(1)[..., None])[..., 0]
+        loadings = solve_positive(information, weighted @ rest.flatten(1)[..., None])
         effect = (loadings @ self.directions).view_as(rest)
         rest = rest - effect
         certainty = (information.diagonal(dim1=1, dim2=2) * self.sizes**2).log()
