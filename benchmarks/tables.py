@@ -28,7 +28,7 @@ from mne_eeg2erp.data.epochs import split_subjects
 from mne_eeg2erp.datasets.erp_core import COMPONENTS
 
 LOADERS = {
-    "erp_core": datasets.load_erp_core,
+    "erp_core": partial(datasets.load_erp_core, published=True),
     "wakeman_henson_eeg": partial(datasets.load_wakeman_henson, ch_type="eeg"),
     "wakeman_henson_meg": partial(datasets.load_wakeman_henson, ch_type="mag"),
     "speller": datasets.load_speller,

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..core.docstrings import fill_doc
 from ..core.files import PathLike
+from ..core.messages import one_reader
 from ..data.settings import channel_rows, check_option
 from .downloads import find_files, read_bids, subject_name
 
@@ -21,6 +22,10 @@ _FASTEST_RESPONSE = 0.2  # seconds
 _CORRECT = 201  # the code of a correct response
 _FLANKERS = (11, 12, 21, 22)
 _EOG = ("HEOG_left", "HEOG_right", "VEOG_lower")
+_BIPOLAR = {"HEOG": ("HEOG_left", "HEOG_right"), "VEOG": ("VEOG_lower", "FP2")}
+# Bins 4 and 5 of ERP CORE's bin descriptor files: blue targets on the right and pink ones on the
+# left; left responses to incompatible flankers and right ones to compatible flankers.
+_PAPERS_CODES = {"N2pc": [121, 122, 211, 212], "LRP": [121, 212]}
 
 
 @dataclass
@@ -76,8 +81,10 @@ def load_erp_core(
     root: PathLike,
     components: str | Sequence[str] | None = None,
     subjects: Sequence[int] | None = None,
+    *,
+    published: bool = False,
 ) -> list[mne.BaseEpochs]:
-    """Cut the BIDS download of ERP CORE into trials, as the EEG2ERP paper does.
+    """Cut the BIDS download of ERP CORE into trials.
 
     The data set is described in [1]_.
 
@@ -94,6 +101,10 @@ def load_erp_core(
         Of N170, MMN, N2pc, N400, P3, LRP and ERN. None takes all seven.
     subjects : list of int | None
         The subjects, from 1 to 40. None takes all that are there.
+    published : bool
+        Whether to take the channels and trials of the EEG2ERP paper, for its protocol. Bipolar
+        HEOG and VEOG, typed as EEG so that models estimate them, then replace P9 and P10. N2pc
+        and LRP keep half of their trials, in which side is confounded with colour or flankers.
 
     Returns
     -------
@@ -120,12 +131,12 @@ def load_erp_core(
         task = f"(?:{name}|flankers)" if COMPONENTS[name].response_locked else name
         files = find_files(root, rf"sub-(\d+)_.*task-{task}_eeg\.set", subjects)
         for number, paths in files.items():
-            by_subject[number].append(_cut(paths[0], name, number))
+            by_subject[number].append(_cut(paths[0], name, number, published))
     return [epochs for number in sorted(by_subject) for epochs in by_subject[number]]
 
 
 def _select_trials(onsets: np.ndarray, codes: np.ndarray, name: str) -> pd.DataFrame:
-    """Return the onset, condition number and reaction time of each trial that counts."""
+    """Return the onset, code, condition number and reaction time of each trial that counts."""
     recipe = COMPONENTS[name]
     condition = np.select([np.isin(codes, wanted) for wanted in recipe.codes.values()], [1, 2])
     before = np.r_[0, codes[:-1]]
@@ -146,11 +157,11 @@ def _select_trials(onsets: np.ndarray, codes: np.ndarray, name: str) -> pd.DataF
         is_valid = (
             (after == _CORRECT) & (rt >= _FASTEST_RESPONSE) & (rt <= recipe.slowest_response)
         )
-    events = pd.DataFrame({"onset": onsets, "condition": condition, "rt": rt})
+    events = pd.DataFrame({"onset": onsets, "code": codes, "condition": condition, "rt": rt})
     return events[is_valid & (condition > 0)]
 
 
-def _cut(path: Path, name: str, number: int) -> mne.BaseEpochs:
+def _cut(path: Path, name: str, number: int, published: bool) -> mne.BaseEpochs:
     recipe = COMPONENTS[name]
     events = path.with_name(path.name.replace("_eeg.set", "_events.tsv"))
     try:
@@ -163,11 +174,13 @@ def _cut(path: Path, name: str, number: int) -> mne.BaseEpochs:
     table["value"] = pd.to_numeric(table["value"], errors="coerce")
     table = table.dropna(subset="value")
     trials = _select_trials(table["onset"].to_numpy(float), table["value"].to_numpy(int), name)
+    if published and name in _PAPERS_CODES:
+        trials = trials[trials["code"].isin(_PAPERS_CODES[name])]
     if trials.empty:
         raise ValueError(f"{path.name} has no usable {name} trial. Leave it out with subjects=.")
     samples = np.round(trials["onset"] * _SFREQ).astype(int)
     tmin = round(recipe.tmin * _SFREQ) / _SFREQ
-    with mne.use_log_level("error"):
+    with one_reader("error"):
         raw = read_bids(path).set_annotations(None)
         eyes = [channel for channel in raw.ch_names if channel in _EOG]
         raw.set_channel_types(dict.fromkeys(eyes, "eeg"), on_unit_change="ignore").pick("eeg")
@@ -175,8 +188,12 @@ def _cut(path: Path, name: str, number: int) -> mne.BaseEpochs:
         raw.resample(_SFREQ).filter(
             0.1, None, method="iir", iir_params=dict(order=1, ftype="butter")
         )
-        raw.set_eeg_reference("average" if name == "N170" else ["P9", "P10"]).drop_channels(eyes)
-        raw.set_montage("biosemi64", match_case=False, on_missing="ignore")
+        raw.set_eeg_reference("average" if name == "N170" else ["P9", "P10"])
+        if published:
+            anodes, cathodes = map(list, zip(*_BIPOLAR.values(), strict=True))
+            raw = mne.set_bipolar_reference(raw, anodes, cathodes, list(_BIPOLAR), drop_refs=False)
+            raw.drop_channels(["P9", "P10"])
+        raw.drop_channels(eyes).set_montage("biosemi64", match_case=False, on_missing="ignore")
         return mne.Epochs(
             raw,
             np.c_[samples, np.zeros_like(samples), trials["condition"]],

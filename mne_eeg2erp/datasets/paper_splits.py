@@ -38,7 +38,7 @@ def paper_protocol(dataset: str) -> PaperProtocol:
     Parameters
     ----------
     dataset : "erp_core" | "wakeman_henson_eeg" | "wakeman_henson_meg" | "speller"
-        The data set.
+        The data set. Load ERP CORE with ``published=True`` for the paper's channels and trials.
 
     Returns
     -------

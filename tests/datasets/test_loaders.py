@@ -30,10 +30,10 @@ CORE_CHANNELS = (
 CORE_TRIALS = {
     "N170": [(3, 0.5, 201), (44, 0.5, 201), (5, 0.5, 202), (101, 0.5, 201), (6, 1.2, 201)],
     "MMN": [(70, 0.6, 80), (80, 0.6, 180)],
-    "N2pc": [(111, 0.5, 201), (222, 0.5, 201), (112, 0.1, 201)],
+    "N2pc": [(211, 0.5, 201), (122, 0.5, 201), (112, 0.1, 201)],
     "N400": [(221, 1.3, 201), (212, 0.5, 201), (111, 0.5, 201)],
     "P3": [(33, 0.5, 201), (34, 0.5, 201), (11, 0.5, 202)],
-    "LRP": [(11, 0.5, 111), (22, 0.5, 222), (12, 0.5, 112), (11, 1.2, 111)],
+    "LRP": [(21, 0.5, 121), (12, 0.5, 212), (12, 0.5, 112), (11, 1.2, 111)],
     "ERN": [(12, 0.5, 112), (22, 0.5, 222), (11, 0.1, 111)],
 }
 
@@ -237,3 +237,36 @@ def test_splits(dataset, sizes):
     sides = paper_protocol(dataset)[:3]
     assert list(map(len, sides)) == sizes
     assert len(set().union(*sides)) == sum(sizes)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "task, trials, kept",
+    [
+        ("N2pc", [(code, 201) for code in (111, 112, 121, 122, 211, 212, 221, 222)], [2, 3, 4, 5]),
+        ("LRP", [(11, 111), (21, 121), (12, 212), (22, 222)], [1, 2]),
+    ],
+)
+def test_erp_core_as_published(tmp_path, task, trials, kept):
+    onsets = 2 + 2 * np.arange(len(trials))[:, None] + [0, 0.5]
+    events = pd.DataFrame({"onset": onsets.ravel(), "duration": 0, "value": np.ravel(trials)})
+    wave = 1e-6 * np.sin(2 * np.pi * 5 * np.arange(1024 * 20) / 1024)
+    gains = np.arange(33.0) ** 2
+    info = mne.create_info(CORE_CHANNELS, 1024, ["eeg"] * 30 + ["eog"] * 3)
+    raw = mne.io.RawArray(np.outer(gains, wave), info)
+    path = tmp_path / f"sub-001/ses-{task}/eeg/sub-001_ses-{task}_task-{task}_eeg.set"
+    path.parent.mkdir(parents=True)
+    raw.export(path)
+    events.to_csv(f"{write_sidecars(path, raw, 'eeg')}_events.tsv", sep="\t", index=False)
+
+    (usual,) = load_erp_core(tmp_path, task)
+    (published,) = load_erp_core(tmp_path, task, published=True)
+    assert usual.ch_names == CORE_CHANNELS[:30] and len(usual) == len(trials)
+    scalp = [name for name in usual.ch_names if name not in ("P9", "P10")]
+    assert published.ch_names == [*scalp, "HEOG", "VEOG"]
+    assert set(published.get_channel_types()) == {"eeg"}
+    assert published.events.tolist() == usual.events[kept].tolist()
+    np.testing.assert_array_equal(published.get_data(scalp), usual[kept].get_data(scalp))
+    unit = published.get_data("F3") - published.get_data("FP1")
+    for name, gain in ("HEOG", gains[30] - gains[31]), ("VEOG", gains[32] - gains[15]):
+        np.testing.assert_allclose(published.get_data(name), gain * unit, atol=1e-8)
