@@ -19,6 +19,20 @@ _LEAST_RIDGE = 1e-12
 MAX_CHANNELS = 1024
 MAX_TIMES = 4096
 MAX_CONDITIONS = 1000
+MAX_COUNTS = {  # by keyword
+    "n_draws": 100_000,
+    "n_permutations": 1_000_000,
+    "n_splits": 100_000,
+    "max_trials": 1_000_000,
+}
+MAX_DRAWN_VALUES = 400_000_000  # which take 3.2 GB, and twice that while they are joined
+MAX_FACTORS = 10  # each doubles the effects of a design
+MAX_CELLS = 2048
+# Of a table of participants. A workbook's bytes are counted unpacked.
+MAX_TABLE_BYTES = 50_000_000
+MAX_TABLE_ROWS = 100_000
+MAX_TABLE_COLUMNS = 5000
+MAX_TABLE_CELLS = 2_000_000
 
 
 # These keep flat data from a division by zero. Trials reach numerical code at unit scale, so any

@@ -9,6 +9,7 @@ import numpy as np
 from ..core.arrays import MAX_CHANNELS, MAX_CONDITIONS, MAX_TIMES
 from .channels import Channels
 from .preprocessing import Preprocessing
+from .settings import check_limit
 
 _SAME_RATE = 1e-5  # a file keeps the rate in single precision
 _ADAPT = " Or carry a Bayes or ERP model over, by adapt(epochs.info, epochs.times) or --adapt."
@@ -32,6 +33,16 @@ def too_many_conditions(count: int) -> ValueError:
     )
 
 
+def check_size(n_channels: int, n_times: int) -> None:
+    """Refuse trials that would exhaust a laptop."""
+    remedy = (
+        f"Low-pass filter, then use epochs.decimate({math.ceil(n_times / MAX_TIMES)}) or crop."
+    )
+    check_limit(n_times, MAX_TIMES, "samples in a trial", remedy)
+    remedy = "Decimate the sensor array with epochs.pick."
+    check_limit(n_channels, MAX_CHANNELS, "data channels", remedy)
+
+
 @dataclass
 class Layout:
     """What all trials given to one model have in common."""
@@ -50,16 +61,7 @@ class Layout:
 
     def __post_init__(self) -> None:
         """Refuse sizes that would exhaust a laptop."""
-        if self.n_times > MAX_TIMES:
-            raise ValueError(
-                f"The epochs have {self.n_times} samples; the limit is {MAX_TIMES}. Low-pass "
-                f"filter, then use epochs.decimate({math.ceil(self.n_times / MAX_TIMES)}) or crop."
-            )
-        if len(self.ch_names) > MAX_CHANNELS:
-            raise ValueError(
-                f"The epochs have {len(self.ch_names)} data channels; the limit is "
-                f"{MAX_CHANNELS}. Decimate the sensor array with epochs.pick."
-            )
+        check_size(len(self.ch_names), self.n_times)
 
     @property
     def channel_scales(self) -> np.ndarray:

@@ -5,6 +5,8 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from ..core.arrays import MAX_COUNTS, MAX_FACTORS
+
 By = str | Sequence[str] | None  # metadata columns, whose values take the place of event names
 Window = Sequence[float | None] | None  # (start, stop) in seconds; None is an open end
 
@@ -36,11 +38,31 @@ def check_grouping(by_event_type: object, by: By) -> bool:
     return bool(by_event_type) or by is not None
 
 
+def check_limit(count: int, limit: int, what: str, remedy: str) -> None:
+    """Refuse more than a laptop can hold, or get through."""
+    if count > limit:
+        raise ValueError(f"There are {count} {what}; the limit is {limit}. {remedy}")
+
+
 def check_count(name: str, value: object, minimum: int = 1) -> int:
-    """Require a whole number."""
+    """Require a whole number, within the keyword's limit if it has one."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}.")
+    if name in MAX_COUNTS:
+        check_limit(int(value), MAX_COUNTS[name], name.partition("_")[2], f"Lower {name}.")
     return int(value)
+
+
+def check_factors(
+    within: str | Collection[str] | None, between: str | Collection[str] | None
+) -> None:
+    """Refuse a design with more effects than can be computed, or read."""
+    count = sum(
+        1 if isinstance(names, str) else len(names)
+        for names in (within, between)
+        if names is not None
+    )
+    check_limit(count, MAX_FACTORS, "factors within and between", "Leave some out.")
 
 
 def check_number(name: str, value: object, *, zero: bool = False, below: float = np.inf) -> float:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from ..core.arrays import Estimate, Trials, View
+from ..core.arrays import MAX_DRAWN_VALUES, Estimate, Trials, View
 from ..data.conditions import cell_weights, contrast_name, contrast_weights
 from ..data.layout import Layout
+from ..data.settings import check_limit
 from ..data.subject import Subject
 from ..data.trials import Constraint, Output
 from ..evoked import EstimatedEvoked, make_evoked
@@ -17,6 +18,11 @@ from ..evoked import EstimatedEvoked, make_evoked
 _BLOCK_VALUES = 2**23  # draws are made in blocks of about 64 MB
 _MEASURED_VALUES = 2**22  # errors in a block of sites, in single precision
 _CONTRAST_DRAWS = 400  # for the correlation between conditions, where no formula gives it
+
+
+def _check_drawn(n_values: int) -> None:
+    remedy = "Lower n_draws, or take fewer conditions, channels or samples at a time."
+    check_limit(n_values, MAX_DRAWN_VALUES, "values to draw", remedy)
 
 
 @dataclass
@@ -94,6 +100,11 @@ class Prediction:
             block[:, :, bad] = self.mean[:, None, bad] + white * self.std[:, None, bad]
             yield block
 
+    def sample(self, n_draws: int, rng: np.random.Generator) -> np.ndarray:
+        """Return all draws, shape (n_groups, n_draws, n_channels, n_times)."""
+        _check_drawn(n_draws * self.mean.size)
+        return np.concatenate(list(self.draws(n_draws, rng)), axis=1)
+
     def errors(
         self, n_draws: int, rng: np.random.Generator, views: list[tuple[np.ndarray, np.ndarray]]
     ) -> list[np.ndarray]:
@@ -102,6 +113,8 @@ class Prediction:
         A view is (n_sites, n_channels) weights on the input's good channels, and a mask of times.
         The errors are joint over groups and times, but need not be over sites.
         """
+        n_measured = sum(len(weights) * int(mask.sum()) for weights, mask in views)
+        _check_drawn(n_draws * len(self.groups) * n_measured)
         spatial = self.output.of(self._constraint.projector())
         in_model = []
         for weights, mask in views:

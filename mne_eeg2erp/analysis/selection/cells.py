@@ -3,6 +3,7 @@
 A tag is the mean of its bins, and a contrast is a difference of such means.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -10,10 +11,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ...core.arrays import MAX_CELLS
 from ...core.notes import Notes
 from ...core.words import some_text
 from ...data.conditions import contrast_name, spread_weights
-from ...data.settings import By, Columns, value_name
+from ...data.settings import By, Columns, check_limit, value_name
 from ...data.subject import Subject
 from .bins import ALL_TRIALS, EVENTS, Bin, Conditions, Criterion
 from .factors import column_levels, declared_levels, is_missing, refuse_measurement
@@ -179,6 +181,8 @@ def factorial_cells(
     events = Conditions(subjects)
     notes = Notes()
     factors = {name: _levels(subjects, name, source, events) for name, source in sources.items()}
+    n_cells = math.prod(map(len, factors.values()))
+    check_limit(n_cells, MAX_CELLS, "cells within subjects", "Leave out factors, or join levels.")
     for name, source in sources.items():
         if isinstance(source, list) and not all(map(events.meant, source)):
             sources[name] = name  # its levels are those of a column

@@ -157,9 +157,8 @@ def compare_conditions(
     contrast = contrast_weights(conditions)
     if len(contrast) < 2:
         raise ValueError("Name two conditions. To test one against no response, use detect_erp.")
-    search = Search(estimator, statistic, n_permutations, random_state)
-    cohort = search.gather(epochs)
-    return _test_within(cohort, contrast, by, window, channels, search, max_trials)
+    search = Search(estimator, statistic, n_permutations, random_state, max_trials)
+    return _test_within(search.gather(epochs), contrast, by, window, channels, search)
 
 
 @overload
@@ -385,9 +384,8 @@ def detect_erp(
     if by is not None and condition is None:
         raise ValueError(f"With by={by!r}, pass the value to test as condition.")
     contrast = None if condition is None else {value_name(condition): 1.0}
-    search = Search(estimator, statistic, n_permutations, random_state)
-    cohort = search.gather(epochs)
-    return _test_within(cohort, contrast, by, window, channels, search, max_trials)
+    search = Search(estimator, statistic, n_permutations, random_state, max_trials)
+    return _test_within(search.gather(epochs), contrast, by, window, channels, search)
 
 
 def _test_within(
@@ -397,11 +395,10 @@ def _test_within(
     window: WindowLike,
     channels: ChannelsLike,
     search: Search,
-    max_trials: int | None,
 ) -> EffectTest | dict[str, EffectTest]:
     """Test a contrast against zero in each component: once, or as trials arrive."""
     test: Callable[[Component], EffectTest]
-    if max_trials is None:
+    if search.max_trials is None:
         test = partial(against_zero, cohort, contrast, by, search)
     elif cohort.n_given > 1:
         raise ValueError(
@@ -410,7 +407,7 @@ def _test_within(
         )
     else:
         _check_one_subject(cohort, contrast)
-        test = partial(run_sequential, cohort, contrast, by, search, max_trials)
+        test = partial(run_sequential, cohort, contrast, by, search, search.max_trials)
     return for_components(test, window, channels)
 
 

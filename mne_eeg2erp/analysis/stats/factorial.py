@@ -9,7 +9,7 @@ from ...core.arrays import Seed, as_generator
 from ...core.docstrings import fill_doc
 from ...core.parallel import one_thread
 from ...data.cohort import Cohort
-from ...data.settings import By, check_count
+from ...data.settings import By, check_count, check_factors
 from ...io.readers.gathering import SubjectsLike, gather_usable
 from ..selection.bins import as_columns
 from ..selection.cells import ContrastLike, WithinLike, factorial_cells, within_factors
@@ -126,6 +126,8 @@ def analyze_design(
     1        stimulus                           target - standard  28.4
     2  stimulus:group  (target - standard) in (control - patient)   0.8
     """
+    check_count("n_permutations", n_permutations)
+    check_factors(within, between)
     cohort = gather_usable(subjects).in_name_order()
     table = between_table(cohort.subjects, between)
     spec = DesignSpec(within_factors(within), table, contrast, by, measure, equal_var)
@@ -140,7 +142,6 @@ def run_design(
     random_state: Seed = 0,
 ) -> pd.DataFrame:
     """Do the work of :func:`analyze_design`."""
-    check_count("n_permutations", n_permutations)
     if any(component.window is None for component in components):
         _check_scan(spec)
     rng = as_generator(random_state)

@@ -10,7 +10,7 @@ import pandas as pd
 from ...core.docstrings import fill_doc
 from ...core.references import Methods
 from ...data.cohort import Cohort
-from ...data.settings import By
+from ...data.settings import By, check_factors
 from ...io.readers.gathering import SubjectsLike, gather_usable
 from ..selection.cells import ContrastLike, WithinLike, within_factors
 from ..selection.components import Component, as_components
@@ -92,6 +92,7 @@ def compare_levels(
     >>> table["estimate_of"].tolist()
     ['target - standard at front', 'target - standard at back']
     """
+    check_factors(within, between)
     cohort = gather_usable(subjects).in_name_order()
     table = between_table(cohort.subjects, between)
     spec = DesignSpec(within_factors(within), table, contrast, by, measure, equal_var)

@@ -17,7 +17,7 @@ from ...core.notes import Notes
 from ...core.words import joined, plural
 from ...data.cohort import Cohort
 from ...data.conditions import cell_weights, tagged
-from ...data.settings import By, check_count
+from ...data.settings import By
 from ...data.subject import Subject
 from ..selection.bins import ALL_TRIALS, Conditions
 from ..selection.cells import Cells, all_trials, contrast_cells
@@ -146,7 +146,6 @@ def run_sequential(
     component: Component,
 ) -> SequentialTest:
     """Make every look that the trials so far allow, and stop at the first that finds an effect."""
-    check_count("max_trials", max_trials, minimum=2)
     if not isinstance(search.random_state, Integral):
         raise ValueError(
             "With max_trials, every call needs the same paths. Pass a whole random_state."

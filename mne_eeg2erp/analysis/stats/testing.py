@@ -35,10 +35,13 @@ class Search:
     statistic: str
     n_permutations: int
     random_state: Seed
+    max_trials: int | None = None
 
     def __post_init__(self) -> None:
         """Refuse an estimator that cannot say what an effect looks like."""
         check_count("n_permutations", self.n_permutations)
+        if self.max_trials is not None:
+            check_count("max_trials", self.max_trials, minimum=2)
         check_option("statistic", self.statistic, ("scan", "mean"))
         if self.estimator is not None and not hasattr(self.estimator, "templates"):
             raise TypeError("estimator must be a fitted estimator, such as BayesEstimator.")

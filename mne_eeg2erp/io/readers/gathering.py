@@ -13,7 +13,7 @@ from ...data.alike import made_alike
 from ...data.channels import NoGoodChannel, Picks
 from ...data.cohort import Cohort
 from ...data.epochs import NO_TRIALS, split_subjects
-from ...data.layout import Layout
+from ...data.layout import Layout, check_size
 from ...data.subject import Subject
 from .subject_files import Subjects, read_subjects
 
@@ -78,6 +78,9 @@ def gather_usable(
         raise ValueError(
             f"Nobody can be measured. {cohort.notes.absences_text()} Check the recordings."
         )
+    for subject in cohort.subjects:
+        for part in subject.parts:
+            check_size(len(part.rows), len(part.times))
     cohort.refuse_wrong_units()
     return made_alike(cohort)
 

@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ...core.arrays import MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS
 from ...core.files import read_text, require_file
+from ...core.messages import one_reader
 from ...core.words import some_text
-from ...data.settings import value_name
+from ...data.settings import check_limit, value_name
 from .names import composed
 
 ID_COLUMNS = re.compile(
@@ -22,6 +24,11 @@ ID_COLUMNS = re.compile(
 )
 _DELIMITERS = "\t,;| "
 _MAX_TITLE_ROWS = 20  # that are searched for the header
+# The last column and row of whatever makes openpyxl create cells.
+_CORNER = re.compile(
+    rb'<(?:\w+:)?(?:c|dimension|mergeCell|hyperlink) [^>]*?\br(?:ef)?="(?:\w+:)?([A-Z]+)(\d+)"'
+)
+_TOO_LARGE = "Copy the rows and columns that you need into a new file."
 
 
 class Table(NamedTuple):
@@ -39,12 +46,34 @@ def clean(cell: str) -> str:
     return " ".join(re.sub(r'^=?"(.*)"$', r"\1", cell).split())
 
 
+def _check_shape(n_rows: int, n_columns: int) -> None:
+    check_limit(n_rows, MAX_TABLE_ROWS, "rows in the table", _TOO_LARGE)
+    check_limit(n_columns, MAX_TABLE_COLUMNS, "columns in the table", _TOO_LARGE)
+    check_limit(n_rows * n_columns, MAX_TABLE_CELLS, "cells in the table", _TOO_LARGE)
+
+
+def _check_workbook(path: Path) -> None:
+    """Refuse a workbook that is too large once it is unpacked, or that says a sheet is."""
+    from openpyxl.utils import column_index_from_string
+
+    with zipfile.ZipFile(path) as book:
+        n_bytes = sum(member.file_size for member in book.infolist())
+        check_limit(n_bytes, MAX_TABLE_BYTES, "bytes in the unpacked table", _TOO_LARGE)
+        for name in book.namelist():
+            if corners := _CORNER.findall(book.read(name)):
+                columns, rows = map(set, zip(*corners, strict=True))
+                n_columns = max(column_index_from_string(column.decode()) for column in columns)
+                _check_shape(max(map(int, rows)), n_columns)
+
+
 def read_table(path: Path, column: str | None) -> Table:
     """Read a text or a workbook's first sheet. Its header has ``column``, if that is given."""
     require_file(path)
+    check_limit(path.stat().st_size, MAX_TABLE_BYTES, "bytes in the table", _TOO_LARGE)
     is_workbook = path.suffix.lower() in (".xls", ".xlsx") or zipfile.is_zipfile(path)
     read = _sheet_rows if is_workbook else _text_rows
-    (_, header), *below = read(path, column).items()
+    with one_reader(None):
+        (_, header), *below = read(path, column).items()
     rows = {line: cells for line, cells in below if _folded(cells) != _folded(header)}
     while not header[-1]:  # every row is as wide as the widest
         header.pop()
@@ -53,7 +82,14 @@ def read_table(path: Path, column: str | None) -> Table:
 
 def _sheet_rows(path: Path, column: str | None) -> dict[int, list[str]]:
     """Return the first visible sheet's rows from the header on, as a user sees them."""
-    sheet = _first_sheet(path, values_only=True)
+    try:
+        _check_workbook(path)
+        sheet = _first_sheet(path, values_only=True)
+    except (KeyError, OSError, zipfile.BadZipFile):
+        raise ValueError(
+            "it is no Excel workbook, or it has a password. Save it as .xlsx, or as CSV UTF-8."
+        ) from None
+    _check_shape(sheet.max_row, sheet.max_column)  # cells need not say where they are
     for cell in chain.from_iterable(_first_sheet(path, values_only=False)):
         result = sheet[cell.coordinate]
         if cell.data_type == "f" and result.value is None and result.data_type == "n":
@@ -76,19 +112,15 @@ def _sheet_rows(path: Path, column: str | None) -> dict[int, list[str]]:
 def _first_sheet(path: Path, values_only: bool) -> Any:
     from openpyxl import load_workbook
 
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it drops
-            book = load_workbook(io.BytesIO(path.read_bytes()), data_only=values_only)
-    except (KeyError, OSError, zipfile.BadZipFile):
-        raise ValueError(
-            "it is no Excel workbook, or it has a password. Save it as .xlsx, or as CSV UTF-8."
-        ) from None
+    with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it drops
+        book = load_workbook(io.BytesIO(path.read_bytes()), data_only=values_only)
     return next(sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
 
 
 def _text_rows(path: Path, column: str | None) -> dict[int, list[str]]:
     """Return a text's rows from the header on."""
     lines = io.StringIO(read_text(path).replace("\0", ""), newline=None).readlines()
+    _check_shape(len(lines), 1)
     starts = range(min(len(lines), _MAX_TITLE_ROWS))
     first_rows = {
         delimiter: [_first_row(lines[start:], delimiter) for start in starts]
@@ -96,11 +128,13 @@ def _text_rows(path: Path, column: str | None) -> dict[int, list[str]]:
     }
     delimiter, start = _find_header(first_rows, column)
     width = len(first_rows[delimiter][start])
+    widest = max(width, *(line.count(delimiter) + 1 for line in lines))
+    _check_shape(len(lines), widest)
     try:
         table = pd.read_csv(
             io.StringIO("".join(lines[start:])),
             sep=delimiter,
-            names=range(max(width, *(line.count(delimiter) + 1 for line in lines))),
+            names=range(widest),
             dtype=str,
             na_filter=False,
             skip_blank_lines=False,
