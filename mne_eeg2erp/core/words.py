@@ -1,6 +1,7 @@
 """Units as MNE has them, and numbers and lists as they stand in a sentence."""
 
 import math
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -12,6 +13,13 @@ _MAX_DECIMALS = 6  # beyond which an exponent is easier to read
 _TIME_ROUNDING = 3e-4  # in ms: what single precision in a file does to a time of a few seconds
 _BRIEF = 0.03  # seconds; so short a stretch, as of a brainstem response, is written with decimals
 _MAX_LISTED = 8  # names in a sentence; whoever is left out is always listed
+# Control characters but the tab and the line feed, and what else XML or UTF-8 cannot hold.
+_UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def writable(text: str) -> str:
+    """Spell out the characters that a file cannot hold, as Python does, so names stay distinct."""
+    return _UNWRITABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def si_unit(ch_type: str) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 from ..core.docstrings import fill_doc
 from ..core.files import PathLike, atomic_write
 from ..core.messages import warn
+from ..core.words import writable
 
 _NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*")
 _MONTH = (
@@ -38,7 +39,7 @@ def _for_csv(value: object) -> object:
     if not isinstance(value, str):
         return value
     is_risky = value == _MISSING or (_NOT_TEXT.match(value) and not _NUMBER.fullmatch(value))
-    return f"'{value}" if is_risky else value
+    return writable(f"'{value}" if is_risky else value)
 
 
 @fill_doc
@@ -102,7 +103,7 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], fname: PathLike) -> None:
             if pd.isna(value):
                 return None
             return str(value) if value in (np.inf, -np.inf) else value
-        text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", value)  # which XML cannot hold
+        text = writable(value)
         if not text.startswith(("=", "#")):
             return text
         text_cell = WriteOnlyCell(sheet, text)

@@ -99,12 +99,10 @@ def _plot_examples(examples: list[ExampleWaves]) -> Figure:
             "Held-out trials": ax.plot(times, target, "k--", lw=1)[0],
             "Estimate, 95 % band": band(ax, times, estimate, Z95 * std, colour(0)),
         }
-        title = (
-            f"{example['rank']}: {example['subject']}, R² = {100 * example['r2']:.0f} %\n"
-            f"{example['condition']} at {example['channel']}, "
-            f"{plural(example['n_trials'], 'trial')}"
-        )
-        ax.set_title(text(title), fontsize="small")
+        who = f"{example['rank']}: {example['subject']}, R² = {100 * example['r2']:.0f} %"
+        what = f"{example['condition']} at {example['channel']}"
+        count = plural(example["n_trials"], "trial")
+        ax.set_title(f"{text(who)}\n{text(f'{what}, {count}')}", fontsize="small")
         ax.set(xlabel="Time (s)", ylabel=unit)
     legend(figure, lines, loc="outside upper center", ncols=3)
     return figure

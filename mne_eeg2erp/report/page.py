@@ -11,21 +11,13 @@ from tempfile import TemporaryDirectory
 import matplotlib.pyplot as plt
 import mne
 import pandas as pd
-from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from ..core.files import PathLike, atomic_write
 from ..core.messages import warn
+from ..core.words import writable
+from ..viz.canvas import add_fonts
 
-# The fonts that come with Windows, macOS and Linux for East Asian and Indic scripts.
-_FALLBACK_FONTS = (
-    "Microsoft YaHei",
-    "Yu Gothic",
-    "Malgun Gothic",
-    "Nirmala UI",
-    "Arial Unicode MS",
-    "Noto Sans CJK JP",
-)
 _MISSING_LETTER = re.compile("missing from|does not support .* natively")
 # A statistic's letter, before its degrees of freedom or its value.
 _SYMBOL = re.compile(r"(?<![\w/-])[FtprdnbM](?=\(\d| (=|&lt;|&gt;) )")
@@ -41,25 +33,29 @@ class Page:
     """An :class:`mne.Report` whose parts are tagged by topic. Titles and captions are text."""
 
     def __init__(self, title: str, figures: Path | None = None) -> None:
-        self.report = mne.Report(title=title, image_format="png")
+        self.report = mne.Report(title=writable(title), image_format="png")
         self._figures = figures  # a folder that gets each figure as SVG
         self._n_figures = 0
 
     def add_text(self, title: str, tag: str, *blocks: str | pd.DataFrame) -> None:
         """Add paragraphs and tables."""
-        self.report.add_html("".join(map(_as_html, blocks)), title, tags=(tag,))
+        html = "".join(map(_as_html, blocks))
+        self.report.add_html(writable(html), writable(title), tags=(tag,))
 
-    def add_figure(self, title: str, tag: str, figure: Figure, caption: str | None = None) -> None:
+    def add_figure(self, title: str, tag: str, figure: Figure, caption: str = "") -> None:
         """Add a figure, and close it."""
         # Rendered here, since MNE shears a figure whose width in pixels is not whole.
         with TemporaryDirectory() as folder, _one_warning_of_letters():
+            add_fonts(figure)
             _lay_out(figure)
             if self._figures is not None:
                 name = self._save_svg(figure, title, self._figures)
-                caption = f"{caption or ''} ({self._figures.name}/{name})".strip()
+                caption = f"{caption} ({self._figures.name}/{name})".strip()
             path = Path(folder) / "figure.png"
             figure.savefig(path, dpi=_DPI)
-            self.report.add_image(path, title, caption=caption, tags=(tag,))
+            self.report.add_image(
+                path, writable(title), caption=writable(caption) or None, tags=(tag,)
+            )
         plt.close(figure)
 
     def _save_svg(self, figure: Figure, title: str, folder: Path) -> str:
@@ -90,12 +86,6 @@ def _as_html(block: str | pd.DataFrame) -> str:
     return str(block.to_html(index=False, border=0, justify="left", classes=classes, na_rep=""))
 
 
-def _font_families() -> list[str]:
-    """Return the user's fonts, and then the installed ones that know further scripts."""
-    installed = {font.name for font in font_manager.fontManager.ttflist}
-    return [*plt.rcParams["font.family"], *(name for name in _FALLBACK_FONTS if name in installed)]
-
-
 @contextmanager
 def _one_warning_of_letters() -> Iterator[None]:
     """Give one warning for all the letters that no font has."""
@@ -118,6 +108,5 @@ def open_page(
         raise ValueError(f"The report's name must end in .html, got {fname}.")
     with atomic_write(fname, overwrite) as scratch, mne.use_log_level("warning"), plt.ioff():
         page = Page(title, figures)
-        with plt.rc_context({"font.family": _font_families()}):
-            yield page
+        yield page
         page.report.save(scratch, open_browser=False)

@@ -251,9 +251,7 @@ def _add_scatter(page: Page, title: str, scatter: Scatter, row: pd.Series) -> No
             "exceed the root of that."
         )
     heading = " ".join(filter(None, [scatter["component"], measure_text(row["measure"])]))
-    page.add_figure(
-        title, "tests", plot_scatter(scatter, f"{heading}\n{r_text}"), f"{r_text}. {remark}"
-    )
+    page.add_figure(title, "tests", plot_scatter(scatter, heading, r_text), f"{r_text}. {remark}")
 
 
 def _left_out(reasons: dict[str, str]) -> list[str]:

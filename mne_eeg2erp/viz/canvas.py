@@ -1,30 +1,63 @@
 """What all figures share: axes, colours and labels."""
 
 from collections.abc import Mapping, Sequence
+from textwrap import fill
 from typing import Any, TypeAlias
+from unicodedata import east_asian_width
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.typing import ColorType
+from scipy.spatial import QhullError
 
-from ..core.words import plot_unit
+from ..core.words import plot_unit, writable
 from ..data.channels import Picks, pick_channels
 
 _MAX_PANELS = 32
 _N_COLOURS = 20
+_LINE = 36  # letters
+NARROW = 20  # letters in a line above a small panel, or under a tick
+_MIN_SENSORS = 3
+# The fonts that come with Windows, macOS and Linux for East Asian and Indic scripts.
+_FALLBACK_FONTS = (
+    "Microsoft YaHei",
+    "Yu Gothic",
+    "Malgun Gothic",
+    "Nirmala UI",
+    "Arial Unicode MS",
+    "Noto Sans CJK JP",
+)
 
 AxesLike: TypeAlias = Axes | Sequence[Axes] | Sequence[Sequence[Axes]] | np.ndarray | None
 # What a legend shows, by name. Matplotlib takes more than its annotations admit, as error bars.
 Handles: TypeAlias = Mapping[str, Any]
 
 
-def text(name: object) -> str:
-    """Keep a user's name from being read as mathematics."""
-    return str(name).replace("$", r"\$")
+def text(name: object, width: int = _LINE) -> str:
+    """Fit a user's name on about three lines, and keep it from being read as mathematics.
+
+    A longer one loses its middle, since names mostly differ at their ends.
+    """
+    letters = writable(str(name))
+    if "W" in map(east_asian_width, letters):
+        width //= 2
+    if len(letters) > 3 * width:
+        letters = f"{letters[: 2 * width - 1]}…{letters[-width:]}"
+    return fill(letters, width, expand_tabs=False).replace("$", r"\$")
+
+
+def add_fonts(figure: Figure) -> None:
+    """Let each text fall back on the installed fonts that know further scripts."""
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    fallbacks = [name for name in _FALLBACK_FONTS if name in installed]
+    for label in figure.findobj(Text):
+        label.set_fontfamily(list(dict.fromkeys([*label.get_fontfamily(), *fallbacks])))
 
 
 def colour(index: int) -> ColorType:
@@ -86,6 +119,20 @@ def placed_sensors(info: mne.Info) -> np.ndarray:
     return np.array([np.nan_to_num(channel["loc"][:3]).any() for channel in info["chs"]])
 
 
+def can_map(info: mne.Info) -> bool:
+    """Tell whether MNE can map these sensors: not if they lie on one line or on each other."""
+    if info["nchan"] < _MIN_SENSORS or not placed_sensors(info).all():
+        return False
+    try:
+        axes = Figure().add_subplot()
+        mne.viz.plot_topomap(
+            np.ones(info["nchan"]), info, axes=axes, contours=0, res=8, show=False
+        )
+    except (QhullError, ValueError):
+        return False
+    return True
+
+
 def legend(ax: Axes | Figure, handles: Handles, **options: Any) -> None:
     """Add a legend. A space of no width keeps a leading underscore from hiding a name."""
     labels = [text(f"\u200b{name}" if name.startswith("_") else name) for name in handles]
@@ -129,6 +176,7 @@ def band(
 
 def finish(figure: Figure, show: bool) -> Figure:
     """Show the figure if asked to, and if there is a screen."""
+    add_fonts(figure)
     if show and plt.get_backend().lower() != "agg":
         plt.show()
     return figure

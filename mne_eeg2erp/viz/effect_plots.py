@@ -75,7 +75,7 @@ def plot_test(result: EffectTest, picks: _SiteNames, axes: AxesLike, show: bool)
     for (site, curve), ax in zip(curves.items(), grid[:, 0], strict=True):
         line = band(ax, curve.times, curve.mean, np.nan_to_num(curve.error), colour(0))
         handles = {"Effect ± standard error": line, **_mark(ax, result, site.name)}
-        title = f"{text(result.effect.comment)} at {text(site.name)}"
+        title = text(f"{result.effect.comment} at {site.name}")
         if picks is None and result.tested_wave is None and len(result.sites) > 1:
             title += f", the strongest of {len(result.sites)} sites"
         title += f"\nWhole test: p = {result.p_value:.3g}"
@@ -141,7 +141,7 @@ def _plot_norms(result: NormTest, picks: _SiteNames, axes: AxesLike, show: bool)
         (handles["This person"],) = ax.plot(times, person, color=colour(0), lw=1.6)
         name = result.selection["tested"]
         whose = ":" if len(result.sites) == 1 else "\nAll tested channels:"
-        title = f"{text(name)} at {text(site)}{whose} p = {result.p_value:.3g}"
+        title = f"{text(f'{name} at {site}')}{whose} p = {result.p_value:.3g}"
         ax.set(xlabel="Time (s)", ylabel=unit, title=title)
         legend(ax, handles, loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2)
     return finish(figure, show)

@@ -2,19 +2,28 @@
 
 import math
 from collections.abc import Mapping
-from textwrap import fill
 
 import mne
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.spatial import QhullError
 
 from ..analysis.measures.grand import Curve, Maps
 from ..analysis.measures.panels import Site
 from ..analysis.selection.times import Span
 from ..core.words import plot_unit, plural, span_text
 from ..data.geometry import standard_montage
-from .canvas import band, colour, get_axes, hide_unused, legend, placed_sensors, text, zero_lines
+from .canvas import (
+    NARROW,
+    band,
+    can_map,
+    colour,
+    get_axes,
+    hide_unused,
+    legend,
+    placed_sensors,
+    text,
+    zero_lines,
+)
 
 _MIN_SENSORS = 4
 _MAX_COLUMNS = 3
@@ -49,7 +58,7 @@ def plot_grand_averages(
             ax.axvspan(*window, color="0.93", zorder=-1)
         zero_lines(ax)
         ax.set(
-            title=fill(f"{text(title)} at {text(site.name)}", 45),
+            title=text(f"{title} at {site.name}"),
             xlabel="Time (s)",
             ylabel=site.unit,
         )
@@ -71,18 +80,6 @@ def _with_positions(info: mne.Info) -> mne.Info:
     return info.copy().set_montage(standard_montage(), match_case=False, on_missing="ignore")
 
 
-def _can_map(info: mne.Info) -> bool:
-    """Tell whether MNE can map these sensors: not if they lie on one line or on each other."""
-    try:
-        axes = Figure().add_subplot()
-        mne.viz.plot_topomap(
-            np.ones(info["nchan"]), info, axes=axes, contours=0, res=8, show=False
-        )
-    except (QhullError, ValueError):
-        return False
-    return True
-
-
 def plot_maps(maps: Maps) -> Figure | None:
     """Map each grand average over each stretch of time, if there are sensors to draw."""
     info = _with_positions(maps.info)
@@ -91,7 +88,7 @@ def plot_maps(maps: Maps) -> Figure | None:
     if len(rows) < _MIN_SENSORS:
         return None
     info = mne.pick_info(info, rows)
-    if not _can_map(info):
+    if not can_map(info):
         return None
     figure, grid = get_axes(None, len(maps.spans), len(maps.names), (2.9, 2.3))
     limit = np.abs(maps.values[..., rows]).max()
@@ -100,7 +97,7 @@ def plot_maps(maps: Maps) -> Figure | None:
             image, _ = mne.viz.plot_topomap(
                 values, info, axes=ax, show=False, vlim=(-limit, limit), cmap="RdBu_r"
             )
-        axes[0].set_title(text(name), fontsize="medium")
+        axes[0].set_title(text(name, NARROW), fontsize="medium")
     _, unit = plot_unit(mne.channel_type(info, 0))
     figure.colorbar(image, ax=list(grid.flat), label=unit, shrink=0.8 / len(maps.spans))
     for ax, span in zip(grid[:, 0], maps.spans, strict=True):

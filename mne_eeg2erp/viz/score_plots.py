@@ -11,7 +11,7 @@ from ..core.docstrings import fill_doc
 from ..core.files import PathLike
 from ..core.words import plot_unit
 from ..data.settings import check_option
-from .canvas import AxesLike, colour, finish, get_axes, get_one_axes, legend_beside, text
+from .canvas import NARROW, AxesLike, colour, finish, get_axes, get_one_axes, legend_beside, text
 
 _COVERAGES = {"coverage_50": 50, "coverage_80": 80, "coverage": 95}  # with their bands, in percent
 _MAX_UNSLANTED = 4  # conditions, beyond which their names are slanted
@@ -155,7 +155,7 @@ def plot_condition_scores(
             medianprops=dict(color="k"),
             flierprops=dict(markersize=3),
         )["boxes"][0]
-    names = [text(condition) for condition in conditions]
+    names = [text(condition, NARROW) for condition in conditions]
     if len(conditions) > _MAX_UNSLANTED:
         ax.set_xticks(range(len(conditions)), names, rotation=30, ha="right")
     else:

@@ -1,7 +1,6 @@
 """Single subjects: their estimates on common axes, and their measures against a covariate."""
 
 import math
-from textwrap import fill
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,11 +9,13 @@ from ..analysis.measures.panels import Panel, Site
 from ..analysis.stats.regression import Scatter
 from ..core.words import joined, table_unit
 from .canvas import (
+    NARROW,
     band,
     colour,
     get_axes,
     get_one_axes,
     hide_unused,
+    legend,
     legend_beside,
     text,
     zero_lines,
@@ -52,7 +53,7 @@ def plot_panels(
     for index, (ax, overlaid) in enumerate(zip(grid.flat, panels, strict=False)):
         counts = ", ".join(str(panel.n_trials) for panel in overlaid)
         noun = "trial" if counts == "1" else "trials"
-        ax.set_title(f"{text(overlaid[0].subject)}\n{counts} {noun}", fontsize="small")
+        ax.set_title(f"{text(overlaid[0].subject, NARROW)}\n{counts} {noun}", fontsize="small")
         ax.set(ylim=limits)
         ax.tick_params(labelsize="small", labelleft=index % n_columns == 0)
         zero_lines(ax)
@@ -63,14 +64,11 @@ def plot_panels(
             color = colour(conditions.index(panel.condition))
             wave, half_width, plain = panel.waves
             ax.plot(panel.times, plain, color=color, lw=0.5, alpha=0.6)
-            handles[text(panel.condition)] = band(ax, panel.times, wave, half_width, color)
+            handles[panel.condition] = band(ax, panel.times, wave, half_width, color)
         start = min(panel.times[0] for panel in overlaid)
         stop = max(panel.times[-1] for panel in overlaid)
         ax.set_xlim(start, stop)
-    labels = ["\u200b" + name for name in handles]  # or a leading underscore would hide one
-    figure.legend(
-        handles.values(), labels, loc="outside right upper", frameon=False, fontsize="small"
-    )
+    legend(figure, handles, loc="outside right center")
     hide_unused(grid, len(panels))
     figure.suptitle(
         f"{text(site.name)}: estimate and 95 % band, and the plain average (thin)",
@@ -81,7 +79,7 @@ def plot_panels(
     return figure
 
 
-def plot_scatter(scatter: Scatter, title: str) -> Figure:
+def plot_scatter(scatter: Scatter, heading: str, result: str) -> Figure:
     """Plot the points whose correlation is a slope's r, with the fitted line."""
     figure, ax = get_one_axes(None, (6, 4.2))
     factor, unit = table_unit(scatter["unit"])
@@ -102,9 +100,9 @@ def plot_scatter(scatter: Scatter, title: str) -> Figure:
     if scatter["of"]:
         measured += f" of {scatter['of']}"
     ax.set(
-        title=text(title),
-        xlabel=fill(text(scatter["covariate"] + adjusted), 60),
-        ylabel=fill(text(f"{measured} ({unit}){adjusted}"), 45),
+        title=f"{text(heading)}\n{result}",
+        xlabel=text(scatter["covariate"] + adjusted),
+        ylabel=text(f"{measured} ({unit}){adjusted}"),
     )
     if len(handles) > 1:
         legend_beside(ax, handles)

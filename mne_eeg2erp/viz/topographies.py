@@ -11,9 +11,8 @@ from ..core.words import plot_unit
 from ..data.channels import Picks, pick_channels
 from ..data.settings import check_count
 from ..estimators.base import BaseERPEstimator
-from .canvas import AxesLike, finish, get_axes, placed_sensors
+from .canvas import AxesLike, can_map, finish, get_axes
 
-_MIN_SENSORS = 3
 _HEADROOM = 1.3  # of the colour scale, over the largest value from the most trials
 
 
@@ -70,9 +69,10 @@ def plot_topographies(
         raise ValueError(f"time={time} lies outside {first.tmin:.3f} to {first.tmax:.3f} s.")
     kind, rows = _first_type(first.info, picks)
     info = mne.pick_info(first.info, rows)
-    if len(rows) < _MIN_SENSORS or not placed_sensors(info).all():
+    if not can_map(info):
         raise ValueError(
-            "A topography needs three or more placed sensors. Use epochs.set_montage."
+            "A topography needs three or more placed sensors that do not lie on one line. Use "
+            "epochs.set_montage, or pass more channels."
         )
     factor, unit = plot_unit(kind)
     sample = np.abs(first.times - time).argmin()

@@ -68,7 +68,7 @@ class Protocol:
 
         The draws depend on the seed and the names alone, so all estimators get the same ones.
         """
-        key = hashlib.sha256(f"{subject}\0{condition}".encode()).digest()
+        key = hashlib.sha256(f"{subject}\0{condition}".encode(errors="surrogatepass")).digest()
         rng = np.random.default_rng([self.seed, int.from_bytes(key[:8])])
         half = n_available // 2
         is_recorded = self.draw == "recorded"

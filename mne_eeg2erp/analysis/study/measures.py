@@ -107,7 +107,8 @@ def measure_study(
     for name in progress(names, desc="Measuring", unit="subject", leave=False):
         # A subject's draws do not depend on who was measured before.
         of_subject = replace(
-            measuring, rng=np.random.default_rng([seed, zlib.crc32(name.encode())])
+            measuring,
+            rng=np.random.default_rng([seed, zlib.crc32(name.encode(errors="surrogatepass"))]),
         )
         predict = partial(predict_blocks, without_record(study.estimators[name]), by=study.by)
         with one_thread(), collect_warnings():  # they were given when the study was estimated
