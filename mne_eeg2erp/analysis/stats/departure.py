@@ -1,6 +1,6 @@
 """How far one person lies from controls, in deviations that allow for the person's own noise."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -62,16 +62,13 @@ class Departure:
     trial_variances: np.ndarray  # (n_bins, ...) the controls' median, times the squared weights
 
     @classmethod
-    def of(cls, people: Sequence[Plain]) -> "Departure":
+    def of(cls, people: Iterable[Plain]) -> "Departure":
         """Compare everybody's weighted sum of bins. The first is the person's."""
-        person, *controls = people
-        of_trials = np.ma.masked_invalid([control.parts * control.counts for control in controls])
-        return cls(
-            person,
-            np.ma.masked_invalid([control.mean for control in controls]),
-            np.ma.masked_invalid([control.error**2 for control in controls]),
-            np.ma.filled(np.ma.median(of_trials, axis=0), 0),
-        )
+        in_turn = iter(people)  # so that the controls' trials are not all held at once
+        person = next(in_turn)
+        controls = [(one.mean, one.error**2, one.parts * one.counts) for one in in_turn]
+        means, errors, of_trials = map(np.ma.masked_invalid, zip(*controls, strict=True))
+        return cls(person, means, errors, np.ma.filled(np.ma.median(of_trials, axis=0), 0))
 
     @cached_property
     def size(self) -> np.ndarray:

@@ -196,7 +196,7 @@ def _without_person(cohort: Cohort) -> Cohort:
 def _departure(sample: Sample, weights: np.ndarray, values: Iterable[np.ndarray]) -> Departure:
     """Compare everybody's contrast, from arrays with trials along their first axis."""
     pairs = zip(values, sample.subjects, strict=True)
-    return Departure.of([subject_sum(data, tested.bins, weights) for data, tested in pairs])
+    return Departure.of(subject_sum(data, tested.bins, weights) for data, tested in pairs)
 
 
 def _compare(sample: Sample, weights: np.ndarray, name: str, rng: np.random.Generator) -> NormTest:
