@@ -173,11 +173,11 @@ def read_entries(fname: PathLike, verbose: Verbose) -> tuple[list[mne.Evoked], d
         entries = mne.read_evokeds(fname, proj=False, allow_maxshield="yes")
         description, saved = split_description(entries[0].info)
         is_newer = saved["format"] > RESULT_FORMAT
+        for entry in entries:
+            entry.info["description"] = description or None
+            restore_text(entry)
     if is_newer:
         raise ValueError(f"{fname} was written by a newer mne_eeg2erp. Upgrade the package.")
-    for entry in entries:
-        entry.info["description"] = description or None
-        restore_text(entry)
     return entries, saved
 
 

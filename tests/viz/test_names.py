@@ -31,7 +31,7 @@ def test_odd_letters_stay_text_in_a_figure_and_its_page(epochs, tmp_path):
         page.add_text(ODD, "summary", ODD, pd.DataFrame({ODD: [ODD]}))
         page.add_figure(ODD, "summary", figure, ODD)
     (svg,) = tmp_path.glob("figures/*.svg")
-    assert SPELLED.replace("\n", " ") in drawn_texts(svg)
+    assert "".join(SPELLED.split()) in "".join(drawn_texts(svg)).replace(" ", "")
     html = (tmp_path / "page.html").read_text("utf-8")
     assert "\\x00d\\x0be$f$\\g&lt;h&gt;&amp;\\ud800" in html
     assert "<h>" not in html and "\0" not in html

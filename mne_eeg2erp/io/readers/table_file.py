@@ -6,6 +6,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -52,6 +53,20 @@ def _check_shape(n_rows: int, n_columns: int) -> None:
     check_limit(n_rows * n_columns, MAX_TABLE_CELLS, "cells in the table", _TOO_LARGE)
 
 
+def check_table_size(path: Path) -> None:
+    """Refuse a table that is too large, or says that it is, before any cell is read."""
+    with suppress(OSError, zipfile.BadZipFile):  # reading such a file says what is wrong with it
+        check_limit(path.stat().st_size, MAX_TABLE_BYTES, "bytes in the table", _TOO_LARGE)
+        if zipfile.is_zipfile(path):
+            _check_workbook(path)
+        else:
+            content = path.read_bytes()
+            first_line, *_ = re.split(b"[\r\n]", content, maxsplit=1)
+            _check_shape(
+                max(map(content.count, b"\r\n")), 1 + max(map(first_line.count, b"\t,;|"))
+            )
+
+
 def _check_workbook(path: Path) -> None:
     """Refuse a workbook that is too large once it is unpacked, or that says a sheet is."""
     from openpyxl.utils import column_index_from_string
@@ -69,7 +84,7 @@ def _check_workbook(path: Path) -> None:
 def read_table(path: Path, column: str | None) -> Table:
     """Read a text or a workbook's first sheet. Its header has ``column``, if that is given."""
     require_file(path)
-    check_limit(path.stat().st_size, MAX_TABLE_BYTES, "bytes in the table", _TOO_LARGE)
+    check_table_size(path)
     is_workbook = path.suffix.lower() in (".xls", ".xlsx") or zipfile.is_zipfile(path)
     read = _sheet_rows if is_workbook else _text_rows
     with one_reader(None):
@@ -83,7 +98,6 @@ def read_table(path: Path, column: str | None) -> Table:
 def _sheet_rows(path: Path, column: str | None) -> dict[int, list[str]]:
     """Return the first visible sheet's rows from the header on, as a user sees them."""
     try:
-        _check_workbook(path)
         sheet = _first_sheet(path, values_only=True)
     except (KeyError, OSError, zipfile.BadZipFile):
         raise ValueError(
@@ -120,7 +134,6 @@ def _first_sheet(path: Path, values_only: bool) -> Any:
 def _text_rows(path: Path, column: str | None) -> dict[int, list[str]]:
     """Return a text's rows from the header on."""
     lines = io.StringIO(read_text(path).replace("\0", ""), newline=None).readlines()
-    _check_shape(len(lines), 1)
     starts = range(min(len(lines), _MAX_TITLE_ROWS))
     first_rows = {
         delimiter: [_first_row(lines[start:], delimiter) for start in starts]
