@@ -19,7 +19,7 @@ import safetensors.numpy
 
 from .files import PathLike, atomic_write
 
-FORMAT = 4
+FORMAT = 5
 _MAGIC = "mne_eeg2erp"
 
 Classes = Sequence[type]  # the data classes that a file may hold

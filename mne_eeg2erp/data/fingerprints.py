@@ -1,4 +1,4 @@
-"""Recognise trials that were seen before, from twelve numbers for each."""
+"""Recognise exact copies of trials, from twelve numbers or a hash for each."""
 
 import hashlib
 import math
@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 TOLERANCE = 5e-5  # allows for a file that kept the trials in single precision
-_REACH = np.array([[-TOLERANCE], [TOLERANCE]], np.float32)
 _N_KEY_CHANNELS = 8  # that are enough to tell trials apart
 
 
@@ -31,21 +31,10 @@ def fingerprint(data: np.ndarray) -> np.ndarray:
     return (values / np.where(norms > 0, norms, np.nan)).astype(np.float32)
 
 
-def index_fingerprints(prints: list[np.ndarray]) -> np.ndarray:
-    """Join fingerprints, sorted for ``were_seen``."""
-    joined = np.concatenate(prints, axis=1)
-    return np.take_along_axis(joined, np.argsort(joined[..., :1], axis=1), axis=1)
-
-
-def were_seen(prints: np.ndarray, index: np.ndarray) -> np.ndarray:
-    """Return which trials, shape (n_trials,), are in an index."""
-    seen = np.zeros(prints.shape[1], bool)
-    for asked, known in zip(prints, index, strict=True):
-        starts, stops = known[:, 0].searchsorted(asked[:, 0] + _REACH)
-        for trial in np.flatnonzero(stops > starts):
-            gaps = np.abs(known[starts[trial] : stops[trial]] - asked[trial]).max(axis=1)
-            seen[trial] |= (gaps < TOLERANCE).any()
-    return seen
+def were_seen(prints: np.ndarray, index: np.ndarray) -> bool:
+    """Tell whether any trial is among the fingerprints that a file of format 2 to 4 holds."""
+    pairs = zip(prints, index, strict=True)
+    return any((cdist(asked, known, "chebyshev") < TOLERANCE).any() for asked, known in pairs)
 
 
 def trial_hashes(data: np.ndarray, rows: Sequence[int]) -> list[bytes | None]:

@@ -83,10 +83,6 @@ class Adaptable(BaseERPEstimator):
                 self.model_, self.layout_, info, times, reference, self.picks
             )
         state = BaseERPEstimator._get_state(self) | {"model_": model, "layout_": layout}
-        if not same_samples(layout, self.layout_):
-            state.pop("fingerprints_", None)  # the outlines hold for any set-up
-        if "outlines_" in state and not same_reference(layout, self.layout_, reference):
-            state["outlines_"] = replace(self.outlines_, rereferenced=True)
         adapted = clone(self)
         adapted._set_state(self._without_network(state))
         return adapted
@@ -236,24 +232,6 @@ def _new_preprocessing(
             )
         by_condition[name] = steps
     return by_condition
-
-
-def same_samples(adapted: Layout, fitted: Layout) -> bool:
-    """Tell whether a trial is the same array in two layouts."""
-    return (
-        _keys(adapted) == _keys(fitted)
-        and adapted.n_times == fitted.n_times
-        and adapted.tmins == fitted.tmins
-        and adapted.sfreq == fitted.sfreq
-        and adapted.preprocessing == fitted.preprocessing
-    )
-
-
-def same_reference(adapted: Layout, fitted: Layout, named: Reference) -> bool:
-    """Tell whether adapting, with the reference that was ``named``, has kept the model's."""
-    both = [*adapted.preprocessing.values(), *fitted.preprocessing.values()]
-    is_unnamed = named is None or np.array_equal(np.ravel(named), ["same"])
-    return is_unnamed and len({steps.reference for steps in both}) == 1
 
 
 def _moved_baseline(

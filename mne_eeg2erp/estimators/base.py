@@ -30,14 +30,14 @@ from ..data.channels import Picks
 from ..data.cohort import Cohort
 from ..data.epochs import EpochsLike, GroupsLike, single_subject, split_subjects
 from ..data.layout import Layout, too_many_conditions
-from ..data.outlines import Outlines
+from ..data.recognition import TrialRecord
 from ..data.settings import By, check_count, check_grouping
 from ..data.subject import Subject
 from ..data.trials import Constraint, read_trials
 from ..evoked import EstimatedEvoked
 from .average_record import AverageRecord, average_record
 from .prediction import Prediction, average_comment
-from .training_record import training_record, warn_if_seen
+from .training_record import trial_records, warn_if_seen
 
 _N_HALVINGS = 10
 _N_INPUTS = 5  # trials of one half
@@ -59,7 +59,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
     conditions_ : list of str
         The event names seen in ``fit``.
     subjects_ : list of str
-        The subjects seen in ``fit``.
+        The subjects seen in ``fit``. A saved model has numbers in place of their names.
     converges : bool
         Whether the estimate tends to the plain average as trials are added.
 
@@ -80,8 +80,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
     _dtype: ClassVar[type] = np.float64  # of the trials that _estimate gets
     layout_: Layout
     subjects_: list[str]
-    fingerprints_: np.ndarray
-    outlines_: Outlines
+    trial_records_: list[TrialRecord]
     average_record_: AverageRecord
 
     def __init__(self, *, picks: Picks = None, verbose: Verbose = None) -> None:
@@ -154,7 +153,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
             else:
                 cohort = Cohort.for_fit(split_subjects(epochs, groups), self.picks)
                 if self._requires_fit:  # the others learn no ERP, so nothing can leak
-                    fresh.fingerprints_, fresh.outlines_ = training_record(cohort)
+                    fresh.trial_records_ = trial_records(cohort)
                 fresh._fit(cohort)
         fresh.layout_ = cohort.layout
         fresh.subjects_ = cohort.names
@@ -311,8 +310,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
         """
         check_count("n_draws", n_draws)
         prediction = self.estimate(epochs, by_event_type, by=by)
-        blocks = prediction.draws(n_draws, as_generator(random_state))
-        draws = np.concatenate(list(blocks), axis=1)
+        draws = prediction.sample(n_draws, as_generator(random_state))
         if by_event_type or by is not None:
             return dict(zip(prediction.groups, draws, strict=True))
         return draws[0]

@@ -3,92 +3,65 @@
 import copy
 import os
 import re
-from enum import Enum, auto
 from typing import TypeVar
 
-import numpy as np
 from sklearn.base import BaseEstimator
 
 from ..core.arrays import Trials
 from ..core.messages import warn
 from ..data.cautions import preprocessing_differences
 from ..data.cohort import Cohort
-from ..data.fingerprints import fingerprint, index_fingerprints, were_seen
-from ..data.outlines import CERTAIN, SUSPICIOUS, Outlines
+from ..data.fingerprints import fingerprint, were_seen
+from ..data.recognition import Traces, TrialRecord
 from ..data.subject import Subject
-from ..data.trials import read_trials
 
 Estimator = TypeVar("Estimator", bound=BaseEstimator)
 
-_RECORDS = ("fingerprints_", "outlines_")  # the attributes that recognise training trials
+_RECORDS = ("trial_records_", "fingerprints_")  # the second is that of formats 2 to 4
 
 
-class Seen(Enum):
-    """What can be said."""
-
-    YES = auto()
-    PERHAPS = auto()
-    CANNOT_TELL = auto()
-    NO = auto()
+def trial_records(cohort: Cohort) -> list[TrialRecord]:
+    """Return, for each subject, what a model recognises their trials by."""
+    pairs = zip(cohort.subjects, cohort, strict=True)
+    return [Traces(*pair, cohort.layout.ch_types).record() for pair in pairs]
 
 
-def training_record(cohort: Cohort) -> tuple[np.ndarray, Outlines]:
-    """Return the two records by which a model recognises its training trials."""
-    outlines = Outlines.for_layout(cohort.layout)
-    prints = []
-    for subject in cohort.subjects:
-        trials = read_trials(subject, cohort.layout)
-        prints.append(fingerprint(trials.data))
-        outlines.blocks.append(outlines.draw(trials))
-    return index_fingerprints(prints), outlines
+def was_seen(
+    estimator: BaseEstimator, subject: Subject, trials: Trials, thorough: bool
+) -> bool | None:
+    """Tell whether a model was fitted on any of these trials; None if that cannot be told.
 
-
-def was_seen(estimator: BaseEstimator, subject: Subject, trials: Trials, thorough: bool) -> Seen:
-    """Look for exact copies of a subject's trials in a model's record, and then for changed ones.
-
-    A fingerprint finds a single trial at little cost, but only as the model had it. Unless the
-    search is ``thorough``, outlines are consulted only where the trials may have been changed.
+    Unless the search is ``thorough``, changed trials are looked for only if there is a sign of a
+    change.
     """
-    fingerprints = getattr(estimator, "fingerprints_", None)
-    outlines = getattr(estimator, "outlines_", None)
-    is_printed = False
-    if fingerprints is not None:
-        prints = fingerprint(trials.data)
-        if were_seen(prints, fingerprints).any():
-            return Seen.YES
-        is_printed = bool(np.isfinite(prints).any())
-    if outlines is None:
-        return Seen.NO if is_printed else Seen.CANNOT_TELL
-
+    if not any(hasattr(estimator, name) for name in _RECORDS):
+        return None
     layout = estimator.layout_
-    is_alike = not preprocessing_differences(subject, layout)
+    is_alike = layout.trained_window is None and not preprocessing_differences(subject, layout)
+    if hasattr(estimator, "fingerprints_"):
+        if were_seen(fingerprint(trials.data), estimator.fingerprints_):
+            return True
+        return False if is_alike else None
+    traces = Traces(subject, trials, layout.ch_types)
+    if traces.have_copy_in(estimator.trial_records_):
+        return True
     # One custom reference looks like another.
     is_custom = any(part.preprocessing.reference == "custom" for part in subject.parts)
-    if is_printed and is_alike and not is_custom and not thorough:
-        return Seen.NO
-    could_rereference = is_custom and outlines.ch_types.count("eeg") > 1
-    same_reference = is_alike and not could_rereference
-    likeness = outlines.compare(trials, layout.ch_types, same_reference)
-    if likeness.chance < CERTAIN:
-        return Seen.YES
-    if likeness.chance < SUSPICIOUS:
-        return Seen.PERHAPS
-    is_unchanged = is_printed and same_reference
-    return Seen.NO if likeness.conclusive or is_unchanged else Seen.CANNOT_TELL
+    if (thorough or is_custom or not is_alike) and traces.are_in(estimator.trial_records_):
+        return True
+    n_channels = len(layout.trained_channels or layout.ch_names)
+    is_one_rereferenced = is_custom and trials.present.sum() == 1 < n_channels
+    if not thorough or (is_alike and not is_one_rereferenced):
+        return False
+    return False if traces.would_show_in(estimator.trial_records_, n_channels) else None
 
 
 def warn_if_seen(estimator: BaseEstimator, subject: Subject, trials: Trials) -> None:
     """Warn if an estimator has, or may have, been fitted on the trials that it is to estimate."""
-    verdict = was_seen(estimator, subject, trials, thorough=False)
-    if verdict in (Seen.YES, Seen.PERHAPS):
-        warn("trials_seen" if verdict is Seen.YES else "trials_perhaps_seen")
+    if was_seen(estimator, subject, trials, thorough=False):
+        warn("trials_seen")
     if learned_from_averages(estimator) and namesakes(estimator, subject):
         warn("namesake_in_averages")
-
-
-def has_record(estimator: BaseEstimator) -> bool:
-    """Tell whether an estimator can recognise any training trial."""
-    return any(hasattr(estimator, name) for name in _RECORDS)
 
 
 def namesakes(estimator: BaseEstimator, subject: Subject) -> list[str]:

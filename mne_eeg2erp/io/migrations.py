@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # reading a result or a table of scores should not wait for s
 
     from ..estimators.base import BaseERPEstimator
 
+RETIRED_CLASSES = ("Outlines",)  # of format 4, from which trials could be rebuilt
 _RETIRED_FIELDS = {"Tuning": ("surprise_limit", "relief")}  # of formats 1 and 2
 _OLD_TYPICAL_FACTOR = 1.2  # by which formats 1 and 2 scaled the whole band
 _ADDED_ERROR_AT_ONE_TRIAL = 4  # in a model that is fitted today
@@ -35,6 +36,7 @@ def upgrade_state(
     """Return the state in a file of some format, as this version gives it to the estimator."""
     model = state.get("model_")
     state.pop("obeys_baseline_", None)  # which a model of format 1 got when it was saved again
+    state.pop("outlines_", None)
     if file_format < 3 and model is not None:
         model.tuning.factors = _as_added_error(model.tuning.factors)
     # An anchored network stays one when it is saved again, so it may be in any format.

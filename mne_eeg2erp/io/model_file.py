@@ -7,15 +7,20 @@ import mne_eeg2erp
 from ..core.files import PathLike
 from ..core.formats import damaged, read_container, write_container
 from ..data.layout import Layout
-from ..data.outlines import Outlines
 from ..data.preprocessing import Preprocessing
+from ..data.recognition import TrialRecord
 from ..estimators.base import BaseERPEstimator, fitted_state, is_fitted_name, restore
 from ..methods.bayes.model import BayesModel
 from ..methods.bayes.prior import Basis, Prior
 from ..methods.bayes.tuning import Tuning
 from ..methods.calibration import ByCount, ErrorShape
 from ..methods.network.config import Architecture
-from .migrations import upgrade_state, with_later_parameters, without_retired_fields
+from .migrations import (
+    RETIRED_CLASSES,
+    upgrade_state,
+    with_later_parameters,
+    without_retired_fields,
+)
 
 # The only classes that a file may ask for. Their names and fields are part of the format.
 SAVED_CLASSES = (
@@ -25,9 +30,9 @@ SAVED_CLASSES = (
     ByCount,
     ErrorShape,
     Layout,
-    Outlines,
     Preprocessing,
     Prior,
+    TrialRecord,
     Tuning,
 )
 
@@ -40,6 +45,8 @@ def estimator_classes() -> dict[str, type[BaseERPEstimator]]:
 
 def build_saved_class(class_name: str, fields: dict[str, Any]) -> object:
     """Make one of the ``SAVED_CLASSES`` from what a file holds of it."""
+    if class_name in RETIRED_CLASSES:
+        return None
     by_name = {cls.__name__: cls for cls in SAVED_CLASSES}
     return by_name[class_name](**without_retired_fields(class_name, fields))
 
@@ -52,8 +59,11 @@ def write_estimator(estimator: BaseERPEstimator, fname: PathLike, overwrite: boo
             f"Only mne_eeg2erp's own estimators can be saved. Pickle your {class_name}."
         )
     state = fitted_state(estimator)
-    if "outlines_" in state:
-        state["outlines_"] = estimator.outlines_.anonymous()
+    # A file is made to be shared, so it names nobody, and keeps no older file's sums of a trial.
+    state.pop("fingerprints_", None)
+    positions = {name: str(index) for index, name in enumerate(state.get("subjects_", ()))}
+    for key in {"subjects_", "validation_subjects_"} & set(state):
+        state[key] = [positions[name] for name in state[key]]
     content = {
         "estimator": class_name,
         "written_by": mne_eeg2erp.__version__,

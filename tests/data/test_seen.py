@@ -2,15 +2,16 @@
 
 import pickle
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 
 import mne
 import numpy as np
 import pytest
-from helpers import allow_unusual, kinds, warns, with_data
+from helpers import allow_unusual, kinds, make, warns, with_data
 
 import mne_eeg2erp as erp
-from mne_eeg2erp.data.outlines import _chances_of_nearest, _directions
+from mne_eeg2erp.data.recognition import _chance_of_best
 from mne_eeg2erp.datasets import simulate_study
 
 pytestmark = allow_unusual
@@ -18,13 +19,13 @@ pytestmark = allow_unusual
 CHANGES = {
     "cropped": lambda epochs: epochs.crop(0, 0.55),
     "resampled": lambda epochs: epochs.resample(64),
-    "picked": lambda epochs: epochs.pick(["Pz"]),
+    "picked": lambda epochs: epochs.pick(["Pz", "Fz"]),
     "re-referenced": lambda epochs: epochs.set_eeg_reference("average"),
     "shifted": lambda epochs: epochs.shift_time(0.03),
     "filtered": lambda epochs: epochs.filter(None, 20, method="iir"),
     "all at once": lambda epochs: epochs.pick(["Pz", "Cz", "Oz"]).crop(-0.1, 0.7).resample(80),
 }
-DOUBTS = {"test_trials_perhaps_seen", "test_trials_unrecognisable", "model_without_record"}
+DOUBTS = {"test_trials_unrecognisable", "model_without_record"}
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +64,7 @@ def test_an_adapted_model_tells_its_own_trials_from_new_ones(model, people, chan
         with pytest.raises(ValueError, match="has seen"):
             guided(seen, each)
         with warns("trials_seen"):
-            each.predict(seen["target"][:8])
+            each.predict(seen["target"])
         assert not DOUBTS.intersection(kinds(guided(new, each)))
         each.predict(new["target"][:8])
 
@@ -93,10 +94,8 @@ def test_the_models_of_a_study_know_everybody_but_their_own_person(people, tmp_p
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:The model was trained on AF7")  # the channels are renamed
 def test_it_warns_where_it_cannot_tell(model, people):
-    renamed = people[0].copy().rename_channels(lambda name: f"E-{name}")
-    for epochs in (renamed, people[0].copy().crop(0.3, 0.36)):
+    for epochs in (people[8].copy().pick(["Pz"]), people[0].copy().crop(0.6, 0.7)):
         with warns("test_trials_unrecognisable"):
             result = guided(epochs, carried(model, epochs))
         assert "other subjects" in result.methods
@@ -110,20 +109,109 @@ def test_an_old_model_that_is_adapted_says_that_it_has_no_record():
         erp.detect_erp(epochs, estimator=carried(old, epochs), n_permutations=19)
 
 
-@pytest.mark.parametrize("n_slopes", [4, 40])
-def test_the_chance_of_a_near_neighbour_is_not_understated(n_slopes):
-    rng = np.random.default_rng(0)
-    known = _directions(rng.normal(size=(2000, 1, n_slopes)) + 1)
-    asked = _directions(rng.normal(size=(1000, 1, n_slopes)) + 1)
-    chances = np.concatenate([_chances_of_nearest(row[None], known) for row in asked])
-    assert 0.03 < np.mean(chances < 0.1) < 0.13  # cautious in many dimensions
+@pytest.mark.parametrize("n_values", [4, 40])
+def test_the_chance_of_a_near_neighbour_is_not_understated(n_values):
+    rows = np.random.default_rng(0).normal(size=(3000, n_values))
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    chances = np.array(list(map(_chance_of_best, rows[:1000] @ rows[1000:].T)))
+    assert 0.02 < np.mean(chances < 0.1) < 0.13  # cautious in many dimensions
 
 
-def test_a_file_does_not_say_whose_outlines_they_are(model, people, tmp_path):
-    model.save(tmp_path / "model")
-    (pooled,) = erp.read_estimator(tmp_path / "model").outlines_.blocks
-    backwards = erp.TemplateEstimator().fit(people[:7][::-1]).outlines_.anonymous()
-    np.testing.assert_array_equal(pooled, backwards.blocks[0])
+def low_passed(epochs):
+    return epochs.copy().filter(None, 20, method="iir")
+
+
+def renumbered(epochs):
+    return mne.EpochsArray(
+        epochs.get_data(), epochs.info, epochs.events, epochs.tmin, epochs.event_id
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The preprocessing")
+@pytest.mark.parametrize(
+    "some",
+    [
+        lambda epochs: epochs[np.random.default_rng(0).permutation(40)[:20]],
+        lambda epochs: renumbered(epochs["target"][3:]),
+    ],
+    ids=["shuffled", "numbered afresh"],
+)
+def test_some_of_the_changed_trials_are_enough(model, people, some):
+    with pytest.raises(ValueError, match="has seen"):
+        guided(low_passed(some(people[2])), model)
+    assert not DOUBTS.intersection(kinds(guided(low_passed(some(people[8])), model)))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The preprocessing")
+@pytest.mark.parametrize("is_own", [True, False])
+def test_event_times_give_away_a_few_trials_unless_everybody_has_them(people, is_own):
+    people = [epochs.copy() for epochs in people]
+    for seed, epochs in enumerate(people):
+        gaps = np.random.default_rng(seed * is_own).integers(150, 250, len(epochs))
+        epochs.events[:, 0] = np.cumsum(gaps)
+    model = erp.BayesEstimator().fit(people[:7])
+    with nullcontext() if is_own else warns("test_trials_unrecognisable"):
+        guided(low_passed(people[8]["target"][:4]), model)
+    with (
+        pytest.raises(ValueError, match="has seen")
+        if is_own
+        else warns("test_trials_unrecognisable")
+    ):
+        guided(low_passed(people[2]["target"][:4]), model)
+
+
+@pytest.mark.slow
+def test_the_other_half_of_a_training_subjects_trials_is_not_refused(people):
+    model = erp.BayesEstimator().fit([epochs[::2] for epochs in people])
+    assert not DOUBTS.intersection(kinds(guided(people[0][1::2], model)))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The preprocessing")
+def test_real_strangers_are_told_from_real_training_subjects(n400):
+    model = erp.BayesEstimator().fit(n400[:12])
+    refused = []
+    for epochs in n400[6:18]:
+        try:
+            erp.detect_erp(low_passed(epochs), "unrelated", estimator=model, n_permutations=19)
+            refused.append(False)
+        except ValueError as error:
+            refused.append("has seen" in str(error))
+    assert refused == [True] * 6 + [False] * 6
+
+
+def test_the_likeness_is_that_of_other_waveforms_too(people):
+    single = [epochs.copy().pick("Pz") for epochs in people[:2]]
+    flipped = [with_data(epochs, -epochs.get_data()) for epochs in single]
+    one, other = (
+        erp.TemplateEstimator().fit(given).trial_records_[0] for given in (single, flipped)
+    )
+    np.testing.assert_allclose(one.likeness, other.likeness, atol=1e-3)
+    assert np.nanstd(one.likeness) > 0.1
+
+
+def test_a_file_names_nobody_and_holds_few_numbers_of_a_trial(name, people, tmp_path):
+    names = [f"Jane_Doe_{number}" for number in range(len(people))]
+    fitted = make(name).fit(people, groups=names)
+    fitted.save(tmp_path / "model")
+    assert b"Jane" not in (tmp_path / "model").read_bytes()
+    assert fitted.subjects_ == names
+    reopened = erp.read_estimator(tmp_path / "model")
+    assert reopened.subjects_ == list("012345678")
+    for record in getattr(reopened, "trial_records_", ()):
+        assert sum(array.size for array in vars(record).values()) <= 16 * len(people[0])
+
+
+@pytest.mark.parametrize("folder", ["format2", "format3", "format4"])
+def test_an_older_file_loses_its_names_and_records_when_it_is_saved_again(folder, tmp_path):
+    path = Path(__file__).parents[1] / folder / "BayesEstimator.eeg2erp"
+    old = erp.read_estimator(path)
+    old.save(tmp_path / "model")
+    for text in old.subjects_[0], "fingerprints", *(["Outlines"] if folder == "format4" else []):
+        assert text.encode() in path.read_bytes()
+        assert text.encode() not in (tmp_path / "model").read_bytes()
 
 
 def said_by(model, epochs, **options):
@@ -173,8 +261,8 @@ def test_one_custom_reference_for_another_hides_no_trial(referenced):
     people, model = referenced
     seen, new = (people[index].copy().set_eeg_reference(["Cz", "Pz"]) for index in (0, 8))
     with warns("trials_seen"):
-        model.predict(seen[:5])
-    model.predict(new[:5])
+        model.predict(seen["target"][:8])
+    model.predict(new["target"][:8])
 
 
 @pytest.mark.parametrize("reference", ["same", ["Cz"]])
@@ -199,3 +287,17 @@ def test_a_noisy_reference_hides_no_trial(model, people):
     epochs = with_data(people[0], people[0].get_data() + common)
     with pytest.raises(ValueError, match="has seen"):
         guided(epochs, model)
+
+
+@pytest.mark.filterwarnings("ignore:The preprocessing")
+@pytest.mark.parametrize("by", ["hash", "events", "likeness"])
+def test_a_saved_record_is_still_understood(by):
+    folder = Path(__file__).parents[1] / "format5"
+    epochs = mne.read_epochs(folder / "trained-epo.fif")["target"]
+    if by != "hash":
+        epochs.filter(None, 11, method="iir")
+    if by != "events":
+        epochs.events[:, 0] = 100 * np.arange(len(epochs))
+    with pytest.raises(ValueError, match="has seen"):
+        trials = epochs if by == "likeness" else epochs[:4]
+        guided(trials, erp.read_estimator(folder / "BayesEstimator.eeg2erp"))

@@ -96,8 +96,8 @@ def test_foreign_files(path):
 
 
 def test_newer_format(path):
-    path.write_bytes(safetensors.numpy.save({}, {"mne_eeg2erp": "5"}))
-    with pytest.raises(ValueError, match="format 5.*Upgrade"):
+    path.write_bytes(safetensors.numpy.save({}, {"mne_eeg2erp": "6"}))
+    with pytest.raises(ValueError, match="format 6.*Upgrade"):
         read_estimator(path)
 
 

@@ -45,7 +45,7 @@ class Levelled:
         is_added = are_added(trials.bins, design.contrast)
         if sums_to_zero(design.contrast) and excess_of_runs(is_added) <= _IN_RUNS:
             return None
-        data = sample.whole_epochs(trials)[: len(trials.data)]
+        data = trials.epochs[: len(trials.data)]
         line = sample.all_times - sample.all_times[sample.baseline].mean()
         is_first = first_samples(len(line))
         across = is_first[::-1].astype(float) - is_first

@@ -287,7 +287,7 @@ def _in_window(sample: Sample, weights: np.ndarray, rng: np.random.Generator) ->
 
 def _waves(sample: Sample, weights: np.ndarray) -> dict[str, np.ndarray]:
     """Return what the plot shows, over the whole epoch."""
-    trials = [sample.whole_epochs(tested) * sample.scales[:, None] for tested in sample.subjects]
+    trials = [tested.epochs * sample.scales[:, None] for tested in sample.subjects]
     departure = _departure(sample, weights, trials)
     width = _SMOOTHING * len(sample.all_times)
     variance = ndimage.gaussian_filter1d(departure.variance, width)

@@ -1,8 +1,9 @@
 """A selection's trials as arrays on common channels and times, for tests of waveforms."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from typing import NamedTuple
 
@@ -18,13 +19,7 @@ from ...data.subject import Subject
 from ...data.trials import Output, read_trials
 from ...estimators.average_record import recognises
 from ...estimators.base import BaseERPEstimator
-from ...estimators.training_record import (
-    Seen,
-    has_record,
-    learned_from_averages,
-    namesakes,
-    was_seen,
-)
+from ...estimators.training_record import learned_from_averages, namesakes, was_seen
 from ..selection.selected import SelectedSubject
 from ..selection.selection import Selection
 from ..selection.site_means import SiteRows
@@ -39,7 +34,13 @@ class TestedTrials(NamedTuple):
     data: np.ndarray  # (n_trials, n_sites, n_times) in the window; NaN where a site is missing
     bins: list[np.ndarray]  # the trials of each bin
     selected: SelectedSubject
-    whole: Trials  # the same trials on all channels and samples, NaN where not good
+    epochs: np.ndarray  # like data, over all samples
+    read: Callable[[], Trials]
+
+    @property
+    def whole(self) -> Trials:
+        """The same trials on all channels and samples, NaN where not good. They are not kept."""
+        return self.read()
 
 
 class Sample:
@@ -74,26 +75,24 @@ class Sample:
         model_layout: Layout | None = getattr(estimator, "layout_", None)
         self.layout = model_layout or _shared_layout(tested)
         tested = [subject.on(self.layout) for subject in tested]
-        # A window's mean may be compared with another program's, to the last digit.
-        dtype = np.float32 if self.component.window is None else np.float64
-        wholes = [read_trials(subject, self.layout, dtype) for subject in tested]
         self._fullest = max(tested, key=lambda subject: len(subject.unmarked))
         self.recorded_baseline = tested[0].parts[0].epochs.baseline
         if estimator is not None and model_layout is not None:
+            wholes = [read_trials(subject, self.layout) for subject in tested]
             selection.notes.keep(*_check_against_model(tested, wholes, estimator, subjects))
 
-        self.all_times = wholes[0].times
+        self.all_times = tested[0].parts[0].times
         self.baseline = Timing(self.component.window).baseline(self.all_times)
         self.rebased = any(subject.rebased for subject in subjects)
         self._place_window()
 
         self.rows = SiteRows.find(list(self.sites.channels.values()), self.layout.ch_names)
         if estimator is not None and estimator.templates() is not None:
-            tested = np.array(self.layout.ch_names)[self.rows.members.any(axis=0)].tolist()
-            selection.notes.keep(*_beyond_training(self.layout, tested, self.times))
+            channels = np.array(self.layout.ch_names)[self.rows.members.any(axis=0)].tolist()
+            selection.notes.keep(*_beyond_training(self.layout, channels, self.times))
         self.types = np.array(list(self.sites.types.values()))
         self.scales = np.array([self.layout.scales.get(kind, 1.0) for kind in self.types])
-        self.subjects = list(map(self._tested, subjects, wholes))
+        self.subjects = list(map(self._tested, subjects, tested))
         self.present = np.array([np.isfinite(subject.data[0, :, 0]) for subject in self.subjects])
 
     def _place_window(self) -> None:
@@ -111,31 +110,34 @@ class Sample:
         whole._place_window()
         return whole
 
-    def _tested(self, subject: SelectedSubject, whole: Trials) -> TestedTrials:
-        """Rebase trials and blank their bad channels, in place, and take the tested part."""
+    def _read(self, subject: SelectedSubject, tested: Subject) -> Trials:
+        """Read the tested trials, rebase them and blank their bad channels."""
+        # A window's mean may be compared with another program's, to the last digit.
+        dtype = np.float32 if self.component.window is None else np.float64
+        whole = read_trials(tested, self.layout, dtype)
         data = whole.data
-        ch_names = self.layout.ch_names
         keys = self.layout.keys
         is_good = np.array([key in subject.good for key in keys])
         if subject.rebased:
             baselines = self.selection.baselines(subject, list(compress(keys, is_good)))
             data[:, is_good] -= (baselines / self.layout.channel_scales[is_good])[..., None]
         data[:, ~is_good] = np.nan
+        return whole
+
+    def _tested(self, subject: SelectedSubject, tested: Subject) -> TestedTrials:
+        """Take a subject's trials at the sites."""
+        read = partial(self._read, subject, tested)
+        epochs = self.selection.rows(subject, self.layout.ch_names).of(read().data)
         start, stop = np.flatnonzero(self.samples)[[0, -1]]
-        at_sites = self.selection.rows(subject, ch_names).of(data[..., start : stop + 1])
+        at_sites = epochs[..., start : stop + 1].copy()
         is_unscanned = [site in self.sites.unscanned for site in self.sites.names]
         at_sites[:, is_unscanned] = np.nan
-        return TestedTrials(at_sites, subject.places, subject, whole)
+        return TestedTrials(at_sites, subject.places, subject, epochs, read)
 
     @property
     def counts(self) -> np.ndarray:
         """The number of trials, shape (n_subjects, n_bins)."""
         return np.array([[len(trials) for trials in subject.bins] for subject in self.subjects])
-
-    def whole_epochs(self, subject: TestedTrials) -> np.ndarray:
-        """Return a subject's trials at the sites over all samples, like ``subject.data``."""
-        rows = self.selection.rows(subject.selected, self.layout.ch_names)
-        return rows.of(subject.whole.data)
 
     def bin_means(self, whole: bool = False) -> np.ndarray:
         """Return plain averages in SI units, shape (n_subjects, n_bins, n_sites, n_times).
@@ -144,7 +146,7 @@ class Sample:
         """
         means = []
         for subject in self.subjects:
-            data = self.whole_epochs(subject) if whole else subject.data
+            data = subject.epochs if whole else subject.data
             means.append([data[trials].mean(axis=0, dtype=float) for trials in subject.bins])
         return np.array(means) * self.scales[:, None]
 
@@ -198,16 +200,10 @@ def _check_against_model(
             )
         notes += unlike_training(subject, estimator.layout_)
 
-    if has_record(estimator):
-        notes += _refuse_seen_trials(subjects, trials, estimator)
-    elif learned_from_averages(estimator):
+    if learned_from_averages(estimator):
         notes += _refuse_seen_averages(given, estimator)
-    elif estimator.templates() is not None:  # a model from an old file goes by names alone
-        for subject in subjects:
-            name = subject.given_name or ""
-            if name in estimator.subjects_ and not name.isdigit():
-                raise _seen_error(subject)
-        notes.append(Note("model_without_record"))
+    elif hasattr(estimator, "trial_records_") or estimator.templates() is not None:
+        notes += _refuse_seen_trials(subjects, trials, estimator)
     return notes
 
 
@@ -224,13 +220,6 @@ def _beyond_training(layout: Layout, tested: list[str], times: np.ndarray) -> It
     start, stop = layout.trained_window
     if np.mean((times < start) | (times > stop)) >= 0.5:
         yield Note("test_beyond_trained_times", start=start, stop=stop)
-
-
-def _seen_error(subject: Subject) -> ValueError:
-    return ValueError(
-        f"The estimator has seen trials of {subject.title} in fit, so it would find their noise "
-        "again. Fit it on other subjects, or pass estimator=None."
-    )
 
 
 def _refuse_seen_averages(subjects: Sequence[Subject], estimator: BaseERPEstimator) -> list[Note]:
@@ -252,14 +241,18 @@ def _refuse_seen_averages(subjects: Sequence[Subject], estimator: BaseERPEstimat
 
 def _refuse_seen_trials(
     subjects: list[Subject], trials: list[Trials], estimator: BaseERPEstimator
-) -> Iterator[Note]:
-    titles: dict[Seen, list[str]] = {}
+) -> list[Note]:
+    """Raise if the model was fitted on these trials, and note where that cannot be ruled out."""
+    is_old = not hasattr(estimator, "trial_records_")  # then names are all that is left to go by
+    unsure = []
     for subject, of_subject in zip(subjects, trials, strict=True):
-        verdict = was_seen(estimator, subject, of_subject, thorough=True)
-        if verdict is Seen.YES:
-            raise _seen_error(subject)
-        titles.setdefault(verdict, []).append(subject.title)
-    if Seen.PERHAPS in titles:  # as one in ten thousand strangers is
-        yield Note("test_trials_perhaps_seen", titles=titles[Seen.PERHAPS])
-    if Seen.CANNOT_TELL in titles:
-        yield Note("test_trials_unrecognisable", titles=titles[Seen.CANNOT_TELL])
+        is_seen = was_seen(estimator, subject, of_subject, thorough=True)
+        if is_seen or (is_seen is None and is_old and namesakes(estimator, subject)):
+            raise ValueError(
+                f"The estimator has seen trials of {subject.title} in fit, so it would find their "
+                "noise again. Fit it on other subjects, or pass estimator=None."
+            )
+        if is_seen is None:
+            unsure.append(subject.title)
+    kind = "model_without_record" if is_old else "test_trials_unrecognisable"
+    return [Note(kind, titles=unsure)] if unsure else []

@@ -168,7 +168,7 @@ def _mean_test(design: Design, fields: Fields) -> Fields:
 def _tested_wave(design: Design) -> tuple[str, np.ndarray, np.ndarray]:
     """Return the name of the sites' mean, and the effect there with its standard error."""
     sample = design.sample
-    at_sites = design.plain(sample.whole_epochs(subject) for subject in sample.subjects)
+    at_sites = design.plain(subject.epochs for subject in sample.subjects)
     wave = at_sites.map(lambda units: sample.selection.site_mean(units * sample.scales[:, None]))
     return mean_name(sample.sites.averaged), wave.mean, wave.error
 

@@ -13,7 +13,7 @@ from ...data.subject import Subject
 from ...estimators.base import BaseERPEstimator, check_params, fit_on, restore
 from ...estimators.bayes import BayesEstimator
 from ...estimators.erp import ERPEstimator, untrained_network
-from ...estimators.training_record import training_record
+from ...estimators.training_record import trial_records
 from ...methods.bayes.fitting import FEW_SUBJECTS, TrainingMoments, leave_out
 
 _MAX_PARTS = 50  # beyond this many subjects, a few are left out together
@@ -92,7 +92,7 @@ def _left_out(
     check_params(estimator)
     with collect_warnings():  # each subject gets them again when estimated
         cohort = Cohort.for_fit(subjects, estimator.picks)
-    _, outlines = training_record(cohort)
+    records = trial_records(cohort)
     if len(subjects) <= FEW_SUBJECTS:
         warn("study_of_few_subjects", count=len(subjects) - 1)
     moments = TrainingMoments(cohort, _MAX_PARTS, labels if any(labels) else None)
@@ -102,7 +102,7 @@ def _left_out(
         state: dict[str, object] = {
             "layout_": cohort.layout,
             "subjects_": [cohort.names[other] for other in trained_on],
-            "outlines_": outlines.of_subjects(trained_on),
+            "trial_records_": [records[other] for other in trained_on],
             "model_": model,
         }
         states.append(state)
