@@ -5,13 +5,12 @@ from argparse import Namespace
 import mne_eeg2erp
 
 from ..analysis.evaluation.advice import readable_summary, recommendation
-from ..core.files import write_together
 from ..data.preprocessing import NO_EEG, Preprocessing
 from ..estimators.base import BaseERPEstimator
 from ..estimators.training_record import learned_from_averages
 from ..io.model_file import read_estimator
 from ..io.readers.folders import only_averages
-from ..report.results_folder import warn_if_analysed
+from ..report.contents import EVALUATION, check_free, replace_files
 from .arguments import ESTIMATORS
 from .console import check_outputs
 
@@ -80,7 +79,7 @@ def run_evaluate(args: Namespace) -> int:
     """Compare methods, and write the scores and the report."""
     paths = [args.out / name for name in _OUTPUTS]
     check_outputs(paths, args.overwrite)
-    warn_if_analysed(paths)
+    check_free(args.out, EVALUATION, _OUTPUTS, args.overwrite)
     subjects = mne_eeg2erp.read_subjects(args.files, picks=args.picks)
     scores = mne_eeg2erp.evaluate(
         {name: make_estimator(name, args.picks) for name in args.estimators},
@@ -91,12 +90,12 @@ def run_evaluate(args: Namespace) -> int:
         n_jobs=args.n_jobs,
         cache=args.cache,
     )
-    with write_together(args.out) as exchange:
-        mne_eeg2erp.write_csv(scores, exchange.new / "scores.csv")
-        mne_eeg2erp.write_csv(mne_eeg2erp.summarize(scores), exchange.new / "summary.csv")
+    with replace_files(args.out, EVALUATION, args.overwrite) as new:
+        mne_eeg2erp.write_csv(scores, new / "scores.csv")
+        mne_eeg2erp.write_csv(mne_eeg2erp.summarize(scores), new / "summary.csv")
         by_condition = mne_eeg2erp.summarize(scores, by_condition=True)
-        mne_eeg2erp.write_csv(by_condition, exchange.new / "conditions.csv")
-        mne_eeg2erp.viz.save_report(scores, exchange.new / "report.html")
+        mne_eeg2erp.write_csv(by_condition, new / "conditions.csv")
+        mne_eeg2erp.viz.save_report(scores, new / "report.html")
     print(readable_summary(scores).to_string(index=False))
     print("\n".join(recommendation(scores)))
     print(f"Wrote {', '.join(map(str, paths))}.")

@@ -15,8 +15,9 @@ from ..analysis.selection.components import Component
 from ..core.files import BROKEN_LINK, decode_text, require_file
 from ..data.conditions import contrast_weights
 from ..data.settings import By, check_count, check_option, check_window, named_regions
-from ..io.readers.identities import exclusion_reasons
+from ..io.readers.exclusions import exclusion_reasons
 from ..io.readers.names import composed
+from ..report.contents import start_of_paths
 
 _Value = TypeVar("_Value")
 
@@ -55,6 +56,7 @@ class PlanFile(NamedTuple):
 
     path: Path
     content: bytes
+    folder: Path  # where its paths start
 
     @classmethod
     def read(cls, path: Path) -> "PlanFile":
@@ -63,7 +65,7 @@ class PlanFile(NamedTuple):
             require_file(path)
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
-        return cls(path, path.read_bytes())
+        return cls(path, path.read_bytes(), start_of_paths(path))
 
 
 @contextmanager
@@ -185,7 +187,7 @@ def _existing(folder: Path, name: object) -> Path:
     if file.is_symlink() and not file.exists():
         raise ValueError(f"{file} is {BROKEN_LINK}")
     if not file.exists():
-        raise ValueError(f"there is no {file}. Paths start from the plan's folder.")
+        raise ValueError(f"there is no {file}. Paths start from the original plan's folder.")
     return file
 
 
@@ -211,7 +213,7 @@ def _contrasts(value: object) -> list[ContrastLike]:
 
 
 def read_plan(file: PlanFile) -> Plan:
-    """Check a file, and make a plan of it. Its paths start from its own folder."""
+    """Check a file, and make a plan of it."""
     path = file.path
     content = _parse(file)
     _refuse_unknown_keys(path, content, _KEYS)
@@ -219,7 +221,7 @@ def read_plan(file: PlanFile) -> Plan:
         if not content.get(key):
             raise ValueError(f"{path}: {key}: it is missing. Keys go above the first [table].")
 
-    existing = partial(_existing, path.parent)
+    existing = partial(_existing, file.folder)
     # Each gives a key's value as the plan keeps it. Any other key holds names.
     checks: dict[str, Callable[..., object]] = {
         "files": lambda value: [existing(name) for name in _names(value)],

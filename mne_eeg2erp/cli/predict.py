@@ -10,7 +10,6 @@ import pandas as pd
 
 from ..analysis.measures.panels import ByCondition, Site, largest_channel, make_panels
 from ..analysis.stats.norms import compare_to_norms
-from ..core.files import write_together
 from ..core.messages import announce, collect_warnings, logger, progress, warn
 from ..core.notes import Note, anonymous, note_texts
 from ..core.words import milliseconds, some_text
@@ -25,12 +24,12 @@ from ..evoked import EstimatedEvoked
 from ..io.model_file import read_estimator
 from ..io.readers.contents import NotTrials
 from ..io.readers.epochs_file import has_reader, is_helper, read_epochs_file
-from ..io.readers.folders import Listing, bids_subject, distinct_names, list_files
+from ..io.readers.folders import Listing, distinct_names, list_files
 from ..io.readers.provenance import by_subject
 from ..io.readers.subject_files import Subjects, read_subjects
 from ..io.result_file import write_evokeds
 from ..io.tables import write_csv
-from ..report.results_folder import warn_if_analysed
+from ..report.contents import check_free, recording, replace_files
 from .console import check_outputs, save_figure, tell
 
 _MAX_PANELS = 24
@@ -44,6 +43,7 @@ class _FileResult(NamedTuple):
     """What the figures need of one file. The waveforms are kept only if there will be figures."""
 
     subject: str
+    owner: str
     evokeds: dict[str, mne.Evoked]
     averages: dict[str, mne.Evoked]
 
@@ -123,12 +123,12 @@ def _predict_file(
     estimator: BaseERPEstimator, path: Path, name: str, controls: Subjects | None, args: Namespace
 ) -> _FileResult:
     """Estimate one file's conditions, and write all that was asked for but the figure."""
-    fif = args.out / f"{name}-ave.fif"
-    csv = args.out / f"{name}-ave.csv"
-    png = args.out / f"{name}-ave.png"
-    report = args.out / f"{name}-norms.html"
-    is_wanted = {fif: True, csv: args.csv, png: args.figure, report: bool(controls)}
-    check_outputs([output for output in is_wanted if is_wanted[output]], args.overwrite)
+    fif, csv, png = (f"{name}-ave.{ending}" for ending in ("fif", "csv", "png"))
+    report = f"{name}-norms.html"
+    outputs = [fif, csv, png, report]  # an earlier one that is not made again would be outdated
+    owner = recording(path, args.out)
+    check_free(args.out, owner, outputs, overwrite=True)
+    check_outputs([args.out / output for output in outputs], args.overwrite)
     file = read_epochs_file(path, args.picks)
     if path not in args.files and is_helper(path, file.epochs):
         raise NotTrials("helper epochs around blinks or heartbeats")
@@ -142,22 +142,16 @@ def _predict_file(
         subject = subject.first_trials(args.n_trials)
         prediction = estimator.estimate(subject, by_event_type=True)
         evokeds = dict(zip(prediction.groups, prediction.evokeds(), strict=True))
-        warn_if_analysed([fif])
-        if fif.exists() and bids_subject(path) not in (None, *name.split("_")):
-            warn("replaced_file_unnamed", name=fif.name)
-        with write_together(args.out) as exchange:
-            write_evokeds(exchange.new / fif.name, list(evokeds.values()))
+        with replace_files(args.out, owner, args.overwrite, outputs) as new:
+            write_evokeds(new / fif, list(evokeds.values()))
             if args.csv:
                 table = pd.concat(map(_as_table, evokeds.values())).assign(subject=subject.name)
-                write_csv(table, exchange.new / csv.name)
+                write_csv(table, new / csv)
             if controls:
-                write_norms_page(subject, controls, exchange.new / report.name, args)
-        for output in is_wanted:
-            if output.exists() and not is_wanted[output]:
-                warn("output_stale", path=output)
+                write_norms_page(subject, controls, new / report, args)
         if not args.figure:
-            return _FileResult(subject.name, {}, {})
-        return _FileResult(subject.name, evokeds, prediction.averages())
+            return _FileResult(subject.name, owner, {}, {})
+        return _FileResult(subject.name, owner, evokeds, prediction.averages())
 
 
 def _evident_reference(epochs: mne.BaseEpochs) -> str | None:
@@ -218,7 +212,8 @@ def _draw(results: dict[str, _FileResult], args: Namespace) -> None:
         figure = plot_panels(
             [[panel] for panel in of_subject], site, limits, conditions, n_columns
         )
-        save_figure(figure, args.out / f"{name}-ave.png")
+        with replace_files(args.out, results[name].owner, args.overwrite, only=()) as new:
+            save_figure(figure, new / f"{name}-ave.png")
 
 
 def _as_table(evoked: EstimatedEvoked) -> pd.DataFrame:

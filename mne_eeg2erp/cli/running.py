@@ -25,12 +25,14 @@ from ..core.notes import Note, Notes
 from ..core.parallel import one_thread
 from ..data.cohort import Cohort
 from ..data.conditions import contrast_name
+from ..data.settings import check_factors
 from ..io.model_file import read_estimator
 from ..io.readers.gathering import gather, read_quietly
 from ..io.readers.participants import read_groups
+from ..io.readers.table_file import check_table_size
 from ..report.drawings import Request
 from ..report.saving import save_study
-from .plan import Plan, PlanFile
+from .plan import Plan, PlanFile, blame
 from .planned import (
     PlannedDesign,
     check_plan,
@@ -50,6 +52,10 @@ def run_plan(
 ) -> tuple[EstimatedStudy, Request]:
     """Write a plan's results. If it came from a file, an error names the key that is at fault."""
     source = None if file is None else file.path
+    with blame(source, "within" if plan.within else "between"):
+        check_factors(plan.within, plan.between)
+    if isinstance(plan.groups, list):
+        check_table_size(Path(plan.groups[0]).expanduser())
     with each_warning_once():
         estimator = None if plan.model is None else read_estimator(plan.model)
         subjects, messages = read_quietly(
@@ -71,8 +77,10 @@ def run_plan(
         study = estimate_cohort(
             everybody.without(too_few), estimator, groups, plan.by, plan.n_trials, n_jobs, columns
         )
-        plan_text = None if file is None else file.content
-        request = Request(plan.components, named_contrasts(plan), plan.equate, plan=plan_text)
+        request = Request(plan.components, named_contrasts(plan), plan.equate)
+        if file is not None:
+            request.plan = file.content
+            request.plan_folder = file.folder
         _run_tests(plan, study, request)
         request.tests = with_holm(request.tests)
         _run_designs(plan, study, request)

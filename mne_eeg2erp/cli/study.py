@@ -3,8 +3,9 @@
 from argparse import Namespace
 
 from ..analysis.selection.components import as_components
+from ..report.contents import PLAN_COPY, STUDY, check_free
 from ..report.page_tables import readable_design
-from ..report.results_folder import OUTPUTS, PLAN_COPY
+from ..report.results_folder import OUTPUTS
 from .console import check_outputs, tell
 from .plan import Plan, PlanFile, read_plan
 from .running import run_plan
@@ -22,6 +23,7 @@ def run_study(args: Namespace) -> int:
     if plan_file and plan_copy.exists() and plan_copy.read_bytes() != plan_file.content:
         outputs.append(plan_copy)
     check_outputs(outputs, args.overwrite)
+    check_free(args.out, STUDY, OUTPUTS, args.overwrite)
 
     study, request = run_plan(plan, plan_file, args.out, args.overwrite, args.n_jobs)
     if plan_file is None and plan_copy.exists():

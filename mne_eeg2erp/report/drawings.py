@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 import mne
@@ -33,6 +34,7 @@ class Request:
     designs: list[pd.DataFrame] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     plan: bytes | None = None  # the file that all this follows
+    plan_folder: Path | None = None  # where its paths start
     failures: list[Note] = field(default_factory=list)  # what it asked for in vain
 
 

@@ -19,10 +19,11 @@ from ..analysis.study.measures import measure_study, select_study, study_reliabi
 from ..core.arrays import as_generator
 from ..core.messages import announce
 from ..core.notes import Note, note_texts
-from ..core.words import joined, plural
+from ..core.words import joined, plural, writable
 from ..io.result_file import write_evokeds
 from .apa import SubjectsByGroup, design_statements, statement_of_test
 from .averaging import drawn_groups
+from .contents import PLAN_COPY, STUDY, check_free, replace_files
 from .drawings import Drawings, Request, make_drawings
 from .gathered_notes import foreign_results, gather_notes
 from .methods import study_methods
@@ -31,12 +32,10 @@ from .result_tables import study_tables, waveform_table
 from .results_folder import (
     AVERAGES,
     GRAND_AVERAGES,
+    OUTPUTS,
     PAPER,
-    PLAN_COPY,
-    check_free,
     file_names,
     is_follow_up,
-    replace_analysis,
     write_tables,
 )
 from .study_page import Paper, StudyReport, save_study_report
@@ -59,17 +58,17 @@ class _Results(NamedTuple):
 
 def save_study(study: EstimatedStudy, folder: Path, request: Request, overwrite: bool) -> None:
     """Write everything, or else leave the folder as it is."""
-    check_free(folder, file_names(list(study.evokeds)).values(), overwrite)
+    check_free(folder, STUDY, [*OUTPUTS, *file_names(list(study.evokeds)).values()], overwrite)
     results = _compute(study, request)
     report = _report(study, request, results)
     tables = _tables(study, request, results, report.notes)
-    with replace_analysis(folder, overwrite) as scratch:
+    with replace_files(folder, STUDY, overwrite, plan_folder=request.plan_folder) as scratch:
         _write_evokeds(scratch, study.evokeds)
         _write_evokeds(scratch / AVERAGES, study.averages)
         _write_evokeds(scratch / GRAND_AVERAGES, results.drawings.grand_files)
         write_tables(scratch, tables)
         save_study_report(report, scratch)
-        (scratch / PAPER).write_text(report.paper.text(report.notes), "utf-8")
+        (scratch / PAPER).write_text(writable(report.paper.text(report.notes)), "utf-8")
         if request.plan is not None:
             (scratch / PLAN_COPY).write_bytes(request.plan)
 

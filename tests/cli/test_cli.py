@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 
@@ -66,7 +67,7 @@ def test_one_bad_file_does_not_lose_the_others(run, tmp_path):
     assert status == 1
     assert "5 of 6" in out
     assert [line for line in err.splitlines() if "error:" in line and "s2-epo.fif" in line]
-    assert len(list((tmp_path / "out").iterdir())) == 5
+    assert len(list((tmp_path / "out").glob("*-ave.fif"))) == 5
 
 
 @pytest.mark.slow
@@ -340,8 +341,6 @@ def test_a_log_has_no_bars_and_each_warning_once(run, tmp_path):
     (line,) = [line for line in err.splitlines() if "seen in fit" in line]
     assert "s0-epo.fif" in line and "s5-epo.fif" in line
     assert "0.24," in (tmp_path / "out/s0-ave.csv").read_text("utf-8")
-    _, _, err = run("predict model data --out out --overwrite")
-    assert "s0-ave.csv is from an earlier run" in err
 
 
 def test_a_terminal_has_bars(run, monkeypatch):
@@ -350,20 +349,66 @@ def test_a_terminal_has_bars(run, monkeypatch):
 
 
 @pytest.mark.slow
-def test_another_command_says_that_it_replaces_a_part_of_a_study(run, train, tmp_path):
+def test_no_command_replaces_a_part_of_a_study(run, train, tmp_path):
     (tmp_path / "p.tsv").write_text("id\tarm\n" + "".join(f"{n}\ta\n" for n in range(1, 7)))
     line = "study data --out out --window 0.3 0.5 --channels Pz --groups p.tsv arm --quiet"
     assert "no groups are compared" in run(line)[2]
+    before = files_in(tmp_path / "out")
     train[0].save("sub-01-epo.fif")
-    assert "out holds a study" in run("predict model sub-01-epo.fif --out out --overwrite")[2]
+    for command in "predict model sub-01-epo.fif", "evaluate data --estimators mean":
+        status, _, err = run(f"{command} --out out --overwrite")
+        assert status == 1 and "belongs to a study" in err
+    assert files_in(tmp_path / "out") == before
+    # Estimates under other names may lie beside a study, and outlast its next save.
+    assert run("predict model data/s0-epo.fif --out out")[0] == 0
+    assert run(f"{line} --overwrite")[0] == 0
+    assert (tmp_path / "out/s0-ave.fif").exists()
 
 
-def test_an_estimate_without_its_subject_in_the_name(run, train, tmp_path):
-    for number in (1, 2):
-        (tmp_path / f"sub-{number}").mkdir()
-        train[number].save(f"sub-{number}/clean-epo.fif")
-        err = run(f"predict model sub-{number} --out out --overwrite")[2]
-        assert ("somebody else's" in err) == (number == 2)
+def files_in(folder):
+    return {path.name: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_predict_keeps_the_estimate_of_a_namesake(run, train, tmp_path):
+    for group, epochs in zip(("patients", "controls"), train, strict=False):
+        (tmp_path / group).mkdir()
+        epochs.save(f"{group}/sub-01-epo.fif")
+    assert run("predict model patients --out out")[0] == 0
+    before = files_in(tmp_path / "out")
+    status, _, err = run("predict model controls --out out --overwrite")
+    assert status == 1 and "belongs to the recording ../patients/sub-01-epo.fif" in err
+    assert files_in(tmp_path / "out") == before
+    (tmp_path / "out/sub-01-ave.fif").unlink()  # which is one remedy
+    assert run("predict model controls --out out")[0] == 0
+    assert run("predict model patients --out out --overwrite")[0] == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_listed", [True, False])
+def test_predict_leaves_nothing_of_the_estimate_that_it_replaces(run, tmp_path, is_listed):
+    line = "predict model data/s0-epo.fif data/s1-epo.fif --out out"
+    assert run(f"{line} --csv --figure --n-trials 2")[0] == 0
+    before = files_in(tmp_path / "out")
+    assert len(before) == 7
+    if not is_listed:  # as a release left it
+        (tmp_path / "out/contents.json").unlink()
+        del before["contents.json"]
+    assert run(f"{line} --overwrite")[0] == 0
+    names = {path.name for path in (tmp_path / "out").iterdir()} - {"kept"}
+    assert names == {"contents.json", "s0-ave.fif", "s1-ave.fif"}
+    assert files_in(tmp_path / "out/kept") == ({} if is_listed else before)
+
+
+@pytest.mark.slow
+def test_a_saved_plan_runs_again_after_its_project_has_moved(run, plan, tmp_path, monkeypatch):
+    assert run("study --plan plan.toml --out a/first --quiet")[0] == 0
+    moved = shutil.copytree(tmp_path, tmp_path.with_name(f"{tmp_path.name}-moved"))
+    monkeypatch.chdir(moved)
+    shutil.rmtree(tmp_path / "data")
+    expected = (moved / "a/first/tests.csv").read_bytes()
+    for source, out in ("a/first", "second"), ("second", "second"), ("second", "second"):
+        assert run(f"study --plan {source}/plan.toml --out {out} --quiet --overwrite")[0] == 0
+        assert (moved / "second/tests.csv").read_bytes() == expected
 
 
 @pytest.mark.slow

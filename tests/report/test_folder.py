@@ -73,7 +73,7 @@ def test_an_interruption_changes_nothing(first, folder, again, train, monkeypatc
     interrupted = []
 
     def interrupt(source, target):
-        if Path(target) == folder / "quality.csv" and not interrupted:
+        if Path(source) == folder / "quality.csv" and not interrupted:
             interrupted.append(True)
             raise KeyboardInterrupt
         replace(source, target)
@@ -154,3 +154,15 @@ def test_files_of_a_folder_without_its_list_are_kept(first, folder, again):
         again()
     assert (folder / "kept" / "measures.csv").read_bytes() == first["measures.csv"]
     assert (folder / "sub-03-ave.fif").exists()
+
+
+@pytest.mark.slow
+def test_any_name_gives_a_file_of_its_own(train, tmp_path):
+    names = ["x" * 300 + "a", "x" * 300 + "b", "ж" * 200, "a/b", "A_B", "nul.1"]
+    estimated(dict(zip(names, train, strict=True))).save(tmp_path, window=P3)
+    files = list((tmp_path / "averages").iterdir())
+    assert len({file.name.casefold() for file in files}) == len(names)
+    assert not any(file.name.startswith("nul.") for file in files)
+    found = sorted(erp.read_evokeds(file, "target").data.sum() for file in files)
+    expected = sorted(epochs["target"].average().data.sum() for epochs in train)
+    assert found == pytest.approx(expected, rel=1e-3)
