@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import mne_eeg2erp as erp
+from mne_eeg2erp.cli import main
 from mne_eeg2erp.io.readers.table_file import read_table
 
 P3 = erp.Component("P3", (0.3, 0.5), "Pz")
@@ -66,7 +67,7 @@ def test_draws_that_would_not_fit_take_no_memory(is_measured, monkeypatch):
         if is_measured:
             erp.measure_erp(erp.MeanEstimator(), epochs, (0, 0.99), n_draws=100_000)
         else:
-            erp.MeanEstimator().estimate(epochs).sample(100_000, np.random.default_rng(0))
+            erp.MeanEstimator().sample(epochs, n_draws=100_000)
 
 
 def test_a_design_limits_its_cells():
@@ -106,7 +107,31 @@ def test_a_large_text_table_is_refused(tmp_path, n_rows, n_columns, what):
     path = tmp_path / "participants.csv"
     path.write_text("id" + ",x" * (n_columns - 1) + "\n" + "1,2\n" * (n_rows - 1))
     with pytest.raises(ValueError, match=f"{what} in the table; the limit is"):
-        read_table(path, None)
+        erp.read_subjects(NOWHERE, participants=path)
+
+
+def test_a_plan_of_too_many_factors_reads_no_file(tmp_path, capsys):
+    (tmp_path / "sub-01-epo.fif").touch()
+    plan = tmp_path / "plan.toml"
+    plan.write_text(
+        f'files = "."\nbetween = {list("abcdefghijk")}\n'
+        '[components.P3]\nwindow = [0.3, 0.5]\nchannels = "Pz"\n'
+    )
+    assert main(["study", "--plan", str(plan), "--out", str(tmp_path / "results")])
+    assert "11 factors within and between; the limit is 10" in capsys.readouterr().err
+
+
+def test_norms_at_one_channel_take_less_memory_than_the_data():
+    subjects = erp.datasets.simulate_study(13, 20, n_channels=32, sfreq=128).epochs
+    person, *controls = subjects
+    erp.compare_to_norms(person, controls, PAIR, window=P3)  # pays for imports
+    tracemalloc.start()
+    try:
+        erp.compare_to_norms(person, controls, PAIR, window=P3)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < sum(epochs.get_data(copy=False).nbytes for epochs in subjects)
 
 
 @pytest.mark.parametrize(

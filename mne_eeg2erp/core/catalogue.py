@@ -101,18 +101,6 @@ CATALOGUE = {
         "MEG runs of {title} with the compensation grades {grades} are pooled.",
         "Give them one with apply_gradient_compensation.",
     ),
-    "subjects_merged": Wording(
-        "{files:all} are named like different subjects, but are read as one, since each says "
-        "inside that its subject is {subjects:all}.",
-        "Correct that subject column or EEG.subject.",
-    ),
-    "subject_spelled_twice": Wording(
-        "{subjects:and} are read as different subjects.", "If not, name them alike."
-    ),
-    "subject_split": Wording(
-        "The files in {folders:all} are read as several subjects.",
-        "If a folder is one subject, start each file's name with the folder's.",
-    ),
     "column_replaced": Wording(
         "the table's {column} is used; the files' own is kept as file_{column}", warns=False
     ),
@@ -126,11 +114,6 @@ CATALOGUE = {
         "{written}, which exclude names, is the subject {subjects:all}", warns=False
     ),
     "average_without_trials": Wording("{condition!r} has no trials, and is left out."),
-    "subjects_like_stages": Wording(
-        "{subjects:and} are read as different subjects, but are named like two stages of one "
-        "subject's processing ({count:#such pair}).",
-        "Pass the files of one stage, as with Path(folder).glob(pattern).",
-    ),
     "estimates_skipped": Wording(
         "skipped {count:#estimate} made by this package, since estimates are shrunk", warns=False
     ),
@@ -201,17 +184,7 @@ CATALOGUE = {
     "subject_without_averages": Wording(
         "Subject {subjects:all} has no averages, and is left out."
     ),
-    "errors_not_fitted": Wording("Standard errors are left out of the fit: {averages}."),
-    "estimates_not_fitted": Wording(
-        "This package's own estimates, which are shrunk, are left out of the fit: {averages}."
-    ),
-    "empty_averages_not_fitted": Wording(
-        "Averages of no trials are left out of the fit: {averages}."
-    ),
-    "differences_not_fitted": Wording(
-        "Difference waves, by their names or their values, are left out of the fit: {averages}."
-    ),
-    "copies_not_fitted": Wording("Copies of another average are left out of the fit: {averages}."),
+    "not_fitted": Wording("{what} are left out of the fit: {averages}."),
     "model_of_few_subjects": Wording(
         "The model is fitted on only {count} subject(s). It can be used for further trials of "
         "the same subjects in the same paradigm, and it pulls those toward their earlier ERPs. "
@@ -293,12 +266,6 @@ CATALOGUE = {
         "and its std is too small.",
         "Fit on other subjects, or let estimate_study leave each subject out.",
         doubt="Some of these trials were seen in fit",
-    ),
-    "trials_perhaps_seen": Wording(
-        "Some of these trials seem to have been seen in fit, so the estimate is pulled toward "
-        "their own noise and its std is too small.",
-        "Fit on other subjects, or let estimate_study leave each subject out.",
-        doubt="Some of these trials seem to have been seen in fit",
     ),
     "namesake_in_averages": Wording(
         "The model was fitted on the averages of somebody with this subject's name. If that is "
@@ -670,18 +637,14 @@ CATALOGUE = {
         "that. The trained effect is a guess there, and may have the wrong sign and size.",
         "Test within it, or pass estimator=None.",
     ),
-    "test_trials_perhaps_seen": Wording(
-        "The estimator may have seen the trials of {titles:some} in fit: they are very like some "
-        "of its own. The test is valid only if it was fitted on other subjects."
-    ),
     "test_trials_unrecognisable": Wording(
         "The estimator cannot tell whether it has seen {titles:some} in fit: these trials are "
         "too few, or share too few channels and times with its record. The test is valid only if "
         "it was fitted on other subjects."
     ),
     "model_without_record": Wording(
-        "This model keeps no record of the trials that it has seen. The test is valid only if it "
-        "was fitted on other subjects. Fit it again to have that checked."
+        "This model is too old to tell whether it has seen {titles:some}. The test is valid only "
+        "if it was fitted on other subjects. Fit it again to have that checked."
     ),
     "model_of_averages": Wording(
         "This model cannot tell whether it was fitted on these subjects' averages. The test is "
@@ -743,26 +706,17 @@ CATALOGUE = {
     "latency_failed": Wording(
         "{component}: The {step} was not tested for its latency: {why}", warns=False
     ),
-    "replaced_file_unnamed": Wording(
-        "{name} does not name its subject, so the file that it replaces may have been somebody "
-        "else's. Pass everybody at once, or give each their own --out."
-    ),
-    "output_stale": Wording("{path} is from an earlier run, and was not made again."),
     "page_full": Wording(
         "The page has no room for {conditions:some}. Use compare_to_norms in Python."
     ),
     "norms_failed": Wording("{condition} is not compared with the norms: {why}"),
     "files_sheltered": Wording(
-        "Files that were changed by hand, or that no study wrote, were in the way. They are now "
-        "in {folder}: {files:all}."
+        "Files that were changed by hand, or that are not on record, were in the way. They are "
+        "now in {folder}: {files:all}."
     ),
     "files_stale": Wording(
         "{files:all} in {folder} is no part of this analysis. It is from the last one, and stays "
         "because you changed it. Move it away."
-    ),
-    "study_file_replaced": Wording(
-        "{folder} holds a study, whose {files:all} is replaced and no longer goes with its "
-        "tables. Give each command a folder of its own."
     ),
     "std_stale": Wording("The std of {condition!r} is stale, so only its data is saved."),
     "table_too_large": Wording("The table {name} is too large for a workbook. Use {name}.csv."),

@@ -8,13 +8,17 @@ from typing import TypeAlias
 import mne
 import numpy as np
 
-from ..core.arrays import AverageSet
+from ..core.arrays import MAX_CONDITIONS, AverageSet
+from ..core.messages import announce, collect_warnings
+from .cautions import unlike_training
 from .channels import Picks, referenced_together
 from .cohort import Cohort
+from .conditions import condition_of
 from .epochs import GroupsLike, as_names, make_epochs
+from .layout import too_many_conditions
 from .parts import Part
 from .preprocessing import ANY_REFERENCE, NO_EEG, Preprocessing
-from .screening import BySubject, condition_labels, condition_of, is_unnamed_grand, usable_averages
+from .screening import BySubject, condition_labels, is_unnamed_grand, usable_averages
 from .subject import Subject
 
 OneSubject: TypeAlias = mne.Evoked | Sequence[mne.Evoked] | Mapping[str, mne.Evoked]
@@ -36,12 +40,19 @@ def average_set(
     given: AveragesLike, groups: GroupsLike, picks: Picks
 ) -> tuple[Cohort, AverageSet]:
     """Check the averages passed to ``fit``. Every fault in them is raised before any training."""
-    by_subject = usable_averages(_by_subject(given, groups), picks)
+    by_subject = _by_subject(given, groups)
+    n_conditions = max(
+        (len(set(map(condition_of, of_one))) for of_one in by_subject.values()), default=0
+    )
+    if n_conditions > MAX_CONDITIONS:
+        raise too_many_conditions(n_conditions)
+    by_subject = usable_averages(by_subject, picks)
     labels = condition_labels(by_subject)
     subjects = [_as_subject(name, by_subject[name], labels[name]) for name in by_subject]
     _check_sampling(subjects, picks)
     try:
-        cohort = Cohort.for_fit(subjects, picks)
+        with collect_warnings():  # it would take a step that is not on record for one not made
+            cohort = Cohort.for_fit(subjects, picks)
     except ValueError as error:  # its remedies name methods that an Evoked has too
         raise type(error)(str(error).replace("epochs.", "evoked.")) from None
     layout = cohort.layout
@@ -57,6 +68,11 @@ def average_set(
         name: _as_far_as_known(steps, layout.sfreq, flat)
         for name, steps in layout.preprocessing.items()
     }
+    for subject in cohort.subjects:
+        is_silent = all(p.epochs.baseline is None and p.has_baseline() for p in subject.parts)
+        for note in unlike_training(subject, layout):
+            if not (is_silent and note.kind == "preprocessing_unlike_training"):
+                announce([note])
     counts = [
         np.array([max(evoked.nave, 1) for evoked in evokeds], float)
         for evokeds in by_subject.values()

@@ -1,8 +1,10 @@
 """Find the trials that a name or a contrast means."""
 
+import re
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
+import mne
 import numpy as np
 
 from .settings import value_name
@@ -12,6 +14,14 @@ _ZERO_SUM = 1e-9  # what it may leave of the sum of a whole contrast
 
 Member = TypeVar("Member", bound=Hashable)
 COMMON = 0.5  # of the subjects with a tag; what fewer of them have is a stray
+
+_UNNAMED = "average"  # the condition of an Evoked without a comment
+_SHARE = re.compile(r"\b\d\.\d+ [×*] ")  # which MNE puts before each condition that it pools
+
+
+def condition_of(evoked: mne.Evoked) -> str:
+    """Return the name of an average's condition."""
+    return _SHARE.sub("", str(evoked.comment or "")).strip() or _UNNAMED
 
 
 def has_tags(name: str, tags: str) -> bool:

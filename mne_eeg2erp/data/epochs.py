@@ -12,6 +12,8 @@ from .parts import Part
 from .subject import Subject
 
 SUBJECT_COLUMN = "subject"
+HELPER_EVENTS = {"998", "999"}  # as create_eog_epochs and create_ecg_epochs name theirs
+OF_ANYBODY = "OF_ANY_SUBJECT"  # the reason of a trial that left a file of several subjects
 NO_TRIALS = (
     "has no trials left: all were rejected or none was selected. See epochs.drop_log, and loosen "
     "reject or leave this recording out."

@@ -12,11 +12,11 @@ from ..core.formats import is_estimate
 from ..core.messages import announce, warn
 from ..core.notes import Note
 from .channels import Picks, pick_channels
+from .conditions import condition_of
+from .strays import artifact_averages, grand_averages
 
 BySubject: TypeAlias = dict[str, list[mne.Evoked]]
 
-_UNNAMED = "average"  # the condition of an Evoked without a comment
-_SHARE = re.compile(r"\b\d\.\d+ × ")  # which MNE puts before each condition of a pooled average
 _UNNAMED_GRAND = re.compile(r"Grand average \(n = \d+\)")
 _RARE = 0.25  # the share of the subjects below which a condition is learned from too few
 _N_NAMED = 4  # subjects in a warning
@@ -27,11 +27,6 @@ _MINUS_SIGN = re.compile(r"\S\s*[-−–]\s*\S|diff", re.IGNORECASE)
 _EXACT = 1e-3  # the relative error of a sum that went through files in single precision
 _NO_SUM = 0.01  # weights whose sum lies below this share of their sizes are a difference's
 _N_COMPARED = 4000  # values of each average that are enough to recognise a sum
-
-
-def condition_of(evoked: mne.Evoked) -> str:
-    """Return the name of an average's condition."""
-    return _SHARE.sub("", str(evoked.comment or "")).strip() or _UNNAMED
 
 
 def is_unnamed_grand(evoked: mne.Evoked) -> bool:
@@ -120,23 +115,26 @@ def usable_averages(subjects: BySubject, picks: Picks) -> BySubject:
     for name, evokeds in subjects.items():
         if not evokeds:
             warn("subject_without_averages", [name])
-    subjects = _without(subjects, lambda evoked: evoked.kind != "average", "errors_not_fitted")
-    subjects = _without(subjects, is_estimate, "estimates_not_fitted")
-    differences = {name for evokeds in subjects.values() for name in _differences(evokeds)}
-    subjects = _without(subjects, is_empty, "empty_averages_not_fitted")
+    subjects = _without(subjects, lambda evoked: evoked.kind != "average", "Standard errors")
+    subjects = _without(subjects, is_estimate, "This package's own estimates, which are shrunk,")
+    differences = _differences(subjects)
+    subjects = _without(subjects, is_empty, "Averages of no trials")
     subjects = _without(
         subjects,
-        lambda evoked: condition_of(evoked) in differences,
-        "differences_not_fitted",
+        lambda evoked: id(evoked) in differences,
+        "Difference waves, by their names or their values,",
     )
-    subjects = _without(subjects, _is_copy(), "copies_not_fitted")
+    subjects = _without(subjects, _is_copy(), "Copies of another average")
     for name, evokeds in subjects.items():
         for evoked in evokeds:
             _check_values(evoked, name, picks)
-    return subjects
+    artifacts = artifact_averages([evoked for evokeds in subjects.values() for evoked in evokeds])
+    subjects = _without(subjects, lambda evoked: id(evoked) in artifacts, "Averages of artifacts")
+    grand = {id(evoked) for name in grand_averages(subjects) for evoked in subjects[name]}
+    return _without(subjects, lambda evoked: id(evoked) in grand, "Means of the other subjects")
 
 
-def _without(subjects: BySubject, is_unfit: Callable[[mne.Evoked], bool], kind: str) -> BySubject:
+def _without(subjects: BySubject, is_unfit: Callable[[mne.Evoked], bool], what: str) -> BySubject:
     kept: BySubject = {}
     dropped: dict[str, list[str]] = {}  # the subjects, by condition
     for name, evokeds in subjects.items():
@@ -149,7 +147,7 @@ def _without(subjects: BySubject, is_unfit: Callable[[mne.Evoked], bool], kind: 
         f"{condition!r} of {some_subjects(names)}" for condition, names in dropped.items()
     )
     names = [name for of_condition in dropped.values() for name in of_condition]
-    note = Note(kind, names, averages=listed)
+    note = Note("not_fitted", names, what=what, averages=listed)
     if not kept:
         raise ValueError(
             f"Nothing is left to learn from. {note} Pass each condition's plain average."
@@ -172,10 +170,20 @@ def _is_copy() -> Callable[[mne.Evoked], bool]:
     return test
 
 
-def _differences(evokeds: list[mne.Evoked]) -> set[str]:
-    """Name the averages that are called differences, or that are exact ones of the others."""
+def _differences(subjects: BySubject) -> set[int]:
+    """Return the ids of the difference waves. A name that is one in most subjects is in all."""
+    found = {key for evokeds in subjects.values() for key in _own_differences(evokeds)}
+    by_name: dict[str, set[int]] = {}
+    for evokeds in subjects.values():
+        for evoked in evokeds:
+            by_name.setdefault(condition_of(evoked), set()).add(id(evoked))
+    return found.union(*(keys for keys in by_name.values() if 2 * len(keys & found) > len(keys)))
+
+
+def _own_differences(evokeds: list[mne.Evoked]) -> set[int]:
+    """Find one subject's averages that are called differences, or are exact ones of the others."""
     conditions = [condition_of(evoked) for evoked in evokeds]
-    names = {name for name in conditions if _is_called_difference(name, conditions)}
+    found = {id(one) for one in evokeds if _is_called_difference(condition_of(one), conditions)}
     # If d is a - b, then b is a - d. So the names decide, and after them the order.
     ordered = sorted(evokeds, key=lambda evoked: _looks_derived(evoked, evokeds))
     earlier: dict[tuple[int, ...], list[np.ndarray]] = {}
@@ -184,10 +192,10 @@ def _differences(evokeds: list[mne.Evoked]) -> set[str]:
         values = np.nan_to_num(evoked.data).ravel()[::step]
         parents = earlier.setdefault(evoked.data.shape, [])
         if _is_difference(values, parents):
-            names.add(condition_of(evoked))
-        elif condition_of(evoked) not in names:
+            found.add(id(evoked))
+        elif id(evoked) not in found:
             parents.append(values)
-    return names
+    return found
 
 
 def _is_called_difference(name: str, conditions: list[str]) -> bool:

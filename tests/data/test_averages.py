@@ -66,7 +66,7 @@ def test_what_is_no_plain_erp_is_left_out(averages, train, new, message):
 
 def test_a_difference_is_known_by_its_name_when_it_comes_first(averages):
     spoiled = [[mne.combine_evoked(evokeds[:2], [1, -1]), *evokeds] for evokeds in averages]
-    with warns("differences_not_fitted"):
+    with warns("not_fitted"):
         assert BayesEstimator().fit(spoiled).conditions_ == sorted(e.comment for e in averages[0])
 
 
@@ -136,7 +136,7 @@ def test_a_filtered_difference_is_known_by_the_names_of_its_parents(averages):
     extra = [
         mne.combine_evoked(e[:2], [0.5, -0.5]).filter(None, 5, method="iir") for e in averages
     ]
-    with warns("differences_not_fitted"):
+    with warns("not_fitted"):
         fitted = BayesEstimator().fit(
             [[*e, wave] for e, wave in zip(averages, extra, strict=True)]
         )

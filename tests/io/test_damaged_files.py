@@ -95,7 +95,7 @@ def test_reads_on_two_threads_leave_warnings_and_the_log_level(
     trials = result.with_name("sub-01-epo.fif")
     epochs.save(trials)
     read = {
-        "read_epochs": lambda: read_epochs_file(trials),
+        "read_epochs": lambda: erp.read_subjects(trials, verbose="error"),
         "read_evokeds": lambda: erp.read_evokeds(result, verbose="error"),
     }[reader]
     first, second = (threading.Thread(target=read) for _ in range(2))

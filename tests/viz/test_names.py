@@ -76,3 +76,16 @@ def test_a_subject_whose_name_is_no_unicode_is_scored_and_measured(epochs):
 def test_channels_on_one_line_are_refused_a_topography(epochs):
     with pytest.raises(ValueError, match="do not lie on one line"):
         erp.viz.plot_topographies(erp.MeanEstimator(), epochs, 0.4, [None], show=False)
+
+
+@pytest.mark.slow
+def test_a_study_with_odd_names_is_saved(tmp_path):
+    names = [ODD, "x" * 300]
+    subjects = erp.datasets.simulate_study(2, 6, names, n_channels=4, sfreq=32).epochs
+    study = erp.estimate_study(dict(zip(names, subjects, strict=True)), erp.MeanEstimator())
+    study.save(tmp_path / "results", window=(0.3, 0.5), channels="Pz", contrast=names)
+    figures = list(tmp_path.rglob("*.svg"))
+    assert figures and all(map(drawn_texts, figures))
+    assert {
+        evoked.comment for evoked in erp.read_evokeds(next(tmp_path.rglob("*-ave.fif")))
+    } >= set(names)

@@ -8,7 +8,7 @@ from scipy import stats
 
 from ...core.notes import Note
 from ...core.words import plural, si_unit
-from ...data.epochs import rejections
+from ...data.epochs import OF_ANYBODY, rejections
 from ...data.subject import Subject
 from ...estimators.prediction import Prediction
 from ...methods.bayes.model import ATYPICAL
@@ -111,9 +111,15 @@ def _artifact_shares(swings: list[pd.DataFrame]) -> list[float]:
 
 
 def rejected_percent(subject: Subject) -> float:
-    """Return the share of a subject's trials that the ``drop_log`` says were rejected."""
+    """Return the share of a subject's trials that the ``drop_log`` says were rejected.
+
+    It is NaN if the Epochs held other subjects too.
+    """
     logs = {id(part.epochs): part.epochs.drop_log for part in subject.parts}.values()
-    return 100 * float(np.mean([rejected for log in logs for rejected in rejections(log)]))
+    rejected = [one for log in logs for one in rejections(log)]
+    is_shared = any(len(part.index) < len(part.epochs.events) for part in subject.parts)
+    is_shared |= any((OF_ANYBODY,) in log for log in logs)
+    return np.nan if is_shared and any(rejected) else 100 * float(np.mean(rejected))
 
 
 def _far_from_mean(prediction: Prediction) -> str:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -10,16 +9,18 @@ import mne
 
 from ...core.docstrings import fill_doc
 from ...core.files import PathLike, require_file
-from ...core.messages import Verbose, log_level, logger, progress
+from ...core.messages import Verbose, logger, one_reader, progress
 from ...core.notes import Note
 from ...data.channels import Picks, pick_channels
-from ...data.screening import condition_of, is_empty
+from ...data.conditions import condition_of
+from ...data.screening import is_empty
 from ...data.settings import check_option
+from ...data.strays import artifact_averages, grand_averages
 from ..result_file import sort_entries
 from .contents import AverageFile, Explained, NotAverages, Reading, guarded
 from .erplab import read_erplab
 from .folders import AVERAGES, Listing, bids_subject, distinct_names, list_files, stem_of
-from .identities import doubtful_identities
+from .identities import check_identities
 
 _GRAND = re.compile(r"grand[-_ ]?(av|mean)", re.IGNORECASE)
 _SHORT_GRAND = re.compile(r"(?<![^\W_])(ga|gavg?)(?![^\W_])", re.IGNORECASE)  # in a file's name
@@ -58,9 +59,9 @@ def read_averages(
     """Read MNE's and ERPLAB's averages, and sort them into subjects, ready for ``fit``.
 
     A file's subject is the ``sub-`` part of its name or of a folder's, else ``ERP.subject``,
-    else its name. Standard errors, this package's own estimates, bins without trials, and grand
-    averages that lie among subjects' own are left out. What was read is logged, and shown by
-    printing the result.
+    else its name. Standard errors, this package's own estimates, empty bins, and the grand
+    averages and averages of blinks that lie among subjects' own are left out. What was read is
+    logged, and shown by printing the result.
 
     Parameters
     ----------
@@ -102,19 +103,21 @@ def read_averages(
     check_option("on_error", on_error, ("raise", "warn"))
     paths = [path] if isinstance(path, str | os.PathLike) else path
     result = ReadAverages()
-    with log_level(verbose):
+    with one_reader(verbose):
         listing = list_files((Path(item).expanduser() for item in paths), kind=AVERAGES)
         result.note(*listing.skipped)
         result.note(*listing.passed_over)
         files = _read_files(listing, picks, on_error, result)
         if not files:
             raise ValueError(f"No file holds usable averages: {'; '.join(result.notes)}")
-        _drop_grand_averages(files, listing, result)
+        _drop_strays(files, listing, result)
+        conditions: dict[str, dict[Path, set[str]]] = {}
         for file, fallback in distinct_names(list(files)).items():
             name = bids_subject(file) or files[file].subject or fallback
             result.setdefault(name, []).extend(files[file].evokeds)
             result.files.setdefault(name, []).append(file)
-        result.note(*doubtful_identities(result.files), *_later_stages(list(result)))
+            conditions.setdefault(name, {})[file] = set(map(condition_of, files[file].evokeds))
+        check_identities(conditions)
         logger.info(repr(result))
     return result
 
@@ -134,18 +137,14 @@ def _read_files(
             result.note(Note("file_unreadable", path=path, why=str(error)))
             continue
         result.note(*(note.but(source=path) for note in file.notes))
-        for evoked in filter(_has_no_trials, file.evokeds):
+        for evoked in filter(is_empty, file.evokeds):
             result.note(
                 Note("average_without_trials", source=path, condition=condition_of(evoked))
             )
-        file.evokeds = [evoked for evoked in file.evokeds if not _has_no_trials(evoked)]
+        file.evokeds = [evoked for evoked in file.evokeds if not is_empty(evoked)]
         if file.evokeds:
             files[path] = file
     return files
-
-
-def _has_no_trials(evoked: mne.Evoked) -> bool:
-    return evoked.nave < 1 or is_empty(evoked)
 
 
 def _read_file(path: Path, picks: Picks) -> AverageFile:
@@ -166,9 +165,7 @@ def _read_file(path: Path, picks: Picks) -> AverageFile:
 
 def _read_fif(path: Path) -> AverageFile:
     try:
-        with warnings.catch_warnings():  # MNE would return the entries before a cut
-            warnings.filterwarnings("error", "Invalid tag")
-            entries = sort_entries(path)
+        entries = sort_entries(path)
     except (IndexError, ValueError):
         if (kind := mne.what(path)) in ("epochs", "raw"):
             raise NotAverages(
@@ -185,26 +182,24 @@ def _read_fif(path: Path) -> AverageFile:
     return AverageFile([evoked.apply_proj() for evoked in entries.averages], None, notes)
 
 
-def _later_stages(names: list[str]) -> list[Note]:
-    """Warn of subjects named like a processed copy of another, as "s1_ar_lp" of "s1_ar"."""
-    pairs = [(name, other) for name in names for other in names if other.startswith(f"{name}_")]
-    return [Note("subjects_like_stages", pairs[0], count=len(pairs))] if pairs else []
+def _drop_strays(files: dict[Path, AverageFile], listing: Listing, result: ReadAverages) -> None:
+    """Take out the files that a folder holds beside the subjects' own ERPs."""
 
+    def drop(paths: Iterable[Path], why: str) -> None:
+        found = [path for path in paths if path not in listing.named]
+        for path in found if len(found) < len(files) else ():
+            result.note(Note("file_passed_over", path=path, why=why))
+            del files[path]
 
-def _drop_grand_averages(
-    files: dict[Path, AverageFile], listing: Listing, result: ReadAverages
-) -> None:
-    """Take out those that a folder holds beside subjects' own, who would count twice."""
+    artifacts = artifact_averages([evoked for file in files.values() for evoked in file.evokeds])
+    of_artifacts = [path for path in files if artifacts.issuperset(map(id, files[path].evokeds))]
+    drop(of_artifacts, "an average of blinks or heartbeats")
 
-    def is_grand(path: Path) -> bool:
-        comments = [condition_of(evoked) for evoked in files[path].evokeds]
-        texts = [stem_of(path), path.parent.name, *comments]
+    def is_called_grand(path: Path) -> bool:
+        texts = [stem_of(path), *map(condition_of, files[path].evokeds)]
         return bool(_SHORT_GRAND.search(stem_of(path))) or any(map(_GRAND.search, texts))
 
-    grand = [path for path in files if path not in listing.named and is_grand(path)]
-    if len(grand) == len(files):
-        return
-    for path in grand:
-        why = "a grand average beside subjects' own averages"
-        result.note(Note("file_passed_over", path=path, why=why))
-        del files[path]
+    why = "a grand average beside subjects' own averages"
+    drop(sorted(grand_averages({path: file.evokeds for path, file in files.items()})), why)
+    drop(filter(is_called_grand, files), why)  # such as that of other subjects
+    drop([path for path in files if _GRAND.search(path.parent.name)], why)

@@ -9,15 +9,13 @@ import mne
 from ...core.files import require_file
 from ...core.notes import Note
 from ...data.channels import Picks, pick_channels
-from ...data.epochs import rejections
+from ...data.epochs import HELPER_EVENTS, rejections
 from .brainvision import read_brainvision
 from .contents import Explained, NotTrials, TrialFile, guarded
 from .eeglab import read_eeglab
 from .folders import stem_of
 from .trial_rules import make_trial_file
 
-# The names that MNE gives to the events of create_eog_epochs and create_ecg_epochs.
-_HELPER_EVENTS = {"998", "999"}
 _BLINKS = re.compile(r"(^|_|(?<!task)(?<!sub)-)(?<!attentional.)blinks?$", re.IGNORECASE)
 _AVERAGE = "it is an average, and single trials are needed. Pass the epochs from before averaging."
 _NOT_EPOCHS = {
@@ -80,4 +78,4 @@ def read_epochs_file(path: Path, picks: Picks = None) -> TrialFile:
 def is_helper(path: Path, epochs: mne.BaseEpochs) -> bool:
     """Tell epochs that were cut around blinks or heartbeats. A study has several conditions."""
     is_named_so = len(epochs.event_id) == 1 and _BLINKS.search(stem_of(path))
-    return bool(is_named_so) or set(epochs.event_id) <= _HELPER_EVENTS
+    return bool(is_named_so) or set(epochs.event_id) <= HELPER_EVENTS

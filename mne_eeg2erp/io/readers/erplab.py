@@ -48,6 +48,9 @@ def read_erplab(path: Path) -> AverageFile:
     if len(trial_counts) != n_bins or not any(trial_counts):
         notes.append(Note("counts_missing"))
         trial_counts = [1] * n_bins
+    # Contra and ipsi bins get the counts of other bins, which may be empty ones.
+    usual_count = np.median([count for count in trial_counts if count > 0])
+    trial_counts = [count if count > 0 else usual_count for count in trial_counts]
 
     names = _bin_names(descriptions, n_bins)
     tmin = _first_time(times[0], sfreq)

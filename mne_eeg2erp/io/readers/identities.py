@@ -1,106 +1,124 @@
-"""Who is who among the files: whom ``exclude`` means, and who may have been sorted wrongly."""
+"""Refuse files whose names would make one subject of two people, or two of one."""
 
-import difflib
+import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from numbers import Integral
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from itertools import combinations
 from pathlib import Path
-from typing import TypeAlias
 
-from ...core.notes import Note
-from ...data.settings import value_name
-from .folders import bids_subject, named_by, stem_of
-from .names import any_subject_folder, composed
-from .participants import name_key
+from .folders import bids_subject, stem_of
+from .names import any_subject_folder, composed, entities
 
-ExcludeLike: TypeAlias = str | int | Iterable[str | int] | Mapping[str, str] | None
+Files = Mapping[str, Mapping[Path, set[str]]]  # each subject's files, with their conditions
 
-Files = Mapping[str, list[Path]]  # of each subject
+_WORD = re.compile(r"\d+|[^\W\d_]+")
+# What sets one person's recordings apart, in a name whose words are parted by spaces.
+_OCCASION = re.compile(
+    r"\b(ses \w+|(session|sess|run|block|day|week|visit|time|wave|part) \d+"
+    r"|(pre|post|re) ?test|pre|post|before|after|baseline|follow ?up)\b"
+)
+# Folders so named hold different people, even if each numbers them from one.
+_GROUP = re.compile("patient|control|healthy|group|young|old|child|adult", re.IGNORECASE)
+
+_REMEDY = (
+    "Start each file's name with sub- and a label that one person alone has, and give a session "
+    "as ses-, as in sub-P01_ses-pre_epo.fif and sub-C01_ses-post_epo.fif."
+)
 
 
-def exclusion_reasons(exclude: ExcludeLike) -> dict[str, str]:
-    """Return the reason for each name, which is empty where none is given."""
-    if exclude is None:
-        return {}
-    if isinstance(exclude, Mapping):
-        pairs = list(exclude.items())
-    elif isinstance(exclude, Iterable) and not isinstance(exclude, str):
-        pairs = [(name, "") for name in exclude]
-    else:
-        pairs = [(exclude, "")]
-    for name, reason in pairs:
-        is_name = isinstance(name, str | Integral) and not isinstance(name, bool)
-        if not is_name or not isinstance(reason, str):
-            raise TypeError(
-                "Subjects are excluded by a list of their names, or by a mapping from each name "
-                f"to its reason as text; got {exclude!r}."
+def check_identities(files: Files) -> None:
+    """Raise unless the names say who is who."""
+    paths = [path for of_subject in files.values() for path in of_subject]
+    root = Path(os.path.commonpath([path.absolute().parent for path in paths])).parent
+    shared = {path for path in paths if paths.count(path) > 1}  # which say whose each trial is
+    for name, conditions in files.items():
+        own = {path: conditions[path] for path in conditions if path not in shared}
+        for one, other in _two_people(name, own, root, is_alone=len(files) == 1):
+            stale = "" if bids_subject(one) == bids_subject(other) == name else _stale(name)
+            raise ValueError(
+                f"{one} and {other} would both be the subject {name}, but may be two people. "
+                f"{stale}{_REMEDY}"
             )
-    return {composed(value_name(name)): reason.strip().rstrip(".") for name, reason in pairs}
-
-
-def _keys(file: Path) -> set[str]:
-    """Return the keys of all the names by which a user may mean a file."""
-    return set(map(name_key, (file.name, file.stem, stem_of(file), named_by(file))))
-
-
-def subject_called(name: str, subjects: Mapping[str, list[Path]]) -> str:
-    """Look for the name itself, then for another spelling of it, then for a file's name."""
-    if name in subjects:
-        return name
-    key = name_key(name)
-    fitting = [subject for subject in subjects if name_key(subject) == key]
-    if not fitting:  # the name of one file among several is not the subject's
-        fitting = [
-            subject
-            for subject, files in subjects.items()
-            if all(key in _keys(file) for file in files)
-        ]
-    if len(fitting) > 1:
+    for names in _one_person(files):
+        one, other = (next(iter(files[name])) for name in names[:2])
         raise ValueError(
-            f"exclude names {name!r}, which fits {' and '.join(fitting)}. Write one of those."
+            f"{one} and {other} would be the subjects {names[0]} and {names[1]}, but may be one "
+            f"person. {_REMEDY} Pass only one stage of a recording's processing."
         )
-    if not fitting:
-        closest = difflib.get_close_matches(name, list(subjects), n=5, cutoff=0)
-        raise ValueError(
-            f"exclude names {name!r}, but nobody who was read is called so. The closest names "
-            f"are {', '.join(closest)}."
-        )
-    return fitting[0]
 
 
-def doubtful_identities(files: Files) -> list[Note]:
-    """Say where several subjects seem to have become one, or one several."""
-    return [*_merged(files), *_spelled_twice(files), *_split(files)]
+def _stale(name: str) -> str:
+    return f"If a file's subject column or field wrongly says {name}, correct or delete that. "
 
 
-def _merged(files: Files) -> Iterator[Note]:
-    """Find a subject whose files are named like several."""
-    for name, paths in files.items():
-        subjects = set(map(bids_subject, paths)) - {None}
-        # As S01.set and S02.set, if both still call their subject S01.
-        pattern = re.sub(r"\d+", r"\\d+", re.escape(name))
-        matches = [re.match(pattern, stem_of(path)) for path in paths]
-        namesakes = {name_key(match[0]) for match in matches if match}
-        if len(subjects) > 1 or len(namesakes) > 1:
-            yield Note("subjects_merged", [name], files=[path.name for path in paths])
+def _words(name: str) -> str:
+    """Spell a name in one way, and without its occasion: "P01_pre" becomes "p 1"."""
+    words = _WORD.findall(composed(name).casefold().removeprefix("sub-"))
+    spelled = " ".join(str(int(word)) if word.isdecimal() else word for word in words)
+    return " ".join(_OCCASION.sub("", spelled).split())
 
 
-def _spelled_twice(files: Files) -> Iterator[Note]:
-    spellings: dict[str, list[str]] = {}
-    for name in files:
-        spellings.setdefault(name_key(name), []).append(name)
-    for names in spellings.values():
-        if len(names) > 1:
-            yield Note("subject_spelled_twice", names)
+def _two_people(
+    name: str, conditions: Mapping[Path, set[str]], root: Path, is_alone: bool
+) -> Iterator[tuple[Path, Path]]:
+    """Yield the pairs of a subject's files whose paths do not show that they are one person's."""
+    own = _words(name)
+    like_own = re.compile(re.sub(r"\d+", r"\\d+", own) + r"\b")
+    homes = {}  # the folders above the place that names this subject, or else the whole path
+    called = {}  # whom the path names, if anybody
+    for path in conditions:
+        parts = [*path.absolute().parent.relative_to(root).parts, stem_of(path)]
+        words = list(filter(None, map(_words, parts)))
+        places = [place for place, part in enumerate(words) if f"{part} ".startswith(f"{own} ")]
+        if words and f" {own} " in f" {words[-1]} ":
+            places.append(len(words) - 1)
+        homes[path] = words[: places[0]] if places else words
+        others = [match[0] for match in map(like_own.match, words) if match]
+        called[path] = bids_subject(path) or (name if places else "".join(others[-1:]))
+    if not is_alone and not any(called.values()):
+        return  # the names inside the files vary, and nothing contradicts them
+    for one, other in combinations(conditions, 2):
+        are_named_apart = len({_words(called[one]), _words(called[other])} - {""}) > 1
+        is_repeat = entities(one) == entities(other) and conditions[one] & conditions[other]
+        if are_named_apart or (is_repeat and homes[one] != homes[other]):
+            yield one, other
 
 
-def _split(files: Files) -> Iterator[Note]:
-    """Find several subjects in each of several sub- folders. One such folder may be a study's."""
-    subjects_in: dict[Path, set[str]] = {}
-    for name, paths in files.items():
-        for path in paths:
-            if folder := any_subject_folder(path):
-                subjects_in.setdefault(folder, set()).add(name)
-    crowded = [folder.name for folder, names in subjects_in.items() if len(names) > 1]
-    if crowded and len(subjects_in) > 1:
-        yield Note("subject_split", folders=crowded)
+def _one_person(files: Files) -> Iterator[list[str]]:
+    """Yield the subjects who are named like one person."""
+    yield from _sharing((_words(name), name) for name in files)
+    # The other rules are for subjects who have only a file's name to go by.
+    unnamed = {
+        name: path
+        for name, (path, *others) in files.items()
+        if not others and not bids_subject(path) and name.endswith(stem_of(path))
+    }
+    for name in unnamed:  # as s1_ar and s1_ar_lp
+        yield from ([name, other] for other in unnamed if other.startswith(f"{name}_"))
+
+    # As P101_easy and P101_hard, or easy/P101 and hard/P101. In Exp1_S01 and Exp1_S02 what follows
+    # is the person, since it takes more values.
+    by_rule: dict[object, list[tuple[Hashable, str]]] = defaultdict(list)
+    for name, path in unnamed.items():
+        for position, number in enumerate(re.finditer(r"\d+", name)):
+            by_rule[position].append((name[: number.end()].casefold(), name))
+        if not _GROUP.search(name.removesuffix(stem_of(path))):
+            by_rule["stem"].append((stem_of(path).casefold(), name))
+    for pairs in by_rule.values():
+        n_keys = len({key for key, _ in pairs})
+        groups = _sharing(pairs)
+        if max(map(len, groups), default=0) <= n_keys:
+            yield from groups
+
+    folders = [(any_subject_folder(path), name) for name, path in unnamed.items()]
+    if len({folder for folder, _ in folders} - {None}) > 1:  # one such folder may be a study's
+        yield from _sharing((folder, name) for folder, name in folders if folder)
+
+
+def _sharing(pairs: Iterable[tuple[Hashable, str]]) -> list[list[str]]:
+    """Return the names that share a key."""
+    by_key = defaultdict(list)
+    for key, name in pairs:
+        by_key[key].append(name)
+    return [names for names in by_key.values() if len(names) > 1]

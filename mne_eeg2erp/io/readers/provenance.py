@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.notes import Note
-from ...data.epochs import SUBJECT_COLUMN
+from ...data.epochs import OF_ANYBODY, SUBJECT_COLUMN, rejections
 from ...data.settings import value_name
 from .contents import TrialFile
 from .folders import bids_subject
@@ -64,6 +64,10 @@ def by_subject(
         epochs.metadata = table.assign(**{SUBJECT_COLUMN: names})
     if len(set(names)) == 1:
         return {str(names[0]): epochs}
+    # Nothing says whose the rejected trials were.
+    epochs.drop_log = tuple(
+        (OF_ANYBODY,) if any(rejections([reasons])) else reasons for reasons in epochs.drop_log
+    )
     return {subject: epochs[names == subject] for subject in dict.fromkeys(names.tolist())}
 
 

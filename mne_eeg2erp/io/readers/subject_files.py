@@ -10,7 +10,7 @@ import mne
 
 from ...core.docstrings import fill_doc
 from ...core.files import PathLike
-from ...core.messages import Verbose, collect_warnings, log_level, logger, progress
+from ...core.messages import Verbose, collect_warnings, logger, one_reader, progress
 from ...core.notes import Note
 from ...data.channels import NoGoodChannel, Picks
 from ...data.cohort import Cohort
@@ -20,11 +20,13 @@ from ...data.settings import check_option
 from ...data.subject import Subject
 from .contents import NotTrials, Reading, TrialFile
 from .epochs_file import is_helper, read_epochs_file
+from .exclusions import ExcludeLike, exclusion_reasons, subject_called
 from .folders import Listing, distinct_names, in_recorded_order, list_files, named_by, unfinished
-from .identities import ExcludeLike, doubtful_identities, exclusion_reasons, subject_called
+from .identities import check_identities
 from .joining import join_epochs, meg_differences
 from .participants import read_participants
 from .provenance import add_columns, by_subject, file_labels
+from .table_file import check_table_size
 
 _BySubject = dict[str, dict[Path, mne.BaseEpochs]]  # each subject's trials in each file
 
@@ -96,7 +98,8 @@ def read_subjects(
         ``{"sub-07": "fell asleep"}``. Every result of the returned list names them. A name that
         fits nobody is an error. Their files need not be readable.
     on_error : "raise" | "warn"
-        What to do about a file that cannot be read. The same trials in two files always raise.
+        What to do about a file that cannot be read. The same trials in two files always raise,
+        and so do names that would make one subject of two people, or two of one.
     %(verbose)s
 
     Returns
@@ -133,7 +136,9 @@ def read_subjects(
     listed = [paths] if isinstance(paths, str | os.PathLike) else paths
     reasons = exclusion_reasons(exclude)
     result = Subjects()
-    with log_level(verbose):
+    if participants is not None:
+        check_table_size(Path(participants).expanduser())
+    with one_reader(verbose):
         listing = list_files(Path(path).expanduser() for path in listed)
         result.note(*listing.skipped)
         # Whose a file is can be told only once all are read, so an error may have to wait.
@@ -149,9 +154,9 @@ def read_subjects(
         for path in unfinished(list(files)):
             result.note(Note("pipeline_unfinished", path=path))
         _refuse_copies(files)
+        _check_identities(subjects)
         files.clear()  # so that joining frees each file's trials
         _join(subjects, result)
-        result.note(*doubtful_identities(result.files))
         if participants is not None:
             _add_participants(Path(participants).expanduser(), result)
         logger.info(repr(result))
@@ -227,6 +232,14 @@ def _refuse_copies(files: dict[Path, TrialFile]) -> None:
         raise ValueError(
             f"{one} and {other} hold the same trials, which would count twice. Pass only one."
         )
+
+
+def _check_identities(subjects: _BySubject) -> None:
+    conditions = {
+        name: {path: set(Part.whole(epochs).labels) for path, epochs in by_path.items()}
+        for name, by_path in subjects.items()
+    }
+    check_identities(conditions)
 
 
 def _sort_into_subjects(files: dict[Path, TrialFile], result: Subjects) -> _BySubject:

@@ -203,29 +203,6 @@ def test_a_folder_called_sub_study_is_nobody(tmp_path):
     assert list(read_subjects(tmp_path).files) == ["ann", "bob"]
 
 
-@pytest.mark.parametrize(
-    ("names", "message"),
-    [
-        (["sub-1_run-1", "sub-01_run-2"], "sub-01 and sub-1 are read as different"),
-        (["sub-ann/x/a", "sub-ann/x/b", "sub-bob/x/c"], "files in sub-ann are read as several"),
-    ],
-)
-def test_one_person_who_may_have_become_two(tmp_path, names, message):
-    write(tmp_path, *names)
-    with pytest.warns(EstimateWarning, match=message):
-        read_subjects(tmp_path)
-
-
-@pytest.mark.parametrize("prefix", ["sub-", "S"])
-def test_a_stale_subject_column_that_makes_people_one(tmp_path, prefix):
-    for number in (1, 2):
-        epochs = trials(number)
-        epochs.metadata = pd.DataFrame({"subject": ["S01"] * len(epochs)})
-        epochs.save(tmp_path / f"{prefix}0{number}_epo.fif")
-    with warns("subjects_merged"):
-        read_subjects(tmp_path)
-
-
 @pytest.mark.parametrize("names", [("P1", "P1_filt"), ("a/sub-1", "b/sub-1_desc-low"), ("x", "y")])
 def test_a_processed_copy_is_refused(train, tmp_path, names):
     copy = train[0][2:].filter(None, 15, method="iir").set_eeg_reference("average")

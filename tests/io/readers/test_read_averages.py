@@ -147,8 +147,7 @@ def test_the_fit_command_takes_a_folder_of_averages(tmp_path, averages, new, cap
     assert "single trials" in capsys.readouterr().err
 
 
-def test_files_that_are_no_further_people(tmp_path, averages):
-    for name, evokeds in zip(["1_erp", "1_erp_lp", "olga", "GA_N400"], averages, strict=False):
+def test_a_grand_average_of_other_subjects_is_known_by_its_name(tmp_path, averages):
+    for name, evokeds in zip(["1_erp", "olga", "GA_N400"], averages, strict=False):
         write_erp(tmp_path / f"{name}.erp", evokeds)
-    with warns("subjects_like_stages"):
-        assert list(read_averages(tmp_path)) == ["1_erp", "1_erp_lp", "olga"]
+    assert list(read_averages(tmp_path)) == ["1_erp", "olga"]
