@@ -6,6 +6,7 @@ amount, equally in all trials, leaves that likeness as it is, so it cannot say w
 """
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
@@ -74,8 +75,15 @@ class Traces:
 
     def have_copy_in(self, records: Sequence[TrialRecord]) -> bool:
         """Tell whether any trial is there as it is, but for its scale and baseline."""
-        hashes = _wave_hashes(self._trials.data[:, self._trials.live])
-        return bool(np.isin(hashes, np.concatenate([one.hashes for one in records])).any())
+        hashes = _wave_hashes(self._trials.data)
+        known = np.concatenate([record.hashes for record in records])
+        owners = np.repeat(np.arange(len(records)), [len(record.hashes) for record in records])
+        is_found = np.isin(known, hashes)
+        # A wave that several subjects have, such as a trigger's, is nobody's trial.
+        n_owners = Counter(
+            key for key, _ in set(zip(known[is_found], owners[is_found], strict=True))
+        )
+        return 1 in n_owners.values()
 
     def are_in(self, records: Sequence[TrialRecord]) -> bool:
         """Tell whether these are some record's trials, however they were processed."""
@@ -185,9 +193,10 @@ def _event_hashes(onsets: Iterable[int]) -> np.ndarray:
 def _wave_hashes(data: np.ndarray) -> np.ndarray:
     """Hash each wave of (..., n_times) that is not flat. An order outlasts rounding."""
     n_times = data.shape[-1]
-    waves = data[(np.ptp(data, axis=-1) > 0) & (n_times >= _FEWEST_SAMPLES)]
     weights = np.random.RandomState(0).standard_normal((n_times, _N_SUMS))  # a frozen stream
-    orders = np.argsort(waves @ (weights - weights.mean(axis=0))).astype(np.uint8)
+    sums = data.reshape(-1, n_times) @ (weights - weights.mean(axis=0))
+    varies = (data[..., 0] != data[..., -1]).ravel() & (n_times >= _FEWEST_SAMPLES)
+    orders = np.argsort(sums[varies]).astype(np.uint8)
     return _digests(map(np.ndarray.tobytes, orders), 8)
 
 

@@ -301,3 +301,13 @@ def test_a_saved_record_is_still_understood(by):
     with pytest.raises(ValueError, match="has seen"):
         trials = epochs if by == "likeness" else epochs[:4]
         guided(trials, erp.read_estimator(folder / "BayesEstimator.eeg2erp"))
+
+
+def test_a_trigger_that_is_typed_as_eeg_makes_nobody_a_training_subject(people):
+    people = [epochs.copy() for epochs in people]
+    for epochs in people:
+        epochs.get_data(copy=False)[:, 0] = 1e-5 * (epochs.times > 0)
+    model = erp.BayesEstimator().fit(people[:7])
+    guided(people[8], model)
+    with pytest.raises(ValueError, match="has seen"):
+        guided(people[0][:4], model)
