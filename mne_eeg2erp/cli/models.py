@@ -78,8 +78,8 @@ def _steps_text(steps: Preprocessing) -> str:
 def run_evaluate(args: Namespace) -> int:
     """Compare methods, and write the scores and the report."""
     paths = [args.out / name for name in _OUTPUTS]
+    check_free(args.out, EVALUATION, _OUTPUTS, overwrite=True)
     check_outputs(paths, args.overwrite)
-    check_free(args.out, EVALUATION, _OUTPUTS, args.overwrite)
     subjects = mne_eeg2erp.read_subjects(args.files, picks=args.picks)
     scores = mne_eeg2erp.evaluate(
         {name: make_estimator(name, args.picks) for name in args.estimators},

@@ -187,7 +187,7 @@ def _existing(folder: Path, name: object) -> Path:
     if file.is_symlink() and not file.exists():
         raise ValueError(f"{file} is {BROKEN_LINK}")
     if not file.exists():
-        raise ValueError(f"there is no {file}. Paths start from the original plan's folder.")
+        raise ValueError(f"there is no {file}. Paths start from the plan's folder, {folder}.")
     return file
 
 

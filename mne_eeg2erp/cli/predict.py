@@ -126,15 +126,15 @@ def _predict_file(
     fif, csv, png = (f"{name}-ave.{ending}" for ending in ("fif", "csv", "png"))
     report = f"{name}-norms.html"
     outputs = [fif, csv, png, report]  # an earlier one that is not made again would be outdated
-    owner = recording(path, args.out)
-    check_free(args.out, owner, outputs, overwrite=True)
-    check_outputs([args.out / output for output in outputs], args.overwrite)
     file = read_epochs_file(path, args.picks)
     if path not in args.files and is_helper(path, file.epochs):
         raise NotTrials("helper epochs around blinks or heartbeats")
     for note in file.notes:
         logger.info(f"Note: {path}: {note}")
     subject = single_subject(list(by_subject(file, path, name).values()))
+    owner = recording(path, subject.name, args.out)
+    check_free(args.out, owner, outputs, overwrite=True)
+    check_outputs([args.out / output for output in outputs], args.overwrite)
     with mne.use_log_level("warning"):
         if args.adapt and isinstance(estimator, Adaptable):
             reference = args.reference or _evident_reference(file.epochs)

@@ -22,8 +22,8 @@ def run_study(args: Namespace) -> int:
     plan_copy = args.out / PLAN_COPY
     if plan_file and plan_copy.exists() and plan_copy.read_bytes() != plan_file.content:
         outputs.append(plan_copy)
+    check_free(args.out, STUDY, OUTPUTS, overwrite=True)
     check_outputs(outputs, args.overwrite)
-    check_free(args.out, STUDY, OUTPUTS, args.overwrite)
 
     study, request = run_plan(plan, plan_file, args.out, args.overwrite, args.n_jobs)
     if plan_file is None and plan_copy.exists():

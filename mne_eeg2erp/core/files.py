@@ -86,6 +86,13 @@ def staging(folder: Path) -> Iterator[Path]:
                 lock.unlink()
 
 
+def recover(folder: Path) -> None:
+    """Complete or undo any save into a folder that was killed."""
+    if any(folder.glob(f"{_SCRATCH}*/")):
+        with staging(folder):
+            pass
+
+
 def swap(new: Path, outgoing: Iterable[str]) -> None:
     """Take some files out of the folder, and then put in those from ``staging``."""
     scratch = new.parent

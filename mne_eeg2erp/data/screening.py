@@ -13,7 +13,7 @@ from ..core.messages import announce, warn
 from ..core.notes import Note
 from .channels import Picks, pick_channels
 from .conditions import condition_of
-from .strays import artifact_averages, grand_averages
+from .strays import artifact_averages, grand_averages, in_most
 
 BySubject: TypeAlias = dict[str, list[mne.Evoked]]
 
@@ -172,18 +172,17 @@ def _is_copy() -> Callable[[mne.Evoked], bool]:
 
 def _differences(subjects: BySubject) -> set[int]:
     """Return the ids of the difference waves. A name that is one in most subjects is in all."""
-    found = {key for evokeds in subjects.values() for key in _own_differences(evokeds)}
-    by_name: dict[str, set[int]] = {}
+    everybody = [evoked for evokeds in subjects.values() for evoked in evokeds]
+    known = {condition_of(evoked).casefold() for evoked in everybody}
+    found = {id(one) for one in everybody if _is_called_difference(condition_of(one), known)}
     for evokeds in subjects.values():
-        for evoked in evokeds:
-            by_name.setdefault(condition_of(evoked), set()).add(id(evoked))
-    return found.union(*(keys for keys in by_name.values() if 2 * len(keys & found) > len(keys)))
+        found |= _exact_differences(evokeds, found)
+    return in_most(found, everybody)
 
 
-def _own_differences(evokeds: list[mne.Evoked]) -> set[int]:
-    """Find one subject's averages that are called differences, or are exact ones of the others."""
-    conditions = [condition_of(evoked) for evoked in evokeds]
-    found = {id(one) for one in evokeds if _is_called_difference(condition_of(one), conditions)}
+def _exact_differences(evokeds: list[mne.Evoked], called_so: set[int]) -> set[int]:
+    """Find one subject's averages that are differences of the others."""
+    found = set()
     # If d is a - b, then b is a - d. So the names decide, and after them the order.
     ordered = sorted(evokeds, key=lambda evoked: _looks_derived(evoked, evokeds))
     earlier: dict[tuple[int, ...], list[np.ndarray]] = {}
@@ -193,14 +192,13 @@ def _own_differences(evokeds: list[mne.Evoked]) -> set[int]:
         parents = earlier.setdefault(evoked.data.shape, [])
         if _is_difference(values, parents):
             found.add(id(evoked))
-        elif id(evoked) not in found:
+        elif id(evoked) not in called_so:
             parents.append(values)
     return found
 
 
-def _is_called_difference(name: str, conditions: list[str]) -> bool:
+def _is_called_difference(name: str, known: set[str]) -> bool:
     """Tell "a - b" of two of the conditions, or a name that says so. "CS minus" does not."""
-    known = {condition.casefold() for condition in conditions}
     for sign in re.finditer("[-−–]", name):
         sides = name[: sign.start()], name[sign.end() :]
         if all(side.strip().casefold() in known for side in sides):

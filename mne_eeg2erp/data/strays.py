@@ -1,81 +1,98 @@
 """Tell by their values the averages that are no person's ERP: of artifacts, and of groups."""
 
-from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
-from typing import NamedTuple, TypeVar
+import re
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import TypeVar
 
 import mne
 import numpy as np
-from scipy import optimize
+from scipy import fft, optimize
 
+from ..core.arrays import DIVISOR_FLOOR
 from .channels import DATA_TYPES
 from .conditions import condition_of
 from .epochs import HELPER_EVENTS
 
 Owner = TypeVar("Owner", bound=Hashable)
 
-_AT_THE_EVENT = 0.015  # seconds
+_AT_THE_EVENT = 0.8  # of an average's peak, which it has at time zero
 _ARTIFACT = 3.0  # times the peak of a usual average
+_ARTIFACT_NAME = re.compile(r"blinks?|[hv]?eog|e[ck]g|heart ?(beats?)?", re.IGNORECASE)
 
-_N_SUSPECTS = 8  # the smoothest averages of a condition
+_N_SUSPECTS = 8  # the most typical averages of a condition
+_FEWEST_VALUES = 16
 _N_CHANNELS = 8  # that are compared
-_UNEXPLAINED = 0.04  # of the share that the others leave of one person's average
-_ROUNDING = 1e-8  # which is all that they leave of a simulation without noise
-_LARGEST_SHARE = 0.9  # of one member; beyond that it is a copy
-_VALUES_PER_MEMBER = 2  # with fewer, chance explains much
+_FAINTEST = 1e-3  # of the strongest frequency; below it lies rounding error
+_UNEXPLAINED = (
+    0.05  # the share of a grand average that its members may leave, as if one is missing
+)
+_EXACT = 1e-6
+_ROUNDING = 1e-10  # which is all that they leave of a simulation without noise
+_WEIGHTS = 0.25  # a mean's sum to one within this, and each is at least this far below one
 
 
-class _Mix(NamedTuple):
-    """How well a sum of other averages, with no negative weight, gives one."""
-
-    unexplained: float  # the share of its power
-    is_copy: bool
+def in_most(found: set[int], evokeds: Iterable[mne.Evoked]) -> set[int]:
+    """Add to the ids of some averages those of all whose condition is mostly among them."""
+    by_name = defaultdict(set)
+    for evoked in evokeds:
+        by_name[condition_of(evoked)].add(id(evoked))
+    return found.union(*(keys for keys in by_name.values() if 2 * len(keys & found) > len(keys)))
 
 
 def artifact_averages(evokeds: Sequence[mne.Evoked]) -> set[int]:
     """Return the ids of those that are locked to a blink or a heartbeat.
 
-    Those peak at time zero, far above the others. A weak one shows only by MNE's event code.
+    Those peak at time zero, and lie far above the others or are named after the artifact.
     """
-    peaks = {}
-    at_event = set()
+    usual = defaultdict(list)  # by channel type
+    at_event = []
     for evoked in evokeds:
-        channels = _good_channels(evoked)
-        if channels:
+        if (channels := _good_channels(evoked)) and len(evoked.times) > 1:
             kind = min(kind for _, kind in channels)
             waves = evoked.data[[row for (_, of_row), row in channels.items() if of_row == kind]]
             sizes = np.abs(waves - np.median(waves, axis=1, keepdims=True)).max(axis=0)
-            peaks[id(evoked)] = kind, sizes.max()
-            if abs(evoked.times[sizes.argmax()]) <= _AT_THE_EVENT:
-                at_event.add(id(evoked))
-    found = {id(evoked) for evoked in evokeds if condition_of(evoked) in HELPER_EVENTS}
-    for key in at_event:
-        kind, peak = peaks[key]
-        others = [peaks[one][1] for one in peaks.keys() - at_event if peaks[one][0] == kind]
-        if others and peak > _ARTIFACT * np.percentile(others, 75):
-            found.add(key)
-    return found if len(found) < len(evokeds) else set()
+            at_zero = np.interp(0, evoked.times[1:], sizes[1:], left=0, right=0)
+            if at_zero > _AT_THE_EVENT * sizes.max():
+                at_event.append((evoked, kind, sizes.max()))
+            else:
+                usual[kind].append(sizes.max())
+    found = set()
+    for evoked, kind, peak in at_event:
+        name = condition_of(evoked)
+        is_named = name in HELPER_EVENTS or _ARTIFACT_NAME.fullmatch(name)
+        if usual[kind] and (is_named or peak > _ARTIFACT * np.median(usual[kind])):
+            found.add(id(evoked))
+    return in_most(found, evokeds)
 
 
 def grand_averages(averages: Mapping[Owner, Sequence[mne.Evoked]]) -> set[Owner]:
-    """Return the owners of an average that is a mean of other owners', noise and all."""
-    entries = [(owner, evoked) for owner, evokeds in averages.items() for evoked in evokeds]
-    slopes = _slopes([evoked for _, evoked in entries])
-    if not slopes.size:
+    """Return the owners of whose averages most are means of other owners', noise and all."""
+    owners = [owner for owner, evokeds in averages.items() for _ in evokeds]
+    evokeds = [evoked for of_owner in averages.values() for evoked in of_owner]
+    rows = _whitened(evokeds)
+    if rows.shape[1] < _FEWEST_VALUES:
         return set()
     by_condition = defaultdict(list)
-    for position, (_, evoked) in enumerate(entries):
+    for position, evoked in enumerate(evokeds):
         by_condition[condition_of(evoked)].append(position)
-    mixes = []
+    mixes = {}
+    means = set()
     for positions in by_condition.values():
         # A grand average may have comments of its own.
-        rivals = positions if len(positions) > len(averages) / 2 else range(len(entries))
-        for suspect in sorted(positions, key=lambda row: slopes[row].std())[:_N_SUSPECTS]:
-            owner = entries[suspect][0]
-            members = [row for row in rivals if entries[row][0] != owner]
-            mixes.append((owner, _best_mix(slopes[suspect], slopes[members])))
-    limit = _UNEXPLAINED * np.percentile([mix.unexplained for _, mix in mixes], 75) - _ROUNDING
-    return {owner for owner, mix in mixes if mix.unexplained < limit and not mix.is_copy}
+        rivals = positions if len(positions) > len(averages) / 2 else range(len(evokeds))
+        distances = np.linalg.norm(rows[positions] - rows[positions].mean(axis=0), axis=1)
+        for suspect in np.array(positions)[distances.argsort()[:_N_SUSPECTS]].tolist():
+            members = [row for row in rivals if owners[row] != owners[suspect]]
+            mixes[suspect] = _best_mix(rows[suspect], rows[members])
+            if _is_plain_mean(rows[suspect], rows[members]):
+                means.add(suspect)
+    # Where others explain much of anybody, as after a strong filter, it has to be near exact.
+    usual = np.percentile([unexplained for unexplained, _ in mixes.values()], 75)
+    limit = _UNEXPLAINED * usual**3 - _ROUNDING
+    means |= {row for row, (left, is_mean) in mixes.items() if is_mean and left < limit}
+    counts = Counter(owners[row] for row in means)
+    return {owner for owner, count in counts.items() if 2 * count > len(averages[owner])}
 
 
 def _good_channels(evoked: mne.Evoked) -> dict[tuple[str, str], int]:
@@ -88,8 +105,8 @@ def _good_channels(evoked: mne.Evoked) -> dict[tuple[str, str], int]:
     }
 
 
-def _slopes(evokeds: list[mne.Evoked]) -> np.ndarray:
-    """Return a row of changes in time, in which noise stands out, on what all averages share."""
+def _whitened(evokeds: list[mne.Evoked]) -> np.ndarray:
+    """Return a row for each, on what all share, in which every frequency counts alike."""
     rows = list(map(_good_channels, evokeds))
     shared = sorted(set.intersection(*map(set, rows)))
     shared = shared[:: len(shared) // _N_CHANNELS + 1]
@@ -100,13 +117,25 @@ def _slopes(evokeds: list[mne.Evoked]) -> np.ndarray:
     for of_evoked, evoked, row_of in zip(waves, evokeds, rows, strict=True):
         for wave, channel in zip(of_evoked, shared, strict=True):
             wave[:] = np.interp(times, evoked.times, evoked.data[row_of[channel]])
-    slopes = np.nan_to_num(np.diff(waves))
-    sizes = np.linalg.norm(slopes, axis=(0, 2), keepdims=True)
-    return (slopes / np.where(sizes > 0, sizes, 1)).reshape(len(evokeds), -1)
+    if not waves.size:
+        return waves.reshape(len(evokeds), 0)
+    cosines = fft.dct(np.nan_to_num(waves))[..., 1:]
+    sizes = np.sqrt(np.median(cosines**2, axis=0))
+    sizes += _FAINTEST * sizes.max(axis=1, keepdims=True, initial=0) + DIVISOR_FLOOR
+    return (cosines / sizes).reshape(len(evokeds), -1)
 
 
-def _best_mix(values: np.ndarray, members: np.ndarray) -> _Mix:
-    if not values.any() or not 2 <= len(members) <= len(values) / _VALUES_PER_MEMBER:
-        return _Mix(1.0, is_copy=False)
-    weights, residual = optimize.nnls(members.T, values)
-    return _Mix(residual**2 / (values @ values), weights.max() > _LARGEST_SHARE * weights.sum())
+def _is_plain_mean(values: np.ndarray, members: np.ndarray) -> bool:
+    """Tell the mean of all others, which shows even where some mix of them fits anybody."""
+    if len(members) < 2:
+        return False
+    return np.var(values - members.mean(axis=0)) < _EXACT * members.var(axis=0).mean() - _ROUNDING
+
+
+def _best_mix(values: np.ndarray, members: np.ndarray) -> tuple[float, bool]:
+    """Return the share of a row's power that a sum of others leaves, and if that is a mean."""
+    if not values.any() or not 2 <= len(members) < len(values) / 2:
+        return 1.0, False
+    weights, residual = optimize.nnls(members.T, values, maxiter=100 * len(members))
+    is_mean = abs(weights.sum() - 1) < _WEIGHTS < 1 - weights.max()
+    return residual**2 / (values @ values), bool(is_mean)

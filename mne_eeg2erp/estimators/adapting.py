@@ -14,7 +14,7 @@ from ..core.messages import warn
 from ..core.parallel import one_thread
 from ..data.channels import Picks, pick_channels, referenced_together
 from ..data.geometry import recorded_places, standard_places
-from ..data.layout import Layout
+from ..data.layout import Layout, check_size
 from ..data.preprocessing import ANY_REFERENCE, Preprocessing, has_average_projector
 from ..methods.bayes.adapting.carried_prior import carry_prior
 from ..methods.bayes.adapting.space import Carried, carry_channels
@@ -119,9 +119,11 @@ def adapt_model(
         raise TypeError(
             "Pass the new recording's info and times: adapt(epochs.info, epochs.times)."
         )
+    check_size(1, np.size(times))
     resampling = _resampling(layout, info, np.asarray(times, float))
     places = recorded_places(info)
     channels = _new_channels(layout, info, picks, places)
+    check_size(len(channels.names), 1)
     new_reference = _reference(layout, info, reference, channels.types)
     carry = _channel_carrier(layout, channels, places, new_reference)
 

@@ -8,8 +8,9 @@ from collections.abc import Mapping, Sequence
 from typing import TypedDict
 
 import numpy as np
-from scipy import fft, signal, stats
+from scipy import fft, signal
 
+from ..core.arrays import DIVISOR_FLOOR
 from ..data.cohort import Cohort
 from ..data.conditions import tagged
 from ..data.subject import Subject
@@ -17,16 +18,15 @@ from ..data.subject import Subject
 _N_CHANNELS = 8
 _WAVES = slice(3, 59)  # up to 30 Hz in an epoch of a second; slower ones are alike in everybody
 _TAPERED = 0.3  # of the epoch, so that its ends do not leak into all waves
-_FEWEST = 4  # subjects, who show how well strangers agree
-_LEAST_SPREAD = 1.5  # of strangers, in binomial deviations; neighbouring signs are related
-# In their spreads: how far one subject has to stand out, most subjects beyond chance, and all who
-# have a training subject's name together.
-_CLEAR = 5.0
-_CLEAR_IN_MOST = 0.9
-_CLEAR_IN_NAMESAKES = 3.3
-# The mean products of signs that it takes beside that, and where there are no strangers.
-_ALIKE = 0.4
-_SAME = 0.9
+_FEWEST = 4  # subjects, who show what everybody's averages share
+_SPREAD = 1.7  # of strangers' scores, since neighbouring signs are related
+# In that spread, beyond what the best of many strangers reaches: how far one subject has to stand
+# out, or most subjects, and from where on one is in doubt.
+_CLEAR = 1.5
+_CLEAR_IN_MOST = 0.5
+_DOUBTFUL = 0.4
+_CLEAR_IN_NAMESAKES = 3.3  # for all who have a training subject's name, together
+_SAME = 0.9  # the agreement that it takes where there are no strangers
 
 
 class AverageRecord(TypedDict):
@@ -44,14 +44,14 @@ def average_record(cohort: Cohort) -> AverageRecord:
     steps = np.arange(layout.n_times) / layout.sfreq
     keys = [layout.keys[row] for row in rows]
     times = {name: start + steps for name, start in layout.tmins.items()}
-    signs = [_signs(_averages(subject, keys, times)) for subject in cohort.subjects]
-    return AverageRecord(keys=keys, times=times, signs=np.array(signs))
+    waves = [_waves(_averages(subject, keys, times)) for subject in cohort.subjects]
+    return AverageRecord(keys=keys, times=times, signs=np.sign(waves).astype(np.int8))
 
 
 def recognises(
     record: AverageRecord, subjects: Sequence[Subject], names: list[str]
 ) -> bool | None:
-    """Tell whether the record holds any of these subjects; None if nothing can be compared.
+    """Tell whether the record holds any of these subjects; None if that stays in doubt.
 
     A few of their trials show it too, if they go by the ``names`` that the record's subjects had.
     """
@@ -59,24 +59,26 @@ def recognises(
         [_averages(subject, record["keys"], record["times"]) for subject in subjects]
     )
     with_grand = [*averages, averages.mean(axis=0)]  # a model may be fitted on that too
-    signs = np.array([_signs(np.ma.filled(waves, np.nan)).ravel() for waves in with_grand], float)
+    waves = np.array([_waves(np.ma.filled(one, np.nan)).ravel() for one in with_grand])
     known = record["signs"].reshape(len(record["signs"]), -1).astype(float)
-    counts = np.abs(signs) @ np.abs(known).T  # (n_subjects + 1, n_trained)
-    if not counts.any():
+    sizes = np.abs(waves) @ np.abs(known).T  # (n_subjects + 1, n_trained)
+    if not sizes.any():
         return None
-    agreements = signs @ known.T / np.maximum(counts, 1)
     if len(known) < _FEWEST:
-        return bool(agreements.max() > _SAME)
-    angles = np.arcsin(agreements)  # whose variance is one over the count
-    usual = np.maximum(np.median(angles, axis=1, keepdims=True), 0)
-    scores = (angles - usual) * np.sqrt(counts)
-    scores /= max(stats.median_abs_deviation(scores, axis=None, scale="normal"), _LEAST_SPREAD)
-    best = np.where(agreements > _ALIKE, scores, 0).max(axis=1)
+        return bool(np.any(waves @ known.T > _SAME * sizes))
+    # A wave counts by its size, so those that a filter has removed count for nothing.
+    own = known - np.abs(known) * known.sum(axis=0) / np.maximum(np.abs(known).sum(axis=0), 1)
+    variances = waves**2 @ (own**2).T
+    scores = waves @ own.T / np.sqrt(variances + DIVISOR_FLOOR) / _SPREAD
+    best = scores.max(axis=1)
     by_chance = np.sqrt(2 * np.log(len(known)))
     in_most = len(subjects) >= _FEWEST and np.median(best[:-1]) > by_chance + _CLEAR_IN_MOST
     of_namesakes = scores[:-1][np.array([[subject.name] for subject in subjects]) == names]
     in_namesakes = of_namesakes.sum() > _CLEAR_IN_NAMESAKES * np.sqrt(len(of_namesakes))
-    return bool(best.max() > _CLEAR or in_most or in_namesakes)
+    excess = best.max() - np.sqrt(2 * np.log(len(known) * len(subjects)))
+    if excess > _CLEAR or in_most or in_namesakes:
+        return True
+    return None if excess > _DOUBTFUL else False
 
 
 def _averages(subject: Subject, keys: list[str], times: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -95,9 +97,12 @@ def _averages(subject: Subject, keys: list[str], times: Mapping[str, np.ndarray]
     return averages
 
 
-def _signs(averages: np.ndarray) -> np.ndarray:
+def _waves(averages: np.ndarray) -> np.ndarray:
+    """Return the sine waves of each pair of channels, with no very large one and at size one."""
     if averages.shape[1] > 1:
         averages = np.diff(averages, axis=1)
     slopes = np.diff(averages, prepend=averages[..., :1])
     tapered = slopes * signal.windows.tukey(slopes.shape[2], _TAPERED)
-    return np.nan_to_num(np.sign(fft.dst(tapered)[..., _WAVES])).astype(np.int8)
+    waves = np.nan_to_num(fft.dst(tapered)[..., _WAVES])
+    total = np.abs(waves).sum(axis=-1, keepdims=True)
+    return np.tanh(waves * waves.shape[-1] / (total + DIVISOR_FLOOR))

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 import mne_eeg2erp
 
 from ..core.files import PathLike
@@ -64,10 +66,13 @@ def write_estimator(estimator: BaseERPEstimator, fname: PathLike, overwrite: boo
     positions = {name: str(index) for index, name in enumerate(state.get("subjects_", ()))}
     for key in {"subjects_", "validation_subjects_"} & set(state):
         state[key] = [positions[name] for name in state[key]]
+    params = estimator.get_params(deep=False)
+    if np.ndim(params.get("validation")):
+        params["validation"] = [positions.get(str(name)) for name in params["validation"]]
     content = {
         "estimator": class_name,
         "written_by": mne_eeg2erp.__version__,
-        "params": estimator.get_params(deep=False),
+        "params": params,
         "state": state,
     }
     write_container(fname, content, overwrite, SAVED_CLASSES)

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from itertools import chain, count
 from pathlib import Path
 
-from ..core.files import file_names_in, staging, swap
+from ..core.files import file_names_in, recover, staging, swap
 from ..core.messages import warn
 
 CONTENTS = "contents.json"
@@ -58,9 +58,9 @@ class _Contents:
         (folder / CONTENTS).write_text(json.dumps(saved, indent=1), "utf-8")
 
 
-def recording(path: Path, folder: Path) -> str:
+def recording(path: Path, subject: str, folder: Path) -> str:
     """Return the owner of a recording's estimates in a folder."""
-    return f"the recording {_relative(path.parent, folder)}/{path.name}"
+    return f"the recording {_relative(path.parent, folder)}/{path.name} of {subject}"
 
 
 def start_of_paths(plan: Path) -> Path:
@@ -71,7 +71,13 @@ def start_of_paths(plan: Path) -> Path:
 
 def check_free(folder: Path, owner: str, names: Iterable[str], overwrite: bool) -> None:
     """Refuse to replace another owner's file, or any file without leave."""
-    contents = _Contents.read(folder)
+    recover(folder)
+    _check_free(folder, _Contents.read(folder), owner, names, overwrite)
+
+
+def _check_free(
+    folder: Path, contents: _Contents, owner: str, names: Iterable[str], overwrite: bool
+) -> None:
     for name in names:
         if not (folder / name).exists():
             continue
@@ -122,14 +128,16 @@ def _replace(
     only: Iterable[str] | None,
 ) -> None:
     digests = {name: _digest(new / name) for name in file_names_in(new)}
-    is_users_plan = PLAN_COPY not in contents.digests
-    if is_users_plan and _digest(folder / PLAN_COPY) == digests.get(PLAN_COPY, ""):
-        (new / PLAN_COPY).unlink()  # so that it is not listed, and no later save removes it
+    is_copy = contents.digests.get(PLAN_COPY) == digests.get(PLAN_COPY)
+    if not is_copy and _digest(folder / PLAN_COPY) == digests.get(PLAN_COPY, ""):
+        # The user wrote or changed this plan. It is not listed, so no later save removes it.
+        (new / PLAN_COPY).unlink()
         del digests[PLAN_COPY]
+        contents.digests.pop(PLAN_COPY, None)
     earlier = contents.of(owner) if only is None else []
     unchanged = {name for name in earlier if _digest(folder / name) == contents.digests[name]}
     in_the_way = {name for name in (*digests, *(only or ())) if os.path.lexists(folder / name)}
-    check_free(folder, owner, sorted(unchanged | in_the_way), overwrite)
+    _check_free(folder, contents, owner, sorted(unchanged | in_the_way), overwrite)
 
     foreign = [
         name

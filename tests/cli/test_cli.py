@@ -378,6 +378,9 @@ def test_predict_keeps_the_estimate_of_a_namesake(run, train, tmp_path):
     status, _, err = run("predict model controls --out out --overwrite")
     assert status == 1 and "belongs to the recording ../patients/sub-01-epo.fif" in err
     assert files_in(tmp_path / "out") == before
+    train[2].save("patients/sub-01-epo.fif", overwrite=True)  # somebody else, at the same path
+    assert run("predict model patients --out out --overwrite")[0] == 1
+    assert files_in(tmp_path / "out") == before
     (tmp_path / "out/sub-01-ave.fif").unlink()  # which is one remedy
     assert run("predict model controls --out out")[0] == 0
     assert run("predict model patients --out out --overwrite")[0] == 1
@@ -409,6 +412,12 @@ def test_a_saved_plan_runs_again_after_its_project_has_moved(run, plan, tmp_path
     for source, out in ("a/first", "second"), ("second", "second"), ("second", "second"):
         assert run(f"study --plan {source}/plan.toml --out {out} --quiet --overwrite")[0] == 0
         assert (moved / "second/tests.csv").read_bytes() == expected
+
+    changed = f"# my change\n{PLAN}"
+    (moved / "second/plan.toml").write_text(changed)
+    for source in "second", "a/first":
+        assert run(f"study --plan {source}/plan.toml --out second --quiet --overwrite")[0] == 0
+    assert (moved / "second/kept/plan.toml").read_text() == changed
 
 
 @pytest.mark.slow

@@ -16,7 +16,8 @@ NEW = {"a.csv": "new", "added/c.fif": "new", "report.html": "new"}
 N_MOVES = 7
 
 SAVE = f"""
-import os, sys, pathlib, runpy
+import os, signal, sys, pathlib, runpy
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 files = runpy.run_path(sys.argv[1])
 folder, stop, moves = pathlib.Path(sys.argv[2]), int(sys.argv[3]), iter(range(1, 99))
 

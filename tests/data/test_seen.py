@@ -194,7 +194,10 @@ def test_the_likeness_is_that_of_other_waveforms_too(people):
 
 def test_a_file_names_nobody_and_holds_few_numbers_of_a_trial(name, people, tmp_path):
     names = [f"Jane_Doe_{number}" for number in range(len(people))]
-    fitted = make(name).fit(people, groups=names)
+    fitted = make(name)
+    if "validation" in fitted.get_params():
+        fitted.set_params(validation=names[:2])
+    fitted.fit(people, groups=names)
     fitted.save(tmp_path / "model")
     assert b"Jane" not in (tmp_path / "model").read_bytes()
     assert fitted.subjects_ == names

@@ -52,16 +52,18 @@ def test_means_of_groups_under_any_name(tmp_path, averages, new, comment):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("lowpass", [40, 10])
-def test_no_real_subject_is_taken_for_a_stray(n400, lowpass):
+@pytest.mark.parametrize("lowpass, tmax", [(40, None), (10, None), (8, 0.5)])
+def test_no_real_subject_is_taken_for_a_stray(n400, lowpass, tmax):
     people = [epochs.average(by_event_type=True) for epochs in n400]
-    people = [[one.filter(None, lowpass, method="iir") for one in pair] for pair in people]
+    people = [
+        [one.filter(None, lowpass, method="iir").crop(0, tmax) for one in pair] for pair in people
+    ]
     assert grand_averages(dict(enumerate(people))) == set()
     assert artifact_averages([one for pair in people for one in pair]) == set()
     assert grand_averages(dict(enumerate([mean_of(people), *people]))) == {0}
 
 
-@pytest.mark.parametrize("size, comment", [(1e-4, "blink"), (1e-6, "999")])
+@pytest.mark.parametrize("size, comment", [(1e-4, "other"), (3e-6, "999"), (3e-6, "ECG")])
 def test_artifacts_are_no_condition(tmp_path, averages, new, size, comment):
     with_artifacts = {}
     for number, (name, evokeds) in enumerate(averages.items()):
@@ -74,10 +76,10 @@ def test_artifacts_are_no_condition(tmp_path, averages, new, size, comment):
         same_model(with_artifacts, averages, new)
 
 
-@pytest.mark.parametrize("size, at", [(6e-5, 0.3), (1e-5, 0)])
-def test_a_large_erp_and_one_that_peaks_at_the_response_stay(averages, size, at):
+@pytest.mark.parametrize("size, at, name", [(6e-5, 0.3, "999"), (1e-5, 0, "error")])
+def test_a_large_erp_and_one_that_peaks_at_the_response_stay(averages, size, at, name):
     evokeds = [evoked for of_subject in averages.values() for evoked in of_subject]
-    assert artifact_averages([*evokeds, peak(evokeds[0], size, at, "error")]) == set()
+    assert artifact_averages([*evokeds, peak(evokeds[0], size, at, name)]) == set()
 
 
 def test_a_difference_under_its_parents_name_costs_only_itself(averages, new):

@@ -166,3 +166,12 @@ def test_any_name_gives_a_file_of_its_own(train, tmp_path):
     found = sorted(erp.read_evokeds(file, "target").data.sum() for file in files)
     expected = sorted(epochs["target"].average().data.sum() for epochs in train)
     assert found == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_save_that_is_refused_still_undoes_a_killed_one(first, folder, train):
+    (folder / ".writing-killed/old").mkdir(parents=True)
+    (folder / "report.html").rename(folder / ".writing-killed/old/report.html")
+    with pytest.raises(FileExistsError):
+        estimated(train[:2]).save(folder, window=P3)
+    assert contents(folder) == first

@@ -110,14 +110,21 @@ def read_averages(
         files = _read_files(listing, picks, on_error, result)
         if not files:
             raise ValueError(f"No file holds usable averages: {'; '.join(result.notes)}")
-        _drop_strays(files, listing, result)
+        # A study has one file for each subject, whatever their names look like.
+        folder, *others = {file.absolute().parent for file in files}
+        is_of_study = not others and folder.name == "averages"
+        is_of_study &= (folder.parent / "contents.json").is_file()
+        if not is_of_study:
+            _drop_strays(files, listing, result)
         conditions: dict[str, dict[Path, set[str]]] = {}
         for file, fallback in distinct_names(list(files)).items():
-            name = bids_subject(file) or files[file].subject or fallback
+            stated = None if is_of_study else bids_subject(file) or files[file].subject
+            name = stated or fallback
             result.setdefault(name, []).extend(files[file].evokeds)
             result.files.setdefault(name, []).append(file)
             conditions.setdefault(name, {})[file] = set(map(condition_of, files[file].evokeds))
-        check_identities(conditions)
+        if not is_of_study:
+            check_identities(conditions)
         logger.info(repr(result))
     return result
 
@@ -183,23 +190,29 @@ def _read_fif(path: Path) -> AverageFile:
 
 
 def _drop_strays(files: dict[Path, AverageFile], listing: Listing, result: ReadAverages) -> None:
-    """Take out the files that a folder holds beside the subjects' own ERPs."""
+    """Take out what a folder holds beside the subjects' own ERPs."""
 
-    def drop(paths: Iterable[Path], why: str) -> None:
+    def drop(paths: Iterable[Path], why: str, kind: str = "file_passed_over") -> None:
         found = [path for path in paths if path not in listing.named]
         for path in found if len(found) < len(files) else ():
-            result.note(Note("file_passed_over", path=path, why=why))
+            result.note(Note(kind, path=path, why=why))
             del files[path]
 
     artifacts = artifact_averages([evoked for file in files.values() for evoked in file.evokeds])
-    of_artifacts = [path for path in files if artifacts.issuperset(map(id, files[path].evokeds))]
-    drop(of_artifacts, "an average of blinks or heartbeats")
-
-    def is_called_grand(path: Path) -> bool:
-        texts = [stem_of(path), *map(condition_of, files[path].evokeds)]
-        return bool(_SHORT_GRAND.search(stem_of(path))) or any(map(_GRAND.search, texts))
-
+    erps = {
+        path: [evoked for evoked in file.evokeds if id(evoked) not in artifacts]
+        for path, file in files.items()
+    }
+    drop([path for path in files if not erps[path]], "an average of blinks or heartbeats")
     why = "a grand average beside subjects' own averages"
-    drop(sorted(grand_averages({path: file.evokeds for path, file in files.items()})), why)
-    drop(filter(is_called_grand, files), why)  # such as that of other subjects
-    drop([path for path in files if _GRAND.search(path.parent.name)], why)
+    drop(sorted(grand_averages({path: erps[path] for path in files})), why)
+    # That of other subjects, or one that was filtered, has only its name to be known by.
+    why = f"it is named like {why}. If it is a subject's, start its name with sub-."
+    drop([path for path in files if _is_called_grand(path, files[path])], why, "file_unreadable")
+
+
+def _is_called_grand(path: Path, file: AverageFile) -> bool:
+    if any(_GRAND.search(condition_of(evoked)) for evoked in file.evokeds):
+        return True
+    is_in_name = _GRAND.search(path.name) or _SHORT_GRAND.search(stem_of(path))
+    return not bids_subject(path) and bool(is_in_name or _GRAND.match(path.parent.name))

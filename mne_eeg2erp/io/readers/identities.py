@@ -2,28 +2,32 @@
 
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from itertools import combinations
 from pathlib import Path
+from typing import NamedTuple
 
 from .folders import bids_subject, stem_of
 from .names import any_subject_folder, composed, entities
 
 Files = Mapping[str, Mapping[Path, set[str]]]  # each subject's files, with their conditions
 
+_NUMBER = re.compile(r"\d+")
 _WORD = re.compile(r"\d+|[^\W\d_]+")
 # What sets one person's recordings apart, in a name whose words are parted by spaces.
 _OCCASION = re.compile(
     r"\b(ses \w+|(session|sess|run|block|day|week|visit|time|wave|part) \d+"
     r"|(pre|post|re) ?test|pre|post|before|after|baseline|follow ?up)\b"
 )
-# Folders so named hold different people, even if each numbers them from one.
-_GROUP = re.compile("patient|control|healthy|group|young|old|child|adult", re.IGNORECASE)
+_DATE = re.compile(r"(?<![^\W_])(19|20)\d\d[-_.]?(0[1-9]|1[0-2])[-_.]?[0-3]\d(?![^\W_])")
+# Names with these are of different people, even if each group numbers its own from one.
+_GROUP = re.compile(r"patient|control|healthy|young|\bold|child|adult|\b(hc|td|ctrl|group \w+)\b")
 
 _REMEDY = (
-    "Start each file's name with sub- and a label that one person alone has, and give a session "
-    "as ses-, as in sub-P01_ses-pre_epo.fif and sub-C01_ses-post_epo.fif."
+    "Start each file's name with sub- and a label that one person alone has, of letters and "
+    "digits only, and give a session as ses-, as in sub-P01_ses-pre_epo.fif. A subject column in "
+    "the trials' metadata goes before any name."
 )
 
 
@@ -54,35 +58,61 @@ def _stale(name: str) -> str:
 
 def _words(name: str) -> str:
     """Spell a name in one way, and without its occasion: "P01_pre" becomes "p 1"."""
+    undated = _DATE.sub("", name)
+    name = undated if re.search(r"\d", undated) else name  # else the date may be the subject
     words = _WORD.findall(composed(name).casefold().removeprefix("sub-"))
     spelled = " ".join(str(int(word)) if word.isdecimal() else word for word in words)
     return " ".join(_OCCASION.sub("", spelled).split())
+
+
+class _Reading(NamedTuple):
+    """What a file's path says, in words, about the subject that it is read as."""
+
+    before: str  # the place that names the subject, or all of the path if none does
+    after: str
+    called: str  # whom it names, if anybody
+
+    @classmethod
+    def of(cls, path: Path, name: str, root: Path) -> "_Reading":
+        """Read a path below the root."""
+        own = _words(name)
+        folders = map(_words, path.absolute().parent.relative_to(root).parts)
+        parts = [part for part in folders if not re.fullmatch(r"(t \d)?", part)]
+        text = " / ".join(["", *parts, _words(stem_of(path)), ""])
+        # A folder has to start with the name, or "site1" would name the subject 1.
+        if place := re.search(rf"/ {own} | {own} (?=[^/]*/ $)", text):
+            before, after = text[: place.start()], text[place.end() :]
+            return cls(before.strip("/ "), after, _words(bids_subject(path) or name))
+        others = re.findall(r"/ ({}) ".format(re.sub(r"\d+", r"\\d+", own)), text)
+        return cls(text, "", _words(bids_subject(path) or "".join(others[-1:])))
 
 
 def _two_people(
     name: str, conditions: Mapping[Path, set[str]], root: Path, is_alone: bool
 ) -> Iterator[tuple[Path, Path]]:
     """Yield the pairs of a subject's files whose paths do not show that they are one person's."""
-    own = _words(name)
-    like_own = re.compile(re.sub(r"\d+", r"\\d+", own) + r"\b")
-    homes = {}  # the folders above the place that names this subject, or else the whole path
-    called = {}  # whom the path names, if anybody
-    for path in conditions:
-        parts = [*path.absolute().parent.relative_to(root).parts, stem_of(path)]
-        words = list(filter(None, map(_words, parts)))
-        places = [place for place, part in enumerate(words) if f"{part} ".startswith(f"{own} ")]
-        if words and f" {own} " in f" {words[-1]} ":
-            places.append(len(words) - 1)
-        homes[path] = words[: places[0]] if places else words
-        others = [match[0] for match in map(like_own.match, words) if match]
-        called[path] = bids_subject(path) or (name if places else "".join(others[-1:]))
-    if not is_alone and not any(called.values()):
+    readings = {path: _Reading.of(path, name, root) for path in conditions}
+    if not is_alone and not any(reading.called for reading in readings.values()):
         return  # the names inside the files vary, and nothing contradicts them
     for one, other in combinations(conditions, 2):
-        are_named_apart = len({_words(called[one]), _words(called[other])} - {""}) > 1
-        is_repeat = entities(one) == entities(other) and conditions[one] & conditions[other]
-        if are_named_apart or (is_repeat and homes[one] != homes[other]):
+        before, after, called = zip(readings[one], readings[other], strict=True)
+        if len(set(called) - {""}) > 1 or _differ_in(_GROUP, before):
             yield one, other
+        stated = entities(one), entities(other)
+        is_other_occasion = any(
+            stated[1].get(key, value) != value for key, value in stated[0].items()
+        )
+        if conditions[one] & conditions[other] and not is_other_occasion:
+            # As sub-HC_01 and sub-HC_02, whose label ends at the underscore.
+            is_numbered = not _NUMBER.search(name) and _differ_in(_NUMBER, after)
+            if len(set(before)) > 1 or _differ_in(_GROUP, after) or is_numbered:
+                yield one, other
+
+
+def _differ_in(pattern: re.Pattern[str], texts: Iterable[str]) -> bool:
+    """Tell whether two texts both hold a pattern, with different words."""
+    one, other = ({match[0] for match in pattern.finditer(text)} for text in texts)
+    return bool(one - other and other - one)
 
 
 def _one_person(files: Files) -> Iterator[list[str]]:
@@ -100,10 +130,15 @@ def _one_person(files: Files) -> Iterator[list[str]]:
     # As P101_easy and P101_hard, or easy/P101 and hard/P101. In Exp1_S01 and Exp1_S02 what follows
     # is the person, since it takes more values.
     by_rule: dict[object, list[tuple[Hashable, str]]] = defaultdict(list)
+    tails = Counter(name.partition("_")[2] for name in unnamed)
     for name, path in unnamed.items():
-        for position, number in enumerate(re.finditer(r"\d+", name)):
-            by_rule[position].append((name[: number.end()].casefold(), name))
-        if not _GROUP.search(name.removesuffix(stem_of(path))):
+        for position, number in enumerate(_NUMBER.finditer(name)):
+            if not re.fullmatch(r"\D\d{3,}", name[number.end() :]):  # as site 01's subject 001
+                by_rule[position].append((name[: number.end()].casefold(), name))
+        head, _, tail = name.partition("_")
+        if tail and tails[tail] > 1 and not _NUMBER.search(name):
+            by_rule["initials"].append((head, name))
+        if not _GROUP.search(_words(name.removesuffix(stem_of(path)))):
             by_rule["stem"].append((stem_of(path).casefold(), name))
     for pairs in by_rule.values():
         n_keys = len({key for key, _ in pairs})

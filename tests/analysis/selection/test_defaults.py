@@ -220,6 +220,17 @@ def test_a_model_of_averages_refuses_its_subjects_whatever_they_are_called(chang
     assert not erp.detect_erp(list(map(change, people[8:])), "target", **options).left_out
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The preprocessing")
+def test_a_model_of_averages_at_one_channel_refuses_each_of_its_filtered_subjects(n400):
+    averages = [epochs.average(by_event_type=True) for epochs in n400[:12]]
+    options = dict(estimator=erp.BayesEstimator().fit(averages), n_permutations=19)
+    for epochs in n400[:12]:
+        filtered = epochs.copy().filter(None, 20, method="iir")
+        with pytest.raises(ValueError, match="has seen the averages"):
+            erp.detect_erp(filtered, "unrelated", **options)
+
+
 def test_a_model_of_grand_averages_refuses_their_subjects():
     people = small_study(12).epochs
     grand = [

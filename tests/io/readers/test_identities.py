@@ -31,6 +31,14 @@ TWO_AS_ONE = [
     "a/sub-01/eeg/sub-01_task-x b/sub-01/eeg/sub-01_task-x",
     "patients/sub-01_P controls/sub-01_C",
     "patients/S1=S1 controls/S1=S1",
+    "control_01=1 patient_01=1 control_02=2",
+    "patients/sub-01_run-1 controls/sub-01",
+    "patients/sub-01:a controls/sub-01:b",
+    "site1/sub-01_ses-1 site2/sub-01",
+    "control_sub-01 patient_sub-01",
+    "sub-01_group-patient sub-01_group-control",
+    "sub-HC_01 sub-HC_02 sub-PD_01",
+    "sub-study/P01 sub-study/P02",
     "S01=S01 S02=S01",
     "sub-01=S01 sub-02=S01",
     "S01_go=S01:go S02_stop=S01:stop",
@@ -47,6 +55,8 @@ ONE_AS_TWO = [
     "1_2024-03-01 1_2024-06-02 2_2024-03-05 2_2024-06-09",
     "drug/P1 drug/P2 placebo/P1 placebo/P2",
     "P1/faces P1/cars P2/faces P2/cars",
+    "20240101_P01 20240315_P01 20240102_P02",
+    "AB_easy AB_hard CD_easy CD_hard",
     "s1_ar s1_ar_lp",
     "sub-1_run-1 sub-01_run-2",
     "sub-ann/x/a sub-ann/x/b sub-bob/x/c",
@@ -67,6 +77,13 @@ CLEAR = {
     "Exp1_S01 Exp1_S02 Exp1_S03 Exp2_S04 Exp2_S05": 5,
     "P3_anna P3_bob P3_carl": 3,
     "1_N400 2_N400 10_N400 11_N400": 4,
+    "HC/P01 HC/P02 MDD/P01 MDD/P02": 4,
+    "T1/sub-01 T2/sub-01": 1,
+    "sub-01_control sub-01_drug": 1,
+    "sub-anna_run1 sub-anna_run2 sub-anna/x_ses-2": 1,
+    "sub-20240101 sub-20240102": 2,
+    "01-001 01-002 02-001 02-002": 4,
+    "anna_meier anna_schulz bob_lee": 3,
     "S1 S10 S11": 3,
 }
 
@@ -106,3 +123,10 @@ def test_rejections_in_epochs_of_two_people_are_nobodys(tmp_path, is_saved):
     both.save(tmp_path / "all-epo.fif")
     quality = estimate_study(tmp_path if is_saved else both).quality()
     assert quality["rejected_percent"].isna().all()
+
+
+@pytest.mark.slow
+def test_the_averages_of_a_study_come_back_under_any_names(tmp_path):
+    names = ["GA", "P1_old", "P1_young", "sub-HC_01", "sub-HC_02"]
+    estimate_study({name: trials(seed) for seed, name in enumerate(names)}).save(tmp_path)
+    assert list(read_averages(tmp_path / "averages")) == names

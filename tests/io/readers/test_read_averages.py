@@ -150,4 +150,6 @@ def test_the_fit_command_takes_a_folder_of_averages(tmp_path, averages, new, cap
 def test_a_grand_average_of_other_subjects_is_known_by_its_name(tmp_path, averages):
     for name, evokeds in zip(["1_erp", "olga", "GA_N400"], averages, strict=False):
         write_erp(tmp_path / f"{name}.erp", evokeds)
-    assert list(read_averages(tmp_path)) == ["1_erp", "olga"]
+    write_erp(tmp_path / "for_grand_average" / "sub-GA.erp", averages[3])
+    with warns("file_unreadable"):
+        assert sorted(read_averages(tmp_path)) == ["1_erp", "olga", "sub-GA"]
