@@ -13,7 +13,7 @@ from ..core.messages import announce, warn
 from ..core.notes import Note
 from .channels import Picks, pick_channels
 from .conditions import condition_of
-from .strays import artifact_averages, grand_averages, in_most
+from .strays import artifact_averages, grand_averages, with_namesakes
 
 BySubject: TypeAlias = dict[str, list[mne.Evoked]]
 
@@ -177,7 +177,7 @@ def _differences(subjects: BySubject) -> set[int]:
     found = {id(one) for one in everybody if _is_called_difference(condition_of(one), known)}
     for evokeds in subjects.values():
         found |= _exact_differences(evokeds, found)
-    return in_most(found, everybody)
+    return with_namesakes(found, everybody)
 
 
 def _exact_differences(evokeds: list[mne.Evoked], called_so: set[int]) -> set[int]:

@@ -18,6 +18,7 @@ Owner = TypeVar("Owner", bound=Hashable)
 
 _AT_THE_EVENT = 0.8  # of an average's peak, which it has at time zero
 _ARTIFACT = 3.0  # times the peak of a usual average
+_SHOWN_IN = 1 / 3  # of the subjects; in the others, noise may hide a weak heartbeat
 _ARTIFACT_NAME = re.compile(r"blinks?|[hv]?eog|e[ck]g|heart ?(beats?)?", re.IGNORECASE)
 
 _N_SUSPECTS = 8  # the most typical averages of a condition
@@ -32,12 +33,13 @@ _ROUNDING = 1e-10  # which is all that they leave of a simulation without noise
 _WEIGHTS = 0.25  # a mean's sum to one within this, and each is at least this far below one
 
 
-def in_most(found: set[int], evokeds: Iterable[mne.Evoked]) -> set[int]:
-    """Add to the ids of some averages those of all whose condition is mostly among them."""
+def with_namesakes(found: set[int], evokeds: Iterable[mne.Evoked], share: float = 0.5) -> set[int]:
+    """Add to the ids of some averages all of a condition, if over a share of it is among them."""
     by_name = defaultdict(set)
     for evoked in evokeds:
         by_name[condition_of(evoked)].add(id(evoked))
-    return found.union(*(keys for keys in by_name.values() if 2 * len(keys & found) > len(keys)))
+    mostly = [keys for keys in by_name.values() if len(keys & found) > share * len(keys)]
+    return found.union(*mostly)
 
 
 def artifact_averages(evokeds: Sequence[mne.Evoked]) -> set[int]:
@@ -55,15 +57,20 @@ def artifact_averages(evokeds: Sequence[mne.Evoked]) -> set[int]:
             at_zero = np.interp(0, evoked.times[1:], sizes[1:], left=0, right=0)
             if at_zero > _AT_THE_EVENT * sizes.max():
                 at_event.append((evoked, kind, sizes.max()))
-            else:
+            elif not _is_named_artifact(evoked):
                 usual[kind].append(sizes.max())
     found = set()
     for evoked, kind, peak in at_event:
-        name = condition_of(evoked)
-        is_named = name in HELPER_EVENTS or _ARTIFACT_NAME.fullmatch(name)
-        if usual[kind] and (is_named or peak > _ARTIFACT * np.median(usual[kind])):
+        if usual[kind] and (
+            _is_named_artifact(evoked) or peak > _ARTIFACT * np.median(usual[kind])
+        ):
             found.add(id(evoked))
-    return in_most(found, evokeds)
+    return with_namesakes(found, evokeds, _SHOWN_IN)
+
+
+def _is_named_artifact(evoked: mne.Evoked) -> bool:
+    name = condition_of(evoked)
+    return name in HELPER_EVENTS or bool(_ARTIFACT_NAME.fullmatch(name))
 
 
 def grand_averages(averages: Mapping[Owner, Sequence[mne.Evoked]]) -> set[Owner]:

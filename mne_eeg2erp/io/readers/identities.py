@@ -22,7 +22,10 @@ _OCCASION = re.compile(
 )
 _DATE = re.compile(r"(?<![^\W_])(19|20)\d\d[-_.]?(0[1-9]|1[0-2])[-_.]?[0-3]\d(?![^\W_])")
 # Names with these are of different people, even if each group numbers its own from one.
-_GROUP = re.compile(r"patient|control|healthy|young|\bold|child|adult|\b(hc|td|ctrl|group \w+)\b")
+_GROUP = re.compile(
+    r"patient|control|healthy|young|\bold|adult|child|infant|mother|father|parent"
+    r"|\b(hc|td|ctrl|group \w+)\b"
+)
 
 _REMEDY = (
     "Start each file's name with sub- and a label that one person alone has, of letters and "

@@ -235,10 +235,15 @@ def _refuse_copies(files: dict[Path, TrialFile]) -> None:
 
 
 def _check_identities(subjects: _BySubject) -> None:
-    conditions = {
-        name: {path: set(Part.whole(epochs).labels) for path, epochs in by_path.items()}
-        for name, by_path in subjects.items()
-    }
+    conditions: dict[str, dict[Path, set[str]]] = {}
+    for name, by_path in subjects.items():
+        # A condition in another session is no repeat, if each file says which it is.
+        has_sessions = all("session" in epochs.metadata for epochs in by_path.values())
+        by = ["session", "event_name"] if has_sessions else None
+        conditions[name] = {
+            path: set(Subject(name, [Part.whole(epochs)]).groups(by))
+            for path, epochs in by_path.items()
+        }
     check_identities(conditions)
 
 

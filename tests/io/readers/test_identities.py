@@ -37,6 +37,7 @@ TWO_AS_ONE = [
     "site1/sub-01_ses-1 site2/sub-01",
     "control_sub-01 patient_sub-01",
     "sub-01_group-patient sub-01_group-control",
+    "sub-01_child sub-01_mother",
     "sub-HC_01 sub-HC_02 sub-PD_01",
     "sub-study/P01 sub-study/P02",
     "S01=S01 S02=S01",
@@ -130,3 +131,12 @@ def test_the_averages_of_a_study_come_back_under_any_names(tmp_path):
     names = ["GA", "P1_old", "P1_young", "sub-HC_01", "sub-HC_02"]
     estimate_study({name: trials(seed) for seed, name in enumerate(names)}).save(tmp_path)
     assert list(read_averages(tmp_path / "averages")) == names
+
+
+def test_a_session_column_shows_one_person(tmp_path):
+    for seed, year in enumerate(["2023", "2024"]):
+        epochs = trials(seed)
+        epochs.metadata = pd.DataFrame({"session": [year] * len(epochs)})
+        (tmp_path / year).mkdir()
+        epochs.save(tmp_path / year / "sub-01_epo.fif")
+    assert list(read_subjects(tmp_path).files) == ["sub-01"]
