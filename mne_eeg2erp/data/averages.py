@@ -8,14 +8,14 @@ from typing import TypeAlias
 import mne
 import numpy as np
 
-from ..core.arrays import MAX_CONDITIONS, AverageSet
+from ..core.arrays import AverageSet
 from ..core.messages import announce, collect_warnings
 from .cautions import unlike_training
 from .channels import Picks, referenced_together
 from .cohort import Cohort
 from .conditions import condition_of
 from .epochs import GroupsLike, as_names, make_epochs
-from .layout import too_many_conditions
+from .layout import check_conditions
 from .parts import Part
 from .preprocessing import ANY_REFERENCE, NO_EEG, Preprocessing
 from .screening import BySubject, condition_labels, is_unnamed_grand, usable_averages
@@ -41,11 +41,8 @@ def average_set(
 ) -> tuple[Cohort, AverageSet]:
     """Check the averages passed to ``fit``. Every fault in them is raised before any training."""
     by_subject = _by_subject(given, groups)
-    n_conditions = max(
-        (len(set(map(condition_of, of_one))) for of_one in by_subject.values()), default=0
-    )
-    if n_conditions > MAX_CONDITIONS:
-        raise too_many_conditions(n_conditions)
+    for evokeds in by_subject.values():
+        check_conditions(len(set(map(condition_of, evokeds))))
     by_subject = usable_averages(by_subject, picks)
     labels = condition_labels(by_subject)
     subjects = [_as_subject(name, by_subject[name], labels[name]) for name in by_subject]

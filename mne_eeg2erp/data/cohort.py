@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..core.arrays import MAX_CONDITIONS, Trials
+from ..core.arrays import Trials
 from ..core.messages import announce
 from ..core.notes import Note, Notes
 from ..core.words import some_text
@@ -18,7 +18,7 @@ from .cautions import unlike_training
 from .channels import Picks, check_same_unit
 from .copies import find_copies
 from .geometry import recorded_places
-from .layout import Layout, few_samples, same_rate, too_many_conditions
+from .layout import Layout, check_conditions, few_samples, same_rate
 from .parts import Part
 from .preprocessing import Preprocessing
 from .subject import Subject
@@ -183,8 +183,7 @@ class Cohort:
         first_names = subjects[0].picked(picks).parts[0].channels.names  # which positions mean
         cohort = cls([subject.picked(picks, first_names) for subject in subjects])
         layout = cohort.layout
-        if len(layout.tmins) > MAX_CONDITIONS:
-            raise too_many_conditions(len(layout.tmins))
+        check_conditions(len(layout.tmins))
         cohort.subjects = [subject.on(layout) for subject in cohort.subjects]
         caps = [recorded_places(subject.parts[0].epochs.info) for subject in subjects]
         layout.places = max(caps, key=len)

@@ -25,12 +25,10 @@ def few_samples(n_times: int) -> int:
     return min(max(2, n_times // 50), n_times // 8)
 
 
-def too_many_conditions(count: int) -> ValueError:
-    """Return the error for more conditions than a laptop can hold."""
-    return ValueError(
-        f"There are {count} conditions; the limit is {MAX_CONDITIONS}. Merge them with "
-        "mne.epochs.combine_event_ids, or pass some of them at a time."
-    )
+def check_conditions(count: int) -> None:
+    """Refuse more conditions than a laptop can hold."""
+    remedy = "Merge them with mne.epochs.combine_event_ids, or pass some of them at a time."
+    check_limit(count, MAX_CONDITIONS, "conditions", remedy)
 
 
 def check_size(n_channels: int, n_times: int) -> None:

@@ -25,10 +25,8 @@ _N_SUSPECTS = 8  # the most typical averages of a condition
 _FEWEST_VALUES = 16
 _N_CHANNELS = 8  # that are compared
 _FAINTEST = 1e-3  # of the strongest frequency; below it lies rounding error
-_UNEXPLAINED = (
-    0.05  # the share of a grand average that its members may leave, as if one is missing
-)
-_EXACT = 1e-6
+_UNEXPLAINED = 0.05  # the share of a grand average that its members may leave
+_EXACT = 1e-6  # of their variance, that their plain mean may leave
 _ROUNDING = 1e-10  # which is all that they leave of a simulation without noise
 _WEIGHTS = 0.25  # a mean's sum to one within this, and each is at least this far below one
 

@@ -12,7 +12,6 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
 from ..core.arrays import (
-    MAX_CONDITIONS,
     AverageSet,
     Estimate,
     Seed,
@@ -29,7 +28,7 @@ from ..data.cautions import check_one_window, repeated_trials, unlike_training, 
 from ..data.channels import Picks
 from ..data.cohort import Cohort
 from ..data.epochs import EpochsLike, GroupsLike, single_subject, split_subjects
-from ..data.layout import Layout, too_many_conditions
+from ..data.layout import Layout, check_conditions
 from ..data.recognition import TrialRecord
 from ..data.settings import By, check_count, check_grouping
 from ..data.subject import Subject
@@ -457,8 +456,7 @@ class BaseERPEstimator(BaseEstimator, ABC):
                 groups = subject.groups(by)
             else:
                 groups = {average_comment(subject): np.arange(len(trials))}
-            if len(groups) > MAX_CONDITIONS:
-                raise too_many_conditions(len(groups))
+            check_conditions(len(groups))
             members = list(groups.values())
             warn_if_pooled(subject, members)
             if subject.share_trials(members):  # together, their noise would count as independent

@@ -6,6 +6,7 @@ An owner is a study, an evaluation, or the recording that ``predict`` estimated.
 import hashlib
 import json
 import os
+import re
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -23,6 +24,7 @@ EVALUATION = "an evaluation"
 
 _KEY = "mne_eeg2erp"
 _KEPT = "kept"
+_ELSEWHERE = re.compile(r"^[/\\]|^[A-Za-z]:|(^|[/\\])\.\.([/\\]|$)")  # a root, a drive or ".."
 
 
 @dataclass
@@ -35,21 +37,20 @@ class _Contents:
 
     @classmethod
     def read(cls, folder: Path) -> "_Contents":
-        """Return the list, without files that are gone or lie elsewhere."""
+        """Return the list, without files that lie elsewhere. Some of the others may be gone."""
         with suppress(OSError, LookupError, TypeError, ValueError):
             saved = json.loads((folder / CONTENTS).read_text("utf-8"))
             digests = {
                 name: digest
                 for name, digest in dict(saved[_KEY]).items()
-                if not Path(name).anchor and ".." not in Path(name).parts
-                if (folder / name).is_file()
+                if not _ELSEWHERE.search(name)
             }
             return cls(digests, saved.get("owners", {}), saved.get("plan_folder"))
         return cls()
 
-    def of(self, owner: str) -> list[str]:
-        """List an owner's files."""
-        return [name for name in self.digests if self.owners.get(name, STUDY) == owner]
+    def of(self, owner: str) -> set[str]:
+        """Return an owner's files."""
+        return {name for name in self.digests if self.owners.get(name, STUDY) == owner}
 
     def write(self, folder: Path) -> None:
         """Write the list."""
@@ -83,7 +84,8 @@ def _check_free(
             continue
         # Another letter case may be the same file.
         alike = [one for one in contents.digests if one.casefold() == name.casefold()]
-        if others := {contents.owners.get(one, STUDY) for one in alike} - {owner}:
+        owners = {contents.owners.get(one, STUDY) for one in alike if (folder / one).is_file()}
+        if others := owners - {owner}:
             raise FileExistsError(
                 f"{folder / name} belongs to {others.pop()}, and would be lost. Choose another "
                 "folder (--out), or delete that file."
@@ -134,7 +136,7 @@ def _replace(
         (new / PLAN_COPY).unlink()
         del digests[PLAN_COPY]
         contents.digests.pop(PLAN_COPY, None)
-    earlier = contents.of(owner) if only is None else []
+    earlier = contents.of(owner) if only is None else set()
     unchanged = {name for name in earlier if _digest(folder / name) == contents.digests[name]}
     in_the_way = {name for name in (*digests, *(only or ())) if os.path.lexists(folder / name)}
     _check_free(folder, contents, owner, sorted(unchanged | in_the_way), overwrite)
@@ -150,7 +152,7 @@ def _replace(
             foreign.append(CONTENTS)
     shelter = _shelter(folder, new, foreign)
 
-    for name in unchanged | in_the_way | set(earlier):
+    for name in in_the_way | earlier:
         contents.digests.pop(name, None)
     contents.digests |= digests
     contents.owners |= dict.fromkeys(digests, owner)
@@ -158,7 +160,7 @@ def _replace(
     swap(new, unchanged | in_the_way)
     if foreign:
         warn("files_sheltered", folder=shelter, files=foreign)
-    if stale := sorted(set(earlier) - unchanged - in_the_way):
+    if stale := [name for name in sorted(earlier - in_the_way) if (folder / name).is_file()]:
         warn("files_stale", files=stale, folder=folder)
 
 

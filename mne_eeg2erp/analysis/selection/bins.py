@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import MAX_CONDITIONS
 from ...core.notes import Notes
 from ...data.conditions import COMMON, tagged
-from ...data.layout import too_many_conditions
+from ...data.layout import check_conditions
 from ...data.settings import By, Columns, column_names
 from ...data.subject import Subject
 
@@ -106,8 +105,8 @@ class Conditions:
         self.names = list(dict.fromkeys(name for names in groups for name in names))
         if not self.names:
             raise ValueError(f"The column {by!r} is empty. Fill it in.")
-        if keyword == "by" and len(self.names) > MAX_CONDITIONS:  # a factor has its own limit
-            raise too_many_conditions(len(self.names))
+        if keyword == "by":  # a factor has its own limit
+            check_conditions(len(self.names))
 
     def expect(self, names: Sequence[str]) -> None:
         """Count conditions in that have not been recorded yet."""

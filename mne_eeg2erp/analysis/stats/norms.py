@@ -203,7 +203,7 @@ def _compare(sample: Sample, weights: np.ndarray, name: str, rng: np.random.Gene
     """Compare a weighted sum of bins, which is called ``name``, and make the result."""
     trials = [tested.data * sample.scales[:, None] for tested in sample.subjects]
     points = _departure(sample, weights, trials)  # at each tested site and time
-    whole = _departure(sample, weights, (tested.whole.data for tested in sample.subjects))
+    whole = _departure(sample, weights, (tested.read_whole().data for tested in sample.subjects))
 
     by_type = type_table(sample, np.abs(points.gap) + points.margin)
     fields: Fields = describe(sample) | wording.norm_test(sample)

@@ -35,12 +35,8 @@ class TestedTrials(NamedTuple):
     bins: list[np.ndarray]  # the trials of each bin
     selected: SelectedSubject
     epochs: np.ndarray  # like data, over all samples
-    read: Callable[[], Trials]
-
-    @property
-    def whole(self) -> Trials:
-        """The same trials on all channels and samples, NaN where not good. They are not kept."""
-        return self.read()
+    labels: np.ndarray  # each trial's event name
+    read_whole: Callable[[], Trials]  # on all channels and samples, NaN where not good
 
 
 class Sample:
@@ -78,8 +74,7 @@ class Sample:
         self._fullest = max(tested, key=lambda subject: len(subject.unmarked))
         self.recorded_baseline = tested[0].parts[0].epochs.baseline
         if estimator is not None and model_layout is not None:
-            wholes = [read_trials(subject, self.layout) for subject in tested]
-            selection.notes.keep(*_check_against_model(tested, wholes, estimator, subjects))
+            selection.notes.keep(*_check_against_model(tested, estimator, subjects))
 
         self.all_times = tested[0].parts[0].times
         self.baseline = Timing(self.component.window).baseline(self.all_times)
@@ -132,7 +127,7 @@ class Sample:
         at_sites = epochs[..., start : stop + 1].copy()
         is_unscanned = [site in self.sites.unscanned for site in self.sites.names]
         at_sites[:, is_unscanned] = np.nan
-        return TestedTrials(at_sites, subject.places, subject, epochs, read)
+        return TestedTrials(at_sites, subject.places, subject, epochs, tested.labels, read)
 
     @property
     def counts(self) -> np.ndarray:
@@ -181,19 +176,17 @@ def _shared_layout(subjects: list[Subject]) -> Layout:
 
 
 def _check_against_model(
-    subjects: list[Subject],
-    trials: list[Trials],
-    estimator: BaseERPEstimator,
-    given: Sequence[Subject],
+    subjects: list[Subject], estimator: BaseERPEstimator, given: Sequence[Subject]
 ) -> list[Note]:
     """Refuse trials that the model has seen, and note how they differ from its own.
 
     ``given`` are the same subjects with their untested trials too.
     """
     notes = []
-    for subject, of_subject in zip(subjects, trials, strict=True):
+    start = subjects[0].parts[0].times[0]
+    for subject in subjects:
         check_one_window(subject)
-        if abs(of_subject.times[0] - trials[0].times[0]) * of_subject.sfreq > 1:
+        if abs(subject.parts[0].times[0] - start) * estimator.layout_.sfreq > 1:
             raise ValueError(
                 f"The trials of {subject.title} start at another time than those of "
                 f"{subjects[0].title}. Cut all epochs alike."
@@ -203,7 +196,7 @@ def _check_against_model(
     if learned_from_averages(estimator):
         notes += _refuse_seen_averages(given, estimator)
     elif hasattr(estimator, "trial_records_") or estimator.templates() is not None:
-        notes += _refuse_seen_trials(subjects, trials, estimator)
+        notes += _refuse_seen_trials(subjects, estimator)
     return notes
 
 
@@ -239,14 +232,13 @@ def _refuse_seen_averages(subjects: Sequence[Subject], estimator: BaseERPEstimat
     return [Note("model_of_averages")] if is_seen is None else []
 
 
-def _refuse_seen_trials(
-    subjects: list[Subject], trials: list[Trials], estimator: BaseERPEstimator
-) -> list[Note]:
+def _refuse_seen_trials(subjects: list[Subject], estimator: BaseERPEstimator) -> list[Note]:
     """Raise if the model was fitted on these trials, and note where that cannot be ruled out."""
     is_old = not hasattr(estimator, "trial_records_")  # then names are all that is left to go by
     unsure = []
-    for subject, of_subject in zip(subjects, trials, strict=True):
-        is_seen = was_seen(estimator, subject, of_subject, thorough=True)
+    for subject in subjects:
+        trials = read_trials(subject, estimator.layout_)
+        is_seen = was_seen(estimator, subject, trials, thorough=True)
         if is_seen or (is_seen is None and is_old and namesakes(estimator, subject)):
             raise ValueError(
                 f"The estimator has seen trials of {subject.title} in fit, so it would find their "

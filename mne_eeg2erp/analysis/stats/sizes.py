@@ -104,7 +104,7 @@ def effect_sizes(design: Design, plain: Plain, name: str) -> Fields:
     """Return the effect of a design, given its plain samples at the tested sites and times."""
     sample = design.sample
     comment = f"{name}, {design.direction}" if isinstance(design, Groups) else name
-    whole = design.plain(subject.whole.data for subject in sample.subjects)
+    whole = design.plain(subject.read_whole().data for subject in sample.subjects)
     counts = [max(len(values), 1) for values in whole.samples]
     nave = float(1 / np.sum(whole.factors**2 / counts))
     reach = np.abs(plain.mean) + plain.margin()

@@ -66,7 +66,7 @@ class Search:
             return None
         trained_conditions = self.estimator.conditions_
         if contrast is None:
-            shares = label_shares(sample.subjects[0].whole.labels[:count], trained_conditions)
+            shares = label_shares(sample.subjects[0].labels[:count], trained_conditions)
         else:
             try:
                 weights = cell_weights(contrast, trained_conditions)

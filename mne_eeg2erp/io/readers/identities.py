@@ -36,9 +36,9 @@ _REMEDY = (
 
 def check_identities(files: Files) -> None:
     """Raise unless the names say who is who."""
-    paths = [path for of_subject in files.values() for path in of_subject]
+    paths = Counter(path for of_subject in files.values() for path in of_subject)
     root = Path(os.path.commonpath([path.absolute().parent for path in paths])).parent
-    shared = {path for path in paths if paths.count(path) > 1}  # which say whose each trial is
+    shared = {path for path in paths if paths[path] > 1}  # which say whose each trial is
     for name, conditions in files.items():
         own = {path: conditions[path] for path in conditions if path not in shared}
         for one, other in _two_people(name, own, root, is_alone=len(files) == 1):
@@ -68,15 +68,15 @@ def _words(name: str) -> str:
     return " ".join(_OCCASION.sub("", spelled).split())
 
 
-class _Reading(NamedTuple):
+class _PathWords(NamedTuple):
     """What a file's path says, in words, about the subject that it is read as."""
 
-    before: str  # the place that names the subject, or all of the path if none does
+    before: str  # the words before the subject's name, or all if the path lacks it
     after: str
     called: str  # whom it names, if anybody
 
     @classmethod
-    def of(cls, path: Path, name: str, root: Path) -> "_Reading":
+    def of(cls, path: Path, name: str, root: Path) -> "_PathWords":
         """Read a path below the root."""
         own = _words(name)
         folders = map(_words, path.absolute().parent.relative_to(root).parts)
@@ -94,7 +94,7 @@ def _two_people(
     name: str, conditions: Mapping[Path, set[str]], root: Path, is_alone: bool
 ) -> Iterator[tuple[Path, Path]]:
     """Yield the pairs of a subject's files whose paths do not show that they are one person's."""
-    readings = {path: _Reading.of(path, name, root) for path in conditions}
+    readings = {path: _PathWords.of(path, name, root) for path in conditions}
     if not is_alone and not any(reading.called for reading in readings.values()):
         return  # the names inside the files vary, and nothing contradicts them
     for one, other in combinations(conditions, 2):
