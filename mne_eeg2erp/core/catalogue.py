@@ -114,6 +114,10 @@ CATALOGUE = {
         "{written}, which exclude names, is the subject {subjects:all}", warns=False
     ),
     "average_without_trials": Wording("{condition!r} has no trials, and is left out."),
+    "named_like_grand": Wording(
+        "{path} is left out: it is named like {why}.",
+        "If it is a subject's, take those words out of its name and its comments.",
+    ),
     "estimates_skipped": Wording(
         "skipped {count:#estimate} made by this package, since estimates are shrunk", warns=False
     ),

@@ -141,6 +141,8 @@ def _settle(scratch: Path) -> None:
         for emptied in (scratch / _OLD).glob("*/"):
             with suppress(OSError):
                 (folder / emptied.name).rmdir()
+    # The old files go first. Left without the mark of a complete swap, they would be put back.
+    shutil.rmtree(scratch / _OLD, ignore_errors=True)
     shutil.rmtree(scratch, ignore_errors=True)
 
 

@@ -66,7 +66,7 @@ def average_set(
         for name, steps in layout.preprocessing.items()
     }
     for subject in cohort.subjects:
-        is_silent = all(p.epochs.baseline is None and p.has_baseline() for p in subject.parts)
+        is_silent = all(map(_names_no_step, subject.parts))
         for note in unlike_training(subject, layout):
             if not (is_silent and note.kind == "preprocessing_unlike_training"):
                 announce([note])
@@ -168,6 +168,12 @@ def _as_subject(name: str, evokeds: list[mne.Evoked], labels: list[str]) -> Subj
         epochs.baseline = evoked.baseline
         parts.append(Part.whole(epochs, f"subject {name}"))
     return Subject(name, parts, name)
+
+
+def _names_no_step(part: Part) -> bool:
+    """Tell an average that has a baseline, and says nothing of that or of a filter."""
+    is_on_record = _as_far_as_known(part.preprocessing, part.sfreq, []).on_record
+    return not is_on_record and part.epochs.baseline is None and part.has_baseline()
 
 
 def _as_far_as_known(steps: Preprocessing, sfreq: float, flat: list[str]) -> Preprocessing:

@@ -33,8 +33,11 @@ def fingerprint(data: np.ndarray) -> np.ndarray:
 
 def were_seen(prints: np.ndarray, index: np.ndarray) -> bool:
     """Tell whether any trial is among the fingerprints that a file of format 2 to 4 holds."""
-    pairs = zip(prints, index, strict=True)
-    return any((cdist(asked, known, "chebyshev") < TOLERANCE).any() for asked, known in pairs)
+    for pair in zip(prints, index, strict=True):
+        asked, known = (one[np.isfinite(one[:, 0])] for one in pair)  # cdist puts NaN at zero
+        if (cdist(asked, known, "chebyshev") < TOLERANCE).any():
+            return True
+    return False
 
 
 def trial_hashes(data: np.ndarray, rows: Sequence[int]) -> list[bytes | None]:

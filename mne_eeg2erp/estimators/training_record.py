@@ -5,6 +5,7 @@ import os
 import re
 from typing import TypeVar
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
 from ..core.arrays import Trials
@@ -38,15 +39,18 @@ def was_seen(
         return None
     layout = estimator.layout_
     is_alike = layout.trained_window is None and not preprocessing_differences(subject, layout)
+    # One custom reference looks like another.
+    is_custom = any(part.preprocessing.reference == "custom" for part in subject.parts)
     if hasattr(estimator, "fingerprints_"):
-        if were_seen(fingerprint(trials.data), estimator.fingerprints_):
+        prints = fingerprint(trials.data)
+        if were_seen(prints, estimator.fingerprints_):
             return True
-        return False if is_alike else None
+        may_be_rereferenced = is_custom and layout.ch_types.count("eeg") > 1
+        is_unchanged = is_alike and not may_be_rereferenced and np.isfinite(prints).any()
+        return False if is_unchanged else None
     traces = Traces(subject, trials, layout.ch_types)
     if traces.have_copy_in(estimator.trial_records_):
         return True
-    # One custom reference looks like another.
-    is_custom = any(part.preprocessing.reference == "custom" for part in subject.parts)
     if (thorough or is_custom or not is_alike) and traces.are_in(estimator.trial_records_):
         return True
     n_channels = len(layout.trained_channels or layout.ch_names)

@@ -1,6 +1,7 @@
 """A save is whole or not at all, wherever it is stopped."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from mne_eeg2erp.core.files import atomic_write, staging, swap
+from mne_eeg2erp.core.files import atomic_write, recover, staging, swap
 
 OLD = {"a.csv": "old", "gone/b.fif": "old", "report.html": "old"}
 NEW = {"a.csv": "new", "added/c.fif": "new", "report.html": "new"}
@@ -105,3 +106,19 @@ def test_of_several_saves_at_once_only_one_succeeds(tmp_path):
         errors = [saving.exception() for saving in [pool.submit(save, n) for n in range(4)]]
     assert sum(isinstance(error, FileExistsError) for error in errors) == 3
     assert held(tmp_path, hidden=True) == {"file": str(errors.index(None))}
+
+
+def test_a_kill_while_clearing_up_brings_no_old_file_back(folder, monkeypatch):
+    def killed(path, **options):
+        if (path / "ready").exists():  # the file system may list that one first
+            (path / "ready").rename(path / "cleared")
+        elif path.name == "old":
+            rmtree(path, **options)
+
+    rmtree = shutil.rmtree
+    with monkeypatch.context() as patch, staging(folder) as new:
+        patch.setattr(shutil, "rmtree", killed)
+        (new / "a.csv").write_text("new")
+        swap(new, OLD)
+    recover(folder)
+    assert held(folder, hidden=True) == {"a.csv": "new"}

@@ -11,8 +11,10 @@ import pytest
 from helpers import allow_unusual, kinds, make, warns, with_data
 
 import mne_eeg2erp as erp
+from mne_eeg2erp.data.fingerprints import fingerprint
 from mne_eeg2erp.data.recognition import _chance_of_best
 from mne_eeg2erp.datasets import simulate_study
+from mne_eeg2erp.estimators.training_record import without_record
 
 pytestmark = allow_unusual
 
@@ -314,3 +316,31 @@ def test_a_trigger_that_is_typed_as_eeg_makes_nobody_a_training_subject(people):
     guided(people[8], model)
     with pytest.raises(ValueError, match="has seen"):
         guided(people[0][:4], model)
+
+
+@pytest.mark.parametrize("change", ["reference", "channel"])
+def test_an_older_model_does_not_clear_what_its_fingerprints_cannot_show(
+    people, model, referenced, change
+):
+    if change == "reference":
+        people, model = referenced
+    old = without_record(model)
+    prints = [fingerprint(epochs.get_data(old.ch_names_)) for epochs in people[:6]]
+    old.fingerprints_ = np.concatenate(prints, axis=1)
+    seen = people[0].copy()
+    if change == "reference":
+        seen.set_eeg_reference(["Cz", "Pz"])
+    else:
+        seen.pick(old.ch_names_[1:3])  # neither of which has a fingerprint
+    with pytest.raises(ValueError, match="has seen"):
+        guided(seen, old)
+
+
+def test_an_older_model_takes_no_stranger_with_a_bad_channel_for_its_own(people, model):
+    old = without_record(model)
+    prints = [fingerprint(epochs.get_data(old.ch_names_)) for epochs in people[:6]]
+    old.fingerprints_ = np.concatenate(prints, axis=1)
+    old.fingerprints_[-1, :40] = np.nan  # as of a training subject with a bad channel
+    stranger = people[8].copy()
+    stranger.info["bads"] = old.ch_names_[:1]
+    assert not DOUBTS.intersection(kinds(guided(stranger, old)))

@@ -103,3 +103,12 @@ def test_a_baseline_that_is_not_on_record_is_no_difference(tmp_path, averages, n
         else:
             mne.write_evokeds(tmp_path / f"{name}-ave.fif", evokeds)
     assert len(BayesEstimator().fit(read_averages(tmp_path)).subjects_) == 6  # and no warning
+
+
+def test_another_filter_is_named_though_the_baseline_is_not_on_record(averages):
+    for name, evokeds in averages.items():
+        for evoked in evokeds:
+            evoked.filter(None, 10 if name == "S0" else 20, method="iir").apply_baseline()
+            evoked.baseline = None
+    with warns("preprocessing_unlike_training"):
+        BayesEstimator().fit(averages)

@@ -207,8 +207,7 @@ def _drop_strays(files: dict[Path, AverageFile], listing: Listing, result: ReadA
     why = "a grand average beside subjects' own averages"
     drop(sorted(grand_averages({path: erps[path] for path in files})), why)
     # That of other subjects, or one that was filtered, has only its name to be known by.
-    why = f"it is named like {why}. If it is a subject's, start its name with sub-."
-    drop([path for path in files if _is_called_grand(path, files[path])], why, "file_unreadable")
+    drop([path for path in files if _is_called_grand(path, files[path])], why, "named_like_grand")
 
 
 def _is_called_grand(path: Path, file: AverageFile) -> bool:

@@ -151,5 +151,5 @@ def test_a_grand_average_of_other_subjects_is_known_by_its_name(tmp_path, averag
     for name, evokeds in zip(["1_erp", "olga", "GA_N400"], averages, strict=False):
         write_erp(tmp_path / f"{name}.erp", evokeds)
     write_erp(tmp_path / "for_grand_average" / "sub-GA.erp", averages[3])
-    with warns("file_unreadable"):
+    with warns("named_like_grand"):
         assert sorted(read_averages(tmp_path)) == ["1_erp", "olga", "sub-GA"]
